@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: Apache-2.0
+pragma solidity ^0.8.28;
+
+// Field order is part of the ABI. Every struct but the last three is laid out as Ocean Protocol's is.
+
+/// @notice What an asset's publisher says about it. Any state can follow any other.
+enum AssetState {
+    Active,
+    EndOfLife,
+    Deprecated,
+    Revoked,
+    OrderingPaused,
+    Unlisted
+}
+
+/// @notice A validator's EIP-191 signature of the 32 bytes of a metadata hash.
+/// @dev A zero `validatorAddress` is logged without a check, as on Ocean's contracts.
+struct MetadataProof {
+    address validatorAddress;
+    uint8 v;
+    bytes32 r;
+    bytes32 s;
+}
+
+/// @notice One version of an asset's document. See `IDataNft.setMetaData` for the fields.
+struct MetadataWrite {
+    uint8 state;
+    string decryptorUrl;
+    string decryptorAddress;
+    bytes flags;
+    bytes data;
+    bytes32 hash;
+    MetadataProof[] proofs;
+}
+
+/// @notice A new data NFT. `templateIndex` must be 1.
+struct NftCreateData {
+    string name;
+    string symbol;
+    uint256 templateIndex;
+    string tokenURI;
+    bool transferable;
+    address owner;
+}
+
+/// @notice A new datatoken, in Ocean's positional form.
+/// @param templateIndex Must be 1.
+/// @param strings Name and symbol.
+/// @param addresses Minter, payment collector (zero for the NFT's owner), market fee recipient and market fee token.
+/// @param uints Cap and market fee.
+/// @param bytess Ignored.
+struct ErcCreateData {
+    uint256 templateIndex;
+    string[] strings;
+    address[] addresses;
+    uint256[] uints;
+    bytes[] bytess;
+}
+
+/// @notice A provider's signed price for serving one order. All zeros means no fee.
+struct ProviderFeeQuote {
+    address providerFeeAddress;
+    address providerFeeToken;
+    uint256 providerFeeAmount;
+    uint8 v;
+    bytes32 r;
+    bytes32 s;
+    uint256 validUntil;
+    bytes providerData;
+}
+
+/// @notice A marketplace's fee on an order. It is charged only when all three fields are non-zero.
+struct MarketFee {
+    address recipient;
+    address token;
+    uint256 amount;
+}
+
+/// @notice A new datatoken for `IAssetFactory.publish`. The NFT's owner mints it and collects its payments.
+struct DatatokenSpec {
+    string name;
+    string symbol;
+    uint256 cap;
+}
+
+/// @notice A datatoken as `IAssetFactory.describe` reports it.
+struct DatatokenView {
+    address token;
+    string name;
+    string symbol;
+}
+
+/// @notice Where an NFT's documents are in the logs.
+/// @param createdAt Timestamp of the NFT's creation.
+/// @param versions How many documents were written.
+/// @param metadataBlock `block.number` at the newest document; zero before the first.
+/// @param changeBlock `block.number` at the newest document or change of state; zero before the first.
+struct LogIndex {
+    uint40 createdAt;
+    uint32 versions;
+    uint48 metadataBlock;
+    uint48 changeBlock;
+}

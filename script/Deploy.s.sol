@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: Apache-2.0
+pragma solidity ^0.8.28;
+
+import {AssetFactory} from "../contracts/AssetFactory.sol";
+import {Script} from "./Script.sol";
+
+/// @title Deploys ddokit's contracts
+contract Deploy is Script {
+    function run() external returns (AssetFactory factory) {
+        VM.startBroadcast();
+        factory = new AssetFactory();
+        VM.stopBroadcast();
+    }
+}

@@ -1,0 +1,26 @@
+// Copies the ABIs and bytecode that the Rust crates embed out of forge's build. With --check it only compares.
+import { readFileSync, writeFileSync } from 'node:fs'
+
+const root = new URL('..', import.meta.url)
+
+/** @param {string} name */
+const artifact = (name) => JSON.parse(readFileSync(new URL(`out/${name}.sol/${name}.json`, root), 'utf8'))
+/** @param {string} name */
+const abi = (name) => `[\n${artifact(name).abi.map(JSON.stringify).join(',\n')}\n]\n`
+
+const files = {
+  'AssetFactory.json': abi('AssetFactory'),
+  'DataNft.json': abi('DataNft'),
+  'Datatoken.json': abi('Datatoken'),
+  'AssetFactory.hex': `${artifact('AssetFactory').bytecode.object}\n`,
+}
+
+for (const [name, content] of Object.entries(files)) {
+  const path = new URL(`crates/chain/artifacts/${name}`, root)
+  if (!process.argv.includes('--check')) {
+    writeFileSync(path, content)
+  } else if (readFileSync(path, 'utf8') !== content) {
+    console.error(`crates/chain/artifacts/${name} is stale: run forge build && node script/bindings.mjs`)
+    process.exitCode = 1
+  }
+}
