@@ -1,0 +1,38 @@
+//! abigen's call and error types, and the conversions between ethers' primitives and alloy's.
+//!
+//! Where Ocean's contracts have the same call, the selector is the same, so these bindings serve both.
+
+use alloy_primitives::{Address, U256};
+use ethers_core::types as ethers;
+
+macro_rules! bindings {
+    ($($module:ident: $name:ident, $abi:literal;)*) => {$(
+        #[allow(clippy::all, dead_code, missing_docs, unreachable_pub, unused_imports)]
+        pub(crate) mod $module {
+            ethers_contract::abigen!($name, $abi);
+            // Makes cargo rebuild when the ABI changes.
+            const _: &str = include_str!(concat!("../", $abi));
+        }
+    )*};
+}
+
+bindings! {
+    factory: AssetFactory, "artifacts/AssetFactory.json";
+    nft: DataNft, "artifacts/DataNft.json";
+    token: Datatoken, "artifacts/Datatoken.json";
+    wallet: Erc1271, "artifacts/IERC1271.json";
+}
+
+pub(crate) const FACTORY_BYTECODE: &str = include_str!("../artifacts/AssetFactory.hex");
+
+pub(crate) fn h160(address: Address) -> ethers::H160 {
+    ethers::H160(address.into_array())
+}
+
+pub(crate) fn address(h160: ethers::H160) -> Address {
+    Address::new(h160.0)
+}
+
+pub(crate) fn uint(value: U256) -> ethers::U256 {
+    ethers::U256(value.into_limbs())
+}

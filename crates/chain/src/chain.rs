@@ -1,0 +1,173 @@
+//! A connection to one chain, and the plain reads on it.
+
+use std::{
+    fmt,
+    sync::{Arc, Mutex},
+};
+
+use alloy_primitives::{Address, B256, Bytes, U64};
+use ethers_core::abi::{AbiDecode, AbiEncode};
+use serde::{Deserialize, Deserializer};
+use serde_json::json;
+
+use crate::{Error, bindings::wallet, rpc::Rpc, scan::Window};
+
+/// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
+#[derive(Clone)]
+pub struct Chain {
+    id: u64,
+    pub(crate) rpc: Arc<Rpc>,
+    pub(crate) window: Arc<Mutex<Window>>,
+}
+
+/// A mined log.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Log {
+    /// The contract that logged it.
+    pub address: Address,
+    /// Its topics.
+    pub topics: Vec<B256>,
+    /// Its data.
+    pub data: Bytes,
+    /// Its block.
+    #[serde(deserialize_with = "quantity")]
+    pub block_number: u64,
+    /// That block's hash.
+    pub block_hash: B256,
+    /// Its transaction.
+    pub transaction_hash: B256,
+    /// Its position in the block.
+    #[serde(deserialize_with = "quantity")]
+    pub log_index: u64,
+}
+
+/// What a mined transaction did.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The transaction.
+    pub transaction_hash: B256,
+    /// Its block.
+    #[serde(deserialize_with = "quantity")]
+    pub block_number: u64,
+    /// That block's hash.
+    pub block_hash: B256,
+    /// The gas that it used.
+    #[serde(deserialize_with = "quantity")]
+    pub gas_used: u64,
+    /// Its logs. There are none if it failed.
+    pub logs: Vec<Log>,
+    pub(crate) contract_address: Option<Address>,
+    #[serde(deserialize_with = "quantity")]
+    pub(crate) status: u64,
+}
+
+/// A block's header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Block {
+    /// Its number.
+    #[serde(deserialize_with = "quantity")]
+    pub number: u64,
+    /// Its hash.
+    pub hash: B256,
+    /// Its parent's hash.
+    pub parent_hash: B256,
+    /// Its time, in seconds since 1970.
+    #[serde(deserialize_with = "quantity")]
+    pub timestamp: u64,
+    pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
+}
+
+fn quantity<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    U64::deserialize(deserializer).map(|number| number.to())
+}
+
+impl Chain {
+    /// Asks the node at `rpc_url` which chain it serves.
+    pub async fn connect(rpc_url: &str) -> Result<Self, Error> {
+        let rpc = Rpc::new(rpc_url)?;
+        let id: U64 = rpc.request("eth_chainId", json!([])).await?;
+        Ok(Self { id: id.to(), rpc: Arc::new(rpc), window: Arc::default() })
+    }
+
+    /// The chain id.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    /// The newest block.
+    pub async fn head(&self) -> Result<Block, Error> {
+        self.rpc.request("eth_getBlockByNumber", json!(["latest", false])).await
+    }
+
+    /// A block, unless the node does not have it.
+    pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
+        self.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await
+    }
+
+    /// A transaction's receipt, unless it is unknown or not mined. Does not wait.
+    pub async fn receipt(&self, tx: B256) -> Result<Option<Receipt>, Error> {
+        self.rpc.request("eth_getTransactionReceipt", json!([tx])).await
+    }
+
+    /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there is no such wallet.
+    pub async fn wallet_accepts(&self, account: Address, hash: B256, signature: &[u8]) -> Result<bool, Error> {
+        const MAGIC: [u8; 4] = [0x16, 0x26, 0xba, 0x7e];
+        let call = wallet::IsValidSignatureCall { hash: hash.0, signature: signature.to_vec().into() };
+        // The whole word, because the identity precompile echoes the selector, which is the magic value.
+        let reply: Option<[u8; 32]> = self.try_call(account, call, None).await?;
+        Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
+    }
+
+    pub(crate) async fn transaction_count(&self, account: Address, tag: &str) -> Result<u64, Error> {
+        Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([account, tag])).await?.to())
+    }
+
+    /// Calls a contract at a block, or at the head. `None` if it reverts or answers something else.
+    pub(crate) async fn try_call<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode,
+        block: Option<u64>,
+    ) -> Result<Option<R>, Error> {
+        let block = block.map_or(json!("latest"), |number| json!(U64::from(number)));
+        match self
+            .rpc
+            .request::<Bytes>("eth_call", json!([{"to": to, "data": Bytes::from(call.encode())}, block]))
+            .await
+        {
+            Ok(data) => Ok(R::decode(data).ok()),
+            Err(Error::Reverted(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Calls a contract that is known to have that function.
+    pub(crate) async fn call<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode,
+        block: Option<u64>,
+    ) -> Result<R, Error> {
+        let unanswered = || Error::Rpc {
+            method: "eth_call",
+            message: format!("{to} does not answer as it should; the node may be behind"),
+        };
+        self.try_call(to, call, block).await?.ok_or_else(unanswered)
+    }
+
+    pub(crate) fn wrong_contract(&self, address: Address, expected: &'static str) -> Error {
+        Error::WrongContract { address, expected, chain_id: self.id }
+    }
+}
+
+/// Shows the chain id and nothing of the URL.
+impl fmt::Debug for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chain").field("id", &self.id).finish_non_exhaustive()
+    }
+}

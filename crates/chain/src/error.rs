@@ -1,0 +1,76 @@
+use alloy_primitives::{Address, B256};
+
+/// What went wrong on the way to a chain. No variant holds the RPC URL or a key.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The RPC URL is malformed.
+    #[error("the RPC URL is not an http or https URL")]
+    RpcUrl,
+    /// The node cannot be reached.
+    #[error("the RPC node cannot be used: {0}; check the RPC URL and that the node is running")]
+    Transport(ddokit_fetch::Error),
+    /// The node answered with an error, or with something that is not the answer.
+    #[error("the RPC node failed {method}: {message}")]
+    Rpc {
+        /// The JSON-RPC method.
+        method: &'static str,
+        /// The node's words, without any part of its URL.
+        message: String,
+    },
+    /// The node kept refusing for its rate limit.
+    #[error("the RPC node's rate limit did not lift: {0}; wait, or use another node")]
+    RateLimited(String),
+    /// The node has dropped logs that are needed.
+    #[error("the RPC node has pruned the logs of block {0}; use a node that keeps its whole history")]
+    Pruned(u64),
+    /// A contract says that something was written, and the node's logs do not have it.
+    #[error(
+        "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned its history, or the start block is too late; try again, or use a node that keeps its whole history"
+    )]
+    IncompleteHistory(Address),
+    /// The address does not hold the kind of contract that was asked for.
+    #[error("{address} is not {expected} on chain {chain_id}; check the address and the RPC URL")]
+    WrongContract {
+        /// The address.
+        address: Address,
+        /// What it should have been.
+        expected: &'static str,
+        /// The chain that the node serves.
+        chain_id: u64,
+    },
+    /// Only ddokit's factory can do that.
+    #[error("Ocean's factory cannot publish in one transaction")]
+    NotOurFactory,
+    /// A contract refused a call. No transaction was sent for it.
+    #[error("the contract refuses: {0}")]
+    Reverted(String),
+    /// A transaction was mined and failed.
+    #[error("transaction {tx} was mined and failed: {reason}")]
+    Failed {
+        /// Its hash.
+        tx: B256,
+        /// Why, as far as replaying it tells.
+        reason: String,
+    },
+    /// The account cannot pay for the gas.
+    #[error("{0} has too little of the chain's coin to pay for gas; fund it and run this again")]
+    InsufficientFunds(Address),
+    /// A transaction was sent and is not mined yet. It may still be.
+    #[error(
+        "transaction {0} is not mined yet; run this again to go on waiting, or add --cancel-pending and higher fees to replace it"
+    )]
+    Stuck(B256),
+    /// Earlier transactions of the account stand in the way.
+    #[error("{0} has earlier transactions that are not mined; wait for them, or add --cancel-pending to replace them")]
+    Blocked(Address),
+    /// Another transaction of the same account took this one's nonce.
+    #[error("another transaction of this account replaced {0}; run this again")]
+    Replaced(B256),
+    /// The caller could not record a transaction, so it was not sent.
+    #[error("nothing was sent, because it could not be recorded first: {0}")]
+    NotRecorded(String),
+    /// A key or keystore cannot be read.
+    #[error("{0}")]
+    Key(&'static str),
+}

@@ -1,0 +1,133 @@
+//! A data NFT's logs, decoded.
+
+use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_sol_types::{SolEvent, sol};
+use ddokit_ddo::{AssetState, envelope::Flags};
+use jiff::Timestamp;
+
+use crate::Log;
+
+sol! {
+    event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
+    event MetadataUpdated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
+    event MetadataState(address indexed by, uint8 state, uint256 time, uint256 number);
+    event PreviousChange(uint256 number);
+    event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
+
+    event AddedManager(address indexed user, address indexed signer, uint256 time, uint256 number);
+    event AddedToMetadataList(address indexed user, address indexed signer, uint256 time, uint256 number);
+    event AddedToCreateERC20List(address indexed user, address indexed signer, uint256 time, uint256 number);
+
+    event NFTCreated(address nft, address indexed template, string name, address indexed owner, string symbol, string uri, bool transferable, address indexed creator);
+    event TokenCreated(address indexed token, address indexed template, string name, string symbol, uint256 cap, address nft);
+}
+
+/// The two events as the v4.1.0 text declares them. No deployed template logs these.
+mod specified {
+    alloy_sol_types::sol! {
+        event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes hash, uint256 time, uint256 number);
+        event MetadataUpdated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes hash, uint256 time, uint256 number);
+    }
+}
+
+pub(crate) const WRITE_TOPICS: [B256; 4] = [
+    MetadataCreated::SIGNATURE_HASH,
+    MetadataUpdated::SIGNATURE_HASH,
+    specified::MetadataCreated::SIGNATURE_HASH,
+    specified::MetadataUpdated::SIGNATURE_HASH,
+];
+
+/// Something that happened to an asset's document or state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NftEvent {
+    /// A version of the document.
+    Write(Write),
+    /// A new state, without a new document.
+    State {
+        /// Who set it.
+        by: Address,
+        /// The state.
+        state: AssetState,
+        /// When.
+        time: Timestamp,
+    },
+}
+
+/// A version of a document as it is on chain: not yet opened, let alone verified.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Write {
+    /// Whether the NFT logged it as its first.
+    pub first: bool,
+    /// Who wrote it.
+    pub by: Address,
+    /// The state that it set.
+    pub state: AssetState,
+    /// The provider that is said to decrypt it. A stranger wrote this.
+    pub decryptor_url: String,
+    /// What was done to `data`.
+    pub flags: Flags,
+    /// The document, compressed and encrypted as `flags` say.
+    pub data: Bytes,
+    /// The hash that the document should have; zero if the event's is no hash at all.
+    pub hash: B256,
+    /// When.
+    pub time: Timestamp,
+    /// `block.number` as the contract saw it, which on Arbitrum is another chain's.
+    pub(crate) contract_block: u64,
+}
+
+pub(crate) fn decode<E: SolEvent>(log: &Log) -> Option<E> {
+    (log.topics.first() == Some(&E::SIGNATURE_HASH))
+        .then(|| E::decode_raw_log(log.topics.iter().copied(), &log.data).ok())?
+}
+
+pub(crate) fn timestamp(seconds: U256) -> Timestamp {
+    Timestamp::from_second(seconds.saturating_to()).unwrap_or(Timestamp::MAX)
+}
+
+/// The specification does not say whether its `bytes` hold the digest or its hex text.
+fn loose_hash(bytes: &[u8]) -> B256 {
+    B256::try_from(bytes).ok().or_else(|| str::from_utf8(bytes).ok()?.parse().ok()).unwrap_or_default()
+}
+
+impl NftEvent {
+    /// Decodes a log, whichever contract it came from: the caller must know that it is a factory's NFT.
+    pub fn decode(log: &Log) -> Option<Self> {
+        macro_rules! write_from {
+            ($event:ty, $first:literal) => {
+                decode::<$event>(log).map(|e| Write {
+                    first: $first,
+                    by: e.by,
+                    state: AssetState(e.state),
+                    decryptor_url: e.url,
+                    flags: Flags::from_bytes(&e.flags),
+                    data: e.data,
+                    hash: loose_hash(e.hash.as_ref()),
+                    time: timestamp(e.time),
+                    contract_block: e.number.saturating_to(),
+                })
+            };
+        }
+        write_from!(MetadataCreated, true)
+            .or_else(|| write_from!(MetadataUpdated, false))
+            .or_else(|| write_from!(specified::MetadataCreated, true))
+            .or_else(|| write_from!(specified::MetadataUpdated, false))
+            .map(Self::Write)
+            .or_else(|| {
+                decode::<MetadataState>(log).map(|e| Self::State {
+                    by: e.by,
+                    state: AssetState(e.state),
+                    time: timestamp(e.time),
+                })
+            })
+    }
+
+    /// The state that the event leaves the asset in.
+    pub fn state(&self) -> AssetState {
+        match self {
+            Self::Write(Write { state, .. }) | Self::State { state, .. } => *state,
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Deploying a factory, and the calls that create assets on one.
+
+use alloy_primitives::{Address, B256};
+use ddokit_ddo::{NftSettings, TokenSettings};
+use futures_util::future::try_join_all;
+
+use super::{Factory, Flavor};
+use crate::{
+    Call, Error, Metadata, Receipt, Sender,
+    bindings::{FACTORY_BYTECODE, address, factory as abi, h160, uint},
+    events::{self, NFTCreated, TokenCreated},
+};
+
+// Ocean's plain template, and our only one.
+const TEMPLATE: u64 = 1;
+
+impl Factory {
+    /// Deploys ddokit's factory with its two templates, in one transaction.
+    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
+        let (address, block) = sender.deploy(FACTORY_BYTECODE).await?;
+        Ok(Self::new(sender.chain(), address).with_start_block(block))
+    }
+
+    /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
+    pub async fn predict(
+        &self,
+        publisher: Address,
+        salt: B256,
+        tokens: usize,
+    ) -> Result<(Address, Vec<Address>), Error> {
+        if self.flavor().await? != Flavor::Ddokit {
+            return Err(Error::NotOurFactory);
+        }
+        let nft = self
+            .chain
+            .call(self.address, abi::PredictNftCall { publisher: h160(publisher), salt: salt.0 }, None)
+            .await?;
+        let calls = (0..tokens)
+            .map(|index| self.chain.call(self.address, abi::PredictDatatokenCall { nft, index: index.into() }, None));
+        Ok((address(nft), try_join_all(calls).await?.into_iter().map(address).collect()))
+    }
+
+    /// Creates a whole asset. Only ddokit's factory has this call.
+    pub fn publish(
+        &self,
+        salt: B256,
+        owner: Address,
+        nft: &NftSettings,
+        tokens: &[TokenSettings],
+        metadata: &Metadata,
+    ) -> Call {
+        let spec = |token: &TokenSettings| abi::DatatokenSpec {
+            name: token.name.clone(),
+            symbol: token.symbol.clone(),
+            cap: uint(token.cap),
+        };
+        let metadata = abi::MetadataWrite {
+            state: metadata.state.0,
+            decryptor_url: metadata.decryptor_url.clone(),
+            flags: [metadata.flags.byte()].into(),
+            data: metadata.data.to_vec().into(),
+            hash: metadata.hash.0,
+            ..Default::default()
+        };
+        Call::of(
+            self.address,
+            abi::PublishCall {
+                salt: salt.0,
+                nft_data: nft_data(nft, owner),
+                datatokens: tokens.iter().map(spec).collect(),
+                metadata,
+            },
+        )
+    }
+
+    /// Creates an NFT without a document, and its first datatoken if there is one.
+    pub fn create_nft(&self, owner: Address, nft: &NftSettings, token: Option<&TokenSettings>) -> Call {
+        let nft_data = nft_data(nft, owner);
+        let Some(token) = token else {
+            let abi::NftCreateData { name, symbol, template_index, token_uri, transferable, owner } = nft_data;
+            let call = abi::DeployERC721ContractCall {
+                name,
+                symbol,
+                template_index,
+                token_uri,
+                transferable,
+                owner,
+                ..Default::default()
+            };
+            return Call::of(self.address, call);
+        };
+        Call::of(self.address, abi::CreateNftWithErc20Call { nft_data, token_data: ocean_token(token, owner) })
+    }
+
+    /// The NFT that this factory created in a transaction.
+    pub fn nft_in(&self, receipt: &Receipt) -> Option<Address> {
+        self.event_in::<NFTCreated>(receipt).map(|event| event.nft)
+    }
+
+    /// The datatoken that this factory created in a transaction.
+    pub fn datatoken_in(&self, receipt: &Receipt) -> Option<Address> {
+        self.event_in::<TokenCreated>(receipt).map(|event| event.token)
+    }
+
+    fn event_in<E: alloy_sol_types::SolEvent>(&self, receipt: &Receipt) -> Option<E> {
+        receipt.logs.iter().filter(|log| log.address == self.address).find_map(events::decode)
+    }
+}
+
+fn nft_data(nft: &NftSettings, owner: Address) -> abi::NftCreateData {
+    abi::NftCreateData {
+        name: nft.name.clone(),
+        symbol: nft.symbol.clone(),
+        template_index: TEMPLATE.into(),
+        token_uri: nft.token_uri.clone(),
+        transferable: nft.transferable,
+        owner: h160(owner),
+    }
+}
+
+/// A datatoken whose payments go to the NFT's owner, with no market fee.
+pub(crate) fn ocean_token(token: &TokenSettings, minter: Address) -> abi::ErcCreateData {
+    abi::ErcCreateData {
+        template_index: TEMPLATE.into(),
+        strings: vec![token.name.clone(), token.symbol.clone()],
+        addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO].map(h160).to_vec(),
+        uints: vec![uint(token.cap), 0.into()],
+        bytess: Vec::new(),
+    }
+}

@@ -1,0 +1,165 @@
+//! A factory of data NFTs, ours or Ocean's: finding an asset on it and creating one.
+
+mod changes;
+mod create;
+mod deployments;
+mod ocean;
+
+use std::sync::{Arc, OnceLock};
+
+use alloy_primitives::{Address, U256};
+use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
+
+pub use self::changes::{Change, Depth};
+pub(crate) use self::create::ocean_token;
+use crate::{
+    Chain, Error,
+    bindings::{address, factory as abi, h160, nft},
+    events::timestamp,
+};
+
+const A_FACTORY: &str = "ddokit's AssetFactory or Ocean's ERC721Factory";
+
+/// Whose contracts a factory is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flavor {
+    /// ddokit's `AssetFactory`.
+    Ddokit,
+    /// Ocean's `ERC721Factory`.
+    Ocean,
+}
+
+/// A factory on a chain. Whose it is shows at its first use, which costs no request of its own on ours.
+#[derive(Clone, Debug)]
+pub struct Factory {
+    chain: Chain,
+    address: Address,
+    start_block: u64,
+    flavor: Arc<OnceLock<Flavor>>,
+}
+
+/// An NFT's state at one moment.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct NftRecord {
+    /// The NFT. On Ocean's contracts `created` is known only after [`Factory::changes`].
+    pub nft: Nft,
+    /// Its datatokens, oldest first.
+    pub datatokens: Vec<Datatoken>,
+    /// Whether a document was ever written.
+    pub has_metadata: bool,
+    trail: Trail,
+}
+
+/// What the contract tells about its logs, to find them by and to check them against.
+#[derive(Clone, Debug)]
+enum Trail {
+    Indexed(abi::LogIndex),
+    /// Ocean's NFT, as read at block `head`.
+    Unindexed {
+        head: u64,
+        decryptor_url: String,
+    },
+}
+
+impl Factory {
+    /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
+    pub fn new(chain: &Chain, address: Address) -> Self {
+        let known = deployments::ocean(chain.id()).filter(|(factory, _)| *factory == address);
+        Self { chain: chain.clone(), address, start_block: known.map_or(0, |(_, start)| start), flavor: Arc::default() }
+    }
+
+    /// Ocean's own factory on this chain, if there is one.
+    pub fn ocean(chain: &Chain) -> Option<Self> {
+        deployments::ocean(chain.id()).map(|(address, _)| Self::new(chain, address))
+    }
+
+    /// Keeps scans from going back further than the block that the factory was deployed in.
+    pub fn with_start_block(self, start_block: u64) -> Self {
+        Self { start_block, ..self }
+    }
+
+    /// Its chain.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// Its address.
+    pub fn address(&self) -> Address {
+        self.address
+    }
+
+    /// The first block that scans look at.
+    pub fn start_block(&self) -> u64 {
+        self.start_block
+    }
+
+    /// Whose it is. An error if it is no factory at all.
+    pub async fn flavor(&self) -> Result<Flavor, Error> {
+        if self.flavor.get().is_none() {
+            self.describe(AssetId(Default::default())).await?;
+        }
+        Ok(self.flavor.get().copied().unwrap_or(Flavor::Ocean))
+    }
+
+    /// The NFT behind a DID, if this factory created it. One request on our factory.
+    pub async fn find(&self, id: AssetId) -> Result<Option<NftRecord>, Error> {
+        match self.describe(id).await? {
+            Some(view) => Ok((!view.nft.is_zero()).then(|| record(view))),
+            None => self.find_on_ocean(id).await,
+        }
+    }
+
+    /// The state of the NFT at `nft`, if this factory created it.
+    pub async fn state_of(&self, nft: Address) -> Result<Option<AssetState>, Error> {
+        if let Some(view) = self.describe(AssetId::of(nft, self.chain.id())).await? {
+            return Ok((!view.nft.is_zero()).then_some(AssetState(view.state)));
+        }
+        if !self.created(nft).await? {
+            return Ok(None);
+        }
+        Ok(Some(AssetState(self.chain.call(nft, nft::MetaDataStateCall, None).await?)))
+    }
+
+    /// Our factory's answer, or `None` if this is Ocean's.
+    async fn describe(&self, id: AssetId) -> Result<Option<abi::AssetView>, Error> {
+        let call = abi::DescribeCall { did: id.0.0 };
+        let view: Option<abi::DescribeReturn> = match self.flavor.get() {
+            Some(Flavor::Ocean) => return Ok(None),
+            Some(Flavor::Ddokit) => Some(self.chain.call(self.address, call, None).await?),
+            None => self.chain.try_call(self.address, call, None).await?,
+        };
+        if view.is_none() {
+            let listed: Option<abi::Erc721ListReturn> =
+                self.chain.try_call(self.address, abi::Erc721ListCall::default(), None).await?;
+            listed.ok_or_else(|| self.chain.wrong_contract(self.address, A_FACTORY))?;
+        }
+        self.flavor.get_or_init(|| if view.is_some() { Flavor::Ddokit } else { Flavor::Ocean });
+        Ok(view.map(|reply| reply.asset))
+    }
+
+    async fn created(&self, nft: Address) -> Result<bool, Error> {
+        let abi::Erc721ListReturn(listed) =
+            self.chain.call(self.address, abi::Erc721ListCall { nft: h160(nft) }, None).await?;
+        Ok(!listed.is_zero())
+    }
+}
+
+fn record(view: abi::AssetView) -> NftRecord {
+    let token =
+        |token: abi::DatatokenView| Datatoken { address: address(token.token), name: token.name, symbol: token.symbol };
+    NftRecord {
+        nft: Nft {
+            address: address(view.nft),
+            name: view.name,
+            symbol: view.symbol,
+            owner: address(view.owner),
+            state: AssetState(view.state),
+            created: Some(timestamp(U256::from(view.log_index.created_at))),
+            token_uri: view.token_uri,
+        },
+        datatokens: view.datatokens.into_iter().map(token).collect(),
+        has_metadata: view.log_index.versions > 0,
+        trail: Trail::Indexed(view.log_index),
+    }
+}

@@ -1,0 +1,70 @@
+//! Finding an asset on Ocean's factory, which has no look-up by DID.
+
+use alloy_primitives::Address;
+use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::{Factory, NftRecord, Trail};
+use crate::{
+    Error,
+    bindings::{address, nft as abi},
+};
+
+// Far above any of Ocean's factories, and a bound on the work that a node's answer can cause.
+const MAX_CLONES: u64 = 20_000_000;
+const CONCURRENT_TOKEN_READS: usize = 4;
+
+impl Factory {
+    /// The factory makes its clones with CREATE, so an NFT's address follows from one of the factory's nonces.
+    pub(super) async fn find_on_ocean(&self, id: AssetId) -> Result<Option<NftRecord>, Error> {
+        let (factory, chain_id) = (self.address, self.chain.id());
+        let count = self.chain.transaction_count(factory, "latest").await?;
+        if count > MAX_CLONES {
+            return Err(Error::Rpc {
+                method: "eth_getTransactionCount",
+                message: format!("{count} clones are too many to search"),
+            });
+        }
+        let search = move || {
+            (1..count).rev().map(|nonce| factory.create(nonce)).find(|clone| AssetId::of(*clone, chain_id) == id)
+        };
+        match tokio::task::spawn_blocking(search).await.expect("hashing does not panic") {
+            Some(nft) if self.created(nft).await? => self.read_ocean_nft(nft).await.map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    async fn read_ocean_nft(&self, nft: Address) -> Result<NftRecord, Error> {
+        let chain = &self.chain;
+        // Everything is read at one block, so that the logs up to it must agree.
+        let head = chain.head().await?.number;
+        let at = Some(head);
+        let (abi::GetMetaDataReturn(decryptor_url, _, state, has_metadata), name, symbol, owner, token_uri, tokens) = tokio::try_join!(
+            chain.call(nft, abi::GetMetaDataCall, at),
+            chain.call(nft, abi::NameCall, at),
+            chain.call(nft, abi::SymbolCall, at),
+            chain.call(nft, abi::OwnerOfCall { token_id: 1.into() }, at),
+            chain.call(nft, abi::TokenURICall { token_id: 1.into() }, at),
+            chain.call::<abi::GetTokensListReturn>(nft, abi::GetTokensListCall, at),
+        )?;
+        let datatokens = stream::iter(tokens.datatokens.into_iter().map(address).collect::<Vec<_>>())
+            .map(|address| async move {
+                let (name, symbol) =
+                    tokio::try_join!(chain.call(address, abi::NameCall, at), chain.call(address, abi::SymbolCall, at))?;
+                Ok::<_, Error>(Datatoken { address, name, symbol })
+            })
+            .buffered(CONCURRENT_TOKEN_READS)
+            .try_collect()
+            .await?;
+        let nft = Nft {
+            address: nft,
+            name,
+            symbol,
+            owner: address(owner),
+            state: AssetState(state),
+            created: None,
+            token_uri,
+        };
+        Ok(NftRecord { nft, datatokens, has_metadata, trail: Trail::Unindexed { head, decryptor_url } })
+    }
+}

@@ -1,0 +1,35 @@
+//! ddokit's and Ocean's contracts over JSON-RPC: calls, logs and transactions.
+//!
+//! This is the only crate that names ethers; its public signatures use `alloy-primitives` types.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), ddokit_chain::Error> {
+//! use ddokit_chain::{Chain, Factory, Fees, Sender, Wallet};
+//!
+//! let chain = Chain::connect("http://127.0.0.1:8545").await?;
+//! let sender = Sender::new(&chain, Wallet::anvil(0), Fees::default());
+//! let factory = Factory::deploy(&sender).await?;
+//! println!("{}", factory.address());
+//! # Ok(()) }
+//! ```
+
+mod bindings;
+mod chain;
+mod error;
+mod events;
+mod factory;
+mod nft;
+mod revert;
+mod rpc;
+mod scan;
+mod send;
+mod wallet;
+
+pub use chain::{Block, Chain, Log, Receipt};
+pub use error::Error;
+pub use events::{NftEvent, Write};
+pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
+pub use nft::{Metadata, NftContract, Role};
+pub use scan::{Batch, Filter, Order, Scan};
+pub use send::{Call, Fees, Sender};
+pub use wallet::{Wallet, recover_signer};

@@ -1,0 +1,144 @@
+//! The calls on a data NFT, ours or Ocean's.
+
+use std::{collections::BTreeSet, fmt};
+
+use alloy_primitives::{Address, B256, Bytes};
+use alloy_sol_types::SolEvent;
+use ddokit_ddo::{AssetState, TokenSettings, envelope::Flags};
+
+use crate::{
+    Call, Chain, Error, Factory, Filter, Order,
+    bindings::{h160, nft as abi},
+    events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
+    factory::ocean_token,
+};
+
+/// A version of a document, ready to be written.
+#[derive(Clone, Debug)]
+pub struct Metadata {
+    /// The state that the write sets.
+    pub state: AssetState,
+    /// The provider that decrypts `data`.
+    pub decryptor_url: String,
+    /// What was done to `data`.
+    pub flags: Flags,
+    /// The document, compressed and encrypted as `flags` say.
+    pub data: Bytes,
+    /// The hash of the document before either.
+    pub hash: B256,
+}
+
+/// What an account may do to an asset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Role {
+    /// Grants and revokes the other two. The owner appoints managers.
+    Manager,
+    /// Writes the document and the state.
+    Metadata,
+    /// Creates datatokens and chooses their minters.
+    Datatoken,
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Manager => "manager",
+            Self::Metadata => "metadata",
+            Self::Datatoken => "datatoken",
+        })
+    }
+}
+
+/// The NFT at an address.
+#[derive(Clone, Copy, Debug)]
+pub struct NftContract(pub Address);
+
+impl NftContract {
+    /// Writes a version of the document.
+    pub fn set_metadata(self, metadata: &Metadata) -> Call {
+        let call = abi::SetMetaDataCall {
+            state: metadata.state.0,
+            decryptor_url: metadata.decryptor_url.clone(),
+            // No reader uses it, and it would cost three storage slots.
+            decryptor_address: String::new(),
+            flags: [metadata.flags.byte()].into(),
+            data: metadata.data.to_vec().into(),
+            meta_data_hash: metadata.hash.0,
+            proofs: Vec::new(),
+        };
+        Call::of(self.0, call)
+    }
+
+    /// Sets the state.
+    pub fn set_state(self, state: AssetState) -> Call {
+        Call::of(self.0, abi::SetMetaDataStateCall { state: state.0 })
+    }
+
+    /// Creates a datatoken that `minter` can mint.
+    pub fn create_datatoken(self, token: &TokenSettings, minter: Address) -> Call {
+        let crate::bindings::factory::ErcCreateData { template_index, strings, addresses, uints, bytess } =
+            ocean_token(token, minter);
+        Call::of(self.0, abi::CreateERC20Call { template_index, strings, addresses, uints, bytess })
+    }
+
+    /// Gives `account` a role.
+    pub fn grant(self, role: Role, account: Address) -> Call {
+        let account = h160(account);
+        match role {
+            Role::Manager => Call::of(self.0, abi::AddManagerCall { account }),
+            Role::Metadata => Call::of(self.0, abi::AddToMetadataListCall { account }),
+            Role::Datatoken => Call::of(self.0, abi::AddToCreateERC20ListCall { account }),
+        }
+    }
+
+    /// Takes a role from `account`.
+    pub fn revoke(self, role: Role, account: Address) -> Call {
+        let account = h160(account);
+        match role {
+            Role::Manager => Call::of(self.0, abi::RemoveManagerCall { account }),
+            Role::Metadata => Call::of(self.0, abi::RemoveFromMetadataListCall { account }),
+            Role::Datatoken => Call::of(self.0, abi::RemoveFromCreateERC20ListCall { account }),
+        }
+    }
+
+    /// Transfers the NFT, unless `to` is a contract that cannot hold one.
+    pub fn transfer(self, from: Address, to: Address) -> Call {
+        Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
+    }
+
+    /// The roles that `account` holds now.
+    pub async fn roles(self, chain: &Chain, account: Address) -> Result<Vec<Role>, Error> {
+        let abi::GetPermissionsReturn(held) =
+            chain.call(self.0, abi::GetPermissionsCall { account: h160(account) }, None).await?;
+        let roles = [
+            (held.manager, Role::Manager),
+            (held.update_metadata, Role::Metadata),
+            (held.deploy_erc20, Role::Datatoken),
+        ];
+        Ok(roles.into_iter().filter_map(|(held, role)| held.then_some(role)).collect())
+    }
+
+    /// Everyone who was given a role since the NFT last changed hands. Finding them takes a scan back to that transfer.
+    pub async fn appointees(self, factory: &Factory) -> Result<BTreeSet<Address>, Error> {
+        let topics = [
+            AddedManager::SIGNATURE_HASH,
+            AddedToMetadataList::SIGNATURE_HASH,
+            AddedToCreateERC20List::SIGNATURE_HASH,
+            Transfer::SIGNATURE_HASH,
+        ];
+        let filter = Filter { addresses: vec![self.0], topics: vec![topics.to_vec()] };
+        let chain = factory.chain();
+        let mut scan = chain.scan(filter, factory.start_block()..=chain.head().await?.number, Order::NewestFirst);
+        let mut accounts = BTreeSet::new();
+        while let Some(batch) = scan.next().await? {
+            let (transfers, grants): (Vec<_>, Vec<_>) =
+                batch.logs.iter().partition(|log| events::decode::<Transfer>(log).is_some());
+            accounts.extend(grants.iter().filter_map(|log| log.topics.get(1)).map(|topic| Address::from_word(*topic)));
+            if !transfers.is_empty() {
+                return Ok(accounts);
+            }
+        }
+        Err(Error::IncompleteHistory(self.0))
+    }
+}

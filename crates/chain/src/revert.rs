@@ -1,0 +1,75 @@
+//! Revert data, in words.
+
+use alloy_primitives::hex;
+use alloy_sol_types::{Panic, Revert, SolError};
+use ddokit_ddo::AssetState;
+use ddokit_fetch::printable;
+use ethers_core::abi::AbiDecode;
+
+use crate::bindings::{address, factory::AssetFactoryErrors, nft::DataNftErrors, token::DatatokenErrors};
+
+const NEEDS_METADATA_ROLE: &str = "lacks the metadata role; the owner or a manager can grant it";
+const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
+
+/// Ocean's revert strings, by a telling part, and what they mean.
+const OCEAN_REASONS: [(&str, &str); 6] = [
+    ("NOT METADATA_ROLE", NEEDS_METADATA_ROLE),
+    ("NOT ERC20DEPLOYER_ROLE", NEEDS_DATATOKEN_ROLE),
+    ("not NFTOwner", "is not the NFT's owner"),
+    ("not owner nor approved", "is not the NFT's owner"),
+    ("NOT MANAGER", "is not a manager of the NFT"),
+    ("NOT MINTER", "is not a minter of the datatoken"),
+];
+
+pub(crate) fn explain(data: &[u8]) -> String {
+    if let Ok(Revert { reason }) = Revert::abi_decode(data) {
+        return match OCEAN_REASONS.iter().find(|(part, _)| reason.contains(part)) {
+            Some((_, meaning)) => format!("this account {meaning} ({})", printable(&reason)),
+            None => printable(&reason),
+        };
+    }
+    if let Ok(panic) = Panic::abi_decode(data) {
+        return panic.to_string();
+    }
+    match data.get(..4) {
+        None => "it gives no reason".to_owned(),
+        Some(selector) => (nft_error(data).or_else(|| token_error(data)).or_else(|| factory_error(data)))
+            .unwrap_or_else(|| format!("unknown error {}", hex::encode_prefixed(selector))),
+    }
+}
+
+fn nft_error(data: &[u8]) -> Option<String> {
+    use DataNftErrors as E;
+    Some(match E::decode(data).ok()? {
+        E::NotOwner(e) => format!("{} is not the NFT's owner", address(e.account)),
+        E::NotManager(e) => format!("{} is not a manager of the NFT", address(e.account)),
+        E::NotMetadataUpdater(e) => format!("{} {NEEDS_METADATA_ROLE}", address(e.account)),
+        E::NotDatatokenDeployer(e) => format!("{} {NEEDS_DATATOKEN_ROLE}", address(e.account)),
+        E::OwnerKeepsEveryRole(_) => "the owner holds every role until the NFT is transferred".to_owned(),
+        E::RoleForZeroAddress(_) => "the zero address cannot hold a role".to_owned(),
+        E::NotTransferable(_) => "the NFT was created as not transferable".to_owned(),
+        E::UnknownState(e) => format!("{} is not a state", e.state),
+        E::ERC721InsufficientApproval(e) => format!("{} is not the NFT's owner", address(e.operator)),
+        E::ERC721InvalidReceiver(e) => format!("{} cannot receive an NFT", address(e.receiver)),
+        other => format!("{other:?}"),
+    })
+}
+
+fn token_error(data: &[u8]) -> Option<String> {
+    use DatatokenErrors as E;
+    Some(match E::decode(data).ok()? {
+        E::NotMinter(e) => format!("{} is not a minter of the datatoken", address(e.account)),
+        E::CapExceeded(_) => "that would pass the datatoken's cap".to_owned(),
+        E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
+        other => format!("{other:?}"),
+    })
+}
+
+fn factory_error(data: &[u8]) -> Option<String> {
+    use AssetFactoryErrors as E;
+    Some(match E::decode(data).ok()? {
+        E::AlreadyPublished(e) => format!("this asset is already published, as NFT {}", address(e.nft)),
+        E::TooManyDatatokens(e) => format!("an asset has at most {} datatokens", e.limit),
+        other => format!("{other:?}"),
+    })
+}

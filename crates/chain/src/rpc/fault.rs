@@ -1,0 +1,178 @@
+//! What a node's error means. Codes alone do not tell: -32005 is a rate limit, a result limit or a disabled method.
+
+use std::time::Duration;
+
+use alloy_primitives::Bytes;
+use serde_json::Value;
+
+const PRUNED: [&str; 6] = [
+    "pruned",
+    "failed to get logs for block",
+    "receipt not available",
+    "data before txnum",
+    "block not found",
+    "missing trie node",
+];
+const RATE_LIMITED: [&str; 8] = [
+    "rate limit",
+    "rate exceeded",
+    "too many requests",
+    "request limit",
+    "request count exceeded",
+    "per second",
+    "/sec",
+    "throttl",
+];
+
+/// One failed exchange with a node.
+#[derive(Debug)]
+pub(crate) enum Fault {
+    Transport(ddokit_fetch::Error),
+    Node(NodeError),
+}
+
+/// A reply that is not a result.
+#[derive(Debug, Default)]
+pub(crate) struct NodeError {
+    pub(crate) status: u16,
+    pub(crate) code: Option<i64>,
+    pub(crate) message: String,
+    pub(crate) data: Value,
+    pub(crate) retry_after: Option<u64>,
+}
+
+impl NodeError {
+    pub(crate) fn mentions(&self, phrases: &[&str]) -> bool {
+        let message = self.message.to_ascii_lowercase();
+        phrases.iter().any(|phrase| message.contains(phrase))
+    }
+
+    pub(crate) fn is_pruned(&self) -> bool {
+        self.code == Some(4444) || self.mentions(&PRUNED)
+    }
+
+    pub(crate) fn is_rate_limit(&self) -> bool {
+        let said = self.status == 429 || self.code == Some(429) || self.mentions(&RATE_LIMITED);
+        // A revert's text is a contract's, and may say anything.
+        said && !self.is_pruned() && self.revert_data().is_none()
+    }
+
+    /// Whether asking again, or for less, cannot help.
+    pub(crate) fn is_final(&self) -> bool {
+        matches!(self.status, 401 | 404 | 405)
+            || self.code == Some(-32601)
+            || self.lacks_funds()
+            || self.revert_data().is_some()
+    }
+
+    pub(crate) fn lacks_funds(&self) -> bool {
+        self.mentions(&["insufficient funds", "insufficient balance", "exceeds allowance"])
+    }
+
+    /// The data of a revert, which may be empty. `None` if the error is something else.
+    pub(crate) fn revert_data(&self) -> Option<Bytes> {
+        if self.code != Some(3) && !self.mentions(&["revert", "vm execution error"]) {
+            return None;
+        }
+        // Hardhat nests the data, and Nethermind puts a word before it.
+        let text = self.data.as_str().or(self.data["data"].as_str()).unwrap_or_default();
+        Some(text.rsplit(' ').next().and_then(|hex| hex.parse().ok()).unwrap_or_default())
+    }
+
+    /// How long the node asks us to wait.
+    pub(crate) fn wait(&self) -> Option<Duration> {
+        let in_text = || {
+            self.message
+                .split_once("retry in ")?
+                .1
+                .split([' ', ','])
+                .next()?
+                .parse::<jiff::SignedDuration>()
+                .ok()?
+                .try_into()
+                .ok()
+        };
+        self.retry_after.or(self.data["rate"]["backoff_seconds"].as_u64()).map(Duration::from_secs).or_else(in_text)
+    }
+
+    /// The number of blocks that the message seems to suggest. It is a guess, good only if it is strictly smaller.
+    pub(crate) fn suggested_span(&self) -> Option<u64> {
+        // Without a code the message is our own, and its number is an HTTP status.
+        self.code?;
+        let text = self.message.to_ascii_lowercase().replace(",0", "0");
+        let number = |word: &str| match word.strip_prefix("0x") {
+            Some(digits) => u64::from_str_radix(digits, 16).ok(),
+            None => word
+                .strip_suffix('k')
+                .map_or(word.parse().ok(), |thousands| thousands.parse::<u64>().ok()?.checked_mul(1000)),
+        };
+        let numbers: Vec<u64> = text.split(|c: char| !c.is_ascii_alphanumeric()).filter_map(number).collect();
+        let ends_with_range = text.contains("[0x") || text.contains("with the range");
+        match numbers[..] {
+            [.., from, to] if ends_with_range => to.checked_sub(from)?.checked_add(1),
+            [.., last] => Some(last),
+            [] => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn error(code: i64, message: &str) -> NodeError {
+        NodeError { status: 200, code: Some(code), message: message.to_owned(), ..Default::default() }
+    }
+
+    #[test]
+    fn range_errors_are_neither_rate_limits_nor_pruning_and_suggest_their_cap() {
+        for (code, message, span) in [
+            (-32005, "query returned more than 10000 results. Try with this block range [0x10, 0x1f].", Some(16)),
+            (-32602, "range 1000000 exceeds limit of 10000", Some(10_000)),
+            (
+                -32602,
+                "Log response size exceeded. You can make eth_getLogs requests with up to a 2K block range",
+                Some(2000),
+            ),
+            (-32614, "eth_getLogs is limited to a 10,000 range", Some(10_000)),
+            (-32602, "query exceeds max results 20000, retry with the range 25766988-25775072", Some(8085)),
+            (-32000, "requested too many blocks from 5 to 9000, maximum is set to 2048", Some(2048)),
+            (-32000, "invalid request: max allowed of rounds in logs query is: 100", Some(100)),
+            (-32005, "limit exceeded", None),
+            (-32008, "Response is too big", None),
+        ] {
+            let error = error(code, message);
+            assert!(!error.is_rate_limit() && !error.is_pruned() && !error.is_final(), "{message}");
+            assert_eq!(error.suggested_span(), span, "{message}");
+        }
+    }
+
+    #[test]
+    fn rate_limits_are_known_by_their_words() {
+        for (code, message, seconds) in [
+            (-32005, "project ID request rate exceeded", None),
+            (-32005, "daily request count exceeded, request rate limited", None),
+            (429, "Your app has exceeded its compute units per second capacity.", None),
+            (-32007, "100/second request limit reached", None),
+            (-32012, "credits limited to 6000/sec", None),
+            (-32090, "Too many requests, reason: call rate limit exhausted, retry in 10m0s", Some(600)),
+        ] {
+            assert!(error(code, message).is_rate_limit(), "{message}");
+            assert_eq!(error(code, message).wait(), seconds.map(Duration::from_secs));
+        }
+        assert!(!error(3, "execution reverted: rate limit").is_rate_limit());
+    }
+
+    #[test]
+    fn pruning_is_known_by_its_words() {
+        for message in [
+            "pruned history unavailable",
+            "failed to get logs for block #0",
+            "Receipt not available for From block 5.",
+            "seek with txNum=1 but data before txNum=9 is not available",
+            "History has been pruned for this block",
+        ] {
+            assert!(error(-32000, message).is_pruned(), "{message}");
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The one way in which logs are read.
+
+mod window;
+
+use std::{ops::RangeInclusive, sync::PoisonError};
+
+use alloy_primitives::{Address, B256, U64};
+use serde_json::{Value, json};
+use tokio::time::sleep;
+
+pub(crate) use self::window::Window;
+use crate::{
+    Chain, Error, Log,
+    rpc::{Fault, NodeError, RETRY_PAUSES},
+};
+
+const METHOD: &str = "eth_getLogs";
+
+/// Which logs to read. An empty list matches anything.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    /// The contracts.
+    pub addresses: Vec<Address>,
+    /// For each topic position, the values that it may have.
+    pub topics: Vec<Vec<B256>>,
+}
+
+/// The order of a scan's batches. Within a batch, logs are always oldest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// From the first block on.
+    OldestFirst,
+    /// From the last block back.
+    NewestFirst,
+}
+
+/// All the matching logs of some blocks.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Batch {
+    /// The blocks.
+    pub blocks: RangeInclusive<u64>,
+    /// Their logs, oldest first.
+    pub logs: Vec<Log>,
+}
+
+/// A scan in progress. It learns the node's range cap, waits out rate limits, and never takes an error for "no logs".
+#[derive(Debug)]
+pub struct Scan {
+    chain: Chain,
+    filter: Filter,
+    order: Order,
+    remaining: Option<RangeInclusive<u64>>,
+    // Narrowed near the edge of pruned history, which says nothing about the node's cap.
+    max_span: u64,
+}
+
+impl Chain {
+    /// Starts a scan of `blocks`, which must not reach past the head: some nodes answer that with silence.
+    pub fn scan(&self, filter: Filter, blocks: RangeInclusive<u64>, order: Order) -> Scan {
+        Scan {
+            chain: self.clone(),
+            filter,
+            order,
+            remaining: (!blocks.is_empty()).then_some(blocks),
+            max_span: u64::MAX,
+        }
+    }
+
+    /// All the matching logs of `blocks`, oldest first.
+    pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
+        let (mut scan, mut logs) = (self.scan(filter, blocks, Order::OldestFirst), Vec::new());
+        while let Some(batch) = scan.next().await? {
+            logs.extend(batch.logs);
+        }
+        Ok(logs)
+    }
+
+    fn window(&self) -> std::sync::MutexGuard<'_, Window> {
+        self.window.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Scan {
+    /// The next batch, or `None` once every block is covered. After an error the scan has not moved.
+    pub async fn next(&mut self) -> Result<Option<Batch>, Error> {
+        let Some((first, last)) = self.remaining.clone().map(RangeInclusive::into_inner) else { return Ok(None) };
+        let mut pauses = RETRY_PAUSES.into_iter();
+        loop {
+            let span = self.chain.window().span().min(self.max_span).min((last - first).saturating_add(1));
+            let blocks = match self.order {
+                Order::OldestFirst => first..=first + (span - 1),
+                Order::NewestFirst => last - (span - 1)..=last,
+            };
+            let fault = match self.fetch(&blocks).await {
+                Ok(logs) => {
+                    self.chain.window().on_success(span);
+                    self.remaining = (span <= last - first).then(|| match self.order {
+                        Order::OldestFirst => first + span..=last,
+                        Order::NewestFirst => first..=last - span,
+                    });
+                    return Ok(Some(Batch { blocks, logs }));
+                }
+                Err(fault) => fault,
+            };
+            match &fault {
+                Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
+                Fault::Node(error) if error.is_pruned() => self.max_span = span / 2,
+                Fault::Node(error) if error.is_final() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
+                // Whatever the node's words, asking for less is the one remedy that we have.
+                Fault::Node(error) if span > 1 => self.chain.window().on_refusal(span, error.suggested_span()),
+                Fault::Transport(ddokit_fetch::Error::Timeout | ddokit_fetch::Error::TooLarge(_)) if span > 1 => {
+                    self.chain.window().on_refusal(span, None);
+                }
+                _ => match pauses.next() {
+                    Some(pause) => sleep(pause).await,
+                    // Some gateways hang up on a reply that is too large.
+                    None if span > 1 && matches!(fault, Fault::Transport(ddokit_fetch::Error::Broken)) => {
+                        self.chain.window().on_refusal(span, None);
+                    }
+                    None => return Err(fault.into_error(METHOD)),
+                },
+            }
+        }
+    }
+
+    async fn fetch(&self, blocks: &RangeInclusive<u64>) -> Result<Vec<Log>, Fault> {
+        let Filter { addresses, topics } = &self.filter;
+        let topics: Vec<Value> =
+            topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
+        let mut query =
+            json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end()), "topics": topics});
+        if !addresses.is_empty() {
+            query["address"] = json!(addresses);
+        }
+        let mut logs: Vec<Log> = self.chain.rpc.attempt(METHOD, &json!([query])).await?;
+        if !logs.iter().all(|log| blocks.contains(&log.block_number) && self.filter.matches(log)) {
+            let message = "it returned logs that were not asked for".to_owned();
+            return Err(Fault::Node(NodeError { message, ..Default::default() }));
+        }
+        logs.sort_by_key(|log| (log.block_number, log.log_index));
+        logs.dedup();
+        Ok(logs)
+    }
+}
+
+impl Filter {
+    fn matches(&self, log: &Log) -> bool {
+        let topic_matches = |(index, any): (usize, &Vec<B256>)| {
+            any.is_empty() || log.topics.get(index).is_some_and(|topic| any.contains(topic))
+        };
+        (self.addresses.is_empty() || self.addresses.contains(&log.address))
+            && self.topics.iter().enumerate().all(topic_matches)
+    }
+}

@@ -1,0 +1,105 @@
+//! How many blocks a node will search in one request, learned from what it accepts and refuses.
+
+const FIRST_PATIENCE: u32 = 4;
+const MAX_PATIENCE: u32 = 256;
+
+#[derive(Debug)]
+pub(crate) struct Window {
+    /// What to ask for next.
+    span: u64,
+    /// The largest span that is known to work; 0 if none is.
+    accepted: u64,
+    /// The smallest span that is known to fail.
+    refused: Option<u64>,
+    /// Whether `span` is the node's own suggestion, not yet tried.
+    suggested: bool,
+    /// Successes at `span`, and how many it takes before trying more: a refusal may have been about one dense stretch.
+    streak: u32,
+    patience: u32,
+}
+
+impl Default for Window {
+    fn default() -> Self {
+        Self { span: u64::MAX, accepted: 0, refused: None, suggested: false, streak: 0, patience: FIRST_PATIENCE }
+    }
+}
+
+impl Window {
+    pub(crate) fn span(&self) -> u64 {
+        self.span
+    }
+
+    pub(crate) fn on_refusal(&mut self, tried: u64, suggestion: Option<u64>) {
+        // A suggestion that just failed is not followed by another: some nodes suggest one block less each time.
+        let suggestion = suggestion.filter(|span| (1..tried).contains(span) && !self.suggested);
+        if self.accepted >= tried {
+            (self.accepted, self.patience) = (0, FIRST_PATIENCE);
+        } else if self.accepted > 0 {
+            self.patience = (self.patience * 2).min(MAX_PATIENCE);
+        }
+        let fallback = if self.accepted > 0 { self.accepted } else { tried / 2 };
+        self.span = suggestion.unwrap_or(fallback).max(self.accepted).max(1);
+        (self.refused, self.suggested, self.streak) = (Some(tried), suggestion.is_some(), 0);
+    }
+
+    pub(crate) fn on_success(&mut self, tried: u64) {
+        if tried < self.span {
+            return;
+        }
+        let grew = self.accepted > 0 && tried > self.accepted;
+        self.accepted = tried;
+        self.streak += 1;
+        if std::mem::take(&mut self.suggested) {
+            self.refused = Some(tried.saturating_add(1));
+        }
+        match self.refused.filter(|refused| *refused > tried) {
+            Some(refused) if refused - tried > tried / 8 + 1 => {
+                self.span = tried.midpoint(refused).min(tried.saturating_mul(2))
+            }
+            None if grew => (self.span, self.patience) = (tried.saturating_mul(2), FIRST_PATIENCE),
+            _ if self.streak >= self.patience => {
+                (self.span, self.refused, self.streak) = (tried.saturating_mul(2), None, 0)
+            }
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    /// The requests that it takes to cover `blocks`, where `cap` gives the node's limit at each block.
+    fn requests(blocks: u64, cap: impl Fn(u64) -> u64, suggest: impl Fn(u64) -> Option<u64>) -> u64 {
+        let (mut window, mut at, mut count) = (Window::default(), 0, 0);
+        while at < blocks {
+            let span = window.span().min(blocks - at);
+            count += 1;
+            if span <= cap(at) {
+                window.on_success(span);
+                at += span;
+            } else {
+                window.on_refusal(span, suggest(span));
+            }
+        }
+        count
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn any_cap_is_learned_whatever_the_node_suggests(cap in 1..100_000u64, style in 0..4) {
+            let suggest = |span: u64| [None, Some(cap), Some(span), Some(span - 1)][style as usize];
+            let count = requests(cap * 1000, |_| cap, suggest);
+            prop_assert!(count <= 1200, "{count} requests where 1,000 would do");
+        }
+    }
+
+    #[test]
+    fn one_dense_stretch_does_not_slow_the_rest() {
+        let count = requests(50_000_000, |at| if at < 100 { 2 } else { u64::MAX }, |_| None);
+        assert!(count < 200, "{count}");
+    }
+}

@@ -1,0 +1,121 @@
+use std::sync::Arc;
+
+use alloy_primitives::{B256, U256};
+use ddokit_chain::{Chain, Error, Filter, Order};
+use ddokit_testkit::{ACCOUNTS, Anvil, Fault, Proxy, span};
+use serde_json::{Value, json};
+
+use crate::{LOGGER, chain_with_logger};
+
+const BLOCKS: [u64; 6] = [1, 2, 50, 51, 199, 300];
+
+/// A chain of 300 blocks, in six of which the logger logs the block's number.
+async fn history() -> Anvil {
+    let (anvil, mut head) = (chain_with_logger(&[]).await, 0);
+    for block in BLOCKS {
+        anvil.mine(block - head - 1).await;
+        anvil.send(ACCOUNTS[0].0, Some(LOGGER), B256::from(U256::from(block))).await;
+        head = block;
+    }
+    anvil
+}
+
+fn filter() -> Filter {
+    Filter { addresses: vec![LOGGER], topics: Vec::new() }
+}
+
+async fn scan(chain: &Chain, order: Order) -> Result<Vec<u64>, Error> {
+    let (mut scan, mut found) = (chain.scan(filter(), 0..=300, order), Vec::new());
+    while let Some(batch) = scan.next().await? {
+        let numbers = batch.logs.iter().map(|log| U256::from_be_bytes(log.topics[0].0).to::<u64>());
+        let at = if order == Order::OldestFirst { found.len() } else { 0 };
+        found.splice(at..at, numbers);
+    }
+    Ok(found)
+}
+
+async fn through(anvil: &Anvil, mut rule: impl FnMut(&Value) -> Fault + Send + 'static) -> (Proxy, Chain) {
+    let proxy =
+        Proxy::start(&anvil.url, move |request| if span(request).is_some() { rule(request) } else { Fault::None })
+            .await;
+    let chain = Chain::connect(&format!("{}/v3/secret-key", proxy.url)).await.unwrap();
+    proxy.take();
+    (proxy, chain)
+}
+
+#[tokio::test]
+async fn a_cap_is_learned_from_any_words_and_remembered() {
+    let anvil = history().await;
+    for message in ["up to a 10 block range", "computer says no", "range 300 is over 299", "try [0x0, 0x12c]"] {
+        let (proxy, chain) = through(&anvil, move |request| Fault::cap(request, 10, message)).await;
+        assert_eq!(scan(&chain, Order::OldestFirst).await.unwrap(), BLOCKS);
+        assert!(proxy.take().len() <= 48, "{message}");
+        assert_eq!(scan(&chain, Order::NewestFirst).await.unwrap(), BLOCKS);
+        assert!(proxy.take().len() <= 36, "{message}");
+    }
+}
+
+#[tokio::test]
+async fn a_rate_limit_is_waited_out_without_asking_for_less() {
+    let mut refusals =
+        [Fault::Error(429, -32005, "slow down".into()), Fault::error(-32005, "project ID request rate exceeded")]
+            .into_iter();
+    let anvil = history().await;
+    let (proxy, chain) = through(&anvil, move |_| refusals.next().unwrap_or(Fault::None)).await;
+    assert_eq!(scan(&chain, Order::OldestFirst).await.unwrap(), BLOCKS);
+    assert_eq!(
+        proxy.take().iter().map(|request| span(request).unwrap()).collect::<Vec<_>>(),
+        [0..=300, 0..=300, 0..=300]
+    );
+}
+
+#[tokio::test]
+async fn whichever_request_fails_and_however_no_log_is_lost() {
+    let anvil = history().await;
+    let misplaced = Fault::Edit(Arc::new(|logs| logs.as_array_mut().unwrap().push(json!({"address": LOGGER}))));
+    for fault in
+        [Fault::error(-32603, "internal error"), Fault::Drop, Fault::Html, Fault::Result(Value::Null), misplaced]
+    {
+        for period in [2, 3, 5] {
+            let (fault, mut count) = (fault.clone(), 0..);
+            let rule = move |request: &Value| {
+                if count.next().unwrap() % period == 0 { fault.clone() } else { Fault::cap(request, 100, "no") }
+            };
+            let (_proxy, chain) = through(&anvil, rule).await;
+            assert_eq!(scan(&chain, Order::OldestFirst).await.unwrap(), BLOCKS);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_node_without_the_method_is_an_error_that_keeps_the_url_secret() {
+    let anvil = history().await;
+    let (proxy, chain) = through(&anvil, |_| Fault::error(-32005, "limit exceeded for key secret-key")).await;
+    let message = "limit exceeded for key …".to_owned();
+    assert_eq!(scan(&chain, Order::OldestFirst).await, Err(Error::Rpc { method: "eth_getLogs", message }));
+    assert!(proxy.take().len() < 20);
+    assert!(!format!("{chain:?}").contains("secret"));
+}
+
+#[tokio::test]
+async fn what_is_left_of_pruned_history_is_read_and_its_edge_is_named() {
+    let anvil = history().await;
+    let pruned = |request: &Value| {
+        if *span(request).unwrap().start() < 100 {
+            Fault::error(4444, "pruned history unavailable")
+        } else {
+            Fault::None
+        }
+    };
+    let (_proxy, chain) = through(&anvil, pruned).await;
+
+    let (mut newest_first, mut logs) = (chain.scan(filter(), 0..=300, Order::NewestFirst), 0);
+    let error = loop {
+        match newest_first.next().await {
+            Ok(batch) => logs += batch.unwrap().logs.len(),
+            Err(error) => break error,
+        }
+    };
+    assert_eq!((logs, error), (2, Error::Pruned(99)));
+    assert_eq!(scan(&chain, Order::OldestFirst).await, Err(Error::Pruned(0)));
+}

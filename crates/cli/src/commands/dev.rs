@@ -1,0 +1,137 @@
+//! `dev`: a whole local stack in one process and its child.
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+    process::Stdio,
+};
+
+use clap::Args;
+use ddokit_chain::{Chain, Fees, Sender, Wallet};
+use ddokit_client::Hosts;
+use ddokit_server::Config;
+use ddokit_store::Store;
+use eyre::{WrapErr, bail, eyre};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+};
+
+use super::{
+    deploy::{Deployment, listing},
+    serve::{Listen, stop_signal},
+};
+use crate::{
+    context::Context,
+    failure::bad_input,
+    settings::{self, number, text},
+};
+
+// The only local chain id that ocean.js has a configuration for.
+const CHAIN_ID: &str = "8996";
+const PUBLISHER_ACCOUNT: u8 = 0;
+const PROVIDER_ACCOUNT: u8 = 9;
+
+#[derive(Args)]
+pub(crate) struct Dev {
+    #[command(flatten)]
+    listen: Listen,
+    /// anvil's port; 0 picks a free one
+    #[arg(long, value_name = "PORT", default_value_t = 8545)]
+    anvil_port: u16,
+    /// The anvil binary [default: the one in node_modules, or else on PATH]
+    #[arg(long, env = "DDOKIT_ANVIL", value_name = "FILE")]
+    anvil: Option<PathBuf>,
+}
+
+impl Dev {
+    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        let path = &context.flags.config;
+        if path.exists() && context.file.dev_account.is_none() {
+            return Err(bad_input(format!(
+                "{} holds settings that `dev` would replace; run it in another directory, or give --config",
+                path.display()
+            )));
+        }
+        let stop = stop_signal()?;
+        let (listener, url) = self.listen.bind().await?;
+        let (mut anvil, rpc_url) = start_anvil(&self.anvil.unwrap_or_else(find_anvil), self.anvil_port).await?;
+        let sender = Sender::new(&Chain::connect(&rpc_url).await?, Wallet::anvil(PUBLISHER_ACCOUNT), Fees::default());
+        let deployment = Deployment::create(&sender).await?;
+
+        // The chain ends with this process, so by default the database does too.
+        let scratch = tempfile::tempdir()?;
+        let database =
+            context.flags.database.clone().unwrap_or_else(|| scratch.path().join("ddokit.db").display().to_string());
+        let mut config = Config::new(
+            Store::open(&database).await?,
+            Wallet::anvil(PROVIDER_ACCOUNT),
+            vec![deployment.factory.clone()],
+        );
+        config.hosts = Hosts::Any;
+
+        let mut changes = deployment.settings();
+        changes.extend([
+            ("rpc_url", text(&rpc_url)),
+            ("provider", text(&url)),
+            ("dev_account", number(PUBLISHER_ACCOUNT.into())),
+        ]);
+        settings::save(path, changes)?;
+        let mut json = deployment.json();
+        (json["rpcUrl"], json["provider"], json["account"]) =
+            (rpc_url.into(), url.into(), sender.address().to_string().into());
+        context.output.result(&json, listing(&json))?;
+        if context.flags.rpc_url.is_some() {
+            tracing::warn!(
+                "ETH_RPC_URL is set and outranks {}; unset it where you run the other commands",
+                path.display()
+            );
+        }
+        tracing::info!(
+            "ready: ddokit commands in this directory use this stack through {}; Ctrl-C stops it",
+            path.display()
+        );
+
+        tokio::select! {
+            biased;
+            served = ddokit_server::serve(listener, config, stop) => served?,
+            // Ctrl-C reaches anvil too, and it then ends with success.
+            status = anvil.wait() => if !status?.success() {
+                bail!("anvil stopped");
+            }
+        }
+        Ok(anvil.kill().await?)
+    }
+}
+
+/// npm's native binary, because its launcher would leave anvil running when it is killed.
+fn find_anvil() -> PathBuf {
+    let starts = [env::current_dir().unwrap_or_default(), env::current_exe().unwrap_or_default()];
+    let packages = starts
+        .iter()
+        .flat_map(|start| start.ancestors())
+        .flat_map(|directory| directory.join("node_modules/@foundry-rs").read_dir());
+    let mut binaries = packages.flatten().flatten().map(|package| package.path().join("bin/anvil"));
+    binaries.find(|binary| binary.is_file()).unwrap_or_else(|| "anvil".into())
+}
+
+async fn start_anvil(binary: &Path, port: u16) -> eyre::Result<(Child, String)> {
+    let mut anvil = Command::new(binary)
+        .args(["--host", "127.0.0.1", "--port", &port.to_string(), "--chain-id", CHAIN_ID])
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .kill_on_drop(true)
+        .spawn()
+        .wrap_err(
+            "cannot start anvil; install Foundry, or run `npm install @foundry-rs/anvil` here, or give --anvil",
+        )?;
+    let mut lines = BufReader::new(anvil.stdout.take().ok_or_else(|| eyre!("anvil has no output"))?).lines();
+    while let Some(line) = lines.next_line().await? {
+        if let Some(address) = line.strip_prefix("Listening on ") {
+            // anvil logs every request, and would block once the pipe is full.
+            tokio::spawn(async move { while let Ok(Some(_)) = lines.next_line().await {} });
+            return Ok((anvil, format!("http://{}", address.trim())));
+        }
+    }
+    bail!("anvil did not start; if port {port} is taken, choose another with --anvil-port")
+}

@@ -1,0 +1,65 @@
+//! The commands, one family a file.
+
+mod control;
+mod deploy;
+mod dev;
+mod draft;
+mod publish;
+mod resolve;
+mod serve;
+
+use clap::Subcommand;
+
+use crate::context::Context;
+
+macro_rules! commands {
+    ($($(#[$attribute:meta])* $name:ident($arguments:ty) $example:literal,)*) => {
+        #[derive(Subcommand)]
+        pub(crate) enum Command {
+            $($(#[$attribute])* #[command(after_help = concat!("Example:\n  ddokit ", $example))] $name($arguments),)*
+        }
+
+        impl Command {
+            pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+                match self {
+                    $(Self::$name(arguments) => Box::pin(arguments.run(context)).await,)*
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    /// Run anvil, the contracts and a server, ready for the other commands
+    Dev(dev::Dev) "dev",
+    /// Deploy the contracts, and note their addresses in ddokit.toml
+    Deploy(deploy::Deploy) "deploy --rpc-url $SEPOLIA_RPC_URL --account deployer",
+    /// Write a draft to start from
+    Init(draft::Init) "init asset.json",
+    /// List every problem of a draft or document
+    Validate(draft::Validate) "validate asset.json",
+    /// Publish each file as one asset, unless it is there already
+    Publish(publish::Publish) "publish assets/*.json",
+    /// Replace an asset's document
+    Update(publish::Update) "resolve $DID > asset.json && $EDITOR asset.json && ddokit update $DID asset.json",
+    /// Set an asset's state
+    State(control::State) "state $DID revoked",
+    /// List, grant and revoke an asset's roles
+    Roles(control::Roles) "roles grant $DID metadata $ADDRESS",
+    /// Give an asset to another owner, which clears its roles and minters
+    Transfer(control::Transfer) "transfer $DID $ADDRESS",
+    /// Print a DID's verified document
+    Resolve(resolve::Resolve) "resolve $DID --version-id 1",
+    /// List a DID's versions, each with its verdict
+    History(resolve::History) "history $DID",
+    /// Check that a copy of a document is the current one
+    Verify(resolve::Verify) "verify from-a-cache.json",
+    /// Run the server
+    Serve(serve::Serve) "serve --listen 127.0.0.1:8030 --account provider",
+}
+
+impl Command {
+    pub(crate) fn is_server(&self) -> bool {
+        matches!(self, Self::Dev(_) | Self::Serve(_))
+    }
+}

@@ -1,0 +1,192 @@
+//! The settings that every command shares, and what is built from them.
+
+use std::{path::PathBuf, time::Duration};
+
+use alloy_primitives::{Address, utils::parse_units};
+use clap::Args;
+use ddokit_chain::{Chain, Factory, Fees, Sender, Wallet};
+use ddokit_client::{Publisher, Resolver};
+use ddokit_ddo::parse_address;
+use tokio::sync::OnceCell;
+
+use crate::{failure::bad_input, keys, output::Output, settings::Settings};
+
+#[derive(Args)]
+#[command(next_help_heading = "Settings")]
+pub(crate) struct Globals {
+    /// The chain's JSON-RPC node
+    #[arg(long, global = true, env = "ETH_RPC_URL", hide_env_values = true, value_name = "URL")]
+    pub(crate) rpc_url: Option<String>,
+    /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
+    factory: Option<Address>,
+    /// The block that the contracts were deployed in; scans go back no further
+    #[arg(long, global = true, env = "DDOKIT_START_BLOCK", value_name = "BLOCK")]
+    start_block: Option<u64>,
+    /// The provider that encrypts
+    #[arg(long, global = true, env = "DDOKIT_PROVIDER", hide_env_values = true, value_name = "URL")]
+    provider: Option<String>,
+    /// A SQLite file or a postgres:// URL [default: ddokit.db]
+    #[arg(long, global = true, env = "DDOKIT_DATABASE", hide_env_values = true, value_name = "LOCATION")]
+    pub(crate) database: Option<String>,
+    /// A keystore in ~/.foundry/keystores
+    #[arg(long, global = true, value_name = "NAME", conflicts_with = "keystore")]
+    pub(crate) account: Option<String>,
+    /// A JSON keystore
+    #[arg(long, global = true, value_name = "FILE")]
+    pub(crate) keystore: Option<PathBuf>,
+    /// A file that holds the keystore's password
+    #[arg(long, global = true, env = "ETH_PASSWORD", hide_env_values = true, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+    /// The settings file
+    #[arg(long, global = true, env = "DDOKIT_CONFIG", default_value = "ddokit.toml", value_name = "FILE")]
+    pub(crate) config: PathBuf,
+    /// Print results, and errors, as JSON
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+}
+
+/// The flags of a command that sends transactions.
+#[derive(Args)]
+#[command(next_help_heading = "Transactions")]
+pub(crate) struct Sending {
+    /// The most to offer for a unit of gas, re-pricing included
+    #[arg(long, value_name = "GWEI", value_parser = gwei)]
+    max_fee: Option<u128>,
+    /// The tip to start from [default: the node's suggestion]
+    #[arg(long, value_name = "GWEI", value_parser = gwei)]
+    priority_fee: Option<u128>,
+    /// Raise the price of a transaction that has waited this long [default: 45]
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..))]
+    reprice_after: Option<u64>,
+    /// Stop waiting for a transaction after this long [default: 300]
+    #[arg(long, value_name = "SECONDS")]
+    timeout: Option<u64>,
+    /// First replace this account's unmined transactions with empty ones
+    #[arg(long)]
+    cancel_pending: bool,
+}
+
+fn gwei(text: &str) -> Result<u128, &'static str> {
+    let wei = parse_units(text.trim(), "gwei")
+        .ok()
+        .filter(|wei| !wei.is_negative())
+        .and_then(|wei| wei.get_absolute().try_into().ok());
+    wei.ok_or("expected an amount of gwei, such as 1.5")
+}
+
+pub(crate) struct Context {
+    pub(crate) flags: Globals,
+    pub(crate) file: Settings,
+    pub(crate) output: Output,
+    chain: OnceCell<Chain>,
+}
+
+impl Context {
+    pub(crate) fn new(flags: Globals, output: Output) -> eyre::Result<Self> {
+        Ok(Self { file: Settings::load(&flags.config)?, flags, output, chain: OnceCell::new() })
+    }
+
+    pub(crate) fn rpc_url(&self) -> Option<&str> {
+        first(&self.flags.rpc_url, &self.file.rpc_url)
+    }
+
+    pub(crate) fn provider(&self) -> Option<&str> {
+        first(&self.flags.provider, &self.file.provider)
+    }
+
+    pub(crate) fn database(&self) -> &str {
+        first(&self.flags.database, &self.file.database).unwrap_or("ddokit.db")
+    }
+
+    pub(crate) async fn chain(&self) -> eyre::Result<&Chain> {
+        let url = self.rpc_url().ok_or_else(|| {
+            bad_input("no chain is set; give --rpc-url or ETH_RPC_URL, or start one with `ddokit dev`")
+        })?;
+        Ok(self.chain.get_or_try_init(|| Chain::connect(url)).await?)
+    }
+
+    pub(crate) async fn factory(&self) -> eyre::Result<Factory> {
+        let chain = self.chain().await?;
+        let factory = match (self.flags.factory, self.file.factory, self.file.chain_id) {
+            (None, Some(_), Some(id)) if id != chain.id() => {
+                let file = self.flags.config.display();
+                return Err(bad_input(format!(
+                    "the factory in {file} is on chain {id}, and the node serves chain {}; change the RPC URL, or give --factory",
+                    chain.id()
+                )));
+            }
+            (Some(address), ..) | (None, Some(address), _) => Factory::new(chain, address),
+            (None, None, _) => Factory::ocean(chain).ok_or_else(|| {
+                bad_input(format!(
+                    "Ocean has no factory on chain {}; give --factory, or run `ddokit deploy`",
+                    chain.id()
+                ))
+            })?,
+        };
+        let from_file =
+            self.file.start_block.filter(|_| self.file.factory == Some(factory.address()) && self.file_is_for(chain));
+        Ok(match self.flags.start_block.or(from_file) {
+            Some(block) => factory.with_start_block(block),
+            None => factory,
+        })
+    }
+
+    pub(crate) async fn wallet(&self) -> eyre::Result<Wallet> {
+        if let Some(wallet) = self.explicit_wallet()? {
+            return Ok(wallet);
+        }
+        if let Some(path) = keys::keystore_path(self.file.account.as_deref(), self.file.keystore.as_deref()) {
+            return keys::from_keystore(&path, self.flags.password_file.as_deref());
+        }
+        match self.file.dev_account {
+            Some(index) if self.file.chain_id == Some(self.chain().await?.id()) => Ok(Wallet::anvil(index)),
+            _ => Err(bad_input(format!("no key is set; give --account or --keystore, or set {}", keys::KEY_VARIABLE))),
+        }
+    }
+
+    pub(crate) async fn sender(&self, sending: &Sending) -> eyre::Result<Sender> {
+        let mut fees = Fees::default();
+        (fees.max_fee, fees.priority_fee) = (sending.max_fee, sending.priority_fee);
+        fees.reprice_after = sending.reprice_after.map_or(fees.reprice_after, Duration::from_secs);
+        fees.timeout = sending.timeout.map_or(fees.timeout, Duration::from_secs);
+        let sender = Sender::new(self.chain().await?, self.wallet().await?, fees);
+        if sending.cancel_pending {
+            tracing::info!("cleared {} pending transactions", sender.cancel_pending().await?);
+        }
+        Ok(sender)
+    }
+
+    pub(crate) async fn publisher(&self, sending: &Sending) -> eyre::Result<Publisher> {
+        let publisher = Publisher::new(self.factory().await?, self.sender(sending).await?);
+        Ok(match self.provider() {
+            Some(url) => publisher.provider(url)?,
+            None => publisher,
+        })
+    }
+
+    /// Signs with a throwaway key unless a flag or the environment names one: reading should ask for no password.
+    pub(crate) async fn resolver(&self) -> eyre::Result<Resolver> {
+        let resolver = Resolver::new().factory(self.factory().await?);
+        Ok(match self.explicit_wallet()? {
+            Some(wallet) => resolver.decrypter(wallet),
+            None => resolver,
+        })
+    }
+
+    fn explicit_wallet(&self) -> eyre::Result<Option<Wallet>> {
+        match keys::keystore_path(self.flags.account.as_deref(), self.flags.keystore.as_deref()) {
+            Some(path) => keys::from_keystore(&path, self.flags.password_file.as_deref()).map(Some),
+            None => keys::from_environment(),
+        }
+    }
+
+    fn file_is_for(&self, chain: &Chain) -> bool {
+        self.file.chain_id.is_none_or(|id| id == chain.id())
+    }
+}
+
+/// A variable that is set but empty counts as unset.
+fn first<'a>(flag: &'a Option<String>, file: &'a Option<String>) -> Option<&'a str> {
+    [flag, file].into_iter().flatten().map(|text| text.trim()).find(|text| !text.is_empty())
+}

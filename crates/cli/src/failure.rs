@@ -1,0 +1,47 @@
+//! How a command ends when it fails.
+
+use std::{io, process::ExitCode};
+
+use ddokit_client::{Error, ErrorKind};
+use serde_json::json;
+
+use crate::output::Output;
+
+/// A failure that the command line itself finds.
+#[derive(Debug, thiserror::Error)]
+#[error("{1}")]
+pub(crate) struct Failure(pub(crate) ErrorKind, pub(crate) String);
+
+pub(crate) fn bad_input(message: impl ToString) -> eyre::Report {
+    Failure(ErrorKind::BadInput, message.to_string()).into()
+}
+
+pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
+    let known = error.chain().find_map(|cause| {
+        let chain = cause.downcast_ref::<ddokit_chain::Error>().map(|error| Error::Chain(error.clone()).kind());
+        chain
+            .or(cause.downcast_ref::<Error>().map(Error::kind))
+            .or(cause.downcast_ref::<Failure>().map(|failure| failure.0))
+    });
+    known.unwrap_or(ErrorKind::Failed)
+}
+
+pub(crate) fn report(error: &eyre::Report, output: Output) -> ExitCode {
+    // The reader of our output has gone, as `head` does.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::FAILURE;
+    }
+    let kind = kind(error);
+    if output.json {
+        eprintln!("{}", json!({"error": format!("{error:#}"), "kind": kind}));
+    } else {
+        eprintln!("error: {error:#}");
+    }
+    ExitCode::from(match kind {
+        ErrorKind::BadInput => 2,
+        ErrorKind::NotFound => 3,
+        ErrorKind::Unverified => 4,
+        ErrorKind::Deactivated | ErrorKind::Withheld => 5,
+        _ => 1,
+    })
+}

@@ -1,0 +1,48 @@
+//! The `ddokit` command: arguments and output only.
+
+mod commands;
+mod context;
+mod failure;
+mod input;
+mod keys;
+mod output;
+mod settings;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::{
+    commands::Command,
+    context::{Context, Globals},
+    output::Output,
+};
+
+const AFTER_HELP: &str = "\
+Settings come from a flag, else the environment, else ./ddokit.toml.
+A key comes from --account, --keystore or DDOKIT_PRIVATE_KEY, never from a flag.
+
+Exit codes: 0 done, 1 failed, 2 bad input, 3 not found, 4 failed verification, 5 deactivated or withheld.
+
+Example:
+  ddokit dev    # then, in another terminal in the same directory:
+  ddokit init asset.json && ddokit publish asset.json";
+
+/// Publish, resolve and verify decentralized identifiers and their documents
+#[derive(Parser)]
+#[command(version, after_help = AFTER_HELP, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    globals: Globals,
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let Cli { command, globals } = Cli::parse();
+    let output = Output { json: globals.json };
+    output.start_logging(command.is_server());
+    let outcome = async { command.run(&Context::new(globals, output)?).await }.await;
+    outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,84 @@
+//! Results on stdout; progress, warnings and logs on stderr.
+
+use std::{
+    fmt,
+    io::{self, Write},
+};
+
+use serde_json::Value;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::{
+    filter::Targets,
+    fmt::{FmtContext, FormatEvent, FormatFields, format::Writer, layer},
+    prelude::*,
+    registry::LookupSpan,
+};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Output {
+    pub(crate) json: bool,
+}
+
+impl Output {
+    /// Prints a result: one line of JSON, or the text.
+    pub(crate) fn result(self, json: &Value, text: impl fmt::Display) -> eyre::Result<()> {
+        let mut stdout = io::stdout().lock();
+        if self.json {
+            writeln!(stdout, "{json}")?
+        } else {
+            writeln!(stdout, "{text}")?
+        }
+        Ok(())
+    }
+
+    /// Prints a document: on one line, or indented.
+    pub(crate) fn document(self, json: &Value) -> eyre::Result<()> {
+        self.result(json, format_args!("{json:#}"))
+    }
+
+    /// Only our own crates log, because others' messages may quote URLs. `DDOKIT_LOG` sets the level.
+    pub(crate) fn start_logging(self, server: bool) {
+        let level = std::env::var("DDOKIT_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(Level::INFO);
+        let lines = layer().with_writer(io::stderr);
+        let lines = match (self.json, server) {
+            (true, _) => lines.json().flatten_event(true).boxed(),
+            (false, true) => lines.with_target(false).boxed(),
+            (false, false) => lines.event_format(Terse).boxed(),
+        };
+        tracing_subscriber::registry().with(lines).with(Targets::new().with_target("ddokit", level)).init();
+    }
+}
+
+/// Lines up rows in columns. Cells may be strangers' text.
+pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let rows: Vec<Vec<String>> =
+        rows.into_iter().map(|row| row.iter().map(|cell| ddokit_fetch::printable(cell)).collect()).collect();
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// A message without time or level, for a person at a terminal.
+struct Terse;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Terse {
+    fn format_event(&self, context: &FmtContext<'_, S, N>, mut writer: Writer<'_>, event: &Event<'_>) -> fmt::Result {
+        match *event.metadata().level() {
+            Level::ERROR => writer.write_str("error: ")?,
+            Level::WARN => writer.write_str("warning: ")?,
+            _ => {}
+        }
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}

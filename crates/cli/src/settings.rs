@@ -1,0 +1,97 @@
+//! `ddokit.toml`: what `deploy` and `dev` leave for later commands.
+
+use std::{
+    io::{ErrorKind, Write},
+    path::{Path, PathBuf},
+};
+
+use alloy_primitives::Address;
+use eyre::WrapErr;
+use serde::{Deserialize, Deserializer};
+use toml_edit::{DocumentMut, Value};
+
+use crate::input;
+
+const VERSION: i64 = 1;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    #[serde(rename = "version")]
+    _version: Option<i64>,
+    pub(crate) rpc_url: Option<String>,
+    /// The chain that the addresses below are on.
+    pub(crate) chain_id: Option<u64>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) factory: Option<Address>,
+    pub(crate) start_block: Option<u64>,
+    pub(crate) provider: Option<String>,
+    pub(crate) database: Option<String>,
+    pub(crate) account: Option<String>,
+    pub(crate) keystore: Option<PathBuf>,
+    /// One of anvil's public test accounts, which is used only on `chain_id`.
+    pub(crate) dev_account: Option<u8>,
+}
+
+fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Address>, D::Error> {
+    ddokit_ddo::parse_address(&String::deserialize(deserializer)?).map(Some).map_err(serde::de::Error::custom)
+}
+
+impl Settings {
+    /// Empty if there is no such file.
+    pub(crate) fn load(path: &Path) -> eyre::Result<Self> {
+        let (text, document) = read(path)?;
+        if document.get("version").is_some_and(|version| version.as_integer() != Some(VERSION)) {
+            return Err(input::refuse(
+                path,
+                format!("this ddokit reads only version {VERSION} of the settings; upgrade it"),
+            ));
+        }
+        toml_edit::de::from_str(&text).map_err(|error| malformed(path, &text, error.span(), error.message()))
+    }
+}
+
+/// Sets some keys and removes those without a value, and leaves the rest of the file, comments included, as it is.
+pub(crate) fn save(path: &Path, changes: Vec<(&str, Option<Value>)>) -> eyre::Result<()> {
+    let (_, mut document) = read(path)?;
+    document["version"] = toml_edit::value(VERSION);
+    for (key, value) in changes {
+        match value {
+            Some(value) => document[key] = toml_edit::value(value),
+            None => drop(document.remove(key)),
+        }
+    }
+    let replace = || {
+        let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut file = tempfile::NamedTempFile::new_in(directory)?;
+        file.write_all(document.to_string().as_bytes())?;
+        file.as_file().sync_all()?;
+        file.persist(path).map(drop).map_err(|error| error.error)
+    };
+    replace().wrap_err_with(|| format!("cannot write {}", path.display()))
+}
+
+pub(crate) fn number(number: u64) -> Option<Value> {
+    i64::try_from(number).ok().map(Value::from)
+}
+
+pub(crate) fn text(text: impl ToString) -> Option<Value> {
+    Some(text.to_string().into())
+}
+
+fn read(path: &Path) -> eyre::Result<(String, DocumentMut)> {
+    if path.metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+        return Ok(Default::default());
+    }
+    let text = input::text(path)?;
+    let document =
+        text.parse().map_err(|error: toml_edit::TomlError| malformed(path, &text, error.span(), error.message()))?;
+    Ok((text, document))
+}
+
+/// Names the line without showing it or a quoted value, either of which may hold an RPC URL.
+fn malformed(path: &Path, text: &str, span: Option<std::ops::Range<usize>>, message: &str) -> eyre::Report {
+    let line = span.and_then(|span| text.get(..span.start)).map_or(1, |before| before.split('\n').count());
+    let message: Vec<_> = message.split('"').step_by(2).collect();
+    input::refuse(path, format!("line {line}: {}", message.join("…")))
+}

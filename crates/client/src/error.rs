@@ -1,0 +1,96 @@
+use alloy_primitives::{Address, B256};
+use ddokit_ddo::{AssetState, Report};
+use ddokit_did::{Did, ErrorKind, InvalidDid};
+
+/// Why something was not published or resolved. Each message names the cause and, where there is one, the next step.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The chain could not be read or written.
+    #[error(transparent)]
+    Chain(#[from] ddokit_chain::Error),
+    /// The DID is not one of its method's.
+    #[error(transparent)]
+    InvalidDid(#[from] InvalidDid),
+    /// Nothing here resolves that method.
+    #[error("did:{0} is not a method that this resolver supports")]
+    MethodNotSupported(String),
+    /// The document is invalid.
+    #[error("the document is invalid:\n{0}")]
+    Invalid(Report),
+    /// The request cannot be met as it was made.
+    #[error("{0}")]
+    Input(String),
+    /// One of several drafts stops them all.
+    #[error("draft {index}: {error}")]
+    InDraft {
+        /// Its position.
+        index: usize,
+        /// What is wrong with it.
+        error: Box<Error>,
+    },
+    /// The DID is unknown.
+    #[error("{did} is not known to {searched}; check the DID, the chain and the contracts' addresses")]
+    NotFound {
+        /// The DID.
+        did: Did,
+        /// Where it was looked for.
+        searched: String,
+    },
+    /// The NFT exists, and no document was ever written to it.
+    #[error("NFT {0} exists but has no document; its publisher can finish it by publishing again, or with an update")]
+    NoMetadata(Address),
+    /// The DID has no such version.
+    #[error("the DID has no version {0}; its history lists those that it has")]
+    NoSuchVersion(String),
+    /// A write is not what it claims to be.
+    #[error(
+        "the document written in transaction {tx} fails verification: {reason}; its history lists the other versions"
+    )]
+    Unverified {
+        /// The write.
+        tx: B256,
+        /// The check that it fails.
+        reason: String,
+    },
+    /// A copy of a document is not the current one.
+    #[error("the document does not match the chain: {0}")]
+    Mismatch(String),
+    /// The asset's state keeps its document back.
+    #[error("the asset is {0}, so its document is not handed out; its publisher can make it active again")]
+    Hidden(AssetState),
+    /// The provider will not decrypt.
+    #[error("the document is withheld: {0}")]
+    Withheld(String),
+    /// A provider cannot be reached or does not do its job. Trying again may help.
+    #[error("the provider {url} cannot be used: {reason}")]
+    Provider {
+        /// Its scheme, host and port.
+        url: String,
+        /// What went wrong.
+        reason: String,
+    },
+    /// The record that keeps publishing on Ocean's factory from making twins cannot be used.
+    #[error("the publishing journal {0}")]
+    Journal(String),
+}
+
+impl Error {
+    /// What sort of failure it is.
+    pub fn kind(&self) -> ErrorKind {
+        use ddokit_chain::Error as Chain;
+        match self {
+            Self::InDraft { error, .. } => error.kind(),
+            Self::Chain(Chain::RpcUrl | Chain::Key(_) | Chain::WrongContract { .. })
+            | Self::InvalidDid(_)
+            | Self::MethodNotSupported(_)
+            | Self::Invalid(_)
+            | Self::Input(_) => ErrorKind::BadInput,
+            Self::NotFound { .. } | Self::NoMetadata(_) | Self::NoSuchVersion(_) => ErrorKind::NotFound,
+            Self::Unverified { .. } | Self::Mismatch(_) => ErrorKind::Unverified,
+            Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
+            Self::Hidden(_) | Self::Withheld(_) => ErrorKind::Withheld,
+            Self::Chain(_) | Self::Provider { .. } | Self::Journal(_) => ErrorKind::Failed,
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Publish, resolve and verify `did:op` assets, on ddokit's contracts and on Ocean's.
+//!
+//! This example runs against anvil with `cargo run --example publish`:
+//!
+//! ```no_run
+#![doc = include_str!("../examples/publish.rs")]
+//! ```
+
+mod error;
+mod opener;
+mod provider;
+mod publisher;
+mod resolver;
+
+pub use ddokit_chain::{Chain, Factory, Fees, Role, Sender, Wallet};
+pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft};
+pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
+pub use ddokit_fetch::Hosts;
+pub use error::Error;
+pub use provider::signing;
+pub use publisher::{Encoding, Published, Publisher};
+pub use resolver::{Resolver, RoleHolder};
+
+/// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
+fn home() -> Option<std::path::PathBuf> {
+    std::env::var_os("DDOKIT_HOME").map(Into::into).or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
+}

@@ -1,0 +1,116 @@
+//! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are in use.
+
+use alloy_primitives::{Address, eip191_hash_message, keccak256};
+use ddokit_chain::{Chain, Error, Wallet, recover_signer};
+
+/// A request that is signed. Addresses are spelled as in the request, since that is how they enter the message.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Action<'a> {
+    /// `encrypt`.
+    Encrypt,
+    /// `decrypt`.
+    Decrypt {
+        /// `transactionId`, or empty.
+        tx: &'a str,
+        /// `dataNftAddress`.
+        nft: &'a str,
+        /// `chainId`.
+        chain_id: u64,
+    },
+}
+
+impl Action<'_> {
+    /// The message of ocean-node 1.0 and ocean.js 6 on.
+    pub(crate) fn current_message(self, address: &str, nonce: &str) -> String {
+        let command = match self {
+            Self::Encrypt => "encrypt",
+            Self::Decrypt { .. } => "decryptDDO",
+        };
+        format!("{address}{nonce}{command}")
+    }
+
+    /// The message of the Python servers and of ocean-node 0.x.
+    pub(crate) fn classic_message(self, address: &str, nonce: &str) -> String {
+        match self {
+            Self::Encrypt => nonce.to_owned(),
+            Self::Decrypt { tx, nft, chain_id } => {
+                format!("{}{address}{chain_id}{nonce}", if tx.is_empty() { nft } else { tx })
+            }
+        }
+    }
+
+    /// Whether `signer`, spelled `address`, signed this action in any form, with a key or as an ERC-1271 wallet.
+    pub async fn is_signed(
+        self,
+        chain: &Chain,
+        signer: Address,
+        address: &str,
+        nonce: &str,
+        signature: &[u8],
+    ) -> Result<bool, Error> {
+        let mut messages = vec![self.current_message(address, nonce), self.classic_message(address, nonce)];
+        if let Self::Decrypt { tx, nft, chain_id } = self
+            && !tx.is_empty()
+        {
+            // ocean-node 0.2.3.
+            messages.push(format!("{tx}{nft}{address}{chain_id}{nonce}"));
+        }
+        if messages
+            .iter()
+            .flat_map(|message| payloads(message))
+            .any(|payload| recover_signer(&payload, signature) == Some(signer))
+        {
+            return Ok(true);
+        }
+        for message in &messages {
+            let digest = keccak256(message);
+            for hash in [eip191_hash_message(digest), digest, eip191_hash_message(message)] {
+                if chain.wallet_accepts(signer, hash, signature).await? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// What clients sign for a message: its digest; that digest without leading zero bytes, as ocean.js has it; its hex text.
+fn payloads(message: &str) -> Vec<Vec<u8>> {
+    let digest = keccak256(message);
+    let mut payloads =
+        vec![digest.to_vec(), without_leading_zeros(digest.as_slice()).to_vec(), digest.to_string().into_bytes()];
+    payloads.dedup();
+    payloads
+}
+
+fn without_leading_zeros(bytes: &[u8]) -> &[u8] {
+    &bytes[bytes.iter().take_while(|byte| **byte == 0).count()..]
+}
+
+/// Signs with the first nonce after `last` whose digest has no leading zero, as servers disagree about those.
+pub(crate) fn sign(wallet: &Wallet, last: u128, message: impl Fn(&str) -> String) -> (String, String) {
+    let mut nonce = last;
+    loop {
+        nonce = nonce.wrapping_add(1);
+        let digest = keccak256(message(&nonce.to_string()));
+        if digest[0] != 0 {
+            return (nonce.to_string(), alloy_primitives::hex::encode_prefixed(wallet.sign_message(digest.as_slice())));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn signatures_are_those_of_ocean_js_and_skip_a_disputed_digest() {
+        let wallet: Wallet = format!("{:064}", 1).parse().unwrap();
+        let message =
+            |nonce: &str| Action::Encrypt.current_message("0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf", nonce);
+        let expected = "0xe6c0a1170f576399698c9c71223e23ceb21e3ad68eac9b2d019d7e69d1bafd470074070287a8e50e8be3fdfd66678b0011f5088a06d8e6feb54623fa10e2b9b01c";
+        assert_eq!(sign(&wallet, 0, message), ("1".to_owned(), expected.to_owned()));
+        assert_eq!(sign(&wallet, 730, message).0, "732");
+    }
+}

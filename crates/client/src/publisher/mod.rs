@@ -1,0 +1,251 @@
+//! Creating and changing assets.
+
+mod journal;
+mod ocean;
+mod seal;
+mod update;
+
+use std::{
+    collections::HashMap,
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError, Weak},
+};
+
+use alloy_primitives::{Address, B256};
+use ddokit_chain::{Call, Factory, Flavor, NftContract, NftRecord, Role, Sender};
+use ddokit_ddo::{AssetId, AssetState, Draft};
+use ddokit_did::Did;
+use ddokit_fetch::{Hosts, parse_url};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use tokio::sync::OnceCell;
+
+pub use self::seal::Encoding;
+use self::{journal::Journal, seal::Target};
+use crate::{Error, opener::Opener, provider::Provider, resolver::Found};
+
+// geth guarantees an account 16 places in its pool.
+const PIPELINE_DEPTH: usize = 16;
+
+/// Publishes and changes assets from one account, on ddokit's factory or on Ocean's.
+///
+/// Nothing is sent before the document is valid, its providers serve this chain, and a simulation has succeeded.
+#[derive(Debug)]
+pub struct Publisher {
+    factory: Factory,
+    sender: Sender,
+    opener: Opener,
+    provider: Option<Arc<Provider>>,
+    encoding: Encoding,
+    journal_dir: Option<PathBuf>,
+    journal: OnceCell<Journal>,
+    /// Keeps two publishes of the same draft from overtaking each other.
+    turns: Mutex<HashMap<B256, Weak<tokio::sync::Mutex<()>>>>,
+}
+
+/// An asset that is on chain.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Published {
+    /// Its DID.
+    pub did: Did,
+    /// Its NFT.
+    pub nft: Address,
+    /// Its services' datatokens, in order.
+    pub datatokens: Vec<Address>,
+    /// What this call sent. Empty if the asset was already as it should be.
+    pub transactions: Vec<B256>,
+}
+
+impl Publisher {
+    /// Publishes on `factory` from `sender`'s account. Documents are encrypted, which needs a [`provider`](Self::provider).
+    pub fn new(factory: Factory, sender: Sender) -> Self {
+        let opener = Opener { decrypter: Some(sender.wallet().clone()), ..Opener::new(Hosts::Any) };
+        let (journal, turns) = Default::default();
+        Self {
+            factory,
+            sender,
+            opener,
+            provider: None,
+            encoding: Encoding::ENCRYPTED,
+            journal_dir: None,
+            journal,
+            turns,
+        }
+    }
+
+    /// The provider that encrypts the document, and serves each service that names no other. Its URL goes on chain.
+    pub fn provider(mut self, url: &str) -> Result<Self, Error> {
+        let has_secret = parse_url(url)
+            .is_ok_and(|url| !url.username().is_empty() || url.password().is_some() || url.query().is_some());
+        let provider = self.opener.providers.at(url).filter(|_| !has_secret);
+        let refusal = "the provider's URL goes on chain, so it must be http or https, with no credentials and no query";
+        self.provider = Some(provider.ok_or_else(|| Error::Input(refusal.to_owned()))?);
+        Ok(self)
+    }
+
+    /// How documents are written.
+    pub fn encoding(self, encoding: Encoding) -> Self {
+        Self { encoding, ..self }
+    }
+
+    /// Where to record which draft became which NFT on Ocean's factory. By default that is `journal` under
+    /// `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory. ddokit's factory needs no journal.
+    pub fn journal(self, directory: impl Into<PathBuf>) -> Self {
+        Self { journal_dir: Some(directory.into()), ..self }
+    }
+
+    /// Makes sure that the draft is on chain as one complete asset.
+    ///
+    /// The same content from the same account is the same asset: a second call, even after a crash in the middle of
+    /// the first, finishes or finds it. A changed draft is a new asset; [`update`](Self::update) changes an old one.
+    pub async fn publish(&self, draft: &Draft) -> Result<Published, Error> {
+        self.check_new(draft).await?;
+        self.publish_checked(draft).await
+    }
+
+    /// Checks every draft, and only then publishes them, up to 16 at a time. Results come in the drafts' order, and
+    /// one that fails does not stop the others.
+    pub async fn publish_all<'a>(
+        &'a self,
+        drafts: &'a [Draft],
+    ) -> Result<impl Stream<Item = Result<Published, Error>> + 'a, Error> {
+        let checks: Vec<_> = drafts
+            .iter()
+            .enumerate()
+            .map(|(index, draft)| async move {
+                self.check_new(draft).await.map_err(|error| match error {
+                    Error::Invalid(_) | Error::Input(_) => Error::InDraft { index, error: Box::new(error) },
+                    other => other,
+                })
+            })
+            .collect();
+        stream::iter(checks).buffered(PIPELINE_DEPTH).try_collect::<()>().await?;
+        self.sender.settle().await?;
+        Ok(stream::iter(drafts.iter().map(|draft| self.publish_checked(draft)).collect::<Vec<_>>())
+            .buffered(PIPELINE_DEPTH))
+    }
+
+    /// Sets an asset's state. Sends nothing if that is its state already.
+    pub async fn set_state(&self, did: &Did, state: AssetState) -> Result<Option<B256>, Error> {
+        let record = self.find(did).await?.record;
+        self.send_unless(record.nft.state == state, NftContract(record.nft.address).set_state(state)).await
+    }
+
+    /// Gives `account` a role. Sends nothing if it has the role already.
+    pub async fn grant(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
+        let (nft, held) = self.roles(did, account).await?;
+        self.send_unless(held.contains(&role), nft.grant(role, account)).await
+    }
+
+    /// Takes a role from `account`. Sends nothing if it does not have the role.
+    pub async fn revoke(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
+        let (nft, held) = self.roles(did, account).await?;
+        self.send_unless(!held.contains(&role), nft.revoke(role, account)).await
+    }
+
+    /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it already.
+    pub async fn transfer(&self, did: &Did, to: Address) -> Result<Option<B256>, Error> {
+        let nft = self.find(did).await?.record.nft;
+        self.send_unless(nft.owner == to, NftContract(nft.address).transfer(nft.owner, to)).await
+    }
+
+    async fn roles(&self, did: &Did, account: Address) -> Result<(NftContract, Vec<Role>), Error> {
+        let nft = NftContract(self.find(did).await?.record.nft.address);
+        Ok((nft, nft.roles(self.factory.chain(), account).await?))
+    }
+
+    async fn send_unless(&self, done: bool, call: Call) -> Result<Option<B256>, Error> {
+        if done { Ok(None) } else { Ok(Some(self.sender.send(&call).await?.transaction_hash)) }
+    }
+
+    async fn find(&self, did: &Did) -> Result<Found, Error> {
+        let id = AssetId::try_from(did)?;
+        self.sender.settle().await?;
+        Found::on(std::slice::from_ref(&self.factory), id).await
+    }
+
+    async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
+        self.check(draft).await?;
+        if let Some(id) = draft.id() {
+            if self.factory.find(id).await?.is_some() {
+                return Err(Error::Input(format!(
+                    "{id} is already published; update it, or remove id and nftAddress to publish a copy"
+                )));
+            }
+            tracing::warn!("{id} is not on this factory, so the asset gets a new id, NFT and datatokens");
+        }
+        Ok(())
+    }
+
+    async fn publish_checked(&self, draft: &Draft) -> Result<Published, Error> {
+        // Keyed, because it goes on chain and the draft may hold file locations that can be guessed.
+        let fingerprint = self.sender.wallet().fingerprint(&draft.canonical_bytes());
+        let turn = self.turn(fingerprint);
+        let _turn = turn.lock().await;
+        self.sender.settle().await?;
+        match self.factory.flavor().await? {
+            Flavor::Ddokit => self.publish_at_once(draft, fingerprint).await,
+            Flavor::Ocean => self.publish_in_steps(draft, fingerprint).await,
+        }
+    }
+
+    async fn publish_at_once(&self, draft: &Draft, salt: B256) -> Result<Published, Error> {
+        let owner = self.sender.address();
+        let (nft, datatokens) = self.factory.predict(owner, salt, draft.services().len()).await?;
+        let exists = || async { Ok::<_, Error>(self.factory.state_of(nft).await?.is_some()) };
+        let mut transactions = Vec::new();
+        if !exists().await? {
+            let metadata = self.seal(draft, &Target::new(nft, &datatokens)).await?;
+            let tokens: Vec<_> = draft.services().map(|service| service.token()).collect();
+            match self.sender.send(&self.factory.publish(salt, owner, &draft.nft(), &tokens, &metadata)).await {
+                Ok(receipt) => transactions.push(receipt.transaction_hash),
+                // Another process with the same key and draft got there first.
+                Err(_) if exists().await.unwrap_or(false) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(self.published(nft, datatokens, transactions))
+    }
+
+    fn published(&self, nft: Address, datatokens: Vec<Address>, transactions: Vec<B256>) -> Published {
+        Published { did: AssetId::of(nft, self.factory.chain().id()).did(), nft, datatokens, transactions }
+    }
+
+    /// Gives each service that has no datatoken yet one that the NFT has to spare, or else a new one.
+    async fn supply_datatokens(
+        &self,
+        draft: &Draft,
+        record: &NftRecord,
+        assigned: &[Option<Address>],
+        transactions: &mut Vec<B256>,
+    ) -> Result<Vec<Address>, Error> {
+        let mut spare =
+            record.datatokens.iter().map(|token| token.address).filter(|token| !assigned.contains(&Some(*token)));
+        let mut datatokens = Vec::new();
+        for (service, assigned) in draft.services().zip(assigned) {
+            datatokens.push(match assigned.or_else(|| spare.next()) {
+                Some(token) => token,
+                None => {
+                    let call =
+                        NftContract(record.nft.address).create_datatoken(&service.token(), self.sender.address());
+                    let receipt = self.sender.send(&call).await?;
+                    transactions.push(receipt.transaction_hash);
+                    self.factory
+                        .datatoken_in(&receipt)
+                        .ok_or(ddokit_chain::Error::IncompleteHistory(self.factory.address()))?
+                }
+            });
+        }
+        Ok(datatokens)
+    }
+
+    fn turn(&self, fingerprint: B256) -> Arc<tokio::sync::Mutex<()>> {
+        let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
+        turns.retain(|_, turn| turn.strong_count() > 0);
+        turns.get(&fingerprint).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let turn = Arc::default();
+            turns.insert(fingerprint, Arc::downgrade(&turn));
+            turn
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! From a draft to the bytes that go on chain.
+
+use std::sync::Arc;
+
+use alloy_primitives::Address;
+use ddokit_chain::Metadata;
+use ddokit_ddo::{
+    AssetState, Completion, Ddo, Draft, ServiceDraft, ServiceValues,
+    envelope::{self, ENCRYPTION_OVERHEAD, Flags},
+    json::MAX_DOCUMENT_BYTES,
+};
+use jiff::Timestamp;
+
+use super::Publisher;
+use crate::{Error, provider::Provider};
+
+// Nodes relay transactions of up to 128 KiB, and the call around the document needs some of that.
+const MAX_PAYLOAD_BYTES: usize = 120 << 10;
+
+/// How a document is written on chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Encoding {
+    flags: Flags,
+    ocean_node_hash: bool,
+}
+
+impl Encoding {
+    /// Encrypted: the one form that all of Ocean's servers read.
+    pub const ENCRYPTED: Self = Self { flags: Flags { compressed: false, encrypted: true }, ocean_node_hash: false };
+    /// Readable by anyone for good, with the specification's hash. Aquarius reads it; ocean-node does not.
+    pub const PLAIN: Self = Self { flags: Flags { compressed: false, encrypted: false }, ocean_node_hash: false };
+    /// Plain, with the hash that ocean-node demands and Aquarius refuses.
+    pub const PLAIN_FOR_OCEAN_NODE: Self = Self { ocean_node_hash: true, ..Self::PLAIN };
+
+    /// The same, compressed with xz. ocean-node reads no compressed document, so its hash gives way to the usual one.
+    pub const fn compressed(self) -> Self {
+        Self { flags: Flags { compressed: true, ..self.flags }, ocean_node_hash: false }
+    }
+
+    pub(super) fn flags(self) -> Flags {
+        self.flags
+    }
+
+    pub(super) fn hash(self, plaintext: &[u8]) -> alloy_primitives::B256 {
+        if self.ocean_node_hash { envelope::ocean_node_hash(plaintext) } else { envelope::hash(plaintext) }
+    }
+}
+
+/// The asset that a draft is completed for.
+pub(super) struct Target<'a> {
+    pub(super) nft: Address,
+    pub(super) datatokens: &'a [Address],
+    pub(super) state: AssetState,
+    pub(super) previous: Option<&'a Ddo>,
+}
+
+impl<'a> Target<'a> {
+    pub(super) fn new(nft: Address, datatokens: &'a [Address]) -> Self {
+        Self { nft, datatokens, state: AssetState::ACTIVE, previous: None }
+    }
+}
+
+impl Publisher {
+    /// All that can be known to go wrong without encrypting or sending anything.
+    pub(super) async fn check(&self, draft: &Draft) -> Result<(), Error> {
+        let report = draft.validate();
+        if !report.is_valid() {
+            return Err(Error::Invalid(report));
+        }
+        let chain_id = self.factory.chain().id();
+        if let Some(named) = draft.chain_id().filter(|named| *named != chain_id) {
+            return Err(Error::Input(format!(
+                "the document is for chain {named}, and the node serves chain {chain_id}; change the RPC URL, or remove chainId and id"
+            )));
+        }
+
+        if let Some(provider) = self.document_provider()? {
+            provider.check_chain(chain_id).await?;
+            if self.encoding.flags.compressed && !provider.handles_compression().await? {
+                return Err(Error::Input(
+                    "ocean-node cannot read a compressed document; publish it uncompressed".to_owned(),
+                ));
+            }
+        }
+        let mut services = Vec::new();
+        for service in draft.services() {
+            if service.has_clear_files() {
+                self.service_provider(service)?.check_chain(chain_id).await?;
+            }
+            services.push(ServiceValues { endpoint: self.endpoint(service)?, ..service.stand_in() });
+        }
+        let trial = draft.complete(&Completion {
+            chain_id,
+            nft: Address::ZERO,
+            services: &services,
+            now: Timestamp::now(),
+            previous: None,
+        });
+        self.pack(&trial.to_bytes()).map(drop)
+    }
+
+    pub(super) async fn seal(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {
+        let (chain_id, wallet) = (self.factory.chain().id(), self.sender.wallet());
+        let mut services = Vec::new();
+        for (service, &datatoken) in draft.services().zip(target.datatokens) {
+            let files = match service.files_plaintext(target.nft, datatoken) {
+                Some(plaintext) => {
+                    Some(self.service_provider(service)?.encrypt(wallet, chain_id, &plaintext).await?.to_string())
+                }
+                None => {
+                    if service.datatoken() != Some(datatoken) && !target.nft.is_zero() {
+                        tracing::warn!(
+                            "the files of service {:?} are already encrypted, and work only if that was for this NFT and datatoken",
+                            service.id()
+                        );
+                    }
+                    None
+                }
+            };
+            services.push(ServiceValues { datatoken, endpoint: self.endpoint(service)?, files });
+        }
+        let ddo = draft.complete(&Completion {
+            chain_id,
+            nft: target.nft,
+            services: &services,
+            now: Timestamp::now(),
+            previous: target.previous,
+        });
+        let report = ddo.validate();
+        if !report.is_valid() {
+            return Err(Error::Invalid(report));
+        }
+
+        let plaintext = ddo.to_bytes();
+        let packed = self.pack(&plaintext)?;
+        let data = match self.document_provider()? {
+            Some(provider) => provider.encrypt(wallet, chain_id, &packed).await?,
+            None => packed.into(),
+        };
+        Ok(Metadata {
+            state: target.state,
+            decryptor_url: self.decryptor_url().to_owned(),
+            flags: self.encoding.flags,
+            data,
+            hash: self.encoding.hash(&plaintext),
+        })
+    }
+
+    /// Written for plain documents too, because Aquarius has the provider check those.
+    pub(super) fn decryptor_url(&self) -> &str {
+        self.provider.as_deref().map_or("", Provider::url)
+    }
+
+    /// Compresses if asked to, and refuses what no node would relay or no reader would open.
+    fn pack(&self, plaintext: &[u8]) -> Result<Vec<u8>, Error> {
+        let Flags { compressed, encrypted } = self.encoding.flags;
+        let packed = if compressed { envelope::compress(plaintext) } else { plaintext.to_vec() };
+        let size = packed.len() + if encrypted { ENCRYPTION_OVERHEAD } else { 0 };
+        if size > MAX_PAYLOAD_BYTES || plaintext.len() > MAX_DOCUMENT_BYTES {
+            return Err(Error::Input(format!(
+                "the document is too large: it takes {size} bytes on chain, where 120 KiB fit, and {} uncompressed, where 1 MiB does; shorten or compress it",
+                plaintext.len()
+            )));
+        }
+        Ok(packed)
+    }
+
+    fn document_provider(&self) -> Result<Option<&Provider>, Error> {
+        match (&self.provider, self.encoding.flags.encrypted) {
+            (_, false) => Ok(None),
+            (Some(provider), true) => Ok(Some(provider)),
+            (None, true) => Err(Error::Input(
+                "encrypting the document needs a provider; give --provider, or publish it with --plain".to_owned(),
+            )),
+        }
+    }
+
+    /// The provider that will serve a service's files, and so the one that has to encrypt them.
+    fn service_provider(&self, service: ServiceDraft<'_>) -> Result<Arc<Provider>, Error> {
+        let provider = service.endpoint().map_or(self.provider.clone(), |url| self.opener.providers.at(url));
+        provider.ok_or_else(|| {
+            Error::Input(format!(
+                "service {:?} needs a provider with an http or https URL; give --provider, or a serviceEndpoint",
+                service.id()
+            ))
+        })
+    }
+
+    fn endpoint(&self, service: ServiceDraft<'_>) -> Result<String, Error> {
+        service
+            .endpoint()
+            .map_or_else(|| Ok(self.service_provider(service)?.url().to_owned()), |url| Ok(url.to_owned()))
+    }
+}

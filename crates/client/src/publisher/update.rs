@@ -1,0 +1,82 @@
+//! Writing a new version of an asset's document.
+
+use alloy_primitives::Address;
+use ddokit_chain::{NftContract, NftRecord, Role, Write};
+use ddokit_ddo::{AssetId, Ddo, Draft};
+use ddokit_did::Did;
+
+use super::{Published, Publisher, Target};
+use crate::Error;
+
+impl Publisher {
+    /// Replaces an asset's document with the draft, which may be what the resolver returned. The state stays.
+    ///
+    /// A service that names no datatoken keeps the one that its id had, or takes a spare one, or gets a new one.
+    /// Sends nothing if the draft is the current document and is encoded the same way.
+    pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
+        self.check(draft).await?;
+        let mut found = self.find(did).await?;
+        let nft = found.record.nft.address;
+        if draft.id().is_some_and(|id| Ok(id) != AssetId::try_from(did))
+            || draft.nft_address().is_some_and(|named| named != nft)
+        {
+            return Err(Error::Input(format!("the document's id or nftAddress is another asset's, not that of {did}")));
+        }
+        // A datatoken may be created first, so the simulation of the write would come too late.
+        if !NftContract(nft).roles(self.factory.chain(), self.sender.address()).await?.contains(&Role::Metadata) {
+            return Err(ddokit_chain::Error::Reverted(format!(
+                "{} lacks the metadata role; the owner or a manager can grant it",
+                self.sender.address()
+            ))
+            .into());
+        }
+
+        let newest = if found.record.has_metadata { Some(found.newest(&self.opener).await?) } else { None };
+        // An update must be able to repair a version that cannot be opened.
+        let previous = newest.as_ref().and_then(|(_, ddo)| ddo.as_ref().ok());
+        let assigned = assigned_datatokens(draft, &found.record, previous)?;
+        if let (Some((write, _)), Some(previous)) = (&newest, previous)
+            && self.is_unchanged(draft, write, previous)
+        {
+            return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
+        }
+
+        let mut transactions = Vec::new();
+        let datatokens = self.supply_datatokens(draft, &found.record, &assigned, &mut transactions).await?;
+        let metadata =
+            self.seal(draft, &Target { nft, datatokens: &datatokens, state: found.record.nft.state, previous }).await?;
+        transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
+        Ok(self.published(nft, datatokens, transactions))
+    }
+
+    fn is_unchanged(&self, draft: &Draft, write: &Write, previous: &Ddo) -> bool {
+        draft.says_the_same_as(previous)
+            && write.flags == self.encoding.flags()
+            && write.hash == self.encoding.hash(&previous.to_bytes())
+            && write.decryptor_url == self.decryptor_url()
+    }
+}
+
+/// For each service, the datatoken that the draft names or that its id had before.
+fn assigned_datatokens(
+    draft: &Draft,
+    record: &NftRecord,
+    previous: Option<&Ddo>,
+) -> Result<Vec<Option<Address>>, Error> {
+    let is_own = |address: &Address| record.datatokens.iter().any(|token| token.address == *address);
+    let before = previous.and_then(Ddo::services).unwrap_or_default();
+    draft
+        .services()
+        .map(|service| match service.datatoken() {
+            Some(named) if is_own(&named) => Ok(Some(named)),
+            Some(named) => Err(Error::Input(format!(
+                "{named} is not a datatoken of this asset; leave datatokenAddress out to get one"
+            ))),
+            None => Ok(before
+                .iter()
+                .find(|old| old.id() == Some(&service.id()))
+                .and_then(|old| old.datatoken_address())
+                .filter(is_own)),
+        })
+        .collect()
+}

@@ -1,0 +1,227 @@
+//! Resolving an asset that has an NFT.
+
+use alloy_primitives::{Address, B256};
+use ddokit_chain::{Change, Depth, Factory, NftContract, NftEvent, NftRecord, Role, Write};
+use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
+use ddokit_did::{HistoryEntry, Verdict, Version};
+use futures_util::{StreamExt, stream};
+use serde_json::{Value, json};
+
+use crate::{Error, opener::Opener};
+
+const CONCURRENT_DECRYPTS: usize = 4;
+
+/// What a cache claims about the chain, by its place in Aquarius's reply and in ocean-node's, and its place in ours.
+/// `event.from` and the times are left out, because caches differ on what they mean.
+const CLAIMS: [(&str, &str); 9] = [
+    ("/nft/address", "/nft/address"),
+    ("/nft/name", "/nft/name"),
+    ("/nft/symbol", "/nft/symbol"),
+    ("/nft/owner", "/nft/owner"),
+    ("/nft/state", "/nft/state"),
+    ("/nft/tokenURI", "/nft/tokenURI"),
+    ("/event/block", "/event/block"),
+    ("/event/tx", "/event/tx"),
+    ("/event/txid", "/event/tx"),
+];
+
+/// An account and what it may do to an asset.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RoleHolder {
+    /// The account.
+    pub address: Address,
+    /// Whether it owns the NFT.
+    pub is_owner: bool,
+    /// Its roles.
+    pub roles: Vec<Role>,
+}
+
+/// An NFT that a factory vouches for.
+pub(crate) struct Found {
+    factory: Factory,
+    pub(crate) record: NftRecord,
+}
+
+impl Found {
+    pub(crate) async fn on(factories: &[Factory], id: AssetId) -> Result<Self, Error> {
+        for factory in factories {
+            if let Some(record) = factory.find(id).await? {
+                return Ok(Self { factory: factory.clone(), record });
+            }
+        }
+        let places: Vec<_> = factories
+            .iter()
+            .map(|factory| format!("factory {} on chain {}", factory.address(), factory.chain().id()))
+            .collect();
+        let searched = if places.is_empty() { "a resolver without contracts".to_owned() } else { places.join(" or ") };
+        Err(Error::NotFound { did: id.did(), searched })
+    }
+
+    pub(crate) async fn asset(&mut self, opener: &Opener, version: &Version) -> Result<Asset, Error> {
+        self.check_shown()?;
+        let changes = self.changes(if *version == Version::Latest { Depth::Newest } else { Depth::All }).await?;
+        let (change, write) = select(&changes, version)?;
+        Ok(self.assemble(self.open(opener, change, write).await?, change, write))
+    }
+
+    /// The newest write, and its document if that can be opened and verified.
+    pub(crate) async fn newest(&mut self, opener: &Opener) -> Result<(Write, Result<Ddo, Error>), Error> {
+        let changes = self.changes(Depth::Newest).await?;
+        let (change, write) = select(&changes, &Version::Latest)?;
+        Ok((write.clone(), self.open(opener, change, write).await))
+    }
+
+    pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
+        let changes = self.changes(Depth::All).await?;
+        let verdicts: Vec<_> = changes.iter().map(|change| self.verdict(opener, change)).collect();
+        let verdicts: Vec<_> = stream::iter(verdicts).buffered(CONCURRENT_DECRYPTS).collect().await;
+        let mut numbers = 1..;
+        let entries = changes.iter().zip(verdicts).filter_map(|(change, verdict)| {
+            let (action, by, time) = match &change.event {
+                NftEvent::Write(write) => {
+                    (if write.first { "created" } else { "updated" }.to_owned(), write.by, write.time)
+                }
+                NftEvent::State { by, state, time } => (format!("set {state}"), *by, *time),
+                _ => return None,
+            };
+            let details = [
+                ("state", json!(change.event.state())),
+                ("from", by.to_string().into()),
+                ("block", change.block.into()),
+                ("tx", json!(change.tx)),
+            ];
+            let details = details.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+            let version_id = change.write().and_then(|_| numbers.next()).map(|number: u32| number.to_string());
+            Some(HistoryEntry { version_id, action, time, verdict, details })
+        });
+        Ok(entries.collect())
+    }
+
+    pub(crate) async fn compare(&mut self, opener: &Opener, copy: &Ddo) -> Result<(), Error> {
+        self.check_shown()?;
+        let changes = self.changes(Depth::Newest).await?;
+        let (change, write) = select(&changes, &Version::Latest)?;
+        // Where the copy has the hash, no provider is needed. The rest were written in another serialisation.
+        let bytes = copy.to_bytes();
+        let current =
+            match envelope::verify(&bytes, write.flags, write.hash, self.record.nft.address, self.factory.chain().id())
+            {
+                Ok(ddo) => ddo,
+                Err(_) => self.open(opener, change, write).await?,
+            };
+
+        let mut paths = json::differences(copy.clone().without_added_fields().as_json(), current.as_json());
+        let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
+        paths.extend(false_claims(copy.as_json(), &self.assemble(current, change, write).to_json()));
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let more = if paths.len() > 20 { ", and more" } else { "" };
+        paths.truncate(20);
+        Err(Error::Mismatch(format!("it differs at {}{more}{hint}", paths.join(", "))))
+    }
+
+    pub(crate) async fn role_holders(&self, only: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
+        let (nft, owner) = (NftContract(self.record.nft.address), self.record.nft.owner);
+        let mut accounts = vec![only.unwrap_or(owner)];
+        if only.is_none() {
+            accounts.extend(nft.appointees(&self.factory).await?.into_iter().filter(|account| *account != owner));
+        }
+        let mut holders = Vec::new();
+        for address in accounts {
+            let roles = nft.roles(self.factory.chain(), address).await?;
+            if holders.is_empty() || !roles.is_empty() {
+                holders.push(RoleHolder { address, is_owner: address == owner, roles });
+            }
+        }
+        Ok(holders)
+    }
+
+    async fn older_version_hint(&mut self, bytes: &[u8]) -> &'static str {
+        let hashes = [envelope::hash(bytes), envelope::ocean_node_hash(bytes)];
+        let changes = self.changes(Depth::All).await.unwrap_or_default();
+        let is_older = changes.iter().filter_map(Change::write).any(|write| hashes.contains(&write.hash));
+        if is_older { "; it is an earlier version, so its source is out of date" } else { "" }
+    }
+
+    async fn changes(&mut self, depth: Depth) -> Result<Vec<Change>, Error> {
+        if !self.record.has_metadata {
+            return Err(Error::NoMetadata(self.record.nft.address));
+        }
+        Ok(self.factory.changes(&mut self.record, depth).await?)
+    }
+
+    fn check_shown(&self) -> Result<(), Error> {
+        let state = self.record.nft.state;
+        if state.shows_document() { Ok(()) } else { Err(Error::Hidden(state)) }
+    }
+
+    async fn open(&self, opener: &Opener, change: &Change, write: &Write) -> Result<Ddo, Error> {
+        let state = self.record.nft.state;
+        match opener.open(self.factory.chain().id(), self.record.nft.address, change.tx, write).await {
+            // Asked all the same, because ocean-node does decrypt at end of life.
+            Err(Error::Withheld(_)) if !state.allows_decryption() => Err(Error::Hidden(state)),
+            outcome => outcome,
+        }
+    }
+
+    async fn verdict(&self, opener: &Opener, change: &Change) -> Option<Verdict> {
+        Some(match self.open(opener, change, change.write()?).await {
+            Ok(_) => Verdict::Verified,
+            Err(Error::Unverified { reason, .. }) => Verdict::Failed(reason),
+            Err(Error::Hidden(state)) => Verdict::Unchecked(format!("the asset is {state}")),
+            Err(error) => Verdict::Unchecked(error.to_string()),
+        })
+    }
+
+    fn assemble(&self, ddo: Ddo, change: &Change, write: &Write) -> Asset {
+        let nft = self.record.nft.clone();
+        let event =
+            Event { tx: change.tx, block: change.block, from: write.by, contract: nft.address, datetime: write.time };
+        Asset { ddo, nft, datatokens: self.record.datatokens.clone(), event }
+    }
+}
+
+fn select<'a>(changes: &'a [Change], version: &Version) -> Result<(&'a Change, &'a Write), Error> {
+    let mut writes = changes.iter().filter_map(|change| Some((change, change.write()?)));
+    let (chosen, name) = match version {
+        Version::Latest => (writes.next_back(), "at all".to_owned()),
+        Version::Time(time) => (writes.rfind(|(_, write)| write.time <= *time), format!("at or before {time}")),
+        Version::Id(id) => match (id.parse::<B256>(), id.parse::<usize>()) {
+            (Ok(tx), _) => (writes.rfind(|(change, _)| change.tx == tx), format!("in transaction {tx}")),
+            (_, Ok(number)) => (number.checked_sub(1).and_then(|index| writes.nth(index)), number.to_string()),
+            _ => return Err(Error::Input("a did:op version id is a number from 1, or a transaction hash".to_owned())),
+        },
+    };
+    chosen.ok_or(Error::NoSuchVersion(name))
+}
+
+/// The paths at which a copy's added fields contradict the chain.
+fn false_claims(copy: &Value, truth: &Value) -> Vec<String> {
+    let same = |a: &Value, b: &Value| match (a.as_str(), b.as_str()) {
+        (Some(a), Some(b)) if b.starts_with("0x") => a.eq_ignore_ascii_case(b),
+        _ => a == b,
+    };
+    let mut paths = Vec::new();
+    for prefix in ["", "/indexedMetadata"] {
+        for (theirs, ours) in CLAIMS {
+            let place = format!("{prefix}{theirs}");
+            if copy.pointer(&place).is_some_and(|claim| !same(claim, truth.pointer(ours).unwrap_or(&Value::Null))) {
+                paths.push(format!("${}", place.replace('/', ".")));
+            }
+        }
+    }
+    let tokens = |json: &Value| json["datatokens"].as_array().cloned().unwrap_or_default();
+    for (index, claim) in tokens(copy).iter().enumerate() {
+        let agrees = |token: &Value| {
+            ["address", "name", "symbol", "serviceId"]
+                .iter()
+                .all(|key| claim.get(key).is_none_or(|value| same(value, &token[key])))
+        };
+        if !tokens(truth).iter().any(agrees) {
+            paths.push(format!("$.datatokens[{index}]"));
+        }
+    }
+    paths
+}

@@ -1,0 +1,27 @@
+//! Ocean Protocol's DID documents (DDOs): model, validation, hashes and the envelope that they travel in. No I/O.
+//!
+//! ```
+//! use ddokit_ddo::Draft;
+//!
+//! let draft = Draft::parse(br#"{"metadata": {"type": "dataset", "name": 7}, "services": []}"#)?;
+//! let report = draft.validate();
+//! assert!(report.errors().any(|problem| problem.path == "$.metadata.name"));
+//! # Ok::<(), ddokit_ddo::json::Error>(())
+//! ```
+
+mod asset;
+mod draft;
+pub mod envelope;
+mod files;
+mod id;
+pub mod json;
+pub mod model;
+mod state;
+mod validate;
+
+pub use asset::{Asset, Datatoken, Event, Nft};
+pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
+pub use id::{AssetId, InvalidAddress, parse_address};
+pub use model::Ddo;
+pub use state::{AssetState, UnknownState};
+pub use validate::{Problem, Report, Severity};

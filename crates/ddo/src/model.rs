@@ -1,0 +1,236 @@
+//! The v4 document, and typed views of its parts.
+//!
+//! A document is kept as the JSON that it came as, so unknown fields, key order and long numbers survive. A view's
+//! getter gives `None` for a member that is absent or of the wrong type; [`Ddo::validate`] tells which.
+
+use alloy_primitives::Address;
+use serde_json::Value;
+
+use crate::{Report, json, validate};
+
+/// What a metadata cache or a resolver adds to a document. None of it goes on chain or into a hash.
+const ADDED_FIELDS: [&str; 6] = ["nft", "datatokens", "event", "purgatory", "stats", "indexedMetadata"];
+
+/// A v4 document. It need not be valid.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+pub struct Ddo(pub(crate) Value);
+
+impl Ddo {
+    /// Reads any JSON object of at most 1 MiB.
+    pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
+        json::parse(bytes).map(Self)
+    }
+
+    /// The document as it was read, with any added fields.
+    pub fn as_json(&self) -> &Value {
+        &self.0
+    }
+
+    /// The document without the fields that a cache adds.
+    pub fn without_added_fields(mut self) -> Self {
+        if let Value::Object(members) = &mut self.0 {
+            members.retain(|key, _| !ADDED_FIELDS.contains(&key.as_str()));
+        }
+        self
+    }
+
+    /// The bytes that are hashed and published: `JSON.stringify` of the document without added fields.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        json::stringify(&self.clone().without_added_fields().0).into_bytes()
+    }
+
+    /// Finds every problem, including an id that is not this NFT's on this chain.
+    pub fn validate(&self) -> Report {
+        validate::v4::check(self)
+    }
+}
+
+pub(crate) trait FromJson<'a>: Sized {
+    fn from_json(value: &'a Value) -> Option<Self>;
+}
+
+macro_rules! from_json {
+    ($($type:ty => $read:expr;)*) => {$(
+        impl<'a> FromJson<'a> for $type {
+            fn from_json(value: &'a Value) -> Option<Self> {
+                $read(value)
+            }
+        }
+    )*};
+}
+
+from_json! {
+    &'a Value => Some;
+    &'a str => Value::as_str;
+    bool => Value::as_bool;
+    u64 => whole_number;
+    Address => |value: &Value| value.as_str()?.parse().ok();
+}
+
+/// Entries of the wrong type are left out.
+impl<'a, T: FromJson<'a>> FromJson<'a> for Vec<T> {
+    fn from_json(value: &'a Value) -> Option<Self> {
+        Some(value.as_array()?.iter().filter_map(T::from_json).collect())
+    }
+}
+
+/// JavaScript does not tell `60` from `60.0` or `6e1`.
+pub(crate) fn whole_number(value: &Value) -> Option<u64> {
+    const EXACT: std::ops::Range<f64> = 0.0..9_007_199_254_740_992.0;
+    value.as_u64().or_else(|| value.as_f64().filter(|n| n.fract() == 0.0 && EXACT.contains(n)).map(|n| n as u64))
+}
+
+macro_rules! getters {
+    ($lifetime:lifetime; $($name:ident: $key:literal => $type:ty,)*) => {$(
+        #[doc = concat!("`", $key, "`.")]
+        pub fn $name<$lifetime>(&$lifetime self) -> Option<$type> {
+            $crate::model::FromJson::from_json($crate::json::member(&self.0, $key)?)
+        }
+    )*};
+}
+
+macro_rules! views {
+    ($($(#[$doc:meta])* $view:ident { $($name:ident: $key:literal => $type:ty,)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug)]
+        pub struct $view<'a>(&'a serde_json::Value);
+
+        impl<'a> $crate::model::FromJson<'a> for $view<'a> {
+            fn from_json(value: &'a serde_json::Value) -> Option<Self> {
+                value.is_object().then_some(Self(value))
+            }
+        }
+
+        impl<'a> $view<'a> {
+            /// The whole object, with the members that have no getter.
+            pub fn as_json(self) -> &'a serde_json::Value {
+                self.0
+            }
+            $(
+                #[doc = concat!("`", $key, "`.")]
+                pub fn $name(self) -> Option<$type> {
+                    $crate::model::FromJson::from_json($crate::json::member(self.0, $key)?)
+                }
+            )*
+        }
+    )*};
+}
+
+impl Ddo {
+    getters! { 'a;
+        context: "@context" => Vec<&'a str>,
+        id: "id" => &'a str,
+        version: "version" => &'a str,
+        chain_id: "chainId" => u64,
+        nft_address: "nftAddress" => Address,
+        metadata: "metadata" => Metadata<'a>,
+        services: "services" => Vec<Service<'a>>,
+        credentials: "credentials" => Credentials<'a>,
+    }
+}
+
+views! {
+    /// What the asset is.
+    Metadata {
+        created: "created" => &'a str,
+        updated: "updated" => &'a str,
+        kind: "type" => &'a str,
+        name: "name" => &'a str,
+        description: "description" => &'a str,
+        author: "author" => &'a str,
+        license: "license" => &'a str,
+        copyright_holder: "copyrightHolder" => &'a str,
+        links: "links" => Vec<&'a str>,
+        content_language: "contentLanguage" => &'a str,
+        tags: "tags" => Vec<&'a str>,
+        categories: "categories" => Vec<&'a str>,
+        additional_information: "additionalInformation" => &'a Value,
+        algorithm: "algorithm" => Algorithm<'a>,
+    }
+
+    /// How an algorithm asset runs.
+    Algorithm {
+        language: "language" => &'a str,
+        version: "version" => &'a str,
+        container: "container" => Container<'a>,
+        consumer_parameters: "consumerParameters" => Vec<ConsumerParameter<'a>>,
+    }
+
+    /// The image that an algorithm runs in.
+    Container {
+        entrypoint: "entrypoint" => &'a str,
+        image: "image" => &'a str,
+        tag: "tag" => &'a str,
+        checksum: "checksum" => &'a str,
+    }
+
+    /// One way to use the asset, paid for with one datatoken.
+    Service {
+        id: "id" => &'a str,
+        kind: "type" => &'a str,
+        name: "name" => &'a str,
+        description: "description" => &'a str,
+        datatoken_address: "datatokenAddress" => Address,
+        service_endpoint: "serviceEndpoint" => &'a str,
+        files: "files" => &'a str,
+        timeout: "timeout" => u64,
+        compute: "compute" => Compute<'a>,
+        consumer_parameters: "consumerParameters" => Vec<ConsumerParameter<'a>>,
+        credentials: "credentials" => Credentials<'a>,
+        additional_information: "additionalInformation" => &'a Value,
+    }
+
+    /// Which algorithms may run on the asset.
+    Compute {
+        allow_raw_algorithm: "allowRawAlgorithm" => bool,
+        allow_network_access: "allowNetworkAccess" => bool,
+        trusted_publishers: "publisherTrustedAlgorithmPublishers" => Vec<&'a str>,
+        trusted_algorithms: "publisherTrustedAlgorithms" => Vec<Trusted<'a>>,
+    }
+
+    /// An algorithm that a dataset trusts, pinned by two checksums.
+    TrustedAlgorithm {
+        did: "did" => &'a str,
+        service_id: "serviceId" => &'a str,
+        files_checksum: "filesChecksum" => &'a str,
+        container_section_checksum: "containerSectionChecksum" => &'a str,
+    }
+
+    /// A value that the consumer supplies.
+    ConsumerParameter {
+        name: "name" => &'a str,
+        kind: "type" => &'a str,
+        label: "label" => &'a str,
+        required: "required" => bool,
+        description: "description" => &'a str,
+        default: "default" => &'a Value,
+        options: "options" => Vec<&'a Value>,
+    }
+
+    /// Who may use the asset or a service.
+    Credentials {
+        allow: "allow" => Vec<Credential<'a>>,
+        deny: "deny" => Vec<Credential<'a>>,
+    }
+
+    /// One entry of an allow or deny list.
+    Credential {
+        kind: "type" => &'a str,
+        values: "values" => Vec<&'a str>,
+    }
+}
+
+/// An entry of `publisherTrustedAlgorithms`.
+#[derive(Clone, Copy, Debug)]
+pub enum Trusted<'a> {
+    /// `"*"`: every published algorithm.
+    Any,
+    /// One algorithm.
+    Algorithm(TrustedAlgorithm<'a>),
+}
+
+impl<'a> FromJson<'a> for Trusted<'a> {
+    fn from_json(value: &'a Value) -> Option<Self> {
+        if value == "*" { Some(Self::Any) } else { TrustedAlgorithm::from_json(value).map(Self::Algorithm) }
+    }
+}

@@ -1,0 +1,13 @@
+//! Decentralized identifiers: what every DID method shares. No I/O.
+//!
+//! ```
+//! let did: ddokit_did::Did = "did:example:123".parse()?;
+//! assert_eq!((did.method(), did.method_specific_id()), ("example", "123"));
+//! # Ok::<(), ddokit_did::InvalidDid>(())
+//! ```
+
+mod did;
+mod resolution;
+
+pub use did::{Did, InvalidDid};
+pub use resolution::{ErrorKind, HistoryEntry, Resolution, Verdict, Version};

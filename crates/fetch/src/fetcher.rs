@@ -1,0 +1,152 @@
+use std::{
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
+
+use reqwest::{Client, Method, header::HeaderMap, redirect::Policy};
+use tokio::time::timeout;
+
+use crate::{Error, Hosts, Request, guard::PublicDns, parse_url};
+
+const MAX_REDIRECTS: usize = 5;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+// The system's roots serve company networks; the built-in ones serve containers that have none.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler")]
+static TLS: LazyLock<rustls::ClientConfig> = LazyLock::new(|| {
+    let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+        .with_safe_default_protocol_versions()
+        .expect("ring supports the default TLS versions")
+        .with_root_certificates(roots)
+        .with_no_client_auth()
+});
+
+/// The client. Clones share their connections.
+#[derive(Clone, Debug)]
+pub struct Fetcher {
+    client: Client,
+    hosts: Hosts,
+}
+
+/// A reply that was read whole. Its status may be any.
+#[non_exhaustive]
+pub struct Reply {
+    /// The HTTP status.
+    pub status: u16,
+    /// The body.
+    pub body: Vec<u8>,
+    headers: HeaderMap,
+}
+
+/// A reply whose body is yet to be read. Its status may be any.
+pub struct Response {
+    inner: reqwest::Response,
+    timeout: Duration,
+}
+
+impl Fetcher {
+    /// A client for those hosts.
+    pub fn new(hosts: Hosts) -> Self {
+        let builder = Client::builder()
+            .tls_backend_preconfigured(TLS.clone())
+            .user_agent(concat!("ddokit/", env!("CARGO_PKG_VERSION")))
+            .connect_timeout(CONNECT_TIMEOUT)
+            .redirect(Policy::none());
+        let builder = match hosts {
+            Hosts::Any => builder,
+            // A proxy would resolve names where the guard cannot see.
+            Hosts::Public => builder.no_proxy().dns_resolver(Arc::new(PublicDns)),
+        };
+        Self { client: builder.build().expect("the client's settings are fixed and valid"), hosts }
+    }
+
+    /// Sends a request and reads the whole reply.
+    pub async fn send(&self, request: Request) -> Result<Reply, Error> {
+        let (limit, max_bytes) = (request.timeout, request.max_bytes);
+        let exchange = async { self.open(request).await?.read(max_bytes).await };
+        timeout(limit, exchange).await.map_err(|_| Error::Timeout)?
+    }
+
+    /// Sends a request and returns as soon as the reply's headers are in.
+    pub async fn open(&self, mut request: Request) -> Result<Response, Error> {
+        for _ in 0..=MAX_REDIRECTS {
+            self.hosts.check(&request.url)?;
+            let mut call =
+                self.client.request(request.method.clone(), request.url.clone()).headers(request.headers.clone());
+            if request.method == Method::POST {
+                call = call.body(request.body.clone());
+            }
+            let inner = timeout(request.timeout, call.send()).await.map_err(|_| Error::Timeout)??;
+            let response = Response { inner, timeout: request.timeout };
+            match (response.status(), response.header("location")) {
+                (status @ (301..=303 | 307 | 308), Some(location)) => redirect(&mut request, status, location)?,
+                _ => return Ok(response),
+            }
+        }
+        Err(Error::Redirect("it redirects more than 5 times"))
+    }
+}
+
+fn redirect(request: &mut Request, status: u16, location: &str) -> Result<(), Error> {
+    let target = parse_url(request.url.join(location).map_err(|_| Error::Url)?.as_str())?;
+    if status == 303 {
+        (request.method, request.body) = (Method::GET, Vec::new());
+    }
+    if target.origin() != request.url.origin() {
+        if !request.body.is_empty() {
+            return Err(Error::Redirect("it redirects a request with a body to another host or scheme"));
+        }
+        // The range says which bytes are wanted and is no secret.
+        let range = request.headers.remove("range");
+        request.headers = range.map(|range| (reqwest::header::RANGE, range)).into_iter().collect();
+    }
+    request.url = target;
+    Ok(())
+}
+
+impl Response {
+    /// The HTTP status.
+    pub fn status(&self) -> u16 {
+        self.inner.status().as_u16()
+    }
+
+    /// A header's value, if it is there and is text.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.inner.headers().get(name)?.to_str().ok()
+    }
+
+    /// The next piece of the body, or `None` at its end. A body that stops short of its length is an error.
+    pub async fn chunk(&mut self) -> Result<Option<bytes::Bytes>, Error> {
+        Ok(timeout(self.timeout, self.inner.chunk()).await.map_err(|_| Error::Timeout)??)
+    }
+
+    /// Reads the rest of the body, up to a limit.
+    pub async fn read(mut self, max_bytes: usize) -> Result<Reply, Error> {
+        let announced = usize::try_from(self.inner.content_length().unwrap_or(0)).unwrap_or(usize::MAX);
+        if announced > max_bytes {
+            return Err(Error::TooLarge(max_bytes));
+        }
+        let mut body = Vec::with_capacity(announced);
+        while let Some(chunk) = self.chunk().await? {
+            if body.len() + chunk.len() > max_bytes {
+                return Err(Error::TooLarge(max_bytes));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Reply { status: self.status(), body, headers: std::mem::take(self.inner.headers_mut()) })
+    }
+}
+
+impl Reply {
+    /// A header's value, if it is there and is text.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    /// Whether the body is a web page, as a wrong URL or a gateway's error gives.
+    pub fn is_html(&self) -> bool {
+        self.body.trim_ascii_start().starts_with(b"<")
+    }
+}

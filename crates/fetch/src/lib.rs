@@ -1,0 +1,23 @@
+//! An HTTP client for URLs that strangers wrote or that hold secrets.
+//!
+//! It speaks http and https only, limits time, size and redirects, can refuse private addresses, and puts no part of
+//! a URL in an error.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), ddokit_fetch::Error> {
+//! use ddokit_fetch::{Fetcher, Hosts, Request};
+//!
+//! let reply = Fetcher::new(Hosts::Public).send(Request::get("https://example.com/ddo.json")?).await?;
+//! println!("{} bytes", reply.body.len());
+//! # Ok(()) }
+//! ```
+
+mod error;
+mod fetcher;
+mod guard;
+mod request;
+
+pub use error::Error;
+pub use fetcher::{Fetcher, Reply, Response};
+pub use guard::Hosts;
+pub use request::{Request, parse_url, printable};

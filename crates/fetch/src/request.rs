@@ -1,0 +1,78 @@
+use std::time::Duration;
+
+use reqwest::{
+    Method,
+    header::{HeaderMap, HeaderName, HeaderValue},
+};
+use url::Url;
+
+use crate::Error;
+
+/// Reads an http or https URL. Surrounding space is dropped.
+pub fn parse_url(text: &str) -> Result<Url, Error> {
+    Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or(Error::Url)
+}
+
+/// A stranger's text made fit for a terminal or a log: one line, with no control characters, of at most 300 characters.
+pub fn printable(text: &str) -> String {
+    const MAX: usize = 300;
+    let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let mut chars = text.trim().chars().map(|c| if c.is_control() || reorders(c) { ' ' } else { c });
+    let line: String = chars.by_ref().take(MAX).collect();
+    if chars.next().is_some() { line + "…" } else { line }
+}
+
+/// A request. Unless told otherwise it may take 15 seconds and return 4 MiB.
+#[derive(Clone)]
+pub struct Request {
+    pub(crate) method: Method,
+    pub(crate) url: Url,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Vec<u8>,
+    pub(crate) timeout: Duration,
+    pub(crate) max_bytes: usize,
+}
+
+impl Request {
+    /// A GET.
+    pub fn get(url: &str) -> Result<Self, Error> {
+        Ok(Self {
+            method: Method::GET,
+            url: parse_url(url)?,
+            headers: HeaderMap::new(),
+            body: Vec::new(),
+            timeout: Duration::from_secs(15),
+            max_bytes: 4 << 20,
+        })
+    }
+
+    /// A POST.
+    pub fn post(url: &str, content_type: &str, body: Vec<u8>) -> Result<Self, Error> {
+        Self { method: Method::POST, body, ..Self::get(url)? }.header("content-type", content_type)
+    }
+
+    /// Sets a header. It is not sent on to another host after a redirect.
+    pub fn header(mut self, name: &str, value: &str) -> Result<Self, Error> {
+        let name = HeaderName::try_from(name).map_err(|_| Error::Header)?;
+        let mut value = HeaderValue::try_from(value).map_err(|_| Error::Header)?;
+        value.set_sensitive(true);
+        self.headers.insert(name, value);
+        Ok(self)
+    }
+
+    /// Adds a query parameter, escaped.
+    pub fn query(mut self, name: &str, value: &str) -> Self {
+        self.url.query_pairs_mut().append_pair(name, value);
+        self
+    }
+
+    /// Limits the whole exchange, or, for a streamed reply, each wait.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Limits a reply that is read whole.
+    pub fn max_bytes(self, max_bytes: usize) -> Self {
+        Self { max_bytes, ..self }
+    }
+}

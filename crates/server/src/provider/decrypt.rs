@@ -1,0 +1,98 @@
+//! Opening a document for an indexer or a resolver, and nothing else that was encrypted to this key.
+
+use alloy_primitives::{Address, B256, Bytes};
+use axum::{
+    extract::State,
+    http::{StatusCode, header},
+    response::IntoResponse,
+};
+use ddokit_chain::{Chain, Factory, NftEvent};
+use ddokit_client::signing::Action;
+use ddokit_ddo::{
+    AssetState,
+    envelope::{self, Flags},
+};
+
+use super::auth::authenticate;
+use crate::{App, Config, refusal::Refusal, request::Body};
+
+/// One answer for every failure after decryption: telling a wrong hash from a wrong id would confirm a guessed file URL.
+const NOT_OPENED: &str = "failed to decrypt: the data does not open to this NFT's document with this hash";
+
+struct Sealed {
+    data: Bytes,
+    flags: Flags,
+    hash: B256,
+}
+
+pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl IntoResponse, Refusal> {
+    let fields = body.fields()?;
+    let chain_id = fields.parse("chainId", "a number")?;
+    let factories = app.factories_on(chain_id)?;
+    let chain = factories[0].chain();
+
+    let (decrypter, nft) = (fields.address("decrypterAddress")?, fields.address("dataNftAddress")?);
+    if !app.decrypters.is_empty() && !app.decrypters.contains(&decrypter) {
+        return Err(Refusal::forbidden(format!("{decrypter} is not among the decrypters that this provider allows")));
+    }
+    let action = Action::Decrypt {
+        tx: fields.get("transactionId").unwrap_or_default(),
+        nft: fields.text("dataNftAddress")?,
+        chain_id,
+    };
+    authenticate(&app, chain, &fields, "decrypterAddress", action).await?;
+
+    let state = state_of(&factories, nft).await?;
+    let sealed = match fields.optional("transactionId", "a transaction hash")? {
+        Some(tx) => written_in(chain, tx, nft).await?,
+        None => Sealed {
+            data: fields.parse("encryptedDocument", "hex")?,
+            flags: Flags::from_bytes(&[fields.parse("flags", "a number from 0 to 255")?]),
+            hash: fields.parse("documentHash", "32 bytes of hex")?,
+        },
+    };
+    if !state.allows_decryption() {
+        let status = if state.is_known() { StatusCode::FORBIDDEN } else { StatusCode::BAD_REQUEST };
+        return Err(Refusal::new(status, format!("the asset is {state}")));
+    }
+
+    let plaintext = open(&app, &sealed, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
+    // 201, because Aquarius accepts nothing else.
+    Ok((
+        StatusCode::CREATED,
+        [(header::CONTENT_TYPE, "text/plain; charset=utf-8"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")],
+        plaintext,
+    ))
+}
+
+async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Refusal> {
+    for factory in factories {
+        if let Some(state) = factory.state_of(nft).await? {
+            return Ok(state);
+        }
+    }
+    Err(Refusal::bad_request(format!(
+        "{nft} is not an NFT of this provider's factory, or its node has not seen it yet"
+    )))
+}
+
+/// The NFT's first write in a transaction. Other contracts' logs may look the same, and do not count.
+async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Sealed, Refusal> {
+    let receipt = chain
+        .receipt(tx)
+        .await?
+        .ok_or_else(|| Refusal::bad_request(format!("transaction {tx} is unknown or not mined")))?;
+    let write = receipt.logs.iter().filter(|log| log.address == nft).find_map(|log| match NftEvent::decode(log)? {
+        NftEvent::Write(write) => Some(Sealed { data: write.data, flags: write.flags, hash: write.hash }),
+        _ => None,
+    });
+    write.ok_or_else(|| Refusal::bad_request(format!("transaction {tx} wrote no document to {nft}")))
+}
+
+/// Plain documents pass through too, because Aquarius sends every document here.
+fn open(app: &Config, sealed: &Sealed, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
+    let packed = if sealed.flags.encrypted { app.wallet.decrypt(&sealed.data)? } else { sealed.data.to_vec() };
+    let plaintext = envelope::decompress(&packed, sealed.flags).ok()?;
+    envelope::verify(&plaintext, sealed.flags, sealed.hash, nft, chain_id).ok()?;
+    Some(plaintext.into_owned())
+}

@@ -1,0 +1,92 @@
+//! Ocean's provider API.
+
+mod auth;
+mod decrypt;
+
+use alloy_primitives::hex;
+use axum::{
+    Json, Router,
+    extract::State,
+    http::StatusCode,
+    routing::{get, post},
+};
+use ddokit_chain::Factory;
+use ddokit_client::signing::Action;
+use serde_json::{Map, Value, json};
+
+use crate::{
+    App, Config,
+    refusal::Refusal,
+    request::{Body, Fields},
+};
+
+const ENDPOINTS: [(&str, &str); 3] = [("nonce", "GET"), ("encrypt", "POST"), ("decrypt", "POST")];
+
+pub(crate) fn routes() -> Router<App> {
+    Router::new()
+        .route("/", get(root))
+        .route("/api/services/nonce", get(nonce))
+        .route("/api/services/encrypt", post(encrypt))
+        .route("/api/services/decrypt", post(decrypt::decrypt))
+}
+
+impl Config {
+    fn chain_ids(&self) -> std::collections::BTreeSet<u64> {
+        self.factories.iter().map(|factory| factory.chain().id()).collect()
+    }
+
+    /// The factories on a chain; at least one.
+    pub(crate) fn factories_on(&self, chain_id: u64) -> Result<Vec<&Factory>, Refusal> {
+        let factories: Vec<_> = self.factories.iter().filter(|factory| factory.chain().id() == chain_id).collect();
+        if factories.is_empty() {
+            return Err(Refusal::bad_request(format!(
+                "this provider serves chains {:?}, not chain {chain_id}",
+                self.chain_ids()
+            )));
+        }
+        Ok(factories)
+    }
+}
+
+/// Carries both spellings of the provider's address, since each generation of clients reads its own.
+async fn root(State(app): State<App>) -> Json<Value> {
+    let address = app.wallet.address().to_string();
+    let addresses: Map<_, _> = app.chain_ids().iter().map(|id| (id.to_string(), json!(address))).collect();
+    let endpoints: Map<_, _> = ENDPOINTS
+        .iter()
+        .map(|(name, method)| (name.to_string(), json!([method, format!("/api/services/{name}")])))
+        .collect();
+    Json(json!({
+        "software": "ddokit",
+        "version": env!("CARGO_PKG_VERSION"),
+        "chainIds": app.chain_ids(),
+        "providerAddress": address,
+        "providerAddresses": addresses,
+        "serviceEndpoints": endpoints,
+    }))
+}
+
+async fn nonce(State(app): State<App>, query: Fields) -> Result<Json<Value>, Refusal> {
+    // Text, because a nonce may be too large for JavaScript's numbers.
+    Ok(Json(json!({"nonce": app.store.nonce(query.address("userAddress")?).await?.to_string()})))
+}
+
+/// Anyone may encrypt, as anyone could with the public key. A signature is checked if there is one.
+async fn encrypt(
+    State(app): State<App>,
+    query: Fields,
+    Body(plaintext): Body,
+) -> Result<(StatusCode, String), Refusal> {
+    let factory = match query.optional("chainId", "a number")? {
+        Some(chain_id) => app.factories_on(chain_id)?.first().copied(),
+        None => app.factories.first(),
+    };
+    if plaintext.is_empty() {
+        return Err(Refusal::bad_request("the body is empty, so there is nothing to encrypt"));
+    }
+    if let (Some(factory), Some(_)) = (factory, query.get("signature")) {
+        auth::authenticate(&app, factory.chain(), &query, "consumerAddress", Action::Encrypt).await?;
+    }
+    // 201, because ocean.py accepts nothing else.
+    Ok((StatusCode::CREATED, hex::encode_prefixed(app.wallet.encrypt(&plaintext))))
+}

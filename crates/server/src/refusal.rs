@@ -1,0 +1,52 @@
+//! Errors as clients get them: a status and `{"error": text}`.
+
+use axum::{
+    Json,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub(crate) status: StatusCode,
+    pub(crate) message: String,
+}
+
+impl Refusal {
+    pub(crate) fn new(status: StatusCode, message: impl ToString) -> Self {
+        Self { status, message: message.to_string() }
+    }
+
+    pub(crate) fn bad_request(message: impl ToString) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub(crate) fn forbidden(message: impl ToString) -> Self {
+        Self::new(StatusCode::FORBIDDEN, message)
+    }
+
+    /// The operator gets the cause, and the client only that it is not its fault.
+    fn unavailable(what: &str, cause: &dyn std::fmt::Display) -> Self {
+        tracing::error!("{cause}");
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("the server cannot use its {what} just now; try again"))
+    }
+}
+
+impl From<ddokit_chain::Error> for Refusal {
+    fn from(error: ddokit_chain::Error) -> Self {
+        Self::unavailable("RPC node", &error)
+    }
+}
+
+impl From<ddokit_store::Error> for Refusal {
+    fn from(error: ddokit_store::Error) -> Self {
+        Self::unavailable("database", &error)
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.status, Json(json!({"error": self.message}))).into_response()
+    }
+}

@@ -1,0 +1,78 @@
+//! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content types mean little.
+
+use std::{convert::Infallible, str::FromStr};
+
+use alloy_primitives::Address;
+use axum::{
+    body::Bytes,
+    extract::{FromRequest, FromRequestParts, Request},
+    http::{StatusCode, request::Parts},
+};
+use ddokit_ddo::parse_address;
+use serde_json::Value;
+
+use crate::refusal::Refusal;
+
+/// A request's body, whatever its content type.
+pub(crate) struct Body(pub(crate) Bytes);
+
+/// The named values of a query string or of a JSON body. As an extractor it reads the query string.
+pub(crate) struct Fields(pub(crate) Value);
+
+impl<S: Send + Sync> FromRequest<S> for Body {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
+        Bytes::from_request(request, state).await.map(Self).map_err(|rejection| match rejection.status() {
+            StatusCode::PAYLOAD_TOO_LARGE => {
+                Refusal::new(rejection.status(), format!("the body is larger than {} bytes", crate::MAX_BODY_BYTES))
+            }
+            status => Refusal::new(status, "the body cannot be read"),
+        })
+    }
+}
+
+impl Body {
+    pub(crate) fn fields(&self) -> Result<Fields, Refusal> {
+        match serde_json::from_slice(&self.0) {
+            Ok(object @ Value::Object(_)) => Ok(Fields(object)),
+            Ok(_) => Err(Refusal::bad_request("the body must be a JSON object")),
+            Err(error) => Err(Refusal::bad_request(format!("the body is not JSON: {error}"))),
+        }
+    }
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Fields {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        Ok(Self(url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect()))
+    }
+}
+
+impl Fields {
+    /// A value as it was spelled. JavaScript's "undefined" is no value.
+    pub(crate) fn get(&self, name: &str) -> Option<&str> {
+        let value = &self.0[name];
+        value
+            .as_str()
+            .or(value.as_number().map(serde_json::Number::as_str))
+            .filter(|text| !matches!(*text, "" | "undefined"))
+    }
+
+    pub(crate) fn text(&self, name: &str) -> Result<&str, Refusal> {
+        self.get(name).ok_or_else(|| Refusal::bad_request(format!("{name} is required")))
+    }
+
+    pub(crate) fn parse<T: FromStr>(&self, name: &str, expected: &str) -> Result<T, Refusal> {
+        self.text(name)?.trim().parse().map_err(|_| Refusal::bad_request(format!("{name} must be {expected}")))
+    }
+
+    pub(crate) fn optional<T: FromStr>(&self, name: &str, expected: &str) -> Result<Option<T>, Refusal> {
+        self.get(name).map(|_| self.parse(name, expected)).transpose()
+    }
+
+    pub(crate) fn address(&self, name: &str) -> Result<Address, Refusal> {
+        parse_address(self.text(name)?).map_err(|error| Refusal::bad_request(format!("{name}: {error}")))
+    }
+}

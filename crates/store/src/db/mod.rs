@@ -1,0 +1,162 @@
+//! The little that the store needs of a database, with SQLite and PostgreSQL behind it.
+//!
+//! Statements are written once, with `$1` placeholders. Values are only ever bound, never spliced.
+
+mod postgres;
+mod sqlite;
+
+use std::{borrow::Cow, sync::Arc};
+
+use alloy_primitives::{Address, B256};
+
+use crate::Error;
+
+#[derive(Clone)]
+pub(crate) enum Db {
+    Sqlite(Arc<sqlite::Sqlite>),
+    Postgres(postgres::Postgres),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Durability {
+    /// On disk before the call returns: for users' data.
+    Durable,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum Cell {
+    #[default]
+    Null,
+    Int(i64),
+    Real(f64),
+    Text(String),
+    Blob(Vec<u8>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Plain,
+    Guard,
+    Script,
+}
+
+pub(crate) struct Sql {
+    text: Cow<'static, str>,
+    params: Vec<Cell>,
+    mode: Mode,
+}
+
+pub(crate) struct Row(Vec<Cell>);
+
+macro_rules! sql {
+    ($text:expr $(, $param:expr)* $(,)?) => {
+        $crate::db::Sql::new($text, vec![$($crate::db::Cell::from($param)),*])
+    };
+}
+pub(crate) use sql;
+
+impl Sql {
+    pub(crate) fn new(text: impl Into<Cow<'static, str>>, params: Vec<Cell>) -> Self {
+        Self { text: text.into(), params, mode: Mode::Plain }
+    }
+
+    /// If this statement changes no row, the whole write is undone.
+    pub(crate) fn guard(self) -> Self {
+        Self { mode: Mode::Guard, ..self }
+    }
+
+    /// Several statements, without parameters.
+    pub(crate) fn script(self) -> Self {
+        Self { mode: Mode::Script, ..self }
+    }
+}
+
+impl Db {
+    pub(crate) async fn open(location: &str) -> Result<Self, Error> {
+        match location.split_once("://") {
+            Some(("postgres" | "postgresql", _)) => postgres::Postgres::connect(location).await.map(Self::Postgres),
+            Some(_) => Err(Error::Database("its location is neither a file path nor a postgres:// URL".to_owned())),
+            None => sqlite::Sqlite::open(location).map(|db| Self::Sqlite(Arc::new(db))),
+        }
+    }
+
+    pub(crate) fn dialect(&self) -> Dialect {
+        match self {
+            Self::Sqlite(_) => Dialect::Sqlite,
+            Self::Postgres(_) => Dialect::Postgres,
+        }
+    }
+
+    /// Makes servers that start together change the schema in turn. SQLite has one writer anyway.
+    pub(crate) fn schema_lock(&self) -> Sql {
+        sql!(if self.dialect() == Dialect::Postgres {
+            "SELECT pg_advisory_xact_lock(hashtext('ddokit schema'))"
+        } else {
+            ""
+        })
+        .script()
+    }
+
+    /// Reads rows.
+    pub(crate) async fn query(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+        match self {
+            Self::Sqlite(db) => db.on_thread(move |db| db.query(&sql)).await,
+            Self::Postgres(db) => db.query(sql).await,
+        }
+    }
+
+    /// Reads one row by a key. SQLite does that in less time than a hand-over to another thread takes.
+    pub(crate) async fn lookup(&self, sql: Sql) -> Result<Option<Row>, Error> {
+        match self {
+            Self::Sqlite(db) => db.query(&sql),
+            Self::Postgres(db) => db.query(sql).await,
+        }
+        .map(|rows| rows.into_iter().next())
+    }
+
+    /// Runs statements in one transaction. `false` if a guard undid it.
+    pub(crate) async fn write(&self, durability: Durability, statements: Vec<Sql>) -> Result<bool, Error> {
+        match self {
+            Self::Sqlite(db) => db.on_thread(move |db| db.write(durability, &statements)).await,
+            Self::Postgres(db) => db.write(durability, statements).await,
+        }
+    }
+}
+
+/// A cell of another type, NULL included, reads as empty: the schema, not the caller, decides the types.
+impl Row {
+    pub(crate) fn int(&self, column: usize) -> i64 {
+        if let Cell::Int(number) = self.0[column] { number } else { 0 }
+    }
+
+    pub(crate) fn text(&mut self, column: usize) -> String {
+        if let Cell::Text(text) = std::mem::take(&mut self.0[column]) { text } else { String::new() }
+    }
+}
+
+macro_rules! cells {
+    ($($type:ty => $convert:expr;)*) => {$(
+        impl From<$type> for Cell {
+            fn from(value: $type) -> Self {
+                $convert(value)
+            }
+        }
+    )*};
+}
+
+cells! {
+    i64 => Cell::Int;
+    u64 => |number| Cell::Int(i64::try_from(number).unwrap_or(i64::MAX));
+    f64 => Cell::Real;
+    Vec<u8> => Cell::Blob;
+    // PostgreSQL refuses NUL in text.
+    &str => |text: &str| Cell::Text(text.replace('\0', "\u{fffd}"));
+    Address => |address: Address| Cell::Blob(address.to_vec());
+    B256 => |hash: B256| Cell::Blob(hash.to_vec());
+}

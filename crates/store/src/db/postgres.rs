@@ -1,0 +1,88 @@
+//! A pool of connections to a database that other servers may share.
+
+use std::time::Duration;
+
+use sqlx::{
+    AssertSqlSafe, Column, ConnectOptions, PgPool, Row as _, TypeInfo,
+    postgres::{PgArguments, PgConnectOptions, PgPoolOptions, PgRow},
+    query::Query,
+};
+
+use super::{Cell, Durability, Mode, Row, Sql};
+use crate::Error;
+
+const CONNECTIONS: u32 = 10;
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub(crate) struct Postgres(PgPool);
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(match error {
+            // Its text may quote the URL.
+            sqlx::Error::Configuration(_) => "its URL is malformed".to_owned(),
+            other => other.to_string(),
+        })
+    }
+}
+
+impl Postgres {
+    pub(super) async fn connect(url: &str) -> Result<Self, Error> {
+        let options = url.parse::<PgConnectOptions>()?.disable_statement_logging();
+        // The pool would hide a refused connection behind its time-out.
+        options.connect().await?;
+        let pool = PgPoolOptions::new()
+            .max_connections(CONNECTIONS)
+            .acquire_timeout(ACQUIRE_TIMEOUT)
+            .test_before_acquire(false);
+        Ok(Self(pool.connect_lazy_with(options)))
+    }
+
+    pub(super) async fn query(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+        Ok(bind(sql).fetch_all(&self.0).await?.iter().map(row).collect::<Result<_, _>>()?)
+    }
+
+    pub(super) async fn write(&self, durability: Durability, statements: Vec<Sql>) -> Result<bool, Error> {
+        let mut transaction = self.0.begin().await?;
+        if durability != Durability::Durable {
+            sqlx::raw_sql("SET LOCAL synchronous_commit = off").execute(&mut *transaction).await?;
+        }
+        for sql in statements {
+            let mode = sql.mode;
+            if mode == Mode::Script {
+                sqlx::raw_sql(AssertSqlSafe(sql.text.into_owned())).execute(&mut *transaction).await?;
+            } else if bind(sql).execute(&mut *transaction).await?.rows_affected() == 0 && mode == Mode::Guard {
+                transaction.rollback().await?;
+                return Ok(false);
+            }
+        }
+        transaction.commit().await?;
+        Ok(true)
+    }
+}
+
+/// A parameter is never NULL, which PostgreSQL would want a type for.
+fn bind(sql: Sql) -> Query<'static, sqlx::Postgres, PgArguments> {
+    sql.params.into_iter().fold(sqlx::query(AssertSqlSafe(sql.text.into_owned())), |query, cell| match cell {
+        Cell::Null => query.bind(None::<String>),
+        Cell::Int(number) => query.bind(number),
+        Cell::Real(number) => query.bind(number),
+        Cell::Text(text) => query.bind(text),
+        Cell::Blob(bytes) => query.bind(bytes),
+    })
+}
+
+fn row(row: &PgRow) -> Result<Row, sqlx::Error> {
+    let cells = row.columns().iter().enumerate().map(|(index, column)| {
+        Ok(match column.type_info().name() {
+            "INT8" => row.try_get::<Option<i64>, _>(index)?.map(Cell::Int),
+            "INT4" => row.try_get::<Option<i32>, _>(index)?.map(|number| Cell::Int(number.into())),
+            "FLOAT8" => row.try_get::<Option<f64>, _>(index)?.map(Cell::Real),
+            "BYTEA" => row.try_get::<Option<Vec<u8>>, _>(index)?.map(Cell::Blob),
+            _ => row.try_get::<Option<String>, _>(index)?.map(Cell::Text),
+        }
+        .unwrap_or_default())
+    });
+    cells.collect::<Result<_, _>>().map(Row)
+}

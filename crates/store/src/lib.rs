@@ -1,0 +1,46 @@
+//! The ddokit server's durable data, in SQLite or PostgreSQL.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), ddokit_store::Error> {
+//! let store = ddokit_store::Store::open("ddokit.db").await?;
+//! println!("{}", store.nonce(alloy_primitives::Address::ZERO).await?);
+//! # Ok(()) }
+//! ```
+
+mod db;
+mod migrate;
+mod nonce;
+
+pub use nonce::{InvalidNonce, Nonce};
+
+/// Why the database could not be used. No variant holds its URL.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The database failed, or cannot be reached.
+    #[error("the database failed: {0}")]
+    Database(String),
+    /// A later release has changed the schema.
+    #[error("the database has schema version {found}, and this ddokit knows only up to {known}; upgrade ddokit")]
+    TooNew {
+        /// The database's version.
+        found: i64,
+        /// The newest that this release knows.
+        known: i64,
+    },
+}
+
+/// An open database. Clones share their connections.
+#[derive(Clone)]
+pub struct Store {
+    db: db::Db,
+}
+
+impl Store {
+    /// Opens a `postgres://` URL, or else a SQLite file, which is created if need be, and brings its schema up to date.
+    pub async fn open(location: &str) -> Result<Self, Error> {
+        let db = db::Db::open(location.trim()).await?;
+        migrate::run(&db).await?;
+        Ok(Self { db })
+    }
+}

@@ -1,0 +1,129 @@
+use std::{path::PathBuf, process::Stdio};
+
+use alloy_primitives::{Address, Bytes, U64, address};
+use serde_json::{Value, json};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+};
+
+use crate::{post, root};
+
+/// The chain id that ocean.js knows as its local one.
+pub const CHAIN_ID: u64 = 8996;
+
+/// anvil's first accounts and their public keys.
+pub const ACCOUNTS: [(Address, &str); 4] = [
+    (
+        address!("0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266"),
+        "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80",
+    ),
+    (
+        address!("0x70997970C51812dc3A010C7d01b50e0d17dc79C8"),
+        "0x59c6995e998f97a5a0044966f0945389dc9e86dae88c7a8412f4603b6b78690d",
+    ),
+    (
+        address!("0x3C44CdDdB6a900fa2b585dd299e03d12FA4293BC"),
+        "0x5de4111afa1a4b94908f83103eb1f1706367c2e68ca870fc3fb9a804cdab365a",
+    ),
+    (
+        address!("0x90F79bf6EB2c4f870365E785982E1f101E93b906"),
+        "0x7c852118294e51e653712a81e05800f419141751be58f605c371e15141b007a6",
+    ),
+];
+
+/// A chain of its own.
+pub struct Anvil {
+    /// Its RPC URL.
+    pub url: String,
+    _process: Child,
+}
+
+impl Anvil {
+    /// Starts one on the Prague fork.
+    pub async fn start() -> Self {
+        Self::with(&["--hardfork", "prague"]).await
+    }
+
+    /// Starts one with these arguments.
+    pub async fn with(arguments: &[&str]) -> Self {
+        let mut command = Command::new(Self::tool("anvil"));
+        command.args(["--port", "0", "--chain-id", &CHAIN_ID.to_string()]).args(arguments);
+        let mut process = command.stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
+        let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
+        let url = loop {
+            if let Some(address) = lines.next_line().await.unwrap().expect("anvil starts").strip_prefix("Listening on ")
+            {
+                break format!("http://{address}");
+            }
+        };
+        tokio::spawn(async move { tokio::io::copy_buf(&mut lines.into_inner(), &mut tokio::io::sink()).await });
+        Self { url, _process: process }
+    }
+
+    /// The native binary of one of Foundry's tools.
+    pub fn tool(name: &str) -> PathBuf {
+        let packages = root().join("node_modules/@foundry-rs").read_dir().expect("`npm ci` has been run");
+        packages.map(|package| package.unwrap().path().join("bin").join(name)).find(|path| path.is_file()).unwrap()
+    }
+
+    /// The result of a request that must succeed.
+    pub async fn rpc(&self, method: &str, params: Value) -> Value {
+        let mut reply =
+            post(&self.url, &json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params})).await.json();
+        assert!(reply["error"].is_null(), "{method}: {reply}");
+        reply["result"].take()
+    }
+
+    /// The result of a request that gives a number.
+    pub async fn number(&self, method: &str, params: Value) -> u64 {
+        serde_json::from_value::<U64>(self.rpc(method, params).await).unwrap().to()
+    }
+
+    /// Mines empty blocks.
+    pub async fn mine(&self, blocks: u64) {
+        self.rpc("anvil_mine", json!([U64::from(blocks)])).await;
+    }
+
+    /// Whether each transaction is mined at once.
+    pub async fn automine(&self, on: bool) {
+        self.rpc("evm_setAutomine", json!([on])).await;
+    }
+
+    /// How many transactions an account has had mined, or with `"pending"`, sent.
+    pub async fn sent(&self, account: Address, tag: &str) -> u64 {
+        self.number("eth_getTransactionCount", json!([account, tag])).await
+    }
+
+    /// Sends from one of anvil's own accounts, and returns the receipt of a transaction that must succeed.
+    pub async fn send(&self, from: Address, to: Option<Address>, data: impl Into<Bytes>) -> Value {
+        let receipt = self.rpc("eth_sendTransactionSync", json!([{"from": from, "to": to, "data": data.into()}])).await;
+        assert_eq!(receipt["status"], "0x1", "{receipt}");
+        receipt
+    }
+
+    /// Deploys a contract of `tests/forge/fixtures`, which `forge build` has compiled.
+    pub async fn deploy_fixture(&self, from: Address, name: &str) -> Address {
+        let artifact =
+            std::fs::read(root().join(format!("out/Fixtures.sol/{name}.json"))).expect("`forge build` has been run");
+        let code: Bytes = serde_json::from_slice::<Value>(&artifact).unwrap()["bytecode"]["object"]
+            .as_str()
+            .unwrap()
+            .parse()
+            .unwrap();
+        serde_json::from_value(self.send(from, None, code).await["contractAddress"].take()).unwrap()
+    }
+
+    /// Runs a script of `tests/interop` with this chain's URL as its first argument, and returns the JSON that it prints.
+    pub async fn node(&self, script: &str, arguments: &[&str]) -> Value {
+        let output = Command::new("node")
+            .arg(root().join("tests/interop").join(script))
+            .arg(&self.url)
+            .args(arguments)
+            .output()
+            .await
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+}

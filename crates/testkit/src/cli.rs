@@ -1,0 +1,173 @@
+use std::{
+    collections::BTreeMap,
+    fs::{self, File},
+    path::PathBuf,
+    process::Stdio,
+    sync::Arc,
+};
+
+use serde_json::Value;
+use tempfile::{NamedTempFile, TempDir};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+};
+
+use crate::ACCOUNTS;
+
+/// The `ddokit` binary, in a directory of its own and with nothing of this process's environment. Clones share it.
+#[derive(Clone)]
+pub struct Cli {
+    binary: PathBuf,
+    directory: Arc<TempDir>,
+    environment: BTreeMap<String, String>,
+}
+
+/// How a command ended.
+#[derive(Debug)]
+pub struct Outcome {
+    /// Its exit code.
+    pub code: i32,
+    /// What it printed.
+    pub stdout: String,
+    /// What it complained of.
+    pub stderr: String,
+}
+
+/// A running `ddokit serve` or `ddokit dev`.
+pub struct Server {
+    /// Its URL.
+    pub url: String,
+    /// Its process.
+    pub process: Child,
+    log: NamedTempFile,
+}
+
+impl Cli {
+    /// That binary, with no settings.
+    pub fn new(binary: impl Into<PathBuf>) -> Self {
+        let cli =
+            Self { binary: binary.into(), directory: Arc::new(TempDir::new().unwrap()), environment: BTreeMap::new() };
+        let home = cli.path("home").display().to_string();
+        cli.with("HOME", home)
+    }
+
+    /// The same with a variable set.
+    pub fn with(&self, name: &str, value: impl ToString) -> Self {
+        let mut cli = self.clone();
+        cli.environment.insert(name.to_owned(), value.to_string());
+        cli
+    }
+
+    /// The same with the key of one of [`ACCOUNTS`].
+    pub fn as_account(&self, index: usize) -> Self {
+        self.with("DDOKIT_PRIVATE_KEY", ACCOUNTS[index].1)
+    }
+
+    /// The same without a key.
+    pub fn keyless(&self) -> Self {
+        self.with("DDOKIT_PRIVATE_KEY", "")
+    }
+
+    /// A path in its directory.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    /// Writes a file in its directory.
+    pub fn write(&self, name: &str, content: &impl ToString) {
+        fs::write(self.path(name), content.to_string()).unwrap();
+    }
+
+    /// A command whose arguments are split at spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(&self.binary);
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.directory.path())
+            .env_clear()
+            .envs(&self.environment);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
+        command
+    }
+
+    /// Runs a command to its end.
+    pub async fn run(&self, arguments: &str) -> Outcome {
+        Outcome::of(self.command(arguments).spawn().unwrap()).await
+    }
+
+    /// The JSON that a command prints. It must succeed.
+    pub async fn json(&self, arguments: &str) -> Value {
+        self.run(&format!("{arguments} --json")).await.json()
+    }
+
+    /// Starts `serve` or `dev`, on a free port unless the arguments name one, and waits until it listens.
+    pub async fn serve(&self, arguments: &str) -> Server {
+        let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
+        let log = NamedTempFile::new().unwrap();
+        let mut process =
+            self.command(&format!("{arguments} {listen} --json")).stderr(File::create(&log).unwrap()).spawn().unwrap();
+        let line = BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
+        let ready: Value =
+            serde_json::from_str(&line.unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap()))).unwrap();
+        Server { url: ready["url"].as_str().or(ready["provider"].as_str()).unwrap().to_owned(), process, log }
+    }
+}
+
+impl Outcome {
+    /// Waits for a command.
+    pub async fn of(process: Child) -> Self {
+        let output = process.wait_with_output().await.unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Self { code: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+
+    /// Its output. It must have succeeded.
+    #[track_caller]
+    pub fn ok(&self) -> &str {
+        assert_eq!(self.code, 0, "{}", self.stderr);
+        &self.stdout
+    }
+
+    /// Its output as JSON. It must have succeeded.
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(self.ok()).unwrap()
+    }
+
+    /// Its output as a JSON value a line. It must have succeeded.
+    #[track_caller]
+    pub fn lines(&self) -> Vec<Value> {
+        self.ok().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// Checks that it ended with this code and said these words.
+    #[track_caller]
+    pub fn fails(&self, code: i32, words: &str) -> &Self {
+        assert!(self.code == code && self.stderr.contains(words), "expected {code} {words:?}, got {self:#?}");
+        self
+    }
+}
+
+impl Server {
+    /// `kill -9`.
+    pub async fn kill(&mut self) {
+        self.process.kill().await.unwrap();
+    }
+
+    /// Sends SIGTERM, and returns whether it then ended with success.
+    pub async fn terminate(&mut self) -> bool {
+        Command::new("kill").arg(self.process.id().unwrap().to_string()).status().await.unwrap();
+        self.process.wait().await.unwrap().success()
+    }
+
+    /// The flag that starts another server at the same URL.
+    pub fn same_port(&self) -> String {
+        format!("--listen {}", self.url.trim_start_matches("http://"))
+    }
+
+    /// What it has logged.
+    pub fn log(&self) -> String {
+        fs::read_to_string(&self.log).unwrap()
+    }
+}

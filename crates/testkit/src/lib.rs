@@ -1,0 +1,60 @@
+//! What ddokit's tests and benchmarks stand on: anvil, a faulty RPC proxy, the binary, and fixtures.
+//!
+//! Everything listens on loopback at a free port, and stops when it is dropped. A failure here is a panic.
+#![allow(clippy::unwrap_used)]
+
+mod anvil;
+mod cli;
+mod http;
+mod proxy;
+mod stack;
+
+use std::path::{Path, PathBuf};
+
+pub use anvil::{ACCOUNTS, Anvil, CHAIN_ID};
+pub use cli::{Cli, Outcome, Server};
+pub use http::{Answer, Stub, get, post};
+pub use proxy::{Fault, Proxy, span};
+use serde_json::{Value, json};
+pub use stack::{Contracts, Stack};
+
+/// The repository.
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap().to_owned()
+}
+
+/// The name and content of each file in a folder of other people's documents, under `$DDOKIT_VECTORS`.
+pub fn vectors(folder: &str, prefix: &str) -> Vec<(String, Vec<u8>)> {
+    let directory =
+        PathBuf::from(std::env::var_os("DDOKIT_VECTORS").expect("DDOKIT_VECTORS names the vectors' folder"));
+    let files = directory.join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let mut vectors: Vec<_> = files
+        .map(|path| (path.file_name().unwrap().to_str().unwrap().to_owned(), std::fs::read(&path).unwrap()))
+        .filter(|(name, _)| name.starts_with(prefix) && name.ends_with(".json"))
+        .collect();
+    assert!(!vectors.is_empty(), "no vectors start with {prefix}");
+    vectors.sort();
+    vectors
+}
+
+/// A file location that must never show in clear anywhere.
+pub const CANARY: &str = "https://files.example.com/canary-7f3a9.csv";
+
+/// A valid draft with one service, whose file is [`CANARY`].
+pub fn draft(name: &str) -> Value {
+    json!({
+        "metadata": {"type": "dataset", "name": name, "description": "Daily rainfall ― São Paulo, 東京 🌧", "author": "Test"},
+        "services": [{"type": "access", "files": [{"type": "url", "url": CANARY}]}],
+    })
+}
+
+/// Waits up to 30 seconds for something to come about.
+pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    for _ in 0..1500 {
+        if let Some(value) = probe().await {
+            return value;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    panic!("gave up waiting for {what}");
+}

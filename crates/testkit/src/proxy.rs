@@ -1,0 +1,119 @@
+use std::{
+    io,
+    ops::RangeInclusive,
+    sync::{Arc, Mutex},
+};
+
+use alloy_primitives::U64;
+use axum::{
+    Json, Router,
+    body::{Body, Bytes},
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use serde_json::{Value, json};
+
+use crate::{Stub, post};
+
+/// What the proxy does with a request.
+#[derive(Clone)]
+pub enum Fault {
+    /// Passes it on.
+    None,
+    /// Passes this request on in its place.
+    Replace(Value),
+    /// Answers with an HTTP status, and a JSON-RPC code and message.
+    Error(u16, i64, String),
+    /// Answers with this result.
+    Result(Value),
+    /// Answers with a gateway's error page.
+    Html,
+    /// Breaks the connection.
+    Drop,
+    /// Passes it on, and then answers as the other fault does.
+    After(Box<Fault>),
+    /// Passes it on, and edits the result.
+    Edit(Arc<dyn Fn(&mut Value) + Send + Sync>),
+}
+
+impl Fault {
+    /// A JSON-RPC error under HTTP 200.
+    pub fn error(code: i64, message: &str) -> Self {
+        Self::Error(200, code, message.to_owned())
+    }
+
+    /// Refuses a request for the logs of more than `blocks` blocks, with this message.
+    pub fn cap(request: &Value, blocks: u64, message: &str) -> Self {
+        let too_wide = span(request).is_some_and(|span| span.end().saturating_sub(*span.start()) >= blocks);
+        if too_wide { Self::Error(400, -32600, message.to_owned()) } else { Self::None }
+    }
+}
+
+type Rule = Box<dyn FnMut(&Value) -> Fault + Send>;
+
+/// A JSON-RPC proxy that records requests and injects faults.
+pub struct Proxy {
+    /// Its URL.
+    pub url: String,
+    state: Arc<Mutex<(Rule, Vec<Value>)>>,
+    _server: Stub,
+}
+
+/// The blocks that an `eth_getLogs` request asks for.
+pub fn span(request: &Value) -> Option<RangeInclusive<u64>> {
+    let block = |key: &str| Some(serde_json::from_value::<U64>(request["params"][0][key].clone()).ok()?.to());
+    (request["method"] == "eth_getLogs").then(|| Some(block("fromBlock")?..=block("toBlock")?))?
+}
+
+impl Proxy {
+    /// Stands before the node at `upstream`, and treats each request as `rule` says.
+    pub async fn start(upstream: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Self {
+        let state = Arc::new(Mutex::new((Box::new(rule) as Rule, Vec::new())));
+        let (upstream, shared) = (upstream.to_owned(), state.clone());
+        let server = Stub::start(Router::new().fallback(async move |Json(request): Json<Value>| {
+            let fault = {
+                let (rule, seen) = &mut *shared.lock().unwrap();
+                seen.push(request.clone());
+                rule(&request)
+            };
+            answer(&upstream, &request, fault).await
+        }))
+        .await;
+        Self { url: server.url.clone(), state, _server: server }
+    }
+
+    /// Changes the rule.
+    pub fn set(&self, rule: impl FnMut(&Value) -> Fault + Send + 'static) {
+        self.state.lock().unwrap().0 = Box::new(rule);
+    }
+
+    /// The requests since this was last called.
+    pub fn take(&self) -> Vec<Value> {
+        std::mem::take(&mut self.state.lock().unwrap().1)
+    }
+}
+
+async fn answer(upstream: &str, request: &Value, mut fault: Fault) -> Response {
+    while let Fault::After(next) = fault {
+        post(upstream, request).await;
+        fault = *next;
+    }
+    let result = |result: Value| Json(json!({"jsonrpc": "2.0", "id": request["id"], "result": result})).into_response();
+    match fault {
+        Fault::None | Fault::After(_) => post(upstream, request).await.0.body.into_response(),
+        Fault::Replace(other) => post(upstream, &other).await.0.body.into_response(),
+        Fault::Error(status, code, message) => {
+            let error = json!({"jsonrpc": "2.0", "id": request["id"], "error": {"code": code, "message": message}});
+            (StatusCode::from_u16(status).unwrap(), Json(error)).into_response()
+        }
+        Fault::Result(value) => result(value),
+        Fault::Html => (StatusCode::BAD_GATEWAY, "<html><body>Bad gateway</body></html>").into_response(),
+        Fault::Drop => Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>(io::Error::other("dropped"))]))
+            .into_response(),
+        Fault::Edit(edit) => {
+            let mut value = post(upstream, request).await.json()["result"].take();
+            edit(&mut value);
+            result(value)
+        }
+    }
+}
