@@ -27,9 +27,10 @@ contract DataNft is ERC721, NftRoles, IDataNft {
     string private _decryptorUrl;
     string private _decryptorAddress;
 
-    // The next seven share one slot, which is why they are not a LogIndex.
+    // The next eight share one slot, which is why they are not a LogIndex.
     uint40 private _createdAt;
     uint32 private _versions;
+    uint32 private _changes;
     uint48 private _metadataBlock;
     uint48 private _changeBlock;
     uint8 private _datatokenCount;
@@ -140,7 +141,11 @@ contract DataNft is ERC721, NftRoles, IDataNft {
     /// @inheritdoc IDataNft
     function logIndex() external view returns (LogIndex memory) {
         return LogIndex({
-            createdAt: _createdAt, versions: _versions, metadataBlock: _metadataBlock, changeBlock: _changeBlock
+            createdAt: _createdAt,
+            versions: _versions,
+            changes: _changes,
+            metadataBlock: _metadataBlock,
+            changeBlock: _changeBlock
         });
     }
 
@@ -238,9 +243,10 @@ contract DataNft is ERC721, NftRoles, IDataNft {
     }
 
     // Runs last, because some of Ocean's clients take a receipt's first log for the metadata event.
+    // The count always changes and the log ignores the block, so that a gas estimate holds in the next block too.
     function _linkChange() private {
         uint256 previous = _changeBlock;
-        if (previous == block.number) return;
+        ++_changes;
         _changeBlock = block.number.toUint48();
         if (previous != 0) emit PreviousChange(previous);
     }

@@ -116,8 +116,8 @@ contract Datatoken is ERC20, IDatatoken {
     /* VIEWS */
 
     /// @inheritdoc IDatatoken
-    function getPermissions(address account) external view returns (Permissions memory) {
-        return Permissions({minter: isMinter(account), paymentManager: _nft().isERC20Deployer(account)});
+    function getPermissions(address account) external view returns (Permissions memory held) {
+        (held.minter, held.paymentManager) = permissions(account);
     }
 
     /// @inheritdoc IDatatoken
@@ -144,6 +144,11 @@ contract Datatoken is ERC20, IDatatoken {
     /// @inheritdoc IDatatoken
     function cap() public view returns (uint256) {
         return ~_invertedCap;
+    }
+
+    /// @inheritdoc IDatatoken
+    function permissions(address account) public view returns (bool, bool) {
+        return (isMinter(account), _nft().isERC20Deployer(account));
     }
 
     /// @inheritdoc IDatatoken

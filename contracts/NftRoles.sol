@@ -116,3 +116,4 @@ abstract contract NftRoles is INftRoles {
         _roles[rolesEpoch][account] &= ~role;
     }
 }
+

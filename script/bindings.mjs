@@ -6,7 +6,10 @@ const root = new URL('..', import.meta.url)
 /** @param {string} name */
 const artifact = (name) => JSON.parse(readFileSync(new URL(`out/${name}.sol/${name}.json`, root), 'utf8'))
 /** @param {string} name */
-const abi = (name) => `[\n${artifact(name).abi.map((/** @type {object} */ item) => JSON.stringify(item)).join(',\n')}\n]\n`
+const abi = (name) =>
+  `[\n${artifact(name)
+    .abi.map((/** @type {object} */ item) => JSON.stringify(item))
+    .join(',\n')}\n]\n`
 
 const files = {
   'AssetFactory.json': abi('AssetFactory'),

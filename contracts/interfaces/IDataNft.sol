@@ -34,7 +34,7 @@ interface IDataNft is IERC721Metadata, INftRoles {
         address indexed updatedBy, string tokenURI, uint256 tokenID, uint256 timestamp, uint256 blockNumber
     );
 
-    /// @notice Follows a block's first write and names the last earlier block with one, so history needs no scan.
+    /// @notice Follows each change but the first, and names the block of the one before, so history needs no scan.
     event PreviousChange(uint256 blockNumber);
 
     error NotFactory(address account);

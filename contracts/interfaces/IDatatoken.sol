@@ -93,6 +93,9 @@ interface IDatatoken is IERC20Metadata {
     /// @notice The roles that `account` holds now.
     function getPermissions(address account) external view returns (Permissions memory);
 
+    /// @notice The same, under the name by which ocean.js asks before it mints.
+    function permissions(address account) external view returns (bool minter, bool paymentManager);
+
     /// @notice Who receives the tokens spent on orders.
     function getPaymentCollector() external view returns (address);
 

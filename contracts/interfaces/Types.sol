@@ -93,11 +93,13 @@ struct DatatokenView {
 /// @notice Where an NFT's documents are in the logs.
 /// @param createdAt Timestamp of the NFT's creation.
 /// @param versions How many documents were written.
+/// @param changes How many documents were written and states set.
 /// @param metadataBlock `block.number` at the newest document; zero before the first.
 /// @param changeBlock `block.number` at the newest document or change of state; zero before the first.
 struct LogIndex {
     uint40 createdAt;
     uint32 versions;
+    uint32 changes;
     uint48 metadataBlock;
     uint48 changeBlock;
 }

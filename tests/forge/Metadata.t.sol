@@ -30,7 +30,7 @@ contract MetadataTest is AssetTest {
         assertTrue(hasMetadata);
     }
 
-    function test_EachBlockWithAChangeLinksOnceToTheOneBefore() public {
+    function test_EachChangeLinksToTheOneBefore() public {
         vm.recordLogs();
         write(nft, document("v2"));
         write(nft, document("v3"));
@@ -38,15 +38,29 @@ contract MetadataTest is AssetTest {
         nft.setMetaDataState(1);
 
         Vm.Log[] memory logs = vm.getRecordedLogs();
-        assertEq(logs.length, 5);
+        assertEq(logs.length, 6);
         assertEq(logs[1].topics[0], keccak256("PreviousChange(uint256)"));
         assertEq(abi.decode(logs[1].data, (uint256)), 100);
-        assertEq(abi.decode(logs[4].data, (uint256)), 200);
+        assertEq(abi.decode(logs[3].data, (uint256)), 200);
+        assertEq(abi.decode(logs[5].data, (uint256)), 200);
 
         LogIndex memory index = nft.logIndex();
         assertEq(uint256(index.versions), 3);
+        assertEq(uint256(index.changes), 4);
         assertEq(uint256(index.metadataBlock), 200);
         assertEq(uint256(index.changeBlock), 300);
+    }
+
+    function test_AGasEstimateFromTheLastChangesBlockHoldsInTheNext() public {
+        nft.setMetaDataState(1);
+        uint256[2] memory used;
+        for (uint256 i; i < 2; ++i) {
+            vm.roll(200 + i);
+            uint256 before = gasleft();
+            nft.setMetaDataState(1);
+            used[i] = before - gasleft();
+        }
+        assertAlmostEq(used[0], used[1], 50);
     }
 
     function test_EveryStateFollowsEveryOther() public {

@@ -1,3 +1,5 @@
+//! Deploys the contracts on anvil, publishes an asset and resolves it.
+
 use ddokit_client::{Chain, Draft, Encoding, Factory, Fees, Publisher, Resolver, Sender, Wallet};
 
 #[tokio::main]

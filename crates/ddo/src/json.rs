@@ -1,6 +1,9 @@
 //! JSON as Ocean's tools write it.
 
-use std::fmt::{self, Write};
+use std::{
+    cmp::Ordering,
+    fmt::{self, Write},
+};
 
 use serde_json::{Map, Number, Value};
 
@@ -38,14 +41,14 @@ pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
 pub fn stringify(value: &Value) -> String {
     let mut text = Vec::new();
     // JavaScript lists an object's array-index keys first, in numeric order. The sort is stable.
-    write(&mut text, value, &|entries| entries.sort_by_key(|(key, _)| array_index(key).unwrap_or(u32::MAX)));
+    write(&mut text, value, |a, b| array_index(a).cmp(&array_index(b)));
     String::from_utf8(text).expect("JSON is UTF-8")
 }
 
 /// As [`stringify`], but with the keys sorted at every level (RFC 8785).
 pub fn canonical(value: &Value) -> String {
     let mut text = Vec::new();
-    write(&mut text, value, &|entries| entries.sort_by(|(a, _), (b, _)| a.encode_utf16().cmp(b.encode_utf16())));
+    write(&mut text, value, |a, b| a.encode_utf16().cmp(b.encode_utf16()));
     String::from_utf8(text).expect("JSON is UTF-8")
 }
 
@@ -56,7 +59,7 @@ pub fn differences(a: &Value, b: &Value) -> Vec<String> {
     paths
 }
 
-fn write(out: &mut Vec<u8>, value: &Value, order: &dyn Fn(&mut Vec<(&String, &Value)>)) {
+fn write(out: &mut Vec<u8>, value: &Value, order: fn(&str, &str) -> Ordering) {
     const IN_MEMORY: &str = "writing to memory cannot fail";
     match value {
         Value::Number(number) => out.extend(javascript_number(number).bytes()),
@@ -69,8 +72,8 @@ fn write(out: &mut Vec<u8>, value: &Value, order: &dyn Fn(&mut Vec<(&String, &Va
             out.push(b']');
         }
         Value::Object(members) => {
-            let mut entries = members.iter().collect();
-            order(&mut entries);
+            let mut entries: Vec<_> = members.iter().collect();
+            entries.sort_by(|(a, _), (b, _)| order(a, b));
             out.push(b'{');
             for (index, (key, member)) in entries.into_iter().enumerate() {
                 out.extend((index > 0).then_some(b','));
@@ -88,8 +91,9 @@ pub(crate) fn javascript_number(number: &Number) -> String {
     number.as_f64().map_or_else(|| "null".to_owned(), |float| ryu_js::Buffer::new().format_finite(float).to_owned())
 }
 
-fn array_index(key: &str) -> Option<u32> {
-    key.parse::<u32>().ok().filter(|index| index.to_string() == key)
+/// The key as an array index, or `u32::MAX`, which is none.
+fn array_index(key: &str) -> u32 {
+    key.parse::<u32>().ok().filter(|index| index.to_string() == key).unwrap_or(u32::MAX)
 }
 
 fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Vec<String>) {

@@ -107,15 +107,15 @@ fn is_deep_enough(changes: &[Change], depth: Depth) -> bool {
 
 /// An empty answer is no proof: a node that lags or prunes gives one too.
 fn is_complete(record: &NftRecord, changes: &[Change], depth: Depth) -> bool {
-    let mut writes = changes.iter().filter_map(Change::write);
-    let Some(newest) = writes.clone().next_back().filter(|_| is_deep_enough(changes, depth)) else {
+    let Some(newest) = changes.iter().filter_map(Change::write).next_back().filter(|_| is_deep_enough(changes, depth))
+    else {
         return !record.has_metadata;
     };
     match &record.trail {
         // A later write than the index knows is fine: it came after the index was read.
         Trail::Indexed(index) => {
             newest.contract_block >= index.metadata_block
-                && (depth == Depth::Newest || writes.nth(index.versions.saturating_sub(1) as usize).is_some())
+                && (depth == Depth::Newest || changes.len() >= index.changes as usize)
         }
         Trail::Unindexed { decryptor_url, .. } => {
             newest.decryptor_url == *decryptor_url

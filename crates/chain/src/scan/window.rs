@@ -1,7 +1,7 @@
 //! How many blocks a node will search in one request, learned from what it accepts and refuses.
 
 const FIRST_PATIENCE: u32 = 4;
-const MAX_PATIENCE: u32 = 256;
+const MAX_PATIENCE: u32 = 64;
 
 #[derive(Debug)]
 pub(crate) struct Window {

@@ -89,7 +89,7 @@ proptest! {
         let (bytes, flags) = (ddo(&document()).to_bytes(), Flags { compressed, encrypted: false });
         let mut data = if compressed { PACKED.clone() } else { bytes.clone() };
         let at = place.index(data.len());
-        if cut { data.truncate(at) } else { data[at] ^= 1 << bit }
+        if cut { data.truncate(at) } else { data[at] ^= 1u8 << bit }
         let opened = envelope::decompress(&data, flags).and_then(|plain| envelope::verify(&plain, flags, envelope::hash(&bytes), nft(), 1));
         prop_assert!(opened.is_err());
     }

@@ -1,0 +1,39 @@
+//! The measurements behind `script/bench`. Each figure stands beside its peer's from the same run.
+#![allow(clippy::unwrap_used)]
+
+mod assets;
+mod report;
+
+use std::process::ExitCode;
+
+use crate::report::Report;
+
+/// The `ddokit` that was built beside this program.
+fn binary() -> String {
+    std::env::current_exe().unwrap().with_file_name("ddokit").display().to_string()
+}
+
+macro_rules! sections {
+    ($($name:literal => $run:path,)*) => {
+        #[tokio::main]
+        async fn main() -> ExitCode {
+            let chosen: Vec<String> = std::env::args().skip(1).collect();
+            let names = [$($name),*];
+            if !chosen.iter().all(|name| names.contains(&name.as_str())) {
+                eprintln!("the sections are: {}", names.join(", "));
+                return ExitCode::from(2);
+            }
+            let mut report = Report::start();
+            $(if chosen.is_empty() || chosen.iter().any(|name| name == $name) {
+                $run(&mut report).await;
+            })*
+            report.finish()
+        }
+    };
+}
+
+sections! {
+    "publish" => assets::publishing,
+    "resolve" => assets::resolving,
+    "validate" => assets::validating,
+}

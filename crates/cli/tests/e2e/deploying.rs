@@ -1,0 +1,140 @@
+use std::process::Stdio;
+
+use ddokit_testkit::{ACCOUNTS, Anvil, Cli, Fault, Outcome, Proxy, Stub, draft, root};
+use serde_json::{Value, json};
+use tokio::process::Command;
+
+use crate::BINARY;
+
+fn keystore(cli: &Cli, account: usize) {
+    let mut cast = std::process::Command::new(Anvil::tool("cast"));
+    cast.args(["wallet", "import", "me", "--private-key", ACCOUNTS[account].1, "--unsafe-password", "pw"])
+        .env("HOME", cli.path("home"));
+    assert!(cast.output().unwrap().status.success());
+    cli.write("password", &"pw\n");
+}
+
+fn plain_draft(cli: &Cli) {
+    cli.write("a.json", &json!({"version": "4.5.0", "metadata": draft("Rain")["metadata"]}));
+}
+
+#[tokio::test]
+async fn deploy_leaves_what_later_commands_need() {
+    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
+    keystore(&cli, 1);
+    cli.write("ddokit.toml", &"# mine\ndatabase = \"kept.db\"\n");
+    cli.run(&format!("deploy --rpc-url {}", anvil.url)).await.fails(2, "no key is set");
+    cli.run(&format!("deploy --rpc-url {} --account me", anvil.url)).await.fails(2, "--password-file");
+    let deployed = cli.json(&format!("deploy --rpc-url {} --account me --password-file password", anvil.url)).await;
+    assert_eq!((&deployed["chainId"], &deployed["startBlock"]), (&json!(8996), &json!(1)));
+    assert_eq!(deployed["factory"], ACCOUNTS[1].0.create(0).to_string());
+
+    plain_draft(&cli);
+    let did = cli.json("publish a.json --plain --password-file password").await["did"].take();
+    assert_eq!(
+        cli.json(&format!("resolve {}", did.as_str().unwrap())).await["nft"]["owner"],
+        ACCOUNTS[1].0.to_string()
+    );
+    assert!(std::fs::read_to_string(cli.path("ddokit.toml")).unwrap().starts_with("# mine\ndatabase = \"kept.db\"\n"));
+
+    let mainnet = Proxy::start(&anvil.url, |_| Fault::Result(json!("0x1"))).await;
+    cli.with("ETH_RPC_URL", &mainnet.url)
+        .run("publish a.json --plain")
+        .await
+        .fails(2, "is on chain 8996, and the node serves chain 1");
+}
+
+#[tokio::test]
+async fn keys_and_rpc_urls_are_never_shown_or_saved() {
+    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY).as_account(0));
+    let proxy = Proxy::start(&anvil.url, |_| Fault::None).await;
+    let (key, mut shown) = (ACCOUNTS[0].1, Vec::new());
+    let cli = cli.with("ETH_RPC_URL", format!("{}/v3/topsecret", proxy.url));
+    shown.push(cli.run("deploy").await);
+    assert!(!std::fs::read_to_string(cli.path("ddokit.toml")).unwrap().contains("topsecret"));
+
+    proxy.set(|_| Fault::Error(401, -32000, "invalid project id topsecret".into()));
+    for arguments in [
+        "deploy",
+        "deploy --help",
+        "deploy --rpc-url ws://topsecret",
+        &format!("deploy --rpc-url {}/topsecret", Stub::dead_url().await),
+    ] {
+        shown.push(cli.run(arguments).await);
+    }
+    proxy.set(|_| Fault::None);
+    shown.push(cli.run(&format!("deploy --account {key}")).await);
+    shown.push(cli.with("DDOKIT_PRIVATE_KEY", &key[..65]).run("deploy").await);
+    for settings in ["rpc_url = \"https://topsecret", "chain_id = \"https://topsecret\""] {
+        cli.write("ddokit.toml", &settings);
+        shown.push(cli.run("deploy").await);
+    }
+    assert_eq!(shown.iter().map(|outcome| outcome.code).collect::<Vec<_>>(), [0, 1, 0, 2, 1, 2, 2, 2, 2]);
+    let everything = format!("{shown:?}");
+    assert!(!everything.contains("topsecret") && !everything.contains(&key[2..20]), "{everything}");
+}
+
+#[tokio::test]
+async fn settings_of_a_later_version_or_with_a_typo_are_refused() {
+    let cli = Cli::new(BINARY);
+    for (settings, words) in [("version = 2\nnew = 1", "upgrade"), ("\nfactroy = 1", "line 2: unknown field `factroy`")]
+    {
+        cli.write("ddokit.toml", &settings);
+        cli.run("deploy").await.fails(2, words);
+    }
+}
+
+#[tokio::test]
+async fn dev_leaves_a_stack_for_the_users_commands_and_takes_anvil_down_with_it() {
+    let cli = Cli::new(BINARY).with("DDOKIT_ANVIL", Anvil::tool("anvil").display());
+    let mut dev = cli.serve("dev --anvil-port 0").await;
+    cli.run("init a.json").await.ok();
+    let did = cli.json("publish a.json").await["did"].take();
+    let resolve = format!("resolve {}", did.as_str().unwrap());
+    let asset = cli.json(&resolve).await;
+    assert!(dev.terminate().await, "{}", dev.log());
+    assert_eq!(asset["services"][0]["serviceEndpoint"], dev.url);
+    cli.run(&resolve).await.fails(1, "the connection was refused");
+
+    cli.write("ddokit.toml", &"account = \"real\"");
+    cli.run("dev").await.fails(2, "would replace");
+}
+
+#[tokio::test]
+async fn the_forge_scripts_deploy_and_publish_with_a_keystore() {
+    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
+    keystore(&cli, 1);
+    let script = async |name: &str, factory: &str| {
+        let mut forge = Command::new(Anvil::tool("forge"));
+        forge.current_dir(root()).args([
+            "script",
+            &format!("script/{name}.s.sol"),
+            "--rpc-url",
+            "sepolia",
+            "--broadcast",
+            "--json",
+        ]);
+        forge
+            .args(["--account", "me", "--sender", &ACCOUNTS[1].0.to_string(), "--password-file"])
+            .arg(cli.path("password"));
+        forge
+            .env("HOME", cli.path("home"))
+            .env("FOUNDRY_BROADCAST", cli.path("broadcast"))
+            .env("SEPOLIA_RPC_URL", &anvil.url)
+            .env("DDOKIT_FACTORY", factory);
+        Outcome::of(forge.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()).await
+    };
+    let returned = |outcome: Outcome, name: &str| {
+        let lines = outcome.ok().lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+        lines
+            .filter_map(|line| Some(line["returns"][name]["value"].as_str()?.trim_matches('"').to_owned()))
+            .next()
+            .unwrap()
+    };
+    let factory = returned(script("Deploy", "").await, "factory");
+    let did = returned(script("Publish", &factory).await, "did");
+
+    let outcome = cli.run(&format!("resolve {did} --factory {factory} --rpc-url {}", anvil.url)).await;
+    assert_eq!((&outcome.json()["nft"]["owner"], outcome.stderr.as_str()), (&json!(ACCOUNTS[1].0.to_string()), ""));
+    assert_ne!(script("Publish", &factory).await.code, 0);
+}

@@ -1,0 +1,6 @@
+// Usage: node deploy-ocean.mjs RPC_URL GENERATION. Prints the addresses as JSON.
+import { deployV4 } from './ocean.mjs'
+
+const [url, generation] = process.argv.slice(2)
+console.log(JSON.stringify(await { v4: deployV4 }[generation](url)))
+process.exit(0)

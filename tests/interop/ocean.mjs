@@ -1,0 +1,49 @@
+// Ocean's published bytecode on a local chain.
+import { createRequire } from 'node:module'
+import { ContractFactory, HDNodeWallet, JsonRpcProvider, ZeroAddress } from 'ethers'
+
+export const CHAIN_ID = 8996
+const require = createRequire(import.meta.url)
+const FOLDERS = {
+  ERC721Factory: '',
+  ERC721Template: 'templates/',
+  ERC20Template: 'templates/',
+  FactoryRouter: 'pools/',
+  OPFCommunityFeeCollector: 'communityFee/',
+}
+
+export const artifact = (name) =>
+  require(`@oceanprotocol/contracts/artifacts/contracts/${FOLDERS[name]}${name}.sol/${name}.json`)
+
+/** One of anvil's accounts, on a connection that caches nothing. */
+export function account(url, index) {
+  const provider = new JsonRpcProvider(url, CHAIN_ID, {
+    staticNetwork: true,
+    cacheTimeout: -1,
+    pollingInterval: 20,
+    batchMaxCount: 1,
+  })
+  return HDNodeWallet.fromPhrase(`${'test '.repeat(11)}junk`, '', `m/44'/60'/0'/0/${index}`).connect(provider)
+}
+
+async function create(signer, { abi, bytecode }, ...parameters) {
+  const contract = await new ContractFactory(abi, bytecode, signer).deploy(...parameters)
+  await contract.deploymentTransaction().wait()
+  return contract
+}
+
+export async function deployV4(url) {
+  const admin = account(url, 0)
+  const nft = await create(admin, artifact('ERC721Template'))
+  const token = await create(admin, artifact('ERC20Template'))
+  const fees = await create(admin, artifact('OPFCommunityFeeCollector'), admin, admin)
+  // Nothing is priced here, so any contract will do for the router's OCEAN token and pool template.
+  const router = await create(admin, artifact('FactoryRouter'), admin, token, token, fees, [])
+  const factory = await create(admin, artifact('ERC721Factory'), nft, token, router)
+  await (await router.addFactory(factory)).wait()
+  return { factory: factory.target }
+}
+
+/** The file that ocean.js reads a local chain's contracts from. */
+export const addressFile = (factory) =>
+  JSON.stringify({ development: { chainId: CHAIN_ID, startBlock: 0, Ocean: ZeroAddress, ERC721Factory: factory } })

@@ -1,0 +1,45 @@
+// Ocean's side of script/bench. Usage: node peer.mjs RPC_URL MEASURE [ARGUMENT]. Prints the figure as JSON.
+import { randomBytes } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { DDOManager } from '@oceanprotocol/ddo-js'
+import { Contract, MaxUint256, sha256, ZeroAddress } from 'ethers'
+import { account, artifact, deployV4 } from './ocean.mjs'
+
+const [url, measure, argument] = process.argv.slice(2)
+const gas = async (sending) => Number((await (await sending).wait()).gasUsed)
+
+const MEASURES = {
+  /** The two transactions of ocean.js's createAsset, for a payload of this size and this decryptor URL. */
+  async publishGas() {
+    const { bytes, provider } = JSON.parse(argument)
+    const alice = account(url, 1)
+    const factory = new Contract((await deployV4(url)).factory, artifact('ERC721Factory').abi, alice)
+    const nftData = ['Data NFT', 'DN-1', 1, 'https://example.com/nft', true, alice]
+    const tokenData = [1, ['Datatoken', 'DT-1'], [alice, ZeroAddress, ZeroAddress, ZeroAddress], [MaxUint256, 0], []]
+    // The first asset also pays for the factory's counters, which later ones do not.
+    await gas(factory.createNftWithErc20(nftData, tokenData))
+    const [address] = await factory.createNftWithErc20.staticCall(nftData, tokenData)
+    const creation = await gas(factory.createNftWithErc20(nftData, tokenData))
+    const [nft, data] = [new Contract(address, artifact('ERC721Template').abi, alice), randomBytes(bytes)]
+    return creation + (await gas(nft.setMetaData(0, provider, '', '0x02', data, sha256(data), [])))
+  },
+
+  /** Documents a second, after a warm-up. */
+  async validationRate() {
+    const text = readFileSync(argument, 'utf8')
+    const rate = async (seconds) => {
+      const start = performance.now()
+      let count = 0
+      for (; performance.now() - start < seconds * 1000; count++) {
+        const [valid] = await DDOManager.getDDOClass(JSON.parse(text)).validate()
+        if (!valid) throw new Error('ddo-js refuses the sample')
+      }
+      return (count * 1000) / (performance.now() - start)
+    }
+    await rate(1)
+    return rate(3)
+  },
+}
+
+console.log(JSON.stringify(await MEASURES[measure]()))
+process.exit(0)

@@ -1,0 +1,63 @@
+// anvil, a factory and a ddokit server for one test. script/test puts the binaries on PATH.
+import { execFile, spawn } from 'node:child_process'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
+
+function start(t, command, parameters, options, pattern) {
+  const child = spawn(command, parameters, { ...options, stdio: ['ignore', 'pipe', 'ignore'] })
+  t.after(() => child.kill('SIGKILL'))
+  return new Promise((resolve, reject) => {
+    child.on('error', reject).on('exit', () => reject(new Error(`${command} stopped`)))
+    createInterface({ input: child.stdout }).on('line', (line) => pattern.test(line) && resolve(line.match(pattern)[1]))
+  })
+}
+
+/** A directory of its own, and `run` for ddokit commands in it. */
+export function workspace(t) {
+  const cwd = mkdtempSync(join(tmpdir(), 'ddokit-'))
+  t.after(() => rmSync(cwd, { recursive: true, force: true }))
+  const env = { PATH: process.env.PATH, HOME: cwd }
+  const run = (...parameters) =>
+    new Promise((resolve) => {
+      execFile('ddokit', [...parameters, '--json'], { cwd, env }, (error, stdout, stderr) =>
+        resolve({ code: error?.code ?? 0, stdout, stderr }),
+      )
+    })
+  const json = async (...parameters) => {
+    const { code, stdout, stderr } = await run(...parameters)
+    if (code !== 0) throw new Error(`ddokit ${parameters.join(' ')}: ${stderr}`)
+    return JSON.parse(stdout)
+  }
+  const write = (name, content) => {
+    writeFileSync(join(cwd, name), typeof content === 'string' ? content : JSON.stringify(content))
+    return join(cwd, name)
+  }
+  return { cwd, env, run, json, write }
+}
+
+export async function stack(t, contracts) {
+  const cli = workspace(t)
+  const anvil = ['--port', '0', '--chain-id', `${CHAIN_ID}`]
+  const url = `http://${await start(t, 'anvil', anvil, {}, /^Listening on (.+)/)}`
+  const [admin, alice, bob, providerKey] = [0, 1, 2, 3].map((index) => account(url, index))
+
+  Object.assign(cli.env, { ETH_RPC_URL: url, DDOKIT_PRIVATE_KEY: admin.privateKey })
+  const { factory } = contracts === 'ours' ? await cli.json('deploy') : await deployV4(url)
+  process.env.ADDRESS_FILE = cli.write('address.json', addressFile(factory))
+
+  Object.assign(cli.env, { DDOKIT_FACTORY: factory, DDOKIT_PRIVATE_KEY: providerKey.privateKey })
+  const serve = ['serve', '--listen', '127.0.0.1:0', '--allow-private-hosts']
+  const server = await start(t, 'ddokit', serve, { cwd: cli.cwd, env: cli.env }, /^serving at (\S+)/)
+  Object.assign(cli.env, { DDOKIT_PROVIDER: server, DDOKIT_PRIVATE_KEY: alice.privateKey })
+  return { cli, url, factory, server, alice, bob, providerKey }
+}
+
+export const FILES = [{ type: 'url', url: 'https://files.example.com/rain.csv', method: 'GET' }]
+
+export const draft = (name) => ({
+  metadata: { type: 'dataset', name, description: 'Daily rainfall ― São Paulo 🌧', author: 'Test' },
+  services: [{ type: 'access', files: FILES }],
+})
