@@ -11,12 +11,17 @@ const abi = (name) =>
     .abi.map((/** @type {object} */ item) => JSON.stringify(item))
     .join(',\n')}\n]\n`
 
+/** @param {string} name */
+const bytecode = (name) => `${artifact(name).bytecode.object}\n`
+
 const files = {
   'AssetFactory.json': abi('AssetFactory'),
   'DataNft.json': abi('DataNft'),
   'Datatoken.json': abi('Datatoken'),
+  'DidRegistry.json': abi('DidRegistry'),
   'IERC1271.json': abi('IERC1271'),
-  'AssetFactory.hex': `${artifact('AssetFactory').bytecode.object}\n`,
+  'AssetFactory.hex': bytecode('AssetFactory'),
+  'DidRegistry.hex': bytecode('DidRegistry'),
 }
 
 for (const [name, content] of Object.entries(files)) {

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
+import {DidRegistry} from "../../contracts/DidRegistry.sol";
 import {MarketFee, MetadataWrite, ProviderFeeQuote} from "../../contracts/interfaces/Types.sol";
 import {AssetTest} from "./AssetTest.sol";
 
 /// @dev One call each, for .gas-snapshot. The other files test what the calls do.
 contract GasTest is AssetTest {
+    DidRegistry private registry = new DidRegistry();
+
     function setUp() public override {
         super.setUp();
         vm.roll(200);
@@ -42,6 +45,10 @@ contract GasTest is AssetTest {
         MarketFee memory noFee;
         vm.startPrank(BOB);
         token.startOrder(BOB, 0, noQuote, noFee);
+    }
+
+    function test_RegisterAttribute() public {
+        registry.registerAttribute("did", "checksum", "https://example.com/ddo");
     }
 
     function twoKib() private pure returns (MetadataWrite memory) {

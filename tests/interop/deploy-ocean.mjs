@@ -1,6 +1,6 @@
 // Usage: node deploy-ocean.mjs RPC_URL GENERATION. Prints the addresses as JSON.
-import { deployV4 } from './ocean.mjs'
+import { deployKeeper, deployV3, deployV4 } from './ocean.mjs'
 
 const [url, generation] = process.argv.slice(2)
-console.log(JSON.stringify(await { v4: deployV4 }[generation](url)))
+console.log(JSON.stringify(await { v1: deployKeeper, v3: deployV3, v4: deployV4 }[generation](url)))
 process.exit(0)

@@ -44,6 +44,34 @@ export async function deployV4(url) {
   return { factory: factory.target }
 }
 
+/** keeper-contracts' registry, without its upgrade proxy. */
+export async function deployKeeper(url) {
+  const admin = account(url, 0)
+  const keeper = (name) => require(`@oceanprotocol/keeper-contracts/artifacts/${name}.development.json`)
+  const library = await create(admin, keeper('DIDRegistryLibrary'))
+  const { abi, bytecode } = keeper('DIDRegistry')
+  const registry = await create(admin, {
+    abi,
+    bytecode: bytecode.replace(/__DIDRegistryLibrary_+/g, library.target.slice(2)),
+  })
+  await (await registry['initialize(address)'](admin)).wait()
+  return { registry: registry.target, abi }
+}
+
+/** v3's Metadata contract, and two datatokens that account 1 mints. */
+export async function deployV3(url) {
+  const [admin, alice] = [account(url, 0), account(url, 1)]
+  const v3 = (name) => require(`contracts-v3/artifacts/${name}.json`)
+  const template = await create(admin, v3('DataTokenTemplate'), 'T', 'T', admin, 1000, 'blob', admin)
+  const factory = (await create(admin, v3('DTFactory'), template, admin)).connect(alice)
+  const datatokens = []
+  for (const name of ['A', 'B']) {
+    datatokens.push(await factory.createToken.staticCall('blob', name, name, 1000))
+    await (await factory.createToken('blob', name, name, 1000)).wait()
+  }
+  return { metadata: (await create(admin, v3('Metadata'))).target, datatokens, abi: v3('Metadata').abi }
+}
+
 /** The file that ocean.js reads a local chain's contracts from. */
 export const addressFile = (factory) =>
   JSON.stringify({ development: { chainId: CHAIN_ID, startBlock: 0, Ocean: ZeroAddress, ERC721Factory: factory } })

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { DDOManager } from '@oceanprotocol/ddo-js'
 import { Contract, MaxUint256, sha256, ZeroAddress } from 'ethers'
-import { account, artifact, deployV4 } from './ocean.mjs'
+import { account, artifact, deployKeeper, deployV4 } from './ocean.mjs'
 
 const [url, measure, argument] = process.argv.slice(2)
 const gas = async (sending) => Number((await (await sending).wait()).gasUsed)
@@ -22,6 +22,15 @@ const MEASURES = {
     const creation = await gas(factory.createNftWithErc20(nftData, tokenData))
     const [nft, data] = [new Contract(address, artifact('ERC721Template').abi, alice), randomBytes(bytes)]
     return creation + (await gas(nft.setMetaData(0, provider, '', '0x02', data, sha256(data), [])))
+  },
+
+  /** A DID's first registration with this value, in a registry that is not empty. */
+  async registrationGas() {
+    const { registry, abi } = await deployKeeper(url)
+    const register = () =>
+      new Contract(registry, abi, account(url, 1)).registerAttribute(randomBytes(32), randomBytes(32), [], argument)
+    await gas(register())
+    return gas(register())
   },
 
   /** Documents a second, after a warm-up. */

@@ -52,13 +52,13 @@ pub(crate) async fn resolving(report: &mut Report) {
         let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "up to a 10 block range")).await;
         let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
         let (did, _) = stack.publish(&draft("Rain"), "").await;
-        for blocks in [100, 9900] {
+        for blocks in [100, 2900] {
             stack.anvil.mine(blocks).await;
             cli.keyless().json(&format!("resolve {did}")).await;
             counts.push(proxy.take().len() as f64);
         }
     }
-    for (index, age) in ["100", "10,000"].iter().enumerate() {
+    for (index, age) in ["100", "3,000"].iter().enumerate() {
         let what = format!("RPC requests to resolve an asset {age} blocks old, behind a 10-block cap");
         report.ratio(&what, counts[index], ("on Ocean's contracts", counts[index + 2]), Target::None);
     }

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod assets;
+mod registry;
 mod report;
 
 use std::process::ExitCode;
@@ -36,4 +37,5 @@ sections! {
     "publish" => assets::publishing,
     "resolve" => assets::resolving,
     "validate" => assets::validating,
+    "registry" => registry::registering,
 }

@@ -20,10 +20,28 @@ bindings! {
     factory: AssetFactory, "artifacts/AssetFactory.json";
     nft: DataNft, "artifacts/DataNft.json";
     token: Datatoken, "artifacts/Datatoken.json";
+    registry: DidRegistry, "artifacts/DidRegistry.json";
     wallet: Erc1271, "artifacts/IERC1271.json";
 }
 
+/// What is called on keeper-contracts' `DIDRegistry` and on v3's `Metadata` and datatokens.
+#[allow(clippy::all, dead_code, missing_docs, unreachable_pub, unused_imports)]
+pub(crate) mod earlier {
+    ethers_contract::abigen!(
+        Earlier,
+        r"[
+            function registerAttribute(bytes32 did, bytes32 checksum, address[] providers, string value)
+            function getDIDRegister(bytes32 did) returns (address owner, bytes32 checksum, address writer, uint256 number, address[] providers)
+            function create(address token, bytes flags, bytes data)
+            function update(address token, bytes flags, bytes data)
+            function minter() returns (address)
+        ]"
+    );
+}
+
 pub(crate) const FACTORY_BYTECODE: &str = include_str!("../artifacts/AssetFactory.hex");
+
+pub(crate) const REGISTRY_BYTECODE: &str = include_str!("../artifacts/DidRegistry.hex");
 
 pub(crate) fn h160(address: Address) -> ethers::H160 {
     ethers::H160(address.into_array())

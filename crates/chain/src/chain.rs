@@ -5,12 +5,13 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use alloy_primitives::{Address, B256, Bytes, U64};
+use alloy_primitives::{Address, B256, Bytes, U64, U256};
 use ethers_core::abi::{AbiDecode, AbiEncode};
+use jiff::Timestamp;
 use serde::{Deserialize, Deserializer};
 use serde_json::json;
 
-use crate::{Error, bindings::wallet, rpc::Rpc, scan::Window};
+use crate::{Error, bindings::wallet, events::timestamp, rpc::Rpc, scan::Window};
 
 /// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
 #[derive(Clone)]
@@ -121,6 +122,16 @@ impl Chain {
         // The whole word, because the identity precompile echoes the selector, which is the magic value.
         let reply: Option<[u8; 32]> = self.try_call(account, call, None).await?;
         Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
+    }
+
+    pub(crate) async fn has_code(&self, address: Address) -> Result<bool, Error> {
+        Ok(!self.rpc.request::<Bytes>("eth_getCode", json!([address, "latest"])).await?.is_empty())
+    }
+
+    pub(crate) async fn time_of(&self, number: u64) -> Result<Timestamp, Error> {
+        let missing =
+            || Error::Rpc { method: "eth_getBlockByNumber", message: format!("it does not have block {number}") };
+        Ok(timestamp(U256::from(self.block(number).await?.ok_or_else(missing)?.timestamp)))
     }
 
     pub(crate) async fn transaction_count(&self, account: Address, tag: &str) -> Result<u64, Error> {

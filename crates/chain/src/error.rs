@@ -39,9 +39,9 @@ pub enum Error {
         /// The chain that the node serves.
         chain_id: u64,
     },
-    /// Only ddokit's factory can do that.
-    #[error("Ocean's factory cannot publish in one transaction")]
-    NotOurFactory,
+    /// Only ddokit's contracts can do that.
+    #[error("Ocean's contract has no way to {0}; ddokit's has")]
+    Unsupported(&'static str),
     /// A contract refused a call. No transaction was sent for it.
     #[error("the contract refuses: {0}")]
     Reverted(String),

@@ -15,14 +15,17 @@
 
 mod bindings;
 mod chain;
+mod deployments;
 mod error;
 mod events;
 mod factory;
 mod nft;
+mod registry;
 mod revert;
 mod rpc;
 mod scan;
 mod send;
+mod v3;
 mod wallet;
 
 pub use chain::{Block, Chain, Log, Receipt};
@@ -30,6 +33,8 @@ pub use error::Error;
 pub use events::{NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
 pub use nft::{Metadata, NftContract, Role};
+pub use registry::{DidRecord, Registration, Registry};
 pub use scan::{Batch, Filter, Order, Scan};
 pub use send::{Call, Fees, Sender};
+pub use v3::{V3Metadata, V3Write};
 pub use wallet::{Wallet, recover_signer};

@@ -6,13 +6,17 @@ use ddokit_ddo::AssetState;
 use ddokit_fetch::printable;
 use ethers_core::abi::AbiDecode;
 
-use crate::bindings::{address, factory::AssetFactoryErrors, nft::DataNftErrors, token::DatatokenErrors};
+use crate::bindings::{
+    address, factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors, token::DatatokenErrors,
+};
 
 const NEEDS_METADATA_ROLE: &str = "lacks the metadata role; the owner or a manager can grant it";
 const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
 
 /// Ocean's revert strings, by a telling part, and what they mean.
-const OCEAN_REASONS: [(&str, &str); 6] = [
+const OCEAN_REASONS: [(&str, &str); 8] = [
+    ("DID owner", "is not the DID's owner"),
+    ("Invalid DataToken Minter", "is not the datatoken's minter"),
     ("NOT METADATA_ROLE", NEEDS_METADATA_ROLE),
     ("NOT ERC20DEPLOYER_ROLE", NEEDS_DATATOKEN_ROLE),
     ("not NFTOwner", "is not the NFT's owner"),
@@ -33,8 +37,11 @@ pub(crate) fn explain(data: &[u8]) -> String {
     }
     match data.get(..4) {
         None => "it gives no reason".to_owned(),
-        Some(selector) => (nft_error(data).or_else(|| token_error(data)).or_else(|| factory_error(data)))
-            .unwrap_or_else(|| format!("unknown error {}", hex::encode_prefixed(selector))),
+        Some(selector) => (nft_error(data)
+            .or_else(|| token_error(data))
+            .or_else(|| factory_error(data))
+            .or_else(|| registry_error(data)))
+        .unwrap_or_else(|| format!("unknown error {}", hex::encode_prefixed(selector))),
     }
 }
 
@@ -61,6 +68,17 @@ fn token_error(data: &[u8]) -> Option<String> {
         E::NotMinter(e) => format!("{} is not a minter of the datatoken", address(e.account)),
         E::CapExceeded(_) => "that would pass the datatoken's cap".to_owned(),
         E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
+        other => format!("{other:?}"),
+    })
+}
+
+fn registry_error(data: &[u8]) -> Option<String> {
+    use DidRegistryErrors as E;
+    Some(match E::decode(data).ok()? {
+        E::NotDidOwner(e) => format!("{} is not the DID's owner", address(e.account)),
+        E::NotOwnerOrDelegate(e) => format!("{} is neither the DID's owner nor a delegate", address(e.account)),
+        E::ValueTooLong(e) => format!("a value has at most {} bytes", e.limit),
+        E::ZeroAccount(_) => "the zero address can be neither owner nor delegate".to_owned(),
         other => format!("{other:?}"),
     })
 }

@@ -4,7 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use alloy_primitives::{Address, utils::parse_units};
 use clap::Args;
-use ddokit_chain::{Chain, Factory, Fees, Sender, Wallet};
+use ddokit_chain::{Chain, Fees, Sender, Wallet};
 use ddokit_client::{Publisher, Resolver};
 use ddokit_ddo::parse_address;
 use tokio::sync::OnceCell;
@@ -19,11 +19,17 @@ pub(crate) struct Globals {
     pub(crate) rpc_url: Option<String>,
     /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
     #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
-    factory: Option<Address>,
+    pub(crate) factory: Option<Address>,
+    /// ddokit's OEP-7 registry or Ocean's [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_REGISTRY", value_parser = parse_address, value_name = "ADDRESS")]
+    pub(crate) registry: Option<Address>,
+    /// Ocean v3's Metadata contract [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_V3_METADATA", value_parser = parse_address, value_name = "ADDRESS")]
+    pub(crate) v3_metadata: Option<Address>,
     /// The block that the contracts were deployed in; scans go back no further
     #[arg(long, global = true, env = "DDOKIT_START_BLOCK", value_name = "BLOCK")]
-    start_block: Option<u64>,
-    /// The provider that encrypts
+    pub(crate) start_block: Option<u64>,
+    /// The server that encrypts v4 documents and hosts OEP-7 ones
     #[arg(long, global = true, env = "DDOKIT_PROVIDER", hide_env_values = true, value_name = "URL")]
     provider: Option<String>,
     /// A SQLite file or a postgres:// URL [default: ddokit.db]
@@ -106,32 +112,6 @@ impl Context {
         Ok(self.chain.get_or_try_init(|| Chain::connect(url)).await?)
     }
 
-    pub(crate) async fn factory(&self) -> eyre::Result<Factory> {
-        let chain = self.chain().await?;
-        let factory = match (self.flags.factory, self.file.factory, self.file.chain_id) {
-            (None, Some(_), Some(id)) if id != chain.id() => {
-                let file = self.flags.config.display();
-                return Err(bad_input(format!(
-                    "the factory in {file} is on chain {id}, and the node serves chain {}; change the RPC URL, or give --factory",
-                    chain.id()
-                )));
-            }
-            (Some(address), ..) | (None, Some(address), _) => Factory::new(chain, address),
-            (None, None, _) => Factory::ocean(chain).ok_or_else(|| {
-                bad_input(format!(
-                    "Ocean has no factory on chain {}; give --factory, or run `ddokit deploy`",
-                    chain.id()
-                ))
-            })?,
-        };
-        let from_file =
-            self.file.start_block.filter(|_| self.file.factory == Some(factory.address()) && self.file_is_for(chain));
-        Ok(match self.flags.start_block.or(from_file) {
-            Some(block) => factory.with_start_block(block),
-            None => factory,
-        })
-    }
-
     pub(crate) async fn wallet(&self) -> eyre::Result<Wallet> {
         if let Some(wallet) = self.explicit_wallet()? {
             return Ok(wallet);
@@ -167,7 +147,7 @@ impl Context {
 
     /// Signs with a throwaway key unless a flag or the environment names one: reading should ask for no password.
     pub(crate) async fn resolver(&self) -> eyre::Result<Resolver> {
-        let resolver = Resolver::new().factory(self.factory().await?);
+        let resolver = self.contracts().await?.resolver()?;
         Ok(match self.explicit_wallet()? {
             Some(wallet) => resolver.decrypter(wallet),
             None => resolver,
@@ -179,10 +159,6 @@ impl Context {
             Some(path) => keys::from_keystore(&path, self.flags.password_file.as_deref()).map(Some),
             None => keys::from_environment(),
         }
-    }
-
-    fn file_is_for(&self, chain: &Chain) -> bool {
-        self.file.chain_id.is_none_or(|id| id == chain.id())
     }
 }
 

@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use ddokit_ddo::Draft;
+use ddokit_client::{Document, Draft};
 
 use crate::failure::bad_input;
 
@@ -32,6 +32,10 @@ pub(crate) fn text(path: &Path) -> eyre::Result<String> {
 
 pub(crate) fn draft(path: &Path) -> eyre::Result<Draft> {
     Draft::parse(text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+}
+
+pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
+    Document::parse(text(path)?.as_bytes()).map_err(|error| refuse(path, error))
 }
 
 pub(crate) fn refuse(path: &Path, reason: impl std::fmt::Display) -> eyre::Report {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod context;
+mod contracts;
 mod failure;
 mod input;
 mod keys;

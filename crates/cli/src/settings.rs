@@ -24,6 +24,10 @@ pub(crate) struct Settings {
     pub(crate) chain_id: Option<u64>,
     #[serde(default, deserialize_with = "address")]
     pub(crate) factory: Option<Address>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) registry: Option<Address>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) v3_metadata: Option<Address>,
     pub(crate) start_block: Option<u64>,
     pub(crate) provider: Option<String>,
     pub(crate) database: Option<String>,

@@ -1,6 +1,6 @@
 use alloy_primitives::{Address, B256};
 use ddokit_ddo::{AssetState, Report};
-use ddokit_did::{Did, ErrorKind, InvalidDid};
+use ddokit_did::{Did, ErrorKind, InvalidDid, Version};
 
 /// Why something was not published or resolved. Each message names the cause and, where there is one, the next step.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -42,7 +42,16 @@ pub enum Error {
     NoMetadata(Address),
     /// The DID has no such version.
     #[error("the DID has no version {0}; its history lists those that it has")]
-    NoSuchVersion(String),
+    NoSuchVersion(Version),
+    /// The DID exists, and its document is not where it should be.
+    #[error("{0}")]
+    NoDocument(String),
+    /// A document that is kept off chain is not the one that was registered or signed.
+    #[error("the document fails verification: {0}")]
+    Tampered(String),
+    /// The host of a document cannot be reached, or does not give one. Trying again may help.
+    #[error("the document's host cannot be used: {0}")]
+    Host(String),
     /// A write is not what it claims to be.
     #[error(
         "the document written in transaction {tx} fails verification: {reason}; its history lists the other versions"
@@ -81,16 +90,18 @@ impl Error {
         use ddokit_chain::Error as Chain;
         match self {
             Self::InDraft { error, .. } => error.kind(),
-            Self::Chain(Chain::RpcUrl | Chain::Key(_) | Chain::WrongContract { .. })
+            Self::Chain(Chain::RpcUrl | Chain::Key(_) | Chain::Unsupported(_) | Chain::WrongContract { .. })
             | Self::InvalidDid(_)
             | Self::MethodNotSupported(_)
             | Self::Invalid(_)
             | Self::Input(_) => ErrorKind::BadInput,
-            Self::NotFound { .. } | Self::NoMetadata(_) | Self::NoSuchVersion(_) => ErrorKind::NotFound,
-            Self::Unverified { .. } | Self::Mismatch(_) => ErrorKind::Unverified,
+            Self::NotFound { .. } | Self::NoMetadata(_) | Self::NoDocument(_) | Self::NoSuchVersion(_) => {
+                ErrorKind::NotFound
+            }
+            Self::Unverified { .. } | Self::Mismatch(_) | Self::Tampered(_) => ErrorKind::Unverified,
             Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
             Self::Hidden(_) | Self::Withheld(_) => ErrorKind::Withheld,
-            Self::Chain(_) | Self::Provider { .. } | Self::Journal(_) => ErrorKind::Failed,
+            Self::Chain(_) | Self::Provider { .. } | Self::Host(_) | Self::Journal(_) => ErrorKind::Failed,
         }
     }
 }

@@ -10,16 +10,20 @@ mod error;
 mod opener;
 mod provider;
 mod publisher;
+mod registrar;
 mod resolver;
+mod v3;
 
-pub use ddokit_chain::{Chain, Factory, Fees, Role, Sender, Wallet};
-pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft};
+pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
+pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
 pub use error::Error;
 pub use provider::signing;
 pub use publisher::{Encoding, Published, Publisher};
+pub use registrar::{DidSource, HOSTED_PATH, Registered, Registrar};
 pub use resolver::{Resolver, RoleHolder};
+pub use v3::V3Publisher;
 
 /// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
 fn home() -> Option<std::path::PathBuf> {

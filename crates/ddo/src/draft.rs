@@ -161,7 +161,7 @@ impl Draft {
         }
 
         if let Some(metadata) = json.get_mut("metadata").filter(|value| value.is_object()) {
-            let now = values.now.strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
+            let now = in_seconds(values.now);
             let before = values.previous.and_then(Ddo::metadata);
             if before.is_some_and(|before| before.updated() == metadata["updated"].as_str()) {
                 metadata["updated"] = Value::Null;
@@ -195,7 +195,7 @@ impl Draft {
 
     /// The draft's content, whatever its spacing and key order. It holds any clear file locations: keep it secret.
     pub fn canonical_bytes(&self) -> Vec<u8> {
-        json::canonical(self.0.as_json()).into_bytes()
+        json::sorted(self.0.as_json()).into_bytes()
     }
 
     /// Whether the draft, less its added fields, is that document.
@@ -328,10 +328,14 @@ fn given<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
     })
 }
 
-fn fill(object: &mut Value, key: &str, value: Value) {
+pub(crate) fn fill(object: &mut Value, key: &str, value: Value) {
     if given(object, key).is_none() {
         object[key] = value;
     }
+}
+
+pub(crate) fn in_seconds(time: Timestamp) -> String {
+    time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
 }
 
 /// Ocean's tools hash what JavaScript prints, so a number that JavaScript cannot hold would be changed.

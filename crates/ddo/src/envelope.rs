@@ -4,8 +4,8 @@ use std::{borrow::Cow, io::Read};
 
 use alloy_primitives::{Address, B256, hex};
 use liblzma::{
-    read::XzDecoder,
-    stream::{CONCATENATED, Stream},
+    read::{XzDecoder, XzEncoder},
+    stream::{CONCATENATED, LzmaOptions, Stream},
 };
 use sha2::{Digest, Sha256};
 
@@ -73,6 +73,15 @@ pub fn ocean_node_hash(plaintext: &[u8]) -> B256 {
 /// Compresses to the xz container, as ocean.py does.
 pub fn compress(plaintext: &[u8]) -> Vec<u8> {
     liblzma::encode_all(plaintext, 6).expect("compressing in memory cannot fail")
+}
+
+/// Compresses to the legacy LZMA container, as v3's ocean.js did.
+pub fn compress_legacy(plaintext: &[u8]) -> Vec<u8> {
+    let stream =
+        LzmaOptions::new_preset(6).and_then(|options| Stream::new_lzma_encoder(&options)).expect("preset 6 exists");
+    let mut packed = Vec::new();
+    XzEncoder::new_stream(plaintext, stream).read_to_end(&mut packed).expect("compressing in memory cannot fail");
+    packed
 }
 
 /// Undoes xz or legacy LZMA if `flags` say so. Stops at the size limit of a document.

@@ -39,17 +39,18 @@ pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
 
 /// What JavaScript's `JSON.stringify` gives for this value, byte for byte.
 pub fn stringify(value: &Value) -> String {
-    let mut text = Vec::new();
     // JavaScript lists an object's array-index keys first, in numeric order. The sort is stable.
-    write(&mut text, value, |a, b| array_index(a).cmp(&array_index(b)));
-    String::from_utf8(text).expect("JSON is UTF-8")
+    Style { order: |a, b| array_index(a).cmp(&array_index(b)), number: javascript_number }.text(value)
 }
 
 /// As [`stringify`], but with the keys sorted at every level (RFC 8785).
 pub fn canonical(value: &Value) -> String {
-    let mut text = Vec::new();
-    write(&mut text, value, |a, b| a.encode_utf16().cmp(b.encode_utf16()));
-    String::from_utf8(text).expect("JSON is UTF-8")
+    Style { order: by_utf16, number: javascript_number }.text(value)
+}
+
+/// As [`canonical`], but a number that JavaScript would round stays as it is written, so no two values share a text.
+pub fn sorted(value: &Value) -> String {
+    Style { order: by_utf16, number: exact_number }.text(value)
 }
 
 /// The JSON paths at which two values differ. Key order and the spelling of numbers do not count.
@@ -59,32 +60,54 @@ pub fn differences(a: &Value, b: &Value) -> Vec<String> {
     paths
 }
 
-fn write(out: &mut Vec<u8>, value: &Value, order: fn(&str, &str) -> Ordering) {
-    const IN_MEMORY: &str = "writing to memory cannot fail";
-    match value {
-        Value::Number(number) => out.extend(javascript_number(number).bytes()),
-        Value::Array(items) => {
-            out.push(b'[');
-            for (index, item) in items.iter().enumerate() {
-                out.extend((index > 0).then_some(b','));
-                write(out, item, order);
-            }
-            out.push(b']');
-        }
-        Value::Object(members) => {
-            let mut entries: Vec<_> = members.iter().collect();
-            entries.sort_by(|(a, _), (b, _)| order(a, b));
-            out.push(b'{');
-            for (index, (key, member)) in entries.into_iter().enumerate() {
-                out.extend((index > 0).then_some(b','));
-                serde_json::to_writer(&mut *out, key).expect(IN_MEMORY);
-                out.push(b':');
-                write(out, member, order);
-            }
-            out.push(b'}');
-        }
-        _ => serde_json::to_writer(out, value).expect(IN_MEMORY),
+struct Style {
+    order: fn(&str, &str) -> Ordering,
+    number: fn(&Number) -> String,
+}
+
+impl Style {
+    fn text(&self, value: &Value) -> String {
+        let mut text = Vec::new();
+        self.write(&mut text, value);
+        String::from_utf8(text).expect("JSON is UTF-8")
     }
+
+    fn write(&self, out: &mut Vec<u8>, value: &Value) {
+        const IN_MEMORY: &str = "writing to memory cannot fail";
+        match value {
+            Value::Number(number) => out.extend((self.number)(number).bytes()),
+            Value::Array(items) => {
+                out.push(b'[');
+                for (index, item) in items.iter().enumerate() {
+                    out.extend((index > 0).then_some(b','));
+                    self.write(out, item);
+                }
+                out.push(b']');
+            }
+            Value::Object(members) => {
+                let mut entries: Vec<_> = members.iter().collect();
+                entries.sort_by(|(a, _), (b, _)| (self.order)(a, b));
+                out.push(b'{');
+                for (index, (key, member)) in entries.into_iter().enumerate() {
+                    out.extend((index > 0).then_some(b','));
+                    serde_json::to_writer(&mut *out, key).expect(IN_MEMORY);
+                    out.push(b':');
+                    self.write(out, member);
+                }
+                out.push(b'}');
+            }
+            _ => serde_json::to_writer(out, value).expect(IN_MEMORY),
+        }
+    }
+}
+
+fn by_utf16(a: &str, b: &str) -> Ordering {
+    a.encode_utf16().cmp(b.encode_utf16())
+}
+
+fn exact_number(number: &Number) -> String {
+    let text = javascript_number(number);
+    if decimal(&text) == decimal(number.as_str()) { text } else { number.to_string() }
 }
 
 pub(crate) fn javascript_number(number: &Number) -> String {

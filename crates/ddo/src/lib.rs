@@ -11,6 +11,7 @@
 
 mod asset;
 mod draft;
+pub mod earlier;
 pub mod envelope;
 mod files;
 mod id;

@@ -89,6 +89,8 @@ macro_rules! getters {
     )*};
 }
 
+pub(crate) use getters;
+
 macro_rules! views {
     ($($(#[$doc:meta])* $view:ident { $($name:ident: $key:literal => $type:ty,)* })*) => {$(
         $(#[$doc])*
@@ -115,6 +117,8 @@ macro_rules! views {
         }
     )*};
 }
+
+pub(crate) use views;
 
 impl Ddo {
     getters! { 'a;

@@ -6,8 +6,9 @@
 //! # Ok::<(), ddokit_did::InvalidDid>(())
 //! ```
 
+pub mod core;
 mod did;
 mod resolution;
 
 pub use did::{Did, InvalidDid};
-pub use resolution::{ErrorKind, HistoryEntry, Resolution, Verdict, Version};
+pub use resolution::{ErrorKind, HistoryEntry, Metadata, Resolution, Verdict, Version};

@@ -1,5 +1,7 @@
 //! What a resolver is asked and what it answers, whatever the method.
 
+use std::fmt;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -16,20 +18,90 @@ pub enum Version {
     Time(Timestamp),
 }
 
+impl Version {
+    /// The position of this version among a DID's, given the id and time of each, oldest first.
+    pub fn position(&self, versions: &[(String, Timestamp)]) -> Option<usize> {
+        match self {
+            Self::Latest => versions.len().checked_sub(1),
+            Self::Id(wanted) => versions.iter().position(|(id, _)| id == wanted),
+            Self::Time(wanted) => versions.iter().rposition(|(_, time)| time <= wanted),
+        }
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Latest => f.write_str("at all"),
+            Self::Id(id) => write!(f, "{:.100}", id.escape_debug().to_string()),
+            Self::Time(time) => write!(f, "at or before {time}"),
+        }
+    }
+}
+
 /// A document that passed its method's checks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Resolution {
     /// The document in its method's own form.
     pub document: Value,
-    /// What a reader should know about it, such as what the checks leave unprotected.
+    /// The same as a document of W3C DID Core, whose `id` is the DID as it was asked for.
+    pub did_document: Value,
+    /// What is known about this version.
+    pub metadata: Metadata,
+    /// What was verified, a sentence a check.
+    pub checks: Vec<String>,
+    /// What a reader should know besides, such as what the checks leave unprotected.
     pub notes: Vec<String>,
 }
 
 impl Resolution {
-    /// A resolution with nothing to remark.
-    pub fn new(document: Value) -> Self {
-        Self { document, notes: Vec::new() }
+    /// A resolution with no checks listed and nothing to remark.
+    pub fn new(document: Value, did_document: Value, metadata: Metadata) -> Self {
+        Self { document, did_document, metadata, checks: Vec::new(), notes: Vec::new() }
+    }
+}
+
+/// DID Core's document metadata. A method leaves out what it cannot know.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Metadata {
+    /// When the DID was created.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub created: Option<Timestamp>,
+    /// When this version was written, unless it is the first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub updated: Option<Timestamp>,
+    /// This version's id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub version_id: Option<String>,
+    /// When the next version was written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_update: Option<Timestamp>,
+    /// The next version's id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_version_id: Option<String>,
+    /// The DID that should be used in place of this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub canonical_id: Option<String>,
+    /// Other DIDs of the same subject.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub equivalent_id: Vec<String>,
+}
+
+impl Metadata {
+    /// The metadata of one of a DID's versions, given the id and time of each, oldest first.
+    pub fn of(versions: &[(String, Timestamp)], index: usize) -> Self {
+        let (this, next) = (versions.get(index), versions.get(index + 1));
+        Self {
+            created: versions.first().map(|(_, time)| *time),
+            updated: this.filter(|_| index > 0).map(|(_, time)| *time),
+            version_id: this.map(|(id, _)| id.clone()),
+            next_update: next.map(|(_, time)| *time),
+            next_version_id: next.map(|(id, _)| id.clone()),
+            ..Self::default()
+        }
     }
 }
 

@@ -9,6 +9,7 @@
 //! # Ok(()) }
 //! ```
 
+mod hosting;
 mod provider;
 mod refusal;
 mod request;
@@ -17,7 +18,7 @@ use std::{io, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use axum::{Json, Router, extract::DefaultBodyLimit, http::StatusCode, routing::get};
-use ddokit_chain::{Factory, Wallet};
+use ddokit_chain::{Factory, Registry, Wallet};
 use ddokit_client::Hosts;
 use ddokit_store::Store;
 use serde_json::json;
@@ -39,6 +40,8 @@ pub struct Config {
     pub wallet: Wallet,
     /// The factories whose NFTs it serves.
     pub factories: Vec<Factory>,
+    /// The registries whose OEP-7 documents it hosts. None by default.
+    pub registries: Vec<Registry>,
     /// Who may have documents decrypted. Empty, the default, admits anyone.
     pub decrypters: Vec<Address>,
     /// The hosts that strangers' URLs may lead to. Only public ones by default.
@@ -48,7 +51,7 @@ pub struct Config {
 impl Config {
     /// A configuration with the defaults.
     pub fn new(store: Store, wallet: Wallet, factories: Vec<Factory>) -> Self {
-        Self { store, wallet, factories, decrypters: Vec::new(), hosts: Hosts::Public }
+        Self { store, wallet, factories, registries: Vec::new(), decrypters: Vec::new(), hosts: Hosts::Public }
     }
 }
 
@@ -62,6 +65,7 @@ pub async fn serve(
 ) -> io::Result<()> {
     let router = Router::new()
         .merge(provider::routes())
+        .merge(hosting::routes())
         .route("/health", get(async || Json(json!({"status": "ok"}))))
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET / lists them"))
         .method_not_allowed_fallback(async || {

@@ -5,6 +5,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
+use ddokit_client::ErrorKind;
 use serde_json::json;
 
 #[derive(Debug)]
@@ -36,6 +37,18 @@ impl Refusal {
 impl From<ddokit_chain::Error> for Refusal {
     fn from(error: ddokit_chain::Error) -> Self {
         Self::unavailable("RPC node", &error)
+    }
+}
+
+impl From<ddokit_client::Error> for Refusal {
+    fn from(error: ddokit_client::Error) -> Self {
+        match (error.kind(), error) {
+            (_, ddokit_client::Error::Chain(error)) => error.into(),
+            (ErrorKind::BadInput | ErrorKind::Unverified, error) => Self::bad_request(error),
+            (ErrorKind::NotFound, error) => Self::new(StatusCode::NOT_FOUND, error),
+            (ErrorKind::Deactivated | ErrorKind::Withheld, error) => Self::forbidden(error),
+            (_, error) => Self::new(StatusCode::BAD_GATEWAY, error),
+        }
     }
 }
 

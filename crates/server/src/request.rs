@@ -5,16 +5,19 @@ use std::{convert::Infallible, str::FromStr};
 use alloy_primitives::Address;
 use axum::{
     body::Bytes,
-    extract::{FromRequest, FromRequestParts, Request},
+    extract::{FromRequest, FromRequestParts, Path, Request},
     http::{StatusCode, request::Parts},
 };
-use ddokit_ddo::parse_address;
+use ddokit_ddo::{AssetId, parse_address};
 use serde_json::Value;
 
 use crate::refusal::Refusal;
 
 /// A request's body, whatever its content type.
 pub(crate) struct Body(pub(crate) Bytes);
+
+/// The rest of a route's path, decoded.
+pub(crate) struct Tail(pub(crate) String);
 
 /// The named values of a query string or of a JSON body. As an extractor it reads the query string.
 pub(crate) struct Fields(pub(crate) Value);
@@ -30,6 +33,26 @@ impl<S: Send + Sync> FromRequest<S> for Body {
             status => Refusal::new(status, "the body cannot be read"),
         })
     }
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Tail {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
+        let Path(tail) =
+            Path::from_request_parts(parts, state).await.map_err(|_| Refusal::bad_request("the path is not UTF-8"))?;
+        Ok(Self(tail))
+    }
+}
+
+impl Tail {
+    pub(crate) fn asset_id(&self) -> Result<AssetId, Refusal> {
+        asset_id(&self.0)
+    }
+}
+
+pub(crate) fn asset_id(did: &str) -> Result<AssetId, Refusal> {
+    did.parse().and_then(|did| AssetId::try_from(&did)).map_err(Refusal::bad_request)
 }
 
 impl Body {

@@ -8,6 +8,7 @@
 //! ```
 
 mod db;
+mod hosted;
 mod migrate;
 mod nonce;
 

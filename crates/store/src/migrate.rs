@@ -6,7 +6,8 @@ use crate::{
 };
 
 /// The SQL for both databases, then what only SQLite needs, then what only PostgreSQL needs.
-const MIGRATIONS: [[&str; 3]; 1] = [[include_str!("../migrations/1-nonces.sql"), "", ""]];
+const MIGRATIONS: &[[&str; 3]] =
+    &[[include_str!("../migrations/1-nonces.sql"), "", ""], [include_str!("../migrations/2-hosted.sql"), "", ""]];
 
 const VERSION_TABLE: &str = "CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)";
 
@@ -17,7 +18,7 @@ pub(crate) async fn run(db: &Db) -> Result<(), Error> {
     if found > known {
         return Err(Error::TooNew { found, known });
     }
-    for (version, [shared, sqlite, postgres]) in (1i64..).zip(MIGRATIONS).skip(found as usize) {
+    for (version, [shared, sqlite, postgres]) in (1i64..).zip(MIGRATIONS.iter().copied()).skip(found as usize) {
         let own = if db.dialect() == Dialect::Sqlite { sqlite } else { postgres };
         // If another server has claimed this version first, the guard stops the rest.
         let claim = sql!("INSERT INTO schema_versions VALUES ($1) ON CONFLICT DO NOTHING", version).guard();

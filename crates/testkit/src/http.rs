@@ -16,7 +16,13 @@ pub struct Answer(pub Reply);
 impl Answer {
     /// Sends any request.
     pub async fn to(request: Request) -> Self {
-        Self(FETCHER.with(|fetcher| Fetcher::clone(fetcher)).send(request.max_bytes(1 << 30)).await.unwrap())
+        Self(
+            FETCHER
+                .with(|fetcher| Fetcher::clone(fetcher))
+                .send(request.max_bytes(1 << 30).timeout(std::time::Duration::from_secs(300)))
+                .await
+                .unwrap(),
+        )
     }
 
     /// Its status.

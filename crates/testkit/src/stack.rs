@@ -40,6 +40,16 @@ impl Stack {
         Self { anvil, factory, server, cli }
     }
 
+    /// Kills the server with SIGKILL, and starts another with these flags at the same URL.
+    pub async fn restart(&mut self, flags: &str) {
+        self.server.kill().await;
+        self.server = self
+            .cli
+            .as_account(3)
+            .serve(&format!("serve --allow-private-hosts {} {flags}", self.server.same_port()))
+            .await;
+    }
+
     /// Publishes a draft with these flags, and returns its DID and NFT.
     pub async fn publish(&self, draft: &Value, flags: &str) -> (String, Address) {
         self.cli.write("draft.json", draft);

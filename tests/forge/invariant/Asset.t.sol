@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-import {Vm} from "@prb/test/Vm.sol";
 import {IDataNft} from "../../../contracts/interfaces/IDataNft.sol";
 import {IDatatoken} from "../../../contracts/interfaces/IDatatoken.sol";
 import {MarketFee, MetadataProof, ProviderFeeQuote} from "../../../contracts/interfaces/Types.sol";
 import {AssetTest} from "../AssetTest.sol";
+import {Handler} from "./Handler.sol";
 
-/// @dev Four actors try everything. A plain model says what must succeed, and any other outcome reverts the run.
-contract AssetHandler {
+contract AssetHandler is Handler {
     struct Roles {
         bool manager;
         bool deployer;
@@ -16,12 +15,9 @@ contract AssetHandler {
         bool minter;
     }
 
-    Vm private constant VM = Vm(address(uint160(uint256(keccak256("hevm cheat code")))));
-
     IDataNft private immutable NFT;
     IDatatoken private immutable TOKEN;
 
-    address[4] public actors;
     mapping(address => Roles) public roles;
     address public owner;
     uint8 public state;
@@ -31,7 +27,6 @@ contract AssetHandler {
 
     constructor(IDataNft nft, IDatatoken token) {
         (NFT, TOKEN, owner) = (nft, token, nft.ownerOf(1));
-        actors = [owner, address(0xB1), address(0xB2), address(0xB3)];
         roles[owner] = Roles({manager: true, deployer: true, updater: true, minter: true});
     }
 
@@ -101,12 +96,6 @@ contract AssetHandler {
 
     function mayDelegate(address by, address who, bool on) private view returns (bool) {
         return on ? roles[by].manager : who != owner && (roles[by].manager || by == who);
-    }
-
-    function attempt(uint8 by, address target, bytes memory data, bool allowed) private returns (bool done) {
-        VM.prank(actors[by % 4]);
-        (done,) = target.call(data);
-        require(done == allowed, "the contract and the model disagree");
     }
 }
 

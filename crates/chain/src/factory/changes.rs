@@ -1,13 +1,13 @@
 //! Reading an NFT's documents and states from its logs, and checking that none is missing.
 
-use alloy_primitives::{B256, U256};
+use alloy_primitives::B256;
 use alloy_sol_types::SolEvent;
 
 use super::{Factory, NftRecord, Trail};
 use crate::{
     Error, Filter, Log, NftEvent, Order, Scan, Write,
     bindings::factory::LogIndex,
-    events::{self, MetadataState, PreviousChange, Transfer, WRITE_TOPICS, timestamp},
+    events::{self, MetadataState, PreviousChange, Transfer, WRITE_TOPICS},
 };
 
 /// How many more requests Ocean's `nft.created` is worth, once the document is in hand.
@@ -55,11 +55,9 @@ impl Factory {
 
         let head = match &record.trail {
             Trail::Unindexed { head, .. } => *head,
-            Trail::Indexed(index) => match self.follow_index(&filter, index, depth).await {
-                Ok(changes) if is_complete(record, &changes, depth) => return Ok(changes),
-                // The index is another chain's on Arbitrum, where it can also point past the head or at pruned blocks.
-                Ok(_) | Err(Error::Rpc { .. } | Error::Pruned(_)) => self.chain.head().await?.number,
-                Err(error) => return Err(error),
+            Trail::Indexed(index) => match self.follow_index(&filter, index, depth).await? {
+                changes if is_complete(record, &changes, depth) => return Ok(changes),
+                _ => self.chain.head().await?.number,
             },
         };
 
@@ -76,22 +74,19 @@ impl Factory {
         if record.nft.created.is_none()
             && let Some(block) = search_mint(mint, scan).await?
         {
-            record.nft.created = self.chain.block(block).await?.map(|block| timestamp(U256::from(block.timestamp)));
+            record.nft.created = Some(self.chain.time_of(block).await?);
         }
         Ok(changes)
     }
 
     async fn follow_index(&self, filter: &Filter, index: &LogIndex, depth: Depth) -> Result<Vec<Change>, Error> {
-        let mut changes = Vec::new();
-        let mut next = Some(if depth == Depth::All { index.change_block } else { index.metadata_block });
-        while let Some(block) = next.filter(|block| *block > 0) {
-            let logs = self.chain.logs(filter.clone(), block..=block).await?;
-            let previous =
-                logs.iter().find_map(events::decode::<PreviousChange>).map(|link| link.number.saturating_to());
-            next = previous.filter(|previous| depth == Depth::All && *previous < block);
-            changes.splice(0..0, decode(&logs));
-        }
-        Ok(changes)
+        let newest = if depth == Depth::All { index.change_block } else { index.metadata_block };
+        let link = |log: &Log| {
+            events::decode::<PreviousChange>(log)
+                .filter(|_| depth == Depth::All)
+                .map(|link| link.number.saturating_to())
+        };
+        Ok(decode(&self.chain.linked_logs(filter, newest, link).await?).collect())
     }
 }
 

@@ -29,7 +29,7 @@ impl Factory {
         tokens: usize,
     ) -> Result<(Address, Vec<Address>), Error> {
         if self.flavor().await? != Flavor::Ddokit {
-            return Err(Error::NotOurFactory);
+            return Err(Error::Unsupported("publish in one transaction"));
         }
         let nft = self
             .chain

@@ -2,7 +2,6 @@
 
 mod changes;
 mod create;
-mod deployments;
 mod ocean;
 
 use std::sync::{Arc, OnceLock};
@@ -15,17 +14,18 @@ pub(crate) use self::create::ocean_token;
 use crate::{
     Chain, Error,
     bindings::{address, factory as abi, h160, nft},
+    deployments,
     events::timestamp,
 };
 
 const A_FACTORY: &str = "ddokit's AssetFactory or Ocean's ERC721Factory";
 
-/// Whose contracts a factory is.
+/// Whose a contract is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flavor {
-    /// ddokit's `AssetFactory`.
+    /// ddokit's.
     Ddokit,
-    /// Ocean's `ERC721Factory`.
+    /// Ocean's.
     Ocean,
 }
 
@@ -51,6 +51,13 @@ pub struct NftRecord {
     trail: Trail,
 }
 
+impl NftRecord {
+    /// How many documents were written. Ocean's NFTs do not count them.
+    pub fn versions(&self) -> Option<u32> {
+        if let Trail::Indexed(index) = &self.trail { Some(index.versions) } else { None }
+    }
+}
+
 /// What the contract tells about its logs, to find them by and to check them against.
 #[derive(Clone, Debug)]
 enum Trail {
@@ -65,13 +72,13 @@ enum Trail {
 impl Factory {
     /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
     pub fn new(chain: &Chain, address: Address) -> Self {
-        let known = deployments::ocean(chain.id()).filter(|(factory, _)| *factory == address);
-        Self { chain: chain.clone(), address, start_block: known.map_or(0, |(_, start)| start), flavor: Arc::default() }
+        let start_block = deployments::start_block(&deployments::FACTORIES, chain, address);
+        Self { chain: chain.clone(), address, start_block, flavor: Arc::default() }
     }
 
     /// Ocean's own factory on this chain, if there is one.
     pub fn ocean(chain: &Chain) -> Option<Self> {
-        deployments::ocean(chain.id()).map(|(address, _)| Self::new(chain, address))
+        deployments::on(&deployments::FACTORIES, chain).map(|address| Self::new(chain, address))
     }
 
     /// Keeps scans from going back further than the block that the factory was deployed in.

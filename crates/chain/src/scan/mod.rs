@@ -76,6 +76,28 @@ impl Chain {
         Ok(logs)
     }
 
+    /// The logs of the block that a contract names, and of each earlier block that `link` finds named in those.
+    ///
+    /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's block numbers are
+    /// another chain's, and may point at empty, future or pruned blocks.
+    pub(crate) async fn linked_logs(
+        &self,
+        filter: &Filter,
+        newest: u64,
+        link: impl Fn(&Log) -> Option<u64>,
+    ) -> Result<Vec<Log>, Error> {
+        let (mut all, mut next) = (Vec::new(), Some(newest));
+        while let Some(block) = next.filter(|block| *block > 0) {
+            let logs = match self.logs(filter.clone(), block..=block).await {
+                Err(Error::Rpc { .. } | Error::Pruned(_)) => break,
+                logs => logs?,
+            };
+            next = logs.iter().find_map(&link).filter(|previous| *previous < block);
+            all.splice(0..0, logs);
+        }
+        Ok(all)
+    }
+
     fn window(&self) -> std::sync::MutexGuard<'_, Window> {
         self.window.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -126,6 +126,11 @@ impl Sender {
         self.send_recorded(call, &|_| Ok(())).await
     }
 
+    /// As [`send`](Self::send), unless what the call would bring about is `done`. Returns the transaction, if any.
+    pub async fn send_unless(&self, done: bool, call: &Call) -> Result<Option<B256>, Error> {
+        if done { Ok(None) } else { Ok(Some(self.send(call).await?.transaction_hash)) }
+    }
+
     /// As [`send`](Self::send), and hands each signed version's hash to `record` before the node sees it.
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
         self.settle().await?;

@@ -1,7 +1,8 @@
 //! `deploy`.
 
 use clap::Args;
-use ddokit_chain::{Factory, Sender};
+use ddokit_chain::{Factory, Registry, Sender};
+use eyre::WrapErr;
 use serde_json::{Value, json};
 use url::{Host, Url};
 
@@ -19,16 +20,19 @@ pub(crate) struct Deploy {
 
 pub(super) struct Deployment {
     pub(super) factory: Factory,
+    pub(super) registry: Registry,
 }
 
 impl Deployment {
     pub(super) async fn create(sender: &Sender) -> eyre::Result<Self> {
-        Ok(Self { factory: Factory::deploy(sender).await? })
+        let factory = Factory::deploy(sender).await?;
+        let failed = || format!("the factory is at {}, but the registry was not deployed", factory.address());
+        Ok(Self { registry: Registry::deploy(sender).await.wrap_err_with(failed)?, factory })
     }
 
     pub(super) fn json(&self) -> Value {
         let factory = &self.factory;
-        json!({"chainId": factory.chain().id(), "factory": factory.address().to_string(), "startBlock": factory.start_block()})
+        json!({"chainId": factory.chain().id(), "factory": factory.address().to_string(), "registry": self.registry.address().to_string(), "startBlock": factory.start_block()})
     }
 
     pub(super) fn settings(&self) -> Vec<(&'static str, Option<toml_edit::Value>)> {
@@ -36,6 +40,7 @@ impl Deployment {
         vec![
             ("chain_id", number(factory.chain().id())),
             ("factory", text(factory.address())),
+            ("registry", text(self.registry.address())),
             ("start_block", number(factory.start_block())),
         ]
     }

@@ -68,7 +68,7 @@ impl Dev {
             Wallet::anvil(PROVIDER_ACCOUNT),
             vec![deployment.factory.clone()],
         );
-        config.hosts = Hosts::Any;
+        (config.registries, config.hosts) = (vec![deployment.registry.clone()], Hosts::Any);
 
         let mut changes = deployment.settings();
         changes.extend([

@@ -3,7 +3,7 @@
 use std::{fs::File, io::Write, path::PathBuf};
 
 use clap::{Args, ValueEnum};
-use ddokit_client::Error;
+use ddokit_client::{Draft, Error};
 use eyre::WrapErr;
 use serde_json::json;
 
@@ -22,11 +22,13 @@ pub(crate) struct Init {
 enum Kind {
     Dataset,
     Algorithm,
+    /// An OEP-7 document, for `ddokit registry`
+    Oep7,
 }
 
 #[derive(Args)]
 pub(crate) struct Validate {
-    /// A draft or a whole document; - for standard input
+    /// A draft or a whole document of any generation; - for standard input
     file: PathBuf,
 }
 
@@ -34,23 +36,30 @@ impl Init {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let template = match self.kind {
             Kind::Dataset => include_str!("../../templates/dataset.json"),
+            Kind::Oep7 => include_str!("../../templates/oep7.json"),
             Kind::Algorithm => include_str!("../../templates/algorithm.json"),
         };
         let Some(path) = self.file else {
             return context.output.result(&serde_json::from_str(template)?, template.trim_end());
         };
         File::create_new(&path).map_err(|error| input::refuse(&path, error))?.write_all(template.as_bytes())?;
-        let name = path.display();
+        let (name, next) =
+            (path.display(), if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" });
         context.output.result(
             &json!({"file": name.to_string()}),
-            format_args!("wrote {name}; edit it, then run: ddokit publish {name}"),
+            format_args!("wrote {name}; edit it, then run: ddokit {next} {name}"),
         )
     }
 }
 
 impl Validate {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let report = input::draft(&self.file)?.validate();
+        let document = input::document(&self.file)?;
+        let report = match (document.as_json().get("service"), document.as_json().get("dataToken")) {
+            (Some(_), Some(_)) => document.validate_v3(),
+            (Some(_), None) if document.as_json().get("metadata").is_none() => document.validate_oep7(),
+            _ => Draft::parse(document.as_json().to_string().as_bytes())?.validate(),
+        };
         let (errors, warnings): (Vec<_>, Vec<_>) = (report.errors().collect(), report.warnings().collect());
         if !context.output.json {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));

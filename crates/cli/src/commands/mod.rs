@@ -1,12 +1,15 @@
 //! The commands, one family a file.
 
 mod control;
+mod convert;
 mod deploy;
 mod dev;
 mod draft;
 mod publish;
+mod registry;
 mod resolve;
 mod serve;
+mod v3;
 
 use clap::Subcommand;
 
@@ -54,6 +57,12 @@ commands! {
     History(resolve::History) "history $DID",
     /// Check that a copy of a document is the current one
     Verify(resolve::Verify) "verify from-a-cache.json",
+    /// Register and change OEP-7 DIDs, whose documents are off chain
+    Registry(registry::Registry) "registry register ddo.json",
+    /// Write Ocean v3 documents, whose DID is a datatoken's address
+    V3(v3::V3) "v3 create ddo.json --v3-metadata $ADDRESS",
+    /// Turn an OEP-7 or v3 document into a v4 draft
+    Convert(convert::Convert) "convert old.json > draft.json",
     /// Run the server
     Serve(serve::Serve) "serve --listen 127.0.0.1:8030 --account provider",
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ddokit_client::{Did, HistoryEntry, Verdict, Version};
+use ddokit_client::{Did, HistoryEntry, Resolution, Verdict, Version};
 use eyre::WrapErr;
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 use serde_json::json;
@@ -45,7 +45,7 @@ impl Resolve {
         let version =
             self.version_id.map(|id| Version::Id(id.trim().to_owned())).or(self.version_time.map(Version::Time));
         let resolution = context.resolver().await?.resolve(&self.did, &version.unwrap_or_default()).await?;
-        resolution.notes.iter().for_each(|note| tracing::warn!("{note}"));
+        resolution.notes.iter().for_each(|note| tracing::info!("{note}"));
         context.output.document(&resolution.document)
     }
 }
@@ -62,10 +62,12 @@ impl Verify {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let text = input::text(&self.file)?;
         let name = self.file.display();
-        let did = context.resolver().await?.verify(text.as_bytes()).await.wrap_err_with(|| name.to_string())?;
-        context
-            .output
-            .result(&json!({"did": did, "verified": true}), format_args!("{name} is the current document of {did}"))
+        let Resolution { did_document, checks, notes, .. } =
+            context.resolver().await?.verify(text.as_bytes()).await.wrap_err_with(|| name.to_string())?;
+        let did = did_document["id"].as_str().unwrap_or_default();
+        let lines: String = checks.iter().chain(&notes).map(|line| format!("\n  {line}")).collect();
+        let json = json!({"did": did, "verified": true, "checks": checks, "notes": notes});
+        context.output.result(&json, format_args!("{name} is the current document of {did}{lines}"))
     }
 }
 

@@ -44,10 +44,11 @@ impl Listen {
 impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let stop = stop_signal()?;
-        let (factory, wallet) = (context.factory().await?, context.wallet().await?);
+        let (contracts, wallet) = (context.contracts().await?, context.wallet().await?);
         // A wrong address should stop the server now, not fail its first request.
-        factory.flavor().await?;
-        let mut config = Config::new(Store::open(context.database()).await?, wallet, vec![factory]);
+        contracts.check().await?;
+        let mut config = Config::new(Store::open(context.database()).await?, wallet, Vec::from_iter(contracts.factory));
+        config.registries = Vec::from_iter(contracts.registry);
         config.decrypters = self.allow_decrypter;
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 

@@ -124,17 +124,21 @@ async fn the_forge_scripts_deploy_and_publish_with_a_keystore() {
             .env("DDOKIT_FACTORY", factory);
         Outcome::of(forge.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()).await
     };
-    let returned = |outcome: Outcome, name: &str| {
+    let returned = |outcome: &Outcome, name: &str| {
         let lines = outcome.ok().lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
         lines
             .filter_map(|line| Some(line["returns"][name]["value"].as_str()?.trim_matches('"').to_owned()))
             .next()
             .unwrap()
     };
-    let factory = returned(script("Deploy", "").await, "factory");
-    let did = returned(script("Publish", &factory).await, "did");
+    let deployed = script("Deploy", "").await;
+    let (factory, registry) = (returned(&deployed, "factory"), returned(&deployed, "registry"));
+    let did = returned(&script("Publish", &factory).await, "did");
 
     let outcome = cli.run(&format!("resolve {did} --factory {factory} --rpc-url {}", anvil.url)).await;
     assert_eq!((&outcome.json()["nft"]["owner"], outcome.stderr.as_str()), (&json!(ACCOUNTS[1].0.to_string()), ""));
+    cli.run(&format!("resolve did:op:{:064} --registry {registry} --rpc-url {}", 1, anvil.url))
+        .await
+        .fails(3, "not known");
     assert_ne!(script("Publish", &factory).await.code, 0);
 }

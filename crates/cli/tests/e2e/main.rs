@@ -6,9 +6,11 @@ mod deploying;
 mod drafts;
 mod provider;
 mod publishing;
+mod registry;
 mod resolving;
 mod resuming;
 mod updating;
+mod v3;
 mod verifying;
 
 use alloy_primitives::{Address, B256};

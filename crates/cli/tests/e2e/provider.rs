@@ -110,8 +110,7 @@ async fn a_nonce_is_good_once_at_any_size_and_survives_a_kill() {
         assert_eq!(send(&stack, &request).await.status(), 201, "{nonce}");
     }
 
-    stack.server.kill().await;
-    stack.server = stack.cli.as_account(3).serve("serve").await;
+    stack.restart("").await;
     assert_eq!(last(&stack.server.url).await, "1700000000000000002");
     send(&stack, &with("1700000000000000002")).await.refused(401, "must be above 1700000000000000002");
     assert!(stack.server.terminate().await);
@@ -121,12 +120,7 @@ async fn a_nonce_is_good_once_at_any_size_and_survives_a_kill() {
 async fn an_allow_list_admits_only_those_who_prove_to_be_on_it() {
     let mut stack = ours().await;
     let (did, nft, event) = publish(&stack).await;
-    stack.server.kill().await;
-    stack.server = stack
-        .cli
-        .as_account(3)
-        .serve(&format!("serve {} --allow-decrypter {STRANGER}", stack.server.same_port()))
-        .await;
+    stack.restart(&format!("--allow-decrypter {STRANGER}")).await;
 
     stack.cli.keyless().run(&format!("resolve {did}")).await.fails(5, "not among the decrypters");
     for _ in 0..2 {

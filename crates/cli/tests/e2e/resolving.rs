@@ -187,7 +187,7 @@ async fn oceans_own_factory_is_known_by_chain_id() {
         ddokit_testkit::Cli::new(crate::BINARY).run(&format!("resolve did:op:{:064} --rpc-url {url}", 1)).await
     };
     resolve(&proxy.url).await.fails(2, "0xEF62FB495266C72a5212A11Dce8baa79Ec0ABeB1");
-    resolve(&anvil.url).await.fails(2, "no factory on chain 8996");
+    resolve(&anvil.url).await.fails(2, "no contracts on chain 8996");
 }
 
 #[tokio::test]

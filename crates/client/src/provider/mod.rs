@@ -9,15 +9,16 @@ use std::{
 };
 
 use alloy_primitives::{Address, Bytes, hex};
-use ddokit_chain::{Wallet, Write};
-use ddokit_ddo::envelope::ENCRYPTION_OVERHEAD;
+use ddokit_chain::{Registry, Wallet, Write};
+use ddokit_ddo::envelope::{self, ENCRYPTION_OVERHEAD};
+use ddokit_did::Did;
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 use url::Url;
 
 use self::signing::Action;
-use crate::Error;
+use crate::{Error, HOSTED_PATH};
 
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 // Decryptor URLs are strangers', so there can be any number of them.
@@ -44,6 +45,8 @@ pub(crate) struct Provider {
 struct About {
     dialect: Dialect,
     chain_ids: Vec<u64>,
+    /// The registries whose documents it hosts, by chain id. Only ours does that.
+    registries: Value,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +70,18 @@ pub(crate) enum Decrypted {
 impl Providers {
     pub(crate) fn new(hosts: Hosts) -> Self {
         Self { fetcher: Fetcher::new(hosts), known: Arc::default() }
+    }
+
+    pub(crate) fn fetcher(&self) -> &Fetcher {
+        &self.fetcher
+    }
+
+    /// A provider whose URL is fit to go on chain.
+    pub(crate) fn publishable(&self, url: &str) -> Result<Arc<Provider>, Error> {
+        let has_secret = parse_url(url)
+            .is_ok_and(|url| !url.username().is_empty() || url.password().is_some() || url.query().is_some());
+        let refusal = "the provider's URL goes on chain, so it must be http or https, with no credentials and no query";
+        self.at(url).filter(|_| !has_secret).ok_or_else(|| Error::Input(refusal.to_owned()))
     }
 
     /// `None` if the text is not an http or https URL.
@@ -162,6 +177,27 @@ impl Provider {
         })
     }
 
+    pub(crate) async fn check_registry(&self, registry: &Registry) -> Result<(), Error> {
+        let (chain_id, address) = (registry.chain().id(), registry.address());
+        let listed = self.about().await?.registries[chain_id.to_string()].as_array();
+        if listed.is_some_and(|listed| listed.contains(&address.to_string().into())) {
+            return Ok(());
+        }
+        Err(self.error(format_args!(
+            "it hosts no documents for registry {address} on chain {chain_id}; start it with --registry"
+        )))
+    }
+
+    /// Hands over an OEP-7 document, to be served from now on.
+    pub(crate) async fn host(&self, wallet: &Wallet, did: &Did, document: &[u8]) -> Result<(), Error> {
+        let reply = self.signed(Some(wallet), Action::Host(envelope::hash(document)), |address, nonce, signature| {
+            let request =
+                Request::post(&format!("{}{HOSTED_PATH}/{did}", self.base), "application/json", document.to_vec())?;
+            Ok(request.query("publisherAddress", address).query("nonce", nonce).query("signature", signature))
+        });
+        self.accepted(reply.await?).map(drop)
+    }
+
     /// Sends a signed request. Without a wallet, a new key signs it, which needs no nonce look-up and no turn.
     async fn signed(
         &self,
@@ -230,7 +266,7 @@ impl Provider {
             Some("Ocean-Node") => Dialect::Node,
             _ => Dialect::Classic,
         };
-        Ok(About { dialect, chain_ids })
+        Ok(About { dialect, chain_ids, registries: root["registries"].clone() })
     }
 
     async fn get_json(&self, url: &str) -> Result<Value, Error> {

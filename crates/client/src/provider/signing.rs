@@ -1,6 +1,6 @@
 //! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are in use.
 
-use alloy_primitives::{Address, eip191_hash_message, keccak256};
+use alloy_primitives::{Address, B256, eip191_hash_message, keccak256};
 use ddokit_chain::{Chain, Error, Wallet, recover_signer};
 
 /// A request that is signed. Addresses are spelled as in the request, since that is how they enter the message.
@@ -18,6 +18,8 @@ pub enum Action<'a> {
         /// `chainId`.
         chain_id: u64,
     },
+    /// Hosting the OEP-7 document that has this SHA-256. This one is ours, and has one form.
+    Host(B256),
 }
 
 impl Action<'_> {
@@ -26,6 +28,7 @@ impl Action<'_> {
         let command = match self {
             Self::Encrypt => "encrypt",
             Self::Decrypt { .. } => "decryptDDO",
+            Self::Host(hash) => &format!("hostDDO{hash}"),
         };
         format!("{address}{nonce}{command}")
     }
@@ -34,6 +37,7 @@ impl Action<'_> {
     pub(crate) fn classic_message(self, address: &str, nonce: &str) -> String {
         match self {
             Self::Encrypt => nonce.to_owned(),
+            Self::Host(_) => self.current_message(address, nonce),
             Self::Decrypt { tx, nft, chain_id } => {
                 format!("{}{address}{chain_id}{nonce}", if tx.is_empty() { nft } else { tx })
             }
@@ -56,6 +60,7 @@ impl Action<'_> {
             // ocean-node 0.2.3.
             messages.push(format!("{tx}{nft}{address}{chain_id}{nonce}"));
         }
+        messages.dedup();
         if messages
             .iter()
             .flat_map(|message| payloads(message))

@@ -12,14 +12,15 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Call, Factory, Flavor, NftContract, NftRecord, Role, Sender};
+use ddokit_chain::{Factory, Flavor, NftContract, NftRecord, Role, Sender};
 use ddokit_ddo::{AssetId, AssetState, Draft};
 use ddokit_did::Did;
-use ddokit_fetch::{Hosts, parse_url};
+use ddokit_fetch::Hosts;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use tokio::sync::OnceCell;
 
 pub use self::seal::Encoding;
+pub(crate) use self::seal::check_size;
 use self::{journal::Journal, seal::Target};
 use crate::{Error, opener::Opener, provider::Provider, resolver::Found};
 
@@ -75,11 +76,7 @@ impl Publisher {
 
     /// The provider that encrypts the document, and serves each service that names no other. Its URL goes on chain.
     pub fn provider(mut self, url: &str) -> Result<Self, Error> {
-        let has_secret = parse_url(url)
-            .is_ok_and(|url| !url.username().is_empty() || url.password().is_some() || url.query().is_some());
-        let provider = self.opener.providers.at(url).filter(|_| !has_secret);
-        let refusal = "the provider's URL goes on chain, so it must be http or https, with no credentials and no query";
-        self.provider = Some(provider.ok_or_else(|| Error::Input(refusal.to_owned()))?);
+        self.provider = Some(self.opener.providers.publishable(url)?);
         Ok(self)
     }
 
@@ -128,25 +125,28 @@ impl Publisher {
     /// Sets an asset's state. Sends nothing if that is its state already.
     pub async fn set_state(&self, did: &Did, state: AssetState) -> Result<Option<B256>, Error> {
         let record = self.find(did).await?.record;
-        self.send_unless(record.nft.state == state, NftContract(record.nft.address).set_state(state)).await
+        Ok(self
+            .sender
+            .send_unless(record.nft.state == state, &NftContract(record.nft.address).set_state(state))
+            .await?)
     }
 
     /// Gives `account` a role. Sends nothing if it has the role already.
     pub async fn grant(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
         let (nft, held) = self.roles(did, account).await?;
-        self.send_unless(held.contains(&role), nft.grant(role, account)).await
+        Ok(self.sender.send_unless(held.contains(&role), &nft.grant(role, account)).await?)
     }
 
     /// Takes a role from `account`. Sends nothing if it does not have the role.
     pub async fn revoke(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
         let (nft, held) = self.roles(did, account).await?;
-        self.send_unless(!held.contains(&role), nft.revoke(role, account)).await
+        Ok(self.sender.send_unless(!held.contains(&role), &nft.revoke(role, account)).await?)
     }
 
     /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it already.
     pub async fn transfer(&self, did: &Did, to: Address) -> Result<Option<B256>, Error> {
         let nft = self.find(did).await?.record.nft;
-        self.send_unless(nft.owner == to, NftContract(nft.address).transfer(nft.owner, to)).await
+        Ok(self.sender.send_unless(nft.owner == to, &NftContract(nft.address).transfer(nft.owner, to)).await?)
     }
 
     async fn roles(&self, did: &Did, account: Address) -> Result<(NftContract, Vec<Role>), Error> {
@@ -154,14 +154,10 @@ impl Publisher {
         Ok((nft, nft.roles(self.factory.chain(), account).await?))
     }
 
-    async fn send_unless(&self, done: bool, call: Call) -> Result<Option<B256>, Error> {
-        if done { Ok(None) } else { Ok(Some(self.sender.send(&call).await?.transaction_hash)) }
-    }
-
     async fn find(&self, did: &Did) -> Result<Found, Error> {
         let id = AssetId::try_from(did)?;
         self.sender.settle().await?;
-        Found::on(std::slice::from_ref(&self.factory), id).await
+        Found::require(&self.factory, id).await
     }
 
     async fn check_new(&self, draft: &Draft) -> Result<(), Error> {

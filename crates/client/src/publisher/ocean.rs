@@ -38,7 +38,7 @@ impl Publisher {
         };
 
         let id = AssetId::of(nft, self.factory.chain().id());
-        let record = Found::on(std::slice::from_ref(&self.factory), id).await?.record;
+        let record = Found::require(&self.factory, id).await?.record;
         if record.has_metadata {
             let datatokens = record.datatokens.iter().take(services).map(|token| token.address).collect();
             return Ok(self.published(nft, datatokens, transactions));

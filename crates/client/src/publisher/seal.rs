@@ -151,17 +151,10 @@ impl Publisher {
         self.provider.as_deref().map_or("", Provider::url)
     }
 
-    /// Compresses if asked to, and refuses what no node would relay or no reader would open.
     fn pack(&self, plaintext: &[u8]) -> Result<Vec<u8>, Error> {
         let Flags { compressed, encrypted } = self.encoding.flags;
         let packed = if compressed { envelope::compress(plaintext) } else { plaintext.to_vec() };
-        let size = packed.len() + if encrypted { ENCRYPTION_OVERHEAD } else { 0 };
-        if size > MAX_PAYLOAD_BYTES || plaintext.len() > MAX_DOCUMENT_BYTES {
-            return Err(Error::Input(format!(
-                "the document is too large: it takes {size} bytes on chain, where 120 KiB fit, and {} uncompressed, where 1 MiB does; shorten or compress it",
-                plaintext.len()
-            )));
-        }
+        check_size(packed.len() + if encrypted { ENCRYPTION_OVERHEAD } else { 0 }, plaintext.len())?;
         Ok(packed)
     }
 
@@ -191,4 +184,15 @@ impl Publisher {
             .endpoint()
             .map_or_else(|| Ok(self.service_provider(service)?.url().to_owned()), |url| Ok(url.to_owned()))
     }
+}
+
+/// Refuses what no node would relay or no reader would open.
+pub(crate) fn check_size(on_chain: usize, uncompressed: usize) -> Result<(), Error> {
+    if on_chain <= MAX_PAYLOAD_BYTES && uncompressed <= MAX_DOCUMENT_BYTES {
+        return Ok(());
+    }
+    Err(Error::Input(format!(
+        "the document is too large: it takes {on_chain} bytes on chain, where 120 KiB fit, and {uncompressed} \
+         uncompressed, where 1 MiB does; shorten or compress it"
+    )))
 }

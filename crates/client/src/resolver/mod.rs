@@ -1,23 +1,45 @@
 //! From a DID to its verified document, with no cache or database.
 
+mod locate;
+mod oep7;
+mod timeline;
+mod v3;
 mod v4;
+mod w3c;
 
 use alloy_primitives::Address;
-use ddokit_chain::{Factory, Wallet};
-use ddokit_ddo::{Asset, AssetId, Ddo, json};
-use ddokit_did::{Did, HistoryEntry, Resolution, Version};
+use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
+use ddokit_ddo::{
+    Asset, AssetId, Ddo, Report,
+    earlier::{Document, v3_datatoken},
+    json,
+};
+use ddokit_did::{Did, HistoryEntry, InvalidDid, Resolution, Version};
 use ddokit_fetch::Hosts;
-use serde_json::Value;
 
-pub(crate) use self::v4::Found;
 pub use self::v4::RoleHolder;
+pub(crate) use self::{locate::Location, v4::Found};
 use crate::{Error, opener::Opener, provider::Providers};
 
+const MAX_LISTED: usize = 20;
+
 /// Resolves DIDs straight from the chain. Clones share their connections.
+///
+/// Contracts may be on different chains, and are asked in the order in which they were added. Every factory is asked
+/// before any registry, so nobody can shadow an asset by registering its DID.
 #[derive(Clone, Debug)]
 pub struct Resolver {
     factories: Vec<Factory>,
+    registries: Vec<Registry>,
+    v3: Vec<V3Metadata>,
     opener: Opener,
+}
+
+/// What a `did:op` turns out to name.
+enum Subject {
+    Asset(Box<Found>),
+    Registered(oep7::Registered),
+    V3(v3::Written),
 }
 
 impl Default for Resolver {
@@ -29,12 +51,24 @@ impl Default for Resolver {
 impl Resolver {
     /// A resolver that knows no contracts yet.
     pub fn new() -> Self {
-        Self { factories: Vec::new(), opener: Opener::new(Hosts::Any) }
+        Self { factories: Vec::new(), registries: Vec::new(), v3: Vec::new(), opener: Opener::new(Hosts::Any) }
     }
 
-    /// Adds a factory to look for v4 assets on. Factories may be on different chains, and are asked in order.
+    /// Adds a factory to look for v4 assets on.
     pub fn factory(mut self, factory: Factory) -> Self {
         self.factories.push(factory);
+        self
+    }
+
+    /// Adds a registry to look for OEP-7 DIDs in.
+    pub fn registry(mut self, registry: Registry) -> Self {
+        self.registries.push(registry);
+        self
+    }
+
+    /// Adds a Metadata contract to look for v3 documents in.
+    pub fn v3(mut self, metadata: V3Metadata) -> Self {
+        self.v3.push(metadata);
         self
     }
 
@@ -54,48 +88,111 @@ impl Resolver {
     ///
     /// For `did:op`, a version's id is its number from 1, or the hash of its transaction.
     pub async fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        let asset = self.find(did).await?.asset(&self.opener, version).await?;
-        let mut resolution = Resolution::new(asset.to_json());
-        resolution.notes = asset
-            .ddo
-            .validate()
-            .errors()
-            .map(|problem| format!("the document is authentic but invalid: {problem}"))
-            .collect();
-        Ok(resolution)
-    }
-
-    /// The newest version of a v4 asset, typed.
-    pub async fn asset(&self, did: &Did) -> Result<Asset, Error> {
-        self.find(did).await?.asset(&self.opener, &Version::Latest).await
+        match self.find(did, version).await? {
+            Subject::Asset(mut asset) => asset.resolve(&self.opener, did, version).await,
+            Subject::Registered(entry) => entry.resolve(self.opener.providers.fetcher(), did, version).await,
+            Subject::V3(written) => written.resolve(did, version),
+        }
     }
 
     /// Every version and change of state, oldest first, each version with its verdict.
     pub async fn history(&self, did: &Did) -> Result<Vec<HistoryEntry>, Error> {
-        self.find(did).await?.history(&self.opener).await
+        match self.find(did, &Version::Id("1".to_owned())).await? {
+            Subject::Asset(mut asset) => asset.history(&self.opener).await,
+            Subject::Registered(entry) => entry.history(self.opener.providers.fetcher()).await,
+            Subject::V3(written) => Ok(written.history()),
+        }
     }
 
-    /// Checks that a copy of a document, such as a cache's answer, is the current one, and returns its DID.
+    /// Checks that a copy of a `did:op` document, such as a cache's answer, is the current one.
     ///
-    /// Spacing and key order do not count. What the copy says in `nft`, `datatokens` and `event` is checked too.
-    pub async fn verify(&self, document: &[u8]) -> Result<Did, Error> {
+    /// Spacing and key order do not count. What a v4 copy says in `nft`, `datatokens` and `event` is checked too.
+    pub async fn verify(&self, document: &[u8]) -> Result<Resolution, Error> {
         let unreadable = |error: json::Error| Error::Input(error.to_string());
-        let copy = Ddo::parse(document).map_err(unreadable)?;
-        let id = copy.as_json().get("id").and_then(Value::as_str);
-        let did: Did = id.ok_or_else(|| Error::Input("the document has no id to verify it by".to_owned()))?.parse()?;
-        self.find(&did).await?.compare(&self.opener, &copy).await?;
-        Ok(did)
+        let copy = Document::parse(document).map_err(unreadable)?;
+        let did: Did =
+            copy.id().ok_or_else(|| Error::Input("the document has no id to verify it by".to_owned()))?.parse()?;
+        match self.find(&did, &Version::Latest).await? {
+            Subject::Asset(mut asset) => {
+                asset.compare(&self.opener, &did, &Ddo::parse(document).map_err(unreadable)?).await
+            }
+            Subject::Registered(entry) => entry.compare(&did, &copy).await,
+            Subject::V3(written) => written.compare(&did, copy),
+        }
+    }
+
+    /// The newest version of a v4 asset, typed.
+    pub async fn asset(&self, did: &Did) -> Result<Asset, Error> {
+        self.find_asset(did).await?.asset(&self.opener).await
     }
 
     /// Who holds a role on a v4 asset, the owner first; or what one account holds, which needs no scan of the logs.
     pub async fn roles(&self, did: &Did, account: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
-        self.find(did).await?.role_holders(account).await
+        self.find_asset(did).await?.role_holders(account).await
     }
 
-    async fn find(&self, did: &Did) -> Result<Found, Error> {
+    async fn find_asset(&self, did: &Did) -> Result<Box<Found>, Error> {
+        match self.find(did, &Version::Latest).await? {
+            Subject::Asset(asset) => Ok(asset),
+            _ => Err(Error::Input(format!("{did} is of an earlier generation, and has no NFT"))),
+        }
+    }
+
+    async fn find(&self, did: &Did, version: &Version) -> Result<Subject, Error> {
         if did.method() != "op" {
             return Err(Error::MethodNotSupported(did.method().to_owned()));
         }
-        Found::on(&self.factories, AssetId::try_from(did)?).await
+        let mut searched = Vec::new();
+        if let Some(token) = v3_datatoken(did) {
+            for contract in &self.v3 {
+                if let Some(written) = v3::Written::on(contract, token, timeline::depth(version)).await? {
+                    return Ok(Subject::V3(written));
+                }
+                searched.push(place("v3 Metadata contract", contract.address(), contract.chain()));
+            }
+        } else {
+            let id =
+                AssetId::try_from(did).map_err(|_| InvalidDid::new("a did:op has 64 hex digits, or 40 in Ocean v3"))?;
+            for factory in &self.factories {
+                if let Some(asset) = Found::on(factory, id).await? {
+                    return Ok(Subject::Asset(Box::new(asset)));
+                }
+                searched.push(place("factory", factory.address(), factory.chain()));
+            }
+            for registry in &self.registries {
+                if let Some(record) = registry.find(id).await? {
+                    return Ok(Subject::Registered(oep7::Registered { registry: registry.clone(), record }));
+                }
+                searched.push(place("registry", registry.address(), registry.chain()));
+            }
+        }
+        let searched = if searched.is_empty() {
+            "this resolver, which has no contract of that generation".to_owned()
+        } else {
+            searched.join(" or ")
+        };
+        Err(Error::NotFound { did: did.clone(), searched })
+    }
+}
+
+pub(crate) fn place(kind: &str, contract: Address, chain: &Chain) -> String {
+    format!("{kind} {contract} on chain {}", chain.id())
+}
+
+fn invalidities(report: &Report) -> Vec<String> {
+    report
+        .errors()
+        .take(MAX_LISTED)
+        .map(|problem| format!("The document is authentic but invalid: {problem}"))
+        .collect()
+}
+
+fn unless_different(mut paths: Vec<String>, hint: &str) -> Result<(), Error> {
+    let more = if paths.len() > MAX_LISTED { ", and more" } else { "" };
+    paths.truncate(MAX_LISTED);
+    if paths.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::Mismatch(format!("it differs at {}{more}{hint}", paths.join(", "))))
     }
 }

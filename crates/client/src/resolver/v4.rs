@@ -1,12 +1,13 @@
 //! Resolving an asset that has an NFT.
 
-use alloy_primitives::{Address, B256};
+use alloy_primitives::Address;
 use ddokit_chain::{Change, Depth, Factory, NftContract, NftEvent, NftRecord, Role, Write};
 use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
-use ddokit_did::{HistoryEntry, Verdict, Version};
+use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Verdict, Version};
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
+use super::{timeline, w3c};
 use crate::{Error, opener::Opener};
 
 const CONCURRENT_DECRYPTS: usize = 4;
@@ -44,31 +45,70 @@ pub(crate) struct Found {
 }
 
 impl Found {
-    pub(crate) async fn on(factories: &[Factory], id: AssetId) -> Result<Self, Error> {
-        for factory in factories {
-            if let Some(record) = factory.find(id).await? {
-                return Ok(Self { factory: factory.clone(), record });
-            }
-        }
-        let places: Vec<_> = factories
-            .iter()
-            .map(|factory| format!("factory {} on chain {}", factory.address(), factory.chain().id()))
-            .collect();
-        let searched = if places.is_empty() { "a resolver without contracts".to_owned() } else { places.join(" or ") };
-        Err(Error::NotFound { did: id.did(), searched })
+    pub(crate) async fn on(factory: &Factory, id: AssetId) -> Result<Option<Self>, Error> {
+        Ok(factory.find(id).await?.map(|record| Self { factory: factory.clone(), record }))
     }
 
-    pub(crate) async fn asset(&mut self, opener: &Opener, version: &Version) -> Result<Asset, Error> {
+    pub(crate) async fn require(factory: &Factory, id: AssetId) -> Result<Self, Error> {
+        let searched = || super::place("factory", factory.address(), factory.chain());
+        Self::on(factory, id).await?.ok_or_else(|| Error::NotFound { did: id.did(), searched: searched() })
+    }
+
+    pub(crate) async fn asset(&mut self, opener: &Opener) -> Result<Asset, Error> {
+        Ok(self.version(opener, &Version::Latest).await?.0)
+    }
+
+    pub(super) async fn resolve(&mut self, opener: &Opener, did: &Did, version: &Version) -> Result<Resolution, Error> {
+        let (asset, metadata, write) = self.version(opener, version).await?;
+        Ok(self.resolution(did, &asset, metadata, &write))
+    }
+
+    async fn version(&mut self, opener: &Opener, version: &Version) -> Result<(Asset, Metadata, Write), Error> {
         self.check_shown()?;
-        let changes = self.changes(if *version == Version::Latest { Depth::Newest } else { Depth::All }).await?;
-        let (change, write) = select(&changes, version)?;
-        Ok(self.assemble(self.open(opener, change, write).await?, change, write))
+        let changes = self.changes(timeline::depth(version)).await?;
+        let (change, write, metadata) = self.select(&changes, version)?;
+        Ok((self.assemble(self.open(opener, change, write).await?, change, write), metadata, write.clone()))
+    }
+
+    fn select<'a>(&self, changes: &'a [Change], version: &Version) -> Result<(&'a Change, &'a Write, Metadata), Error> {
+        let writes: Vec<_> = changes.iter().filter_map(|change| Some((change, change.write()?))).collect();
+        let from_first = writes.first().is_some_and(|(_, write)| write.first);
+        let total = if from_first { Some(writes.len()) } else { self.record.versions().map(|count| count as usize) };
+        let (index, mut metadata) =
+            timeline::select(writes.iter().map(|(change, write)| (change.tx, write.time)), total, version)?;
+        metadata.created = self.record.nft.created.or(metadata.created);
+        Ok((writes[index].0, writes[index].1, metadata))
+    }
+
+    fn resolution(&self, did: &Did, asset: &Asset, metadata: Metadata, write: &Write) -> Resolution {
+        let (nft, chain_id) = (&asset.nft, self.factory.chain().id());
+        let services = asset.ddo.services().unwrap_or_default().into_iter();
+        let services =
+            services.map(|service| (service.id().map(str::to_owned), service.kind(), service.service_endpoint()));
+        let mut resolution =
+            Resolution::new(asset.to_json(), w3c::document(did, chain_id, nft.owner, services), metadata);
+        resolution.checks = vec![
+            format!(
+                "The DID is that of NFT {} on chain {chain_id}, which factory {} created.",
+                nft.address,
+                self.factory.address()
+            ),
+            format!("The NFT logged this document in transaction {}.", asset.event.tx),
+            format!(
+                "Its bytes{} have the hash in that log, {}.",
+                if write.flags.encrypted { ", once decrypted," } else { "" },
+                write.hash
+            ),
+            "Its id, nftAddress and chainId are this asset's.".to_owned(),
+        ];
+        resolution.notes = super::invalidities(&asset.ddo.validate());
+        resolution
     }
 
     /// The newest write, and its document if that can be opened and verified.
     pub(crate) async fn newest(&mut self, opener: &Opener) -> Result<(Write, Result<Ddo, Error>), Error> {
         let changes = self.changes(Depth::Newest).await?;
-        let (change, write) = select(&changes, &Version::Latest)?;
+        let (change, write, _) = self.select(&changes, &Version::Latest)?;
         Ok((write.clone(), self.open(opener, change, write).await))
     }
 
@@ -85,23 +125,18 @@ impl Found {
                 NftEvent::State { by, state, time } => (format!("set {state}"), *by, *time),
                 _ => return None,
             };
-            let details = [
-                ("state", json!(change.event.state())),
-                ("from", by.to_string().into()),
-                ("block", change.block.into()),
-                ("tx", json!(change.tx)),
-            ];
-            let details = details.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+            let mut details = timeline::details(by, change.block, change.tx);
+            details.insert("state".to_owned(), json!(change.event.state()));
             let version_id = change.write().and_then(|_| numbers.next()).map(|number: u32| number.to_string());
             Some(HistoryEntry { version_id, action, time, verdict, details })
         });
         Ok(entries.collect())
     }
 
-    pub(crate) async fn compare(&mut self, opener: &Opener, copy: &Ddo) -> Result<(), Error> {
+    pub(crate) async fn compare(&mut self, opener: &Opener, did: &Did, copy: &Ddo) -> Result<Resolution, Error> {
         self.check_shown()?;
         let changes = self.changes(Depth::Newest).await?;
-        let (change, write) = select(&changes, &Version::Latest)?;
+        let (change, write, metadata) = self.select(&changes, &Version::Latest)?;
         // Where the copy has the hash, no provider is needed. The rest were written in another serialisation.
         let bytes = copy.to_bytes();
         let current =
@@ -113,13 +148,9 @@ impl Found {
 
         let mut paths = json::differences(copy.clone().without_added_fields().as_json(), current.as_json());
         let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
-        paths.extend(false_claims(copy.as_json(), &self.assemble(current, change, write).to_json()));
-        if paths.is_empty() {
-            return Ok(());
-        }
-        let more = if paths.len() > 20 { ", and more" } else { "" };
-        paths.truncate(20);
-        Err(Error::Mismatch(format!("it differs at {}{more}{hint}", paths.join(", "))))
+        let resolution = self.resolution(did, &self.assemble(current, change, write), metadata, write);
+        paths.extend(false_claims(copy.as_json(), &resolution.document));
+        super::unless_different(paths, hint).map(|()| resolution)
     }
 
     pub(crate) async fn role_holders(&self, only: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
@@ -167,12 +198,7 @@ impl Found {
     }
 
     async fn verdict(&self, opener: &Opener, change: &Change) -> Option<Verdict> {
-        Some(match self.open(opener, change, change.write()?).await {
-            Ok(_) => Verdict::Verified,
-            Err(Error::Unverified { reason, .. }) => Verdict::Failed(reason),
-            Err(Error::Hidden(state)) => Verdict::Unchecked(format!("the asset is {state}")),
-            Err(error) => Verdict::Unchecked(error.to_string()),
-        })
+        Some(timeline::verdict(self.open(opener, change, change.write()?).await))
     }
 
     fn assemble(&self, ddo: Ddo, change: &Change, write: &Write) -> Asset {
@@ -181,20 +207,6 @@ impl Found {
             Event { tx: change.tx, block: change.block, from: write.by, contract: nft.address, datetime: write.time };
         Asset { ddo, nft, datatokens: self.record.datatokens.clone(), event }
     }
-}
-
-fn select<'a>(changes: &'a [Change], version: &Version) -> Result<(&'a Change, &'a Write), Error> {
-    let mut writes = changes.iter().filter_map(|change| Some((change, change.write()?)));
-    let (chosen, name) = match version {
-        Version::Latest => (writes.next_back(), "at all".to_owned()),
-        Version::Time(time) => (writes.rfind(|(_, write)| write.time <= *time), format!("at or before {time}")),
-        Version::Id(id) => match (id.parse::<B256>(), id.parse::<usize>()) {
-            (Ok(tx), _) => (writes.rfind(|(change, _)| change.tx == tx), format!("in transaction {tx}")),
-            (_, Ok(number)) => (number.checked_sub(1).and_then(|index| writes.nth(index)), number.to_string()),
-            _ => return Err(Error::Input("a did:op version id is a number from 1, or a transaction hash".to_owned())),
-        },
-    };
-    chosen.ok_or(Error::NoSuchVersion(name))
 }
 
 /// The paths at which a copy's added fields contradict the chain.

@@ -1,5 +1,6 @@
 //! What validation finds.
 
+pub(crate) mod earlier;
 pub(crate) mod shape;
 pub(crate) mod v4;
 

@@ -37,7 +37,7 @@ const fn description(min: (usize, u32)) -> Shape {
 const LINE: Shape = line(256, NO_MINIMUM);
 const WORDS: Shape = free(256, NO_MINIMUM);
 const CHECKSUM: Shape = line(1024, NO_MINIMUM);
-const DATE: Shape = And(&STRING, date);
+pub(crate) const DATE: Shape = And(&STRING, date);
 
 const DDO: Shape = Object(&[
     required("@context", And(&List(&STRING, UNLIMITED), context)),

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod drafts;
+mod earlier;
 mod envelope;
 mod identifiers;
 mod json;

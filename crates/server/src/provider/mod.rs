@@ -1,6 +1,6 @@
 //! Ocean's provider API.
 
-mod auth;
+pub(crate) mod auth;
 mod decrypt;
 
 use alloy_primitives::hex;
@@ -10,7 +10,7 @@ use axum::{
     http::StatusCode,
     routing::{get, post},
 };
-use ddokit_chain::Factory;
+use ddokit_chain::{Chain, Factory, Registry};
 use ddokit_client::signing::Action;
 use serde_json::{Map, Value, json};
 
@@ -32,7 +32,12 @@ pub(crate) fn routes() -> Router<App> {
 
 impl Config {
     fn chain_ids(&self) -> std::collections::BTreeSet<u64> {
-        self.factories.iter().map(|factory| factory.chain().id()).collect()
+        self.factories
+            .iter()
+            .map(Factory::chain)
+            .chain(self.registries.iter().map(Registry::chain))
+            .map(Chain::id)
+            .collect()
     }
 
     /// The factories on a chain; at least one.
@@ -56,12 +61,17 @@ async fn root(State(app): State<App>) -> Json<Value> {
         .iter()
         .map(|(name, method)| (name.to_string(), json!([method, format!("/api/services/{name}")])))
         .collect();
+    let mut registries = std::collections::BTreeMap::<_, Vec<_>>::new();
+    for registry in &app.registries {
+        registries.entry(registry.chain().id().to_string()).or_default().push(registry.address().to_string());
+    }
     Json(json!({
         "software": "ddokit",
         "version": env!("CARGO_PKG_VERSION"),
         "chainIds": app.chain_ids(),
         "providerAddress": address,
         "providerAddresses": addresses,
+        "registries": registries,
         "serviceEndpoints": endpoints,
     }))
 }

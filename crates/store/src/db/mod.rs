@@ -135,6 +135,10 @@ impl Row {
         if let Cell::Int(number) = self.0[column] { number } else { 0 }
     }
 
+    pub(crate) fn blob(&mut self, column: usize) -> Vec<u8> {
+        if let Cell::Blob(bytes) = std::mem::take(&mut self.0[column]) { bytes } else { Vec::new() }
+    }
+
     pub(crate) fn text(&mut self, column: usize) -> String {
         if let Cell::Text(text) = std::mem::take(&mut self.0[column]) { text } else { String::new() }
     }

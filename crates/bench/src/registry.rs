@@ -1,0 +1,33 @@
+//! Registering and resolving an OEP-7 DID.
+
+use ddokit_testkit::{Contracts, Fault, Proxy, Stack};
+use serde_json::json;
+
+use crate::{
+    binary,
+    report::{Report, Target},
+};
+
+pub(crate) async fn registering(report: &mut Report) {
+    let stack = Stack::start(&binary(), Contracts::Ours).await;
+    stack.cli.run("init ddo.json --type oep7").await.ok();
+    let registered = stack.cli.json("registry register ddo.json").await;
+    let receipt = stack.anvil.rpc("eth_getTransactionReceipt", json!([registered["transactions"][0]])).await;
+    let gas = u64::from_str_radix(&receipt["gasUsed"].as_str().unwrap()[2..], 16).unwrap();
+    let keepers = stack
+        .anvil
+        .node("peer.mjs", &["registrationGas", registered["value"].as_str().unwrap()])
+        .await
+        .as_f64()
+        .unwrap();
+    report.ratio("Gas for a DID's first registration", gas as f64, ("keeper-contracts", keepers), Target::AtMost(0.5));
+
+    stack.anvil.mine(1000).await;
+    let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "up to a 10 block range")).await;
+    stack.cli.with("ETH_RPC_URL", &proxy.url).json(&format!("resolve {}", registered["did"].as_str().unwrap())).await;
+    report.alone(
+        "RPC requests to resolve it 1,000 blocks later, behind a 10-block cap",
+        proxy.take().len() as f64,
+        Target::AtMost(4.0),
+    );
+}

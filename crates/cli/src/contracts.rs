@@ -1,0 +1,103 @@
+//! Which contracts a command works on.
+
+use alloy_primitives::Address;
+use ddokit_client::{Chain, Factory, Registry, Resolver, V3Metadata};
+
+use crate::{context::Context, failure::bad_input};
+
+/// Those that are set, or else Ocean's, on one chain.
+pub(crate) struct Contracts {
+    chain_id: u64,
+    pub(crate) factory: Option<Factory>,
+    pub(crate) registry: Option<Registry>,
+    pub(crate) v3: Option<V3Metadata>,
+}
+
+impl Context {
+    pub(crate) async fn contracts(&self) -> eyre::Result<Contracts> {
+        let (chain, flags, file) = (self.chain().await?, &self.flags, &self.file);
+        let named = [flags.factory, flags.registry, flags.v3_metadata];
+        let saved = [file.factory, file.registry, file.v3_metadata];
+        let saved = match file.chain_id.filter(|id| *id != chain.id()) {
+            Some(id) if named == [None; 3] && saved != [None; 3] => {
+                let (path, serving) = (flags.config.display(), chain.id());
+                return Err(bad_input(format!(
+                    "what {path} names is on chain {id}, and the node serves chain {serving}; change the RPC URL, or give --factory"
+                )));
+            }
+            Some(_) => [None; 3],
+            None => saved,
+        };
+        // The file's start block says nothing about a contract that a flag names.
+        let pick = |index: usize| {
+            let address = named[index].or(saved[index]);
+            (address, flags.start_block.or(file.start_block.filter(|_| address.is_some() && address == saved[index])))
+        };
+        Ok(Contracts::on(chain, [0, 1, 2].map(pick)))
+    }
+
+    pub(crate) async fn factory(&self) -> eyre::Result<Factory> {
+        let contracts = self.contracts().await?;
+        contracts.factory.ok_or_else(|| missing("factory", contracts.chain_id, "--factory, or run `ddokit deploy`"))
+    }
+
+    pub(crate) async fn registry(&self) -> eyre::Result<Registry> {
+        let contracts = self.contracts().await?;
+        contracts.registry.ok_or_else(|| missing("registry", contracts.chain_id, "--registry, or run `ddokit deploy`"))
+    }
+
+    pub(crate) async fn v3_metadata(&self) -> eyre::Result<V3Metadata> {
+        let contracts = self.contracts().await?;
+        contracts.v3.ok_or_else(|| missing("v3 Metadata contract", contracts.chain_id, "--v3-metadata"))
+    }
+}
+
+impl Contracts {
+    /// Takes the address and start block of the factory, the registry and the v3 contract.
+    pub(crate) fn on(chain: &Chain, [factory, registry, v3]: [(Option<Address>, Option<u64>); 3]) -> Self {
+        macro_rules! contract {
+            ($type:ident, $setting:expr) => {{
+                let (address, start_block) = $setting;
+                let contract = address.map(|address| $type::new(chain, address)).or_else(|| $type::ocean(chain));
+                contract.map(|contract| start_block.into_iter().fold(contract, $type::with_start_block))
+            }};
+        }
+        Self {
+            chain_id: chain.id(),
+            factory: contract!(Factory, factory),
+            registry: contract!(Registry, registry),
+            v3: contract!(V3Metadata, v3),
+        }
+    }
+
+    pub(crate) fn resolver(self) -> eyre::Result<Resolver> {
+        self.require_any()?;
+        let resolver = self.factory.into_iter().fold(Resolver::new(), Resolver::factory);
+        Ok(self.v3.into_iter().fold(self.registry.into_iter().fold(resolver, Resolver::registry), Resolver::v3))
+    }
+
+    /// Checks that there are contracts, and that they are what they should be.
+    pub(crate) async fn check(&self) -> eyre::Result<()> {
+        self.require_any()?;
+        if let Some(factory) = &self.factory {
+            factory.flavor().await?;
+        }
+        if let Some(registry) = &self.registry {
+            registry.flavor().await?;
+        }
+        Ok(())
+    }
+
+    fn require_any(&self) -> eyre::Result<()> {
+        let any = self.factory.is_some() || self.registry.is_some() || self.v3.is_some();
+        if any {
+            Ok(())
+        } else {
+            Err(missing("contracts", self.chain_id, "--factory or --registry, or run `ddokit deploy`"))
+        }
+    }
+}
+
+fn missing(what: &str, chain_id: u64, advice: &str) -> eyre::Report {
+    bad_input(format!("Ocean has no {what} on chain {chain_id}; give {advice}"))
+}

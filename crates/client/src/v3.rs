@@ -1,0 +1,67 @@
+//! Writing documents to Ocean v3's Metadata contract.
+
+use alloy_primitives::B256;
+use ddokit_chain::{Depth, Sender, V3Metadata};
+use ddokit_ddo::{
+    earlier::{Document, v3_did},
+    envelope::{self, Flags},
+    json,
+};
+use ddokit_did::Did;
+use jiff::Timestamp;
+
+use crate::{Error, publisher::check_size, resolver::place};
+
+/// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's minter.
+#[derive(Debug)]
+pub struct V3Publisher {
+    contract: V3Metadata,
+    sender: Sender,
+}
+
+impl V3Publisher {
+    /// Writes to `contract` from `sender`'s account.
+    pub fn new(contract: V3Metadata, sender: Sender) -> Self {
+        Self { contract, sender }
+    }
+
+    /// Writes the first document of the datatoken that `dataToken` names. Returns the DID and the transaction.
+    pub async fn create(&self, document: &Document) -> Result<(Did, B256), Error> {
+        self.write(document, true).await
+    }
+
+    /// Writes a later one.
+    pub async fn update(&self, document: &Document) -> Result<(Did, B256), Error> {
+        self.write(document, false).await
+    }
+
+    async fn write(&self, document: &Document, first: bool) -> Result<(Did, B256), Error> {
+        let report = document.validate_v3();
+        let Some(token) = document.datatoken().filter(|_| report.is_valid()) else {
+            return Err(Error::Invalid(report));
+        };
+        let (did, chain) = (v3_did(token), self.contract.chain());
+        let plaintext =
+            json::stringify(document.for_datatoken(token, self.sender.address(), Timestamp::now()).as_json());
+        let packed = envelope::compress_legacy(plaintext.as_bytes());
+        check_size(packed.len(), plaintext.len())?;
+
+        self.sender.settle().await?;
+        if self.contract.minter(token).await?.is_none() {
+            return Err(Error::Input(format!("{token} is not a v3 datatoken on chain {}", chain.id())));
+        }
+        // The contract allows either call at any time, but Ocean's cache ignores the wrong one.
+        match (first, self.contract.writes(token, Depth::Newest).await?.is_empty()) {
+            (true, false) => return Err(Error::Input(format!("{did} has a document already; update it"))),
+            (false, true) => {
+                return Err(Error::NotFound {
+                    did,
+                    searched: place("v3 Metadata contract", self.contract.address(), chain),
+                });
+            }
+            _ => {}
+        }
+        let call = self.contract.write(token, first, Flags { compressed: true, encrypted: false }, packed);
+        Ok((did, self.sender.send(&call).await?.transaction_hash))
+    }
+}

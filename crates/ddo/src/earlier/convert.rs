@@ -1,0 +1,191 @@
+//! From an OEP-7 or v3 document to a v4 draft. Each value is taken out of a copy, so whatever is left was lost.
+
+use serde_json::{Map, Value, json};
+
+use super::Document;
+use crate::json::Path;
+
+/// Why a member, known by its key, has no place in v4.
+const REASONS: [(&[&str], &str); 8] = [
+    (&["id", "dataToken"], "a v4 asset gets a new DID and datatokens when it is published"),
+    (&["proof", "publicKey", "authentication"], "in v4 the NFT's owner takes the place of keys and proofs"),
+    (&["encryptedFiles"], "only the old provider can decrypt it; give the files' locations again"),
+    (&["cost", "price"], "a v4 order costs one datatoken, and prices are an exchange's business"),
+    (&["serviceEndpoint", "purchaseEndpoint"], "the old provider does not serve v4 assets"),
+    (
+        &["trustedAlgorithms", "publisherTrustedAlgorithms"],
+        "these are old DIDs; no algorithm is trusted until you trust them again",
+    ),
+    (&["accessWhiteList"], "this restricted access, and the draft does not; list the addresses in credentials.allow"),
+    (&["files"], "v4 keeps only the files' locations, and a file without a url has none"),
+];
+
+/// A v4 draft, and what is not in it.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Conversion {
+    /// The draft. It may hold file locations, and may lack fields that v4 requires.
+    pub draft: Value,
+    /// What could not be carried over.
+    pub losses: Vec<Loss>,
+}
+
+/// A part of the old document that the draft does not have.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Loss {
+    /// Where it was.
+    pub path: String,
+    /// Why it is gone.
+    pub reason: &'static str,
+}
+
+impl Document {
+    /// A v4 draft with as much of this document as v4 can say. `None` if it has no metadata service.
+    pub fn to_v4(&self) -> Option<Conversion> {
+        let mut old = self.clone().without_added_fields().0;
+        let kinds: Vec<String> = old["service"]
+            .as_array()?
+            .iter()
+            .map(|service| service["type"].as_str().unwrap_or_default().to_ascii_lowercase())
+            .collect();
+        let described = format!("/service/{}", kinds.iter().position(|kind| kind == "metadata")?);
+        let sections = [
+            "attributes/main",
+            "metadata/main",
+            "metadata/base",
+            "attributes/additionalInformation",
+            "metadata/additionalInformation",
+        ];
+        let sections = sections.map(|section| format!("{described}/{section}"));
+
+        let files = files(&mut old, &sections[..3]);
+        let mut draft = json!({"metadata": metadata(&mut old, &sections), "services": []});
+        let usable = kinds.iter().enumerate().filter(|(_, kind)| ["access", "compute"].contains(&kind.as_str()));
+        draft["services"] = usable.map(|(index, kind)| service(&mut old["service"][index], kind, &files)).collect();
+        put(&mut draft, "credentials", take(&mut old, "/credentials"));
+        for structure in ["/@context", "/created", &format!("{described}/type"), &format!("{described}/index")] {
+            take(&mut old, structure);
+        }
+
+        let mut losses = Vec::new();
+        leftovers(&old, self.as_json(), &Path::Root, "", &mut losses);
+        Some(Conversion { draft, losses })
+    }
+}
+
+fn metadata(old: &mut Value, sections: &[String]) -> Value {
+    let mut new = json!({});
+    let mut find = |key: &str| sections.iter().find_map(|section| take(old, &format!("{section}/{key}")));
+    put(&mut new, "type", find("type").or(Some("dataset".into())));
+    for key in ["name", "description", "author", "license", "copyrightHolder", "tags", "categories"] {
+        put(&mut new, key, find(key));
+    }
+    put(&mut new, "contentLanguage", find("inLanguage"));
+    put(&mut new, "created", find("dateCreated"));
+    let mut algorithm = json!({});
+    for key in ["language", "version", "container"] {
+        put(&mut algorithm, key, find(&format!("algorithm/{key}")));
+    }
+    put(&mut new, "algorithm", Some(algorithm).filter(has_content));
+    let links: Vec<_> = (0..).map_while(|index| find(&format!("links/{index}/url"))).collect();
+    put(&mut new, "links", Some(links.into()).filter(has_content));
+
+    if new["created"].is_null() {
+        put(&mut new, "created", take(old, "/created"));
+    }
+    put(&mut new, "updated", take(old, "/updated"));
+    // v4 has the same free-form section, so what is left of it moves as it is.
+    let free = sections[3..].iter().find_map(|section| take(old, section)).and_then(|mut rest| {
+        rest.as_object_mut()?.retain(|_, value| has_content(value));
+        Some(rest)
+    });
+    put(&mut new, "additionalInformation", free.filter(has_content));
+    new
+}
+
+/// The clear file objects, if every file still has its URL: a part of the list would renumber the rest.
+fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
+    let list = sections.iter().map(|section| format!("{section}/files")).find(|list| old.pointer(list).is_some())?;
+    let files = old
+        .pointer_mut(&list)?
+        .as_array_mut()
+        .filter(|files| !files.is_empty() && files.iter().all(|file| file["url"].is_string()))?;
+    let convert = |file: &mut Value| {
+        take(file, "/index");
+        let url = take(file, "/url").unwrap_or_default();
+        match url.as_str().and_then(|url| url.strip_prefix("ipfs://")) {
+            Some(hash) => json!({"type": "ipfs", "hash": hash}),
+            None => json!({"type": "url", "url": url, "method": "GET"}),
+        }
+    };
+    Some(files.iter_mut().map(convert).collect())
+}
+
+fn service(old: &mut Value, kind: &str, files: &Option<Value>) -> Value {
+    take(old, "/type");
+    let mut new = json!({"type": kind});
+    put(
+        &mut new,
+        "id",
+        take(old, "/index").map(|index| index.as_str().map_or_else(|| index.to_string(), str::to_owned).into()),
+    );
+    put(&mut new, "name", take(old, "/attributes/main/name"));
+    put(&mut new, "description", take(old, "/attributes/additionalInformation/description").filter(has_content));
+    put(&mut new, "files", files.clone());
+    put(&mut new, "timeout", take(old, "/attributes/main/timeout"));
+    if kind == "compute" {
+        let mut allows =
+            |key: &str| take(old, &format!("/attributes/main/privacy/{key}")).is_some_and(|value| value == true);
+        new["compute"] = json!({"allowRawAlgorithm": allows("allowRawAlgorithm"), "allowNetworkAccess": allows("allowNetworkAccess")});
+        if !allows("allowAllPublishedAlgorithms") {
+            (new["compute"]["publisherTrustedAlgorithms"], new["compute"]["publisherTrustedAlgorithmPublishers"]) =
+                (json!([]), json!([]));
+        }
+    }
+    new
+}
+
+fn take(value: &mut Value, pointer: &str) -> Option<Value> {
+    value.pointer_mut(pointer).map(Value::take).filter(|taken| !taken.is_null())
+}
+
+fn put(object: &mut Value, key: &str, value: Option<Value>) {
+    if let Some(value) = value {
+        object[key] = value;
+    }
+}
+
+fn has_content(value: &Value) -> bool {
+    match value {
+        Value::Null => false,
+        Value::String(text) => !text.is_empty(),
+        Value::Array(items) => items.iter().any(has_content),
+        Value::Object(members) => members.values().any(has_content),
+        _ => true,
+    }
+}
+
+/// Names the largest parts that nothing was taken from.
+fn leftovers(rest: &Value, whole: &Value, path: &Path<'_>, key: &str, losses: &mut Vec<Loss>) {
+    if !has_content(rest) {
+        return;
+    }
+    let reason = REASONS.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, reason)| *reason);
+    match rest {
+        Value::Object(members) if rest != whole || holds_a_known_key(members) && reason.is_none() => {
+            members.iter().for_each(|(key, member)| leftovers(member, &whole[key], &path.key(key), key, losses));
+        }
+        Value::Array(items) if rest != whole && reason.is_none() => {
+            items
+                .iter()
+                .enumerate()
+                .for_each(|(index, item)| leftovers(item, &whole[index], &path.index(index), "", losses));
+        }
+        _ => losses.push(Loss { path: path.to_string(), reason: reason.unwrap_or("v4 has no such field") }),
+    }
+}
+
+fn holds_a_known_key(members: &Map<String, Value>) -> bool {
+    ["trustedAlgorithms", "publisherTrustedAlgorithms", "cost"].iter().any(|key| members.contains_key(*key))
+}

@@ -1,0 +1,210 @@
+//! The documents of `did:op` before v4: OEP-7's, whose checksum is in a registry, and v3's, which are on chain.
+//!
+//! The two have one layout, so they have one model. As with v4, a document is kept as the JSON that it came as.
+
+mod convert;
+mod integrity;
+
+use alloy_primitives::{Address, B256};
+use ddokit_did::Did;
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+pub use self::{
+    convert::{Conversion, Loss},
+    integrity::{Dialect, Integrity, Tampering},
+};
+use crate::{
+    AssetId, Report,
+    draft::{fill, in_seconds},
+    json::{self, member},
+    model::{Credentials, FromJson, getters, views, whole_number},
+    validate::{self, v4::DID_CONTEXT},
+};
+
+const LEADING_KEYS: [&str; 4] = ["@context", "id", "created", "updated"];
+/// What v3's Aquarius adds to a document.
+const V3_ADDED_FIELDS: [&str; 5] = ["event", "price", "dataTokenInfo", "isInPurgatory", "purgatoryData"];
+
+/// An OEP-7 or v3 document. It need not be valid or complete.
+#[derive(Clone, PartialEq, Eq, serde::Serialize)]
+pub struct Document(Value);
+
+/// The datatoken that a 40-digit `did:op` names. `None` for any other DID.
+pub fn v3_datatoken(did: &Did) -> Option<Address> {
+    did.method_specific_id().parse().ok().filter(|_| did.method() == "op")
+}
+
+/// A datatoken's DID, in the mixed case that Ocean's v3 cache uses.
+pub fn v3_did(datatoken: Address) -> Did {
+    format!("did:op:{}", &datatoken.to_string()[2..]).parse().expect("hex digits make a valid DID")
+}
+
+impl Document {
+    /// Reads any JSON object of at most 1 MiB.
+    pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
+        json::parse(bytes).map(Self)
+    }
+
+    /// The document as it was read.
+    pub fn as_json(&self) -> &Value {
+        &self.0
+    }
+
+    /// Its `id`, if that is a DID.
+    pub fn did(&self) -> Option<Did> {
+        self.id()?.parse().ok()
+    }
+
+    /// Finds every problem that keeps it from being registered. What registering derives may be left out.
+    pub fn validate_oep7(&self) -> Report {
+        validate::earlier::check_oep7(&self.clone().indexed())
+    }
+
+    /// Finds every problem that it has as a v3 document. What publishing derives may be left out.
+    pub fn validate_v3(&self) -> Report {
+        validate::earlier::check_v3(&self.clone().indexed())
+    }
+
+    /// The checksum that goes on chain, which is also the id of a DID that is derived from the content.
+    pub fn integrity_checksum(&self) -> B256 {
+        integrity::of_map(&integrity::checksums(&self.clone().indexed()))
+    }
+
+    /// The whole OEP-7 document for `id`, with a new proof. `sign` makes `creator`'s EIP-191 signature of a message.
+    pub fn signed(&self, id: AssetId, creator: Address, now: Timestamp, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> Self {
+        let mut whole = self.completed(&id.did(), creator, now);
+        whole.0["proof"] = json!({
+            "type": "DDOIntegritySignature",
+            "created": in_seconds(now),
+            "creator": creator.to_string(),
+            "signatureValue": alloy_primitives::hex::encode_prefixed(sign(id.to_string().as_bytes())),
+            "checksum": integrity::checksums(&whole),
+        });
+        whole
+    }
+
+    /// The whole v3 document for a datatoken, without the fields that a cache adds.
+    pub fn for_datatoken(&self, datatoken: Address, creator: Address, now: Timestamp) -> Self {
+        let mut whole = self.completed(&v3_did(datatoken), creator, now).without_added_fields();
+        whole.0["dataToken"] = datatoken.to_string().into();
+        whole
+    }
+
+    /// The document without the fields that v3's cache adds.
+    pub fn without_added_fields(mut self) -> Self {
+        if let Value::Object(members) = &mut self.0 {
+            members.retain(|key, _| !V3_ADDED_FIELDS.contains(&key.as_str()));
+        }
+        self
+    }
+
+    fn completed(&self, did: &Did, creator: Address, now: Timestamp) -> Self {
+        let Self(mut json) = self.clone().indexed();
+        let key = format!("{did}#keys-1");
+        (json["id"], json["updated"]) = (did.as_str().into(), in_seconds(now).into());
+        fill(&mut json, "@context", DID_CONTEXT.into());
+        fill(&mut json, "created", in_seconds(now).into());
+        if member(&json, "publicKey").is_none() {
+            json["publicKey"] = json!([{"id": key, "type": "EthereumECDSAKey", "owner": creator.to_string()}]);
+            fill(&mut json, "authentication", json!([{"type": "EthereumECDSAKey", "publicKey": key}]));
+        }
+        if let Value::Object(members) = &mut json {
+            json::lead_with(members, &LEADING_KEYS);
+        }
+        Self(json)
+    }
+
+    /// Gives each service that has no index its position.
+    fn indexed(mut self) -> Self {
+        let services = self.0.get_mut("service").and_then(Value::as_array_mut).into_iter().flatten();
+        for (position, service) in services.enumerate().filter(|(_, service)| service.is_object()) {
+            fill(service, "index", position.into());
+        }
+        self
+    }
+
+    getters! { 'a;
+        id: "id" => &'a str,
+        created: "created" => &'a str,
+        updated: "updated" => &'a str,
+        public_keys: "publicKey" => Vec<PublicKey<'a>>,
+        authentication: "authentication" => Vec<Authentication<'a>>,
+        proof: "proof" => Proof<'a>,
+        services: "service" => Vec<Service<'a>>,
+        datatoken: "dataToken" => Address,
+        credentials: "credentials" => Credentials<'a>,
+    }
+}
+
+/// Shows nothing of the content, which may hold file locations.
+impl std::fmt::Debug for Document {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Document").field("id", &self.id()).finish_non_exhaustive()
+    }
+}
+
+/// A service's index. It is written as a number or as a string, and `1` is the same index as `"1"`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Index(pub String);
+
+impl FromJson<'_> for Index {
+    fn from_json(value: &Value) -> Option<Self> {
+        value.as_str().map(str::to_owned).or_else(|| Some(whole_number(value)?.to_string())).map(Self)
+    }
+}
+
+views! {
+    /// A key that the document lists.
+    PublicKey {
+        id: "id" => &'a str,
+        kind: "type" => &'a str,
+        owner: "owner" => &'a str,
+    }
+
+    /// A way to authenticate as the DID.
+    Authentication {
+        kind: "type" => &'a str,
+        public_key: "publicKey" => &'a str,
+    }
+
+    /// The creator's signature, and each service's checksum.
+    Proof {
+        kind: "type" => &'a str,
+        created: "created" => &'a str,
+        creator: "creator" => Address,
+        signature_value: "signatureValue" => &'a str,
+        checksums: "checksum" => &'a Value,
+    }
+
+    /// The asset's metadata, or a way to use it.
+    Service {
+        index: "index" => Index,
+        kind: "type" => &'a str,
+        service_endpoint: "serviceEndpoint" => &'a str,
+        attributes: "attributes" => &'a Value,
+    }
+}
+
+impl<'a> Service<'a> {
+    /// `attributes.main`: all that OEP-7's checksum covers.
+    pub fn main(self) -> Option<&'a Value> {
+        member(self.attributes()?, "main")
+    }
+
+    /// v3's price in datatokens, as it is written.
+    pub fn cost(self) -> Option<&'a str> {
+        let cost = &self.main()?["cost"];
+        cost.as_str().or(cost.as_number().map(serde_json::Number::as_str))
+    }
+
+    /// For how many seconds an order holds; 0 for ever.
+    pub fn timeout(self) -> Option<u64> {
+        whole_number(&self.main()?["timeout"])
+    }
+
+    /// Whether it is the one that describes the asset.
+    pub fn is_metadata(self) -> bool {
+        self.kind().is_some_and(|kind| kind.eq_ignore_ascii_case("metadata"))
+    }
+}
