@@ -21,7 +21,6 @@ for (const contracts of ['ours', "Ocean's"]) {
   test(`ddokit resolves what ocean.js published on ${contracts}`, async (t) => {
     const { cli, server, alice } = await stack(t, contracts)
     const aquarius = new Aquarius(server)
-    aquarius.validate = async (ddo) => ({ valid: true, hash: sha256(Buffer.from(JSON.stringify(ddo))) })
     for (const encrypt of [true, false]) {
       const ddo = oceanDraft(server)
       const did = await createAsset('N', 'S', alice, FILES, 1, ddo, encrypt, server, ZeroAddress, aquarius)

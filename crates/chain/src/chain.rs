@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer};
 use serde_json::json;
 
-use crate::{Error, bindings::wallet, events::timestamp, rpc::Rpc, scan::Window};
+use crate::{Error, bindings::wallet, events::timestamp, rpc::{RETRY_PAUSES, Rpc}, scan::Window};
 
 /// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
 #[derive(Clone)]
@@ -80,6 +80,7 @@ pub struct Block {
     /// Its time, in seconds since 1970.
     #[serde(deserialize_with = "quantity")]
     pub timestamp: u64,
+    pub(crate) logs_bloom: Option<alloy_primitives::Bloom>,
     pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
 }
 
@@ -100,6 +101,16 @@ impl Chain {
         self.id
     }
 
+    /// Whether the node is on this machine, where requests cost nothing.
+    pub fn is_local(&self) -> bool {
+        self.rpc.is_local()
+    }
+
+    /// How many requests were sent to the node.
+    pub fn requests(&self) -> u64 {
+        self.rpc.requests()
+    }
+
     /// The newest block.
     pub async fn head(&self) -> Result<Block, Error> {
         self.rpc.request("eth_getBlockByNumber", json!(["latest", false])).await
@@ -108,6 +119,17 @@ impl Chain {
     /// A block, unless the node does not have it.
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
         self.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await
+    }
+
+    /// A block that the node has shown to exist. One behind a load balancer may need a moment to have it too.
+    pub async fn known_block(&self, number: u64) -> Result<Block, Error> {
+        let mut pauses = RETRY_PAUSES.into_iter();
+        loop {
+            match self.block(number).await? {
+                Some(block) => return Ok(block),
+                None => tokio::time::sleep(pauses.next().ok_or(Error::Moved)?).await,
+            }
+        }
     }
 
     /// A transaction's receipt, unless it is unknown or not mined. Does not wait.
@@ -129,9 +151,7 @@ impl Chain {
     }
 
     pub(crate) async fn time_of(&self, number: u64) -> Result<Timestamp, Error> {
-        let missing =
-            || Error::Rpc { method: "eth_getBlockByNumber", message: format!("it does not have block {number}") };
-        Ok(timestamp(U256::from(self.block(number).await?.ok_or_else(missing)?.timestamp)))
+        Ok(timestamp(U256::from(self.known_block(number).await?.timestamp)))
     }
 
     pub(crate) async fn transaction_count(&self, account: Address, tag: &str) -> Result<u64, Error> {

@@ -29,6 +29,9 @@ pub enum Error {
         "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned its history, or the start block is too late; try again, or use a node that keeps its whole history"
     )]
     IncompleteHistory(Address),
+    /// The chain was reorganised, or the node fell behind, between two requests. Reading again will do.
+    #[error("the chain changed, or the RPC node fell behind, while it was being read")]
+    Moved,
     /// The address does not hold the kind of contract that was asked for.
     #[error("{address} is not {expected} on chain {chain_id}; check the address and the RPC URL")]
     WrongContract {

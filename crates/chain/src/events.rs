@@ -11,6 +11,9 @@ sol! {
     event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
     event MetadataUpdated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
     event MetadataState(address indexed by, uint8 state, uint256 time, uint256 number);
+    event MetadataValidated(address indexed validator, bytes32 hash, uint8 v, bytes32 r, bytes32 s);
+    event TokenURIUpdate(address indexed by, string uri, uint256 tokenId, uint256 time, uint256 number);
+    event OrderStarted(address indexed consumer, address payer, uint256 amount, uint256 serviceIndex, uint256 time, address indexed market, uint256 number);
     event PreviousChange(uint256 number);
     event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
 
@@ -36,6 +39,44 @@ pub(crate) const WRITE_TOPICS: [B256; 4] = [
     specified::MetadataCreated::SIGNATURE_HASH,
     specified::MetadataUpdated::SIGNATURE_HASH,
 ];
+
+/// Anything that a cache follows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are the event's own")]
+pub enum AssetEvent {
+    /// From a factory: a new NFT.
+    Created { nft: Address, owner: Address, creator: Address, name: String, symbol: String, token_uri: String },
+    /// From a factory: a new datatoken of an NFT.
+    Datatoken { token: Address, nft: Address, name: String, symbol: String },
+    /// From an NFT: a document or a state.
+    Changed(NftEvent),
+    /// From an NFT: a validator's proof, which the NFT has checked.
+    Validated { validator: Address, hash: B256 },
+    /// From an NFT: its new token URI.
+    TokenUri(String),
+    /// From an NFT: its new owner.
+    Transfer(Address),
+    /// From an NFT: a new manager. Each new owner is logged as one, which is how the time of the mint is known.
+    Appointed(Timestamp),
+    /// From a datatoken: an order.
+    Ordered,
+}
+
+impl AssetEvent {
+    /// Decodes a log, whichever contract it came from: the caller must check that.
+    pub fn decode(log: &Log) -> Option<Self> {
+        let created = |e: NFTCreated| Self::Created { nft: e.nft, owner: e.owner, creator: e.creator, name: e.name, symbol: e.symbol, token_uri: e.uri };
+        (NftEvent::decode(log).map(Self::Changed))
+            .or_else(|| decode(log).map(created))
+            .or_else(|| decode::<TokenCreated>(log).map(|e| Self::Datatoken { token: e.token, nft: e.nft, name: e.name, symbol: e.symbol }))
+            .or_else(|| decode::<MetadataValidated>(log).map(|e| Self::Validated { validator: e.validator, hash: e.hash }))
+            .or_else(|| decode::<TokenURIUpdate>(log).map(|e| Self::TokenUri(e.uri)))
+            .or_else(|| decode::<Transfer>(log).map(|e| Self::Transfer(e.to)))
+            .or_else(|| decode::<AddedManager>(log).map(|e| Self::Appointed(timestamp(e.time))))
+            .or_else(|| decode::<OrderStarted>(log).map(|_| Self::Ordered))
+    }
+}
 
 /// Something that happened to an asset's document or state.
 #[derive(Clone, Debug, PartialEq, Eq)]

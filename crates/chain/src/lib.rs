@@ -19,6 +19,7 @@ mod deployments;
 mod error;
 mod events;
 mod factory;
+mod follow;
 mod nft;
 mod registry;
 mod revert;
@@ -30,8 +31,9 @@ mod wallet;
 
 pub use chain::{Block, Chain, Log, Receipt};
 pub use error::Error;
-pub use events::{NftEvent, Write};
+pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
+pub use follow::Follower;
 pub use nft::{Metadata, NftContract, Role};
 pub use registry::{DidRecord, Registration, Registry};
 pub use scan::{Batch, Filter, Order, Scan};

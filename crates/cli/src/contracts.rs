@@ -2,6 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_client::{Chain, Factory, Registry, Resolver, V3Metadata};
+use eyre::WrapErr;
 
 use crate::{context::Context, failure::bad_input};
 
@@ -34,6 +35,21 @@ impl Context {
             (address, flags.start_block.or(file.start_block.filter(|_| address.is_some() && address == saved[index])))
         };
         Ok(Contracts::on(chain, [0, 1, 2].map(pick)))
+    }
+
+    /// The contracts of the chain that is set, if one is, and of each of the file's `[[chains]]`.
+    pub(crate) async fn served_contracts(&self) -> eyre::Result<Vec<Contracts>> {
+        let mut all = Vec::new();
+        if self.rpc_url().is_some() || self.file.chains.is_empty() {
+            all.push(self.contracts().await?);
+        }
+        for (number, entry) in (1..).zip(&self.file.chains) {
+            let url = entry.rpc_url_env.as_ref().and_then(|name| std::env::var(name).ok()).or(entry.rpc_url.clone());
+            let url = url.ok_or_else(|| bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set")))?;
+            let chain = Chain::connect(&url).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
+            all.push(Contracts::on(&chain, [entry.factory, entry.registry, entry.v3_metadata].map(|address| (address, entry.start_block))));
+        }
+        Ok(all)
     }
 
     pub(crate) async fn factory(&self) -> eyre::Result<Factory> {

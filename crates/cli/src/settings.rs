@@ -35,6 +35,24 @@ pub(crate) struct Settings {
     pub(crate) keystore: Option<PathBuf>,
     /// One of anvil's public test accounts, which is used only on `chain_id`.
     pub(crate) dev_account: Option<u8>,
+    /// Further chains for `serve`.
+    #[serde(default)]
+    pub(crate) chains: Vec<ChainSettings>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ChainSettings {
+    pub(crate) rpc_url: Option<String>,
+    /// The variable that holds the URL, to keep its key out of the file.
+    pub(crate) rpc_url_env: Option<String>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) factory: Option<Address>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) registry: Option<Address>,
+    #[serde(default, deserialize_with = "address")]
+    pub(crate) v3_metadata: Option<Address>,
+    pub(crate) start_block: Option<u64>,
 }
 
 fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Address>, D::Error> {

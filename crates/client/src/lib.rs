@@ -6,6 +6,7 @@
 #![doc = include_str!("../examples/publish.rs")]
 //! ```
 
+mod cache;
 mod error;
 mod opener;
 mod provider;
@@ -18,7 +19,9 @@ pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata,
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
+pub use cache::Cache;
 pub use error::Error;
+pub use opener::Opener;
 pub use provider::signing;
 pub use publisher::{Encoding, Published, Publisher};
 pub use registrar::{DidSource, HOSTED_PATH, Registered, Registrar};

@@ -10,34 +10,62 @@ use crate::{
     provider::{Decrypted, Providers},
 };
 
+/// One reason for every failure under our own key: telling a wrong hash from a wrong id would confirm a guessed file URL.
+const NOT_OPENED: &str = "it does not open to this NFT's document with this hash";
+
+/// Decrypts, decompresses and verifies a v4 write, for the resolver and the indexer alike. Clones share connections.
 #[derive(Clone, Debug)]
-pub(crate) struct Opener {
+pub struct Opener {
     pub(crate) providers: Providers,
-    /// Signs decrypt requests, for a provider with an allow list.
-    pub(crate) decrypter: Option<Wallet>,
+    decrypter: Option<Wallet>,
+    is_provider: bool,
 }
 
 impl Opener {
-    pub(crate) fn new(hosts: Hosts) -> Self {
-        Self { providers: Providers::new(hosts), decrypter: None }
+    /// Asks providers on those hosts, and signs with throwaway keys.
+    pub fn new(hosts: Hosts) -> Self {
+        Self { providers: Providers::new(hosts), decrypter: None, is_provider: false }
     }
 
-    /// Decrypts, decompresses and checks hash and identity. What a provider returns is checked like anything else.
-    pub(crate) async fn open(&self, chain_id: u64, nft: Address, tx: B256, write: &Write) -> Result<Ddo, Error> {
-        let unverified = |reason: &dyn ToString| Error::Unverified { tx, reason: reason.to_string() };
-        let plaintext = if write.flags.encrypted {
-            let unreachable =
-                "it is encrypted, and its decryptor is not an http or https URL (a peer id needs ocean-node)";
-            let provider =
-                self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
-            match provider.decrypt(self.decrypter.as_ref(), chain_id, nft, write).await? {
-                Decrypted::Plaintext(bytes) => bytes.into(),
-                Decrypted::Refused(reason) => return Err(Error::Withheld(reason)),
-                Decrypted::Rejected(reason) => return Err(unverified(&reason)),
-            }
-        } else {
-            envelope::decompress(&write.data, write.flags).map_err(|error| unverified(&error))?
-        };
-        envelope::verify(&plaintext, write.flags, write.hash, nft, chain_id).map_err(|error| unverified(&error))
+    /// Signs decrypt requests with this key, for a provider with an allow list.
+    pub fn decrypter(self, wallet: Wallet) -> Self {
+        Self { decrypter: Some(wallet), ..self }
+    }
+
+    /// For a provider itself: signs with this key, and opens what was encrypted to it without asking anyone.
+    pub fn provider(self, wallet: Wallet) -> Self {
+        Self { is_provider: true, ..self.decrypter(wallet) }
+    }
+
+    /// Opens a write if that takes no request. The error is why it fails verification.
+    pub fn open_offline(&self, chain_id: u64, nft: Address, write: &Write) -> Option<Result<Ddo, String>> {
+        let verify = |packed: &[u8]| envelope::verify(&envelope::decompress(packed, write.flags)?, write.flags, write.hash, nft, chain_id);
+        if !write.flags.encrypted {
+            return Some(verify(&write.data).map_err(|error| error.to_string()));
+        }
+        Some(verify(&self.decrypt(write)?).map_err(|_| NOT_OPENED.to_owned()))
+    }
+
+    /// Opens the write of transaction `tx`. What a provider returns is verified like anything else.
+    pub async fn open(&self, chain_id: u64, nft: Address, tx: B256, write: &Write) -> Result<Ddo, Error> {
+        let unverified = |reason: String| Error::Unverified { tx, reason };
+        if let Some(outcome) = self.open_offline(chain_id, nft, write) {
+            return outcome.map_err(unverified);
+        }
+        let unreachable = "it is encrypted, and its decryptor is not an http or https URL (a peer id needs ocean-node)";
+        let provider = self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
+        match provider.decrypt(self.decrypter.as_ref(), chain_id, nft, write).await? {
+            Decrypted::Plaintext(bytes) => envelope::verify(&bytes, write.flags, write.hash, nft, chain_id).map_err(|error| unverified(error.to_string())),
+            Decrypted::Refused(reason) => Err(Error::Withheld(reason)),
+            Decrypted::Rejected(reason) => Err(unverified(reason)),
+        }
+    }
+
+    pub(crate) fn holds_key_to(&self, write: &Write) -> bool {
+        self.decrypt(write).is_some()
+    }
+
+    fn decrypt(&self, write: &Write) -> Option<Vec<u8>> {
+        self.decrypter.as_ref().filter(|_| self.is_provider)?.decrypt(&write.data)
     }
 }

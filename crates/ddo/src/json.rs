@@ -37,6 +37,25 @@ pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
     }
 }
 
+/// A file's text, from UTF-8 or the UTF-16 that PowerShell's `>` writes. Without a mark, JSON's first character tells: it is ASCII.
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, rest) = bytes.as_chunks();
+        let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+        text.ok().filter(|_| rest.is_empty()).ok_or_else(|| "it is broken UTF-16; save it as UTF-8".to_owned())
+    };
+    let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => Err("it is UTF-32 or not text; save it as UTF-8".to_owned()),
+        [0xff, 0xfe, ..] | [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
+            let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+            format!("line {line} is not UTF-8, and may be in a legacy code page such as Windows-1252; save the file as UTF-8")
+        }),
+    }?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
 /// What JavaScript's `JSON.stringify` gives for this value, byte for byte.
 pub fn stringify(value: &Value) -> String {
     // JavaScript lists an object's array-index keys first, in numeric order. The sort is stable.

@@ -39,6 +39,11 @@ impl Ddo {
         json::stringify(&self.clone().without_added_fields().0).into_bytes()
     }
 
+    /// The shape of a valid document of that version, as JSON Schema. Rules that span fields are not in it.
+    pub fn schema(version: &str) -> Option<Value> {
+        validate::v4::schema(version)
+    }
+
     /// Finds every problem, including an id that is not this NFT's on this chain.
     pub fn validate(&self) -> Report {
         validate::v4::check(self)

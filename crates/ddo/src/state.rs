@@ -32,6 +32,16 @@ impl AssetState {
         matches!(self, Self::ACTIVE | Self::ORDERING_PAUSED | Self::UNLISTED)
     }
 
+    /// Whether the asset can be ordered and downloaded.
+    pub fn is_orderable(self) -> bool {
+        matches!(self, Self::ACTIVE | Self::UNLISTED)
+    }
+
+    /// Whether a search finds the asset without asking for its state.
+    pub fn is_searchable(self) -> bool {
+        self.shows_document() && self != Self::UNLISTED
+    }
+
     /// Whether it is one of the six named states.
     pub fn is_known(self) -> bool {
         usize::from(self.0) < NAMES.len()

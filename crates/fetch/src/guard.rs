@@ -28,6 +28,15 @@ impl Hosts {
     }
 }
 
+/// Whether a URL names this machine.
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 #[error("private address")]
 pub(crate) struct PrivateAddress;

@@ -19,5 +19,5 @@ mod request;
 
 pub use error::Error;
 pub use fetcher::{Fetcher, Reply, Response};
-pub use guard::Hosts;
+pub use guard::{Hosts, is_loopback};
 pub use request::{Request, parse_url, printable};

@@ -1,80 +1,123 @@
-//! The ddokit HTTP server: an Ocean provider.
+//! The ddokit HTTP server: a provider, a metadata cache with its indexers, and a host of OEP-7 documents.
 //!
 //! ```no_run
 //! # async fn example(factory: ddokit_chain::Factory, wallet: ddokit_chain::Wallet) -> Result<(), Box<dyn std::error::Error>> {
 //! let store = ddokit_store::Store::open("ddokit.db").await?;
-//! let listener = tokio::net::TcpListener::bind("127.0.0.1:8030").await?;
-//! let config = ddokit_server::Config::new(store, wallet, vec![factory]);
-//! ddokit_server::serve(listener, config, std::future::pending()).await?;
+//! let server = ddokit_server::Server::prepare(ddokit_server::Config::new(store, wallet, vec![factory])).await?;
+//! server.run(tokio::net::TcpListener::bind("127.0.0.1:8030").await?, std::future::pending()).await;
 //! # Ok(()) }
 //! ```
 
+mod cache;
+mod config;
+mod connections;
+mod guard;
 mod hosting;
+mod monitor;
 mod provider;
 mod refusal;
 mod request;
 
-use std::{io, sync::Arc, time::Duration};
+use std::{ops::Deref, sync::Arc};
 
-use alloy_primitives::Address;
-use axum::{Json, Router, extract::DefaultBodyLimit, http::StatusCode, routing::get};
-use ddokit_chain::{Factory, Registry, Wallet};
-use ddokit_client::Hosts;
-use ddokit_store::Store;
-use serde_json::json;
-use tokio::net::TcpListener;
-use tower_http::{cors::CorsLayer, timeout::TimeoutLayer};
+use axum::{Router, extract::DefaultBodyLimit, http::StatusCode, middleware::from_fn_with_state};
+use ddokit_client::{Opener, Resolver};
+use ddokit_indexer::{Indexer, Purgatory, Rules};
+use tokio::{
+    net::TcpListener,
+    sync::{Semaphore, watch},
+    task::JoinSet,
+};
+use tower_http::cors::CorsLayer;
 
+pub use crate::config::Config;
 use crate::refusal::Refusal;
 
 // A document of the largest size as hex, and the request around it.
 const MAX_BODY_BYTES: usize = 2 * ddokit_ddo::json::MAX_DOCUMENT_BYTES + (64 << 10);
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
+const CONCURRENT_SEARCHES: usize = 4;
 
-/// What a server serves.
-#[non_exhaustive]
-pub struct Config {
-    /// Its database.
-    pub store: Store,
-    /// The key that documents and files are encrypted to. Whatever it encrypted is lost with it.
-    pub wallet: Wallet,
-    /// The factories whose NFTs it serves.
-    pub factories: Vec<Factory>,
-    /// The registries whose OEP-7 documents it hosts. None by default.
-    pub registries: Vec<Registry>,
-    /// Who may have documents decrypted. Empty, the default, admits anyone.
-    pub decrypters: Vec<Address>,
-    /// The hosts that strangers' URLs may lead to. Only public ones by default.
-    pub hosts: Hosts,
+/// A server that has all that it needs but a socket.
+pub struct Server {
+    app: App,
+    purgatory: (Purgatory, bool),
 }
 
-impl Config {
-    /// A configuration with the defaults.
-    pub fn new(store: Store, wallet: Wallet, factories: Vec<Factory>) -> Self {
-        Self { store, wallet, factories, registries: Vec::new(), decrypters: Vec::new(), hosts: Hosts::Public }
+/// A server cannot start with these settings.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct StartError(String);
+
+type App = Arc<Shared>;
+
+/// What every route can reach.
+struct Shared {
+    config: Config,
+    opener: Opener,
+    resolver: Resolver,
+    /// `GET /`, which never changes.
+    root: axum::body::Bytes,
+    searches: Semaphore,
+    limiter: guard::Limiter,
+    metrics: monitor::Metrics,
+}
+
+impl Deref for Shared {
+    type Target = Config;
+
+    fn deref(&self) -> &Config {
+        &self.config
     }
 }
 
-type App = Arc<Config>;
+impl Server {
+    /// Reads the purgatory lists, so that nothing is served unflagged.
+    pub async fn prepare(config: Config) -> Result<Self, StartError> {
+        let purgatory = config.purgatory.load(&config.store).await.map_err(StartError)?;
+        let opener = Opener::new(config.hosts).provider(config.wallet.clone());
+        let resolver = config.factories.iter().cloned().fold(Resolver::new().opener(opener.clone()), Resolver::factory);
+        let resolver = config.registries.iter().cloned().fold(resolver, Resolver::registry);
+        let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
+        let (root, limiter) = (provider::root(&config).to_string().into(), guard::Limiter::new(config.rate_limit));
+        let (searches, metrics) = (Semaphore::new(CONCURRENT_SEARCHES), monitor::Metrics::default());
+        Ok(Self { app: Arc::new(Shared { config, opener, resolver, root, searches, limiter, metrics }), purgatory })
+    }
 
-/// Serves until `shutdown` completes, then finishes the requests that are under way.
-pub async fn serve(
-    listener: TcpListener,
-    config: Config,
-    shutdown: impl Future<Output = ()> + Send + 'static,
-) -> io::Result<()> {
-    let router = Router::new()
-        .merge(provider::routes())
-        .merge(hosting::routes())
-        .route("/health", get(async || Json(json!({"status": "ok"}))))
-        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET / lists them"))
-        .method_not_allowed_fallback(async || {
-            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+    /// Serves and indexes until `shutdown` completes, then gives the requests that are under way 10 seconds.
+    pub async fn run(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
+        let (app, (purgatory, fresh)) = (self.app, self.purgatory);
+        let mut background = JoinSet::new();
+        if app.index {
+            let (lists, purgatory) = watch::channel(Arc::new(purgatory));
+            let mut rules = Rules::new(app.opener.clone());
+            (rules.publishers, rules.validators) = (app.publishers.clone(), app.validators.clone());
+            for chain_id in app.indexed_chains() {
+                let factories = app.factories.iter().filter(|factory| factory.chain().id() == chain_id).cloned().collect();
+                background.spawn(Indexer::new(app.store.clone(), factories, rules.clone(), purgatory.clone()).poll_every(app.poll).run());
+            }
+            let app = app.clone();
+            background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, fresh).await });
+        }
+        connections::serve(listener, router(app), async {
+            shutdown.await;
+            // First, so that another server can take the chains over while this one drains.
+            background.shutdown().await;
         })
+        .await;
+    }
+}
+
+fn router(app: App) -> Router {
+    Router::new()
+        .merge(provider::routes())
+        .merge(cache::routes())
+        .merge(hosting::routes())
+        .merge(monitor::routes())
+        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"))
+        .method_not_allowed_fallback(async || Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method"))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(TimeoutLayer::with_status_code(StatusCode::REQUEST_TIMEOUT, REQUEST_TIMEOUT))
+        .layer(from_fn_with_state(app.clone(), guard::around))
         // No route relies on cookies, so any page may call any route.
-        .layer(CorsLayer::very_permissive().allow_credentials(false))
-        .with_state(Arc::new(config));
-    axum::serve(listener, router).with_graceful_shutdown(shutdown).await
+        .layer(CorsLayer::very_permissive().allow_credentials(false).expose_headers(tower_http::cors::Any))
+        .with_state(app)
 }

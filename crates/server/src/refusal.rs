@@ -54,7 +54,10 @@ impl From<ddokit_client::Error> for Refusal {
 
 impl From<ddokit_store::Error> for Refusal {
     fn from(error: ddokit_store::Error) -> Self {
-        Self::unavailable("database", &error)
+        match error {
+            ddokit_store::Error::Limit(limit) => Self::bad_request(limit),
+            error => Self::unavailable("database", &error),
+        }
     }
 }
 

@@ -7,11 +7,13 @@
 //! # Ok(()) }
 //! ```
 
+pub mod cache;
 mod db;
 mod hosted;
 mod migrate;
 mod nonce;
 
+pub use db::Lock;
 pub use nonce::{InvalidNonce, Nonce};
 
 /// Why the database could not be used. No variant holds its URL.
@@ -21,6 +23,12 @@ pub enum Error {
     /// The database failed, or cannot be reached.
     #[error("the database failed: {0}")]
     Database(String),
+    /// Another process has written to a chain's cache since this one read its cursor.
+    #[error("another process is indexing this chain")]
+    Overtaken,
+    /// A search would take too much.
+    #[error("{0}")]
+    Limit(&'static str),
     /// A later release has changed the schema.
     #[error("the database has schema version {found}, and this ddokit knows only up to {known}; upgrade ddokit")]
     TooNew {

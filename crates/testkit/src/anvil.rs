@@ -47,8 +47,13 @@ impl Anvil {
 
     /// Starts one with these arguments.
     pub async fn with(arguments: &[&str]) -> Self {
+        Self::with_id(CHAIN_ID, arguments).await
+    }
+
+    /// Starts one with another chain id.
+    pub async fn with_id(chain_id: u64, arguments: &[&str]) -> Self {
         let mut command = Command::new(Self::tool("anvil"));
-        command.args(["--port", "0", "--chain-id", &CHAIN_ID.to_string()]).args(arguments);
+        command.args(["--port", "0", "--chain-id", &chain_id.to_string()]).args(arguments);
         let mut process = command.stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
         let url = loop {

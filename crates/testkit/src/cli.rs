@@ -6,14 +6,14 @@ use std::{
     sync::Arc,
 };
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::{NamedTempFile, TempDir};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::{Child, Command},
 };
 
-use crate::ACCOUNTS;
+use crate::{ACCOUNTS, Answer, Anvil, eventually, get};
 
 /// The `ddokit` binary, in a directory of its own and with nothing of this process's environment. Clones share it.
 #[derive(Clone)]
@@ -150,6 +150,24 @@ impl Outcome {
 }
 
 impl Server {
+    /// GETs a route of the cache, such as `state/retryQueue`.
+    pub async fn cache(&self, route: &str) -> Answer {
+        get(&format!("{}/api/aquarius/{route}", self.url)).await
+    }
+
+    /// Waits until it has indexed a chain's head.
+    pub async fn reaches(&self, anvil: &Anvil) {
+        let (head, id) = (anvil.number("eth_blockNumber", json!([])).await, anvil.number("eth_chainId", json!([])).await);
+        let indexed = async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
+        eventually("the indexer", async || indexed().await.then_some(())).await;
+    }
+
+    /// The most memory that it has had resident, in MiB.
+    pub fn peak_mib(&self) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok()).unwrap() / 1024.0
+    }
+
     /// `kill -9`.
     pub async fn kill(&mut self) {
         self.process.kill().await.unwrap();

@@ -3,16 +3,20 @@
 //! Everything listens on loopback at a free port, and stops when it is dropped. A failure here is a panic.
 #![allow(clippy::unwrap_used)]
 
+pub mod abi;
 mod anvil;
 mod cli;
+mod database;
 mod http;
 mod proxy;
 mod stack;
 
 use std::path::{Path, PathBuf};
 
+use alloy_primitives::Address;
 pub use anvil::{ACCOUNTS, Anvil, CHAIN_ID};
 pub use cli::{Cli, Outcome, Server};
+pub use database::{Database, Engine};
 pub use http::{Answer, Stub, get, post};
 pub use proxy::{Fault, Proxy, span};
 use serde_json::{Value, json};
@@ -46,6 +50,20 @@ pub fn draft(name: &str) -> Value {
         "metadata": {"type": "dataset", "name": name, "description": "Daily rainfall ― São Paulo, 東京 🌧", "author": "Test"},
         "services": [{"type": "access", "files": [{"type": "url", "url": CANARY}]}],
     })
+}
+
+/// A whole, valid document for an NFT and its datatoken.
+pub fn document(nft: Address, datatoken: Address, name: &str) -> Value {
+    json!({
+        "@context": ["https://w3id.org/did/v1"], "id": did_of(nft), "version": "4.1.0", "chainId": CHAIN_ID, "nftAddress": nft.to_string(),
+        "metadata": {"type": "dataset", "name": name, "description": "Daily rainfall", "author": "Test", "license": "MIT"},
+        "services": [{"id": "0", "type": "access", "datatokenAddress": datatoken.to_string(), "serviceEndpoint": "https://example.com", "files": "0x04", "timeout": 0}],
+    })
+}
+
+/// An NFT's DID on the test chain.
+pub fn did_of(nft: Address) -> String {
+    ddokit_ddo::AssetId::of(nft, CHAIN_ID).to_string()
 }
 
 /// Waits up to 30 seconds for something to come about.

@@ -1,7 +1,8 @@
 use alloy_primitives::Address;
+use alloy_sol_types::SolEvent;
 use serde_json::Value;
 
-use crate::{Anvil, Cli, Server};
+use crate::{Anvil, Cli, Database, Engine, Server, abi};
 
 /// Whose factory a stack has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,13 +23,20 @@ pub struct Stack {
     pub server: Server,
     /// The command line.
     pub cli: Cli,
+    /// The server's database.
+    pub database: Database,
 }
 
 impl Stack {
-    /// Starts it all.
+    /// Starts it all, on SQLite.
     pub async fn start(binary: &str, contracts: Contracts) -> Self {
-        let anvil = Anvil::start().await;
-        let cli = Cli::new(binary).with("ETH_RPC_URL", &anvil.url);
+        Self::on(binary, contracts, Engine::Sqlite).await
+    }
+
+    /// Starts it all.
+    pub async fn on(binary: &str, contracts: Contracts, engine: Engine) -> Self {
+        let (anvil, database) = (Anvil::start().await, Database::new(engine));
+        let cli = Cli::new(binary).with("ETH_RPC_URL", &anvil.url).with("DDOKIT_DATABASE", &database.location);
         let deployed = match contracts {
             Contracts::Ours => cli.as_account(0).json("deploy").await,
             Contracts::Ocean => anvil.node("deploy-ocean.mjs", &["v4"]).await,
@@ -37,7 +45,7 @@ impl Stack {
         let cli = cli.with("DDOKIT_FACTORY", factory);
         let server = cli.as_account(3).serve("serve --allow-private-hosts").await;
         let cli = cli.as_account(1).with("DDOKIT_PROVIDER", &server.url);
-        Self { anvil, factory, server, cli }
+        Self { anvil, factory, server, cli, database }
     }
 
     /// Kills the server with SIGKILL, and starts another with these flags at the same URL.
@@ -48,6 +56,19 @@ impl Stack {
             .as_account(3)
             .serve(&format!("serve --allow-private-hosts {} {flags}", self.server.same_port()))
             .await;
+    }
+
+    /// Creates an NFT without a document and a datatoken, and returns both.
+    pub async fn create_nft(&self, owner: Address) -> (Address, Address) {
+        let mut receipt = self.anvil.send(owner, Some(self.factory), abi::create_nft(owner)).await;
+        let logs: Vec<alloy_primitives::Log> = serde_json::from_value(receipt["logs"].take()).unwrap();
+        let created = logs.iter().find_map(|log| abi::TokenCreated::decode_log_data(log).ok()).unwrap();
+        (created.nft, created.token)
+    }
+
+    /// Waits until the server has indexed the chain's head.
+    pub async fn synced(&self) {
+        self.server.reaches(&self.anvil).await;
     }
 
     /// Publishes a draft with these flags, and returns its DID and NFT.

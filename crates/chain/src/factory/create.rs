@@ -21,6 +21,28 @@ impl Factory {
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
 
+    /// The block to index from: the start block if one is set, or else the factory's own, as nearly as the node can tell.
+    pub async fn first_block(&self, head: u64) -> Result<u64, Error> {
+        if self.start_block > 0 {
+            return Ok(self.start_block);
+        }
+        // A contract's nonce is 1 from its creation on, and ours has made its two templates by then.
+        let fresh = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
+        let (mut before, mut since, mut nonce_since) = (0, head + 1, 0);
+        while since - before > 1 {
+            let middle = before.midpoint(since);
+            match self.chain.transaction_count(self.address, &format!("{middle:#x}")).await {
+                Ok(0) => before = middle,
+                Ok(nonce) => (since, nonce_since) = (middle, nonce),
+                // It keeps no old state, so whatever it said of earlier blocks is not to be trusted either.
+                Err(Error::Rpc { .. }) => return Ok(0),
+                Err(error) => return Err(error),
+            }
+        }
+        // A higher nonce means clones from before: the node answered 0 for state that it has dropped.
+        Ok(if nonce_since == fresh { since } else { 0 })
+    }
+
     /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
     pub async fn predict(
         &self,

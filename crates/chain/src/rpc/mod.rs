@@ -2,7 +2,7 @@
 
 mod fault;
 
-use std::time::Duration;
+use std::{sync::atomic::{AtomicU64, Ordering}, time::Duration};
 
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -24,6 +24,7 @@ const LONGEST_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
 pub(crate) struct Rpc {
     url: Url,
     fetcher: Fetcher,
+    requests: AtomicU64,
 }
 
 #[derive(Deserialize)]
@@ -39,7 +40,15 @@ fn even_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Opt
 
 impl Rpc {
     pub(crate) fn new(url: &str) -> Result<Self, Error> {
-        Ok(Self { url: parse_url(url).map_err(|_| Error::RpcUrl)?, fetcher: Fetcher::new(Hosts::Any) })
+        Ok(Self { url: parse_url(url).map_err(|_| Error::RpcUrl)?, fetcher: Fetcher::new(Hosts::Any), requests: AtomicU64::new(0) })
+    }
+
+    pub(crate) fn is_local(&self) -> bool {
+        ddokit_fetch::is_loopback(&self.url)
+    }
+
+    pub(crate) fn requests(&self) -> u64 {
+        self.requests.load(Ordering::Relaxed)
     }
 
     /// Asks, and asks again after a failure that may pass. Only for requests that are safe to repeat.
@@ -66,6 +75,7 @@ impl Rpc {
 
         let (mut backoff, mut waited) = (Duration::from_millis(50), Duration::ZERO);
         loop {
+            self.requests.fetch_add(1, Ordering::Relaxed);
             let reply = self.fetcher.send(request.clone()).await.map_err(Fault::Transport)?;
             match self.decode(&reply) {
                 Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_PATIENCE => {

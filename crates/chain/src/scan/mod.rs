@@ -98,12 +98,24 @@ impl Chain {
         Ok(all)
     }
 
+    /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
+    pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
+        let mut logs: Vec<Log> = self.rpc.request(METHOD, json!([filter.within(json!({"blockHash": block}))])).await?;
+        logs.sort_by_key(|log| log.log_index);
+        if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
+    }
+
     fn window(&self) -> std::sync::MutexGuard<'_, Window> {
         self.window.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Scan {
+    /// Keeps the next batches to at most this many blocks.
+    pub(crate) fn limit(&mut self, blocks: u64) {
+        self.max_span = blocks.max(1);
+    }
+
     /// The next batch, or `None` once every block is covered. After an error the scan has not moved.
     pub async fn next(&mut self) -> Result<Option<Batch>, Error> {
         let Some((first, last)) = self.remaining.clone().map(RangeInclusive::into_inner) else { return Ok(None) };
@@ -147,14 +159,7 @@ impl Scan {
     }
 
     async fn fetch(&self, blocks: &RangeInclusive<u64>) -> Result<Vec<Log>, Fault> {
-        let Filter { addresses, topics } = &self.filter;
-        let topics: Vec<Value> =
-            topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
-        let mut query =
-            json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end()), "topics": topics});
-        if !addresses.is_empty() {
-            query["address"] = json!(addresses);
-        }
+        let query = self.filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
         let mut logs: Vec<Log> = self.chain.rpc.attempt(METHOD, &json!([query])).await?;
         if !logs.iter().all(|log| blocks.contains(&log.block_number) && self.filter.matches(log)) {
             let message = "it returned logs that were not asked for".to_owned();
@@ -167,6 +172,14 @@ impl Scan {
 }
 
 impl Filter {
+    fn within(&self, mut blocks: Value) -> Value {
+        blocks["topics"] = self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
+        if !self.addresses.is_empty() {
+            blocks["address"] = json!(self.addresses);
+        }
+        blocks
+    }
+
     fn matches(&self, log: &Log) -> bool {
         let topic_matches = |(index, any): (usize, &Vec<B256>)| {
             any.is_empty() || log.topics.get(index).is_some_and(|topic| any.contains(topic))

@@ -4,7 +4,7 @@ use clap::Args;
 use ddokit_chain::{Factory, Registry, Sender};
 use eyre::WrapErr;
 use serde_json::{Value, json};
-use url::{Host, Url};
+use url::Url;
 
 use crate::{
     context::{Context, Sending},
@@ -85,12 +85,5 @@ pub(super) fn listing(object: &Value) -> String {
 
 /// Whether a URL is on this machine and has no part that could be a key.
 fn is_local(url: &str) -> bool {
-    Url::parse(url).is_ok_and(|url| {
-        let loopback = match url.host() {
-            Some(Host::Ipv4(ip)) => ip.is_loopback(),
-            Some(Host::Ipv6(ip)) => ip.is_loopback(),
-            host => host == Some(Host::Domain("localhost")),
-        };
-        loopback && url.as_str() == format!("{}/", url.origin().ascii_serialization())
-    })
+    Url::parse(url).is_ok_and(|url| ddokit_fetch::is_loopback(&url) && url.as_str() == format!("{}/", url.origin().ascii_serialization()))
 }

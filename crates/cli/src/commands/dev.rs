@@ -9,7 +9,7 @@ use std::{
 use clap::Args;
 use ddokit_chain::{Chain, Fees, Sender, Wallet};
 use ddokit_client::Hosts;
-use ddokit_server::Config;
+use ddokit_server::{Config, Server};
 use ddokit_store::Store;
 use eyre::{WrapErr, bail, eyre};
 use tokio::{
@@ -70,6 +70,8 @@ impl Dev {
         );
         (config.registries, config.hosts) = (vec![deployment.registry.clone()], Hosts::Any);
 
+        let server = Server::prepare(config).await?;
+
         let mut changes = deployment.settings();
         changes.extend([
             ("rpc_url", text(&rpc_url)),
@@ -94,7 +96,7 @@ impl Dev {
 
         tokio::select! {
             biased;
-            served = ddokit_server::serve(listener, config, stop) => served?,
+            () = server.run(listener, stop) => {}
             // Ctrl-C reaches anvil too, and it then ends with success.
             status = anvil.wait() => if !status?.success() {
                 bail!("anvil stopped");

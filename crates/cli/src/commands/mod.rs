@@ -1,5 +1,6 @@
 //! The commands, one family a file.
 
+mod cache;
 mod control;
 mod convert;
 mod deploy;
@@ -57,6 +58,10 @@ commands! {
     History(resolve::History) "history $DID",
     /// Check that a copy of a document is the current one
     Verify(resolve::Verify) "verify from-a-cache.json",
+    /// Search a cache
+    Search(cache::Search) "search rainfall --type dataset",
+    /// Ask a cache what became of an asset, or how far it has got
+    Status(cache::Status) "status $DID",
     /// Register and change OEP-7 DIDs, whose documents are off chain
     Registry(registry::Registry) "registry register ddo.json",
     /// Write Ocean v3 documents, whose DID is a datatoken's address

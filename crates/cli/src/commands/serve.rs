@@ -1,27 +1,53 @@
 //! `serve`.
 
+use std::time::Duration;
+
 use alloy_primitives::Address;
 use clap::Args;
 use ddokit_client::Hosts;
 use ddokit_ddo::parse_address;
-use ddokit_server::Config;
+use ddokit_server::{Config, Server};
 use ddokit_store::Store;
 use eyre::WrapErr;
 use serde_json::json;
 use tokio::net::TcpListener;
 
-use crate::context::Context;
+use crate::{context::Context, failure::bad_input};
 
 #[derive(Args)]
 pub(crate) struct Serve {
     #[command(flatten)]
     listen: Listen,
-    /// Decrypt documents only for this address; may be repeated [default: for anyone]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
-    allow_decrypter: Vec<Address>,
     /// Let publishers' URLs lead to private and loopback addresses
     #[arg(long)]
     allow_private_hosts: bool,
+    /// Decrypt documents only for this address; may be repeated [default: for anyone]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
+    allow_decrypter: Vec<Address>,
+    /// Index only this address's documents; may be repeated [default: anyone's]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
+    allow_publisher: Vec<Address>,
+    /// Index only documents with the proof of this validator or another that is named
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
+    allow_validator: Vec<Address>,
+    /// A file or URL with a JSON array of {"did", "reason"} to flag
+    #[arg(long, value_name = "SOURCE")]
+    purgatory_assets: Option<String>,
+    /// A file or URL with a JSON array of {"address", "reason"} whose assets to flag
+    #[arg(long, value_name = "SOURCE")]
+    purgatory_accounts: Option<String>,
+    /// How often to read those lists again [default: 3600]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    purgatory_refresh: Option<Duration>,
+    /// How often to ask each node for new blocks [default: 2, or 0.2 for one on this machine]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    poll_interval: Option<Duration>,
+    /// Never index; serve what other servers put in the database
+    #[arg(long)]
+    no_index: bool,
+    /// Requests a second from one address, 0 for any number [default: 100, and any number from this machine]
+    #[arg(long, value_name = "REQUESTS")]
+    rate_limit: Option<u32>,
 }
 
 #[derive(Args)]
@@ -29,6 +55,11 @@ pub(super) struct Listen {
     /// Where the server listens; port 0 picks a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8030")]
     listen: String,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim().parse().ok().filter(|seconds| (0.01..=1e7).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds, such as 0.5")
 }
 
 impl Listen {
@@ -43,26 +74,32 @@ impl Listen {
 
 impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let stop = stop_signal()?;
-        let (contracts, wallet) = (context.contracts().await?, context.wallet().await?);
-        // A wrong address should stop the server now, not fail its first request.
-        contracts.check().await?;
-        let mut config = Config::new(Store::open(context.database()).await?, wallet, Vec::from_iter(contracts.factory));
-        config.registries = Vec::from_iter(contracts.registry);
-        config.decrypters = self.allow_decrypter;
+        let (chains, wallet) = (context.served_contracts().await?, context.wallet().await?);
+        let mut config = Config::new(Store::open(context.database()).await?, wallet, Vec::new());
+        for contracts in chains {
+            // A wrong address should stop the server now, not fail its first request.
+            contracts.check().await?;
+            config.factories.extend(contracts.factory);
+            config.registries.extend(contracts.registry);
+            config.v3.extend(contracts.v3);
+        }
+        (config.decrypters, config.publishers, config.validators) = (self.allow_decrypter, self.allow_publisher, self.allow_validator);
+        (config.purgatory.assets, config.purgatory.accounts) = (self.purgatory_assets, self.purgatory_accounts);
+        config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
+        (config.index, config.poll, config.rate_limit) = (!self.no_index, self.poll_interval, self.rate_limit);
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 
-        let (listener, url) = self.listen.bind().await?;
         let address = config.wallet.address().to_string();
-        context
-            .output
-            .result(&json!({"url": url, "providerAddress": address}), format_args!("serving at {url} as {address}"))?;
-        Ok(ddokit_server::serve(listener, config, stop).await?)
+        let server = Server::prepare(config).await.map_err(bad_input)?;
+        let ((listener, url), stop) = (self.listen.bind().await?, stop_signal()?);
+        context.output.result(&json!({"url": url, "providerAddress": address}), format_args!("serving at {url} as {address}"))?;
+        server.run(listener, stop).await;
+        Ok(())
     }
 }
 
 /// Completes on Ctrl-C or SIGTERM. From this call on, neither kills the process.
-pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()> + Send + 'static> {
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     {
         use tokio::signal::unix::{SignalKind, signal};

@@ -1,7 +1,11 @@
 //! The binary as a user runs it, against anvil, with our contracts and with Ocean's.
 #![allow(clippy::unwrap_used)]
 
+mod cache_api;
+mod chaos;
 mod control;
+mod indexing;
+mod sharing;
 mod deploying;
 mod drafts;
 mod provider;
@@ -13,24 +17,14 @@ mod updating;
 mod v3;
 mod verifying;
 
-use alloy_primitives::{Address, B256};
-use alloy_sol_types::{SolCall, SolEvent, sol};
-use ddokit_testkit::{ACCOUNTS, Contracts, Stack};
+use alloy_primitives::Address;
+use alloy_sol_types::{SolCall, SolEvent};
+use ddokit_testkit::{ACCOUNTS, Contracts, Stack, abi::*};
 use serde_json::{Value, json};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_ddokit");
 const PUBLISHER: Address = ACCOUNTS[1].0;
 const STRANGER: Address = ACCOUNTS[2].0;
-
-// Declared here from Ocean's ABI, apart from the bindings under test.
-sol! {
-    struct Proof { address validator; uint8 v; bytes32 r; bytes32 s; }
-    function setMetaData(uint8 state, string url, string decryptor, bytes flags, bytes data, bytes32 hash, Proof[] proofs);
-    function deployERC721Contract(string name, string symbol, uint256 template, address deployer, address updater, string uri, bool transferable, address owner);
-    function execute(address[] targets, bytes[] calls);
-    event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
-    event NFTCreated(address nft, address indexed template, string name, address indexed owner, string symbol, string uri, bool transferable, address indexed creator);
-}
 
 /// Runs a case once on each factory.
 macro_rules! on_both {
@@ -69,19 +63,6 @@ async fn events<E: SolEvent>(stack: &Stack) -> Vec<(Address, E)> {
     logs.iter().map(|log| (log.address, E::decode_log_data(log).unwrap())).collect()
 }
 
-fn set_metadata(url: &str, flags: u8, data: &[u8], hash: B256) -> Vec<u8> {
-    setMetaDataCall {
-        state: 0,
-        url: url.into(),
-        decryptor: String::new(),
-        flags: [flags].into(),
-        data: data.to_vec().into(),
-        hash,
-        proofs: vec![],
-    }
-    .abi_encode()
-}
-
 /// Writes these bytes as a plain document with their true hash, as any other tool might.
 async fn write_plain(stack: &Stack, nft: Address, bytes: &[u8]) -> Value {
     stack.anvil.send(PUBLISHER, Some(nft), set_metadata("", 0, bytes, ddokit_ddo::envelope::hash(bytes))).await
@@ -102,7 +83,7 @@ async fn empty_nft(stack: &Stack, owner: Address) -> (String, Address) {
     };
     stack.anvil.send(PUBLISHER, Some(stack.factory), call.abi_encode()).await;
     let nft = events::<NFTCreated>(stack).await.pop().unwrap().1.nft;
-    (ddokit_ddo::AssetId::of(nft, ddokit_testkit::CHAIN_ID).to_string(), nft)
+    (ddokit_testkit::did_of(nft), nft)
 }
 
 /// A resolved document as it is on chain, under another name.

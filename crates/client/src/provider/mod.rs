@@ -296,7 +296,7 @@ impl Provider {
 }
 
 /// The words of an error reply. The Python provider's `context` echoes the request, so only `error` is taken.
-fn complaint(reply: &Reply) -> String {
+pub(crate) fn complaint(reply: &Reply) -> String {
     if reply.is_html() {
         return "a web page; check the URL".to_owned();
     }

@@ -18,6 +18,10 @@ pub enum Action<'a> {
         /// `chainId`.
         chain_id: u64,
     },
+    /// A cache's `validate`, for the document with this id.
+    Validate(&'a str),
+    /// `download`, from the asset with this `documentId`.
+    Download(&'a str),
     /// Hosting the OEP-7 document that has this SHA-256. This one is ours, and has one form.
     Host(B256),
 }
@@ -28,6 +32,8 @@ impl Action<'_> {
         let command = match self {
             Self::Encrypt => "encrypt",
             Self::Decrypt { .. } => "decryptDDO",
+            Self::Validate(_) => "validateDDO",
+            Self::Download(_) => "download",
             Self::Host(hash) => &format!("hostDDO{hash}"),
         };
         format!("{address}{nonce}{command}")
@@ -37,6 +43,7 @@ impl Action<'_> {
     pub(crate) fn classic_message(self, address: &str, nonce: &str) -> String {
         match self {
             Self::Encrypt => nonce.to_owned(),
+            Self::Validate(did) | Self::Download(did) => format!("{did}{nonce}"),
             Self::Host(_) => self.current_message(address, nonce),
             Self::Decrypt { tx, nft, chain_id } => {
                 format!("{}{address}{chain_id}{nonce}", if tx.is_empty() { nft } else { tx })
@@ -59,6 +66,10 @@ impl Action<'_> {
         {
             // ocean-node 0.2.3.
             messages.push(format!("{tx}{nft}{address}{chain_id}{nonce}"));
+        }
+        if let Self::Validate(_) = self {
+            // ocean.js 4.1 to 5.
+            messages.push(format!("{address}{nonce}"));
         }
         messages.dedup();
         if messages

@@ -60,7 +60,7 @@ pub struct Published {
 impl Publisher {
     /// Publishes on `factory` from `sender`'s account. Documents are encrypted, which needs a [`provider`](Self::provider).
     pub fn new(factory: Factory, sender: Sender) -> Self {
-        let opener = Opener { decrypter: Some(sender.wallet().clone()), ..Opener::new(Hosts::Any) };
+        let opener = Opener::new(Hosts::Any).decrypter(sender.wallet().clone());
         let (journal, turns) = Default::default();
         Self {
             factory,

@@ -74,7 +74,7 @@ impl Resolver {
 
     /// Signs decrypt requests with this key instead of a throwaway one, for a provider with an allow list.
     pub fn decrypter(mut self, wallet: Wallet) -> Self {
-        self.opener.decrypter = Some(wallet);
+        self.opener = self.opener.decrypter(wallet);
         self
     }
 
@@ -82,6 +82,11 @@ impl Resolver {
     pub fn hosts(mut self, hosts: Hosts) -> Self {
         self.opener.providers = Providers::new(hosts);
         self
+    }
+
+    /// Opens documents with this, in place of what [`decrypter`](Self::decrypter) and [`hosts`](Self::hosts) set.
+    pub fn opener(self, opener: Opener) -> Self {
+        Self { opener, ..self }
     }
 
     /// A version of a DID's document. If that version fails verification, no other is tried.

@@ -1,6 +1,6 @@
 //! A small schema language, and the walk that holds a document against it.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Report;
 use crate::{
@@ -50,6 +50,30 @@ pub(crate) const fn required(name: &'static str, shape: Shape) -> Field {
 
 pub(crate) const fn optional(name: &'static str, shape: Shape) -> Field {
     Field { name, required: false, shape }
+}
+
+impl Shape {
+    pub(crate) fn schema(&self, minor: u32) -> Value {
+        let with = |mut schema: Value, key: &str, limit: usize, since: u32| {
+            if minor >= since.max(LIMITS_SINCE) && ![0, UNLIMITED].contains(&limit) {
+                schema[key] = limit.into();
+            }
+            schema
+        };
+        match self {
+            Self::Any => json!({}),
+            Self::Bool => json!({"type": "boolean"}),
+            Self::WholeNumber => json!({"type": "integer", "minimum": 0}),
+            Self::Text(Text { max, min: (min, since), .. }) => with(with(json!({"type": "string"}), "maxLength", *max, 0), "minLength", *min, *since),
+            Self::List(item, max) => with(json!({"type": "array", "items": item.schema(minor)}), "maxItems", *max, 0),
+            Self::And(shape, _) => shape.schema(minor),
+            Self::Object(fields) => json!({
+                "type": "object",
+                "required": fields.iter().filter(|field| field.required).map(|field| field.name).collect::<Value>(),
+                "properties": fields.iter().map(|field| (field.name, field.shape.schema(minor))).collect::<Value>(),
+            }),
+        }
+    }
 }
 
 #[derive(Default)]

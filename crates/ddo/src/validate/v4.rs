@@ -147,6 +147,12 @@ pub(crate) fn check(ddo: &Ddo) -> Report {
     checker.report
 }
 
+pub(crate) fn schema(version: &str) -> Option<Value> {
+    let mut schema = DDO.schema(minor(version)?);
+    schema["$schema"] = "https://json-schema.org/draft/2020-12/schema".into();
+    Some(schema)
+}
+
 fn minor(version: &str) -> Option<u32> {
     let (minor, patch) = version.strip_prefix("4.")?.split_once('.')?;
     let is_number = |text: &str| text.parse::<u16>().is_ok_and(|number| number.to_string() == text);

@@ -39,5 +39,7 @@ fn states_are_read_by_name_or_number_and_allow_what_oceans_provider_does() {
     assert!("6".parse::<AssetState>().is_err());
     let those = |rule: fn(AssetState) -> bool| (0..8).filter(|number| rule(AssetState(*number))).collect::<Vec<u8>>();
     assert_eq!(those(AssetState::allows_decryption), [0, 4, 5]);
+    assert_eq!(those(AssetState::is_orderable), [0, 5]);
+    assert_eq!(those(AssetState::is_searchable), [0, 1, 4, 6, 7]);
     assert_eq!(those(AssetState::shows_document), [0, 1, 4, 5, 6, 7]);
 }

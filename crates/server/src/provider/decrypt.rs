@@ -60,7 +60,7 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
     // 201, because Aquarius accepts nothing else.
     Ok((
         StatusCode::CREATED,
-        [(header::CONTENT_TYPE, "text/plain; charset=utf-8"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")],
+        [(header::CONTENT_TYPE, "text/plain; charset=utf-8")],
         plaintext,
     ))
 }

@@ -7,10 +7,9 @@ use alloy_primitives::hex;
 use axum::{
     Json, Router,
     extract::State,
-    http::StatusCode,
+    http::{StatusCode, header},
     routing::{get, post},
 };
-use ddokit_chain::{Chain, Factory, Registry};
 use ddokit_client::signing::Action;
 use serde_json::{Map, Value, json};
 
@@ -24,37 +23,14 @@ const ENDPOINTS: [(&str, &str); 3] = [("nonce", "GET"), ("encrypt", "POST"), ("d
 
 pub(crate) fn routes() -> Router<App> {
     Router::new()
-        .route("/", get(root))
+        .route("/", get(async |State(app): State<App>| ([(header::CONTENT_TYPE, "application/json")], app.root.clone())))
         .route("/api/services/nonce", get(nonce))
         .route("/api/services/encrypt", post(encrypt))
         .route("/api/services/decrypt", post(decrypt::decrypt))
 }
 
-impl Config {
-    fn chain_ids(&self) -> std::collections::BTreeSet<u64> {
-        self.factories
-            .iter()
-            .map(Factory::chain)
-            .chain(self.registries.iter().map(Registry::chain))
-            .map(Chain::id)
-            .collect()
-    }
-
-    /// The factories on a chain; at least one.
-    pub(crate) fn factories_on(&self, chain_id: u64) -> Result<Vec<&Factory>, Refusal> {
-        let factories: Vec<_> = self.factories.iter().filter(|factory| factory.chain().id() == chain_id).collect();
-        if factories.is_empty() {
-            return Err(Refusal::bad_request(format!(
-                "this provider serves chains {:?}, not chain {chain_id}",
-                self.chain_ids()
-            )));
-        }
-        Ok(factories)
-    }
-}
-
 /// Carries both spellings of the provider's address, since each generation of clients reads its own.
-async fn root(State(app): State<App>) -> Json<Value> {
+pub(crate) fn root(app: &Config) -> Value {
     let address = app.wallet.address().to_string();
     let addresses: Map<_, _> = app.chain_ids().iter().map(|id| (id.to_string(), json!(address))).collect();
     let endpoints: Map<_, _> = ENDPOINTS
@@ -65,15 +41,16 @@ async fn root(State(app): State<App>) -> Json<Value> {
     for registry in &app.registries {
         registries.entry(registry.chain().id().to_string()).or_default().push(registry.address().to_string());
     }
-    Json(json!({
+    json!({
         "software": "ddokit",
+        "plugin": "ddokit",
         "version": env!("CARGO_PKG_VERSION"),
         "chainIds": app.chain_ids(),
         "providerAddress": address,
         "providerAddresses": addresses,
         "registries": registries,
         "serviceEndpoints": endpoints,
-    }))
+    })
 }
 
 async fn nonce(State(app): State<App>, query: Fields) -> Result<Json<Value>, Refusal> {

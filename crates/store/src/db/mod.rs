@@ -5,11 +5,34 @@
 mod postgres;
 mod sqlite;
 
-use std::{borrow::Cow, sync::Arc};
+use std::{borrow::Cow, fs::File, sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, B256};
 
 use crate::Error;
+
+const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
+const SEARCH_TOO_SLOW: Error = Error::Limit("the search takes more than 10 seconds; narrow it");
+// Rows or values a statement: few round trips, and far below either database's limit on parameters.
+const CHUNK: usize = 128;
+
+/// Something that one process at a time may do. It ends when it is dropped, or when the process dies.
+pub struct Lock(Held);
+
+enum Held {
+    File(#[expect(dead_code, reason = "closing it unlocks it")] File),
+    Session(Box<sqlx::PgConnection>),
+}
+
+impl Lock {
+    /// Fails if the lock was lost. PostgreSQL takes it from a holder that has not called this for 15 seconds.
+    pub async fn renew(&mut self) -> Result<(), Error> {
+        match &mut self.0 {
+            Held::File(_) => Ok(()),
+            Held::Session(connection) => postgres::renew(connection).await,
+        }
+    }
+}
 
 #[derive(Clone)]
 pub(crate) enum Db {
@@ -27,6 +50,8 @@ pub(crate) enum Dialect {
 pub(crate) enum Durability {
     /// On disk before the call returns: for users' data.
     Durable,
+    /// Whole or not at all, but a power cut may undo it: for what the chain has too.
+    Relaxed,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -66,6 +91,26 @@ impl Sql {
         Self { text: text.into(), params, mode: Mode::Plain }
     }
 
+    /// Statements that together cover all the `values`. Each has some of them where `text` has `{}`, after `leading`.
+    pub(crate) fn in_lists<T: Copy + Into<Cell>>(text: &str, leading: &[Cell], values: &[T]) -> Vec<Self> {
+        let statement = |chunk: &[T]| {
+            let params = leading.iter().cloned().chain(chunk.iter().map(|value| (*value).into())).collect();
+            Self::new(text.replace("{}", &placeholders(leading.len(), chunk.len())), params)
+        };
+        values.chunks(CHUNK).map(statement).collect()
+    }
+
+    /// Statements that together insert all the rows.
+    pub(crate) fn inserts(table: &str, rows: Vec<Vec<Cell>>, on_conflict: &str) -> Vec<Self> {
+        let (mut rows, mut statements) = (rows.into_iter().peekable(), Vec::new());
+        while let Some(width) = rows.peek().map(Vec::len) {
+            let params: Vec<Cell> = rows.by_ref().take(CHUNK).flatten().collect();
+            let lists: Vec<_> = (0..params.len()).step_by(width).map(|before| placeholders(before, width)).collect();
+            statements.push(Self::new(format!("INSERT INTO {table} VALUES ({}) {on_conflict}", lists.join("), (")), params));
+        }
+        statements
+    }
+
     /// If this statement changes no row, the whole write is undone.
     pub(crate) fn guard(self) -> Self {
         Self { mode: Mode::Guard, ..self }
@@ -75,6 +120,10 @@ impl Sql {
     pub(crate) fn script(self) -> Self {
         Self { mode: Mode::Script, ..self }
     }
+}
+
+fn placeholders(before: usize, count: usize) -> String {
+    (before + 1..=before + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
 }
 
 impl Db {
@@ -111,6 +160,30 @@ impl Db {
         }
     }
 
+    pub(crate) async fn query_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>, Error> {
+        let mut rows = Vec::new();
+        for sql in statements {
+            rows.extend(self.query(sql).await?);
+        }
+        Ok(rows)
+    }
+
+    /// Reads rows for a stranger, and gives up after a while.
+    pub(crate) async fn search(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+        match self {
+            Self::Sqlite(db) => db.on_thread(move |db| db.search(&sql)).await,
+            Self::Postgres(db) => db.search(sql).await,
+        }
+    }
+
+    pub(crate) async fn try_lock(&self, name: &str) -> Result<Option<Lock>, Error> {
+        Ok(match self {
+            Self::Sqlite(db) => db.try_lock(name)?.map(Held::File),
+            Self::Postgres(db) => db.try_lock(name).await?.map(Box::new).map(Held::Session),
+        }
+        .map(Lock))
+    }
+
     /// Reads one row by a key. SQLite does that in less time than a hand-over to another thread takes.
     pub(crate) async fn lookup(&self, sql: Sql) -> Result<Option<Row>, Error> {
         match self {
@@ -133,6 +206,22 @@ impl Db {
 impl Row {
     pub(crate) fn int(&self, column: usize) -> i64 {
         if let Cell::Int(number) = self.0[column] { number } else { 0 }
+    }
+
+    pub(crate) fn count(&self, column: usize) -> u64 {
+        self.int(column).try_into().unwrap_or(0)
+    }
+
+    pub(crate) fn real(&self, column: usize) -> f64 {
+        if let Cell::Real(number) = self.0[column] { number } else { 0.0 }
+    }
+
+    pub(crate) fn hash(&mut self, column: usize) -> B256 {
+        self.blob(column)[..].try_into().unwrap_or_default()
+    }
+
+    pub(crate) fn address(&mut self, column: usize) -> Address {
+        self.blob(column)[..].try_into().unwrap_or_default()
     }
 
     pub(crate) fn blob(&mut self, column: usize) -> Vec<u8> {

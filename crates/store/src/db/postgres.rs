@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use sqlx::{
-    AssertSqlSafe, Column, ConnectOptions, PgPool, Row as _, TypeInfo,
+    AssertSqlSafe, Column, ConnectOptions, PgConnection, PgPool, Row as _, TypeInfo,
     postgres::{PgArguments, PgConnectOptions, PgPoolOptions, PgRow},
     query::Query,
 };
 
-use super::{Cell, Durability, Mode, Row, Sql};
+use super::{Cell, Durability, Mode, Row, SEARCH_TIMEOUT, SEARCH_TOO_SLOW, Sql};
 use crate::Error;
 
 const CONNECTIONS: u32 = 10;
@@ -22,6 +22,7 @@ impl From<sqlx::Error> for Error {
         Self::Database(match error {
             // Its text may quote the URL.
             sqlx::Error::Configuration(_) => "its URL is malformed".to_owned(),
+            sqlx::Error::Database(error) if error.code().as_deref() == Some("57014") => return SEARCH_TOO_SLOW,
             other => other.to_string(),
         })
     }
@@ -43,8 +44,32 @@ impl Postgres {
         Ok(bind(sql).fetch_all(&self.0).await?.iter().map(row).collect::<Result<_, _>>()?)
     }
 
+    pub(super) async fn search(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+        // Compiling a query would take longer than running it.
+        let begin = format!("BEGIN; SET LOCAL statement_timeout = {}; SET LOCAL jit = off; SET LOCAL work_mem = '32MB'", SEARCH_TIMEOUT.as_millis());
+        let mut transaction = self.0.begin_with(AssertSqlSafe(begin)).await?;
+        // Planned anew each time, since the best plan depends on how common the words are.
+        let rows = bind(sql).persistent(false).fetch_all(&mut *transaction).await?;
+        transaction.commit().await?;
+        Ok(rows.iter().map(row).collect::<Result<_, _>>()?)
+    }
+
+    /// A connection of its own, whose end releases the lock.
+    pub(super) async fn try_lock(&self, name: &str) -> Result<Option<PgConnection>, Error> {
+        let mut pooled = self.0.acquire().await?;
+        let lock = sqlx::query_scalar("SELECT pg_try_advisory_lock(hashtextextended('ddokit ' || $1, 0))").bind(name);
+        if !lock.fetch_one(&mut *pooled).await? {
+            return Ok(None);
+        }
+        let mut connection = pooled.detach();
+        // For a holder that hangs, or whose machine is gone without closing the connection.
+        sqlx::raw_sql("SET idle_session_timeout = '15s'").execute(&mut connection).await?;
+        Ok(Some(connection))
+    }
+
     pub(super) async fn write(&self, durability: Durability, statements: Vec<Sql>) -> Result<bool, Error> {
-        let mut transaction = self.0.begin().await?;
+        // A writer that hangs must not hold the cursor's row against the one that takes over.
+        let mut transaction = self.0.begin_with("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'").await?;
         if durability != Durability::Durable {
             sqlx::raw_sql("SET LOCAL synchronous_commit = off").execute(&mut *transaction).await?;
         }
@@ -60,6 +85,10 @@ impl Postgres {
         transaction.commit().await?;
         Ok(true)
     }
+}
+
+pub(super) async fn renew(connection: &mut PgConnection) -> Result<(), Error> {
+    Ok(sqlx::raw_sql("SELECT 1").execute(connection).await.map(drop)?)
 }
 
 /// A parameter is never NULL, which PostgreSQL would want a type for.

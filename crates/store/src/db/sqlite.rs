@@ -1,19 +1,23 @@
 //! One connection that writes and as many as are needed that read, on a write-ahead log.
 
 use std::{
+    fs::{File, TryLockError},
     sync::{Arc, Mutex, PoisonError},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
+use regex::Regex;
 use rusqlite::{
-    CachedStatement, Connection, TransactionBehavior,
+    CachedStatement, Connection, ErrorCode, TransactionBehavior,
+    functions::FunctionFlags,
     types::{ToSqlOutput, ValueRef},
 };
 
-use super::{Cell, Durability, Mode, Row, Sql};
+use super::{Cell, Durability, Mode, Row, SEARCH_TIMEOUT, SEARCH_TOO_SLOW, Sql};
 use crate::Error;
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+const WRITER_CACHE_KIB: i32 = 8 << 10;
 const IDLE_READERS: usize = 8;
 
 pub(crate) struct Sqlite {
@@ -24,7 +28,7 @@ pub(crate) struct Sqlite {
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Database(error.to_string())
+        if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) { SEARCH_TOO_SLOW } else { Self::Database(error.to_string()) }
     }
 }
 
@@ -36,6 +40,9 @@ impl Sqlite {
         }
         let writer = connect(path)?;
         writer.pragma_update(None, "journal_mode", "wal")?;
+        // A revoked document's plaintext must not linger in free pages.
+        writer.pragma_update(None, "secure_delete", "on")?;
+        writer.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;
         Ok(Self { path: path.to_owned(), writer: Mutex::new(writer), readers: Mutex::default() })
     }
 
@@ -48,9 +55,32 @@ impl Sqlite {
     }
 
     pub(super) fn query(&self, sql: &Sql) -> Result<Vec<Row>, Error> {
+        self.with_reader(|reader| read(reader, sql))
+    }
+
+    pub(super) fn search(&self, sql: &Sql) -> Result<Vec<Row>, Error> {
+        let deadline = Instant::now() + SEARCH_TIMEOUT;
+        self.with_reader(|reader| {
+            reader.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
+            let rows = read(reader, sql);
+            reader.progress_handler(0, None::<fn() -> bool>).and(rows)
+        })
+    }
+
+    pub(super) fn try_lock(&self, name: &str) -> Result<Option<File>, Error> {
+        let failed = |error: std::io::Error| Error::Database(format!("its lock file cannot be used: {error}"));
+        let file = File::create(format!("{}-{name}.lock", self.path)).map_err(failed)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(file)),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(failed(error)),
+        }
+    }
+
+    fn with_reader<T>(&self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
         let idle = self.readers.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let reader = idle.map_or_else(|| connect(&self.path), Ok)?;
-        let rows = read(&reader, sql);
+        let mut reader = idle.map_or_else(|| connect(&self.path), Ok)?;
+        let rows = work(&mut reader);
         let mut readers = self.readers.lock().unwrap_or_else(PoisonError::into_inner);
         if readers.len() < IDLE_READERS {
             readers.push(reader);
@@ -77,7 +107,11 @@ impl Sqlite {
 fn connect(path: &str) -> Result<Connection, Error> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
-    connection.set_prepared_statement_cache_capacity(64);
+    connection.set_prepared_statement_cache_capacity(24);
+    connection.create_scalar_function("regexp", 2, FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC, |call| {
+        let regex = call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
+        Ok(regex.is_match(call.get_raw(1).as_str().unwrap_or_default()))
+    })?;
     Ok(connection)
 }
 
@@ -98,16 +132,15 @@ fn read(connection: &Connection, sql: &Sql) -> rusqlite::Result<Vec<Row>> {
 }
 
 fn bind<'a>(connection: &'a Connection, sql: &Sql) -> rusqlite::Result<CachedStatement<'a>> {
-    let mut statement = connection.prepare_cached(&sql.text)?;
-    for position in 1..=statement.parameter_count() {
-        // SQLite takes `$2` for a name, and numbers names in the order in which they first appear.
-        let number = statement.parameter_name(position).and_then(|name| name[1..].parse::<usize>().ok());
-        let value = match number.and_then(|number| sql.params.get(number - 1)) {
-            None | Some(Cell::Null) => ValueRef::Null,
-            Some(Cell::Int(number)) => ValueRef::Integer(*number),
-            Some(Cell::Real(number)) => ValueRef::Real(*number),
-            Some(Cell::Text(text)) => ValueRef::Text(text.as_bytes()),
-            Some(Cell::Blob(bytes)) => ValueRef::Blob(bytes),
+    // To SQLite, `$2` is a name and `?2` a number. No statement has a `$` of any other kind.
+    let mut statement = connection.prepare_cached(&sql.text.replace('$', "?"))?;
+    for (position, cell) in (1..=statement.parameter_count()).zip(&sql.params) {
+        let value = match cell {
+            Cell::Null => ValueRef::Null,
+            Cell::Int(number) => ValueRef::Integer(*number),
+            Cell::Real(number) => ValueRef::Real(*number),
+            Cell::Text(text) => ValueRef::Text(text.as_bytes()),
+            Cell::Blob(bytes) => ValueRef::Blob(bytes),
         };
         statement.raw_bind_parameter(position, ToSqlOutput::Borrowed(value))?;
     }

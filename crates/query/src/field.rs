@@ -1,0 +1,178 @@
+//! The fields that can be searched, by the names that either generation of clients gives them.
+
+use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
+
+use crate::{
+    Scalar,
+    node::{Error, Node},
+};
+
+/// A field that is compared as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each is the document's field of that name")]
+pub enum Field {
+    Did,
+    ChainId,
+    Nft,
+    Owner,
+    State,
+    NftCreated,
+    Block,
+    Tx,
+    From,
+    Time,
+    Purgatory,
+    Orders,
+    Version,
+    Kind,
+    Name,
+    Author,
+    License,
+    Created,
+    Updated,
+    Tag,
+    Category,
+    ServiceKind,
+    Datatoken,
+    /// Prices and allocations, which no asset has here.
+    Absent,
+}
+
+/// A field that is searched word by word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each is the document's field of that name")]
+pub enum TextField {
+    Name,
+    Tags,
+    Author,
+    Description,
+    Did,
+    Owner,
+    DatatokenAddress,
+    DatatokenName,
+    DatatokenSymbol,
+}
+
+pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 9] = [
+    (TextField::Name, 4.0),
+    (TextField::Tags, 2.0),
+    (TextField::Author, 1.0),
+    (TextField::Description, 1.0),
+    (TextField::Did, 1.0),
+    (TextField::Owner, 1.0),
+    (TextField::DatatokenAddress, 1.0),
+    (TextField::DatatokenName, 1.0),
+    (TextField::DatatokenSymbol, 1.0),
+];
+
+fn bare(name: &str) -> &str {
+    name.trim_start_matches("indexedMetadata.").trim_end_matches(".keyword")
+}
+
+impl Field {
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Some(match bare(name) {
+            "_id" | "id" => Self::Did,
+            "chainId" => Self::ChainId,
+            "nftAddress" | "nft.address" | "event.contract" => Self::Nft,
+            "nft.owner" => Self::Owner,
+            "nft.state" => Self::State,
+            "nft.created" => Self::NftCreated,
+            "event.block" => Self::Block,
+            "event.tx" | "event.txid" => Self::Tx,
+            "event.from" => Self::From,
+            "event.datetime" => Self::Time,
+            "purgatory.state" => Self::Purgatory,
+            "stats.orders" => Self::Orders,
+            "version" => Self::Version,
+            "metadata.type" => Self::Kind,
+            "metadata.name" => Self::Name,
+            "metadata.author" => Self::Author,
+            "metadata.license" => Self::License,
+            "metadata.created" => Self::Created,
+            "metadata.updated" => Self::Updated,
+            "metadata.tags" => Self::Tag,
+            "metadata.categories" => Self::Category,
+            "services.type" => Self::ServiceKind,
+            "services.datatokenAddress" | "datatokens.address" | "stats.datatokenAddress" => Self::Datatoken,
+            "stats.allocated" | "price.type" | "price.value" => Self::Absent,
+            other if other.starts_with("stats.price") => Self::Absent,
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn require(name: &str, node: &Node<'_>) -> Result<Self, Error> {
+        Self::named(name).ok_or_else(|| node.error(format_args!("the field {name:.80} cannot be used here")))
+    }
+
+    /// Whether an asset can have several values.
+    pub fn is_list(self) -> bool {
+        matches!(self, Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken)
+    }
+
+    /// Whether its values are seconds since 1970.
+    pub fn is_time(self) -> bool {
+        matches!(self, Self::NftCreated | Self::Time | Self::Created | Self::Updated)
+    }
+
+    /// Whether its values are numbers, times apart.
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::ChainId | Self::State | Self::Block | Self::Orders | Self::Purgatory)
+    }
+
+    /// A value as it is stored and compared: hex in lower case, a time in seconds, a flag as 0 or 1, and at most 256
+    /// characters of any other text. `None` if the field can have no such value.
+    pub fn scalar(self, text: &str) -> Option<Scalar> {
+        Some(match self {
+            Self::Purgatory => Scalar::Number(text.parse::<bool>().ok()?.into()),
+            Self::Did | Self::Nft | Self::Owner | Self::Tx | Self::From | Self::Datatoken => Scalar::Text(format!("{:.256}", text.to_ascii_lowercase())),
+            _ if self.is_number() => Scalar::Number(text.parse().ok()?),
+            _ if self.is_time() => Scalar::Number(seconds(text)?),
+            _ => Scalar::Text(format!("{text:.256}")),
+        })
+    }
+}
+
+/// Reads ISO 8601, in UTC unless it says otherwise, or Elasticsearch's milliseconds.
+fn seconds(text: &str) -> Option<i64> {
+    let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
+    let milliseconds = text.parse::<i64>().ok().map(|milliseconds| milliseconds / 1000);
+    milliseconds.or_else(|| text.parse::<Timestamp>().ok().or_else(in_utc).map(Timestamp::as_second))
+}
+
+impl TextField {
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Some(match bare(name) {
+            "metadata.name" => Self::Name,
+            "metadata.tags" => Self::Tags,
+            "metadata.author" => Self::Author,
+            "metadata.description" => Self::Description,
+            "id" | "_id" => Self::Did,
+            "nft.owner" => Self::Owner,
+            "datatokens.address" | "stats.datatokenAddress" | "services.datatokenAddress" => Self::DatatokenAddress,
+            "datatokens.name" | "stats.name" => Self::DatatokenName,
+            "datatokens.symbol" | "stats.symbol" => Self::DatatokenSymbol,
+            _ => return None,
+        })
+    }
+
+    /// The field, if a clause on that name works on words rather than on the whole value.
+    pub(crate) fn analysed(name: &str) -> Option<Self> {
+        Self::named(name).filter(|field| !name.ends_with(".keyword") && !matches!(field, Self::Did | Self::Owner | Self::DatatokenAddress))
+    }
+
+    /// The letter that its words carry in the index. Stored databases depend on these.
+    pub fn letter(self) -> char {
+        match self {
+            Self::Name => 'n',
+            Self::Tags => 't',
+            Self::Author => 'a',
+            Self::Description => 'd',
+            Self::Did => 'i',
+            Self::Owner => 'o',
+            Self::DatatokenAddress => 'k',
+            Self::DatatokenName => 'm',
+            Self::DatatokenSymbol => 's',
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! The Elasticsearch queries that Ocean's clients send, parsed into a tree that a store can answer. No I/O.
+//!
+//! Whatever is outside the supported subset is refused with its place in the request.
+//!
+//! ```
+//! use ddokit_query::Search;
+//!
+//! let search = Search::parse(&serde_json::json!({"query": {"match": {"metadata.name": "rain"}}, "size": 5}))?;
+//! assert_eq!(search.size, 5);
+//! let refusal = Search::parse(&serde_json::json!({"query": {"fuzzy": {}}})).unwrap_err();
+//! assert_eq!(refusal.to_string(), "query.fuzzy: this clause is not supported");
+//! # Ok::<(), ddokit_query::Error>(())
+//! ```
+
+mod clause;
+mod field;
+mod node;
+mod query_string;
+mod search;
+mod words;
+
+pub use clause::{Clause, Comparison, Scalar};
+pub use field::{Field, TextField};
+pub use node::Error;
+pub use search::{Aggregation, BucketOrder, Search, SortKey};
+pub use words::{Pattern, index_words};

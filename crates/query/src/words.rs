@@ -1,0 +1,60 @@
+//! Text as words. Documents and queries go through the same steps here, so both databases match alike.
+
+use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
+
+use crate::TextField;
+
+const MAX_WORD_CHARS: usize = 80;
+const MAX_INDEXED_WORDS: usize = 20_000;
+
+/// Words that must follow one another in a field.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pattern {
+    /// At least one. Each has only letters, digits and marks, `*` for any run of them, and `?` for any one.
+    pub words: Vec<String>,
+    /// How many other words may come between two of them.
+    pub slop: u8,
+}
+
+/// A document's words, each behind its field's letter, separated by spaces. A lone `0` keeps two values apart.
+pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -> String {
+    let (mut index, mut room) = (String::new(), MAX_INDEXED_WORDS);
+    for (field, text) in values {
+        for word in split(text.chars().map(|c| (c, false))).into_iter().take(room) {
+            index.push(field.letter());
+            index.push_str(&word);
+            index.push(' ');
+            room -= 1;
+        }
+        index.push_str("0 ");
+    }
+    index.trim_end().to_owned()
+}
+
+/// Lower-cases, drops accents, and splits at all that is neither letter nor digit. A character that is paired with
+/// `true` is a wildcard. Chinese and Japanese have no spaces, so each of their characters is a word.
+pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
+    let (mut words, mut word, mut length) = (Vec::new(), String::new(), 0);
+    let mut feed = |c: char, wild: bool| {
+        let alone = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
+        let joins = wild || (!alone && (c.is_alphanumeric() || is_combining_mark(c)));
+        if joins && length < MAX_WORD_CHARS && !(c == '*' && word.ends_with('*')) {
+            word.push(c);
+            length += 1;
+        } else if !joins {
+            words.extend((length > 0).then(|| std::mem::take(&mut word)));
+            words.extend(alone.then(|| c.to_string()));
+            length = 0;
+        }
+    };
+    for (c, wild) in text {
+        if c.is_ascii() {
+            feed(c.to_ascii_lowercase(), wild);
+        } else {
+            c.nfkd().filter(|part| !matches!(part, '\u{300}'..='\u{36f}')).flat_map(char::to_lowercase).for_each(|part| feed(part, false));
+        }
+    }
+    feed(' ', false);
+    words
+}

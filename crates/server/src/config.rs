@@ -1,0 +1,84 @@
+//! What a server serves.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use alloy_primitives::Address;
+use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
+use ddokit_client::Hosts;
+use ddokit_indexer::PurgatorySources;
+use ddokit_store::Store;
+
+use crate::refusal::Refusal;
+
+/// What a server serves.
+#[non_exhaustive]
+pub struct Config {
+    /// Its database.
+    pub store: Store,
+    /// The key that documents and files are encrypted to. Whatever it encrypted is lost with it.
+    pub wallet: Wallet,
+    /// The factories whose NFTs it indexes and serves, on any number of chains.
+    pub factories: Vec<Factory>,
+    /// The registries whose OEP-7 documents it hosts and resolves. None by default.
+    pub registries: Vec<Registry>,
+    /// The v3 Metadata contracts that it resolves from. None by default.
+    pub v3: Vec<V3Metadata>,
+    /// Who may have documents decrypted. Empty, the default, admits anyone.
+    pub decrypters: Vec<Address>,
+    /// The hosts that strangers' URLs may lead to. Only public ones by default.
+    pub hosts: Hosts,
+    /// Whether it takes its turn at indexing. It does by default.
+    pub index: bool,
+    /// How often it asks each node for its head, if not as the indexer sees fit.
+    pub poll: Option<Duration>,
+    /// If any are listed, only their documents are indexed.
+    pub publishers: Vec<Address>,
+    /// If any are listed, a document is indexed only with the proof of one of them.
+    pub validators: Vec<Address>,
+    /// Where the purgatory lists are.
+    pub purgatory: PurgatorySources,
+    /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this machine.
+    pub rate_limit: Option<u32>,
+}
+
+impl Config {
+    /// A configuration with the defaults.
+    pub fn new(store: Store, wallet: Wallet, factories: Vec<Factory>) -> Self {
+        Self {
+            store,
+            wallet,
+            factories,
+            registries: Vec::new(),
+            v3: Vec::new(),
+            decrypters: Vec::new(),
+            hosts: Hosts::Public,
+            index: true,
+            poll: None,
+            publishers: Vec::new(),
+            validators: Vec::new(),
+            purgatory: PurgatorySources::default(),
+            rate_limit: None,
+        }
+    }
+
+    pub(crate) fn chains(&self) -> impl Iterator<Item = &Chain> {
+        self.factories.iter().map(Factory::chain).chain(self.registries.iter().map(Registry::chain))
+    }
+
+    pub(crate) fn chain_ids(&self) -> BTreeSet<u64> {
+        self.chains().map(Chain::id).collect()
+    }
+
+    pub(crate) fn indexed_chains(&self) -> Vec<u64> {
+        Vec::from_iter(self.factories.iter().map(|factory| factory.chain().id()).collect::<BTreeSet<_>>())
+    }
+
+    /// The factories on a chain; at least one.
+    pub(crate) fn factories_on(&self, chain_id: u64) -> Result<Vec<&Factory>, Refusal> {
+        let factories: Vec<_> = self.factories.iter().filter(|factory| factory.chain().id() == chain_id).collect();
+        if factories.is_empty() {
+            return Err(Refusal::bad_request(format!("this server serves chains {:?}, not chain {chain_id}", self.indexed_chains())));
+        }
+        Ok(factories)
+    }
+}

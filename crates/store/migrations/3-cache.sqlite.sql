@@ -1,0 +1,7 @@
+CREATE VIRTUAL TABLE asset_words USING fts5 (words, content = asset_text, content_rowid = id, tokenize = ascii, detail = none, columnsize = 0);
+CREATE TRIGGER asset_text_inserted AFTER INSERT ON asset_text BEGIN
+    INSERT INTO asset_words (rowid, words) VALUES (new.id, new.words);
+END;
+CREATE TRIGGER asset_text_deleted AFTER DELETE ON asset_text BEGIN
+    INSERT INTO asset_words (asset_words, rowid, words) VALUES ('delete', old.id, old.words);
+END;

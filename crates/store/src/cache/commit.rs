@@ -1,0 +1,78 @@
+//! The one write that moves a chain's cache: cursor, events and assets together.
+
+use alloy_primitives::{Address, B256};
+
+use super::{
+    AssetKey, AssetRow, Cursor, Event, assets,
+    cursor::{BY_ASSET, BY_BLOCK},
+    events,
+};
+use crate::{
+    Error, Store,
+    db::{Durability, Sql, sql},
+};
+
+// A reorg that is deeper than this costs a fresh start.
+const CHECKPOINT_DEPTH: u64 = 10_000;
+const NEW_VERDICT: &str = "ON CONFLICT (asset, block, log_index) DO UPDATE SET status = excluded.status, reason = excluded.reason,
+    provider = excluded.provider, attempts = excluded.attempts, retry_at = excluded.retry_at, plaintext = excluded.plaintext";
+
+/// One `OrderStarted`.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub struct Order {
+    pub asset: AssetKey,
+    pub datatoken: Address,
+    pub block: u64,
+    pub log_index: u64,
+}
+
+/// What changes at once.
+#[derive(Debug, Default)]
+pub struct Commit {
+    /// Forgets this block and all after it, and moves the cursor back to it.
+    pub rewind_to: Option<u64>,
+    /// Moves the cursor past this block, whose hash it remembers.
+    pub checkpoint: Option<(u64, B256)>,
+    /// New NFTs and datatokens, each with its block and asset.
+    pub contracts: Vec<(Address, u64, AssetKey)>,
+    /// New events, and old ones whose verdict has changed.
+    pub events: Vec<Event>,
+    /// New orders.
+    pub orders: Vec<Order>,
+    /// The assets that all this has changed.
+    pub assets: Vec<AssetRow>,
+}
+
+impl Store {
+    /// Applies a commit and advances `cursor`, unless another process has committed since it was read.
+    pub async fn commit(&self, cursor: &mut Cursor, commit: Commit) -> Result<(), Error> {
+        let chain_id = cursor.chain_id;
+        let next_block = commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
+        let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1 WHERE chain_id = $1 AND revision = $2";
+        let mut statements = vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
+
+        if let Some(block) = commit.rewind_to {
+            statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"), chain_id, block)));
+            statements.extend(BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(block, 0), cursor.last_key())));
+        }
+        if let Some((block, hash)) = commit.checkpoint {
+            // The newest of the old ones stays, to have somewhere to go back to.
+            let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block < (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
+            statements.push(sql!(prune, chain_id, block.saturating_sub(CHECKPOINT_DEPTH)));
+            statements.push(sql!("INSERT INTO checkpoints VALUES ($1, $2, $3)", chain_id, block, hash));
+        }
+        let contracts = commit.contracts.into_iter().map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
+        let orders = commit.orders.into_iter().map(|order| vec![chain_id.into(), order.block.into(), order.log_index.into(), order.asset.into(), order.datatoken.into()]);
+        statements.extend(Sql::inserts("contracts", contracts.collect(), ""));
+        statements.extend(Sql::inserts("orders", orders.collect(), ""));
+        statements.extend(Sql::inserts(&format!("events ({})", events::COLUMNS), commit.events.into_iter().map(Event::cells).collect(), NEW_VERDICT));
+        statements.extend(assets::replace(commit.assets));
+
+        if !self.db.write(Durability::Relaxed, statements).await? {
+            return Err(Error::Overtaken);
+        }
+        (cursor.next_block, cursor.revision) = (next_block, cursor.revision + 1);
+        Ok(())
+    }
+}

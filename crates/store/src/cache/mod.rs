@@ -1,0 +1,16 @@
+//! The metadata cache: raw events, and the assets that an indexer folds them into.
+
+mod assets;
+mod commit;
+mod cursor;
+mod events;
+mod search;
+mod translate;
+
+pub use self::{
+    assets::{AssetRow, Listing},
+    commit::{Commit, Order},
+    cursor::Cursor,
+    events::{AssetKey, Event, Status, Verdict},
+    search::{Bucket, Figure, Hits},
+};
