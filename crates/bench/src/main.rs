@@ -2,8 +2,10 @@
 #![allow(clippy::unwrap_used)]
 
 mod assets;
+mod indexing;
 mod registry;
 mod report;
+mod serving;
 
 use std::process::ExitCode;
 
@@ -12,6 +14,12 @@ use crate::report::Report;
 /// The `ddokit` that was built beside this program.
 fn binary() -> String {
     std::env::current_exe().unwrap().with_file_name("ddokit").display().to_string()
+}
+
+/// The middle one of some measurements.
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 macro_rules! sections {
@@ -38,4 +46,6 @@ sections! {
     "resolve" => assets::resolving,
     "validate" => assets::validating,
     "registry" => registry::registering,
+    "index" => indexing::catching_up,
+    "serve" => serving::serving,
 }

@@ -11,7 +11,13 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer};
 use serde_json::json;
 
-use crate::{Error, bindings::wallet, events::timestamp, rpc::{RETRY_PAUSES, Rpc}, scan::Window};
+use crate::{
+    Error,
+    bindings::wallet,
+    events::timestamp,
+    rpc::{RETRY_PAUSES, Rpc},
+    scan::Window,
+};
 
 /// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
 #[derive(Clone)]

@@ -66,11 +66,27 @@ pub enum AssetEvent {
 impl AssetEvent {
     /// Decodes a log, whichever contract it came from: the caller must check that.
     pub fn decode(log: &Log) -> Option<Self> {
-        let created = |e: NFTCreated| Self::Created { nft: e.nft, owner: e.owner, creator: e.creator, name: e.name, symbol: e.symbol, token_uri: e.uri };
+        let created = |e: NFTCreated| Self::Created {
+            nft: e.nft,
+            owner: e.owner,
+            creator: e.creator,
+            name: e.name,
+            symbol: e.symbol,
+            token_uri: e.uri,
+        };
         (NftEvent::decode(log).map(Self::Changed))
             .or_else(|| decode(log).map(created))
-            .or_else(|| decode::<TokenCreated>(log).map(|e| Self::Datatoken { token: e.token, nft: e.nft, name: e.name, symbol: e.symbol }))
-            .or_else(|| decode::<MetadataValidated>(log).map(|e| Self::Validated { validator: e.validator, hash: e.hash }))
+            .or_else(|| {
+                decode::<TokenCreated>(log).map(|e| Self::Datatoken {
+                    token: e.token,
+                    nft: e.nft,
+                    name: e.name,
+                    symbol: e.symbol,
+                })
+            })
+            .or_else(|| {
+                decode::<MetadataValidated>(log).map(|e| Self::Validated { validator: e.validator, hash: e.hash })
+            })
             .or_else(|| decode::<TokenURIUpdate>(log).map(|e| Self::TokenUri(e.uri)))
             .or_else(|| decode::<Transfer>(log).map(|e| Self::Transfer(e.to)))
             .or_else(|| decode::<AddedManager>(log).map(|e| Self::Appointed(timestamp(e.time))))

@@ -8,7 +8,10 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
     Block, Chain, Error, Filter, Log, Order, Scan,
-    events::{AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated, TokenURIUpdate, Transfer, WRITE_TOPICS, decode},
+    events::{
+        AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated, TokenURIUpdate,
+        Transfer, WRITE_TOPICS, decode,
+    },
     rpc::RETRY_PAUSES,
 };
 
@@ -34,7 +37,12 @@ pub struct Follower {
 
 fn filter() -> Filter {
     let mut topics = WRITE_TOPICS.to_vec();
-    topics.extend([NFTCreated::SIGNATURE_HASH, TokenCreated::SIGNATURE_HASH, MetadataState::SIGNATURE_HASH, MetadataValidated::SIGNATURE_HASH]);
+    topics.extend([
+        NFTCreated::SIGNATURE_HASH,
+        TokenCreated::SIGNATURE_HASH,
+        MetadataState::SIGNATURE_HASH,
+        MetadataValidated::SIGNATURE_HASH,
+    ]);
     topics.extend([TokenURIUpdate::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH, OrderStarted::SIGNATURE_HASH]);
     Filter { addresses: Vec::new(), topics: vec![topics] }
 }
@@ -61,11 +69,15 @@ impl Follower {
             };
         };
         let (first, last) = blocks.into_inner();
-        let (span, bytes) = (last - first + 1, logs.iter().map(|log| 2 * log.data.len() as u64 + LOG_OVERHEAD_BYTES).sum::<u64>());
+        let (span, bytes) =
+            (last - first + 1, logs.iter().map(|log| 2 * log.data.len() as u64 + LOG_OVERHEAD_BYTES).sum::<u64>());
         self.span = (span.saturating_mul(BATCH_BYTES) / bytes.max(1)).min(span.saturating_mul(4));
 
         // A node that is behind answers with the logs that it has, so only blocks after the last log can be missing.
-        let unproven = logs.last().map_or(first, |log| log.block_number + 1).max((self.head.number + 1).saturating_sub(TAIL_BLOCKS));
+        let unproven = logs
+            .last()
+            .map_or(first, |log| log.block_number + 1)
+            .max((self.head.number + 1).saturating_sub(TAIL_BLOCKS));
         let tail: Vec<_> = (unproven..=last).map(|number| self.logs_if_any(number)).collect();
         logs.extend(stream::iter(tail).buffered(8).try_concat().await?);
         logs.extend(self.transfers(&logs).await?);
@@ -86,11 +98,15 @@ impl Follower {
 
     async fn logs_if_any(&self, number: u64) -> Result<Vec<Log>, Error> {
         let (filter, block) = (filter(), self.header(number).await?);
-        let has = |topic: &B256| block.logs_bloom.is_some_and(|bloom| bloom.contains_input(BloomInput::Raw(topic.as_slice())));
+        let has = |topic: &B256| {
+            block.logs_bloom.is_some_and(|bloom| bloom.contains_input(BloomInput::Raw(topic.as_slice())))
+        };
         if !filter.topics[0].iter().any(has) {
             return Ok(Vec::new());
         }
-        let is_sparse = block.logs_bloom.iter().flat_map(|bloom| bloom.iter()).map(|byte| byte.count_ones()).sum::<u32>() < SPARSE_BLOOM_BITS;
+        let is_sparse =
+            block.logs_bloom.iter().flat_map(|bloom| bloom.iter()).map(|byte| byte.count_ones()).sum::<u32>()
+                < SPARSE_BLOOM_BITS;
         let mut pauses = RETRY_PAUSES.into_iter().filter(|_| is_sparse);
         loop {
             // Some nodes have a block's header a moment before they have its logs.
@@ -103,9 +119,11 @@ impl Follower {
 
     /// Every token's transfers share one topic, so they are asked for only where a new manager hints at one.
     async fn transfers(&self, logs: &[Log]) -> Result<Vec<Log>, Error> {
-        let mut unminted: HashSet<Address> = logs.iter().filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
+        let mut unminted: HashSet<Address> =
+            logs.iter().filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
         let is_appointment = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
-        let hints: Vec<&Log> = logs.iter().filter(is_appointment).filter(|log| !unminted.remove(&log.address)).collect();
+        let hints: Vec<&Log> =
+            logs.iter().filter(is_appointment).filter(|log| !unminted.remove(&log.address)).collect();
         let nfts: Vec<Address> = hints.iter().map(|log| log.address).collect::<BTreeSet<_>>().into_iter().collect();
 
         let mut transfers = Vec::new();
@@ -113,12 +131,19 @@ impl Follower {
             let own: Vec<_> = hints.iter().filter(|log| addresses.contains(&log.address)).collect();
             let (Some(first), Some(last)) = (own.first(), own.last()) else { continue };
             // The hints are asked for again, as proof that the node that answers has those blocks.
-            let filter = Filter { addresses: addresses.to_vec(), topics: vec![vec![Transfer::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH]] };
+            let filter = Filter {
+                addresses: addresses.to_vec(),
+                topics: vec![vec![Transfer::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH]],
+            };
             let found = self.chain.logs(filter, first.block_number..=last.block_number).await?;
             if !found.contains(last) {
                 return Err(Error::Moved);
             }
-            transfers.extend(found.into_iter().filter(|log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero())));
+            transfers.extend(
+                found
+                    .into_iter()
+                    .filter(|log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero())),
+            );
         }
         Ok(transfers)
     }

@@ -45,9 +45,14 @@ impl Context {
         }
         for (number, entry) in (1..).zip(&self.file.chains) {
             let url = entry.rpc_url_env.as_ref().and_then(|name| std::env::var(name).ok()).or(entry.rpc_url.clone());
-            let url = url.ok_or_else(|| bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set")))?;
+            let url = url.ok_or_else(|| {
+                bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"))
+            })?;
             let chain = Chain::connect(&url).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
-            all.push(Contracts::on(&chain, [entry.factory, entry.registry, entry.v3_metadata].map(|address| (address, entry.start_block))));
+            all.push(Contracts::on(
+                &chain,
+                [entry.factory, entry.registry, entry.v3_metadata].map(|address| (address, entry.start_block)),
+            ));
         }
         Ok(all)
     }

@@ -41,4 +41,3 @@ pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
 pub(crate) fn refuse(path: &Path, reason: impl std::fmt::Display) -> eyre::Report {
     bad_input(format!("{}: {reason}", path.display()))
 }
-

@@ -25,12 +25,18 @@ impl Cache {
 
     /// Sends an Elasticsearch request, and returns Elasticsearch's reply.
     pub async fn search(&self, request: &Value) -> Result<Value, Error> {
-        self.ask(Request::post(&format!("{}/api/aquarius/assets/query", self.base), "application/json", request.to_string().into_bytes())).await
+        self.ask(Request::post(
+            &format!("{}/api/aquarius/assets/query", self.base),
+            "application/json",
+            request.to_string().into_bytes(),
+        ))
+        .await
     }
 
     /// What became of an asset's documents. `by` is `did`, `nft` or `txId`.
     pub async fn status(&self, by: &str, value: &str) -> Result<Value, Error> {
-        self.ask(Request::get(&format!("{}/api/aquarius/state/ddo", self.base)).map(|request| request.query(by, value))).await
+        self.ask(Request::get(&format!("{}/api/aquarius/state/ddo", self.base)).map(|request| request.query(by, value)))
+            .await
     }
 
     /// How far each chain is indexed.

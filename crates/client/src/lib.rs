@@ -15,11 +15,11 @@ mod registrar;
 mod resolver;
 mod v3;
 
+pub use cache::Cache;
 pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
-pub use cache::Cache;
 pub use error::Error;
 pub use opener::Opener;
 pub use provider::signing;

@@ -39,7 +39,9 @@ impl Opener {
 
     /// Opens a write if that takes no request. The error is why it fails verification.
     pub fn open_offline(&self, chain_id: u64, nft: Address, write: &Write) -> Option<Result<Ddo, String>> {
-        let verify = |packed: &[u8]| envelope::verify(&envelope::decompress(packed, write.flags)?, write.flags, write.hash, nft, chain_id);
+        let verify = |packed: &[u8]| {
+            envelope::verify(&envelope::decompress(packed, write.flags)?, write.flags, write.hash, nft, chain_id)
+        };
         if !write.flags.encrypted {
             return Some(verify(&write.data).map_err(|error| error.to_string()));
         }
@@ -53,9 +55,11 @@ impl Opener {
             return outcome.map_err(unverified);
         }
         let unreachable = "it is encrypted, and its decryptor is not an http or https URL (a peer id needs ocean-node)";
-        let provider = self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
+        let provider =
+            self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
         match provider.decrypt(self.decrypter.as_ref(), chain_id, nft, write).await? {
-            Decrypted::Plaintext(bytes) => envelope::verify(&bytes, write.flags, write.hash, nft, chain_id).map_err(|error| unverified(error.to_string())),
+            Decrypted::Plaintext(bytes) => envelope::verify(&bytes, write.flags, write.hash, nft, chain_id)
+                .map_err(|error| unverified(error.to_string())),
             Decrypted::Refused(reason) => Err(Error::Withheld(reason)),
             Decrypted::Rejected(reason) => Err(unverified(reason)),
         }

@@ -35,14 +35,34 @@ impl History {
     /// Folds one asset's events, oldest first. `None` unless they begin with its creation.
     pub(crate) fn fold(events: &[Event]) -> Option<Self> {
         let (first, birth) = (events.first()?, decode(events.first()?)?);
-        let AssetEvent::Created { nft: address, owner, creator, name, symbol, token_uri } = AssetEvent::decode(&birth)? else { return None };
-        let nft = Nft { address, name, symbol, owner, state: AssetState::ACTIVE, created: Timestamp::from_second(first.time).ok(), token_uri };
-        let mut history = Self { key: first.asset, chain_id: first.chain_id, nft, datatokens: Vec::new(), versions: Vec::new(), changes: Vec::new() };
+        let AssetEvent::Created { nft: address, owner, creator, name, symbol, token_uri } = AssetEvent::decode(&birth)?
+        else {
+            return None;
+        };
+        let nft = Nft {
+            address,
+            name,
+            symbol,
+            owner,
+            state: AssetState::ACTIVE,
+            created: Timestamp::from_second(first.time).ok(),
+            token_uri,
+        };
+        let mut history = Self {
+            key: first.asset,
+            chain_id: first.chain_id,
+            nft,
+            datatokens: Vec::new(),
+            versions: Vec::new(),
+            changes: Vec::new(),
+        };
 
         for (position, event) in events.iter().enumerate().skip(1) {
             let (block, tx) = (event.block, event.tx);
             match decode(event).as_ref().and_then(AssetEvent::decode) {
-                Some(AssetEvent::Datatoken { token, name, symbol, .. }) => history.datatokens.push(Datatoken { address: token, name, symbol }),
+                Some(AssetEvent::Datatoken { token, name, symbol, .. }) => {
+                    history.datatokens.push(Datatoken { address: token, name, symbol })
+                }
                 Some(AssetEvent::TokenUri(uri)) => history.nft.token_uri = uri,
                 Some(AssetEvent::Transfer(owner)) => {
                     history.nft.owner = owner;
@@ -57,10 +77,19 @@ impl History {
                     let publisher = if write.by == birth.address { creator } else { write.by };
                     // A new document counts as withheld until it is judged.
                     let verdict = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
-                    history.versions.push(Version { position, block, tx, write, publisher, validators: Vec::new(), verdict });
+                    history.versions.push(Version {
+                        position,
+                        block,
+                        tx,
+                        write,
+                        publisher,
+                        validators: Vec::new(),
+                        verdict,
+                    });
                 }
                 Some(AssetEvent::Validated { validator, hash }) => {
-                    let version = history.versions.last_mut().filter(|version| version.tx == tx && version.write.hash == hash);
+                    let version =
+                        history.versions.last_mut().filter(|version| version.tx == tx && version.write.hash == hash);
                     version.into_iter().for_each(|version| version.validators.push(validator));
                 }
                 _ => {}
@@ -77,7 +106,12 @@ impl History {
 /// A log as it is stored: its address, the number of its topics, the topics, and its data.
 pub(crate) fn encode(log: &Log) -> Vec<u8> {
     let topics = log.topics.iter().map(B256::as_slice);
-    [log.address.as_slice(), &[log.topics.len() as u8]].into_iter().chain(topics).chain([&log.data[..]]).collect::<Vec<_>>().concat()
+    [log.address.as_slice(), &[log.topics.len() as u8]]
+        .into_iter()
+        .chain(topics)
+        .chain([&log.data[..]])
+        .collect::<Vec<_>>()
+        .concat()
 }
 
 pub(crate) fn decode(event: &Event) -> Option<Log> {

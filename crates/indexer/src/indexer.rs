@@ -33,7 +33,12 @@ pub struct Indexer {
 
 impl Indexer {
     /// All the factories must be on one chain.
-    pub fn new(store: Store, factories: Vec<Factory>, rules: Rules, purgatory: watch::Receiver<Arc<Purgatory>>) -> Self {
+    pub fn new(
+        store: Store,
+        factories: Vec<Factory>,
+        rules: Rules,
+        purgatory: watch::Receiver<Arc<Purgatory>>,
+    ) -> Self {
         Self { store, factories, rules, purgatory, poll: None }
     }
 
@@ -75,7 +80,11 @@ impl Indexer {
 
     async fn work(&self, chain: &Chain) -> Result<Infallible, Error> {
         let known_start = self.factories.iter().map(Factory::start_block).min().filter(|start| *start > 0);
-        let fits = |cursor: &Cursor| cursor.chain_id == chain.id() && cursor.scope == self.scope() && known_start.is_none_or(|start| start >= cursor.start_block);
+        let fits = |cursor: &Cursor| {
+            cursor.chain_id == chain.id()
+                && cursor.scope == self.scope()
+                && known_start.is_none_or(|start| start >= cursor.start_block)
+        };
         let cursor = match self.store.cursors().await?.into_iter().find(fits) {
             Some(cursor) => cursor,
             None => self.start_afresh(chain).await?,
@@ -83,7 +92,13 @@ impl Indexer {
         tracing::info!(chain = chain.id(), block = cursor.next_block, "indexing");
 
         let (store, factories) = (self.store.clone(), self.factories.iter().map(Factory::address).collect());
-        let writer = Mutex::new(Writer { store, cursor, factories, rules: self.rules.clone(), purgatory: self.purgatory.clone() });
+        let writer = Mutex::new(Writer {
+            store,
+            cursor,
+            factories,
+            rules: self.rules.clone(),
+            purgatory: self.purgatory.clone(),
+        });
         let queue = Queue { store: &self.store, writer: &writer, opener: &self.rules.opener, chain_id: chain.id() };
         tokio::select! {
             stopped = self.follow(chain, &writer) => stopped,
@@ -171,7 +186,10 @@ impl Indexer {
             start = start.min(factory.first_block(head).await?);
         }
         if start == 0 && !chain.is_local() {
-            tracing::warn!(chain = chain.id(), "the node cannot tell when the factory was deployed; --start-block would save scanning from block 0");
+            tracing::warn!(
+                chain = chain.id(),
+                "the node cannot tell when the factory was deployed; --start-block would save scanning from block 0"
+            );
         }
         Ok(self.store.reset_chain(chain.id(), &self.scope(), start).await?)
     }
@@ -179,8 +197,11 @@ impl Indexer {
     /// All that verdicts depend on and that only a fresh start can change.
     fn scope(&self) -> String {
         let factories = self.factories.iter().map(Factory::address).collect();
-        let lists = [("factories", &factories), ("publishers", &self.rules.publishers), ("validators", &self.rules.validators)];
-        let sorted = |addresses: &Vec<_>| addresses.iter().map(|address| format!("{address:#x}")).collect::<std::collections::BTreeSet<_>>();
+        let lists =
+            [("factories", &factories), ("publishers", &self.rules.publishers), ("validators", &self.rules.validators)];
+        let sorted = |addresses: &Vec<_>| {
+            addresses.iter().map(|address| format!("{address:#x}")).collect::<std::collections::BTreeSet<_>>()
+        };
         lists.map(|(name, addresses)| format!("{name}={}", Vec::from_iter(sorted(addresses)).join(","))).join(" ")
     }
 }

@@ -38,7 +38,8 @@ impl Rules {
             if let Some(reason) = self.exclusion(version) {
                 version.verdict = Verdict::new(Status::Excluded, reason);
             } else if version.write.flags.encrypted && !state.shows_document() {
-                version.verdict = Verdict::new(Status::Withheld, format!("the asset is {state}, so its plaintext is erased"));
+                version.verdict =
+                    Verdict::new(Status::Withheld, format!("the asset is {state}, so its plaintext is erased"));
             } else if version.verdict.status == Status::Withheld {
                 (version.verdict, opened) = match self.opener.open_offline(chain_id, nft, &version.write) {
                     Some(outcome) => verdict(outcome, version.write.flags.encrypted),
@@ -57,7 +58,8 @@ impl Rules {
         if !self.publishers.is_empty() && !self.publishers.contains(&version.publisher) {
             return Some(format!("{} is not among the publishers that this cache allows", version.publisher));
         }
-        let unproven = !self.validators.is_empty() && !version.validators.iter().any(|validator| self.validators.contains(validator));
+        let unproven = !self.validators.is_empty()
+            && !version.validators.iter().any(|validator| self.validators.contains(validator));
         unproven.then(|| "it has no proof by one of the validators that this cache requires".to_owned())
     }
 }
@@ -84,12 +86,17 @@ pub(crate) fn document(history: &History, version: &Version) -> Option<Ddo> {
     if version.verdict.status != Status::Indexed || !history.nft.state.shows_document() {
         return None;
     }
-    let bytes = if write.flags.encrypted { (&version.verdict.plaintext).into() } else { ddokit_ddo::envelope::decompress(&write.data, write.flags).ok()? };
+    let bytes = if write.flags.encrypted {
+        (&version.verdict.plaintext).into()
+    } else {
+        ddokit_ddo::envelope::decompress(&write.data, write.flags).ok()?
+    };
     Ddo::parse(&bytes).ok().map(Ddo::without_added_fields)
 }
 
 /// Queued by host, so that one that is slow holds up only its own documents.
 fn awaiting(decryptor_url: &str) -> Verdict {
-    let provider = parse_url(decryptor_url).map_or_else(|_| "(no URL)".to_owned(), |url| printable(&url.origin().ascii_serialization()));
+    let provider = parse_url(decryptor_url)
+        .map_or_else(|_| "(no URL)".to_owned(), |url| printable(&url.origin().ascii_serialization()));
     Verdict { provider, ..Verdict::new(Status::Awaiting, "its provider has not answered yet") }
 }

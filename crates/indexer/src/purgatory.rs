@@ -48,9 +48,14 @@ impl PurgatorySources {
         for (key, source) in [("did", &self.assets), ("address", &self.accounts)] {
             let Some(source) = source else { continue };
             let entries = match read(source).await.and_then(|bytes| Ok((parse(&bytes, key)?, bytes))) {
-                Ok((entries, bytes)) => store.save_list(key, bytes).await.map(|()| entries).map_err(|error| error.to_string())?,
+                Ok((entries, bytes)) => {
+                    store.save_list(key, bytes).await.map(|()| entries).map_err(|error| error.to_string())?
+                }
                 Err(reason) => {
-                    let problem = format!("the purgatory list of {} cannot be used: {reason}", if key == "did" { "assets" } else { "accounts" });
+                    let problem = format!(
+                        "the purgatory list of {} cannot be used: {reason}",
+                        if key == "did" { "assets" } else { "accounts" }
+                    );
                     let kept = store.list(key).await.map_err(|error| error.to_string())?.ok_or(&problem)?;
                     tracing::warn!("{problem}; keeping its last good copy");
                     fresh = false;
@@ -78,7 +83,10 @@ impl PurgatorySources {
 async fn read(source: &str) -> Result<Vec<u8>, String> {
     let Ok(request) = Request::get(source) else {
         let path = source.to_owned();
-        return tokio::task::spawn_blocking(|| std::fs::read(path)).await.map_err(|error| error.to_string())?.map_err(|error| error.to_string());
+        return tokio::task::spawn_blocking(|| std::fs::read(path))
+            .await
+            .map_err(|error| error.to_string())?
+            .map_err(|error| error.to_string());
     };
     match Fetcher::new(Hosts::Any).send(request.max_bytes(MAX_LIST_BYTES)).await.map_err(|error| error.to_string())? {
         reply if reply.status == 200 => Ok(reply.body),
@@ -87,9 +95,11 @@ async fn read(source: &str) -> Result<Vec<u8>, String> {
 }
 
 fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
-    let list = ddokit_ddo::json::decode(bytes).and_then(|text| serde_json::from_str::<Vec<Value>>(&text).map_err(|error| error.to_string()))?;
+    let list = ddokit_ddo::json::decode(bytes)
+        .and_then(|text| serde_json::from_str::<Vec<Value>>(&text).map_err(|error| error.to_string()))?;
     let entry = |(index, entry): (usize, &Value)| {
-        let subject = entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?.trim().to_ascii_lowercase();
+        let subject =
+            entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?.trim().to_ascii_lowercase();
         let subject = if key == "address" && !subject.starts_with("0x") { format!("0x{subject}") } else { subject };
         let reason = entry["reason"].as_str().map(printable).filter(|reason| !reason.is_empty());
         Ok((subject, reason.unwrap_or_else(|| "no reason given".to_owned())))

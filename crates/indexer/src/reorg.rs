@@ -47,7 +47,11 @@ impl Watch {
         let (mut standing, mut fallen, mut probe) = (0, checkpoints.len(), checkpoints.len().saturating_sub(1));
         while standing < fallen {
             let (number, hash) = checkpoints[probe];
-            if hash_at(number).await? == hash { standing = probe + 1 } else { fallen = probe }
+            if hash_at(number).await? == hash {
+                standing = probe + 1
+            } else {
+                fallen = probe
+            }
             probe = standing.midpoint(fallen);
         }
 

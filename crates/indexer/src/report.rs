@@ -57,7 +57,8 @@ pub async fn status(store: &Store, subject: Subject) -> Result<Result<Value, Str
         Subject::Tx(tx) => (store.find_by_tx(tx).await?, Some(tx)),
     };
     let events = store.events(&keys).await?;
-    let mut found = events.chunk_by(|a, b| a.asset == b.asset).filter_map(History::fold).map(|history| asset_status(&history, tx));
+    let mut found =
+        events.chunk_by(|a, b| a.asset == b.asset).filter_map(History::fold).map(|history| asset_status(&history, tx));
     let Some(mut first) = found.next() else { return Ok(Err(unknown(&store.cursors().await?))) };
     if keys.len() > 1 {
         first["others"] = found.collect();
@@ -67,7 +68,9 @@ pub async fn status(store: &Store, subject: Subject) -> Result<Result<Value, Str
 
 /// What changed in each of an asset's versions since the last one that could be read, by JSON path.
 pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<String>>>, Error> {
-    let Some(history) = History::fold(&store.events(&store.find_by_did(id.0).await?).await?) else { return Ok(Vec::new()) };
+    let Some(history) = History::fold(&store.events(&store.find_by_did(id.0).await?).await?) else {
+        return Ok(Vec::new());
+    };
     let mut before: Option<Ddo> = None;
     let listed = &history.versions[history.versions.len().saturating_sub(MAX_LISTED)..];
     Ok(listed
@@ -83,7 +86,10 @@ pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<
 
 fn unknown(cursors: &[Cursor]) -> String {
     let state = |cursor: &Cursor| match (cursor.lag(), cursor.trouble.as_str()) {
-        (0, "") => format!("chain {} is indexed from block {} to its head, {}", cursor.chain_id, cursor.start_block, cursor.head),
+        (0, "") => format!(
+            "chain {} is indexed from block {} to its head, {}",
+            cursor.chain_id, cursor.start_block, cursor.head
+        ),
         (lag, "") => format!("chain {} is not synced yet, with {lag} blocks to go", cursor.chain_id),
         (_, trouble) => format!("chain {} is not synced, because {trouble}", cursor.chain_id),
     };
@@ -97,17 +103,25 @@ fn asset_status(history: &History, tx: Option<B256>) -> Value {
     let newest = versions.len().checked_sub(1);
     let mut status = match versions.iter().rposition(|version| Some(version.tx) == tx).or(newest) {
         Some(index) => version_json(history, index),
-        None => json!({"txId": tx, "status": "empty", "valid": false, "error": "the NFT has no document yet; its publisher can publish again, or update it"}),
+        None => {
+            json!({"txId": tx, "status": "empty", "valid": false, "error": "the NFT has no document yet; its publisher can publish again, or update it"})
+        }
     };
     // Each generation of clients has its own spelling.
     (status["did"], status["nft"]) = (history.id().to_string().into(), nft.address.to_string().into());
-    (status["chainId"], status["chain_id"], status["tx_id"]) = (history.chain_id.into(), history.chain_id.into(), status["txId"].clone());
+    (status["chainId"], status["chain_id"], status["tx_id"]) =
+        (history.chain_id.into(), history.chain_id.into(), status["txId"].clone());
     status["state"] = json!(nft.state);
-    let served = versions.iter().rposition(|version| version.verdict.status == Status::Indexed).filter(|_| nft.state.shows_document());
+    let served = versions
+        .iter()
+        .rposition(|version| version.verdict.status == Status::Indexed)
+        .filter(|_| nft.state.shows_document());
     status["servedVersion"] = json!(served.map(|index| index + 1));
-    status["versions"] = (versions.len().saturating_sub(MAX_LISTED)..versions.len()).map(|index| version_json(history, index)).collect();
+    status["versions"] =
+        (versions.len().saturating_sub(MAX_LISTED)..versions.len()).map(|index| version_json(history, index)).collect();
     let changes = &history.changes[history.changes.len().saturating_sub(MAX_LISTED)..];
-    status["changes"] = changes.iter().map(|(block, tx, what)| json!({"block": block, "txId": tx, "what": what})).collect();
+    status["changes"] =
+        changes.iter().map(|(block, tx, what)| json!({"block": block, "txId": tx, "what": what})).collect();
     status
 }
 
@@ -134,9 +148,16 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Value, E
             return (id.to_string(), json!({"error": "indexing has not begun"}));
         };
         let is_silent = Timestamp::now().as_second() - cursor.checked_at > SILENCE_SECONDS;
-        let error = if is_silent { Some("no indexer has reported lately") } else { Some(&*cursor.trouble).filter(|trouble| !trouble.is_empty()) };
+        let error = if is_silent {
+            Some("no indexer has reported lately")
+        } else {
+            Some(&*cursor.trouble).filter(|trouble| !trouble.is_empty())
+        };
         let (indexed, checked) = (cursor.next_block.checked_sub(1), Timestamp::from_second(cursor.checked_at).ok());
-        (id.to_string(), json!({"head": cursor.head, "indexed": indexed, "lag": cursor.lag(), "startBlock": cursor.start_block, "checkedAt": checked, "error": error}))
+        (
+            id.to_string(),
+            json!({"head": cursor.head, "indexed": indexed, "lag": cursor.lag(), "startBlock": cursor.start_block, "checkedAt": checked, "error": error}),
+        )
     };
     let chains: serde_json::Map<_, _> = chain_ids.unwrap_or(&all).iter().map(chain).collect();
     let well = chains.values().all(|chain| chain["error"].is_null());
@@ -161,12 +182,22 @@ pub async fn retry_queue(store: &Store) -> Result<Value, Error> {
 
 /// Hits in the form of Elasticsearch's reply. It is text, so that the stored replies need no parsing.
 pub fn elasticsearch_reply(search: &Search, hits: &Hits) -> String {
-    let hit = |(did, score, reply): &(String, f64, String)| format!(r#"{{"_index":"op_ddo","_id":{},"_score":{},"_source":{reply}}}"#, json!(did), json!(score));
+    let hit = |(did, score, reply): &(String, f64, String)| {
+        format!(r#"{{"_index":"op_ddo","_id":{},"_score":{},"_source":{reply}}}"#, json!(did), json!(score))
+    };
     let list = hits.page.iter().map(hit).collect::<Vec<_>>().join(",");
     let best = json!(hits.page.iter().map(|(_, score, _)| *score).reduce(f64::max));
-    let figures: Value = search.aggregations.iter().zip(&hits.figures).map(|((name, asked), figure)| (name, figure_json(asked, figure))).collect();
+    let figures: Value = search
+        .aggregations
+        .iter()
+        .zip(&hits.figures)
+        .map(|((name, asked), figure)| (name, figure_json(asked, figure)))
+        .collect();
     let figures = if hits.figures.is_empty() { String::new() } else { format!(r#","aggregations":{figures}"#) };
-    format!(r#"{{"timed_out":false,"hits":{{"total":{{"value":{},"relation":"eq"}},"max_score":{best},"hits":[{list}]}}{figures}}}"#, hits.total)
+    format!(
+        r#"{{"timed_out":false,"hits":{{"total":{{"value":{},"relation":"eq"}},"max_score":{best},"hits":[{list}]}}{figures}}}"#,
+        hits.total
+    )
 }
 
 fn figure_json(asked: &Aggregation, figure: &Figure) -> Value {

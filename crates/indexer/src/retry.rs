@@ -57,7 +57,8 @@ impl Queue<'_> {
             let due = self.store.due(self.chain_id, provider, now_ms(), AT_ONCE).await?;
             let verdicts = join_all(due.iter().map(|event| self.ask(event))).await;
             let opened = verdicts.iter().any(|verdict| verdict.status != Status::Awaiting);
-            let recovered = opened && due.iter().filter_map(|event| event.verdict.as_ref()).any(|verdict| verdict.attempts > 0);
+            let recovered =
+                opened && due.iter().filter_map(|event| event.verdict.as_ref()).any(|verdict| verdict.attempts > 0);
             if recovered {
                 self.store.hasten(self.chain_id, Some(provider)).await?;
             }
@@ -72,7 +73,9 @@ impl Queue<'_> {
 
     async fn ask(&self, event: &Event) -> Verdict {
         let before = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Awaiting, ""));
-        let Some((nft, NftEvent::Write(write))) = history::decode(event).and_then(|log| Some((log.address, NftEvent::decode(&log)?))) else {
+        let Some((nft, NftEvent::Write(write))) =
+            history::decode(event).and_then(|log| Some((log.address, NftEvent::decode(&log)?)))
+        else {
             return Verdict::new(Status::Rejected, "its log cannot be read");
         };
         let outcome = match self.opener.open(self.chain_id, nft, event.tx, &write).await {
@@ -80,7 +83,12 @@ impl Queue<'_> {
             Err(ClientError::Unverified { reason, .. }) => Err(reason),
             Err(error) => {
                 let backoff = (FIRST_BACKOFF_MS << before.attempts.min(16)).min(LONGEST_BACKOFF_MS);
-                return Verdict { reason: error.to_string(), attempts: before.attempts + 1, retry_at: now_ms() + backoff, ..before };
+                return Verdict {
+                    reason: error.to_string(),
+                    attempts: before.attempts + 1,
+                    retry_at: now_ms() + backoff,
+                    ..before
+                };
             }
         };
         // The provider is kept, so that a rejection can be queued again.

@@ -49,10 +49,15 @@ impl Writer {
         let mut new = BTreeMap::<AssetKey, Vec<Event>>::new();
 
         for (event, log) in logs {
-            let (block, log_index, from_factory) = (log.block_number, log.log_index, self.factories.contains(&log.address));
+            let (block, log_index, from_factory) =
+                (log.block_number, log.log_index, self.factories.contains(&log.address));
             let (asset, born) = match &event {
-                AssetEvent::Created { nft, .. } => (from_factory.then(|| self.cursor.key(block, log_index)), Some(*nft)),
-                AssetEvent::Datatoken { token, nft, .. } => (known.get(nft).copied().filter(|_| from_factory), Some(*token)),
+                AssetEvent::Created { nft, .. } => {
+                    (from_factory.then(|| self.cursor.key(block, log_index)), Some(*nft))
+                }
+                AssetEvent::Datatoken { token, nft, .. } => {
+                    (known.get(nft).copied().filter(|_| from_factory), Some(*token))
+                }
                 _ => (known.get(&log.address).copied(), None),
             };
             let Some(asset) = asset else { continue };
@@ -63,8 +68,21 @@ impl Writer {
             let events = new.entry(asset).or_default();
             match event {
                 AssetEvent::Ordered => commit.orders.push(Order { asset, datatoken: log.address, block, log_index }),
-                AssetEvent::Appointed(time) => events.first_mut().filter(|first| asset >= first_new && first.block == block).into_iter().for_each(|first| first.time = time.as_second()),
-                _ => events.push(Event { asset, chain_id: self.cursor.chain_id, block, log_index, tx: log.transaction_hash, time: 0, log: encode(&log), verdict: None }),
+                AssetEvent::Appointed(time) => events
+                    .first_mut()
+                    .filter(|first| asset >= first_new && first.block == block)
+                    .into_iter()
+                    .for_each(|first| first.time = time.as_second()),
+                _ => events.push(Event {
+                    asset,
+                    chain_id: self.cursor.chain_id,
+                    block,
+                    log_index,
+                    tx: log.transaction_hash,
+                    time: 0,
+                    log: encode(&log),
+                    verdict: None,
+                }),
             }
         }
 
@@ -87,12 +105,19 @@ impl Writer {
 
     /// Records what providers answered, for the events that are still there and still waiting.
     pub(crate) async fn answer(&mut self, answers: Vec<(Event, Verdict)>) -> Result<(), Error> {
-        let mut work = self.load(&Vec::from_iter(answers.iter().map(|(event, _)| event.asset).collect::<BTreeSet<_>>()), u64::MAX).await?;
+        let mut work = self
+            .load(&Vec::from_iter(answers.iter().map(|(event, _)| event.asset).collect::<BTreeSet<_>>()), u64::MAX)
+            .await?;
         for (asked, verdict) in answers {
             let Some(work) = work.get_mut(&asked.asset) else { continue };
-            let is_same = |event: &Event| (event.block, event.log_index, &event.log) == (asked.block, asked.log_index, &asked.log);
-            let waits = |event: &Event| event.verdict.as_ref().is_some_and(|verdict| verdict.status == Status::Awaiting);
-            work.answers.extend(work.events.iter().position(|event| is_same(event) && waits(event)).map(|position| (position, verdict)));
+            let is_same = |event: &Event| {
+                (event.block, event.log_index, &event.log) == (asked.block, asked.log_index, &asked.log)
+            };
+            let waits =
+                |event: &Event| event.verdict.as_ref().is_some_and(|verdict| verdict.status == Status::Awaiting);
+            work.answers.extend(
+                work.events.iter().position(|event| is_same(event) && waits(event)).map(|position| (position, verdict)),
+            );
         }
         self.commit(Commit::default(), work).await
     }
@@ -100,7 +125,12 @@ impl Writer {
     /// Flags and unflags assets as the purgatory lists now say.
     pub(crate) async fn reflag(&mut self) -> Result<(), Error> {
         let purgatory = self.purgatory.borrow().clone();
-        for keys in self.store.misflagged(&self.cursor, |did, publisher| purgatory.reason(did, publisher)).await?.chunks(ASSETS_AT_ONCE) {
+        for keys in self
+            .store
+            .misflagged(&self.cursor, |did, publisher| purgatory.reason(did, publisher))
+            .await?
+            .chunks(ASSETS_AT_ONCE)
+        {
             let work = self.load(keys, u64::MAX).await?;
             self.commit(Commit::default(), work).await?;
         }
@@ -133,14 +163,25 @@ impl Writer {
 
 /// The contracts that these logs are about.
 fn subjects(logs: &[(AssetEvent, Log)]) -> Vec<Address> {
-    let subject = |(event, log): &(AssetEvent, Log)| if let AssetEvent::Datatoken { nft, .. } = event { *nft } else { log.address };
+    let subject = |(event, log): &(AssetEvent, Log)| {
+        if let AssetEvent::Datatoken { nft, .. } = event { *nft } else { log.address }
+    };
     logs.iter().map(subject).collect::<BTreeSet<_>>().into_iter().collect()
 }
 
-fn refold(Work { mut events, stored, orders, answers }: Work, rules: &Rules, purgatory: &Purgatory, commit: &mut Commit) {
+fn refold(
+    Work { mut events, stored, orders, answers }: Work,
+    rules: &Rules,
+    purgatory: &Purgatory,
+    commit: &mut Commit,
+) {
     let Some(mut history) = History::fold(&events) else { return };
     for (position, verdict) in answers {
-        history.versions.iter_mut().filter(|version| version.position == position).for_each(|version| version.verdict = verdict.clone());
+        history
+            .versions
+            .iter_mut()
+            .filter(|version| version.position == position)
+            .for_each(|version| version.verdict = verdict.clone());
     }
     let served = rules.settle(&mut history);
     let listing = listing(&history, served, &orders, purgatory);
@@ -149,10 +190,18 @@ fn refold(Work { mut events, stored, orders, answers }: Work, rules: &Rules, pur
     let (did, mut changed) = (history.id(), vec![false; events.len()]);
     for version in history.versions {
         let event = &mut events[version.position];
-        if event.verdict.as_ref().map(|old| old.status) != Some(version.verdict.status) && version.verdict.status == Status::Rejected {
+        if event.verdict.as_ref().map(|old| old.status) != Some(version.verdict.status)
+            && version.verdict.status == Status::Rejected
+        {
             tracing::info!(%did, tx = %event.tx, reason = version.verdict.reason, "rejected a document");
         }
         changed[version.position] = event.verdict.replace(version.verdict) != event.verdict;
     }
-    commit.events.extend(events.into_iter().enumerate().filter(|(position, _)| *position >= stored || changed[*position]).map(|(_, event)| event));
+    commit.events.extend(
+        events
+            .into_iter()
+            .enumerate()
+            .filter(|(position, _)| *position >= stored || changed[*position])
+            .map(|(_, event)| event),
+    );
 }

@@ -57,7 +57,13 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub(crate) fn text(&mut self, node: &Node<'_>, words: Vec<String>, slop: u64, fields: &[(TextField, f64)]) -> Result<Clause, Error> {
+    pub(crate) fn text(
+        &mut self,
+        node: &Node<'_>,
+        words: Vec<String>,
+        slop: u64,
+        fields: &[(TextField, f64)],
+    ) -> Result<Clause, Error> {
         spend(&mut self.words, words.len().max(1), MAX_WORDS, "words", node)?;
         Ok(if words.iter().all(|word| word == "*") {
             Clause::Always(!words.is_empty())
@@ -96,7 +102,9 @@ impl Clause {
     /// Whether it asks for some values of that field, other than to rule them out.
     pub fn selects_by(&self, wanted: Field) -> bool {
         match self {
-            Self::Bool { must, filter, should, .. } => [must, filter, should].into_iter().flatten().any(|clause| clause.selects_by(wanted)),
+            Self::Bool { must, filter, should, .. } => {
+                [must, filter, should].into_iter().flatten().any(|clause| clause.selects_by(wanted))
+            }
             Self::OneOf(field, _) => *field == wanted,
             Self::Compare(field, bounds) => *field == wanted && !bounds.is_empty(),
             Self::Boost(clause, _) => clause.selects_by(wanted),
@@ -143,10 +151,13 @@ pub(crate) fn minimum_should_match(parent: &Node<'_>, count: usize) -> Result<us
         Some(if amount < 0 { count.saturating_sub(size) } else { size })
     };
     let minimum = node.text()?.split_whitespace().try_fold(count, |so_far, step| match step.split_once('<') {
-        Some((threshold, rule)) => Some((threshold.parse::<usize>().ok()?, share(rule)?)).map(|(threshold, share)| if count > threshold { share } else { so_far }),
+        Some((threshold, rule)) => Some((threshold.parse::<usize>().ok()?, share(rule)?))
+            .map(|(threshold, share)| if count > threshold { share } else { so_far }),
         None => share(step),
     });
-    minimum.map(|minimum| minimum.min(count)).ok_or_else(|| node.error("must be a number, a percentage, or steps such as 2<75%"))
+    minimum
+        .map(|minimum| minimum.min(count))
+        .ok_or_else(|| node.error("must be a number, a percentage, or steps such as 2<75%"))
 }
 
 fn exists(node: &Node<'_>) -> Result<Clause, Error> {
@@ -165,7 +176,12 @@ fn range(node: &Node<'_>, budget: &mut Budget) -> Result<Clause, Error> {
     let (name, bounds) = node.only_member()?;
     let field = Field::require(name, &bounds)?;
     bounds.allow(&["gt", "gte", "lt", "lte", "boost"])?;
-    let kinds = [("gt", Comparison::Above), ("gte", Comparison::AtLeast), ("lt", Comparison::Below), ("lte", Comparison::AtMost)];
+    let kinds = [
+        ("gt", Comparison::Above),
+        ("gte", Comparison::AtLeast),
+        ("lt", Comparison::Below),
+        ("lte", Comparison::AtMost),
+    ];
     let given = kinds.into_iter().filter_map(|(key, comparison)| Some((comparison, bounds.get(key)?)));
     let comparisons = given.map(|(comparison, bound)| Ok((comparison, budget.value(field, bound.text()?, &bound)?)));
     Ok(Clause::Compare(field, comparisons.collect::<Result<_, _>>()?).boosted(bounds.boost()?))
@@ -178,23 +194,41 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         "match_phrase" => &["query", "slop", "boost"],
         _ => &["value", "boost"],
     };
-    let argument = if options.value.is_object() { options.allow(keys).and_then(|()| options.require(keys[0]))? } else { options.clone() };
-    let values: Vec<_> = if kind == "terms" { argument.items().take(MAX_VALUES + 1).collect() } else { vec![argument.clone()] };
+    let argument = if options.value.is_object() {
+        options.allow(keys).and_then(|()| options.require(keys[0]))?
+    } else {
+        options.clone()
+    };
+    let values: Vec<_> =
+        if kind == "terms" { argument.items().take(MAX_VALUES + 1).collect() } else { vec![argument.clone()] };
 
     let clause = match TextField::analysed(name).map(|field| [(field, 1.0)]) {
         None => {
             let field = Field::require(name, &options)?;
-            Clause::OneOf(field, values.iter().map(|value| budget.value(field, value.text()?, value)).collect::<Result<_, _>>()?)
+            Clause::OneOf(
+                field,
+                values.iter().map(|value| budget.value(field, value.text()?, value)).collect::<Result<_, _>>()?,
+            )
         }
         Some(fields) if kind == "match" => {
             let each = plain_words(&argument)?.into_iter().map(|word| budget.text(&argument, vec![word], 0, &fields));
             let each: Vec<_> = each.collect::<Result<_, _>>()?;
-            let minimum = if requires_all(&options, "operator")? { each.len() } else { minimum_should_match(&options, each.len())? };
+            let minimum = if requires_all(&options, "operator")? {
+                each.len()
+            } else {
+                minimum_should_match(&options, each.len())?
+            };
             Clause::at_least(minimum.max(1), each)
         }
         Some(fields) => {
             let slop = options.count("slop", 0, MAX_SLOP)?;
-            Clause::at_least(1, values.iter().map(|value| budget.text(value, plain_words(value)?, slop, &fields)).collect::<Result<_, _>>()?)
+            Clause::at_least(
+                1,
+                values
+                    .iter()
+                    .map(|value| budget.text(value, plain_words(value)?, slop, &fields))
+                    .collect::<Result<_, _>>()?,
+            )
         }
     };
     Ok(clause.boosted(options.boost()? * node.boost()?))

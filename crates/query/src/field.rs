@@ -125,7 +125,9 @@ impl Field {
     pub fn scalar(self, text: &str) -> Option<Scalar> {
         Some(match self {
             Self::Purgatory => Scalar::Number(text.parse::<bool>().ok()?.into()),
-            Self::Did | Self::Nft | Self::Owner | Self::Tx | Self::From | Self::Datatoken => Scalar::Text(format!("{:.256}", text.to_ascii_lowercase())),
+            Self::Did | Self::Nft | Self::Owner | Self::Tx | Self::From | Self::Datatoken => {
+                Scalar::Text(format!("{:.256}", text.to_ascii_lowercase()))
+            }
             _ if self.is_number() => Scalar::Number(text.parse().ok()?),
             _ if self.is_time() => Scalar::Number(seconds(text)?),
             _ => Scalar::Text(format!("{text:.256}")),
@@ -158,7 +160,9 @@ impl TextField {
 
     /// The field, if a clause on that name works on words rather than on the whole value.
     pub(crate) fn analysed(name: &str) -> Option<Self> {
-        Self::named(name).filter(|field| !name.ends_with(".keyword") && !matches!(field, Self::Did | Self::Owner | Self::DatatokenAddress))
+        Self::named(name).filter(|field| {
+            !name.ends_with(".keyword") && !matches!(field, Self::Did | Self::Owner | Self::DatatokenAddress)
+        })
     }
 
     /// The letter that its words carry in the index. Stored databases depend on these.

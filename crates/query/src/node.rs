@@ -47,13 +47,17 @@ impl<'a> Node<'a> {
 
     /// Refuses an object that has any other member.
     pub(crate) fn allow(&self, keys: &[&str]) -> Result<(), Error> {
-        self.members()?.find(|(key, _)| !keys.contains(key)).map_or(Ok(()), |(_, node)| Err(node.error("this option is not supported")))
+        self.members()?
+            .find(|(key, _)| !keys.contains(key))
+            .map_or(Ok(()), |(_, node)| Err(node.error("this option is not supported")))
     }
 
     /// The entries of an array, or else the value itself.
     pub(crate) fn items(&self) -> Box<dyn Iterator<Item = Self> + '_> {
         match self.value.as_array() {
-            Some(items) => Box::new(items.iter().enumerate().map(|(index, value)| Self { value, path: format!("{}[{index}]", self.path) })),
+            Some(items) => Box::new(
+                items.iter().enumerate().map(|(index, value)| Self { value, path: format!("{}[{index}]", self.path) }),
+            ),
             None => Box::new(std::iter::once(self.clone())),
         }
     }
@@ -70,11 +74,17 @@ impl<'a> Node<'a> {
 
     pub(crate) fn count(&self, key: &str, default: u64, max: u64) -> Result<u64, Error> {
         let Some(node) = self.get(key) else { return Ok(default) };
-        node.text()?.parse().ok().filter(|count| *count <= max).ok_or_else(|| node.error(format_args!("must be a whole number from 0 to {max}")))
+        node.text()?
+            .parse()
+            .ok()
+            .filter(|count| *count <= max)
+            .ok_or_else(|| node.error(format_args!("must be a whole number from 0 to {max}")))
     }
 
     pub(crate) fn boost(&self) -> Result<f64, Error> {
-        self.get("boost").map_or(Ok(1.0), |node| parse_boost(node.text()?).ok_or_else(|| node.error("must be a number from 0 to 1000")))
+        self.get("boost").map_or(Ok(1.0), |node| {
+            parse_boost(node.text()?).ok_or_else(|| node.error("must be a number from 0 to 1000"))
+        })
     }
 
     fn child(&self, key: &str, value: &'a Value) -> Self {

@@ -48,7 +48,16 @@ struct Parser<'a> {
 }
 
 pub(crate) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
-    options.allow(&["query", "fields", "default_field", "default_operator", "minimum_should_match", "phrase_slop", "boost", "lenient"])?;
+    options.allow(&[
+        "query",
+        "fields",
+        "default_field",
+        "default_operator",
+        "minimum_should_match",
+        "phrase_slop",
+        "boost",
+        "lenient",
+    ])?;
     let node = options.require("query")?;
     let tokens = tokens(bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
     let (all, slop) = (requires_all(options, "default_operator")?, options.count("phrase_slop", 0, MAX_SLOP)?);
@@ -65,15 +74,21 @@ pub(crate) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
 }
 
 pub(crate) fn bounded_text<'a>(node: &Node<'a>) -> Result<&'a str, Error> {
-    Some(node.text()?).filter(|text| text.len() <= MAX_TEXT_BYTES).ok_or_else(|| node.error(format_args!("has at most {MAX_TEXT_BYTES} bytes")))
+    Some(node.text()?)
+        .filter(|text| text.len() <= MAX_TEXT_BYTES)
+        .ok_or_else(|| node.error(format_args!("has at most {MAX_TEXT_BYTES} bytes")))
 }
 
 fn fields(options: &Node<'_>) -> Result<Vec<(TextField, f64)>, Error> {
-    let Some(list) = options.get("fields").or(options.get("default_field")).filter(|list| *list.value != "*") else { return Ok(DEFAULT_TEXT_FIELDS.to_vec()) };
+    let Some(list) = options.get("fields").or(options.get("default_field")).filter(|list| *list.value != "*") else {
+        return Ok(DEFAULT_TEXT_FIELDS.to_vec());
+    };
     let mut fields = Vec::new();
     for item in list.items() {
         let (name, boost) = item.text()?.split_once('^').unwrap_or((item.text()?, "1"));
-        let field = TextField::named(name).zip(parse_boost(boost)).ok_or_else(|| item.error("is not a text field with an optional ^boost"))?;
+        let field = TextField::named(name)
+            .zip(parse_boost(boost))
+            .ok_or_else(|| item.error("is not a text field with an optional ^boost"))?;
         if fields.len() == MAX_FIELDS {
             return Err(list.error(format_args!("has at most {MAX_FIELDS} entries")));
         }
@@ -103,7 +118,9 @@ fn tokens(text: &str) -> Result<Vec<Token>, String> {
                         Some(c) if quoted => text.push((c, false)),
                         // A DID's colons are text, escaped or not.
                         Some(':') if !spelling(&text).starts_with("did") => break Token::Field(spelling(&text)),
-                        Some(c @ ('[' | '{' | '~' | '^' | '<' | '>')) => return Err(format!("{c} is not supported; escape it with a backslash")),
+                        Some(c @ ('[' | '{' | '~' | '^' | '<' | '>')) => {
+                            return Err(format!("{c} is not supported; escape it with a backslash"));
+                        }
                         Some(c) => text.push((c, matches!(c, '*' | '?'))),
                         None => break word(text),
                     }
@@ -149,7 +166,8 @@ impl Parser<'_> {
                     {
                         *before = occur;
                     }
-                    let occur = marked.take().or(joined.take()).unwrap_or(if self.all { Occur::Must } else { Occur::Should });
+                    let occur =
+                        marked.take().or(joined.take()).unwrap_or(if self.all { Occur::Must } else { Occur::Should });
                     joined = None;
                     // Punctuation alone is no word, and must not count as one that is missing.
                     if clause != Clause::Always(false) {
@@ -158,7 +176,9 @@ impl Parser<'_> {
                 }
             }
         }
-        let those = |occur| parts.iter().filter(|(kind, _)| *kind == occur).map(|(_, clause)| clause.clone()).collect::<Vec<_>>();
+        let those = |occur| {
+            parts.iter().filter(|(kind, _)| *kind == occur).map(|(_, clause)| clause.clone()).collect::<Vec<_>>()
+        };
         let (must, must_not, should) = (those(Occur::Must), those(Occur::MustNot), those(Occur::Should));
         let minimum = usize::from(must.is_empty() && (must_not.is_empty() || !should.is_empty()));
         Ok(Clause::Bool { must, filter: Vec::new(), must_not, should, minimum })
@@ -176,14 +196,22 @@ impl Parser<'_> {
                     None => Scope::Whole(Field::require(&name, self.node)?),
                 };
                 let value = self.tokens.next_if(|token| matches!(token, Token::Open | Token::Text(..)));
-                self.operand(value.ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?, &scope, depth)
+                self.operand(
+                    value.ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?,
+                    &scope,
+                    depth,
+                )
             }
-            (Token::Text(text, quoted), Scope::Words(fields)) => self.budget.text(self.node, words::split(text.into_iter()), if quoted { self.slop } else { 0 }, fields),
+            (Token::Text(text, quoted), Scope::Words(fields)) => {
+                self.budget.text(self.node, words::split(text.into_iter()), if quoted { self.slop } else { 0 }, fields)
+            }
             (Token::Text(text, _), Scope::Whole(field)) => {
                 self.budget.clause(self.node, depth)?;
                 match text[..] {
                     [('*', true)] => Ok(Clause::Compare(*field, Vec::new())),
-                    _ if text.iter().any(|(_, wild)| *wild) => Err(self.node.error("has a wildcard in a field that is not text")),
+                    _ if text.iter().any(|(_, wild)| *wild) => {
+                        Err(self.node.error("has a wildcard in a field that is not text"))
+                    }
                     _ => Ok(Clause::OneOf(*field, vec![self.budget.value(*field, &spelling(&text), self.node)?])),
                 }
             }

@@ -79,9 +79,13 @@ impl Search {
         let size = root.count("size", default_size, MAX_WINDOW)?;
         let from = offset(root.count("from", 0, MAX_WINDOW)?, size);
         if from + size > MAX_WINDOW {
-            return Err(root.error(format_args!("from and size reach past hit {MAX_WINDOW}; narrow the query with a range")));
+            return Err(
+                root.error(format_args!("from and size reach past hit {MAX_WINDOW}; narrow the query with a range"))
+            );
         }
-        let query = root.get("query").map_or(Ok(Clause::Always(true)), |query| Clause::parse(&query, &mut Budget::default(), 1))?;
+        let query = root
+            .get("query")
+            .map_or(Ok(Clause::Always(true)), |query| Clause::parse(&query, &mut Budget::default(), 1))?;
         Ok(Self { query, from, size, sort: sort(root)?, aggregations: aggregations(root, true)? })
     }
 }
@@ -89,7 +93,10 @@ impl Search {
 fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {
     let key = |name: &str, node: &Node<'_>| match name {
         "_score" => Ok(SortKey::Score),
-        _ => Some(Field::require(name, node)?).filter(|field| !field.is_list()).map(SortKey::Field).ok_or_else(|| node.error("a list cannot be sorted by")),
+        _ => Some(Field::require(name, node)?)
+            .filter(|field| !field.is_list())
+            .map(SortKey::Field)
+            .ok_or_else(|| node.error("a list cannot be sorted by")),
     };
     let mut keys = Vec::new();
     for item in root.get("sort").iter().flat_map(Node::items) {
@@ -97,7 +104,11 @@ fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {
             keys.push((key(name, &item)?, name == "_score"));
         } else {
             for (name, order) in item.members()? {
-                let direction = if order.value.is_object() { order.allow(&["order"]).and_then(|()| order.require("order"))? } else { order.clone() };
+                let direction = if order.value.is_object() {
+                    order.allow(&["order"]).and_then(|()| order.require("order"))?
+                } else {
+                    order.clone()
+                };
                 keys.push((key(name, &order)?, descends(&direction)?));
             }
         }
@@ -146,10 +157,19 @@ fn terms(node: &Node<'_>, options: &Node<'_>) -> Result<Aggregation, Error> {
                 "_key" => Some(BucketOrder::Key),
                 _ => sums.iter().position(|(sum, _)| sum == name).map(BucketOrder::Sum),
             };
-            (by.ok_or_else(|| direction.error("is neither _count, _key nor one of the nested sums"))?, descends(&direction)?)
+            (
+                by.ok_or_else(|| direction.error("is neither _count, _key nor one of the nested sums"))?,
+                descends(&direction)?,
+            )
         }
     };
-    Ok(Aggregation::Terms { field: field_of(options)?, size: options.count("size", 10, MAX_WINDOW)?, order, descending, sums })
+    Ok(Aggregation::Terms {
+        field: field_of(options)?,
+        size: options.count("size", 10, MAX_WINDOW)?,
+        order,
+        descending,
+        sums,
+    })
 }
 
 fn field_of(options: &Node<'_>) -> Result<Field, Error> {

@@ -52,7 +52,10 @@ pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
         if c.is_ascii() {
             feed(c.to_ascii_lowercase(), wild);
         } else {
-            c.nfkd().filter(|part| !matches!(part, '\u{300}'..='\u{36f}')).flat_map(char::to_lowercase).for_each(|part| feed(part, false));
+            c.nfkd()
+                .filter(|part| !matches!(part, '\u{300}'..='\u{36f}'))
+                .flat_map(char::to_lowercase)
+                .for_each(|part| feed(part, false));
         }
     }
     feed(' ', false);

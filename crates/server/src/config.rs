@@ -77,7 +77,10 @@ impl Config {
     pub(crate) fn factories_on(&self, chain_id: u64) -> Result<Vec<&Factory>, Refusal> {
         let factories: Vec<_> = self.factories.iter().filter(|factory| factory.chain().id() == chain_id).collect();
         if factories.is_empty() {
-            return Err(Refusal::bad_request(format!("this server serves chains {:?}, not chain {chain_id}", self.indexed_chains())));
+            return Err(Refusal::bad_request(format!(
+                "this server serves chains {:?}, not chain {chain_id}",
+                self.indexed_chains()
+            )));
         }
         Ok(factories)
     }

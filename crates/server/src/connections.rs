@@ -3,7 +3,11 @@
 use std::{net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use axum::{Router, http::Request};
-use hyper::{body::Incoming, server::conn::http1, service::{Service, service_fn}};
+use hyper::{
+    body::Incoming,
+    server::conn::http1,
+    service::{Service, service_fn},
+};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     server::graceful::GracefulShutdown,
@@ -21,13 +25,15 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) struct Peer(pub(crate) SocketAddr);
 
 pub(crate) async fn serve(listener: TcpListener, router: Router, shutdown: impl Future<Output = ()>) {
-    let (graceful, places, mut shutdown) = (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)), pin!(shutdown));
+    let (graceful, places, mut shutdown) =
+        (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)), pin!(shutdown));
     loop {
         let (place, accepted) = tokio::select! {
             () = &mut shutdown => break,
             next = async { (places.clone().acquire_owned().await, listener.accept().await) } => next,
         };
-        let Ok((socket, peer)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}")) else {
+        let Ok((socket, peer)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
+        else {
             // Most likely out of file descriptors, which only time can mend.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;

@@ -31,13 +31,20 @@ pub(crate) struct Limiter {
 
 impl Limiter {
     pub(crate) fn new(rate: Option<u32>) -> Self {
-        let quota = NonZeroU32::new(rate.unwrap_or(DEFAULT_RATE)).map(|rate| Quota::per_second(rate).allow_burst(rate.saturating_mul(BURST_SECONDS)));
-        Self { buckets: quota.map(DefaultKeyedRateLimiter::keyed), spares_loopback: rate.is_none(), checks: AtomicU32::new(0) }
+        let quota = NonZeroU32::new(rate.unwrap_or(DEFAULT_RATE))
+            .map(|rate| Quota::per_second(rate).allow_burst(rate.saturating_mul(BURST_SECONDS)));
+        Self {
+            buckets: quota.map(DefaultKeyedRateLimiter::keyed),
+            spares_loopback: rate.is_none(),
+            checks: AtomicU32::new(0),
+        }
     }
 
     fn admits(&self, peer: IpAddr) -> bool {
         let peer = peer.to_canonical();
-        let Some(buckets) = self.buckets.as_ref().filter(|_| !(self.spares_loopback && peer.is_loopback())) else { return true };
+        let Some(buckets) = self.buckets.as_ref().filter(|_| !(self.spares_loopback && peer.is_loopback())) else {
+            return true;
+        };
         if self.checks.fetch_add(1, Ordering::Relaxed).is_multiple_of(SWEEP_EVERY) {
             buckets.retain_recent();
         }
@@ -49,13 +56,19 @@ impl Limiter {
 
 pub(crate) async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
     // The route's pattern, not the path or query, which are strangers' text.
-    let (start, method, route) = (Instant::now(), request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
+    let (start, method, route) =
+        (Instant::now(), request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
     let mut response = if request.extensions().get().is_none_or(|Peer(peer)| app.limiter.admits(peer.ip())) {
-        let late = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request took more than 60 seconds").into_response();
+        let late =
+            |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request took more than 60 seconds").into_response();
         tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(late)
     } else {
-        ([(header::RETRY_AFTER, "1")], Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many requests from this address; slow down")).into_response()
+        (
+            [(header::RETRY_AFTER, "1")],
+            Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many requests from this address; slow down"),
+        )
+            .into_response()
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
 

@@ -92,8 +92,13 @@ impl Server {
             let mut rules = Rules::new(app.opener.clone());
             (rules.publishers, rules.validators) = (app.publishers.clone(), app.validators.clone());
             for chain_id in app.indexed_chains() {
-                let factories = app.factories.iter().filter(|factory| factory.chain().id() == chain_id).cloned().collect();
-                background.spawn(Indexer::new(app.store.clone(), factories, rules.clone(), purgatory.clone()).poll_every(app.poll).run());
+                let factories =
+                    app.factories.iter().filter(|factory| factory.chain().id() == chain_id).cloned().collect();
+                background.spawn(
+                    Indexer::new(app.store.clone(), factories, rules.clone(), purgatory.clone())
+                        .poll_every(app.poll)
+                        .run(),
+                );
             }
             let app = app.clone();
             background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, fresh).await });
@@ -114,7 +119,9 @@ fn router(app: App) -> Router {
         .merge(hosting::routes())
         .merge(monitor::routes())
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"))
-        .method_not_allowed_fallback(async || Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method"))
+        .method_not_allowed_fallback(async || {
+            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+        })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(from_fn_with_state(app.clone(), guard::around))
         // No route relies on cookies, so any page may call any route.

@@ -47,15 +47,20 @@ async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
     let rpc = Family::<Labels, Counter>::default();
     let on = |chain_id: u64| vec![("chain", chain_id.to_string())];
     for cursor in app.store.cursors().await? {
-        for (family, value) in [(&head, cursor.head), (&lag, cursor.lag()), (&trouble, (!cursor.trouble.is_empty()).into())] {
+        for (family, value) in
+            [(&head, cursor.head), (&lag, cursor.lag()), (&trouble, (!cursor.trouble.is_empty()).into())]
+        {
             family.get_or_create(&on(cursor.chain_id)).set(value as i64);
         }
         for (status, count) in app.store.status_counts(cursor.chain_id).await? {
-            documents.get_or_create(&[on(cursor.chain_id), vec![("status", status.name().to_owned())]].concat()).set(count as i64);
+            documents
+                .get_or_create(&[on(cursor.chain_id), vec![("status", status.name().to_owned())]].concat())
+                .set(count as i64);
         }
     }
     for chain_id in app.chain_ids() {
-        rpc.get_or_create(&on(chain_id)).inc_by(app.chains().find(|chain| chain.id() == chain_id).map_or(0, |chain| chain.requests()));
+        rpc.get_or_create(&on(chain_id))
+            .inc_by(app.chains().find(|chain| chain.id() == chain_id).map_or(0, |chain| chain.requests()));
     }
 
     let mut registry = Registry::with_prefix("ddokit");

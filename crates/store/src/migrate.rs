@@ -6,9 +6,15 @@ use crate::{
 };
 
 /// The SQL for both databases, then what only SQLite needs, then what only PostgreSQL needs.
-const MIGRATIONS: &[[&str; 3]] =
-    &[[include_str!("../migrations/1-nonces.sql"), "", ""], [include_str!("../migrations/2-hosted.sql"), "", ""],
-    [include_str!("../migrations/3-cache.sql"), include_str!("../migrations/3-cache.sqlite.sql"), include_str!("../migrations/3-cache.postgres.sql")]];
+const MIGRATIONS: &[[&str; 3]] = &[
+    [include_str!("../migrations/1-nonces.sql"), "", ""],
+    [include_str!("../migrations/2-hosted.sql"), "", ""],
+    [
+        include_str!("../migrations/3-cache.sql"),
+        include_str!("../migrations/3-cache.sqlite.sql"),
+        include_str!("../migrations/3-cache.postgres.sql"),
+    ],
+];
 
 const VERSION_TABLE: &str = "CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)";
 
@@ -23,7 +29,9 @@ pub(crate) async fn run(db: &Db) -> Result<(), Error> {
         let script = match db.dialect() {
             // Only INTEGER makes a key SQLite's rowid, and only "C" makes PostgreSQL sort text as SQLite does.
             Dialect::Sqlite => format!("{shared}\n{sqlite}").replace("{id}", "INTEGER").replace("{text}", "TEXT"),
-            Dialect::Postgres => format!("{shared}\n{postgres}").replace("{id}", "BIGINT").replace("{text}", "TEXT COLLATE \"C\""),
+            Dialect::Postgres => {
+                format!("{shared}\n{postgres}").replace("{id}", "BIGINT").replace("{text}", "TEXT COLLATE \"C\"")
+            }
         };
         // If another server has claimed this version first, the guard stops the rest.
         let claim = sql!("INSERT INTO schema_versions VALUES ($1) ON CONFLICT DO NOTHING", version).guard();

@@ -36,12 +36,31 @@ sol! {
 
 /// Writes a document, and makes the asset active.
 pub fn set_metadata(url: &str, flags: u8, data: &[u8], hash: B256) -> Vec<u8> {
-    setMetaDataCall { url: url.into(), flags: [flags].into(), data: data.to_vec().into(), hash, ..Default::default() }.abi_encode()
+    setMetaDataCall { url: url.into(), flags: [flags].into(), data: data.to_vec().into(), hash, ..Default::default() }
+        .abi_encode()
 }
 
 /// Creates an NFT and a datatoken, both `owner`'s.
 pub fn create_nft(owner: Address) -> Vec<u8> {
-    let nft = NftData { name: "Data NFT".into(), symbol: "DN-1".into(), template: U256::ONE, uri: "first".into(), transferable: true, owner };
-    let (strings, addresses) = (vec!["Datatoken".into(), "DT-1".into()], vec![owner, Address::ZERO, Address::ZERO, Address::ZERO]);
-    createNftWithErc20Call { nft, token: TokenData { template: U256::ONE, strings, addresses, uints: vec![U256::MAX, U256::ZERO], bytess: Vec::new() } }.abi_encode()
+    let nft = NftData {
+        name: "Data NFT".into(),
+        symbol: "DN-1".into(),
+        template: U256::ONE,
+        uri: "first".into(),
+        transferable: true,
+        owner,
+    };
+    let (strings, addresses) =
+        (vec!["Datatoken".into(), "DT-1".into()], vec![owner, Address::ZERO, Address::ZERO, Address::ZERO]);
+    createNftWithErc20Call {
+        nft,
+        token: TokenData {
+            template: U256::ONE,
+            strings,
+            addresses,
+            uints: vec![U256::MAX, U256::ZERO],
+            bytess: Vec::new(),
+        },
+    }
+    .abi_encode()
 }

@@ -157,15 +157,21 @@ impl Server {
 
     /// Waits until it has indexed a chain's head.
     pub async fn reaches(&self, anvil: &Anvil) {
-        let (head, id) = (anvil.number("eth_blockNumber", json!([])).await, anvil.number("eth_chainId", json!([])).await);
-        let indexed = async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
+        let (head, id) =
+            (anvil.number("eth_blockNumber", json!([])).await, anvil.number("eth_chainId", json!([])).await);
+        let indexed =
+            async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
         eventually("the indexer", async || indexed().await.then_some(())).await;
     }
 
     /// The most memory that it has had resident, in MiB.
     pub fn peak_mib(&self) -> f64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok()).unwrap() / 1024.0
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok())
+            .unwrap()
+            / 1024.0
     }
 
     /// `kill -9`.

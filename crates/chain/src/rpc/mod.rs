@@ -2,7 +2,10 @@
 
 mod fault;
 
-use std::{sync::atomic::{AtomicU64, Ordering}, time::Duration};
+use std::{
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
 
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -40,7 +43,11 @@ fn even_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Opt
 
 impl Rpc {
     pub(crate) fn new(url: &str) -> Result<Self, Error> {
-        Ok(Self { url: parse_url(url).map_err(|_| Error::RpcUrl)?, fetcher: Fetcher::new(Hosts::Any), requests: AtomicU64::new(0) })
+        Ok(Self {
+            url: parse_url(url).map_err(|_| Error::RpcUrl)?,
+            fetcher: Fetcher::new(Hosts::Any),
+            requests: AtomicU64::new(0),
+        })
     }
 
     pub(crate) fn is_local(&self) -> bool {

@@ -159,7 +159,8 @@ impl Scan {
     }
 
     async fn fetch(&self, blocks: &RangeInclusive<u64>) -> Result<Vec<Log>, Fault> {
-        let query = self.filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
+        let query =
+            self.filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
         let mut logs: Vec<Log> = self.chain.rpc.attempt(METHOD, &json!([query])).await?;
         if !logs.iter().all(|log| blocks.contains(&log.block_number) && self.filter.matches(log)) {
             let message = "it returned logs that were not asked for".to_owned();
@@ -173,7 +174,8 @@ impl Scan {
 
 impl Filter {
     fn within(&self, mut blocks: Value) -> Value {
-        blocks["topics"] = self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
+        blocks["topics"] =
+            self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
         if !self.addresses.is_empty() {
             blocks["address"] = json!(self.addresses);
         }

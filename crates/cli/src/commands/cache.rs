@@ -53,8 +53,12 @@ impl Source {
         let database = context.database();
         match context.provider() {
             Some(url) => Ok(Self::Remote(Cache::new(url)?)),
-            None if database.contains("://") || Path::new(database).exists() => Ok(Self::Local(Store::open(database).await?)),
-            None => Err(bad_input("there is no cache to ask; give a server's URL with --provider, or its database with --database")),
+            None if database.contains("://") || Path::new(database).exists() => {
+                Ok(Self::Local(Store::open(database).await?))
+            }
+            None => Err(bad_input(
+                "there is no cache to ask; give a server's URL with --provider, or its database with --database",
+            )),
         }
     }
 }
@@ -62,24 +66,46 @@ impl Source {
 impl Search {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let text = self.text.join(" ");
-        let words = if text.trim().is_empty() { json!({"match_all": {}}) } else { json!({"query_string": {"query": text, "default_operator": "AND"}}) };
-        let filters = [("metadata.type", json!(self.kind)), ("metadata.tags.keyword", json!(self.tag)), ("nft.state", json!(self.state))];
-        let filters: Vec<_> = filters.into_iter().filter(|(_, value)| !value.is_null()).map(|(field, value)| json!({"term": {field: value}})).collect();
+        let words = if text.trim().is_empty() {
+            json!({"match_all": {}})
+        } else {
+            json!({"query_string": {"query": text, "default_operator": "AND"}})
+        };
+        let filters = [
+            ("metadata.type", json!(self.kind)),
+            ("metadata.tags.keyword", json!(self.tag)),
+            ("nft.state", json!(self.state)),
+        ];
+        let filters: Vec<_> = filters
+            .into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(field, value)| json!({"term": {field: value}}))
+            .collect();
         let from = u64::from(self.page - 1) * u64::from(self.limit);
         let request = json!({"query": {"bool": {"must": words, "filter": filters}}, "from": from, "size": self.limit});
 
         let search = Request::parse(&request).map_err(bad_input)?;
         let reply = match Source::of(context).await? {
             Source::Remote(cache) => cache.search(&request).await?,
-            Source::Local(store) => serde_json::from_str(&report::elasticsearch_reply(&search, &store.search(&search).await?))?,
+            Source::Local(store) => {
+                serde_json::from_str(&report::elasticsearch_reply(&search, &store.search(&search).await?))?
+            }
         };
-        let (total, assets) = (&reply["hits"]["total"]["value"], items(&reply["hits"]["hits"]).map(|hit| &hit["_source"]).collect::<Vec<_>>());
+        let (total, assets) = (
+            &reply["hits"]["total"]["value"],
+            items(&reply["hits"]["hits"]).map(|hit| &hit["_source"]).collect::<Vec<_>>(),
+        );
         let row = |asset: &&Value| {
             let about = |key: &str| format!("{:.40}", cell(&asset["metadata"][key]));
             vec![cell(&asset["id"]), about("type"), about("name"), about("author"), cell(&asset["stats"]["orders"])]
         };
-        let rows = table(std::iter::once(header(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"])).chain(assets.iter().map(row)));
-        let text = if assets.is_empty() { format!("no hits on this page, of {total}") } else { format!("{rows}\n{} to {} of {total}", from + 1, from + assets.len() as u64) };
+        let rows =
+            table(std::iter::once(header(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"])).chain(assets.iter().map(row)));
+        let text = if assets.is_empty() {
+            format!("no hits on this page, of {total}")
+        } else {
+            format!("{rows}\n{} to {} of {total}", from + 1, from + assets.len() as u64)
+        };
         context.output.result(&json!({"total": total, "assets": assets}), text)
     }
 }
@@ -89,28 +115,48 @@ impl Status {
         let status = match (Source::of(context).await?, self.subject) {
             (Source::Remote(cache), None) => cache.health().await?,
             (Source::Local(store), None) => report::health(&store, None).await?,
-            (Source::Remote(cache), Some(subject)) => cache.status(subject.parameter().0, &subject.parameter().1).await?,
-            (Source::Local(store), Some(subject)) => report::status(&store, subject).await?.map_err(|reason| Failure(ErrorKind::NotFound, reason))?,
+            (Source::Remote(cache), Some(subject)) => {
+                cache.status(subject.parameter().0, &subject.parameter().1).await?
+            }
+            (Source::Local(store), Some(subject)) => {
+                report::status(&store, subject).await?.map_err(|reason| Failure(ErrorKind::NotFound, reason))?
+            }
         };
         let text = match self.subject {
             None => chains(&status),
-            Some(_) => std::iter::once(&status).chain(items(&status["others"])).map(verdicts).collect::<Vec<_>>().join("\n\n"),
+            Some(_) => {
+                std::iter::once(&status).chain(items(&status["others"])).map(verdicts).collect::<Vec<_>>().join("\n\n")
+            }
         };
         context.output.result(&status, text)
     }
 }
 
 fn chains(health: &Value) -> String {
-    let row = |(id, chain): (&String, &Value)| std::iter::once(id.clone()).chain(["head", "indexed", "lag", "error"].map(|key| cell(&chain[key]))).collect();
-    table(std::iter::once(header(["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"])).chain(health["chains"].as_object().into_iter().flatten().map(row)))
+    let row = |(id, chain): (&String, &Value)| {
+        std::iter::once(id.clone()).chain(["head", "indexed", "lag", "error"].map(|key| cell(&chain[key]))).collect()
+    };
+    table(
+        std::iter::once(header(["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"]))
+            .chain(health["chains"].as_object().into_iter().flatten().map(row)),
+    )
 }
 
 fn verdicts(status: &Value) -> String {
     let state = AssetState(status["state"].as_u64().unwrap_or(0) as u8);
-    let served = status["servedVersion"].as_u64().map_or("no version is served".to_owned(), |number| format!("version {number} is served"));
-    let summary = table([vec![cell(&status["did"]), format!("{state}; {served}")], vec![cell(&status["status"]), cell(&status["error"])]]);
-    let rows = items(&status["versions"]).map(|version| ["version", "block", "txId", "status", "error"].map(|key| cell(&version[key])).to_vec());
-    format!("{summary}\n{}", table(std::iter::once(header(["VERSION", "BLOCK", "TRANSACTION", "VERDICT", "REASON"])).chain(rows)))
+    let served = status["servedVersion"]
+        .as_u64()
+        .map_or("no version is served".to_owned(), |number| format!("version {number} is served"));
+    let summary = table([
+        vec![cell(&status["did"]), format!("{state}; {served}")],
+        vec![cell(&status["status"]), cell(&status["error"])],
+    ]);
+    let rows = items(&status["versions"])
+        .map(|version| ["version", "block", "txId", "status", "error"].map(|key| cell(&version[key])).to_vec());
+    format!(
+        "{summary}\n{}",
+        table(std::iter::once(header(["VERSION", "BLOCK", "TRANSACTION", "VERDICT", "REASON"])).chain(rows))
+    )
 }
 
 fn header(names: [&str; 5]) -> Vec<String> {

@@ -85,5 +85,7 @@ pub(super) fn listing(object: &Value) -> String {
 
 /// Whether a URL is on this machine and has no part that could be a key.
 fn is_local(url: &str) -> bool {
-    Url::parse(url).is_ok_and(|url| ddokit_fetch::is_loopback(&url) && url.as_str() == format!("{}/", url.origin().ascii_serialization()))
+    Url::parse(url).is_ok_and(|url| {
+        ddokit_fetch::is_loopback(&url) && url.as_str() == format!("{}/", url.origin().ascii_serialization())
+    })
 }

@@ -83,7 +83,8 @@ impl Serve {
             config.registries.extend(contracts.registry);
             config.v3.extend(contracts.v3);
         }
-        (config.decrypters, config.publishers, config.validators) = (self.allow_decrypter, self.allow_publisher, self.allow_validator);
+        (config.decrypters, config.publishers, config.validators) =
+            (self.allow_decrypter, self.allow_publisher, self.allow_validator);
         (config.purgatory.assets, config.purgatory.accounts) = (self.purgatory_assets, self.purgatory_accounts);
         config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
         (config.index, config.poll, config.rate_limit) = (!self.no_index, self.poll_interval, self.rate_limit);
@@ -92,7 +93,9 @@ impl Serve {
         let address = config.wallet.address().to_string();
         let server = Server::prepare(config).await.map_err(bad_input)?;
         let ((listener, url), stop) = (self.listen.bind().await?, stop_signal()?);
-        context.output.result(&json!({"url": url, "providerAddress": address}), format_args!("serving at {url} as {address}"))?;
+        context
+            .output
+            .result(&json!({"url": url, "providerAddress": address}), format_args!("serving at {url} as {address}"))?;
         server.run(listener, stop).await;
         Ok(())
     }

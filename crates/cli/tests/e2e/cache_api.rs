@@ -12,7 +12,10 @@ async fn each_of_aquariuss_and_ocean_nodes_routes_answers() {
 
     assert_eq!(server.cache(&format!("assets/metadata/{one}")).await.json(), reply["metadata"]);
     server.cache("assets/ddo/did:op:12").await.refused(400, "64 hex digits");
-    assert_eq!(send("assets/names", json!({"didList": [two, "did:op:0"]})).await.json(), json!({two.clone(): "Two", "did:op:0": ""}));
+    assert_eq!(
+        send("assets/names", json!({"didList": [two, "did:op:0"]})).await.json(),
+        json!({two.clone(): "Two", "did:op:0": ""})
+    );
     send("assets/names", json!({"didList": []})).await.refused(400, "didList");
 
     let by_did = json!({"query": {"query_string": {"query": one.replace(':', "\\:")}}, "aggs": {"types": {"terms": {"field": "metadata.type"}}}});
@@ -23,17 +26,32 @@ async fn each_of_aquariuss_and_ocean_nodes_routes_answers() {
     assert_eq!(send("assets/metadata/query", second_page).await.json(), json!([[reply]]));
     send("assets/query", json!({"query": {"wildcard": {}}})).await.refused(400, "query.wildcard");
 
-    assert_eq!(send("assets/triggerCaching", json!({"transactionId": reply["event"]["tx"], "chain_id": 8996})).await.json(), "Queued");
+    assert_eq!(
+        send("assets/triggerCaching", json!({"transactionId": reply["event"]["tx"], "chain_id": 8996})).await.json(),
+        "Queued"
+    );
     assert_eq!(server.cache("chains/list").await.json(), json!({"8996": true}));
-    assert_eq!(server.cache("chains/status/8996").await.json()["last_block"], stack.anvil.number("eth_blockNumber", json!([])).await);
+    assert_eq!(
+        server.cache("chains/status/8996").await.json()["last_block"],
+        stack.anvil.number("eth_blockNumber", json!([])).await
+    );
     server.cache("chains/status/1").await.refused(404, "8996");
-    let name = async |version: &str| server.cache(&format!("validation/schema?version={version}")).await.json()["properties"]["metadata"]["properties"]["name"].take();
-    assert_eq!([name("4.1.0").await, name("4.5.0").await], [json!({"type": "string"}), json!({"type": "string", "maxLength": 512, "minLength": 4})]);
+    let name = async |version: &str| {
+        server.cache(&format!("validation/schema?version={version}")).await.json()["properties"]["metadata"]["properties"]["name"].take()
+    };
+    assert_eq!(
+        [name("4.1.0").await, name("4.5.0").await],
+        [json!({"type": "string"}), json!({"type": "string", "maxLength": 512, "minLength": 4})]
+    );
     let invalid = send("assets/ddo/validate", json!({"ddo": draft("No id")})).await;
     assert_eq!((invalid.status(), &invalid.json()["errors"]["id"]), (400, &json!("is required")));
 
     let metrics = get(&format!("{}/metrics", server.url)).await;
-    for line in ["ddokit_chain_lag_blocks{chain=\"8996\"} 0", "ddokit_documents{chain=\"8996\",status=\"indexed\"} 2", "route=\"/api/aquarius/assets/names\",status=\"400\"} 1"] {
+    for line in [
+        "ddokit_chain_lag_blocks{chain=\"8996\"} 0",
+        "ddokit_documents{chain=\"8996\",status=\"indexed\"} 2",
+        "route=\"/api/aquarius/assets/names\",status=\"400\"} 1",
+    ] {
         assert!(metrics.text().contains(line), "{line}\n{}", metrics.text());
     }
 }
@@ -54,23 +72,40 @@ async fn one_server_follows_two_chains_and_health_names_the_one_in_trouble() {
     there.with("DDOKIT_FACTORY", factory.as_str().unwrap()).json("publish draft.json").await;
     stack.server.reaches(&second).await;
     stack.synced().await;
-    assert_eq!((stack.cli.json("search rain").await["total"].take(), stack.cli.json("search chainId:31337").await["total"].take()), (json!(2), json!(1)));
+    assert_eq!(
+        (
+            stack.cli.json("search rain").await["total"].take(),
+            stack.cli.json("search chainId:31337").await["total"].take()
+        ),
+        (json!(2), json!(1))
+    );
 
     proxy.set(|_| Fault::Error(401, -32000, "key topsecret has expired".into()));
-    let health = eventually("the trouble", async || Some(stack.cli.json("status").await).filter(|health| health["status"] == "degraded")).await;
+    let health = eventually("the trouble", async || {
+        Some(stack.cli.json("status").await).filter(|health| health["status"] == "degraded")
+    })
+    .await;
     assert_eq!(health["chains"]["8996"]["error"], Value::Null);
     assert!(health["chains"]["31337"]["error"].as_str().unwrap().ends_with("key … has expired"));
-    assert!(!stack.server.log().contains("topsecret") && stack.server.log().lines().all(|line| line.parse::<Value>().is_ok()));
+    assert!(
+        !stack.server.log().contains("topsecret")
+            && stack.server.log().lines().all(|line| line.parse::<Value>().is_ok())
+    );
 }
 
 #[tokio::test]
 async fn a_client_past_its_rate_is_told_to_wait_and_any_page_may_call() {
     let mut stack = ours().await;
     stack.restart("--rate-limit 1").await;
-    let from_a_page = || ddokit_fetch::Request::get(&stack.server.url).unwrap().header("origin", "https://market.example.com").unwrap();
+    let from_a_page = || {
+        ddokit_fetch::Request::get(&stack.server.url).unwrap().header("origin", "https://market.example.com").unwrap()
+    };
     let answers = futures_util::future::join_all((0..40).map(|_| ddokit_testkit::Answer::to(from_a_page()))).await;
     let refused: Vec<_> = answers.iter().filter(|answer| answer.status() != 200).collect();
     assert!((1..=30).contains(&refused.len()));
     refused[0].refused(429, "too many requests");
-    assert_eq!((refused[0].0.header("retry-after"), refused[0].0.header("access-control-allow-origin")), (Some("1"), Some("https://market.example.com")));
+    assert_eq!(
+        (refused[0].0.header("retry-after"), refused[0].0.header("access-control-allow-origin")),
+        (Some("1"), Some("https://market.example.com"))
+    );
 }

@@ -7,7 +7,9 @@ use alloy_sol_types::SolCall;
 use ddokit_chain::Wallet;
 use ddokit_client::{Chain, ErrorKind, Factory, Resolver};
 use ddokit_ddo::envelope::hash;
-use ddokit_testkit::{ACCOUNTS, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually, on_each_database, post, span};
+use ddokit_testkit::{
+    ACCOUNTS, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually, on_each_database, post, span,
+};
 use fastrand::Rng;
 use serde_json::{Value, json};
 
@@ -25,7 +27,9 @@ struct Asset {
 fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
     let (mut rng, mut newest) = (Rng::with_seed(seed), 0);
     move |request| {
-        let with = |params: Value| Fault::Replace(json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}));
+        let with = |params: Value| {
+            Fault::Replace(json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}))
+        };
         newest = span(request).map_or(newest, |span| *span.end());
         match (rng.u8(..100), span(request)) {
             (0..3, _) => Fault::Error(429, -32005, "project ID request rate exceeded".into()),
@@ -39,7 +43,9 @@ fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
                 filter["toBlock"] = json!(U64::from(span.end() - 3));
                 with(json!([filter]))
             }
-            (11..20, None) if request["params"][0] == "latest" => with(json!([U64::from(newest.saturating_sub(3)), false])),
+            (11..20, None) if request["params"][0] == "latest" => {
+                with(json!([U64::from(newest.saturating_sub(3)), false]))
+            }
             _ => Fault::cap(request, 12, "the query is not to our liking"),
         }
     }
@@ -57,8 +63,13 @@ async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
         8 => vec![(asset.nft, setTokenURICall { tokenId: U256::ONE, uri: format!("uri {step}") }.abi_encode())],
         9 => vec![(asset.nft, transferFromCall { from: asset.owner, to: heir, tokenId: U256::ONE }.abi_encode())],
         _ => {
-            let (minter, mint) = (addMinterCall { account: asset.owner }, mintCall { account: asset.owner, value: U256::from(10).pow(U256::from(18)) });
-            [minter.abi_encode(), mint.abi_encode(), startOrderCall::default().abi_encode()].map(|call| (asset.token, call)).to_vec()
+            let (minter, mint) = (
+                addMinterCall { account: asset.owner },
+                mintCall { account: asset.owner, value: U256::from(10).pow(U256::from(18)) },
+            );
+            [minter.abi_encode(), mint.abi_encode(), startOrderCall::default().abi_encode()]
+                .map(|call| (asset.token, call))
+                .to_vec()
         }
     };
     let from = asset.owner;
@@ -66,7 +77,13 @@ async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
         if data.starts_with(&transferFromCall::SELECTOR) {
             asset.owner = heir;
         }
-        stack.anvil.rpc("eth_sendTransactionSync", json!([{"from": from, "to": to, "gas": "0x100000", "data": alloy_primitives::Bytes::from(data)}])).await;
+        stack
+            .anvil
+            .rpc(
+                "eth_sendTransactionSync",
+                json!([{"from": from, "to": to, "gas": "0x100000", "data": alloy_primitives::Bytes::from(data)}]),
+            )
+            .await;
     }
 }
 
@@ -86,7 +103,8 @@ async fn dump(server: &Server, nfts: &BTreeSet<Address>) -> Value {
 async fn play(mut stack: Stack, seed: u64) {
     let (direct, proxy) = (stack.cli.as_account(3), Proxy::start(&stack.anvil.url, |_| Fault::None).await);
     stack.cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
-    let (mut rng, mut assets, mut forks, mut ever) = (Rng::with_seed(seed), Vec::<Asset>::new(), Vec::new(), BTreeSet::new());
+    let (mut rng, mut assets, mut forks, mut ever) =
+        (Rng::with_seed(seed), Vec::<Asset>::new(), Vec::new(), BTreeSet::new());
     for step in 0..STEPS {
         match if step == 0 { 0 } else { rng.u8(..100) } {
             0..4 => {
@@ -127,13 +145,18 @@ async fn play(mut stack: Stack, seed: u64) {
     .await;
 
     proxy.set(|_| Fault::None);
-    let resolver = Resolver::new().factory(Factory::new(&Chain::connect(&stack.anvil.url).await.unwrap(), stack.factory));
+    let resolver =
+        Resolver::new().factory(Factory::new(&Chain::connect(&stack.anvil.url).await.unwrap(), stack.factory));
     for nft in ever {
         let mut cached = expected[format!("assets/ddo/{}", did_of(nft))].clone();
-        let (state, superseded) = (cached["nft"]["state"].as_u64(), cached["indexedMetadata"].get("newerVersion").is_some());
+        let (state, superseded) =
+            (cached["nft"]["state"].as_u64(), cached["indexedMetadata"].get("newerVersion").is_some());
         match resolver.asset(&did_of(nft).parse().unwrap()).await.map_err(|error| error.kind()) {
             Ok(asset) => {
-                cached.as_object_mut().unwrap().retain(|key, _| !["stats", "purgatory", "indexedMetadata"].contains(&key.as_str()));
+                cached
+                    .as_object_mut()
+                    .unwrap()
+                    .retain(|key, _| !["stats", "purgatory", "indexedMetadata"].contains(&key.as_str()));
                 assert_eq!(cached, asset.to_json());
             }
             Err(ErrorKind::NotFound) => assert_eq!(cached, 404),

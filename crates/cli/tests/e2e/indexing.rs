@@ -2,7 +2,9 @@ use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolCall;
 use axum::Router;
 use ddokit_ddo::envelope::hash;
-use ddokit_testkit::{Contracts, Engine, Fault, Proxy, Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post};
+use ddokit_testkit::{
+    Contracts, Engine, Fault, Proxy, Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post,
+};
 use serde_json::{Value, json};
 
 use crate::{BINARY, PUBLISHER, STRANGER, on_both, ours, write_plain};
@@ -199,7 +201,10 @@ async fn allow_lists_keep_documents_out_and_a_proof_from_validate_lets_one_in() 
     write_plain(&stack, nft, text.as_bytes()).await;
     let becomes = async |stack: &Stack, words: &str| {
         let error = async || status(stack, &format!("nft={nft}")).await["error"].as_str().map(str::to_owned);
-        eventually(words, async || error().await.filter(|error| error.contains(words) && error.is_empty() == words.is_empty())).await
+        eventually(words, async || {
+            error().await.filter(|error| error.contains(words) && error.is_empty() == words.is_empty())
+        })
+        .await
     };
     becomes(&stack, "").await;
     stack.restart(&format!("--allow-publisher {STRANGER}")).await;
@@ -207,9 +212,23 @@ async fn allow_lists_keep_documents_out_and_a_proof_from_validate_lets_one_in() 
     stack.restart(&format!("--allow-publisher {PUBLISHER} --allow-validator {}", ddokit_testkit::ACCOUNTS[3].0)).await;
     becomes(&stack, "no proof by one of the validators").await;
 
-    let mut reply = post(&format!("{}/api/aquarius/assets/ddo/validate", stack.server.url), &text.parse().unwrap()).await.json();
-    let (validator, v, r, s, hash) = serde_json::from_value(json!([reply["publicKey"].take(), reply["v"].take(), reply["r"][0].take(), reply["s"][0].take(), reply["hash"].take()])).unwrap();
-    let call = setMetaDataCall { flags: [0].into(), data: text.into_bytes().into(), hash, proofs: vec![Proof { validator, v, r, s }], ..Default::default() };
+    let mut reply =
+        post(&format!("{}/api/aquarius/assets/ddo/validate", stack.server.url), &text.parse().unwrap()).await.json();
+    let (validator, v, r, s, hash) = serde_json::from_value(json!([
+        reply["publicKey"].take(),
+        reply["v"].take(),
+        reply["r"][0].take(),
+        reply["s"][0].take(),
+        reply["hash"].take()
+    ]))
+    .unwrap();
+    let call = setMetaDataCall {
+        flags: [0].into(),
+        data: text.into_bytes().into(),
+        hash,
+        proofs: vec![Proof { validator, v, r, s }],
+        ..Default::default()
+    };
     stack.anvil.send(PUBLISHER, Some(nft), call.abi_encode()).await;
     becomes(&stack, "").await;
 }
@@ -221,10 +240,17 @@ async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() 
     let (outsider, _) = stack.publish(&draft("Outsider"), &format!("--factory {}", foreign.as_str().unwrap())).await;
     let (nft, token) = stack.create_nft(PUBLISHER).await;
     stack.anvil.send(PUBLISHER, Some(token), mintCall { account: STRANGER, value: U256::ONE }.abi_encode()).await;
-    stack.anvil.send(PUBLISHER, Some(nft), transferFromCall { from: PUBLISHER, to: STRANGER, tokenId: U256::ONE }.abi_encode()).await;
+    stack
+        .anvil
+        .send(PUBLISHER, Some(nft), transferFromCall { from: PUBLISHER, to: STRANGER, tokenId: U256::ONE }.abi_encode())
+        .await;
 
     let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
-    stack.cli = stack.cli.with("ETH_RPC_URL", &proxy.url).with("DDOKIT_DATABASE", "fresh.db").with("DDOKIT_CONFIG", "none.toml");
+    stack.cli = stack
+        .cli
+        .with("ETH_RPC_URL", &proxy.url)
+        .with("DDOKIT_DATABASE", "fresh.db")
+        .with("DDOKIT_CONFIG", "none.toml");
     stack.restart("").await;
     assert_eq!(status(&stack, &format!("nft={nft}")).await["changes"][0]["what"], format!("transferred to {STRANGER}"));
     stack.server.cache(&format!("assets/ddo/{outsider}")).await.refused(404, "indexed from block 1 ");
@@ -238,7 +264,8 @@ async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() 
 async fn the_cache_is_no_oracle_for_files_and_keeps_no_revoked_plaintext() {
     let mut stack = ours().await;
     let (did, _) = stack.publish(&draft("Zanzibar"), "").await;
-    let files: alloy_primitives::Bytes = serde_json::from_value(cached(&stack, &did).await["services"][0]["files"].take()).unwrap();
+    let files: alloy_primitives::Bytes =
+        serde_json::from_value(cached(&stack, &did).await["services"][0]["files"].take()).unwrap();
     let (thiefs, _) = stack.create_nft(STRANGER).await;
     for guess in [hash(&ddokit_chain::Wallet::anvil(3).decrypt(&files).unwrap()), B256::ZERO] {
         stack.anvil.send(STRANGER, Some(thiefs), set_metadata(&stack.server.url, 2, &files, guess)).await;
@@ -247,8 +274,11 @@ async fn the_cache_is_no_oracle_for_files_and_keeps_no_revoked_plaintext() {
     assert_eq!((&versions[0]["status"], &versions[0]["error"]), (&json!("rejected"), &versions[1]["error"]));
 
     stack.cli.json(&format!("state {did} revoked")).await;
+    // One more commit shows that the one before, with its clean-up, is over.
     stack.synced().await;
-    assert!(stack.server.terminate().await);
+    stack.anvil.mine(1).await;
+    stack.synced().await;
+    stack.server.kill().await;
     for suffix in ["", "-wal"] {
         let bytes = std::fs::read(format!("{}{suffix}", stack.database.location)).unwrap_or_default();
         assert!(!String::from_utf8_lossy(&bytes).to_lowercase().contains("zanzibar"), "{suffix}");
@@ -263,7 +293,10 @@ async fn a_private_decryptor_is_not_asked_unless_that_is_allowed() {
     stack.server = stack.cli.as_account(3).serve(&format!("serve {}", stack.server.same_port())).await;
     let (nft, _) = stack.create_nft(PUBLISHER).await;
     stack.anvil.send(PUBLISHER, Some(nft), set_metadata(&provider.url, 2, b"sealed", B256::ZERO)).await;
-    eventually("the reason", async || status(&stack, &format!("nft={nft}")).await["error"].as_str()?.contains("private").then_some(())).await;
+    eventually("the reason", async || {
+        status(&stack, &format!("nft={nft}")).await["error"].as_str()?.contains("private").then_some(())
+    })
+    .await;
 
     let (own, _) = stack.publish(&draft("Own"), "").await;
     assert_eq!(cached(&stack, &own).await["metadata"]["name"], "Own");

@@ -4,15 +4,15 @@
 mod cache_api;
 mod chaos;
 mod control;
-mod indexing;
-mod sharing;
 mod deploying;
 mod drafts;
+mod indexing;
 mod provider;
 mod publishing;
 mod registry;
 mod resolving;
 mod resuming;
+mod sharing;
 mod updating;
 mod v3;
 mod verifying;

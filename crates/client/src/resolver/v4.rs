@@ -191,7 +191,9 @@ impl Found {
     async fn open(&self, opener: &Opener, change: &Change, write: &Write) -> Result<Ddo, Error> {
         let state = self.record.nft.state;
         match opener.open(self.factory.chain().id(), self.record.nft.address, change.tx, write).await {
-            Ok(_) if write.flags.encrypted && !state.allows_decryption() && opener.holds_key_to(write) => Err(Error::Hidden(state)),
+            Ok(_) if write.flags.encrypted && !state.allows_decryption() && opener.holds_key_to(write) => {
+                Err(Error::Hidden(state))
+            }
             // Asked all the same, because ocean-node does decrypt at end of life.
             Err(Error::Withheld(_)) if !state.allows_decryption() => Err(Error::Hidden(state)),
             outcome => outcome,

@@ -64,7 +64,9 @@ impl Shape {
             Self::Any => json!({}),
             Self::Bool => json!({"type": "boolean"}),
             Self::WholeNumber => json!({"type": "integer", "minimum": 0}),
-            Self::Text(Text { max, min: (min, since), .. }) => with(with(json!({"type": "string"}), "maxLength", *max, 0), "minLength", *min, *since),
+            Self::Text(Text { max, min: (min, since), .. }) => {
+                with(with(json!({"type": "string"}), "maxLength", *max, 0), "minLength", *min, *since)
+            }
             Self::List(item, max) => with(json!({"type": "array", "items": item.schema(minor)}), "maxItems", *max, 0),
             Self::And(shape, _) => shape.schema(minor),
             Self::Object(fields) => json!({

@@ -58,7 +58,11 @@ impl Shared {
             return Ok(reply);
         }
         let reason = match report::status(&self.store, Subject::Did(id)).await? {
-            Ok(status) => format!("the asset is not served: its verdict is {}, because {}", status["status"], status["error"].as_str().unwrap_or_default()),
+            Ok(status) => format!(
+                "the asset is not served: its verdict is {}, because {}",
+                status["status"],
+                status["error"].as_str().unwrap_or_default()
+            ),
             Err(reason) => reason,
         };
         Err(Refusal::new(StatusCode::NOT_FOUND, reason))
@@ -71,7 +75,9 @@ async fn document(State(app): State<App>, did: Tail) -> Result<impl IntoResponse
 
 async fn metadata(State(app): State<App>, did: Tail) -> Result<Json<Value>, Refusal> {
     let metadata = metadata_of(&app.reply(did.asset_id()?).await?);
-    metadata.map(Json).ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "the asset is deprecated or revoked, so its metadata is erased"))
+    metadata.map(Json).ok_or_else(|| {
+        Refusal::new(StatusCode::NOT_FOUND, "the asset is deprecated or revoked, so its metadata is erased")
+    })
 }
 
 fn metadata_of(reply: &str) -> Option<Value> {
@@ -80,7 +86,8 @@ fn metadata_of(reply: &str) -> Option<Value> {
 
 async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Value>>, Refusal> {
     let fields = body.fields()?;
-    let dids: Option<Vec<&str>> = fields.0["didList"].as_array().and_then(|list| list.iter().map(Value::as_str).collect());
+    let dids: Option<Vec<&str>> =
+        fields.0["didList"].as_array().and_then(|list| list.iter().map(Value::as_str).collect());
     let dids = dids.filter(|dids| (1..=MAX_NAMES).contains(&dids.len()));
     let mut names = Map::new();
     for did in dids.ok_or_else(|| Refusal::bad_request(format!("didList must be an array of 1 to {MAX_NAMES} DIDs")))? {
@@ -88,7 +95,10 @@ async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Va
             Ok(id) => app.store.reply(id.0).await?,
             Err(_) => None,
         };
-        names.insert(did.to_owned(), reply.as_deref().and_then(metadata_of).map_or("".into(), |mut metadata| metadata["name"].take()));
+        names.insert(
+            did.to_owned(),
+            reply.as_deref().and_then(metadata_of).map_or("".into(), |mut metadata| metadata["name"].take()),
+        );
     }
     Ok(Json(names))
 }

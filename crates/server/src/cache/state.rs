@@ -39,7 +39,9 @@ pub(super) async fn chains(State(app): State<App>) -> Json<Value> {
 
 pub(super) async fn chain(State(app): State<App>, Tail(id): Tail) -> Result<Json<Value>, Refusal> {
     let chain_id = id.parse().ok().filter(|id| app.indexed_chains().contains(id));
-    let chain_id = chain_id.ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, format!("this cache indexes chains {:?}", app.indexed_chains())))?;
+    let chain_id = chain_id.ok_or_else(|| {
+        Refusal::new(StatusCode::NOT_FOUND, format!("this cache indexes chains {:?}", app.indexed_chains()))
+    })?;
     let mut status = report::health(&app.store, Some(&[chain_id])).await?["chains"][chain_id.to_string()].take();
     (status["last_block"], status["version"]) = (status["indexed"].clone(), json!(env!("CARGO_PKG_VERSION")));
     Ok(Json(status))

@@ -32,15 +32,20 @@ pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Respo
     }
     let report = ddo.validate();
     if !report.is_valid() {
-        let errors: Map<_, _> = report.errors().map(|problem| (problem.path.trim_start_matches("$.").to_owned(), problem.message.clone().into())).collect();
-        return Ok((StatusCode::BAD_REQUEST, Json(json!({"error": "the document is invalid", "errors": errors}))).into_response());
+        let errors: Map<_, _> = report
+            .errors()
+            .map(|problem| (problem.path.trim_start_matches("$.").to_owned(), problem.message.clone().into()))
+            .collect();
+        return Ok((StatusCode::BAD_REQUEST, Json(json!({"error": "the document is invalid", "errors": errors})))
+            .into_response());
     }
 
     let hash = envelope::hash(&bytes);
     let signature = app.wallet.sign_message(hash.as_slice());
     // Arrays of one, because both of Ocean's clients read `r[0]` and `s[0]`.
     let [r, s] = [&signature[..32], &signature[32..64]].map(|half| [hex::encode_prefixed(half)]);
-    Ok(Json(json!({"hash": hash, "publicKey": app.wallet.address().to_string(), "v": signature[64], "r": r, "s": s})).into_response())
+    Ok(Json(json!({"hash": hash, "publicKey": app.wallet.address().to_string(), "v": signature[64], "r": r, "s": s}))
+        .into_response())
 }
 
 pub(super) async fn schema(query: Fields) -> Result<Json<Value>, Refusal> {

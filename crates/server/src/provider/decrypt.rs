@@ -58,11 +58,7 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
 
     let plaintext = open(&app, &sealed, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
     // 201, because Aquarius accepts nothing else.
-    Ok((
-        StatusCode::CREATED,
-        [(header::CONTENT_TYPE, "text/plain; charset=utf-8")],
-        plaintext,
-    ))
+    Ok((StatusCode::CREATED, [(header::CONTENT_TYPE, "text/plain; charset=utf-8")], plaintext))
 }
 
 async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Refusal> {

@@ -23,7 +23,10 @@ const ENDPOINTS: [(&str, &str); 3] = [("nonce", "GET"), ("encrypt", "POST"), ("d
 
 pub(crate) fn routes() -> Router<App> {
     Router::new()
-        .route("/", get(async |State(app): State<App>| ([(header::CONTENT_TYPE, "application/json")], app.root.clone())))
+        .route(
+            "/",
+            get(async |State(app): State<App>| ([(header::CONTENT_TYPE, "application/json")], app.root.clone())),
+        )
         .route("/api/services/nonce", get(nonce))
         .route("/api/services/encrypt", post(encrypt))
         .route("/api/services/decrypt", post(decrypt::decrypt))

@@ -35,7 +35,12 @@ const COLUMNS: [(Field, &str); 19] = [
 ];
 
 /// The fields that are rows of `asset_terms`.
-const TERMS: [(Field, &str); 4] = [(Field::Tag, "tag"), (Field::Category, "category"), (Field::ServiceKind, "service"), (Field::Datatoken, "datatoken")];
+const TERMS: [(Field, &str); 4] = [
+    (Field::Tag, "tag"),
+    (Field::Category, "category"),
+    (Field::ServiceKind, "service"),
+    (Field::Datatoken, "datatoken"),
+];
 
 /// An asset after a fold.
 #[derive(Clone, Debug)]
@@ -95,7 +100,10 @@ impl From<&Scalar> for Cell {
 pub(super) fn replace(mut rows: Vec<AssetRow>) -> Vec<Sql> {
     rows.sort_by_key(|row| row.key);
     let old: Vec<_> = rows.iter().filter(|row| !row.is_new).map(|row| row.key).collect();
-    let mut statements: Vec<_> = BY_ASSET.iter().flat_map(|table| Sql::in_lists(&format!("DELETE FROM {table} WHERE id IN ({{}})"), &[], &old)).collect();
+    let mut statements: Vec<_> = BY_ASSET
+        .iter()
+        .flat_map(|table| Sql::in_lists(&format!("DELETE FROM {table} WHERE id IN ({{}})"), &[], &old))
+        .collect();
 
     let (mut replies, mut assets, mut terms, mut text) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for AssetRow { key, did, listing, .. } in rows {
@@ -105,16 +113,23 @@ pub(super) fn replace(mut rows: Vec<AssetRow>) -> Vec<Sql> {
         };
         // JSON escapes NUL, so the reply needs no cleaning.
         replies.push(vec![key.into(), did.into(), Cell::Text(reply)]);
-        let of = |wanted: Field| values.iter().filter(move |(field, _)| *field == wanted).map(|(_, value)| Cell::from(value));
+        let of = |wanted: Field| {
+            values.iter().filter(move |(field, _)| *field == wanted).map(|(_, value)| Cell::from(value))
+        };
         let columns = COLUMNS.iter().map(|(field, _)| of(*field).next().unwrap_or_else(|| no_value(*field)));
-        assets.push([key.into(), publisher.into(), purgatory_reason.as_str().into()].into_iter().chain(columns).collect());
+        assets.push(
+            [key.into(), publisher.into(), purgatory_reason.as_str().into()].into_iter().chain(columns).collect(),
+        );
         for (field, name) in TERMS {
-            let distinct: BTreeSet<_> = of(field).filter_map(|value| if let Cell::Text(text) = value { Some(text) } else { None }).collect();
+            let distinct: BTreeSet<_> =
+                of(field).filter_map(|value| if let Cell::Text(text) = value { Some(text) } else { None }).collect();
             terms.extend(distinct.into_iter().map(|value| vec![name.into(), Cell::Text(value), key.into()]));
         }
         text.push(vec![key.into(), Cell::Text(words)]);
     }
-    for (table, rows) in [("replies", replies), ("assets", assets), ("asset_terms", terms), ("asset_text (id, words)", text)] {
+    for (table, rows) in
+        [("replies", replies), ("assets", assets), ("asset_terms", terms), ("asset_text (id, words)", text)]
+    {
         statements.extend(Sql::inserts(table, rows, ""));
     }
     statements
@@ -128,14 +143,20 @@ impl Store {
     }
 
     /// The assets of a chain whose stored reason for being in purgatory is not what `reason` gives for their DID and publisher.
-    pub async fn misflagged(&self, cursor: &Cursor, reason: impl Fn(&str, Address) -> String) -> Result<Vec<AssetKey>, Error> {
+    pub async fn misflagged(
+        &self,
+        cursor: &Cursor,
+        reason: impl Fn(&str, Address) -> String,
+    ) -> Result<Vec<AssetKey>, Error> {
         let (mut from, mut keys) = (cursor.key(0, 0).0, Vec::new());
         loop {
             let select = "SELECT id, did, publisher, purgatory_reason FROM assets WHERE id BETWEEN $1 AND $2 ORDER BY id LIMIT 5000";
             let rows = self.db.query(sql!(select, from, cursor.last_key())).await?;
             let Some(last) = rows.last() else { return Ok(keys) };
             from = last.int(0) + 1;
-            keys.extend(rows.into_iter().filter_map(|mut row| (reason(&row.text(1), row.address(2)) != row.text(3)).then(|| AssetKey(row.int(0)))));
+            keys.extend(rows.into_iter().filter_map(|mut row| {
+                (reason(&row.text(1), row.address(2)) != row.text(3)).then(|| AssetKey(row.int(0)))
+            }));
         }
     }
 
@@ -146,7 +167,11 @@ impl Store {
 
     /// Keeps a copy of a list.
     pub async fn save_list(&self, name: &str, content: Vec<u8>) -> Result<(), Error> {
-        let upsert = sql!("INSERT INTO lists VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET content = excluded.content", name, content);
+        let upsert = sql!(
+            "INSERT INTO lists VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET content = excluded.content",
+            name,
+            content
+        );
         self.db.write(Durability::Relaxed, vec![upsert]).await.map(drop)
     }
 }

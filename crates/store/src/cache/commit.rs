@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256};
 
 use super::{
-    AssetKey, AssetRow, Cursor, Event, assets,
+    AssetKey, AssetRow, Cursor, Event, Status, assets,
     cursor::{BY_ASSET, BY_BLOCK},
     events,
 };
@@ -48,13 +48,23 @@ impl Store {
     /// Applies a commit and advances `cursor`, unless another process has committed since it was read.
     pub async fn commit(&self, cursor: &mut Cursor, commit: Commit) -> Result<(), Error> {
         let chain_id = cursor.chain_id;
-        let next_block = commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
+        let next_block =
+            commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
         let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1 WHERE chain_id = $1 AND revision = $2";
         let mut statements = vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
 
+        let erases = commit
+            .events
+            .iter()
+            .filter_map(|event| event.verdict.as_ref())
+            .any(|verdict| verdict.status == Status::Withheld);
         if let Some(block) = commit.rewind_to {
-            statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"), chain_id, block)));
-            statements.extend(BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(block, 0), cursor.last_key())));
+            statements.extend(BY_BLOCK.map(|table| {
+                sql!(format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"), chain_id, block)
+            }));
+            statements.extend(BY_ASSET.map(|table| {
+                sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(block, 0), cursor.last_key())
+            }));
         }
         if let Some((block, hash)) = commit.checkpoint {
             // The newest of the old ones stays, to have somewhere to go back to.
@@ -62,17 +72,32 @@ impl Store {
             statements.push(sql!(prune, chain_id, block.saturating_sub(CHECKPOINT_DEPTH)));
             statements.push(sql!("INSERT INTO checkpoints VALUES ($1, $2, $3)", chain_id, block, hash));
         }
-        let contracts = commit.contracts.into_iter().map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
-        let orders = commit.orders.into_iter().map(|order| vec![chain_id.into(), order.block.into(), order.log_index.into(), order.asset.into(), order.datatoken.into()]);
+        let contracts = commit
+            .contracts
+            .into_iter()
+            .map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
+        let orders = commit.orders.into_iter().map(|order| {
+            vec![
+                chain_id.into(),
+                order.block.into(),
+                order.log_index.into(),
+                order.asset.into(),
+                order.datatoken.into(),
+            ]
+        });
         statements.extend(Sql::inserts("contracts", contracts.collect(), ""));
         statements.extend(Sql::inserts("orders", orders.collect(), ""));
-        statements.extend(Sql::inserts(&format!("events ({})", events::COLUMNS), commit.events.into_iter().map(Event::cells).collect(), NEW_VERDICT));
+        statements.extend(Sql::inserts(
+            &format!("events ({})", events::COLUMNS),
+            commit.events.into_iter().map(Event::cells).collect(),
+            NEW_VERDICT,
+        ));
         statements.extend(assets::replace(commit.assets));
 
         if !self.db.write(Durability::Relaxed, statements).await? {
             return Err(Error::Overtaken);
         }
         (cursor.next_block, cursor.revision) = (next_block, cursor.revision + 1);
-        Ok(())
+        if erases { self.db.scrub().await } else { Ok(()) }
     }
 }

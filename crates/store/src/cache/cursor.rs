@@ -51,8 +51,19 @@ impl Cursor {
     }
 
     fn read(mut row: Row) -> Self {
-        let (chain_id, slot, scope, start_block, next_block) = (row.count(0), row.int(1), row.text(2), row.count(3), row.count(4));
-        Self { chain_id, slot, scope, start_block, next_block, revision: row.int(5), head: row.count(6), trouble: row.text(7), checked_at: row.int(8) }
+        let (chain_id, slot, scope, start_block, next_block) =
+            (row.count(0), row.int(1), row.text(2), row.count(3), row.count(4));
+        Self {
+            chain_id,
+            slot,
+            scope,
+            start_block,
+            next_block,
+            revision: row.int(5),
+            head: row.count(6),
+            trouble: row.text(7),
+            checked_at: row.int(8),
+        }
     }
 }
 
@@ -64,12 +75,21 @@ impl Store {
 
     /// Every chain that was ever indexed.
     pub async fn cursors(&self) -> Result<Vec<Cursor>, Error> {
-        Ok(self.db.query(sql!(format!("SELECT {COLUMNS} FROM cursors ORDER BY chain_id"))).await?.into_iter().map(Cursor::read).collect())
+        Ok(self
+            .db
+            .query(sql!(format!("SELECT {COLUMNS} FROM cursors ORDER BY chain_id")))
+            .await?
+            .into_iter()
+            .map(Cursor::read)
+            .collect())
     }
 
     /// Forgets all that is cached of a chain, and sets its cursor to `start_block`.
     pub async fn reset_chain(&self, chain_id: u64, scope: &str, start_block: u64) -> Result<Cursor, Error> {
-        let create = sql!("INSERT INTO cursors SELECT $1, COUNT(*), '', 0, 0, 0, 0, '', 0 FROM cursors HAVING COUNT(*) < 128 ON CONFLICT (chain_id) DO NOTHING", chain_id);
+        let create = sql!(
+            "INSERT INTO cursors SELECT $1, COUNT(*), '', 0, 0, 0, 0, '', 0 FROM cursors HAVING COUNT(*) < 128 ON CONFLICT (chain_id) DO NOTHING",
+            chain_id
+        );
         self.db.write(Durability::Relaxed, vec![self.db.schema_lock(), create]).await?;
         let find = async || {
             let cursor = self.cursors().await?.into_iter().find(|cursor| cursor.chain_id == chain_id);
@@ -77,22 +97,42 @@ impl Store {
         };
         let cursor = find().await?;
 
-        let mut statements = vec![sql!("UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, revision = revision + 1 WHERE chain_id = $1", chain_id, scope, start_block)];
+        let mut statements = vec![sql!(
+            "UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, revision = revision + 1 WHERE chain_id = $1",
+            chain_id,
+            scope,
+            start_block
+        )];
         statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)));
-        statements.extend(BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(0, 0), cursor.last_key())));
+        statements.extend(BY_ASSET.map(|table| {
+            sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(0, 0), cursor.last_key())
+        }));
         self.db.write(Durability::Relaxed, statements).await?;
         find().await
     }
 
     /// Notes the node's head and any trouble, for every server's health report.
     pub async fn report(&self, cursor: &Cursor) -> Result<(), Error> {
-        let update = sql!("UPDATE cursors SET head = $2, trouble = $3, checked_at = $4 WHERE chain_id = $1", cursor.chain_id, cursor.head, cursor.trouble.as_str(), cursor.checked_at);
+        let update = sql!(
+            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4 WHERE chain_id = $1",
+            cursor.chain_id,
+            cursor.head,
+            cursor.trouble.as_str(),
+            cursor.checked_at
+        );
         self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
     }
 
     /// A chain's remembered blocks and their hashes, oldest first: all of them, or the newest `limit`.
     pub async fn checkpoints(&self, chain_id: u64, limit: u64) -> Result<Vec<(u64, B256)>, Error> {
-        let rows = self.db.query(sql!("SELECT block, hash FROM checkpoints WHERE chain_id = $1 ORDER BY block DESC LIMIT $2", chain_id, limit)).await?;
+        let rows = self
+            .db
+            .query(sql!(
+                "SELECT block, hash FROM checkpoints WHERE chain_id = $1 ORDER BY block DESC LIMIT $2",
+                chain_id,
+                limit
+            ))
+            .await?;
         Ok(rows.into_iter().rev().map(|mut row| (row.count(0), row.hash(1))).collect())
     }
 }

@@ -9,7 +9,8 @@ use crate::{
     db::{Cell, Durability, Row, Sql, sql},
 };
 
-pub(super) const COLUMNS: &str = "asset, block, log_index, chain_id, tx, time, status, reason, provider, attempts, retry_at, plaintext, log";
+pub(super) const COLUMNS: &str =
+    "asset, block, log_index, chain_id, tx, time, status, reason, provider, attempts, retry_at, plaintext, log";
 
 /// An asset's number in this database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -94,14 +95,30 @@ impl Event {
     pub(super) fn cells(self) -> Vec<Cell> {
         let status = self.verdict.as_ref().map_or("", |verdict| verdict.status.name());
         let verdict = self.verdict.unwrap_or_else(|| Verdict::new(Status::Indexed, ""));
-        let place = [self.asset.into(), self.block.into(), self.log_index.into(), self.chain_id.into(), self.tx.into(), self.time.into()];
+        let place = [
+            self.asset.into(),
+            self.block.into(),
+            self.log_index.into(),
+            self.chain_id.into(),
+            self.tx.into(),
+            self.time.into(),
+        ];
         let texts = [status, &verdict.reason, &verdict.provider].map(Cell::from);
-        place.into_iter().chain(texts).chain([verdict.attempts.into(), verdict.retry_at.into(), verdict.plaintext.into(), self.log.into()]).collect()
+        place
+            .into_iter()
+            .chain(texts)
+            .chain([verdict.attempts.into(), verdict.retry_at.into(), verdict.plaintext.into(), self.log.into()])
+            .collect()
     }
 
     fn read(mut row: Row) -> Self {
         let verdict = Status::named(&row.text(6)).map(|status| Verdict {
-            status, reason: row.text(7), provider: row.text(8), attempts: row.count(9), retry_at: row.int(10), plaintext: row.blob(11),
+            status,
+            reason: row.text(7),
+            provider: row.text(8),
+            attempts: row.count(9),
+            retry_at: row.int(10),
+            plaintext: row.blob(11),
         });
         let (asset, block, log_index, chain_id) = (AssetKey(row.int(0)), row.count(1), row.count(2), row.count(3));
         Self { asset, block, log_index, chain_id, tx: row.hash(4), time: row.int(5), log: row.blob(12), verdict }
@@ -111,8 +128,18 @@ impl Event {
 impl Store {
     /// The assets that these NFTs and datatokens belong to. Other addresses are left out.
     pub async fn assets_of(&self, chain_id: u64, addresses: &[Address]) -> Result<HashMap<Address, AssetKey>, Error> {
-        let selects = Sql::in_lists("SELECT address, asset FROM contracts WHERE chain_id = $1 AND address IN ({})", &[chain_id.into()], addresses);
-        Ok(self.db.query_all(selects).await?.into_iter().map(|mut row| (row.address(0), AssetKey(row.int(1)))).collect())
+        let selects = Sql::in_lists(
+            "SELECT address, asset FROM contracts WHERE chain_id = $1 AND address IN ({})",
+            &[chain_id.into()],
+            addresses,
+        );
+        Ok(self
+            .db
+            .query_all(selects)
+            .await?
+            .into_iter()
+            .map(|mut row| (row.address(0), AssetKey(row.int(1))))
+            .collect())
     }
 
     /// Those assets' events, each asset's oldest first.
@@ -159,21 +186,34 @@ impl Store {
     /// Some of the documents that are due to be asked of a provider.
     pub async fn due(&self, chain_id: u64, provider: &str, now: i64, limit: u64) -> Result<Vec<Event>, Error> {
         let condition = "chain_id = $1 AND status <> '' AND status = 'awaiting' AND provider = $2 AND retry_at <= $3";
-        let select = sql!(format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY retry_at LIMIT $4"), chain_id, provider, now, limit);
+        let select = sql!(
+            format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY retry_at LIMIT $4"),
+            chain_id,
+            provider,
+            now,
+            limit
+        );
         Ok(self.db.query(select).await?.into_iter().map(Event::read).collect())
     }
 
     /// The first of a chain's documents that await a provider, due or not.
     pub async fn retry_queue(&self, chain_id: u64, limit: u64) -> Result<Vec<Event>, Error> {
         let condition = "chain_id = $1 AND status <> '' AND status = 'awaiting'";
-        let select = sql!(format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY provider, retry_at LIMIT $2"), chain_id, limit);
+        let select = sql!(
+            format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY provider, retry_at LIMIT $2"),
+            chain_id,
+            limit
+        );
         Ok(self.db.query(select).await?.into_iter().map(Event::read).collect())
     }
 
     /// Makes due at once all that awaits a provider, or any provider.
     pub async fn hasten(&self, chain_id: u64, provider: Option<&str>) -> Result<(), Error> {
         let update = "UPDATE events SET retry_at = 0 WHERE chain_id = $1 AND status <> '' AND status = 'awaiting' AND retry_at > 0";
-        let update = provider.map_or_else(|| sql!(update, chain_id), |provider| sql!(format!("{update} AND provider = $2"), chain_id, provider));
+        let update = provider.map_or_else(
+            || sql!(update, chain_id),
+            |provider| sql!(format!("{update} AND provider = $2"), chain_id, provider),
+        );
         self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
     }
 
@@ -185,8 +225,10 @@ impl Store {
 
     /// How many of a chain's documents have each status.
     pub async fn status_counts(&self, chain_id: u64) -> Result<Vec<(Status, u64)>, Error> {
-        let select = sql!("SELECT status, COUNT(*) FROM events WHERE chain_id = $1 AND status <> '' GROUP BY status", chain_id);
-        let counts: HashMap<_, _> = self.db.query(select).await?.into_iter().map(|mut row| (row.text(0), row.count(1))).collect();
+        let select =
+            sql!("SELECT status, COUNT(*) FROM events WHERE chain_id = $1 AND status <> '' GROUP BY status", chain_id);
+        let counts: HashMap<_, _> =
+            self.db.query(select).await?.into_iter().map(|mut row| (row.text(0), row.count(1))).collect();
         Ok(Status::ALL.map(|status| (status, counts.get(status.name()).copied().unwrap_or(0))).to_vec())
     }
 

@@ -9,10 +9,7 @@ use super::{
     assets::{Place, no_value, place},
     translate::Translation,
 };
-use crate::{
-    Error, Store,
-    db::Sql,
-};
+use crate::{Error, Store, db::Sql};
 
 const MAX_PAGE_BYTES: usize = 32 << 20;
 // Few enough that a page which is too large is noticed before it is in memory.
@@ -60,20 +57,27 @@ impl Store {
         let total = match rows.len() as u64 {
             found if found < search.size && (found > 0 || search.from == 0) => search.from + found,
             _ if query.score.is_some() && !rows.is_empty() => rows[0].count(3),
-            _ => self.db.search(query.clone().finish(&format!("SELECT COUNT(*) FROM assets a WHERE {}", query.condition))).await?[0].count(0),
+            _ => self
+                .db
+                .search(query.clone().finish(&format!("SELECT COUNT(*) FROM assets a WHERE {}", query.condition)))
+                .await?[0]
+                .count(0),
         };
 
         let (mut page, mut bytes) = (Vec::new(), 0);
         for rows in rows.chunks_mut(REPLIES_AT_ONCE) {
             let keys: Vec<_> = rows.iter().map(|row| AssetKey(row.int(0))).collect();
-            let replies = self.db.query_all(Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys)).await?;
+            let replies =
+                self.db.query_all(Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys)).await?;
             let mut replies: HashMap<_, _> = replies.into_iter().map(|mut row| (row.int(0), row.text(1))).collect();
             bytes += replies.values().map(String::len).sum::<usize>();
             if bytes > MAX_PAGE_BYTES {
                 return Err(Error::Limit("the page would be larger than 32 MiB; ask for fewer hits"));
             }
             // A hit that a reorg has just removed has no reply any more.
-            page.extend(rows.iter_mut().filter_map(|row| Some((row.text(1), row.real(2), replies.remove(&row.int(0)).filter(|reply| !reply.is_empty())?))));
+            page.extend(rows.iter_mut().filter_map(|row| {
+                Some((row.text(1), row.real(2), replies.remove(&row.int(0)).filter(|reply| !reply.is_empty())?))
+            }));
         }
 
         let mut figures = Vec::new();
@@ -94,7 +98,9 @@ impl Store {
         };
         let (key, join) = match place(field) {
             Place::Column(name) => (format!("a.{name}"), String::new()),
-            Place::Terms(name) => ("t.value".to_owned(), format!("JOIN asset_terms t ON t.id = a.id AND t.field = '{name}'")),
+            Place::Terms(name) => {
+                ("t.value".to_owned(), format!("JOIN asset_terms t ON t.id = a.id AND t.field = '{name}'"))
+            }
             Place::Nowhere => return Ok(Figure::Buckets(Vec::new(), 0)),
         };
         let position = match order {
@@ -102,7 +108,10 @@ impl Store {
             BucketOrder::Count => 2,
             BucketOrder::Sum(index) => 4 + index,
         };
-        let (absent, columns) = (query.bind(no_value(field)), sums.iter().map(|(_, field)| format!(", {}", sum(*field))).collect::<String>());
+        let (absent, columns) = (
+            query.bind(no_value(field)),
+            sums.iter().map(|(_, field)| format!(", {}", sum(*field))).collect::<String>(),
+        );
         let select = format!(
             "SELECT {key}, COUNT(*), CAST(SUM(COUNT(*)) OVER () AS BIGINT){columns} FROM assets a {join} WHERE {condition} AND {key} <> {absent}
              GROUP BY 1 ORDER BY {position} {}, 1 LIMIT {size}",
@@ -111,7 +120,11 @@ impl Store {
         let rows = self.db.search(query.finish(&select)).await?;
         let others = rows.first().map_or(0, |row| row.count(2)) - rows.iter().map(|row| row.count(1)).sum::<u64>();
         let buckets = rows.into_iter().map(|mut row| Bucket {
-            key: if field.is_number() || field.is_time() { Scalar::Number(row.int(0)) } else { Scalar::Text(row.text(0)) },
+            key: if field.is_number() || field.is_time() {
+                Scalar::Number(row.int(0))
+            } else {
+                Scalar::Text(row.text(0))
+            },
             count: row.count(1),
             sums: (3..3 + sums.len()).map(|column| row.real(column)).collect(),
         });
@@ -129,7 +142,11 @@ fn page(mut query: Translation, search: &Search) -> Sql {
             SortKey::Field(field) => {
                 if let Place::Column(name) = place(*field) {
                     // Assets without a value come last either way.
-                    keys.push(format!("NULLIF(a.{name}, {}) {} NULLS LAST", query.bind(no_value(*field)), direction(*descending)));
+                    keys.push(format!(
+                        "NULLIF(a.{name}, {}) {} NULLS LAST",
+                        query.bind(no_value(*field)),
+                        direction(*descending)
+                    ));
                 }
             }
         }
@@ -139,7 +156,10 @@ fn page(mut query: Translation, search: &Search) -> Sql {
     let (score, total) = query.score.as_deref().map_or(("1.0", "0"), |score| (score, "COUNT(*) OVER ()"));
     let select = format!(
         "SELECT a.id, a.did, CAST({score} AS DOUBLE PRECISION), {total} FROM assets a WHERE {} ORDER BY {} LIMIT {} OFFSET {}",
-        query.condition, keys.join(", "), search.size, search.from,
+        query.condition,
+        keys.join(", "),
+        search.size,
+        search.from,
     );
     query.finish(&select)
 }

@@ -21,12 +21,14 @@ struct Part(String, Option<String>);
 
 impl Translation {
     pub(super) fn new(dialect: Dialect, query: &Clause) -> Self {
-        let mut translation = Self { dialect, params: Vec::new(), sets: Vec::new(), condition: String::new(), score: None };
+        let mut translation =
+            Self { dialect, params: Vec::new(), sets: Vec::new(), condition: String::new(), score: None };
         let Part(condition, score) = translation.clause(query);
         // Whoever asks for a state, or for an asset by name, gets also what searches leave out.
         let explicit = [Field::State, Field::Did, Field::Nft].iter().any(|field| query.selects_by(*field));
         let hidden = (0..=u8::MAX).filter(|state| !AssetState(*state).is_searchable()).map(|state| state.to_string());
-        translation.condition = if explicit { condition } else { format!("a.state NOT IN {} AND {condition}", join(hidden, ", ", "")) };
+        translation.condition =
+            if explicit { condition } else { format!("a.state NOT IN {} AND {condition}", join(hidden, ", ", "")) };
         translation.score = score;
         translation
     }
@@ -37,7 +39,8 @@ impl Translation {
     }
 
     pub(super) fn finish(self, select: &str) -> Sql {
-        let sets: Vec<_> = self.sets.iter().enumerate().map(|(number, set)| format!("set{number} AS MATERIALIZED ({set})")).collect();
+        let sets: Vec<_> =
+            self.sets.iter().enumerate().map(|(number, set)| format!("set{number} AS MATERIALIZED ({set})")).collect();
         let with = if sets.is_empty() { String::new() } else { format!("WITH {} ", sets.join(", ")) };
         Sql::new(format!("{with}{select}"), self.params)
     }
@@ -49,7 +52,9 @@ impl Translation {
                 let Part(condition, score) = self.clause(inner);
                 Part(condition, Some(format!("{boost:?} * {}", score.as_deref().unwrap_or("1.0"))))
             }
-            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => Part("false".to_owned(), None),
+            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => {
+                Part("false".to_owned(), None)
+            }
             Clause::OneOf(field, values) => {
                 let list = values.iter().map(|value| self.bind(value)).collect::<Vec<_>>().join(", ");
                 Part(on(*field, |value| format!("{value} IN ({list})")), None)
@@ -57,21 +62,30 @@ impl Translation {
             Clause::Compare(Field::Absent, _) => Part("false".to_owned(), None),
             Clause::Compare(field, bounds) => {
                 let mut tests = vec![format!("<> {}", self.bind(no_value(*field)))];
-                tests.extend(bounds.iter().map(|(comparison, bound)| format!("{} {}", operator(*comparison), self.bind(bound))));
-                Part(on(*field, |value| join(tests.iter().map(|test| format!("{value} {test}")), " AND ", "true")), None)
+                tests.extend(
+                    bounds.iter().map(|(comparison, bound)| format!("{} {}", operator(*comparison), self.bind(bound))),
+                );
+                Part(
+                    on(*field, |value| join(tests.iter().map(|test| format!("{value} {test}")), " AND ", "true")),
+                    None,
+                )
             }
             Clause::Text(pattern, fields) => self.text(pattern, fields),
             Clause::Bool { must, filter, must_not, should, minimum } => {
-                let [must, filter, must_not, should] = [must, filter, must_not, should].map(|list| list.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>());
+                let [must, filter, must_not, should] = [must, filter, must_not, should]
+                    .map(|list| list.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>());
                 let mut conditions: Vec<_> = must.iter().chain(&filter).map(|part| part.0.clone()).collect();
                 conditions.extend(must_not.iter().map(|part| format!("NOT ({})", part.0)));
                 conditions.extend(match *minimum {
                     0 => None,
                     1 => Some(join(should.iter().map(|part| part.0.clone()), " OR ", "false")),
                     all if all == should.len() => Some(join(should.iter().map(|part| part.0.clone()), " AND ", "true")),
-                    some => Some(format!("{} >= {some}", join(should.iter().map(|part| when(&part.0, "1")), " + ", "0"))),
+                    some => {
+                        Some(format!("{} >= {some}", join(should.iter().map(|part| when(&part.0, "1")), " + ", "0")))
+                    }
                 });
-                let optional = should.iter().map(|Part(condition, score)| when(condition, score.as_deref().unwrap_or("1.0")));
+                let optional =
+                    should.iter().map(|Part(condition, score)| when(condition, score.as_deref().unwrap_or("1.0")));
                 let scores: Vec<_> = must.into_iter().filter_map(|part| part.1).chain(optional).collect();
                 Part(join(conditions, " AND ", "true"), (!scores.is_empty()).then(|| join(scores, " + ", "0")))
             }
@@ -85,7 +99,8 @@ impl Translation {
         weights.dedup();
         let (mut sets, mut scores) = (Vec::new(), Vec::new());
         for weight in weights {
-            let letters: Vec<char> = fields.iter().filter(|(_, own)| *own == weight).map(|(field, _)| field.letter()).collect();
+            let letters: Vec<char> =
+                fields.iter().filter(|(_, own)| *own == weight).map(|(field, _)| field.letter()).collect();
             let set = self.set(pattern, &letters);
             let name = format!("set{}", self.sets.len());
             self.sets.push(set);
@@ -99,20 +114,37 @@ impl Translation {
     fn set(&mut self, pattern: &Pattern, letters: &[char]) -> String {
         let is_wild = |c: char| matches!(c, '*' | '?');
         let sqlite = self.dialect == Dialect::Sqlite;
-        let starts: Vec<_> = pattern.words.iter().filter_map(|word| word.split(is_wild).next().filter(|start| !start.is_empty()).map(|start| (start, start != word))).collect();
+        let starts: Vec<_> = pattern
+            .words
+            .iter()
+            .filter_map(|word| {
+                word.split(is_wild).next().filter(|start| !start.is_empty()).map(|start| (start, start != word))
+            })
+            .collect();
         let term = |letter: &char, (start, prefix): &(&str, bool)| match (sqlite, prefix) {
             (true, _) => format!("\"{letter}{start}\"{}", if *prefix { "*" } else { "" }),
             (false, _) => format!("'{letter}{start}'{}", if *prefix { ":*" } else { "" }),
         };
         let (and, or) = if sqlite { (" AND ", " OR ") } else { (" & ", " | ") };
-        let lookup = join(letters.iter().map(|letter| join(starts.iter().map(|start| term(letter, start)), and, "")), or, "");
+        let lookup =
+            join(letters.iter().map(|letter| join(starts.iter().map(|start| term(letter, start)), and, "")), or, "");
 
         let narrowed = if starts.is_empty() {
-            let longest = pattern.words.iter().flat_map(|word| word.split(is_wild)).max_by_key(|part| part.len()).unwrap_or_default();
+            let longest = pattern
+                .words
+                .iter()
+                .flat_map(|word| word.split(is_wild))
+                .max_by_key(|part| part.len())
+                .unwrap_or_default();
             // SQLite's LIKE is slower than its regular expressions.
-            if sqlite { "true".to_owned() } else { format!("words LIKE {}", self.bind(format!("%{longest}%").as_str())) }
+            if sqlite {
+                "true".to_owned()
+            } else {
+                format!("words LIKE {}", self.bind(format!("%{longest}%").as_str()))
+            }
         } else if sqlite {
-            let found = format!("SELECT rowid AS id FROM asset_words WHERE asset_words MATCH {}", self.bind(lookup.as_str()));
+            let found =
+                format!("SELECT rowid AS id FROM asset_words WHERE asset_words MATCH {}", self.bind(lookup.as_str()));
             if is_exact(pattern) {
                 return found;
             }
@@ -124,7 +156,10 @@ impl Translation {
             return format!("SELECT id FROM asset_text WHERE {narrowed}");
         }
         let expression = self.bind(regular_expression(pattern, letters).as_str());
-        format!("SELECT id FROM asset_text WHERE {narrowed} AND words {} {expression}", if sqlite { "REGEXP" } else { "~" })
+        format!(
+            "SELECT id FROM asset_text WHERE {narrowed} AND words {} {expression}",
+            if sqlite { "REGEXP" } else { "~" }
+        )
     }
 }
 
@@ -146,7 +181,9 @@ fn regular_expression(pattern: &Pattern, letters: &[char]) -> String {
 fn on(field: Field, test: impl Fn(&str) -> String) -> String {
     match place(field) {
         Place::Column(name) => test(&format!("a.{name}")),
-        Place::Terms(name) => format!("a.id IN (SELECT id FROM asset_terms WHERE field = '{name}' AND {})", test("value")),
+        Place::Terms(name) => {
+            format!("a.id IN (SELECT id FROM asset_terms WHERE field = '{name}' AND {})", test("value"))
+        }
         Place::Nowhere => "false".to_owned(),
     }
 }

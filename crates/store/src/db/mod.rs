@@ -106,7 +106,8 @@ impl Sql {
         while let Some(width) = rows.peek().map(Vec::len) {
             let params: Vec<Cell> = rows.by_ref().take(CHUNK).flatten().collect();
             let lists: Vec<_> = (0..params.len()).step_by(width).map(|before| placeholders(before, width)).collect();
-            statements.push(Self::new(format!("INSERT INTO {table} VALUES ({}) {on_conflict}", lists.join("), (")), params));
+            statements
+                .push(Self::new(format!("INSERT INTO {table} VALUES ({}) {on_conflict}", lists.join("), (")), params));
         }
         statements
     }
@@ -173,6 +174,14 @@ impl Db {
         match self {
             Self::Sqlite(db) => db.on_thread(move |db| db.search(&sql)).await,
             Self::Postgres(db) => db.search(sql).await,
+        }
+    }
+
+    /// Clears what was just deleted out of SQLite's write-ahead log. PostgreSQL's own vacuum does that in its time.
+    pub(crate) async fn scrub(&self) -> Result<(), Error> {
+        match self {
+            Self::Sqlite(db) => db.on_thread(sqlite::Sqlite::scrub).await,
+            Self::Postgres(_) => Ok(()),
         }
     }
 

@@ -46,7 +46,10 @@ impl Postgres {
 
     pub(super) async fn search(&self, sql: Sql) -> Result<Vec<Row>, Error> {
         // Compiling a query would take longer than running it.
-        let begin = format!("BEGIN; SET LOCAL statement_timeout = {}; SET LOCAL jit = off; SET LOCAL work_mem = '32MB'", SEARCH_TIMEOUT.as_millis());
+        let begin = format!(
+            "BEGIN; SET LOCAL statement_timeout = {}; SET LOCAL jit = off; SET LOCAL work_mem = '32MB'",
+            SEARCH_TIMEOUT.as_millis()
+        );
         let mut transaction = self.0.begin_with(AssertSqlSafe(begin)).await?;
         // Planned anew each time, since the best plan depends on how common the words are.
         let rows = bind(sql).persistent(false).fetch_all(&mut *transaction).await?;

@@ -28,7 +28,11 @@ pub(crate) struct Sqlite {
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) { SEARCH_TOO_SLOW } else { Self::Database(error.to_string()) }
+        if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) {
+            SEARCH_TOO_SLOW
+        } else {
+            Self::Database(error.to_string())
+        }
     }
 }
 
@@ -65,6 +69,14 @@ impl Sqlite {
             let rows = read(reader, sql);
             reader.progress_handler(0, None::<fn() -> bool>).and(rows)
         })
+    }
+
+    pub(super) fn scrub(&self) -> Result<(), Error> {
+        Ok(self.writer.lock().unwrap_or_else(PoisonError::into_inner).query_row(
+            "PRAGMA wal_checkpoint(TRUNCATE)",
+            [],
+            |_| Ok(()),
+        )?)
     }
 
     pub(super) fn try_lock(&self, name: &str) -> Result<Option<File>, Error> {
@@ -108,10 +120,15 @@ fn connect(path: &str) -> Result<Connection, Error> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.set_prepared_statement_cache_capacity(24);
-    connection.create_scalar_function("regexp", 2, FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC, |call| {
-        let regex = call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
-        Ok(regex.is_match(call.get_raw(1).as_str().unwrap_or_default()))
-    })?;
+    connection.create_scalar_function(
+        "regexp",
+        2,
+        FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC,
+        |call| {
+            let regex = call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
+            Ok(regex.is_match(call.get_raw(1).as_str().unwrap_or_default()))
+        },
+    )?;
     Ok(connection)
 }
 

@@ -57,10 +57,15 @@ async fn an_older_schema_is_brought_up_whole_and_a_newer_one_is_refused() {
     raw.execute_batch(&format!(
         "CREATE TABLE schema_versions (version BIGINT PRIMARY KEY); INSERT INTO schema_versions VALUES (1);
          CREATE TABLE nonces (address BYTEA PRIMARY KEY, nonce TEXT NOT NULL, rank BYTEA NOT NULL);
-         INSERT INTO nonces VALUES (x'{:040}', '7', x'00');", 0
-    )).unwrap();
+         INSERT INTO nonces VALUES (x'{:040}', '7', x'00');",
+        0
+    ))
+    .unwrap();
     let store = Store::open(&database.location).await.unwrap();
-    assert_eq!((store.nonce(Address::ZERO).await.unwrap().to_string(), store.cursors().await.unwrap()), ("7".to_owned(), vec![]));
+    assert_eq!(
+        (store.nonce(Address::ZERO).await.unwrap().to_string(), store.cursors().await.unwrap()),
+        ("7".to_owned(), vec![])
+    );
 
     raw.execute_batch("INSERT INTO schema_versions VALUES (99)").unwrap();
     assert!(matches!(Store::open(&database.location).await, Err(Error::TooNew { found: 99, .. })));

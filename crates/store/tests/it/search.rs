@@ -21,16 +21,42 @@ const ASSETS: [(&str, &str, &str, &str, u8, u64); 7] = [
 async fn filled(engine: Engine) -> (Store, Database) {
     let (store, database) = crate::open(engine).await;
     let mut cursor = store.reset_chain(1, "", 0).await.unwrap();
-    let assets = (0u8..).zip(ASSETS).map(|(number, (letter, name, description, tags, state, orders))| {
-        let tags: Vec<_> = tags.split(',').filter(|tag| !tag.is_empty()).collect();
-        let [state, orders, time] = [state.into(), orders, u64::from(number) * 86_400_000].map(|number| number.to_string());
-        let mut values = vec![(Field::Did, letter), (Field::Name, name), (Field::State, &state), (Field::Orders, &orders), (Field::Time, &time), (Field::Owner, "0xAB")];
-        values.extend(tags.iter().map(|tag| (Field::Tag, *tag)).chain((number < 2).then_some((Field::Created, ["2020-01-01", "2019-01-01"][usize::from(number % 2)]))));
-        let words = index_words([(TextField::Name, name), (TextField::Description, description)].into_iter().chain(tags.iter().map(|tag| (TextField::Tags, *tag))));
-        let values = values.into_iter().map(|(field, text)| (field, field.scalar(text).unwrap())).collect();
-        let listing = Listing { reply: "{}".to_owned(), publisher: Address::ZERO, purgatory_reason: String::new(), values, words };
-        AssetRow { key: cursor.key(1, number.into()), did: B256::with_last_byte(number), is_new: true, listing: Some(listing) }
-    });
+    let assets =
+        (0u8..).zip(ASSETS).map(|(number, (letter, name, description, tags, state, orders))| {
+            let tags: Vec<_> = tags.split(',').filter(|tag| !tag.is_empty()).collect();
+            let [state, orders, time] =
+                [state.into(), orders, u64::from(number) * 86_400_000].map(|number| number.to_string());
+            let mut values = vec![
+                (Field::Did, letter),
+                (Field::Name, name),
+                (Field::State, &state),
+                (Field::Orders, &orders),
+                (Field::Time, &time),
+                (Field::Owner, "0xAB"),
+            ];
+            values.extend(tags.iter().map(|tag| (Field::Tag, *tag)).chain(
+                (number < 2).then_some((Field::Created, ["2020-01-01", "2019-01-01"][usize::from(number % 2)])),
+            ));
+            let words = index_words(
+                [(TextField::Name, name), (TextField::Description, description)]
+                    .into_iter()
+                    .chain(tags.iter().map(|tag| (TextField::Tags, *tag))),
+            );
+            let values = values.into_iter().map(|(field, text)| (field, field.scalar(text).unwrap())).collect();
+            let listing = Listing {
+                reply: "{}".to_owned(),
+                publisher: Address::ZERO,
+                purgatory_reason: String::new(),
+                values,
+                words,
+            };
+            AssetRow {
+                key: cursor.key(1, number.into()),
+                did: B256::with_last_byte(number),
+                is_new: true,
+                listing: Some(listing),
+            }
+        });
     let commit = Commit { assets: assets.collect(), ..Commit::default() };
     store.commit(&mut cursor, commit).await.unwrap();
     (store, database)

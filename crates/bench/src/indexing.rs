@@ -1,0 +1,156 @@
+//! Catching up with a chain of assets on Ocean's bytecode.
+
+use std::time::{Duration, Instant};
+
+use alloy_primitives::{Address, Bytes};
+use ddokit_chain::Wallet;
+use ddokit_ddo::envelope::hash;
+use ddokit_testkit::{ACCOUNTS, Anvil, Cli, Database, Engine, Server, abi, document, get, post};
+use serde_json::{Value, json};
+
+use crate::{
+    binary, median,
+    report::{Report, Target},
+};
+
+const PUBLISHER: Address = ACCOUNTS[1].0;
+const ASSETS_A_BLOCK: u64 = 10;
+
+struct Populated {
+    anvil: Anvil,
+    factory: Address,
+    assets: u64,
+}
+
+struct Run {
+    seconds: f64,
+    requests: f64,
+    peak_mib: f64,
+}
+
+/// A 2 KiB document of words that are common and words that are rare, as real text has.
+pub(crate) fn realistic(nft: Address, token: Address, number: u64) -> Vec<u8> {
+    let mut rng = fastrand::Rng::with_seed(number);
+    // Zipf's law over 20,000 words.
+    let mut words =
+        |count: usize| (0..count).map(|_| format!("word{}x", 20_000f64.powf(rng.f64()) as u32)).collect::<Vec<_>>();
+    let mut json = document(nft, token, &words(4).join(" "));
+    (json["metadata"]["description"], json["metadata"]["tags"]) = (words(80).join(" ").into(), words(3).into());
+    let room = 2048 - json.to_string().len();
+    json["services"][0]["files"] = format!("0x04{}", (0..room).map(|_| rng.digit(16)).collect::<String>()).into();
+    json.to_string().into_bytes()
+}
+
+impl Populated {
+    async fn new() -> Self {
+        // Without old states, 20,000 assets fit in memory.
+        let anvil = Anvil::with(&["--prune-history", "--order", "fifo"]).await;
+        let factory = serde_json::from_value(anvil.node("deploy-ocean.mjs", &["v4"]).await["factory"].take()).unwrap();
+        anvil.automine(false).await;
+        Self { anvil, factory, assets: 0 }
+    }
+
+    async fn grow_to(&mut self, assets: u64, encrypted: bool) {
+        let (key, mut nonce) = (Wallet::anvil(3), self.assets * 2);
+        for first in (self.assets..assets).step_by(ASSETS_A_BLOCK as usize) {
+            for number in first..first + ASSETS_A_BLOCK {
+                let [nft, token] = [1, 2].map(|offset| self.factory.create(number * 2 + offset));
+                let text = realistic(nft, token, number);
+                let (flags, data) = if encrypted { (2, key.encrypt(&text)) } else { (0, text.clone()) };
+                for (to, data) in [
+                    (self.factory, abi::create_nft(PUBLISHER)),
+                    (nft, abi::set_metadata("https://example.com", flags, &data, hash(&text))),
+                ] {
+                    let transaction = json!({"from": PUBLISHER, "to": to, "data": Bytes::from(data), "gas": "0x140000", "nonce": format!("{nonce:#x}")});
+                    self.anvil.rpc("eth_sendTransaction", json!([transaction])).await;
+                    nonce += 1;
+                }
+            }
+            self.anvil.mine(1).await;
+        }
+        self.assets = assets;
+    }
+
+    /// From the request to the last byte of the reply, which is not parsed.
+    async fn raw_logs_seconds(&self) -> f64 {
+        let start = Instant::now();
+        let request = json!({"jsonrpc": "2.0", "id": 1, "method": "eth_getLogs", "params": [{"fromBlock": "0x0", "toBlock": "latest"}]});
+        assert!(post(&self.anvil.url, &request).await.0.body.len() as u64 > self.assets * 4096);
+        start.elapsed().as_secs_f64()
+    }
+
+    /// From the start of the process until all is indexed.
+    async fn index(&self, engine: Engine) -> Run {
+        let database = Database::new(engine);
+        let cli =
+            Cli::new(binary()).as_account(3).with("ETH_RPC_URL", &self.anvil.url).with("DDOKIT_FACTORY", self.factory);
+        let (head, start) = (self.anvil.number("eth_blockNumber", json!([])).await, Instant::now());
+        let server = cli.with("DDOKIT_DATABASE", &database.location).serve("serve").await;
+        wait_for(&server, head).await;
+        let seconds = start.elapsed().as_secs_f64();
+
+        let metrics = get(&format!("{}/metrics", server.url)).await.text();
+        let metric =
+            |name: &str| metrics.lines().find_map(|line| line.strip_prefix(name)?.trim().parse::<f64>().ok()).unwrap();
+        assert_eq!(metric("ddokit_documents{chain=\"8996\",status=\"indexed\"}"), self.assets as f64);
+        Run { seconds, requests: metric("ddokit_rpc_requests_total{chain=\"8996\"}"), peak_mib: server.peak_mib() }
+    }
+
+    /// The medians of three runs of each, taken in turns.
+    async fn measure(&self) -> (Run, f64) {
+        let (mut runs, mut raw) = (Vec::new(), Vec::new());
+        for _ in 0..3 {
+            raw.push(self.raw_logs_seconds().await);
+            runs.push(self.index(Engine::Sqlite).await);
+        }
+        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        (runs.remove(1), median(raw))
+    }
+}
+
+pub(crate) async fn wait_for(server: &Server, head: u64) {
+    loop {
+        let chain: Value = get(&format!("{}/health", server.url)).await.json()["chains"]["8996"].take();
+        if chain["indexed"] == head {
+            return;
+        }
+        assert!(chain["head"].is_null() || chain["error"].is_null(), "{chain}");
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
+pub(crate) async fn catching_up(report: &mut Report) {
+    const RAW: &str = "one raw `eth_getLogs`";
+    let mut chain = Populated::new().await;
+    chain.grow_to(2000, false).await;
+    let (small, raw) = chain.measure().await;
+    report.ratio("Seconds to index 2,000 plain 2 KiB assets", small.seconds, (RAW, raw), Target::AtMost(4.0));
+    report.alone("RPC requests an asset", small.requests / 2000.0, Target::AtMost(0.1));
+    report.ratio(
+        "Seconds for the same on PostgreSQL",
+        chain.index(Engine::Postgres).await.seconds,
+        (RAW, raw),
+        Target::None,
+    );
+
+    chain.grow_to(20_000, false).await;
+    let mut runs =
+        [chain.index(Engine::Sqlite).await, chain.index(Engine::Sqlite).await, chain.index(Engine::Sqlite).await];
+    runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    report.ratio("Seconds to index 20,000", runs[1].seconds, ("2,000", small.seconds), Target::AtMost(10.0));
+    report.alone(
+        "Most MiB resident while doing so",
+        runs.iter().map(|run| run.peak_mib).fold(0.0, f64::max),
+        Target::AtMost(100.0),
+    );
+
+    chain = Populated::new().await;
+    chain.grow_to(2000, true).await;
+    let (encrypted, raw) = chain.measure().await;
+    report.ratio(
+        "Seconds to index 2,000 that are encrypted to the server's key",
+        encrypted.seconds,
+        (RAW, raw),
+        Target::None,
+    );
+}
