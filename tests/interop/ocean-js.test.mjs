@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { createServer } from 'node:http'
 import { test } from 'node:test'
 import { DDOManager } from '@oceanprotocol/ddo-js'
-import { Aquarius, createAsset, Datatoken, Nft, NftFactory } from '@oceanprotocol/lib'
+import { Aquarius, createAsset, Datatoken, Nft, NftFactory, ProviderInstance } from '@oceanprotocol/lib'
 import { decrypt } from 'eciesjs'
 import { Contract, getBytes, sha256, ZeroAddress } from 'ethers'
 import { artifact, CHAIN_ID } from './ocean.mjs'
@@ -30,6 +32,34 @@ for (const contracts of ['ours', "Ocean's"]) {
       assert.deepEqual([nft.name, nft.owner, event.from], ['N', alice.address, alice.address])
       assert.equal(datatokens[0].address, ddo.services[0].datatokenAddress)
     }
+  })
+
+  test(`ocean.js publishes, mints, orders and downloads on ${contracts}`, async (t) => {
+    const { server, alice, bob } = await stack(t, contracts)
+    const host = createServer((request, response) => response.end(`rain at ${request.url}`))
+    await once(host.listen(0, '127.0.0.1'), 'listening')
+    t.after(() => host.close())
+    const file = { type: 'url', url: `http://127.0.0.1:${host.address().port}/a`, method: 'GET' }
+    const [aquarius, ddo] = [new Aquarius(server), oceanDraft(server)]
+    ddo.services[0].consumerParameters = [
+      { name: 'year', type: 'number', label: 'Y', description: 'Y', required: true, default: '0' },
+    ]
+    assert.equal((await ProviderInstance.getFileInfo(file, server))[0].valid, true)
+
+    const did = await createAsset('N', 'S', alice, [file], 1, ddo, true, server, ZeroAddress, aquarius)
+    const [{ id, datatokenAddress }] = (await aquarius.waitForIndexer(did, undefined, undefined, 50, 400)).services
+    const [info] = await ProviderInstance.checkDidFiles(did, id, server, true)
+    assert.deepEqual([info.contentLength, `0x${info.checksum}`], ['10', sha256(Buffer.from('rain at /a'))])
+    await (await new Datatoken(alice, CHAIN_ID).mint(datatokenAddress, alice.address, '1', bob.address)).wait()
+
+    const { providerFee } = await ProviderInstance.initialize(did, id, 0, bob.address, server)
+    const tokens = new Datatoken(bob, CHAIN_ID)
+    const order = await (await tokens.startOrder(datatokenAddress, bob.address, 0, providerFee)).wait()
+    const reuse = await (await tokens.reuseOrder(datatokenAddress, order.hash, providerFee)).wait()
+    const download = async (tx, signer) =>
+      fetch(await ProviderInstance.getDownloadUrl(did, id, 0, tx.hash, server, signer, undefined, { year: 2024 }))
+    for (const tx of [order, reuse]) assert.equal(await (await download(tx, bob)).text(), 'rain at /a?year=2024')
+    assert.equal((await download(order, alice)).status, 403)
   })
 
   test(`ocean.js creates, writes and mints step by step on ${contracts}`, async (t) => {

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod assets;
+mod consuming;
 mod indexing;
 mod registry;
 mod report;
@@ -47,5 +48,7 @@ sections! {
     "validate" => assets::validating,
     "registry" => registry::registering,
     "index" => indexing::catching_up,
+    "order" => consuming::ordering,
+    "download" => consuming::downloading,
     "serve" => serving::serving,
 }

@@ -1,7 +1,6 @@
 //! Registering and resolving an OEP-7 DID.
 
 use ddokit_testkit::{Contracts, Fault, Proxy, Stack};
-use serde_json::json;
 
 use crate::{
     binary,
@@ -12,15 +11,14 @@ pub(crate) async fn registering(report: &mut Report) {
     let stack = Stack::start(&binary(), Contracts::Ours).await;
     stack.cli.run("init ddo.json --type oep7").await.ok();
     let registered = stack.cli.json("registry register ddo.json").await;
-    let receipt = stack.anvil.rpc("eth_getTransactionReceipt", json!([registered["transactions"][0]])).await;
-    let gas = u64::from_str_radix(&receipt["gasUsed"].as_str().unwrap()[2..], 16).unwrap();
+    let gas = stack.anvil.gas_used(&registered["transactions"][0]).await;
     let keepers = stack
         .anvil
         .node("peer.mjs", &["registrationGas", registered["value"].as_str().unwrap()])
         .await
         .as_f64()
         .unwrap();
-    report.ratio("Gas for a DID's first registration", gas as f64, ("keeper-contracts", keepers), Target::AtMost(0.5));
+    report.ratio("Gas for a DID's first registration", gas, ("keeper-contracts", keepers), Target::AtMost(0.5));
 
     stack.anvil.mine(1000).await;
     let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "up to a 10 block range")).await;

@@ -14,6 +14,7 @@ sol! {
     event MetadataValidated(address indexed validator, bytes32 hash, uint8 v, bytes32 r, bytes32 s);
     event TokenURIUpdate(address indexed by, string uri, uint256 tokenId, uint256 time, uint256 number);
     event OrderStarted(address indexed consumer, address payer, uint256 amount, uint256 serviceIndex, uint256 time, address indexed market, uint256 number);
+    event OrderReused(bytes32 order, address caller, uint256 time, uint256 number);
     event PreviousChange(uint256 number);
     event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
 

@@ -15,6 +15,7 @@
 
 mod bindings;
 mod chain;
+mod datatoken;
 mod deployments;
 mod error;
 mod events;
@@ -30,6 +31,7 @@ mod v3;
 mod wallet;
 
 pub use chain::{Block, Chain, Log, Receipt};
+pub use datatoken::{DatatokenContract, Fee, OrderProblem, Purchase, Quote};
 pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};

@@ -67,6 +67,8 @@ fn token_error(data: &[u8]) -> Option<String> {
     Some(match E::decode(data).ok()? {
         E::NotMinter(e) => format!("{} is not a minter of the datatoken", address(e.account)),
         E::CapExceeded(_) => "that would pass the datatoken's cap".to_owned(),
+        E::ERC20InsufficientBalance(e) => format!("{} holds too few tokens", address(e.sender)),
+        E::ERC20InvalidReceiver(_) => "the zero address cannot hold tokens".to_owned(),
         E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
         other => format!("{other:?}"),
     })

@@ -7,6 +7,7 @@ use std::{
 };
 
 use ddokit_client::{Document, Draft};
+use serde_json::{Map, Value};
 
 use crate::failure::bad_input;
 
@@ -36,6 +37,10 @@ pub(crate) fn draft(path: &Path) -> eyre::Result<Draft> {
 
 pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
     Document::parse(text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+}
+
+pub(crate) fn object(path: &Path) -> eyre::Result<Map<String, Value>> {
+    Ok(document(path)?.as_json().as_object().cloned().unwrap_or_default())
 }
 
 pub(crate) fn refuse(path: &Path, reason: impl std::fmt::Display) -> eyre::Report {

@@ -71,6 +71,22 @@ pub enum Error {
     /// The provider will not decrypt.
     #[error("the document is withheld: {0}")]
     Withheld(String),
+    /// The asset's state or credentials, or its provider, keep this consumer out.
+    #[error("access is refused: {0}")]
+    Refused(String),
+    /// The account lacks the datatoken that an order takes.
+    #[error(
+        "{account} holds less than the one token of {datatoken} that an order takes; the publisher can mint it one"
+    )]
+    NoDatatoken {
+        /// The account.
+        account: Address,
+        /// The datatoken.
+        datatoken: Address,
+    },
+    /// A download cannot be written.
+    #[error("{0}")]
+    File(String),
     /// A provider cannot be reached or does not do its job. Trying again may help.
     #[error("the provider {url} cannot be used: {reason}")]
     Provider {
@@ -100,8 +116,13 @@ impl Error {
             }
             Self::Unverified { .. } | Self::Mismatch(_) | Self::Tampered(_) => ErrorKind::Unverified,
             Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
-            Self::Hidden(_) | Self::Withheld(_) => ErrorKind::Withheld,
-            Self::Chain(_) | Self::Provider { .. } | Self::Host(_) | Self::Journal(_) => ErrorKind::Failed,
+            Self::Hidden(_) | Self::Withheld(_) | Self::Refused(_) => ErrorKind::Withheld,
+            Self::Chain(_)
+            | Self::Provider { .. }
+            | Self::Host(_)
+            | Self::Journal(_)
+            | Self::NoDatatoken { .. }
+            | Self::File(_) => ErrorKind::Failed,
         }
     }
 }

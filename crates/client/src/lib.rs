@@ -7,6 +7,8 @@
 //! ```
 
 mod cache;
+mod compute;
+mod consumer;
 mod error;
 mod opener;
 mod provider;
@@ -16,6 +18,8 @@ mod resolver;
 mod v3;
 
 pub use cache::Cache;
+pub use compute::Job;
+pub use consumer::{Consumer, Order, Progress, Request};
 pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};

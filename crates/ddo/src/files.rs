@@ -8,7 +8,8 @@ use crate::{
     validate::shape::{Checker, STRING, Shape, UNLIMITED, is_web_url, items_of, optional, required, text_of},
 };
 
-const FILES: Shape = Shape::List(&Shape::And(&Shape::Object(&[required("type", STRING)]), file), UNLIMITED);
+const FILE: Shape = Shape::And(&Shape::Object(&[required("type", STRING)]), file);
+const FILES: Shape = Shape::List(&FILE, UNLIMITED);
 const URL: Shape = Shape::Object(&[
     required("url", Shape::And(&STRING, url)),
     optional("method", Shape::And(&STRING, method)),
@@ -16,6 +17,76 @@ const URL: Shape = Shape::Object(&[
 ]);
 const IPFS: Shape = Shape::Object(&[required("hash", Shape::And(&STRING, gateway_path))]);
 const ARWEAVE: Shape = Shape::Object(&[required("transactionId", Shape::And(&STRING, gateway_path))]);
+
+/// Where a file is. It has no `Debug` or `Display`, so that it cannot reach a log.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum File {
+    /// At a URL.
+    Url {
+        /// The URL.
+        url: String,
+        /// Whether it is fetched with POST instead of GET.
+        post: bool,
+        /// The headers to send.
+        headers: Vec<(String, String)>,
+    },
+    /// On IPFS: a content id, and perhaps a path.
+    Ipfs(String),
+    /// On Arweave: a transaction id.
+    Arweave(String),
+}
+
+/// Why files cannot be served. It names no location.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BadFiles {
+    /// They were encrypted for another asset or service, and copied.
+    #[error("the service's files were not encrypted for this NFT and datatoken")]
+    Foreign,
+    /// A file object is malformed, or of a type that is not served.
+    #[error("{0}")]
+    Malformed(String),
+}
+
+impl File {
+    /// Reads one file object.
+    pub fn from_json(value: &Value) -> Result<Self, BadFiles> {
+        let mut checker = Checker::default();
+        checker.check(&FILE, value, &Path::Root.key("file"));
+        if let Some(problem) = checker.report.errors().next() {
+            return Err(BadFiles::Malformed(problem.to_string()));
+        }
+        let text = |key: &str| text_of(&value[key]).to_owned();
+        Ok(match text_of(&value["type"]) {
+            "ipfs" => Self::Ipfs(text("hash")),
+            "arweave" => Self::Arweave(text("transactionId")),
+            _ => {
+                let headers = member(value, "headers").and_then(merged_headers).into_iter().flatten();
+                let headers = headers.map(|(name, value)| (name, text_of(&value).to_owned())).collect();
+                Self::Url { url: text("url"), post: text("method").eq_ignore_ascii_case("POST"), headers }
+            }
+        })
+    }
+
+    /// Reads a service's decrypted `files`, which must name this NFT and datatoken.
+    pub fn list(plaintext: &[u8], nft: Address, datatoken: Address) -> Result<Vec<Result<Self, BadFiles>>, BadFiles> {
+        let bound = json::parse(plaintext).map_err(|_| BadFiles::Foreign)?;
+        let names = |key: &str, address| text_of(&bound[key]).parse() == Ok(address);
+        let files =
+            bound["files"].as_array().filter(|_| names("nftAddress", nft) && names("datatokenAddress", datatoken));
+        Ok(files.ok_or(BadFiles::Foreign)?.iter().map(Self::from_json).collect())
+    }
+
+    /// Its `type`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Url { .. } => "url",
+            Self::Ipfs(_) => "ipfs",
+            Self::Arweave(_) => "arweave",
+        }
+    }
+}
 
 pub(crate) fn check(checker: &mut Checker, files: &Value, path: &Path<'_>) {
     if checker.check(&FILES, files, path) && items_of(files).is_empty() {

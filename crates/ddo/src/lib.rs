@@ -9,7 +9,9 @@
 //! # Ok::<(), ddokit_ddo::json::Error>(())
 //! ```
 
+mod access;
 mod asset;
+pub mod compute;
 mod draft;
 pub mod earlier;
 pub mod envelope;
@@ -20,8 +22,10 @@ pub mod model;
 mod state;
 mod validate;
 
+pub use access::{BadParameters, Denial, consumer_parameters};
 pub use asset::{Asset, Datatoken, Event, Nft};
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
+pub use files::{BadFiles, File};
 pub use id::{AssetId, InvalidAddress, parse_address};
 pub use model::Ddo;
 pub use state::{AssetState, UnknownState};

@@ -37,6 +37,10 @@ pub struct Config {
     pub validators: Vec<Address>,
     /// Where the purgatory lists are.
     pub purgatory: PurgatorySources,
+    /// The gateway that `ipfs` files are fetched through. `https://ipfs.io` by default.
+    pub ipfs_gateway: String,
+    /// The gateway that `arweave` files are fetched through. `https://arweave.net` by default.
+    pub arweave_gateway: String,
     /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this machine.
     pub rate_limit: Option<u32>,
 }
@@ -57,6 +61,8 @@ impl Config {
             publishers: Vec::new(),
             validators: Vec::new(),
             purgatory: PurgatorySources::default(),
+            ipfs_gateway: "https://ipfs.io".to_owned(),
+            arweave_gateway: "https://arweave.net".to_owned(),
             rate_limit: None,
         }
     }

@@ -57,6 +57,7 @@ struct Shared {
     resolver: Resolver,
     /// `GET /`, which never changes.
     root: axum::body::Bytes,
+    upstream: provider::Upstream,
     searches: Semaphore,
     limiter: guard::Limiter,
     metrics: monitor::Metrics,
@@ -79,8 +80,12 @@ impl Server {
         let resolver = config.registries.iter().cloned().fold(resolver, Resolver::registry);
         let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
         let (root, limiter) = (provider::root(&config).to_string().into(), guard::Limiter::new(config.rate_limit));
+        let upstream = provider::Upstream::new(&config).map_err(StartError)?;
         let (searches, metrics) = (Semaphore::new(CONCURRENT_SEARCHES), monitor::Metrics::default());
-        Ok(Self { app: Arc::new(Shared { config, opener, resolver, root, searches, limiter, metrics }), purgatory })
+        Ok(Self {
+            app: Arc::new(Shared { config, opener, resolver, root, upstream, searches, limiter, metrics }),
+            purgatory,
+        })
     }
 
     /// Serves and indexes until `shutdown` completes, then gives the requests that are under way 10 seconds.

@@ -85,6 +85,13 @@ impl Anvil {
         serde_json::from_value::<U64>(self.rpc(method, params).await).unwrap().to()
     }
 
+    /// The gas that a mined transaction used.
+    pub async fn gas_used(&self, tx: &Value) -> f64 {
+        serde_json::from_value::<U64>(self.rpc("eth_getTransactionReceipt", json!([tx])).await["gasUsed"].take())
+            .unwrap()
+            .into()
+    }
+
     /// Mines empty blocks.
     pub async fn mine(&self, blocks: u64) {
         self.rpc("anvil_mine", json!([U64::from(blocks)])).await;

@@ -1,6 +1,6 @@
 //! Reading an NFT's documents and states from its logs, and checking that none is missing.
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
 use super::{Factory, NftRecord, Trail};
@@ -77,6 +77,16 @@ impl Factory {
             record.nft.created = Some(self.chain.time_of(block).await?);
         }
         Ok(changes)
+    }
+
+    /// Whether an NFT's document and state are as they were before `block`.
+    pub async fn unchanged_since(&self, nft: Address, block: u64) -> Result<bool, Error> {
+        let filter = Filter {
+            addresses: vec![nft],
+            topics: vec![[&WRITE_TOPICS[..], &[MetadataState::SIGNATURE_HASH]].concat()],
+        };
+        let head = self.chain.head().await?.number;
+        Ok(head + 1 >= block && self.chain.logs(filter, block..=head).await?.is_empty())
     }
 
     async fn follow_index(&self, filter: &Filter, index: &LogIndex, depth: Depth) -> Result<Vec<Change>, Error> {

@@ -1,6 +1,8 @@
 //! The commands, one family a file.
 
 mod cache;
+mod compute;
+mod consume;
 mod control;
 mod convert;
 mod deploy;
@@ -62,6 +64,14 @@ commands! {
     Search(cache::Search) "search rainfall --type dataset",
     /// Ask a cache what became of an asset, or how far it has got
     Status(cache::Status) "status $DID",
+    /// Mint an asset's datatokens; one buys one order
+    Mint(consume::Mint) "mint $DID --to $ADDRESS --amount 1",
+    /// Order a service, unless an earlier order is still valid
+    Order(consume::Order) "order $DID",
+    /// Download an asset's files, ordering first if need be
+    Download(consume::Download) "download $DID --output data.csv --param year=2024",
+    /// Check and change which algorithms may run on a dataset
+    Compute(compute::Compute) "compute check $DATASET $ALGORITHM",
     /// Register and change OEP-7 DIDs, whose documents are off chain
     Registry(registry::Registry) "registry register ddo.json",
     /// Write Ocean v3 documents, whose DID is a datatoken's address

@@ -42,7 +42,7 @@ pub(crate) struct Update {
 }
 
 #[derive(Args)]
-struct EncodingFlags {
+pub(super) struct EncodingFlags {
     /// Leave the document unencrypted, and so public for good; its files are encrypted all the same
     #[arg(long)]
     plain: bool,
@@ -55,7 +55,7 @@ struct EncodingFlags {
 }
 
 impl EncodingFlags {
-    fn encoding(&self) -> Encoding {
+    pub(super) fn encoding(&self) -> Encoding {
         let encoding = match (self.plain, self.ocean_node_hash) {
             (false, _) => Encoding::ENCRYPTED,
             (true, false) => Encoding::PLAIN,

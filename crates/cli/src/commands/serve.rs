@@ -42,6 +42,12 @@ pub(crate) struct Serve {
     /// How often to ask each node for new blocks [default: 2, or 0.2 for one on this machine]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     poll_interval: Option<Duration>,
+    /// The gateway for ipfs files [default: https://ipfs.io]
+    #[arg(long, value_name = "URL", env = "DDOKIT_IPFS_GATEWAY", hide_env_values = true)]
+    ipfs_gateway: Option<String>,
+    /// The gateway for arweave files [default: https://arweave.net]
+    #[arg(long, value_name = "URL", env = "DDOKIT_ARWEAVE_GATEWAY", hide_env_values = true)]
+    arweave_gateway: Option<String>,
     /// Never index; serve what other servers put in the database
     #[arg(long)]
     no_index: bool,
@@ -88,6 +94,8 @@ impl Serve {
         (config.purgatory.assets, config.purgatory.accounts) = (self.purgatory_assets, self.purgatory_accounts);
         config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
         (config.index, config.poll, config.rate_limit) = (!self.no_index, self.poll_interval, self.rate_limit);
+        config.ipfs_gateway = self.ipfs_gateway.unwrap_or(config.ipfs_gateway);
+        config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 
         let address = config.wallet.address().to_string();

@@ -3,8 +3,11 @@
 
 mod cache_api;
 mod chaos;
+mod compute;
+mod consuming;
 mod control;
 mod deploying;
+mod downloads;
 mod drafts;
 mod indexing;
 mod provider;

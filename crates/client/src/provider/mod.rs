@@ -1,5 +1,6 @@
 //! A client of providers: ours, Ocean's Python one, and ocean-node.
 
+mod access;
 pub mod signing;
 
 use std::{
@@ -14,9 +15,10 @@ use ddokit_ddo::envelope::{self, ENCRYPTION_OVERHEAD};
 use ddokit_did::Did;
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::{Value, json};
-use tokio::sync::OnceCell;
+use tokio::sync::{MutexGuard, OnceCell};
 use url::Url;
 
+pub(crate) use self::access::Wanted;
 use self::signing::Action;
 use crate::{Error, HOSTED_PATH};
 
@@ -205,23 +207,30 @@ impl Provider {
         action: Action<'_>,
         build: impl Fn(&str, &str, &str) -> Result<Request, ddokit_fetch::Error>,
     ) -> Result<Reply, Error> {
-        let dialect = self.about().await?.dialect;
         self.persist(|| async {
-            let (wallet, last, _turn) = match wallet {
-                Some(wallet) => {
-                    let turn = self.signing.lock().await;
-                    (wallet.clone(), self.last_nonce(wallet.address()).await?, Some(turn))
-                }
-                None => (Wallet::random(), 1, None),
-            };
-            let address = wallet.address().to_string();
-            let (nonce, signature) = signing::sign(&wallet, last, |nonce| match dialect {
-                Dialect::Node => action.current_message(&address, nonce),
-                Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
-            });
+            let (_turn, [address, nonce, signature]) = self.sign(wallet, action).await?;
             self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?).await
         })
         .await
+    }
+
+    /// The address, nonce and signature for one request, and the turn to hold until it is answered.
+    async fn sign(
+        &self,
+        wallet: Option<&Wallet>,
+        action: Action<'_>,
+    ) -> Result<(Option<MutexGuard<'_, ()>>, [String; 3]), Error> {
+        let dialect = self.about().await?.dialect;
+        let (turn, wallet, last) = match wallet {
+            Some(wallet) => (Some(self.signing.lock().await), wallet.clone(), self.last_nonce(wallet.address()).await?),
+            None => (None, Wallet::random(), 1),
+        };
+        let address = wallet.address().to_string();
+        let (nonce, signature) = signing::sign(&wallet, last, |nonce| match dialect {
+            Dialect::Node => action.current_message(&address, nonce),
+            Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
+        });
+        Ok((turn, [address, nonce, signature]))
     }
 
     /// Tries again after a gateway's error, or a nonce that another process with the same key took.
@@ -290,7 +299,7 @@ impl Provider {
         format!("{}/api/services/{name}", self.base)
     }
 
-    fn error(&self, reason: impl std::fmt::Display) -> Error {
+    pub(crate) fn error(&self, reason: impl std::fmt::Display) -> Error {
         Error::Provider { url: self.origin.clone(), reason: reason.to_string() }
     }
 }

@@ -136,6 +136,10 @@ impl Resolver {
         self.find_asset(did).await?.role_holders(account).await
     }
 
+    pub(crate) fn providers(&self) -> &Providers {
+        &self.opener.providers
+    }
+
     async fn find_asset(&self, did: &Did) -> Result<Box<Found>, Error> {
         match self.find(did, &Version::Latest).await? {
             Subject::Asset(asset) => Ok(asset),

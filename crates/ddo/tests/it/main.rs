@@ -1,6 +1,7 @@
 //! Tests of the document rules.
 #![allow(clippy::unwrap_used)]
 
+mod access;
 mod drafts;
 mod earlier;
 mod envelope;

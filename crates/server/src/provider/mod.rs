@@ -2,6 +2,11 @@
 
 pub(crate) mod auth;
 mod decrypt;
+mod download;
+mod fileinfo;
+mod offer;
+mod relay;
+mod upstream;
 
 use alloy_primitives::hex;
 use axum::{
@@ -13,13 +18,21 @@ use axum::{
 use ddokit_client::signing::Action;
 use serde_json::{Map, Value, json};
 
+pub(crate) use self::upstream::Upstream;
 use crate::{
     App, Config,
     refusal::Refusal,
     request::{Body, Fields},
 };
 
-const ENDPOINTS: [(&str, &str); 3] = [("nonce", "GET"), ("encrypt", "POST"), ("decrypt", "POST")];
+const ENDPOINTS: [(&str, &str); 6] = [
+    ("nonce", "GET"),
+    ("encrypt", "POST"),
+    ("decrypt", "POST"),
+    ("fileinfo", "POST"),
+    ("initialize", "GET"),
+    ("download", "GET"),
+];
 
 pub(crate) fn routes() -> Router<App> {
     Router::new()
@@ -30,6 +43,11 @@ pub(crate) fn routes() -> Router<App> {
         .route("/api/services/nonce", get(nonce))
         .route("/api/services/encrypt", post(encrypt))
         .route("/api/services/decrypt", post(decrypt::decrypt))
+        .route("/api/services/fileinfo", post(fileinfo::fileinfo))
+        // As ocean-node spells it.
+        .route("/api/services/fileInfo", post(fileinfo::fileinfo))
+        .route("/api/services/initialize", get(download::initialize))
+        .route("/api/services/download", get(download::download))
 }
 
 /// Carries both spellings of the provider's address, since each generation of clients reads its own.

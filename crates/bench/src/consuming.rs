@@ -1,0 +1,73 @@
+//! Ordering and downloading.
+
+use std::{io::Write, time::Instant};
+
+use ddokit_fetch::{Fetcher, Hosts, Request};
+use ddokit_testkit::{ACCOUNTS, Contracts, FileHost, Stack, draft};
+use serde_json::json;
+
+use crate::{
+    binary, median,
+    report::{Report, Target},
+};
+
+const GIB: usize = 1 << 30;
+
+/// An asset for the host's file, of which account 2 holds two tokens.
+async fn offer(contracts: Contracts, host: &FileHost) -> (Stack, String) {
+    let (stack, mut file) = (Stack::start(&binary(), contracts).await, draft("Rain"));
+    file["services"][0]["files"][0]["url"] = json!(host.url);
+    let (did, _) = stack.publish(&file, "").await;
+    stack.cli.json(&format!("mint {did} --to {} --amount 2", ACCOUNTS[2].0)).await;
+    (stack, did)
+}
+
+pub(crate) async fn ordering(report: &mut Report) {
+    let (host, mut gas) = (FileHost::start("data").await, Vec::new());
+    for contracts in [Contracts::Ours, Contracts::Ocean] {
+        let (stack, did) = offer(contracts, &host).await;
+        let tx = stack.cli.as_account(2).json(&format!("order {did}")).await["order"].take();
+        gas.push(stack.anvil.gas_used(&tx).await);
+    }
+    report.ratio(
+        "Gas for a datatoken's first order, with a provider's signed fee",
+        gas[0],
+        ("Ocean's contracts", gas[1]),
+        Target::AtMost(1.0),
+    );
+}
+
+pub(crate) async fn downloading(report: &mut Report) {
+    let host = FileHost::start(vec![7; GIB]).await;
+    let (stack, did) = offer(Contracts::Ours, &host).await;
+    let (consumer, path) = (stack.cli.as_account(2), stack.cli.path("file"));
+    consumer.json(&format!("order {did}")).await;
+
+    let (mut direct, mut relayed) = (Vec::new(), Vec::new());
+    let speed = |start: Instant| {
+        let seconds = start.elapsed().as_secs_f64();
+        assert_eq!(path.metadata().unwrap().len(), GIB as u64);
+        std::fs::remove_file(&path).unwrap();
+        1024.0 / seconds
+    };
+    for _ in 0..5 {
+        let (start, mut file) = (Instant::now(), std::fs::File::create(&path).unwrap());
+        let mut response = Fetcher::new(Hosts::Any).open(Request::get(&host.url).unwrap()).await.unwrap();
+        while let Some(chunk) = response.chunk().await.unwrap() {
+            file.write_all(&chunk).unwrap();
+        }
+        direct.push(speed(start));
+        drop(file);
+
+        let start = Instant::now();
+        consumer.json(&format!("download {did} --output file")).await;
+        relayed.push(speed(start));
+    }
+    report.ratio(
+        "MiB a second for `ddokit download` of 1 GiB to a file",
+        median(relayed),
+        ("straight from the host to a file", median(direct)),
+        Target::AtLeast(0.7),
+    );
+    report.alone("Most MiB resident in the server meanwhile", stack.server.peak_mib(), Target::AtMost(100.0));
+}

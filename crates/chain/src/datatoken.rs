@@ -1,0 +1,240 @@
+//! A datatoken, ours or Ocean's: minting, ordering, and proving an order from its logs.
+
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy_sol_types::{SolEvent, SolValue};
+use jiff::Timestamp;
+use serde::{Deserialize, Deserializer};
+use serde_json::{Value, json};
+
+use crate::{
+    Call, Chain, Error, Factory, Filter, Log, Order, Wallet,
+    bindings::{address, h160, token as abi, uint},
+    events::{OrderReused, OrderStarted, decode},
+};
+
+const MAX_REUSES: usize = 8;
+
+/// The ERC20 at an address.
+#[derive(Clone, Copy, Debug)]
+pub struct DatatokenContract(pub Address);
+
+/// An amount of another token that an order costs besides the datatoken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fee {
+    /// The token.
+    pub token: Address,
+    /// The amount, in its smallest unit.
+    pub amount: U256,
+}
+
+/// A provider's signed price for an order, under the names that `initialize` gives it.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Quote {
+    provider_fee_address: Address,
+    provider_fee_token: Address,
+    #[serde(deserialize_with = "amount")]
+    provider_fee_amount: U256,
+    provider_data: Bytes,
+    v: u8,
+    r: B256,
+    s: B256,
+    #[serde(deserialize_with = "amount")]
+    valid_until: U256,
+}
+
+/// What an order has to be for.
+#[derive(Clone, Copy, Debug)]
+pub struct Purchase {
+    /// The service's datatoken.
+    pub datatoken: Address,
+    /// The service's position in the document.
+    pub service_index: usize,
+    /// For how many seconds an order holds; 0 for ever.
+    pub timeout: u64,
+    /// Who has to be its consumer or its payer.
+    pub consumer: Address,
+}
+
+/// Why a transaction is not a valid order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[non_exhaustive]
+pub enum OrderProblem {
+    /// The node does not know it.
+    #[error("the order's transaction is unknown or not mined")]
+    Unknown,
+    /// The datatoken logged no order in it.
+    #[error("that transaction made no order on this service's datatoken")]
+    NoOrder,
+    /// It is somebody else's.
+    #[error("the order was made neither by nor for this consumer")]
+    OtherConsumer,
+    /// It is for another position in `services`.
+    #[error("the order is for another service")]
+    OtherService,
+    /// Its time is up. Reusing it does not restart the clock.
+    #[error("the order has expired")]
+    Expired,
+}
+
+fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
+    let value = Value::deserialize(deserializer)?;
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned).parse().map_err(serde::de::Error::custom)
+}
+
+impl Quote {
+    /// A price of nothing for one service, signed as the datatoken checks it.
+    pub fn free(provider: &Wallet, datatoken: Address, service_id: &str) -> Self {
+        let provider_data =
+            Bytes::from(json!({"dt": datatoken.to_string(), "id": service_id}).to_string().into_bytes());
+        let signed =
+            (provider_data.clone(), provider.address(), Address::ZERO, U256::ZERO, U256::ZERO).abi_encode_packed();
+        let signature = provider.sign_message(keccak256(signed).as_slice());
+        let [r, s] = [&signature[..32], &signature[32..64]].map(B256::from_slice);
+        Self { provider_fee_address: provider.address(), provider_data, v: signature[64], r, s, ..Self::default() }
+    }
+
+    /// As `initialize` sends it.
+    pub fn to_json(&self) -> Value {
+        json!({
+            "providerFeeAddress": self.provider_fee_address.to_string(), "providerFeeToken": self.provider_fee_token.to_string(),
+            "providerFeeAmount": self.provider_fee_amount.to_string(), "providerData": self.provider_data,
+            "v": self.v, "r": self.r, "s": self.s, "validUntil": self.valid_until.saturating_to::<u64>(),
+        })
+    }
+}
+
+impl DatatokenContract {
+    /// What an order takes: one whole token.
+    pub const ORDER_PRICE: U256 = U256::from_limbs([1_000_000_000_000_000_000, 0, 0, 0]);
+
+    /// Mints an amount, in the token's smallest unit.
+    pub fn mint(self, to: Address, amount: U256) -> Call {
+        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) })
+    }
+
+    /// Makes an account a minter.
+    pub fn add_minter(self, account: Address) -> Call {
+        Call::of(self.0, abi::AddMinterCall { account: h160(account) })
+    }
+
+    /// Lets this datatoken take a fee from the sender.
+    pub fn approve(self, fee: Fee) -> Call {
+        Call::of(fee.token, abi::ApproveCall { spender: h160(self.0), value: uint(fee.amount) })
+    }
+
+    /// Orders a service.
+    pub fn start_order(self, purchase: &Purchase, quote: &Quote) -> Call {
+        let provider_fee = abi::ProviderFeeQuote {
+            provider_fee_address: h160(quote.provider_fee_address),
+            provider_fee_token: h160(quote.provider_fee_token),
+            provider_fee_amount: uint(quote.provider_fee_amount),
+            v: quote.v,
+            r: quote.r.0,
+            s: quote.s.0,
+            valid_until: uint(quote.valid_until),
+            provider_data: quote.provider_data.to_vec().into(),
+        };
+        let (consumer, service_index) = (h160(purchase.consumer), purchase.service_index.into());
+        Call::of(
+            self.0,
+            abi::StartOrderCall { consumer, service_index, provider_fee, consume_market_fee: Default::default() },
+        )
+    }
+
+    /// An account's balance, in the token's smallest unit.
+    pub async fn balance(self, chain: &Chain, account: Address) -> Result<U256, Error> {
+        let abi::BalanceOfReturn(balance) =
+            chain.call(self.0, abi::BalanceOfCall { account: h160(account) }, None).await?;
+        Ok(U256::from_limbs(balance.0))
+    }
+
+    /// Whether an account may mint.
+    pub async fn is_minter(self, chain: &Chain, account: Address) -> Result<bool, Error> {
+        chain.call(self.0, abi::IsMinterCall { account: h160(account) }, None).await
+    }
+
+    /// The provider's and the publishing market's fees, added up for each token.
+    pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
+        let abi::GetPublishingMarketFeeReturn(market, token, amount) =
+            chain.call(self.0, abi::GetPublishingMarketFeeCall, None).await?;
+        let mut fees = Vec::<Fee>::new();
+        let both = [
+            (quote.provider_fee_address, quote.provider_fee_token, quote.provider_fee_amount),
+            (address(market), address(token), U256::from_limbs(amount.0)),
+        ];
+        for (_, token, amount) in
+            both.into_iter().filter(|(to, token, amount)| !to.is_zero() && !token.is_zero() && !amount.is_zero())
+        {
+            match fees.iter_mut().find(|fee| fee.token == token) {
+                Some(fee) => fee.amount = fee.amount.saturating_add(amount),
+                None => fees.push(Fee { token, amount }),
+            }
+        }
+        Ok(fees)
+    }
+}
+
+impl Purchase {
+    /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait for it.
+    pub async fn check(&self, chain: &Chain, mut tx: B256) -> Result<Result<(), OrderProblem>, Error> {
+        let now = now(chain).await?.1;
+        for _ in 0..MAX_REUSES {
+            let Some(receipt) = chain.receipt(tx).await? else { return Ok(Err(OrderProblem::Unknown)) };
+            // Any contract can log what looks like an order.
+            let logs = || receipt.logs.iter().filter(|log| log.address == self.datatoken);
+            // Of several orders, the one that came closest.
+            let best =
+                logs().filter_map(|log| self.judge(log, now)).max_by_key(|verdict| (verdict.is_ok(), verdict.err()));
+            match (best, logs().find_map(decode::<OrderReused>)) {
+                (Some(verdict), _) => return Ok(verdict),
+                (None, Some(reuse)) => tx = reuse.order,
+                (None, None) => break,
+            }
+        }
+        Ok(Err(OrderProblem::NoOrder))
+    }
+
+    /// The newest order for this consumer that holds for `margin` seconds more. Looks back no further than `since`.
+    pub async fn find(&self, factory: &Factory, since: Option<Timestamp>, margin: u64) -> Result<Option<B256>, Error> {
+        let chain = factory.chain();
+        let (head, now) = now(chain).await?;
+        let expired_before = if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) };
+        let oldest = expired_before.max(since.map_or(0, |time| time.as_second().unsigned_abs()));
+
+        let filter = Filter {
+            addresses: vec![self.datatoken],
+            topics: vec![vec![OrderStarted::SIGNATURE_HASH], vec![self.consumer.into_word()]],
+        };
+        let mut scan = chain.scan(filter, factory.start_block()..=head, Order::NewestFirst);
+        while let Some(batch) = scan.next().await? {
+            if let Some(log) = batch.logs.iter().rfind(|log| self.judge(log, now + margin) == Some(Ok(()))) {
+                return Ok(Some(log.transaction_hash));
+            }
+            if chain.known_block(*batch.blocks.start()).await?.timestamp < oldest {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    fn judge(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
+        let order = decode::<OrderStarted>(log)?;
+        Some(if ![order.consumer, order.payer].contains(&self.consumer) {
+            Err(OrderProblem::OtherConsumer)
+        } else if order.serviceIndex != U256::from(self.service_index) {
+            Err(OrderProblem::OtherService)
+        } else if self.timeout > 0 && now.saturating_sub(order.time.saturating_to()) > self.timeout {
+            Err(OrderProblem::Expired)
+        } else {
+            Ok(())
+        })
+    }
+}
+
+/// The head, and the later of its time and ours: an idle chain's clock stands still, and a test chain's runs ahead.
+async fn now(chain: &Chain) -> Result<(u64, u64), Error> {
+    let head = chain.head().await?;
+    Ok((head.number, head.timestamp.max(Timestamp::now().as_second().unsigned_abs())))
+}

@@ -1,0 +1,155 @@
+//! `mint`, `order` and `download`.
+
+use std::path::PathBuf;
+
+use alloy_primitives::{Address, B256, U256, utils::parse_ether};
+use clap::Args;
+use ddokit_client::{Consumer, Did, Progress, Request};
+use ddokit_ddo::parse_address;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Map, Value, json};
+
+use crate::{
+    context::{Context, Sending},
+    input,
+};
+
+#[derive(Args)]
+pub(crate) struct Mint {
+    /// The asset
+    did: Did,
+    /// Who gets the tokens
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    to: Address,
+    /// How many whole tokens; a fraction is allowed
+    #[arg(long, value_name = "N", value_parser = tokens)]
+    amount: U256,
+    /// The service's id [default: the first that gives access]
+    #[arg(long, value_name = "ID")]
+    service: Option<String>,
+    #[command(flatten)]
+    sending: Sending,
+}
+
+#[derive(Args)]
+pub(crate) struct Order {
+    /// The asset
+    did: Did,
+    /// The service's id [default: the first that gives access]
+    #[arg(long, value_name = "ID")]
+    service: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
+    /// Also pay the fees, in other tokens, that the provider or a market asks
+    #[arg(long)]
+    pay_fees: bool,
+    #[command(flatten)]
+    sending: Sending,
+}
+
+#[derive(Args)]
+pub(crate) struct Download {
+    /// The file to write; a directory if there are several files, or if it is one already
+    #[arg(long, short, value_name = "PATH")]
+    output: PathBuf,
+    /// Only the file at this position, from 0
+    #[arg(long, value_name = "N")]
+    index: Option<usize>,
+    /// Use this order, instead of looking for one or making one
+    #[arg(long = "order", value_name = "TX")]
+    tx: Option<B256>,
+    #[command(flatten)]
+    order: Order,
+}
+
+#[derive(Args)]
+pub(super) struct Parameters {
+    /// A consumer parameter; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = |text: &str| text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected NAME=VALUE"))]
+    param: Vec<(String, String)>,
+    /// A JSON object of consumer parameters, which --param overrides
+    #[arg(long, value_name = "FILE")]
+    params: Option<PathBuf>,
+}
+
+/// More than 18 decimals would be cut off in silence.
+fn tokens(text: &str) -> Result<U256, &'static str> {
+    let (whole, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
+    let is_plain = whole.len() <= 50
+        && fraction.len() <= 18
+        && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+    parse_ether(text.trim()).ok().filter(|_| is_plain).ok_or("expected a number of tokens, such as 10 or 0.5")
+}
+
+impl Parameters {
+    pub(super) fn values(&self) -> eyre::Result<Map<String, Value>> {
+        let mut values = self.params.as_deref().map(input::object).transpose()?.unwrap_or_default();
+        values.extend(self.param.iter().map(|(name, value)| (name.clone(), value.as_str().into())));
+        Ok(values)
+    }
+}
+
+impl Mint {
+    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        let consumer = Consumer::new(context.factory().await?, context.sender(&self.sending).await?);
+        let (datatoken, transactions) = consumer.mint(&self.did, self.service.as_deref(), self.to, self.amount).await?;
+        let json = json!({"did": self.did, "datatoken": datatoken.to_string(), "to": self.to.to_string(), "transactions": transactions});
+        context.output.result(
+            &json,
+            format_args!("minted {datatoken} for {} in {}", self.to, transactions[transactions.len() - 1]),
+        )
+    }
+}
+
+impl Order {
+    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        let (consumer, request) = self.prepare(context).await?;
+        let (json, text) = describe(&self.did, &consumer.order(&self.did, &request).await?);
+        context.output.result(&json, text)
+    }
+
+    async fn prepare(&self, context: &Context) -> eyre::Result<(Consumer, Request)> {
+        let mut request = Request::default();
+        (request.service, request.parameters) = (self.service.clone(), self.parameters.values()?);
+        Ok((
+            Consumer::new(context.factory().await?, context.sender(&self.sending).await?).pay_fees(self.pay_fees),
+            request,
+        ))
+    }
+}
+
+impl Download {
+    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        let (consumer, mut request) = self.order.prepare(context).await?;
+        (request.file, request.order) = (self.index, self.tx);
+        // indicatif draws only on a terminal.
+        let bar = ProgressBar::no_length()
+            .with_style(ProgressStyle::with_template("{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left")?);
+        let show = |progress: Progress| {
+            bar.set_length(progress.total.unwrap_or(progress.done));
+            bar.set_position(progress.done);
+        };
+        let outcome = consumer.download(&self.order.did, &request, &self.output, &show).await;
+        bar.finish_and_clear();
+
+        let (order, paths) = outcome?;
+        let ((mut json, text), paths) = (
+            describe(&self.order.did, &order),
+            paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>(),
+        );
+        json["files"] = json!(paths);
+        context.output.result(&json, format_args!("{text}\nwrote {}", paths.join(", ")))
+    }
+}
+
+fn describe(did: &Did, order: &ddokit_client::Order) -> (Value, String) {
+    let json = json!({"did": did, "serviceId": order.service, "datatoken": order.datatoken.to_string(), "order": order.tx, "reused": order.reused});
+    (
+        json,
+        format!(
+            "{}  {}",
+            order.tx,
+            if order.reused { "is an order that is still valid" } else { "ordered, for one datatoken" }
+        ),
+    )
+}

@@ -1,0 +1,265 @@
+//! From a DID to the data: minting, ordering and downloading.
+
+mod partial;
+mod transfer;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use alloy_primitives::{Address, B256, U256};
+use ddokit_chain::{DatatokenContract, Factory, NftContract, Purchase, Role, Sender};
+use ddokit_ddo::{Asset, consumer_parameters, model::Service};
+use ddokit_did::Did;
+use serde_json::{Map, Value};
+
+use self::partial::Partial;
+use crate::{
+    Error, Resolver,
+    provider::{Provider, Providers, Wanted},
+};
+
+/// An order that has less left than this, or than a tenth of its time, might expire before the download starts.
+const REUSE_MARGIN_SECONDS: u64 = 10;
+
+/// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
+///
+/// No token is spent before the asset's state and credentials, the parameters, the balance and the provider all allow it.
+#[derive(Debug)]
+pub struct Consumer {
+    factory: Factory,
+    sender: Sender,
+    resolver: Resolver,
+    pays_fees: bool,
+}
+
+/// Which of an asset's services, and how it is used.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Request {
+    /// The service's id. By default the first of type `access`, or else the first.
+    pub service: Option<String>,
+    /// Values for its consumer parameters.
+    pub parameters: Map<String, Value>,
+    /// Only the file at this position. By default all of them.
+    pub file: Option<usize>,
+    /// An order to use, such as one that another account paid. It saves looking for one.
+    pub order: Option<B256>,
+}
+
+/// A valid order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Order {
+    /// Its transaction.
+    pub tx: B256,
+    /// The service's id.
+    pub service: String,
+    /// The service's datatoken.
+    pub datatoken: Address,
+    /// Whether it was there already, so that nothing was spent.
+    pub reused: bool,
+}
+
+/// How far a file's download has got.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The bytes that are in, those of an earlier attempt included.
+    pub done: u64,
+    /// The file's size, if the provider tells it.
+    pub total: Option<u64>,
+}
+
+/// A request that the asset's own rules allow.
+struct Plan {
+    asset: Asset,
+    service: String,
+    is_compute: bool,
+    purchase: Purchase,
+    provider: Arc<Provider>,
+}
+
+impl Consumer {
+    /// Uses the assets of `factory` as `sender`'s account.
+    pub fn new(factory: Factory, sender: Sender) -> Self {
+        let resolver = Resolver::new().factory(factory.clone()).decrypter(sender.wallet().clone());
+        Self { factory, sender, resolver, pays_fees: false }
+    }
+
+    /// Whether to pay the fees in other tokens that a provider or a market asks. By default such an order is refused.
+    pub fn pay_fees(self, pays_fees: bool) -> Self {
+        Self { pays_fees, ..self }
+    }
+
+    /// Mints a service's datatoken, in its smallest unit. Returns the datatoken and the transactions.
+    ///
+    /// A transfer of the NFT dismisses every minter, so an account that may appoint minters first appoints itself.
+    pub async fn mint(
+        &self,
+        did: &Did,
+        service: Option<&str>,
+        to: Address,
+        amount: U256,
+    ) -> Result<(Address, Vec<B256>), Error> {
+        if to.is_zero() || amount.is_zero() {
+            return Err(Error::Input("minting needs an amount above 0 and an address that is not zero".to_owned()));
+        }
+        let (asset, chain, me) = (self.resolver.asset(did).await?, self.factory.chain(), self.sender.address());
+        let token = DatatokenContract(own_datatoken(&asset, choose(&asset, service, "access")?.1)?);
+        let appoints = !token.is_minter(chain, me).await?
+            && NftContract(asset.nft.address).roles(chain, me).await?.contains(&Role::Datatoken);
+        let mut transactions = Vec::from_iter(self.sender.send_unless(!appoints, &token.add_minter(me)).await?);
+        transactions.push(self.sender.send(&token.mint(to, amount)).await?.transaction_hash);
+        Ok((token.0, transactions))
+    }
+
+    /// A valid order for the service: one that this account has already, or else a new one.
+    pub async fn order(&self, did: &Did, request: &Request) -> Result<Order, Error> {
+        self.place(&self.plan(did, request).await?, request).await
+    }
+
+    /// Downloads the service's files, ordering first if need be, and returns the order and where the files are.
+    ///
+    /// One file goes to `output`. Several go into the directory `output`, as `file0`, `file1` and so on, and so does one
+    /// if that directory exists. A file is `NAME.part` until it is whole, and a later call resumes from there.
+    pub async fn download(
+        &self,
+        did: &Did,
+        request: &Request,
+        output: &Path,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<(Order, Vec<PathBuf>), Error> {
+        let plan = self.plan(did, request).await?;
+        if plan.is_compute {
+            return Err(Error::Input(format!(
+                "service {:?} is for computing on, and cannot be downloaded",
+                plan.service
+            )));
+        }
+        let wanted = plan.wanted(request);
+        let files = plan.provider.file_info(wanted.did, wanted.service, false).await?.len();
+        let indexes = match request.file {
+            Some(index) if index >= files => {
+                return Err(Error::Input(format!("the service has {files} files, counted from 0")));
+            }
+            Some(index) => index..index + 1,
+            None => 0..files,
+        };
+        let in_directory = indexes.len() > 1 || output.is_dir();
+        let paths: Vec<_> = indexes
+            .clone()
+            .map(|index| if in_directory { output.join(format!("file{index}")) } else { output.to_owned() })
+            .collect();
+        if in_directory {
+            std::fs::create_dir_all(output).map_err(|error| partial::failed(output, &error))?;
+        }
+        // Opened first, so that no token is spent on a file that cannot be written.
+        let partials: Vec<_> = paths.iter().map(|path| Partial::open(path)).collect::<Result<_, _>>()?;
+
+        let order = self.place(&plan, request).await?;
+        for (index, partial) in indexes.zip(partials) {
+            transfer::Transfer {
+                provider: &plan.provider,
+                wallet: self.sender.wallet(),
+                wanted: &wanted,
+                index,
+                order: order.tx,
+                progress,
+            }
+            .run(partial)
+            .await?;
+        }
+        Ok((order, paths))
+    }
+
+    async fn plan(&self, did: &Did, request: &Request) -> Result<Plan, Error> {
+        let (asset, consumer) = (self.resolver.asset(did).await?, self.sender.address());
+        let (service_index, service) = choose(&asset, request.service.as_deref(), "access")?;
+        asset.ddo.admits(asset.nft.state, service, consumer).map_err(|denial| Error::Refused(denial.to_string()))?;
+        consumer_parameters(&service.consumer_parameters().unwrap_or_default(), &request.parameters)
+            .map_err(|problems| Error::Input(problems.to_string()))?;
+
+        let purchase = Purchase {
+            datatoken: own_datatoken(&asset, service)?,
+            service_index,
+            timeout: service.timeout().unwrap_or(0),
+            consumer,
+        };
+        let provider = provider_of(self.resolver.providers(), service)?;
+        let (id, is_compute) = (service.id().unwrap_or_default().to_owned(), service.kind() == Some("compute"));
+        Ok(Plan { asset, service: id, is_compute, purchase, provider })
+    }
+
+    async fn place(&self, plan: &Plan, request: &Request) -> Result<Order, Error> {
+        let (purchase, chain) = (&plan.purchase, self.factory.chain());
+        let order = |tx, reused| Order { tx, service: plan.service.clone(), datatoken: purchase.datatoken, reused };
+        if let Some(tx) = request.order {
+            return purchase
+                .check(chain, tx)
+                .await?
+                .map(|()| order(tx, true))
+                .map_err(|problem| Error::Refused(problem.to_string()));
+        }
+        // An order of a run that was killed may be pending still.
+        self.sender.settle().await?;
+        if let Some(tx) = purchase
+            .find(&self.factory, plan.asset.nft.created, REUSE_MARGIN_SECONDS.min(purchase.timeout / 10))
+            .await?
+        {
+            return Ok(order(tx, true));
+        }
+
+        let token = DatatokenContract(purchase.datatoken);
+        if token.balance(chain, purchase.consumer).await? < DatatokenContract::ORDER_PRICE {
+            return Err(Error::NoDatatoken { account: purchase.consumer, datatoken: token.0 });
+        }
+        let quote =
+            plan.provider.initialize(&plan.wanted(request), purchase.consumer, request.file.or(Some(0))).await?;
+        let fees = token.fees(chain, &quote).await?;
+        for fee in &fees {
+            if !self.pays_fees || DatatokenContract(fee.token).balance(chain, purchase.consumer).await? < fee.amount {
+                let advice =
+                    if self.pays_fees { "which this account does not have" } else { "add --pay-fees to pay it" };
+                return Err(Error::Input(format!(
+                    "the order also costs {} units of token {}; {advice}",
+                    fee.amount, fee.token
+                )));
+            }
+        }
+        for fee in fees {
+            self.sender.send(&token.approve(fee)).await?;
+        }
+        Ok(order(self.sender.send(&token.start_order(purchase, &quote)).await?.transaction_hash, false))
+    }
+}
+
+impl Plan {
+    fn wanted<'a>(&'a self, request: &'a Request) -> Wanted<'a> {
+        Wanted { did: self.asset.ddo.id().unwrap_or_default(), service: &self.service, parameters: &request.parameters }
+    }
+}
+
+/// The service with that id; without one, the first of that type, or else the first.
+pub(crate) fn choose<'a>(asset: &'a Asset, id: Option<&str>, kind: &str) -> Result<(usize, Service<'a>), Error> {
+    let services = asset.ddo.services().unwrap_or_default();
+    let found = asset.ddo.service(id, kind).or(services.first().filter(|_| id.is_none()).map(|first| (0, *first)));
+    found.ok_or_else(|| {
+        Error::Input(format!(
+            "the asset has no such service; its services are {:?}",
+            services.iter().filter_map(|service| service.id()).take(20).collect::<Vec<_>>()
+        ))
+    })
+}
+
+pub(crate) fn provider_of(providers: &Providers, service: Service<'_>) -> Result<Arc<Provider>, Error> {
+    let provider = service.service_endpoint().and_then(|url| providers.at(url));
+    provider.ok_or_else(|| Error::Refused("the service's endpoint is not an http or https URL".to_owned()))
+}
+
+/// A document can name any address, such as a token that is worth far more.
+fn own_datatoken(asset: &Asset, service: Service<'_>) -> Result<Address, Error> {
+    let own = service.datatoken_address().filter(|named| asset.datatokens.iter().any(|token| token.address == *named));
+    own.ok_or_else(|| Error::Refused("the service's datatoken is not one of its NFT's".to_owned()))
+}

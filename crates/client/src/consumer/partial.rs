@@ -1,0 +1,71 @@
+//! A download on disk before it is whole: `NAME.part`, and in `NAME.part.tag` which file those bytes are of.
+
+use std::{
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+};
+
+use crate::Error;
+
+pub(super) struct Partial {
+    target: PathBuf,
+    part: PathBuf,
+    tag: PathBuf,
+    file: File,
+}
+
+pub(super) fn failed(path: &Path, error: &dyn std::fmt::Display) -> Error {
+    Error::File(format!("{} cannot be written: {error}", path.display()))
+}
+
+impl Partial {
+    pub(super) fn open(target: &Path) -> Result<Self, Error> {
+        let [part, tag] = [".part", ".part.tag"].map(|suffix| {
+            PathBuf::from([target.as_os_str(), suffix.as_ref()].into_iter().collect::<std::ffi::OsString>())
+        });
+        // A link would take the bytes elsewhere, and a device must not be replaced.
+        if let Some(odd) =
+            [target, &part, &tag].into_iter().find(|path| path.symlink_metadata().is_ok_and(|found| !found.is_file()))
+        {
+            return Err(failed(odd, &"it is not a regular file"));
+        }
+        let file = File::options().append(true).create(true).open(&part).map_err(|error| failed(target, &error))?;
+        file.try_lock().map_err(|_| failed(target, &"another download is writing it"))?;
+        Ok(Self { target: target.to_owned(), part, tag, file })
+    }
+
+    /// How many bytes are here of the file that `source` names, and the provider's tag for it.
+    pub(super) fn resumable(&self, source: &str) -> Option<(u64, String)> {
+        let tag = fs::read_to_string(&self.tag).ok()?.strip_prefix(source)?.strip_prefix('\n')?.to_owned();
+        Some((self.file.metadata().ok()?.len(), tag)).filter(|(length, tag)| *length > 0 && !tag.is_empty())
+    }
+
+    /// Starts over, on the file with this tag.
+    pub(super) fn restart(&self, source: &str, tag: &str) -> Result<(), Error> {
+        self.attempt(self.file.set_len(0).and_then(|()| fs::write(&self.tag, format!("{source}\n{tag}"))))
+    }
+
+    /// A handle that appends.
+    pub(super) fn writer(&self) -> Result<File, Error> {
+        self.attempt(self.file.try_clone())
+    }
+
+    pub(super) fn finish(self) -> Result<(), Error> {
+        self.attempt(fs::rename(&self.part, &self.target))
+    }
+
+    pub(super) fn attempt<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {
+        outcome.map_err(|error| failed(&self.target, &error))
+    }
+}
+
+/// Leaves nothing behind unless there is something to resume.
+impl Drop for Partial {
+    fn drop(&mut self) {
+        if self.part.metadata().map_or(true, |part| part.len() == 0) {
+            // Either may be gone already.
+            let _ = (fs::remove_file(&self.part), fs::remove_file(&self.tag));
+        }
+    }
+}

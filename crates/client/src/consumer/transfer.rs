@@ -1,0 +1,104 @@
+//! One file's download, taken up again wherever it breaks.
+
+use std::{io::Write, time::Duration};
+
+use alloy_primitives::{B256, keccak256};
+use bytes::Bytes;
+use ddokit_chain::Wallet;
+use ddokit_fetch::Response;
+use serde_json::json;
+use tokio::sync::mpsc;
+
+use super::{Progress, partial::Partial};
+use crate::{
+    Error,
+    provider::{Provider, Wanted},
+};
+
+/// The pauses after attempts that brought no byte that we did not have before.
+const PAUSES: [Duration; 4] =
+    [Duration::from_millis(50), Duration::from_millis(200), Duration::from_millis(800), Duration::from_secs(2)];
+const CHUNKS_IN_FLIGHT: usize = 16;
+
+pub(super) struct Transfer<'a> {
+    pub(super) provider: &'a Provider,
+    pub(super) wallet: &'a Wallet,
+    pub(super) wanted: &'a Wanted<'a>,
+    pub(super) index: usize,
+    pub(super) order: B256,
+    pub(super) progress: &'a (dyn Fn(Progress) + Sync),
+}
+
+impl Transfer<'_> {
+    pub(super) async fn run(&self, partial: Partial) -> Result<(), Error> {
+        let Wanted { did, service, parameters } = self.wanted;
+        let source = format!("ddokit part 1 {}", keccak256(json!([did, service, self.index, parameters]).to_string()));
+        let (mut pauses, mut furthest) = (PAUSES.iter(), 0);
+        loop {
+            let error = match self.attempt(&partial, &source).await {
+                Ok(()) => return partial.finish(),
+                Err(error @ Error::Provider { .. }) => error,
+                Err(error) => return Err(error),
+            };
+            if let Some((reached, _)) = partial.resumable(&source).filter(|(reached, _)| *reached > furthest) {
+                (pauses, furthest) = (PAUSES.iter(), reached);
+            }
+            let pause = pauses.next().ok_or_else(|| error.clone())?;
+            tracing::info!("trying again: {error}");
+            tokio::time::sleep(*pause).await;
+        }
+    }
+
+    async fn attempt(&self, partial: &Partial, source: &str) -> Result<(), Error> {
+        let resume = partial.resumable(source);
+        let asked = resume.as_ref().map(|(offset, tag)| (*offset, tag.as_str()));
+        let response = self.provider.download(self.wallet, self.wanted, self.index, self.order, asked).await?;
+        let tag = response.header("etag").unwrap_or_default();
+        let range = response.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
+        let range = range
+            .map(|(span, total)| (span.split('-').next().and_then(|first| first.parse().ok()), total.parse().ok()));
+
+        let progress = match (response.status(), asked, range) {
+            (200, ..) => {
+                partial.restart(source, tag)?;
+                Progress { done: 0, total: response.header("content-length").and_then(|length| length.parse().ok()) }
+            }
+            (206, Some((offset, same)), Some((first, total))) if first == Some(offset) && tag == same => {
+                Progress { done: offset, total }
+            }
+            _ => {
+                partial.restart(source, "")?;
+                return Err(self.provider.error("it cannot continue the file from where it broke off"));
+            }
+        };
+        self.receive(response, partial, progress).await
+    }
+
+    /// The disk is written from another thread, so that neither waits for the other.
+    async fn receive(&self, mut response: Response, partial: &Partial, mut progress: Progress) -> Result<(), Error> {
+        let (mut file, (sender, mut receiver)) = (partial.writer()?, mpsc::channel::<Bytes>(CHUNKS_IN_FLIGHT));
+        let writing = tokio::task::spawn_blocking(move || {
+            std::iter::from_fn(|| receiver.blocking_recv()).try_for_each(|chunk| file.write_all(&chunk))
+        });
+        let received = loop {
+            (self.progress)(progress);
+            match response.chunk().await {
+                Ok(Some(chunk)) => {
+                    progress.done += chunk.len() as u64;
+                    if sender.send(chunk).await.is_err() {
+                        break Ok(());
+                    }
+                }
+                Ok(None) if progress.total.is_some_and(|total| total != progress.done) => {
+                    break Err(ddokit_fetch::Error::Broken);
+                }
+                end => break end.map(drop),
+            }
+        };
+        drop(sender);
+        partial.attempt(writing.await.unwrap_or_else(|error| Err(std::io::Error::other(error))))?;
+        received.map_err(|error| {
+            self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done))
+        })
+    }
+}

@@ -1,0 +1,150 @@
+//! Who may use a service, and with which parameters. The consumer and the provider both decide by this.
+
+use alloy_primitives::Address;
+use serde_json::{Map, Number, Value};
+
+use crate::{
+    AssetState, Ddo,
+    model::{ConsumerParameter, Credential, Credentials, Service},
+    validate::shape::items_of,
+};
+
+const MAX_VALUE_BYTES: usize = 2048;
+
+/// Why a consumer may not use a service.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Denial {
+    /// The asset's state allows no orders.
+    #[error("the asset is {0}, so it cannot be ordered or downloaded")]
+    State(AssetState),
+    /// A document that is invalid may say anything about access, so it grants none.
+    #[error("the asset's document is invalid, so its access rules cannot be read; its publisher can update it")]
+    Invalid,
+    /// The asset's or the service's deny list names the consumer.
+    #[error("{1} is on the {0}'s deny list")]
+    Denied(&'static str, Address),
+    /// The asset's or the service's allow list does not.
+    #[error("{1} is not on the {0}'s allow list")]
+    NotAllowed(&'static str, Address),
+    /// A deny list has an entry that nobody can be shown to be clear of.
+    #[error("the {0}'s deny list has a type of credential that cannot be checked, so it admits no one")]
+    Unprovable(&'static str),
+}
+
+/// What is wrong with a consumer's parameters, a sentence each.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", .0.join("; "))]
+pub struct BadParameters(Vec<String>);
+
+impl Ddo {
+    /// A service and its position: the one with that id, or with no id, the first of that type.
+    pub fn service(&self, id: Option<&str>, kind: &str) -> Option<(usize, Service<'_>)> {
+        let fits = |service: &Service<'_>| id.map_or(service.kind() == Some(kind), |id| service.id() == Some(id));
+        self.services()?.into_iter().enumerate().find(|(_, service)| fits(service))
+    }
+
+    /// Whether `consumer` may order and use `service`, one of this document's, while the asset is in `state`.
+    pub fn admits(&self, state: AssetState, service: Service<'_>, consumer: Address) -> Result<(), Denial> {
+        if !state.is_orderable() {
+            return Err(Denial::State(state));
+        }
+        if !self.validate().is_valid() {
+            return Err(Denial::Invalid);
+        }
+        [("asset", self.credentials()), ("service", service.credentials())].into_iter().try_for_each(
+            |(whose, credentials)| credentials.map_or(Ok(()), |credentials| check(whose, credentials, consumer)),
+        )
+    }
+}
+
+fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -> Result<(), Denial> {
+    let is_provable = |entry: &Credential<'_>| entry.kind() == Some("address");
+    let names =
+        |entry: &Credential<'_>| is_provable(entry) && entry.values().is_some_and(|values| lists(&values, consumer));
+    let (allow, deny) = (credentials.allow().unwrap_or_default(), credentials.deny().unwrap_or_default());
+    // ocean-node's option. Without it, one entry is enough, as the specification says.
+    let allowed = if credentials.as_json()["match_allow"] == "all" {
+        allow.iter().all(names)
+    } else {
+        allow.is_empty() || allow.iter().any(names)
+    };
+
+    if deny.iter().any(names) {
+        Err(Denial::Denied(whose, consumer))
+    } else if deny.iter().any(|entry| !is_provable(entry) && entry.values().is_some_and(|values| !values.is_empty())) {
+        Err(Denial::Unprovable(whose))
+    } else if allowed {
+        Ok(())
+    } else {
+        Err(Denial::NotAllowed(whose, consumer))
+    }
+}
+
+/// Whether a list of addresses, in any letter case, has this one or `*`.
+pub(crate) fn lists(values: &[&str], account: Address) -> bool {
+    values.iter().any(|value| *value == "*" || value.trim().to_ascii_lowercase().parse() == Ok(account))
+}
+
+/// Checks a consumer's values against what a service or an algorithm declares, and adds the defaults.
+///
+/// Values may come as text, as forms and command lines give them; they go back in their declared types, in the
+/// declared order. A required parameter must be given although it has a default, and an undeclared one is refused.
+pub fn consumer_parameters(
+    declared: &[ConsumerParameter<'_>],
+    given: &Map<String, Value>,
+) -> Result<Map<String, Value>, BadParameters> {
+    let quoted = |name: &str| format!("the parameter {:?}", format!("{name:.60}"));
+    let undeclared = given.keys().filter(|name| !declared.iter().any(|parameter| parameter.name() == Some(name)));
+    let mut problems: Vec<_> = undeclared.take(10).map(|name| format!("{} is not declared", quoted(name))).collect();
+    let mut values = Map::new();
+    for parameter in declared {
+        let name = parameter.name().unwrap_or_default();
+        let value = match given.get(name).filter(|value| !value.is_null()) {
+            Some(value) => typed(*parameter, value).map(Some),
+            None if parameter.required() == Some(true) => Err("is required".to_owned()),
+            // A default that does not fit, such as "" for a number, means that there is none.
+            None => Ok(parameter.default().and_then(|default| typed(*parameter, default).ok())),
+        };
+        match value {
+            Ok(value) => values.extend(value.map(|value| (name.to_owned(), value))),
+            Err(problem) => problems.push(format!("{} {problem}", quoted(name))),
+        }
+    }
+    if problems.is_empty() { Ok(values) } else { Err(BadParameters(problems)) }
+}
+
+fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, String> {
+    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    if text.len() > MAX_VALUE_BYTES {
+        return Err(format!("is longer than {MAX_VALUE_BYTES} bytes"));
+    }
+    match parameter.kind() {
+        Some("number") => text
+            .trim()
+            .parse::<Number>()
+            .ok()
+            .filter(|number| number.as_f64().is_some())
+            .map(Value::Number)
+            .ok_or_else(|| "must be a number".to_owned()),
+        Some("boolean") => text.trim().parse().map(Value::Bool).map_err(|_| "must be true or false".to_owned()),
+        Some("select") => {
+            let options = option_keys(&parameter.as_json()["options"]);
+            if options.contains(&text) {
+                Ok(text.into())
+            } else {
+                Err(format!("must be one of {:?}", &options[..options.len().min(20)]))
+            }
+        }
+        _ if value.is_string() => Ok(text.into()),
+        _ => Err("must be text".to_owned()),
+    }
+}
+
+/// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string of JSON.
+fn option_keys(options: &Value) -> Vec<String> {
+    let parsed = options.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok());
+    let key =
+        |option: &Value| option.as_str().map(str::to_owned).or_else(|| option.as_object()?.keys().next().cloned());
+    items_of(parsed.as_ref().unwrap_or(options)).iter().filter_map(key).collect()
+}

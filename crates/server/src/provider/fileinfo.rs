@@ -1,0 +1,64 @@
+//! What can be said of files without saying where they are.
+
+use std::time::Duration;
+
+use axum::{Json, extract::State};
+use ddokit_ddo::{BadFiles, File};
+use futures_util::{StreamExt, stream};
+use serde_json::{Map, Value, json};
+use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout_at};
+
+use super::{offer::Offer, upstream};
+use crate::{App, Shared, refusal::Refusal, request::Body};
+
+// Anyone may ask, so the work is bounded.
+const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
+const PATIENCE: Duration = Duration::from_secs(50);
+const AT_ONCE: usize = 4;
+
+pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<Value>>, Refusal> {
+    let fields = body.fields()?;
+    let files = match fields.get("did") {
+        Some(did) => Offer::find(&app, did, fields.text("serviceId")?).await?.files(&app)?,
+        // Markets check a file so before they publish it.
+        None => vec![Ok(File::from_json(&fields.0).map_err(Refusal::bad_request)?)],
+    };
+    let (checksum, deadline) = (fields.0["checksum"] == true, Instant::now() + PATIENCE);
+    let infos: Vec<_> =
+        files.into_iter().enumerate().map(|(index, file)| info(&app, index, file, checksum, deadline)).collect();
+    Ok(Json(stream::iter(infos).buffered(AT_ONCE).collect().await))
+}
+
+async fn info(app: &Shared, index: usize, file: Result<File, BadFiles>, checksum: bool, deadline: Instant) -> Value {
+    let outcome = match &file {
+        Ok(file) => timeout_at(deadline, inspect(app, file, checksum))
+            .await
+            .unwrap_or(Err(upstream::unreachable(ddokit_fetch::Error::Timeout))),
+        Err(problem) => Err(Refusal::bad_request(problem)),
+    };
+    let mut info = outcome.unwrap_or_else(|refusal| json!({"valid": false, "error": refusal.message}));
+    (info["index"], info["type"]) = (index.into(), json!(file.ok().as_ref().map(File::kind)));
+    info
+}
+
+async fn inspect(app: &Shared, file: &File, checksum: bool) -> Result<Value, Refusal> {
+    let mut response = app.upstream.open(file, &Map::new(), None).await?;
+    let mut length = upstream::content_length(&response);
+    let mut info = json!({"valid": true, "contentType": upstream::content_type(&response)});
+    if checksum {
+        let (mut hasher, mut read) = (Sha256::new(), 0);
+        while let Some(chunk) = response.chunk().await.map_err(upstream::unreachable)? {
+            read += chunk.len() as u64;
+            if read.max(length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
+                return Err(Refusal::bad_request("a file of more than 256 MiB gets no checksum"));
+            }
+            hasher.update(&chunk);
+        }
+        (info["checksum"], info["checksumType"], length) =
+            (alloy_primitives::hex::encode(hasher.finalize()).into(), "sha256".into(), Some(read));
+    }
+    // Text, as Ocean's providers have it.
+    info["contentLength"] = length.map(|length| length.to_string()).unwrap_or_default().into();
+    Ok(info)
+}

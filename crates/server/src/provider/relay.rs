@@ -1,0 +1,143 @@
+//! Passing a file on as it arrives, whole or in part, with none of its host's headers.
+
+use std::ops::Range;
+
+use axum::{
+    body::Body,
+    http::{HeaderMap, StatusCode, header},
+    response::Response,
+};
+use ddokit_ddo::File;
+use ddokit_fetch::{Error, Response as Upstream};
+use futures_util::stream;
+use serde_json::{Map, Value};
+
+use super::upstream::{content_length, content_type};
+use crate::{Shared, refusal::Refusal};
+
+/// One range of bytes, as a client may ask for it. Anything else gets the whole file, which HTTP allows.
+#[derive(Clone, Copy)]
+enum Wish {
+    From(u64, Option<u64>),
+    Last(u64),
+}
+
+pub(super) async fn relay(
+    app: &Shared,
+    file: &File,
+    parameters: &Map<String, Value>,
+    index: usize,
+    headers: &HeaderMap,
+) -> Result<Response, Refusal> {
+    let asked = |name| headers.get(name).and_then(|value| value.to_str().ok());
+    let mut range = asked(header::RANGE).and_then(|text| Some((text, Wish::parse(text)?)));
+    let mut upstream = app.upstream.open(file, parameters, range.map(|(text, _)| text)).await?;
+    if range.is_some() && asked(header::IF_RANGE).is_some_and(|old| Some(old) != tag(app, &upstream).as_deref()) {
+        (range, upstream) = (None, app.upstream.open(file, parameters, None).await?);
+    }
+
+    let (total, sent) = extent(&upstream)
+        .ok_or_else(|| Refusal::new(StatusCode::BAD_GATEWAY, "the file's host answers with a malformed range"))?;
+    // A host that ignores ranges is read from the start, and the part is cut out here.
+    let part = range.and_then(|(_, wish)| {
+        if upstream.status() == 200 { total.map(|total| wish.within(total)) } else { Some(sent.clone()) }
+    });
+    let mut response = Response::builder()
+        .header(header::CONTENT_TYPE, content_type(&upstream))
+        .header(header::CONTENT_DISPOSITION, format!("attachment;filename=file{index}"))
+        .header(header::ACCEPT_RANGES, "bytes")
+        .header(header::CACHE_CONTROL, "no-store")
+        // The file is a stranger's, and this origin also serves the explorer.
+        .header(header::CONTENT_SECURITY_POLICY, "sandbox");
+    let encoding = upstream
+        .header("content-encoding")
+        .filter(|name| ["gzip", "br", "deflate", "zstd"].contains(name))
+        .map(str::to_owned);
+    for (name, value) in [(header::ETAG, tag(app, &upstream)), (header::CONTENT_ENCODING, encoding)] {
+        response = value.into_iter().fold(response, |response, value| response.header(&name, value));
+    }
+
+    let of = total.map_or("*".to_owned(), |total| total.to_string());
+    let (response, wanted) = match part {
+        Some(part) if part.is_empty() => (
+            response.status(StatusCode::RANGE_NOT_SATISFIABLE).header(header::CONTENT_RANGE, format!("bytes */{of}")),
+            Some(0..0),
+        ),
+        Some(part) => (
+            response
+                .status(StatusCode::PARTIAL_CONTENT)
+                .header(header::CONTENT_RANGE, format!("bytes {}-{}/{of}", part.start, part.end - 1)),
+            Some(part),
+        ),
+        None => (response, total.map(|total| 0..total)),
+    };
+    let response = wanted
+        .iter()
+        .fold(response, |response, wanted| response.header(header::CONTENT_LENGTH, wanted.end - wanted.start));
+    response
+        .body(body(upstream, sent.start, wanted))
+        .map_err(|_| Refusal::new(StatusCode::BAD_GATEWAY, "the file's host answers with malformed headers"))
+}
+
+/// The bytes `wanted` of a reply that starts at `position`. If they do not all come, the body ends in an error, which
+/// breaks the connection, so that no client can take a part for the whole.
+fn body(upstream: Upstream, position: u64, wanted: Option<Range<u64>>) -> Body {
+    let Range { start, end } = wanted.clone().unwrap_or(0..u64::MAX);
+    let is_sized = wanted.is_some();
+    Body::from_stream(stream::try_unfold((upstream, position), move |(mut upstream, position)| async move {
+        if position >= end {
+            return Ok(None);
+        }
+        let chunk = upstream
+            .chunk()
+            .await
+            .and_then(|chunk| if chunk.is_none() && is_sized { Err(Error::Broken) } else { Ok(chunk) });
+        let Some(chunk) =
+            chunk.inspect_err(|error| tracing::warn!("a download was cut short by the file's host: {error}"))?
+        else {
+            return Ok::<_, Error>(None);
+        };
+        let [from, to] = [start, end].map(|edge| edge.saturating_sub(position).min(chunk.len() as u64) as usize);
+        Ok(Some((chunk.slice(from..to), (upstream, position + chunk.len() as u64))))
+    }))
+}
+
+/// The whole file's size if it is known, and which of its bytes the reply has.
+fn extent(upstream: &Upstream) -> Option<(Option<u64>, Range<u64>)> {
+    if upstream.status() == 200 {
+        return Some((content_length(upstream), 0..u64::MAX));
+    }
+    let parts = upstream.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
+    let total = parts.and_then(|(_, total)| total.parse().ok());
+    if upstream.status() == 416 {
+        return Some((total, 0..0));
+    }
+    let (first, last) = parts?.0.split_once('-')?;
+    Some((total, first.parse().ok()?..last.parse::<u64>().ok()?.checked_add(1)?)).filter(|(_, sent)| !sent.is_empty())
+}
+
+/// A tag that changes when the host's does. It is keyed, because a gateway's own tag is the content id.
+fn tag(app: &Shared, upstream: &Upstream) -> Option<String> {
+    let (validator, size) = (upstream.header("etag").or(upstream.header("last-modified")), extent(upstream)?.0);
+    (validator.is_some() || size.is_some())
+        .then(|| format!("\"{:x}\"", app.wallet.fingerprint(format!("etag {validator:?} {size:?}").as_bytes())))
+}
+
+impl Wish {
+    fn parse(text: &str) -> Option<Self> {
+        match text.strip_prefix("bytes=")?.split_once('-')? {
+            ("", count) => count.parse().ok().map(Self::Last),
+            (first, "") => Some(Self::From(first.parse().ok()?, None)),
+            (first, last) => Some((first.parse().ok()?, last.parse().ok()?))
+                .filter(|(first, last)| first <= last)
+                .map(|(first, last)| Self::From(first, Some(last))),
+        }
+    }
+
+    fn within(self, total: u64) -> Range<u64> {
+        match self {
+            Self::From(first, last) => first..last.map_or(total, |last| last.saturating_add(1).min(total)),
+            Self::Last(count) => total.saturating_sub(count)..total,
+        }
+    }
+}
