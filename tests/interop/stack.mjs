@@ -6,6 +6,8 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
 
+const SERVING = /^serving at ([^\s;]+)/
+
 function start(t, command, parameters, options, pattern) {
   const child = spawn(command, parameters, { ...options, stdio: ['ignore', 'pipe', 'ignore'] })
   t.after(() => child.kill('SIGKILL'))
@@ -50,8 +52,22 @@ export async function stack(t, contracts) {
 
   Object.assign(cli.env, { DDOKIT_FACTORY: factory, DDOKIT_PRIVATE_KEY: providerKey.privateKey })
   const serve = ['serve', '--listen', '127.0.0.1:0', '--allow-private-hosts']
-  const server = await start(t, 'ddokit', serve, { cwd: cli.cwd, env: cli.env }, /^serving at (\S+)/)
+  const server = await start(t, 'ddokit', serve, { cwd: cli.cwd, env: cli.env }, SERVING)
   Object.assign(cli.env, { DDOKIT_PROVIDER: server, DDOKIT_PRIVATE_KEY: alice.privateKey })
+  cli.rpc = (method, ...parameters) => admin.provider.send(method, parameters)
+  /** Starts a second provider, with another key. */
+  cli.serve = async (settings) => {
+    const stopper = new AbortController()
+    const env = { ...cli.env, DDOKIT_PRIVATE_KEY: bob.privateKey, ...settings }
+    const url = await start(
+      t,
+      'ddokit',
+      serve,
+      { cwd: cli.cwd, env, signal: stopper.signal, killSignal: 'SIGKILL' },
+      SERVING,
+    )
+    return { url, stop: () => stopper.abort() }
+  }
   return { cli, url, factory, server, alice, bob, providerKey }
 }
 

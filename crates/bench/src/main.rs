@@ -4,6 +4,7 @@
 mod assets;
 mod consuming;
 mod indexing;
+mod methods;
 mod registry;
 mod report;
 mod serving;
@@ -47,6 +48,7 @@ sections! {
     "resolve" => assets::resolving,
     "validate" => assets::validating,
     "registry" => registry::registering,
+    "methods" => methods::resolving,
     "index" => indexing::catching_up,
     "order" => consuming::ordering,
     "download" => consuming::downloading,

@@ -40,7 +40,8 @@ impl Context {
     /// The contracts of the chain that is set, if one is, and of each of the file's `[[chains]]`.
     pub(crate) async fn served_contracts(&self) -> eyre::Result<Vec<Contracts>> {
         let mut all = Vec::new();
-        if self.rpc_url().is_some() || self.file.chains.is_empty() {
+        let names_a_contract = self.flags.factory.or(self.flags.registry).is_some();
+        if self.rpc_url().is_some() || (names_a_contract && self.file.chains.is_empty()) {
             all.push(self.contracts().await?);
         }
         for (number, entry) in (1..).zip(&self.file.chains) {

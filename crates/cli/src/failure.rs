@@ -2,18 +2,13 @@
 
 use std::{io, process::ExitCode};
 
-use ddokit_client::{Error, ErrorKind};
+use ddokit_client::{Error, ErrorKind, Failure};
 use serde_json::json;
 
 use crate::output::Output;
 
-/// A failure that the command line itself finds.
-#[derive(Debug, thiserror::Error)]
-#[error("{1}")]
-pub(crate) struct Failure(pub(crate) ErrorKind, pub(crate) String);
-
 pub(crate) fn bad_input(message: impl ToString) -> eyre::Report {
-    Failure(ErrorKind::BadInput, message.to_string()).into()
+    Failure::new(ErrorKind::BadInput, message).into()
 }
 
 pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
@@ -21,7 +16,7 @@ pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
         let chain = cause.downcast_ref::<ddokit_chain::Error>().map(|error| Error::Chain(error.clone()).kind());
         chain
             .or(cause.downcast_ref::<Error>().map(Error::kind))
-            .or(cause.downcast_ref::<Failure>().map(|failure| failure.0))
+            .or(cause.downcast_ref::<Failure>().map(|failure| failure.kind))
     });
     known.unwrap_or(ErrorKind::Failed)
 }

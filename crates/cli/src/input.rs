@@ -1,12 +1,16 @@
 //! The one reader of users' files.
 
 use std::{
+    fmt::Display,
     fs::File,
-    io::{self, Read},
+    io::{self, BufRead, BufReader, Read},
     path::Path,
+    str::FromStr,
 };
 
 use ddokit_client::{Document, Draft};
+use ddokit_did::json;
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde_json::{Map, Value};
 
 use crate::failure::bad_input;
@@ -14,35 +18,56 @@ use crate::failure::bad_input;
 // Room for the largest document in UTF-16.
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
-/// A file's text, or standard input's for `-`.
+/// A file, or standard input for `-`.
+fn open(path: &Path) -> eyre::Result<Box<dyn Read>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdin()));
+    }
+    Ok(Box::new(File::open(path).map_err(|error| refuse(path, error))?))
+}
+
 pub(crate) fn text(path: &Path) -> eyre::Result<String> {
-    let source: io::Result<Box<dyn Read>> = if path == Path::new("-") {
-        Ok(Box::new(io::stdin()))
-    } else {
-        File::open(path).map(|file| Box::new(file) as _)
-    };
     let mut bytes = Vec::new();
-    source
-        .and_then(|source| source.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| refuse(path, error))?;
+    open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| refuse(path, error))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(refuse(path, "it is larger than 4 MiB"));
     }
-    ddokit_ddo::json::decode(&bytes).map_err(|reason| refuse(path, reason))
+    json::decode(&bytes).map_err(|reason| refuse(path, reason))
+}
+
+/// The lines of a file of any size, as UTF-8.
+pub(crate) fn stream(path: &Path) -> eyre::Result<impl BufRead> {
+    Ok(BufReader::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open(path)?)))
+}
+
+/// A file's text, if it is JSON that can be read in one way only.
+pub(crate) fn json_text(path: &Path) -> eyre::Result<String> {
+    let text = text(path)?;
+    json::read(text.as_bytes()).map_err(|reason| refuse(path, reason))?;
+    Ok(text)
+}
+
+pub(crate) fn json(path: &Path) -> eyre::Result<Value> {
+    json::read(text(path)?.as_bytes()).map_err(|reason| refuse(path, reason))
+}
+
+pub(crate) fn parsed<T: FromStr<Err: Display>>(path: &Path) -> eyre::Result<T> {
+    text(path)?.parse().map_err(|error| refuse(path, error))
 }
 
 pub(crate) fn draft(path: &Path) -> eyre::Result<Draft> {
-    Draft::parse(text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+    Draft::parse(json_text(path)?.as_bytes()).map_err(|error| refuse(path, error))
 }
 
 pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
-    Document::parse(text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+    Document::parse(json_text(path)?.as_bytes()).map_err(|error| refuse(path, error))
 }
 
 pub(crate) fn object(path: &Path) -> eyre::Result<Map<String, Value>> {
     Ok(document(path)?.as_json().as_object().cloned().unwrap_or_default())
 }
 
-pub(crate) fn refuse(path: &Path, reason: impl std::fmt::Display) -> eyre::Report {
-    bad_input(format!("{}: {reason}", path.display()))
+pub(crate) fn refuse(path: &Path, reason: impl Display) -> eyre::Report {
+    let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
+    bad_input(format!("{name}: {reason}"))
 }

@@ -6,6 +6,7 @@ mod contracts;
 mod failure;
 mod input;
 mod keys;
+mod local;
 mod output;
 mod settings;
 

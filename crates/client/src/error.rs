@@ -1,6 +1,6 @@
 use alloy_primitives::{Address, B256};
 use ddokit_ddo::{AssetState, Report};
-use ddokit_did::{Did, ErrorKind, InvalidDid, Version};
+use ddokit_did::{Did, ErrorKind, Failure, InvalidDid, Version};
 
 /// Why something was not published or resolved. Each message names the cause and, where there is one, the next step.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -12,6 +12,9 @@ pub enum Error {
     /// The DID is not one of its method's.
     #[error(transparent)]
     InvalidDid(#[from] InvalidDid),
+    /// A method other than `did:op` gave no answer.
+    #[error(transparent)]
+    Method(#[from] Failure),
     /// Nothing here resolves that method.
     #[error("did:{0} is not a method that this resolver supports")]
     MethodNotSupported(String),
@@ -41,7 +44,7 @@ pub enum Error {
     #[error("NFT {0} exists but has no document; its publisher can finish it by publishing again, or with an update")]
     NoMetadata(Address),
     /// The DID has no such version.
-    #[error("the DID has no version {0}; its history lists those that it has")]
+    #[error("{}", .0.missing())]
     NoSuchVersion(Version),
     /// The DID exists, and its document is not where it should be.
     #[error("{0}")]
@@ -106,6 +109,7 @@ impl Error {
         use ddokit_chain::Error as Chain;
         match self {
             Self::InDraft { error, .. } => error.kind(),
+            Self::Method(failure) => failure.kind,
             Self::Chain(Chain::RpcUrl | Chain::Key(_) | Chain::Unsupported(_) | Chain::WrongContract { .. })
             | Self::InvalidDid(_)
             | Self::MethodNotSupported(_)

@@ -1,4 +1,4 @@
-//! Publish, resolve and verify `did:op` assets, on ddokit's contracts and on Ocean's.
+//! Publish, resolve and verify `did:op` assets, on ddokit's contracts and on Ocean's, and `did:oyd` and `did:ockam`.
 //!
 //! This example runs against anvil with `cargo run --example publish`:
 //!
@@ -10,11 +10,15 @@ mod cache;
 mod compute;
 mod consumer;
 mod error;
+pub mod ockam;
 mod opener;
+pub mod oyd;
 mod provider;
 mod publisher;
 mod registrar;
+mod remote;
 mod resolver;
+mod secrets;
 mod v3;
 
 pub use cache::Cache;
@@ -22,14 +26,14 @@ pub use compute::Job;
 pub use consumer::{Consumer, Order, Progress, Request};
 pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
-pub use ddokit_did::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
+pub use ddokit_did::{Did, DidUrl, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
 pub use error::Error;
 pub use opener::Opener;
 pub use provider::signing;
 pub use publisher::{Encoding, Published, Publisher};
 pub use registrar::{DidSource, HOSTED_PATH, Registered, Registrar};
-pub use resolver::{Resolver, RoleHolder};
+pub use resolver::{Resolver, RoleHolder, parse_did, parse_did_url};
 pub use v3::V3Publisher;
 
 /// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.

@@ -7,7 +7,9 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::{
-    AssetId, Ddo, Report, envelope, files,
+    AssetId, Ddo, Report,
+    dates::{self, Reading},
+    envelope, files,
     json::{self, Path, member},
     validate::{
         shape::{Checker, STRING, Shape, UNLIMITED, items_of, optional, text_of},
@@ -161,6 +163,11 @@ impl Draft {
         }
 
         if let Some(metadata) = json.get_mut("metadata").filter(|value| value.is_object()) {
+            for key in ["created", "updated"] {
+                if let Some(Reading::Other(iso)) = metadata.get(key).and_then(Value::as_str).map(dates::read) {
+                    metadata[key] = iso.into();
+                }
+            }
             let now = in_seconds(values.now);
             let before = values.previous.and_then(Ddo::metadata);
             if before.is_some_and(|before| before.updated() == metadata["updated"].as_str()) {
@@ -342,10 +349,10 @@ pub(crate) fn in_seconds(time: Timestamp) -> String {
 fn check_numbers(report: &mut Report, value: &Value, path: &Path<'_>) {
     match value {
         Value::Number(number) => {
-            let (written, exact) = (json::javascript_number(number), json::decimal(number.as_str()));
-            if exact != json::decimal(&written) {
+            if ddokit_did::json::is_rounded(number) {
+                let written = json::stringify(value);
                 let message = format!("would be published as {written}; write it as a string to keep every digit");
-                let is_fraction = exact.2 < 0 && written != "null";
+                let is_fraction = ddokit_did::json::is_fraction(number) && written != "null";
                 if is_fraction { report.warn(path, message) } else { report.error(path, message) }
             }
         }

@@ -12,6 +12,7 @@
 mod access;
 mod asset;
 pub mod compute;
+mod dates;
 mod draft;
 pub mod earlier;
 pub mod envelope;

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use crate::{Did, did::is_made_of};
+use crate::{Did, DidUrl, did::is_made_of};
 
 /// The context that every document starts with.
 pub const CONTEXT: &str = "https://www.w3.org/ns/did/v1";
@@ -14,20 +14,12 @@ pub const CONTEXT: &str = "https://www.w3.org/ns/did/v1";
 pub const RELATIONSHIPS: [&str; 5] =
     ["authentication", "assertionMethod", "keyAgreement", "capabilityInvocation", "capabilityDelegation"];
 
-pub(crate) const UNRESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const ID_CHARACTERS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+const KEY_MATERIAL: [&str; 3] = ["publicKeyJwk", "publicKeyMultibase", "publicKeyBase58"];
 
-/// `#` and the text, escaped.
-pub fn fragment(text: &str) -> String {
-    format!("#{}", utf8_percent_encode(text, UNRESERVED))
-}
-
-/// Whether a text is an absolute URI by RFC 3986's alphabet.
-pub fn is_uri(text: &str) -> bool {
-    let has_scheme =
-        |(scheme, _): (&str, &str)| scheme.starts_with(|c: char| c.is_ascii_alphabetic()) && is_made_of(scheme, b"+-.");
-    text.split_once(':').is_some_and(has_scheme)
-        && is_made_of(text, b"-._~:/?#[]@!$&'()*+,;=")
-        && text.matches('#').count() < 2
+/// The text with a `%XX` escape for all that may not stand in a DID's identifier.
+pub fn escape(text: &str) -> String {
+    utf8_percent_encode(text, ID_CHARACTERS).to_string()
 }
 
 /// An id made absolute, if it is a URI then. A bare name is read as a fragment.
@@ -40,30 +32,89 @@ pub fn absolute(did: &Did, id: &str) -> Option<String> {
     is_uri(&id).then_some(id)
 }
 
-/// Adds those services that conform, with absolute ids. One without an id, type or endpoint, or whose id is already
-/// taken in the document, is left out.
-pub fn add_services(document: &mut Value, did: &Did, services: impl IntoIterator<Item = Value>) {
-    let keys = document["verificationMethod"].as_array().into_iter().flatten();
-    let mut taken: HashSet<String> = keys.filter_map(|key| key["id"].as_str().map(str::to_owned)).collect();
-    let conforming: Vec<Value> = services
-        .into_iter()
-        .filter_map(|mut service| {
-            let id = absolute(did, service.get("id")?.as_str()?)?;
-            let typed = one_or_more(&service["type"]).is_some_and(|types| types.iter().all(Value::is_string));
-            let is_endpoint = |endpoint: &Value| endpoint.is_object() || endpoint.as_str().is_some_and(is_uri);
-            let reachable =
-                one_or_more(&service["serviceEndpoint"]).is_some_and(|endpoints| endpoints.iter().all(is_endpoint));
-            service["id"] = id.as_str().into();
-            (typed && reachable && taken.insert(id)).then_some(service)
-        })
-        .collect();
-    if !conforming.is_empty() {
-        document["service"] = conforming.into();
+/// A value's entries if it is an array, nothing if it is null, and else the value alone.
+pub fn entries(value: &Value) -> &[Value] {
+    match value {
+        Value::Null => &[],
+        Value::Array(values) => values,
+        value => std::slice::from_ref(value),
     }
 }
 
-/// A value, or the entries of an array that has any.
-pub fn one_or_more(value: &Value) -> Option<&[Value]> {
-    Some(value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice))
-        .filter(|values| !values.is_empty() && !value.is_null())
+/// Adds what an author wrote to a document, with absolute ids, as far as it conforms. Nothing that the document has is
+/// replaced, and no id is used twice.
+pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
+    let keys = entries(&document["verificationMethod"]).iter();
+    let mut taken: HashSet<String> = keys.filter_map(|key| key["id"].as_str().map(str::to_owned)).collect();
+    for (name, value) in members {
+        let values = entries(value).iter();
+        let conforming: Vec<Value> = match name.as_str() {
+            "@context" => values.filter(|context| context.is_object() || is_uri_text(context)).cloned().collect(),
+            "alsoKnownAs" => values.filter(|uri| is_uri_text(uri)).cloned().collect(),
+            "controller" => values.filter(|controller| is_did(controller)).cloned().collect(),
+            "service" => values.filter_map(|service| named(service, did, &mut taken, is_service)).collect(),
+            "verificationMethod" => values.filter_map(|key| named(key, did, &mut taken, is_key)).collect(),
+            name if RELATIONSHIPS.contains(&name) => values
+                .filter_map(|key| match key.as_str() {
+                    Some(id) => absolute(did, id).filter(|id| is_did_url(id)).map(Value::from),
+                    None => named(key, did, &mut taken, is_key),
+                })
+                .collect(),
+            _ => {
+                if document.get(name).is_none() {
+                    document[name] = value.clone();
+                }
+                continue;
+            }
+        };
+        if !conforming.is_empty() {
+            let mut seen = HashSet::new();
+            let all = entries(&document[name]).iter().cloned().chain(conforming);
+            document[name] = all.filter(|value| seen.insert(value.to_string())).collect();
+        }
+    }
+}
+
+fn named(object: &Value, did: &Did, taken: &mut HashSet<String>, conforms: fn(&Value) -> bool) -> Option<Value> {
+    let id = absolute(did, object.get("id")?.as_str()?)?;
+    let mut object = object.clone();
+    object["id"] = id.as_str().into();
+    (conforms(&object) && taken.insert(id)).then_some(object)
+}
+
+fn is_service(service: &Value) -> bool {
+    let all = |value: &Value, test: fn(&Value) -> bool| !entries(value).is_empty() && entries(value).iter().all(test);
+    all(&service["type"], Value::is_string)
+        && all(&service["serviceEndpoint"], |endpoint| endpoint.is_object() || is_uri_text(endpoint))
+}
+
+fn is_key(key: &Value) -> bool {
+    let is_public = |jwk: &Value| jwk.is_object() && ["d", "p", "q", "k"].iter().all(|name| jwk.get(name).is_none());
+    key["id"].as_str().is_some_and(is_did_url)
+        && key["type"].is_string()
+        && is_did(&key["controller"])
+        && key.get("publicKeyJwk").is_none_or(is_public)
+        && KEY_MATERIAL.iter().filter(|name| key.get(name).is_some()).count() < 2
+}
+
+// The parsers forgive, so the text must be what they make of it.
+fn is_did(value: &Value) -> bool {
+    value.as_str().is_some_and(|text| text.parse::<Did>().is_ok_and(|did| did.as_str() == text))
+}
+
+fn is_did_url(text: &str) -> bool {
+    text.parse::<DidUrl>().is_ok_and(|url| url.to_string() == text)
+}
+
+fn is_uri_text(value: &Value) -> bool {
+    value.as_str().is_some_and(is_uri)
+}
+
+/// Whether a text is an absolute URI by RFC 3986's alphabet.
+fn is_uri(text: &str) -> bool {
+    let has_scheme =
+        |(scheme, _): (&str, &str)| scheme.starts_with(|c: char| c.is_ascii_alphabetic()) && is_made_of(scheme, b"+-.");
+    text.split_once(':').is_some_and(has_scheme)
+        && is_made_of(text, b"-._~:/?#[]@!$&'()*+,;=")
+        && text.matches('#').count() < 2
 }

@@ -8,7 +8,13 @@
 
 pub mod core;
 mod did;
+pub mod json;
+mod method;
 mod resolution;
+mod url;
+pub mod w3c;
 
 pub use did::{Did, InvalidDid};
+pub use method::{Append, Failure, Logs, Method, Pending};
 pub use resolution::{ErrorKind, HistoryEntry, Metadata, Resolution, Verdict, Version};
+pub use url::DidUrl;

@@ -6,6 +6,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use crate::Failure;
+
 /// Which version of a document.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Version {
@@ -26,6 +28,23 @@ impl Version {
             Self::Id(wanted) => versions.iter().position(|(id, _)| id == wanted),
             Self::Time(wanted) => versions.iter().rposition(|(_, time)| time <= wanted),
         }
+    }
+
+    /// The same with its metadata. A deactivated DID has no latest version, though its earlier ones can be asked for.
+    pub fn pick(&self, versions: &[(String, Timestamp)], deactivated: bool) -> Result<(usize, Metadata), Failure> {
+        if deactivated && *self == Self::Latest {
+            return Err(Failure::new(
+                ErrorKind::Deactivated,
+                "the DID is revoked; its history lists the versions that it had",
+            ));
+        }
+        let index = self.position(versions).ok_or_else(|| Failure::new(ErrorKind::NotFound, self.missing()))?;
+        Ok((index, Metadata { deactivated, ..Metadata::of(versions, index) }))
+    }
+
+    /// What to say when a DID has no such version.
+    pub fn missing(&self) -> String {
+        format!("the DID has no version {self}; its history lists those that it has")
     }
 }
 
@@ -73,6 +92,9 @@ pub struct Metadata {
     /// When this version was written, unless it is the first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub updated: Option<Timestamp>,
+    /// Whether the DID has since been revoked.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub deactivated: bool,
     /// This version's id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub version_id: Option<String>,
@@ -122,6 +144,13 @@ pub struct HistoryEntry {
     pub details: Map<String, Value>,
 }
 
+impl HistoryEntry {
+    /// The last step.
+    pub fn revoked(time: Timestamp) -> Self {
+        Self { version_id: None, action: "revoked".to_owned(), time, verdict: None, details: Map::new() }
+    }
+}
+
 /// What checking one version gave.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "status", content = "reason", rename_all = "camelCase")]
@@ -143,6 +172,8 @@ pub enum ErrorKind {
     Failed,
     /// What the caller gave is wrong.
     BadInput,
+    /// Another change came first.
+    Conflict,
     /// There is no such DID or version.
     NotFound,
     /// There is a document, and it is not what it must be.

@@ -95,7 +95,7 @@ async fn read(source: &str) -> Result<Vec<u8>, String> {
 }
 
 fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
-    let list = ddokit_ddo::json::decode(bytes)
+    let list = ddokit_did::json::decode(bytes)
         .and_then(|text| serde_json::from_str::<Vec<Value>>(&text).map_err(|error| error.to_string()))?;
     let entry = |(index, entry): (usize, &Value)| {
         let subject =

@@ -1,6 +1,6 @@
 //! A whole request: its query, paging, sorting and aggregations.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
     Clause, Field,
@@ -59,6 +59,18 @@ pub enum BucketOrder {
 }
 
 impl Search {
+    /// The request for what a person typed: all of its words, and each of the fields' values that is not null.
+    pub fn request<'a>(text: &str, filters: impl IntoIterator<Item = (&'a str, Value)>, from: u64, size: u64) -> Value {
+        let words = if text.trim().is_empty() {
+            json!({"match_all": {}})
+        } else {
+            json!({"query_string": {"query": text, "default_operator": "AND"}})
+        };
+        let filters = filters.into_iter().filter(|(_, value)| !value.is_null());
+        let filters: Value = filters.map(|(field, value)| json!({"term": {field: value}})).collect();
+        json!({"query": {"bool": {"must": words, "filter": filters}}, "from": from, "size": size})
+    }
+
     /// Reads a request as Elasticsearch and Aquarius do.
     pub fn parse(request: &Value) -> Result<Self, Error> {
         Self::read(&Node::root(request), 10, |from, _| from)

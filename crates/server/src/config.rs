@@ -27,6 +27,8 @@ pub struct Config {
     pub decrypters: Vec<Address>,
     /// The hosts that strangers' URLs may lead to. Only public ones by default.
     pub hosts: Hosts,
+    /// If any are listed, a `did:oyd` is followed only to these repositories.
+    pub locations: Vec<String>,
     /// Whether it takes its turn at indexing. It does by default.
     pub index: bool,
     /// How often it asks each node for its head, if not as the indexer sees fit.
@@ -56,6 +58,7 @@ impl Config {
             v3: Vec::new(),
             decrypters: Vec::new(),
             hosts: Hosts::Public,
+            locations: Vec::new(),
             index: true,
             poll: None,
             publishers: Vec::new(),
@@ -65,6 +68,12 @@ impl Config {
             arweave_gateway: "https://arweave.net".to_owned(),
             rate_limit: None,
         }
+    }
+
+    /// A server with no chain has no use for a key, and may have been given a throwaway one.
+    pub(crate) fn lasting_wallet(&self) -> Result<&Wallet, Refusal> {
+        let refusal = || Refusal::bad_request("this server has no chain, so it neither encrypts nor signs");
+        self.chains().next().map(|_| &self.wallet).ok_or_else(refusal)
     }
 
     pub(crate) fn chains(&self) -> impl Iterator<Item = &Chain> {

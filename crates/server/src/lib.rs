@@ -1,4 +1,5 @@
-//! The ddokit HTTP server: a provider, a metadata cache with its indexers, and a host of OEP-7 documents.
+//! The ddokit HTTP server: a provider, a metadata cache with its indexers, a DID resolver, and a home for OEP-7
+//! documents, `did:oyd` and `did:ockam`.
 //!
 //! ```no_run
 //! # async fn example(factory: ddokit_chain::Factory, wallet: ddokit_chain::Wallet) -> Result<(), Box<dyn std::error::Error>> {
@@ -8,20 +9,35 @@
 //! # Ok(()) }
 //! ```
 
+pub mod backup;
 mod cache;
 mod config;
 mod connections;
+mod explorer;
 mod guard;
 mod hosting;
+mod identifiers;
 mod monitor;
+mod ockam;
+mod oyd;
 mod provider;
 mod refusal;
 mod request;
 
 use std::{ops::Deref, sync::Arc};
 
-use axum::{Router, extract::DefaultBodyLimit, http::StatusCode, middleware::from_fn_with_state};
-use ddokit_client::{Opener, Resolver};
+use axum::{
+    Router,
+    extract::DefaultBodyLimit,
+    http::{StatusCode, header},
+    middleware::from_fn_with_state,
+    routing::get,
+};
+use ddokit_client::{
+    Opener, Resolver,
+    ockam::Registry,
+    oyd::{Oyd, Repository},
+};
 use ddokit_indexer::{Indexer, Purgatory, Rules};
 use tokio::{
     net::TcpListener,
@@ -35,6 +51,7 @@ use crate::refusal::Refusal;
 
 // A document of the largest size as hex, and the request around it.
 const MAX_BODY_BYTES: usize = 2 * ddokit_ddo::json::MAX_DOCUMENT_BYTES + (64 << 10);
+const OPENAPI: &str = include_str!("openapi.json");
 const CONCURRENT_SEARCHES: usize = 4;
 
 /// A server that has all that it needs but a socket.
@@ -55,6 +72,8 @@ struct Shared {
     config: Config,
     opener: Opener,
     resolver: Resolver,
+    repository: Repository,
+    registry: Registry,
     /// `GET /`, which never changes.
     root: axum::body::Bytes,
     upstream: provider::Upstream,
@@ -76,14 +95,29 @@ impl Server {
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
         let purgatory = config.purgatory.load(&config.store).await.map_err(StartError)?;
         let opener = Opener::new(config.hosts).provider(config.wallet.clone());
-        let resolver = config.factories.iter().cloned().fold(Resolver::new().opener(opener.clone()), Resolver::factory);
+        let logs = Arc::new(config.store.clone());
+        let oyd = Oyd::new().store(logs.clone()).hosts(config.hosts).only(&config.locations);
+        let resolver = Resolver::new().opener(opener.clone()).store(logs.clone()).method(oyd);
+        let (repository, registry) = (Repository::new(logs.clone()), Registry::new(logs));
+        let resolver = config.factories.iter().cloned().fold(resolver, Resolver::factory);
         let resolver = config.registries.iter().cloned().fold(resolver, Resolver::registry);
         let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
         let (root, limiter) = (provider::root(&config).to_string().into(), guard::Limiter::new(config.rate_limit));
         let upstream = provider::Upstream::new(&config).map_err(StartError)?;
         let (searches, metrics) = (Semaphore::new(CONCURRENT_SEARCHES), monitor::Metrics::default());
         Ok(Self {
-            app: Arc::new(Shared { config, opener, resolver, root, upstream, searches, limiter, metrics }),
+            app: Arc::new(Shared {
+                config,
+                opener,
+                resolver,
+                repository,
+                registry,
+                root,
+                upstream,
+                searches,
+                limiter,
+                metrics,
+            }),
             purgatory,
         })
     }
@@ -117,12 +151,21 @@ impl Server {
     }
 }
 
-fn router(app: App) -> Router {
+fn routes() -> Router<App> {
     Router::new()
+        .route("/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], OPENAPI)))
+        .merge(explorer::routes())
         .merge(provider::routes())
         .merge(cache::routes())
         .merge(hosting::routes())
+        .merge(identifiers::routes())
+        .merge(oyd::routes())
+        .merge(ockam::routes())
         .merge(monitor::routes())
+}
+
+fn router(app: App) -> Router {
+    routes()
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
@@ -132,4 +175,19 @@ fn router(app: App) -> Router {
         // No route relies on cookies, so any page may call any route.
         .layer(CorsLayer::very_permissive().allow_credentials(false).expose_headers(tower_http::cors::Any))
         .with_state(app)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn openapi_has_every_route() {
+        // axum lists its routes nowhere else.
+        let router = format!("{:?}", super::routes()).replace("{*", "{");
+        let routes = router.split('"').filter(|text| text.starts_with('/') && !text.contains("__private__"));
+        let description: serde_json::Value = serde_json::from_str(super::OPENAPI).unwrap();
+        let paths: BTreeSet<_> = description["paths"].as_object().unwrap().keys().map(String::as_str).collect();
+        assert_eq!(routes.collect::<BTreeSet<_>>(), paths);
+    }
 }

@@ -52,6 +52,18 @@ impl From<ddokit_client::Error> for Refusal {
     }
 }
 
+impl From<ddokit_did::Failure> for Refusal {
+    fn from(failure: ddokit_did::Failure) -> Self {
+        match failure.kind {
+            ErrorKind::BadInput => Self::bad_request(failure),
+            ErrorKind::Unverified => Self::forbidden(failure),
+            ErrorKind::Conflict => Self::new(StatusCode::CONFLICT, failure),
+            ErrorKind::Deactivated => Self::new(StatusCode::GONE, failure),
+            _ => Self::unavailable("database", &failure),
+        }
+    }
+}
+
 impl From<ddokit_store::Error> for Refusal {
     fn from(error: ddokit_store::Error) -> Self {
         match error {

@@ -56,6 +56,13 @@ pub(crate) fn asset_id(did: &str) -> Result<AssetId, Refusal> {
 }
 
 impl Body {
+    /// An object that is to be hashed or signed, and so may name no member twice.
+    pub(crate) fn unambiguous(&self) -> Result<Value, Refusal> {
+        let value =
+            ddokit_did::json::read(&self.0).map_err(|reason| Refusal::bad_request(format!("the body: {reason}")))?;
+        Some(value).filter(Value::is_object).ok_or_else(|| Refusal::bad_request("the body must be a JSON object"))
+    }
+
     pub(crate) fn fields(&self) -> Result<Fields, Refusal> {
         match serde_json::from_slice(&self.0) {
             Ok(object @ Value::Object(_)) => Ok(Fields(object)),

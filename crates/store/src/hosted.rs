@@ -7,7 +7,49 @@ use crate::{
     db::{Durability, sql},
 };
 
+/// One hosted document.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Hosted {
+    /// Its DID.
+    pub did: B256,
+    /// The checksum that it was registered with.
+    pub checksum: B256,
+    /// The highest of a DID's is its current document.
+    pub position: u64,
+    /// Its bytes.
+    pub document: Vec<u8>,
+}
+
 impl Store {
+    /// Some of the hosted documents, in order, from the one after `after`. None are left when it gives none.
+    pub async fn hosted_after(&self, after: Option<&Hosted>) -> Result<Vec<Hosted>, Error> {
+        let (did, checksum) = after.map(|after| (after.did.to_vec(), after.checksum.to_vec())).unwrap_or_default();
+        let select = sql!(
+            "SELECT did, checksum, position, document FROM hosted_documents WHERE (did, checksum) > ($1, $2) ORDER BY did, checksum LIMIT 16",
+            did,
+            checksum,
+        );
+        let rows = self.db.query(select).await?.into_iter();
+        Ok(rows
+            .map(|mut row| Hosted {
+                did: row.hash(0),
+                checksum: row.hash(1),
+                position: row.count(2),
+                document: row.blob(3),
+            })
+            .collect())
+    }
+
+    /// Adds a document from another store, unless this one has a later copy of it.
+    pub async fn restore_hosted(&self, hosted: Hosted) -> Result<(), Error> {
+        let upsert = sql!(
+            "INSERT INTO hosted_documents VALUES ($1, $2, $3, $4) ON CONFLICT (did, checksum)
+             DO UPDATE SET position = excluded.position, document = excluded.document WHERE excluded.position > hosted_documents.position",
+            hosted.did, hosted.checksum, hosted.position, hosted.document,
+        );
+        self.db.write(Durability::Durable, vec![upsert]).await.map(drop)
+    }
+
     /// Makes `document` a DID's current one, durably. It replaces an earlier one with the same checksum.
     pub async fn host(&self, did: B256, checksum: B256, document: Vec<u8>) -> Result<(), Error> {
         let upsert = sql!(

@@ -10,10 +10,12 @@
 pub mod cache;
 mod db;
 mod hosted;
+mod logs;
 mod migrate;
 mod nonce;
 
 pub use db::Lock;
+pub use hosted::Hosted;
 pub use nonce::{InvalidNonce, Nonce};
 
 /// Why the database could not be used. No variant holds its URL.

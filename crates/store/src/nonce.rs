@@ -47,6 +47,16 @@ impl fmt::Display for Nonce {
 }
 
 impl Store {
+    /// Some of the nonces, in order, from the address after `after`. None are left when it gives none.
+    pub async fn nonces_after(&self, after: Option<Address>) -> Result<Vec<(Address, Nonce)>, Error> {
+        let after = after.map(|address| address.to_vec()).unwrap_or_default();
+        let rows = self
+            .db
+            .query(sql!("SELECT address, nonce FROM nonces WHERE address > $1 ORDER BY address LIMIT 1024", after))
+            .await?;
+        Ok(rows.into_iter().map(|mut row| (row.address(0), Nonce(row.text(1)))).collect())
+    }
+
     /// The last nonce that `address` used, or 0.
     pub async fn nonce(&self, address: Address) -> Result<Nonce, Error> {
         let row = self.db.lookup(sql!("SELECT nonce FROM nonces WHERE address = $1", address)).await?;

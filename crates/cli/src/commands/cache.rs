@@ -1,7 +1,5 @@
 //! `search` and `status`: questions to the cache at `--provider`, or else to the local database.
 
-use std::path::Path;
-
 use clap::Args;
 use ddokit_client::{AssetState, Cache, ErrorKind};
 use ddokit_indexer::report::{self, Subject};
@@ -9,11 +7,7 @@ use ddokit_query::Search as Request;
 use ddokit_store::Store;
 use serde_json::{Value, json};
 
-use crate::{
-    context::Context,
-    failure::{Failure, bad_input},
-    output::table,
-};
+use crate::{context::Context, failure::bad_input, output::table};
 
 #[derive(Args)]
 pub(crate) struct Search {
@@ -53,9 +47,7 @@ impl Source {
         let database = context.database();
         match context.provider() {
             Some(url) => Ok(Self::Remote(Cache::new(url)?)),
-            None if database.contains("://") || Path::new(database).exists() => {
-                Ok(Self::Local(Store::open(database).await?))
-            }
+            None if crate::local::exists(database) => Ok(Self::Local(Store::open(database).await?)),
             None => Err(bad_input(
                 "there is no cache to ask; give a server's URL with --provider, or its database with --database",
             )),
@@ -65,25 +57,13 @@ impl Source {
 
 impl Search {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let text = self.text.join(" ");
-        let words = if text.trim().is_empty() {
-            json!({"match_all": {}})
-        } else {
-            json!({"query_string": {"query": text, "default_operator": "AND"}})
-        };
         let filters = [
             ("metadata.type", json!(self.kind)),
             ("metadata.tags.keyword", json!(self.tag)),
             ("nft.state", json!(self.state)),
         ];
-        let filters: Vec<_> = filters
-            .into_iter()
-            .filter(|(_, value)| !value.is_null())
-            .map(|(field, value)| json!({"term": {field: value}}))
-            .collect();
         let from = u64::from(self.page - 1) * u64::from(self.limit);
-        let request = json!({"query": {"bool": {"must": words, "filter": filters}}, "from": from, "size": self.limit});
-
+        let request = Request::request(&self.text.join(" "), filters, from, self.limit.into());
         let search = Request::parse(&request).map_err(bad_input)?;
         let reply = match Source::of(context).await? {
             Source::Remote(cache) => cache.search(&request).await?,
@@ -118,9 +98,9 @@ impl Status {
             (Source::Remote(cache), Some(subject)) => {
                 cache.status(subject.parameter().0, &subject.parameter().1).await?
             }
-            (Source::Local(store), Some(subject)) => {
-                report::status(&store, subject).await?.map_err(|reason| Failure(ErrorKind::NotFound, reason))?
-            }
+            (Source::Local(store), Some(subject)) => report::status(&store, subject)
+                .await?
+                .map_err(|reason| ddokit_client::Failure::new(ErrorKind::NotFound, reason))?,
         };
         let text = match self.subject {
             None => chains(&status),

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::{consume::Parameters, control::done, publish::EncodingFlags};
 use crate::{
     context::{Context, Sending},
-    failure::{Failure, bad_input},
+    failure::bad_input,
     input,
 };
 
@@ -22,7 +22,7 @@ pub(crate) struct Compute {
 #[derive(Subcommand)]
 enum Action {
     /// Say whether an algorithm may run on a dataset, and why; exit 5 if not, or 4 if it has changed
-    #[command(after_help = "Example:\n  ddokit compute check $DATASET $ALGORITHM --network")]
+    #[command(after_help = example!("compute check $DATASET $ALGORITHM --network"))]
     Check {
         #[command(flatten)]
         target: Target,
@@ -33,7 +33,7 @@ enum Action {
         network: bool,
     },
     /// Add an algorithm, with the checksums that it has now, to a dataset's trusted ones
-    #[command(after_help = "Example:\n  ddokit compute trust $DATASET $ALGORITHM")]
+    #[command(after_help = example!("compute trust $DATASET $ALGORITHM"))]
     Trust {
         #[command(flatten)]
         target: Target,
@@ -45,7 +45,7 @@ enum Action {
         sending: Sending,
     },
     /// Check values against an algorithm's parameters, and write them with its defaults
-    #[command(after_help = "Example:\n  ddokit compute inputs $ALGORITHM --param iterations=10")]
+    #[command(after_help = example!("compute inputs $ALGORITHM --param iterations=10"))]
     Inputs {
         /// The algorithm
         algorithm: Did,
@@ -96,7 +96,7 @@ impl Compute {
                 if decision.allowed {
                     Ok(())
                 } else {
-                    Err(Failure(kind, format!("it may not run: {}", decision.reason)).into())
+                    Err(ddokit_client::Failure::new(kind, format!("it may not run: {}", decision.reason)).into())
                 }
             }
             Action::Trust { target: Target { dataset, service }, algorithm, encoding, sending } => {

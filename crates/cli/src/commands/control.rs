@@ -41,7 +41,7 @@ pub(crate) struct Roles {
 #[derive(Subcommand)]
 enum RoleAction {
     /// Show who holds which role
-    #[command(after_help = "Example:\n  ddokit roles list $DID")]
+    #[command(after_help = example!("roles list $DID"))]
     List {
         /// The asset
         did: Did,
@@ -50,10 +50,10 @@ enum RoleAction {
         address: Option<Address>,
     },
     /// Give an account a role
-    #[command(after_help = "Example:\n  ddokit roles grant $DID metadata $ADDRESS")]
+    #[command(after_help = example!("roles grant $DID metadata $ADDRESS"))]
     Grant(RoleChange),
     /// Take a role from an account
-    #[command(after_help = "Example:\n  ddokit roles revoke $DID manager $ADDRESS")]
+    #[command(after_help = example!("roles revoke $DID manager $ADDRESS"))]
     Revoke(RoleChange),
 }
 

@@ -1,6 +1,14 @@
 //! The commands, one family a file.
 
+macro_rules! example {
+    ($example:literal) => {
+        concat!("Example:\n  ddokit ", $example)
+    };
+}
+
+mod backup;
 mod cache;
+mod completions;
 mod compute;
 mod consume;
 mod control;
@@ -8,6 +16,8 @@ mod convert;
 mod deploy;
 mod dev;
 mod draft;
+mod ockam;
+mod oyd;
 mod publish;
 mod registry;
 mod resolve;
@@ -22,7 +32,7 @@ macro_rules! commands {
     ($($(#[$attribute:meta])* $name:ident($arguments:ty) $example:literal,)*) => {
         #[derive(Subcommand)]
         pub(crate) enum Command {
-            $($(#[$attribute])* #[command(after_help = concat!("Example:\n  ddokit ", $example))] $name($arguments),)*
+            $($(#[$attribute])* #[command(after_help = example!($example))] $name($arguments),)*
         }
 
         impl Command {
@@ -78,8 +88,18 @@ commands! {
     V3(v3::V3) "v3 create ddo.json --v3-metadata $ADDRESS",
     /// Turn an OEP-7 or v3 document into a v4 draft
     Convert(convert::Convert) "convert old.json > draft.json",
+    /// Create, read and change did:oyd DIDs
+    Oyd(oyd::Oyd) "oyd create payload.json",
+    /// Create, read and change did:ockam DIDs
+    Ockam(ockam::Ockam) "ockam create",
+    /// Write a store's did:oyd logs, did:ockam claims, OEP-7 documents and nonces to a file
+    Export(backup::Export) "export backup.jsonl",
+    /// Verify an export and add it to a store
+    Import(backup::Import) "import backup.jsonl --database postgres://localhost/ddokit",
     /// Run the server
     Serve(serve::Serve) "serve --listen 127.0.0.1:8030 --account provider",
+    /// Print a script that completes ddokit's commands in a shell
+    Completions(completions::Completions) "completions bash > ~/.local/share/bash-completion/completions/ddokit",
 }
 
 impl Command {

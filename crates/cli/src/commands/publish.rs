@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use crate::{
     context::{Context, Sending},
-    failure::{self, Failure, bad_input},
+    failure::{self, bad_input},
     input,
 };
 
@@ -158,7 +158,7 @@ fn summarize(mut failures: Vec<eyre::Report>, total: usize) -> eyre::Result<()> 
                 lines.len(),
                 lines.join("\n")
             );
-            Err(Failure(failure::kind(first), message).into())
+            Err(ddokit_client::Failure::new(failure::kind(first), message).into())
         }
     }
 }

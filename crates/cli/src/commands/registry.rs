@@ -24,7 +24,7 @@ pub(crate) struct Registry {
 #[derive(Subcommand)]
 enum Action {
     /// Register a document's checksum, and hand the document to --provider
-    #[command(after_help = "Example:\n  ddokit init ddo.json --type oep7 && ddokit registry register ddo.json")]
+    #[command(after_help = example!("init ddo.json --type oep7 && ddokit registry register ddo.json"))]
     Register {
         /// The document; without one, a provider's DID is registered, which only points at --value
         #[arg(required_unless_present = "value")]
@@ -36,7 +36,7 @@ enum Action {
         placement: Placement,
     },
     /// Replace a DID's document, its value, or both
-    #[command(after_help = "Example:\n  ddokit registry update $DID ddo.json")]
+    #[command(after_help = example!("registry update $DID ddo.json"))]
     Update {
         /// The DID
         did: Did,
@@ -47,7 +47,7 @@ enum Action {
         placement: Placement,
     },
     /// Let an account update a DID
-    #[command(after_help = "Example:\n  ddokit registry delegate $DID $ADDRESS")]
+    #[command(after_help = example!("registry delegate $DID $ADDRESS"))]
     Delegate {
         #[command(flatten)]
         target: Target,
@@ -56,7 +56,7 @@ enum Action {
         revoke: bool,
     },
     /// Give a DID to another owner, which dismisses its delegates
-    #[command(after_help = "Example:\n  ddokit registry transfer $DID $ADDRESS")]
+    #[command(after_help = example!("registry transfer $DID $ADDRESS"))]
     Transfer(Target),
 }
 

@@ -3,17 +3,26 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ddokit_client::{Did, HistoryEntry, Resolution, Verdict, Version};
+use ddokit_client::{Did, HistoryEntry, Resolution, Resolver, Verdict, Version, parse_did, parse_did_url};
+use ddokit_did::w3c::Answer;
 use eyre::WrapErr;
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 use serde_json::json;
 
-use crate::{context::Context, input, output::table};
+use crate::{context::Context, failure::bad_input, input, local::Location, output::table};
 
 #[derive(Args)]
 pub(crate) struct Resolve {
-    /// The DID
-    did: Did,
+    /// A DID of any method, or a DID URL
+    did: String,
+    /// Print the result of W3C DID Resolution, as the server's /1.0/identifiers gives it
+    #[arg(long)]
+    w3c: bool,
+    /// With --w3c, the media type to ask for, such as application/did-resolution
+    #[arg(long, value_name = "TYPE", default_value = "*/*", requires = "w3c")]
+    accept: String,
+    #[command(flatten)]
+    at: Location,
     /// An earlier version, as `history` lists it, or the hash of its transaction
     #[arg(long, value_name = "ID", conflicts_with = "version_time")]
     version_id: Option<String>,
@@ -24,8 +33,11 @@ pub(crate) struct Resolve {
 
 #[derive(Args)]
 pub(crate) struct History {
-    /// The DID
+    /// A DID of any method
+    #[arg(value_parser = parse_did)]
     did: Did,
+    #[command(flatten)]
+    at: Location,
 }
 
 #[derive(Args)]
@@ -40,19 +52,54 @@ fn time(text: &str) -> Result<Timestamp, &'static str> {
     text.parse().ok().or_else(in_utc).ok_or("expected an ISO 8601 time, such as 2026-01-31T09:30:00Z")
 }
 
+/// Only a `did:op` needs a chain.
+async fn resolver(context: &Context, did: &Did, at: &Location) -> eyre::Result<Resolver> {
+    if did.method() == "op" {
+        return context.resolver().await;
+    }
+    Ok(at.location.as_deref().into_iter().fold(Resolver::new().store(context.local()), Resolver::location))
+}
+
 impl Resolve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let version =
-            self.version_id.map(|id| Version::Id(id.trim().to_owned())).or(self.version_time.map(Version::Time));
-        let resolution = context.resolver().await?.resolve(&self.did, &version.unwrap_or_default()).await?;
-        resolution.notes.iter().for_each(|note| tracing::info!("{note}"));
-        context.output.document(&resolution.document)
+        let mut url = match parse_did_url(&self.did) {
+            Ok(url) => url,
+            Err(_) if self.w3c => return self.print(context, Resolver::new().answer(&self.did, &self.accept).await),
+            Err(error) => return Err(bad_input(error)),
+        };
+        let (resolver, is_bare) = (resolver(context, url.did(), &self.at).await?, url == url.did().clone().into());
+        let version = self.version_id.as_ref().map(|id| Version::Id(id.trim().to_owned()));
+        let version = version.or(self.version_time.map(Version::Time)).unwrap_or_default();
+        if is_bare && !self.w3c {
+            let resolution = resolver.resolve(url.did(), &version).await?;
+            resolution.notes.iter().for_each(|note| tracing::info!("{note}"));
+            if resolution.metadata.deactivated {
+                tracing::warn!("the DID has since been revoked");
+            }
+            return context.output.document(&resolution.document);
+        }
+        match version {
+            Version::Id(id) => url = url.with_parameter("versionId", &id),
+            Version::Time(time) => url = url.with_parameter("versionTime", &time.to_string()),
+            Version::Latest => {}
+        }
+        let accept = if self.w3c { &self.accept } else { "application/did" };
+        self.print(context, resolver.answer(&url.to_string(), accept).await)
+    }
+
+    fn print(&self, context: &Context, answer: Answer) -> eyre::Result<()> {
+        match &answer.location {
+            Some(location) => context.output.result(&json!(location), location)?,
+            None if self.w3c || answer.failure.is_none() => context.output.document(&answer.body)?,
+            None => {}
+        }
+        answer.failure.map_or(Ok(()), |failure| Err(failure.into()))
     }
 }
 
 impl History {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let entries = context.resolver().await?.history(&self.did).await?;
+        let entries = resolver(context, &self.did, &self.at).await?.history(&self.did).await?;
         let header = ["VERSION", "TIME", "WHAT", "TRANSACTION", "VERDICT"].map(str::to_owned).to_vec();
         context.output.result(&json!(entries), table(std::iter::once(header).chain(entries.iter().map(row))))
     }
@@ -60,7 +107,7 @@ impl History {
 
 impl Verify {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let text = input::text(&self.file)?;
+        let text = input::json_text(&self.file)?;
         let name = self.file.display();
         let Resolution { did_document, checks, notes, .. } =
             context.resolver().await?.verify(text.as_bytes()).await.wrap_err_with(|| name.to_string())?;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::Address;
 use clap::Args;
-use ddokit_client::Hosts;
+use ddokit_client::{Hosts, Wallet};
 use ddokit_ddo::parse_address;
 use ddokit_server::{Config, Server};
 use ddokit_store::Store;
@@ -30,6 +30,9 @@ pub(crate) struct Serve {
     /// Index only documents with the proof of this validator or another that is named
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
     allow_validator: Vec<Address>,
+    /// Follow a did:oyd only to this repository; may be repeated [default: to any public host]
+    #[arg(long, value_name = "URL", value_delimiter = ',')]
+    allow_location: Vec<String>,
     /// A file or URL with a JSON array of {"did", "reason"} to flag
     #[arg(long, value_name = "SOURCE")]
     purgatory_assets: Option<String>,
@@ -80,7 +83,14 @@ impl Listen {
 
 impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let (chains, wallet) = (context.served_contracts().await?, context.wallet().await?);
+        let chains = context.served_contracts().await?;
+        let wallet = if chains.is_empty() {
+            tracing::info!("no chain is set, so only did:oyd and did:ockam are served; give --rpc-url for did:op");
+            Wallet::random()
+        } else {
+            context.wallet().await?
+        };
+        let address = (!chains.is_empty()).then(|| wallet.address().to_string());
         let mut config = Config::new(Store::open(context.database()).await?, wallet, Vec::new());
         for contracts in chains {
             // A wrong address should stop the server now, not fail its first request.
@@ -98,12 +108,16 @@ impl Serve {
         config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 
-        let address = config.wallet.address().to_string();
+        config.locations = self.allow_location;
         let server = Server::prepare(config).await.map_err(bad_input)?;
         let ((listener, url), stop) = (self.listen.bind().await?, stop_signal()?);
-        context
-            .output
-            .result(&json!({"url": url, "providerAddress": address}), format_args!("serving at {url} as {address}"))?;
+        context.output.result(
+            &json!({"url": url, "providerAddress": address}),
+            format_args!(
+                "serving at {url}{}; the explorer is at {url}/explorer",
+                address.as_ref().map_or(String::new(), |address| format!(" as {address}"))
+            ),
+        )?;
         server.run(listener, stop).await;
         Ok(())
     }

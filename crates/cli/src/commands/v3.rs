@@ -20,10 +20,10 @@ pub(crate) struct V3 {
 #[derive(Subcommand)]
 enum Action {
     /// Write a datatoken's first document
-    #[command(after_help = "Example:\n  ddokit v3 create ddo.json")]
+    #[command(after_help = example!("v3 create ddo.json"))]
     Create(Write),
     /// Replace a datatoken's document
-    #[command(after_help = "Example:\n  ddokit v3 update ddo.json")]
+    #[command(after_help = example!("v3 update ddo.json"))]
     Update(Write),
 }
 

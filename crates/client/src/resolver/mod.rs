@@ -1,11 +1,14 @@
 //! From a DID to its verified document, with no cache or database.
 
 mod locate;
+mod methods;
 mod oep7;
 mod timeline;
 mod v3;
 mod v4;
 mod w3c;
+
+use std::sync::Arc;
 
 use alloy_primitives::Address;
 use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
@@ -14,16 +17,20 @@ use ddokit_ddo::{
     earlier::{Document, v3_datatoken},
     json,
 };
-use ddokit_did::{Did, HistoryEntry, InvalidDid, Resolution, Version};
+use ddokit_did::{Did, HistoryEntry, InvalidDid, Method, Resolution, Version};
 use ddokit_fetch::Hosts;
 
-pub use self::v4::RoleHolder;
 pub(crate) use self::{locate::Location, v4::Found};
-use crate::{Error, opener::Opener, provider::Providers};
+pub use self::{
+    methods::{parse_did, parse_did_url},
+    v4::RoleHolder,
+};
+use crate::{Error, ockam::Ockam, opener::Opener, oyd::Oyd, provider::Providers};
 
 const MAX_LISTED: usize = 20;
 
-/// Resolves DIDs straight from the chain. Clones share their connections.
+/// Resolves `did:op` straight from the chain, `did:oyd`, `did:ockam`, and any method that is added. Clones share
+/// their connections.
 ///
 /// Contracts may be on different chains, and are asked in the order in which they were added. Every factory is asked
 /// before any registry, so nobody can shadow an asset by registering its DID.
@@ -33,6 +40,9 @@ pub struct Resolver {
     registries: Vec<Registry>,
     v3: Vec<V3Metadata>,
     opener: Opener,
+    oyd: Oyd,
+    ockam: Ockam,
+    methods: Vec<Arc<dyn Method>>,
 }
 
 /// What a `did:op` turns out to name.
@@ -51,7 +61,17 @@ impl Default for Resolver {
 impl Resolver {
     /// A resolver that knows no contracts yet.
     pub fn new() -> Self {
-        Self { factories: Vec::new(), registries: Vec::new(), v3: Vec::new(), opener: Opener::new(Hosts::Any) }
+        let (opener, (factories, registries, v3, methods)) = (Opener::new(Hosts::Any), Default::default());
+        let fetcher = opener.providers.fetcher().clone();
+        Self {
+            factories,
+            registries,
+            v3,
+            opener,
+            oyd: Oyd::with(fetcher.clone()),
+            ockam: Ockam::with(fetcher),
+            methods,
+        }
     }
 
     /// Adds a factory to look for v4 assets on.
@@ -81,7 +101,7 @@ impl Resolver {
     /// Limits the hosts that publishers' URLs may lead to. A service should use [`Hosts::Public`].
     pub fn hosts(mut self, hosts: Hosts) -> Self {
         self.opener.providers = Providers::new(hosts);
-        self
+        Self { oyd: self.oyd.hosts(hosts), ..self }
     }
 
     /// Opens documents with this, in place of what [`decrypter`](Self::decrypter) and [`hosts`](Self::hosts) set.
@@ -93,6 +113,9 @@ impl Resolver {
     ///
     /// For `did:op`, a version's id is its number from 1, or the hash of its transaction.
     pub async fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
+        if let Some(method) = self.plugged(did.method()) {
+            return Ok(method.resolve(did, version).await?);
+        }
         match self.find(did, version).await? {
             Subject::Asset(mut asset) => asset.resolve(&self.opener, did, version).await,
             Subject::Registered(entry) => entry.resolve(self.opener.providers.fetcher(), did, version).await,
@@ -102,6 +125,9 @@ impl Resolver {
 
     /// Every version and change of state, oldest first, each version with its verdict.
     pub async fn history(&self, did: &Did) -> Result<Vec<HistoryEntry>, Error> {
+        if let Some(method) = self.plugged(did.method()) {
+            return Ok(method.history(did).await?);
+        }
         match self.find(did, &Version::Id("1".to_owned())).await? {
             Subject::Asset(mut asset) => asset.history(&self.opener).await,
             Subject::Registered(entry) => entry.history(self.opener.providers.fetcher()).await,
@@ -149,7 +175,10 @@ impl Resolver {
 
     async fn find(&self, did: &Did, version: &Version) -> Result<Subject, Error> {
         if did.method() != "op" {
-            return Err(Error::MethodNotSupported(did.method().to_owned()));
+            return Err(match self.plugged(did.method()) {
+                Some(_) => Error::Input(format!("this works on a did:op only, and not on a did:{}", did.method())),
+                None => Error::MethodNotSupported(did.method().to_owned()),
+            });
         }
         let mut searched = Vec::new();
         if let Some(token) = v3_datatoken(did) {

@@ -3,7 +3,7 @@
 use alloy_primitives::Address;
 use ddokit_ddo::earlier::Document;
 use ddokit_did::{Did, core};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 const SUITE: &str = "https://w3id.org/security/suites/secp256k1recovery-2020/v2";
 
@@ -27,10 +27,10 @@ pub(super) fn document<'a>(
         "capabilityInvocation": [key],
     });
     let services = services.enumerate().map(|(position, (id, kind, endpoint))| {
-        let id = core::fragment(&id.unwrap_or_else(|| position.to_string()));
+        let id = format!("#{}", core::escape(&id.unwrap_or_else(|| position.to_string())));
         json!({"id": id, "type": kind, "serviceEndpoint": endpoint.map(|url| url.replace("{did}", did.as_str()))})
     });
-    core::add_services(&mut document, did, services);
+    core::adopt(&mut document, did, &Map::from_iter([("service".to_owned(), services.collect())]));
     document
 }
 

@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     AssetId, Ddo, InvalidAddress,
+    dates::{self, Reading},
     json::{Path, member},
     parse_address,
 };
@@ -219,21 +220,20 @@ fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     }
 }
 
-pub(crate) fn is_iso_date(text: &str) -> bool {
-    let dashed = text.as_bytes().get(4) == Some(&b'-');
-    dashed && (text.parse::<jiff::Timestamp>().is_ok() || text.parse::<jiff::civil::DateTime>().is_ok())
-}
-
 fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
-    if is_iso_date(text) {
-        return;
-    }
-    // Aquarius's own samples end so, and both of Ocean's validators let it pass.
-    if text.strip_suffix('Z').is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) {
-        checker.report.warn(path, "has two time zones");
-    } else {
-        checker.report.error(path, "must be an ISO 8601 date, such as 2026-01-31T09:30:00Z");
+    match dates::read(text) {
+        Reading::Iso => {}
+        // RFC 3339 allows a space for the T.
+        Reading::Other(iso) if iso.replacen('T', " ", 1) == text => {}
+        Reading::Ambiguous(reason) => {
+            checker.report.error(path, format!("is ambiguous: {reason}; write it as YYYY-MM-DD"))
+        }
+        // Aquarius's own samples end so, and both of Ocean's validators let it pass.
+        _ if text.strip_suffix('Z').is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) => {
+            checker.report.warn(path, "has two time zones");
+        }
+        _ => checker.report.error(path, "must be an ISO 8601 date, such as 2026-01-31T09:30:00Z"),
     }
 }
 

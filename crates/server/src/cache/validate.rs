@@ -41,7 +41,7 @@ pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Respo
     }
 
     let hash = envelope::hash(&bytes);
-    let signature = app.wallet.sign_message(hash.as_slice());
+    let signature = app.lasting_wallet()?.sign_message(hash.as_slice());
     // Arrays of one, because both of Ocean's clients read `r[0]` and `s[0]`.
     let [r, s] = [&signature[..32], &signature[32..64]].map(|half| [hex::encode_prefixed(half)]);
     Ok(Json(json!({"hash": hash, "publicKey": app.wallet.address().to_string(), "v": signature[64], "r": r, "s": s}))

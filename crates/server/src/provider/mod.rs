@@ -52,7 +52,7 @@ pub(crate) fn routes() -> Router<App> {
 
 /// Carries both spellings of the provider's address, since each generation of clients reads its own.
 pub(crate) fn root(app: &Config) -> Value {
-    let address = app.wallet.address().to_string();
+    let address = app.lasting_wallet().ok().map(|wallet| wallet.address().to_string());
     let addresses: Map<_, _> = app.chain_ids().iter().map(|id| (id.to_string(), json!(address))).collect();
     let endpoints: Map<_, _> = ENDPOINTS
         .iter()
@@ -96,5 +96,5 @@ async fn encrypt(
         auth::authenticate(&app, factory.chain(), &query, "consumerAddress", Action::Encrypt).await?;
     }
     // 201, because ocean.py accepts nothing else.
-    Ok((StatusCode::CREATED, hex::encode_prefixed(app.wallet.encrypt(&plaintext))))
+    Ok((StatusCode::CREATED, hex::encode_prefixed(app.lasting_wallet()?.encrypt(&plaintext))))
 }

@@ -1,0 +1,33 @@
+//! The newest claim that each registry was seen to have, so that it cannot take one back unnoticed.
+
+use std::{fs, io::Write, path::Path};
+
+use alloy_primitives::keccak256;
+use ddokit_did::{ErrorKind, Failure};
+use ddokit_ockam::Record;
+use serde_json::{Value, json};
+
+const VERSION: u64 = 1;
+
+pub(super) fn check_and_advance(directory: &Path, registry: &str, record: &Record) -> Result<(), Failure> {
+    let path = directory.join(format!("{:x}.json", keccak256(format!("{registry} {}", record.id()))));
+    let seen: Value = fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+    if let Some(head) = seen["head"].as_str().filter(|head| !record.hashes().iter().any(|hash| hash == head)) {
+        let message = format!(
+            "{registry} no longer gives claim {head}, which it gave before; if it was reset, delete {}",
+            path.display()
+        );
+        return Err(Failure::new(ErrorKind::Unverified, message));
+    }
+    let Some(head) = record.hashes().last().filter(|head| seen["head"] != **head) else { return Ok(()) };
+    let write = || {
+        fs::create_dir_all(directory)?;
+        let mut file = tempfile::NamedTempFile::new_in(directory)?;
+        file.write_all(json!({"version": VERSION, "head": head}).to_string().as_bytes())?;
+        Ok::<_, std::io::Error>(drop(file.persist(&path)?))
+    };
+    // Reading must work from a read-only home.
+    write()
+        .unwrap_or_else(|error| tracing::warn!("cannot remember the newest claim in {}: {error}", directory.display()));
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! A registry in a store. Each accepted claim is one record, with the time of its acceptance.
+
+use std::sync::Arc;
+
+use alloy_primitives::{hex, keccak256};
+use ddokit_did::{Append, ErrorKind, Failure, Logs};
+use ddokit_ockam::{Error, Id, Record};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use crate::remote::off_thread;
+
+const DOMAIN_KEY: &str = "setting:ockam-domain";
+
+/// The registry that a store holds. It takes no claim that [`Record::apply`] refuses.
+#[derive(Clone, Debug)]
+pub struct Registry(Arc<dyn Logs>);
+
+impl Registry {
+    /// The registry in that store.
+    pub fn new(store: Arc<dyn Logs>) -> Self {
+        Self(store)
+    }
+
+    /// Its name, which a registration must carry. It is random, so a claim for another registry is none for this.
+    pub async fn domain(&self) -> Result<String, Failure> {
+        loop {
+            if let Some((_, records)) = self.0.read(DOMAIN_KEY).await? {
+                return Ok(String::from_utf8_lossy(&records.concat()).into_owned());
+            }
+            let name = format!("ddokit-{}", hex::encode(&keccak256(crate::Wallet::random().address())[..8]));
+            self.0.append(Append::new(DOMAIN_KEY.to_owned(), 0, vec![name.into()])).await?;
+        }
+    }
+
+    /// A DID's claims, replayed. It has none if it is not registered.
+    pub async fn read(&self, id: &Id) -> Result<Record, Failure> {
+        let (id, records) = (id.clone(), self.0.read(id.did().as_str()).await?.unwrap_or_default().1);
+        off_thread(move || replay(id, records.iter().map(|record| serde_json::from_slice(record).unwrap_or_default())))
+            .await
+    }
+
+    /// Adds a DID's next claim, durably. Of two that come together, one fails with [`ErrorKind::Conflict`].
+    pub async fn accept(&self, id: &Id, claim: Value) -> Result<Record, Failure> {
+        let mut record = self.read(id).await?;
+        let known = record.claims().len();
+        record.apply(claim, Timestamp::now())?;
+        if known == 0 && record.domain() != Some(&self.domain().await?) {
+            return Err(Error::Malformed("signature.domain is not this registry's name, which GET /ockam gives").into());
+        }
+        self.append(&record, known).await.map(|()| record)
+    }
+
+    /// Adds the claims of another registry's record that this one lacks. It returns whether there were any.
+    pub async fn restore(&self, record: &Record) -> Result<bool, Failure> {
+        let here = self.read(record.id()).await?;
+        if here.hashes().iter().zip(record.hashes()).any(|(here, there)| here != there) {
+            return Err(Failure::new(ErrorKind::Conflict, format!("{} has other claims in this store", record.id())));
+        }
+        let is_behind = here.claims().len() < record.claims().len();
+        if is_behind {
+            self.append(record, here.claims().len()).await?;
+        }
+        Ok(is_behind)
+    }
+
+    async fn append(&self, record: &Record, known: usize) -> Result<(), Failure> {
+        let new = listing(record).skip(known).map(|claim| claim.to_string().into()).collect();
+        let won = self.0.append(Append::new(record.id().to_string(), known, new)).await?;
+        if won { Ok(()) } else { Err(Error::OutOfOrder(known + 2).into()) }
+    }
+}
+
+/// A record's claims as a registry stores and serves them: `{"time", "claim"}` each.
+pub fn listing(record: &Record) -> impl Iterator<Item = Value> {
+    record.claims().iter().map(|(claim, time)| json!({"time": time, "claim": claim}))
+}
+
+/// The record that such a list gives. One claim that fails is the end of it.
+pub fn replay(id: Id, listing: impl IntoIterator<Item = Value>) -> Result<Record, Failure> {
+    let mut record = Record::new(id);
+    for (number, mut item) in (1..).zip(listing) {
+        let time = item["time"].as_str().and_then(|time| time.parse().ok());
+        let applied = match (item.get_mut("claim"), time) {
+            (Some(claim), Some(time)) => record.apply(claim.take(), time),
+            _ => Err(Error::Malformed("it is not a claim with a time")),
+        };
+        applied.map_err(|error| {
+            Failure::new(ErrorKind::Unverified, format!("claim {number} fails verification: {error}"))
+        })?;
+    }
+    Ok(record)
+}

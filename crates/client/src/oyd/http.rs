@@ -1,0 +1,64 @@
+//! OwnYourData's repository API, as a client.
+
+use ddokit_did::{Failure, core::escape};
+use ddokit_oyd::{Entry, Id, Log, MAX_LOG_BYTES, MAX_VERSIONS};
+use serde_json::{Value, json};
+
+use crate::remote::Remote;
+
+// A repository of theirs repeats the whole log with each document.
+const MAX_FETCHED_BYTES: usize = 16 * MAX_LOG_BYTES;
+
+/// All that a repository has for a DID, unverified.
+pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, Failure> {
+    let name = escape(id.identifier());
+    let mut log = Log::default();
+    // Ours gives every version's document at once; theirs ignores the parameter.
+    if let Some((mut reply @ Value::Object(_), _)) =
+        remote.get(&format!("/doc_raw/{name}?all=true"), MAX_LOG_BYTES).await?
+    {
+        if reply["documents"].is_object() {
+            return Ok(Some(Log::from_repository(reply)));
+        }
+        log = Log::from_repository(
+            json!({"documents": {id.identifier(): reply["doc"].take()}, "log": reply["log"].take()}),
+        );
+    }
+    if let Some((entries, _)) = remote.get(&format!("/log/{name}"), MAX_LOG_BYTES).await? {
+        log.merge(Log::from_repository(json!({"log": entries})));
+    }
+
+    let versions: Vec<_> = log.named_versions().take(MAX_VERSIONS).collect();
+    let (mut fetched, mut kept) = (0, 0);
+    for version in &versions {
+        if log.documents().contains_key(version.identifier()) {
+            continue;
+        }
+        let name = escape(version.identifier());
+        // A v0.3 repository has only `/doc`, and gives the exact version there.
+        let found = match remote.get(&format!("/doc_raw/{name}"), MAX_LOG_BYTES).await? {
+            Some((reply, bytes)) => Some((reply["doc"].clone(), bytes)),
+            None => remote.get(&format!("/doc/{name}"), MAX_LOG_BYTES).await?,
+        };
+        let Some((document, bytes)) = found else { continue };
+        (fetched, kept) = (fetched + bytes, kept + document.to_string().len());
+        if fetched > MAX_FETCHED_BYTES || kept > MAX_LOG_BYTES {
+            return Err(ddokit_oyd::Error::TooLong.into());
+        }
+        log.merge(Log::from_repository(json!({"documents": {version.identifier(): document}, "log": []})));
+    }
+    Ok((!log.is_empty()).then_some(log))
+}
+
+/// Publishes one version, or entries for the log of `id`.
+pub(super) async fn post(remote: &Remote<'_>, id: &Id, change: &Log) -> Result<(), Failure> {
+    if let (Some(version), Some(document)) = (change.named_versions().next(), change.documents().values().next()) {
+        let logs: Value = change.entries().iter().map(Entry::to_json).collect();
+        let body = json!({"did": format!("did:oyd:{}", version.raw()), "did-document": document, "logs": logs});
+        return remote.post("/doc", &body).await;
+    }
+    for entry in change.entries() {
+        remote.post(&format!("/log/{}", escape(id.identifier())), &json!({"log": entry.to_json()})).await?;
+    }
+    Ok(())
+}

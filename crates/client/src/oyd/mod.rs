@@ -1,0 +1,203 @@
+//! Reading and writing `did:oyd`, in a local store or at a repository.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), ddokit_client::Failure> {
+//! use ddokit_client::oyd::{Draft, KeyType, Oyd, SecretKey};
+//!
+//! let [document_key, revocation_key] = [(); 2].map(|()| SecretKey::generate(KeyType::Ed25519));
+//! let mut draft = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1_767_225_600);
+//! draft.location = Some("http://127.0.0.1:8030".to_owned());
+//! println!("{}", Oyd::new().create(&draft, "keys".as_ref()).await?);
+//! # Ok(()) }
+//! ```
+
+mod files;
+mod http;
+mod repository;
+
+use std::{path::Path, sync::Arc};
+
+use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
+use ddokit_fetch::{Fetcher, Hosts};
+pub use ddokit_oyd::{Chain, Digest, Draft, Encoding, Entry, Generation, Id, KeyType, Log, SecretKey};
+
+pub use self::{files::KeyFiles, repository::Repository};
+use crate::remote::{Remote, nowhere, off_thread};
+
+/// A client of `did:oyd`. It contacts only a repository that it was given or that a DID names.
+#[derive(Clone, Debug)]
+pub struct Oyd {
+    local: Option<Repository>,
+    location: Option<String>,
+    allowed: Vec<String>,
+    fetcher: Fetcher,
+}
+
+impl Default for Oyd {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Oyd {
+    /// A client with no store.
+    pub fn new() -> Self {
+        Self::with(Fetcher::new(Hosts::Any))
+    }
+
+    pub(crate) fn with(fetcher: Fetcher) -> Self {
+        Self { local: None, location: None, allowed: Vec::new(), fetcher }
+    }
+
+    /// Keeps the DIDs that name no repository here.
+    pub fn store(self, store: Arc<dyn Logs>) -> Self {
+        Self { local: Some(Repository::new(store)), ..self }
+    }
+
+    /// Uses this repository, or the store for `local`, whatever a DID names.
+    pub fn location(self, location: &str) -> Self {
+        Self { location: Some(location.trim().to_owned()), ..self }
+    }
+
+    /// Limits the hosts that a DID may lead to. A service should use [`Hosts::Public`].
+    pub fn hosts(self, hosts: Hosts) -> Self {
+        Self { fetcher: Fetcher::new(hosts), ..self }
+    }
+
+    /// Contacts no repository but these, if any are given.
+    pub fn only(self, locations: &[String]) -> Self {
+        Self { allowed: locations.iter().filter_map(|location| Id::repository_at(location.trim())).collect(), ..self }
+    }
+
+    /// A DID's log. Call [`Log::verify`] before believing any of it.
+    pub async fn read(&self, id: &Id) -> Result<Log, Failure> {
+        let (log, warning) = self.gather(id).await?;
+        warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(log)
+    }
+
+    /// Writes a new DID's secrets to the directory `keys`, then publishes it.
+    pub async fn create(&self, draft: &Draft, keys: &Path) -> Result<Id, Failure> {
+        let written = draft.create()?;
+        KeyFiles::write(keys, draft, &written)?;
+        self.publish(&written.id, &written.change).await.map(|()| written.id)
+    }
+
+    /// The same for the version after a chain's latest, whose document key and secret REVOKE it needs.
+    pub async fn update(
+        &self,
+        chain: &Chain<'_>,
+        draft: &Draft,
+        key: &SecretKey,
+        revocation: &Entry,
+        keys: &Path,
+    ) -> Result<Id, Failure> {
+        if draft.location.as_deref() != chain.latest().id.location() {
+            return Err(Failure::new(
+                ErrorKind::BadInput,
+                "an update keeps its DID's location; clone the DID to move it",
+            ));
+        }
+        let written = draft.update(chain, key, revocation)?;
+        KeyFiles::write(keys, draft, &written)?;
+        self.publish(&written.id, &written.change).await.map(|()| written.id)
+    }
+
+    /// Deactivates a DID for good.
+    pub async fn revoke(&self, chain: &Chain<'_>, revocation: &Entry) -> Result<(), Failure> {
+        self.publish(&chain.latest().id, &chain.revoke(revocation)?.into()).await
+    }
+
+    /// Creates a separate DID at the draft's location, and notes it in the source's log.
+    pub async fn create_clone(&self, source: &Chain<'_>, draft: &Draft, keys: &Path) -> Result<Id, Failure> {
+        let (written, note) = draft.clone_of(source)?;
+        KeyFiles::write(keys, draft, &written)?;
+        self.publish(&source.latest().id, &note.into()).await?;
+        Self { location: None, ..self.clone() }.publish(&written.id, &written.change).await.map(|()| written.id)
+    }
+
+    /// Copies a DID, unchanged, to another repository or to `local`. Doing so again brings the copy up to date.
+    pub async fn mirror(&self, chain: &Chain<'_>, to: &str) -> Result<(), Failure> {
+        let (target, first, mut steps) = (self.clone().location(to), &chain.versions()[0].id, chain.steps());
+        if target.repository(first).is_none() {
+            // A store takes it all at once.
+            steps = vec![steps.into_iter().fold(Log::default(), |mut all, step| {
+                all.extend(step);
+                all
+            })];
+        }
+        for step in &steps {
+            target.publish(first, step).await?;
+        }
+        Ok(())
+    }
+
+    fn repository(&self, id: &Id) -> Option<String> {
+        Id::repository_at(self.location.as_deref().or(id.location())?)
+    }
+
+    fn remote<'a>(&'a self, url: &'a str) -> Result<Remote<'a>, Failure> {
+        let remote = Remote::new(&self.fetcher, url)?;
+        let is_allowed = self.allowed.is_empty() || self.allowed.iter().any(|allowed| allowed == url);
+        if is_allowed { Ok(remote) } else { Err(remote.unusable("it is not among the allowed repositories")) }
+    }
+
+    async fn publish(&self, id: &Id, change: &Log) -> Result<(), Failure> {
+        match self.repository(id) {
+            Some(url) => http::post(&self.remote(&url)?, id, change).await,
+            None => self.local.as_ref().ok_or_else(nowhere)?.accept(id.identifier(), change).await.map(drop),
+        }
+    }
+
+    /// Joins the local copy and the repository's, so that neither can hide what the other has seen.
+    async fn gather(&self, id: &Id) -> Result<(Log, Option<String>), Failure> {
+        let local = match &self.local {
+            Some(local) => local.read(id.identifier()).await?,
+            None => None,
+        };
+        let unknown =
+            |place: &str, advice: &str| Failure::new(ErrorKind::NotFound, format!("{id} is not {place}; {advice}"));
+        let Some(url) = self.repository(id) else {
+            let advice = "it names no repository, so give its location. OwnYourData's own is oydid.ownyourdata.eu";
+            return Ok((local.ok_or_else(|| unknown("in the local store", advice))?, None));
+        };
+        let fetched = async {
+            let remote = self.remote(&url)?;
+            let log = http::fetch(&remote, id).await?;
+            log.ok_or_else(|| unknown(&format!("at {}", remote.origin), "check the DID and the location"))
+        };
+        match (local, fetched.await) {
+            (None, fetched) => Ok((fetched?, None)),
+            (Some(mut log), Ok(fetched)) => {
+                log.merge(fetched);
+                Ok((log, None))
+            }
+            (Some(log), Err(failure)) => {
+                Ok((log, Some(format!("This is the local copy, which may be behind: {failure}"))))
+            }
+        }
+    }
+}
+
+impl Method for Oyd {
+    fn name(&self) -> &str {
+        "oyd"
+    }
+
+    fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution> {
+        Box::pin(async move {
+            let ((log, warning), did, version) = (self.gather(&did.try_into()?).await?, did.clone(), version.clone());
+            let mut resolution = off_thread(move || log.verify()?.resolve(&did, &version)).await?;
+            resolution.notes.extend(warning);
+            Ok(resolution)
+        })
+    }
+
+    fn history<'a>(&'a self, did: &'a Did) -> Pending<'a, Vec<HistoryEntry>> {
+        Box::pin(async move {
+            let id = Id::try_from(did)?;
+            let log = self.read(&id).await?;
+            off_thread(move || Ok(log.verify_for(&id)?.history())).await
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! A repository in a store. Each change that it admitted is one record.
+
+use std::sync::Arc;
+
+use ddokit_did::{Append, ErrorKind, Failure, Logs};
+use ddokit_oyd::{Generation, Log};
+
+use crate::remote::off_thread;
+
+const PREFIX: &str = "oyd:";
+const ATTEMPTS: usize = 8;
+
+/// The repository that a store holds. It takes nothing that does not verify.
+#[derive(Clone, Debug)]
+pub struct Repository(Arc<dyn Logs>);
+
+impl Repository {
+    /// The repository in that store.
+    pub fn new(store: Arc<dyn Logs>) -> Self {
+        Self(store)
+    }
+
+    /// The identifier of the first version, if this key of the store is a `did:oyd` log's.
+    pub fn identifier_in(key: &str) -> Option<&str> {
+        key.strip_prefix(PREFIX)
+    }
+
+    /// The log that has a version with this identifier, or an entry with this hash.
+    pub async fn read(&self, name: &str) -> Result<Option<Log>, Failure> {
+        Ok(self.load(name).await?.map(|(_, _, log)| log))
+    }
+
+    /// Adds a change, durably, to the log that has `name` or that the change builds on, or else starts one. It returns
+    /// whether any of it was new.
+    pub async fn accept(&self, name: &str, change: &Log) -> Result<bool, Failure> {
+        for _ in 0..ATTEMPTS {
+            let mut found = self.load(name).await?;
+            if let (None, Some(hash)) = (&found, change.builds_on().next()) {
+                found = self.load(hash).await?;
+            }
+            let (key, after, mut log) = found.unwrap_or_else(|| (format!("{PREFIX}{name}"), 0, Log::default()));
+            let change = change.clone();
+            let new = off_thread(move || Ok(log.admit(change)?)).await?;
+            if new.is_empty() {
+                return Ok(false);
+            }
+            let mut append = Append::new(key, after, vec![new.to_json().to_string().into()]);
+            append.names = new.documents().keys().map(|identifier| format!("{PREFIX}{identifier}")).collect();
+            let hashes =
+                new.entries().iter().flat_map(|entry| [Generation::Current, Generation::V03].map(|it| entry.hash(it)));
+            append.aliases = hashes.map(|hash| format!("{PREFIX}{hash}")).collect();
+            if after == 0 && !append.names.contains(&append.key) {
+                return Err(ddokit_oyd::Error::NotInChain.into());
+            }
+            if self.0.append(append).await? {
+                return Ok(true);
+            }
+        }
+        Err(Failure::new(
+            ErrorKind::Conflict,
+            "the log keeps changing, or one of these versions belongs to another DID",
+        ))
+    }
+
+    async fn load(&self, name: &str) -> Result<Option<(String, usize, Log)>, Failure> {
+        let Some((key, records)) = self.0.read(&format!("{PREFIX}{name}")).await? else { return Ok(None) };
+        let read = move || {
+            let mut log = Log::default();
+            for record in &records {
+                let change = serde_json::from_slice(record).ok().and_then(|change| Log::from_json(change).ok());
+                log.extend(change.ok_or_else(|| Failure::new(ErrorKind::Unverified, "the stored log is damaged"))?);
+            }
+            Ok(Some((key, records.len(), log)))
+        };
+        off_thread(read).await
+    }
+}

@@ -1,0 +1,76 @@
+//! Calling a `did:oyd` repository or a `did:ockam` registry.
+
+use std::time::Duration;
+
+use ddokit_did::{ErrorKind, Failure, json};
+use ddokit_fetch::{Fetcher, Request, parse_url, printable};
+use serde_json::Value;
+
+const TIMEOUT: Duration = Duration::from_secs(30);
+
+pub(crate) struct Remote<'a> {
+    fetcher: &'a Fetcher,
+    base: &'a str,
+    /// Its scheme, host and port, which is all of it that an error shows.
+    pub(crate) origin: String,
+}
+
+impl<'a> Remote<'a> {
+    pub(crate) fn new(fetcher: &'a Fetcher, url: &'a str) -> Result<Self, Failure> {
+        let parsed = parse_url(url)
+            .map_err(|_| Failure::new(ErrorKind::BadInput, "the location is not an http or https URL"))?;
+        Ok(Self { fetcher, base: url.trim().trim_end_matches('/'), origin: parsed.origin().ascii_serialization() })
+    }
+
+    /// The JSON at a path, with its size. `None` if there is none.
+    pub(crate) async fn get(&self, path: &str, max_bytes: usize) -> Result<Option<(Value, usize)>, Failure> {
+        let request = Request::get(&format!("{}{path}", self.base)).map(|request| request.max_bytes(max_bytes));
+        match self.send(request).await {
+            Ok(body) => {
+                let value = json::read(&body).map_err(|_| self.unusable("its reply is not JSON"))?;
+                Ok(Some((value, body.len())))
+            }
+            Err(failure) if failure.kind == ErrorKind::NotFound => Ok(None),
+            // Its word that a DID is revoked or invalid counts for nothing.
+            Err(failure) => Err(Failure::new(ErrorKind::Failed, failure.message)),
+        }
+    }
+
+    pub(crate) async fn post(&self, path: &str, body: &Value) -> Result<(), Failure> {
+        self.send(Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into()))
+            .await
+            .map(drop)
+    }
+
+    async fn send(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Vec<u8>, Failure> {
+        let reply =
+            async { self.fetcher.send(request?.timeout(TIMEOUT)).await }.await.map_err(|error| self.unusable(error))?;
+        let kind = match reply.status {
+            200 => return Ok(reply.body),
+            400 | 412 | 413 => ErrorKind::BadInput,
+            403 => ErrorKind::Unverified,
+            404 => ErrorKind::NotFound,
+            409 => ErrorKind::Conflict,
+            410 => ErrorKind::Deactivated,
+            _ => ErrorKind::Failed,
+        };
+        let said =
+            json::read(&reply.body).ok().and_then(|body| Some(format!(": {}", printable(body["error"].as_str()?))));
+        Err(Failure::new(kind, format!("{} answers {}{}", self.origin, reply.status, said.unwrap_or_default())))
+    }
+
+    pub(crate) fn unusable(&self, reason: impl std::fmt::Display) -> Failure {
+        Failure::new(ErrorKind::Failed, format!("{} cannot be used: {reason}", self.origin))
+    }
+}
+
+/// Runs checks that may take a second, away from the threads that serve.
+pub(crate) async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
+) -> Result<T, Failure> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Failure::new(ErrorKind::Failed, error))?
+}
+
+pub(crate) fn nowhere() -> Failure {
+    Failure::new(ErrorKind::BadInput, "there is neither a local store nor a location to publish to")
+}

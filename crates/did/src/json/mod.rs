@@ -1,0 +1,20 @@
+//! JSON as the methods read, hash and sign it.
+
+mod read;
+mod write;
+
+pub use read::{decode, read};
+use serde_json::Value;
+pub use write::{any_number, canonical, is_fraction, is_rounded, same_number, sorted, stringify};
+
+/// How deep a value in a log may nest. A log wraps it in a few more levels, and readers stop at 127.
+pub const MAX_LOGGED_DEPTH: usize = 100;
+
+/// How many levels of arrays and objects a value has.
+pub fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}

@@ -1,0 +1,82 @@
+//! What a DID method plugs into, and what it keeps its data in.
+
+use std::pin::Pin;
+
+use crate::{Did, ErrorKind, HistoryEntry, InvalidDid, Resolution, Version};
+
+/// An answer that is on its way.
+pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Failure>> + Send + 'a>>;
+
+/// A DID method, as a resolver uses it.
+pub trait Method: std::fmt::Debug + Send + Sync {
+    /// Its name, such as `oyd`.
+    fn name(&self) -> &str;
+
+    /// A version of a DID's document, verified. A DID that the method's syntax refuses is [`ErrorKind::BadInput`].
+    fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution>;
+
+    /// Every step in the life of a DID, oldest first.
+    fn history<'a>(&'a self, did: &'a Did) -> Pending<'a, Vec<HistoryEntry>>;
+}
+
+/// Why a method gave no answer.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Failure {
+    /// What sort of failure it is.
+    pub kind: ErrorKind,
+    /// The cause and, where there is one, the next step.
+    pub message: String,
+}
+
+impl Failure {
+    /// A failure of that kind.
+    pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+}
+
+impl From<InvalidDid> for Failure {
+    fn from(error: InvalidDid) -> Self {
+        Self::new(ErrorKind::BadInput, error)
+    }
+}
+
+/// Durable lists of records that only grow. A list has a key, and may be found by other names too.
+pub trait Logs: Send + Sync {
+    /// The key and the records, oldest first, of the list with this key or name.
+    fn read<'a>(&'a self, name: &'a str) -> Pending<'a, Option<(String, Vec<Vec<u8>>)>>;
+
+    /// Writes all of it or nothing. `false` if the list has grown meanwhile, or a name belongs to another list.
+    fn append(&self, append: Append) -> Pending<'_, bool>;
+}
+
+impl std::fmt::Debug for dyn Logs {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Logs")
+    }
+}
+
+/// Records for the end of a list.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Append {
+    /// The list.
+    pub key: String,
+    /// How many records it had when it was read.
+    pub after: usize,
+    /// The new ones.
+    pub records: Vec<Vec<u8>>,
+    /// New names that must be this list's alone.
+    pub names: Vec<String>,
+    /// New names that stay with another list if it has them already.
+    pub aliases: Vec<String>,
+}
+
+impl Append {
+    /// Records that bring no names.
+    pub fn new(key: String, after: usize, records: Vec<Vec<u8>>) -> Self {
+        Self { key, after, records, ..Self::default() }
+    }
+}

@@ -1,0 +1,60 @@
+//! What an `Accept` header asks for.
+
+pub(super) const RESULT_1: &str = r#"application/ld+json;profile="https://w3id.org/did-resolution""#;
+pub(super) const DEREFERENCED_1: &str = r#"application/ld+json;profile="https://w3id.org/did-url-dereferencing""#;
+pub(super) const RESULT_2: &str = "application/did-resolution";
+pub(super) const DEREFERENCED_2: &str = "application/did-url-dereferencing";
+pub(super) const DOCUMENT_1: &str = "application/did+ld+json";
+pub(super) const DOCUMENT_2: &str = "application/did";
+pub(super) const URI_LIST: &str = "text/uri-list";
+
+/// One output cannot satisfy both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Dialect {
+    /// DID Core 1.0, its test suite and the Universal Resolver.
+    #[default]
+    Core,
+    /// The DID Resolution recommendation.
+    Resolution,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Form {
+    /// The content with its metadata.
+    #[default]
+    Result,
+    /// The same as the result of dereferencing, even for a bare DID.
+    Dereferenced,
+    /// The content alone, as this type.
+    Bare(&'static str),
+}
+
+/// The best that can be given, or `None` if nothing that is asked for can be.
+pub(super) fn negotiate(accept: &str) -> Option<(Dialect, Form)> {
+    if accept.trim().is_empty() {
+        return Some(Default::default());
+    }
+    let offers = accept.split(',').filter_map(|range| {
+        let range = range.to_ascii_lowercase();
+        let quality = range.split(';').find_map(|part| part.trim().strip_prefix("q=")?.parse::<f32>().ok());
+        let name = range.split(';').next()?.trim();
+        let offer = match name {
+            RESULT_2 => (Dialect::Resolution, Form::Result),
+            DEREFERENCED_2 => (Dialect::Resolution, Form::Dereferenced),
+            DOCUMENT_2 => (Dialect::Resolution, Form::Bare(DOCUMENT_2)),
+            DOCUMENT_1 => (Dialect::Core, Form::Bare(DOCUMENT_1)),
+            URI_LIST => (Dialect::Core, Form::Bare(URI_LIST)),
+            "application/did+json" => (Dialect::Core, Form::Bare("application/did+json")),
+            "application/ld+json" if range.contains("did-url-dereferencing") => (Dialect::Core, Form::Dereferenced),
+            "application/ld+json" if range.contains("did-resolution") => (Dialect::Core, Form::Result),
+            "application/ld+json" => (Dialect::Core, Form::Bare("application/ld+json")),
+            "application/json" | "application/*" | "*/*" => (Dialect::Core, Form::Result),
+            _ => return None,
+        };
+        Some((quality.unwrap_or(1.0), !name.contains('*'), offer))
+    });
+    // Reversed, so that the first of equals wins.
+    let best =
+        offers.filter(|(quality, ..)| *quality > 0.0).rev().max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    best.map(|(.., offer)| offer)
+}

@@ -1,0 +1,164 @@
+//! The rules of `did:ockam`.
+#![allow(clippy::unwrap_used)]
+
+use std::{
+    io::Write,
+    process::{Command, Stdio},
+};
+
+use ddokit_did::{ErrorKind, Version};
+use ddokit_ockam::{Error, Id, KeyType, Record, SecretKey};
+use jiff::Timestamp;
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+const TIME: Timestamp = Timestamp::constant(1_800_000_000, 0);
+
+fn new_key() -> SecretKey {
+    SecretKey::generate(KeyType::Ed25519)
+}
+
+fn signed(record: &Record, document: Value, key: &SecretKey) -> Value {
+    record.sign(document, key, "test", TIME).unwrap()
+}
+
+fn registered(key: &SecretKey) -> Record {
+    let mut record = Record::new(Id::of(key, &["us", "east"]).unwrap());
+    record.apply(signed(&record, record.with_key(&json!({}), key), key), TIME).unwrap();
+    record
+}
+
+fn node(script: &str, input: &Value) -> String {
+    let mut node =
+        Command::new("node").args(["-e", script]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    node.stdin.take().unwrap().write_all(input.to_string().as_bytes()).unwrap();
+    String::from_utf8(node.wait_with_output().unwrap().stdout).unwrap().trim().to_owned()
+}
+
+#[test]
+fn the_grammar_has_zones_and_a_base58_idstring() {
+    let id = "2PCd14L1pLMpfSfpgKe2HyYZFu2pf";
+    for valid in [id.to_owned(), format!("us:east:{id}"), format!("0:{}", &id[1..]), format!("{id}ab")] {
+        assert!(format!("did:ockam:{valid}").parse::<Id>().is_ok(), "{valid}");
+    }
+    for invalid in [
+        format!("US:{id}"),
+        format!(":{id}"),
+        format!("a-b:{id}"),
+        format!("{id}abc"),
+        id[2..].to_owned(),
+        id.replace('1', "0"),
+    ] {
+        assert!(format!("did:ockam:{invalid}").parse::<Id>().is_err(), "{invalid}");
+    }
+}
+
+#[test]
+fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
+    const CHECK: &str = r"
+        const crypto = require('crypto'), { claim, pem, jwk } = JSON.parse(require('fs').readFileSync(0));
+        const { signatureValue, ...signature } = claim.signature;
+        const sorted = (_, v) => v && typeof v === 'object' && !Array.isArray(v) ? Object.fromEntries(Object.entries(v).sort()) : v;
+        const text = `did:ockam claim 1\n${JSON.stringify({ ...claim, signature }, sorted)}`;
+        const key = crypto.createPublicKey({ key: jwk, format: 'jwk' }), hash = jwk.kty === 'OKP' ? null : 'sha256';
+        console.log(key.equals(crypto.createPublicKey(pem)), crypto.verify(hash, Buffer.from(text), { key, dsaEncoding: 'ieee-p1363' }, Buffer.from(signatureValue, 'hex')));";
+    for kind in [KeyType::Ed25519, KeyType::Secp256k1, KeyType::Rsa] {
+        let key: SecretKey = SecretKey::generate(kind).export().replace('\n', "\r\n").parse().unwrap();
+        let record = registered(&key);
+        let jwk = &record.resolve(&Version::Latest).unwrap().did_document["verificationMethod"][0]["publicKeyJwk"];
+        assert_eq!(
+            node(CHECK, &json!({"claim": record.claims()[0].0, "pem": key.export(), "jwk": jwk})),
+            "true true",
+            "{kind:?}"
+        );
+
+        // The same key as a JWK controls the DID too.
+        let (did, mut record) = (record.id().to_string(), record.clone());
+        let mut entry = json!({"id": "#jwk", "type": record.document().unwrap()["publicKey"][0]["type"]});
+        entry["publicKeyJwk"] = jwk.clone();
+        record.apply(signed(&record, json!({"id": did, "authentication": [entry]}), &key), TIME).unwrap();
+        record.apply(signed(&record, Value::Null, &key), TIME).unwrap();
+    }
+}
+
+#[test]
+fn replayed_and_reordered_claims_are_refused() {
+    let key = new_key();
+    let first = registered(&key);
+    let (mut record, document) = (first.clone(), first.document().unwrap().clone());
+    let [second, rival] = [(); 2].map(|()| signed(&first, document.clone(), &key));
+    record.apply(second.clone(), TIME).unwrap();
+    let third = signed(&record, document, &key);
+
+    assert_eq!(record.apply(second, TIME), Err(Error::OutOfOrder(3)));
+    assert_eq!(first.clone().apply(third.clone(), TIME), Err(Error::OutOfOrder(2)));
+    // The right number, after another second claim.
+    let mut other = first.clone();
+    other.apply(rival, TIME).unwrap();
+    assert_eq!(other.apply(third, TIME), Err(Error::OutOfOrder(3)));
+    let elsewhere = record.sign(Value::Null, &key, "another registry", TIME).unwrap();
+    assert!(matches!(record.apply(elsewhere, TIME), Err(Error::Malformed(_))));
+}
+
+#[test]
+fn nobody_registers_anothers_key_or_authorises_their_own_update() {
+    let (victim, thief) = (new_key(), new_key());
+    let mut record = Record::new(Id::of(&victim, &["us", "east"]).unwrap());
+    let both = record.with_key(&record.with_key(&json!({}), &victim), &thief);
+    assert!(
+        record.apply(signed(&record, both.clone(), &thief), TIME).unwrap_err().to_string().contains("derived from")
+    );
+
+    // A record in which the thief may sign gives a claim that is right in all but its key.
+    let (mut owned, mut wished) = (registered(&victim), record.clone());
+    wished.apply(signed(&record, both.clone(), &victim), TIME).unwrap();
+    let mut takeover = signed(&wished, both, &thief);
+    takeover["previous"] = owned.hashes()[0].clone().into();
+    assert!(owned.apply(takeover, TIME).unwrap_err().to_string().contains("not under the document's authentication"));
+}
+
+#[test]
+fn an_update_cannot_lock_the_owner_out_and_a_rotated_key_is_powerless() {
+    let (old, new) = (new_key(), new_key());
+    let mut record = registered(&old);
+    // As the specification's own example does.
+    let undefined = json!({"id": record.id().did(), "authentication": [{"type": "X", "publicKey": "#key2"}]});
+    assert_eq!(record.apply(signed(&record, undefined, &old), TIME), Err(Error::LockedOut));
+
+    let rotated = record.without_key(record.with_key(record.document().unwrap(), &new), &old);
+    record.apply(signed(&record, rotated, &old), TIME).unwrap();
+    assert!(matches!(record.sign(Value::Null, &old, "test", TIME), Err(Error::Unauthorised(_))));
+    assert!(record.apply(signed(&record, Value::Null, &new), TIME).is_ok());
+}
+
+#[test]
+fn revocation_is_final_and_earlier_versions_say_so() {
+    let key = new_key();
+    let mut record = registered(&key);
+    let registration = record.claims()[0].0.clone();
+    record.apply(signed(&record, Value::Null, &key), TIME + jiff::SignedDuration::from_secs(9)).unwrap();
+    assert_eq!(record.apply(registration, TIME), Err(Error::Revoked));
+    assert_eq!(record.resolve(&Version::Latest).unwrap_err().kind, ErrorKind::Deactivated);
+    assert_eq!(record.resolve(&Version::Time(Timestamp::MAX)).unwrap_err().kind, ErrorKind::Deactivated);
+    assert!(record.resolve(&Version::Time(TIME)).unwrap().metadata.deactivated);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 1500, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn no_changed_byte_gives_another_claim(update: bool, at in any::<prop::sample::Index>(), byte in 0x20u8..0x7f) {
+        static CASES: std::sync::LazyLock<[(Record, Value); 2]> = std::sync::LazyLock::new(|| {
+            let key = new_key();
+            let record = registered(&key);
+            let update = signed(&record, record.with_key(&json!({"n": 10}), &key), &key);
+            [(Record::new(record.id().clone()), record.claims()[0].0.clone()), (record, update)]
+        });
+        let (record, claim) = &CASES[usize::from(update)];
+        let mut bytes = claim.to_string().into_bytes();
+        let at = at.index(bytes.len());
+        bytes[at] = byte;
+        let changed: Value = serde_json::from_slice(&bytes).unwrap_or_default();
+        prop_assert_eq!(record.clone().apply(changed.clone(), TIME).is_ok(), changed == *claim);
+    }
+}

@@ -1,0 +1,218 @@
+//! Verifying a log: from its CREATE, through each REVOKE and UPDATE, to the version that stands.
+
+use std::{
+    cell::OnceCell,
+    collections::{HashMap, HashSet},
+};
+
+use serde_json::Value;
+
+use crate::{
+    Digest, Entry, Error, Generation, Id, Log,
+    entry::{CREATE, DELEGATE, REVOKE, TERMINATE, UPDATE},
+    id::bare,
+    key::PublicKey,
+};
+
+/// The most versions that a DID may have.
+pub const MAX_VERSIONS: usize = 10_000;
+
+/// A log whose every hash and signature holds.
+#[derive(Debug)]
+pub struct Chain<'a> {
+    pub(crate) log: &'a Log,
+    links: Vec<Link<'a>>,
+}
+
+/// One verified version.
+#[derive(Debug)]
+pub struct Link<'a> {
+    /// Its identifier.
+    pub id: Id,
+    /// Its document: the payload as `doc`, the two keys as `key`, and `log`.
+    pub document: &'a Value,
+    /// How it is serialised.
+    pub generation: Generation,
+    pub(crate) keys: [PublicKey; 2],
+    /// Positions in the log: its CREATE or UPDATE, its TERMINATE, its REVOKE and the delegates that it confirms.
+    pub(crate) head: usize,
+    pub(crate) terminate: usize,
+    pub(crate) revoke: Option<usize>,
+    pub(crate) delegates: Vec<usize>,
+}
+
+impl<'a> Chain<'a> {
+    /// Its versions, oldest first.
+    pub fn versions(&self) -> &[Link<'a>] {
+        &self.links
+    }
+
+    /// The newest version.
+    pub fn latest(&self) -> &Link<'a> {
+        self.links.last().expect("a chain has a first version")
+    }
+
+    /// Whether the newest version is revoked.
+    pub fn is_deactivated(&self) -> bool {
+        self.latest().revoke.is_some()
+    }
+
+    /// Fails unless this is one of its versions.
+    pub(crate) fn require(&self, id: &Id) -> Result<(), Error> {
+        self.links.iter().any(|link| link.id.identifier() == id.identifier()).then_some(()).ok_or(Error::NotInChain)
+    }
+
+    /// The positions of the entries that its versions rest on.
+    pub(crate) fn positions(&self) -> HashSet<usize> {
+        let of =
+            |link: &Link<'_>| [link.head, link.terminate].into_iter().chain(link.revoke).chain(link.delegates.clone());
+        self.links.iter().flat_map(of).collect()
+    }
+}
+
+/// A log's entries by the hashes that lead to them. Each generation's are worked out when they are first needed.
+struct Index<'a> {
+    log: &'a Log,
+    by_hash: [OnceCell<HashMap<String, Vec<usize>>>; 2],
+    updates: HashMap<&'a str, Vec<usize>>,
+}
+
+impl Log {
+    /// As [`verify`](Self::verify), and `id` must be one of the versions.
+    pub fn verify_for(&self, id: &Id) -> Result<Chain<'_>, Error> {
+        let chain = self.verify()?;
+        chain.require(id).map(|()| chain)
+    }
+
+    /// As [`verify_for`](Self::verify_for), and the DID must not be revoked.
+    pub fn verify_active(&self, id: &Id) -> Result<Chain<'_>, Error> {
+        Some(self.verify_for(id)?).filter(|chain| !chain.is_deactivated()).ok_or(Error::Revoked)
+    }
+
+    /// Checks every hash and signature from the first version to the last. Entries that no version rests on are
+    /// ignored, and neither their order nor their times are relied on.
+    pub fn verify(&self) -> Result<Chain<'_>, Error> {
+        let of = |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
+        let starts: Vec<usize> = of(CREATE).collect();
+        let [start] = starts[..] else { return Err(Error::Start(starts.len())) };
+        let mut index = Index { log: self, by_hash: Default::default(), updates: HashMap::new() };
+        for at in of(UPDATE) {
+            for hash in self.entries[at].previous() {
+                index.updates.entry(bare(hash)).or_default().push(at);
+            }
+        }
+
+        let (mut links, mut seen, mut head) = (Vec::<Link<'_>>::new(), HashSet::new(), Some(start));
+        while let Some(at) = head {
+            if links.len() == MAX_VERSIONS {
+                return Err(Error::TooLong);
+            }
+            let mut link = index.link(at)?;
+            if !seen.insert(bare(&self.entries[at].doc)) {
+                return Err(failed(&link.id, "it comes twice"));
+            }
+            head = index.successor(&mut link)?;
+            links.push(link);
+        }
+        Ok(Chain { log: self, links })
+    }
+}
+
+impl<'a> Index<'a> {
+    /// A TERMINATE or DELEGATE by its hash, or a REVOKE by the hash that it had while it was secret.
+    fn find(&self, generation: Generation, op: u64, hash: &str) -> impl Iterator<Item = usize> {
+        let entries = &self.log.entries;
+        let by_hash = self.by_hash[usize::from(generation == Generation::V03)].get_or_init(|| {
+            let mut by_hash = HashMap::<_, Vec<_>>::new();
+            for (at, entry) in entries.iter().enumerate() {
+                let hash = match entry.op {
+                    TERMINATE | DELEGATE => entry.hash(generation),
+                    REVOKE => entry.hash_with(generation, None),
+                    _ => continue,
+                };
+                by_hash.entry(hash).or_default().push(at);
+            }
+            by_hash
+        });
+        by_hash.get(bare(hash)).into_iter().flatten().copied().filter(move |at| entries[*at].op == op)
+    }
+
+    fn link(&self, head: usize) -> Result<Link<'a>, Error> {
+        let entries = &self.log.entries;
+        let id = Id::from_raw(&entries[head].doc);
+        let fails = |reason| failed(&id, reason);
+        let document = self.log.document(id.identifier()).ok_or_else(|| fails("its document is missing"))?;
+        let log = document["log"].as_str().unwrap_or_default();
+        let (generation, terminate) = [Generation::Current, Generation::V03]
+            .into_iter()
+            .find_map(|generation| Some((generation, self.find(generation, TERMINATE, log).next()?)))
+            .ok_or_else(|| fails("no TERMINATE entry has the hash that its document names"))?;
+
+        let (digest, encoding) = Digest::of(id.identifier()).ok_or_else(|| fails("its identifier is no known hash"))?;
+        if digest.hash(encoding, &generation.serialise(document)) != id.identifier() {
+            return Err(fails("its document does not hash to its identifier"));
+        }
+        let keys = (document["key"].as_str().and_then(|keys| keys.split_once(':')))
+            .and_then(|(document, revocation)| Some([PublicKey::parse(document)?, PublicKey::parse(revocation)?]))
+            .ok_or_else(|| fails("its document does not have two usable keys"))?;
+        if !entries[terminate].is_signed_by(&keys[0]) {
+            return Err(fails("its TERMINATE is not signed by its document key"));
+        }
+        // A client that keeps its key from the repository leaves CREATE unsigned.
+        if entries[head].op == CREATE && entries[head].sig.is_some() && !entries[head].is_signed_by(&keys[0]) {
+            return Err(fails("its CREATE is not signed by its document key"));
+        }
+        let confirmed = entries[terminate].previous().iter();
+        let delegates = confirmed.filter_map(|hash| self.find(generation, DELEGATE, hash).next()).collect();
+        Ok(Link { id, document, generation, keys, head, terminate, revoke: None, delegates })
+    }
+
+    /// Notes the version's REVOKE, and gives the UPDATE that follows it.
+    fn successor(&self, link: &mut Link<'a>) -> Result<Option<usize>, Error> {
+        let entries = &self.log.entries;
+        // They differ only in `previous`, which anyone can change.
+        let revokes: Vec<usize> = self.find(link.generation, REVOKE, &entries[link.terminate].doc).collect();
+        let Some(&first) = revokes.first() else { return Ok(None) };
+        link.check_revocation(&entries[first])?;
+        link.revoke = Some(first);
+
+        let delegates = link.delegates.iter().filter_map(|at| entries[*at].delegate());
+        let delegates: Vec<_> = delegates.filter(|(role, _)| *role == "doc").map(|(_, key)| key).collect();
+        let is_authorised = |entry: &Entry| link.keys[..1].iter().chain(&delegates).any(|key| entry.is_signed_by(key));
+        let (mut next, mut candidates) = (None::<(usize, usize)>, HashSet::new());
+        for revoke in revokes {
+            for &update in self.updates.get(&*entries[revoke].hash(link.generation)).into_iter().flatten() {
+                if candidates.insert(update) && is_authorised(&entries[update]) {
+                    let (_, chosen) = *next.get_or_insert((revoke, update));
+                    if bare(&entries[chosen].doc) != bare(&entries[update].doc) {
+                        return Err(Error::Fork(link.id.identifier().to_owned()));
+                    }
+                }
+            }
+        }
+        if next.is_none() && !candidates.is_empty() {
+            return Err(failed(
+                &link.id,
+                "the UPDATE after it is not signed by its document key or a confirmed delegate",
+            ));
+        }
+        link.revoke = next.map(|(revoke, _)| revoke).or(link.revoke);
+        Ok(next.map(|(_, update)| update))
+    }
+}
+
+impl Link<'_> {
+    pub(crate) fn check_revocation(&self, revoke: &Entry) -> Result<(), Error> {
+        if revoke.doc != self.generation.subject(&self.document["doc"], &self.document["key"]) {
+            return Err(failed(&self.id, "its REVOKE is for another document"));
+        }
+        if !revoke.is_signed_by(&self.keys[1]) {
+            return Err(failed(&self.id, "its REVOKE is not signed by its revocation key"));
+        }
+        Ok(())
+    }
+}
+
+fn failed(id: &Id, reason: &'static str) -> Error {
+    Error::Version { version: ddokit_did::core::escape(id.identifier()), reason }
+}

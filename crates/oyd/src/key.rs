@@ -1,0 +1,162 @@
+//! Keys and signatures in each generation's encoding.
+
+use std::{fmt, str::FromStr};
+
+use ed25519_dalek::{Signer, Verifier};
+use multibase::Base;
+use p256::ecdsa;
+use rand_core::OsRng;
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use crate::{Encoding, Error, Generation, digest::decode};
+
+/// A kind of key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum KeyType {
+    /// Ed25519, which every generation has.
+    #[default]
+    Ed25519,
+    /// ECDSA on P-256.
+    P256,
+}
+
+/// A private key. It is read from the text of a key file of any generation.
+#[derive(Clone)]
+pub struct SecretKey(Secret);
+
+#[derive(Clone)]
+enum Secret {
+    Ed25519(ed25519_dalek::SigningKey),
+    P256(ecdsa::SigningKey),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum PublicKey {
+    Ed25519(ed25519_dalek::VerifyingKey),
+    P256(ecdsa::VerifyingKey),
+}
+
+impl SecretKey {
+    /// A new key from the system's randomness.
+    pub fn generate(kind: KeyType) -> Self {
+        Self(match kind {
+            KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(&mut OsRng)),
+            KeyType::P256 => Secret::P256(ecdsa::SigningKey::random(&mut OsRng)),
+        })
+    }
+
+    /// The key that the method derives from a password, with no salt or stretching. Guessing it is cheap.
+    pub fn from_password(kind: KeyType, password: &str) -> Result<Self, Error> {
+        Self::from_seed(kind, &Sha256::digest(password)).ok_or(Error::Malformed("that password gives no key"))
+    }
+
+    fn from_seed(kind: KeyType, seed: &[u8]) -> Option<Self> {
+        let seed: &[u8; 32] = seed.try_into().ok()?;
+        Some(Self(match kind {
+            KeyType::Ed25519 => Secret::Ed25519(seed.into()),
+            KeyType::P256 => Secret::P256(ecdsa::SigningKey::from_slice(seed).ok()?),
+        }))
+    }
+
+    /// The text of its key file.
+    pub fn export(&self, generation: Generation) -> String {
+        let (prefix, seed): (&[u8], [u8; 32]) = match (&self.0, generation) {
+            (Secret::Ed25519(key), Generation::V03) => (&[], key.to_bytes()),
+            (Secret::Ed25519(key), _) => (&[0x00, 0x13, 0x20], key.to_bytes()),
+            (Secret::P256(key), _) => (&[0x06, 0x13, 0x20], key.to_bytes().into()),
+        };
+        Encoding::default().encode(&[prefix, &seed].concat())
+    }
+
+    pub(crate) fn public(&self) -> PublicKey {
+        match &self.0 {
+            Secret::Ed25519(key) => PublicKey::Ed25519(key.verifying_key()),
+            Secret::P256(key) => PublicKey::P256(*key.verifying_key()),
+        }
+    }
+
+    pub(crate) fn sign(&self, text: &str, encoding: Encoding) -> String {
+        match &self.0 {
+            Secret::Ed25519(key) => encoding.encode(&key.sign(text.as_bytes()).to_bytes()),
+            Secret::P256(key) => {
+                Base::Base64Url.encode(Signer::<ecdsa::Signature>::sign(key, text.as_bytes()).to_bytes())
+            }
+        }
+    }
+}
+
+impl FromStr for SecretKey {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let key = decode(text.trim()).and_then(|(_, bytes)| match &bytes[..] {
+            seed if seed.len() == 32 => Self::from_seed(KeyType::Ed25519, seed),
+            [0x00, 0x13, 0x20, seed @ ..] => Self::from_seed(KeyType::Ed25519, seed),
+            [0x06, 0x13, 0x20, seed @ ..] => Self::from_seed(KeyType::P256, seed),
+            _ => None,
+        });
+        key.ok_or(Error::Malformed("it is not a did:oyd private key, which is one line of multibase text"))
+    }
+}
+
+impl fmt::Debug for SecretKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SecretKey")
+    }
+}
+
+impl PublicKey {
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        // With a key of small order, anyone can sign.
+        let ed25519 = |bytes: &[u8]| {
+            ed25519_dalek::VerifyingKey::try_from(bytes).ok().filter(|key| !key.is_weak()).map(Self::Ed25519)
+        };
+        match &decode(text)?.1[..] {
+            raw if raw.len() == 32 => ed25519(raw),
+            [0xed, 0x01 | 0x20, raw @ ..] => ed25519(raw),
+            [0x80, 0x24, point @ ..] => ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P256),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn encode(&self, generation: Generation, encoding: Encoding) -> String {
+        encoding.encode(&match (self, generation) {
+            (Self::Ed25519(key), Generation::V03) => key.as_bytes().to_vec(),
+            (Self::Ed25519(key), _) => [&[0xed, 0x01], &key.as_bytes()[..]].concat(),
+            (Self::P256(key), _) => [&[0x80, 0x24], key.to_encoded_point(false).as_bytes()].concat(),
+        })
+    }
+
+    pub(crate) fn verifies(&self, text: &str, signature: &str) -> bool {
+        match self {
+            Self::Ed25519(key) => decode(signature)
+                .and_then(|(_, bytes)| ed25519_dalek::Signature::from_slice(&bytes).ok())
+                .is_some_and(|signature| key.verify(text.as_bytes(), &signature).is_ok()),
+            Self::P256(key) => (Base::Base64Url.decode(signature).ok())
+                .and_then(|bytes| ecdsa::Signature::from_slice(&bytes).ok())
+                .is_some_and(|signature| key.verify(text.as_bytes(), &signature).is_ok()),
+        }
+    }
+
+    /// Its JSON-LD context, and itself as a verification method.
+    pub(crate) fn method(&self, did: &str, name: &str) -> (&'static str, Value) {
+        let mut method = json!({"id": format!("{did}#{name}"), "type": null, "controller": did});
+        let context = match self {
+            Self::Ed25519(_) => {
+                method["type"] = "Ed25519VerificationKey2020".into();
+                method["publicKeyMultibase"] = self.encode(Generation::Current, Encoding::default()).into();
+                "https://w3id.org/security/suites/ed25519-2020/v1"
+            }
+            Self::P256(key) => {
+                let point = key.to_encoded_point(false);
+                let [x, y] = [1..33, 33..65].map(|range| Base::Base64Url.encode(&point.as_bytes()[range]));
+                method["type"] = "JsonWebKey2020".into();
+                method["publicKeyJwk"] = json!({"kty": "EC", "crv": "P-256", "x": x, "y": y});
+                "https://w3id.org/security/suites/jws-2020/v1"
+            }
+        };
+        (context, method)
+    }
+}

@@ -1,0 +1,32 @@
+//! The rules of `did:oyd`, as pure functions over its log. No I/O.
+//!
+//! ```
+//! use ddokit_oyd::{Draft, KeyType, Log, SecretKey};
+//!
+//! let [document_key, revocation_key] = [(); 2].map(|()| SecretKey::generate(KeyType::Ed25519));
+//! let created = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1).create()?;
+//!
+//! let mut log = Log::default();
+//! log.admit(created.change)?;
+//! assert_eq!(log.verify()?.latest().document["doc"]["hello"], "world");
+//! # Ok::<(), ddokit_oyd::Error>(())
+//! ```
+
+mod chain;
+mod digest;
+mod entry;
+mod error;
+mod id;
+mod key;
+mod log;
+mod w3c;
+mod write;
+
+pub use chain::{Chain, Link, MAX_VERSIONS};
+pub use digest::{Digest, Encoding};
+pub use entry::{Entry, Generation};
+pub use error::Error;
+pub use id::Id;
+pub use key::{KeyType, SecretKey};
+pub use log::{Log, MAX_LOG_BYTES};
+pub use write::{Draft, Written};

@@ -1,0 +1,218 @@
+//! A DID's documents and entries, and what a repository lets join them.
+
+use std::collections::{BTreeMap, HashSet};
+
+use serde_json::{Value, json};
+
+use crate::{
+    Chain, Entry, Error, Generation, Id,
+    entry::{CLONE, CREATE, DELEGATE, REVOKE, UPDATE},
+    id::bare,
+};
+
+/// The most bytes that a DID's documents and entries may have together.
+pub const MAX_LOG_BYTES: usize = 64 << 20;
+// Nobody can check who wrote these, so they get little room.
+const MAX_SIDE_ENTRIES: usize = 256;
+const MAX_PREVIOUS_BYTES: usize = 16 << 10;
+const MAX_EXTRA_BYTES: usize = 2048;
+const SEALED: &str = "encrypted-revocation-log";
+
+/// The documents and entries of all of a DID's versions, or a change to them. Nothing in it is verified yet.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Log {
+    pub(crate) documents: BTreeMap<String, Value>,
+    pub(crate) entries: Vec<Entry>,
+    /// Revocations that are encrypted to a delegate, each with the hash of that delegate's entry.
+    sealed: Vec<(String, Value)>,
+}
+
+impl Log {
+    /// From `{"documents": {identifier: document}, "log": [entry]}`. It fails on an entry that is malformed.
+    pub fn from_json(value: Value) -> Result<Self, Error> {
+        match Self::read(value) {
+            (log, None) => Ok(log),
+            (_, Some(error)) => Err(error),
+        }
+    }
+
+    /// The same for what a repository sent. Anyone may have posted to it, so a malformed entry is left out.
+    pub fn from_repository(value: Value) -> Self {
+        let mut log = Self::default();
+        log.merge(Self::read(value).0);
+        log
+    }
+
+    fn read(mut value: Value) -> (Self, Option<Error>) {
+        let (mut log, mut error) = (Self::default(), None);
+        if let Some(Value::Object(documents)) = value.get_mut("documents").map(Value::take) {
+            log.documents.extend(documents);
+        }
+        let Some(Value::Array(items)) = value.get_mut("log").map(Value::take) else {
+            return (log, Some(Error::Malformed("a log is an array of entries")));
+        };
+        for item in items {
+            if let (None, Some(hash)) = (item.get("op"), item.get("log").and_then(Value::as_str)) {
+                log.sealed.push((hash.to_owned(), json!({"value": item["value"], "nonce": item["nonce"]})));
+                continue;
+            }
+            match Entry::from_json(item) {
+                Ok(entry) => log.entries.push(entry),
+                Err(malformed) => error = Some(malformed),
+            }
+        }
+        (log, error)
+    }
+
+    /// The form that [`from_json`](Self::from_json) reads.
+    pub fn to_json(&self) -> Value {
+        let sealed =
+            self.sealed.iter().map(|(hash, it)| json!({"value": it["value"], "nonce": it["nonce"], "log": hash}));
+        json!({"documents": self.documents, "log": self.entries.iter().map(Entry::to_json).chain(sealed).collect::<Value>()})
+    }
+
+    /// Its entries as a repository lists them: by time, and each delegate with the revocation that is encrypted to it.
+    pub fn listing(&self) -> Vec<Entry> {
+        let mut entries: Vec<_> = self.entries.iter().map(|entry| self.with_sealed(entry)).collect();
+        entries.sort_by_key(|entry| entry.ts);
+        entries
+    }
+
+    /// Its entries, in the order in which they came.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Its documents, by identifier.
+    pub fn documents(&self) -> &BTreeMap<String, Value> {
+        &self.documents
+    }
+
+    pub(crate) fn document(&self, identifier: &str) -> Option<&Value> {
+        self.documents.get(identifier)
+    }
+
+    /// The versions that its CREATE and UPDATE entries name.
+    pub fn named_versions(&self) -> impl Iterator<Item = Id> {
+        self.entries.iter().filter(|entry| matches!(entry.op, CREATE | UPDATE)).map(|entry| Id::from_raw(&entry.doc))
+    }
+
+    /// The hashes of the entries that this change builds on.
+    pub fn builds_on(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().filter(|entry| entry.op == REVOKE).flat_map(Entry::previous).map(|hash| bare(hash))
+    }
+
+    /// Whether it holds nothing.
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Adds a change that is known to be new, such as the next one that a store has kept.
+    pub fn extend(&mut self, change: Self) {
+        self.documents.extend(change.documents);
+        self.entries.extend(change.entries);
+        self.sealed.extend(change.sealed);
+    }
+
+    /// Adds what another copy has and this one lacks, unchecked.
+    pub fn merge(&mut self, other: Self) {
+        self.extend(self.lacking(other));
+    }
+
+    fn lacking(&self, other: Self) -> Self {
+        let mut known: HashSet<_> = self.entries.iter().map(Entry::identity).collect();
+        let entries = other.entries.iter().filter(|entry| known.insert(entry.identity())).cloned().collect();
+        let documents = other.documents.into_iter().filter(|(id, _)| !self.documents.contains_key(id)).collect();
+        Self { documents, entries, sealed: other.sealed.into_iter().filter(|it| !self.sealed.contains(it)).collect() }
+    }
+
+    /// Takes a change as a repository must: only if the log verifies with it and all of it belongs there. It returns
+    /// the part that was new. On an error the log is as it was.
+    pub fn admit(&mut self, change: Self) -> Result<Self, Error> {
+        let new = self.lacking(change);
+        if new.is_empty() {
+            return Ok(new);
+        }
+        let mut grown = self.clone();
+        grown.extend(new.clone());
+        grown.check_growth(self, &new)?;
+        *self = grown;
+        Ok(new)
+    }
+
+    fn check_growth(&self, before: &Self, new: &Self) -> Result<(), Error> {
+        let is_side = |entry: &&Entry| matches!(entry.op, CLONE | DELEGATE);
+        if self.entries.iter().filter(is_side).count() > MAX_SIDE_ENTRIES
+            || self.to_json().to_string().len() > MAX_LOG_BYTES
+        {
+            return Err(Error::TooLong);
+        }
+        let chain = self.verify()?;
+        let (known, used) = (before.entries.len(), chain.positions());
+        // The method would let the document key revive a revoked DID, and then revoking a stolen key would not help.
+        let revived = |pair: &[crate::Link<'_>]| pair[0].revoke.is_some_and(|at| at < known) && pair[1].head >= known;
+        if chain.versions().windows(2).any(revived) {
+            return Err(Error::Revoked);
+        }
+        for (at, entry) in (known..).zip(&new.entries) {
+            let belongs = match entry.op {
+                DELEGATE => entry.delegate().is_some(),
+                CLONE => entry.doc.parse::<Id>().is_ok(),
+                _ => used.contains(&at),
+            };
+            if !belongs || entry.previous().concat().len() > MAX_PREVIOUS_BYTES {
+                return Err(Error::Refused("an entry is not on the DID's chain of versions"));
+            }
+        }
+        let versions: HashSet<_> = chain.versions().iter().map(|link| link.id.identifier()).collect();
+        if !new.documents.keys().all(|identifier| versions.contains(identifier.as_str())) {
+            return Err(Error::Refused("a document is none of the DID's versions"));
+        }
+        let is_confirmed_anew = |hash: &str| {
+            let mut links = chain.versions().iter().filter(|link| link.terminate >= known);
+            links.any(|link| link.delegates.iter().any(|at| self.entries[*at].hash(link.generation) == hash))
+        };
+        if !new.sealed.iter().all(|(hash, _)| is_confirmed_anew(hash)) {
+            return Err(Error::Refused("an encrypted revocation must come with the update that confirms its delegate"));
+        }
+        let mut unhashed =
+            (new.entries.iter().map(|entry| json!(entry.extra))).chain(new.sealed.iter().map(|(_, it)| it.clone()));
+        if unhashed.any(|members| members.to_string().len() > MAX_EXTRA_BYTES) {
+            return Err(Error::Refused("an entry has more than 2 KiB that no hash covers"));
+        }
+        Ok(())
+    }
+
+    fn with_sealed(&self, entry: &Entry) -> Entry {
+        let (mut entry, hash) = (entry.clone(), (entry.op == DELEGATE).then(|| entry.hash(Generation::Current)));
+        let sealed = self.sealed.iter().rfind(|(of, _)| Some(of) == hash.as_ref());
+        entry.extra.extend(sealed.map(|(_, sealed)| (SEALED.to_owned(), sealed.clone())));
+        entry
+    }
+}
+
+impl Chain<'_> {
+    /// The changes that rebuild it elsewhere, in order: each a version or one entry. What strangers added is left out.
+    pub fn steps(&self) -> Vec<Log> {
+        let entry = |at: usize| self.log.with_sealed(&self.log.entries[at]);
+        let (mut steps, mut revoke, mut delegates) = (Vec::new(), None, HashSet::new());
+        for link in self.versions() {
+            let entries = revoke.into_iter().chain([link.head, link.terminate]).map(entry).collect();
+            let documents = [(link.id.identifier().to_owned(), link.document.clone())].into();
+            let confirmed = link.delegates.iter().filter(|at| delegates.insert(**at)).map(|at| Log::from(entry(*at)));
+            // A first version has no log yet that its delegates could join.
+            let (at, version) = (steps.len(), Log { documents, entries, sealed: Vec::new() });
+            steps.extend(confirmed);
+            steps.insert(if at == 0 { 0 } else { steps.len() }, version);
+            revoke = link.revoke;
+        }
+        steps.extend(revoke.map(|at| entry(at).into()));
+        steps
+    }
+}
+
+impl From<Entry> for Log {
+    fn from(entry: Entry) -> Self {
+        Self { entries: vec![entry], ..Self::default() }
+    }
+}

@@ -1,0 +1,187 @@
+//! Making versions.
+
+use ddokit_did::json;
+use serde_json::{Map, Value, json};
+
+use crate::{
+    Chain, Digest, Encoding, Entry, Error, Generation, Id, Log, SecretKey,
+    entry::{CLONE, CREATE, REVOKE, TERMINATE, UPDATE},
+    id::{bare, is_location},
+    key::PublicKey,
+};
+
+const MAX_PAYLOAD_BYTES: usize = 1 << 20;
+
+/// All that a new version is made from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Draft {
+    /// Any JSON value.
+    pub payload: Value,
+    /// Signs this version and the next update.
+    pub document_key: SecretKey,
+    /// Signs this version's revocation.
+    pub revocation_key: SecretKey,
+    /// Unix seconds.
+    pub time: u64,
+    /// The repository to name in the DID, as it is to be written there.
+    pub location: Option<String>,
+    /// How to serialise it.
+    pub generation: Generation,
+    /// The identifier's hash function.
+    pub digest: Digest,
+    /// The encoding of the identifier, the keys and the signatures.
+    pub encoding: Encoding,
+}
+
+/// A version that is ready to be published.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Written {
+    /// Its identifier.
+    pub id: Id,
+    /// What to publish.
+    pub change: Log,
+    /// Its REVOKE. Keep it secret: whoever holds it can deactivate the DID.
+    pub revocation: Entry,
+}
+
+impl Written {
+    /// The same without the REVOKE of the version before, which is a secret until it is published.
+    pub fn without_revoke(mut self) -> Self {
+        self.change.entries.retain(|entry| entry.op != REVOKE);
+        self
+    }
+}
+
+impl Draft {
+    /// A draft of the current generation that names no location.
+    pub fn new(payload: Value, document_key: SecretKey, revocation_key: SecretKey, time: u64) -> Self {
+        let (location, generation, digest, encoding) = Default::default();
+        Self { payload, document_key, revocation_key, time, location, generation, digest, encoding }
+    }
+
+    /// Whether the payload has a number that OwnYourData's tools may hash differently, or that RFC 8785 rounds.
+    pub fn has_fragile_numbers(&self) -> bool {
+        self.generation == Generation::Current
+            && json::any_number(&self.payload, |number| {
+                number.as_i64().is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
+            })
+    }
+
+    /// The first version of a new DID.
+    pub fn create(&self) -> Result<Written, Error> {
+        self.version(CREATE, &self.document_key, Vec::new(), None)
+    }
+
+    /// The version after a chain's latest. `key` is that version's document key or a delegate's, and `revocation` is
+    /// its secret REVOKE.
+    pub fn update(&self, chain: &Chain<'_>, key: &SecretKey, revocation: &Entry) -> Result<Written, Error> {
+        let (latest, revoke, key_is) = (chain.latest(), chain.revoke(revocation)?, key.public());
+        let mut delegates = latest.delegates.iter().filter_map(|at| chain.log.entries[*at].delegate());
+        if latest.keys[0] != key_is && !delegates.any(|(role, delegate)| role == "doc" && delegate == key_is) {
+            return Err(Error::Refused(
+                "the key is neither the latest version's document key nor a confirmed delegate's",
+            ));
+        }
+        self.version(UPDATE, key, vec![revoke.hash(latest.generation)], Some(revoke))
+    }
+
+    /// A separate DID that starts from a chain's latest version, and the CLONE entry for the source's log.
+    pub fn clone_of(&self, source: &Chain<'_>) -> Result<(Written, Entry), Error> {
+        let (id, latest) = (self.create()?.id, source.latest());
+        let head = source.log.entries[latest.head].hash(latest.generation);
+        let origin = latest.id.location().map_or(head.clone(), |location| format!("{head}@{location}"));
+        let clone = self.entry(CLONE, id.raw(), &self.document_key, vec![origin]);
+        Ok((self.version(CREATE, &self.document_key, vec![clone.hash(self.generation)], None)?, clone))
+    }
+
+    fn version(
+        &self,
+        op: u64,
+        signer: &SecretKey,
+        previous: Vec<String>,
+        revoke: Option<Entry>,
+    ) -> Result<Written, Error> {
+        self.check()?;
+        let Self { generation, encoding, .. } = *self;
+        let location = self.location.as_ref().map_or(String::new(), |location| format!("@{location}"));
+        let keys = [&self.document_key, &self.revocation_key].map(|key| key.public().encode(generation, encoding));
+        let keys = Value::from(keys.join(":"));
+
+        let revocation = secret_revoke(generation, &self.payload, &keys, &self.revocation_key, self.time);
+        let terminate = self.entry(TERMINATE, revocation.hash(generation) + &location, &self.document_key, Vec::new());
+        let document = json!({"doc": self.payload, "key": keys, "log": terminate.hash(generation) + &location});
+        let id = Id::from_raw(&(self.digest.hash(encoding, &generation.serialise(&document)) + &location));
+
+        let mut change = Log::default();
+        change.entries = revoke.into_iter().chain([self.entry(op, id.raw(), signer, previous), terminate]).collect();
+        change.documents.insert(id.identifier().to_owned(), document);
+        Ok(Written { id, change, revocation })
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let is_p256 = |key: &SecretKey| matches!(key.public(), PublicKey::P256(_));
+        let is_modern = is_p256(&self.document_key)
+            || is_p256(&self.revocation_key)
+            || (self.digest, self.encoding) != Default::default();
+        Err(Error::Malformed(if self.generation == Generation::V03 && is_modern {
+            "v0.3 has only Ed25519 keys, sha2-256 and base58btc"
+        } else if self.location.as_deref().is_some_and(|location| !is_location(location)) {
+            "a location has at most 512 bytes, and no space, @, ? or #"
+        } else if json::depth(&self.payload) > json::MAX_LOGGED_DEPTH
+            || self.payload.to_string().len() > MAX_PAYLOAD_BYTES
+        {
+            "a payload has at most 1 MiB and 100 levels"
+        } else if self.generation == Generation::Current && json::any_number(&self.payload, json::is_rounded) {
+            "the payload has a number with more digits than RFC 8785 keeps; write it as a string"
+        } else if jiff::Timestamp::from_second(self.time.try_into().unwrap_or(i64::MAX)).is_err() {
+            "the time is in Unix seconds, before the year 9999"
+        } else {
+            return Ok(());
+        }))
+    }
+
+    fn entry(&self, op: u64, doc: String, key: &SecretKey, previous: Vec<String>) -> Entry {
+        Entry {
+            ts: self.time,
+            op,
+            sig: Some(key.sign(&doc, self.encoding)),
+            doc,
+            previous: Some(previous),
+            extra: Map::new(),
+        }
+    }
+}
+
+impl Chain<'_> {
+    /// The entry that deactivates the DID, from the latest version's secret REVOKE.
+    pub fn revoke(&self, revocation: &Entry) -> Result<Entry, Error> {
+        let (latest, entries) = (self.latest(), &self.log.entries);
+        if self.is_deactivated() {
+            return Err(Error::Revoked);
+        }
+        if revocation.hash_with(latest.generation, None) != bare(&entries[latest.terminate].doc) {
+            return Err(Error::Refused("the revocation record or key is not the latest version's"));
+        }
+        latest.check_revocation(revocation)?;
+        let previous = [latest.head, latest.terminate].map(|at| entries[at].hash(latest.generation));
+        Ok(Entry { previous: Some(previous.into()), ..revocation.clone() })
+    }
+
+    /// The latest version's secret REVOKE, made again from its revocation key.
+    pub fn revocation(&self, key: &SecretKey) -> Entry {
+        let (latest, document) = (self.latest(), self.latest().document);
+        secret_revoke(latest.generation, &document["doc"], &document["key"], key, self.log.entries[latest.terminate].ts)
+    }
+
+    /// Whether the latest version confirms delegates. An update drops them.
+    pub fn has_delegates(&self) -> bool {
+        !self.latest().delegates.is_empty()
+    }
+}
+
+fn secret_revoke(generation: Generation, payload: &Value, keys: &Value, key: &SecretKey, ts: u64) -> Entry {
+    let doc = generation.subject(payload, keys);
+    Entry { ts, op: REVOKE, sig: Some(key.sign(&doc, Encoding::default())), doc, previous: None, extra: Map::new() }
+}

@@ -1,0 +1,139 @@
+//! The page of a DID that is resolved on request: `did:oyd`, `did:ockam`, and a `did:op` that the cache does not have.
+
+use axum::http::StatusCode;
+use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
+use ddokit_did::core::entries;
+use maud::{Markup, html};
+
+use super::{
+    asset,
+    layout::{Page, badge, changed, checks, explanation, facts, href, outside, source, text},
+};
+use crate::App;
+
+const MAX_STEPS: usize = 200;
+// Each is a resolution of its own.
+const MAX_COMPARED: usize = 5;
+const MAX_CHANGED_PATHS: usize = 12;
+
+pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: Option<String>) -> Page {
+    let version = version.map_or(Version::Latest, |id| Version::Id(id.to_owned()));
+    let error = match app.resolver.resolve(did, &version).await {
+        Ok(resolution) => {
+            return Page::new(StatusCode::OK, did.as_str(), resolved(did, &resolution, timeline(app, did).await));
+        }
+        Err(error) => error,
+    };
+    let (status, title, next) = match error.kind() {
+        ErrorKind::NotFound if unknown.is_some() => {
+            return asset::unknown(&[&unknown.unwrap_or_default(), &error.to_string()]);
+        }
+        ErrorKind::NotFound => (
+            StatusCode::NOT_FOUND,
+            "Not found",
+            "Check the DID, or copy it here with `ddokit oyd mirror` or `ddokit import`.",
+        ),
+        ErrorKind::BadInput => (StatusCode::BAD_REQUEST, "That DID cannot be resolved", "Correct it in the box above."),
+        ErrorKind::Deactivated => (StatusCode::GONE, "This DID is revoked", "Its earlier versions are below."),
+        ErrorKind::Unverified => {
+            (StatusCode::BAD_GATEWAY, "This DID fails verification", "Trust no copy of it, and tell its controller.")
+        }
+        ErrorKind::Withheld => (StatusCode::FORBIDDEN, "This document is withheld", "Ask its publisher."),
+        _ => (StatusCode::BAD_GATEWAY, "This DID cannot be read just now", "Try again in a moment."),
+    };
+    let history = if status == StatusCode::GONE {
+        timeline(app, did).await
+    } else {
+        html! {}
+    };
+    Page::new(
+        status,
+        title,
+        html! { h1 { (title) } p { code { (did) } } (explanation(&[&error.to_string()], next)) (history) },
+    )
+}
+
+fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
+    let (document, metadata) = (&resolution.did_document, &resolution.metadata);
+    let name = |id: &serde_json::Value| text(id).replace(did.as_str(), "");
+    html! {
+        h1 { "did:" (did.method()) }
+        p { code { (did) } }
+        p {
+            (badge("good", "verified"))
+            @if metadata.deactivated { (badge("bad", "since revoked")) }
+            @if metadata.next_version_id.is_some() { (badge("warn", "an earlier version")) }
+        }
+        @for note in &resolution.notes { section.notice { p { (note) } } }
+        .columns {
+            div {
+                section {
+                    h2 { "Keys" }
+                    @for key in entries(&document["verificationMethod"]) {
+                        h3 { (name(&key["id"])) " " (badge("", &text(&key["type"]))) }
+                        @for form in ["publicKeyMultibase", "publicKeyJwk", "blockchainAccountId"] {
+                            @if let Some(value) = key.get(form) { p { code { (text(value)) } } }
+                        }
+                    }
+                }
+                @if document["service"].is_array() {
+                    section {
+                        h2 { "Services" }
+                        @for service in entries(&document["service"]) {
+                            h3 { (name(&service["id"])) " " (badge("", &text(&service["type"]))) }
+                            (facts([("Endpoint", outside(&service["serviceEndpoint"])), ("Payload", html! { (text(&service["payload"])) })]))
+                        }
+                    }
+                }
+            }
+            div { (checks(&resolution.checks)) (timeline) }
+        }
+        (source("The document as its method has it", &resolution.document))
+        (source("The W3C DID document", document))
+    }
+}
+
+async fn timeline(app: &App, did: &Did) -> Markup {
+    let history = match app.resolver.history(did).await {
+        Ok(history) => history,
+        Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },
+    };
+    let newest: Vec<&HistoryEntry> = history.iter().rev().take(MAX_STEPS).collect();
+    let ids: Vec<&String> = newest.iter().filter_map(|entry| entry.version_id.as_ref()).take(MAX_COMPARED).collect();
+    let mut documents = Vec::new();
+    for id in ids.iter().filter(|_| ids.len() > 1) {
+        documents.push(app.resolver.resolve(did, &Version::Id((*id).clone())).await.ok().map(|it| it.document));
+    }
+    let paths = |id: &String| {
+        let at = ids.iter().position(|compared| *compared == id)?;
+        let paths = ddokit_ddo::json::differences(documents.get(at + 1)?.as_ref()?, documents[at].as_ref()?);
+        Some(Vec::from_iter(paths.into_iter().take(MAX_CHANGED_PATHS)))
+    };
+    html! {
+        section {
+            h2 { "Timeline" }
+            ol.timeline reversed {
+                @for entry in newest {
+                    li {
+                        h3 {
+                            (entry.action) " "
+                            @match &entry.verdict {
+                                Some(Verdict::Verified) => (badge("good", "verified")),
+                                Some(Verdict::Failed(reason)) => (badge("bad", reason)),
+                                Some(Verdict::Unchecked(reason)) => (badge("warn", reason)),
+                                None => {}
+                            }
+                        }
+                        @if let Some(paths) = entry.version_id.as_ref().and_then(paths) { (changed(&paths)) }
+                        p.muted {
+                            (entry.time)
+                            @if let Some(id) = &entry.version_id {
+                                " · " a href=(href([("q", did.as_str()), ("version", id)])) { "version " (format!("{id:.12}")) }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! What every page has, and the pieces that they are made of.
+
+use axum::{
+    http::{StatusCode, header},
+    response::{Html, IntoResponse, Response},
+};
+use maud::{DOCTYPE, Markup, html};
+use serde_json::Value;
+
+const POLICY: &str =
+    "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+pub(super) struct Page {
+    pub(super) status: StatusCode,
+    title: String,
+    body: Markup,
+    query: String,
+}
+
+impl Page {
+    pub(super) fn new(status: StatusCode, title: &str, body: Markup) -> Self {
+        Self { status, title: title.to_owned(), body, query: String::new() }
+    }
+
+    pub(super) fn missing(status: StatusCode, title: &str, reasons: &[&str], next: &str) -> Self {
+        Self::new(status, title, html! { h1 { (title) } (explanation(reasons, next)) })
+    }
+
+    /// Keeps what was asked in the box.
+    pub(super) fn asked(self, query: &str) -> Self {
+        Self { query: query.to_owned(), ..self }
+    }
+}
+
+impl IntoResponse for Page {
+    fn into_response(self) -> Response {
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (self.title) " · ddokit" }
+                    link rel="stylesheet" href="/explorer/style.css";
+                }
+                body {
+                    a.skip href="#main" { "Skip to content" }
+                    header {
+                        a.brand href="/explorer" { "ddokit" }
+                        form role="search" action="/explorer" {
+                            input type="search" name="q" value=(self.query) spellcheck="false" autocapitalize="off"
+                                aria-label="Search" placeholder="Words, a DID, an NFT address or a transaction hash";
+                            button { "Find" }
+                        }
+                        nav { a href="/explorer/status" { "Status" } }
+                    }
+                    main #main { (self.body) }
+                }
+            }
+        };
+        let headers = [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "no-referrer")];
+        (self.status, headers, Html(page.into_string())).into_response()
+    }
+}
+
+/// The explorer's page for these parameters.
+pub(super) fn href<'a>(parameters: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    format!("/explorer?{}", url::form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish())
+}
+
+/// A DID, address or hash that leads to its page.
+pub(super) fn lookup(subject: &Value) -> Markup {
+    html! { a href=(href([("q", &*text(subject))])) { code { (text(subject)) } } }
+}
+
+/// A publisher's URL: a link if it is http or https, and else only text.
+pub(super) fn outside(url: &Value) -> Markup {
+    html! {
+        @match ddokit_fetch::parse_url(&text(url)) {
+            Ok(parsed) => a href=(parsed) rel="nofollow noopener ugc" { (text(url)) },
+            Err(_) => (text(url)),
+        }
+    }
+}
+
+pub(super) fn text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+/// `tone` is `good`, `warn`, `bad` or empty.
+pub(super) fn badge(tone: &str, label: &str) -> Markup {
+    html! { span class={ "badge " (tone) } { (label) } }
+}
+
+pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
+    html! {
+        section.notice {
+            @for reason in reasons { p { strong { "Why: " } (reason) } }
+            p { strong { "Next: " } (next) }
+        }
+    }
+}
+
+/// Named values, without those that are empty.
+pub(super) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, Markup)>) -> Markup {
+    html! {
+        dl { @for (name, value) in facts { @if !value.0.is_empty() { dt { (name) } dd dir="auto" { (value) } } } }
+    }
+}
+
+pub(super) fn plain(value: &Value) -> Markup {
+    html! { (text(value)) }
+}
+
+pub(super) fn checks(checks: &[String]) -> Markup {
+    html! { section { h2 { "What was verified" } ul.checks { @for check in checks { li { (check) } } } } }
+}
+
+pub(super) fn source(label: &str, json: &Value) -> Markup {
+    html! { details { summary { (label) } pre tabindex="0" { (format!("{json:#}")) } } }
+}
+
+pub(super) fn changed(paths: &[String]) -> Markup {
+    html! {
+        p.muted {
+            @if paths.is_empty() { "Nothing changed." } @else { "Changed: " }
+            @for path in paths { code.path { (path.trim_start_matches("$.")) } " " }
+        }
+    }
+}

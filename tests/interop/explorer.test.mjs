@@ -1,0 +1,151 @@
+// The explorer in headless Chromium. CHROMIUM names another browser, and DDOKIT_SCREENSHOTS a folder for pictures.
+import assert from 'node:assert/strict'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { setTimeout } from 'node:timers/promises'
+import { chromium } from 'playwright-core'
+import { draft, stack } from './stack.mjs'
+
+const HOSTILE = '<img src=x onerror="document.title=1"></title><script>document.title=2</script>'
+const hasBrowser = process.env.CHROMIUM || (process.platform === 'linux' && process.arch === 'x64')
+
+async function launch() {
+  if (process.env.CHROMIUM) return chromium.launch({ executablePath: process.env.CHROMIUM })
+  // The package unpacks the system libraries that it needs only where it sees this.
+  process.env.AWS_EXECUTION_ENV = 'AWS_Lambda_nodejs20.x'
+  const packaged = (await import('@sparticuz/chromium')).default
+  return chromium.launch({ executablePath: await packaged.executablePath(), args: ['--disable-gpu', '--no-zygote'] })
+}
+
+function asset(name, metadata = {}) {
+  const whole = draft(name)
+  return { ...whole, metadata: { ...whole.metadata, ...metadata } }
+}
+
+test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async (t) => {
+  const { cli, server, url } = await stack(t, 'ours')
+  const publish = (content, ...flags) => cli.json('publish', cli.write('draft.json', content), ...flags)
+  const about = {
+    description: 'Rainfall in millimetres from 312 gauges in the state of São Paulo, since 1990.',
+    author: 'Example Weather Service',
+    license: 'CC-BY-4.0',
+    tags: ['weather', 'rainfall', 'brazil'],
+    links: ['https://example.com/sample.csv'],
+  }
+  const rain = await publish(asset('Daily rainfall', { ...about, tags: ['weather'] }))
+  await cli.json('update', rain.did, cli.write('draft.json', asset('Hourly rainfall, São Paulo', about)))
+  const links = ['javascript:document.title=3', 'https://example.com/"onclick="x']
+  const hostile = await publish(asset(HOSTILE, { description: HOSTILE, author: HOSTILE, tags: [HOSTILE], links }))
+  const revoked = await publish(asset('Withdrawn'))
+  await cli.json('state', revoked.did, 'revoked')
+  const fillers = Array.from({ length: 21 }, (_, n) => cli.write(`${n}.json`, asset(`Gauge ${n}`)))
+  assert.equal((await cli.run('publish', ...fillers)).code, 0)
+  const logged = (await cli.json('oyd', 'create', cli.write('payload.json', { note: HOSTILE }))).did
+  await cli.json('oyd', 'update', logged, cli.write('payload.json', { note: HOSTILE, more: 1 }))
+  const claimed = (await cli.json('ockam', 'create')).did
+
+  // An asset whose provider is gone by the time that it is asked.
+  const away = await cli.serve({ DDOKIT_DATABASE: 'away.db' })
+  await cli.rpc('evm_setAutomine', false)
+  const sent = cli.json('publish', cli.write('away.json', asset('Away')), '--provider', away.url)
+  while (Number((await cli.rpc('txpool_status')).pending) === 0) await setTimeout(20)
+  away.stop()
+  await cli.rpc('evm_mine')
+  const awaiting = await sent
+  const queued = async () => (await (await fetch(`${server}/api/aquarius/state/retryQueue`)).json())[0]?.attempts
+  while (!(await queued())) await setTimeout(50)
+
+  const browser = await launch()
+  t.after(() => browser.close())
+  const page = await browser.newPage({ viewport: { width: 1180, height: 760 } })
+  const [complaints, hosts] = [[], new Set()]
+  page.on('console', (message) => /Content Security Policy/.test(message.text()) && complaints.push(message.text()))
+  page.on('request', (request) => hosts.add(new URL(request.url()).origin))
+  const find = (text) => page.goto(`${server}/explorer?${new URLSearchParams({ q: text })}`)
+  const shown = () => page.locator('main').innerText()
+  const picture = (name) =>
+    process.env.DDOKIT_SCREENSHOTS && page.screenshot({ path: join(process.env.DDOKIT_SCREENSHOTS, `${name}.png`) })
+
+  await t.test('is usable by keyboard, from the box to an asset with its checks and timeline', async () => {
+    await page.goto(`${server}/explorer`)
+    await picture('results')
+    for (let stop = 0; stop < 3; stop++) await page.keyboard.press('Tab')
+    await page.keyboard.type('hourly paulo')
+    await page.keyboard.press('Enter')
+    await page.getByRole('heading', { name: '1 asset' }).waitFor()
+    await page.getByRole('link', { name: 'Hourly rainfall' }).press('Enter')
+    await page.getByRole('heading', { name: 'What was verified' }).waitFor()
+    assert.match(await shown(), /have the hash that is on chain.*Version 2 verified\s+Changed: metadata\.name/s)
+    assert.doesNotMatch(await page.content(), /files\.example\.com/)
+    await picture('asset')
+  })
+
+  await t.test('takes a DID of any method, an NFT and a transaction', async () => {
+    for (const text of [` ${rain.did.toUpperCase()} `, rain.nftAddress.toLowerCase(), rain.transactions[0]]) {
+      await find(text)
+      assert.equal(await page.locator('h1').innerText(), 'Hourly rainfall, São Paulo')
+    }
+    await find(claimed)
+    assert.match(await shown(), /derived from the key/)
+    await find(logged)
+    assert.match(await shown(), /hashes to its identifier.*Changed: doc\.more/s)
+    await picture('oyd')
+  })
+
+  await t.test('pages and filters', async () => {
+    await find('gauge')
+    assert.equal(await page.locator('.cards > li').count(), 20)
+    await page.getByRole('link', { name: 'Next' }).click()
+    await page.getByText('Page 2 of 2').waitFor()
+    assert.equal(await page.locator('.cards > li').count(), 1)
+    await page.goto(`${server}/explorer`)
+    await page.getByLabel('Tag').fill('brazil')
+    await page.getByRole('button', { name: 'Apply' }).click()
+    await page.getByRole('heading', { name: '1 asset' }).waitFor()
+  })
+
+  await t.test('says why an asset is missing and what to do', async () => {
+    for (const [text, status, reason] of [
+      [revoked.did, 404, /marked it revoked/],
+      [`did:op:${'0'.repeat(64)}`, 404, /seen no such asset/],
+      ['did:op:12', 400, /64 hex digits/],
+      ['0x70997970c51812dc3A010C7d01b50e0d17dc79C8', 400, /checksum/],
+      [awaiting.did, 404, /version 1 is awaiting/],
+    ]) {
+      assert.equal((await find(text)).status(), status, text)
+      assert.match(await shown(), new RegExp(`Why: .*${reason.source}.*Next: `, 's'))
+    }
+    await picture('missing')
+    await page.getByRole('link', { name: 'Status' }).click()
+    await page.getByRole('heading', { name: 'Retry queue' }).waitFor()
+    assert.match(await shown(), new RegExp(`Chain 8996 synced.*${awaiting.did}`, 's'))
+    assert.ok(!(await page.content()).includes(url))
+    await picture('status')
+  })
+
+  await t.test("keeps publishers' text as text, and links only to http(s)", async () => {
+    for (const text of [hostile.did, 'onerror', logged, HOSTILE]) {
+      const response = await find(text)
+      assert.match(response.headers()['content-security-policy'], /^default-src 'none'; style-src 'self';/)
+      assert.equal(await page.locator('img, script, [onerror], [onclick]').count(), 0)
+      for (const href of await page.locator('a').evaluateAll((all) => all.map((a) => a.href)))
+        assert.match(href, /^https?:/)
+    }
+    await find(hostile.did)
+    assert.equal(await page.locator('h1').innerText(), HOSTILE)
+    assert.deepEqual([complaints, [...hosts]], [[], [server]])
+  })
+
+  await t.test('fits a phone, in the dark', async () => {
+    const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor)
+    const light = await background()
+    await page.setViewportSize({ width: 360, height: 900 })
+    await page.emulateMedia({ colorScheme: 'dark' })
+    for (const text of ['', logged, hostile.did, rain.did]) {
+      await find(text)
+      assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360, text)
+    }
+    assert.notEqual(await background(), light)
+    await picture('phone')
+  })
+})
