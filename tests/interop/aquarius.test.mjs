@@ -79,6 +79,6 @@ for (const contracts of ['ours', "Ocean's"]) {
 
     await (await new Nft(alice, CHAIN_ID).setMetadataState(nftAddress, alice.address, 3)).wait()
     for (let tries = 0; tries < 400 && (await aquarius.resolve(did)).metadata; tries++) await setTimeout(50)
-    assert.equal((await aquarius.waitForIndexer(did, update.hash, undefined, 50, 1)).indexedMetadata.nft.state, 3)
+    assert.equal((await aquarius.resolve(did)).indexedMetadata.nft.state, 3)
   })
 }
