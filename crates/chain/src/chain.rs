@@ -164,6 +164,17 @@ impl Chain {
         Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([account, tag])).await?.to())
     }
 
+    /// The same at an old block. A node that lacks its state is not asked again, as one that may be lagging would be.
+    pub(crate) async fn old_transaction_count(&self, account: Address, block: u64) -> Result<u64, Error> {
+        const METHOD: &str = "eth_getTransactionCount";
+        let tag = format!("{block:#x}");
+        match self.rpc.attempt::<U64>(METHOD, &json!([account, tag])).await {
+            Ok(count) => Ok(count.to()),
+            Err(fault) if fault.is_about_the_block() => Err(fault.into_error(METHOD)),
+            Err(_) => self.transaction_count(account, &tag).await,
+        }
+    }
+
     /// Calls a contract at a block, or at the head. `None` if it reverts or answers something else.
     pub(crate) async fn try_call<R: AbiDecode>(
         &self,

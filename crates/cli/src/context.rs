@@ -45,7 +45,7 @@ pub(crate) struct Globals {
     #[arg(long, global = true, env = "ETH_PASSWORD", hide_env_values = true, value_name = "FILE")]
     password_file: Option<PathBuf>,
     /// The settings file
-    #[arg(long, global = true, env = "DDOKIT_CONFIG", default_value = "ddokit.toml", value_name = "FILE")]
+    #[arg(long, global = true, env = "DDOKIT_CONFIG", default_value = crate::settings::DEFAULT_FILE, value_name = "FILE")]
     pub(crate) config: PathBuf,
     /// Print results, and errors, as JSON
     #[arg(long, global = true)]

@@ -42,9 +42,25 @@ struct Cli {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let Cli { command, globals } = Cli::parse();
+    let Cli { command, globals } = match Cli::try_parse() {
+        Err(error) if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") => {
+            let message = error.to_string();
+            return failure::report(
+                &failure::bad_input(message.trim_start_matches("error: ").trim_end()),
+                Output { json: true },
+            );
+        }
+        parsed => parsed.unwrap_or_else(|error| error.exit()),
+    };
     let output = Output { json: globals.json };
     output.start_logging(command.is_server());
-    let outcome = async { command.run(&Context::new(globals, output)?).await }.await;
+    let outcome = async {
+        let path = &globals.config;
+        if !command.writes_settings() && path.as_os_str() != settings::DEFAULT_FILE && !path.exists() {
+            return Err(input::refuse(path, "there is no such settings file"));
+        }
+        command.run(&Context::new(globals, output)?).await
+    }
+    .await;
     outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)
 }

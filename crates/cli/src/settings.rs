@@ -12,6 +12,7 @@ use toml_edit::{DocumentMut, Value};
 
 use crate::input;
 
+pub(crate) const DEFAULT_FILE: &str = "ddokit.toml";
 const VERSION: i64 = 1;
 
 #[derive(Default, Deserialize)]

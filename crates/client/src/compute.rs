@@ -34,7 +34,11 @@ impl Resolver {
         let (_, compute) = compute_service(&dataset, job.service)?;
         let Some(did) = job.algorithm else { return Ok(compute.decide(Algorithm::Raw, job.needs_network)) };
         let algorithm = self.usable(did, "algorithm").await?;
-        let files = if compute.pins_files_of(&algorithm) { Some(self.files_checksum(&algorithm).await?) } else { None };
+        let files = if compute.pins_files_of(&algorithm) {
+            Some(self.files_checksum(&algorithm, compute.pinned_service_of(&algorithm)).await?)
+        } else {
+            None
+        };
         Ok(compute.decide(Algorithm::Published(&algorithm, files.as_deref()), job.needs_network))
     }
 
@@ -47,7 +51,7 @@ impl Resolver {
                 "the dataset had no trusted lists and so allowed every published algorithm; now it allows only this one"
             );
         }
-        let document = dataset.ddo.trusting(position, &algorithm.ddo, &self.files_checksum(&algorithm).await?);
+        let document = dataset.ddo.trusting(position, &algorithm.ddo, &self.files_checksum(&algorithm, None).await?);
         document.map(Draft::from).ok_or_else(|| Error::Input("the dataset's document is malformed".to_owned()))
     }
 
@@ -81,9 +85,9 @@ impl Resolver {
         }
     }
 
-    /// `filesChecksum`: the SHA-256 of each file of the algorithm's first service, joined.
-    async fn files_checksum(&self, algorithm: &Asset) -> Result<String, Error> {
-        let (_, service) = choose(algorithm, None, "")?;
+    /// `filesChecksum`: the SHA-256 of each file of one of the algorithm's services, by default its first, joined.
+    async fn files_checksum(&self, algorithm: &Asset, service: Option<&str>) -> Result<String, Error> {
+        let (_, service) = choose(algorithm, service, "")?;
         let provider = provider_of(self.providers(), service)?;
         let files =
             provider.file_info(algorithm.ddo.id().unwrap_or_default(), service.id().unwrap_or_default(), true).await?;

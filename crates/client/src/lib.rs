@@ -23,7 +23,7 @@ mod v3;
 
 pub use cache::Cache;
 pub use compute::Job;
-pub use consumer::{Consumer, Order, Progress, Request};
+pub use consumer::{Consumer, Order, Progress, Request, SIZE_ONLY_TAG};
 pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, DidUrl, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Verdict, Version};

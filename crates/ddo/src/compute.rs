@@ -77,6 +77,11 @@ impl<'a> Compute<'a> {
         !self.decide_published(algorithm, None).0 && self.entries_for(algorithm).next().is_some()
     }
 
+    /// The id of the algorithm's service whose files are pinned, if the entry names one.
+    pub fn pinned_service_of(self, algorithm: &Asset) -> Option<&'a str> {
+        self.entries_for(algorithm).next()?.service_id().filter(|id| !matches!(*id, "" | "*"))
+    }
+
     fn entries_for(self, algorithm: &Asset) -> impl Iterator<Item = TrustedAlgorithm<'a>> {
         let is_it = |did: &str| algorithm.ddo.id().is_some_and(|id| id.eq_ignore_ascii_case(did));
         self.trusted_algorithms().into_iter().flatten().filter_map(move |entry| match entry {

@@ -271,6 +271,11 @@ impl<'a> ServiceDraft<'a> {
             .unwrap_or_default()
     }
 
+    /// Whether it gives an `id`.
+    pub fn names_its_id(self) -> bool {
+        given(self.json(), "id").is_some()
+    }
+
     /// The `datatokenAddress` that it gives, if any.
     pub fn datatoken(self) -> Option<Address> {
         given(self.json(), "datatokenAddress")?.as_str()?.parse().ok()
@@ -348,13 +353,11 @@ pub(crate) fn in_seconds(time: Timestamp) -> String {
 /// Ocean's tools hash what JavaScript prints, so a number that JavaScript cannot hold would be changed.
 fn check_numbers(report: &mut Report, value: &Value, path: &Path<'_>) {
     match value {
-        Value::Number(number) => {
-            if ddokit_did::json::is_rounded(number) {
-                let written = json::stringify(value);
-                let message = format!("would be published as {written}; write it as a string to keep every digit");
-                let is_fraction = ddokit_did::json::is_fraction(number) && written != "null";
-                if is_fraction { report.warn(path, message) } else { report.error(path, message) }
-            }
+        Value::Number(number) if ddokit_did::json::is_rounded(number) => {
+            let written = json::stringify(value);
+            let message = format!("would be published as {written}; write it as a string to keep every digit");
+            let is_fraction = ddokit_did::json::is_fraction(number) && written != "null";
+            if is_fraction { report.warn(path, message) } else { report.error(path, message) }
         }
         Value::Array(items) => {
             items.iter().enumerate().for_each(|(index, item)| check_numbers(report, item, &path.index(index)))

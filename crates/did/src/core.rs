@@ -23,7 +23,7 @@ pub fn escape(text: &str) -> String {
 }
 
 /// An id made absolute, if it is a URI then. A bare name is read as a fragment.
-pub fn absolute(did: &Did, id: &str) -> Option<String> {
+pub(crate) fn absolute(did: &Did, id: &str) -> Option<String> {
     let id = if id.contains(':') && !id.starts_with('#') {
         id.to_owned()
     } else {

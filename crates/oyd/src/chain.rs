@@ -1,7 +1,7 @@
 //! Verifying a log: from its CREATE, through each REVOKE and UPDATE, to the version that stands.
 
 use std::{
-    cell::OnceCell,
+    cell::{Cell, OnceCell},
     collections::{HashMap, HashSet},
 };
 
@@ -16,6 +16,10 @@ use crate::{
 
 /// The most versions that a DID may have.
 pub const MAX_VERSIONS: usize = 10_000;
+const MAX_ENTRIES: usize = 4 * MAX_VERSIONS;
+const MAX_COPIES: usize = 8;
+// Each candidate for an UPDATE is tried with each delegate's key, which a hostile log could multiply.
+const MAX_UPDATE_CHECKS: usize = 10 * MAX_VERSIONS;
 
 /// A log whose every hash and signature holds.
 #[derive(Debug)]
@@ -57,9 +61,8 @@ impl<'a> Chain<'a> {
         self.latest().revoke.is_some()
     }
 
-    /// Fails unless this is one of its versions.
-    pub(crate) fn require(&self, id: &Id) -> Result<(), Error> {
-        self.links.iter().any(|link| link.id.identifier() == id.identifier()).then_some(()).ok_or(Error::NotInChain)
+    pub(crate) fn position(&self, id: &Id) -> Result<usize, Error> {
+        self.links.iter().position(|link| link.id.identifier() == id.identifier()).ok_or(Error::NotInChain)
     }
 
     /// The positions of the entries that its versions rest on.
@@ -75,13 +78,14 @@ struct Index<'a> {
     log: &'a Log,
     by_hash: [OnceCell<HashMap<String, Vec<usize>>>; 2],
     updates: HashMap<&'a str, Vec<usize>>,
+    checks: Cell<usize>,
 }
 
 impl Log {
     /// As [`verify`](Self::verify), and `id` must be one of the versions.
     pub fn verify_for(&self, id: &Id) -> Result<Chain<'_>, Error> {
         let chain = self.verify()?;
-        chain.require(id).map(|()| chain)
+        chain.position(id).map(|_| chain)
     }
 
     /// As [`verify_for`](Self::verify_for), and the DID must not be revoked.
@@ -93,15 +97,26 @@ impl Log {
     /// ignored, and neither their order nor their times are relied on.
     pub fn verify(&self) -> Result<Chain<'_>, Error> {
         let of = |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
-        let starts: Vec<usize> = of(CREATE).collect();
-        let [start] = starts[..] else { return Err(Error::Start(starts.len())) };
-        let mut index = Index { log: self, by_hash: Default::default(), updates: HashMap::new() };
+        if self.entries.len() > MAX_ENTRIES {
+            return Err(Error::TooLong);
+        }
+        // A CREATE's time is unsigned, so anyone can make copies of it that differ.
+        let mut starts: Vec<usize> = of(CREATE).collect();
+        let firsts = starts.iter().map(|at| bare(&self.entries[*at].doc)).collect::<HashSet<_>>().len();
+        if firsts != 1 {
+            return Err(Error::Start(firsts));
+        }
+        starts.sort_by_key(|at| self.entries[*at].sig.is_none());
+        let mut index = Index { log: self, by_hash: Default::default(), updates: HashMap::new(), checks: Cell::new(0) };
         for at in of(UPDATE) {
             for hash in self.entries[at].previous() {
                 index.updates.entry(bare(hash)).or_default().push(at);
             }
         }
 
+        let copies =
+            Some(&starts[..starts.len().min(MAX_COPIES)]).filter(|copies| copies.len() > 1).unwrap_or_default();
+        let start = copies.iter().copied().find(|at| index.link(*at).is_ok()).unwrap_or(starts[0]);
         let (mut links, mut seen, mut head) = (Vec::<Link<'_>>::new(), HashSet::new(), Some(start));
         while let Some(at) = head {
             if links.len() == MAX_VERSIONS {
@@ -164,6 +179,8 @@ impl<'a> Index<'a> {
         }
         let confirmed = entries[terminate].previous().iter();
         let delegates = confirmed.filter_map(|hash| self.find(generation, DELEGATE, hash).next()).collect();
+        // The document's location is hashed, and an unsigned CREATE's is anyone's word.
+        let id = Id::from_raw(&[id.identifier(), &log[bare(log).len()..]].concat());
         Ok(Link { id, document, generation, keys, head, terminate, revoke: None, delegates })
     }
 
@@ -178,10 +195,19 @@ impl<'a> Index<'a> {
 
         let delegates = link.delegates.iter().filter_map(|at| entries[*at].delegate());
         let delegates: Vec<_> = delegates.filter(|(role, _)| *role == "doc").map(|(_, key)| key).collect();
-        let is_authorised = |entry: &Entry| link.keys[..1].iter().chain(&delegates).any(|key| entry.is_signed_by(key));
+        let is_authorised = |entry: &Entry| {
+            link.keys[..1]
+                .iter()
+                .chain(&delegates)
+                .inspect(|_| self.checks.update(|checks| checks + 1))
+                .any(|key| entry.is_signed_by(key))
+        };
         let (mut next, mut candidates) = (None::<(usize, usize)>, HashSet::new());
         for revoke in revokes {
             for &update in self.updates.get(&*entries[revoke].hash(link.generation)).into_iter().flatten() {
+                if self.checks.replace(self.checks.get() + 1) > MAX_UPDATE_CHECKS {
+                    return Err(Error::TooLong);
+                }
                 if candidates.insert(update) && is_authorised(&entries[update]) {
                     let (_, chosen) = *next.get_or_insert((revoke, update));
                     if bare(&entries[chosen].doc) != bare(&entries[update].doc) {

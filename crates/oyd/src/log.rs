@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use ddokit_did::json;
 use serde_json::{Value, json};
 
 use crate::{
@@ -39,7 +40,7 @@ impl Log {
     /// The same for what a repository sent. Anyone may have posted to it, so a malformed entry is left out.
     pub fn from_repository(value: Value) -> Self {
         let mut log = Self::default();
-        log.merge(Self::read(value).0);
+        log.merge(Self { sealed: Vec::new(), ..Self::read(value).0 });
         log
     }
 
@@ -129,6 +130,9 @@ impl Log {
     /// Takes a change as a repository must: only if the log verifies with it and all of it belongs there. It returns
     /// the part that was new. On an error the log is as it was.
     pub fn admit(&mut self, change: Self) -> Result<Self, Error> {
+        if change.sealed.len() > MAX_SIDE_ENTRIES {
+            return Err(Error::TooLong);
+        }
         let new = self.lacking(change);
         if new.is_empty() {
             return Ok(new);
@@ -141,16 +145,24 @@ impl Log {
     }
 
     fn check_growth(&self, before: &Self, new: &Self) -> Result<(), Error> {
-        let is_side = |entry: &&Entry| matches!(entry.op, CLONE | DELEGATE);
-        if self.entries.iter().filter(is_side).count() > MAX_SIDE_ENTRIES
-            || self.to_json().to_string().len() > MAX_LOG_BYTES
-        {
+        // Its stored and exported forms wrap it further, and must still be readable.
+        if json::depth(&new.to_json()) > json::MAX_LOGGED_DEPTH + 3 {
+            return Err(Error::Refused("a document or entry has more than 100 levels"));
+        }
+        let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
+        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES || self.to_json().to_string().len() > MAX_LOG_BYTES {
             return Err(Error::TooLong);
         }
         let chain = self.verify()?;
         let (known, used) = (before.entries.len(), chain.positions());
         // The method would let the document key revive a revoked DID, and then revoking a stolen key would not help.
-        let revived = |pair: &[crate::Link<'_>]| pair[0].revoke.is_some_and(|at| at < known) && pair[1].head >= known;
+        let revived = |pair: &[crate::Link<'_>]| {
+            let was_public = |at: usize| {
+                let Entry { ts, op, doc, sig, .. } = &self.entries[at];
+                before.entries.iter().any(|old| (&old.ts, &old.op, &old.doc, &old.sig) == (ts, op, doc, sig))
+            };
+            pair[1].head >= known && pair[0].revoke.is_some_and(was_public)
+        };
         if chain.versions().windows(2).any(revived) {
             return Err(Error::Revoked);
         }

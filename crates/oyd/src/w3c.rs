@@ -1,6 +1,6 @@
 //! A verified chain as a resolver's answer.
 
-use ddokit_did::{Did, Failure, HistoryEntry, Resolution, Verdict, Version, core, json};
+use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Resolution, Verdict, Version, core, json};
 use jiff::Timestamp;
 use serde_json::{Map, Value, json};
 
@@ -9,10 +9,17 @@ use crate::{Chain, Generation, Id, Link};
 impl Chain<'_> {
     /// A version's document. Any version's DID leads to the latest, and a version's id is its identifier.
     pub fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Failure> {
-        self.require(&Id::try_from(did)?)?;
+        let asked = self.position(&Id::try_from(did)?)?;
         let links = self.versions();
         let versions: Vec<_> = links.iter().map(|link| (link.id.identifier().to_owned(), self.time(link))).collect();
         let (index, mut metadata) = version.pick(&versions, self.is_deactivated())?;
+        // A version does not name the one before it, so anyone can put versions of their own in front of it.
+        if index < asked && matches!(version, Version::Time(_)) {
+            return Err(Failure::new(
+                ErrorKind::NotFound,
+                "that time is before this DID's own version; ask with an earlier version's DID",
+            ));
+        }
         let link = &links[index];
         metadata.canonical_id = Some(self.latest().id.to_string());
         metadata.equivalent_id = links.iter().map(|link| link.id.to_string()).filter(|id| id != did.as_str()).collect();
@@ -36,6 +43,11 @@ impl Chain<'_> {
         }
         if links.len() > 1 {
             resolution.checks.push("Each UPDATE is signed by the key before it or a confirmed delegate.".to_owned());
+        }
+        if index < asked {
+            resolution.notes.push(
+                "This version leads to the DID, but the DID does not vouch for versions before its own.".to_owned(),
+            );
         }
         if self.log.entries[links[0].head].sig.is_none() {
             resolution.notes.push("The CREATE entry is unsigned, so no key vouches for the first payload.".to_owned());

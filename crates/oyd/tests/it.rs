@@ -138,8 +138,46 @@ fn a_repository_refuses_what_would_break_or_revive_a_did() {
     assert!(matches!(chain.revoke(&chain.revocation(&key("thief"))), Err(Error::Refused(_))));
     let (update, revoke) = (next(&log, 1, &draft(2)), chain.revoke(&chain.revocation(&key("rev1"))).unwrap());
     log.admit(revoke.into()).unwrap();
-    assert_eq!(log.admit(update.change), Err(Error::Revoked));
+    assert_eq!(log.admit(update.change.clone()), Err(Error::Revoked));
+    // Nor through a copy of the REVOKE with another hash.
+    let mut change = update.change.to_json();
+    change["log"][0]["previous"].as_array_mut().unwrap().reverse();
+    change["log"][1]["previous"][0] =
+        Entry::from_json(change["log"][0].clone()).unwrap().hash(Generation::Current).into();
+    assert_eq!(log.admit(Log::from_json(change).unwrap()), Err(Error::Revoked));
     assert!(log.verify().unwrap().is_deactivated());
+}
+
+#[test]
+fn what_a_repository_takes_it_can_read_back() {
+    let (id, mut log) = versions(1);
+    let deep = (0..125).fold(json!(1), |inner, _| json!([inner]));
+    let entry =
+        Entry::from_json(json!({"ts": 1, "op": 4, "doc": id.identifier(), "sig": "z", "previous": [], "x": deep}));
+    assert!(log.admit(entry.unwrap().into()).unwrap_err().to_string().contains("100 levels"));
+}
+
+#[test]
+fn the_unsigned_parts_of_a_create_change_nothing() {
+    let (id, log) = versions(1);
+    let mut altered = log.to_json();
+    (altered["log"][0]["sig"], altered["log"][0]["doc"]) =
+        (Value::Null, format!("{}@elsewhere", id.identifier()).into());
+    let mut altered = Log::from_json(altered).unwrap();
+    assert_eq!(altered.verify().unwrap().latest().id, id);
+    altered.merge(log);
+    assert!(
+        altered.verify().unwrap().resolve(&id.to_string().parse().unwrap(), &Version::Latest).unwrap().notes.is_empty()
+    );
+}
+
+#[test]
+fn a_did_has_no_past_before_its_own_version() {
+    let (first, log) = versions(2);
+    let (chain, then) = (log.verify().unwrap(), Version::Time(jiff::Timestamp::constant(1, 0)));
+    let resolve = |id: &Id| chain.resolve(&id.to_string().parse().unwrap(), &then);
+    assert_eq!(resolve(&first).unwrap().document["doc"]["n"], 1);
+    assert_eq!(resolve(&chain.latest().id).unwrap_err().kind, ddokit_did::ErrorKind::NotFound);
 }
 
 #[test]

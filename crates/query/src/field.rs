@@ -106,7 +106,7 @@ impl Field {
     }
 
     /// Whether an asset can have several values.
-    pub fn is_list(self) -> bool {
+    pub(crate) fn is_list(self) -> bool {
         matches!(self, Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken)
     }
 

@@ -35,6 +35,8 @@ pub struct Hosted {
     pub cut_after: Option<usize>,
     /// Whether it leaves out the length, and so sends chunks.
     pub chunked: bool,
+    /// Whether it leaves out the entity tag.
+    pub untagged: bool,
     /// A status to answer with instead, whose body repeats the URL.
     pub status: Option<u16>,
     /// Each request's line and headers.
@@ -70,8 +72,10 @@ fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
         (hosted.content.len(), alloy_primitives::keccak256(&hosted.content[..hosted.content.len().min(64)]));
     let mut response = Response::builder()
         .header("content-type", "text/csv; name=canary")
-        .header("content-disposition", "attachment; filename=../canary.csv")
-        .header("etag", format!("\"canary{tag}\""));
+        .header("content-disposition", "attachment; filename=../canary.csv");
+    if !hosted.untagged {
+        response = response.header("etag", format!("\"canary{tag}\""));
+    }
     if let Some(status) = hosted.status {
         return response.status(status).body(request.uri().to_string().into()).unwrap();
     }

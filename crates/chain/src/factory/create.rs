@@ -31,7 +31,7 @@ impl Factory {
         let (mut before, mut since, mut nonce_since) = (0, head + 1, 0);
         while since - before > 1 {
             let middle = before.midpoint(since);
-            match self.chain.transaction_count(self.address, &format!("{middle:#x}")).await {
+            match self.chain.old_transaction_count(self.address, middle).await {
                 Ok(0) => before = middle,
                 Ok(nonce) => (since, nonce_since) = (middle, nonce),
                 // It keeps no old state, so whatever it said of earlier blocks is not to be trusted either.

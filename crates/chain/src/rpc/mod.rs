@@ -135,6 +135,11 @@ impl Rpc {
 }
 
 impl Fault {
+    /// Whether the node says that it does not have a block's state, or that the block is no valid parameter.
+    pub(crate) fn is_about_the_block(&self) -> bool {
+        matches!(self, Self::Node(error) if error.is_pruned() || error.code == Some(-32602))
+    }
+
     fn may_pass(&self) -> bool {
         match self {
             Self::Transport(error) => {

@@ -53,6 +53,8 @@ impl Import {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let (lines, store) = (input::stream(&self.file)?, Store::open(context.database()).await?);
         let items = backup::import(&store, lines).await.wrap_err_with(|| self.file.display().to_string())?;
-        context.output.result(&json!({"items": items}), format_args!("imported {items} items"))
+        context
+            .output
+            .result(&json!({"items": items}), format_args!("the store now has all {items} items of the export"))
     }
 }

@@ -11,7 +11,7 @@ use crate::{context::Context, failure::bad_input, output::table};
 
 #[derive(Args)]
 pub(crate) struct Search {
-    /// Words, all of which must occur; also "phrases", rain*, OR, -word and field:value [default: everything]
+    /// Words, all of which must occur; also "phrases", rain*, OR, field:value and, in a quoted query, -word [default: everything]
     text: Vec<String>,
     /// Only assets of this type, such as dataset
     #[arg(long = "type", value_name = "TYPE")]
@@ -82,7 +82,7 @@ impl Search {
         let rows =
             table(std::iter::once(header(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"])).chain(assets.iter().map(row)));
         let text = if assets.is_empty() {
-            format!("no hits on this page, of {total}")
+            if *total == 0 { "no hits".to_owned() } else { format!("no hits on this page, of {total}") }
         } else {
             format!("{rows}\n{} to {} of {total}", from + 1, from + assets.len() as u64)
         };
@@ -96,7 +96,16 @@ impl Status {
             (Source::Remote(cache), None) => cache.health().await?,
             (Source::Local(store), None) => report::health(&store, None).await?,
             (Source::Remote(cache), Some(subject)) => {
-                cache.status(subject.parameter().0, &subject.parameter().1).await?
+                let (name, value) = subject.parameter();
+                let mut status = cache.status(name, &value).await;
+                // What was published a moment ago shows at the server's next look at the chain.
+                for pause in [250, 500, 1500] {
+                    if status.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+                        tokio::time::sleep(std::time::Duration::from_millis(pause)).await;
+                        status = cache.status(name, &value).await;
+                    }
+                }
+                status?
             }
             (Source::Local(store), Some(subject)) => report::status(&store, subject)
                 .await?

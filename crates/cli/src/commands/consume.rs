@@ -96,7 +96,7 @@ impl Mint {
         let json = json!({"did": self.did, "datatoken": datatoken.to_string(), "to": self.to.to_string(), "transactions": transactions});
         context.output.result(
             &json,
-            format_args!("minted {datatoken} for {} in {}", self.to, transactions[transactions.len() - 1]),
+            format_args!("minted tokens of {datatoken} for {} in {}", self.to, transactions[transactions.len() - 1]),
         )
     }
 }

@@ -42,6 +42,9 @@ impl Init {
         let Some(path) = self.file else {
             return context.output.result(&serde_json::from_str(template)?, template.trim_end());
         };
+        if path.exists() {
+            return Err(input::refuse(&path, "it exists; choose another name"));
+        }
         File::create_new(&path).map_err(|error| input::refuse(&path, error))?.write_all(template.as_bytes())?;
         let (name, next) =
             (path.display(), if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" });

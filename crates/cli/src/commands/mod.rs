@@ -103,6 +103,10 @@ commands! {
 }
 
 impl Command {
+    pub(crate) fn writes_settings(&self) -> bool {
+        matches!(self, Self::Dev(_) | Self::Deploy(_))
+    }
+
     pub(crate) fn is_server(&self) -> bool {
         matches!(self, Self::Dev(_) | Self::Serve(_))
     }

@@ -128,6 +128,49 @@ async fn a_broken_download_resumes_and_is_never_taken_for_whole() {
 }
 
 #[tokio::test]
+async fn a_file_without_a_tag_is_resumed_only_if_it_is_still_the_same() {
+    let (stack, host) = (ours().await, FileHost::start(content()).await);
+    let (did, _) = offer(&stack, &host, |_| {}).await;
+    let download = async || stack.cli.as_account(2).run(&format!("download {did} -o file")).await;
+    for (later, is_resumed) in [(content(), true), (vec![7; content().len()], false)] {
+        let hosted =
+            |content: Vec<u8>| ddokit_testkit::Hosted { content: content.into(), untagged: true, ..Default::default() };
+        *host.state() = ddokit_testkit::Hosted { cut_after: Some(150_000), ..hosted(content()) };
+        download().await.fails(1, "the connection broke");
+        *host.state() = ddokit_testkit::Hosted { ranges: true, ..hosted(later.clone()) };
+        download().await.ok();
+        assert!(std::fs::read(stack.cli.path("file")).unwrap() == later);
+        assert_eq!(host.state().seen.last().unwrap().contains("bytes="), is_resumed);
+    }
+}
+
+#[tokio::test]
+async fn no_token_is_spent_if_any_file_is_dead() {
+    let (stack, host) = (ours().await, FileHost::start("data").await);
+    let files =
+        json!([{"type": "url", "url": host.url}, {"type": "url", "url": ddokit_testkit::Stub::dead_url().await}]);
+    let (did, _) = offer(&stack, &host, |file| file["services"][0]["files"] = files).await;
+    let head = stack.anvil.number("eth_blockNumber", json!([])).await;
+    stack.cli.as_account(2).run(&format!("download {did} -o files")).await.fails(1, "connection was refused");
+    assert_eq!(stack.anvil.number("eth_blockNumber", json!([])).await, head);
+}
+
+#[tokio::test]
+async fn an_update_gives_no_service_anothers_datatoken() {
+    let (stack, mut file) = (ours().await, ddokit_testkit::draft("Two"));
+    file["services"] = json!([file["services"][0], file["services"][0]]);
+    let (did, _) = stack.publish(&file, "").await;
+    let before = stack.resolve(&did).await["services"].take();
+    file["services"] = json!([file["services"][1]]);
+    stack.cli.write("one.json", &file);
+    stack.cli.run(&format!("update {did} one.json")).await.fails(2, "give each service its id");
+
+    file["services"][0]["id"] = "new".into();
+    let token = stack.update(&did, &file, "").await["datatokens"][0].take();
+    assert!(token.is_string() && token != before[0]["datatokenAddress"] && token != before[1]["datatokenAddress"]);
+}
+
+#[tokio::test]
 async fn files_of_each_type_go_into_the_directory_under_names_of_our_own() {
     let (mut stack, host) = (ours().await, FileHost::start("data").await);
     stack.restart(&format!("--ipfs-gateway {0}/gate/ipfs/ --arweave-gateway {0}", host.origin)).await;

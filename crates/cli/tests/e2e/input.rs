@@ -82,6 +82,16 @@ async fn a_drafts_date_is_published_as_iso_unless_it_is_ambiguous() {
 }
 
 #[tokio::test]
+async fn a_wrong_argument_or_settings_file_is_bad_input_in_json_too() {
+    for (arguments, words) in
+        [("resolve --bogus", "--bogus"), ("search x --config nope.toml", "nope.toml: there is no such")]
+    {
+        let outcome = Cli::new(BINARY).run(&format!("{arguments} --json")).await;
+        assert_eq!(outcome.fails(2, words).stderr.parse::<serde_json::Value>().unwrap()["kind"], "badInput");
+    }
+}
+
+#[tokio::test]
 async fn every_commands_help_has_an_example_and_each_shell_completions() {
     let (cli, mut commands, mut seen) = (Cli::new(BINARY), vec![String::new()], 0);
     while let Some(command) = commands.pop() {

@@ -117,7 +117,8 @@ impl Consumer {
 
     /// A valid order for the service: one that this account has already, or else a new one.
     pub async fn order(&self, did: &Did, request: &Request) -> Result<Order, Error> {
-        self.place(&self.plan(did, request).await?, request).await
+        let file = request.file.unwrap_or(0);
+        self.place(&self.plan(did, request).await?, request, file..file + 1).await
     }
 
     /// Downloads the service's files, ordering first if need be, and returns the order and where the files are.
@@ -142,7 +143,9 @@ impl Consumer {
         let files = plan.provider.file_info(wanted.did, wanted.service, false).await?.len();
         let indexes = match request.file {
             Some(index) if index >= files => {
-                return Err(Error::Input(format!("the service has {files} files, counted from 0")));
+                return Err(Error::Input(format!(
+                    "there is no file {index}: they are counted from 0, and the service has {files}"
+                )));
             }
             Some(index) => index..index + 1,
             None => 0..files,
@@ -158,7 +161,7 @@ impl Consumer {
         // Opened first, so that no token is spent on a file that cannot be written.
         let partials: Vec<_> = paths.iter().map(|path| Partial::open(path)).collect::<Result<_, _>>()?;
 
-        let order = self.place(&plan, request).await?;
+        let order = self.place(&plan, request, indexes.clone()).await?;
         for (index, partial) in indexes.zip(partials) {
             transfer::Transfer {
                 provider: &plan.provider,
@@ -192,7 +195,7 @@ impl Consumer {
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }
 
-    async fn place(&self, plan: &Plan, request: &Request) -> Result<Order, Error> {
+    async fn place(&self, plan: &Plan, request: &Request, files: std::ops::Range<usize>) -> Result<Order, Error> {
         let (purchase, chain) = (&plan.purchase, self.factory.chain());
         let order = |tx, reused| Order { tx, service: plan.service.clone(), datatoken: purchase.datatoken, reused };
         if let Some(tx) = request.order {
@@ -215,8 +218,12 @@ impl Consumer {
         if token.balance(chain, purchase.consumer).await? < DatatokenContract::ORDER_PRICE {
             return Err(Error::NoDatatoken { account: purchase.consumer, datatoken: token.0 });
         }
-        let quote =
-            plan.provider.initialize(&plan.wanted(request), purchase.consumer, request.file.or(Some(0))).await?;
+        // The provider tries each file here, so that no token is spent if one is dead.
+        let wanted = plan.wanted(request);
+        let mut quote = plan.provider.initialize(&wanted, purchase.consumer, Some(files.start)).await?;
+        for file in files.skip(1) {
+            quote = plan.provider.initialize(&wanted, purchase.consumer, Some(file)).await?;
+        }
         let fees = token.fees(chain, &quote).await?;
         for fee in &fees {
             if !self.pays_fees || DatatokenContract(fee.token).balance(chain, purchase.consumer).await? < fee.amount {
@@ -234,6 +241,9 @@ impl Consumer {
         Ok(order(self.sender.send(&token.start_order(purchase, &quote)).await?.transaction_hash, false))
     }
 }
+
+/// How a provider starts the entity tag of a file whose host tells nothing of its version but its size.
+pub const SIZE_ONLY_TAG: &str = "size-";
 
 impl Plan {
     fn wanted<'a>(&'a self, request: &'a Request) -> Wanted<'a> {

@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File},
-    io,
+    io::{self, Read, Seek, SeekFrom},
     path::{Path, PathBuf},
 };
 
@@ -30,7 +30,8 @@ impl Partial {
         {
             return Err(failed(odd, &"it is not a regular file"));
         }
-        let file = File::options().append(true).create(true).open(&part).map_err(|error| failed(target, &error))?;
+        let file =
+            File::options().read(true).append(true).create(true).open(&part).map_err(|error| failed(target, &error))?;
         file.try_lock().map_err(|_| failed(target, &"another download is writing it"))?;
         Ok(Self { target: target.to_owned(), part, tag, file })
     }
@@ -43,7 +44,17 @@ impl Partial {
 
     /// Starts over, on the file with this tag.
     pub(super) fn restart(&self, source: &str, tag: &str) -> Result<(), Error> {
-        self.attempt(self.file.set_len(0).and_then(|()| fs::write(&self.tag, format!("{source}\n{tag}"))))
+        // ext4 writes a file out when it is closed if it was ever truncated, so a new one is left alone.
+        if self.attempt(self.file.metadata())?.len() > 0 {
+            self.attempt(self.file.set_len(0))?;
+        }
+        self.attempt(fs::write(&self.tag, format!("{source}\n{tag}")))
+    }
+
+    /// The bytes from this position on.
+    pub(super) fn tail(&self, from: u64) -> Result<Vec<u8>, Error> {
+        let (mut file, mut tail) = (&self.file, Vec::new());
+        self.attempt(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
     }
 
     /// A handle that appends.

@@ -9,7 +9,7 @@ use ddokit_fetch::Response;
 use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::{Progress, partial::Partial};
+use super::{Progress, SIZE_ONLY_TAG, partial::Partial};
 use crate::{
     Error,
     provider::{Provider, Wanted},
@@ -19,6 +19,7 @@ use crate::{
 const PAUSES: [Duration; 4] =
     [Duration::from_millis(50), Duration::from_millis(200), Duration::from_millis(800), Duration::from_secs(2)];
 const CHUNKS_IN_FLIGHT: usize = 16;
+const OVERLAP_BYTES: u64 = 64 << 10;
 
 pub(super) struct Transfer<'a> {
     pub(super) provider: &'a Provider,
@@ -51,7 +52,10 @@ impl Transfer<'_> {
 
     async fn attempt(&self, partial: &Partial, source: &str) -> Result<(), Error> {
         let resume = partial.resumable(source);
-        let asked = resume.as_ref().map(|(offset, tag)| (*offset, tag.as_str()));
+        // Where only its size vouches that the file is the same, the end of what is here is fetched again and compared.
+        let overlap =
+            |length: u64, tag: &str| if tag.contains(SIZE_ONLY_TAG) { OVERLAP_BYTES.min(length / 2) } else { 0 };
+        let asked = resume.as_ref().map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
         let response = self.provider.download(self.wallet, self.wanted, self.index, self.order, asked).await?;
         let tag = response.header("etag").unwrap_or_default();
         let range = response.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
@@ -71,6 +75,12 @@ impl Transfer<'_> {
                 return Err(self.provider.error("it cannot continue the file from where it broke off"));
             }
         };
+        if let Some(encoding) = response.header("content-encoding") {
+            tracing::warn!(
+                "the file's host sends it compressed with {}, and it is saved so",
+                ddokit_fetch::printable(encoding)
+            );
+        }
         self.receive(response, partial, progress).await
     }
 
@@ -80,12 +90,16 @@ impl Transfer<'_> {
         let writing = tokio::task::spawn_blocking(move || {
             std::iter::from_fn(|| receiver.blocking_recv()).try_for_each(|chunk| file.write_all(&chunk))
         });
+        let mut known = Bytes::from(partial.tail(progress.done)?);
+        let mut changed = false;
         let received = loop {
             (self.progress)(progress);
             match response.chunk().await {
-                Ok(Some(chunk)) => {
+                Ok(Some(mut chunk)) => {
                     progress.done += chunk.len() as u64;
-                    if sender.send(chunk).await.is_err() {
+                    let shared = known.len().min(chunk.len());
+                    changed = known.split_to(shared) != chunk.split_to(shared);
+                    if changed || sender.send(chunk).await.is_err() {
                         break Ok(());
                     }
                 }
@@ -97,6 +111,10 @@ impl Transfer<'_> {
         };
         drop(sender);
         partial.attempt(writing.await.unwrap_or_else(|error| Err(std::io::Error::other(error))))?;
+        if changed {
+            partial.restart("", "")?;
+            return Err(self.provider.error("the file has changed since the download broke off"));
+        }
         received.map_err(|error| {
             self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done))
         })

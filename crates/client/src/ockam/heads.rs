@@ -24,7 +24,7 @@ pub(super) fn check_and_advance(directory: &Path, registry: &str, record: &Recor
         fs::create_dir_all(directory)?;
         let mut file = tempfile::NamedTempFile::new_in(directory)?;
         file.write_all(json!({"version": VERSION, "head": head}).to_string().as_bytes())?;
-        Ok::<_, std::io::Error>(drop(file.persist(&path)?))
+        file.persist(&path).map(drop).map_err(std::io::Error::from)
     };
     // Reading must work from a read-only home.
     write()

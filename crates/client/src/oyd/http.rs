@@ -45,7 +45,7 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
         if fetched > MAX_FETCHED_BYTES || kept > MAX_LOG_BYTES {
             return Err(ddokit_oyd::Error::TooLong.into());
         }
-        log.merge(Log::from_repository(json!({"documents": {version.identifier(): document}, "log": []})));
+        log.extend(Log::from_repository(json!({"documents": {version.identifier(): document}, "log": []})));
     }
     Ok((!log.is_empty()).then_some(log))
 }

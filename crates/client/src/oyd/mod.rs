@@ -15,7 +15,7 @@ mod files;
 mod http;
 mod repository;
 
-use std::{path::Path, sync::Arc};
+use std::{path::Path, sync::Arc, time::Duration};
 
 use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
 use ddokit_fetch::{Fetcher, Hosts};
@@ -23,6 +23,8 @@ pub use ddokit_oyd::{Chain, Digest, Draft, Encoding, Entry, Generation, Id, KeyT
 
 pub use self::{files::KeyFiles, repository::Repository};
 use crate::remote::{Remote, nowhere, off_thread};
+
+const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// A client of `did:oyd`. It contacts only a repository that it was given or that a DID names.
 #[derive(Clone, Debug)]
@@ -112,8 +114,11 @@ impl Oyd {
     pub async fn create_clone(&self, source: &Chain<'_>, draft: &Draft, keys: &Path) -> Result<Id, Failure> {
         let (written, note) = draft.clone_of(source)?;
         KeyFiles::write(keys, draft, &written)?;
-        self.publish(&source.latest().id, &note.into()).await?;
-        Self { location: None, ..self.clone() }.publish(&written.id, &written.change).await.map(|()| written.id)
+        Self { location: None, ..self.clone() }.publish(&written.id, &written.change).await?;
+        if let Err(failure) = self.publish(&source.latest().id, &note.into()).await {
+            tracing::warn!("the clone is not noted in its source's log: {failure}");
+        }
+        Ok(written.id)
     }
 
     /// Copies a DID, unchanged, to another repository or to `local`. Doing so again brings the copy up to date.
@@ -163,14 +168,19 @@ impl Oyd {
         };
         let fetched = async {
             let remote = self.remote(&url)?;
-            let log = http::fetch(&remote, id).await?;
+            let log = tokio::time::timeout(READ_TIMEOUT, http::fetch(&remote, id)).await;
+            let log = log.map_err(|_| remote.unusable("reading the DID took more than 5 minutes"))??;
             log.ok_or_else(|| unknown(&format!("at {}", remote.origin), "check the DID and the location"))
         };
         match (local, fetched.await) {
             (None, fetched) => Ok((fetched?, None)),
             (Some(mut log), Ok(fetched)) => {
-                log.merge(fetched);
-                Ok((log, None))
+                let join = move || {
+                    log.merge(fetched.clone());
+                    // Anyone may have posted the local copy, so one with another start must not spoil the DID.
+                    Ok(if matches!(log.verify(), Err(ddokit_oyd::Error::Start(_))) { fetched } else { log })
+                };
+                Ok((off_thread(join).await?, None))
             }
             (Some(log), Err(failure)) => {
                 Ok((log, Some(format!("This is the local copy, which may be behind: {failure}"))))

@@ -225,6 +225,10 @@ impl Provider {
             Some(wallet) => (Some(self.signing.lock().await), wallet.clone(), self.last_nonce(wallet.address()).await?),
             None => (None, Wallet::random(), 1),
         };
+        // This dialect's signature holds at any provider, where such a nonce would lock the key out.
+        if matches!(dialect, Dialect::Node) && last > u64::MAX.into() {
+            return Err(self.error("its nonce is implausibly large"));
+        }
         let address = wallet.address().to_string();
         let (nonce, signature) = signing::sign(&wallet, last, |nonce| match dialect {
             Dialect::Node => action.current_message(&address, nonce),

@@ -213,10 +213,14 @@ impl Publisher {
         draft: &Draft,
         record: &NftRecord,
         assigned: &[Option<Address>],
+        taken: &[Address],
         transactions: &mut Vec<B256>,
     ) -> Result<Vec<Address>, Error> {
-        let mut spare =
-            record.datatokens.iter().map(|token| token.address).filter(|token| !assigned.contains(&Some(*token)));
+        let mut spare = record
+            .datatokens
+            .iter()
+            .map(|token| token.address)
+            .filter(|token| !assigned.contains(&Some(*token)) && !taken.contains(token));
         let mut datatokens = Vec::new();
         for (service, assigned) in draft.services().zip(assigned) {
             datatokens.push(match assigned.or_else(|| spare.next()) {

@@ -43,7 +43,7 @@ impl Publisher {
             let datatokens = record.datatokens.iter().take(services).map(|token| token.address).collect();
             return Ok(self.published(nft, datatokens, transactions));
         }
-        let datatokens = self.supply_datatokens(draft, &record, &vec![None; services], &mut transactions).await?;
+        let datatokens = self.supply_datatokens(draft, &record, &vec![None; services], &[], &mut transactions).await?;
         let metadata = self.seal(draft, &Target::new(nft, &datatokens)).await?;
         transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
         Ok(self.published(nft, datatokens, transactions))

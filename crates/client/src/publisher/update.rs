@@ -2,7 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_chain::{NftContract, NftRecord, Role, Write};
-use ddokit_ddo::{AssetId, Ddo, Draft};
+use ddokit_ddo::{AssetId, Ddo, Draft, ServiceDraft};
 use ddokit_did::Did;
 
 use super::{Published, Publisher, Target};
@@ -41,8 +41,20 @@ impl Publisher {
             return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
         }
 
+        if newest.as_ref().is_some_and(|(write, _)| !write.flags.encrypted) && self.encoding.flags().encrypted {
+            tracing::warn!("the document was plain, and this version is encrypted; --plain would keep it so");
+        }
+        // A token that a removed service had would let its holders into another.
+        let before = previous.and_then(Ddo::services).unwrap_or_default();
+        let taken: Vec<_> = before.iter().filter_map(|service| service.datatoken_address()).collect();
+        if (0..)
+            .zip(&assigned)
+            .any(|(at, token)| token.is_some_and(|token| taken.contains(&token) && taken.get(at) != Some(&token)))
+        {
+            tracing::warn!("a service changes its position, which ends the orders that were made for it");
+        }
         let mut transactions = Vec::new();
-        let datatokens = self.supply_datatokens(draft, &found.record, &assigned, &mut transactions).await?;
+        let datatokens = self.supply_datatokens(draft, &found.record, &assigned, &taken, &mut transactions).await?;
         let metadata =
             self.seal(draft, &Target { nft, datatokens: &datatokens, state: found.record.nft.state, previous }).await?;
         transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
@@ -65,6 +77,11 @@ fn assigned_datatokens(
 ) -> Result<Vec<Option<Address>>, Error> {
     let is_own = |address: &Address| record.datatokens.iter().any(|token| token.address == *address);
     let before = previous.and_then(Ddo::services).unwrap_or_default();
+    let is_nameless = |service: &ServiceDraft<'_>| !service.names_its_id() && service.datatoken().is_none();
+    if draft.services().count() < before.len() && draft.services().any(|service| is_nameless(&service)) {
+        let message = "the draft has fewer services than the asset, so give each service its id, to say which stay";
+        return Err(Error::Input(message.to_owned()));
+    }
     draft
         .services()
         .map(|service| match service.datatoken() {

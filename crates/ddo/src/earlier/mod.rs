@@ -204,7 +204,7 @@ impl<'a> Service<'a> {
     }
 
     /// Whether it is the one that describes the asset.
-    pub fn is_metadata(self) -> bool {
+    pub(crate) fn is_metadata(self) -> bool {
         self.kind().is_some_and(|kind| kind.eq_ignore_ascii_case("metadata"))
     }
 }

@@ -53,6 +53,8 @@ fn explain(bytes: &[u8], error: &serde_json::Error) -> String {
         _ if message.contains("escape") => "a bad escape in a string; write a backslash as \\\\",
         Some('/' | '#') => "a comment, which JSON does not allow; remove it",
         Some('\'' | '‘' | '“' | '„' | '”') => "JSON takes only straight double quotes",
+        Some('`') => "a Markdown fence; keep only the JSON inside it",
+        Some('N' | 'I') if rest.starts_with("NaN") || rest.starts_with("Infinity") => "JSON has no NaN or Infinity",
         Some('\u{a0}') => "a no-break space; use a plain one",
         _ => return format!("line {}: not JSON: {message}", error.line()),
     };

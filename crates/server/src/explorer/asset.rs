@@ -110,7 +110,7 @@ fn services(asset: &Value) -> Markup {
         section {
             h2 { "Services" }
             @for service in entries(&asset["services"]) {
-                h3 dir="auto" { (text(service.get("name").unwrap_or(&service["id"]))) " " (badge("", &text(&service["type"]))) }
+                h3 dir="auto" { (service.get("name").map_or_else(|| format!("Service {}", text(&service["id"])), text)) " " (badge("", &text(&service["type"]))) }
                 (facts([
                     ("About", plain(&service["description"])),
                     ("Provider", outside(&service["serviceEndpoint"])),
@@ -130,7 +130,7 @@ fn verified(app: &App, status: &Value) -> Vec<String> {
         (true, "The NFT was made by a factory that this server follows.".to_owned()),
         (true, format!("The NFT itself logged this document, as version {}.", status["servedVersion"])),
         (served["encrypted"] == true, "It was decrypted, and the provider's word was not taken for it.".to_owned()),
-        (true, format!("Its bytes have the hash that is on chain, {:.10}….", text(&served["hash"]))),
+        (true, format!("Its bytes have the hash that is on chain ({:.10}…).", text(&served["hash"]))),
         (true, "Its DID is the hash of this NFT's address and chain.".to_owned()),
         (true, "It is valid by the DDO specification.".to_owned()),
         (!app.publishers.is_empty(), "Its publisher is one that this server allows.".to_owned()),

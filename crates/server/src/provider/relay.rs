@@ -7,6 +7,7 @@ use axum::{
     http::{HeaderMap, StatusCode, header},
     response::Response,
 };
+use ddokit_client::SIZE_ONLY_TAG;
 use ddokit_ddo::File;
 use ddokit_fetch::{Error, Response as Upstream};
 use futures_util::stream;
@@ -29,10 +30,15 @@ pub(super) async fn relay(
     index: usize,
     headers: &HeaderMap,
 ) -> Result<Response, Refusal> {
+    let (File::Url { url: place, .. } | File::Ipfs(place) | File::Arweave(place)) = file else {
+        return Err(Refusal::bad_request("this provider cannot serve that type of file"));
+    };
+    let place = format!("{place} {parameters:?}");
     let asked = |name| headers.get(name).and_then(|value| value.to_str().ok());
     let mut range = asked(header::RANGE).and_then(|text| Some((text, Wish::parse(text)?)));
     let mut upstream = app.upstream.open(file, parameters, range.map(|(text, _)| text)).await?;
-    if range.is_some() && asked(header::IF_RANGE).is_some_and(|old| Some(old) != tag(app, &upstream).as_deref()) {
+    if range.is_some() && asked(header::IF_RANGE).is_some_and(|old| Some(old) != tag(app, &place, &upstream).as_deref())
+    {
         (range, upstream) = (None, app.upstream.open(file, parameters, None).await?);
     }
 
@@ -53,7 +59,7 @@ pub(super) async fn relay(
         .header("content-encoding")
         .filter(|name| ["gzip", "br", "deflate", "zstd"].contains(name))
         .map(str::to_owned);
-    for (name, value) in [(header::ETAG, tag(app, &upstream)), (header::CONTENT_ENCODING, encoding)] {
+    for (name, value) in [(header::ETAG, tag(app, &place, &upstream)), (header::CONTENT_ENCODING, encoding)] {
         response = value.into_iter().fold(response, |response, value| response.header(&name, value));
     }
 
@@ -116,11 +122,14 @@ fn extent(upstream: &Upstream) -> Option<(Option<u64>, Range<u64>)> {
     Some((total, first.parse().ok()?..last.parse::<u64>().ok()?.checked_add(1)?)).filter(|(_, sent)| !sent.is_empty())
 }
 
-/// A tag that changes when the host's does. It is keyed, because a gateway's own tag is the content id.
-fn tag(app: &Shared, upstream: &Upstream) -> Option<String> {
+/// A tag that changes with the file's place and its host's tag. It is keyed, because a gateway's own is the content id.
+fn tag(app: &Shared, place: &str, upstream: &Upstream) -> Option<String> {
     let (validator, size) = (upstream.header("etag").or(upstream.header("last-modified")), extent(upstream)?.0);
-    (validator.is_some() || size.is_some())
-        .then(|| format!("\"{:x}\"", app.wallet.fingerprint(format!("etag {validator:?} {size:?}").as_bytes())))
+    let prefix = if validator.is_some() { "" } else { size.and(Some(SIZE_ONLY_TAG))? };
+    Some(format!(
+        "\"{prefix}{:x}\"",
+        app.wallet.fingerprint(format!("etag {place:?} {validator:?} {size:?}").as_bytes())
+    ))
 }
 
 impl Wish {

@@ -107,6 +107,11 @@ struct Copying {
     from: Option<String>,
 }
 
+/// A new DID's location, as it should stand there for good.
+fn tidy(location: &str) -> &str {
+    location.trim().trim_end_matches('/')
+}
+
 impl Oyd {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let done = |what: &str, id: &Id| {
@@ -121,7 +126,7 @@ impl Oyd {
         };
         match self.action {
             Action::Create { file, location, new } => {
-                let draft = new.draft(input::json(&file)?, location.as_deref())?;
+                let draft = new.draft(input::json(&file)?, location.as_deref().map(tidy))?;
                 if new.simulate {
                     return simulated(draft.create());
                 }
@@ -160,7 +165,7 @@ impl Oyd {
                 let oyd = context.oyd(copy.from.as_deref());
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_active(&copy.did).map_err(Failure::from)?;
-                let draft = new.draft(chain.latest().document["doc"].clone(), copy.location.as_deref())?;
+                let draft = new.draft(chain.latest().document["doc"].clone(), copy.location.as_deref().map(tidy))?;
                 if new.simulate {
                     return simulated(draft.clone_of(&chain).map(|(written, _)| written));
                 }

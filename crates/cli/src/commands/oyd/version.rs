@@ -107,8 +107,7 @@ impl New {
             });
         let time = self.timestamp.unwrap_or_else(|| jiff::Timestamp::now().as_second().unsigned_abs());
         let mut draft = Draft::new(payload, document?, revocation?, time);
-        (draft.digest, draft.encoding, draft.location) =
-            (self.digest, self.encode, location.map(|it| it.trim().to_owned()));
+        (draft.digest, draft.encoding, draft.location) = (self.digest, self.encode, location.map(|it| it.to_owned()));
         draft.generation = if matches!(self.generation, Spec::V03) { Generation::V03 } else { Generation::Current };
         if draft.has_fragile_numbers() {
             tracing::warn!("OwnYourData's tools hash some fractions and large integers differently; a string is safe");
