@@ -17,7 +17,8 @@ use crate::{
 
 /// How far behind the head a node in a pool, or a reorg, is expected to reach.
 const TAIL_BLOCKS: u64 = 64;
-const FIRST_SPAN: u64 = 256;
+/// Small, because nothing is known yet of how dense the chain is. It grows fourfold a batch.
+const FIRST_SPAN: u64 = 8;
 /// The size of reply to aim for, which bounds the memory that catching up takes.
 const BATCH_BYTES: u64 = 3 << 20;
 const LOG_OVERHEAD_BYTES: u64 = 700;

@@ -13,6 +13,7 @@ mod settings;
 use std::process::ExitCode;
 
 use clap::Parser;
+use tokio::runtime::Builder;
 
 use crate::{
     commands::Command,
@@ -40,8 +41,7 @@ struct Cli {
     globals: Globals,
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
+fn main() -> ExitCode {
     let Cli { command, globals } = match Cli::try_parse() {
         Err(error) if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") => {
             let message = error.to_string();
@@ -54,13 +54,15 @@ async fn main() -> ExitCode {
     };
     let output = Output { json: globals.json };
     output.start_logging(command.is_server());
-    let outcome = async {
+    // A client mostly waits, and on one thread it hands no data between threads.
+    let mut runtime = if command.is_server() { Builder::new_multi_thread() } else { Builder::new_current_thread() };
+    let work = async {
         let path = &globals.config;
         if !command.writes_settings() && path.as_os_str() != settings::DEFAULT_FILE && !path.exists() {
             return Err(input::refuse(path, "there is no such settings file"));
         }
         command.run(&Context::new(globals, output)?).await
-    }
-    .await;
+    };
+    let outcome = runtime.enable_all().build().map_err(eyre::Report::new).and_then(|runtime| runtime.block_on(work));
     outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)
 }

@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Read, Seek, SeekFrom},
+    io::{self, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
@@ -57,16 +57,15 @@ impl Partial {
         self.attempt(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
     }
 
-    /// A handle that appends.
-    pub(super) fn writer(&self) -> Result<File, Error> {
-        self.attempt(self.file.try_clone())
+    pub(super) fn append(&self, bytes: &[u8]) -> Result<(), Error> {
+        self.attempt((&self.file).write_all(bytes))
     }
 
     pub(super) fn finish(self) -> Result<(), Error> {
         self.attempt(fs::rename(&self.part, &self.target))
     }
 
-    pub(super) fn attempt<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {
+    fn attempt<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {
         outcome.map_err(|error| failed(&self.target, &error))
     }
 }

@@ -1,13 +1,12 @@
 //! One file's download, taken up again wherever it breaks.
 
-use std::{io::Write, time::Duration};
+use std::time::Duration;
 
 use alloy_primitives::{B256, keccak256};
 use bytes::Bytes;
 use ddokit_chain::Wallet;
 use ddokit_fetch::Response;
 use serde_json::json;
-use tokio::sync::mpsc;
 
 use super::{Progress, SIZE_ONLY_TAG, partial::Partial};
 use crate::{
@@ -18,7 +17,6 @@ use crate::{
 /// The pauses after attempts that brought no byte that we did not have before.
 const PAUSES: [Duration; 4] =
     [Duration::from_millis(50), Duration::from_millis(200), Duration::from_millis(800), Duration::from_secs(2)];
-const CHUNKS_IN_FLIGHT: usize = 16;
 const OVERLAP_BYTES: u64 = 64 << 10;
 
 pub(super) struct Transfer<'a> {
@@ -84,39 +82,25 @@ impl Transfer<'_> {
         self.receive(response, partial, progress).await
     }
 
-    /// The disk is written from another thread, so that neither waits for the other.
     async fn receive(&self, mut response: Response, partial: &Partial, mut progress: Progress) -> Result<(), Error> {
-        let (mut file, (sender, mut receiver)) = (partial.writer()?, mpsc::channel::<Bytes>(CHUNKS_IN_FLIGHT));
-        let writing = tokio::task::spawn_blocking(move || {
-            std::iter::from_fn(|| receiver.blocking_recv()).try_for_each(|chunk| file.write_all(&chunk))
-        });
         let mut known = Bytes::from(partial.tail(progress.done)?);
-        let mut changed = false;
-        let received = loop {
+        let error = loop {
             (self.progress)(progress);
-            match response.chunk().await {
-                Ok(Some(mut chunk)) => {
-                    progress.done += chunk.len() as u64;
-                    let shared = known.len().min(chunk.len());
-                    changed = known.split_to(shared) != chunk.split_to(shared);
-                    if changed || sender.send(chunk).await.is_err() {
-                        break Ok(());
-                    }
-                }
-                Ok(None) if progress.total.is_some_and(|total| total != progress.done) => {
-                    break Err(ddokit_fetch::Error::Broken);
-                }
-                end => break end.map(drop),
+            let mut chunk = match response.chunk().await {
+                Ok(Some(chunk)) => chunk,
+                Ok(None) if progress.total.is_none_or(|total| total == progress.done) => return Ok(()),
+                Ok(None) => break ddokit_fetch::Error::Broken,
+                Err(error) => break error,
+            };
+            progress.done += chunk.len() as u64;
+            let shared = known.len().min(chunk.len());
+            if known.split_to(shared) != chunk.split_to(shared) {
+                partial.restart("", "")?;
+                return Err(self.provider.error("the file has changed since the download broke off"));
             }
+            // In place: waking another thread for each chunk costs more than the page cache takes.
+            partial.append(&chunk)?;
         };
-        drop(sender);
-        partial.attempt(writing.await.unwrap_or_else(|error| Err(std::io::Error::other(error))))?;
-        if changed {
-            partial.restart("", "")?;
-            return Err(self.provider.error("the file has changed since the download broke off"));
-        }
-        received.map_err(|error| {
-            self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done))
-        })
+        Err(self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done)))
     }
 }
