@@ -1,4 +1,5 @@
 //! The `ddokit` command: arguments and output only.
+#![allow(rustdoc::bare_urls, reason = "the doc comments are the text of --help")]
 
 mod commands;
 mod context;
