@@ -10,7 +10,7 @@ pub fn stringify(value: &Value) -> String {
     Style { order: |a, b| array_index(a).cmp(&array_index(b)), number: javascript_number }.text(value)
 }
 
-/// As [`stringify`], but with the keys sorted at every level (RFC 8785).
+/// As [`stringify()`], but with the keys sorted at every level (RFC 8785).
 pub fn canonical(value: &Value) -> String {
     Style { order: by_utf16, number: javascript_number }.text(value)
 }
