@@ -60,7 +60,7 @@ on_both! {
         download("-o missing/out").await.fails(1, "cannot be written");
         download("-o out --param year=soon").await.fails(2, "must be a number");
         download("-o out --service 7").await.fails(2, "its services are [\"0\"]");
-        download("-o out --index 1").await.fails(2, "has 1 files");
+        download("-o out --index 1").await.fails(2, "there is no file 1");
         stack.cli.run(&format!("download {did} -o out")).await.fails(1, "holds less than the one token");
         consumer.run(&format!("mint {did} --to {STRANGER} --amount 1")).await.fails(1, "is not a minter");
         host.state().status = Some(404);

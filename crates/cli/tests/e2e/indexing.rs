@@ -245,6 +245,7 @@ async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() 
         .send(PUBLISHER, Some(nft), transferFromCall { from: PUBLISHER, to: STRANGER, tokenId: U256::ONE }.abi_encode())
         .await;
 
+    stack.cli.write("none.toml", &"");
     let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
     stack.cli = stack
         .cli
