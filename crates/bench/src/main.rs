@@ -13,9 +13,9 @@ use std::process::ExitCode;
 
 use crate::report::Report;
 
-/// The `ddokit` that was built beside this program.
+/// The `ddokit` that was built with this program.
 fn binary() -> String {
-    std::env::current_exe().unwrap().with_file_name("ddokit").display().to_string()
+    std::env::current_exe().unwrap().parent().unwrap().with_file_name("ddokit").display().to_string()
 }
 
 /// The middle one of some measurements.
