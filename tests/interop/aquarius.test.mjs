@@ -52,11 +52,12 @@ for (const contracts of ['ours', "Ocean's"]) {
           boost: 5,
         },
       },
-      { match_phrase: { 'metadata.description': { query: 'sno', boost: 10 } } },
+      { match_phrase: { content: { query: 'sno', boost: 10 } } },
       { query_string: { query: '*sno*', fields, lenient: true, default_operator: 'AND' } },
     ]
     const filter = [
       { terms: { chainId: [CHAIN_ID] } },
+      { term: { _index: 'aquarius' } },
       { term: { 'indexedMetadata.purgatory.state': false } },
       { term: { 'indexedMetadata.nft.owner': alice.address.toLowerCase() } },
       {

@@ -60,7 +60,7 @@ impl Budget {
     pub(crate) fn text(
         &mut self,
         node: &Node<'_>,
-        words: Vec<String>,
+        mut words: Vec<String>,
         slop: u64,
         fields: &[(TextField, f64)],
     ) -> Result<Clause, Error> {
@@ -68,6 +68,9 @@ impl Budget {
         Ok(if words.iter().all(|word| word == "*") {
             Clause::Always(!words.is_empty())
         } else {
+            // `*東京*` has its stars as words of their own, and does not mean that a word must stand on each side.
+            words.drain(..words.iter().take_while(|word| *word == "*").count());
+            words.truncate(words.len() - words.iter().rev().take_while(|word| *word == "*").count());
             Clause::Text(Pattern { words, slop: slop as u8 }, fields.to_vec())
         })
     }
@@ -203,6 +206,8 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         if kind == "terms" { argument.items().take(MAX_VALUES + 1).collect() } else { vec![argument.clone()] };
 
     let clause = match TextField::analysed(name).map(|field| [(field, 1.0)]) {
+        // Ocean's market names Aquarius's index, and here there is only one.
+        None if name == "_index" => Clause::Always(true),
         None => {
             let field = Field::require(name, &options)?;
             Clause::OneOf(

@@ -34,7 +34,7 @@ pub enum Field {
     Category,
     ServiceKind,
     Datatoken,
-    /// Prices and allocations, which no asset has here.
+    /// Prices and allocations, which no asset has here, and the `content` that Ocean's market asks for and none has.
     Absent,
 }
 
@@ -95,7 +95,7 @@ impl Field {
             "metadata.categories" => Self::Category,
             "services.type" => Self::ServiceKind,
             "services.datatokenAddress" | "datatokens.address" | "stats.datatokenAddress" => Self::Datatoken,
-            "stats.allocated" | "price.type" | "price.value" => Self::Absent,
+            "stats.allocated" | "content" | "price.type" | "price.value" => Self::Absent,
             other if other.starts_with("stats.price") => Self::Absent,
             _ => return None,
         })

@@ -6,6 +6,8 @@ use crate::TextField;
 
 const MAX_WORD_CHARS: usize = 80;
 const MAX_INDEXED_WORDS: usize = 20_000;
+// PostgreSQL holds 1 MiB of words for a row, and decomposing can triple a text.
+const MAX_INDEXED_BYTES: usize = 512 << 10;
 
 /// Words that must follow one another in a field.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +24,9 @@ pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -
     let (mut index, mut room) = (String::new(), MAX_INDEXED_WORDS);
     for (field, text) in values {
         for word in split(text.chars().map(|c| (c, false))).into_iter().take(room) {
+            if index.len() + word.len() > MAX_INDEXED_BYTES {
+                break;
+            }
             index.push(field.letter());
             index.push_str(&word);
             index.push(' ');

@@ -75,7 +75,7 @@ on_each_database! {
         let (store, _database) = filled(engine).await;
         for (text, expected) in [
             ("rain", "agc"), ("RAIN*", "abgc"), ("*rain*", "adbgc"), ("r?in", "agc"), ("*fall", "b"), ("**", "gadcb"), ("", ""),
-            ("sao", "a"), ("東京", "d"), ("京東", ""), ("rain snow", "gac"), ("rain AND snow", "gc"), ("rain -snow", "a"), ("NOT rain", "db"),
+            ("sao", "a"), ("東京", "d"), ("京東", ""), ("*東京*", "d"), ("*\\(late\\)*", "d"), ("rain snow", "gac"), ("rain AND snow", "gc"), ("rain -snow", "a"), ("NOT rain", "db"),
             ("\"heavy winter\"", "c"), ("\"winter heavy\"", ""), ("\"weather open\"", ""), ("heavy-winter", "c"), ("+weather (spain OR wheat)", "ba"),
             ("metadata.name:rain", "a"), ("nft.state:5", "e"), ("it's", "d"), ("100%", "d"), ("' OR 1=1 --", ""),
         ] {
@@ -105,6 +105,8 @@ on_each_database! {
             (json!({"match": {"metadata.description": {"query": "rain snow", "operator": "and"}}}), "c"),
             (json!({"match_phrase": {"metadata.description": "heavy snow"}}), ""),
             (json!({"match_phrase": {"metadata.description": {"query": "heavy snow", "slop": 1}}}), "c"),
+            (json!({"match_phrase": {"content": {"query": "rain", "boost": 10}}}), ""),
+            (json!({"term": {"_index": "aquarius"}}), "abcdg"),
             (json!({"exists": {"field": "metadata.created"}}), "ab"),
             (json!({"exists": {"field": "metadata.tags"}}), "abcg"),
             (json!({"bool": {"must_not": {"exists": {"field": "stats.prices.price"}}}}), "abcdg"),
