@@ -1,0 +1,95 @@
+//! What a provider says of itself.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use ddokit_chain::Registry;
+use serde_json::Value;
+
+use super::Provider;
+use crate::Error;
+
+/// Its operator may upgrade it, or add a chain.
+const GOOD_FOR: Duration = Duration::from_secs(60);
+
+#[derive(Debug)]
+pub(super) struct About {
+    asked: Instant,
+    dialect: Dialect,
+    chain_ids: Vec<u64>,
+    /// The registries whose documents it hosts, by chain id. Only ours does that.
+    registries: Value,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Dialect {
+    /// Ocean's Python provider, and ours.
+    Classic,
+    /// ocean-node before 1.0.
+    EarlyNode,
+    Node,
+}
+
+impl Provider {
+    pub(crate) async fn check_chain(&self, chain_id: u64) -> Result<(), Error> {
+        let served = &self.about().await?.chain_ids;
+        if served.contains(&chain_id) {
+            return Ok(());
+        }
+        // Whoever tries again wants to know whether that has changed.
+        *self.about.lock().await = None;
+        Err(self.error(format_args!(
+            "it serves chains {served:?}, not chain {chain_id}; choose one that serves this chain"
+        )))
+    }
+
+    pub(crate) async fn check_registry(&self, registry: &Registry) -> Result<(), Error> {
+        let (chain_id, address) = (registry.chain().id(), registry.address());
+        let about = self.about().await?;
+        let listed = about.registries[chain_id.to_string()].as_array();
+        if listed.is_some_and(|listed| listed.contains(&address.to_string().into())) {
+            return Ok(());
+        }
+        Err(self.error(format_args!(
+            "it hosts no documents for registry {address} on chain {chain_id}; start it with --registry"
+        )))
+    }
+
+    /// ocean-node reads the body of `encrypt` as text, and cannot decompress either.
+    pub(crate) async fn handles_compression(&self) -> Result<bool, Error> {
+        Ok(self.dialect().await? == Dialect::Classic)
+    }
+
+    pub(super) async fn dialect(&self) -> Result<Dialect, Error> {
+        Ok(self.about().await?.dialect)
+    }
+
+    async fn about(&self) -> Result<Arc<About>, Error> {
+        let mut known = self.about.lock().await;
+        match known.clone().filter(|about| about.asked.elapsed() < GOOD_FOR) {
+            Some(about) => Ok(about),
+            None => Ok(known.insert(self.introduce().await?.into()).clone()),
+        }
+    }
+
+    async fn introduce(&self) -> Result<About, Error> {
+        let root = self.get_json(&format!("{}/", self.base)).await?;
+        // Provider 1.x has one `chainId`, and ocean-node lists strings.
+        let listed = root["chainIds"].as_array().map_or(std::slice::from_ref(&root["chainId"]), Vec::as_slice);
+        let chain_ids: Vec<u64> =
+            listed.iter().filter_map(|id| id.as_u64().or_else(|| id.as_str()?.parse().ok())).take(64).collect();
+        if chain_ids.is_empty() {
+            return Err(self.error("it names no chain, so it is not a provider; check the URL"));
+        }
+        let dialect = match root["software"].as_str() {
+            Some("Ocean-Node") if root["version"].as_str().is_some_and(|version| version.starts_with("0.")) => {
+                Dialect::EarlyNode
+            }
+            Some("Ocean-Node") => Dialect::Node,
+            _ => Dialect::Classic,
+        };
+        Ok(About { asked: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })
+    }
+}

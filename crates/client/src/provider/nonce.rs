@@ -1,0 +1,61 @@
+//! Signing a request with a nonce that the provider will take.
+
+use alloy_primitives::Address;
+use ddokit_chain::Wallet;
+use ddokit_fetch::{Reply, Request};
+use tokio::sync::MutexGuard;
+
+use super::{
+    Provider,
+    about::Dialect,
+    signing::{self, Action},
+};
+use crate::Error;
+
+impl Provider {
+    /// Sends a signed request. Without a wallet, a new key signs it, which needs no nonce look-up and no turn.
+    pub(super) async fn signed(
+        &self,
+        wallet: Option<&Wallet>,
+        action: Action<'_>,
+        build: impl Fn(&str, &str, &str) -> Result<Request, ddokit_fetch::Error>,
+    ) -> Result<Reply, Error> {
+        self.persist(|| async {
+            let (_turn, [address, nonce, signature]) = self.sign(wallet, action).await?;
+            self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?).await
+        })
+        .await
+    }
+
+    /// The address, nonce and signature for one request, and the turn to hold until it is answered.
+    pub(super) async fn sign(
+        &self,
+        wallet: Option<&Wallet>,
+        action: Action<'_>,
+    ) -> Result<(Option<MutexGuard<'_, ()>>, [String; 3]), Error> {
+        let dialect = self.dialect().await?;
+        let (turn, wallet, last) = match wallet {
+            Some(wallet) => (Some(self.signing.lock().await), wallet.clone(), self.last_nonce(wallet.address()).await?),
+            None => (None, Wallet::random(), 1),
+        };
+        // This dialect's signature holds at any provider, where such a nonce would lock the key out.
+        if matches!(dialect, Dialect::Node) && last > u64::MAX.into() {
+            return Err(self.error("its nonce is implausibly large"));
+        }
+        let address = wallet.address().to_string();
+        let (nonce, signature) = signing::sign(&wallet, last, |nonce| match dialect {
+            Dialect::Node => action.current_message(&address, nonce),
+            Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
+        });
+        Ok((turn, [address, nonce, signature]))
+    }
+
+    async fn last_nonce(&self, address: Address) -> Result<u128, Error> {
+        let nonce = &self.get_json(&format!("{}?userAddress={address}", self.route("nonce"))).await?["nonce"];
+        let text = nonce.as_str().or(nonce.as_number().map(serde_json::Number::as_str)).unwrap_or("0");
+        text.split('.')
+            .next()
+            .and_then(|whole| whole.parse().ok())
+            .ok_or_else(|| self.error("its nonce is not a number"))
+    }
+}
