@@ -120,8 +120,12 @@ pub(crate) async fn serving(report: &mut Report) {
         [(Engine::Sqlite, "SQLite", Target::AtLeast(1.0 / 3.0)), (Engine::Postgres, "PostgreSQL", Target::None)]
     {
         let database = Database::new(engine);
-        let server =
-            cli.with("ETH_RPC_URL", &proxy.url).with("DDOKIT_DATABASE", &database.location).serve("serve").await;
+        // One round only, so that the proxy does not make up logs again while the rates are measured.
+        let server = cli
+            .with("ETH_RPC_URL", &proxy.url)
+            .with("DDOKIT_DATABASE", &database.location)
+            .serve("serve --poll-interval 3600")
+            .await;
         wait_for(&server, FIRST_BLOCK + BLOCKS - 1).await;
         let (mut constant, mut documents) = (Vec::new(), Vec::new());
         for _ in 0..3 {

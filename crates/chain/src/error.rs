@@ -22,8 +22,18 @@ pub enum Error {
     #[error("the RPC node's rate limit did not lift: {0}; wait, or use another node")]
     RateLimited(String),
     /// The node has dropped logs that are needed.
-    #[error("the RPC node has pruned the logs of block {0}; use a node that keeps its whole history")]
+    #[error(
+        "the RPC node has pruned the logs of block {0}; use a node that keeps its whole history, or a later --start-block if the contracts are younger"
+    )]
     Pruned(u64),
+    /// The node refuses a log filter for having no address, or too many.
+    #[error("the RPC node refuses a filter with {count} addresses: {message}; use another node")]
+    AddressCount {
+        /// How many it had.
+        count: usize,
+        /// The node's words.
+        message: String,
+    },
     /// A contract says that something was written, and the node's logs do not have it.
     #[error(
         "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned its history, or the start block is too late; try again, or use a node that keeps its whole history"

@@ -42,7 +42,7 @@ pub use datatoken::{DatatokenContract, Fee, OrderProblem, Purchase, Quote};
 pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
-pub use follow::Follower;
+pub use follow::{Follower, Pass};
 pub use nft::{Metadata, NftContract, Role};
 pub use registry::{DidRecord, Registration, Registry};
 pub use scan::{Batch, Filter, Order, Scan};

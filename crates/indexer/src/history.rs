@@ -16,6 +16,8 @@ pub(crate) struct History {
     pub(crate) versions: Vec<Version>,
     /// What happened besides, oldest first: a block, a transaction, and a few words.
     pub(crate) changes: Vec<(u64, B256, String)>,
+    /// The position of the last event that let providers decrypt again.
+    pub(crate) reopened: Option<usize>,
 }
 
 /// One document that was written.
@@ -55,6 +57,7 @@ impl History {
             datatokens: Vec::new(),
             versions: Vec::new(),
             changes: Vec::new(),
+            reopened: None,
         };
 
         for (position, event) in events.iter().enumerate().skip(1) {
@@ -69,11 +72,11 @@ impl History {
                     history.changes.push((block, tx, format!("transferred to {owner}")));
                 }
                 Some(AssetEvent::Changed(NftEvent::State { state, .. })) => {
-                    history.nft.state = state;
+                    history.set_state(state, position);
                     history.changes.push((block, tx, format!("set {state}")));
                 }
                 Some(AssetEvent::Changed(NftEvent::Write(write))) => {
-                    history.nft.state = write.state;
+                    history.set_state(write.state, position);
                     let publisher = if write.by == birth.address { creator } else { write.by };
                     // A new document counts as withheld until it is judged.
                     let verdict = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
@@ -96,6 +99,13 @@ impl History {
             }
         }
         Some(history)
+    }
+
+    fn set_state(&mut self, state: AssetState, position: usize) {
+        if state.allows_decryption() && !self.nft.state.allows_decryption() {
+            self.reopened = Some(position);
+        }
+        self.nft.state = state;
     }
 
     pub(crate) fn id(&self) -> AssetId {

@@ -2,7 +2,8 @@
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use ddokit_chain::{Chain, Factory};
+use alloy_primitives::Address;
+use ddokit_chain::{Block, Chain, Factory, Follower};
 use ddokit_store::{Lock, Store, cache::Cursor};
 use tokio::{
     sync::{Mutex, watch},
@@ -11,6 +12,9 @@ use tokio::{
 
 use crate::{
     Error, Purgatory, Rules,
+    audit::Audit,
+    catch_up::catch_up,
+    pulse::report,
     reorg::{Fork, Watch},
     retry::Queue,
     writer::Writer,
@@ -20,7 +24,6 @@ const LOCAL_POLL: Duration = Duration::from_millis(200);
 const REMOTE_POLL: Duration = Duration::from_secs(2);
 const TURN_POLL: Duration = Duration::from_millis(500);
 const RENEWAL: Duration = Duration::from_secs(3);
-const REPORT_SECONDS: i64 = 10;
 
 /// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at a time.
 pub struct Indexer {
@@ -47,7 +50,7 @@ impl Indexer {
         Self { poll, ..self }
     }
 
-    /// Runs until it is dropped, which is safe at any point. Errors are logged, reported in the store, and outlasted.
+    /// Runs until it is dropped, which is safe at any point. Errors are logged and outlasted.
     pub async fn run(self) {
         let Some(chain) = self.factories.first().map(Factory::chain) else { return };
         let mut complaint = String::new();
@@ -74,8 +77,30 @@ impl Indexer {
         };
         tokio::select! {
             lost = renewing => lost,
-            stopped = self.work(chain) => stopped,
+            stopped = self.work(chain) => {
+                if let Err(error) = &stopped {
+                    // The store itself may be what failed, and then the log alone has the cause.
+                    drop(self.complain(chain.id(), error).await);
+                }
+                stopped
+            }
         }
+    }
+
+    async fn complain(&self, chain_id: u64, error: &Error) -> Result<(), ddokit_store::Error> {
+        let trouble = match error {
+            // The database's own words are for the operator.
+            Error::Store(ddokit_store::Error::Database(_)) => {
+                "the database failed; the server's log has the cause".to_owned()
+            }
+            Error::Store(_) => return Ok(()),
+            error => error.to_string(),
+        };
+        let mut cursor = match self.store.cursors().await?.into_iter().find(|cursor| cursor.chain_id == chain_id) {
+            Some(cursor) => cursor,
+            None => self.store.reset_chain(chain_id, "", 0).await?,
+        };
+        report(&self.store, &mut cursor, trouble).await
     }
 
     async fn work(&self, chain: &Chain) -> Result<Infallible, Error> {
@@ -91,11 +116,10 @@ impl Indexer {
         };
         tracing::info!(chain = chain.id(), block = cursor.next_block, "indexing");
 
-        let (store, factories) = (self.store.clone(), self.factories.iter().map(Factory::address).collect());
         let writer = Mutex::new(Writer {
-            store,
+            store: self.store.clone(),
             cursor,
-            factories,
+            factories: self.addresses(),
             rules: self.rules.clone(),
             purgatory: self.purgatory.clone(),
         });
@@ -109,51 +133,45 @@ impl Indexer {
 
     async fn follow(&self, chain: &Chain, writer: &Mutex<Writer>) -> Result<Infallible, Error> {
         let poll = self.poll.unwrap_or(if chain.is_local() { LOCAL_POLL } else { REMOTE_POLL });
-        let (mut watch, mut failures) = (Watch::default(), 0);
+        let mut follower = Follower::new(chain, &self.addresses(), self.store.contracts(chain.id()).await?);
+        let (mut watch, mut audit, mut failures) = (Watch::default(), Audit::new(poll), 0);
         loop {
-            let trouble = match self.round(chain, writer, &mut watch).await {
+            let round = async {
+                let head = self.undo_reorg(chain, writer, &mut watch).await?;
+                match audit.run(&mut follower, writer, head).await {
+                    Err(Error::Chain(error)) => tracing::debug!(chain = chain.id(), "a second look failed: {error}"),
+                    outcome => outcome?,
+                }
+                catch_up(&mut follower, writer, head).await
+            };
+            let trouble = match round.await {
                 Err(error @ Error::Store(_)) => return Err(error),
                 Ok(()) => String::new(),
                 Err(error) => error.to_string(),
             };
             failures = if trouble.is_empty() { 0 } else { failures + 1 };
-            self.report(&mut writer.lock().await.cursor, trouble).await?;
+            report(&self.store, &mut writer.lock().await.cursor, trouble).await?;
             sleep(poll * (1 + failures / 4).min(10)).await;
         }
     }
 
-    /// Catches up with the node's head.
-    async fn round(&self, chain: &Chain, writer: &Mutex<Writer>, watch: &mut Watch) -> Result<(), Error> {
+    /// Gives the node's head, once all that is indexed is on its chain.
+    async fn undo_reorg(&self, chain: &Chain, writer: &Mutex<Writer>, watch: &mut Watch) -> Result<Block, Error> {
         let head = chain.head().await?;
         let fork = watch.fork(&self.store, chain, head).await?;
-        let from = {
-            let mut writer = writer.lock().await;
-            match fork {
-                Fork::None => {}
-                Fork::At(block) => {
-                    tracing::info!(chain = chain.id(), block, "rolling back after a reorg");
-                    writer.rewind(block).await?;
-                }
-                Fork::Everything => writer.cursor = self.start_afresh(chain).await?,
+        let mut writer = writer.lock().await;
+        match fork {
+            Fork::None => {}
+            Fork::At(block) => {
+                tracing::info!(chain = chain.id(), block, "rolling back after a reorg");
+                writer.rewind(block).await?;
             }
-            if std::mem::replace(&mut writer.cursor.head, head.number) != head.number {
-                self.store.report(&writer.cursor).await?;
-            }
-            writer.cursor.next_block
-        };
-
-        let mut follower = chain.follow(from, head);
-        let mut batch = follower.next().await?;
-        while let Some((end, logs)) = batch {
-            // The node works on the next batch while this one is folded and written.
-            let (next, written) = tokio::join!(follower.next(), async {
-                let mut writer = writer.lock().await;
-                writer.advance(end, logs).await?;
-                self.report(&mut writer.cursor, String::new()).await
-            });
-            batch = written.and(next.map_err(Error::Chain))?;
+            Fork::Everything => writer.cursor = self.start_afresh(chain).await?,
         }
-        Ok(())
+        if std::mem::replace(&mut writer.cursor.head, head.number) != head.number {
+            self.store.report(&writer.cursor).await?;
+        }
+        Ok(head)
     }
 
     async fn flag(&self, writer: &Mutex<Writer>) -> Result<Infallible, Error> {
@@ -165,19 +183,6 @@ impl Indexer {
                 return std::future::pending().await;
             }
         }
-    }
-
-    /// Writes only when there is news, or often enough to show that an indexer is alive.
-    async fn report(&self, cursor: &mut Cursor, trouble: String) -> Result<(), Error> {
-        let now = jiff::Timestamp::now().as_second();
-        if trouble == cursor.trouble && now - cursor.checked_at < REPORT_SECONDS {
-            return Ok(());
-        }
-        if !trouble.is_empty() {
-            tracing::warn!(chain = cursor.chain_id, block = cursor.next_block, "{trouble}");
-        }
-        (cursor.trouble, cursor.checked_at) = (trouble, now);
-        Ok(self.store.report(cursor).await?)
     }
 
     async fn start_afresh(&self, chain: &Chain) -> Result<Cursor, Error> {
@@ -194,9 +199,13 @@ impl Indexer {
         Ok(self.store.reset_chain(chain.id(), &self.scope(), start).await?)
     }
 
+    fn addresses(&self) -> Vec<Address> {
+        self.factories.iter().map(Factory::address).collect()
+    }
+
     /// All that verdicts depend on and that only a fresh start can change.
     fn scope(&self) -> String {
-        let factories = self.factories.iter().map(Factory::address).collect();
+        let factories = self.addresses();
         let lists =
             [("factories", &factories), ("publishers", &self.rules.publishers), ("validators", &self.rules.validators)];
         let sorted = |addresses: &Vec<_>| {

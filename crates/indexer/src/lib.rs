@@ -12,14 +12,20 @@
 //! # }
 //! ```
 
+mod audit;
+mod catch_up;
+mod elasticsearch;
+mod fold;
 mod history;
 mod indexer;
 mod judge;
 mod listing;
+mod pulse;
 mod purgatory;
 mod reorg;
 pub mod report;
 mod retry;
+mod route;
 mod writer;
 
 pub use indexer::Indexer;

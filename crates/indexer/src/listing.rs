@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use alloy_primitives::Address;
 use ddokit_ddo::{Asset, Ddo, Event};
 use ddokit_query::{Field, Scalar, TextField, index_words};
-use ddokit_store::cache::Listing;
+use ddokit_store::cache::{Listing, Status};
 use serde_json::{Value, json};
 
 use crate::{Purgatory, history::History, report::version_json};
@@ -21,6 +21,7 @@ pub(crate) fn listing(
     let (index, ddo) = match served {
         Some(served) => served,
         None if history.nft.state.shows_document() => return None,
+        None if history.versions.iter().all(|version| version.verdict.status == Status::Excluded) => return None,
         // The version by which ddo-js knows a stub.
         None => {
             let stub = json!({"id": did, "version": "deprecated", "chainId": history.chain_id, "nftAddress": history.nft.address.to_string()});

@@ -2,23 +2,20 @@
 
 use alloy_primitives::{Address, B256};
 use ddokit_ddo::{AssetId, Ddo, json as documents};
-use ddokit_query::{Aggregation, Field, Scalar, Search};
 use ddokit_store::{
     Error, Store,
-    cache::{Cursor, Figure, Hits, Status},
+    cache::{Cursor, Status},
 };
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
+pub use crate::{elasticsearch::elasticsearch_reply, pulse::trouble};
 use crate::{
     history::{self, History},
     judge,
 };
 
-// Several times the interval at which an indexer reports.
-const SILENCE_SECONDS: i64 = 120;
 const MAX_LISTED: usize = 200;
-const MAX_CHANGED_PATHS: usize = 12;
 
 /// What an asset can be looked up by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,19 +76,19 @@ pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<
             let document = judge::document(&history, version)?;
             let paths = before.as_ref().map(|before| documents::differences(before.as_json(), document.as_json()));
             before = Some(document);
-            paths.map(|paths| paths.into_iter().take(MAX_CHANGED_PATHS).collect())
+            paths
         })
         .collect())
 }
 
 fn unknown(cursors: &[Cursor]) -> String {
-    let state = |cursor: &Cursor| match (cursor.lag(), cursor.trouble.as_str()) {
-        (0, "") => format!(
+    let state = |cursor: &Cursor| match (cursor.lag(), trouble(cursor)) {
+        (0, None) => format!(
             "chain {} is indexed from block {} to its head, {}",
             cursor.chain_id, cursor.start_block, cursor.head
         ),
-        (lag, "") => format!("chain {} is not synced yet, with {lag} blocks to go", cursor.chain_id),
-        (_, trouble) => format!("chain {} is not synced, because {trouble}", cursor.chain_id),
+        (lag, None) => format!("chain {} is not synced yet, with {lag} blocks to go", cursor.chain_id),
+        (_, Some(trouble)) => format!("chain {} is not synced, because {trouble}", cursor.chain_id),
     };
     let states: Vec<_> = cursors.iter().map(state).collect();
     let states = if states.is_empty() { "no chain is indexed yet".to_owned() } else { states.join("; ") };
@@ -147,16 +144,10 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Value, E
         let Some(cursor) = cursors.iter().find(|cursor| cursor.chain_id == *id && cursor.checked_at > 0) else {
             return (id.to_string(), json!({"error": "indexing has not begun"}));
         };
-        let is_silent = Timestamp::now().as_second() - cursor.checked_at > SILENCE_SECONDS;
-        let error = if is_silent {
-            Some("no indexer has reported lately")
-        } else {
-            Some(&*cursor.trouble).filter(|trouble| !trouble.is_empty())
-        };
         let (indexed, checked) = (cursor.next_block.checked_sub(1), Timestamp::from_second(cursor.checked_at).ok());
         (
             id.to_string(),
-            json!({"head": cursor.head, "indexed": indexed, "lag": cursor.lag(), "startBlock": cursor.start_block, "checkedAt": checked, "error": error}),
+            json!({"head": cursor.head, "indexed": indexed, "lag": cursor.lag(), "startBlock": cursor.start_block, "checkedAt": checked, "error": trouble(cursor)}),
         )
     };
     let chains: serde_json::Map<_, _> = chain_ids.unwrap_or(&all).iter().map(chain).collect();
@@ -178,39 +169,4 @@ pub async fn retry_queue(store: &Store) -> Result<Value, Error> {
         }
     }
     Ok(queue.into())
-}
-
-/// Hits in the form of Elasticsearch's reply. It is text, so that the stored replies need no parsing.
-pub fn elasticsearch_reply(search: &Search, hits: &Hits) -> String {
-    let hit = |(did, score, reply): &(String, f64, String)| {
-        format!(r#"{{"_index":"op_ddo","_id":{},"_score":{},"_source":{reply}}}"#, json!(did), json!(score))
-    };
-    let list = hits.page.iter().map(hit).collect::<Vec<_>>().join(",");
-    let best = json!(hits.page.iter().map(|(_, score, _)| *score).reduce(f64::max));
-    let figures: Value = search
-        .aggregations
-        .iter()
-        .zip(&hits.figures)
-        .map(|((name, asked), figure)| (name, figure_json(asked, figure)))
-        .collect();
-    let figures = if hits.figures.is_empty() { String::new() } else { format!(r#","aggregations":{figures}"#) };
-    format!(
-        r#"{{"timed_out":false,"hits":{{"total":{{"value":{},"relation":"eq"}},"max_score":{best},"hits":[{list}]}}{figures}}}"#,
-        hits.total
-    )
-}
-
-fn figure_json(asked: &Aggregation, figure: &Figure) -> Value {
-    let (Aggregation::Terms { field, sums: names, .. }, Figure::Buckets(buckets, others)) = (asked, figure) else {
-        return json!({"value": if let Figure::Sum(sum) = figure { *sum } else { 0.0 }});
-    };
-    let buckets = buckets.iter().map(|bucket| {
-        let key = match &bucket.key {
-            Scalar::Text(text) => json!(text),
-            Scalar::Number(number) => json!(if Field::is_time(*field) { number * 1000 } else { *number }),
-        };
-        let sums = names.iter().zip(&bucket.sums).map(|((name, _), sum)| (name.as_str(), json!({"value": sum})));
-        sums.chain([("key", key), ("doc_count", bucket.count.into())]).collect::<Value>()
-    });
-    json!({"doc_count_error_upper_bound": 0, "sum_other_doc_count": others, "buckets": buckets.collect::<Value>()})
 }

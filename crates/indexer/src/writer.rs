@@ -5,22 +5,25 @@ use std::{
     sync::Arc,
 };
 
-use alloy_primitives::Address;
-use ddokit_chain::{AssetEvent, Block, Log};
+use alloy_primitives::{Address, B256};
+use ddokit_chain::Log;
 use ddokit_store::{
     Error, Store,
-    cache::{AssetKey, AssetRow, Commit, Cursor, Event, Order, Status, Verdict},
+    cache::{AssetKey, Commit, Cursor, Event, Verdict},
 };
 use tokio::sync::watch;
 
 use crate::{
     Purgatory, Rules,
-    history::{History, encode},
-    listing::listing,
+    fold::{Fold, Work},
+    route::{Routed, route, subjects},
 };
 
-const ASSETS_AT_ONCE: usize = 500;
+const ASSETS_AT_ONCE: usize = 100;
+/// Small logs can make large replies, as compressed documents do. Past this, blocks are committed one by one.
+const MAX_REPLY_BYTES: usize = 16 << 20;
 
+#[derive(Clone)]
 pub(crate) struct Writer {
     pub(crate) store: Store,
     pub(crate) cursor: Cursor,
@@ -29,70 +32,70 @@ pub(crate) struct Writer {
     pub(crate) purgatory: watch::Receiver<Arc<Purgatory>>,
 }
 
-/// One asset's events, of which those from `stored` on are new.
-#[derive(Default)]
-struct Work {
-    events: Vec<Event>,
-    stored: usize,
-    orders: HashMap<Address, u64>,
-    /// Verdicts from providers, by the event's position.
-    answers: Vec<(usize, Verdict)>,
+/// The logs of all blocks up to one, with the assets that they create folded already.
+pub(crate) struct Batch {
+    end: (u64, B256),
+    logs: Vec<Log>,
+    /// The new assets, and the logs of the old ones. `None` if there was no room.
+    folded: Option<(Fold, Vec<Log>)>,
 }
 
 impl Writer {
-    /// Takes in the logs of all blocks up to `end`, and leaves out those of contracts that no factory of ours made.
-    pub(crate) async fn advance(&mut self, end: Block, logs: Vec<Log>) -> Result<(), Error> {
-        let logs: Vec<_> = logs.into_iter().filter_map(|log| Some((AssetEvent::decode(&log)?, log))).collect();
-        let mut known = self.store.assets_of(self.cursor.chain_id, &subjects(&logs)).await?;
-        let mut commit = Commit { checkpoint: Some((end.number, end.hash)), ..Commit::default() };
-        let first_new = self.cursor.key(self.cursor.next_block, 0);
-        let mut new = BTreeMap::<AssetKey, Vec<Event>>::new();
+    /// New assets need nothing from the store, so a copy of the writer can do this while the batch before is written.
+    pub(crate) async fn prepare(&self, end: (u64, B256), logs: Vec<Log>) -> Result<Batch, Error> {
+        let is_one_block = logs.first().map(|log| log.block_number) == logs.last().map(|log| log.block_number);
+        let commit = Commit { checkpoint: Some(end), ..Commit::default() };
+        let fold = self.fold(commit, if is_one_block { usize::MAX } else { MAX_REPLY_BYTES });
+        let (cursor, factories) = (self.cursor.clone(), self.factories.clone());
+        off_thread(move || {
+            let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
+            let rest = std::mem::take(&mut routed.rest);
+            Batch { end, logs, folded: fold.with_logs(routed, BTreeMap::new()).map(|fold| (fold, rest)) }
+        })
+        .await
+    }
 
-        for (event, log) in logs {
-            let (block, log_index, from_factory) =
-                (log.block_number, log.log_index, self.factories.contains(&log.address));
-            let (asset, born) = match &event {
-                AssetEvent::Created { nft, .. } => {
-                    (from_factory.then(|| self.cursor.key(block, log_index)), Some(*nft))
-                }
-                AssetEvent::Datatoken { token, nft, .. } => {
-                    (known.get(nft).copied().filter(|_| from_factory), Some(*token))
-                }
-                _ => (known.get(&log.address).copied(), None),
-            };
-            let Some(asset) = asset else { continue };
-            if let Some(address) = born {
-                known.insert(address, asset);
-                commit.contracts.push((address, block, asset));
-            }
-            let events = new.entry(asset).or_default();
-            match event {
-                AssetEvent::Ordered => commit.orders.push(Order { asset, datatoken: log.address, block, log_index }),
-                AssetEvent::Appointed(time) => events
-                    .first_mut()
-                    .filter(|first| asset >= first_new && first.block == block)
-                    .into_iter()
-                    .for_each(|first| first.time = time.as_second()),
-                _ => events.push(Event {
-                    asset,
-                    chain_id: self.cursor.chain_id,
-                    block,
-                    log_index,
-                    tx: log.transaction_hash,
-                    time: 0,
-                    log: encode(&log),
-                    verdict: None,
-                }),
-            }
+    /// Commits the batch that follows the cursor.
+    pub(crate) async fn advance(&mut self, batch: Batch) -> Result<(), Error> {
+        let end = batch.end;
+        let Some(logs) = self.try_advance(batch).await? else { return Ok(()) };
+        let mut blocks = logs.chunk_by(|a, b| a.block_number == b.block_number).peekable();
+        while let Some(logs) = blocks.next() {
+            let end = if blocks.peek().is_some() { (logs[0].block_number, logs[0].block_hash) } else { end };
+            let block = self.prepare(end, logs.to_vec()).await?;
+            self.try_advance(block).await?;
         }
+        Ok(())
+    }
 
-        let old: Vec<_> = new.keys().copied().filter(|key| *key < first_new).collect();
-        let mut work = self.load(&old, u64::MAX).await?;
-        new.into_iter().for_each(|(key, events)| work.entry(key).or_default().events.extend(events));
-        for order in &commit.orders {
-            *work.entry(order.asset).or_default().orders.entry(order.datatoken).or_default() += 1;
+    /// Gives the logs back if they are too much for one commit, which one block's never are.
+    async fn try_advance(&mut self, Batch { logs, folded, .. }: Batch) -> Result<Option<Vec<Log>>, Error> {
+        let Some((fold, rest)) = folded else { return Ok(Some(logs)) };
+        let routed = self.route(&rest).await?;
+        let stored = self.load(&Vec::from_iter(routed.events.keys().copied()), u64::MAX).await?;
+        let Some(fold) = off_thread(move || fold.with_logs(routed, stored)).await? else { return Ok(Some(logs)) };
+        drop(logs);
+        self.store.commit(&mut self.cursor, fold.commit).await?;
+        if !Arc::ptr_eq(&fold.purgatory, &self.lists()) {
+            self.reflag().await?;
         }
-        self.commit(commit, work).await
+        Ok(None)
+    }
+
+    /// The first block in which these logs, of blocks that are indexed, have something that the store lacks.
+    pub(crate) async fn first_gap(&self, logs: &[Log]) -> Result<Option<u64>, Error> {
+        let (Some(first), Some(last)) = (logs.first(), logs.last()) else { return Ok(None) };
+        let stored = self.store.places(self.cursor.chain_id, first.block_number..=last.block_number).await?;
+        let routed = self.route(logs).await?;
+        // What an NFT logs before its factory announces it is never stored.
+        let events = routed
+            .events
+            .values()
+            .flatten()
+            .filter(|event| self.cursor.key(event.block, event.log_index) >= event.asset);
+        let events = events.map(|event| (event.block, event.log_index));
+        let places = events.chain(routed.orders.iter().map(|order| (order.block, order.log_index)));
+        Ok(places.filter(|place| !stored.contains(place)).map(|(block, _)| block).min())
     }
 
     /// Forgets `block` and all after it.
@@ -100,41 +103,38 @@ impl Writer {
         let mut survivors = self.store.touched_since(self.cursor.chain_id, block).await?;
         survivors.retain(|key| *key < self.cursor.key(block, 0));
         let work = self.load(&survivors, block).await?;
-        self.commit(Commit { rewind_to: Some(block), ..Commit::default() }, work).await
+        self.refold(Commit { rewind_to: Some(block), ..Commit::default() }, work).await
     }
 
-    /// Records what providers answered, for the events that are still there and still waiting.
+    /// Records what providers answered, for the events that are still there and still wait for that.
     pub(crate) async fn answer(&mut self, answers: Vec<(Event, Verdict)>) -> Result<(), Error> {
-        let mut work = self
-            .load(&Vec::from_iter(answers.iter().map(|(event, _)| event.asset).collect::<BTreeSet<_>>()), u64::MAX)
-            .await?;
+        let assets: BTreeSet<_> = answers.iter().map(|(event, _)| event.asset).collect();
+        let mut work = self.load(&Vec::from_iter(assets), u64::MAX).await?;
         for (asked, verdict) in answers {
             let Some(work) = work.get_mut(&asked.asset) else { continue };
-            let is_same = |event: &Event| {
+            let still_waits = |event: &Event| {
                 (event.block, event.log_index, &event.log) == (asked.block, asked.log_index, &asked.log)
+                    && event.verdict.as_ref().is_some_and(Verdict::is_queued)
             };
-            let waits =
-                |event: &Event| event.verdict.as_ref().is_some_and(|verdict| verdict.status == Status::Awaiting);
-            work.answers.extend(
-                work.events.iter().position(|event| is_same(event) && waits(event)).map(|position| (position, verdict)),
-            );
+            work.answers.extend(work.events.iter().position(still_waits).map(|position| (position, verdict)));
         }
-        self.commit(Commit::default(), work).await
+        self.refold(Commit::default(), work).await
     }
 
     /// Flags and unflags assets as the purgatory lists now say.
     pub(crate) async fn reflag(&mut self) -> Result<(), Error> {
-        let purgatory = self.purgatory.borrow().clone();
-        for keys in self
-            .store
-            .misflagged(&self.cursor, |did, publisher| purgatory.reason(did, publisher))
-            .await?
-            .chunks(ASSETS_AT_ONCE)
-        {
+        let purgatory = self.lists();
+        let misflagged = self.store.misflagged(&self.cursor, |did, publisher| purgatory.reason(did, publisher)).await?;
+        for keys in misflagged.chunks(ASSETS_AT_ONCE) {
             let work = self.load(keys, u64::MAX).await?;
-            self.commit(Commit::default(), work).await?;
+            self.refold(Commit::default(), work).await?;
         }
         Ok(())
+    }
+
+    async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
+        let known = self.store.assets_of(self.cursor.chain_id, &subjects(logs)).await?;
+        Ok(route(&self.cursor, &self.factories, known, logs))
     }
 
     async fn load(&self, keys: &[AssetKey], before: u64) -> Result<BTreeMap<AssetKey, Work>, Error> {
@@ -150,58 +150,26 @@ impl Writer {
         Ok(work)
     }
 
-    async fn commit(&mut self, mut commit: Commit, work: BTreeMap<AssetKey, Work>) -> Result<(), Error> {
-        let (rules, purgatory) = (self.rules.clone(), self.purgatory.borrow().clone());
-        let folding = tokio::task::spawn_blocking(move || {
-            work.into_values().for_each(|asset| refold(asset, &rules, &purgatory, &mut commit));
-            commit
+    async fn refold(&mut self, commit: Commit, work: BTreeMap<AssetKey, Work>) -> Result<(), Error> {
+        let mut fold = self.fold(commit, usize::MAX);
+        let folding = off_thread(move || {
+            for asset in work.into_values() {
+                fold.add(asset);
+            }
+            fold.commit
         });
-        let commit = folding.await.map_err(|error| Error::Database(format!("folding failed: {error}")))?;
-        self.store.commit(&mut self.cursor, commit).await
+        self.store.commit(&mut self.cursor, folding.await?).await
+    }
+
+    fn fold(&self, commit: Commit, room: usize) -> Fold {
+        Fold::new(commit, &self.rules, self.lists(), room)
+    }
+
+    fn lists(&self) -> Arc<Purgatory> {
+        self.purgatory.borrow().clone()
     }
 }
 
-/// The contracts that these logs are about.
-fn subjects(logs: &[(AssetEvent, Log)]) -> Vec<Address> {
-    let subject = |(event, log): &(AssetEvent, Log)| {
-        if let AssetEvent::Datatoken { nft, .. } = event { *nft } else { log.address }
-    };
-    logs.iter().map(subject).collect::<BTreeSet<_>>().into_iter().collect()
-}
-
-fn refold(
-    Work { mut events, stored, orders, answers }: Work,
-    rules: &Rules,
-    purgatory: &Purgatory,
-    commit: &mut Commit,
-) {
-    let Some(mut history) = History::fold(&events) else { return };
-    for (position, verdict) in answers {
-        history
-            .versions
-            .iter_mut()
-            .filter(|version| version.position == position)
-            .for_each(|version| version.verdict = verdict.clone());
-    }
-    let served = rules.settle(&mut history);
-    let listing = listing(&history, served, &orders, purgatory);
-    commit.assets.push(AssetRow { key: history.key, did: history.id().0, is_new: stored == 0, listing });
-
-    let (did, mut changed) = (history.id(), vec![false; events.len()]);
-    for version in history.versions {
-        let event = &mut events[version.position];
-        if event.verdict.as_ref().map(|old| old.status) != Some(version.verdict.status)
-            && version.verdict.status == Status::Rejected
-        {
-            tracing::info!(%did, tx = %event.tx, reason = version.verdict.reason, "rejected a document");
-        }
-        changed[version.position] = event.verdict.replace(version.verdict) != event.verdict;
-    }
-    commit.events.extend(
-        events
-            .into_iter()
-            .enumerate()
-            .filter(|(position, _)| *position >= stored || changed[*position])
-            .map(|(_, event)| event),
-    );
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Error::Database(format!("folding failed: {error}")))
 }

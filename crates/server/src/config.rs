@@ -31,6 +31,8 @@ pub struct Config {
     pub locations: Vec<String>,
     /// Whether it takes its turn at indexing. It does by default.
     pub index: bool,
+    /// Whether it first forgets what is cached of its chains. Users' data stays.
+    pub reindex: bool,
     /// How often it asks each node for its head, if not as the indexer sees fit.
     pub poll: Option<Duration>,
     /// If any are listed, only their documents are indexed.
@@ -60,6 +62,7 @@ impl Config {
             hosts: Hosts::Public,
             locations: Vec::new(),
             index: true,
+            reindex: false,
             poll: None,
             publishers: Vec::new(),
             validators: Vec::new(),

@@ -77,7 +77,7 @@ struct Shared {
     /// `GET /`, which never changes.
     root: axum::body::Bytes,
     upstream: provider::Upstream,
-    searches: Semaphore,
+    searches: Arc<Semaphore>,
     limiter: guard::Limiter,
     metrics: monitor::Metrics,
 }
@@ -93,6 +93,10 @@ impl Deref for Shared {
 impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
+        for chain_id in config.indexed_chains().into_iter().filter(|_| config.reindex) {
+            // No indexer's scope is empty, so whichever has the turn starts afresh.
+            config.store.reset_chain(chain_id, "", 0).await.map_err(|error| StartError(error.to_string()))?;
+        }
         let purgatory = config.purgatory.load(&config.store).await.map_err(StartError)?;
         let opener = Opener::new(config.hosts).provider(config.wallet.clone());
         let logs = Arc::new(config.store.clone());
@@ -104,7 +108,7 @@ impl Server {
         let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
         let (root, limiter) = (provider::root(&config).to_string().into(), guard::Limiter::new(config.rate_limit));
         let upstream = provider::Upstream::new(&config).map_err(StartError)?;
-        let (searches, metrics) = (Semaphore::new(CONCURRENT_SEARCHES), monitor::Metrics::default());
+        let (searches, metrics) = (Arc::new(Semaphore::new(CONCURRENT_SEARCHES)), monitor::Metrics::default());
         Ok(Self {
             app: Arc::new(Shared {
                 config,

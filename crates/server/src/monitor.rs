@@ -48,7 +48,7 @@ async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
     let on = |chain_id: u64| vec![("chain", chain_id.to_string())];
     for cursor in app.store.cursors().await? {
         for (family, value) in
-            [(&head, cursor.head), (&lag, cursor.lag()), (&trouble, (!cursor.trouble.is_empty()).into())]
+            [(&head, cursor.head), (&lag, cursor.lag()), (&trouble, report::trouble(&cursor).is_some().into())]
         {
             family.get_or_create(&on(cursor.chain_id)).set(value as i64);
         }

@@ -174,15 +174,33 @@ impl Server {
             / 1024.0
     }
 
-    /// `kill -9`.
+    /// `kill -9`, unless it has ended.
     pub async fn kill(&mut self) {
-        self.process.kill().await.unwrap();
+        if self.process.id().is_some() {
+            self.process.kill().await.unwrap();
+        }
+    }
+
+    /// Sends SIGSTOP.
+    pub async fn freeze(&self) {
+        self.signal("-STOP").await;
     }
 
     /// Sends SIGTERM, and returns whether it then ended with success.
     pub async fn terminate(&mut self) -> bool {
-        Command::new("kill").arg(self.process.id().unwrap().to_string()).status().await.unwrap();
+        self.signal("-TERM").await;
         self.process.wait().await.unwrap().success()
+    }
+
+    async fn signal(&self, signal: &str) {
+        assert!(
+            Command::new("kill")
+                .args([signal, &self.process.id().unwrap().to_string()])
+                .status()
+                .await
+                .unwrap()
+                .success()
+        );
     }
 
     /// The flag that starts another server at the same URL.

@@ -57,6 +57,11 @@ impl NodeError {
         said && !self.is_pruned() && self.revert_data().is_none()
     }
 
+    /// Whether it refuses a log filter for the number of its addresses, and not for its range.
+    pub(crate) fn is_about_addresses(&self) -> bool {
+        self.mentions(&["address"]) && !self.mentions(&["range", "ip address"]) && !self.is_rate_limit()
+    }
+
     /// Whether asking again, or for less, cannot help.
     pub(crate) fn is_final(&self) -> bool {
         matches!(self.status, 401 | 404 | 405)

@@ -100,7 +100,11 @@ impl Chain {
 
     /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
     pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
-        let mut logs: Vec<Log> = self.rpc.request(METHOD, json!([filter.within(json!({"blockHash": block}))])).await?;
+        let mut logs: Vec<Log> =
+            match self.rpc.persist(METHOD, &json!([filter.within(json!({"blockHash": block}))])).await {
+                Ok(logs) => logs,
+                Err(fault) => return filter.blame(&fault).and(Err(fault.into_error(METHOD))),
+            };
         logs.sort_by_key(|log| log.log_index);
         if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
     }
@@ -111,11 +115,6 @@ impl Chain {
 }
 
 impl Scan {
-    /// Keeps the next batches to at most this many blocks.
-    pub(crate) fn limit(&mut self, blocks: u64) {
-        self.max_span = blocks.max(1);
-    }
-
     /// The next batch, or `None` once every block is covered. After an error the scan has not moved.
     pub async fn next(&mut self) -> Result<Option<Batch>, Error> {
         let Some((first, last)) = self.remaining.clone().map(RangeInclusive::into_inner) else { return Ok(None) };
@@ -137,6 +136,7 @@ impl Scan {
                 }
                 Err(fault) => fault,
             };
+            self.filter.blame(&fault)?;
             match &fault {
                 Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
                 Fault::Node(error) if error.is_pruned() => self.max_span = span / 2,
@@ -180,6 +180,16 @@ impl Filter {
             blocks["address"] = json!(self.addresses);
         }
         blocks
+    }
+
+    /// Fails if the fault is that the node does not take this many addresses.
+    fn blame(&self, fault: &Fault) -> Result<(), Error> {
+        match (fault, self.addresses.len()) {
+            (Fault::Node(error), count) if count != 1 && error.is_about_addresses() => {
+                Err(Error::AddressCount { count, message: error.message.clone() })
+            }
+            _ => Ok(()),
+        }
     }
 
     fn matches(&self, log: &Log) -> bool {

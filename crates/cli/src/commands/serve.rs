@@ -54,6 +54,9 @@ pub(crate) struct Serve {
     /// Never index; serve what other servers put in the database
     #[arg(long)]
     no_index: bool,
+    /// Forget the cached assets and read the chains again; all other data stays
+    #[arg(long, conflicts_with = "no_index")]
+    reindex: bool,
     /// Requests a second from one address, 0 for any number [default: 100, and any number from this machine]
     #[arg(long, value_name = "REQUESTS")]
     rate_limit: Option<u32>,
@@ -108,7 +111,7 @@ impl Serve {
         config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 
-        config.locations = self.allow_location;
+        (config.locations, config.reindex) = (self.allow_location, self.reindex);
         let server = Server::prepare(config).await.map_err(bad_input)?;
         let ((listener, url), stop) = (self.listen.bind().await?, stop_signal()?);
         context.output.result(

@@ -1,58 +1,62 @@
-use ddokit_testkit::{Anvil, Fault, Proxy, draft, eventually, get, post};
+use ddokit_testkit::{Anvil, Fault, Proxy, draft, eventually, get, on_each_database, post};
 use serde_json::{Value, json};
 
-use crate::{indexing::cached, ours};
+use crate::{
+    indexing::{cached, stack},
+    ours,
+};
 
-#[tokio::test]
-async fn each_of_aquariuss_and_ocean_nodes_routes_answers() {
-    let stack = ours().await;
-    let ((one, _), (two, _)) = (stack.publish(&draft("One"), "").await, stack.publish(&draft("Two"), "").await);
-    let (reply, server) = (cached(&stack, &one).await, &stack.server);
-    let send = async |route: &str, body: Value| post(&format!("{}/api/aquarius/{route}", server.url), &body).await;
+on_each_database! {
+    async fn each_of_aquariuss_and_ocean_nodes_routes_answers(engine) {
+        let stack = stack(engine).await;
+        let ((one, _), (two, _)) = (stack.publish(&draft("One"), "").await, stack.publish(&draft("Two"), "").await);
+        let (reply, server) = (cached(&stack, &one).await, &stack.server);
+        let send = async |route: &str, body: Value| post(&format!("{}/api/aquarius/{route}", server.url), &body).await;
 
-    assert_eq!(server.cache(&format!("assets/metadata/{one}")).await.json(), reply["metadata"]);
-    server.cache("assets/ddo/did:op:12").await.refused(400, "64 hex digits");
-    assert_eq!(
-        send("assets/names", json!({"didList": [two, "did:op:0"]})).await.json(),
-        json!({two.clone(): "Two", "did:op:0": ""})
-    );
-    send("assets/names", json!({"didList": []})).await.refused(400, "didList");
+        assert_eq!(server.cache(&format!("assets/metadata/{one}")).await.json(), reply["metadata"]);
+        server.cache("assets/ddo/did:op:12").await.refused(400, "64 hex digits");
+        assert_eq!(
+            send("assets/names", json!({"didList": [two, "did:op:0"]})).await.json(),
+            json!({two.clone(): "Two", "did:op:0": ""})
+        );
+        send("assets/names", json!({"didList": []})).await.refused(400, "didList");
 
-    let by_did = json!({"query": {"query_string": {"query": one.replace(':', "\\:")}}, "aggs": {"types": {"terms": {"field": "metadata.type"}}}});
-    let found = send("assets/query", by_did).await.json();
-    assert_eq!((&found["hits"]["total"]["value"], &found["hits"]["hits"][0]["_source"]), (&json!(1), &reply));
-    assert_eq!(found["aggregations"]["types"]["buckets"], json!([{"key": "dataset", "doc_count": 1}]));
-    let second_page = json!({"query": {"bool": {}}, "from": 2, "size": 1, "sort": {"indexedMetadata.event.block": "desc"}, "index": "op_ddo_v4.1.0"});
-    assert_eq!(send("assets/metadata/query", second_page).await.json(), json!([[reply]]));
-    send("assets/query", json!({"query": {"wildcard": {}}})).await.refused(400, "query.wildcard");
+        let by_did = json!({"query": {"query_string": {"query": one.replace(':', "\\:")}}, "aggs": {"types": {"terms": {"field": "metadata.type"}}}});
+        let found = send("assets/query", by_did).await.json();
+        assert_eq!((&found["hits"]["total"]["value"], &found["hits"]["hits"][0]["_source"]), (&json!(1), &reply));
+        assert_eq!(found["aggregations"]["types"]["buckets"], json!([{"key": "dataset", "doc_count": 1}]));
+        let second_page = json!({"query": {"bool": {}}, "from": 2, "size": 1, "sort": {"indexedMetadata.event.block": "desc"}, "index": "op_ddo_v4.1.0"});
+        assert_eq!(send("assets/metadata/query", second_page).await.json(), json!([[reply]]));
+        send("assets/query", json!({"query": {"wildcard": {}}})).await.refused(400, "query.wildcard");
 
-    assert_eq!(
-        send("assets/triggerCaching", json!({"transactionId": reply["event"]["tx"], "chain_id": 8996})).await.json(),
-        "Queued"
-    );
-    assert_eq!(server.cache("chains/list").await.json(), json!({"8996": true}));
-    assert_eq!(
-        server.cache("chains/status/8996").await.json()["last_block"],
-        stack.anvil.number("eth_blockNumber", json!([])).await
-    );
-    server.cache("chains/status/1").await.refused(404, "8996");
-    let name = async |version: &str| {
-        server.cache(&format!("validation/schema?version={version}")).await.json()["properties"]["metadata"]["properties"]["name"].take()
-    };
-    assert_eq!(
-        [name("4.1.0").await, name("4.5.0").await],
-        [json!({"type": "string"}), json!({"type": "string", "maxLength": 512, "minLength": 4})]
-    );
-    let invalid = send("assets/ddo/validate", json!({"ddo": draft("No id")})).await;
-    assert_eq!((invalid.status(), &invalid.json()["errors"]["id"]), (400, &json!("is required")));
+        assert_eq!(
+            send("assets/triggerCaching", json!({"transactionId": reply["event"]["tx"], "chain_id": 8996})).await.json(),
+            "Queued"
+        );
+        assert_eq!(server.cache("chains/list").await.json(), json!({"8996": true}));
+        assert_eq!(
+            server.cache("chains/status/8996").await.json()["last_block"],
+            stack.anvil.number("eth_blockNumber", json!([])).await
+        );
+        server.cache("chains/status/1").await.refused(404, "8996");
+        let name = async |version: &str| {
+            server.cache(&format!("validation/schema?version={version}")).await.json()["properties"]["metadata"]["properties"]["name"].take()
+        };
+        assert_eq!(
+            [name("4.1.0").await, name("4.5.0").await],
+            [json!({"type": "string"}), json!({"type": "string", "maxLength": 512, "minLength": 4})]
+        );
+        let invalid = send("assets/ddo/validate", json!({"ddo": draft("No id")})).await;
+        assert_eq!((invalid.status(), &invalid.json()["errors"]["id"]), (400, &json!("is required")));
 
-    let metrics = get(&format!("{}/metrics", server.url)).await;
-    for line in [
-        "ddokit_chain_lag_blocks{chain=\"8996\"} 0",
-        "ddokit_documents{chain=\"8996\",status=\"indexed\"} 2",
-        "route=\"/api/aquarius/assets/names\",status=\"400\"} 1",
-    ] {
-        assert!(metrics.text().contains(line), "{line}\n{}", metrics.text());
+        let metrics = get(&format!("{}/metrics", server.url)).await;
+        for line in [
+            "ddokit_chain_lag_blocks{chain=\"8996\"} 0",
+            "ddokit_documents{chain=\"8996\",status=\"indexed\"} 2",
+            "route=\"/api/aquarius/assets/names\",status=\"400\"} 1",
+        ] {
+            assert!(metrics.text().contains(line), "{line}\n{}", metrics.text());
+        }
     }
 }
 

@@ -8,12 +8,13 @@ use ddokit_chain::Wallet;
 use ddokit_client::{Chain, ErrorKind, Factory, Resolver};
 use ddokit_ddo::envelope::hash;
 use ddokit_testkit::{
-    ACCOUNTS, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually, on_each_database, post, span,
+    ACCOUNTS, Contracts, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually, on_each_database, post,
+    span,
 };
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::indexing::stack;
+use crate::BINARY;
 
 const STEPS: usize = 120;
 
@@ -171,7 +172,8 @@ on_each_database! {
     async fn the_store_ends_as_a_clean_runs_and_agrees_with_the_resolver(engine) {
         // DDOKIT_SEEDS plays more of them.
         for seed in 0..std::env::var("DDOKIT_SEEDS").map_or(2, |count| count.parse().unwrap()) {
-            play(stack(engine).await, seed * 2 + engine as u64).await;
+            let contracts = if seed % 2 == 0 { Contracts::Ours } else { Contracts::Ocean };
+            play(Stack::on(BINARY, contracts, engine).await, seed * 2 + engine as u64).await;
         }
     }
 }

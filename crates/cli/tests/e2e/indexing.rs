@@ -1,9 +1,9 @@
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolCall;
 use axum::Router;
-use ddokit_ddo::envelope::hash;
+use ddokit_ddo::envelope::{compress, hash};
 use ddokit_testkit::{
-    Contracts, Engine, Fault, Proxy, Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post,
+    Contracts, Engine, Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post,
 };
 use serde_json::{Value, json};
 
@@ -19,7 +19,7 @@ pub(crate) async fn cached(stack: &Stack, did: &str) -> Value {
     stack.server.cache(&format!("assets/ddo/{did}")).await.json()
 }
 
-async fn status(stack: &Stack, query: &str) -> Value {
+pub(crate) async fn status(stack: &Stack, query: &str) -> Value {
     stack.synced().await;
     stack.server.cache(&format!("state/ddo?{query}")).await.json()
 }
@@ -122,32 +122,6 @@ on_each_database! {
         }
     }
 
-    async fn a_provider_that_is_down_or_slow_holds_nothing_up_and_is_retried_after_a_restart(engine) {
-        let mut stack = stack(engine).await;
-        let mut other = stack.cli.as_account(2).with("DDOKIT_DATABASE", "other.db").serve("serve --no-index").await;
-        stack.server.kill().await;
-        let (waiting, _) = stack.publish(&draft("Waiting"), &format!("--provider {}", other.url)).await;
-        other.kill().await;
-        let slow = Stub::start(Router::new().fallback(std::future::pending::<()>)).await;
-        let (stalled, _) = stack.create_nft(PUBLISHER).await;
-        stack.anvil.send(PUBLISHER, Some(stalled), set_metadata(&slow.url, 2, b"sealed", B256::ZERO)).await;
-        stack.server = stack.cli.as_account(3).serve(&format!("serve --allow-private-hosts {}", stack.server.same_port())).await;
-
-        let (later, _) = stack.publish(&draft("Later"), "").await;
-        assert_eq!(cached(&stack, &later).await["metadata"]["name"], "Later");
-        eventually("the reason", async || status(&stack, &format!("did={waiting}")).await["error"].as_str()?.contains("refused").then_some(())).await;
-        assert_eq!(stack.server.cache("state/retryQueue").await.json().as_array().unwrap().len(), 2);
-
-        stack.restart("").await;
-        let _other = stack.cli.as_account(2).with("DDOKIT_DATABASE", "other.db").serve(&format!("serve --no-index {}", other.same_port())).await;
-        let served = async || eventually("the document", async || cached(&stack, &waiting).await["metadata"]["name"].as_str().map(str::to_owned)).await;
-        assert_eq!(served().await, "Waiting");
-        stack.cli.json(&format!("state {waiting} revoked")).await;
-        assert_eq!(status(&stack, &format!("did={waiting}")).await["status"], "withheld");
-        stack.cli.json(&format!("state {waiting} active")).await;
-        assert_eq!(served().await, "Waiting");
-    }
-
     async fn a_reorg_is_rolled_back_while_running_and_after_a_stop(engine) {
         let mut stack = stack(engine).await;
         let (kept, _) = stack.publish(&draft("Kept"), "").await;
@@ -190,74 +164,72 @@ on_each_database! {
         assert_eq!(cached(&stack, &new).await["purgatory"]["reason"], "Spam");
         stack.cli.write("accounts.json", &json!([]));
         becomes(&stack, &other, json!({"state": false})).await;
+
+        let host = Stub::start(Router::new().fallback(axum::Json(json!([{"did": other, "reason": "Fraud"}])))).await;
+        stack.restart(&format!("--purgatory-assets {}/list.json", host.url)).await;
+        becomes(&stack, &other, json!({"state": true, "reason": "Fraud"})).await;
     }
-}
 
-#[tokio::test]
-async fn allow_lists_keep_documents_out_and_a_proof_from_validate_lets_one_in() {
-    let mut stack = crate::oceans().await;
-    let (nft, token) = stack.create_nft(PUBLISHER).await;
-    let text = document(nft, token, "Rain").to_string();
-    write_plain(&stack, nft, text.as_bytes()).await;
-    let becomes = async |stack: &Stack, words: &str| {
-        let error = async || status(stack, &format!("nft={nft}")).await["error"].as_str().map(str::to_owned);
-        eventually(words, async || {
-            error().await.filter(|error| error.contains(words) && error.is_empty() == words.is_empty())
-        })
-        .await
-    };
-    becomes(&stack, "").await;
-    stack.restart(&format!("--allow-publisher {STRANGER}")).await;
-    becomes(&stack, "not among the publishers").await;
-    stack.restart(&format!("--allow-publisher {PUBLISHER} --allow-validator {}", ddokit_testkit::ACCOUNTS[3].0)).await;
-    becomes(&stack, "no proof by one of the validators").await;
+    async fn allow_lists_keep_documents_out_and_a_proof_from_validate_lets_one_in(engine) {
+        let mut stack = stack(engine).await;
+        let (nft, token) = stack.create_nft(PUBLISHER).await;
+        let text = document(nft, token, "Rain").to_string();
+        write_plain(&stack, nft, text.as_bytes()).await;
+        let becomes = async |stack: &Stack, words: &str| {
+            let error = async || status(stack, &format!("nft={nft}")).await["error"].as_str().map(str::to_owned);
+            eventually(words, async || {
+                error().await.filter(|error| error.contains(words) && error.is_empty() == words.is_empty())
+            })
+            .await
+        };
+        becomes(&stack, "").await;
+        stack.restart(&format!("--allow-publisher {STRANGER}")).await;
+        becomes(&stack, "not among the publishers").await;
+        stack.anvil.send(PUBLISHER, Some(nft), setMetaDataStateCall { state: 3 }.abi_encode()).await;
+        stack.synced().await;
+        stack.server.cache(&format!("assets/ddo/{}", did_of(nft))).await.refused(404, "not among the publishers");
+        stack.restart(&format!("--allow-publisher {PUBLISHER} --allow-validator {}", ddokit_testkit::ACCOUNTS[3].0)).await;
+        becomes(&stack, "no proof by one of the validators").await;
 
-    let mut reply =
-        post(&format!("{}/api/aquarius/assets/ddo/validate", stack.server.url), &text.parse().unwrap()).await.json();
-    let (validator, v, r, s, hash) = serde_json::from_value(json!([
-        reply["publicKey"].take(),
-        reply["v"].take(),
-        reply["r"][0].take(),
-        reply["s"][0].take(),
-        reply["hash"].take()
-    ]))
-    .unwrap();
-    let call = setMetaDataCall {
-        flags: [0].into(),
-        data: text.into_bytes().into(),
-        hash,
-        proofs: vec![Proof { validator, v, r, s }],
-        ..Default::default()
-    };
-    stack.anvil.send(PUBLISHER, Some(nft), call.abi_encode()).await;
-    becomes(&stack, "").await;
-}
+        let mut reply =
+            post(&format!("{}/api/aquarius/assets/ddo/validate", stack.server.url), &text.parse().unwrap()).await.json();
+        let (validator, v, r, s, hash) = serde_json::from_value(json!([
+            reply["publicKey"].take(),
+            reply["v"].take(),
+            reply["r"][0].take(),
+            reply["s"][0].take(),
+            reply["hash"].take()
+        ]))
+        .unwrap();
+        let call = setMetaDataCall {
+            flags: [0].into(),
+            data: text.into_bytes().into(),
+            hash,
+            proofs: vec![Proof { validator, v, r, s }],
+            ..Default::default()
+        };
+        stack.anvil.send(PUBLISHER, Some(nft), call.abi_encode()).await;
+        becomes(&stack, "").await;
+    }
 
-#[tokio::test]
-async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() {
-    let mut stack = ours().await;
-    let foreign = stack.cli.as_account(0).with("DDOKIT_CONFIG", "other.toml").json("deploy").await["factory"].take();
-    let (outsider, _) = stack.publish(&draft("Outsider"), &format!("--factory {}", foreign.as_str().unwrap())).await;
-    let (nft, token) = stack.create_nft(PUBLISHER).await;
-    stack.anvil.send(PUBLISHER, Some(token), mintCall { account: STRANGER, value: U256::ONE }.abi_encode()).await;
-    stack
-        .anvil
-        .send(PUBLISHER, Some(nft), transferFromCall { from: PUBLISHER, to: STRANGER, tokenId: U256::ONE }.abi_encode())
-        .await;
-
-    stack.cli.write("none.toml", &"");
-    let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
-    stack.cli = stack
-        .cli
-        .with("ETH_RPC_URL", &proxy.url)
-        .with("DDOKIT_DATABASE", "fresh.db")
-        .with("DDOKIT_CONFIG", "none.toml");
-    stack.restart("").await;
-    assert_eq!(status(&stack, &format!("nft={nft}")).await["changes"][0]["what"], format!("transferred to {STRANGER}"));
-    stack.server.cache(&format!("assets/ddo/{outsider}")).await.refused(404, "indexed from block 1 ");
-    for request in proxy.take().iter().filter(|request| request["method"] == "eth_getLogs") {
-        let logs = stack.anvil.rpc("eth_getLogs", request["params"].clone()).await;
-        assert!(logs.as_array().unwrap().iter().all(|log| log["address"] != json!(token)), "{request}");
+    async fn documents_that_are_too_large_for_one_commit_are_all_indexed(engine) {
+        let mut stack = stack(engine).await;
+        stack.server.kill().await;
+        // Past the first few batches, which are short.
+        stack.anvil.mine(200).await;
+        let mut nfts = Vec::new();
+        for _ in 0..18 {
+            nfts.push(stack.create_nft(PUBLISHER).await);
+        }
+        for (nft, token) in &nfts {
+            let mut large = document(*nft, *token, "Large");
+            large["metadata"]["additionalInformation"] = json!({"padding": "x".repeat(1_000_000)});
+            let text = large.to_string().into_bytes();
+            stack.anvil.send(PUBLISHER, Some(*nft), set_metadata("", 1, &compress(&text), hash(&text))).await;
+        }
+        stack.restart("").await;
+        stack.synced().await;
+        assert_eq!(search_total(&stack, "large").await, 18);
     }
 }
 
@@ -284,21 +256,4 @@ async fn the_cache_is_no_oracle_for_files_and_keeps_no_revoked_plaintext() {
         let bytes = std::fs::read(format!("{}{suffix}", stack.database.location)).unwrap_or_default();
         assert!(!String::from_utf8_lossy(&bytes).to_lowercase().contains("zanzibar"), "{suffix}");
     }
-}
-
-#[tokio::test]
-async fn a_private_decryptor_is_not_asked_unless_that_is_allowed() {
-    let mut stack = ours().await;
-    let provider = Stub::start(Router::new()).await;
-    stack.server.kill().await;
-    stack.server = stack.cli.as_account(3).serve(&format!("serve {}", stack.server.same_port())).await;
-    let (nft, _) = stack.create_nft(PUBLISHER).await;
-    stack.anvil.send(PUBLISHER, Some(nft), set_metadata(&provider.url, 2, b"sealed", B256::ZERO)).await;
-    eventually("the reason", async || {
-        status(&stack, &format!("nft={nft}")).await["error"].as_str()?.contains("private").then_some(())
-    })
-    .await;
-
-    let (own, _) = stack.publish(&draft("Own"), "").await;
-    assert_eq!(cached(&stack, &own).await["metadata"]["name"], "Own");
 }

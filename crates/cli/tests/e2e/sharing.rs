@@ -33,3 +33,15 @@ async fn the_server_outlasts_a_crash_of_postgres() {
     let both = async || stack.cli.run("search rainfall").await.stdout.contains("1 to 2 of 2").then_some(());
     eventually("both assets", both).await;
 }
+
+#[tokio::test]
+async fn another_server_takes_over_from_one_that_hangs() {
+    let mut stack = Stack::on(BINARY, Contracts::Ours, Engine::Postgres).await;
+    stack.synced().await;
+    let second = stack.cli.as_account(3).serve("serve").await;
+    stack.server.freeze().await;
+    stack.cli = stack.cli.with("DDOKIT_PROVIDER", &second.url);
+    let _frozen = std::mem::replace(&mut stack.server, second);
+    let (did, _) = stack.publish(&draft("After"), "").await;
+    assert_eq!(cached(&stack, &did).await["metadata"]["name"], "After");
+}

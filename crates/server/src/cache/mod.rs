@@ -48,8 +48,10 @@ fn json_text(text: String) -> impl IntoResponse {
 impl Shared {
     pub(crate) async fn search(&self, search: &Search) -> Result<Hits, Refusal> {
         // Searches take turns, so that they cannot starve the look-ups.
-        let _turn = self.searches.acquire().await;
-        Ok(self.store.search(search).await?)
+        let (turn, store, search) = (self.searches.clone().acquire_owned().await, self.store.clone(), search.clone());
+        // The database goes on when a client hangs up, so the turn has to last too.
+        let task = tokio::spawn(async move { (store.search(&search).await, drop(turn)).0 });
+        Ok(task.await.map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the search failed"))??)
     }
 
     /// An asset's JSON, or why there is none.

@@ -14,7 +14,6 @@ use crate::App;
 const MAX_STEPS: usize = 200;
 // Each is a resolution of its own.
 const MAX_COMPARED: usize = 5;
-const MAX_CHANGED_PATHS: usize = 12;
 
 pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: Option<String>) -> Page {
     let version = version.map_or(Version::Latest, |id| Version::Id(id.to_owned()));
@@ -106,8 +105,7 @@ async fn timeline(app: &App, did: &Did) -> Markup {
     }
     let paths = |id: &String| {
         let at = ids.iter().position(|compared| *compared == id)?;
-        let paths = ddokit_ddo::json::differences(documents.get(at + 1)?.as_ref()?, documents[at].as_ref()?);
-        Some(Vec::from_iter(paths.into_iter().take(MAX_CHANGED_PATHS)))
+        Some(ddokit_ddo::json::differences(documents.get(at + 1)?.as_ref()?, documents[at].as_ref()?))
     };
     html! {
         section {

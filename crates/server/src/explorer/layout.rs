@@ -7,6 +7,7 @@ use axum::{
 use maud::{DOCTYPE, Markup, html};
 use serde_json::Value;
 
+const MAX_CHANGED_PATHS: usize = 12;
 const POLICY: &str =
     "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
@@ -128,7 +129,8 @@ pub(super) fn changed(paths: &[String]) -> Markup {
     html! {
         p.muted {
             @if paths.is_empty() { "Nothing changed." } @else { "Changed: " }
-            @for path in paths { code.path { (path.trim_start_matches("$.")) } " " }
+            @for path in paths.iter().take(MAX_CHANGED_PATHS) { code.path { (path.trim_start_matches("$.")) } " " }
+            @if paths.len() > MAX_CHANGED_PATHS { "and more" }
         }
     }
 }

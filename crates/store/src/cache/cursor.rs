@@ -111,16 +111,17 @@ impl Store {
         find().await
     }
 
-    /// Notes the node's head and any trouble, for every server's health report.
+    /// Notes the node's head and any trouble, for every server's health report, unless the cursor is out of date.
     pub async fn report(&self, cursor: &Cursor) -> Result<(), Error> {
         let update = sql!(
-            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4 WHERE chain_id = $1",
+            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4 WHERE chain_id = $1 AND revision = $5",
             cursor.chain_id,
             cursor.head,
             cursor.trouble.as_str(),
-            cursor.checked_at
+            cursor.checked_at,
+            cursor.revision
         );
-        self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
+        if self.db.write(Durability::Relaxed, vec![update.guard()]).await? { Ok(()) } else { Err(Error::Overtaken) }
     }
 
     /// A chain's remembered blocks and their hashes, oldest first: all of them, or the newest `limit`.

@@ -1,12 +1,15 @@
-//! Raw events, their verdicts, and the queue of those that await a provider.
+//! Raw events and their verdicts.
 
-use std::collections::HashMap;
+use std::{
+    collections::{HashMap, HashSet},
+    ops::RangeInclusive,
+};
 
 use alloy_primitives::{Address, B256};
 
 use crate::{
     Error, Store,
-    db::{Cell, Durability, Row, Sql, sql},
+    db::{Cell, Row, Sql, sql},
 };
 
 pub(super) const COLUMNS: &str =
@@ -44,7 +47,7 @@ pub struct Verdict {
     pub provider: String,
     /// How often that provider was asked.
     pub attempts: u64,
-    /// When to ask next, in milliseconds since 1970.
+    /// When to ask next, in milliseconds since 1970. For a rejected document, 0 is never.
     pub retry_at: i64,
     /// What an encrypted document opened to.
     pub plaintext: Vec<u8>,
@@ -83,6 +86,11 @@ impl Verdict {
     pub fn new(status: Status, reason: impl Into<String>) -> Self {
         Self { status, reason: reason.into(), provider: String::new(), attempts: 0, retry_at: 0, plaintext: Vec::new() }
     }
+
+    /// Whether its provider will be asked, or asked again.
+    pub fn is_queued(&self) -> bool {
+        self.status == Status::Awaiting || (self.status == Status::Rejected && self.retry_at > 0)
+    }
 }
 
 impl From<AssetKey> for Cell {
@@ -111,7 +119,7 @@ impl Event {
             .collect()
     }
 
-    fn read(mut row: Row) -> Self {
+    pub(super) fn read(mut row: Row) -> Self {
         let verdict = Status::named(&row.text(6)).map(|status| Verdict {
             status,
             reason: row.text(7),
@@ -142,6 +150,22 @@ impl Store {
             .collect())
     }
 
+    /// All of a chain's NFTs and datatokens.
+    pub async fn contracts(&self, chain_id: u64) -> Result<Vec<Address>, Error> {
+        let (mut contracts, mut after) = (Vec::new(), Address::ZERO);
+        loop {
+            // With `+ 0`, SQLite goes by the key and does not sort the chain's rows for each page.
+            let select =
+                "SELECT address FROM contracts WHERE chain_id + 0 = $1 AND address > $2 ORDER BY address LIMIT 5000";
+            let rows = self.db.query(sql!(select, chain_id, after)).await?;
+            contracts.extend(rows.into_iter().map(|mut row| row.address(0)));
+            match contracts.last() {
+                Some(last) if *last != after => after = *last,
+                _ => return Ok(contracts),
+            }
+        }
+    }
+
     /// Those assets' events, each asset's oldest first.
     pub async fn events(&self, assets: &[AssetKey]) -> Result<Vec<Event>, Error> {
         let select = format!("SELECT {COLUMNS} FROM events WHERE asset IN ({{}}) ORDER BY asset, block, log_index");
@@ -161,6 +185,15 @@ impl Store {
         self.keys(sql!(select, chain_id, block)).await
     }
 
+    /// The block and log index of each event and order in those blocks.
+    pub async fn places(&self, chain_id: u64, blocks: RangeInclusive<u64>) -> Result<HashSet<(u64, u64)>, Error> {
+        let select = ["events", "orders"].map(|table| {
+            format!("SELECT block, log_index FROM {table} WHERE chain_id = $1 AND block BETWEEN $2 AND $3")
+        });
+        let rows = self.db.query(sql!(select.join(" UNION ALL "), chain_id, *blocks.start(), *blocks.end())).await?;
+        Ok(rows.iter().map(|row| (row.count(0), row.count(1))).collect())
+    }
+
     /// The asset with this DID.
     pub async fn find_by_did(&self, did: B256) -> Result<Vec<AssetKey>, Error> {
         self.keys(sql!("SELECT id FROM replies WHERE did = $1", did)).await
@@ -174,53 +207,6 @@ impl Store {
     /// The assets that a transaction created or changed.
     pub async fn find_by_tx(&self, tx: B256) -> Result<Vec<AssetKey>, Error> {
         self.keys(sql!("SELECT DISTINCT asset FROM events WHERE tx = $1 ORDER BY asset LIMIT 100", tx)).await
-    }
-
-    /// The providers that a document is due to be asked of, the longest overdue first.
-    pub async fn due_providers(&self, chain_id: u64, now: i64) -> Result<Vec<String>, Error> {
-        let select = "SELECT provider FROM events WHERE chain_id = $1 AND status <> '' AND status = 'awaiting' AND retry_at <= $2
-                      GROUP BY provider ORDER BY MIN(retry_at) LIMIT 256";
-        Ok(self.db.query(sql!(select, chain_id, now)).await?.into_iter().map(|mut row| row.text(0)).collect())
-    }
-
-    /// Some of the documents that are due to be asked of a provider.
-    pub async fn due(&self, chain_id: u64, provider: &str, now: i64, limit: u64) -> Result<Vec<Event>, Error> {
-        let condition = "chain_id = $1 AND status <> '' AND status = 'awaiting' AND provider = $2 AND retry_at <= $3";
-        let select = sql!(
-            format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY retry_at LIMIT $4"),
-            chain_id,
-            provider,
-            now,
-            limit
-        );
-        Ok(self.db.query(select).await?.into_iter().map(Event::read).collect())
-    }
-
-    /// The first of a chain's documents that await a provider, due or not.
-    pub async fn retry_queue(&self, chain_id: u64, limit: u64) -> Result<Vec<Event>, Error> {
-        let condition = "chain_id = $1 AND status <> '' AND status = 'awaiting'";
-        let select = sql!(
-            format!("SELECT {COLUMNS} FROM events WHERE {condition} ORDER BY provider, retry_at LIMIT $2"),
-            chain_id,
-            limit
-        );
-        Ok(self.db.query(select).await?.into_iter().map(Event::read).collect())
-    }
-
-    /// Makes due at once all that awaits a provider, or any provider.
-    pub async fn hasten(&self, chain_id: u64, provider: Option<&str>) -> Result<(), Error> {
-        let update = "UPDATE events SET retry_at = 0 WHERE chain_id = $1 AND status <> '' AND status = 'awaiting' AND retry_at > 0";
-        let update = provider.map_or_else(
-            || sql!(update, chain_id),
-            |provider| sql!(format!("{update} AND provider = $2"), chain_id, provider),
-        );
-        self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
-    }
-
-    /// Has the providers asked again about a transaction's documents that they have not opened.
-    pub async fn requeue(&self, chain_id: u64, tx: B256) -> Result<(), Error> {
-        let update = "UPDATE events SET status = 'awaiting', retry_at = 0 WHERE tx = $2 AND chain_id = $1 AND provider <> '' AND status IN ('awaiting', 'rejected')";
-        self.db.write(Durability::Relaxed, vec![sql!(update, chain_id, tx)]).await.map(drop)
     }
 
     /// How many of a chain's documents have each status.

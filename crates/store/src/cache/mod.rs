@@ -3,7 +3,9 @@
 mod assets;
 mod commit;
 mod cursor;
+mod doubts;
 mod events;
+mod queue;
 mod search;
 mod translate;
 

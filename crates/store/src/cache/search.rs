@@ -1,6 +1,6 @@
 //! Answering a search: a page of hits, their number, and aggregations.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, time::Instant};
 
 use ddokit_query::{Aggregation, BucketOrder, Field, Scalar, Search, SortKey};
 
@@ -9,7 +9,10 @@ use super::{
     assets::{Place, no_value, place},
     translate::Translation,
 };
-use crate::{Error, Store, db::Sql};
+use crate::{
+    Error, Store,
+    db::{SEARCH_TIMEOUT, Sql},
+};
 
 const MAX_PAGE_BYTES: usize = 32 << 20;
 // Few enough that a page which is too large is noticed before it is in memory.
@@ -51,15 +54,19 @@ pub struct Bucket {
 impl Store {
     /// Runs a search. Equal hits come newest first; among equal scores, shorter names come before that.
     pub async fn search(&self, search: &Search) -> Result<Hits, Error> {
-        let query = Translation::new(self.db.dialect(), &search.query);
-        let mut rows = if search.size == 0 { Vec::new() } else { self.db.search(page(query.clone(), search)).await? };
+        let (query, deadline) = (Translation::new(self.db.dialect(), &search.query), Instant::now() + SEARCH_TIMEOUT);
+        let mut rows =
+            if search.size == 0 { Vec::new() } else { self.db.search(page(query.clone(), search), deadline).await? };
         // A page that is not full tells the total by itself.
         let total = match rows.len() as u64 {
             found if found < search.size && (found > 0 || search.from == 0) => search.from + found,
             _ if query.score.is_some() && !rows.is_empty() => rows[0].count(3),
             _ => self
                 .db
-                .search(query.clone().finish(&format!("SELECT COUNT(*) FROM assets a WHERE {}", query.condition)))
+                .search(
+                    query.clone().finish(&format!("SELECT COUNT(*) FROM assets a WHERE {}", query.condition)),
+                    deadline,
+                )
                 .await?[0]
                 .count(0),
         };
@@ -82,18 +89,23 @@ impl Store {
 
         let mut figures = Vec::new();
         for (_, aggregation) in &search.aggregations {
-            figures.push(self.aggregate(query.clone(), aggregation).await?);
+            figures.push(self.aggregate(query.clone(), aggregation, deadline).await?);
         }
         Ok(Hits { total, page, figures })
     }
 
-    async fn aggregate(&self, mut query: Translation, aggregation: &Aggregation) -> Result<Figure, Error> {
+    async fn aggregate(
+        &self,
+        mut query: Translation,
+        aggregation: &Aggregation,
+        deadline: Instant,
+    ) -> Result<Figure, Error> {
         let condition = query.condition.clone();
         let (field, size, order, descending, sums) = match aggregation {
             Aggregation::Terms { field, size, order, descending, sums } => (*field, size, order, descending, sums),
             Aggregation::Sum(field) => {
                 let select = query.finish(&format!("SELECT {} FROM assets a WHERE {condition}", sum(*field)));
-                return Ok(Figure::Sum(self.db.search(select).await?[0].real(0)));
+                return Ok(Figure::Sum(self.db.search(select, deadline).await?[0].real(0)));
             }
         };
         let (key, join) = match place(field) {
@@ -117,7 +129,7 @@ impl Store {
              GROUP BY 1 ORDER BY {position} {}, 1 LIMIT {size}",
             direction(*descending),
         );
-        let rows = self.db.search(query.finish(&select)).await?;
+        let rows = self.db.search(query.finish(&select), deadline).await?;
         let others = rows.first().map_or(0, |row| row.count(2)) - rows.iter().map(|row| row.count(1)).sum::<u64>();
         let buckets = rows.into_iter().map(|mut row| Bucket {
             key: if field.is_number() || field.is_time() {

@@ -5,16 +5,23 @@
 mod postgres;
 mod sqlite;
 
-use std::{borrow::Cow, fs::File, sync::Arc, time::Duration};
+use std::{
+    borrow::Cow,
+    fs::File,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use alloy_primitives::{Address, B256};
 
 use crate::Error;
 
-const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
+pub(crate) const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
 const SEARCH_TOO_SLOW: Error = Error::Limit("the search takes more than 10 seconds; narrow it");
-// Rows or values a statement: few round trips, and far below either database's limit on parameters.
-const CHUNK: usize = 128;
+// Few round trips, and far below either database's limit on parameters.
+const VALUES_A_LIST: usize = 128;
+// SQLite's text index starts a new segment with each statement, so the narrow rows of text should share one.
+const VALUES_AN_INSERT: usize = 2048;
 
 /// Something that one process at a time may do. It ends when it is dropped, or when the process dies.
 pub struct Lock(Held);
@@ -97,14 +104,14 @@ impl Sql {
             let params = leading.iter().cloned().chain(chunk.iter().map(|value| (*value).into())).collect();
             Self::new(text.replace("{}", &placeholders(leading.len(), chunk.len())), params)
         };
-        values.chunks(CHUNK).map(statement).collect()
+        values.chunks(VALUES_A_LIST).map(statement).collect()
     }
 
     /// Statements that together insert all the rows.
     pub(crate) fn inserts(table: &str, rows: Vec<Vec<Cell>>, on_conflict: &str) -> Vec<Self> {
         let (mut rows, mut statements) = (rows.into_iter().peekable(), Vec::new());
         while let Some(width) = rows.peek().map(Vec::len) {
-            let params: Vec<Cell> = rows.by_ref().take(CHUNK).flatten().collect();
+            let params: Vec<Cell> = rows.by_ref().take(VALUES_AN_INSERT / width).flatten().collect();
             let lists: Vec<_> = (0..params.len()).step_by(width).map(|before| placeholders(before, width)).collect();
             statements
                 .push(Self::new(format!("INSERT INTO {table} VALUES ({}) {on_conflict}", lists.join("), (")), params));
@@ -169,11 +176,11 @@ impl Db {
         Ok(rows)
     }
 
-    /// Reads rows for a stranger, and gives up after a while.
-    pub(crate) async fn search(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+    /// Reads rows for a stranger, and gives up at the deadline.
+    pub(crate) async fn search(&self, sql: Sql, deadline: Instant) -> Result<Vec<Row>, Error> {
         match self {
-            Self::Sqlite(db) => db.on_thread(move |db| db.search(&sql)).await,
-            Self::Postgres(db) => db.search(sql).await,
+            Self::Sqlite(db) => db.on_thread(move |db| db.search(&sql, deadline)).await,
+            Self::Postgres(db) => db.search(sql, deadline).await,
         }
     }
 
@@ -261,4 +268,22 @@ cells! {
     &str => |text: &str| Cell::Text(text.replace('\0', "\u{fffd}"));
     Address => |address: Address| Cell::Blob(address.to_vec());
     B256 => |hash: B256| Cell::Blob(hash.to_vec());
+}
+
+#[cfg(test)]
+mod tests {
+    use ddokit_testkit::{Database, on_each_database};
+
+    use super::*;
+
+    on_each_database! {
+        async fn a_search_that_never_ends_is_stopped_at_its_deadline(engine) {
+            let database = Database::new(engine);
+            let endless = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT 1 FROM numbers) SELECT COUNT(*) FROM numbers";
+            let db = Db::open(&database.location).await.unwrap();
+            let outcome = db.search(sql!(endless), Instant::now() + Duration::from_millis(50)).await;
+            assert!(matches!(outcome, Err(Error::Limit(_))));
+            assert_eq!(db.search(sql!("SELECT 7"), Instant::now() + SEARCH_TIMEOUT).await.unwrap()[0].int(0), 7);
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! A pool of connections to a database that other servers may share.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sqlx::{
     AssertSqlSafe, Column, ConnectOptions, PgConnection, PgPool, Row as _, TypeInfo,
@@ -8,7 +8,7 @@ use sqlx::{
     query::Query,
 };
 
-use super::{Cell, Durability, Mode, Row, SEARCH_TIMEOUT, SEARCH_TOO_SLOW, Sql};
+use super::{Cell, Durability, Mode, Row, SEARCH_TOO_SLOW, Sql};
 use crate::Error;
 
 const CONNECTIONS: u32 = 10;
@@ -44,11 +44,11 @@ impl Postgres {
         Ok(bind(sql).fetch_all(&self.0).await?.iter().map(row).collect::<Result<_, _>>()?)
     }
 
-    pub(super) async fn search(&self, sql: Sql) -> Result<Vec<Row>, Error> {
+    pub(super) async fn search(&self, sql: Sql, deadline: Instant) -> Result<Vec<Row>, Error> {
         // Compiling a query would take longer than running it.
         let begin = format!(
             "BEGIN; SET LOCAL statement_timeout = {}; SET LOCAL jit = off; SET LOCAL work_mem = '32MB'",
-            SEARCH_TIMEOUT.as_millis()
+            deadline.saturating_duration_since(Instant::now()).as_millis().max(1)
         );
         let mut transaction = self.0.begin_with(AssertSqlSafe(begin)).await?;
         // Planned anew each time, since the best plan depends on how common the words are.

@@ -13,11 +13,14 @@ use rusqlite::{
     types::{ToSqlOutput, ValueRef},
 };
 
-use super::{Cell, Durability, Mode, Row, SEARCH_TIMEOUT, SEARCH_TOO_SLOW, Sql};
+use super::{Cell, Durability, Mode, Row, SEARCH_TOO_SLOW, Sql};
 use crate::Error;
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 const WRITER_CACHE_KIB: i32 = 8 << 10;
+const PAGE_BYTES: i32 = 8 << 10;
+/// Most commits touch the same index pages, so a longer log means fewer copies of them, and fewer syncs.
+const LOG_BYTES: i32 = 64 << 20;
 const IDLE_READERS: usize = 8;
 
 pub(crate) struct Sqlite {
@@ -43,7 +46,12 @@ impl Sqlite {
             return Err(Error::Database("it needs a file, not memory".to_owned()));
         }
         let writer = connect(path)?;
+        writer.pragma_update(None, "page_size", PAGE_BYTES)?;
         writer.pragma_update(None, "journal_mode", "wal")?;
+        writer.pragma_update(None, "wal_autocheckpoint", LOG_BYTES / PAGE_BYTES)?;
+        writer.pragma_update(None, "journal_size_limit", LOG_BYTES)?;
+        // Or each statement of many rows would write an undo file of its own.
+        writer.pragma_update(None, "temp_store", "memory")?;
         // A revoked document's plaintext must not linger in free pages.
         writer.pragma_update(None, "secure_delete", "on")?;
         writer.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;
@@ -62,8 +70,7 @@ impl Sqlite {
         self.with_reader(|reader| read(reader, sql))
     }
 
-    pub(super) fn search(&self, sql: &Sql) -> Result<Vec<Row>, Error> {
-        let deadline = Instant::now() + SEARCH_TIMEOUT;
+    pub(super) fn search(&self, sql: &Sql, deadline: Instant) -> Result<Vec<Row>, Error> {
         self.with_reader(|reader| {
             reader.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
             let rows = read(reader, sql);

@@ -1,0 +1,146 @@
+//! Which contracts are followed, and how a node is asked for their logs.
+
+use std::{
+    collections::{BTreeSet, HashSet},
+    ops::RangeInclusive,
+};
+
+use alloy_primitives::{Address, B256};
+use alloy_sol_types::SolEvent;
+
+use crate::{
+    Chain, Error, Filter, Log,
+    events::{
+        AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated, TokenURIUpdate,
+        Transfer, WRITE_TOPICS, decode,
+    },
+};
+
+const ADDRESSES_A_REQUEST: usize = 200;
+
+#[derive(Debug)]
+pub(super) struct Watched {
+    pub(super) chain: Chain,
+    factories: Vec<Address>,
+    /// One that a reorg has undone may stay: only its factory can put code there again.
+    contracts: HashSet<Address>,
+    /// Whether the node refuses a filter without an address, as some public ones do.
+    pub(super) must_name: bool,
+    addresses_a_request: usize,
+}
+
+pub(super) fn topics() -> Vec<B256> {
+    let others = [
+        NFTCreated::SIGNATURE_HASH,
+        TokenCreated::SIGNATURE_HASH,
+        MetadataState::SIGNATURE_HASH,
+        MetadataValidated::SIGNATURE_HASH,
+        TokenURIUpdate::SIGNATURE_HASH,
+        AddedManager::SIGNATURE_HASH,
+        OrderStarted::SIGNATURE_HASH,
+    ];
+    [&WRITE_TOPICS[..], &others].concat()
+}
+
+fn filter(addresses: &[Address]) -> Filter {
+    Filter { addresses: addresses.to_vec(), topics: vec![topics()] }
+}
+
+impl Watched {
+    pub(super) fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
+        Self {
+            chain: chain.clone(),
+            factories: factories.to_vec(),
+            contracts: contracts.into_iter().collect(),
+            must_name: false,
+            addresses_a_request: ADDRESSES_A_REQUEST,
+        }
+    }
+
+    /// Whether there is another way to ask, after the node has refused a filter with that many addresses.
+    pub(super) fn adapt_to_refusal_of(&mut self, count: usize) -> bool {
+        match count {
+            0 => !std::mem::replace(&mut self.must_name, true),
+            _ if count > self.addresses_a_request => false,
+            _ => {
+                self.addresses_a_request = (count / 2).max(1);
+                count > 1
+            }
+        }
+    }
+
+    /// For every contract's logs if the node allows that, and else for the factories'.
+    pub(super) fn first_filter(&self) -> Filter {
+        filter(if self.must_name { &self.factories } else { &[] })
+    }
+
+    /// For the logs that the first filter leaves out, of the contracts that `may_log`. `found` are the first filter's.
+    pub(super) fn further_filters(&mut self, found: &[Log], may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
+        if !self.must_name {
+            return Vec::new();
+        }
+        self.admit(found);
+        let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
+        contracts.chunks(self.addresses_a_request).map(filter).collect()
+    }
+
+    /// Adds what the first filter left out.
+    pub(super) async fn complete(
+        &mut self,
+        blocks: &RangeInclusive<u64>,
+        mut logs: Vec<Log>,
+    ) -> Result<Vec<Log>, Error> {
+        for filter in self.further_filters(&logs, |_| true) {
+            logs.extend(self.chain.logs(filter, blocks.clone()).await?);
+        }
+        Ok(logs)
+    }
+
+    /// Leaves out strangers' logs, and adds the NFTs' transfers. Both lists are oldest first.
+    pub(super) async fn own_logs(&mut self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
+        self.admit(&logs);
+        logs.retain(|log| self.factories.contains(&log.address) || self.contracts.contains(&log.address));
+        logs.extend(self.transfers(&logs).await?);
+        logs.sort_by_key(|log| (log.block_number, log.log_index));
+        Ok(logs)
+    }
+
+    fn admit(&mut self, logs: &[Log]) {
+        for log in logs.iter().filter(|log| self.factories.contains(&log.address)) {
+            self.contracts.extend(decode::<NFTCreated>(log).map(|created| created.nft));
+            self.contracts.extend(decode::<TokenCreated>(log).map(|created| created.token));
+        }
+    }
+
+    /// Every token's transfers share one topic, so they are asked for only where a new manager hints at one.
+    async fn transfers(&self, logs: &[Log]) -> Result<Vec<Log>, Error> {
+        let from_factories = logs.iter().filter(|log| self.factories.contains(&log.address));
+        let mut unminted: HashSet<Address> =
+            from_factories.filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
+        let is_appointment = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
+        let hints: Vec<&Log> =
+            logs.iter().filter(is_appointment).filter(|log| !unminted.remove(&log.address)).collect();
+        let nfts: Vec<Address> = hints.iter().map(|log| log.address).collect::<BTreeSet<_>>().into_iter().collect();
+
+        let mut transfers = Vec::new();
+        for addresses in nfts.chunks(self.addresses_a_request) {
+            let own: Vec<_> = hints.iter().filter(|log| addresses.contains(&log.address)).collect();
+            let (Some(first), Some(last)) = (own.first(), own.last()) else { continue };
+            // The hints are asked for again, as proof that the node that answers has those blocks.
+            let filter = Filter {
+                addresses: addresses.to_vec(),
+                topics: vec![vec![Transfer::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH]],
+            };
+            let found = self.chain.logs(filter, first.block_number..=last.block_number).await?;
+            if !found.contains(last) {
+                return Err(Error::Moved);
+            }
+            transfers.extend(
+                found
+                    .into_iter()
+                    .filter(|log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero())),
+            );
+        }
+        Ok(transfers)
+    }
+}
