@@ -51,6 +51,39 @@ pub(crate) fn start_block(table: &[Deployment], chain: &Chain, contract: Address
     table.iter().find(|(id, address, _)| (*id, *address) == (chain.id(), contract)).map_or(0, |(.., block)| *block)
 }
 
+/// What `Factory`, `Registry` and `V3Metadata` share. Each has a `new`, and a `chain`, `address` and `start_block`.
+macro_rules! located {
+    ($contract:ident, $table:ident) => {
+        impl $contract {
+            /// Ocean's own on this chain, if there is one.
+            pub fn ocean(chain: &Chain) -> Option<Self> {
+                deployments::on(&deployments::$table, chain).map(|address| Self::new(chain, address))
+            }
+
+            /// Keeps scans from going back further than the block that it was deployed in.
+            pub fn with_start_block(self, start_block: u64) -> Self {
+                Self { start_block, ..self }
+            }
+
+            /// Its chain.
+            pub fn chain(&self) -> &Chain {
+                &self.chain
+            }
+
+            /// Its address.
+            pub fn address(&self) -> Address {
+                self.address
+            }
+
+            /// The first block that scans look at.
+            pub fn start_block(&self) -> u64 {
+                self.start_block
+            }
+        }
+    };
+}
+pub(crate) use located;
+
 #[cfg(test)]
 mod tests {
     use serde_json::Value;

@@ -29,6 +29,7 @@ mod events;
 mod factory;
 mod follow;
 mod nft;
+mod purchase;
 mod registry;
 mod revert;
 mod rpc;
@@ -38,14 +39,19 @@ mod v3;
 mod wallet;
 
 pub use chain::{Block, Chain, Log, Receipt};
-pub use datatoken::{DatatokenContract, Fee, OrderProblem, Purchase, Quote};
+pub use datatoken::{DatatokenContract, Fee, Quote};
 pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
-pub use follow::{Follower, Pass};
+// For ddokit's own crates.
 pub use nft::{Metadata, NftContract, Role};
+pub use purchase::{OrderProblem, Purchase};
 pub use registry::{DidRecord, Registration, Registry};
-pub use scan::{Batch, Filter, Order, Scan};
 pub use send::{Call, Fees, Sender};
 pub use v3::{V3Metadata, V3Write};
 pub use wallet::{Wallet, recover_signer};
+#[doc(hidden)]
+pub use {
+    follow::{Follower, Pass},
+    scan::{Batch, Filter, Order, Scan},
+};

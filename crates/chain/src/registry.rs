@@ -73,36 +73,18 @@ pub struct Registration {
     contract_block: u64,
 }
 
+deployments::located!(Registry, REGISTRIES);
+
 impl Registry {
     /// The registry at `address`.
     pub fn new(chain: &Chain, address: Address) -> Self {
         Self { chain: chain.clone(), address, start_block: 0, flavor: Arc::default() }
     }
 
-    /// Ocean's own registry on this chain, if there is one.
-    pub fn ocean(chain: &Chain) -> Option<Self> {
-        deployments::on(&deployments::REGISTRIES, chain).map(|address| Self::new(chain, address))
-    }
-
     /// Deploys ddokit's registry.
     pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
         let (address, block) = sender.deploy(REGISTRY_BYTECODE).await?;
         Ok(Self::new(sender.chain(), address).with_start_block(block))
-    }
-
-    /// Keeps scans from going back further than the block that the registry was deployed in.
-    pub fn with_start_block(self, start_block: u64) -> Self {
-        Self { start_block, ..self }
-    }
-
-    /// Its chain.
-    pub fn chain(&self) -> &Chain {
-        &self.chain
-    }
-
-    /// Its address.
-    pub fn address(&self) -> Address {
-        self.address
     }
 
     /// Whose it is. An error if it is no registry at all.

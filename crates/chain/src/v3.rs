@@ -45,6 +45,8 @@ pub struct V3Write {
     pub time: Timestamp,
 }
 
+deployments::located!(V3Metadata, METADATA);
+
 impl V3Metadata {
     /// The contract at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
     pub fn new(chain: &Chain, address: Address) -> Self {
@@ -53,26 +55,6 @@ impl V3Metadata {
             address,
             start_block: deployments::start_block(&deployments::METADATA, chain, address),
         }
-    }
-
-    /// Ocean's own on this chain, if there is one.
-    pub fn ocean(chain: &Chain) -> Option<Self> {
-        deployments::on(&deployments::METADATA, chain).map(|address| Self::new(chain, address))
-    }
-
-    /// Keeps scans from going back further than this block.
-    pub fn with_start_block(self, start_block: u64) -> Self {
-        Self { start_block, ..self }
-    }
-
-    /// Its chain.
-    pub fn chain(&self) -> &Chain {
-        &self.chain
-    }
-
-    /// Its address.
-    pub fn address(&self) -> Address {
-        self.address
     }
 
     /// Who may write a datatoken's documents. `None` if there is no v3 datatoken at that address.

@@ -2,12 +2,13 @@
 
 use std::{
     env,
-    io::IsTerminal,
+    io::{IsTerminal, Write},
     path::{Path, PathBuf},
 };
 
 use ddokit_chain::Wallet;
 use eyre::WrapErr;
+use tempfile::NamedTempFile;
 
 use crate::{failure::bad_input, input};
 
@@ -43,5 +44,11 @@ pub(crate) fn from_keystore(path: &Path, password_file: Option<&Path>) -> eyre::
             ));
         }
     };
-    Wallet::from_keystore(path, &password).wrap_err_with(|| path.display().to_string())
+    // The library opens only a path, and only plain UTF-8.
+    let (text, mut copy) = (input::text(path)?, None);
+    if std::fs::read(path)? != text.as_bytes() {
+        copy.insert(NamedTempFile::new()?).write_all(text.as_bytes())?;
+    }
+    Wallet::from_keystore(copy.as_ref().map_or(path, NamedTempFile::path), &password)
+        .wrap_err_with(|| path.display().to_string())
 }

@@ -5,7 +5,8 @@ use std::{
     io::{self, Write},
 };
 
-use serde_json::Value;
+use alloy_primitives::B256;
+use serde_json::{Value, json};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::{
     filter::Targets,
@@ -34,6 +35,18 @@ impl Output {
     /// Prints a document: on one line, or indented.
     pub(crate) fn document(self, json: &Value) -> eyre::Result<()> {
         self.result(json, format_args!("{json:#}"))
+    }
+
+    /// Prints an object's members, a line each.
+    pub(crate) fn members(self, object: &Value) -> eyre::Result<()> {
+        let members = object.as_object().into_iter().flatten();
+        self.result(object, table(members.map(|(key, value)| vec![key.clone(), ddokit_did::json::text(value)])))
+    }
+
+    /// Prints the state of affairs, and the transaction that brought it about if one was needed.
+    pub(crate) fn done(self, mut json: Value, fact: &str, tx: Option<B256>) -> eyre::Result<()> {
+        json["transactions"] = json!(tx.as_slice());
+        self.result(&json, tx.map_or_else(|| format!("{fact} already"), |tx| format!("{fact} since {tx}")))
     }
 
     /// Only our own crates log, because others' messages may quote URLs. `DDOKIT_LOG` sets the level.
@@ -66,6 +79,10 @@ pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
             .to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+pub(crate) fn titled_table(titles: [&str; 5], rows: impl Iterator<Item = Vec<String>>) -> String {
+    table(std::iter::once(titles.map(str::to_owned).to_vec()).chain(rows))
 }
 
 /// A message without time or level, for a person at a terminal.

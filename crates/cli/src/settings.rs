@@ -1,11 +1,12 @@
 //! `ddokit.toml`: what `deploy` and `dev` leave for later commands.
 
 use std::{
-    io::{ErrorKind, Write},
+    io::ErrorKind,
     path::{Path, PathBuf},
 };
 
 use alloy_primitives::Address;
+use ddokit_client::WholeFile;
 use eyre::WrapErr;
 use serde::{Deserialize, Deserializer};
 use toml_edit::{DocumentMut, Value};
@@ -84,14 +85,9 @@ pub(crate) fn save(path: &Path, changes: Vec<(&str, Option<Value>)>) -> eyre::Re
             None => drop(document.remove(key)),
         }
     }
-    let replace = || {
-        let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut file = tempfile::NamedTempFile::new_in(directory)?;
-        file.write_all(document.to_string().as_bytes())?;
-        file.as_file().sync_all()?;
-        file.persist(path).map(drop).map_err(|error| error.error)
-    };
-    replace().wrap_err_with(|| format!("cannot write {}", path.display()))
+    WholeFile::begin(path, &document.to_string())
+        .and_then(WholeFile::replace)
+        .wrap_err_with(|| format!("cannot write {}", path.display()))
 }
 
 pub(crate) fn number(number: u64) -> Option<Value> {

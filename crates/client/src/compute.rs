@@ -11,7 +11,7 @@ use serde_json::{Map, Value};
 
 use crate::{
     Error, Resolver,
-    consumer::{choose, provider_of},
+    service::{choose, provider_of},
 };
 
 /// An algorithm that is to run on a dataset.

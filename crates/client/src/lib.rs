@@ -19,22 +19,25 @@ mod registrar;
 mod remote;
 mod resolver;
 mod secrets;
+mod service;
 mod v3;
+mod whole_file;
 
 pub use cache::Cache;
 pub use compute::Job;
-pub use consumer::{Consumer, Order, Progress, Request, SIZE_ONLY_TAG};
+pub use consumer::{Consumer, Order, Progress, Request};
 pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, DidUrl, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
 pub use error::Error;
-pub use opener::Opener;
-pub use provider::signing;
 pub use publisher::{Encoding, Published, Publisher};
-pub use registrar::{DidSource, HOSTED_PATH, Registered, Registrar};
+pub use registrar::{DidSource, Registered, Registrar};
 pub use resolver::{Resolver, RoleHolder, parse_did, parse_did_url};
 pub use v3::V3Publisher;
+// For ddokit's own crates.
+#[doc(hidden)]
+pub use {consumer::SIZE_ONLY_TAG, opener::Opener, provider::signing, registrar::HOSTED_PATH, whole_file::WholeFile};
 
 /// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
 fn home() -> Option<std::path::PathBuf> {

@@ -115,7 +115,7 @@ pub fn consumer_parameters(
 }
 
 fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, String> {
-    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    let text = ddokit_did::json::text(value);
     if text.len() > MAX_VALUE_BYTES {
         return Err(format!("is longer than {MAX_VALUE_BYTES} bytes"));
     }

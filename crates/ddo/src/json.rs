@@ -24,6 +24,10 @@ pub enum Error {
     NotAnObject,
 }
 
+// A path repeats every key above it, so without these a document could have gigabytes of paths.
+const MAX_DIFFERENCES: usize = 100;
+const MAX_SHOWN_KEY: usize = 80;
+
 /// Reads a JSON object, keeping its key order and every digit of its numbers.
 pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
     if bytes.len() > MAX_DOCUMENT_BYTES {
@@ -36,7 +40,7 @@ pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
     }
 }
 
-/// The JSON paths at which two values differ. Key order and the spelling of numbers do not count.
+/// The first 100 JSON paths at which two values differ. Key order and the spelling of numbers do not count.
 pub fn differences(a: &Value, b: &Value) -> Vec<String> {
     let mut paths = Vec::new();
     compare(Some(a), Some(b), &Path::Root, &mut paths);
@@ -45,6 +49,7 @@ pub fn differences(a: &Value, b: &Value) -> Vec<String> {
 
 fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Vec<String>) {
     match (a, b) {
+        _ if paths.len() >= MAX_DIFFERENCES => {}
         (Some(Value::Object(a)), Some(Value::Object(b))) => {
             for key in a.keys().chain(b.keys().filter(|key| !a.contains_key(*key))) {
                 compare(a.get(key), b.get(key), &path.key(key), paths);
@@ -99,9 +104,9 @@ impl fmt::Display for Path<'_> {
             Self::Root => f.write_char('$'),
             Self::Index(parent, index) => write!(f, "{parent}[{index}]"),
             Self::Key(parent, key) if key.chars().all(|c| c.is_ascii_alphanumeric() || "_@".contains(c)) => {
-                write!(f, "{parent}.{key}")
+                write!(f, "{parent}.{key:.MAX_SHOWN_KEY$}")
             }
-            Self::Key(parent, key) => write!(f, "{parent}[{key:?}]"),
+            Self::Key(parent, key) => write!(f, "{parent}[{:?}]", format!("{key:.MAX_SHOWN_KEY$}")),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Chain events to verified assets in the store, with a verdict for every document.
 //!
+//! This crate is a part of ddokit's server, and has no stable interface of its own.
+//!
 //! The chain is the truth and the store a cache of it: raw events are kept, and an asset is a fold over them.
 //!
 //! ```no_run

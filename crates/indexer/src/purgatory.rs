@@ -1,8 +1,9 @@
 //! The lists of assets and accounts that markets should flag.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, fs::File, io::Read, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
+use ddokit_did::json;
 use ddokit_fetch::{Fetcher, Hosts, Request, printable};
 use ddokit_store::Store;
 use serde_json::Value;
@@ -43,6 +44,7 @@ impl Purgatory {
 impl PurgatorySources {
     /// Reads both lists. For one that cannot be read, the store's last good copy counts, and the flag is false.
     /// The error is that of a list with no such copy.
+    #[doc(hidden)]
     pub async fn load(&self, store: &Store) -> Result<(Purgatory, bool), String> {
         let (mut purgatory, mut fresh) = (Purgatory::default(), true);
         for (key, source) in [("did", &self.assets), ("address", &self.accounts)] {
@@ -68,6 +70,7 @@ impl PurgatorySources {
     }
 
     /// Reads the lists again and again, for ever, and sends them when they have changed.
+    #[doc(hidden)]
     pub async fn keep_fresh(&self, store: &Store, lists: &watch::Sender<Arc<Purgatory>>, mut fresh: bool) {
         loop {
             tokio::time::sleep(if fresh { self.refresh } else { self.refresh.min(RETRY_PAUSE) }).await;
@@ -83,10 +86,7 @@ impl PurgatorySources {
 async fn read(source: &str) -> Result<Vec<u8>, String> {
     let Ok(request) = Request::get(source) else {
         let path = source.to_owned();
-        return tokio::task::spawn_blocking(|| std::fs::read(path))
-            .await
-            .map_err(|error| error.to_string())?
-            .map_err(|error| error.to_string());
+        return tokio::task::spawn_blocking(move || read_file(&path)).await.map_err(|error| error.to_string())?;
     };
     match Fetcher::new(Hosts::Any).send(request.max_bytes(MAX_LIST_BYTES)).await.map_err(|error| error.to_string())? {
         reply if reply.status == 200 => Ok(reply.body),
@@ -94,9 +94,17 @@ async fn read(source: &str) -> Result<Vec<u8>, String> {
     }
 }
 
+fn read_file(path: &str) -> Result<Vec<u8>, String> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_LIST_BYTES as u64 + 1).read_to_end(&mut bytes));
+    if read.map_err(|error| error.to_string())? > MAX_LIST_BYTES {
+        return Err("it is larger than 16 MiB".to_owned());
+    }
+    Ok(bytes)
+}
+
 fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
-    let list = ddokit_did::json::decode(bytes)
-        .and_then(|text| serde_json::from_str::<Vec<Value>>(&text).map_err(|error| error.to_string()))?;
+    let list = json::read(json::decode(bytes)?.as_bytes())?;
     let entry = |(index, entry): (usize, &Value)| {
         let subject =
             entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?.trim().to_ascii_lowercase();
@@ -104,5 +112,5 @@ fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
         let reason = entry["reason"].as_str().map(printable).filter(|reason| !reason.is_empty());
         Ok((subject, reason.unwrap_or_else(|| "no reason given".to_owned())))
     };
-    list.iter().enumerate().map(entry).collect()
+    list.as_array().ok_or("it is not a JSON array")?.iter().enumerate().map(entry).collect()
 }

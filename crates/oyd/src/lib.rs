@@ -12,6 +12,7 @@
 //! # Ok::<(), ddokit_oyd::Error>(())
 //! ```
 
+mod admit;
 mod chain;
 mod digest;
 mod entry;

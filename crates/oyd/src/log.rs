@@ -1,22 +1,17 @@
-//! A DID's documents and entries, and what a repository lets join them.
+//! A DID's documents and entries.
 
 use std::collections::{BTreeMap, HashSet};
 
-use ddokit_did::json;
 use serde_json::{Value, json};
 
 use crate::{
     Chain, Entry, Error, Generation, Id,
-    entry::{CLONE, CREATE, DELEGATE, REVOKE, UPDATE},
+    entry::{CREATE, DELEGATE, REVOKE, UPDATE},
     id::bare,
 };
 
 /// The most bytes that a DID's documents and entries may have together.
 pub const MAX_LOG_BYTES: usize = 64 << 20;
-// Nobody can check who wrote these, so they get little room.
-const MAX_SIDE_ENTRIES: usize = 256;
-const MAX_PREVIOUS_BYTES: usize = 16 << 10;
-const MAX_EXTRA_BYTES: usize = 2048;
 const SEALED: &str = "encrypted-revocation-log";
 
 /// The documents and entries of all of a DID's versions, or a change to them. Nothing in it is verified yet.
@@ -25,7 +20,7 @@ pub struct Log {
     pub(crate) documents: BTreeMap<String, Value>,
     pub(crate) entries: Vec<Entry>,
     /// Revocations that are encrypted to a delegate, each with the hash of that delegate's entry.
-    sealed: Vec<(String, Value)>,
+    pub(crate) sealed: Vec<(String, Value)>,
 }
 
 impl Log {
@@ -120,79 +115,11 @@ impl Log {
         self.extend(self.lacking(other));
     }
 
-    fn lacking(&self, other: Self) -> Self {
+    pub(crate) fn lacking(&self, other: Self) -> Self {
         let mut known: HashSet<_> = self.entries.iter().map(Entry::identity).collect();
         let entries = other.entries.iter().filter(|entry| known.insert(entry.identity())).cloned().collect();
         let documents = other.documents.into_iter().filter(|(id, _)| !self.documents.contains_key(id)).collect();
         Self { documents, entries, sealed: other.sealed.into_iter().filter(|it| !self.sealed.contains(it)).collect() }
-    }
-
-    /// Takes a change as a repository must: only if the log verifies with it and all of it belongs there. It returns
-    /// the part that was new. On an error the log is as it was.
-    pub fn admit(&mut self, change: Self) -> Result<Self, Error> {
-        if change.sealed.len() > MAX_SIDE_ENTRIES {
-            return Err(Error::TooLong);
-        }
-        let new = self.lacking(change);
-        if new.is_empty() {
-            return Ok(new);
-        }
-        let mut grown = self.clone();
-        grown.extend(new.clone());
-        grown.check_growth(self, &new)?;
-        *self = grown;
-        Ok(new)
-    }
-
-    fn check_growth(&self, before: &Self, new: &Self) -> Result<(), Error> {
-        // Its stored and exported forms wrap it further, and must still be readable.
-        if json::depth(&new.to_json()) > json::MAX_LOGGED_DEPTH + 3 {
-            return Err(Error::Refused("a document or entry has more than 100 levels"));
-        }
-        let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
-        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES || self.to_json().to_string().len() > MAX_LOG_BYTES {
-            return Err(Error::TooLong);
-        }
-        let chain = self.verify()?;
-        let (known, used) = (before.entries.len(), chain.positions());
-        // The method would let the document key revive a revoked DID, and then revoking a stolen key would not help.
-        let revived = |pair: &[crate::Link<'_>]| {
-            let was_public = |at: usize| {
-                let Entry { ts, op, doc, sig, .. } = &self.entries[at];
-                before.entries.iter().any(|old| (&old.ts, &old.op, &old.doc, &old.sig) == (ts, op, doc, sig))
-            };
-            pair[1].head >= known && pair[0].revoke.is_some_and(was_public)
-        };
-        if chain.versions().windows(2).any(revived) {
-            return Err(Error::Revoked);
-        }
-        for (at, entry) in (known..).zip(&new.entries) {
-            let belongs = match entry.op {
-                DELEGATE => entry.delegate().is_some(),
-                CLONE => entry.doc.parse::<Id>().is_ok(),
-                _ => used.contains(&at),
-            };
-            if !belongs || entry.previous().concat().len() > MAX_PREVIOUS_BYTES {
-                return Err(Error::Refused("an entry is not on the DID's chain of versions"));
-            }
-        }
-        let versions: HashSet<_> = chain.versions().iter().map(|link| link.id.identifier()).collect();
-        if !new.documents.keys().all(|identifier| versions.contains(identifier.as_str())) {
-            return Err(Error::Refused("a document is none of the DID's versions"));
-        }
-        let is_confirmed_anew = |hash: &str| {
-            let mut links = chain.versions().iter().filter(|link| link.terminate >= known);
-            links.any(|link| link.delegates.iter().any(|at| self.entries[*at].hash(link.generation) == hash))
-        };
-        if !new.sealed.iter().all(|(hash, _)| is_confirmed_anew(hash)) {
-            return Err(Error::Refused("an encrypted revocation must come with the update that confirms its delegate"));
-        }
-        let mut unhashed =
-            (new.entries.iter().map(|entry| json!(entry.extra))).chain(new.sealed.iter().map(|(_, it)| it.clone()));
-        if unhashed.any(|members| members.to_string().len() > MAX_EXTRA_BYTES) {
-            return Err(Error::Refused("an entry has more than 2 KiB that no hash covers"));
-        }
-        Ok(())
     }
 
     fn with_sealed(&self, entry: &Entry) -> Entry {

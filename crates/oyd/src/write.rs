@@ -114,9 +114,8 @@ impl Draft {
         let document = json!({"doc": self.payload, "key": keys, "log": terminate.hash(generation) + &location});
         let id = Id::from_raw(&(self.digest.hash(encoding, &generation.serialise(&document)) + &location));
 
-        let mut change = Log::default();
-        change.entries = revoke.into_iter().chain([self.entry(op, id.raw(), signer, previous), terminate]).collect();
-        change.documents.insert(id.identifier().to_owned(), document);
+        let entries = revoke.into_iter().chain([self.entry(op, id.raw(), signer, previous), terminate]).collect();
+        let change = Log { documents: [(id.identifier().to_owned(), document)].into(), entries, sealed: Vec::new() };
         Ok(Written { id, change, revocation })
     }
 

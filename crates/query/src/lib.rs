@@ -1,5 +1,7 @@
 //! The Elasticsearch queries that Ocean's clients send, parsed into a tree that a store can answer. No I/O.
 //!
+//! This crate is a part of ddokit's server, and has no stable interface of its own.
+//!
 //! Whatever is outside the supported subset is refused with its place in the request.
 //!
 //! ```

@@ -46,6 +46,8 @@ use tokio::{
 };
 use tower_http::cors::CorsLayer;
 
+pub use ddokit_indexer::PurgatorySources;
+
 pub use crate::config::Config;
 use crate::refusal::Refusal;
 

@@ -20,6 +20,7 @@ pub struct Hosted {
     pub document: Vec<u8>,
 }
 
+#[doc(hidden)]
 impl Store {
     /// Some of the hosted documents, in order, from the one after `after`. None are left when it gives none.
     pub async fn hosted_after(&self, after: Option<&Hosted>) -> Result<Vec<Hosted>, Error> {

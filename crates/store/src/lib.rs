@@ -7,6 +7,8 @@
 //! # Ok(()) }
 //! ```
 
+// For ddokit's indexer and server.
+#[doc(hidden)]
 pub mod cache;
 mod db;
 mod hosted;
@@ -14,9 +16,12 @@ mod logs;
 mod migrate;
 mod nonce;
 
-pub use db::Lock;
-pub use hosted::Hosted;
-pub use nonce::{InvalidNonce, Nonce};
+#[doc(hidden)]
+pub use {
+    db::Lock,
+    hosted::Hosted,
+    nonce::{InvalidNonce, Nonce},
+};
 
 /// Why the database could not be used. No variant holds its URL.
 #[derive(Debug, thiserror::Error)]

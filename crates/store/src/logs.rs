@@ -40,6 +40,7 @@ impl Logs for Store {
     }
 }
 
+#[doc(hidden)]
 impl Store {
     /// The keys of some of the logs, in order, from the one after `after`. None are left when it gives none.
     pub async fn log_keys(&self, after: &str) -> Result<Vec<String>, Error> {

@@ -46,6 +46,7 @@ impl fmt::Display for Nonce {
     }
 }
 
+#[doc(hidden)]
 impl Store {
     /// Some of the nonces, in order, from the address after `after`. None are left when it gives none.
     pub async fn nonces_after(&self, after: Option<Address>) -> Result<Vec<(Address, Nonce)>, Error> {

@@ -69,36 +69,13 @@ enum Trail {
     },
 }
 
+deployments::located!(Factory, FACTORIES);
+
 impl Factory {
     /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
     pub fn new(chain: &Chain, address: Address) -> Self {
         let start_block = deployments::start_block(&deployments::FACTORIES, chain, address);
         Self { chain: chain.clone(), address, start_block, flavor: Arc::default() }
-    }
-
-    /// Ocean's own factory on this chain, if there is one.
-    pub fn ocean(chain: &Chain) -> Option<Self> {
-        deployments::on(&deployments::FACTORIES, chain).map(|address| Self::new(chain, address))
-    }
-
-    /// Keeps scans from going back further than the block that the factory was deployed in.
-    pub fn with_start_block(self, start_block: u64) -> Self {
-        Self { start_block, ..self }
-    }
-
-    /// Its chain.
-    pub fn chain(&self) -> &Chain {
-        &self.chain
-    }
-
-    /// Its address.
-    pub fn address(&self) -> Address {
-        self.address
-    }
-
-    /// The first block that scans look at.
-    pub fn start_block(&self) -> u64 {
-        self.start_block
     }
 
     /// Whose it is. An error if it is no factory at all.

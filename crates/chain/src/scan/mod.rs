@@ -57,6 +57,7 @@ pub struct Scan {
 
 impl Chain {
     /// Starts a scan of `blocks`, which must not reach past the head: some nodes answer that with silence.
+    #[doc(hidden)]
     pub fn scan(&self, filter: Filter, blocks: RangeInclusive<u64>, order: Order) -> Scan {
         Scan {
             chain: self.clone(),
@@ -68,6 +69,7 @@ impl Chain {
     }
 
     /// All the matching logs of `blocks`, oldest first.
+    #[doc(hidden)]
     pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
         let (mut scan, mut logs) = (self.scan(filter, blocks, Order::OldestFirst), Vec::new());
         while let Some(batch) = scan.next().await? {

@@ -6,6 +6,7 @@ use std::{
 };
 
 use clap::Args;
+use ddokit_client::WholeFile;
 use ddokit_server::backup;
 use ddokit_store::Store;
 use eyre::WrapErr;
@@ -39,12 +40,10 @@ impl Export {
         if self.file.exists() {
             return Err(input::refuse(&self.file, "it exists; choose another name"));
         }
-        let (directory, name) = (self.file.parent().filter(|it| !it.as_os_str().is_empty()), self.file.display());
-        let file = tempfile::NamedTempFile::new_in(directory.unwrap_or(Path::new(".")))
-            .map_err(|error| input::refuse(&self.file, error.kind()))?;
+        let (file, name) =
+            (WholeFile::begin(&self.file, "").map_err(|error| input::refuse(&self.file, error))?, self.file.display());
         let items = backup::export(&store, BufWriter::new(file.as_file())).await?;
-        file.as_file().sync_all()?;
-        file.persist_noclobber(&self.file).wrap_err_with(|| format!("cannot write {name}"))?;
+        file.create().wrap_err_with(|| format!("cannot write {name}"))?;
         context.output.result(&json!({"items": items}), format_args!("exported {items} items to {name}"))
     }
 }

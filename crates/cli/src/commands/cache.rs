@@ -2,12 +2,17 @@
 
 use clap::Args;
 use ddokit_client::{AssetState, Cache, ErrorKind};
+use ddokit_did::{core::entries, json::text};
 use ddokit_indexer::report::{self, Subject};
 use ddokit_query::Search as Request;
 use ddokit_store::Store;
 use serde_json::{Value, json};
 
-use crate::{context::Context, failure::bad_input, output::table};
+use crate::{
+    context::Context,
+    failure::bad_input,
+    output::{table, titled_table},
+};
 
 #[derive(Args)]
 pub(crate) struct Search {
@@ -73,14 +78,13 @@ impl Search {
         };
         let (total, assets) = (
             &reply["hits"]["total"]["value"],
-            items(&reply["hits"]["hits"]).map(|hit| &hit["_source"]).collect::<Vec<_>>(),
+            entries(&reply["hits"]["hits"]).iter().map(|hit| &hit["_source"]).collect::<Vec<_>>(),
         );
         let row = |asset: &&Value| {
-            let about = |key: &str| format!("{:.40}", cell(&asset["metadata"][key]));
-            vec![cell(&asset["id"]), about("type"), about("name"), about("author"), cell(&asset["stats"]["orders"])]
+            let about = |key: &str| format!("{:.40}", text(&asset["metadata"][key]));
+            vec![text(&asset["id"]), about("type"), about("name"), about("author"), text(&asset["stats"]["orders"])]
         };
-        let rows =
-            table(std::iter::once(header(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"])).chain(assets.iter().map(row)));
+        let rows = titled_table(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"], assets.iter().map(row));
         let text = if assets.is_empty() {
             if *total == 0 { "no hits".to_owned() } else { format!("no hits on this page, of {total}") }
         } else {
@@ -113,9 +117,11 @@ impl Status {
         };
         let text = match self.subject {
             None => chains(&status),
-            Some(_) => {
-                std::iter::once(&status).chain(items(&status["others"])).map(verdicts).collect::<Vec<_>>().join("\n\n")
-            }
+            Some(_) => std::iter::once(&status)
+                .chain(entries(&status["others"]))
+                .map(verdicts)
+                .collect::<Vec<_>>()
+                .join("\n\n"),
         };
         context.output.result(&status, text)
     }
@@ -123,11 +129,11 @@ impl Status {
 
 fn chains(health: &Value) -> String {
     let row = |(id, chain): (&String, &Value)| {
-        std::iter::once(id.clone()).chain(["head", "indexed", "lag", "error"].map(|key| cell(&chain[key]))).collect()
+        std::iter::once(id.clone()).chain(["head", "indexed", "lag", "error"].map(|key| text(&chain[key]))).collect()
     };
-    table(
-        std::iter::once(header(["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"]))
-            .chain(health["chains"].as_object().into_iter().flatten().map(row)),
+    titled_table(
+        ["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"],
+        health["chains"].as_object().into_iter().flatten().map(row),
     )
 }
 
@@ -137,25 +143,11 @@ fn verdicts(status: &Value) -> String {
         .as_u64()
         .map_or("no version is served".to_owned(), |number| format!("version {number} is served"));
     let summary = table([
-        vec![cell(&status["did"]), format!("{state}; {served}")],
-        vec![cell(&status["status"]), cell(&status["error"])],
+        vec![text(&status["did"]), format!("{state}; {served}")],
+        vec![text(&status["status"]), text(&status["error"])],
     ]);
-    let rows = items(&status["versions"])
-        .map(|version| ["version", "block", "txId", "status", "error"].map(|key| cell(&version[key])).to_vec());
-    format!(
-        "{summary}\n{}",
-        table(std::iter::once(header(["VERSION", "BLOCK", "TRANSACTION", "VERDICT", "REASON"])).chain(rows))
-    )
-}
-
-fn header(names: [&str; 5]) -> Vec<String> {
-    names.map(str::to_owned).to_vec()
-}
-
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
-}
-
-fn cell(value: &Value) -> String {
-    value.as_str().map_or_else(|| if value.is_null() { String::new() } else { value.to_string() }, str::to_owned)
+    let rows = entries(&status["versions"])
+        .iter()
+        .map(|version| ["version", "block", "txId", "status", "error"].map(|key| text(&version[key])).to_vec());
+    format!("{summary}\n{}", titled_table(["VERSION", "BLOCK", "TRANSACTION", "VERDICT", "REASON"], rows))
 }

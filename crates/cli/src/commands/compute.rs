@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 use ddokit_client::{Did, ErrorKind, Job};
 use serde_json::{Value, json};
 
-use super::{consume::Parameters, control::done, publish::EncodingFlags};
+use super::{consume::Parameters, publish::EncodingFlags};
 use crate::{
     context::{Context, Sending},
     failure::bad_input,
@@ -103,8 +103,7 @@ impl Compute {
                 let draft = resolver.trusting(&dataset, service.as_deref(), &algorithm).await?;
                 let updated =
                     context.publisher(&sending).await?.encoding(encoding.encoding()).update(&dataset, &draft).await?;
-                done(
-                    context,
+                context.output.done(
                     json!({"did": dataset, "algorithm": algorithm}),
                     &format!("{dataset} trusts {algorithm}"),
                     updated.transactions.last().copied(),

@@ -1,10 +1,10 @@
 //! `state`, `roles` and `transfer`: changes to an asset that leave its document alone.
 
-use alloy_primitives::{Address, B256};
+use alloy_primitives::Address;
 use clap::{Args, Subcommand, ValueEnum};
 use ddokit_client::{AssetState, Did, Resolver, Role};
 use ddokit_ddo::parse_address;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     context::{Context, Sending},
@@ -83,15 +83,18 @@ enum RoleName {
 impl State {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let tx = context.publisher(&self.sending).await?.set_state(&self.did, self.state).await?;
-        done(context, json!({"did": self.did, "state": self.state}), &format!("{} is {}", self.did, self.state), tx)
+        context.output.done(
+            json!({"did": self.did, "state": self.state}),
+            &format!("{} is {}", self.did, self.state),
+            tx,
+        )
     }
 }
 
 impl Transfer {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let tx = context.publisher(&self.sending).await?.transfer(&self.did, self.address).await?;
-        done(
-            context,
+        context.output.done(
             json!({"did": self.did, "owner": self.address.to_string()}),
             &format!("{} belongs to {}", self.did, self.address),
             tx,
@@ -119,7 +122,7 @@ impl Roles {
             publisher.revoke(&did, role, address).await?
         };
         let json = json!({"did": did, "address": address.to_string(), "role": role.to_string(), "held": held});
-        done(context, json, &format!("{address} {} the {role} role", if held { "has" } else { "lacks" }), tx)
+        context.output.done(json, &format!("{address} {} the {role} role", if held { "has" } else { "lacks" }), tx)
     }
 }
 
@@ -133,10 +136,4 @@ async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::R
         vec![holder.address.to_string(), if roles.is_empty() { "none".to_owned() } else { roles.join(", ") }]
     });
     context.output.result(&json.collect(), table(rows))
-}
-
-/// Prints the state of affairs, and the transaction that brought it about if one was needed.
-pub(super) fn done(context: &Context, mut json: Value, fact: &str, tx: Option<B256>) -> eyre::Result<()> {
-    json["transactions"] = json!(tx.as_slice());
-    context.output.result(&json, tx.map_or_else(|| format!("{fact} already"), |tx| format!("{fact} since {tx}")))
 }

@@ -8,7 +8,6 @@ use url::Url;
 
 use crate::{
     context::{Context, Sending},
-    output::table,
     settings::{self, number, text},
 };
 
@@ -51,7 +50,7 @@ impl Deploy {
         let sender = context.sender(&self.sending).await?;
         let deployment = Deployment::create(&sender).await?;
         // Printed first, so that the addresses are not lost if the file cannot be written.
-        context.output.result(&deployment.json(), listing(&deployment.json()))?;
+        context.output.members(&deployment.json())?;
 
         let (flags, file) = (&context.flags, &context.file);
         let mut changes = deployment.settings();
@@ -73,14 +72,6 @@ impl Deploy {
         tracing::info!("saved in {}{replaced}", flags.config.display());
         Ok(())
     }
-}
-
-/// An object's members, a line each.
-pub(super) fn listing(object: &Value) -> String {
-    let members = object.as_object().into_iter().flatten();
-    table(
-        members.map(|(key, value)| vec![key.clone(), value.as_str().map_or_else(|| value.to_string(), str::to_owned)]),
-    )
 }
 
 /// Whether a URL is on this machine and has no part that could be a key.

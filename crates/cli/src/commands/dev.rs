@@ -18,7 +18,7 @@ use tokio::{
 };
 
 use super::{
-    deploy::{Deployment, listing},
+    deploy::Deployment,
     serve::{Listen, stop_signal},
 };
 use crate::{
@@ -82,7 +82,7 @@ impl Dev {
         let mut json = deployment.json();
         (json["rpcUrl"], json["provider"], json["account"]) =
             (rpc_url.into(), url.into(), sender.address().to_string().into());
-        context.output.result(&json, listing(&json))?;
+        context.output.members(&json)?;
         if context.flags.rpc_url.is_some() {
             tracing::warn!(
                 "ETH_RPC_URL is set and outranks {}; unset it where you run the other commands",

@@ -8,7 +8,6 @@ use ddokit_client::{Did, DidSource, Document, Registered, Registrar, Version};
 use ddokit_ddo::parse_address;
 use serde_json::json;
 
-use super::control::done;
 use crate::{
     context::{Context, Sending},
     failure::bad_input,
@@ -101,12 +100,11 @@ impl Registry {
             Action::Delegate { target: Target { did, address, sending }, revoke } => {
                 let tx = registrar(context, &sending).await?.delegate(&did, address, !revoke).await?;
                 let fact = format!("{address} is {} delegate", if revoke { "no" } else { "a" });
-                done(context, json!({"did": did, "address": address.to_string(), "delegate": !revoke}), &fact, tx)
+                context.output.done(json!({"did": did, "address": address.to_string(), "delegate": !revoke}), &fact, tx)
             }
             Action::Transfer(Target { did, address, sending }) => {
                 let tx = registrar(context, &sending).await?.transfer(&did, address).await?;
-                done(
-                    context,
+                context.output.done(
                     json!({"did": did, "owner": address.to_string()}),
                     &format!("{did} belongs to {address}"),
                     tx,

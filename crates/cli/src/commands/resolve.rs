@@ -9,7 +9,7 @@ use eyre::WrapErr;
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 use serde_json::json;
 
-use crate::{context::Context, failure::bad_input, input, local::Location, output::table};
+use crate::{context::Context, failure::bad_input, input, local::Location, output::titled_table};
 
 #[derive(Args)]
 pub(crate) struct Resolve {
@@ -100,8 +100,8 @@ impl Resolve {
 impl History {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let entries = resolver(context, &self.did, &self.at).await?.history(&self.did).await?;
-        let header = ["VERSION", "TIME", "WHAT", "TRANSACTION", "VERDICT"].map(str::to_owned).to_vec();
-        context.output.result(&json!(entries), table(std::iter::once(header).chain(entries.iter().map(row))))
+        let titles = ["VERSION", "TIME", "WHAT", "TRANSACTION", "VERDICT"];
+        context.output.result(&json!(entries), titled_table(titles, entries.iter().map(row)))
     }
 }
 

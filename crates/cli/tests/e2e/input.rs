@@ -51,6 +51,9 @@ async fn every_command_names_the_cause_and_the_line() {
         for command in ["validate", "publish", "verify", "convert", "registry register", "oyd create", "ockam create"] {
             stack.cli.run(&format!("{command} bad.json")).await.fails(2, words);
         }
+        if bytes.len() < 4 << 20 {
+            stack.cli.run("serve --purgatory-assets bad.json").await.fails(2, words);
+        }
     }
 }
 

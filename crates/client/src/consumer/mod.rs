@@ -10,14 +10,15 @@ use std::{
 
 use alloy_primitives::{Address, B256, U256};
 use ddokit_chain::{DatatokenContract, Factory, NftContract, Purchase, Role, Sender};
-use ddokit_ddo::{Asset, consumer_parameters, model::Service};
+use ddokit_ddo::{Asset, consumer_parameters};
 use ddokit_did::Did;
 use serde_json::{Map, Value};
 
 use self::partial::Partial;
 use crate::{
     Error, Resolver,
-    provider::{Provider, Providers, Wanted},
+    provider::{Provider, Wanted},
+    service::{choose, own_datatoken, provider_of},
 };
 
 /// An order that has less left than this, or than a tenth of its time, might expire before the download starts.
@@ -249,27 +250,4 @@ impl Plan {
     fn wanted<'a>(&'a self, request: &'a Request) -> Wanted<'a> {
         Wanted { did: self.asset.ddo.id().unwrap_or_default(), service: &self.service, parameters: &request.parameters }
     }
-}
-
-/// The service with that id; without one, the first of that type, or else the first.
-pub(crate) fn choose<'a>(asset: &'a Asset, id: Option<&str>, kind: &str) -> Result<(usize, Service<'a>), Error> {
-    let services = asset.ddo.services().unwrap_or_default();
-    let found = asset.ddo.service(id, kind).or(services.first().filter(|_| id.is_none()).map(|first| (0, *first)));
-    found.ok_or_else(|| {
-        Error::Input(format!(
-            "the asset has no such service; its services are {:?}",
-            services.iter().filter_map(|service| service.id()).take(20).collect::<Vec<_>>()
-        ))
-    })
-}
-
-pub(crate) fn provider_of(providers: &Providers, service: Service<'_>) -> Result<Arc<Provider>, Error> {
-    let provider = service.service_endpoint().and_then(|url| providers.at(url));
-    provider.ok_or_else(|| Error::Refused("the service's endpoint is not an http or https URL".to_owned()))
-}
-
-/// A document can name any address, such as a token that is worth far more.
-fn own_datatoken(asset: &Asset, service: Service<'_>) -> Result<Address, Error> {
-    let own = service.datatoken_address().filter(|named| asset.datatokens.iter().any(|token| token.address == *named));
-    own.ok_or_else(|| Error::Refused("the service's datatoken is not one of its NFT's".to_owned()))
 }

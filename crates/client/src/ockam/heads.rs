@@ -1,11 +1,13 @@
 //! The newest claim that each registry was seen to have, so that it cannot take one back unnoticed.
 
-use std::{fs, io::Write, path::Path};
+use std::{fs, path::Path};
 
 use alloy_primitives::keccak256;
 use ddokit_did::{ErrorKind, Failure};
 use ddokit_ockam::Record;
 use serde_json::{Value, json};
+
+use crate::WholeFile;
 
 const VERSION: u64 = 1;
 
@@ -20,14 +22,10 @@ pub(super) fn check_and_advance(directory: &Path, registry: &str, record: &Recor
         return Err(Failure::new(ErrorKind::Unverified, message));
     }
     let Some(head) = record.hashes().last().filter(|head| seen["head"] != **head) else { return Ok(()) };
-    let write = || {
-        fs::create_dir_all(directory)?;
-        let mut file = tempfile::NamedTempFile::new_in(directory)?;
-        file.write_all(json!({"version": VERSION, "head": head}).to_string().as_bytes())?;
-        file.persist(&path).map(drop).map_err(std::io::Error::from)
-    };
+    let content = json!({"version": VERSION, "head": head}).to_string();
     // Reading must work from a read-only home.
-    write()
+    fs::create_dir_all(directory)
+        .and_then(|()| WholeFile::begin(&path, &content)?.replace())
         .unwrap_or_else(|error| tracing::warn!("cannot remember the newest claim in {}: {error}", directory.display()));
     Ok(())
 }

@@ -105,6 +105,7 @@ impl Resolver {
     }
 
     /// Opens documents with this, in place of what [`decrypter`](Self::decrypter) and [`hosts`](Self::hosts) set.
+    #[doc(hidden)]
     pub fn opener(self, opener: Opener) -> Self {
         Self { opener, ..self }
     }

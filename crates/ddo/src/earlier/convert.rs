@@ -125,11 +125,7 @@ fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
 fn service(old: &mut Value, kind: &str, files: &Option<Value>) -> Value {
     take(old, "/type");
     let mut new = json!({"type": kind});
-    put(
-        &mut new,
-        "id",
-        take(old, "/index").map(|index| index.as_str().map_or_else(|| index.to_string(), str::to_owned).into()),
-    );
+    put(&mut new, "id", take(old, "/index").map(|index| ddokit_did::json::text(&index).into()));
     put(&mut new, "name", take(old, "/attributes/main/name"));
     put(&mut new, "description", take(old, "/attributes/additionalInformation/description").filter(has_content));
     put(&mut new, "files", files.clone());

@@ -60,3 +60,10 @@ fn what_is_no_document_is_refused_without_being_quoted() {
     assert!(matches!(json::parse("{\"a\":".repeat(100_000).as_bytes()), Err(Error::Syntax(_))));
     assert!(!json::parse(b"{\"url\": secret}").unwrap_err().to_string().contains("secret"));
 }
+
+#[test]
+fn many_differences_below_a_long_key_stay_small() {
+    let [a, b] = [0, 1].map(|number| serde_json::json!({"k".repeat(500_000): vec![number; 200_000]}));
+    let paths = ddokit_ddo::json::differences(&a, &b);
+    assert_eq!((paths.len(), &paths[99]), (100, &format!("$.{}[99]", "k".repeat(80))));
+}

@@ -18,3 +18,12 @@ pub fn depth(value: &Value) -> usize {
         _ => 0,
     }
 }
+
+/// A string without its quotes, nothing for null, and any other value as JSON.
+pub fn text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}

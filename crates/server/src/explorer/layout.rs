@@ -4,6 +4,7 @@ use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
 };
+pub(super) use ddokit_did::json::text;
 use maud::{DOCTYPE, Markup, html};
 use serde_json::Value;
 
@@ -81,14 +82,6 @@ pub(super) fn outside(url: &Value) -> Markup {
             Ok(parsed) => a href=(parsed) rel="nofollow noopener ugc" { (text(url)) },
             Err(_) => (text(url)),
         }
-    }
-}
-
-pub(super) fn text(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        other => other.to_string(),
     }
 }
 

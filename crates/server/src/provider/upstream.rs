@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use axum::http::StatusCode;
 use ddokit_ddo::File;
+use ddokit_did::json::text;
 use ddokit_fetch::{Error, Fetcher, Hosts, Request, Response, parse_url};
 use serde_json::{Map, Value};
 
@@ -43,7 +44,6 @@ impl Upstream {
         range: Option<&str>,
     ) -> Result<Response, Refusal> {
         let (fetcher, request) = self.request(file).map_err(unreachable)?;
-        let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         let mut request = parameters.iter().fold(request, |request, (name, value)| request.query(name, &text(value)));
         if let Some(range) = range {
             request = request.header("range", range).map_err(unreachable)?;

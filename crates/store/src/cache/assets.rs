@@ -135,6 +135,7 @@ pub(super) fn replace(mut rows: Vec<AssetRow>) -> Vec<Sql> {
     statements
 }
 
+#[doc(hidden)]
 impl Store {
     /// The JSON that is served for a DID.
     pub async fn reply(&self, did: B256) -> Result<Option<String>, Error> {

@@ -44,6 +44,7 @@ pub struct Commit {
     pub assets: Vec<AssetRow>,
 }
 
+#[doc(hidden)]
 impl Store {
     /// Applies a commit and advances `cursor`, unless another process has committed since it was read.
     pub async fn commit(&self, cursor: &mut Cursor, commit: Commit) -> Result<(), Error> {

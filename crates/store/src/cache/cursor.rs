@@ -67,6 +67,7 @@ impl Cursor {
     }
 }
 
+#[doc(hidden)]
 impl Store {
     /// The right to index a chain, unless another process has it. It ends when it is dropped or its holder dies.
     pub async fn lock_chain(&self, chain_id: u64) -> Result<Option<Lock>, Error> {

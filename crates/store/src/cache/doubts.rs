@@ -6,6 +6,7 @@ use crate::{
     db::{Durability, sql},
 };
 
+#[doc(hidden)]
 impl Store {
     /// Asks the chain's indexer to read a block again.
     pub async fn doubt(&self, chain_id: u64, block: u64) -> Result<(), Error> {

@@ -133,6 +133,7 @@ impl Event {
     }
 }
 
+#[doc(hidden)]
 impl Store {
     /// The assets that these NFTs and datatokens belong to. Other addresses are left out.
     pub async fn assets_of(&self, chain_id: u64, addresses: &[Address]) -> Result<HashMap<Address, AssetKey>, Error> {

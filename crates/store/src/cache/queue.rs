@@ -12,6 +12,7 @@ use crate::{
 const QUEUED: &str = "chain_id = $1 AND status <> '' AND status IN ('awaiting', 'rejected') AND provider > ''
     AND (status = 'awaiting' OR retry_at > 0)";
 
+#[doc(hidden)]
 impl Store {
     /// The providers that a document is due to be asked of, the longest overdue first.
     pub async fn due_providers(&self, chain_id: u64, now: i64) -> Result<Vec<String>, Error> {

@@ -51,6 +51,7 @@ pub struct Bucket {
     pub sums: Vec<f64>,
 }
 
+#[doc(hidden)]
 impl Store {
     /// Runs a search. Equal hits come newest first; among equal scores, shorter names come before that.
     pub async fn search(&self, search: &Search) -> Result<Hits, Error> {

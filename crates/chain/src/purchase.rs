@@ -1,0 +1,109 @@
+//! Proving an order from its datatoken's logs, and finding one that still holds.
+
+use alloy_primitives::{Address, B256, U256};
+use alloy_sol_types::SolEvent;
+use jiff::Timestamp;
+
+use crate::{
+    Chain, Error, Factory, Filter, Log, Order,
+    events::{OrderReused, OrderStarted, decode},
+};
+
+const MAX_REUSES: usize = 8;
+
+/// What an order has to be for.
+#[derive(Clone, Copy, Debug)]
+pub struct Purchase {
+    /// The service's datatoken.
+    pub datatoken: Address,
+    /// The service's position in the document.
+    pub service_index: usize,
+    /// For how many seconds an order holds; 0 for ever.
+    pub timeout: u64,
+    /// Who has to be its consumer or its payer.
+    pub consumer: Address,
+}
+
+/// Why a transaction is not a valid order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[non_exhaustive]
+pub enum OrderProblem {
+    /// The node does not know it.
+    #[error("the order's transaction is unknown or not mined")]
+    Unknown,
+    /// The datatoken logged no order in it.
+    #[error("that transaction made no order on this service's datatoken")]
+    NoOrder,
+    /// It is somebody else's.
+    #[error("the order was made neither by nor for this consumer")]
+    OtherConsumer,
+    /// It is for another position in `services`.
+    #[error("the order is for another service")]
+    OtherService,
+    /// Its time is up. Reusing it does not restart the clock.
+    #[error("the order has expired")]
+    Expired,
+}
+
+impl Purchase {
+    /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait for it.
+    pub async fn check(&self, chain: &Chain, mut tx: B256) -> Result<Result<(), OrderProblem>, Error> {
+        let now = now(chain).await?.1;
+        for _ in 0..MAX_REUSES {
+            let Some(receipt) = chain.receipt(tx).await? else { return Ok(Err(OrderProblem::Unknown)) };
+            // Any contract can log what looks like an order.
+            let logs = || receipt.logs.iter().filter(|log| log.address == self.datatoken);
+            // Of several orders, the one that came closest.
+            let best =
+                logs().filter_map(|log| self.judge(log, now)).max_by_key(|verdict| (verdict.is_ok(), verdict.err()));
+            match (best, logs().find_map(decode::<OrderReused>)) {
+                (Some(verdict), _) => return Ok(verdict),
+                (None, Some(reuse)) => tx = reuse.order,
+                (None, None) => break,
+            }
+        }
+        Ok(Err(OrderProblem::NoOrder))
+    }
+
+    /// The newest order for this consumer that holds for `margin` seconds more. Looks back no further than `since`.
+    pub async fn find(&self, factory: &Factory, since: Option<Timestamp>, margin: u64) -> Result<Option<B256>, Error> {
+        let chain = factory.chain();
+        let (head, now) = now(chain).await?;
+        let expired_before = if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) };
+        let oldest = expired_before.max(since.map_or(0, |time| time.as_second().unsigned_abs()));
+
+        let filter = Filter {
+            addresses: vec![self.datatoken],
+            topics: vec![vec![OrderStarted::SIGNATURE_HASH], vec![self.consumer.into_word()]],
+        };
+        let mut scan = chain.scan(filter, factory.start_block()..=head, Order::NewestFirst);
+        while let Some(batch) = scan.next().await? {
+            if let Some(log) = batch.logs.iter().rfind(|log| self.judge(log, now + margin) == Some(Ok(()))) {
+                return Ok(Some(log.transaction_hash));
+            }
+            if chain.known_block(*batch.blocks.start()).await?.timestamp < oldest {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    fn judge(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
+        let order = decode::<OrderStarted>(log)?;
+        Some(if ![order.consumer, order.payer].contains(&self.consumer) {
+            Err(OrderProblem::OtherConsumer)
+        } else if order.serviceIndex != U256::from(self.service_index) {
+            Err(OrderProblem::OtherService)
+        } else if self.timeout > 0 && now.saturating_sub(order.time.saturating_to()) > self.timeout {
+            Err(OrderProblem::Expired)
+        } else {
+            Ok(())
+        })
+    }
+}
+
+/// The head, and the later of its time and ours: an idle chain's clock stands still, and a test chain's runs ahead.
+async fn now(chain: &Chain) -> Result<(u64, u64), Error> {
+    let head = chain.head().await?;
+    Ok((head.number, head.timestamp.max(Timestamp::now().as_second().unsigned_abs())))
+}

@@ -1,0 +1,178 @@
+//! A document as its publisher writes it, and how it becomes a whole one.
+
+mod check;
+mod service;
+mod tokens;
+
+use std::fmt;
+
+use alloy_primitives::Address;
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+pub use self::{
+    service::ServiceDraft,
+    tokens::{NftSettings, TokenSettings},
+};
+use crate::{
+    AssetId, Ddo,
+    dates::{self, Reading},
+    json::{self, member},
+    validate::{shape::items_of, v4::DID_CONTEXT},
+};
+
+// The one version that every generation of Ocean's servers knows, and the one with no length limits.
+const DEFAULT_VERSION: &str = "4.1.0";
+const DEFAULT_LICENSE: &str = "No License Specified";
+const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAddress"];
+
+/// A v4 document in which everything derivable may be left out, and `services[].files` may be clear file objects.
+///
+/// A whole document is a draft too. Of the fields that a cache adds, `nft` and `datatokens` name the tokens to create;
+/// all of them are dropped from what is published.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Draft(Ddo);
+
+/// The values that publishing derives. Dates and each service's `id`, `timeout` and `serviceEndpoint` are filled in
+/// only where the draft leaves them out; the rest replaces what it says.
+#[derive(Clone, Debug)]
+pub struct Completion<'a> {
+    /// The chain.
+    pub chain_id: u64,
+    /// The asset's NFT.
+    pub nft: Address,
+    /// One entry for each of [`Draft::services`].
+    pub services: &'a [ServiceValues],
+    /// For `metadata.created` and `metadata.updated`.
+    pub now: Timestamp,
+    /// The version being replaced. `created` carries over from it, and an `updated` that was left as it is moves on.
+    pub previous: Option<&'a Ddo>,
+}
+
+/// The derived values of one service.
+#[derive(Clone, Debug)]
+pub struct ServiceValues {
+    /// Its datatoken.
+    pub datatoken: Address,
+    /// Its provider's URL.
+    pub endpoint: String,
+    /// The encryption of [`ServiceDraft::files_plaintext`], as hex, where the draft has clear files.
+    pub files: Option<String>,
+}
+
+impl Draft {
+    /// Reads any JSON object of at most 1 MiB.
+    pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
+        Ddo::parse(bytes).map(Self)
+    }
+
+    /// The whole document. It is valid if the draft is.
+    pub fn complete(&self, values: &Completion<'_>) -> Ddo {
+        let Ddo(mut json) = self.0.clone().without_added_fields();
+        fill(&mut json, "@context", json!([DID_CONTEXT]));
+        fill(&mut json, "version", DEFAULT_VERSION.into());
+        json["id"] = AssetId::of(values.nft, values.chain_id).to_string().into();
+        json["chainId"] = values.chain_id.into();
+        if self.nft_address() != Some(values.nft) {
+            json["nftAddress"] = values.nft.to_string().into();
+        }
+
+        if let Some(metadata) = json.get_mut("metadata").filter(|value| value.is_object()) {
+            for key in ["created", "updated"] {
+                if let Some(Reading::Other(iso)) = metadata.get(key).and_then(Value::as_str).map(dates::read) {
+                    metadata[key] = iso.into();
+                }
+            }
+            let now = in_seconds(values.now);
+            let before = values.previous.and_then(Ddo::metadata);
+            if before.is_some_and(|before| before.updated() == metadata["updated"].as_str()) {
+                metadata["updated"] = Value::Null;
+            }
+            fill(metadata, "created", before.and_then(|before| before.created()).unwrap_or(&now).into());
+            fill(metadata, "updated", now.into());
+            fill(metadata, "license", DEFAULT_LICENSE.into());
+        }
+
+        for (draft, values) in self.services().zip(values.services) {
+            let service = &mut json["services"][draft.index];
+            if let Value::Object(members) = service {
+                members
+                    .insert("id".to_owned(), given(draft.json(), "id").cloned().unwrap_or_else(|| draft.id().into()));
+                json::lead_with(members, &["id"]);
+                if draft.datatoken() != Some(values.datatoken) {
+                    service["datatokenAddress"] = values.datatoken.to_string().into();
+                }
+                fill(service, "serviceEndpoint", values.endpoint.as_str().into());
+                fill(service, "timeout", 0.into());
+                if let Some(files) = &values.files {
+                    service["files"] = files.as_str().into();
+                }
+            }
+        }
+        if let Value::Object(members) = &mut json {
+            json::lead_with(members, &LEADING_KEYS);
+        }
+        Ddo(json)
+    }
+
+    /// The draft's content, whatever its spacing and key order. It holds any clear file locations: keep it secret.
+    pub fn canonical_bytes(&self) -> Vec<u8> {
+        json::sorted(self.0.as_json()).into_bytes()
+    }
+
+    /// Whether the draft, less its added fields, is that document.
+    pub fn says_the_same_as(&self, ddo: &Ddo) -> bool {
+        json::differences(self.0.clone().without_added_fields().as_json(), ddo.as_json()).is_empty()
+    }
+
+    /// The `id` that the draft gives, if any.
+    pub fn id(&self) -> Option<AssetId> {
+        AssetId::try_from(&self.0.id()?.parse().ok()?).ok()
+    }
+
+    /// The `chainId` that the draft gives, if any.
+    pub fn chain_id(&self) -> Option<u64> {
+        self.0.chain_id().filter(|id| *id != 0)
+    }
+
+    /// The `nftAddress` that the draft gives, if any.
+    pub fn nft_address(&self) -> Option<Address> {
+        self.0.nft_address().filter(|address| !address.is_zero())
+    }
+
+    /// The services, in order.
+    pub fn services(&self) -> impl ExactSizeIterator<Item = ServiceDraft<'_>> + Clone {
+        (0..items_of(&self.0.as_json()["services"]).len()).map(|index| ServiceDraft { draft: self, index })
+    }
+}
+
+impl From<Ddo> for Draft {
+    fn from(ddo: Ddo) -> Self {
+        Self(ddo)
+    }
+}
+
+/// Shows nothing of the content, which may hold file locations.
+impl fmt::Debug for Draft {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Draft").finish_non_exhaustive()
+    }
+}
+
+/// A member, unless it is one of the placeholders that Ocean's examples put where a value is yet to be derived.
+fn given<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
+    member(object, key).filter(|value| match value.as_str() {
+        Some(text) => !matches!(text.trim_end_matches('0'), "did:op:" | "0x") && !text.is_empty(),
+        None => key != "chainId" || **value != 0,
+    })
+}
+
+pub(crate) fn fill(object: &mut Value, key: &str, value: Value) {
+    if given(object, key).is_none() {
+        object[key] = value;
+    }
+}
+
+pub(crate) fn in_seconds(time: Timestamp) -> String {
+    time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
+}

@@ -1,0 +1,96 @@
+//! What a draft says of the NFT and the datatokens to create.
+
+use alloy_primitives::{U256, utils::parse_ether};
+use serde_json::Value;
+
+use super::{Draft, ServiceDraft};
+use crate::{
+    json::{Path, member},
+    validate::shape::{Checker, STRING, Shape, UNLIMITED, items_of, optional, text_of},
+};
+
+const SYMBOL: Shape = Shape::And(&STRING, symbol);
+const TOKEN: Shape = Shape::Object(&[
+    optional("name", STRING),
+    optional("symbol", SYMBOL),
+    optional("cap", Shape::And(&Shape::Any, cap)),
+]);
+const NFT: Shape = Shape::Object(&[
+    optional("name", STRING),
+    optional("symbol", SYMBOL),
+    optional("tokenURI", STRING),
+    optional("transferable", Shape::Bool),
+]);
+pub(super) const SETTINGS: Shape =
+    Shape::Object(&[optional("nft", NFT), optional("datatokens", Shape::List(&TOKEN, UNLIMITED))]);
+
+/// What a new NFT is called.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NftSettings {
+    /// `nft.name`.
+    pub name: String,
+    /// `nft.symbol`.
+    pub symbol: String,
+    /// `nft.tokenURI`.
+    pub token_uri: String,
+    /// `nft.transferable`.
+    pub transferable: bool,
+}
+
+/// What a new datatoken is called, from the entry of `datatokens` with the service's id, or else at its position.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TokenSettings {
+    /// `name`.
+    pub name: String,
+    /// `symbol`.
+    pub symbol: String,
+    /// `cap`, which the draft gives in whole tokens, in the token's smallest unit.
+    pub cap: U256,
+}
+
+impl Draft {
+    /// The NFT to create.
+    pub fn nft(&self) -> NftSettings {
+        let nft = &self.0.as_json()["nft"];
+        NftSettings {
+            name: nft["name"].as_str().unwrap_or("Data NFT").to_owned(),
+            symbol: nft["symbol"].as_str().unwrap_or("DN-1").to_owned(),
+            token_uri: text_of(&nft["tokenURI"]).to_owned(),
+            transferable: nft["transferable"].as_bool().unwrap_or(true),
+        }
+    }
+}
+
+impl ServiceDraft<'_> {
+    /// The datatoken to create for it.
+    pub fn token(self) -> TokenSettings {
+        let (tokens, id) = (items_of(&self.draft.0.as_json()["datatokens"]), self.id());
+        let unassigned = tokens.get(self.index).filter(|token| member(token, "serviceId").is_none());
+        let token = tokens.iter().find(|token| token["serviceId"] == id).or(unassigned).unwrap_or(&Value::Null);
+        TokenSettings {
+            name: token["name"].as_str().unwrap_or("Datatoken").to_owned(),
+            symbol: token["symbol"].as_str().map_or_else(|| format!("DT-{}", self.index + 1), str::to_owned),
+            cap: parse_cap(&token["cap"]).unwrap_or(U256::MAX),
+        }
+    }
+}
+
+fn parse_cap(value: &Value) -> Option<U256> {
+    let text = value.as_str().or(value.as_number().map(serde_json::Number::as_str))?;
+    let whole = text.len() < 50 && text.bytes().all(|b| b.is_ascii_digit());
+    parse_ether(text).ok().filter(|cap| whole && !cap.is_zero())
+}
+
+fn cap(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if parse_cap(value).is_none() {
+        checker.report.error(path, "must be a whole number of tokens above 0");
+    }
+}
+
+fn symbol(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if text_of(value).len() > 255 {
+        checker.report.error(path, "is longer than 255 bytes");
+    }
+}
