@@ -19,7 +19,6 @@ struct Populated {
     anvil: Anvil,
     factory: Address,
     assets: u64,
-    per_block: u64,
 }
 
 struct Run {
@@ -42,33 +41,30 @@ pub(crate) fn realistic(nft: Address, token: Address, number: u64) -> Vec<u8> {
 }
 
 impl Populated {
-    async fn new(per_block: u64) -> Self {
+    async fn new(assets: u64, per_block: u64, encrypted: bool) -> Self {
         // Without old states, 20,000 assets fit in memory.
         let anvil = Anvil::with(&["--prune-history", "--order", "fifo", "--gas-limit", "1000000000"]).await;
-        let factory = serde_json::from_value(anvil.node("deploy-ocean.mjs", &["v4"]).await["factory"].take()).unwrap();
+        let factory: Address =
+            serde_json::from_value(anvil.node("deploy-ocean.mjs", &["v4"]).await["factory"].take()).unwrap();
         anvil.automine(false).await;
-        Self { anvil, factory, assets: 0, per_block }
-    }
-
-    async fn grow_to(&mut self, assets: u64, encrypted: bool) {
-        let (key, mut nonce) = (Wallet::anvil(3), self.assets * 2);
-        for first in (self.assets..assets).step_by(self.per_block as usize) {
-            for number in first..first + self.per_block {
-                let [nft, token] = [1, 2].map(|offset| self.factory.create(number * 2 + offset));
+        let (key, mut nonce) = (Wallet::anvil(3), 0u64);
+        for first in (0..assets).step_by(per_block as usize) {
+            for number in first..first + per_block {
+                let [nft, token] = [1, 2].map(|offset| factory.create(number * 2 + offset));
                 let text = realistic(nft, token, number);
                 let (flags, data) = if encrypted { (2, key.encrypt(&text)) } else { (0, text.clone()) };
                 for (to, data) in [
-                    (self.factory, abi::create_nft(PUBLISHER)),
+                    (factory, abi::create_nft(PUBLISHER)),
                     (nft, abi::set_metadata("https://example.com", flags, &data, hash(&text))),
                 ] {
                     let transaction = json!({"from": PUBLISHER, "to": to, "data": Bytes::from(data), "gas": "0x140000", "nonce": format!("{nonce:#x}")});
-                    self.anvil.rpc("eth_sendTransaction", json!([transaction])).await;
+                    anvil.rpc("eth_sendTransaction", json!([transaction])).await;
                     nonce += 1;
                 }
             }
-            self.anvil.mine(1).await;
+            anvil.mine(1).await;
         }
-        self.assets = assets;
+        Self { anvil, factory, assets }
     }
 
     /// From the request to the last byte of the reply, which is not parsed.
@@ -96,14 +92,6 @@ impl Populated {
         Run { seconds, requests: metric("ddokit_rpc_requests_total{chain=\"8996\"}"), peak_mib: server.peak_mib() }
     }
 
-    /// The fastest first.
-    async fn three_runs(&self) -> [Run; 3] {
-        let mut runs =
-            [self.index(Engine::Sqlite).await, self.index(Engine::Sqlite).await, self.index(Engine::Sqlite).await];
-        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        runs
-    }
-
     /// The medians of three runs of each, taken in turns.
     async fn measure(&self) -> (Run, f64) {
         let (mut runs, mut raw) = (Vec::new(), Vec::new());
@@ -129,8 +117,7 @@ pub(crate) async fn wait_for(server: &Server, head: u64) {
 
 pub(crate) async fn catching_up(report: &mut Report) {
     const RAW: &str = "one raw `eth_getLogs`";
-    let mut chain = Populated::new(10).await;
-    chain.grow_to(2000, false).await;
+    let chain = Populated::new(2000, 10, false).await;
     let (small, raw) = chain.measure().await;
     report.ratio("Seconds to index 2,000 plain 2 KiB assets", small.seconds, (RAW, raw), Target::AtMost(4.0));
     report.alone("RPC requests an asset", small.requests / 2000.0, Target::AtMost(0.1));
@@ -142,21 +129,23 @@ pub(crate) async fn catching_up(report: &mut Report) {
     );
 
     // anvil hashes its whole state for each block, so with ten assets a block this chain would take half an hour.
-    chain = Populated::new(200).await;
-    chain.grow_to(2000, false).await;
-    let tenth = chain.three_runs().await[1].seconds;
-    chain.grow_to(20_000, false).await;
-    let runs = chain.three_runs().await;
-    report.ratio("Seconds to index 20,000", runs[1].seconds, ("2,000", tenth), Target::AtMost(10.0));
+    let (tenth, whole) = (Populated::new(2000, 200, false).await, Populated::new(20_000, 200, false).await);
+    let (mut tenths, mut runs) = (Vec::new(), Vec::new());
+    // In turns, because the machine's speed drifts.
+    for _ in 0..7 {
+        tenths.push(tenth.index(Engine::Sqlite).await.seconds);
+        runs.push(whole.index(Engine::Sqlite).await);
+    }
+    drop((tenth, whole));
+    let seconds = median(runs.iter().map(|run| run.seconds).collect());
+    report.ratio("Seconds to index 20,000", seconds, ("2,000", median(tenths)), Target::AtMost(10.0));
     report.alone(
         "Most MiB resident while doing so",
         runs.iter().map(|run| run.peak_mib).fold(0.0, f64::max),
         Target::AtMost(100.0),
     );
 
-    chain = Populated::new(10).await;
-    chain.grow_to(2000, true).await;
-    let (encrypted, raw) = chain.measure().await;
+    let (encrypted, raw) = Populated::new(2000, 10, true).await.measure().await;
     report.ratio(
         "Seconds to index 2,000 that are encrypted to the server's key",
         encrypted.seconds,

@@ -4,7 +4,7 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use ddokit_chain::{Block, Chain, Factory, Follower};
-use ddokit_store::{Lock, Store, cache::Cursor};
+use ddokit_store::{Lock, Store, Worker, cache::Cursor};
 use tokio::{
     sync::{Mutex, watch},
     time::sleep,
@@ -121,6 +121,7 @@ impl Indexer {
             cursor,
             factories: self.addresses(),
             rules: self.rules.clone(),
+            worker: Worker::start("fold")?,
             purgatory: self.purgatory.clone(),
         });
         let queue = Queue { store: &self.store, writer: &writer, opener: &self.rules.opener, chain_id: chain.id() };

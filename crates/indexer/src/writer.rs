@@ -8,7 +8,7 @@ use std::{
 use alloy_primitives::{Address, B256};
 use ddokit_chain::Log;
 use ddokit_store::{
-    Error, Store,
+    Error, Store, Worker,
     cache::{AssetKey, Commit, Cursor, Event, Verdict},
 };
 use tokio::sync::watch;
@@ -29,6 +29,7 @@ pub(crate) struct Writer {
     pub(crate) cursor: Cursor,
     pub(crate) factories: Vec<Address>,
     pub(crate) rules: Rules,
+    pub(crate) worker: Worker,
     pub(crate) purgatory: watch::Receiver<Arc<Purgatory>>,
 }
 
@@ -47,12 +48,17 @@ impl Writer {
         let commit = Commit { checkpoint: Some(end), ..Commit::default() };
         let fold = self.fold(commit, if is_one_block { usize::MAX } else { MAX_REPLY_BYTES });
         let (cursor, factories) = (self.cursor.clone(), self.factories.clone());
-        off_thread(move || {
-            let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
-            let rest = std::mem::take(&mut routed.rest);
-            Batch { end, logs, folded: fold.with_logs(routed, BTreeMap::new()).map(|fold| (fold, rest)) }
-        })
-        .await
+        self.worker
+            .run(move || {
+                let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
+                let rest = std::mem::take(&mut routed.rest);
+                let folded = fold.with_logs(routed, BTreeMap::new()).map(|mut fold| {
+                    fold.commit.stage(cursor.chain_id);
+                    (fold, rest)
+                });
+                Batch { end, logs, folded }
+            })
+            .await
     }
 
     /// Commits the batch that follows the cursor.

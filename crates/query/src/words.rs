@@ -23,24 +23,29 @@ pub struct Pattern {
 pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -> String {
     let (mut index, mut room) = (String::new(), MAX_INDEXED_WORDS);
     for (field, text) in values {
-        for word in split(text.chars().map(|c| (c, false))).into_iter().take(room) {
-            if index.len() + word.len() > MAX_INDEXED_BYTES {
-                break;
+        each_word(text.chars().map(|c| (c, false)), |word| {
+            if room > 0 && index.len() + word.len() <= MAX_INDEXED_BYTES {
+                index.push(field.letter());
+                index.push_str(word);
+                index.push(' ');
+                room -= 1;
             }
-            index.push(field.letter());
-            index.push_str(&word);
-            index.push(' ');
-            room -= 1;
-        }
+        });
         index.push_str("0 ");
     }
     index.trim_end().to_owned()
 }
 
+pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
+    let mut words = Vec::new();
+    each_word(text, |word| words.push(word.to_owned()));
+    words
+}
+
 /// Lower-cases, drops accents, and splits at all that is neither letter nor digit. A character that is paired with
 /// `true` is a wildcard. Chinese and Japanese have no spaces, so each of their characters is a word.
-pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
-    let (mut words, mut word, mut length) = (Vec::new(), String::new(), 0);
+fn each_word(text: impl Iterator<Item = (char, bool)>, mut take: impl FnMut(&str)) {
+    let (mut word, mut length) = (String::new(), 0);
     let mut feed = |c: char, wild: bool| {
         let alone = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
         let joins = wild || (!alone && (c.is_alphanumeric() || is_combining_mark(c)));
@@ -48,8 +53,13 @@ pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
             word.push(c);
             length += 1;
         } else if !joins {
-            words.extend((length > 0).then(|| std::mem::take(&mut word)));
-            words.extend(alone.then(|| c.to_string()));
+            if length > 0 {
+                take(&word);
+            }
+            if alone {
+                take(c.encode_utf8(&mut [0; 4]));
+            }
+            word.clear();
             length = 0;
         }
     };
@@ -64,5 +74,4 @@ pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
         }
     }
     feed(' ', false);
-    words
 }

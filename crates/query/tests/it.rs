@@ -87,3 +87,12 @@ fn ocean_node_counts_pages_from_one() {
         [(0, 100), (0, 100), (40, 20)]
     );
 }
+
+#[test]
+fn the_words_of_any_document_fit_in_the_mebibyte_that_postgres_holds() {
+    // Each syllable decomposes into three letters of three bytes.
+    let text = format!("{} ", "한".repeat(26)).repeat(10_000);
+    assert!(
+        (1 << 18..1 << 20).contains(&ddokit_query::index_words([(ddokit_query::TextField::Description, &*text)]).len())
+    );
+}

@@ -15,12 +15,14 @@ mod hosted;
 mod logs;
 mod migrate;
 mod nonce;
+mod worker;
 
 #[doc(hidden)]
 pub use {
     db::Lock,
     hosted::Hosted,
     nonce::{InvalidNonce, Nonce},
+    worker::Worker,
 };
 
 /// Why the database could not be used. No variant holds its URL.

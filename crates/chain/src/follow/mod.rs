@@ -16,7 +16,7 @@ const TAIL_BLOCKS: u64 = 64;
 const FIRST_SPAN: u64 = 8;
 /// The size of reply to aim for. It bounds the memory that catching up takes, and a smaller one makes the store
 /// rewrite its indexes more often.
-const BATCH_BYTES: u64 = 7 << 20;
+const BATCH_BYTES: u64 = 6 << 20;
 const LOG_OVERHEAD_BYTES: u64 = 700;
 
 /// Reads the logs of some factories and of the contracts that they make.

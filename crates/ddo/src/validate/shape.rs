@@ -124,7 +124,7 @@ impl Checker {
     }
 
     fn text(&mut self, limits: &Text, text: &str, path: &Path<'_>) {
-        if text.contains(limits.refused) {
+        if limits.refused.iter().any(|refused| text.contains(*refused)) {
             self.report.warn(path, "has a line break of a kind that Ocean's validators refuse here");
         }
         if self.minor < LIMITS_SINCE {

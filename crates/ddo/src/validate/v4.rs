@@ -166,7 +166,8 @@ fn is_id(text: &str) -> bool {
 }
 
 fn is_hex(text: &str) -> bool {
-    text.strip_prefix("0x").is_some_and(|digits| digits.bytes().all(|b| b.is_ascii_hexdigit()))
+    // Without an early exit, many digits are checked at once.
+    text.strip_prefix("0x").is_some_and(|digits| digits.bytes().fold(true, |all, b| all & b.is_ascii_hexdigit()))
 }
 
 fn id(checker: &mut Checker, value: &Value, path: &Path<'_>) {

@@ -38,7 +38,7 @@ pub(super) async fn trigger(State(app): State<App>, body: Body) -> Result<Json<&
         }
         app.store.doubt(chain_id, receipt.block_number).await?;
     }
-    app.store.hasten_tx(chain_id, tx).await?;
+    app.store.hasten_tx(tx).await?;
     Ok(Json("Queued"))
 }
 

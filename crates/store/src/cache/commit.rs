@@ -28,7 +28,7 @@ pub struct Order {
 }
 
 /// What changes at once.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Commit {
     /// Forgets this block and all after it, and moves the cursor back to it.
     pub rewind_to: Option<u64>,
@@ -42,23 +42,57 @@ pub struct Commit {
     pub orders: Vec<Order>,
     /// The assets that all this has changed.
     pub assets: Vec<AssetRow>,
+    /// What [`stage`](Self::stage) has taken out of those lists.
+    pub staged: Staged,
+}
+
+/// Rows that are ready for the database.
+#[derive(Default)]
+pub struct Staged {
+    statements: Vec<Sql>,
+    erases: bool,
+}
+
+impl Commit {
+    /// Turns the rows so far into statements, which can be done while the database works on an earlier commit.
+    pub fn stage(&mut self, chain_id: u64) {
+        let Staged { statements, erases } = &mut self.staged;
+        let mut verdicts = self.events.iter().filter_map(|event| event.verdict.as_ref());
+        *erases |= verdicts.any(|verdict| verdict.status == Status::Withheld);
+        let contracts = self
+            .contracts
+            .drain(..)
+            .map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
+        let orders = self.orders.drain(..).map(|order| {
+            vec![
+                chain_id.into(),
+                order.block.into(),
+                order.log_index.into(),
+                order.asset.into(),
+                order.datatoken.into(),
+            ]
+        });
+        statements.extend(Sql::inserts("contracts", contracts.collect(), ""));
+        statements.extend(Sql::inserts("orders", orders.collect(), ""));
+        statements.extend(Sql::inserts(
+            &format!("events ({})", events::COLUMNS),
+            self.events.drain(..).map(Event::cells).collect(),
+            NEW_VERDICT,
+        ));
+        statements.extend(assets::replace(std::mem::take(&mut self.assets)));
+    }
 }
 
 #[doc(hidden)]
 impl Store {
     /// Applies a commit and advances `cursor`, unless another process has committed since it was read.
-    pub async fn commit(&self, cursor: &mut Cursor, commit: Commit) -> Result<(), Error> {
+    pub async fn commit(&self, cursor: &mut Cursor, mut commit: Commit) -> Result<(), Error> {
         let chain_id = cursor.chain_id;
         let next_block =
             commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
         let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1 WHERE chain_id = $1 AND revision = $2";
         let mut statements = vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
 
-        let erases = commit
-            .events
-            .iter()
-            .filter_map(|event| event.verdict.as_ref())
-            .any(|verdict| verdict.status == Status::Withheld);
         if let Some(block) = commit.rewind_to {
             statements.extend(BY_BLOCK.map(|table| {
                 sql!(format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"), chain_id, block)
@@ -73,27 +107,9 @@ impl Store {
             statements.push(sql!(prune, chain_id, block.saturating_sub(CHECKPOINT_DEPTH)));
             statements.push(sql!("INSERT INTO checkpoints VALUES ($1, $2, $3)", chain_id, block, hash));
         }
-        let contracts = commit
-            .contracts
-            .into_iter()
-            .map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
-        let orders = commit.orders.into_iter().map(|order| {
-            vec![
-                chain_id.into(),
-                order.block.into(),
-                order.log_index.into(),
-                order.asset.into(),
-                order.datatoken.into(),
-            ]
-        });
-        statements.extend(Sql::inserts("contracts", contracts.collect(), ""));
-        statements.extend(Sql::inserts("orders", orders.collect(), ""));
-        statements.extend(Sql::inserts(
-            &format!("events ({})", events::COLUMNS),
-            commit.events.into_iter().map(Event::cells).collect(),
-            NEW_VERDICT,
-        ));
-        statements.extend(assets::replace(commit.assets));
+        commit.stage(chain_id);
+        let Staged { statements: rows, erases } = commit.staged;
+        statements.extend(rows);
 
         if !self.db.write(Durability::Relaxed, statements).await? {
             return Err(Error::Overtaken);

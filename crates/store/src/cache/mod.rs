@@ -11,7 +11,7 @@ mod translate;
 
 pub use self::{
     assets::{AssetRow, Listing},
-    commit::{Commit, Order},
+    commit::{Commit, Order, Staged},
     cursor::Cursor,
     events::{AssetKey, Event, Status, Verdict},
     search::{Bucket, Figure, Hits},

@@ -2,7 +2,10 @@
 
 use alloy_primitives::B256;
 
-use super::{Event, events::COLUMNS};
+use super::{
+    Event,
+    events::{COLUMNS, IN_TX},
+};
 use crate::{
     Error, Store,
     db::{Durability, sql},
@@ -49,8 +52,8 @@ impl Store {
     }
 
     /// The same for a transaction's documents.
-    pub async fn hasten_tx(&self, chain_id: u64, tx: B256) -> Result<(), Error> {
-        let update = sql!(format!("UPDATE events SET retry_at = 1 WHERE tx = $2 AND {QUEUED}"), chain_id, tx);
+    pub async fn hasten_tx(&self, tx: B256) -> Result<(), Error> {
+        let update = sql!(format!("UPDATE events SET retry_at = 1 WHERE {IN_TX} AND retry_at > 1"), tx);
         self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
     }
 }

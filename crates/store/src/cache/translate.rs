@@ -56,8 +56,14 @@ impl Translation {
                 Part("false".to_owned(), None)
             }
             Clause::OneOf(field, values) => {
-                let list = values.iter().map(|value| self.bind(value)).collect::<Vec<_>>().join(", ");
-                Part(on(*field, |value| format!("{value} IN ({list})")), None)
+                let list: Vec<_> = values.iter().map(|value| self.bind(value)).collect();
+                let condition = on(*field, |value| format!("{value} IN ({})", list.join(", ")));
+                if *field != Field::Did {
+                    return Part(condition, None);
+                }
+                // The index has only these digits.
+                let digits = join(list.iter().map(|did| format!("substr({did}, 8, 8)")), ", ", "");
+                Part(format!("(substr(a.did, 8, 8) IN {digits} AND {condition})"), None)
             }
             Clause::Compare(Field::Absent, _) => Part("false".to_owned(), None),
             Clause::Compare(field, bounds) => {

@@ -187,7 +187,7 @@ impl Db {
     /// Clears what was just deleted out of SQLite's write-ahead log. PostgreSQL's own vacuum does that in its time.
     pub(crate) async fn scrub(&self) -> Result<(), Error> {
         match self {
-            Self::Sqlite(db) => db.on_thread(sqlite::Sqlite::scrub).await,
+            Self::Sqlite(db) => db.on_writer(sqlite::Sqlite::scrub).await,
             Self::Postgres(_) => Ok(()),
         }
     }
@@ -212,7 +212,7 @@ impl Db {
     /// Runs statements in one transaction. `false` if a guard undid it.
     pub(crate) async fn write(&self, durability: Durability, statements: Vec<Sql>) -> Result<bool, Error> {
         match self {
-            Self::Sqlite(db) => db.on_thread(move |db| db.write(durability, &statements)).await,
+            Self::Sqlite(db) => db.on_writer(move |db| db.write(durability, &statements)).await,
             Self::Postgres(db) => db.write(durability, statements).await,
         }
     }

@@ -14,11 +14,12 @@ use rusqlite::{
 };
 
 use super::{Cell, Durability, Mode, Row, SEARCH_TOO_SLOW, Sql};
-use crate::Error;
+use crate::{Error, Worker};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 const WRITER_CACHE_KIB: i32 = 8 << 10;
-const PAGE_BYTES: i32 = 8 << 10;
+/// A page holds several replies, and is written in one call.
+const PAGE_BYTES: i32 = 16 << 10;
 /// Most commits touch the same index pages, so a longer log means fewer copies of them, and fewer syncs.
 const LOG_BYTES: i32 = 64 << 20;
 const IDLE_READERS: usize = 8;
@@ -26,6 +27,7 @@ const IDLE_READERS: usize = 8;
 pub(crate) struct Sqlite {
     path: String,
     writer: Mutex<Connection>,
+    worker: Worker,
     readers: Mutex<Vec<Connection>>,
 }
 
@@ -50,12 +52,17 @@ impl Sqlite {
         writer.pragma_update(None, "journal_mode", "wal")?;
         writer.pragma_update(None, "wal_autocheckpoint", LOG_BYTES / PAGE_BYTES)?;
         writer.pragma_update(None, "journal_size_limit", LOG_BYTES)?;
-        // Or each statement of many rows would write an undo file of its own.
+        // Or each insert into the text index would write an undo file of its own.
         writer.pragma_update(None, "temp_store", "memory")?;
         // A revoked document's plaintext must not linger in free pages.
         writer.pragma_update(None, "secure_delete", "on")?;
         writer.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;
-        Ok(Self { path: path.to_owned(), writer: Mutex::new(writer), readers: Mutex::default() })
+        Ok(Self {
+            path: path.to_owned(),
+            writer: Mutex::new(writer),
+            worker: Worker::start("sqlite")?,
+            readers: Mutex::default(),
+        })
     }
 
     pub(super) async fn on_thread<T: Send + 'static>(
@@ -64,6 +71,14 @@ impl Sqlite {
     ) -> Result<T, Error> {
         let db = self.clone();
         tokio::task::spawn_blocking(move || work(&db)).await.map_err(|error| Error::Database(error.to_string()))?
+    }
+
+    pub(super) async fn on_writer<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let db = self.clone();
+        self.worker.run(move || work(&db)).await?
     }
 
     pub(super) fn query(&self, sql: &Sql) -> Result<Vec<Row>, Error> {
@@ -157,7 +172,10 @@ fn read(connection: &Connection, sql: &Sql) -> rusqlite::Result<Vec<Row>> {
 
 fn bind<'a>(connection: &'a Connection, sql: &Sql) -> rusqlite::Result<CachedStatement<'a>> {
     // To SQLite, `$2` is a name and `?2` a number. No statement has a `$` of any other kind.
-    let mut statement = connection.prepare_cached(&sql.text.replace('$', "?"))?;
+    let text = sql.text.replace('$', "?");
+    // Any failure undoes the whole transaction, so an insert need not keep what would undo it alone.
+    let text = text.strip_prefix("INSERT INTO").map(|rest| format!("INSERT OR FAIL INTO{rest}")).unwrap_or(text);
+    let mut statement = connection.prepare_cached(&text)?;
     for (position, cell) in (1..=statement.parameter_count()).zip(&sql.params) {
         let value = match cell {
             Cell::Null => ValueRef::Null,
