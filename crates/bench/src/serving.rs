@@ -92,13 +92,14 @@ async fn rate(server: &Server, paths: &[String]) -> f64 {
     join_all((0..CONNECTIONS).map(connection)).await.iter().sum::<f64>() / start.elapsed().as_secs_f64()
 }
 
-fn searches() -> [(&'static str, Value); 6] {
+fn searches() -> [(&'static str, Value); 7] {
     let text = |text: &str| json!({"query": {"query_string": {"query": text, "default_operator": "AND"}}});
     [
         ("a rare word", text("word15000x")),
         ("two words, each in a tenth of the assets", text("word90x word91x")),
         ("a word in nearly all of them", text("word1x")),
         ("part of a word (`*text*`)", text("*d1500*")),
+        ("a DID", json!({"query": {"terms": {"_id": [did_of(nft(7))]}}})),
         ("one owner's assets", json!({"query": {"term": {"nft.owner": nft(ASSETS)}}})),
         (
             "the newest of all",

@@ -15,8 +15,8 @@ use crate::{
 pub(super) const COLUMNS: &str =
     "asset, block, log_index, chain_id, tx, time, status, reason, provider, attempts, retry_at, plaintext, log";
 
-/// The events of transaction `$1`, in the words that let both databases use the index.
-pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx = $1";
+/// The events of transaction `$1`, by the index. Given `tx = $1`, SQLite would simplify the indexed part away.
+pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx BETWEEN $1 AND $1";
 
 /// An asset's number in this database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -210,7 +210,7 @@ impl Store {
 
     /// The assets that a transaction created or changed.
     pub async fn find_by_tx(&self, tx: B256) -> Result<Vec<AssetKey>, Error> {
-        self.keys(sql!(format!("SELECT DISTINCT asset + 0 FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100"), tx)).await
+        self.keys(sql!(format!("SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100"), tx)).await
     }
 
     /// How many of a chain's documents have each status.

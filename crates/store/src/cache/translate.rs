@@ -57,13 +57,13 @@ impl Translation {
             }
             Clause::OneOf(field, values) => {
                 let list: Vec<_> = values.iter().map(|value| self.bind(value)).collect();
-                let condition = on(*field, |value| format!("{value} IN ({})", list.join(", ")));
+                let among = |value: &str| format!("{value} IN ({})", list.join(", "));
                 if *field != Field::Did {
-                    return Part(condition, None);
+                    return Part(on(*field, among), None);
                 }
-                // The index has only these digits.
+                // The index has only these digits. Without `||`, SQLite would simplify them away.
                 let digits = join(list.iter().map(|did| format!("substr({did}, 8, 8)")), ", ", "");
-                Part(format!("(substr(a.did, 8, 8) IN {digits} AND {condition})"), None)
+                Part(format!("(substr(a.did, 8, 8) IN {digits} AND {})", among("a.did || ''")), None)
             }
             Clause::Compare(Field::Absent, _) => Part("false".to_owned(), None),
             Clause::Compare(field, bounds) => {

@@ -3,6 +3,7 @@
 use std::{
     fs::{File, TryLockError},
     sync::{Arc, Mutex, PoisonError},
+    thread,
     time::{Duration, Instant},
 };
 
@@ -22,6 +23,7 @@ const WRITER_CACHE_KIB: i32 = 8 << 10;
 const PAGE_BYTES: i32 = 16 << 10;
 /// Most commits touch the same index pages, so a longer log means fewer copies of them, and fewer syncs.
 const LOG_BYTES: i32 = 64 << 20;
+const VALUES_OF_A_LARGE_WRITE: usize = 10_000;
 const IDLE_READERS: usize = 8;
 
 pub(crate) struct Sqlite {
@@ -134,7 +136,17 @@ impl Sqlite {
             }
         }
         transaction.commit()?;
+        if statements.iter().map(|sql| sql.params.len()).sum::<usize>() > VALUES_OF_A_LARGE_WRITE {
+            self.flush_log_meanwhile();
+        }
         Ok(true)
+    }
+
+    /// Spares the next checkpoint, or the next durable write, the wait for the disk. If it fails, those still sync.
+    fn flush_log_meanwhile(&self) {
+        // SQLite holds no lock on this file, so closing it releases none.
+        let log = format!("{}-wal", self.path);
+        drop(thread::Builder::new().spawn(move || File::open(log)?.sync_data()));
     }
 }
 
