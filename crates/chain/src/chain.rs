@@ -87,6 +87,7 @@ pub struct Block {
     #[serde(deserialize_with = "quantity")]
     pub timestamp: u64,
     pub(crate) logs_bloom: Option<alloy_primitives::Bloom>,
+    pub(crate) gas_used: Option<alloy_primitives::U128>,
     pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
 }
 

@@ -12,6 +12,7 @@ use crate::{Error, writer::Writer};
 
 const WINDOW_BLOCKS: u64 = 1000;
 const POLLS_BETWEEN: u32 = 30;
+const DOUBT_ATTEMPTS: u32 = 3;
 
 /// Reads each of the newest blocks once more, a while after it was indexed, and any block that a user doubts.
 pub(crate) struct Audit {
@@ -20,14 +21,16 @@ pub(crate) struct Audit {
     from: u64,
     /// The cursor's next block, and when it was that.
     mark: Option<(u64, Instant)>,
+    /// How often reading the oldest doubted block has failed.
+    failures: u32,
 }
 
 impl Audit {
     pub(crate) fn new(poll: Duration) -> Self {
-        Self { interval: poll * POLLS_BETWEEN, from: 0, mark: None }
+        Self { interval: poll * POLLS_BETWEEN, from: 0, mark: None, failures: 0 }
     }
 
-    /// Moves the cursor back to the first block in which something was missed.
+    /// Moves the cursor back to the first block in which something was missed. Only the store's errors are returned.
     pub(crate) async fn run(
         &mut self,
         follower: &mut Follower,
@@ -35,33 +38,67 @@ impl Audit {
         head: Block,
     ) -> Result<(), Error> {
         let reader = writer.lock().await.clone();
-        let (store, cursor) = (&reader.store, &reader.cursor);
+        let gap = match self.settle_a_doubt(follower, &reader, head).await? {
+            None => self.look_again(follower, &reader, head).await?,
+            gap => gap,
+        };
+        let Some(block) = gap else { return Ok(()) };
+        let chain_id = reader.cursor.chain_id;
+        tracing::warn!(chain = chain_id, block, "the node had left logs out; indexing again from there");
+        // Back to a checkpoint, or a reorg of the blocks between the two would go unseen.
+        let checkpoints = reader.store.checkpoints(chain_id, u64::MAX).await?;
+        let block = checkpoints.iter().rfind(|(number, _)| *number < block).map_or(block, |(number, _)| number + 1);
+        // What is read anew needs its second look too.
+        (self.from, self.mark) = (self.from.min(block), None);
+        Ok(writer.lock().await.rewind(block).await?)
+    }
+
+    async fn settle_a_doubt(
+        &mut self,
+        follower: &mut Follower,
+        reader: &Writer,
+        head: Block,
+    ) -> Result<Option<u64>, Error> {
+        let Some(block) = reader.store.doubted_block(&reader.cursor).await? else { return Ok(None) };
+        let gap = match first_gap(follower, reader, block..=block, head).await {
+            Err(Error::Chain(_)) if self.failures + 1 < DOUBT_ATTEMPTS => {
+                self.failures += 1;
+                return Ok(None);
+            }
+            Err(Error::Chain(error)) => {
+                tracing::warn!(chain = reader.cursor.chain_id, block, "cannot read a block again: {error}");
+                None
+            }
+            outcome => outcome?,
+        };
+        self.failures = 0;
+        reader.store.end_doubt(reader.cursor.chain_id, block).await?;
+        Ok(gap)
+    }
+
+    async fn look_again(
+        &mut self,
+        follower: &mut Follower,
+        reader: &Writer,
+        head: Block,
+    ) -> Result<Option<u64>, Error> {
+        let cursor = &reader.cursor;
         let (mark, since) = self.mark.get_or_insert((cursor.next_block, Instant::now()));
         // A reorg may have moved the cursor back.
         *mark = cursor.next_block.min(*mark);
         self.from = self.from.min(*mark).max(mark.saturating_sub(WINDOW_BLOCKS)).max(cursor.start_block);
-
-        let mut gap = None;
-        if let Some(block) = store.doubted_block(cursor).await? {
-            gap = match first_gap(follower, &reader, block..=block, head).await {
-                Err(Error::Chain(ddokit_chain::Error::Pruned(_))) => None,
-                outcome => outcome?,
-            };
-            store.end_doubt(cursor.chain_id, block).await?;
+        if since.elapsed() < self.interval {
+            return Ok(None);
         }
-        if gap.is_none() && since.elapsed() >= self.interval {
-            // A look that fails is tried again after the same while.
-            *since = Instant::now();
-            if self.from < *mark {
-                gap = first_gap(follower, &reader, self.from..=*mark - 1, head).await?;
-            }
-            (self.from, *mark) = (*mark, cursor.next_block);
+        *since = Instant::now();
+        let gap =
+            if self.from < *mark { first_gap(follower, reader, self.from..=*mark - 1, head).await } else { Ok(None) };
+        if let Err(Error::Chain(error)) = &gap {
+            tracing::debug!(chain = cursor.chain_id, "a second look failed, and will be tried again: {error}");
+            return Ok(None);
         }
-        if let Some(block) = gap {
-            tracing::warn!(chain = cursor.chain_id, block, "the node had left logs out; indexing again from there");
-            writer.lock().await.rewind(block).await?;
-        }
-        Ok(())
+        (self.from, *mark) = (*mark, cursor.next_block);
+        gap
     }
 }
 

@@ -139,10 +139,7 @@ impl Indexer {
         loop {
             let round = async {
                 let head = self.undo_reorg(chain, writer, &mut watch).await?;
-                match audit.run(&mut follower, writer, head).await {
-                    Err(Error::Chain(error)) => tracing::debug!(chain = chain.id(), "a second look failed: {error}"),
-                    outcome => outcome?,
-                }
+                audit.run(&mut follower, writer, head).await?;
                 catch_up(&mut follower, writer, head).await
             };
             let trouble = match round.await {

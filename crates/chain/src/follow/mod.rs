@@ -59,9 +59,14 @@ impl Follower {
 impl Pass<'_> {
     /// The next batch's last block and its logs, oldest first.
     pub async fn next(&mut self) -> Result<Option<(Block, Vec<Log>)>, Error> {
+        let mut is_repeated = false;
         loop {
             match self.read().await {
-                Err(Error::AddressCount { count, .. }) if self.watched.adapt_to_refusal_of(count) => {}
+                // Adapting lasts and costs requests, so one stray error must not cause it.
+                Err(Error::AddressCount { .. }) if !is_repeated => is_repeated = true,
+                Err(Error::AddressCount { count, .. }) if self.watched.adapt_to_refusal_of(count) => {
+                    is_repeated = false
+                }
                 outcome => return outcome,
             }
         }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::{B256, BloomInput};
+use alloy_primitives::{B256, Bloom, BloomInput};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::watched::{Watched, topics};
@@ -21,8 +21,10 @@ impl Tail {
         let requests: Vec<_> = (first..head.number).map(|number| chain.known_block(number)).collect();
         let mut headers: Vec<Block> = stream::iter(requests).buffered(AT_ONCE).try_collect().await?;
         headers.push(head);
-        let is_linked = parent.is_none_or(|parent| parent == headers[0].parent_hash)
-            && headers.windows(2).all(|pair| pair[0].hash == pair[1].parent_hash);
+        // Hardhat gives the blocks that it skips no parent.
+        let follows = |block: &Block, parent: B256| block.parent_hash == parent || block.parent_hash.is_zero();
+        let is_linked = parent.is_none_or(|parent| follows(&headers[0], parent))
+            && headers.windows(2).all(|pair| follows(&pair[1], pair[0].hash));
         if is_linked { Ok(Self(headers)) } else { Err(Error::Moved) }
     }
 
@@ -65,8 +67,13 @@ impl Tail {
     }
 }
 
+/// Some nodes leave the filter empty whatever the block has.
+fn bloom(block: &Block) -> Option<Bloom> {
+    block.logs_bloom.filter(|bloom| !bloom.is_zero() || block.gas_used.is_some_and(|gas| gas.is_zero()))
+}
+
 fn may_have(block: &Block, topic_or_address: &[u8]) -> bool {
-    block.logs_bloom.is_none_or(|bloom| bloom.contains_input(BloomInput::Raw(topic_or_address)))
+    bloom(block).is_none_or(|bloom| bloom.contains_input(BloomInput::Raw(topic_or_address)))
 }
 
 async fn by_hash(chain: &Chain, requests: Vec<(Block, Filter)>) -> Result<Vec<Log>, Error> {
@@ -76,9 +83,8 @@ async fn by_hash(chain: &Chain, requests: Vec<(Block, Filter)>) -> Result<Vec<Lo
 
 /// Some nodes have a block's header a moment before they have its logs, so one that must have some is asked again.
 async fn logs_of(chain: &Chain, block: Block, filter: Filter) -> Result<Vec<Log>, Error> {
-    let is_sparse =
-        |bloom: alloy_primitives::Bloom| bloom.iter().map(|byte| byte.count_ones()).sum::<u32>() < SPARSE_BLOOM_BITS;
-    let has_some = filter.addresses.is_empty() && block.logs_bloom.is_some_and(is_sparse);
+    let is_sparse = |bloom: Bloom| bloom.iter().map(|byte| byte.count_ones()).sum::<u32>() < SPARSE_BLOOM_BITS;
+    let has_some = filter.addresses.is_empty() && bloom(&block).is_some_and(is_sparse);
     let mut pauses = RETRY_PAUSES.into_iter().filter(|_| has_some);
     loop {
         match (chain.logs_in(&filter, block.hash).await?, pauses.next()) {

@@ -59,7 +59,9 @@ impl NodeError {
 
     /// Whether it refuses a log filter for the number of its addresses, and not for its range.
     pub(crate) fn is_about_addresses(&self) -> bool {
-        self.mentions(&["address"]) && !self.mentions(&["range", "ip address"]) && !self.is_rate_limit()
+        self.mentions(&["address"])
+            && !self.mentions(&["range", "ip address", "memory address", "requested address"])
+            && !self.is_rate_limit()
     }
 
     /// Whether asking again, or for less, cannot help.
@@ -178,6 +180,19 @@ mod tests {
             "History has been pruned for this block",
         ] {
             assert!(error(-32000, message).is_pruned(), "{message}");
+        }
+    }
+
+    #[test]
+    fn only_a_refusal_of_the_filters_addresses_is_taken_for_one() {
+        for (message, expected) in [
+            ("Please specify an address in your request", true),
+            ("exceed max addresses", true),
+            ("dial tcp: cannot assign requested address", false),
+            ("invalid memory address or nil pointer dereference", false),
+            ("too many requests from this address", false),
+        ] {
+            assert_eq!(error(-32000, message).is_about_addresses(), expected, "{message}");
         }
     }
 }

@@ -108,6 +108,7 @@ impl Chain {
                 Err(fault) => return filter.blame(&fault).and(Err(fault.into_error(METHOD))),
             };
         logs.sort_by_key(|log| log.log_index);
+        logs.dedup();
         if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
     }
 

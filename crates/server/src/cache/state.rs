@@ -1,7 +1,7 @@
 //! The routes that tell how indexing went.
 
 use axum::{Json, extract::State, http::StatusCode};
-use ddokit_chain::AssetEvent;
+use ddokit_chain::{AssetEvent, Receipt};
 use ddokit_indexer::report::{self, Subject};
 use serde_json::{Value, json};
 
@@ -25,18 +25,20 @@ pub(super) async fn retry_queue(State(app): State<App>) -> Result<Json<Value>, R
     Ok(Json(report::retry_queue(&app.store).await?))
 }
 
-/// Has a transaction's providers asked now, and its block read again if the cache has nothing of it.
+/// Has a transaction's providers asked now, and its block read again.
 pub(super) async fn trigger(State(app): State<App>, body: Body) -> Result<Json<&'static str>, Refusal> {
     let fields = body.fields()?;
     let (tx, chain_id) = (fields.parse("transactionId", "a transaction hash")?, fields.parse("chain_id", "a number")?);
     let chain = app.factories_on(chain_id)?[0].chain();
-    if app.store.find_by_tx(tx).await?.is_empty() {
-        let unknown = |reason: &str| Refusal::new(StatusCode::NOT_FOUND, format!("on chain {chain_id}, {reason}"));
-        let receipt = chain.receipt(tx).await?.ok_or_else(|| unknown("that transaction is not mined"))?;
-        if !receipt.logs.iter().any(|log| AssetEvent::decode(log).is_some()) {
-            return Err(unknown("that transaction touched no asset"));
+    let touches_an_asset = |receipt: &Receipt| receipt.logs.iter().any(|log| AssetEvent::decode(log).is_some());
+    match chain.receipt(tx).await?.filter(touches_an_asset) {
+        Some(receipt) => app.store.doubt(chain_id, receipt.block_number).await?,
+        // Nodes forget old transactions.
+        None if !app.store.find_by_tx(tx).await?.is_empty() => {}
+        None => {
+            let reason = format!("on chain {chain_id}, that transaction is not mined, or touched no asset");
+            return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
         }
-        app.store.doubt(chain_id, receipt.block_number).await?;
     }
     app.store.hasten_tx(tx).await?;
     Ok(Json("Queued"))

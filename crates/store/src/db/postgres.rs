@@ -23,6 +23,8 @@ impl From<sqlx::Error> for Error {
             // Its text may quote the URL.
             sqlx::Error::Configuration(_) => "its URL is malformed".to_owned(),
             sqlx::Error::Database(error) if error.code().as_deref() == Some("57014") => return SEARCH_TOO_SLOW,
+            // Without the line of PostgreSQL's own source.
+            sqlx::Error::Database(error) => error.message().to_owned(),
             other => other.to_string(),
         })
     }
