@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-// Field order is part of the ABI. Every struct but the last three is laid out as Ocean Protocol's is.
+// Field order is part of the ABI. The structs that Ocean Protocol's calls take are laid out as its own.
 
 /// @notice What an asset's publisher says about it. Any state can follow any other.
 enum AssetState {

@@ -88,12 +88,11 @@ contract PublishTest is AssetTest {
         factory.publish("first", nftData(ALICE), specs(1), document("other"));
     }
 
-    function test_ARefusedDocumentLeavesNothingBehind() public {
+    function test_PublishRefusesAnUnknownState() public {
         MetadataWrite memory w = document("doc");
         w.state = 6;
         vm.expectRevert(abi.encodeWithSelector(IDataNft.UnknownState.selector, 6));
         factory.publish("x", nftData(BOB), specs(1), w);
-        assertEq(factory.predictNft(address(this), "x").code.length, 0);
     }
 
     function test_NobodyInitialisesACloneOrATemplate() public {

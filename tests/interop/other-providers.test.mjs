@@ -1,4 +1,4 @@
-// Ocean's servers are in no package registry, so these stand-ins keep to their wire formats, with ethers and eciesjs.
+// Stand-ins for Ocean's servers that keep to their wire formats, with ethers and eciesjs.
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { createServer } from 'node:http'

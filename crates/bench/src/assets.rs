@@ -7,7 +7,7 @@ use std::{
 
 use ddokit_chain::{Chain, NftEvent};
 use ddokit_ddo::Ddo;
-use ddokit_testkit::{Anvil, Contracts, Fault, Proxy, Stack, draft, root};
+use ddokit_testkit::{Anvil, Contracts, Proxy, Stack, draft, root};
 use serde_json::json;
 
 use crate::{
@@ -49,7 +49,7 @@ pub(crate) async fn resolving(report: &mut Report) {
     let mut counts = Vec::new();
     for contracts in [Contracts::Ours, Contracts::Ocean] {
         let stack = Stack::start(&binary(), contracts).await;
-        let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "up to a 10 block range")).await;
+        let proxy = Proxy::capped(&stack.anvil.url).await;
         let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
         let (did, _) = stack.publish(&draft("Rain"), "").await;
         for blocks in [100, 2900] {
@@ -62,7 +62,7 @@ pub(crate) async fn resolving(report: &mut Report) {
         let what = format!("RPC requests to resolve an asset {age} blocks old, behind a 10-block cap");
         report.ratio(&what, counts[index], ("on Ocean's contracts", counts[index + 2]), Target::None);
     }
-    report.alone("The most of those on our contracts", counts[0].max(counts[1]), Target::AtMost(4.0));
+    report.alone("Most RPC requests to resolve on ddokit's contracts", counts[0].max(counts[1]), Target::AtMost(4.0));
 }
 
 pub(crate) async fn validating(report: &mut Report) {

@@ -80,7 +80,7 @@ impl Populated {
         let database = Database::new(engine);
         let cli =
             Cli::new(binary()).as_account(3).with("ETH_RPC_URL", &self.anvil.url).with("DDOKIT_FACTORY", self.factory);
-        let (head, start) = (self.anvil.number("eth_blockNumber", json!([])).await, Instant::now());
+        let (head, start) = (self.anvil.head().await, Instant::now());
         let server = cli.with("DDOKIT_DATABASE", &database.location).serve("serve").await;
         wait_for(&server, head).await;
         let seconds = start.elapsed().as_secs_f64();
@@ -120,9 +120,9 @@ pub(crate) async fn catching_up(report: &mut Report) {
     let chain = Populated::new(2000, 10, false).await;
     let (small, raw) = chain.measure().await;
     report.ratio("Seconds to index 2,000 plain 2 KiB assets", small.seconds, (RAW, raw), Target::AtMost(4.0));
-    report.alone("RPC requests an asset", small.requests / 2000.0, Target::AtMost(0.1));
+    report.alone("RPC requests to index one of them", small.requests / 2000.0, Target::AtMost(0.1));
     report.ratio(
-        "Seconds for the same on PostgreSQL",
+        "Seconds to index those 2,000 on PostgreSQL",
         chain.index(Engine::Postgres).await.seconds,
         (RAW, raw),
         Target::None,
@@ -140,7 +140,7 @@ pub(crate) async fn catching_up(report: &mut Report) {
     let seconds = median(runs.iter().map(|run| run.seconds).collect());
     report.ratio("Seconds to index 20,000", seconds, ("2,000", median(tenths)), Target::AtMost(10.0));
     report.alone(
-        "Most MiB resident while doing so",
+        "Most MiB resident while indexing 20,000",
         runs.iter().map(|run| run.peak_mib).fold(0.0, f64::max),
         Target::AtMost(100.0),
     );

@@ -82,6 +82,6 @@ pub(crate) async fn resolving(report: &mut Report) {
             (&format!("its {} bare signature checks", signed.len()), median(bare)),
             Target::AtMost(2.0),
         );
-        report.ratio("The same", ours, ("100 versions", median(hundred)), Target::AtMost(12.0));
+        report.ratio(&what, ours, ("100 versions", median(hundred)), Target::AtMost(12.0));
     }
 }

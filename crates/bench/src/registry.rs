@@ -1,6 +1,6 @@
 //! Registering and resolving an OEP-7 DID.
 
-use ddokit_testkit::{Contracts, Fault, Proxy, Stack};
+use ddokit_testkit::{Contracts, Proxy, Stack};
 
 use crate::{
     binary,
@@ -21,7 +21,7 @@ pub(crate) async fn registering(report: &mut Report) {
     report.ratio("Gas for a DID's first registration", gas, ("keeper-contracts", keepers), Target::AtMost(0.5));
 
     stack.anvil.mine(1000).await;
-    let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "up to a 10 block range")).await;
+    let proxy = Proxy::capped(&stack.anvil.url).await;
     stack.cli.with("ETH_RPC_URL", &proxy.url).json(&format!("resolve {}", registered["did"].as_str().unwrap())).await;
     report.alone(
         "RPC requests to resolve it 1,000 blocks later, behind a 10-block cap",

@@ -55,6 +55,8 @@ fn nft_error(data: &[u8]) -> Option<String> {
         E::OwnerKeepsEveryRole(_) => "the owner holds every role until the NFT is transferred".to_owned(),
         E::RoleForZeroAddress(_) => "the zero address cannot hold a role".to_owned(),
         E::NotTransferable(_) => "the NFT was created as not transferable".to_owned(),
+        E::InvalidProof(e) => format!("the proof of validator {} is not its signature", address(e.validator)),
+        E::TooManyProofs(e) => format!("a write has at most {} proofs", e.limit),
         E::UnknownState(e) => format!("{} is not a state", e.state),
         E::ERC721InsufficientApproval(e) => format!("{} is not the NFT's owner", address(e.operator)),
         E::ERC721InvalidReceiver(e) => format!("{} cannot receive an NFT", address(e.receiver)),
@@ -69,6 +71,8 @@ fn token_error(data: &[u8]) -> Option<String> {
         E::CapExceeded(_) => "that would pass the datatoken's cap".to_owned(),
         E::ERC20InsufficientBalance(e) => format!("{} holds too few tokens", address(e.sender)),
         E::ERC20InvalidReceiver(_) => "the zero address cannot hold tokens".to_owned(),
+        E::InvalidProviderFee(_) => "the provider's fee is not signed by the provider".to_owned(),
+        E::ERC20InsufficientAllowance(e) => format!("{} may not spend that many tokens", address(e.spender)),
         E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
         other => format!("{other:?}"),
     })

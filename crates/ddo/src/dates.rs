@@ -1,11 +1,14 @@
 //! Dates as people spell them in a draft.
 
 use jiff::{
-    civil::{Date, Time},
+    Timestamp,
+    civil::{Date, DateTime, Time},
     fmt::{rfc2822, strtime},
+    tz::Offset,
 };
 
 const NAMED_MONTHS: [&str; 4] = ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"];
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const TIMES: [&str; 5] = ["%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f"];
 
 /// What a text says about a day.
@@ -22,32 +25,71 @@ pub(crate) enum Reading {
 }
 
 pub(crate) fn read(text: &str) -> Reading {
-    let is_iso = |text: &str| {
-        text.as_bytes().get(4) == Some(&b'-')
-            && (text.parse::<jiff::Timestamp>().is_ok() || text.parse::<jiff::civil::DateTime>().is_ok())
-    };
     let joined = text.trim().replacen(' ', "T", 1);
-    if is_iso(&joined) {
-        return if joined == text { Reading::Iso } else { Reading::Other(joined) };
+    if joined.as_bytes().get(4) == Some(&b'-') {
+        match (joined.parse::<Timestamp>(), joined.parse::<DateTime>()) {
+            (Err(_), Err(_)) => {}
+            _ if joined == text => return Reading::Iso,
+            (Ok(time), _) => return Reading::Other(time.to_string()),
+            (_, Ok(in_utc)) => return Reading::Other(format!("{in_utc}Z")),
+        }
     }
     if let Ok(time) = rfc2822::DateTimeParser::new().parse_timestamp(text.trim()) {
         return Reading::Other(time.to_string());
     }
-    let text = text.replace([',', '\u{a0}', '\u{202f}'], " ");
-    let words: Vec<&str> = text.split_whitespace().filter(|word| !matches!(*word, "UTC" | "GMT" | "Z")).collect();
-    let (day, time) = words.split_at(words.iter().position(|word| word.contains(':')).unwrap_or(words.len()));
-    let time = match time.join(" ") {
-        time if time.is_empty() => Some(Time::midnight()),
-        time => TIMES.iter().find_map(|format| Time::strptime(format, &time).ok()),
+    let Some(Parts { weekday, day, time, offset }) = Parts::of(text) else { return Reading::Unknown };
+    let mut days = match days(&day) {
+        Ok(days) => days,
+        Err(reason) => return Reading::Ambiguous(reason.to_owned()),
     };
-    match (days(&day.join(" ")), time) {
-        (Ok(days), Some(time)) => match days[..] {
-            [day] => Reading::Other(day.to_datetime(time).strftime("%Y-%m-%dT%H:%M:%SZ").to_string()),
-            [one, other] => Reading::Ambiguous(format!("it may be {one} or {other}")),
-            _ => Reading::Unknown,
-        },
-        (Err(reason), _) => Reading::Ambiguous(reason.to_owned()),
+    days.retain(|day| weekday.is_none_or(|named| named == day.weekday().to_monday_zero_offset() as usize));
+    match days[..] {
+        [day] => {
+            offset.to_timestamp(day.to_datetime(time)).map_or(Reading::Unknown, |time| Reading::Other(in_seconds(time)))
+        }
+        [one, other] => Reading::Ambiguous(format!("it may be {one} or {other}")),
         _ => Reading::Unknown,
+    }
+}
+
+pub(crate) fn in_seconds(time: Timestamp) -> String {
+    time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
+}
+
+struct Parts {
+    /// From Monday, which is 0.
+    weekday: Option<usize>,
+    day: String,
+    time: Time,
+    offset: Offset,
+}
+
+impl Parts {
+    /// Sorts the words, in whatever order they come. A zone by name is not understood, since such names are not unique.
+    fn of(text: &str) -> Option<Self> {
+        // JavaScript adds the zone's name in brackets, after its offset.
+        let text = text.split_once('(').filter(|(before, _)| before.contains("GMT")).map_or(text, |(before, _)| before);
+        let text = text.to_ascii_lowercase().replace([',', '\u{a0}', '\u{202f}'], " ");
+        let (mut weekday, mut day, mut time, mut offset) = (None, Vec::new(), Vec::new(), Offset::UTC);
+        for word in text.split_whitespace().map(|word| word.trim_start_matches("gmt").trim_start_matches("utc")) {
+            let named_day = WEEKDAYS.iter().position(|name| word.len() >= 3 && name.starts_with(word));
+            let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending));
+            match word {
+                "" | "z" | "at" | "of" => {}
+                "sept" => day.push("sep"),
+                _ if named_day.is_some() => weekday = named_day,
+                _ if word.starts_with(['+', '-']) => {
+                    offset = strtime::parse("%z", word.replace(':', "")).ok()?.offset()?
+                }
+                _ if word.contains(':') || matches!(word, "am" | "pm") => time.push(word),
+                _ => day.push(ordinal.filter(|number| number.parse::<u8>().is_ok()).unwrap_or(word)),
+            }
+        }
+        let time = match time.join(" ") {
+            time if time.is_empty() => Time::midnight(),
+            time => TIMES.iter().find_map(|format| Time::strptime(format, &time).ok())?,
+        };
+        Some(Self { weekday, day: day.join(" "), time, offset })
     }
 }
 
@@ -95,6 +137,11 @@ mod tests {
             "Jan 31, 2026 21:30:00 UTC",
             "Sat, 31 Jan 2026 22:30:00 +0100",
             "2026-01-31 21:30:00Z",
+            "2026-01-31 21:30",
+            "Sat Jan 31 21:30:00 UTC 2026",
+            "Saturday, January 31, 2026 9:30:00 PM",
+            "Sat Jan 31 2026 22:30:00 GMT+0100 (Central European Standard Time)",
+            "31st of January 2026 at 21:30",
         ] {
             assert_eq!(read(text), Reading::Other("2026-01-31T21:30:00Z".to_owned()), "{text}");
         }
@@ -105,7 +152,15 @@ mod tests {
     fn nothing_is_guessed() {
         assert_eq!(read("01/02/2026"), Reading::Ambiguous("it may be 2026-02-01 or 2026-01-02".to_owned()));
         assert_eq!(read("31/01/26"), Reading::Ambiguous("its year has two digits".to_owned()));
-        for text in ["31/02/2026", "yesterday", "1769817600", "31 Jan 2026 09:30 CEST+", ""] {
+        for text in [
+            "31/02/2026",
+            "yesterday",
+            "1769817600",
+            "31 Jan 2026 09:30 CEST+",
+            "Sat Jan 31 21:30:00 CST 2026",
+            "Monday 31 Jan 2026",
+            "",
+        ] {
             assert_eq!(read(text), Reading::Unknown, "{text}");
         }
     }

@@ -22,6 +22,7 @@ pub mod json;
 pub mod model;
 mod state;
 mod validate;
+mod view;
 
 pub use access::{BadParameters, Denial, consumer_parameters};
 pub use asset::{Asset, Datatoken, Event, Nft};

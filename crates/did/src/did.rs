@@ -39,12 +39,12 @@ impl Did {
     }
 }
 
-/// Surrounding space is dropped, and the scheme and method may be in any letter case.
+/// Surrounding space and a trailing slash are dropped, and the scheme and method may be in any letter case.
 impl FromStr for Did {
     type Err = InvalidDid;
 
     fn from_str(text: &str) -> Result<Self, InvalidDid> {
-        let text = text.trim();
+        let text = text.trim().trim_end_matches('/');
         if text.len() > MAX_LENGTH {
             return Err(InvalidDid("it is longer than 2,048 bytes"));
         }
@@ -101,8 +101,8 @@ mod tests {
     use proptest::prelude::*;
 
     #[test]
-    fn space_and_the_case_of_the_prefix_do_not_matter() {
-        assert_eq!(" DID:Op:Ab\r\n".parse::<Did>().unwrap().as_str(), "did:op:Ab");
+    fn space_a_slash_and_the_case_of_the_prefix_do_not_matter() {
+        assert_eq!(" DID:Op:Ab/\r\n".parse::<Did>().unwrap().as_str(), "did:op:Ab");
     }
 
     #[test]

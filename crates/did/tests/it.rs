@@ -123,3 +123,15 @@ fn the_reader_names_the_cause_and_the_line() {
     }
     assert_eq!(json::read(br#"{"a\\": ":\":", "b": [{"a": 1}]}"#).unwrap(), json!({"a\\": ":\":", "b": [{"a": 1}]}));
 }
+
+#[test]
+fn an_earlier_version_of_a_revoked_did_redirects_nowhere() {
+    let document = json!({"id": DID, "service": [{"id": format!("{DID}#s"), "type": "T", "serviceEndpoint": "https://example.com/"}]});
+    let statuses = [false, true].map(|deactivated| {
+        let mut metadata = Metadata::default();
+        metadata.deactivated = deactivated;
+        let resolution = Resolution::new(Value::Null, document.clone(), metadata);
+        answer_to(&format!("{DID}?versionId=1&service=s"), "text/uri-list", Ok(resolution)).status
+    });
+    assert_eq!(statuses, [303, 410]);
+}

@@ -6,11 +6,13 @@ use serde_json::{Value, json};
 use crate::{Error, Id, Record, SecretKey, key::PublicKey};
 
 const MAX_KEYS: usize = 64;
+/// The members that decide who may sign.
+pub(crate) const KEY_LISTS: [&str; 3] = ["publicKey", "verificationMethod", "authentication"];
 
 /// Every key entry, those that `authentication` embeds included.
 pub(crate) fn key_entries(document: &Value) -> impl Iterator<Item = &Value> {
-    let lists = ["publicKey", "verificationMethod", "authentication"].into_iter();
-    lists
+    KEY_LISTS
+        .into_iter()
         .flat_map(|list| entries(&document[list]))
         .filter(|entry| entry["id"].is_string() && entry.get("publicKey").is_none())
 }

@@ -67,6 +67,7 @@ impl Record {
     }
 
     /// For each key that may sign the next claim, the idstring that it gives. Its key file has that name.
+    #[doc(hidden)]
     pub fn key_names(&self) -> impl Iterator<Item = String> {
         self.signers.iter().map(|(_, key)| crate::id::name_of(key))
     }
@@ -108,11 +109,7 @@ impl Record {
         let next_signers = match self.document() {
             _ if document.is_null() => Vec::new(),
             // Decoding a key costs a tenth of checking a signature, and most updates keep their keys.
-            Some(before)
-                if ["publicKey", "verificationMethod", "authentication"]
-                    .iter()
-                    .all(|it| before[it] == document[it]) =>
-            {
+            Some(before) if crate::document::KEY_LISTS.iter().all(|it| before[it] == document[it]) => {
                 self.signers.clone()
             }
             _ => signers(&self.id, document)?,

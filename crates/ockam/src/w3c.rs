@@ -27,7 +27,7 @@ impl Record {
         let mut resolution = Resolution::new(document.clone(), self.did_document(document), metadata);
         resolution.checks = vec![
             "The DID is derived from the key that signed its registration.".to_owned(),
-            format!("Each of the {} claims has the next number and the hash of the one before.", self.claims().len()),
+            format!("Each claim ({} in all) has the next number and the hash of the one before.", self.claims().len()),
             "Each claim is signed by a key that the document before it lists under authentication.".to_owned(),
         ];
         Ok(resolution)

@@ -42,6 +42,7 @@ impl Id {
     }
 
     /// The URL that a location stands for. `local` has none, and the scheme is https unless one is given.
+    #[doc(hidden)]
     pub fn repository_at(location: &str) -> Option<String> {
         let scheme = if location.contains("://") { "" } else { "https://" };
         (location != "local").then(|| format!("{scheme}{}", location.trim_end_matches('/')))
@@ -62,7 +63,9 @@ impl FromStr for Id {
         let has_prefix = text.get(..8).is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"));
         let text = if has_prefix { &text[8..] } else { text };
         let raw = if text.contains('@') { text.into() } else { percent_decode_str(text).decode_utf8_lossy() };
-        let id = Self::from_raw(&raw);
+        // A slash at the end may be a base64 digit, or part of a location, or what copying from an address bar left.
+        let id = Some(Self::from_raw(&raw)).filter(|id| Digest::of(&id.identifier).is_some());
+        let id = id.unwrap_or_else(|| Self::from_raw(raw.trim_end_matches('/')));
         if Digest::of(&id.identifier).is_none() {
             return Err(InvalidDid::new("a did:oyd is a multibase hash, such as zQm and 44 more base58 digits"));
         }

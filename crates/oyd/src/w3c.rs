@@ -32,7 +32,7 @@ impl Chain<'_> {
         let did_document = self.did_document(did, link, &document["doc"], &metadata.equivalent_id);
         let mut resolution = Resolution::new(document, did_document, metadata);
         resolution.checks = vec![
-            format!("Each of the {} versions' documents hashes to its identifier.", links.len()),
+            format!("Each version's document ({} in all) hashes to its identifier.", links.len()),
             "Each version's TERMINATE has the hash that its document names, and its document key's signature."
                 .to_owned(),
         ];

@@ -117,7 +117,7 @@ fn tokens(text: &str) -> Result<Vec<Token>, String> {
                         Some('"') if quoted => break Token::Text(text, true),
                         Some(c) if quoted => text.push((c, false)),
                         // A DID's colons are text, escaped or not.
-                        Some(':') if !spelling(&text).starts_with("did") => break Token::Field(spelling(&text)),
+                        Some(':') if !starts_a_did(&text) => break Token::Field(spelling(&text)),
                         Some(c @ ('[' | '{' | '~' | '^' | '<' | '>')) => {
                             return Err(format!("{c} is not supported; escape it with a backslash"));
                         }
@@ -135,6 +135,10 @@ fn tokens(text: &str) -> Result<Vec<Token>, String> {
 
 fn spelling(text: &[(char, bool)]) -> String {
     text.iter().map(|(c, _)| c).collect()
+}
+
+fn starts_a_did(text: &[(char, bool)]) -> bool {
+    spelling(text).split(':').next().is_some_and(|scheme| scheme.eq_ignore_ascii_case("did"))
 }
 
 fn word(text: Vec<(char, bool)>) -> Token {

@@ -60,11 +60,14 @@ pub enum BucketOrder {
 
 impl Search {
     /// The request for what a person typed: all of its words, and each of the fields' values that is not null.
+    ///
+    /// People paste titles, so `?` is no wildcard here, and a text that is no query counts as plain words.
     pub fn request<'a>(text: &str, filters: impl IntoIterator<Item = (&'a str, Value)>, from: u64, size: u64) -> Value {
-        let words = if text.trim().is_empty() {
-            json!({"match_all": {}})
-        } else {
-            json!({"query_string": {"query": text, "default_operator": "AND"}})
+        let query = |text: String| json!({"query_string": {"query": text, "default_operator": "AND"}});
+        let words = match query(text.replace('?', " ")) {
+            _ if text.trim().is_empty() => json!({"match_all": {}}),
+            as_typed if Self::parse(&json!({"query": as_typed})).is_ok() => as_typed,
+            _ => query(text.to_lowercase().replace(|c: char| c.is_ascii_punctuation(), " ")),
         };
         let filters = filters.into_iter().filter(|(_, value)| !value.is_null());
         let filters: Value = filters.map(|(field, value)| json!({"term": {field: value}})).collect();

@@ -15,7 +15,7 @@ use axum::{
 };
 use governor::{DefaultKeyedRateLimiter, Quota};
 
-use crate::{App, connections::Peer, refusal::Refusal};
+use crate::{App, connections::Peer, explorer, refusal::Refusal};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_RATE: u32 = 100;
@@ -64,11 +64,12 @@ pub(crate) async fn around(State(app): State<App>, request: Request, next: Next)
             |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request took more than 60 seconds").into_response();
         tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(late)
     } else {
-        (
-            [(header::RETRY_AFTER, "1")],
-            Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many requests from this address; slow down"),
-        )
-            .into_response()
+        let message = format!(
+            "too many requests from this address; the limit is {} a second",
+            app.rate_limit.unwrap_or(DEFAULT_RATE)
+        );
+        let refusal = explorer::refuse(request.uri(), Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
+        ([(header::RETRY_AFTER, "1")], refusal).into_response()
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
 

@@ -29,7 +29,7 @@ use std::{ops::Deref, sync::Arc};
 use axum::{
     Router,
     extract::DefaultBodyLimit,
-    http::{StatusCode, header},
+    http::{StatusCode, Uri, header},
     middleware::from_fn_with_state,
     routing::get,
 };
@@ -172,7 +172,12 @@ fn routes() -> Router<App> {
 
 fn router(app: App) -> Router {
     routes()
-        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"))
+        .fallback(async |uri: Uri| {
+            explorer::refuse(
+                &uri,
+                Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"),
+            )
+        })
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
         })

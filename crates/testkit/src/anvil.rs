@@ -12,7 +12,7 @@ use crate::{post, root};
 /// The chain id that ocean.js knows as its local one.
 pub const CHAIN_ID: u64 = 8996;
 
-/// anvil's first accounts and their public keys.
+/// anvil's first accounts and their well-known private keys.
 pub const ACCOUNTS: [(Address, &str); 4] = [
     (
         address!("0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266"),
@@ -83,6 +83,11 @@ impl Anvil {
     /// The result of a request that gives a number.
     pub async fn number(&self, method: &str, params: Value) -> u64 {
         serde_json::from_value::<U64>(self.rpc(method, params).await).unwrap().to()
+    }
+
+    /// The number of its newest block.
+    pub async fn head(&self) -> u64 {
+        self.number("eth_blockNumber", json!([])).await
     }
 
     /// The gas that a mined transaction used.

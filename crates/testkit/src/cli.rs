@@ -157,8 +157,7 @@ impl Server {
 
     /// Waits until it has indexed a chain's head.
     pub async fn reaches(&self, anvil: &Anvil) {
-        let (head, id) =
-            (anvil.number("eth_blockNumber", json!([])).await, anvil.number("eth_chainId", json!([])).await);
+        let (head, id) = (anvil.head().await, anvil.number("eth_chainId", json!([])).await);
         let indexed =
             async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
         eventually("the indexer", async || indexed().await.then_some(())).await;

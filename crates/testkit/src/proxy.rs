@@ -82,6 +82,11 @@ impl Proxy {
         Self { url: server.url.clone(), state, _server: server }
     }
 
+    /// One that refuses log ranges above 10 blocks, in Alchemy's words.
+    pub async fn capped(upstream: &str) -> Self {
+        Self::start(upstream, |request| Fault::cap(request, 10, "up to a 10 block range")).await
+    }
+
     /// Changes the rule.
     pub fn set(&self, rule: impl FnMut(&Value) -> Fault + Send + 'static) {
         self.state.lock().unwrap().0 = Box::new(rule);

@@ -50,12 +50,29 @@ impl Stack {
 
     /// Kills the server with SIGKILL, and starts another with these flags at the same URL.
     pub async fn restart(&mut self, flags: &str) {
+        self.serve_anew(&format!("--allow-private-hosts {flags}")).await;
+    }
+
+    /// The same with no flag, so that it refuses private hosts.
+    pub async fn restart_guarded(&mut self) {
+        self.serve_anew("").await;
+    }
+
+    async fn serve_anew(&mut self, flags: &str) {
         self.server.kill().await;
-        self.server = self
-            .cli
-            .as_account(3)
-            .serve(&format!("serve --allow-private-hosts {} {flags}", self.server.same_port()))
-            .await;
+        self.server = self.cli.as_account(3).serve(&format!("serve {} {flags}", self.server.same_port())).await;
+    }
+
+    /// What the cache serves for a DID, once it has indexed the head.
+    pub async fn cached(&self, did: &str) -> Value {
+        self.synced().await;
+        self.server.cache(&format!("assets/ddo/{did}")).await.json()
+    }
+
+    /// What `state/ddo` answers to a query, once the cache has indexed the head.
+    pub async fn status(&self, query: &str) -> Value {
+        self.synced().await;
+        self.server.cache(&format!("state/ddo?{query}")).await.json()
     }
 
     /// Creates an NFT without a document and a datatoken, and returns both.

@@ -46,11 +46,12 @@ impl Call {
     }
 
     /// The creation of a contract.
-    pub fn create(code: impl Into<Bytes>) -> Self {
+    pub(crate) fn create(code: impl Into<Bytes>) -> Self {
         Self { to: None, data: code.into() }
     }
 
     /// Appends bytes that the contract ignores, so that two calls with the same arguments are two transactions.
+    #[doc(hidden)]
     pub fn tagged(self, tag: B256) -> Self {
         Self { data: [&self.data[..], tag.as_slice()].concat().into(), ..self }
     }
@@ -127,11 +128,13 @@ impl Sender {
     }
 
     /// As [`send`](Self::send), unless what the call would bring about is `done`. Returns the transaction, if any.
+    #[doc(hidden)]
     pub async fn send_unless(&self, done: bool, call: &Call) -> Result<Option<B256>, Error> {
         if done { Ok(None) } else { Ok(Some(self.send(call).await?.transaction_hash)) }
     }
 
     /// As [`send`](Self::send), and hands each signed version's hash to `record` before the node sees it.
+    #[doc(hidden)]
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
         self.settle().await?;
         let mut flight = self.prepare(call, record).await?;
@@ -149,6 +152,7 @@ impl Sender {
 
     /// Waits, the first time that it is called, for what the account had already sent. A run that was killed may have
     /// left transactions behind, and what is on chain can be trusted only once they are mined.
+    #[doc(hidden)]
     pub async fn settle(&self) -> Result<(), Error> {
         self.nonces
             .settled

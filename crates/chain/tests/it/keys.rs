@@ -61,7 +61,8 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn no_bytes_pass_for_a_signature(r in prop_oneof![Just([0; 32]), Just([0xff; 32]), any::<[u8; 32]>()], s: [u8; 32], v in 0..40u8) {
-        prop_assert_ne!(recover_signer(keccak256("m").as_slice(), &[&r[..], &s, &[v]].concat()), Some(key_one().address()));
+    fn a_signature_with_a_bad_r_or_v_has_no_signer(r in prop_oneof![Just([0; 32]), Just([0xff; 32]), any::<[u8; 32]>()], s: [u8; 32], v in 0..40u8) {
+        let signer = recover_signer(keccak256("m").as_slice(), &[&r[..], &s, &[v]].concat());
+        prop_assert!(signer.is_none() || (r != [0; 32] && r != [0xff; 32] && [0, 1, 27, 28].contains(&v)));
     }
 }

@@ -2,6 +2,7 @@
 
 use clap::Args;
 use ddokit_client::{AssetState, Cache, ErrorKind};
+use ddokit_ddo::{InvalidAddress, parse_address};
 use ddokit_did::{core::entries, json::text};
 use ddokit_indexer::report::{self, Subject};
 use ddokit_query::Search as Request;
@@ -38,8 +39,15 @@ pub(crate) struct Search {
 #[derive(Args)]
 pub(crate) struct Status {
     /// A DID, an NFT's address or a transaction hash [default: how far each chain is indexed]
-    #[arg(value_parser = |text: &str| Subject::parse(text).ok_or("expected a 64-digit did:op, an address or a transaction hash"))]
+    #[arg(value_parser = subject)]
     subject: Option<Subject>,
+}
+
+fn subject(text: &str) -> Result<Subject, String> {
+    Subject::parse(text).ok_or_else(|| match parse_address(text) {
+        Err(error @ InvalidAddress::Checksum) => error.to_string(),
+        _ => "expected a 64-digit did:op, an address or a transaction hash".to_owned(),
+    })
 }
 
 enum Source {

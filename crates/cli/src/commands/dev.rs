@@ -59,17 +59,14 @@ impl Dev {
         let sender = Sender::new(&Chain::connect(&rpc_url).await?, Wallet::anvil(PUBLISHER_ACCOUNT), Fees::default());
         let deployment = Deployment::create(&sender).await?;
 
-        // The chain ends with this process, so by default the database does too.
-        let scratch = tempfile::tempdir()?;
-        let database =
-            context.flags.database.clone().unwrap_or_else(|| scratch.path().join("ddokit.db").display().to_string());
         let mut config = Config::new(
-            Store::open(&database).await?,
+            Store::open(context.database()).await?,
             Wallet::anvil(PROVIDER_ACCOUNT),
             vec![deployment.factory.clone()],
         );
         (config.registries, config.hosts) = (vec![deployment.registry.clone()], Hosts::Any);
-
+        // The last run's chain is gone.
+        config.reindex = true;
         let server = Server::prepare(config).await?;
 
         let mut changes = deployment.settings();

@@ -1,16 +1,13 @@
 use ddokit_testkit::{Anvil, Fault, Proxy, draft, eventually, get, on_each_database, post};
 use serde_json::{Value, json};
 
-use crate::{
-    indexing::{cached, stack},
-    ours,
-};
+use crate::{ours, stack};
 
 on_each_database! {
     async fn each_of_aquariuss_and_ocean_nodes_routes_answers(engine) {
         let stack = stack(engine).await;
         let ((one, _), (two, _)) = (stack.publish(&draft("One"), "").await, stack.publish(&draft("Two"), "").await);
-        let (reply, server) = (cached(&stack, &one).await, &stack.server);
+        let (reply, server) = (stack.cached(&one).await, &stack.server);
         let send = async |route: &str, body: Value| post(&format!("{}/api/aquarius/{route}", server.url), &body).await;
 
         assert_eq!(server.cache(&format!("assets/metadata/{one}")).await.json(), reply["metadata"]);
@@ -36,7 +33,7 @@ on_each_database! {
         assert_eq!(server.cache("chains/list").await.json(), json!({"8996": true}));
         assert_eq!(
             server.cache("chains/status/8996").await.json()["last_block"],
-            stack.anvil.number("eth_blockNumber", json!([])).await
+            stack.anvil.head().await
         );
         server.cache("chains/status/1").await.refused(404, "8996");
         let name = async |version: &str| {
@@ -112,4 +109,24 @@ async fn a_client_past_its_rate_is_told_to_wait_and_any_page_may_call() {
         (refused[0].0.header("retry-after"), refused[0].0.header("access-control-allow-origin")),
         (Some("1"), Some("https://market.example.com"))
     );
+}
+
+#[tokio::test]
+async fn each_route_takes_the_methods_that_openapi_lists_and_no_others() {
+    let server = ddokit_testkit::Cli::new(crate::BINARY).serve("serve").await;
+    let description = get(&format!("{}/openapi.json", server.url)).await.json();
+    for (path, operations) in description["paths"].as_object().unwrap() {
+        let url = format!("{}{}", server.url, path.replace(['{', '}'], ""));
+        for (method, answer) in [("get", get(&url).await), ("post", post(&url, &json!({})).await)] {
+            let (status, listed) = (answer.status(), operations.get(method));
+            assert_eq!(listed.is_none(), status == 405, "{method} {path}");
+            assert!(
+                listed.is_none_or(|operation| operation["responses"].get(status.to_string()).is_some()),
+                "{method} {path}: {status}"
+            );
+            assert!(!answer.text().contains("no such route"), "{path}");
+        }
+    }
+    // Without a chain it has only a throwaway key.
+    post(&format!("{}/api/services/encrypt", server.url), &json!({})).await.refused(400, "no chain");
 }

@@ -1,25 +1,11 @@
 //! The consumer's commands.
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::U256;
 use alloy_sol_types::SolCall;
 use ddokit_testkit::{FileHost, Stack, abi::*, draft};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::{PUBLISHER, STRANGER, indexing::cached, on_both, ours};
-
-pub(crate) fn content() -> Vec<u8> {
-    (0..100_000u32).flat_map(u32::to_le_bytes).collect()
-}
-
-/// Publishes an asset for the host's file after `edit` has had its say, and gives the stranger ten tokens.
-pub(crate) async fn offer(stack: &Stack, host: &FileHost, edit: impl FnOnce(&mut Value)) -> (String, Address) {
-    let mut file = draft("Rain");
-    file["services"][0]["files"][0] = json!({"type": "url", "url": host.url, "headers": [{"X-Key": "canary"}]});
-    edit(&mut file);
-    let (did, _) = stack.publish(&file, "").await;
-    let token = stack.cli.json(&format!("mint {did} --to {STRANGER} --amount 10")).await["datatoken"].take();
-    (did, serde_json::from_value(token).unwrap())
-}
+use crate::{PUBLISHER, STRANGER, content, offer, on_both, ours};
 
 fn listing(stack: &Stack, directory: &str) -> Vec<String> {
     let mut names: Vec<_> = stack
@@ -47,7 +33,7 @@ on_both! {
         stack.anvil.rpc("evm_increaseTime", json!([1001])).await;
         stack.anvil.mine(1).await;
         assert_eq!(consumer.json(&format!("download {did} --output rain.csv")).await["reused"], false);
-        assert_eq!(cached(&stack, &did).await["stats"]["orders"], 2);
+        assert_eq!(stack.cached(&did).await["stats"]["orders"], 2);
     }
 
     async fn no_token_is_spent_on_what_cannot_be_had(stack) {
@@ -150,24 +136,9 @@ async fn no_token_is_spent_if_any_file_is_dead() {
     let files =
         json!([{"type": "url", "url": host.url}, {"type": "url", "url": ddokit_testkit::Stub::dead_url().await}]);
     let (did, _) = offer(&stack, &host, |file| file["services"][0]["files"] = files).await;
-    let head = stack.anvil.number("eth_blockNumber", json!([])).await;
+    let head = stack.anvil.head().await;
     stack.cli.as_account(2).run(&format!("download {did} -o files")).await.fails(1, "connection was refused");
-    assert_eq!(stack.anvil.number("eth_blockNumber", json!([])).await, head);
-}
-
-#[tokio::test]
-async fn an_update_gives_no_service_anothers_datatoken() {
-    let (stack, mut file) = (ours().await, ddokit_testkit::draft("Two"));
-    file["services"] = json!([file["services"][0], file["services"][0]]);
-    let (did, _) = stack.publish(&file, "").await;
-    let before = stack.resolve(&did).await["services"].take();
-    file["services"] = json!([file["services"][1]]);
-    stack.cli.write("one.json", &file);
-    stack.cli.run(&format!("update {did} one.json")).await.fails(2, "give each service its id");
-
-    file["services"][0]["id"] = "new".into();
-    let token = stack.update(&did, &file, "").await["datatokens"][0].take();
-    assert!(token.is_string() && token != before[0]["datatokenAddress"] && token != before[1]["datatokenAddress"]);
+    assert_eq!(stack.anvil.head().await, head);
 }
 
 #[tokio::test]

@@ -31,7 +31,7 @@ async fn deploy_leaves_what_later_commands_need() {
 
     plain_draft(&cli);
     let path = cli.path("home/.foundry/keystores/me");
-    std::fs::write(&path, crate::input::utf16(&std::fs::read_to_string(&path).unwrap(), u16::to_le_bytes)).unwrap();
+    std::fs::write(&path, crate::utf16(&std::fs::read_to_string(&path).unwrap(), u16::to_le_bytes)).unwrap();
     let did = cli.json("publish a.json --plain --password-file password").await["did"].take();
     assert_eq!(
         cli.json(&format!("resolve {}", did.as_str().unwrap())).await["nft"]["owner"],

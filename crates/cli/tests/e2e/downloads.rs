@@ -8,11 +8,7 @@ use ddokit_fetch::Request;
 use ddokit_testkit::{ACCOUNTS, Answer, FileHost, Stack, Stub, abi::*, get, post};
 use serde_json::{Value, json};
 
-use crate::{
-    PUBLISHER, STRANGER,
-    consuming::{content, offer},
-    on_both, ours, renamed, write_plain,
-};
+use crate::{PUBLISHER, STRANGER, content, offer, on_both, ours, renamed, write_plain};
 
 /// A download request by that account, in the classic form, with the next nonce.
 async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
@@ -203,8 +199,7 @@ async fn a_files_location_and_headers_show_nowhere_and_follow_no_redirect_to_ano
         host.state().status = status;
         if flags == "guarded" {
             shown += &stack.server.log();
-            stack.server.kill().await;
-            stack.server = stack.cli.as_account(3).serve(&format!("serve {}", stack.server.same_port())).await;
+            stack.restart_guarded().await;
             download(&stack, 2, &did, &tx).await.refused(502, "private hosts are not allowed");
         }
         let initialize =

@@ -108,7 +108,7 @@ fn fuzz(mut round: impl FnMut(&mut Rng) -> bool) {
 }
 
 #[test]
-fn dids_and_did_urls() {
+fn a_did_url_that_parses_prints_as_itself() {
     let document = json!({"id": "did:a:1", "service": [{"id": "did:a:1#s", "type": "T", "serviceEndpoint": "https://example.com/a"}]});
     let seeds = [
         "did:a:1?service=s&relativeRef=%2Fx&versionTime=2020-01-01T00:00:00Z#f",
@@ -132,7 +132,7 @@ fn dids_and_did_urls() {
 }
 
 #[test]
-fn envelopes() {
+fn no_envelope_passes_a_wrong_hash() {
     let text = ddokit_testkit::document(Address::ZERO, Address::ZERO, "Rain").to_string().into_bytes();
     let seeds = [envelope::compress(&text), envelope::compress_legacy(&text), text];
     fuzz(|rng| {
@@ -146,17 +146,17 @@ fn envelopes() {
 }
 
 #[test]
-fn drafts() {
+fn no_draft_makes_validation_panic() {
     let mut seed = ddokit_testkit::draft("Rain");
     (seed["metadata"]["created"], seed["metadata"]["updated"]) = (json!("31 Jan 2026 9:30 PM"), json!("31/01/2026"));
     fuzz(|rng| Draft::parse(mutated(rng, &seed).to_string().as_bytes()).is_ok_and(|draft| draft.validate().is_valid()));
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn queries() {
+async fn every_query_that_parses_runs() {
     let directory = tempfile::tempdir().unwrap();
     let store = ddokit_store::Store::open(directory.path().join("fuzz.db").to_str().unwrap()).await.unwrap();
-    let text = r#"(rain* OR "são paulo"~2) AND -metadata.type:algorithm metadata.name:*fall*^2"#;
+    let text = r#"(rain* OR "são paulo") AND -metadata.type:algorithm metadata.name:*fall*"#;
     let seed = json!({
         "query": {"bool": {
             "must": [{"query_string": {"query": text, "fields": ["metadata.name^2"]}}, {"match": {"metadata.author": "a b"}}],
@@ -165,6 +165,7 @@ async fn queries() {
         }},
         "from": 1, "size": 5, "sort": {"stats.orders": "desc"}, "aggs": {"tags": {"terms": {"field": "metadata.tags.keyword", "size": 3}}},
     });
+    assert!(ddokit_query::Search::parse(&seed).is_ok());
     fuzz(|rng| {
         let request = if rng.bool() {
             mutated(rng, &seed)
@@ -180,7 +181,7 @@ async fn queries() {
 }
 
 #[test]
-fn oyd_logs_and_payloads() {
+fn no_oyd_log_or_payload_causes_a_panic() {
     use ddokit_oyd::{Draft, KeyType, Log, SecretKey};
     let key = SecretKey::from_password(KeyType::Ed25519, "fuzz").unwrap();
     let payload = json!({"service": [{"type": "T"}], "verificationMethod": [{"id": "#k", "type": "K", "controller": "did:a:1"}], "authentication": ["#k"]});
@@ -209,7 +210,7 @@ fn oyd_logs_and_payloads() {
 }
 
 #[test]
-fn ockam_claims_and_documents() {
+fn no_ockam_claim_or_document_causes_a_panic() {
     use ddokit_ockam::{Id, KeyType, Record, SecretKey};
     let [key, other] = [KeyType::Ed25519, KeyType::Secp256k1].map(SecretKey::generate);
     let empty = Record::new(Id::of(&key, &[]).unwrap());

@@ -3,10 +3,10 @@
 use ddokit_client::{Did, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Resolver, Version};
 use ddokit_did::{Metadata, core::escape};
 use ddokit_fetch::Request;
-use ddokit_testkit::{Answer, Cli, draft, get};
+use ddokit_testkit::{Answer, draft};
 use serde_json::{Value, json};
 
-use crate::{BINARY, PUBLISHER, ockam, on_both, oyd};
+use crate::{PUBLISHER, ockam, on_both, oyd};
 
 on_both! {
     async fn each_method_resolves_alike_over_http_and_on_the_command_line(stack) {
@@ -63,24 +63,4 @@ async fn another_method_plugs_in() {
     let resolver = Resolver::new().method(Example);
     assert_eq!(resolver.answer("did:example:1", "application/did").await.body, json!({"id": "did:example:1"}));
     assert_eq!(resolver.history(&"did:example:1".parse().unwrap()).await.unwrap_err().kind(), ErrorKind::Withheld);
-}
-
-#[tokio::test]
-async fn each_route_takes_the_methods_that_openapi_lists_and_no_others() {
-    let server = Cli::new(BINARY).serve("serve").await;
-    let description = get(&format!("{}/openapi.json", server.url)).await.json();
-    for (path, operations) in description["paths"].as_object().unwrap() {
-        let url = format!("{}{}", server.url, path.replace(['{', '}'], ""));
-        for (method, answer) in [("get", get(&url).await), ("post", ddokit_testkit::post(&url, &json!({})).await)] {
-            let (status, listed) = (answer.status(), operations.get(method));
-            assert_eq!(listed.is_none(), status == 405, "{method} {path}");
-            assert!(
-                listed.is_none_or(|operation| operation["responses"].get(status.to_string()).is_some()),
-                "{method} {path}: {status}"
-            );
-            assert!(!answer.text().contains("no such route"), "{path}");
-        }
-    }
-    // Without a chain it has only a throwaway key.
-    ddokit_testkit::post(&format!("{}/api/services/encrypt", server.url), &json!({})).await.refused(400, "no chain");
 }

@@ -2,27 +2,10 @@ use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolCall;
 use axum::Router;
 use ddokit_ddo::envelope::{compress, hash};
-use ddokit_testkit::{
-    Contracts, Engine, Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post,
-};
+use ddokit_testkit::{Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post};
 use serde_json::{Value, json};
 
-use crate::{BINARY, PUBLISHER, STRANGER, on_both, ours, write_plain};
-
-/// Ocean's contracts on SQLite and ours on PostgreSQL, which covers both of each in half the time.
-pub(crate) async fn stack(engine: Engine) -> Stack {
-    Stack::on(BINARY, if engine == Engine::Sqlite { Contracts::Ocean } else { Contracts::Ours }, engine).await
-}
-
-pub(crate) async fn cached(stack: &Stack, did: &str) -> Value {
-    stack.synced().await;
-    stack.server.cache(&format!("assets/ddo/{did}")).await.json()
-}
-
-pub(crate) async fn status(stack: &Stack, query: &str) -> Value {
-    stack.synced().await;
-    stack.server.cache(&format!("state/ddo?{query}")).await.json()
-}
+use crate::{PUBLISHER, STRANGER, on_both, ours, stack, write_plain};
 
 async fn search_total(stack: &Stack, text: &str) -> Value {
     stack.cli.json(&format!("search {text}")).await["total"].take()
@@ -39,7 +22,7 @@ on_both! {
         stack.anvil.send(PUBLISHER, Some(nft), setTokenURICall { tokenId: U256::ONE, uri: "ipfs://new".into() }.abi_encode()).await;
         stack.cli.json(&format!("transfer {did} {STRANGER}")).await;
 
-        let (mut reply, resolved) = (cached(&stack, &did).await, stack.resolve(&did).await);
+        let (mut reply, resolved) = (stack.cached(&did).await, stack.resolve(&did).await);
         assert_eq!((&resolved["nft"]["owner"], &resolved["nft"]["tokenURI"]), (&json!(STRANGER.to_string()), &json!("ipfs://new")));
         stack.cli.write("cached.json", &reply);
         stack.cli.run("verify cached.json").await.ok();
@@ -59,7 +42,7 @@ on_each_database! {
         let stack = stack(engine).await;
         let (nft, token) = stack.create_nft(PUBLISHER).await;
         let did = did_of(nft);
-        assert_eq!(status(&stack, &format!("nft={nft:#x}")).await["status"], "empty");
+        assert_eq!(stack.status(&format!("nft={nft:#x}")).await["status"], "empty");
 
         let mut invalid = document(nft, token, "Invalid");
         invalid["metadata"]["author"] = Value::Null;
@@ -67,15 +50,15 @@ on_each_database! {
         stack.synced().await;
         stack.server.cache(&format!("assets/ddo/{did}")).await.refused(404, "$.metadata.author: is required");
         write_plain(&stack, nft, document(nft, token, "Good").to_string().as_bytes()).await;
-        assert_eq!(cached(&stack, &did).await["indexedMetadata"].get("newerVersion"), None);
+        assert_eq!(stack.cached(&did).await["indexedMetadata"].get("newerVersion"), None);
 
         stack.anvil.send(PUBLISHER, Some(nft), set_metadata("", 0, b"{}", B256::ZERO)).await;
-        let reply = cached(&stack, &did).await;
+        let reply = stack.cached(&did).await;
         let newer = &reply["indexedMetadata"]["newerVersion"];
         assert_eq!((&reply["metadata"]["name"], &newer["status"]), (&json!("Good"), &json!("rejected")));
         assert_eq!(newer["error"], "it fails verification: its hash is not the one in the event");
 
-        let by_tx = status(&stack, &format!("txId={}", rejected.as_str().unwrap())).await;
+        let by_tx = stack.status(&format!("txId={}", rejected.as_str().unwrap())).await;
         assert_eq!((&by_tx["did"], &by_tx["tx_id"], &by_tx["valid"], &by_tx["servedVersion"]), (&json!(did), &rejected, &json!(false), &json!(2)));
         for cli in [stack.cli.clone(), stack.cli.with("DDOKIT_PROVIDER", "")] {
             let outcome = cli.run(&format!("status {did}")).await;
@@ -98,9 +81,9 @@ on_each_database! {
         let calls = writes.iter().map(|(_, text)| set_metadata("", 0, text.as_bytes(), hash(text.as_bytes())));
         let receipt = execute(writes.iter().map(|(asset, _)| asset.nft).collect(), calls.collect()).await;
 
-        assert_eq!(cached(&stack, &did_of(created[0].nft)).await["metadata"]["name"], "Second");
-        assert_eq!(cached(&stack, &did_of(created[1].nft)).await["metadata"]["name"], "Other");
-        let both = status(&stack, &format!("txId={}", receipt["transactionHash"].as_str().unwrap())).await;
+        assert_eq!(stack.cached(&did_of(created[0].nft)).await["metadata"]["name"], "Second");
+        assert_eq!(stack.cached(&did_of(created[1].nft)).await["metadata"]["name"], "Other");
+        let both = stack.status(&format!("txId={}", receipt["transactionHash"].as_str().unwrap())).await;
         assert_eq!((&both["version"], &both["others"][0]["did"]), (&json!(2), &json!(did_of(created[1].nft))));
     }
 
@@ -113,7 +96,7 @@ on_each_database! {
                 stack.anvil.send(PUBLISHER, Some(*nft), setMetaDataStateCall { state }.abi_encode()).await;
             }
             for ((did, _), name) in assets.iter().zip(["Sealed", "Open"]) {
-                let reply = cached(&stack, did).await;
+                let reply = stack.cached(did).await;
                 let expected = if matches!(state, 2 | 3) { json!([null, "deprecated", state]) } else { json!([name, "4.1.0", state]) };
                 assert_eq!(json!([reply["metadata"]["name"], reply["version"], reply["indexedMetadata"]["nft"]["state"]]), expected);
             }
@@ -129,16 +112,16 @@ on_each_database! {
             let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
             let (orphan, _) = stack.publish(&draft("Orphan"), "").await;
             stack.cli.json(&format!("state {kept} revoked")).await;
-            assert_eq!(cached(&stack, &orphan).await["metadata"]["name"], "Orphan");
+            assert_eq!(stack.cached(&orphan).await["metadata"]["name"], "Orphan");
             if stopped {
                 stack.server.kill().await;
             }
             stack.anvil.rpc("evm_revert", json!([snapshot])).await;
             stack.anvil.mine(if longer { 5 } else { 0 }).await;
             if stopped {
-                stack.server = stack.cli.as_account(3).serve(&format!("serve {}", stack.server.same_port())).await;
+                stack.restart_guarded().await;
             }
-            assert_eq!(cached(&stack, &kept).await["metadata"]["name"], "Kept");
+            assert_eq!(stack.cached(&kept).await["metadata"]["name"], "Kept");
             stack.server.cache(&format!("assets/ddo/{orphan}")).await.refused(404, "no such asset");
             assert_eq!(search_total(&stack, "orphan").await, 0);
         }
@@ -152,7 +135,7 @@ on_each_database! {
         stack.cli.write("assets.json", &json!([{"did": listed.to_uppercase(), "reason": "Copyright"}]));
         stack.cli.write("accounts.json", &json!([]));
         stack.restart(flags).await;
-        let becomes = async |stack: &Stack, did: &str, expected: Value| eventually("the flag", async || (cached(stack, did).await["purgatory"] == expected).then_some(())).await;
+        let becomes = async |stack: &Stack, did: &str, expected: Value| eventually("the flag", async || (stack.cached(did).await["purgatory"] == expected).then_some(())).await;
         becomes(&stack, &listed, json!({"state": true, "reason": "Copyright"})).await;
         assert_eq!(search_total(&stack, "purgatory.state:false").await, 1);
 
@@ -161,7 +144,7 @@ on_each_database! {
         stack.cli.write("accounts.json", &"<html>");
         stack.restart(flags).await;
         let (new, _) = stack.publish(&draft("New"), "").await;
-        assert_eq!(cached(&stack, &new).await["purgatory"]["reason"], "Spam");
+        assert_eq!(stack.cached(&new).await["purgatory"]["reason"], "Spam");
         stack.cli.write("accounts.json", &json!([]));
         becomes(&stack, &other, json!({"state": false})).await;
 
@@ -176,7 +159,7 @@ on_each_database! {
         let text = document(nft, token, "Rain").to_string();
         write_plain(&stack, nft, text.as_bytes()).await;
         let becomes = async |stack: &Stack, words: &str| {
-            let error = async || status(stack, &format!("nft={nft}")).await["error"].as_str().map(str::to_owned);
+            let error = async || stack.status(&format!("nft={nft}")).await["error"].as_str().map(str::to_owned);
             eventually(words, async || {
                 error().await.filter(|error| error.contains(words) && error.is_empty() == words.is_empty())
             })
@@ -238,12 +221,12 @@ async fn the_cache_is_no_oracle_for_files_and_keeps_no_revoked_plaintext() {
     let mut stack = ours().await;
     let (did, _) = stack.publish(&draft("Zanzibar"), "").await;
     let files: alloy_primitives::Bytes =
-        serde_json::from_value(cached(&stack, &did).await["services"][0]["files"].take()).unwrap();
+        serde_json::from_value(stack.cached(&did).await["services"][0]["files"].take()).unwrap();
     let (thiefs, _) = stack.create_nft(STRANGER).await;
     for guess in [hash(&ddokit_chain::Wallet::anvil(3).decrypt(&files).unwrap()), B256::ZERO] {
         stack.anvil.send(STRANGER, Some(thiefs), set_metadata(&stack.server.url, 2, &files, guess)).await;
     }
-    let versions = status(&stack, &format!("nft={thiefs}")).await["versions"].take();
+    let versions = stack.status(&format!("nft={thiefs}")).await["versions"].take();
     assert_eq!((&versions[0]["status"], &versions[0]["error"]), (&json!("rejected"), &versions[1]["error"]));
 
     stack.cli.json(&format!("state {did} revoked")).await;

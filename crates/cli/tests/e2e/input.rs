@@ -6,13 +6,9 @@ use ddokit_testkit::{Cli, Outcome, draft};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 
-use crate::{BINARY, ours};
+use crate::{BINARY, ours, utf16};
 
 const CREATE: &str = "oyd create --doc-pwd a --rev-pwd b -z 1 --simulate";
-
-pub(crate) fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
-}
 
 #[tokio::test]
 async fn a_file_means_the_same_however_it_was_saved() {
@@ -44,6 +40,7 @@ async fn every_command_names_the_cause_and_the_line() {
         (b"{\"a\": 1,\n\"a\": 2}", "line 2: a duplicate key, \"a\""),
         (b"{\n// mine\n}", "line 2: a comment"),
         (b"{\"a\": 1,\n}", "line 2: a trailing comma"),
+        (b"{\r\"a\": 1,\r}", "line 3: a trailing comma"),
         (deep.as_bytes(), "nested more than 127 deep"),
         (&vec![b' '; 5 << 20], "larger than 4 MiB"),
     ] {
@@ -80,8 +77,13 @@ async fn a_drafts_date_is_published_as_iso_unless_it_is_ambiguous() {
     for spelling in [did.to_uppercase(), did.replace("op:", "op:0x"), format!("{did}/")] {
         assert_eq!(cli.json(&format!("resolve {spelling}")).await["id"], did);
     }
+    let logged = cli.json("oyd create draft.json").await["did"].take();
+    for (command, did) in [("status", &*did), ("roles list", &*did), ("oyd read", logged.as_str().unwrap())] {
+        cli.json(&format!("{command} {did}/")).await;
+    }
     let mistyped = crate::STRANGER.to_string().replacen('C', "c", 1);
     cli.run(&format!("transfer {did} {mistyped}")).await.fails(2, "checksum");
+    cli.run(&format!("status {mistyped}")).await.fails(2, "checksum");
 }
 
 #[tokio::test]

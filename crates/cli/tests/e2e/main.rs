@@ -30,7 +30,7 @@ mod verifying;
 
 use alloy_primitives::Address;
 use alloy_sol_types::{SolCall, SolEvent};
-use ddokit_testkit::{ACCOUNTS, Contracts, Stack, abi::*};
+use ddokit_testkit::{ACCOUNTS, Contracts, Engine, FileHost, Stack, abi::*, draft};
 use serde_json::{Value, json};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_ddokit");
@@ -65,6 +65,29 @@ async fn ours() -> Stack {
 
 async fn oceans() -> Stack {
     Stack::start(BINARY, Contracts::Ocean).await
+}
+
+/// Ocean's contracts on SQLite and ours on PostgreSQL, which covers both of each in half the time.
+async fn stack(engine: Engine) -> Stack {
+    Stack::on(BINARY, if engine == Engine::Sqlite { Contracts::Ocean } else { Contracts::Ours }, engine).await
+}
+
+fn content() -> Vec<u8> {
+    (0..100_000u32).flat_map(u32::to_le_bytes).collect()
+}
+
+/// Publishes an asset for the host's file after `edit` has had its say, and gives the stranger ten tokens.
+async fn offer(stack: &Stack, host: &FileHost, edit: impl FnOnce(&mut Value)) -> (String, Address) {
+    let mut file = draft("Rain");
+    file["services"][0]["files"][0] = json!({"type": "url", "url": host.url, "headers": [{"X-Key": "canary"}]});
+    edit(&mut file);
+    let (did, _) = stack.publish(&file, "").await;
+    let token = stack.cli.json(&format!("mint {did} --to {STRANGER} --amount 10")).await["datatoken"].take();
+    (did, serde_json::from_value(token).unwrap())
+}
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
 }
 
 /// Every such event on the chain, with the contract that logged it.

@@ -7,11 +7,7 @@ use alloy_sol_types::{SolCall, SolEvent};
 use ddokit_testkit::{Fault, Proxy, Stack, abi::*, draft, eventually, on_each_database, post, span};
 use serde_json::{Value, json};
 
-use crate::{
-    PUBLISHER, STRANGER,
-    indexing::{cached, stack, status},
-    on_both, ours,
-};
+use crate::{PUBLISHER, STRANGER, on_both, ours, stack};
 
 /// Starts the server again behind a proxy, on what its database has.
 async fn behind(stack: &mut Stack, flags: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Proxy {
@@ -23,7 +19,7 @@ async fn behind(stack: &mut Stack, flags: &str, rule: impl FnMut(&Value) -> Faul
 }
 
 async fn appears(stack: &Stack, did: &str) {
-    eventually("the asset", async || cached(stack, did).await.get("metadata").map(drop)).await;
+    eventually("the asset", async || stack.cached(did).await.get("metadata").map(drop)).await;
 }
 
 on_both! {
@@ -41,14 +37,14 @@ on_both! {
             _ => Fault::error(-32602, "exceed max addresses"),
         };
         let _proxy = behind(&mut stack, "--reindex", rule).await;
-        assert_eq!(cached(&stack, &old[0]).await["nft"]["owner"], STRANGER.to_string());
+        assert_eq!(stack.cached(&old[0]).await["nft"]["owner"], STRANGER.to_string());
 
         // The second start knows the contracts only from its database.
         let _proxy = behind(&mut stack, "", rule).await;
         stack.update(&old[1], &draft("Renamed"), "").await;
         let (new, _) = stack.publish(&draft("Four"), "").await;
         for (did, name) in [(&old[1], "Renamed"), (&old[2], "Three"), (&new, "Four")] {
-            assert_eq!(cached(&stack, did).await["metadata"]["name"], name);
+            assert_eq!(stack.cached(did).await["metadata"]["name"], name);
         }
     }
 }
@@ -58,17 +54,22 @@ on_each_database! {
         let mut stack = stack(engine).await;
         let (old, _) = stack.publish(&draft("Old"), "").await;
         let old_tx = stack.resolve(&old).await["event"]["tx"].take();
-        let created = status(&stack, &format!("did={old}")).await["nft"].take();
+        let created = stack.status(&format!("did={old}")).await["nft"].take();
         let logs = stack.anvil.rpc("eth_getLogs", json!([{"fromBlock": "0x0", "address": created}])).await;
         stack.anvil.mine(1100).await;
         let (recent, _) = stack.publish(&draft("Recent"), "").await;
         stack.anvil.mine(100).await;
 
-        let proxy = behind(&mut stack, "--reindex --poll-interval 0.1", |request| {
+        let proxy = behind(&mut stack, "--reindex --poll-interval 0.05", |request| {
             if span(request).is_some() { Fault::Result(json!([])) } else { Fault::None }
         }).await;
         stack.synced().await;
-        proxy.set(|_| Fault::None);
+        // The second look finds the gap, and then the node leaves the same logs out once more.
+        let (block, mut reads) = (stack.anvil.head().await - 100, 0..);
+        proxy.set(move |request| match span(request).filter(|span| span.contains(&block)).and_then(|_| reads.next()) {
+            Some(1) => Fault::Result(json!([])),
+            _ => Fault::None,
+        });
         appears(&stack, &recent).await;
 
         stack.server.cache(&format!("assets/ddo/{old}")).await.refused(404, "no such asset");
@@ -77,7 +78,7 @@ on_each_database! {
         trigger(&json!(alloy_primitives::B256::ZERO)).await.refused(404, "not mined");
         assert_eq!(trigger(&logs[0]["transactionHash"]).await.json(), "Queued");
         appears(&stack, &old).await;
-        assert_eq!(cached(&stack, &old).await["event"]["tx"], old_tx);
+        assert_eq!(stack.cached(&old).await["event"]["tx"], old_tx);
     }
 }
 
@@ -99,7 +100,7 @@ async fn a_node_on_an_orphaned_fork_is_not_believed() {
     let mut stale = Some(Fault::Result(orphaned));
     let _proxy =
         behind(&mut stack, "", move |request| span(request).and_then(|_| stale.take()).unwrap_or(Fault::None)).await;
-    assert_eq!(cached(&stack, &did).await["nft"]["state"], 4);
+    assert_eq!(stack.cached(&did).await["nft"]["state"], 4);
 }
 
 #[tokio::test]
@@ -131,7 +132,7 @@ async fn a_strangers_look_alike_log_hides_no_transfer() {
     let is_open = |request: &Value| span(request).is_some() && request["params"][0]["address"].is_null();
     let _proxy =
         behind(&mut stack, "", move |request| if is_open(request) { forge.clone() } else { Fault::None }).await;
-    assert_eq!(cached(&stack, &did).await["nft"]["owner"], STRANGER.to_string());
+    assert_eq!(stack.cached(&did).await["nft"]["owner"], STRANGER.to_string());
 }
 
 #[tokio::test]
@@ -171,7 +172,7 @@ async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() 
         .with("DDOKIT_DATABASE", "fresh.db")
         .with("DDOKIT_CONFIG", "none.toml");
     stack.restart("").await;
-    assert_eq!(status(&stack, &format!("nft={nft}")).await["changes"][0]["what"], format!("transferred to {STRANGER}"));
+    assert_eq!(stack.status(&format!("nft={nft}")).await["changes"][0]["what"], format!("transferred to {STRANGER}"));
     stack.server.cache(&format!("assets/ddo/{outsider}")).await.refused(404, "indexed from block 1 ");
     for request in proxy.take().iter().filter(|request| request["method"] == "eth_getLogs") {
         let logs = stack.anvil.rpc("eth_getLogs", request["params"].clone()).await;

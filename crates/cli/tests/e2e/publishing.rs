@@ -19,7 +19,7 @@ on_both! {
         let tx = published["transactions"].as_array().unwrap().last().unwrap();
         let block = stack.anvil.rpc("eth_getBlockByNumber", json!(["latest", false])).await;
         let time = jiff::Timestamp::from_second(i64::from_str_radix(&block["timestamp"].as_str().unwrap()[2..], 16).unwrap()).unwrap();
-        let number = stack.anvil.number("eth_blockNumber", json!([])).await;
+        let number = stack.anvil.head().await;
         assert_eq!(asset["event"], json!({"tx": tx, "block": number, "from": PUBLISHER.to_string(), "contract": asset["nftAddress"], "datetime": time}));
         let created = &asset["nft"]["created"];
         assert!(created.as_str().unwrap() <= time.to_string().as_str());

@@ -3,7 +3,7 @@ use std::sync::{Arc, Mutex};
 use alloy_primitives::{Address, B256, hex, keccak256};
 use axum::{Router, response::Redirect, routing::get};
 use ddokit_chain::Wallet;
-use ddokit_testkit::{Fault, Proxy, Stack, Stub, draft, post};
+use ddokit_testkit::{Proxy, Stack, Stub, draft, post};
 use serde_json::{Value, json};
 
 use crate::{PUBLISHER, STRANGER, on_both, ours};
@@ -228,7 +228,7 @@ async fn an_nft_wins_over_a_registration_of_its_did_in_four_requests_or_fewer() 
 
     let did = register(&stack, &document("Rain"), "").await;
     stack.anvil.mine(100).await;
-    let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "no")).await;
+    let proxy = Proxy::capped(&stack.anvil.url).await;
     stack.cli.with("ETH_RPC_URL", &proxy.url).json(&format!("resolve {did}")).await;
     assert_eq!(proxy.take().len(), 4);
 }

@@ -76,7 +76,7 @@ on_both! {
     async fn missing_logs_are_an_error_of_their_own(stack) {
         let (did, _) = stack.publish(&draft("One"), "").await;
         stack.update(&did, &draft("Two"), "").await;
-        let head = stack.anvil.number("eth_blockNumber", json!([])).await;
+        let head = stack.anvil.head().await;
         let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
         let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
         let pruned_before = |block: u64| move |request: &Value| match span(request) {

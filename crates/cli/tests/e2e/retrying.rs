@@ -3,20 +3,16 @@
 use alloy_primitives::B256;
 use alloy_sol_types::SolCall;
 use axum::Router;
-use ddokit_testkit::{Server, Stack, Stub, abi::*, draft, eventually, on_each_database};
+use ddokit_testkit::{FileHost, Server, Stack, Stub, abi::*, draft, eventually, on_each_database};
 
-use crate::{
-    PUBLISHER,
-    indexing::{cached, stack, status},
-    ours,
-};
+use crate::{PUBLISHER, ours, stack};
 
 async fn other_provider(stack: &Stack, account: usize, flags: &str) -> Server {
     stack.cli.as_account(account).with("DDOKIT_DATABASE", "other.db").serve(&format!("serve --no-index {flags}")).await
 }
 
 async fn has_verdict(stack: &Stack, did: &str, verdict: &str) {
-    eventually(verdict, async || (status(stack, &format!("did={did}")).await["status"] == verdict).then_some(())).await;
+    eventually(verdict, async || (stack.status(&format!("did={did}")).await["status"] == verdict).then_some(())).await;
 }
 
 on_each_database! {
@@ -29,19 +25,19 @@ on_each_database! {
         let slow = Stub::start(Router::new().fallback(std::future::pending::<()>)).await;
         let (stalled, _) = stack.create_nft(PUBLISHER).await;
         stack.anvil.send(PUBLISHER, Some(stalled), set_metadata(&slow.url, 2, b"sealed", B256::ZERO)).await;
-        stack.server = stack.cli.as_account(3).serve(&format!("serve --allow-private-hosts {}", stack.server.same_port())).await;
+        stack.restart("").await;
 
         let (later, _) = stack.publish(&draft("Later"), "").await;
-        assert_eq!(cached(&stack, &later).await["metadata"]["name"], "Later");
-        eventually("the reason", async || status(&stack, &format!("did={waiting}")).await["error"].as_str()?.contains("refused").then_some(())).await;
+        assert_eq!(stack.cached(&later).await["metadata"]["name"], "Later");
+        eventually("the reason", async || stack.status(&format!("did={waiting}")).await["error"].as_str()?.contains("refused").then_some(())).await;
         assert_eq!(stack.server.cache("state/retryQueue").await.json().as_array().unwrap().len(), 2);
 
         stack.restart("").await;
         let _other = other_provider(&stack, 2, &other.same_port()).await;
-        let served = async || eventually("the document", async || cached(&stack, &waiting).await["metadata"]["name"].as_str().map(str::to_owned)).await;
+        let served = async || eventually("the document", async || stack.cached(&waiting).await["metadata"]["name"].as_str().map(str::to_owned)).await;
         assert_eq!(served().await, "Waiting");
         stack.cli.json(&format!("state {waiting} revoked")).await;
-        assert_eq!(status(&stack, &format!("did={waiting}")).await["status"], "withheld");
+        assert_eq!(stack.status(&format!("did={waiting}")).await["status"], "withheld");
         stack.cli.json(&format!("state {waiting} active")).await;
         assert_eq!(served().await, "Waiting");
     }
@@ -84,9 +80,8 @@ async fn a_provider_that_adds_the_chain_later_is_used_then() {
     there.json("deploy").await;
     other = there.with("DDOKIT_DATABASE", "other.db").serve(&format!("serve {}", other.same_port())).await;
     stack.restart("").await;
-    let reason = async || {
-        status(&stack, &format!("did={did}")).await["error"].as_str()?.contains("not chain 8996").then_some(())
-    };
+    let reason =
+        async || stack.status(&format!("did={did}")).await["error"].as_str()?.contains("not chain 8996").then_some(());
     eventually("the reason", reason).await;
 
     other.kill().await;
@@ -97,16 +92,16 @@ async fn a_provider_that_adds_the_chain_later_is_used_then() {
 #[tokio::test]
 async fn a_private_decryptor_is_not_asked_unless_that_is_allowed() {
     let mut stack = ours().await;
-    let provider = Stub::start(Router::new()).await;
-    stack.server.kill().await;
-    stack.server = stack.cli.as_account(3).serve(&format!("serve {}", stack.server.same_port())).await;
+    let provider = FileHost::start("").await;
+    stack.restart_guarded().await;
     let (nft, _) = stack.create_nft(PUBLISHER).await;
-    stack.anvil.send(PUBLISHER, Some(nft), set_metadata(&provider.url, 2, b"sealed", B256::ZERO)).await;
+    stack.anvil.send(PUBLISHER, Some(nft), set_metadata(&provider.origin, 2, b"sealed", B256::ZERO)).await;
     eventually("the reason", async || {
-        status(&stack, &format!("nft={nft}")).await["error"].as_str()?.contains("private").then_some(())
+        stack.status(&format!("nft={nft}")).await["error"].as_str()?.contains("private").then_some(())
     })
     .await;
+    assert_eq!(provider.state().seen, [""; 0]);
 
     let (own, _) = stack.publish(&draft("Own"), "").await;
-    assert_eq!(cached(&stack, &own).await["metadata"]["name"], "Own");
+    assert_eq!(stack.cached(&own).await["metadata"]["name"], "Own");
 }

@@ -1,9 +1,6 @@
 use ddokit_testkit::{Contracts, Engine, Stack, draft, eventually, on_each_database};
 
-use crate::{
-    BINARY,
-    indexing::{cached, stack},
-};
+use crate::{BINARY, stack};
 
 on_each_database! {
     async fn one_server_indexes_and_another_takes_over_when_it_dies(engine) {
@@ -11,7 +8,7 @@ on_each_database! {
         stack.synced().await;
         let second = stack.cli.as_account(3).serve("serve").await;
         let (before, _) = stack.publish(&draft("Before"), "").await;
-        let reply = cached(&stack, &before).await;
+        let reply = stack.cached(&before).await;
         assert_eq!(second.cache(&format!("assets/ddo/{before}")).await.json(), reply);
         assert!(!second.log().contains("\"indexing\""));
 
@@ -19,7 +16,7 @@ on_each_database! {
         stack.cli = stack.cli.with("DDOKIT_PROVIDER", &second.url);
         stack.server = second;
         let (after, _) = stack.publish(&draft("After"), "").await;
-        assert_eq!(cached(&stack, &after).await["metadata"]["name"], "After");
+        assert_eq!(stack.cached(&after).await["metadata"]["name"], "After");
     }
 }
 
@@ -43,5 +40,5 @@ async fn another_server_takes_over_from_one_that_hangs() {
     stack.cli = stack.cli.with("DDOKIT_PROVIDER", &second.url);
     let _frozen = std::mem::replace(&mut stack.server, second);
     let (did, _) = stack.publish(&draft("After"), "").await;
-    assert_eq!(cached(&stack, &did).await["metadata"]["name"], "After");
+    assert_eq!(stack.cached(&did).await["metadata"]["name"], "After");
 }

@@ -3,7 +3,7 @@
 use ddokit_testkit::{Cli, Database, Engine, get, on_each_database};
 use serde_json::json;
 
-use crate::{BINARY, input::utf16, ockam, ours, oyd};
+use crate::{BINARY, ockam, ours, oyd, utf16};
 
 on_each_database! {
     async fn what_was_acknowledged_survives_kill_9(engine) {

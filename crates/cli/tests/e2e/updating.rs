@@ -63,3 +63,18 @@ on_both! {
         assert_eq!((stack.anvil.sent(PUBLISHER, "pending").await, stack.anvil.sent(STRANGER, "pending").await), (sent, 0));
     }
 }
+
+#[tokio::test]
+async fn an_update_gives_no_service_anothers_datatoken() {
+    let (stack, mut file) = (crate::ours().await, draft("Two"));
+    file["services"] = json!([file["services"][0], file["services"][0]]);
+    let (did, _) = stack.publish(&file, "").await;
+    let before = stack.resolve(&did).await["services"].take();
+    file["services"] = json!([file["services"][1]]);
+    stack.cli.write("one.json", &file);
+    stack.cli.run(&format!("update {did} one.json")).await.fails(2, "give each service its id");
+
+    file["services"][0]["id"] = "new".into();
+    let token = stack.update(&did, &file, "").await["datatokens"][0].take();
+    assert!(token.is_string() && token != before[0]["datatokenAddress"] && token != before[1]["datatokenAddress"]);
+}

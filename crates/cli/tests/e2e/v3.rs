@@ -1,6 +1,6 @@
 use alloy_primitives::Address;
 use alloy_sol_types::{SolCall, sol};
-use ddokit_testkit::{Fault, Proxy, Stack, draft};
+use ddokit_testkit::{Proxy, Stack, draft};
 use serde_json::{Value, json};
 
 use crate::{PUBLISHER, STRANGER, ours};
@@ -44,7 +44,7 @@ async fn a_minter_creates_and_updates_and_one_resolver_reads_all_three_generatio
     cli.json("v3 update two.json").await;
     cli.run("verify old.json").await.fails(4, "$.service[0].attributes.main.name");
 
-    let proxy = Proxy::start(&stack.anvil.url, |request| Fault::cap(request, 10, "no")).await;
+    let proxy = Proxy::capped(&stack.anvil.url).await;
     let capped = cli.with("ETH_RPC_URL", &proxy.url);
     assert_eq!(capped.json(&format!("resolve {did}")).await["service"], resolved["service"]);
     assert_eq!(

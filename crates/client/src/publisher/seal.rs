@@ -163,7 +163,7 @@ impl Publisher {
             (_, false) => Ok(None),
             (Some(provider), true) => Ok(Some(provider)),
             (None, true) => Err(Error::Input(
-                "encrypting the document needs a provider; give --provider, or publish it with --plain".to_owned(),
+                "encrypting the document needs a provider; give --provider, or --plain if each service has a serviceEndpoint".to_owned(),
             )),
         }
     }

@@ -7,7 +7,7 @@ use super::{Completion, Draft, given, tokens::SETTINGS};
 use crate::{
     Report, files,
     json::{self, Path},
-    validate::shape::Checker,
+    validate::{shape::Checker, v4},
 };
 
 impl Draft {
@@ -48,7 +48,7 @@ impl Draft {
                 whole.0["services"][service.index]["datatokenAddress"] = value.clone();
             }
         }
-        let mut report = whole.validate();
+        let mut report = v4::check(&whole, true);
         report.extend(checker.report);
         report
     }

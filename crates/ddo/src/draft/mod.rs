@@ -2,6 +2,7 @@
 
 mod check;
 mod service;
+mod tidy;
 mod tokens;
 
 use std::fmt;
@@ -16,7 +17,7 @@ pub use self::{
 };
 use crate::{
     AssetId, Ddo,
-    dates::{self, Reading},
+    dates::{self, Reading, in_seconds},
     json::{self, member},
     validate::{shape::items_of, v4::DID_CONTEXT},
 };
@@ -63,7 +64,7 @@ pub struct ServiceValues {
 impl Draft {
     /// Reads any JSON object of at most 1 MiB.
     pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
-        Ddo::parse(bytes).map(Self)
+        Ddo::parse(bytes).map(Self::from)
     }
 
     /// The whole document. It is valid if the draft is.
@@ -147,7 +148,8 @@ impl Draft {
 }
 
 impl From<Ddo> for Draft {
-    fn from(ddo: Ddo) -> Self {
+    fn from(mut ddo: Ddo) -> Self {
+        tidy::tidy(&mut ddo.0);
         Self(ddo)
     }
 }
@@ -171,8 +173,4 @@ pub(crate) fn fill(object: &mut Value, key: &str, value: Value) {
     if given(object, key).is_none() {
         object[key] = value;
     }
-}
-
-pub(crate) fn in_seconds(time: Timestamp) -> String {
-    time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
 }

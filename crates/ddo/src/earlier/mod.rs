@@ -16,10 +16,12 @@ pub use self::{
 };
 use crate::{
     AssetId, Report,
-    draft::{fill, in_seconds},
+    dates::in_seconds,
+    draft::fill,
     json::{self, member},
-    model::{Credentials, FromJson, getters, views, whole_number},
+    model::Credentials,
     validate::{self, v4::DID_CONTEXT},
+    view::{FromJson, getters, views, whole_number},
 };
 
 const LEADING_KEYS: [&str; 4] = ["@context", "id", "created", "updated"];

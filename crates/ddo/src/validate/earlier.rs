@@ -17,7 +17,7 @@ use crate::{
     AssetId,
     earlier::{Document, Index, v3_datatoken},
     json::{Path, member},
-    model::FromJson,
+    view::FromJson,
 };
 
 const SHARED: Shape = Object(&[

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::Report;
 use crate::{
     json::{Path, member},
-    model::whole_number,
+    view::whole_number,
 };
 
 /// From this minor version of v4 on, Ocean's schemas have length limits.
@@ -83,6 +83,8 @@ pub(crate) struct Checker {
     pub(crate) report: Report,
     /// The document's minor version of v4.
     pub(crate) minor: u32,
+    /// Whether its author can still mend it.
+    pub(crate) is_draft: bool,
 }
 
 impl Checker {

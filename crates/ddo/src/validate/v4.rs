@@ -123,8 +123,9 @@ const CREDENTIAL_LIST: Shape = List(&And(&CREDENTIAL, credential), UNLIMITED);
 const CREDENTIAL: Shape = Object(&[required("type", LINE), required("values", List(&CHECKSUM, UNLIMITED))]);
 pub(crate) const CREDENTIALS: Shape = Object(&[optional("allow", CREDENTIAL_LIST), optional("deny", CREDENTIAL_LIST)]);
 
-pub(crate) fn check(ddo: &Ddo) -> Report {
-    let mut checker = Checker { report: Report::default(), minor: ddo.version().and_then(minor).unwrap_or(1) };
+pub(crate) fn check(ddo: &Ddo, is_draft: bool) -> Report {
+    let mut checker =
+        Checker { report: Report::default(), minor: ddo.version().and_then(minor).unwrap_or(1), is_draft };
     let root = Path::Root;
     checker.check(&DDO, ddo.as_json(), &root);
 
@@ -217,7 +218,11 @@ fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if let (Some(text), false) = (value.as_str(), value == "*")
         && let Err(error) = parse_address(text)
     {
-        checker.report.warn(path, error);
+        if checker.is_draft && error == InvalidAddress::Checksum {
+            checker.report.error(path, error);
+        } else {
+            checker.report.warn(path, error);
+        }
     }
 }
 
@@ -226,7 +231,7 @@ fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     match dates::read(text) {
         Reading::Iso => {}
         // RFC 3339 allows a space for the T.
-        Reading::Other(iso) if iso.replacen('T', " ", 1) == text => {}
+        Reading::Other(_) if dates::read(&text.replacen(' ', "T", 1)) == Reading::Iso => {}
         Reading::Ambiguous(reason) => {
             checker.report.error(path, format!("is ambiguous: {reason}; write it as YYYY-MM-DD"))
         }
@@ -234,7 +239,7 @@ fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         _ if text.strip_suffix('Z').is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) => {
             checker.report.warn(path, "has two time zones");
         }
-        _ => checker.report.error(path, "must be an ISO 8601 date, such as 2026-01-31T09:30:00Z"),
+        _ => checker.report.error(path, "must be a day that exists, in ISO 8601, such as 2026-01-31T09:30:00Z"),
     }
 }
 

@@ -122,3 +122,18 @@ fn tokens_are_named_by_the_drafts_nft_and_datatokens() {
     let tokens: Vec<_> = draft.services().map(|service| (service.token().symbol, service.token().cap)).collect();
     assert_eq!(tokens, [("DT-1".to_owned(), U256::MAX), ("S".to_owned(), U256::from(5_000_000_000_000_000_000u64))]);
 }
+
+#[test]
+fn pasted_addresses_and_urls_are_tidied_and_a_wrong_checksum_is_refused() {
+    let mut json = draft("Rain");
+    json["credentials"] = json!({"deny": [{"type": "address", "values": [format!(" {} ", &NFT[2..].to_lowercase())]}]});
+    json["services"][0]["serviceEndpoint"] = json!(" https://p.example.com\n");
+    let whole = complete(&json, None);
+    assert_eq!(whole["credentials"]["deny"][0]["values"][0], NFT);
+    assert_eq!(whole["services"][0]["serviceEndpoint"], "https://p.example.com");
+
+    json["credentials"]["deny"][0]["values"][0] = json!(NFT.replacen('F', "f", 1));
+    assert_eq!(error_paths(&Draft::from(ddo(&json)).validate()), ["$.credentials.deny[0].values[0]"]);
+    // Once it is on chain, its asset must not be lost for that.
+    assert!(ddo(&complete(&json, None)).validate().is_valid());
+}

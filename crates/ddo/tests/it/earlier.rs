@@ -187,3 +187,19 @@ fn oceans_v1_and_v3_documents_round_trip_and_convert() {
         );
     }
 }
+
+#[test]
+fn keys_authentication_and_costs_are_read_in_either_spelling() {
+    let json = serde_json::json!({
+        "publicKey": [{"id": "#k", "type": "EthereumECDSAKey", "owner": "0xab"}],
+        "authentication": [{"type": "RsaSignatureAuthentication2018", "publicKey": "#k"}],
+        "service": [{"attributes": {"main": {"cost": "1.0"}}}, {"attributes": {"main": {"cost": 2}}}],
+    });
+    let document = ddokit_ddo::earlier::Document::parse(json.to_string().as_bytes()).unwrap();
+    let (key, way) = (document.public_keys().unwrap()[0], document.authentication().unwrap()[0]);
+    assert_eq!([key.id(), key.owner(), way.public_key()], ["#k", "0xab", "#k"].map(Some));
+    assert_eq!(
+        Vec::from_iter(document.services().unwrap().iter().map(|service| service.cost())),
+        ["1.0", "2"].map(Some)
+    );
+}

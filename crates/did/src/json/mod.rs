@@ -1,16 +1,25 @@
 //! JSON as the methods read, hash and sign it.
 
+mod number;
 mod read;
 mod write;
 
 pub use read::{decode, read};
 use serde_json::Value;
-pub use write::{any_number, canonical, is_fraction, is_rounded, same_number, sorted, stringify};
+pub use write::{canonical, stringify};
+// For ddokit's own crates.
+#[doc(hidden)]
+pub use {
+    number::{any_number, is_fraction, is_rounded, same_number},
+    write::sorted,
+};
 
 /// How deep a value in a log may nest. A log wraps it in a few more levels, and readers stop at 127.
+#[doc(hidden)]
 pub const MAX_LOGGED_DEPTH: usize = 100;
 
 /// How many levels of arrays and objects a value has.
+#[doc(hidden)]
 pub fn depth(value: &Value) -> usize {
     match value {
         Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
@@ -20,6 +29,7 @@ pub fn depth(value: &Value) -> usize {
 }
 
 /// A string without its quotes, nothing for null, and any other value as JSON.
+#[doc(hidden)]
 pub fn text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),

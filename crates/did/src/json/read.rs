@@ -23,7 +23,9 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
             format!("line {line} {cause}; save the file as UTF-8")
         }),
     }?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let text = text.trim_start_matches('\u{feff}');
+    // Errors count line feeds, and old Macs wrote none.
+    Ok(if text.contains('\n') { text.to_owned() } else { text.replace('\r', "\n") })
 }
 
 /// Any JSON value that names no member twice. The error names the cause and the line.

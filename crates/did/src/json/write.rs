@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 
 use serde_json::{Number, Value};
 
+use super::number::{is_rounded, javascript_number};
+
 /// What JavaScript's `JSON.stringify` gives for this value, byte for byte.
 pub fn stringify(value: &Value) -> String {
     // JavaScript lists an object's array-index keys first, in numeric order. The sort is stable.
@@ -18,31 +20,6 @@ pub fn canonical(value: &Value) -> String {
 /// As [`canonical`], but a number that JavaScript would round stays as it is written, so no two values share a text.
 pub fn sorted(value: &Value) -> String {
     Style { order: by_utf16, number: exact_number }.text(value)
-}
-
-/// Whether any number in a value passes a test.
-pub fn any_number(value: &Value, test: fn(&Number) -> bool) -> bool {
-    match value {
-        Value::Number(number) => test(number),
-        Value::Array(items) => items.iter().any(|item| any_number(item, test)),
-        Value::Object(members) => members.values().any(|member| any_number(member, test)),
-        _ => false,
-    }
-}
-
-/// Whether JavaScript, and so [`canonical`], would change this number's value.
-pub fn is_rounded(number: &Number) -> bool {
-    decimal(&javascript_number(number)) != decimal(number.as_str())
-}
-
-/// Whether a number is not whole.
-pub fn is_fraction(number: &Number) -> bool {
-    decimal(number.as_str()).2 < 0
-}
-
-/// Whether two numbers have one value, however they are spelled.
-pub fn same_number(a: &Number, b: &Number) -> bool {
-    decimal(a.as_str()) == decimal(b.as_str())
 }
 
 struct Style {
@@ -97,21 +74,4 @@ fn array_index(key: &str) -> u32 {
 
 fn exact_number(number: &Number) -> String {
     if is_rounded(number) { number.to_string() } else { javascript_number(number) }
-}
-
-fn javascript_number(number: &Number) -> String {
-    number.as_f64().map_or_else(|| "null".to_owned(), |float| ryu_js::Buffer::new().format_finite(float).to_owned())
-}
-
-/// A JSON number's exact value: its sign, its significant digits and the power of ten of the last one.
-fn decimal(text: &str) -> (bool, String, i64) {
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = format!("{}{fraction}", whole.trim_start_matches('-'));
-    let significant = digits.trim_matches('0');
-    if significant.is_empty() {
-        return (false, String::new(), 0);
-    }
-    let shift = (digits.len() - digits.trim_end_matches('0').len()) as i64 - fraction.len() as i64;
-    (whole.starts_with('-'), significant.to_owned(), exponent.parse().unwrap_or(i64::MAX).saturating_add(shift))
 }

@@ -95,6 +95,8 @@ impl Request {
             Err(failure) => return rendering.refuse(failure.into()),
         };
         match options.select(&url, resolution.did_document) {
+            Ok(_) if rendering.form == Form::Bare(accept::URI_LIST) && resolution.metadata.deactivated => rendering
+                .gone(url.did(), Failure::new(ErrorKind::Deactivated, "the DID is revoked, so it leads nowhere")),
             Ok(content) if rendering.form == Form::Bare(accept::URI_LIST) => rendering.redirect(&content),
             Ok(content) => {
                 let status = if resolution.metadata.deactivated { 410 } else { 200 };

@@ -74,7 +74,10 @@ impl Options {
             return Err(Code::NotFound.because("this DID's method defines no such path or parameter"));
         }
         if !self.selects_services() {
-            return url.fragment().map_or(Ok(document.clone()), |fragment| self.object(url, &document, fragment));
+            return match url.fragment() {
+                Some(fragment) => self.object(url, &document, fragment),
+                None => Ok(document),
+            };
         }
         let id = self.service.as_ref().map(|name| absolute(url.did(), name).unwrap_or_default());
         let escaped = self.service.as_ref().map(|name| format!("{}#{}", url.did(), crate::core::escape(name)));

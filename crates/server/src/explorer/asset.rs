@@ -12,7 +12,7 @@ use crate::{App, refusal::Refusal, request::asset_id};
 
 pub(super) fn unknown(reasons: &[&str]) -> Page {
     let next = "Check it for a typing error, and that it is from a chain and factory that this server follows. If a chain \
-                is not synced yet, the status page shows how far it has got.";
+                is not synced yet, the status page shows how far it has got. An order's transaction does not lead to its asset.";
     Page::missing(StatusCode::NOT_FOUND, "Not found", reasons, next)
 }
 
@@ -67,9 +67,15 @@ fn trouble(status: &Value) -> Markup {
     let (state, error) = (state(&status["state"]), text(&status["error"]));
     if !state.shows_document() {
         let reason = format!("its publisher has marked it {state}");
-        return explanation(&[&reason], "Its publisher can bring it back with `ddokit state DID active`.");
+        return explanation(
+            &[&reason],
+            &format!("Its publisher can bring it back with `ddokit state {} active`.", text(&status["did"])),
+        );
     }
     let next = match status["status"].as_str() {
+        Some("awaiting") if error.contains(&ddokit_fetch::Error::PrivateHost.to_string()) => {
+            "Its publisher can update it with a public provider, or this server can run with `--allow-private-hosts`."
+        }
         Some("awaiting") => "The server keeps asking the provider; the status page shows when. Check that it is up.",
         Some("empty") => "Its publisher can finish it by running `ddokit publish` again.",
         _ => "Its publisher can check the document with `ddokit validate` and replace it with `ddokit update`.",
@@ -129,7 +135,7 @@ fn verified(app: &App, status: &Value) -> Vec<String> {
     let checks = [
         (true, "The NFT was made by a factory that this server follows.".to_owned()),
         (true, format!("The NFT itself logged this document, as version {}.", status["servedVersion"])),
-        (served["encrypted"] == true, "It was decrypted, and the provider's word was not taken for it.".to_owned()),
+        (served["encrypted"] == true, "It was encrypted; the checks below are of what it decrypts to.".to_owned()),
         (true, format!("Its bytes have the hash that is on chain ({:.10}…).", text(&served["hash"]))),
         (true, "Its DID is the hash of this NFT's address and chain.".to_owned()),
         (true, "It is valid by the DDO specification.".to_owned()),

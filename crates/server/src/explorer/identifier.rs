@@ -30,7 +30,10 @@ pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: O
         ErrorKind::NotFound => (
             StatusCode::NOT_FOUND,
             "Not found",
-            "Check the DID, or copy it here with `ddokit oyd mirror` or `ddokit import`.",
+            match did.method() {
+                "oyd" => "Check the DID, or copy it here with `ddokit oyd mirror` or `ddokit import`.",
+                _ => "Check the DID, or copy it here from its server with `ddokit export` and `ddokit import`.",
+            },
         ),
         ErrorKind::BadInput => (StatusCode::BAD_REQUEST, "That DID cannot be resolved", "Correct it in the box above."),
         ErrorKind::Deactivated => (StatusCode::GONE, "This DID is revoked", "Its earlier versions are below."),

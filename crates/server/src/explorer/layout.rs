@@ -90,11 +90,15 @@ pub(super) fn badge(tone: &str, label: &str) -> Markup {
     html! { span class={ "badge " (tone) } { (label) } }
 }
 
+/// In `next`, text between backticks is a command.
 pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
     html! {
         section.notice {
-            @for reason in reasons { p { strong { "Why: " } (reason) } }
-            p { strong { "Next: " } (next) }
+            p { strong { "Why: " } (reasons.join(". And ")) }
+            p {
+                strong { "Next: " }
+                @for (index, part) in next.split('`').enumerate() { @if index % 2 == 1 { code { (part) } } @else { (part) } }
+            }
         }
     }
 }

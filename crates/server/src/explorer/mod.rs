@@ -6,7 +6,13 @@ mod layout;
 mod results;
 mod status;
 
-use axum::{Router, extract::State, http::header, response::Redirect, routing::get};
+use axum::{
+    Router,
+    extract::State,
+    http::{StatusCode, Uri, header},
+    response::{IntoResponse, Redirect, Response},
+    routing::get,
+};
 use ddokit_client::parse_did_url;
 use ddokit_indexer::report::{self, Subject};
 
@@ -29,13 +35,22 @@ pub(crate) fn routes() -> Router<App> {
         .route("/explorer/style.css", get(style))
 }
 
+/// A refusal as a page if the request was for one, and else as JSON.
+pub(crate) fn refuse(uri: &Uri, refusal: Refusal) -> Response {
+    if uri.path().starts_with("/explorer") { refused(refusal).into_response() } else { refusal.into_response() }
+}
+
+fn refused(refusal: Refusal) -> Page {
+    let next = match refusal.status {
+        StatusCode::BAD_REQUEST => "Correct it in the box above.",
+        StatusCode::NOT_FOUND => "Search in the box above.",
+        _ => "Try again in a moment.",
+    };
+    Page::missing(refusal.status, "That did not work", &[&refusal.message], next)
+}
+
 fn or_refusal(page: Result<Page, Refusal>, query: &Fields) -> Page {
-    page.unwrap_or_else(|refusal| {
-        let next =
-            if refusal.status.is_client_error() { "Correct it in the box above." } else { "Try again in a moment." };
-        Page::missing(refusal.status, "That did not work", &[&refusal.message], next)
-    })
-    .asked(query.get("q").unwrap_or_default())
+    page.unwrap_or_else(refused).asked(query.get("q").unwrap_or_default())
 }
 
 /// The one box tells a DID, an address, a transaction and words apart by their form.

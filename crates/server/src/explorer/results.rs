@@ -53,8 +53,11 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         } @else if hits.total == 0 {
             (explanation(&["this cache has no listed assets yet"], "Publish one with `ddokit publish`, or see the status page."))
         }
+        @if hits.total > 0 && from >= hits.total {
+            p { "There is no page " (number) ". " a href=(to_page(1)) { "Go to the first" } }
+        }
         ol.cards { @for (_, _, reply) in &hits.page { (card(&serde_json::from_str(reply).unwrap_or_default())) } }
-        @if hits.total > PAGE {
+        @if hits.total > PAGE && from < hits.total {
             nav.pages aria-label="Pages" {
                 @if number > 1 { a rel="prev" href=(to_page(number - 1)) { "Previous" } }
                 span.muted { "Page " (number) " of " (hits.total.div_ceil(PAGE)) }

@@ -84,6 +84,13 @@ on_each_database! {
         }
     }
 
+    async fn a_pasted_title_is_found_whatever_its_punctuation(engine) {
+        let (store, _database) = filled(engine).await;
+        for (text, expected) in [("Rainfall in Spain?", "b"), ("Rainfall: Spain (", "b"), ("\"Wheat [prices]", "c"), ("rain -snow", "a"), ("DID:OP:1 OR wheat", "c")] {
+            assert_eq!(letters(&run(&store, Search::request(text, [], 0, 9)).await), expected, "{text}");
+        }
+    }
+
     async fn each_clause_selects_what_elasticsearch_would(engine) {
         let (store, _database) = filled(engine).await;
         let tag = |tag: &str| json!({"term": {"metadata.tags.keyword": tag}});
