@@ -5,6 +5,7 @@ use jiff::Timestamp;
 
 const REPORT_SECONDS: i64 = 10;
 const SILENCE_SECONDS: i64 = 120;
+pub(crate) const NOT_BEGUN: &str = "indexing has not begun";
 
 /// Writes only when there is news, or often enough to show that an indexer is alive.
 pub(crate) async fn report(store: &Store, cursor: &mut Cursor, trouble: String) -> Result<(), Error> {
@@ -22,7 +23,7 @@ pub(crate) async fn report(store: &Store, cursor: &mut Cursor, trouble: String) 
 /// What keeps a chain from being indexed, if anything does.
 pub fn trouble(cursor: &Cursor) -> Option<&str> {
     match cursor.checked_at {
-        0 => Some("indexing has not begun"),
+        0 => Some(NOT_BEGUN),
         time if Timestamp::now().as_second() - time > SILENCE_SECONDS => Some("no indexer has reported lately"),
         _ => Some(cursor.trouble.as_str()).filter(|trouble| !trouble.is_empty()),
     }

@@ -13,6 +13,7 @@ pub use crate::{elasticsearch::elasticsearch_reply, pulse::trouble};
 use crate::{
     history::{self, History},
     judge,
+    pulse::NOT_BEGUN,
 };
 
 const MAX_LISTED: usize = 200;
@@ -142,7 +143,7 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Value, E
     let all: Vec<_> = cursors.iter().map(|cursor| cursor.chain_id).collect();
     let chain = |id: &u64| {
         let Some(cursor) = cursors.iter().find(|cursor| cursor.chain_id == *id && cursor.checked_at > 0) else {
-            return (id.to_string(), json!({"error": "indexing has not begun"}));
+            return (id.to_string(), json!({"error": NOT_BEGUN}));
         };
         let (indexed, checked) = (cursor.next_block.checked_sub(1), Timestamp::from_second(cursor.checked_at).ok());
         (

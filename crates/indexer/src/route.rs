@@ -70,8 +70,8 @@ pub(crate) fn route(
 }
 
 /// The contracts that have to be known to route these logs.
-pub(crate) fn subjects(logs: &[Log]) -> Vec<Address> {
-    let subject = |log: &Log| match AssetEvent::decode(log) {
+pub(crate) fn subjects(factories: &[Address], logs: &[Log]) -> Vec<Address> {
+    let subject = |log: &Log| match factories.contains(&log.address).then(|| AssetEvent::decode(log)).flatten() {
         Some(AssetEvent::Datatoken { nft, .. }) => nft,
         _ => log.address,
     };

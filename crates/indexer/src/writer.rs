@@ -139,7 +139,7 @@ impl Writer {
     }
 
     async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
-        let known = self.store.assets_of(self.cursor.chain_id, &subjects(logs)).await?;
+        let known = self.store.assets_of(self.cursor.chain_id, &subjects(&self.factories, logs)).await?;
         Ok(route(&self.cursor, &self.factories, known, logs))
     }
 

@@ -47,7 +47,8 @@ impl Tail {
     ) -> Result<Vec<Log>, Error> {
         self.confirm(&logs)?;
         let mut candidates: Vec<_> = blocks.clone().map(|number| self.header(number)).collect();
-        candidates.retain(|block| topics().iter().any(|topic| may_have(block, topic.as_slice())));
+        let topics = topics();
+        candidates.retain(|block| topics.iter().any(|topic| may_have(block, topic.as_slice())));
 
         let first = watched.first_filter();
         let is_silent = |block: &&Block| !logs.iter().any(|log| log.block_number == block.number);
@@ -57,9 +58,10 @@ impl Tail {
         let requests = candidates.iter().filter(is_silent).filter(fits).map(|block| (*block, first.clone())).collect();
         logs.extend(by_hash(&watched.chain, requests).await?);
 
+        watched.admit(&logs);
         let mut requests = Vec::new();
         for block in candidates {
-            let filters = watched.further_filters(&logs, |address| may_have(&block, address.as_slice()));
+            let filters = watched.further_filters(|address| may_have(&block, address.as_slice()));
             requests.extend(filters.into_iter().map(|filter| (block, filter)));
         }
         logs.extend(by_hash(&watched.chain, requests).await?);

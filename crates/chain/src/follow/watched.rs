@@ -25,7 +25,7 @@ pub(super) struct Watched {
     /// One that a reorg has undone may stay: only its factory can put code there again.
     contracts: HashSet<Address>,
     /// Whether the node refuses a filter without an address, as some public ones do.
-    pub(super) must_name: bool,
+    must_name: bool,
     addresses_a_request: usize,
 }
 
@@ -74,12 +74,11 @@ impl Watched {
         filter(if self.must_name { &self.factories } else { &[] })
     }
 
-    /// For the logs that the first filter leaves out, of the contracts that `may_log`. `found` are the first filter's.
-    pub(super) fn further_filters(&mut self, found: &[Log], may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
+    /// For the logs that the first filter leaves out, of the admitted contracts that `may_log`.
+    pub(super) fn further_filters(&self, may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
         if !self.must_name {
             return Vec::new();
         }
-        self.admit(found);
         let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
         contracts.chunks(self.addresses_a_request).map(filter).collect()
     }
@@ -90,22 +89,23 @@ impl Watched {
         blocks: &RangeInclusive<u64>,
         mut logs: Vec<Log>,
     ) -> Result<Vec<Log>, Error> {
-        for filter in self.further_filters(&logs, |_| true) {
+        self.admit(&logs);
+        for filter in self.further_filters(|_| true) {
             logs.extend(self.chain.logs(filter, blocks.clone()).await?);
         }
         Ok(logs)
     }
 
     /// Leaves out strangers' logs, and adds the NFTs' transfers. Both lists are oldest first.
-    pub(super) async fn own_logs(&mut self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
-        self.admit(&logs);
+    pub(super) async fn own_logs(&self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
         logs.retain(|log| self.factories.contains(&log.address) || self.contracts.contains(&log.address));
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         Ok(logs)
     }
 
-    fn admit(&mut self, logs: &[Log]) {
+    /// Follows the contracts that the factories make in these logs.
+    pub(super) fn admit(&mut self, logs: &[Log]) {
         for log in logs.iter().filter(|log| self.factories.contains(&log.address)) {
             self.contracts.extend(decode::<NFTCreated>(log).map(|created| created.nft));
             self.contracts.extend(decode::<TokenCreated>(log).map(|created| created.token));

@@ -50,7 +50,10 @@ impl Shared {
         // Searches take turns, so that they cannot starve the look-ups.
         let (turn, store, search) = (self.searches.clone().acquire_owned().await, self.store.clone(), search.clone());
         // The database goes on when a client hangs up, so the turn has to last too.
-        let task = tokio::spawn(async move { (store.search(&search).await, drop(turn)).0 });
+        let task = tokio::spawn(async move {
+            let _turn = turn;
+            store.search(&search).await
+        });
         Ok(task.await.map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the search failed"))??)
     }
 
