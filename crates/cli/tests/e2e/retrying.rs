@@ -11,6 +11,15 @@ async fn other_provider(stack: &Stack, account: usize, flags: &str) -> Server {
     stack.cli.as_account(account).with("DDOKIT_DATABASE", "other.db").serve(&format!("serve --no-index {flags}")).await
 }
 
+/// Publishes through another provider while the cache is down, and then stops that provider too.
+async fn left_with_a_dead_provider(stack: &mut Stack, name: &str) -> (String, Server) {
+    let mut other = other_provider(stack, 2, "").await;
+    stack.server.kill().await;
+    let (did, _) = stack.publish(&draft(name), &format!("--provider {}", other.url)).await;
+    other.kill().await;
+    (did, other)
+}
+
 async fn has_verdict(stack: &Stack, did: &str, verdict: &str) {
     eventually(verdict, async || (stack.status(&format!("did={did}")).await["status"] == verdict).then_some(())).await;
 }
@@ -18,10 +27,7 @@ async fn has_verdict(stack: &Stack, did: &str, verdict: &str) {
 on_each_database! {
     async fn a_provider_that_is_down_or_slow_holds_nothing_up_and_is_retried_after_a_restart(engine) {
         let mut stack = stack(engine).await;
-        let mut other = other_provider(&stack, 2, "").await;
-        stack.server.kill().await;
-        let (waiting, _) = stack.publish(&draft("Waiting"), &format!("--provider {}", other.url)).await;
-        other.kill().await;
+        let (waiting, other) = left_with_a_dead_provider(&mut stack, "Waiting").await;
         let slow = Stub::start(Router::new().fallback(std::future::pending::<()>)).await;
         let (stalled, _) = stack.create_nft(PUBLISHER).await;
         stack.anvil.send(PUBLISHER, Some(stalled), set_metadata(&slow.url, 2, b"sealed", B256::ZERO)).await;
@@ -44,10 +50,7 @@ on_each_database! {
 
     async fn a_provider_that_had_the_wrong_key_for_a_while_is_asked_again(engine) {
         let mut stack = stack(engine).await;
-        let mut other = other_provider(&stack, 2, "").await;
-        stack.server.kill().await;
-        let (did, _) = stack.publish(&draft("Rain"), &format!("--provider {}", other.url)).await;
-        other.kill().await;
+        let (did, mut other) = left_with_a_dead_provider(&mut stack, "Rain").await;
         other = other_provider(&stack, 0, &other.same_port()).await;
         stack.restart("").await;
         has_verdict(&stack, &did, "rejected").await;
@@ -71,11 +74,8 @@ on_each_database! {
 #[tokio::test]
 async fn a_provider_that_adds_the_chain_later_is_used_then() {
     let mut stack = ours().await;
-    let (elsewhere, mut other) =
-        (ddokit_testkit::Anvil::with_id(31_337, &[]).await, other_provider(&stack, 2, "").await);
-    stack.server.kill().await;
-    let (did, _) = stack.publish(&draft("Rain"), &format!("--provider {}", other.url)).await;
-    other.kill().await;
+    let elsewhere = ddokit_testkit::Anvil::with_id(31_337, &[]).await;
+    let (did, mut other) = left_with_a_dead_provider(&mut stack, "Rain").await;
     let there = stack.cli.as_account(0).with("ETH_RPC_URL", &elsewhere.url).with("DDOKIT_CONFIG", "other.toml");
     there.json("deploy").await;
     other = there.with("DDOKIT_DATABASE", "other.db").serve(&format!("serve {}", other.same_port())).await;
