@@ -15,12 +15,14 @@ const abi = (name) =>
 const bytecode = (name) => `${artifact(name).bytecode.object}\n`
 
 const files = {
-  'AssetFactory.json': abi('AssetFactory'),
+  'AssetFactory.json': abi('StagedAssetFactory'),
   'DataNft.json': abi('DataNft'),
   'Datatoken.json': abi('Datatoken'),
   'DidRegistry.json': abi('DidRegistry'),
   'IERC1271.json': abi('IERC1271'),
-  'AssetFactory.hex': bytecode('AssetFactory'),
+  'StagedAssetFactory.hex': bytecode('StagedAssetFactory'),
+  'DataNft.hex': bytecode('DataNft'),
+  'Datatoken.hex': bytecode('Datatoken'),
   'DidRegistry.hex': bytecode('DidRegistry'),
 }
 

@@ -60,6 +60,12 @@ interface IAssetFactory {
         MetadataWrite calldata metadata
     ) external returns (address nft);
 
+    /// @notice As `publish`, at the same addresses, but leaves the first document to `IDataNft.setMetaData`.
+    /// @dev ocean-node decrypts a document only if it is the first log of its transaction.
+    function createAsset(bytes32 salt, NftCreateData calldata nftData, DatatokenSpec[] calldata datatokens)
+        external
+        returns (address nft);
+
     /// @notice Creates an NFT with no document. The two additional addresses get that role, unless they are zero.
     function deployERC721Contract(
         string calldata name,
@@ -100,6 +106,9 @@ interface IAssetFactory {
 
     /// @notice Whether this factory created `datatoken`.
     function erc20List(address datatoken) external view returns (bool);
+
+    /// @notice Which functions the factory has. A factory without this one is version 1, and lacks `createAsset`.
+    function version() external pure returns (uint256);
 
     /// @notice Always 1.
     function getCurrentNFTTemplateCount() external pure returns (uint256);

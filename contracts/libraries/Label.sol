@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-import {Bytes} from "@openzeppelin/contracts/utils/Bytes.sol";
-
 /// @title A token's name and symbol in one value
 /// @dev The symbol's length, the symbol, then the name. Most pairs fit one storage slot, where two strings take two.
 library Label {
@@ -14,15 +12,24 @@ library Label {
     }
 
     function name(bytes memory label) internal pure returns (string memory) {
-        return string(Bytes.slice(label, _nameStart(label)));
+        return _slice(label, _nameStart(label), label.length);
     }
 
     function symbol(bytes memory label) internal pure returns (string memory) {
-        return string(Bytes.slice(label, 1, _nameStart(label)));
+        return label.length == 0 ? "" : _slice(label, 1, _nameStart(label));
     }
 
     // A template's label is empty.
     function _nameStart(bytes memory label) private pure returns (uint256) {
         return label.length == 0 ? 0 : 1 + uint256(uint8(label[0]));
+    }
+
+    // OpenZeppelin's slice uses MCOPY, which Shanghai lacks.
+    function _slice(bytes memory label, uint256 start, uint256 end) private pure returns (string memory) {
+        bytes memory part = new bytes(end - start);
+        for (uint256 i; i < part.length; ++i) {
+            part[i] = label[start + i];
+        }
+        return string(part);
     }
 }

@@ -36,6 +36,21 @@ contract PublishTest is AssetTest {
         factory.publish("x", nftData(CAROL), specs(0), document("doc"));
     }
 
+    function test_AnAssetWithoutItsDocumentHasThePublishedOnesAddresses() public {
+        address expected = factory.predictNft(BOB, "x");
+        vm.startPrank(BOB);
+        IDataNft created = IDataNft(factory.createAsset("x", nftData(BOB), specs(2)));
+        assertEq(address(created), expected);
+        assertEq(created.getTokensList()[1], factory.predictDatatoken(expected, 1));
+        assertEq(factory.version(), 2);
+
+        expectRefusal(IAssetFactory.AlreadyPublished.selector, expected);
+        factory.publish("x", nftData(BOB), specs(2), document("doc"));
+        vm.expectEmit(expected);
+        emit IDataNft.MetadataCreated(BOB, 0, PROVIDER, hex"02", "doc", keccak256("doc"), 1_700_000_000, 100);
+        write(created, document("doc"));
+    }
+
     function test_TheDidIsOceans() public {
         address known = 0x5FC8d32690cc91D4c39d9d3abcBD16989F875707;
         vm.chainId(1);

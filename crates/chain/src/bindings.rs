@@ -39,10 +39,6 @@ pub(crate) mod earlier {
     );
 }
 
-pub(crate) const FACTORY_BYTECODE: &str = include_str!("../artifacts/AssetFactory.hex");
-
-pub(crate) const REGISTRY_BYTECODE: &str = include_str!("../artifacts/DidRegistry.hex");
-
 pub(crate) fn h160(address: Address) -> ethers::H160 {
     ethers::H160(address.into_array())
 }

@@ -93,6 +93,7 @@ fn factory_error(data: &[u8]) -> Option<String> {
     use AssetFactoryErrors as E;
     Some(match E::decode(data).ok()? {
         E::AlreadyPublished(e) => format!("this asset is already published, as NFT {}", address(e.nft)),
+        E::TemplatesMissing(_) => "the factory's deploy is unfinished; run it again".to_owned(),
         E::TooManyDatatokens(e) => format!("an asset has at most {} datatokens", e.limit),
         other => format!("{other:?}"),
     })

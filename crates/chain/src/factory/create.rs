@@ -1,4 +1,4 @@
-//! Deploying a factory, and the calls that create assets on one.
+//! The calls that create assets on a factory.
 
 use alloy_primitives::{Address, B256};
 use ddokit_ddo::{NftSettings, TokenSettings};
@@ -6,27 +6,22 @@ use futures_util::future::try_join_all;
 
 use super::{Factory, Flavor};
 use crate::{
-    Call, Error, Metadata, Receipt, Sender,
-    bindings::{FACTORY_BYTECODE, address, factory as abi, h160, uint},
+    Call, Error, Metadata, Receipt,
+    bindings::{address, factory as abi, h160, uint},
     events::{self, NFTCreated, TokenCreated},
+    send::Authority,
 };
 
 // Ocean's plain template, and our only one.
 const TEMPLATE: u64 = 1;
 
 impl Factory {
-    /// Deploys ddokit's factory with its two templates, in one transaction.
-    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
-        let (address, block) = sender.deploy(FACTORY_BYTECODE).await?;
-        Ok(Self::new(sender.chain(), address).with_start_block(block))
-    }
-
     /// The block to index from: the start block if one is set, or else the factory's own, as nearly as the node can tell.
     pub async fn first_block(&self, head: u64) -> Result<u64, Error> {
         if self.start_block > 0 {
             return Ok(self.start_block);
         }
-        // A contract's nonce is 1 from its creation on, and ours has made its two templates by then.
+        // A contract's nonce is 1 from its creation on, and ours may have made its two templates in the same block.
         let fresh = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
         let (mut before, mut since, mut nonce_since) = (0, head + 1, 0);
         while since - before > 1 {
@@ -40,7 +35,7 @@ impl Factory {
             }
         }
         // A higher nonce means clones from before: the node answered 0 for state that it has dropped.
-        Ok(if nonce_since == fresh { since } else { 0 })
+        Ok(if (1..=fresh).contains(&nonce_since) { since } else { 0 })
     }
 
     /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
@@ -53,12 +48,10 @@ impl Factory {
         if self.flavor().await? != Flavor::Ddokit {
             return Err(Error::Unsupported("publish in one transaction"));
         }
-        let nft = self
-            .chain
-            .call(self.address, abi::PredictNftCall { publisher: h160(publisher), salt: salt.0 }, None)
-            .await?;
+        let nft =
+            self.chain.call(self.address, abi::PredictNftCall { publisher: h160(publisher), salt: salt.0 }).await?;
         let calls = (0..tokens)
-            .map(|index| self.chain.call(self.address, abi::PredictDatatokenCall { nft, index: index.into() }, None));
+            .map(|index| self.chain.call(self.address, abi::PredictDatatokenCall { nft, index: index.into() }));
         Ok((address(nft), try_join_all(calls).await?.into_iter().map(address).collect()))
     }
 
@@ -71,11 +64,6 @@ impl Factory {
         tokens: &[TokenSettings],
         metadata: &Metadata,
     ) -> Call {
-        let spec = |token: &TokenSettings| abi::DatatokenSpec {
-            name: token.name.clone(),
-            symbol: token.symbol.clone(),
-            cap: uint(token.cap),
-        };
         let metadata = abi::MetadataWrite {
             state: metadata.state.0,
             decryptor_url: metadata.decryptor_url.clone(),
@@ -89,10 +77,26 @@ impl Factory {
             abi::PublishCall {
                 salt: salt.0,
                 nft_data: nft_data(nft, owner),
-                datatokens: tokens.iter().map(spec).collect(),
+                datatokens: tokens.iter().map(datatoken_spec).collect(),
                 metadata,
             },
         )
+        .by(Authority::Anyone)
+    }
+
+    /// Creates what [`publish`](Self::publish) would but the document. `None` if this factory is too old for that.
+    #[doc(hidden)]
+    pub async fn create_asset(
+        &self,
+        salt: B256,
+        owner: Address,
+        nft: &NftSettings,
+        tokens: &[TokenSettings],
+    ) -> Result<Option<Call>, Error> {
+        let version: Option<abi::VersionReturn> = self.chain.try_call(self.address, abi::VersionCall).await?;
+        let datatokens = tokens.iter().map(datatoken_spec).collect();
+        let call = abi::CreateAssetCall { salt: salt.0, nft_data: nft_data(nft, owner), datatokens };
+        Ok(version.map(|_| Call::of(self.address, call).by(Authority::Anyone)))
     }
 
     /// Creates an NFT without a document, and its first datatoken if there is one.
@@ -109,9 +113,10 @@ impl Factory {
                 owner,
                 ..Default::default()
             };
-            return Call::of(self.address, call);
+            return Call::of(self.address, call).by(Authority::Anyone);
         };
         Call::of(self.address, abi::CreateNftWithErc20Call { nft_data, token_data: ocean_token(token, owner) })
+            .by(Authority::Anyone)
     }
 
     /// The NFT that this factory created in a transaction.
@@ -127,6 +132,10 @@ impl Factory {
     fn event_in<E: alloy_sol_types::SolEvent>(&self, receipt: &Receipt) -> Option<E> {
         receipt.logs.iter().filter(|log| log.address == self.address).find_map(events::decode)
     }
+}
+
+fn datatoken_spec(token: &TokenSettings) -> abi::DatatokenSpec {
+    abi::DatatokenSpec { name: token.name.clone(), symbol: token.symbol.clone(), cap: uint(token.cap) }
 }
 
 fn nft_data(nft: &NftSettings, owner: Address) -> abi::NftCreateData {

@@ -1,0 +1,109 @@
+//! Deploying ddokit's contracts, in steps that each fit a node's cap on gas and that can be taken up again.
+
+use alloy_primitives::{Address, B256, Bytes, keccak256};
+
+use crate::{
+    Call, Error, Factory, Receipt, Registry, Sender,
+    bindings::{address, factory as abi},
+    send::{Authority, Recorder},
+};
+
+const FACTORY: &str = include_str!("../artifacts/StagedAssetFactory.hex");
+const NFT_TEMPLATE: &str = include_str!("../artifacts/DataNft.hex");
+const TOKEN_TEMPLATE: &str = include_str!("../artifacts/Datatoken.hex");
+const REGISTRY: &str = include_str!("../artifacts/DidRegistry.hex");
+
+/// The transactions that an earlier run signed to create a contract, and how to note further ones.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Attempts<'a> {
+    /// Oldest first.
+    pub earlier: &'a [B256],
+    /// Called before the node sees one.
+    pub record: Recorder<'a>,
+}
+
+impl Attempts<'_> {
+    const UNRECORDED: Attempts<'static> = Attempts { earlier: &[], record: &|_| Ok(()) };
+}
+
+impl Factory {
+    /// Deploys ddokit's factory and its two templates, in three transactions.
+    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
+        let factory = Self::deploy_without_templates(sender, Attempts::UNRECORDED).await?;
+        factory.deploy_templates(sender).await?;
+        Ok(factory)
+    }
+
+    /// The first step of [`deploy`](Self::deploy), unless one of the earlier attempts has taken it.
+    #[doc(hidden)]
+    pub async fn deploy_without_templates(sender: &Sender, attempts: Attempts<'_>) -> Result<Self, Error> {
+        let (address, block) = sender.deploy(factory_code(), attempts).await?;
+        Ok(Self::new(sender.chain(), address).with_start_block(block))
+    }
+
+    /// The other steps, as far as the chain lacks them.
+    #[doc(hidden)]
+    pub async fn deploy_templates(&self, sender: &Sender) -> Result<(), Error> {
+        let (chain, index) = (self.chain(), 1.into());
+        sender.settle().await?;
+        let abi::GetNFTTemplateReturn { template: nft } =
+            chain.call(self.address(), abi::GetNFTTemplateCall { index }).await?;
+        let abi::GetTokenTemplateReturn { template: token } =
+            chain.call(self.address(), abi::GetTokenTemplateCall { index }).await?;
+        for (template, code) in [(nft, NFT_TEMPLATE), (token, TOKEN_TEMPLATE)] {
+            let is_there = chain.has_code(address(template.template_address)).await?;
+            let call = Call::of(self.address(), abi::DeployTemplateCall { creation_code: bytes(code).to_vec().into() });
+            sender.send_unless(is_there, &call.by(Authority::Anyone)).await?;
+        }
+        Ok(())
+    }
+
+    /// Tells this release's contracts from another's, whose interrupted deploy it cannot finish.
+    #[doc(hidden)]
+    pub fn code_hash() -> B256 {
+        keccak256([factory_code(), bytes(REGISTRY)].concat())
+    }
+}
+
+impl Registry {
+    /// Deploys ddokit's registry.
+    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
+        Self::deploy_once(sender, Attempts::UNRECORDED).await
+    }
+
+    /// The same, unless one of the earlier attempts has done it.
+    #[doc(hidden)]
+    pub async fn deploy_once(sender: &Sender, attempts: Attempts<'_>) -> Result<Self, Error> {
+        let (address, block) = sender.deploy(bytes(REGISTRY), attempts).await?;
+        Ok(Self::new(sender.chain(), address).with_start_block(block))
+    }
+}
+
+impl Sender {
+    /// The contract's address and block.
+    async fn deploy(&self, code: Bytes, attempts: Attempts<'_>) -> Result<(Address, u64), Error> {
+        let created =
+            |receipt: Receipt| Some((receipt.contract_address.filter(|_| receipt.status == 1)?, receipt.block_number));
+        self.settle().await?;
+        for tx in attempts.earlier.iter().rev() {
+            if let Some(contract) = self.earlier_receipt(*tx).await?.and_then(created) {
+                return Ok(contract);
+            }
+        }
+        self.check_evm().await?;
+        let receipt = self.send_recorded(&Call::create(code), attempts.record).await?;
+        let message = format!("the receipt of {} names no new contract", receipt.transaction_hash);
+        created(receipt).ok_or(Error::Rpc { method: "eth_getTransactionReceipt", message })
+    }
+}
+
+/// With the constructor's two arguments.
+fn factory_code() -> Bytes {
+    let [nft, token] = [NFT_TEMPLATE, TOKEN_TEMPLATE].map(|code| keccak256(bytes(code)));
+    [&bytes(FACTORY)[..], nft.as_slice(), token.as_slice()].concat().into()
+}
+
+fn bytes(artifact: &str) -> Bytes {
+    artifact.trim().parse().expect("the embedded bytecode is hex")
+}
