@@ -3,10 +3,10 @@ use std::{
     time::Duration,
 };
 
-use reqwest::{Client, Method, header::HeaderMap, redirect::Policy};
+use reqwest::{Client, ClientBuilder, Method, header::HeaderMap, redirect::Policy};
 use tokio::time::timeout;
 
-use crate::{Error, Hosts, Request, guard::PublicDns, parse_url};
+use crate::{Error, Hosts, Request, guard::PublicDns, is_loopback, parse_url};
 
 const MAX_REDIRECTS: usize = 5;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -27,6 +27,8 @@ static TLS: LazyLock<rustls::ClientConfig> = LazyLock::new(|| {
 #[derive(Clone, Debug)]
 pub struct Fetcher {
     client: Client,
+    /// Ignores `HTTP_PROXY` and its like.
+    direct: Client,
     hosts: Hosts,
 }
 
@@ -49,17 +51,22 @@ pub struct Response {
 impl Fetcher {
     /// A client for those hosts.
     pub fn new(hosts: Hosts) -> Self {
-        let builder = Client::builder()
-            .tls_backend_preconfigured(TLS.clone())
-            .user_agent(concat!("ddokit/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(CONNECT_TIMEOUT)
-            .redirect(Policy::none());
-        let builder = match hosts {
-            Hosts::Any => builder,
-            // A proxy would resolve names where the guard cannot see.
-            Hosts::Public => builder.no_proxy().dns_resolver(Arc::new(PublicDns)),
+        let builder = || {
+            Client::builder()
+                .tls_backend_preconfigured(TLS.clone())
+                .user_agent(concat!("ddokit/", env!("CARGO_PKG_VERSION")))
+                .connect_timeout(CONNECT_TIMEOUT)
+                .redirect(Policy::none())
         };
-        Self { client: builder.build().expect("the client's settings are fixed and valid"), hosts }
+        let build = |builder: ClientBuilder| builder.build().expect("the client's settings are fixed and valid");
+        match hosts {
+            Hosts::Any => Self { client: build(builder()), direct: build(builder().no_proxy()), hosts },
+            Hosts::Public => {
+                // A proxy would resolve names where the guard cannot see.
+                let client = build(builder().no_proxy().dns_resolver(Arc::new(PublicDns)));
+                Self { direct: client.clone(), client, hosts }
+            }
+        }
     }
 
     /// Sends a request and reads the whole reply.
@@ -73,8 +80,9 @@ impl Fetcher {
     pub async fn open(&self, mut request: Request) -> Result<Response, Error> {
         for _ in 0..=MAX_REDIRECTS {
             self.hosts.check(&request.url)?;
-            let mut call =
-                self.client.request(request.method.clone(), request.url.clone()).headers(request.headers.clone());
+            // A proxy would take loopback for its own machine.
+            let client = if is_loopback(&request.url) { &self.direct } else { &self.client };
+            let mut call = client.request(request.method.clone(), request.url.clone()).headers(request.headers.clone());
             if request.method == Method::POST {
                 call = call.body(request.body.clone());
             }
