@@ -6,17 +6,16 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256, Bytes, U64, U256};
-use ethers_core::abi::{AbiDecode, AbiEncode};
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer};
 use serde_json::json;
 
 use crate::{
-    Error,
-    bindings::wallet,
+    Connection, Error,
     events::timestamp,
     rpc::{RETRY_PAUSES, Rpc},
     scan::Window,
+    state::OwnBlock,
 };
 
 /// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
@@ -24,7 +23,9 @@ use crate::{
 pub struct Chain {
     id: u64,
     pub(crate) rpc: Arc<Rpc>,
+    pub(crate) connection: Arc<Connection>,
     pub(crate) window: Arc<Mutex<Window>>,
+    pub(crate) own_block: Arc<OwnBlock>,
 }
 
 /// A mined log.
@@ -88,6 +89,7 @@ pub struct Block {
     pub timestamp: u64,
     pub(crate) logs_bloom: Option<alloy_primitives::Bloom>,
     pub(crate) gas_used: Option<alloy_primitives::U128>,
+    pub(crate) gas_limit: Option<alloy_primitives::U128>,
     pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
 }
 
@@ -98,9 +100,20 @@ fn quantity<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error>
 impl Chain {
     /// Asks the node at `rpc_url` which chain it serves.
     pub async fn connect(rpc_url: &str) -> Result<Self, Error> {
-        let rpc = Rpc::new(rpc_url)?;
+        Self::connect_with(rpc_url, Connection::default()).await
+    }
+
+    /// The same, with other settings than the usual ones.
+    pub async fn connect_with(rpc_url: &str, connection: Connection) -> Result<Self, Error> {
+        let rpc = Rpc::new(rpc_url, &connection)?;
         let id: U64 = rpc.request("eth_chainId", json!([])).await?;
-        Ok(Self { id: id.to(), rpc: Arc::new(rpc), window: Arc::default() })
+        Ok(Self {
+            id: id.to(),
+            rpc: Arc::new(rpc),
+            connection: Arc::new(connection),
+            window: Arc::default(),
+            own_block: Arc::default(),
+        })
     }
 
     /// The chain id.
@@ -120,6 +133,16 @@ impl Chain {
 
     /// The newest block.
     pub async fn head(&self) -> Result<Block, Error> {
+        let mut head = self.latest_block().await?;
+        // A node in a pool may lack the block that another has just shown our transaction in.
+        let Some(own) = self.own_block.recent() else { return Ok(head) };
+        while head.number < own.number && own.pause().await {
+            head = self.latest_block().await?;
+        }
+        Ok(head)
+    }
+
+    pub(crate) async fn latest_block(&self) -> Result<Block, Error> {
         self.rpc.request("eth_getBlockByNumber", json!(["latest", false])).await
     }
 
@@ -144,19 +167,6 @@ impl Chain {
         self.rpc.request("eth_getTransactionReceipt", json!([tx])).await
     }
 
-    /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there is no such wallet.
-    pub async fn wallet_accepts(&self, account: Address, hash: B256, signature: &[u8]) -> Result<bool, Error> {
-        const MAGIC: [u8; 4] = [0x16, 0x26, 0xba, 0x7e];
-        let call = wallet::IsValidSignatureCall { hash: hash.0, signature: signature.to_vec().into() };
-        // The whole word, because the identity precompile echoes the selector, which is the magic value.
-        let reply: Option<[u8; 32]> = self.try_call(account, call, None).await?;
-        Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
-    }
-
-    pub(crate) async fn has_code(&self, address: Address) -> Result<bool, Error> {
-        Ok(!self.rpc.request::<Bytes>("eth_getCode", json!([address, "latest"])).await?.is_empty())
-    }
-
     pub(crate) async fn time_of(&self, number: u64) -> Result<Timestamp, Error> {
         Ok(timestamp(U256::from(self.known_block(number).await?.timestamp)))
     }
@@ -174,39 +184,6 @@ impl Chain {
             Err(fault) if fault.is_about_the_block() => Err(fault.into_error(METHOD)),
             Err(_) => self.transaction_count(account, &tag).await,
         }
-    }
-
-    /// Calls a contract at a block, or at the head. `None` if it reverts or answers something else.
-    pub(crate) async fn try_call<R: AbiDecode>(
-        &self,
-        to: Address,
-        call: impl AbiEncode,
-        block: Option<u64>,
-    ) -> Result<Option<R>, Error> {
-        let block = block.map_or(json!("latest"), |number| json!(U64::from(number)));
-        match self
-            .rpc
-            .request::<Bytes>("eth_call", json!([{"to": to, "data": Bytes::from(call.encode())}, block]))
-            .await
-        {
-            Ok(data) => Ok(R::decode(data).ok()),
-            Err(Error::Reverted(_)) => Ok(None),
-            Err(error) => Err(error),
-        }
-    }
-
-    /// Calls a contract that is known to have that function.
-    pub(crate) async fn call<R: AbiDecode>(
-        &self,
-        to: Address,
-        call: impl AbiEncode,
-        block: Option<u64>,
-    ) -> Result<R, Error> {
-        let unanswered = || Error::Rpc {
-            method: "eth_call",
-            message: format!("{to} does not answer as it should; the node may be behind"),
-        };
-        self.try_call(to, call, block).await?.ok_or_else(unanswered)
     }
 
     pub(crate) fn wrong_contract(&self, address: Address, expected: &'static str) -> Error {

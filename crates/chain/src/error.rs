@@ -7,6 +7,9 @@ pub enum Error {
     /// The RPC URL is malformed.
     #[error("the RPC URL is not an http or https URL")]
     RpcUrl,
+    /// A header for the node is malformed.
+    #[error("a header for the RPC node is malformed; write each as Name: value")]
+    RpcHeader,
     /// The node cannot be reached.
     #[error("the RPC node cannot be used: {0}; check the RPC URL and that the node is running")]
     Transport(ddokit_fetch::Error),
@@ -69,6 +72,14 @@ pub enum Error {
     /// The account cannot pay for the gas.
     #[error("{0} has too little of the chain's coin to pay for gas; fund it and run this again")]
     InsufficientFunds(Address),
+    /// A transaction needs more gas than the node will simulate, or than a block holds. It was not sent.
+    #[error(
+        "the transaction needs more gas than the node or a block allows ({0}); make it smaller, or use another node"
+    )]
+    GasCap(String),
+    /// The chain lacks an instruction that ddokit's contracts use. Nothing was sent.
+    #[error("chain {0} runs an EVM older than Shanghai, which ddokit's contracts need; nothing was sent")]
+    OldEvm(u64),
     /// A transaction was sent and is not mined yet. It may still be.
     #[error(
         "transaction {0} is not mined yet; run this again to go on waiting, or add --cancel-pending and higher fees to replace it"
@@ -86,4 +97,7 @@ pub enum Error {
     /// A key or keystore cannot be read.
     #[error("{0}")]
     Key(&'static str),
+    /// A keystore is of a kind that cannot be opened, or is damaged.
+    #[error("the keystore cannot be opened: {0}")]
+    Keystore(String),
 }

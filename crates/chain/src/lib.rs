@@ -22,12 +22,15 @@ use {ethers_contract as contract, ethers_core as core};
 
 mod bindings;
 mod chain;
+mod connection;
 mod datatoken;
+mod deploy;
 mod deployments;
 mod error;
 mod events;
 mod factory;
 mod follow;
+mod keystore;
 mod nft;
 mod purchase;
 mod registry;
@@ -35,23 +38,27 @@ mod revert;
 mod rpc;
 mod scan;
 mod send;
+mod state;
 mod v3;
 mod wallet;
 
 pub use chain::{Block, Chain, Log, Receipt};
+pub use connection::Connection;
 pub use datatoken::{DatatokenContract, Fee, Quote};
 pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
-// For ddokit's own crates.
 pub use nft::{Metadata, NftContract, Role};
 pub use purchase::{OrderProblem, Purchase};
 pub use registry::{DidRecord, Registration, Registry};
+pub use scan::ScanProgress;
 pub use send::{Call, Fees, Sender};
 pub use v3::{V3Metadata, V3Write};
 pub use wallet::{Wallet, recover_signer};
+// For ddokit's own crates.
 #[doc(hidden)]
 pub use {
-    follow::{Follower, Pass},
-    scan::{Batch, Filter, Order, Scan},
+    deploy::Attempts,
+    follow::{Follower, Pass, Stride},
+    scan::{Batch, Excerpt, Filter, Order, Scan},
 };

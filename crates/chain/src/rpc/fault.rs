@@ -5,6 +5,8 @@ use std::time::Duration;
 use alloy_primitives::Bytes;
 use serde_json::Value;
 
+use crate::{Error, revert};
+
 const PRUNED: [&str; 6] = [
     "pruned",
     "failed to get logs for block",
@@ -66,14 +68,35 @@ impl NodeError {
 
     /// Whether asking again, or for less, cannot help.
     pub(crate) fn is_final(&self) -> bool {
-        matches!(self.status, 401 | 404 | 405)
+        matches!((self.status, self.code), (401 | 404 | 405, _) | (403, None))
             || self.code == Some(-32601)
             || self.lacks_funds()
+            || self.is_out_of_gas()
+            || self.is_invalid_opcode()
             || self.revert_data().is_some()
     }
 
     pub(crate) fn lacks_funds(&self) -> bool {
-        self.mentions(&["insufficient funds", "insufficient balance", "exceeds allowance"])
+        self.mentions(&["insufficient funds", "insufficient balance", "enough funds"]) && self.revert_data().is_none()
+    }
+
+    /// Whether a simulation needed more gas than it was given.
+    pub(crate) fn is_out_of_gas(&self) -> bool {
+        self.mentions(&["exceeds allowance", "out of gas", "outofgas"]) && self.revert_data().is_none()
+    }
+
+    pub(crate) fn is_invalid_opcode(&self) -> bool {
+        self.mentions(&["invalid opcode", "notactivated", "opcodenotfound", "bad instruction"])
+    }
+
+    /// Whether the node does not have a block yet, as one in a pool may not.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.mentions(&["header not found", "unknown block", "block not found"])
+    }
+
+    /// Whether something before the node has answered, so that there is no telling what the node did.
+    pub(crate) fn is_from_a_gateway(&self) -> bool {
+        matches!((self.status, self.code), (502..=504, _) | (408 | 500.., None)) && !self.is_rate_limit()
     }
 
     /// The data of a revert, which may be empty. `None` if the error is something else.
@@ -81,8 +104,9 @@ impl NodeError {
         if self.code != Some(3) && !self.mentions(&["revert", "vm execution error"]) {
             return None;
         }
-        // Hardhat nests the data, and Nethermind puts a word before it.
-        let text = self.data.as_str().or(self.data["data"].as_str()).unwrap_or_default();
+        // Hardhat and Ganache nest the data, and Nethermind puts a word before it.
+        let text =
+            self.data.as_str().or(self.data["data"].as_str()).or(self.data["result"].as_str()).unwrap_or_default();
         Some(text.rsplit(' ').next().and_then(|hex| hex.parse().ok()).unwrap_or_default())
     }
 
@@ -119,6 +143,39 @@ impl NodeError {
             [.., from, to] if ends_with_range => to.checked_sub(from)?.checked_add(1),
             [.., last] => Some(last),
             [] => None,
+        }
+    }
+}
+
+impl Fault {
+    /// Whether the node says that it does not have a block's state, or that the block is no valid parameter.
+    pub(crate) fn is_about_the_block(&self) -> bool {
+        matches!(self, Self::Node(error) if error.is_pruned() || error.code == Some(-32602))
+    }
+
+    pub(crate) fn may_pass(&self) -> bool {
+        match self {
+            Self::Transport(error) => {
+                matches!(error, ddokit_fetch::Error::Broken | ddokit_fetch::Error::Unreachable(_))
+            }
+            Self::Node(error) => !error.is_final() && !error.is_rate_limit(),
+        }
+    }
+
+    /// Whether the contract refused the call.
+    pub(crate) fn is_revert(&self) -> bool {
+        matches!(self, Self::Node(error) if error.revert_data().is_some())
+    }
+
+    pub(crate) fn into_error(self, method: &'static str) -> Error {
+        match self {
+            Self::Transport(error) => Error::Transport(error),
+            Self::Node(error) => match error.revert_data() {
+                Some(data) if data.is_empty() => Error::Reverted(error.message),
+                Some(data) => Error::Reverted(revert::explain(&data)),
+                None if error.is_rate_limit() => Error::RateLimited(error.message),
+                None => Error::Rpc { method, message: error.message },
+            },
         }
     }
 }

@@ -1,33 +1,60 @@
 //! JSON-RPC over HTTP, one stateless request at a time: nodes differ too much on batches and filters.
 
 mod fault;
+mod throttle;
 
 use std::{
-    sync::atomic::{AtomicU64, Ordering},
+    sync::atomic::{AtomicBool, AtomicU64, Ordering},
     time::Duration,
 };
 
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use url::Url;
 
 pub(crate) use self::fault::{Fault, NodeError};
-use crate::{Error, revert};
+use self::throttle::Throttle;
+use crate::{Connection, Error};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
-const MAX_REPLY_BYTES: usize = 32 << 20;
+pub(crate) const MAX_REPLY_BYTES: usize = 32 << 20;
+/// Far more than is shown, so that no key is cut in two before it is redacted.
+const MAX_REFUSAL_BYTES: usize = 16 << 10;
 /// The pauses before each new attempt after a failure that may pass.
 pub(crate) const RETRY_PAUSES: [Duration; 4] =
     [Duration::from_millis(20), Duration::from_millis(80), Duration::from_millis(300), Duration::from_millis(900)];
+pub(crate) const OUTAGE_PAUSE: Duration = Duration::from_secs(1);
 const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(120);
 const LONGEST_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Rpc {
     url: Url,
+    headers: Vec<(String, String)>,
     fetcher: Fetcher,
+    throttle: Throttle,
+    outage_timeout: Duration,
     requests: AtomicU64,
+    /// Until it has, a refused connection is a wrong URL and no outage.
+    has_answered: AtomicBool,
+    /// Whether the present outage has been logged.
+    is_down: AtomicBool,
+}
+
+/// The attempts at one request.
+pub(crate) struct Retries {
+    count: usize,
+    first_failure: Option<Instant>,
+}
+
+impl Retries {
+    pub(crate) const NONE: Self = Self { count: 0, first_failure: None };
+
+    /// Whether the short pauses are used up.
+    pub(crate) fn are_many(&self) -> bool {
+        self.count >= RETRY_PAUSES.len()
+    }
 }
 
 #[derive(Deserialize)]
@@ -42,12 +69,29 @@ fn even_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Opt
 }
 
 impl Rpc {
-    pub(crate) fn new(url: &str) -> Result<Self, Error> {
-        Ok(Self {
+    pub(crate) fn new(url: &str, connection: &Connection) -> Result<Self, Error> {
+        let rpc = Self {
             url: parse_url(url).map_err(|_| Error::RpcUrl)?,
+            headers: connection.headers.clone(),
             fetcher: Fetcher::new(Hosts::Any),
+            throttle: Throttle::new(connection.concurrency),
+            outage_timeout: connection.outage_timeout,
             requests: AtomicU64::new(0),
-        })
+            has_answered: AtomicBool::new(false),
+            is_down: AtomicBool::new(false),
+        };
+        rpc.post(Vec::new()).map_err(|_| Error::RpcHeader)?;
+        Ok(rpc)
+    }
+
+    /// The scheme, host and port. It may hold a key all the same.
+    pub(crate) fn origin(&self) -> String {
+        self.url.origin().ascii_serialization()
+    }
+
+    /// How many requests may be in flight now.
+    pub(crate) fn concurrency(&self) -> usize {
+        self.throttle.allowed()
     }
 
     pub(crate) fn is_local(&self) -> bool {
@@ -64,38 +108,83 @@ impl Rpc {
     }
 
     pub(crate) async fn persist<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Fault> {
-        let mut pauses = RETRY_PAUSES.into_iter();
+        let mut retries = Retries::NONE;
         loop {
-            match (self.attempt(method, params).await, pauses.next()) {
-                (Err(fault), Some(pause)) if fault.may_pass() => sleep(pause).await,
-                (outcome, _) => return outcome,
+            match self.attempt(method, params).await {
+                Err(fault) if fault.may_pass() && self.pause(&fault, &mut retries).await => {}
+                outcome => return outcome,
             }
+        }
+    }
+
+    /// Waits before another attempt, unless there have been enough. An outage gets many more than other faults.
+    pub(crate) async fn pause(&self, fault: &Fault, retries: &mut Retries) -> bool {
+        let failing_for = retries.first_failure.get_or_insert_with(Instant::now).elapsed();
+        let pause = match RETRY_PAUSES.get(retries.count) {
+            Some(pause) => *pause,
+            None if self.is_outage(fault) && failing_for < self.outage_timeout => {
+                if !self.is_down.swap(true, Ordering::Relaxed) {
+                    let seconds = self.outage_timeout.as_secs();
+                    tracing::warn!("the RPC node is down; trying again for up to {seconds} s");
+                }
+                OUTAGE_PAUSE
+            }
+            None => return false,
+        };
+        retries.count += 1;
+        sleep(pause).await;
+        true
+    }
+
+    pub(crate) fn is_outage(&self, fault: &Fault) -> bool {
+        match fault {
+            Fault::Transport(_) => fault.may_pass() && self.has_answered.load(Ordering::Relaxed),
+            Fault::Node(error) => error.is_from_a_gateway(),
         }
     }
 
     /// Asks once, apart from waiting out rate limits, under which the node has done nothing.
     pub(crate) async fn attempt<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Fault> {
+        self.attempt_within(method, params, MAX_REPLY_BYTES).await
+    }
+
+    /// The same, with a limit on the reply.
+    pub(crate) async fn attempt_within<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        params: &Value,
+        max_bytes: usize,
+    ) -> Result<T, Fault> {
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
-        let request =
-            Request::post(self.url.as_str(), "application/json", body.into_bytes()).map_err(Fault::Transport)?;
-        let request = request.timeout(TIMEOUT).max_bytes(MAX_REPLY_BYTES);
+        let request = self.post(body.into_bytes()).map_err(Fault::Transport)?.max_bytes(max_bytes);
 
         let (mut backoff, mut waited) = (Duration::from_millis(50), Duration::ZERO);
         loop {
+            let _turn = self.throttle.turn().await;
             self.requests.fetch_add(1, Ordering::Relaxed);
             let reply = self.fetcher.send(request.clone()).await.map_err(Fault::Transport)?;
             match self.decode(&reply) {
+                Ok(result) => {
+                    self.has_answered.store(true, Ordering::Relaxed);
+                    self.is_down.store(false, Ordering::Relaxed);
+                    self.throttle.on_success();
+                    return Ok(result);
+                }
                 Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_PATIENCE => {
                     let wait = error.wait().unwrap_or_default().clamp(backoff, LONGEST_REQUESTED_WAIT);
-                    if wait.as_secs() > 1 {
+                    if self.throttle.on_rate_limit(wait) && wait.as_secs() > 1 {
                         tracing::warn!("the RPC node is rate limiting; waiting {} s", wait.as_secs());
                     }
-                    sleep(wait).await;
                     (backoff, waited) = ((backoff * 2).min(Duration::from_secs(10)), waited + wait);
                 }
-                outcome => return outcome.map_err(|error| Fault::Node(*error)),
+                Err(error) => return Err(Fault::Node(*error)),
             }
         }
+    }
+
+    fn post(&self, body: Vec<u8>) -> Result<Request, ddokit_fetch::Error> {
+        let request = Request::post(self.url.as_str(), "application/json", body)?.timeout(TIMEOUT);
+        self.headers.iter().try_fold(request, |request, (name, value)| request.header(name, value))
     }
 
     fn decode<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T, Box<NodeError>> {
@@ -110,7 +199,12 @@ impl Rpc {
                 Err(_) => ("its result is not of the expected form".to_owned(), Value::Null),
             },
             _ if reply.is_html() => {
-                (format!("it answered with a web page (HTTP {status}); check the RPC URL"), Value::Null)
+                let advice = if status < 500 { "check the RPC URL" } else { "its gateway is down" };
+                (format!("it answered with a web page (HTTP {status}); {advice}"), Value::Null)
+            }
+            _ if status >= 400 && !reply.body.trim_ascii().is_empty() => {
+                let words = String::from_utf8_lossy(&reply.body[..reply.body.len().min(MAX_REFUSAL_BYTES)]);
+                (format!("it answered HTTP {status}: {words}"), Value::Null)
             }
             _ => (format!("its reply is not JSON-RPC (HTTP {status}); check the RPC URL"), Value::Null),
         };
@@ -123,41 +217,14 @@ impl Rpc {
         }))
     }
 
-    /// Nodes echo API keys, which may sit in any part of the URL.
+    /// Nodes echo API keys, which may sit in any part of the URL or in a header.
     fn redact(&self, message: String) -> String {
         let url = self.url.as_str();
         let parts =
             url.split(['/', '?', '&', '=', ':', '@']).skip(1).chain(self.url.host_str().unwrap_or_default().split('.'));
+        let parts = parts.chain(self.headers.iter().flat_map(|(_, value)| value.split_whitespace()));
         std::iter::once(url)
             .chain(parts.filter(|part| part.len() >= 6))
             .fold(message, |text, part| text.replace(part, "…"))
-    }
-}
-
-impl Fault {
-    /// Whether the node says that it does not have a block's state, or that the block is no valid parameter.
-    pub(crate) fn is_about_the_block(&self) -> bool {
-        matches!(self, Self::Node(error) if error.is_pruned() || error.code == Some(-32602))
-    }
-
-    fn may_pass(&self) -> bool {
-        match self {
-            Self::Transport(error) => {
-                matches!(error, ddokit_fetch::Error::Broken | ddokit_fetch::Error::Unreachable(_))
-            }
-            Self::Node(error) => !error.is_final() && !error.is_rate_limit(),
-        }
-    }
-
-    pub(crate) fn into_error(self, method: &'static str) -> Error {
-        match self {
-            Self::Transport(error) => Error::Transport(error),
-            Self::Node(error) => match error.revert_data() {
-                Some(data) if data.is_empty() => Error::Reverted(error.message),
-                Some(data) => Error::Reverted(revert::explain(&data)),
-                None if error.is_rate_limit() => Error::RateLimited(error.message),
-                None => Error::Rpc { method, message: error.message },
-            },
-        }
     }
 }
