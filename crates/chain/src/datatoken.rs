@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::{
     Call, Chain, Error, Purchase, Wallet,
     bindings::{address, h160, token as abi, uint},
+    send::Authority,
 };
 
 /// The ERC20 at an address.
@@ -73,7 +74,7 @@ impl DatatokenContract {
 
     /// Mints an amount, in the token's smallest unit.
     pub fn mint(self, to: Address, amount: U256) -> Call {
-        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) })
+        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) }).by(Authority::Minter(self.0))
     }
 
     /// Makes an account a minter.
@@ -107,20 +108,19 @@ impl DatatokenContract {
 
     /// An account's balance, in the token's smallest unit.
     pub async fn balance(self, chain: &Chain, account: Address) -> Result<U256, Error> {
-        let abi::BalanceOfReturn(balance) =
-            chain.call(self.0, abi::BalanceOfCall { account: h160(account) }, None).await?;
+        let abi::BalanceOfReturn(balance) = chain.call(self.0, abi::BalanceOfCall { account: h160(account) }).await?;
         Ok(U256::from_limbs(balance.0))
     }
 
     /// Whether an account may mint.
     pub async fn is_minter(self, chain: &Chain, account: Address) -> Result<bool, Error> {
-        chain.call(self.0, abi::IsMinterCall { account: h160(account) }, None).await
+        chain.call(self.0, abi::IsMinterCall { account: h160(account) }).await
     }
 
     /// The provider's and the publishing market's fees, added up for each token.
     pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
         let abi::GetPublishingMarketFeeReturn(market, token, amount) =
-            chain.call(self.0, abi::GetPublishingMarketFeeCall, None).await?;
+            chain.call(self.0, abi::GetPublishingMarketFeeCall).await?;
         let mut fees = Vec::<Fee>::new();
         let both = [
             (quote.provider_fee_address, quote.provider_fee_token, quote.provider_fee_amount),

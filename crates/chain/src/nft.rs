@@ -7,10 +7,11 @@ use alloy_sol_types::SolEvent;
 use ddokit_ddo::{AssetState, TokenSettings, envelope::Flags};
 
 use crate::{
-    Call, Chain, Error, Factory, Filter, Order,
+    Call, Chain, Error, Factory, Filter,
     bindings::{h160, nft as abi},
     events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
     factory::ocean_token,
+    send::Authority,
 };
 
 /// A version of a document, ready to be written.
@@ -67,12 +68,12 @@ impl NftContract {
             meta_data_hash: metadata.hash.0,
             proofs: Vec::new(),
         };
-        Call::of(self.0, call)
+        Call::of(self.0, call).by(Authority::NftRole(self.0, Role::Metadata))
     }
 
     /// Sets the state.
     pub fn set_state(self, state: AssetState) -> Call {
-        Call::of(self.0, abi::SetMetaDataStateCall { state: state.0 })
+        Call::of(self.0, abi::SetMetaDataStateCall { state: state.0 }).by(Authority::NftRole(self.0, Role::Metadata))
     }
 
     /// Creates a datatoken that `minter` can mint.
@@ -80,37 +81,45 @@ impl NftContract {
         let crate::bindings::factory::ErcCreateData { template_index, strings, addresses, uints, bytess } =
             ocean_token(token, minter);
         Call::of(self.0, abi::CreateERC20Call { template_index, strings, addresses, uints, bytess })
+            .by(Authority::NftRole(self.0, Role::Datatoken))
     }
 
     /// Gives `account` a role.
     pub fn grant(self, role: Role, account: Address) -> Call {
         let account = h160(account);
-        match role {
+        let call = match role {
             Role::Manager => Call::of(self.0, abi::AddManagerCall { account }),
             Role::Metadata => Call::of(self.0, abi::AddToMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::AddToCreateERC20ListCall { account }),
-        }
+        };
+        call.by(self.appointer_of(role))
     }
 
     /// Takes a role from `account`.
     pub fn revoke(self, role: Role, account: Address) -> Call {
         let account = h160(account);
-        match role {
+        let call = match role {
             Role::Manager => Call::of(self.0, abi::RemoveManagerCall { account }),
             Role::Metadata => Call::of(self.0, abi::RemoveFromMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::RemoveFromCreateERC20ListCall { account }),
-        }
+        };
+        call.by(self.appointer_of(role))
+    }
+
+    fn appointer_of(self, role: Role) -> Authority {
+        if role == Role::Manager { Authority::NftOwner(self.0) } else { Authority::NftRole(self.0, Role::Manager) }
     }
 
     /// Transfers the NFT, unless `to` is a contract that cannot hold one.
     pub fn transfer(self, from: Address, to: Address) -> Call {
         Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
+            .by(Authority::NftOwner(self.0))
     }
 
     /// The roles that `account` holds now.
     pub async fn roles(self, chain: &Chain, account: Address) -> Result<Vec<Role>, Error> {
         let abi::GetPermissionsReturn(held) =
-            chain.call(self.0, abi::GetPermissionsCall { account: h160(account) }, None).await?;
+            chain.call(self.0, abi::GetPermissionsCall { account: h160(account) }).await?;
         let roles = [
             (held.manager, Role::Manager),
             (held.update_metadata, Role::Metadata),
@@ -129,7 +138,7 @@ impl NftContract {
         ];
         let filter = Filter { addresses: vec![self.0], topics: vec![topics.to_vec()] };
         let chain = factory.chain();
-        let mut scan = chain.scan(filter, factory.start_block()..=chain.head().await?.number, Order::NewestFirst);
+        let mut scan = chain.scan_history(filter, factory.start_block()..=chain.head().await?.number).await?;
         let mut accounts = BTreeSet::new();
         while let Some(batch) = scan.next().await? {
             let (transfers, grants): (Vec<_>, Vec<_>) =
@@ -139,6 +148,7 @@ impl NftContract {
                 return Ok(accounts);
             }
         }
+        scan.forget();
         Err(Error::IncompleteHistory(self.0))
     }
 }

@@ -47,9 +47,9 @@ impl V3Publisher {
         check_size(packed.len(), plaintext.len())?;
 
         self.sender.settle().await?;
-        if self.contract.minter(token).await?.is_none() {
+        let Some(minter) = self.contract.minter(token).await? else {
             return Err(Error::Input(format!("{token} is not a v3 datatoken on chain {}", chain.id())));
-        }
+        };
         // The contract allows either call at any time, but Ocean's cache ignores the wrong one.
         match (first, self.contract.writes(token, Depth::Newest).await?.is_empty()) {
             (true, false) => return Err(Error::Input(format!("{did} has a document already; update it"))),
@@ -60,6 +60,11 @@ impl V3Publisher {
                 });
             }
             _ => {}
+        }
+        // Checked here too, since a simulation cannot tell on every chain.
+        if minter != self.sender.address() {
+            let reason = format!("this account is not the datatoken's minter ({minter} is)");
+            return Err(ddokit_chain::Error::Reverted(reason).into());
         }
         let call = self.contract.write(token, first, Flags { compressed: true, encrypted: false }, packed);
         Ok((did, self.sender.send(&call).await?.transaction_hash))

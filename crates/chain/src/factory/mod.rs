@@ -62,7 +62,7 @@ impl NftRecord {
 #[derive(Clone, Debug)]
 enum Trail {
     Indexed(abi::LogIndex),
-    /// Ocean's NFT, as read at block `head`.
+    /// Ocean's NFT, as read at block `head` or just before it.
     Unindexed {
         head: u64,
         decryptor_url: String,
@@ -102,7 +102,7 @@ impl Factory {
         if !self.created(nft).await? {
             return Ok(None);
         }
-        Ok(Some(AssetState(self.chain.call(nft, nft::MetaDataStateCall, None).await?)))
+        Ok(Some(AssetState(self.chain.call(nft, nft::MetaDataStateCall).await?)))
     }
 
     /// Our factory's answer, or `None` if this is Ocean's.
@@ -110,12 +110,12 @@ impl Factory {
         let call = abi::DescribeCall { did: id.0.0 };
         let view: Option<abi::DescribeReturn> = match self.flavor.get() {
             Some(Flavor::Ocean) => return Ok(None),
-            Some(Flavor::Ddokit) => Some(self.chain.call(self.address, call, None).await?),
-            None => self.chain.try_call(self.address, call, None).await?,
+            Some(Flavor::Ddokit) => Some(self.chain.call(self.address, call).await?),
+            None => self.chain.try_call(self.address, call).await?,
         };
         if view.is_none() {
             let listed: Option<abi::Erc721ListReturn> =
-                self.chain.try_call(self.address, abi::Erc721ListCall::default(), None).await?;
+                self.chain.try_call(self.address, abi::Erc721ListCall::default()).await?;
             listed.ok_or_else(|| self.chain.wrong_contract(self.address, A_FACTORY))?;
         }
         self.flavor.get_or_init(|| if view.is_some() { Flavor::Ddokit } else { Flavor::Ocean });
@@ -124,7 +124,7 @@ impl Factory {
 
     async fn created(&self, nft: Address) -> Result<bool, Error> {
         let abi::Erc721ListReturn(listed) =
-            self.chain.call(self.address, abi::Erc721ListCall { nft: h160(nft) }, None).await?;
+            self.chain.call(self.address, abi::Erc721ListCall { nft: h160(nft) }).await?;
         Ok(!listed.is_zero())
     }
 }

@@ -18,7 +18,7 @@ impl Factory {
     /// The factory makes its clones with CREATE, so an NFT's address follows from one of the factory's nonces.
     pub(super) async fn find_on_ocean(&self, id: AssetId) -> Result<Option<NftRecord>, Error> {
         let (factory, chain_id) = (self.address, self.chain.id());
-        let count = self.chain.transaction_count(factory, "latest").await?;
+        let count = self.chain.nonce_of(factory).await?;
         if count > MAX_CLONES {
             return Err(Error::Rpc {
                 method: "eth_getTransactionCount",
@@ -34,28 +34,36 @@ impl Factory {
         }
     }
 
+    /// Reads Ocean's NFT again, for logs that disagree with it. True if a change since the first reading may be why.
+    pub(super) async fn refresh(&self, record: &mut NftRecord) -> Result<bool, Error> {
+        let Trail::Unindexed { decryptor_url: old_url, .. } = &record.trail else { return Ok(false) };
+        let fresh = self.read_ocean_nft(record.nft.address).await?;
+        let has_changed = fresh.nft.state != record.nft.state
+            || matches!(&fresh.trail, Trail::Unindexed { decryptor_url, .. } if decryptor_url != old_url);
+        *record = fresh;
+        Ok(has_changed)
+    }
+
     async fn read_ocean_nft(&self, nft: Address) -> Result<NftRecord, Error> {
         let chain = &self.chain;
-        // Everything is read at one block, so that the logs up to it must agree.
-        let head = chain.head().await?.number;
-        let at = Some(head);
         let (abi::GetMetaDataReturn(decryptor_url, _, state, has_metadata), name, symbol, owner, token_uri, tokens) = tokio::try_join!(
-            chain.call(nft, abi::GetMetaDataCall, at),
-            chain.call(nft, abi::NameCall, at),
-            chain.call(nft, abi::SymbolCall, at),
-            chain.call(nft, abi::OwnerOfCall { token_id: 1.into() }, at),
-            chain.call(nft, abi::TokenURICall { token_id: 1.into() }, at),
-            chain.call::<abi::GetTokensListReturn>(nft, abi::GetTokensListCall, at),
+            chain.call(nft, abi::GetMetaDataCall),
+            chain.call(nft, abi::NameCall),
+            chain.call(nft, abi::SymbolCall),
+            chain.call(nft, abi::OwnerOfCall { token_id: 1.into() }),
+            chain.call(nft, abi::TokenURICall { token_id: 1.into() }),
+            chain.call::<abi::GetTokensListReturn>(nft, abi::GetTokensListCall),
         )?;
         let datatokens = stream::iter(tokens.datatokens.into_iter().map(address).collect::<Vec<_>>())
             .map(|address| async move {
                 let (name, symbol) =
-                    tokio::try_join!(chain.call(address, abi::NameCall, at), chain.call(address, abi::SymbolCall, at))?;
+                    tokio::try_join!(chain.call(address, abi::NameCall), chain.call(address, abi::SymbolCall))?;
                 Ok::<_, Error>(Datatoken { address, name, symbol })
             })
             .buffered(CONCURRENT_TOKEN_READS)
-            .try_collect()
-            .await?;
+            .try_collect();
+        // After the state, so that the logs up to the head have all that led to it.
+        let (datatokens, head) = tokio::try_join!(datatokens, chain.head())?;
         let nft = Nft {
             address: nft,
             name,
@@ -65,6 +73,6 @@ impl Factory {
             created: None,
             token_uri,
         };
-        Ok(NftRecord { nft, datatokens, has_metadata, trail: Trail::Unindexed { head, decryptor_url } })
+        Ok(NftRecord { nft, datatokens, has_metadata, trail: Trail::Unindexed { head: head.number, decryptor_url } })
     }
 }

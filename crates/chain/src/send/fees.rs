@@ -5,7 +5,7 @@ use std::time::Duration;
 use alloy_primitives::U128;
 use serde_json::json;
 
-use crate::{Chain, Error};
+use crate::{Block, Chain, Error};
 
 /// How a [`Sender`](crate::Sender) prices transactions and how long it waits for them. Fees are in wei a unit of gas.
 #[derive(Clone, Copy, Debug)]
@@ -40,9 +40,9 @@ pub(super) struct Price {
 }
 
 impl Fees {
-    pub(super) async fn market(&self, chain: &Chain) -> Result<Price, Error> {
+    pub(super) async fn market(&self, chain: &Chain, head: &Block) -> Result<Price, Error> {
         let ask = async |method| chain.rpc.request::<U128>(method, json!([])).await.map(|fee| fee.to::<u128>());
-        let Some(base_fee) = chain.head().await?.base_fee_per_gas.map(|fee| fee.to::<u128>()) else {
+        let Some(base_fee) = head.base_fee_per_gas.map(|fee| fee.to::<u128>()) else {
             return Ok(self.capped(Price { max_fee: ask("eth_gasPrice").await?, tip: None }));
         };
         let tip = match self.priority_fee {

@@ -1,65 +1,34 @@
 //! Sending transactions: simulated first, with nonces that survive a failure, and re-priced when stuck.
 
+mod call;
 mod fees;
-mod flight;
+mod nonces;
+mod pending;
+mod simulate;
 
 use std::{
-    collections::BTreeSet,
+    collections::VecDeque,
     io,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, PoisonError, atomic::Ordering},
 };
 
-use alloy_primitives::{Address, B256, Bytes, U64};
-use ethers_core::abi::AbiEncode;
-use serde_json::json;
-use tokio::{
-    sync::OnceCell,
-    time::{Instant, sleep},
-};
+use alloy_primitives::{Address, B256, Bytes};
+use tokio::time::{Instant, sleep};
 
-pub use self::fees::Fees;
-use self::flight::{Broadcast, Flight, poll_pause};
-use crate::{
-    Chain, Error, Receipt, Wallet,
-    rpc::{Fault, RETRY_PAUSES},
+pub(crate) use self::call::Authority;
+pub use self::{call::Call, fees::Fees};
+use self::{
+    nonces::{Nonces, Reservation},
+    pending::{Broadcast, PendingTransaction, poll_pause},
 };
+use crate::{Chain, Error, Receipt, Wallet, rpc::RETRY_PAUSES};
 
 const MAX_NONCE_CLASHES: u32 = 64;
 // Twenty raises by a quarter are 87 times the market's price.
 const MAX_CANCEL_RAISES: u32 = 20;
-// EIP-7825.
-const MAX_TRANSACTION_GAS: u64 = 1 << 24;
+const REMEMBERED_TRANSACTIONS: usize = 8;
 
-type Recorder<'a> = &'a (dyn Fn(B256) -> io::Result<()> + Sync);
-
-/// A transaction's target and input.
-#[derive(Clone, Debug)]
-pub struct Call {
-    to: Option<Address>,
-    data: Bytes,
-}
-
-impl Call {
-    /// A call of the contract at `to`.
-    pub fn new(to: Address, data: impl Into<Bytes>) -> Self {
-        Self { to: Some(to), data: data.into() }
-    }
-
-    /// The creation of a contract.
-    pub(crate) fn create(code: impl Into<Bytes>) -> Self {
-        Self { to: None, data: code.into() }
-    }
-
-    /// Appends bytes that the contract ignores, so that two calls with the same arguments are two transactions.
-    #[doc(hidden)]
-    pub fn tagged(self, tag: B256) -> Self {
-        Self { data: [&self.data[..], tag.as_slice()].concat().into(), ..self }
-    }
-
-    pub(crate) fn of(to: Address, call: impl AbiEncode) -> Self {
-        Self::new(to, call.encode())
-    }
-}
+pub(crate) type Recorder<'a> = &'a (dyn Fn(B256) -> io::Result<()> + Sync);
 
 /// An account that sends. Clones share its nonces, and any number of sends may be under way at once.
 #[derive(Clone, Debug)]
@@ -68,43 +37,13 @@ pub struct Sender {
     wallet: Wallet,
     fees: Fees,
     nonces: Arc<Nonces>,
-}
-
-/// No counter is kept, so none can drift: a nonce is the node's next one that no send of ours is waiting on.
-#[derive(Debug, Default)]
-struct Nonces {
-    /// Held from choosing a nonce until the node has answered, so that a refused send leaves no gap.
-    turn: tokio::sync::Mutex<()>,
-    in_flight: Mutex<BTreeSet<u64>>,
-    settled: OnceCell<()>,
-}
-
-struct Reservation<'a>(&'a Nonces, u64);
-
-impl Nonces {
-    fn in_flight(&self) -> MutexGuard<'_, BTreeSet<u64>> {
-        self.in_flight.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn reserve(&self, mut nonce: u64) -> Reservation<'_> {
-        let mut in_flight = self.in_flight();
-        while !in_flight.insert(nonce) {
-            nonce += 1;
-        }
-        Reservation(self, nonce)
-    }
-}
-
-impl Drop for Reservation<'_> {
-    fn drop(&mut self) {
-        self.0.in_flight().remove(&self.1);
-    }
+    mined: Arc<Mutex<VecDeque<B256>>>,
 }
 
 impl Sender {
     /// Sends from `wallet` on `chain`.
     pub fn new(chain: &Chain, wallet: Wallet, fees: Fees) -> Self {
-        Self { chain: chain.clone(), wallet, fees, nonces: Arc::default() }
+        Self { chain: chain.clone(), wallet, fees, nonces: Arc::default(), mined: Arc::default() }
     }
 
     /// The account.
@@ -122,7 +61,15 @@ impl Sender {
         &self.chain
     }
 
-    /// Simulates, sends, and waits until the transaction is mined and has succeeded.
+    /// The last few transactions that were mined, oldest first, for an error in a later step to name.
+    #[doc(hidden)]
+    pub fn mined(&self) -> Vec<B256> {
+        self.mined.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().collect()
+    }
+
+    /// Simulates, sends, and waits until the transaction has succeeded and its block is the node's too.
+    ///
+    /// Once the transaction is sent, no failure of the node ends the wait, and every error names the transaction.
     pub async fn send(&self, call: &Call) -> Result<Receipt, Error> {
         self.send_recorded(call, &|_| Ok(())).await
     }
@@ -137,17 +84,36 @@ impl Sender {
     #[doc(hidden)]
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
         self.settle().await?;
-        let mut flight = self.prepare(call, record).await?;
-        let _reservation = self.launch(&mut flight).await?;
-        let receipt = flight.land().await?;
+        let mut pending = self.prepare(call, record).await?;
+        let _reservation = self.submit(&mut pending).await?;
+        let receipt = pending.wait().await?;
+        self.note_mined(&receipt);
         if receipt.status == 1 {
             return Ok(receipt);
         }
-        let reason = match self.estimate(call).await {
+        let reason = match self.simulate(call).await {
             Err(Error::Reverted(reason)) => reason,
-            _ => "it ran out of gas, or the chain's state has changed since".to_owned(),
+            // A call keeps back a 64th of its gas from the next, and that is left when the inner one runs out.
+            _ if receipt.gas_used >= pending.gas - pending.gas / 16 => "it ran out of gas".to_owned(),
+            _ => "the contract refused it, and a simulation does not show why".to_owned(),
         };
         Err(Error::Failed { tx: receipt.transaction_hash, reason })
+    }
+
+    /// The receipt of a transaction that an earlier run signed. Waits for it if the node has it in its pool.
+    ///
+    /// [`settle`](Self::settle) is not enough for that: not every node counts its pool.
+    #[doc(hidden)]
+    pub async fn earlier_receipt(&self, tx: B256) -> Result<Option<Receipt>, Error> {
+        let start = Instant::now();
+        loop {
+            match self.chain.receipt(tx).await? {
+                Some(receipt) if self.chain.has_block_of(&receipt).await? => return Ok(Some(receipt)),
+                None if !self.chain.knows(tx).await? => return Ok(None),
+                _ if start.elapsed() >= self.fees.timeout => return Err(Error::Stuck(tx)),
+                _ => sleep(poll_pause(start)).await,
+            }
+        }
     }
 
     /// Waits, the first time that it is called, for what the account had already sent. A run that was killed may have
@@ -167,11 +133,11 @@ impl Sender {
         let (mined, pending) = (self.count("latest").await?, self.count("pending").await?);
         let nothing = Call::new(self.address(), Bytes::new());
         for nonce in mined..pending {
-            let mut flight = Flight { nonce, ..self.prepare(&nothing, &|_| Ok(())).await? };
+            let mut empty = PendingTransaction { nonce, ..self.prepare(&nothing, &|_| Ok(())).await? };
             for _ in 0..MAX_CANCEL_RAISES {
                 let outbid =
-                    matches!(flight.broadcast().await?, Broadcast::NonceTaken) && self.count("latest").await? <= nonce;
-                if !outbid || !flight.reprice().await? {
+                    matches!(empty.broadcast().await?, Broadcast::NonceTaken) && self.count("latest").await? <= nonce;
+                if !outbid || !empty.reprice().await? {
                     break;
                 }
             }
@@ -180,59 +146,64 @@ impl Sender {
         Ok(pending.saturating_sub(mined))
     }
 
-    /// Deploys embedded bytecode, and returns the contract's address and block.
-    pub(crate) async fn deploy(&self, bytecode: &str) -> Result<(Address, u64), Error> {
-        let code: Bytes = bytecode.trim().parse().expect("the embedded bytecode is hex");
-        let receipt = self.send(&Call::create(code)).await?;
-        let missing =
-            || Error::Rpc { method: "eth_getTransactionReceipt", message: "it names no new contract".to_owned() };
-        Ok((receipt.contract_address.ok_or_else(missing)?, receipt.block_number))
+    async fn prepare<'a>(&'a self, call: &'a Call, record: Recorder<'a>) -> Result<PendingTransaction<'a>, Error> {
+        let market = async {
+            let head = self.chain.head().await?;
+            Ok::<_, Error>((head, self.fees.market(&self.chain, &head).await?))
+        };
+        // Not try_join: where several fail, the simulation has the best reason.
+        let (simulation, estimate, market) = tokio::join!(self.simulate(call), self.estimate(call), market);
+        simulation?;
+        let (head, price) = market?;
+        let gas = simulate::gas_limit(estimate?, &head)?;
+        let signed_at = head.number;
+        Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, hashes: Vec::new() })
     }
 
-    async fn prepare<'a>(&'a self, call: &'a Call, record: Recorder<'a>) -> Result<Flight<'a>, Error> {
-        let (estimate, price) = tokio::try_join!(self.estimate(call), self.fees.market(&self.chain))?;
-        // The margin covers what changes between the estimate and the block.
-        let gas = estimate.saturating_add(estimate / 5).min(MAX_TRANSACTION_GAS).max(estimate);
-        Ok(Flight { sender: self, call, record, gas, nonce: 0, price, hashes: Vec::new() })
-    }
-
-    async fn launch(&self, flight: &mut Flight<'_>) -> Result<Reservation<'_>, Error> {
+    /// Gets the transaction into the node's pool, under the first nonce that is free.
+    async fn submit(&self, pending: &mut PendingTransaction<'_>) -> Result<Reservation<'_>, Error> {
         let _turn = self.nonces.turn.lock().await;
         let (mut lowest, mut pauses) = (0, RETRY_PAUSES.into_iter());
         for _ in 0..MAX_NONCE_CLASHES {
             let reservation = self.nonces.reserve(self.count("pending").await?.max(lowest));
-            flight.nonce = reservation.1;
+            pending.nonce = reservation.1;
+            // Again with the same nonce: were a refused try kept after all, only one of them could be mined.
             loop {
-                match flight.broadcast().await {
+                let refusal = match pending.broadcast().await {
                     Ok(Broadcast::Out) => return Ok(reservation),
-                    Ok(Broadcast::NonceTaken) => break lowest = flight.nonce + 1,
-                    // Again with the same nonce: were the first try kept after all, only one of them could be mined.
-                    Err(error @ Error::Rpc { .. }) => sleep(pauses.next().ok_or(error)?).await,
+                    Ok(Broadcast::NonceTaken) => break lowest = pending.nonce + 1,
+                    Err(refusal @ (Error::Rpc { .. } | Error::InsufficientFunds(_))) => refusal,
                     Err(error) => return Err(error),
+                };
+                // Pools limit how many transactions an account has in flight, and each says so in other words.
+                let mined = self.count("latest").await?;
+                if mined < pending.nonce {
+                    self.await_count(mined + 1).await?;
+                } else if let (Error::Rpc { .. }, Some(pause)) = (&refusal, pauses.next()) {
+                    sleep(pause).await;
+                } else {
+                    return Err(refusal);
                 }
             }
         }
         Err(Error::Blocked(self.address()))
     }
 
-    async fn estimate(&self, call: &Call) -> Result<u64, Error> {
-        let params = json!([{"from": self.address(), "to": call.to, "data": call.data}]);
-        match self.chain.rpc.persist::<U64>("eth_estimateGas", &params).await {
-            Ok(gas) => Ok(gas.to()),
-            Err(Fault::Node(error)) if error.lacks_funds() && error.revert_data().is_none() => {
-                Err(Error::InsufficientFunds(self.address()))
-            }
-            Err(fault) => Err(fault.into_error("eth_estimateGas")),
+    fn note_mined(&self, receipt: &Receipt) {
+        let mut mined = self.mined.lock().unwrap_or_else(PoisonError::into_inner);
+        if mined.len() == REMEMBERED_TRANSACTIONS {
+            mined.pop_front();
         }
+        mined.push_back(receipt.transaction_hash);
     }
 
     async fn await_count(&self, count: u64) -> Result<(), Error> {
-        let (start, mut told) = (Instant::now(), false);
+        let start = Instant::now();
         while self.count("latest").await? < count {
             if start.elapsed() >= self.fees.timeout {
                 return Err(Error::Blocked(self.address()));
             }
-            if !std::mem::replace(&mut told, true) {
+            if !self.nonces.has_waited.swap(true, Ordering::Relaxed) {
                 tracing::info!("waiting for earlier transactions of {}", self.address());
             }
             sleep(poll_pause(start)).await;

@@ -1,0 +1,41 @@
+//! The nonces of an account's transactions that are under way.
+
+use std::{
+    collections::BTreeSet,
+    sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
+};
+
+use tokio::sync::OnceCell;
+
+/// No counter is kept, so none can drift: a nonce is the node's next one that no send of ours is waiting on.
+#[derive(Debug, Default)]
+pub(super) struct Nonces {
+    /// Held from choosing a nonce until the node has answered, so that a refused send leaves no gap.
+    pub(super) turn: tokio::sync::Mutex<()>,
+    in_flight: Mutex<BTreeSet<u64>>,
+    pub(super) settled: OnceCell<()>,
+    /// Whether a wait for earlier transactions has been logged. A batch may wait for each.
+    pub(super) has_waited: AtomicBool,
+}
+
+pub(super) struct Reservation<'a>(&'a Nonces, pub(super) u64);
+
+impl Nonces {
+    fn in_flight(&self) -> MutexGuard<'_, BTreeSet<u64>> {
+        self.in_flight.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn reserve(&self, mut nonce: u64) -> Reservation<'_> {
+        let mut in_flight = self.in_flight();
+        while !in_flight.insert(nonce) {
+            nonce += 1;
+        }
+        Reservation(self, nonce)
+    }
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.0.in_flight().remove(&self.1);
+    }
+}

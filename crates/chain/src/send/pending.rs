@@ -1,0 +1,257 @@
+//! One transaction, from signing to its receipt.
+
+use std::time::Duration;
+
+use alloy_primitives::{B256, Bytes, U64, keccak256};
+use ethers_core::types::{Eip1559TransactionRequest, TransactionRequest, transaction::eip2718::TypedTransaction};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::{Call, Recorder, Sender, fees::Price};
+use crate::{Chain, Error, Receipt, bindings::h160, rpc::Fault};
+
+const METHOD: &str = "eth_sendRawTransaction";
+const NONCE_TAKEN: [&str; 6] =
+    ["nonce too low", "nonce is too low", "oldnonce", "replacement", "already been used", "same nonce"];
+const ALREADY_KNOWN: [&str; 4] = ["already known", "known transaction", "already imported", "alreadyknown"];
+const FIRST_RESEND: Duration = Duration::from_secs(1);
+/// What one look at the node may take even at the end of the timeout.
+const SHORTEST_LOOK: Duration = Duration::from_secs(3);
+// Behind a load balancer, one node may count the nonce before another has the receipt.
+const RECEIPT_GRACE: Duration = Duration::from_secs(10);
+const MAX_BLOCKS_SEARCHED: u64 = 256;
+
+pub(super) struct PendingTransaction<'a> {
+    pub(super) sender: &'a Sender,
+    pub(super) call: &'a Call,
+    pub(super) record: Recorder<'a>,
+    pub(super) gas: u64,
+    pub(super) nonce: u64,
+    pub(super) price: Price,
+    /// The head before the first version was signed.
+    pub(super) signed_at: u64,
+    /// Every version that was signed, since any of them may be the one that is mined.
+    pub(super) hashes: Vec<B256>,
+}
+
+pub(super) enum Broadcast {
+    /// The node has the transaction, or may have it.
+    Out,
+    /// Another transaction has the nonce.
+    NonceTaken,
+}
+
+/// What is known of a transaction that was sent.
+struct Watch {
+    start: Instant,
+    priced_at: Instant,
+    next_resend: Instant,
+    /// When the account's nonce was seen to have passed this one, or when blocks were last searched for the reason.
+    nonce_used_at: Option<Instant>,
+    /// A receipt whose block the node does not show yet.
+    early_receipt: Option<Receipt>,
+}
+
+impl PendingTransaction<'_> {
+    /// Hands the transaction to the node. An error means that the node has refused it and does not have it.
+    pub(super) async fn broadcast(&mut self) -> Result<Broadcast, Error> {
+        let (chain, raw) = (&self.sender.chain, self.sign());
+        let hash = keccak256(&raw);
+        if !self.hashes.contains(&hash) {
+            (self.record)(hash).map_err(|error| Error::NotRecorded(error.to_string()))?;
+            self.hashes.push(hash);
+        }
+        let error = match chain.rpc.attempt::<Value>(METHOD, &json!([raw])).await {
+            Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
+            // Without the node's own answer there is no telling, so the same bytes are sent again while waiting.
+            _ => return Ok(Broadcast::Out),
+        };
+        // Some nodes report an error and keep the transaction all the same.
+        match chain.knows(hash).await {
+            Ok(true) => return Ok(Broadcast::Out),
+            Err(_) if !error.is_final() && !error.is_rate_limit() => return Ok(Broadcast::Out),
+            _ => {}
+        }
+        // Sapphire says "invalid nonce" of one that is too low and of one that is too far ahead.
+        if error.mentions(&NONCE_TAKEN) || (error.mentions(&["nonce"]) && self.is_nonce_used().await == Ok(true)) {
+            Ok(Broadcast::NonceTaken)
+        } else if error.lacks_funds() {
+            Err(Error::InsufficientFunds(self.sender.address()))
+        } else {
+            Err(Fault::Node(error).into_error(METHOD))
+        }
+    }
+
+    /// Waits for a receipt, sending again if the node lost the transaction and re-pricing if it is stuck.
+    ///
+    /// Only the timeout, or proof that another transaction took the nonce, ends the wait without one.
+    pub(super) async fn wait(&mut self) -> Result<Receipt, Error> {
+        let (start, patience) = (Instant::now(), self.sender.fees.timeout);
+        let mut watch = Watch {
+            start,
+            priced_at: start,
+            next_resend: start + FIRST_RESEND,
+            nonce_used_at: None,
+            early_receipt: None,
+        };
+        let mut last_failure = None;
+        loop {
+            let left = patience.saturating_sub(start.elapsed());
+            match timeout(left.max(SHORTEST_LOOK), self.look(&mut watch)).await {
+                Ok(Ok(Some(receipt))) => return Ok(receipt),
+                Ok(Err(replaced @ Error::Replaced(_))) => return Err(replaced),
+                Ok(Err(error)) if last_failure.as_ref() != Some(&error) => {
+                    tracing::warn!("still waiting for transaction {}: {error}", self.newest());
+                    last_failure = Some(error);
+                }
+                _ => {}
+            }
+            if start.elapsed() >= patience {
+                return watch.early_receipt.ok_or(Error::Stuck(self.newest()));
+            }
+            sleep(poll_pause(start)).await;
+        }
+    }
+
+    /// One look at the node, and whatever is due after it.
+    async fn look(&mut self, watch: &mut Watch) -> Result<Option<Receipt>, Error> {
+        let receipt = self.receipt().await;
+        if let Ok(Some(receipt)) = receipt {
+            let receipt = watch.early_receipt.insert(receipt);
+            return Ok(self.sender.chain.has_block_of(receipt).await?.then(|| receipt.clone()));
+        }
+        // Also when the node cannot say whether it is mined: it may never have got the transaction.
+        self.follow_up(watch).await.and(receipt)
+    }
+
+    async fn receipt(&self) -> Result<Option<Receipt>, Error> {
+        let mut outcome = Ok(None);
+        for hash in self.hashes.iter().rev() {
+            match self.sender.chain.receipt(*hash).await {
+                Ok(None) => {}
+                found @ Ok(Some(_)) => return found,
+                // A node that is building its index fails for every hash that it does not know.
+                failure => outcome = failure,
+            }
+        }
+        outcome
+    }
+
+    async fn follow_up(&mut self, watch: &mut Watch) -> Result<(), Error> {
+        let now = Instant::now();
+        if let Some(used_at) = watch.nonce_used_at {
+            if now - used_at < RECEIPT_GRACE {
+                return Ok(());
+            }
+            // Checked anew after this, since a reorg may give the nonce back.
+            watch.nonce_used_at = None;
+            return if self.is_replaced().await? { Err(Error::Replaced(self.newest())) } else { Ok(()) };
+        }
+        let is_stuck = now - watch.priced_at >= self.sender.fees.reprice_after;
+        if !is_stuck && now < watch.next_resend {
+            return Ok(());
+        }
+        watch.next_resend = now + (now - watch.start).max(FIRST_RESEND);
+        if self.is_nonce_used().await? {
+            watch.nonce_used_at = Some(now);
+            return Ok(());
+        }
+        if is_stuck {
+            watch.priced_at = now;
+            self.reprice().await?;
+        }
+        self.broadcast().await.map(drop)
+    }
+
+    async fn is_nonce_used(&self) -> Result<bool, Error> {
+        Ok(self.sender.count("latest").await? > self.nonce)
+    }
+
+    /// Whether the nonce is used and no block since the signing has a version of this transaction. A missing receipt
+    /// alone proves nothing: nodes index them late.
+    async fn is_replaced(&self) -> Result<bool, Error> {
+        #[derive(Deserialize)]
+        struct Body {
+            transactions: Vec<B256>,
+        }
+        let chain = &self.sender.chain;
+        if !self.is_nonce_used().await? {
+            return Ok(false);
+        }
+        let head = chain.latest_block().await?.number;
+        if head < self.signed_at || head - self.signed_at > MAX_BLOCKS_SEARCHED {
+            return Ok(false);
+        }
+        for number in self.signed_at..=head {
+            let body: Body = chain.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await?;
+            if body.transactions.iter().any(|tx| self.hashes.contains(tx)) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn newest(&self) -> B256 {
+        self.hashes.last().copied().unwrap_or_default()
+    }
+
+    /// Raises the price if the ceiling allows, and says whether it did.
+    pub(super) async fn reprice(&mut self) -> Result<bool, Error> {
+        let Sender { fees, chain, .. } = self.sender;
+        let market = fees.market(chain, &chain.head().await?).await?;
+        let Some(price) = fees.raised(self.price, market) else { return Ok(false) };
+        tracing::info!(
+            "re-pricing the transaction with nonce {} to {:.3} gwei",
+            self.nonce,
+            price.max_fee as f64 / 1e9
+        );
+        self.price = price;
+        Ok(true)
+    }
+
+    fn sign(&self) -> Bytes {
+        let mut tx: TypedTransaction = match self.price {
+            Price { max_fee, tip: Some(tip) } => {
+                Eip1559TransactionRequest::new().max_fee_per_gas(max_fee).max_priority_fee_per_gas(tip).into()
+            }
+            Price { max_fee, tip: None } => TransactionRequest::new().gas_price(max_fee).into(),
+        };
+        tx.set_chain_id(self.sender.chain.id())
+            .set_nonce(self.nonce)
+            .set_gas(self.gas)
+            .set_data(self.call.data.to_vec().into());
+        if let Some(to) = self.call.to {
+            tx.set_to(h160(to));
+        }
+        self.sender.wallet.sign_transaction(&tx)
+    }
+}
+
+impl Chain {
+    /// Whether the node has a transaction, mined or in its pool.
+    pub(super) async fn knows(&self, tx: B256) -> Result<bool, Error> {
+        const METHOD: &str = "eth_getTransactionByHash";
+        match self.rpc.persist::<Value>(METHOD, &json!([tx])).await {
+            Ok(transaction) => Ok(!transaction.is_null()),
+            // geth says this once it has found nothing in its pool or in the newest blocks.
+            Err(Fault::Node(error)) if error.mentions(&["indexing is in progress"]) => Ok(false),
+            Err(fault) => Err(fault.into_error(METHOD)),
+        }
+    }
+
+    /// Whether `latest` has reached a receipt's block. If so, no later read is from before it.
+    pub(super) async fn has_block_of(&self, receipt: &Receipt) -> Result<bool, Error> {
+        // A receipt from a block that is still being built has no block hash.
+        let has_it = self.latest_block().await?.number >= receipt.block_number && !receipt.block_hash.is_zero();
+        if has_it {
+            self.own_block.set(receipt.block_number);
+        }
+        Ok(has_it)
+    }
+}
+
+/// Quick at first, for a local chain, then slower, for a metered node.
+pub(super) fn poll_pause(start: Instant) -> Duration {
+    (start.elapsed() / 3).clamp(Duration::from_millis(5), Duration::from_secs(2))
+}

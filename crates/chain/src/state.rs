@@ -1,0 +1,113 @@
+//! Reading the newest state. Nothing here needs an older one, which most nodes do not keep.
+
+use std::{
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
+
+use alloy_primitives::{Address, B256, Bytes, U64};
+use ethers_core::abi::{AbiDecode, AbiEncode};
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::time::{Instant, sleep};
+
+use crate::{Chain, Error, bindings::wallet, rpc::Fault};
+
+/// How long after one node of a pool has a block another may still lack it.
+const POOL_LAG: Duration = Duration::from_secs(4);
+const LAG_PAUSE: Duration = Duration::from_millis(100);
+
+/// The newest block that has a transaction of ours. What is read next must not be from before it.
+#[derive(Default)]
+pub(crate) struct OwnBlock(Mutex<Option<RecentBlock>>);
+
+#[derive(Clone, Copy)]
+pub(crate) struct RecentBlock {
+    pub(crate) number: u64,
+    everywhere_by: Instant,
+}
+
+impl OwnBlock {
+    pub(crate) fn set(&self, number: u64) {
+        let number = self.recent().map_or(number, |recent| recent.number.max(number));
+        let block = RecentBlock { number, everywhere_by: Instant::now() + POOL_LAG };
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(block);
+    }
+
+    /// The block, while some node may still lack it.
+    pub(crate) fn recent(&self) -> Option<RecentBlock> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).filter(|block| Instant::now() < block.everywhere_by)
+    }
+}
+
+impl RecentBlock {
+    /// Waits a moment, and says whether a node may lack the block even now.
+    pub(crate) async fn pause(self) -> bool {
+        sleep(LAG_PAUSE).await;
+        Instant::now() < self.everywhere_by
+    }
+}
+
+impl Chain {
+    /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there is no such wallet.
+    pub async fn wallet_accepts(&self, account: Address, hash: B256, signature: &[u8]) -> Result<bool, Error> {
+        const MAGIC: [u8; 4] = [0x16, 0x26, 0xba, 0x7e];
+        let call = wallet::IsValidSignatureCall { hash: hash.0, signature: signature.to_vec().into() };
+        // The whole word, because the identity precompile echoes the selector, which is the magic value.
+        let reply: Option<[u8; 32]> = self.try_call(account, call).await?;
+        Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
+    }
+
+    pub(crate) async fn has_code(&self, address: Address) -> Result<bool, Error> {
+        Ok(!self.read::<Bytes>("eth_getCode", json!(address)).await?.is_empty())
+    }
+
+    /// A contract's nonce, which counts what it has created.
+    pub(crate) async fn nonce_of(&self, contract: Address) -> Result<u64, Error> {
+        Ok(self.read::<U64>("eth_getTransactionCount", json!(contract)).await?.to())
+    }
+
+    /// Calls a contract. `None` if it reverts or answers something else.
+    pub(crate) async fn try_call<R: AbiDecode>(&self, to: Address, call: impl AbiEncode) -> Result<Option<R>, Error> {
+        match self.read::<Bytes>("eth_call", json!({"to": to, "data": Bytes::from(call.encode())})).await {
+            Ok(data) => Ok(R::decode(data).ok()),
+            Err(Error::Reverted(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Calls a contract that is known to have that function.
+    pub(crate) async fn call<R: AbiDecode>(&self, to: Address, call: impl AbiEncode) -> Result<R, Error> {
+        let unanswered = || Error::Rpc {
+            method: "eth_call",
+            message: format!("{to} does not answer as it should; the node may be behind"),
+        };
+        self.try_call(to, call).await?.ok_or_else(unanswered)
+    }
+
+    async fn read<T: DeserializeOwned>(&self, method: &'static str, subject: Value) -> Result<T, Error> {
+        self.ask_latest(method, &subject).await.map_err(|fault| fault.into_error(method))
+    }
+
+    /// Asks a method whose parameters are a subject and a block.
+    ///
+    /// Just after a transaction of ours the head is named by its number: a node that lags then says so, where for
+    /// `latest` it would answer from before the transaction.
+    pub(crate) async fn ask_latest<T: DeserializeOwned>(&self, method: &str, subject: &Value) -> Result<T, Fault> {
+        if let Some(own) = self.own_block.recent()
+            && let Ok(head) = self.head().await
+        {
+            loop {
+                match self.rpc.attempt(method, &json!([subject, U64::from(head.number)])).await {
+                    Err(Fault::Node(error)) if error.is_behind() && own.pause().await => {}
+                    // The node may have moved on, and dropped that state.
+                    Err(fault) if !fault.is_revert() => break,
+                    outcome => return outcome,
+                }
+            }
+        }
+        // Not every node takes a block for an estimate.
+        let params = if method == "eth_estimateGas" { json!([subject]) } else { json!([subject, "latest"]) };
+        self.rpc.persist(method, &params).await
+    }
+}
