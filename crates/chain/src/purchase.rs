@@ -5,11 +5,12 @@ use alloy_sol_types::SolEvent;
 use jiff::Timestamp;
 
 use crate::{
-    Chain, Error, Factory, Filter, Log, Order,
+    Chain, Error, Factory, Filter, Log,
     events::{OrderReused, OrderStarted, decode},
 };
 
 const MAX_REUSES: usize = 8;
+const MOST_BATCHES_UNDATED: u64 = 64;
 
 /// What an order has to be for.
 #[derive(Clone, Copy, Debug)]
@@ -76,12 +77,16 @@ impl Purchase {
             addresses: vec![self.datatoken],
             topics: vec![vec![OrderStarted::SIGNATURE_HASH], vec![self.consumer.into_word()]],
         };
-        let mut scan = chain.scan(filter, factory.start_block()..=head, Order::NewestFirst);
+        let mut scan = chain.scan_history(filter, factory.start_block()..=head).await?;
+        let mut batches = 0u64;
         while let Some(batch) = scan.next().await? {
             if let Some(log) = batch.logs.iter().rfind(|log| self.judge(log, now + margin) == Some(Ok(()))) {
                 return Ok(Some(log.transaction_hash));
             }
-            if chain.known_block(*batch.blocks.start()).await?.timestamp < oldest {
+            // A block's time costs a request of its own, so it is asked for ever more seldom.
+            batches += 1;
+            let is_due = batches.is_power_of_two() || batches.is_multiple_of(MOST_BATCHES_UNDATED);
+            if is_due && oldest > 0 && chain.known_block(*batch.blocks.start()).await?.timestamp < oldest {
                 break;
             }
         }

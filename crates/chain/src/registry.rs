@@ -8,10 +8,11 @@ use ddokit_ddo::AssetId;
 use jiff::Timestamp;
 
 use crate::{
-    Call, Chain, Depth, Error, Filter, Flavor, Log, Order, Sender,
-    bindings::{REGISTRY_BYTECODE, address, earlier, h160, registry as abi},
+    Batch, Call, Chain, Depth, Error, Excerpt, Filter, Flavor, Log,
+    bindings::{address, earlier, h160, registry as abi},
     deployments,
     events::{decode, timestamp},
+    send::Authority,
 };
 
 const A_REGISTRY: &str = "ddokit's DidRegistry or keeper-contracts' DIDRegistry";
@@ -73,18 +74,29 @@ pub struct Registration {
     contract_block: u64,
 }
 
+impl DidRecord {
+    fn has_newest(&self, found: &[Registration]) -> bool {
+        found.last().is_some_and(|newest| newest.contract_block >= self.block)
+    }
+
+    /// Whether the record shows none to be missing.
+    fn agrees_with(&self, found: &[Registration], depth: Depth) -> bool {
+        let has_all = self.versions.is_none_or(|count| found.len() >= count as usize);
+        self.has_newest(found) && (depth == Depth::Newest || has_all)
+    }
+
+    /// Whether the record shows that there are no more to find.
+    fn is_covered_by(&self, found: &[Registration], depth: Depth) -> bool {
+        self.agrees_with(found, depth) && (depth == Depth::Newest || self.versions.is_some())
+    }
+}
+
 deployments::located!(Registry, REGISTRIES);
 
 impl Registry {
     /// The registry at `address`.
     pub fn new(chain: &Chain, address: Address) -> Self {
         Self { chain: chain.clone(), address, start_block: 0, flavor: Arc::default() }
-    }
-
-    /// Deploys ddokit's registry.
-    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
-        let (address, block) = sender.deploy(REGISTRY_BYTECODE).await?;
-        Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
 
     /// Whose it is. An error if it is no registry at all.
@@ -100,7 +112,7 @@ impl Registry {
         let (chain, did) = (&self.chain, id.0.0);
         let ours = match self.flavor.get() {
             Some(Flavor::Ocean) => None,
-            _ => chain.try_call(self.address, abi::GetDIDRecordCall { did }, None).await?,
+            _ => chain.try_call(self.address, abi::GetDIDRecordCall { did }).await?,
         };
         let (flavor, record) = if let Some(abi::GetDIDRecordReturn(record)) = ours {
             let (owner, block) = (address(record.owner), record.block_number_updated);
@@ -110,7 +122,7 @@ impl Registry {
             )
         } else {
             let record: Option<earlier::GetDIDRegisterReturn> =
-                chain.try_call(self.address, earlier::GetDIDRegisterCall { did }, None).await?;
+                chain.try_call(self.address, earlier::GetDIDRegisterCall { did }).await?;
             let record = record.ok_or_else(|| chain.wrong_contract(self.address, A_REGISTRY))?;
             let keeper_providers =
                 record.providers.into_iter().map(address).filter(|provider| !provider.is_zero()).collect();
@@ -132,56 +144,70 @@ impl Registry {
     /// Whether `account` is a delegate now. keeper-contracts has none.
     pub async fn is_delegate(&self, id: AssetId, account: Address) -> Result<bool, Error> {
         let call = abi::IsDelegateCall { did: id.0.0, account: h160(account) };
-        Ok(self.flavor().await? == Flavor::Ddokit && self.chain.call(self.address, call, None).await?)
+        Ok(self.flavor().await? == Flavor::Ddokit && self.chain.call(self.address, call).await?)
     }
 
     /// Whether `account` was ever made a delegate or given the DID, which takes a scan.
     pub async fn once_appointed(&self, record: &DidRecord, account: Address) -> Result<bool, Error> {
         let topics = vec![vec![DIDDelegateChanged::SIGNATURE_HASH, DIDOwnershipTransferred::SIGNATURE_HASH]];
-        let logs = self
-            .chain
-            .logs(Filter { addresses: vec![self.address], topics }, self.start_block..=self.chain.head().await?.number)
-            .await?;
-        let delegates =
-            logs.iter().filter_map(decode::<DIDDelegateChanged>).filter(|e| e.allowed).map(|e| (e.did, e.delegate));
-        let owners = logs.iter().filter_map(decode::<DIDOwnershipTransferred>).map(|e| (e.did, e.to));
-        Ok(delegates.chain(owners).any(|appointment| appointment == (record.id.0, account)))
+        let blocks = self.start_block..=self.chain.head().await?.number;
+        let mut scan = self.chain.scan_history(Filter { addresses: vec![self.address], topics }, blocks).await?;
+        while let Some(Batch { logs, .. }) = scan.next().await? {
+            let delegates =
+                logs.iter().filter_map(decode::<DIDDelegateChanged>).filter(|e| e.allowed).map(|e| (e.did, e.delegate));
+            let owners = logs.iter().filter_map(decode::<DIDOwnershipTransferred>).map(|e| (e.did, e.to));
+            if delegates.chain(owners).any(|appointment| appointment == (record.id.0, account)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// A DID's registrations, oldest first and never none, checked against its record.
     pub async fn registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
-        let topics = vec![
-            DIDAttributeRegistered::SIGNATURE_HASH,
-            DIDWritten::SIGNATURE_HASH,
-            keeper::DIDAttributeRegistered::SIGNATURE_HASH,
-        ];
-        let filter = Filter { addresses: vec![self.address], topics: vec![topics, vec![record.id.0]] };
-        let link = |log: &Log| {
-            decode::<DIDWritten>(log).filter(|_| depth == Depth::All).map(|link| link.previousBlock.saturating_to())
-        };
-        let has_newest =
-            |found: &[Registration]| found.last().is_some_and(|newest| newest.contract_block >= record.block);
-        let has_all = |found: &[Registration]| record.versions.map(|count| found.len() >= count as usize);
-        let is_complete =
-            |found: &[Registration]| has_newest(found) && (depth == Depth::Newest || has_all(found) == Some(true));
-
-        let mut found = self.decode(&self.chain.linked_logs(&filter, record.block, link).await?).await?;
-        if is_complete(&found) {
-            return Ok(found);
+        let linked = self.linked_registrations(record, depth).await?;
+        if record.is_covered_by(&linked, depth) {
+            return Ok(linked);
         }
-        let last = if has_newest(&found) { record.block } else { self.chain.head().await?.number };
-        let mut scan = self.chain.scan(filter, self.start_block..=last, Order::NewestFirst);
-        found.clear();
-        while let Some(batch) = scan.next().await? {
-            found.splice(0..0, self.decode(&batch.logs).await?);
-            if is_complete(&found) {
+        let last = if record.has_newest(&linked) { record.block } else { self.chain.head().await?.number };
+        // The second time without what was remembered.
+        for _ in 0..2 {
+            let mut scan = self.chain.scan_history(self.filter(record), self.start_block..=last).await?;
+            let mut found = Vec::new();
+            while !record.is_covered_by(&found, depth)
+                && let Some(batch) = scan.next().await?
+            {
+                found.splice(0..0, self.decode(&batch.logs).await?);
+            }
+            if record.agrees_with(&found, depth) {
+                return Ok(found);
+            }
+            if !scan.forget() {
                 break;
             }
         }
-        if !has_newest(&found) || (depth == Depth::All && has_all(&found) == Some(false)) {
-            return Err(Error::IncompleteHistory(self.address));
+        Err(Error::IncompleteHistory(self.address))
+    }
+
+    /// As [`registrations`](Self::registrations) to the first, unless that takes a scan: then only those of `tx`.
+    #[doc(hidden)]
+    pub async fn registrations_for(&self, record: &DidRecord, tx: B256) -> Result<Excerpt<Registration>, Error> {
+        let linked = self.linked_registrations(record, Depth::All).await?;
+        if record.is_covered_by(&linked, Depth::All) {
+            return Ok(Excerpt::Whole(linked));
         }
-        Ok(found)
+        let blocks = self.start_block..=self.chain.head().await?.number;
+        match self.chain.excerpt(&self.filter(record), blocks, tx).await? {
+            Some(Excerpt::Transaction(logs)) => return Ok(Excerpt::Transaction(self.decode(&logs).await?)),
+            Some(Excerpt::Whole(logs)) => {
+                let found = self.decode(&logs).await?;
+                if record.agrees_with(&found, Depth::All) {
+                    return Ok(Excerpt::Whole(found));
+                }
+            }
+            None => {}
+        }
+        self.registrations(record, Depth::All).await.map(Excerpt::Whole)
     }
 
     /// Registers or updates a DID. On keeper-contracts, the providers that `record` has are kept.
@@ -206,7 +232,8 @@ impl Registry {
     pub async fn set_delegate(&self, id: AssetId, delegate: Address, allowed: bool) -> Result<Call, Error> {
         match self.flavor().await? {
             Flavor::Ddokit => {
-                Ok(Call::of(self.address, abi::SetDelegateCall { did: id.0.0, delegate: h160(delegate), allowed }))
+                let call = abi::SetDelegateCall { did: id.0.0, delegate: h160(delegate), allowed };
+                Ok(Call::of(self.address, call).by(Authority::DidOwner(self.address, id)))
             }
             Flavor::Ocean => Err(Error::Unsupported("let a delegate update a DID")),
         }
@@ -215,6 +242,24 @@ impl Registry {
     /// Gives a DID to another owner.
     pub fn transfer(&self, id: AssetId, new_owner: Address) -> Call {
         Call::of(self.address, abi::TransferDIDOwnershipCall { did: id.0.0, new_owner: h160(new_owner) })
+            .by(Authority::DidOwner(self.address, id))
+    }
+
+    fn filter(&self, record: &DidRecord) -> Filter {
+        let events = vec![
+            DIDAttributeRegistered::SIGNATURE_HASH,
+            DIDWritten::SIGNATURE_HASH,
+            keeper::DIDAttributeRegistered::SIGNATURE_HASH,
+        ];
+        Filter { addresses: vec![self.address], topics: vec![events, vec![record.id.0]] }
+    }
+
+    /// Those that the record and their own links lead to.
+    async fn linked_registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
+        let link = |log: &Log| {
+            decode::<DIDWritten>(log).filter(|_| depth == Depth::All).map(|link| link.previousBlock.saturating_to())
+        };
+        self.decode(&self.chain.linked_logs(&self.filter(record), record.block, link).await?).await
     }
 
     async fn decode(&self, logs: &[Log]) -> Result<Vec<Registration>, Error> {

@@ -6,7 +6,7 @@ use ddokit_ddo::envelope::Flags;
 use jiff::Timestamp;
 
 use crate::{
-    Call, Chain, Depth, Error, Filter, Order,
+    Call, Chain, Depth, Error, Excerpt, Filter, Log,
     bindings::{address, earlier as abi, h160},
     deployments,
     events::decode,
@@ -62,34 +62,34 @@ impl V3Metadata {
         if !self.chain.has_code(self.address).await? {
             return Err(self.chain.wrong_contract(self.address, "Ocean v3's Metadata contract"));
         }
-        Ok(self.chain.try_call(token, abi::MinterCall, None).await?.map(address))
+        Ok(self.chain.try_call(token, abi::MinterCall).await?.map(address))
     }
 
     /// A datatoken's documents, oldest first. Nothing on chain says how many there are, so a silent node goes unnoticed.
     pub async fn writes(&self, token: Address, depth: Depth) -> Result<Vec<V3Write>, Error> {
-        let mut writes = Vec::new();
-        let topics =
-            vec![vec![MetadataCreated::SIGNATURE_HASH, MetadataUpdated::SIGNATURE_HASH], vec![token.into_word()]];
         let blocks = self.start_block..=self.chain.head().await?.number;
-        let mut scan = self.chain.scan(Filter { addresses: vec![self.address], topics }, blocks, Order::NewestFirst);
-        'scan: while let Some(batch) = scan.next().await? {
-            for log in batch.logs.iter().rev() {
-                let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
-                let Some((created, by, flags, data)) =
-                    created.or_else(|| decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data)))
-                else {
-                    continue;
-                };
-                let (block, tx, time) =
-                    (log.block_number, log.transaction_hash, self.chain.time_of(log.block_number).await?);
-                writes.push(V3Write { created, by, flags: Flags::from_bytes(&flags), data, block, tx, time });
-                if depth == Depth::Newest {
-                    break 'scan;
-                }
+        let mut scan = self.chain.scan_history(self.filter(token), blocks).await?;
+        let mut logs = Vec::new();
+        while let Some(mut batch) = scan.next().await? {
+            if depth == Depth::Newest
+                && let Some(newest) = batch.logs.pop()
+            {
+                return self.decode(&[newest]).await;
             }
+            logs.splice(0..0, batch.logs);
         }
-        writes.reverse();
-        Ok(writes)
+        self.decode(&logs).await
+    }
+
+    /// As [`writes`](Self::writes) to the first, unless that takes a scan: then only the writes that `tx` made.
+    #[doc(hidden)]
+    pub async fn writes_for(&self, token: Address, tx: B256) -> Result<Excerpt<V3Write>, Error> {
+        let blocks = self.start_block..=self.chain.head().await?.number;
+        Ok(match self.chain.excerpt(&self.filter(token), blocks, tx).await? {
+            Some(Excerpt::Transaction(logs)) => Excerpt::Transaction(self.decode(&logs).await?),
+            Some(Excerpt::Whole(logs)) => Excerpt::Whole(self.decode(&logs).await?),
+            None => Excerpt::Whole(self.writes(token, Depth::All).await?),
+        })
     }
 
     /// Writes a datatoken's first document, or a later one.
@@ -100,5 +100,23 @@ impl V3Metadata {
         } else {
             Call::of(self.address, abi::UpdateCall { token, flags, data })
         }
+    }
+
+    fn filter(&self, token: Address) -> Filter {
+        let events = vec![MetadataCreated::SIGNATURE_HASH, MetadataUpdated::SIGNATURE_HASH];
+        Filter { addresses: vec![self.address], topics: vec![events, vec![token.into_word()]] }
+    }
+
+    async fn decode(&self, logs: &[Log]) -> Result<Vec<V3Write>, Error> {
+        let mut writes = Vec::new();
+        for log in logs {
+            let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
+            let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
+            let Some((created, by, flags, data)) = created.or_else(updated) else { continue };
+            let (block, tx) = (log.block_number, log.transaction_hash);
+            let time = self.chain.time_of(block).await?;
+            writes.push(V3Write { created, by, flags: Flags::from_bytes(&flags), data, block, tx, time });
+        }
+        Ok(writes)
     }
 }

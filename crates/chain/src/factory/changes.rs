@@ -1,17 +1,20 @@
 //! Reading an NFT's documents and states from its logs, and checking that none is missing.
 
+use std::ops::RangeInclusive;
+
 use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
 use super::{Factory, NftRecord, Trail};
 use crate::{
-    Error, Filter, Log, NftEvent, Order, Scan, Write,
+    Error, Excerpt, Filter, Log, NftEvent, Scan, Write,
     bindings::factory::LogIndex,
     events::{self, MetadataState, PreviousChange, Transfer, WRITE_TOPICS},
 };
 
 /// How many more requests Ocean's `nft.created` is worth, once the document is in hand.
-const MINT_SEARCH_REQUESTS: usize = 16;
+const MINT_SEARCH_REQUESTS: u64 = 16;
+const SCAN_ATTEMPTS: usize = 3;
 
 /// How far back to read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,34 +52,57 @@ impl Factory {
     ///
     /// On our contracts that takes one request for each block with a change, and one in all for the newest document.
     pub async fn changes(&self, record: &mut NftRecord, depth: Depth) -> Result<Vec<Change>, Error> {
-        let mut topics = WRITE_TOPICS.to_vec();
-        topics.extend([MetadataState::SIGNATURE_HASH, PreviousChange::SIGNATURE_HASH, Transfer::SIGNATURE_HASH]);
-        let filter = Filter { addresses: vec![record.nft.address], topics: vec![topics] };
+        let filter = filter(record);
+        if let Trail::Indexed(index) = &record.trail {
+            let changes = self.follow_index(&filter, index, depth).await?;
+            if is_complete(record, &changes, depth) {
+                return Ok(changes);
+            }
+        }
+        for _ in 0..SCAN_ATTEMPTS {
+            let mut scan = self.chain.scan_history(filter.clone(), self.blocks_of(record).await?).await?;
+            let (mut changes, mut mint) = (Vec::new(), None);
+            while mint.is_none() && !is_deep_enough(&changes, depth) {
+                let Some(batch) = scan.next().await? else { break };
+                mint = mint_block(&batch.logs);
+                changes.splice(0..0, decode(&batch.logs));
+            }
+            if is_complete(record, &changes, depth) {
+                if mint.is_none() && record.nft.created.is_none() {
+                    mint = search_mint(scan, &changes, depth).await?;
+                }
+                self.date(record, mint).await?;
+                return Ok(changes);
+            }
+            if !self.refresh(record).await? && !scan.forget() {
+                break;
+            }
+        }
+        Err(Error::IncompleteHistory(record.nft.address))
+    }
 
-        let head = match &record.trail {
-            Trail::Unindexed { head, .. } => *head,
-            Trail::Indexed(index) => match self.follow_index(&filter, index, depth).await? {
-                changes if is_complete(record, &changes, depth) => return Ok(changes),
-                _ => self.chain.head().await?.number,
-            },
-        };
-
-        let mut scan = self.chain.scan(filter, self.start_block..=head, Order::NewestFirst);
-        let (mut changes, mut mint) = (Vec::new(), None);
-        while mint.is_none() && !is_deep_enough(&changes, depth) {
-            let Some(batch) = scan.next().await? else { break };
-            mint = mint_block(&batch.logs);
-            changes.splice(0..0, decode(&batch.logs));
+    /// As [`changes`](Self::changes) to the first, unless that takes a scan: then only the changes that `tx` made.
+    #[doc(hidden)]
+    pub async fn changes_for(&self, record: &mut NftRecord, tx: B256) -> Result<Excerpt<Change>, Error> {
+        let filter = filter(record);
+        if let Trail::Indexed(index) = &record.trail {
+            let changes = self.follow_index(&filter, index, Depth::All).await?;
+            if is_complete(record, &changes, Depth::All) {
+                return Ok(Excerpt::Whole(changes));
+            }
         }
-        if !is_complete(record, &changes, depth) {
-            return Err(Error::IncompleteHistory(record.nft.address));
+        match self.chain.excerpt(&filter, self.blocks_of(record).await?, tx).await? {
+            Some(Excerpt::Transaction(logs)) => return Ok(Excerpt::Transaction(decode(&logs).collect())),
+            Some(Excerpt::Whole(logs)) => {
+                let changes: Vec<_> = decode(&logs).collect();
+                if is_complete(record, &changes, Depth::All) {
+                    self.date(record, mint_block(&logs)).await?;
+                    return Ok(Excerpt::Whole(changes));
+                }
+            }
+            None => {}
         }
-        if record.nft.created.is_none()
-            && let Some(block) = search_mint(mint, scan).await?
-        {
-            record.nft.created = Some(self.chain.time_of(block).await?);
-        }
-        Ok(changes)
+        self.changes(record, Depth::All).await.map(Excerpt::Whole)
     }
 
     /// Whether an NFT's document and state are as they were before `block`.
@@ -89,6 +115,22 @@ impl Factory {
         Ok(head + 1 >= block && self.chain.logs(filter, block..=head).await?.is_empty())
     }
 
+    /// The blocks that the logs behind this record are in.
+    async fn blocks_of(&self, record: &NftRecord) -> Result<RangeInclusive<u64>, Error> {
+        let head = match &record.trail {
+            Trail::Unindexed { head, .. } => *head,
+            Trail::Indexed(_) => self.chain.head().await?.number,
+        };
+        Ok(self.start_block..=head)
+    }
+
+    async fn date(&self, record: &mut NftRecord, mint: Option<u64>) -> Result<(), Error> {
+        if let (None, Some(block)) = (record.nft.created, mint) {
+            record.nft.created = Some(self.chain.time_of(block).await?);
+        }
+        Ok(())
+    }
+
     async fn follow_index(&self, filter: &Filter, index: &LogIndex, depth: Depth) -> Result<Vec<Change>, Error> {
         let newest = if depth == Depth::All { index.change_block } else { index.metadata_block };
         let link = |log: &Log| {
@@ -98,6 +140,11 @@ impl Factory {
         };
         Ok(decode(&self.chain.linked_logs(filter, newest, link).await?).collect())
     }
+}
+
+fn filter(record: &NftRecord) -> Filter {
+    let others = [MetadataState::SIGNATURE_HASH, PreviousChange::SIGNATURE_HASH, Transfer::SIGNATURE_HASH];
+    Filter { addresses: vec![record.nft.address], topics: vec![[&WRITE_TOPICS[..], &others].concat()] }
 }
 
 fn decode(logs: &[Log]) -> impl Iterator<Item = Change> {
@@ -135,16 +182,22 @@ fn mint_block(logs: &[Log]) -> Option<u64> {
         .map(|log| log.block_number)
 }
 
-async fn search_mint(mut found: Option<u64>, mut scan: Scan) -> Result<Option<u64>, Error> {
-    for _ in 0..MINT_SEARCH_REQUESTS {
-        if found.is_some() {
-            break;
-        }
+/// The reach is counted in blocks from the write, so that what the scan remembers does not change what is found.
+async fn search_mint(mut scan: Scan, changes: &[Change], depth: Depth) -> Result<Option<u64>, Error> {
+    let mut writes = changes.iter().filter(|change| change.write().is_some());
+    let Some(write) = (if depth == Depth::Newest { writes.next_back() } else { writes.next() }) else {
+        return Ok(None);
+    };
+    let oldest = write.block.saturating_sub(scan.usual_span().saturating_mul(MINT_SEARCH_REQUESTS));
+    scan.skip_before(oldest);
+    loop {
         match scan.next().await {
-            Ok(Some(batch)) => found = mint_block(&batch.logs),
-            Ok(None) | Err(Error::Pruned(_)) => break,
+            Ok(Some(batch)) => match mint_block(&batch.logs) {
+                Some(block) => return Ok((block >= oldest).then_some(block)),
+                None => continue,
+            },
+            Ok(None) | Err(Error::Pruned(_)) => return Ok(None),
             Err(error) => return Err(error),
         }
     }
-    Ok(found)
 }

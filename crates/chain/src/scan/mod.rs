@@ -1,29 +1,36 @@
-//! The one way in which logs are read.
+//! The one way in which ranges of logs are read.
 
+mod filter;
+mod memory;
+mod progress;
+mod queue;
+mod reads;
 mod window;
 
-use std::{ops::RangeInclusive, sync::PoisonError};
+use std::{
+    ops::RangeInclusive,
+    sync::{Arc, MutexGuard, PoisonError},
+    time::Instant,
+};
 
-use alloy_primitives::{Address, B256, U64};
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
 pub(crate) use self::window::Window;
+pub use self::{filter::Filter, progress::ScanProgress, reads::Excerpt};
+use self::{
+    memory::Memory,
+    queue::{Queue, Request},
+};
 use crate::{
     Chain, Error, Log,
-    rpc::{Fault, NodeError, RETRY_PAUSES},
+    rpc::{Fault, MAX_REPLY_BYTES, OUTAGE_PAUSE, Retries},
 };
 
 const METHOD: &str = "eth_getLogs";
-
-/// Which logs to read. An empty list matches anything.
-#[derive(Clone, Debug, Default)]
-pub struct Filter {
-    /// The contracts.
-    pub addresses: Vec<Address>,
-    /// For each topic position, the values that it may have.
-    pub topics: Vec<Vec<B256>>,
-}
+/// How far behind the head a node in a pool, or a reorg, is expected to reach.
+pub(crate) const TAIL_BLOCKS: u64 = 64;
+const LOG_OVERHEAD_BYTES: usize = 700;
 
 /// The order of a scan's batches. Within a batch, logs are always oldest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,15 +51,24 @@ pub struct Batch {
     pub logs: Vec<Log>,
 }
 
-/// A scan in progress. It learns the node's range cap, waits out rate limits, and never takes an error for "no logs".
+/// A scan in progress. It learns the node's range cap, keeps several requests in flight, waits out rate limits and
+/// outages, and never takes an error for "no logs".
 #[derive(Debug)]
 pub struct Scan {
     chain: Chain,
-    filter: Filter,
-    order: Order,
-    remaining: Option<RangeInclusive<u64>>,
-    // Narrowed near the edge of pruned history, which says nothing about the node's cap.
+    filter: Arc<Filter>,
+    queue: Queue,
+    /// How many requests to have under way. It starts low where the scan may end early, and falls where logs are dense.
+    lookahead: usize,
+    /// Narrowed near the edge of pruned history, which says nothing about the node's cap.
     max_span: u64,
+    memory: Option<Memory>,
+    /// The newest block that may be remembered, until the memory is anchored there.
+    unanchored: Option<u64>,
+    has_skipped: bool,
+    start: Instant,
+    blocks_done: u64,
+    has_reported: bool,
 }
 
 impl Chain {
@@ -61,58 +77,35 @@ impl Chain {
     pub fn scan(&self, filter: Filter, blocks: RangeInclusive<u64>, order: Order) -> Scan {
         Scan {
             chain: self.clone(),
-            filter,
-            order,
-            remaining: (!blocks.is_empty()).then_some(blocks),
+            filter: Arc::new(filter),
+            queue: Queue::new(vec![blocks], order),
+            lookahead: if order == Order::OldestFirst { usize::MAX } else { 1 },
             max_span: u64::MAX,
+            memory: None,
+            unanchored: None,
+            has_skipped: false,
+            start: Instant::now(),
+            blocks_done: 0,
+            has_reported: false,
         }
     }
 
-    /// All the matching logs of `blocks`, oldest first.
+    /// Starts a scan from the last of `blocks` back, which skips what earlier ones with this filter found empty.
     #[doc(hidden)]
-    pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
-        let (mut scan, mut logs) = (self.scan(filter, blocks, Order::OldestFirst), Vec::new());
-        while let Some(batch) = scan.next().await? {
-            logs.extend(batch.logs);
+    pub async fn scan_history(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Scan, Error> {
+        let memory = Memory::load(self, &filter).await?;
+        let mut scan = self.scan(filter, blocks.clone(), Order::NewestFirst);
+        if let Some(memory) = memory {
+            let all = scan.queue.blocks_left();
+            scan.queue = Queue::new(memory.unknown(&blocks), Order::NewestFirst);
+            scan.has_skipped = scan.queue.blocks_left() < all;
+            scan.unanchored = blocks.end().checked_sub(TAIL_BLOCKS);
+            scan.memory = Some(memory);
         }
-        Ok(logs)
+        Ok(scan)
     }
 
-    /// The logs of the block that a contract names, and of each earlier block that `link` finds named in those.
-    ///
-    /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's block numbers are
-    /// another chain's, and may point at empty, future or pruned blocks.
-    pub(crate) async fn linked_logs(
-        &self,
-        filter: &Filter,
-        newest: u64,
-        link: impl Fn(&Log) -> Option<u64>,
-    ) -> Result<Vec<Log>, Error> {
-        let (mut all, mut next) = (Vec::new(), Some(newest));
-        while let Some(block) = next.filter(|block| *block > 0) {
-            let logs = match self.logs(filter.clone(), block..=block).await {
-                Err(Error::Rpc { .. } | Error::Pruned(_)) => break,
-                logs => logs?,
-            };
-            next = logs.iter().find_map(&link).filter(|previous| *previous < block);
-            all.splice(0..0, logs);
-        }
-        Ok(all)
-    }
-
-    /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
-    pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
-        let mut logs: Vec<Log> =
-            match self.rpc.persist(METHOD, &json!([filter.within(json!({"blockHash": block}))])).await {
-                Ok(logs) => logs,
-                Err(fault) => return filter.blame(&fault).and(Err(fault.into_error(METHOD))),
-            };
-        logs.sort_by_key(|log| log.log_index);
-        logs.dedup();
-        if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
-    }
-
-    fn window(&self) -> std::sync::MutexGuard<'_, Window> {
+    pub(crate) fn window(&self) -> MutexGuard<'_, Window> {
         self.window.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -120,86 +113,168 @@ impl Chain {
 impl Scan {
     /// The next batch, or `None` once every block is covered. After an error the scan has not moved.
     pub async fn next(&mut self) -> Result<Option<Batch>, Error> {
-        let Some((first, last)) = self.remaining.clone().map(RangeInclusive::into_inner) else { return Ok(None) };
-        let mut pauses = RETRY_PAUSES.into_iter();
+        let mut retries = Retries::NONE;
         loop {
-            let span = self.chain.window().span().min(self.max_span).min((last - first).saturating_add(1));
-            let blocks = match self.order {
-                Order::OldestFirst => first..=first + (span - 1),
-                Order::NewestFirst => last - (span - 1)..=last,
+            self.anchor_memory().await?;
+            self.request_ahead();
+            let Some(piece) = self.queue.get(0) else { return Ok(None) };
+            let request = piece.request.as_mut().expect("the first piece is always asked for");
+            let outcome = match (&mut request.0).await {
+                Ok(outcome) => outcome,
+                Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+                // The runtime is shutting down.
+                Err(_) => return Err(Error::Transport(ddokit_fetch::Error::Broken)),
             };
-            let fault = match self.fetch(&blocks).await {
-                Ok(logs) => {
-                    self.chain.window().on_success(span);
-                    self.remaining = (span <= last - first).then(|| match self.order {
-                        Order::OldestFirst => first + span..=last,
-                        Order::NewestFirst => first..=last - span,
-                    });
-                    return Ok(Some(Batch { blocks, logs }));
-                }
-                Err(fault) => fault,
-            };
-            self.filter.blame(&fault)?;
-            match &fault {
-                Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
-                Fault::Node(error) if error.is_pruned() => self.max_span = span / 2,
-                Fault::Node(error) if error.is_final() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
-                // Whatever the node's words, asking for less is the one remedy that we have.
-                Fault::Node(error) if span > 1 => self.chain.window().on_refusal(span, error.suggested_span()),
-                Fault::Transport(ddokit_fetch::Error::Timeout | ddokit_fetch::Error::TooLarge(_)) if span > 1 => {
-                    self.chain.window().on_refusal(span, None);
-                }
-                _ => match pauses.next() {
-                    Some(pause) => sleep(pause).await,
-                    // Some gateways hang up on a reply that is too large.
-                    None if span > 1 && matches!(fault, Fault::Transport(ddokit_fetch::Error::Broken)) => {
-                        self.chain.window().on_refusal(span, None);
-                    }
-                    None => return Err(fault.into_error(METHOD)),
-                },
+            piece.request = None;
+            let blocks = piece.blocks.clone();
+            match outcome {
+                Ok(logs) => return Ok(Some(self.deliver(Batch { blocks, logs }))),
+                Err(fault) => self.recover(fault, &blocks, &mut retries).await?,
             }
         }
     }
 
-    async fn fetch(&self, blocks: &RangeInclusive<u64>) -> Result<Vec<Log>, Fault> {
-        let query =
-            self.filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
-        let mut logs: Vec<Log> = self.chain.rpc.attempt(METHOD, &json!([query])).await?;
-        if !logs.iter().all(|log| blocks.contains(&log.block_number) && self.filter.matches(log)) {
-            let message = "it returned logs that were not asked for".to_owned();
-            return Err(Fault::Node(NodeError { message, ..Default::default() }));
+    /// Leaves out the blocks before this one, though a batch may still reach into them.
+    pub(crate) fn skip_before(&mut self, block: u64) {
+        self.queue.skip_before(block);
+    }
+
+    /// How many blocks the node gives in a request. It is the same for a scan that the memory has spared finding out.
+    pub(crate) fn usual_span(&mut self) -> u64 {
+        let span = self.chain.window().known_span();
+        self.memory.as_mut().map_or(span, |memory| memory.span_or(span))
+    }
+
+    /// Deletes what is remembered, for a scan that has missed something. True if that had made it skip blocks.
+    pub(crate) fn forget(mut self) -> bool {
+        if let Some(memory) = self.memory.take() {
+            memory.forget();
         }
-        logs.sort_by_key(|log| (log.block_number, log.log_index));
-        logs.dedup();
-        Ok(logs)
+        self.has_skipped
+    }
+
+    /// Costs a request, so it waits until the scan has turned out to take several.
+    async fn anchor_memory(&mut self) -> Result<(), Error> {
+        let is_long = self.queue.blocks_left() > self.chain.window().span();
+        if is_long && let (Some(memory), Some(block)) = (&mut self.memory, self.unanchored) {
+            self.queue.cancel_requests();
+            memory.anchor_at(&self.chain, block).await?;
+            self.unanchored = None;
+        }
+        Ok(())
+    }
+
+    fn request_ahead(&mut self) {
+        let (span, safe_span) = {
+            let window = self.chain.window();
+            (window.span(), window.safe_span())
+        };
+        // One request at a time may try more blocks than the node is known to give.
+        let mut is_probing = self.queue.longest_request() > safe_span;
+        for index in 0..self.lookahead.min(self.chain.rpc.concurrency()) {
+            let span = if is_probing && (index > 0 || safe_span > 0) { safe_span } else { span };
+            match self.queue.get(index) {
+                Some(piece) if piece.request.is_some() => continue,
+                Some(_) if span > 0 => {}
+                _ => break,
+            }
+            let max_bytes = if index == 0 { MAX_REPLY_BYTES } else { self.max_bytes_ahead() };
+            let piece = self.queue.cut(index, span.min(self.max_span));
+            let (chain, filter, blocks) = (self.chain.clone(), self.filter.clone(), piece.blocks.clone());
+            is_probing |= length(&blocks) > safe_span;
+            piece.request =
+                Some(Request(tokio::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await })));
+        }
+    }
+
+    /// The replies that wait for their turn are together no larger than one may be.
+    fn max_bytes_ahead(&self) -> usize {
+        MAX_REPLY_BYTES / usize::from(self.chain.connection.concurrency).max(2)
+    }
+
+    fn deliver(&mut self, batch: Batch) -> Batch {
+        self.queue.pop();
+        self.chain.window().on_success(length(&batch.blocks));
+        let is_dense = reply_bytes(&batch.logs) > self.max_bytes_ahead() / 2;
+        self.lookahead = if is_dense { 1 } else { self.lookahead.saturating_mul(2) };
+        if let Some(memory) = &mut self.memory {
+            memory.record(&batch);
+        }
+        self.blocks_done += length(&batch.blocks);
+        if self.queue.blocks_left() > 0 {
+            self.has_reported = true;
+            self.report(false);
+        }
+        batch
+    }
+
+    /// Gets ready to ask for these blocks again, or gives up.
+    async fn recover(
+        &mut self,
+        fault: Fault,
+        blocks: &RangeInclusive<u64>,
+        retries: &mut Retries,
+    ) -> Result<(), Error> {
+        use ddokit_fetch::Error::{Timeout, TooLarge};
+        self.filter.blame(&fault)?;
+        let (rpc, span) = (&self.chain.rpc, length(blocks));
+        match &fault {
+            Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => self.lookahead = 1,
+            Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
+            Fault::Node(error) if error.is_pruned() => {
+                self.max_span = self.max_span.min(span / 2);
+                self.lookahead = 1;
+            }
+            Fault::Node(error) if error.is_final() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
+            _ if rpc.is_outage(&fault) && retries.are_many() => {
+                // The requests behind this one have failed too, and would each be waited for in turn.
+                self.queue.cancel_requests();
+                self.lookahead = 1;
+                // Some gateways fail in the same way on a range that is too much work.
+                if span > 1 && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok() {
+                    self.chain.window().on_refusal(span, None);
+                    sleep(OUTAGE_PAUSE).await;
+                } else if !rpc.pause(&fault, retries).await {
+                    return Err(fault.into_error(METHOD));
+                }
+            }
+            // Whatever the node's words, asking for less is the one remedy that we have.
+            Fault::Node(error) if span > 1 && !rpc.is_outage(&fault) => {
+                self.chain.window().on_refusal(span, error.suggested_span());
+            }
+            Fault::Transport(Timeout | TooLarge(_)) if span > 1 => self.chain.window().on_refusal(span, None),
+            _ if rpc.pause(&fault, retries).await => {}
+            _ => return Err(fault.into_error(METHOD)),
+        }
+        Ok(())
+    }
+
+    fn report(&self, is_over: bool) {
+        if let Some(on_progress) = &self.chain.connection.on_progress {
+            let total = self.blocks_done + self.queue.blocks_left();
+            on_progress(ScanProgress { done: self.blocks_done, total, elapsed: self.start.elapsed(), is_over });
+        }
     }
 }
 
-impl Filter {
-    fn within(&self, mut blocks: Value) -> Value {
-        blocks["topics"] =
-            self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
-        if !self.addresses.is_empty() {
-            blocks["address"] = json!(self.addresses);
+impl Drop for Scan {
+    fn drop(&mut self) {
+        self.usual_span();
+        if let Some(memory) = &mut self.memory {
+            memory.save();
         }
-        blocks
-    }
-
-    /// Fails if the fault is that the node does not take this many addresses.
-    fn blame(&self, fault: &Fault) -> Result<(), Error> {
-        match (fault, self.addresses.len()) {
-            (Fault::Node(error), count) if count != 1 && error.is_about_addresses() => {
-                Err(Error::AddressCount { count, message: error.message.clone() })
-            }
-            _ => Ok(()),
+        if self.has_reported {
+            self.report(true);
         }
     }
+}
 
-    fn matches(&self, log: &Log) -> bool {
-        let topic_matches = |(index, any): (usize, &Vec<B256>)| {
-            any.is_empty() || log.topics.get(index).is_some_and(|topic| any.contains(topic))
-        };
-        (self.addresses.is_empty() || self.addresses.contains(&log.address))
-            && self.topics.iter().enumerate().all(topic_matches)
-    }
+/// About how large the node's reply with these logs was.
+pub(crate) fn reply_bytes(logs: &[Log]) -> usize {
+    logs.iter().map(|log| 2 * log.data.len() + LOG_OVERHEAD_BYTES).sum()
+}
+
+/// Of a range that is not empty.
+pub(crate) fn length(blocks: &RangeInclusive<u64>) -> u64 {
+    (blocks.end() - blocks.start()).saturating_add(1)
 }

@@ -29,7 +29,25 @@ impl Window {
         self.span
     }
 
+    /// What may be asked for in many requests at once; 0 while that is being found out.
+    pub(crate) fn safe_span(&self) -> u64 {
+        match self.refused {
+            None if self.span == u64::MAX => u64::MAX,
+            Some(_) if self.span > self.accepted => 0,
+            _ => self.accepted,
+        }
+    }
+
+    /// The best guess at what the node gives.
+    pub(crate) fn known_span(&self) -> u64 {
+        if self.accepted > 0 { self.accepted } else { self.span }
+    }
+
     pub(crate) fn on_refusal(&mut self, tried: u64, suggestion: Option<u64>) {
+        // It was in flight when another's refusal made the span smaller.
+        if tried > self.span {
+            return;
+        }
         // A suggestion that just failed is not followed by another: some nodes suggest one block less each time.
         let suggestion = suggestion.filter(|span| (1..tried).contains(span) && !self.suggested);
         if self.accepted >= tried {
@@ -43,7 +61,7 @@ impl Window {
     }
 
     pub(crate) fn on_success(&mut self, tried: u64) {
-        if tried < self.span {
+        if tried != self.span {
             return;
         }
         let grew = self.accepted > 0 && tried > self.accepted;

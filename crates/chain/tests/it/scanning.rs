@@ -49,9 +49,11 @@ async fn a_cap_is_learned_from_any_words_and_remembered() {
     for message in ["up to a 10 block range", "computer says no", "range 300 is over 299", "try [0x0, 0x12c]"] {
         let (proxy, chain) = through(&anvil, move |request| Fault::cap(request, 10, message)).await;
         assert_eq!(scan(&chain, Order::OldestFirst).await.unwrap(), BLOCKS);
-        assert!(proxy.take().len() <= 48, "{message}");
+        let count = proxy.take().len();
+        assert!(count <= 48, "{message}: {count}");
         assert_eq!(scan(&chain, Order::NewestFirst).await.unwrap(), BLOCKS);
-        assert!(proxy.take().len() <= 36, "{message}");
+        let count = proxy.take().len();
+        assert!(count <= 36, "{message}: {count} the second time");
     }
 }
 

@@ -184,7 +184,7 @@ impl Resolver {
         let mut searched = Vec::new();
         if let Some(token) = v3_datatoken(did) {
             for contract in &self.v3 {
-                if let Some(written) = v3::Written::on(contract, token, timeline::depth(version)).await? {
+                if let Some(written) = v3::Written::on(contract, token, version).await? {
                     return Ok(Subject::V3(written));
                 }
                 searched.push(place("v3 Metadata contract", contract.address(), contract.chain()));

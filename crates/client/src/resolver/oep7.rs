@@ -23,14 +23,25 @@ struct Checked {
 
 impl Registered {
     pub(super) async fn resolve(&self, fetcher: &Fetcher, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        let (registrations, index, metadata) = self.select(version).await?;
+        let (mut registrations, total) = self.registrations(version).await?;
+        let (index, metadata) = select(&registrations, total, version)?;
+        let is_unnumbered = total.is_none() && *version != Version::Latest;
+        if is_unnumbered {
+            // Enough to tell a host that has moved on from one that tampers.
+            let newest = self.registry.registrations(&self.record, Depth::Newest).await?;
+            let known = registrations[index].tx;
+            registrations.extend(newest.into_iter().filter(|entry| entry.tx != known));
+        }
         let checked = self.open(fetcher, &registrations, index).await?;
-        Ok(self.resolution(did, &registrations[index], checked, metadata))
+        let mut resolution = self.resolution(did, &registrations[index], checked, metadata);
+        resolution.notes.extend(is_unnumbered.then(|| timeline::UNNUMBERED.to_owned()));
+        Ok(resolution)
     }
 
     /// Asks no host: the copy is held against the chain alone.
     pub(super) async fn compare(&self, did: &Did, copy: &Document) -> Result<Resolution, Error> {
-        let (registrations, index, metadata) = self.select(&Version::Latest).await?;
+        let (registrations, total) = self.registrations(&Version::Latest).await?;
+        let (index, metadata) = select(&registrations, total, &Version::Latest)?;
         let checked = self.check(copy.clone(), &registrations[index]).await?;
         Ok(self.resolution(did, &registrations[index], checked, metadata))
     }
@@ -55,17 +66,19 @@ impl Registered {
         Ok(entries)
     }
 
-    async fn select(&self, version: &Version) -> Result<(Vec<Registration>, usize, Metadata), Error> {
-        let depth = timeline::depth(version);
-        let registrations = self.registry.registrations(&self.record, depth).await?;
-        let total = if depth == Depth::All {
-            Some(registrations.len())
-        } else {
-            self.record.versions.map(|count| count as usize)
+    /// Those to pick a version from, and how many the DID has in all if their numbers follow from that.
+    async fn registrations(&self, version: &Version) -> Result<(Vec<Registration>, Option<usize>), Error> {
+        let (registry, record) = (&self.registry, &self.record);
+        let (found, is_whole) = match (timeline::transaction(version), timeline::depth(version)) {
+            (Some(tx), _) => registry.registrations_for(record, tx).await?.into_parts(),
+            (None, Depth::All) => (registry.registrations(record, Depth::All).await?, true),
+            (None, Depth::Newest) => {
+                let total = record.versions.map(|count| count as usize);
+                return Ok((registry.registrations(record, Depth::Newest).await?, total));
+            }
         };
-        let (index, metadata) =
-            timeline::select(registrations.iter().map(|entry| (entry.tx, entry.time)), total, version)?;
-        Ok((registrations, index, metadata))
+        let total = is_whole.then_some(found.len());
+        Ok((found, total))
     }
 
     async fn open(&self, fetcher: &Fetcher, registrations: &[Registration], index: usize) -> Result<Checked, Error> {
@@ -132,4 +145,8 @@ impl Registered {
         )];
         resolution
     }
+}
+
+fn select(registrations: &[Registration], total: Option<usize>, version: &Version) -> Result<(usize, Metadata), Error> {
+    timeline::select(registrations.iter().map(|entry| (entry.tx, entry.time)), total, version)
 }

@@ -8,8 +8,20 @@ use serde_json::{Map, Value};
 
 use crate::Error;
 
+/// For a version that was read from its transaction alone.
+pub(super) const UNNUMBERED: &str =
+    "Only this version's transaction was read, so a later version may exist; its history lists them all.";
+
 pub(super) fn depth(version: &Version) -> Depth {
     if *version == Version::Latest { Depth::Newest } else { Depth::All }
+}
+
+/// The transaction that names this version, if one does.
+pub(super) fn transaction(version: &Version) -> Option<B256> {
+    match version {
+        Version::Id(id) if !id.bytes().all(|byte| byte.is_ascii_digit()) => id.parse().ok(),
+        _ => None,
+    }
 }
 
 /// Picks among the newest writes of a DID that has `total` in all. If that is unknown, so are their numbers, and

@@ -16,19 +16,26 @@ pub(super) struct Written {
     token: Address,
     minter: Address,
     writes: Vec<V3Write>,
-    depth: Depth,
+    /// Whether those are all the writes.
+    is_whole: bool,
 }
 
 impl Written {
-    pub(super) async fn on(contract: &V3Metadata, token: Address, depth: Depth) -> Result<Option<Self>, Error> {
+    pub(super) async fn on(contract: &V3Metadata, token: Address, version: &Version) -> Result<Option<Self>, Error> {
         // Only a token's minter can write, so an address without one needs no scan.
         let Some(minter) = contract.minter(token).await? else { return Ok(None) };
-        let writes = contract.writes(token, depth).await?;
-        Ok((!writes.is_empty()).then(|| Self { contract: contract.clone(), token, minter, writes, depth }))
+        let (tx, depth) = (timeline::transaction(version), timeline::depth(version));
+        let (writes, is_whole) = match tx {
+            Some(tx) => contract.writes_for(token, tx).await?.into_parts(),
+            None => (contract.writes(token, depth).await?, depth == Depth::All),
+        };
+        // That one transaction wrote nothing says nothing of the DID.
+        let exists = !writes.is_empty() || (tx.is_some() && !is_whole);
+        Ok(exists.then(|| Self { contract: contract.clone(), token, minter, writes, is_whole }))
     }
 
     pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        let total = (self.depth == Depth::All).then_some(self.writes.len());
+        let total = self.is_whole.then_some(self.writes.len());
         let (index, mut metadata) =
             timeline::select(self.writes.iter().map(|write| (write.tx, write.time)), total, version)?;
         let write = &self.writes[index];
@@ -44,6 +51,9 @@ impl Written {
             "Its id and dataToken are this datatoken's.".to_owned(),
         ];
         resolution.notes = super::invalidities(&document.validate_v3());
+        resolution
+            .notes
+            .extend((!self.is_whole && *version != Version::Latest).then(|| timeline::UNNUMBERED.to_owned()));
         Ok(resolution)
     }
 

@@ -55,25 +55,42 @@ impl Found {
     }
 
     pub(crate) async fn asset(&mut self, opener: &Opener) -> Result<Asset, Error> {
-        Ok(self.version(opener, &Version::Latest).await?.0)
+        let (changes, _) = self.shown_changes(&Version::Latest).await?;
+        let (change, write, _) = self.select(&changes, true, &Version::Latest)?;
+        Ok(self.assemble(self.open(opener, change, write).await?, change, write))
     }
 
     pub(super) async fn resolve(&mut self, opener: &Opener, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        let (asset, metadata, write) = self.version(opener, version).await?;
-        Ok(self.resolution(did, &asset, metadata, &write))
+        let (changes, is_whole) = self.shown_changes(version).await?;
+        let (change, write, metadata) = self.select(&changes, is_whole, version)?;
+        let asset = self.assemble(self.open(opener, change, write).await?, change, write);
+        let mut resolution = self.resolution(did, &asset, metadata, write);
+        resolution.notes.extend((!is_whole).then(|| timeline::UNNUMBERED.to_owned()));
+        Ok(resolution)
     }
 
-    async fn version(&mut self, opener: &Opener, version: &Version) -> Result<(Asset, Metadata, Write), Error> {
+    /// The changes to pick a version from, and whether none is left out between them and the newest.
+    async fn shown_changes(&mut self, version: &Version) -> Result<(Vec<Change>, bool), Error> {
         self.check_shown()?;
-        let changes = self.changes(timeline::depth(version)).await?;
-        let (change, write, metadata) = self.select(&changes, version)?;
-        Ok((self.assemble(self.open(opener, change, write).await?, change, write), metadata, write.clone()))
+        let changes = match timeline::transaction(version).filter(|_| self.record.has_metadata) {
+            Some(tx) => self.factory.changes_for(&mut self.record, tx).await?.into_parts(),
+            None => (self.changes(timeline::depth(version)).await?, true),
+        };
+        // Reading the logs may have brought a newer state to light.
+        self.check_shown()?;
+        Ok(changes)
     }
 
-    fn select<'a>(&self, changes: &'a [Change], version: &Version) -> Result<(&'a Change, &'a Write, Metadata), Error> {
+    fn select<'a>(
+        &self,
+        changes: &'a [Change],
+        is_whole: bool,
+        version: &Version,
+    ) -> Result<(&'a Change, &'a Write, Metadata), Error> {
         let writes: Vec<_> = changes.iter().filter_map(|change| Some((change, change.write()?))).collect();
         let from_first = writes.first().is_some_and(|(_, write)| write.first);
         let total = if from_first { Some(writes.len()) } else { self.record.versions().map(|count| count as usize) };
+        let total = total.filter(|_| is_whole);
         let (index, mut metadata) =
             timeline::select(writes.iter().map(|(change, write)| (change.tx, write.time)), total, version)?;
         metadata.created = self.record.nft.created.or(metadata.created);
@@ -108,7 +125,7 @@ impl Found {
     /// The newest write, and its document if that can be opened and verified.
     pub(crate) async fn newest(&mut self, opener: &Opener) -> Result<(Write, Result<Ddo, Error>), Error> {
         let changes = self.changes(Depth::Newest).await?;
-        let (change, write, _) = self.select(&changes, &Version::Latest)?;
+        let (change, write, _) = self.select(&changes, true, &Version::Latest)?;
         Ok((write.clone(), self.open(opener, change, write).await))
     }
 
@@ -134,9 +151,8 @@ impl Found {
     }
 
     pub(crate) async fn compare(&mut self, opener: &Opener, did: &Did, copy: &Ddo) -> Result<Resolution, Error> {
-        self.check_shown()?;
-        let changes = self.changes(Depth::Newest).await?;
-        let (change, write, metadata) = self.select(&changes, &Version::Latest)?;
+        let (changes, _) = self.shown_changes(&Version::Latest).await?;
+        let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
         // Where the copy has the hash, no provider is needed. The rest were written in another serialisation.
         let bytes = copy.to_bytes();
         let current =

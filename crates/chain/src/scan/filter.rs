@@ -1,0 +1,44 @@
+//! Which logs a request asks for.
+
+use alloy_primitives::{Address, B256};
+use serde_json::{Value, json};
+
+use crate::{Error, Log, rpc::Fault};
+
+/// Which logs to read. An empty list matches anything.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    /// The contracts.
+    pub addresses: Vec<Address>,
+    /// For each topic position, the values that it may have.
+    pub topics: Vec<Vec<B256>>,
+}
+
+impl Filter {
+    pub(super) fn within(&self, mut blocks: Value) -> Value {
+        blocks["topics"] =
+            self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
+        if !self.addresses.is_empty() {
+            blocks["address"] = json!(self.addresses);
+        }
+        blocks
+    }
+
+    /// Fails if the fault is that the node does not take this many addresses.
+    pub(super) fn blame(&self, fault: &Fault) -> Result<(), Error> {
+        match (fault, self.addresses.len()) {
+            (Fault::Node(error), count) if count != 1 && error.is_about_addresses() => {
+                Err(Error::AddressCount { count, message: error.message.clone() })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn matches(&self, log: &Log) -> bool {
+        let topic_matches = |(index, any): (usize, &Vec<B256>)| {
+            any.is_empty() || log.topics.get(index).is_some_and(|topic| any.contains(topic))
+        };
+        (self.addresses.is_empty() || self.addresses.contains(&log.address))
+            && self.topics.iter().enumerate().all(topic_matches)
+    }
+}

@@ -1,0 +1,118 @@
+//! The short ways to some logs: by a contract's own links, a block's hash or a transaction's.
+
+use std::ops::RangeInclusive;
+
+use alloy_primitives::{B256, U64};
+use serde_json::json;
+
+use super::{Filter, METHOD, Order, length};
+use crate::{
+    Chain, Error, Log,
+    rpc::{Fault, MAX_REPLY_BYTES, NodeError},
+};
+
+/// What can be had of a subject's history, given one of its transactions, without a scan.
+#[doc(hidden)]
+#[derive(Debug)]
+pub enum Excerpt<T> {
+    /// All of it, oldest first.
+    Whole(Vec<T>),
+    /// Only what is in that transaction, which may be nothing.
+    Transaction(Vec<T>),
+}
+
+impl<T> Excerpt<T> {
+    /// The entries, and whether they are the whole history.
+    pub fn into_parts(self) -> (Vec<T>, bool) {
+        match self {
+            Self::Whole(entries) => (entries, true),
+            Self::Transaction(entries) => (entries, false),
+        }
+    }
+}
+
+impl Chain {
+    /// All the matching logs of `blocks`, oldest first.
+    #[doc(hidden)]
+    pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
+        let (mut scan, mut logs) = (self.scan(filter, blocks, Order::OldestFirst), Vec::new());
+        while let Some(batch) = scan.next().await? {
+            logs.extend(batch.logs);
+        }
+        Ok(logs)
+    }
+
+    /// The logs of the block that a contract names, and of each earlier block that `link` finds named in those.
+    ///
+    /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's block numbers are
+    /// another chain's, and may point at empty, future or pruned blocks.
+    pub(crate) async fn linked_logs(
+        &self,
+        filter: &Filter,
+        newest: u64,
+        link: impl Fn(&Log) -> Option<u64>,
+    ) -> Result<Vec<Log>, Error> {
+        let (mut all, mut next) = (Vec::new(), Some(newest));
+        while let Some(block) = next.filter(|block| *block > 0) {
+            let logs = match self.logs(filter.clone(), block..=block).await {
+                Err(Error::Rpc { .. } | Error::Pruned(_)) => break,
+                logs => logs?,
+            };
+            next = logs.iter().find_map(&link).filter(|previous| *previous < block);
+            all.splice(0..0, logs);
+        }
+        Ok(all)
+    }
+
+    /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
+    pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
+        let mut logs: Vec<Log> =
+            match self.rpc.persist(METHOD, &json!([filter.within(json!({"blockHash": block}))])).await {
+                Ok(logs) => logs,
+                Err(fault) => return filter.blame(&fault).and(Err(fault.into_error(METHOD))),
+            };
+        logs.sort_by_key(|log| log.log_index);
+        logs.dedup();
+        if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
+    }
+
+    /// The logs of `tx`, or of all `blocks` if the node gives those in one reply.
+    ///
+    /// `None` if it takes a scan after all, since the node does not know the transaction: most forget old hashes.
+    pub(crate) async fn excerpt(
+        &self,
+        filter: &Filter,
+        blocks: RangeInclusive<u64>,
+        tx: B256,
+    ) -> Result<Option<Excerpt<Log>>, Error> {
+        let may_fit = !blocks.is_empty() && length(&blocks) <= self.window().span();
+        if may_fit && let Ok(logs) = self.fetch_logs(filter, &blocks, MAX_REPLY_BYTES).await {
+            return Ok(Some(Excerpt::Whole(logs)));
+        }
+        let receipt = match self.receipt(tx).await {
+            Err(Error::Rpc { .. }) => None,
+            receipt => receipt?,
+        };
+        Ok(receipt
+            .map(|receipt| Excerpt::Transaction(receipt.logs.into_iter().filter(|log| filter.matches(log)).collect())))
+    }
+
+    /// One request for a range.
+    pub(super) async fn fetch_logs(
+        &self,
+        filter: &Filter,
+        blocks: &RangeInclusive<u64>,
+        max_bytes: usize,
+    ) -> Result<Vec<Log>, Fault> {
+        let query =
+            filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
+        let mut logs: Vec<Log> = self.rpc.attempt_within(METHOD, &json!([query]), max_bytes).await?;
+        if !logs.iter().all(|log| blocks.contains(&log.block_number) && filter.matches(log)) {
+            let message = "it returned logs that were not asked for".to_owned();
+            return Err(Fault::Node(NodeError { message, ..Default::default() }));
+        }
+        logs.sort_by_key(|log| (log.block_number, log.log_index));
+        logs.dedup();
+        Ok(logs)
+    }
+}
