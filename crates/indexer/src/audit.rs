@@ -1,11 +1,8 @@
 //! A second look at blocks that are indexed, because a node that lags or prunes may leave logs out and not say so.
 
-use std::{
-    ops::RangeInclusive,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
-use ddokit_chain::{Block, Follower};
+use ddokit_chain::{Block, Follower, Pass, Stride};
 use tokio::sync::Mutex;
 
 use crate::{Error, writer::Writer};
@@ -14,7 +11,8 @@ const WINDOW_BLOCKS: u64 = 1000;
 const POLLS_BETWEEN: u32 = 30;
 const DOUBT_ATTEMPTS: u32 = 3;
 
-/// Reads each of the newest blocks once more, a while after it was indexed, and any block that a user doubts.
+/// Reads again the blocks that were not proven, each of the newest a while after it was indexed, and any block that
+/// a user doubts.
 pub(crate) struct Audit {
     interval: Duration,
     /// The first block that has had no second look.
@@ -23,11 +21,20 @@ pub(crate) struct Audit {
     mark: Option<(u64, Instant)>,
     /// How often reading the oldest doubted block has failed.
     failures: u32,
+    stride: Stride,
+    unproven_stride: Stride,
 }
 
 impl Audit {
     pub(crate) fn new(poll: Duration) -> Self {
-        Self { interval: poll * POLLS_BETWEEN, from: 0, mark: None, failures: 0 }
+        Self {
+            interval: poll * POLLS_BETWEEN,
+            from: 0,
+            mark: None,
+            failures: 0,
+            stride: Stride::default(),
+            unproven_stride: Stride::default(),
+        }
     }
 
     /// Moves the cursor back to the first block in which something was missed. Only the store's errors are returned.
@@ -38,13 +45,20 @@ impl Audit {
         head: Block,
     ) -> Result<(), Error> {
         let reader = writer.lock().await.clone();
-        let gap = match self.settle_a_doubt(follower, &reader, head).await? {
-            None => self.look_again(follower, &reader, head).await?,
-            gap => gap,
-        };
+        let mut gap = self.reread_doubted(follower, &reader, head).await?;
+        if gap.is_none() {
+            gap = self.reread_unproven(follower, &reader, head).await?;
+        }
+        if gap.is_none() {
+            gap = self.reread_recent(follower, &reader, head).await?;
+        }
         let Some(block) = gap else { return Ok(()) };
         let chain_id = reader.cursor.chain_id;
-        tracing::warn!(chain = chain_id, block, "the node had left logs out; indexing again from there");
+        tracing::warn!(
+            chain = chain_id,
+            block,
+            "the node had left logs out, or was on another fork; indexing again from there"
+        );
         // Back to a checkpoint, or a reorg of the blocks between the two would go unseen.
         let checkpoints = reader.store.checkpoints(chain_id, u64::MAX).await?;
         let block = checkpoints.iter().rfind(|(number, _)| *number < block).map_or(block, |(number, _)| number + 1);
@@ -53,14 +67,14 @@ impl Audit {
         Ok(writer.lock().await.rewind(block).await?)
     }
 
-    async fn settle_a_doubt(
+    async fn reread_doubted(
         &mut self,
         follower: &mut Follower,
         reader: &Writer,
         head: Block,
     ) -> Result<Option<u64>, Error> {
         let Some(block) = reader.store.doubted_block(&reader.cursor).await? else { return Ok(None) };
-        let gap = match first_gap(follower, reader, block..=block, head).await {
+        let gap = match first_gap(follower.reread(block..=block, head, &mut Stride::default()), reader).await {
             Err(Error::Chain(_)) if self.failures + 1 < DOUBT_ATTEMPTS => {
                 self.failures += 1;
                 return Ok(None);
@@ -76,7 +90,21 @@ impl Audit {
         Ok(gap)
     }
 
-    async fn look_again(
+    async fn reread_unproven(
+        &mut self,
+        follower: &mut Follower,
+        reader: &Writer,
+        head: Block,
+    ) -> Result<Option<u64>, Error> {
+        let Some(blocks) = follower.unproven_blocks(reader.cursor.next_block) else { return Ok(None) };
+        match first_gap(follower.reread(blocks, head, &mut self.unproven_stride), reader).await {
+            // The next poll reads them again.
+            Err(Error::Chain(_)) => Ok(None),
+            outcome => outcome,
+        }
+    }
+
+    async fn reread_recent(
         &mut self,
         follower: &mut Follower,
         reader: &Writer,
@@ -91,8 +119,12 @@ impl Audit {
             return Ok(None);
         }
         *since = Instant::now();
-        let gap =
-            if self.from < *mark { first_gap(follower, reader, self.from..=*mark - 1, head).await } else { Ok(None) };
+        let gap = match follower.first_orphan(*mark).await {
+            Ok(None) if self.from < *mark => {
+                first_gap(follower.reread(self.from..=*mark - 1, head, &mut self.stride), reader).await
+            }
+            orphan => orphan.map_err(Error::Chain),
+        };
         if let Err(Error::Chain(error)) = &gap {
             tracing::debug!(chain = cursor.chain_id, "a second look failed, and will be tried again: {error}");
             return Ok(None);
@@ -102,14 +134,8 @@ impl Audit {
     }
 }
 
-async fn first_gap(
-    follower: &mut Follower,
-    reader: &Writer,
-    blocks: RangeInclusive<u64>,
-    head: Block,
-) -> Result<Option<u64>, Error> {
-    let mut pass = follower.reread(blocks, head);
-    while let Some((_, logs)) = pass.next().await? {
+async fn first_gap(mut pass: Pass<'_>, reader: &Writer) -> Result<Option<u64>, Error> {
+    while let Some(logs) = pass.next_unconfirmed().await? {
         if let Some(block) = reader.first_gap(&logs).await? {
             return Ok(Some(block));
         }

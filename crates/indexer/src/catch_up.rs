@@ -1,9 +1,13 @@
 //! Bringing a chain's cache up to the node's head.
 
-use ddokit_chain::{Block, Follower};
+use std::time::{Duration, Instant};
+
+use ddokit_chain::{Block, Follower, ScanProgress};
 use tokio::sync::Mutex;
 
 use crate::{Error, pulse::report, writer::Writer};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
 /// One batch is read while the one before is folded and the one before that is written.
 pub(crate) async fn catch_up(follower: &mut Follower, writer: &Mutex<Writer>, head: Block) -> Result<(), Error> {
@@ -15,8 +19,15 @@ pub(crate) async fn catch_up(follower: &mut Follower, writer: &Mutex<Writer>, he
     let parent = ahead.store.checkpoints(chain_id, 1).await?.pop().filter(|(block, _)| block + 1 == from);
     let mut pass = follower.catch_up(from, parent.map(|(_, hash)| hash), head);
 
+    let start = Instant::now();
+    let mut logged_at = start;
     let (mut read, mut prepared, mut failure) = (pass.next().await?, None, None);
     while read.is_some() || prepared.is_some() {
+        if let Some((end, _)) = read.as_ref().filter(|_| logged_at.elapsed() >= PROGRESS_INTERVAL) {
+            let progress = ScanProgress::new(end.number + 1 - from, head.number + 1 - from, start.elapsed());
+            tracing::info!(chain = chain_id, "catching up: {progress}");
+            logged_at = Instant::now();
+        }
         // What was read before a failure is still written, or a node that fails often would allow no progress.
         let reading = async { if failure.is_none() { pass.next().await } else { Ok(None) } };
         let preparing = async {

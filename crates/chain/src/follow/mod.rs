@@ -1,5 +1,11 @@
 //! Reading everything that happened to some factories' assets, in batches that are on one head's chain.
+//!
+//! The newest blocks are the doubtful ones: a node in a pool may lack them, or have them on another fork. Proving
+//! them takes two requests a block, so a poll that finds several new ones reads them as a range, and leaves them to
+//! be [read again](Follower::unproven_blocks).
 
+mod pass;
+mod stride;
 mod tail;
 mod watched;
 
@@ -7,115 +13,82 @@ use std::ops::RangeInclusive;
 
 use alloy_primitives::{Address, B256};
 
-use self::{tail::Tail, watched::Watched};
-use crate::{Block, Chain, Error, Log, Order};
+use self::watched::Watched;
+pub use self::{pass::Pass, stride::Stride};
+use crate::{Block, Chain, Error, scan::TAIL_BLOCKS};
 
-/// How far behind the head a node in a pool, or a reorg, is expected to reach.
-const TAIL_BLOCKS: u64 = 64;
-/// Small, because nothing is known yet of how dense the chain is. It grows fourfold a batch.
-const FIRST_SPAN: u64 = 8;
-/// The size of reply to aim for. It bounds the memory that catching up takes, and a smaller one makes the store
-/// rewrite its indexes more often.
-const BATCH_BYTES: u64 = 6 << 20;
-const LOG_OVERHEAD_BYTES: u64 = 700;
+/// For how many polls a block that was not proven is read again.
+const SECOND_LOOKS: u32 = 8;
 
 /// Reads the logs of some factories and of the contracts that they make.
 #[derive(Debug)]
-pub struct Follower(Watched);
+pub struct Follower {
+    watched: Watched,
+    stride: Stride,
+    trail: Trail,
+    /// The first block that was read without proof, and how many more times it is to be read.
+    unproven: Option<(u64, u32)>,
+}
 
-/// A read in progress.
-#[derive(Debug)]
-pub struct Pass<'a> {
-    watched: &'a mut Watched,
-    head: Block,
-    /// The blocks that are left.
-    blocks: RangeInclusive<u64>,
-    /// The hash of the block before those, if it is known.
-    parent: Option<B256>,
-    /// Where the tail begins. A batch ends there, so that a reorg undoes little.
-    settled: u64,
-    tail: Option<Tail>,
-    span: u64,
+/// What catching up has read.
+#[derive(Debug, Default)]
+struct Trail {
+    /// The head that it last reached.
+    reached: Option<Block>,
+    /// The numbers and hashes of blocks near the head that had logs, until they are seen to have lasted.
+    blocks_with_logs: Vec<(u64, B256)>,
 }
 
 impl Follower {
     /// `contracts` are those that the factories made before the first block that will be read.
     pub fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
-        Self(Watched::new(chain, factories, contracts))
+        let watched = Watched::new(chain, factories, contracts);
+        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven: None }
     }
 
-    /// Reads from block `from`, whose parent's hash may be known, up to `head`.
+    /// Reads from block `from`, whose parent's hash may be known, up to `head`. The caller has seen the parent to be
+    /// on the node's chain, after it saw the head.
+    ///
+    /// The newest blocks are proven at the start, after anything was undone, and if there is only one.
     pub fn catch_up(&mut self, from: u64, parent: Option<B256>, head: Block) -> Pass<'_> {
-        let settled = (head.number + 1).saturating_sub(TAIL_BLOCKS);
-        Pass { parent, settled, ..self.reread(from..=head.number, head) }
+        let goes_on = self.trail.reached.is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
+        let proves = !goes_on || from == head.number;
+        if !goes_on {
+            self.stride = Stride::default();
+        }
+        if !proves {
+            self.unproven = Some((self.unproven.map_or(from, |(first, _)| first), SECOND_LOOKS));
+        }
+        self.trail.blocks_with_logs.retain(|(number, _)| *number < from);
+        let pass = Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head);
+        pass.catching_up(&mut self.trail, parent, proves)
     }
 
     /// Reads blocks below `head` with few requests, and no proof that the node left nothing out.
-    pub fn reread(&mut self, blocks: RangeInclusive<u64>, head: Block) -> Pass<'_> {
-        Pass { watched: &mut self.0, head, blocks, parent: None, settled: u64::MAX, tail: None, span: FIRST_SPAN }
+    pub fn reread<'a>(&'a mut self, blocks: RangeInclusive<u64>, head: Block, stride: &'a mut Stride) -> Pass<'a> {
+        Pass::new(&mut self.watched, stride, blocks, head)
     }
-}
 
-impl Pass<'_> {
-    /// The next batch's last block and its logs, oldest first.
-    pub async fn next(&mut self) -> Result<Option<(Block, Vec<Log>)>, Error> {
-        let mut is_repeated = false;
-        loop {
-            match self.read().await {
-                // Adapting lasts and costs requests, so one stray error must not cause it.
-                Err(Error::AddressCount { .. }) if !is_repeated => is_repeated = true,
-                Err(Error::AddressCount { count, .. }) if self.watched.adapt_to_refusal_of(count) => {
-                    is_repeated = false
-                }
-                outcome => return outcome,
+    /// The blocks before `next` that this poll should read again, which are never more than one request takes.
+    pub fn unproven_blocks(&mut self, next: u64) -> Option<RangeInclusive<u64>> {
+        let (first, looks_left) = self.unproven.take()?;
+        self.unproven = (looks_left > 1).then_some((first, looks_left - 1));
+        let most = self.watched.chain.window().known_span().min(TAIL_BLOCKS);
+        Some(first.max(next.saturating_sub(most))..=next.checked_sub(1)?).filter(|blocks| !blocks.is_empty())
+    }
+
+    /// The first block before `next` whose logs were read and that is not on the chain. Each is checked once.
+    ///
+    /// A reorg shows in the head's ancestors, unless nodes on two forks took turns to answer.
+    pub async fn first_orphan(&mut self, next: u64) -> Result<Option<u64>, Error> {
+        let blocks = &mut self.trail.blocks_with_logs;
+        while let Some(&(number, hash)) = blocks.first().filter(|(number, _)| *number < next) {
+            let is_orphan = self.watched.chain.known_block(number).await?.hash != hash;
+            blocks.remove(0);
+            if is_orphan {
+                return Ok(Some(number));
             }
         }
+        Ok(None)
     }
-
-    async fn read(&mut self) -> Result<Option<(Block, Vec<Log>)>, Error> {
-        let (chain, (first, limit)) = (self.watched.chain.clone(), self.blocks.clone().into_inner());
-        let stop = if first < self.settled { limit.min(self.settled - 1) } else { limit };
-        let wanted = first..=stop.min(first.saturating_add(self.span - 1));
-        let Some(batch) = chain.scan(self.watched.first_filter(), wanted, Order::OldestFirst).next().await? else {
-            return Ok(None);
-        };
-        if first >= self.settled && self.tail.is_none() {
-            self.tail = Some(Tail::read(&chain, first, self.parent, self.head).await?);
-        }
-
-        let last = *batch.blocks.end();
-        let mut logs = match &self.tail {
-            Some(tail) => tail.complete(self.watched, &batch.blocks, batch.logs).await?,
-            None => self.watched.complete(&batch.blocks, batch.logs).await?,
-        };
-        logs.sort_by_key(|log| (log.block_number, log.log_index));
-        self.span = next_span(&batch.blocks, &logs);
-        let logs = self.watched.own_logs(logs).await?;
-
-        let end = match &self.tail {
-            Some(tail) => tail.confirm(&logs).map(|()| tail.header(last))?,
-            None => self.confirm_settled(last, &logs).await?,
-        };
-        (self.blocks, self.parent) = (last + 1..=limit, Some(end.hash));
-        Ok(Some((end, logs)))
-    }
-
-    /// If the head is still on the chain, so was all that was read since it was seen.
-    async fn confirm_settled(&self, last: u64, logs: &[Log]) -> Result<Block, Error> {
-        let chain = &self.watched.chain;
-        let end = chain.known_block(last).await?;
-        let is_stray = |log: &Log| log.block_number == last && log.block_hash != end.hash;
-        if chain.known_block(self.head.number).await?.hash != self.head.hash || logs.iter().any(is_stray) {
-            return Err(Error::Moved);
-        }
-        Ok(end)
-    }
-}
-
-/// Blocks before the first log do not count, or the start of a dense stretch would be taken for a sparse one.
-fn next_span(blocks: &RangeInclusive<u64>, logs: &[Log]) -> u64 {
-    let most = (blocks.end() - blocks.start() + 1).saturating_mul(4);
-    let Some(oldest) = logs.first() else { return most };
-    let bytes: u64 = logs.iter().map(|log| 2 * log.data.len() as u64 + LOG_OVERHEAD_BYTES).sum();
-    ((blocks.end() - oldest.block_number + 1).saturating_mul(BATCH_BYTES) / bytes).clamp(1, most)
 }

@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::watched::{Watched, topics};
 use crate::{Block, Chain, Error, Filter, Log, rpc::RETRY_PAUSES};
 
-const AT_ONCE: usize = 8;
+const AT_ONCE: usize = 16;
 // With fewer than a sixteenth of its bits set, a bloom filter seldom claims one of our topics falsely.
 const SPARSE_BLOOM_BITS: u32 = 128;
 
