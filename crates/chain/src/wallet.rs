@@ -1,4 +1,4 @@
-//! A secp256k1 key and all that is done with it. The key itself never leaves this file.
+//! A secp256k1 key and all that is done with it. The key itself never leaves it.
 
 use std::{fmt, path::Path, str::FromStr};
 
@@ -8,9 +8,8 @@ use ethers_core::{
     types::{Signature, transaction::eip2718::TypedTransaction},
 };
 use ethers_signers::{LocalWallet, MnemonicBuilder, Signer, coins_bip39::English};
-use serde_json::Value;
 
-use crate::{Error, bindings::address};
+use crate::{Error, bindings::address, keystore};
 
 const ANVIL_MNEMONIC: &str = "test test test test test test test test test test test junk";
 
@@ -33,24 +32,15 @@ impl Wallet {
         Self(wallet.expect("anvil's mnemonic is valid"))
     }
 
-    /// Opens a JSON keystore, such as `cast wallet import` writes.
+    /// Opens a JSON keystore, such as cast, geth, ethers or web3.js writes.
     pub fn from_keystore(path: &Path, password: &str) -> Result<Self, Error> {
-        let bytes = std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?;
-        let crypto = &serde_json::from_slice::<Value>(&bytes).unwrap_or_default()["crypto"];
-        // The library indexes and allocates by these without looking.
-        let hex_length = |value: &Value| value.as_str().map(str::len);
-        let kdf = &crypto["kdfparams"];
-        let memory = kdf["n"].as_u64().unwrap_or(1).saturating_mul(kdf["r"].as_u64().unwrap_or(1));
-        if hex_length(&crypto["cipherparams"]["iv"]) != Some(32)
-            || hex_length(&crypto["ciphertext"]) != Some(64)
-            || kdf["dklen"] != 32
-            || memory > 1 << 23
-        {
-            return Err(Error::Key("the file is not a version 3 JSON keystore"));
-        }
-        LocalWallet::decrypt_keystore(path, password)
-            .map(Self)
-            .map_err(|_| Error::Key("the password does not open the keystore"))
+        Self::from_keystore_json(&std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?, password)
+    }
+
+    /// The same from the file's content.
+    #[doc(hidden)]
+    pub fn from_keystore_json(json: &[u8], password: &str) -> Result<Self, Error> {
+        keystore::open(json, password)
     }
 
     /// The key's address.

@@ -110,7 +110,8 @@ impl Error {
         match self {
             Self::InDraft { error, .. } => error.kind(),
             Self::Method(failure) => failure.kind,
-            Self::Chain(Chain::RpcUrl | Chain::Key(_) | Chain::Unsupported(_) | Chain::WrongContract { .. })
+            Self::Chain(Chain::RpcUrl | Chain::RpcHeader | Chain::Key(_) | Chain::Keystore(_))
+            | Self::Chain(Chain::Unsupported(_) | Chain::WrongContract { .. } | Chain::OldEvm(_))
             | Self::InvalidDid(_)
             | Self::MethodNotSupported(_)
             | Self::Invalid(_)
