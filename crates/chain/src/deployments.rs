@@ -7,8 +7,11 @@ use crate::Chain;
 /// Chain id, contract and start block.
 type Deployment = (u64, Address, u64);
 
+/// From `chains.config.js` of deltaDAO's mvg-portal. Ocean's file has only Pontus-X's devnet, chain 32456.
+const PONTUS_X_TESTNET: Deployment = (32457, address!("0x2C4d542ff791890D9290Eec89C9348A4891A6Fd2"), 82191);
+
 /// v4, from `@oceanprotocol/contracts` 2.6.0. Id 100 is left out: Ocean lists a test network there, but it is Gnosis's.
-pub(crate) const FACTORIES: [Deployment; 18] = [
+pub(crate) const FACTORIES: [Deployment; 19] = [
     (1, address!("0x1706DF1f2d93558D1d77bEd49ccdB8B88fAfC306"), 14907021),
     (5, address!("0xe8c6Dc39602031A152440311e364818ba25C2Bc1"), 7425573),
     (10, address!("0x80E63f73cAc60c1662f27D2DFd2EA834acddBaa8"), 112181681),
@@ -21,6 +24,7 @@ pub(crate) const FACTORIES: [Deployment; 18] = [
     (23294, address!("0x80E63f73cAc60c1662f27D2DFd2EA834acddBaa8"), 905232),
     (23295, address!("0x315ef329D214cde5cE7C206104aC35B1fe66bb8c"), 2565487),
     (32456, address!("0xFdC4a5DEaCDfc6D82F66e894539461a269900E13"), 57428),
+    PONTUS_X_TESTNET,
     (44787, address!("0x98679D582AB3398C03D3308dEB9c7AeC50B52ded"), 16422659),
     (80001, address!("0x7d46d74023507D30ccc2d3868129fbE4e400e40B"), 26354458),
     (81001, address!("0x1706DF1f2d93558D1d77bEd49ccdB8B88fAfC306"), 3256707),
@@ -101,7 +105,7 @@ mod tests {
             (&METADATA[..], "contracts-v3/artifacts/address.json", "Metadata"),
         ] {
             let file = package_file(path);
-            for (chain_id, contract, start_block) in table {
+            for (chain_id, contract, start_block) in table.iter().filter(|entry| **entry != PONTUS_X_TESTNET) {
                 let entry = file.as_object().unwrap().values().find(|entry| entry["chainId"] == *chain_id).unwrap();
                 assert_eq!(
                     (entry[key].as_str().unwrap().parse(), entry["startBlock"].as_u64()),
