@@ -26,7 +26,7 @@ mod whole_file;
 pub use cache::Cache;
 pub use compute::Job;
 pub use consumer::{Consumer, Order, Progress, Request};
-pub use ddokit_chain::{Chain, Factory, Fees, Registry, Role, Sender, V3Metadata, Wallet};
+pub use ddokit_chain::{Chain, Connection, Factory, Fees, Registry, Role, ScanProgress, Sender, V3Metadata, Wallet};
 pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{Did, DidUrl, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Verdict, Version};
 pub use ddokit_fetch::Hosts;
@@ -40,6 +40,7 @@ pub use v3::V3Publisher;
 pub use {consumer::SIZE_ONLY_TAG, opener::Opener, provider::signing, registrar::HOSTED_PATH, whole_file::WholeFile};
 
 /// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
-fn home() -> Option<std::path::PathBuf> {
+#[doc(hidden)]
+pub fn home() -> Option<std::path::PathBuf> {
     std::env::var_os("DDOKIT_HOME").map(Into::into).or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
 }

@@ -57,9 +57,8 @@ impl Provider {
         )))
     }
 
-    /// ocean-node reads the body of `encrypt` as text, and cannot decompress either.
-    pub(crate) async fn handles_compression(&self) -> Result<bool, Error> {
-        Ok(self.dialect().await? == Dialect::Classic)
+    pub(crate) async fn is_ocean_node(&self) -> Result<bool, Error> {
+        Ok(self.dialect().await? != Dialect::Classic)
     }
 
     pub(super) async fn dialect(&self) -> Result<Dialect, Error> {
@@ -83,11 +82,10 @@ impl Provider {
         if chain_ids.is_empty() {
             return Err(self.error("it names no chain, so it is not a provider; check the URL"));
         }
+        // Every ocean-node gives its version as 0.0.1. Its public key came with the new signatures, in 1.0.
         let dialect = match root["software"].as_str() {
-            Some("Ocean-Node") if root["version"].as_str().is_some_and(|version| version.starts_with("0.")) => {
-                Dialect::EarlyNode
-            }
-            Some("Ocean-Node") => Dialect::Node,
+            Some("Ocean-Node") if root.get("nodePublicKey").is_some() => Dialect::Node,
+            Some("Ocean-Node") => Dialect::EarlyNode,
             _ => Dialect::Classic,
         };
         Ok(About { asked: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })

@@ -1,4 +1,4 @@
-//! Which draft became which NFT on Ocean's factory, where addresses do not follow from the content.
+//! Which draft became which NFT by Ocean's calls, where addresses do not follow from the content.
 //!
 //! There is a file for each chain, factory and account. Its first line is [`HEADER`]; each further line is the JSON
 //! array `[fingerprint, entry]`, on disk before the transaction that it names is sent.
@@ -16,7 +16,7 @@ use alloy_primitives::{Address, B256};
 use ddokit_chain::Factory;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Error, whole_file};
 
 const HEADER: &str = "ddokit journal 1";
 
@@ -33,13 +33,11 @@ pub(super) struct Journal(Mutex<(File, HashMap<B256, Vec<Entry>>)>);
 impl Journal {
     /// Opens and locks the file. A second publisher with the same account is refused, as it could make twins.
     pub(super) async fn open(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Result<Self, Error> {
-        let directory = directory
-            .or_else(|| Some(crate::home()?.join("journal")))
+        let path = path(directory, factory, account)
             .ok_or_else(|| Error::Journal("has no place; set DDOKIT_HOME".to_owned()))?;
-        let path = directory.join(format!("{}-{:x}-{account:x}", factory.chain().id(), factory.address()));
         let fail = |what: &dyn std::fmt::Display| Error::Journal(format!("{} cannot be used: {what}", path.display()));
 
-        fs::create_dir_all(&directory).map_err(|error| fail(&error))?;
+        fs::create_dir_all(whole_file::directory(&path)).map_err(|error| fail(&error))?;
         let mut file =
             File::options().read(true).append(true).create(true).open(&path).map_err(|error| fail(&error))?;
         // A process that was just killed may hold the lock for a moment longer.
@@ -71,6 +69,12 @@ impl Journal {
         Ok(Self(Mutex::new((file, entries))))
     }
 
+    /// Whether there is a file with an entry for this draft. Takes no lock, and creates nothing.
+    pub(super) fn mentions(directory: Option<PathBuf>, factory: &Factory, account: Address, fingerprint: B256) -> bool {
+        let text = path(directory, factory, account).and_then(|path| fs::read_to_string(path).ok());
+        text.is_some_and(|text| text.contains(&fingerprint.to_string()))
+    }
+
     pub(super) fn entries(&self, fingerprint: B256) -> Vec<Entry> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).1.get(&fingerprint).cloned().unwrap_or_default()
     }
@@ -83,4 +87,9 @@ impl Journal {
         entries.entry(fingerprint).or_default().push(entry);
         Ok(())
     }
+}
+
+fn path(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Option<PathBuf> {
+    let directory = directory.or_else(|| Some(crate::home()?.join("journal")))?;
+    Some(directory.join(format!("{}-{:x}-{account:x}", factory.chain().id(), factory.address())))
 }

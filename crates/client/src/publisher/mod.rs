@@ -1,18 +1,19 @@
 //! Creating and changing assets.
 
+mod create;
 mod journal;
-mod ocean;
 mod seal;
 mod update;
 
 use std::{
+    borrow::Cow,
     collections::HashMap,
     path::PathBuf,
-    sync::{Arc, Mutex, PoisonError, Weak},
+    sync::{Arc, Mutex, PoisonError, Weak, atomic::AtomicBool},
 };
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Factory, Flavor, NftContract, NftRecord, Role, Sender};
+use ddokit_chain::{Factory, NftContract, NftRecord, Role, Sender};
 use ddokit_ddo::{AssetId, AssetState, Draft};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
@@ -37,6 +38,7 @@ pub struct Publisher {
     opener: Opener,
     provider: Option<Arc<Provider>>,
     encoding: Encoding,
+    has_warned_of_encoding: AtomicBool,
     journal_dir: Option<PathBuf>,
     journal: OnceCell<Journal>,
     /// Keeps two publishes of the same draft from overtaking each other.
@@ -68,6 +70,7 @@ impl Publisher {
             opener,
             provider: None,
             encoding: Encoding::ENCRYPTED,
+            has_warned_of_encoding: AtomicBool::new(false),
             journal_dir: None,
             journal,
             turns,
@@ -86,7 +89,8 @@ impl Publisher {
     }
 
     /// Where to record which draft became which NFT on Ocean's factory. By default that is `journal` under
-    /// `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory. ddokit's factory needs no journal.
+    /// `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory. ddokit's factory needs no journal,
+    /// unless it is of version 1 and an ocean-node encrypts the document.
     pub fn journal(self, directory: impl Into<PathBuf>) -> Self {
         Self { journal_dir: Some(directory.into()), ..self }
     }
@@ -161,7 +165,11 @@ impl Publisher {
     }
 
     async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
-        self.check(draft).await?;
+        let localized = self.localize(draft);
+        if matches!(localized, Cow::Owned(_)) {
+            tracing::warn!("the draft is a template of ocean-cli's, so the provider takes the place of its serviceEndpoint");
+        }
+        self.check(&localized).await?;
         if let Some(id) = draft.id() {
             if self.factory.find(id).await?.is_some() {
                 return Err(Error::Input(format!(
@@ -179,28 +187,18 @@ impl Publisher {
         let turn = self.turn(fingerprint);
         let _turn = turn.lock().await;
         self.sender.settle().await?;
-        match self.factory.flavor().await? {
-            Flavor::Ddokit => self.publish_at_once(draft, fingerprint).await,
-            Flavor::Ocean => self.publish_in_steps(draft, fingerprint).await,
-        }
+        self.create(&self.localize(draft), fingerprint).await
     }
 
-    async fn publish_at_once(&self, draft: &Draft, salt: B256) -> Result<Published, Error> {
-        let owner = self.sender.address();
-        let (nft, datatokens) = self.factory.predict(owner, salt, draft.services().len()).await?;
-        let exists = || async { Ok::<_, Error>(self.factory.state_of(nft).await?.is_some()) };
-        let mut transactions = Vec::new();
-        if !exists().await? {
-            let metadata = self.seal(draft, &Target::new(nft, &datatokens)).await?;
-            let tokens: Vec<_> = draft.services().map(|service| service.token()).collect();
-            match self.sender.send(&self.factory.publish(salt, owner, &draft.nft(), &tokens, &metadata)).await {
-                Ok(receipt) => transactions.push(receipt.transaction_hash),
-                // Another process with the same key and draft got there first.
-                Err(_) if exists().await.unwrap_or(false) => {}
-                Err(error) => return Err(error.into()),
+    /// Makes a template of ocean-cli's use our provider, as that tool does.
+    fn localize<'a>(&self, draft: &'a Draft) -> Cow<'a, Draft> {
+        let named = draft.services().next().and_then(|service| service.endpoint()).filter(|_| draft.is_template());
+        match (named, &self.provider) {
+            (Some(named), Some(provider)) if named.trim_end_matches('/') != provider.url() => {
+                Cow::Owned(draft.clone().without_first_endpoint())
             }
+            _ => Cow::Borrowed(draft),
         }
-        Ok(self.published(nft, datatokens, transactions))
     }
 
     fn published(&self, nft: Address, datatokens: Vec<Address>, transactions: Vec<B256>) -> Published {

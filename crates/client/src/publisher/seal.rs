@@ -1,6 +1,6 @@
 //! From a draft to the bytes that go on chain.
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::Ordering};
 
 use alloy_primitives::Address;
 use ddokit_chain::Metadata;
@@ -76,16 +76,22 @@ impl Publisher {
 
         if let Some(provider) = self.document_provider()? {
             provider.check_chain(chain_id).await?;
-            if self.encoding.flags.compressed && !provider.handles_compression().await? {
+            // It reads the body of `encrypt` as text, so nobody could open the result.
+            if self.encoding.flags.compressed && provider.is_ocean_node().await? {
                 return Err(Error::Input(
                     "ocean-node cannot read a compressed document; publish it uncompressed".to_owned(),
                 ));
             }
         }
+        if let Some(provider) = &self.provider {
+            self.warn_if_unreadable(provider).await;
+        }
         let mut services = Vec::new();
         for service in draft.services() {
             if service.has_clear_files() {
-                self.service_provider(service)?.check_chain(chain_id).await?;
+                let provider = self.service_provider(service)?;
+                provider.check_chain(chain_id).await?;
+                self.warn_if_unreadable(&provider).await;
             }
             services.push(ServiceValues { endpoint: self.endpoint(service)?, ..service.stand_in() });
         }
@@ -97,6 +103,29 @@ impl Publisher {
             previous: None,
         });
         self.pack(&trial.to_bytes()).map(drop)
+    }
+
+    /// ocean-node serves only the assets that it has indexed. A plain document needs no provider, so one that does
+    /// not answer is no error here.
+    async fn warn_if_unreadable(&self, provider: &Provider) {
+        let is_readable = self.encoding.flags.encrypted || self.encoding == Encoding::PLAIN_FOR_OCEAN_NODE;
+        if !is_readable
+            && provider.is_ocean_node().await.unwrap_or(false)
+            && !self.has_warned_of_encoding.swap(true, Ordering::Relaxed)
+        {
+            tracing::warn!(
+                "the provider is an ocean-node, which cannot read a document in this encoding and so will neither \
+                 list the asset nor serve its files; encrypt it, or use --plain --ocean-node-hash without --compress"
+            );
+        }
+    }
+
+    /// ocean-node decrypts a document only if it is the first log of its transaction.
+    pub(super) async fn needs_own_transaction(&self) -> Result<bool, Error> {
+        match self.document_provider()? {
+            Some(provider) => provider.is_ocean_node().await,
+            None => Ok(false),
+        }
     }
 
     pub(super) async fn seal(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {

@@ -14,6 +14,7 @@ impl Publisher {
     /// A service that names no datatoken keeps the one that its id had, or takes a spare one, or gets a new one.
     /// Sends nothing if the draft is the current document and is encoded the same way.
     pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
+        let draft = &*self.localize(draft);
         self.check(draft).await?;
         let mut found = self.find(did).await?;
         let nft = found.record.nft.address;

@@ -25,6 +25,8 @@ use crate::{
 // The one version that every generation of Ocean's servers knows, and the one with no length limits.
 const DEFAULT_VERSION: &str = "4.1.0";
 const DEFAULT_LICENSE: &str = "No License Specified";
+const TEMPLATE_ID: &str = "did:op";
+const TEMPLATE_CHAIN_ID: u64 = 8996;
 const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAddress"];
 
 /// A v4 document in which everything derivable may be left out, and `services[].files` may be clear file objects.
@@ -126,6 +128,22 @@ impl Draft {
         json::differences(self.0.clone().without_added_fields().as_json(), ddo.as_json()).is_empty()
     }
 
+    /// Whether it has the `id` of ocean-cli's templates. That tool replaces their chain and their provider, which are
+    /// those of whoever wrote them.
+    #[doc(hidden)]
+    pub fn is_template(&self) -> bool {
+        self.0.id() == Some(TEMPLATE_ID)
+    }
+
+    /// The same without the endpoint of its first service.
+    #[doc(hidden)]
+    pub fn without_first_endpoint(mut self) -> Self {
+        if let Some(Value::Object(service)) = self.0.0.pointer_mut("/services/0") {
+            service.shift_remove("serviceEndpoint");
+        }
+        self
+    }
+
     /// The `id` that the draft gives, if any.
     pub fn id(&self) -> Option<AssetId> {
         AssetId::try_from(&self.0.id()?.parse().ok()?).ok()
@@ -133,7 +151,7 @@ impl Draft {
 
     /// The `chainId` that the draft gives, if any.
     pub fn chain_id(&self) -> Option<u64> {
-        self.0.chain_id().filter(|id| *id != 0)
+        self.0.chain_id().filter(|id| *id != 0 && !(self.is_template() && *id == TEMPLATE_CHAIN_ID))
     }
 
     /// The `nftAddress` that the draft gives, if any.
@@ -164,7 +182,7 @@ impl fmt::Debug for Draft {
 /// A member, unless it is one of the placeholders that Ocean's examples put where a value is yet to be derived.
 fn given<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
     member(object, key).filter(|value| match value.as_str() {
-        Some(text) => !matches!(text.trim_end_matches('0'), "did:op:" | "0x") && !text.is_empty(),
+        Some(text) => !matches!(text.trim_end_matches('0'), TEMPLATE_ID | "did:op:" | "0x") && !text.is_empty(),
         None => key != "chainId" || **value != 0,
     })
 }

@@ -3,7 +3,7 @@
 use alloy_primitives::{U256, utils::parse_ether};
 use serde_json::Value;
 
-use super::{Draft, ServiceDraft};
+use super::{Draft, ServiceDraft, given};
 use crate::{
     json::{Path, member},
     validate::shape::{Checker, STRING, Shape, UNLIMITED, items_of, optional, text_of},
@@ -53,10 +53,13 @@ pub struct TokenSettings {
 impl Draft {
     /// The NFT to create.
     pub fn nft(&self) -> NftSettings {
-        let nft = &self.0.as_json()["nft"];
+        let json = self.0.as_json();
+        let nft = &json["nft"];
+        // ocean-cli has these two where ocean-node's replies do.
+        let label = |key: &str| nft[key].as_str().or_else(|| given(&json["indexedMetadata"]["nft"], key)?.as_str());
         NftSettings {
-            name: nft["name"].as_str().unwrap_or("Data NFT").to_owned(),
-            symbol: nft["symbol"].as_str().unwrap_or("DN-1").to_owned(),
+            name: label("name").unwrap_or("Data NFT").to_owned(),
+            symbol: label("symbol").unwrap_or("DN-1").to_owned(),
             token_uri: text_of(&nft["tokenURI"]).to_owned(),
             transferable: nft["transferable"].as_bool().unwrap_or(true),
         }
