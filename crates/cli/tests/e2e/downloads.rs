@@ -14,7 +14,7 @@ use crate::{PUBLISHER, STRANGER, content, offer, on_both, ours, renamed, write_p
 async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
     let (wallet, url) = (Wallet::anvil(account), &stack.server.url);
     let last = get(&format!("{url}/api/services/nonce?userAddress={}", wallet.address())).await.json()["nonce"].take();
-    let nonce = last.as_str().unwrap().parse::<u64>().unwrap() + 1;
+    let nonce = last.as_u64().unwrap() + 1;
     let signature = hex::encode_prefixed(wallet.sign_message(keccak256(format!("{did}{nonce}")).as_slice()));
     let query = format!(
         "documentId={did}&serviceId=0&fileIndex=0&transferTxId={}&consumerAddress={}",

@@ -98,7 +98,7 @@ async fn a_nonce_is_good_once_at_any_size_and_survives_a_kill() {
     let last = async |url: &str| {
         get(&format!("{url}/api/services/nonce?userAddress={:#x}", wallet.address())).await.json()["nonce"].take()
     };
-    assert_eq!(last(&stack.server.url).await, "0");
+    assert_eq!(last(&stack.server.url).await, 0);
 
     let nine = with("9");
     let mut statuses: Vec<_> = join_all((0..8).map(|_| send(&stack, &nine))).await.iter().map(Answer::status).collect();
@@ -108,6 +108,8 @@ async fn a_nonce_is_good_once_at_any_size_and_survives_a_kill() {
         let mut request = with(nonce);
         request["nonce"] = serde_json::from_str(nonce).unwrap();
         assert_eq!(send(&stack, &request).await.status(), 201, "{nonce}");
+        let expected = if nonce.len() < 16 { request["nonce"].take() } else { nonce.into() };
+        assert_eq!(last(&stack.server.url).await, expected);
     }
 
     stack.restart("").await;
@@ -129,10 +131,8 @@ async fn an_allow_list_admits_only_those_who_prove_to_be_on_it() {
     let mut forged = request(&Wallet::random(), "99", nft, sealed(&event.data, event.hash));
     forged["decrypterAddress"] = json!(STRANGER);
     send(&stack, &forged).await.refused(401, "the signature is not");
-    assert_ne!(
-        get(&format!("{}/api/services/nonce?userAddress={STRANGER}", stack.server.url)).await.json()["nonce"],
-        "99"
-    );
+    let last = get(&format!("{}/api/services/nonce?userAddress={STRANGER}", stack.server.url)).await.json();
+    assert!(last["nonce"].as_u64().unwrap() < 99);
 }
 
 #[tokio::test]

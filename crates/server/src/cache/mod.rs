@@ -75,7 +75,13 @@ impl Shared {
 }
 
 async fn document(State(app): State<App>, did: Tail) -> Result<impl IntoResponse, Refusal> {
-    app.reply(did.asset_id()?).await.map(json_text)
+    app.reply(did.asset_id()?).await.map(json_text).map_err(|mut refusal| {
+        // Aquarius's words. Without them ocean.py takes the DID for another asset's.
+        if refusal.status == StatusCode::NOT_FOUND {
+            refusal.message += &format!(" (Asset DID {} not found in Elasticsearch.)", did.0);
+        }
+        refusal
+    })
 }
 
 async fn metadata(State(app): State<App>, did: Tail) -> Result<Json<Value>, Refusal> {

@@ -17,22 +17,37 @@ const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
 const PATIENCE: Duration = Duration::from_secs(50);
 const AT_ONCE: usize = 4;
 
+/// What is asked about each file.
+struct Inquiry<'a> {
+    app: &'a Shared,
+    parameters: Map<String, Value>,
+    checksum: bool,
+    deadline: Instant,
+}
+
 pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<Value>>, Refusal> {
     let fields = body.fields()?;
-    let files = match fields.get("did") {
-        Some(did) => Offer::find(&app, did, fields.text("serviceId")?).await?.files(&app)?,
+    // ocean.py sends 1.
+    let checksum = fields.0["checksum"] == true || fields.get("checksum") == Some("1");
+    let (files, parameters) = match fields.get("did") {
+        Some(did) => {
+            let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
+            // ocean.py asks with its parameters before it pays. A checksum for any of them would give small answers away.
+            let userdata = Some(&fields.0["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
+            let parameters = userdata.map(|userdata| offer.parameters(Some(&userdata.to_string()))).transpose()?;
+            (offer.files(&app)?, parameters.unwrap_or_default())
+        }
         // Markets check a file so before they publish it.
-        None => vec![Ok(File::from_json(&fields.0).map_err(Refusal::bad_request)?)],
+        None => (vec![Ok(File::from_json(&fields.0).map_err(Refusal::bad_request)?)], Map::new()),
     };
-    let (checksum, deadline) = (fields.0["checksum"] == true, Instant::now() + PATIENCE);
-    let infos: Vec<_> =
-        files.into_iter().enumerate().map(|(index, file)| info(&app, index, file, checksum, deadline)).collect();
+    let inquiry = Inquiry { app: &app, parameters, checksum, deadline: Instant::now() + PATIENCE };
+    let infos: Vec<_> = files.into_iter().enumerate().map(|(index, file)| info(&inquiry, index, file)).collect();
     Ok(Json(stream::iter(infos).buffered(AT_ONCE).collect().await))
 }
 
-async fn info(app: &Shared, index: usize, file: Result<File, BadFiles>, checksum: bool, deadline: Instant) -> Value {
+async fn info(inquiry: &Inquiry<'_>, index: usize, file: Result<File, BadFiles>) -> Value {
     let outcome = match &file {
-        Ok(file) => timeout_at(deadline, inspect(app, file, checksum))
+        Ok(file) => timeout_at(inquiry.deadline, inspect(inquiry, file))
             .await
             .unwrap_or(Err(upstream::unreachable(ddokit_fetch::Error::Timeout))),
         Err(problem) => Err(Refusal::bad_request(problem)),
@@ -42,11 +57,11 @@ async fn info(app: &Shared, index: usize, file: Result<File, BadFiles>, checksum
     info
 }
 
-async fn inspect(app: &Shared, file: &File, checksum: bool) -> Result<Value, Refusal> {
-    let mut response = app.upstream.open(file, &Map::new(), None).await?;
+async fn inspect(inquiry: &Inquiry<'_>, file: &File) -> Result<Value, Refusal> {
+    let mut response = inquiry.app.upstream.open(file, &inquiry.parameters, None).await?;
     let mut length = upstream::content_length(&response);
     let mut info = json!({"valid": true, "contentType": upstream::content_type(&response)});
-    if checksum {
+    if inquiry.checksum {
         let (mut hasher, mut read) = (Sha256::new(), 0);
         while let Some(chunk) = response.chunk().await.map_err(upstream::unreachable)? {
             read += chunk.len() as u64;

@@ -75,8 +75,18 @@ pub(crate) fn root(app: &Config) -> Value {
 }
 
 async fn nonce(State(app): State<App>, query: Fields) -> Result<Json<Value>, Refusal> {
-    // Text, because a nonce may be too large for JavaScript's numbers.
-    Ok(Json(json!({"nonce": app.store.nonce(query.address("userAddress")?).await?.to_string()})))
+    let last = app.store.nonce(query.address("userAddress")?).await?;
+    Ok(Json(json!({"nonce": countable(&last.to_string())})))
+}
+
+/// A number while JavaScript can count on from it, and else the text. ocean.js 3.1 adds 1 without converting, which
+/// makes a text one digit longer each time.
+fn countable(nonce: &str) -> Value {
+    const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
+    let (whole, fraction) = nonce.split_at(nonce.find('.').unwrap_or(nonce.len()));
+    let whole = whole.parse::<u64>().ok().filter(|whole| *whole < MAX_SAFE_INTEGER);
+    // Without leading zeros, which JSON does not allow.
+    whole.and_then(|whole| format!("{whole}{fraction}").parse().ok()).unwrap_or_else(|| nonce.into())
 }
 
 /// Anyone may encrypt, as anyone could with the public key. A signature is checked if there is one.
