@@ -1,22 +1,39 @@
 //! The settings that every command shares, and what is built from them.
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
-use alloy_primitives::{Address, utils::parse_units};
+use alloy_primitives::{Address, B256, utils::parse_units};
 use clap::Args;
-use ddokit_chain::{Chain, Fees, Sender, Wallet};
+use ddokit_chain::{Chain, Connection, Fees, Sender, Wallet};
 use ddokit_client::{Publisher, Resolver};
 use ddokit_ddo::parse_address;
 use tokio::sync::OnceCell;
 
-use crate::{failure::bad_input, keys, output::Output, settings::Settings};
+use crate::{
+    commands::Command,
+    failure::bad_input,
+    foundry, input, keys,
+    output::Output,
+    scan_progress,
+    settings::{self, Settings},
+};
+
+/// A server answers its own clients in time, and its indexer tries again by itself.
+const SERVER_OUTAGE_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
 pub(crate) struct Globals {
-    /// The chain's JSON-RPC node
+    /// The chain's JSON-RPC node, or its alias in foundry.toml
     #[arg(long, global = true, env = "ETH_RPC_URL", hide_env_values = true, value_name = "URL")]
     pub(crate) rpc_url: Option<String>,
+    /// The most requests in flight to a node [default: 16]
+    #[arg(long, global = true, env = "DDOKIT_RPC_CONCURRENCY", value_parser = clap::value_parser!(u16).range(1..=256), value_name = "N")]
+    rpc_concurrency: Option<u16>,
     /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
     #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
     pub(crate) factory: Option<Address>,
@@ -35,18 +52,18 @@ pub(crate) struct Globals {
     /// A SQLite file or a postgres:// URL [default: ddokit.db]
     #[arg(long, global = true, env = "DDOKIT_DATABASE", hide_env_values = true, value_name = "LOCATION")]
     pub(crate) database: Option<String>,
-    /// A keystore in ~/.foundry/keystores
+    /// A keystore in ~/.foundry/keystores [env: ETH_KEYSTORE_ACCOUNT]
     #[arg(long, global = true, value_name = "NAME", conflicts_with = "keystore")]
     pub(crate) account: Option<String>,
-    /// A JSON keystore
+    /// A JSON keystore [env: ETH_KEYSTORE]
     #[arg(long, global = true, value_name = "FILE")]
     pub(crate) keystore: Option<PathBuf>,
     /// A file that holds the keystore's password
     #[arg(long, global = true, env = "ETH_PASSWORD", hide_env_values = true, value_name = "FILE")]
     password_file: Option<PathBuf>,
-    /// The settings file
-    #[arg(long, global = true, env = "DDOKIT_CONFIG", default_value = crate::settings::DEFAULT_FILE, value_name = "FILE")]
-    pub(crate) config: PathBuf,
+    /// The settings file [default: ddokit.toml, here or in a directory above]
+    #[arg(long, global = true, env = "DDOKIT_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
     /// Print results, and errors, as JSON
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -84,13 +101,32 @@ fn gwei(text: &str) -> Result<u128, &'static str> {
 pub(crate) struct Context {
     pub(crate) flags: Globals,
     pub(crate) file: Settings,
+    /// Where `file` is, or is to be written.
+    pub(crate) settings_path: PathBuf,
     pub(crate) output: Output,
+    is_server: bool,
     chain: OnceCell<Chain>,
+    sender: OnceLock<Sender>,
 }
 
 impl Context {
-    pub(crate) fn new(flags: Globals, output: Output) -> eyre::Result<Self> {
-        Ok(Self { file: Settings::load(&flags.config)?, flags, output, chain: OnceCell::new() })
+    pub(crate) fn new(flags: Globals, output: Output, command: &Command) -> eyre::Result<Self> {
+        let here = Path::new(settings::DEFAULT_FILE);
+        let settings_path = match &flags.config {
+            Some(path) if !command.writes_settings() && path != here && !path.exists() => {
+                return Err(input::refuse(path, "there is no such settings file"));
+            }
+            Some(path) => path.clone(),
+            // A local stack must not take over the settings of the project around it.
+            None if matches!(command, Command::Dev(_)) => here.to_owned(),
+            None => settings::find_upwards(settings::DEFAULT_FILE).unwrap_or_else(|| here.to_owned()),
+        };
+        let mut file = Settings::load(&settings_path)?;
+        if let (None, Some(directory)) = (&flags.config, settings_path.parent().filter(|_| settings_path != here)) {
+            file.rebase(directory);
+        }
+        let is_server = command.is_server();
+        Ok(Self { flags, file, settings_path, output, is_server, chain: OnceCell::new(), sender: OnceLock::new() })
     }
 
     pub(crate) fn rpc_url(&self) -> Option<&str> {
@@ -102,21 +138,41 @@ impl Context {
     }
 
     pub(crate) fn database(&self) -> &str {
-        first(&self.flags.database, &self.file.database).unwrap_or("ddokit.db")
+        first(&self.flags.database, &self.file.database).unwrap_or(settings::DEFAULT_DATABASE)
     }
 
     pub(crate) async fn chain(&self) -> eyre::Result<&Chain> {
         let url = self.rpc_url().ok_or_else(|| {
             bad_input("no chain is set; give --rpc-url or ETH_RPC_URL, or start one with `ddokit dev`")
         })?;
-        Ok(self.chain.get_or_try_init(|| Chain::connect(url)).await?)
+        self.chain.get_or_try_init(async || self.connect(url, foundry::rpc_headers()?).await).await
+    }
+
+    /// Takes a URL or an alias.
+    pub(crate) async fn connect(&self, url: &str, headers: Vec<(String, String)>) -> eyre::Result<Chain> {
+        let mut connection = Connection::default();
+        connection.headers = headers;
+        connection.concurrency = self.flags.rpc_concurrency.unwrap_or(connection.concurrency);
+        if self.is_server {
+            connection.outage_timeout = SERVER_OUTAGE_TIMEOUT;
+        } else {
+            connection.scan_memory = ddokit_client::home().map(|home| home.join("scans"));
+            connection.on_progress = Some(Arc::new(scan_progress::display(self.output)));
+        }
+        Ok(Chain::connect_with(&foundry::rpc_url(url)?, connection).await?)
+    }
+
+    /// The last few transactions that this command has had mined.
+    pub(crate) fn mined(&self) -> Vec<B256> {
+        self.sender.get().map(Sender::mined).unwrap_or_default()
     }
 
     pub(crate) async fn wallet(&self) -> eyre::Result<Wallet> {
         if let Some(wallet) = self.explicit_wallet()? {
             return Ok(wallet);
         }
-        if let Some(path) = keys::keystore_path(self.file.account.as_deref(), self.file.keystore.as_deref()) {
+        let saved = keys::keystore_path(self.file.account.as_deref(), self.file.keystore.as_deref());
+        if let Some(path) = keys::foundry_keystore()?.or(saved) {
             return keys::from_keystore(&path, self.flags.password_file.as_deref());
         }
         match self.file.dev_account {
@@ -131,6 +187,7 @@ impl Context {
         fees.reprice_after = sending.reprice_after.map_or(fees.reprice_after, Duration::from_secs);
         fees.timeout = sending.timeout.map_or(fees.timeout, Duration::from_secs);
         let sender = Sender::new(self.chain().await?, self.wallet().await?, fees);
+        self.sender.get_or_init(|| sender.clone());
         if sending.cancel_pending {
             tracing::info!("cleared {} pending transactions", sender.cancel_pending().await?);
         }
@@ -145,7 +202,7 @@ impl Context {
         })
     }
 
-    /// Signs with a throwaway key unless a flag or the environment names one: reading should ask for no password.
+    /// Signs with a throwaway key unless a flag or `DDOKIT_PRIVATE_KEY` names one: reading should ask for no password.
     pub(crate) async fn resolver(&self) -> eyre::Result<Resolver> {
         let resolver = self.contracts().await?.resolver()?;
         Ok(match self.explicit_wallet()? {

@@ -21,7 +21,7 @@ impl Context {
         let saved = [file.factory, file.registry, file.v3_metadata];
         let saved = match file.chain_id.filter(|id| *id != chain.id()) {
             Some(id) if named == [None; 3] && saved != [None; 3] => {
-                let (path, serving) = (flags.config.display(), chain.id());
+                let (path, serving) = (self.settings_path.display(), chain.id());
                 return Err(bad_input(format!(
                     "what {path} names is on chain {id}, and the node serves chain {serving}; change the RPC URL, or give --factory"
                 )));
@@ -49,7 +49,9 @@ impl Context {
             let url = url.ok_or_else(|| {
                 bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"))
             })?;
-            let chain = Chain::connect(&url).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
+            // Without the headers, which may hold the key to another node.
+            let chain =
+                self.connect(url.trim(), Vec::new()).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
             all.push(Contracts::on(
                 &chain,
                 [entry.factory, entry.registry, entry.v3_metadata].map(|address| (address, entry.start_block)),

@@ -2,6 +2,7 @@
 
 use std::{io, process::ExitCode};
 
+use alloy_primitives::B256;
 use ddokit_client::{Error, ErrorKind, Failure};
 use serde_json::json;
 
@@ -21,9 +22,23 @@ pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
     known.unwrap_or(ErrorKind::Failed)
 }
 
+/// Adds the transactions that were mined before the failure, since they are paid for and stand.
+pub(crate) fn naming_mined(error: eyre::Report, mined: &[B256]) -> eyre::Report {
+    let message = format!("{error:#}");
+    let unnamed: Vec<_> = mined.iter().map(B256::to_string).filter(|tx| !message.contains(tx)).collect();
+    if unnamed.is_empty() || is_broken_pipe(&error) {
+        return error;
+    }
+    Failure::new(kind(&error), format!("{message}\nmined before this error: {}", unnamed.join(", "))).into()
+}
+
+/// Whether the reader of our output has gone, as `head` does.
+fn is_broken_pipe(error: &eyre::Report) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
 pub(crate) fn report(error: &eyre::Report, output: Output) -> ExitCode {
-    // The reader of our output has gone, as `head` does.
-    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+    if is_broken_pipe(error) {
         return ExitCode::FAILURE;
     }
     let kind = kind(error);

@@ -1,32 +1,39 @@
 //! Opening the key that signs.
 
 use std::{
-    env,
-    io::{IsTerminal, Write},
+    io::IsTerminal,
     path::{Path, PathBuf},
 };
 
 use ddokit_chain::Wallet;
 use eyre::WrapErr;
-use tempfile::NamedTempFile;
 
-use crate::{failure::bad_input, input};
+use crate::{failure::bad_input, foundry, input};
 
 pub(crate) const KEY_VARIABLE: &str = "DDOKIT_PRIVATE_KEY";
 
 pub(crate) fn from_environment() -> eyre::Result<Option<Wallet>> {
-    let key = env::var(KEY_VARIABLE).ok().filter(|key| !key.trim().is_empty());
-    key.map(|key| key.parse().wrap_err(KEY_VARIABLE)).transpose()
+    foundry::variable(KEY_VARIABLE).map(|key| key.parse().wrap_err(KEY_VARIABLE)).transpose()
 }
 
 /// The keystore that `--account` or `--keystore` names.
 pub(crate) fn keystore_path(account: Option<&str>, keystore: Option<&Path>) -> Option<PathBuf> {
-    let foundry = || env::home_dir().unwrap_or_default().join(".foundry/keystores");
-    keystore.map(Path::to_owned).or_else(|| account.map(|name| foundry().join(name)))
+    keystore.map(Path::to_owned).or_else(|| account.map(|name| foundry::home().join("keystores").join(name)))
+}
+
+/// The keystore that Foundry's variables name.
+pub(crate) fn foundry_keystore() -> eyre::Result<Option<PathBuf>> {
+    match (foundry::variable("ETH_KEYSTORE_ACCOUNT"), foundry::variable("ETH_KEYSTORE")) {
+        (Some(_), Some(_)) => Err(bad_input("ETH_KEYSTORE and ETH_KEYSTORE_ACCOUNT are both set; unset one")),
+        (account, keystore) => Ok(keystore_path(account.as_deref(), keystore.as_deref().map(Path::new))),
+    }
 }
 
 pub(crate) fn from_keystore(path: &Path, password_file: Option<&Path>) -> eyre::Result<Wallet> {
     // Neither name is repeated: people put the key or the password itself there.
+    if path.is_dir() {
+        return Err(bad_input("the keystore is a directory; name one of the files in it"));
+    }
     if !path.is_file() {
         return Err(bad_input(
             "there is no such keystore; `cast wallet list` shows the accounts, and `cast wallet import` adds one",
@@ -44,11 +51,12 @@ pub(crate) fn from_keystore(path: &Path, password_file: Option<&Path>) -> eyre::
             ));
         }
     };
-    // The library opens only a path, and only plain UTF-8.
-    let (text, mut copy) = (input::text(path)?, None);
-    if std::fs::read(path)? != text.as_bytes() {
-        copy.insert(NamedTempFile::new()?).write_all(text.as_bytes())?;
-    }
-    Wallet::from_keystore(copy.as_ref().map_or(path, NamedTempFile::path), &password)
-        .wrap_err_with(|| path.display().to_string())
+    let json = input::text(path)?;
+    let open = |password: &str| Wallet::from_keystore_json(json.as_bytes(), password);
+    let wallet = match open(&password) {
+        // cast drops all the space at the end of a password file.
+        Err(_) if password_file.is_some() && password.trim_end() != password => open(password.trim_end()),
+        outcome => outcome,
+    };
+    wallet.wrap_err_with(|| path.display().to_string())
 }

@@ -5,10 +5,12 @@ mod commands;
 mod context;
 mod contracts;
 mod failure;
+mod foundry;
 mod input;
 mod keys;
 mod local;
 mod output;
+mod scan_progress;
 mod settings;
 
 use std::process::ExitCode;
@@ -23,8 +25,8 @@ use crate::{
 };
 
 const AFTER_HELP: &str = "\
-Settings come from a flag, else the environment, else ./ddokit.toml.
-A key comes from --account, --keystore or DDOKIT_PRIVATE_KEY, never from a flag.
+Settings come from a flag, else the environment, else ddokit.toml here or in a directory above.
+A key comes from --account, --keystore, DDOKIT_PRIVATE_KEY or Foundry's variables, never from a flag.
 
 Exit codes: 0 done, 1 failed, 2 bad input, 3 not found, 4 failed verification, 5 deactivated or withheld.
 
@@ -58,11 +60,8 @@ fn main() -> ExitCode {
     // A client mostly waits, and on one thread it hands no data between threads.
     let mut runtime = if command.is_server() { Builder::new_multi_thread() } else { Builder::new_current_thread() };
     let work = async {
-        let path = &globals.config;
-        if !command.writes_settings() && path.as_os_str() != settings::DEFAULT_FILE && !path.exists() {
-            return Err(input::refuse(path, "there is no such settings file"));
-        }
-        command.run(&Context::new(globals, output)?).await
+        let context = Context::new(globals, output, &command)?;
+        command.run(&context).await.map_err(|error| failure::naming_mined(error, &context.mined()))
     };
     let outcome = runtime.enable_all().build().map_err(eyre::Report::new).and_then(|runtime| runtime.block_on(work));
     outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)

@@ -14,6 +14,7 @@ use toml_edit::{DocumentMut, Value};
 use crate::input;
 
 pub(crate) const DEFAULT_FILE: &str = "ddokit.toml";
+pub(crate) const DEFAULT_DATABASE: &str = "ddokit.db";
 const VERSION: i64 = 1;
 
 #[derive(Default, Deserialize)]
@@ -73,6 +74,40 @@ impl Settings {
         }
         toml_edit::de::from_str(&text).map_err(|error| malformed(path, &text, error.span(), error.message()))
     }
+
+    /// Makes the file's paths those of its own directory, for a file that was found above the working directory.
+    pub(crate) fn rebase(&mut self, directory: &Path) {
+        self.keystore = self.keystore.take().map(|path| directory.join(path));
+        let database = match self.database.take() {
+            Some(url) if url.contains("://") => return self.database = Some(url),
+            Some(path) => path,
+            // A store that is here was written from here.
+            None if Path::new(DEFAULT_DATABASE).exists() => return,
+            None => DEFAULT_DATABASE.to_owned(),
+        };
+        self.database = Some(directory.join(database.trim()).display().to_string());
+    }
+}
+
+/// The file of that name in the working directory, or else in the nearest directory above it.
+///
+/// One that belongs to another user than the working directory does is passed over: anyone can put one in `/tmp`.
+pub(crate) fn find_upwards(name: &str) -> Option<PathBuf> {
+    if Path::new(name).exists() {
+        return Some(name.into());
+    }
+    let here = std::env::current_dir().ok()?;
+    here.ancestors().map(|directory| directory.join(name)).find(|path| path.is_file() && owner(path) == owner(&here))
+}
+
+#[cfg(unix)]
+fn owner(path: &Path) -> Option<u32> {
+    Some(std::os::unix::fs::MetadataExt::uid(&path.metadata().ok()?))
+}
+
+#[cfg(not(unix))]
+fn owner(_: &Path) -> Option<u32> {
+    None
 }
 
 /// Sets some keys and removes those without a value, and leaves the rest of the file, comments included, as it is.
@@ -98,7 +133,7 @@ pub(crate) fn text(text: impl ToString) -> Option<Value> {
     Some(text.to_string().into())
 }
 
-fn read(path: &Path) -> eyre::Result<(String, DocumentMut)> {
+pub(crate) fn read(path: &Path) -> eyre::Result<(String, DocumentMut)> {
     if path.metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
         return Ok(Default::default());
     }

@@ -18,12 +18,13 @@ use tokio::{
 };
 
 use super::{
-    deploy::Deployment,
+    deploy::{Deployment, Journal},
     serve::{Listen, stop_signal},
 };
 use crate::{
     context::Context,
     failure::bad_input,
+    foundry,
     settings::{self, number, text},
 };
 
@@ -46,7 +47,7 @@ pub(crate) struct Dev {
 
 impl Dev {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let path = &context.flags.config;
+        let path = &context.settings_path;
         if path.exists() && context.file.dev_account.is_none() {
             return Err(bad_input(format!(
                 "{} holds settings that `dev` would replace; run it in another directory, or give --config",
@@ -57,7 +58,7 @@ impl Dev {
         let (listener, url) = self.listen.bind().await?;
         let (mut anvil, rpc_url) = start_anvil(&self.anvil.unwrap_or_else(find_anvil), self.anvil_port).await?;
         let sender = Sender::new(&Chain::connect(&rpc_url).await?, Wallet::anvil(PUBLISHER_ACCOUNT), Fees::default());
-        let deployment = Deployment::create(&sender).await?;
+        let deployment = Deployment::create(&sender, &Journal::none()).await?;
 
         let mut config = Config::new(
             Store::open(context.database()).await?,
@@ -80,11 +81,9 @@ impl Dev {
         (json["rpcUrl"], json["provider"], json["account"]) =
             (rpc_url.into(), url.into(), sender.address().to_string().into());
         context.output.members(&json)?;
-        if context.flags.rpc_url.is_some() {
-            tracing::warn!(
-                "ETH_RPC_URL is set and outranks {}; unset it where you run the other commands",
-                path.display()
-            );
+        let outranking = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
+        for name in outranking.into_iter().filter(|name| foundry::variable(name).is_some()) {
+            tracing::warn!("{name} is set and outranks {}; unset it where you run the other commands", path.display());
         }
         tracing::info!(
             "ready: ddokit commands in this directory use this stack through {}; Ctrl-C stops it",
