@@ -37,7 +37,14 @@ pub use resolver::{Resolver, RoleHolder, parse_did, parse_did_url};
 pub use v3::V3Publisher;
 // For ddokit's own crates.
 #[doc(hidden)]
-pub use {consumer::SIZE_ONLY_TAG, opener::Opener, provider::signing, registrar::HOSTED_PATH, whole_file::WholeFile};
+pub use {
+    cache::{Listing, OceanNode},
+    consumer::SIZE_ONLY_TAG,
+    opener::Opener,
+    provider::signing,
+    registrar::HOSTED_PATH,
+    whole_file::WholeFile,
+};
 
 /// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
 #[doc(hidden)]

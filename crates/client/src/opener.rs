@@ -34,7 +34,7 @@ impl Opener {
 
     /// For a provider itself: signs with this key, and opens what was encrypted to it without asking anyone.
     pub fn provider(self, wallet: Wallet) -> Self {
-        Self { is_provider: true, ..self.decrypter(wallet) }
+        Self { is_provider: true, providers: self.providers.impatient(), decrypter: Some(wallet) }
     }
 
     /// Opens a write if that takes no request. The error is why it fails verification.

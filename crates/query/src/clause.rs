@@ -31,7 +31,7 @@ pub enum Clause {
 }
 
 /// A value of a field.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[allow(missing_docs)]
 pub enum Scalar {
     Number(i64),
@@ -94,6 +94,11 @@ fn spend(used: &mut usize, amount: usize, max: usize, what: &str, node: &Node<'_
 }
 
 impl Clause {
+    /// Whoever asks for a state, or for an asset by name, gets also what searches leave out.
+    pub fn includes_hidden_assets(&self) -> bool {
+        [Field::State, Field::Did, Field::Nft].iter().any(|field| self.selects_by(*field))
+    }
+
     pub(crate) fn at_least(minimum: usize, should: Vec<Self>) -> Self {
         Self::Bool { must: Vec::new(), filter: Vec::new(), must_not: Vec::new(), should, minimum }
     }
@@ -103,7 +108,7 @@ impl Clause {
     }
 
     /// Whether it asks for some values of that field, other than to rule them out.
-    pub fn selects_by(&self, wanted: Field) -> bool {
+    fn selects_by(&self, wanted: Field) -> bool {
         match self {
             Self::Bool { must, filter, should, .. } => {
                 [must, filter, should].into_iter().flatten().any(|clause| clause.selects_by(wanted))

@@ -15,6 +15,7 @@
 //! ```
 
 mod clause;
+mod evaluate;
 mod field;
 mod node;
 mod query_string;

@@ -192,6 +192,7 @@ impl Consumer {
             consumer,
         };
         let provider = provider_of(self.resolver.providers(), service)?;
+        provider.await_indexing(&asset).await?;
         let (id, is_compute) = (service.id().unwrap_or_default().to_owned(), service.kind() == Some("compute"));
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }

@@ -9,7 +9,7 @@ use ddokit_chain::Registry;
 use serde_json::Value;
 
 use super::Provider;
-use crate::Error;
+use crate::{Error, cache};
 
 /// Its operator may upgrade it, or add a chain.
 const GOOD_FOR: Duration = Duration::from_secs(60);
@@ -83,10 +83,10 @@ impl Provider {
             return Err(self.error("it names no chain, so it is not a provider; check the URL"));
         }
         // Every ocean-node gives its version as 0.0.1. Its public key came with the new signatures, in 1.0.
-        let dialect = match root["software"].as_str() {
-            Some("Ocean-Node") if root.get("nodePublicKey").is_some() => Dialect::Node,
-            Some("Ocean-Node") => Dialect::EarlyNode,
-            _ => Dialect::Classic,
+        let dialect = match (cache::is_ocean_node(&root), root.get("nodePublicKey")) {
+            (true, Some(_)) => Dialect::Node,
+            (true, None) => Dialect::EarlyNode,
+            (false, _) => Dialect::Classic,
         };
         Ok(About { asked: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })
     }

@@ -1,13 +1,13 @@
 //! A provider's routes from an order to the data.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{Quote, Wallet};
 use ddokit_fetch::{Reply, Request, Response};
 use serde_json::{Map, Value, json};
 
-use super::{Provider, complaint, is_about_nonce, signing::Action};
+use super::{Provider, complaint, is_about_nonce, is_rate_limit, mentions, signing::Action};
 use crate::Error;
 
 // The provider has to read every file to the end first.
@@ -28,7 +28,7 @@ impl Provider {
         let body = json!({"did": did, "serviceId": service, "checksum": checksum}).to_string();
         let request = Request::post(&self.route("fileinfo"), "application/json", body.into_bytes())
             .map_err(|error| self.error(error))?;
-        let body = self.granted(self.send(request.timeout(CHECKSUM_TIMEOUT)).await?)?;
+        let body = self.granted(self.send_patiently(request.timeout(CHECKSUM_TIMEOUT)).await?)?;
         serde_json::from_slice(&body).map_err(|_| self.error("its reply to fileinfo is not a list"))
     }
 
@@ -40,7 +40,7 @@ impl Provider {
         file: Option<usize>,
     ) -> Result<Quote, Error> {
         let request = self.ask_for("initialize", wanted, file)?.query("consumerAddress", &consumer.to_string());
-        let body = self.granted(self.send(request.timeout(STALL_TIMEOUT)).await?)?;
+        let body = self.granted(self.send_patiently(request.timeout(STALL_TIMEOUT)).await?)?;
         let quote = serde_json::from_slice::<Value>(&body).and_then(|mut reply| {
             serde_json::from_value(reply.get_mut("providerFee").map(Value::take).unwrap_or_default())
         });
@@ -66,14 +66,37 @@ impl Provider {
                 .and_then(|request| request.header("if-range", tag))
                 .map_err(|error| self.error(error))?;
         }
-        let (_turn, [address, nonce, signature]) = self.sign(Some(wallet), Action::Download(wanted.did)).await?;
-        let request = request.query("consumerAddress", &address).query("nonce", &nonce).query("signature", &signature);
-        let response = self.fetcher.open(request).await.map_err(|error| self.error(error))?;
-        if matches!(response.status(), 200 | 206 | 416) {
-            return Ok(response);
+        let start = Instant::now();
+        loop {
+            let (_turn, [address, nonce, signature]) = self.sign(Some(wallet), Action::Download(wanted.did)).await?;
+            let signed = request
+                .clone()
+                .query("consumerAddress", &address)
+                .query("nonce", &nonce)
+                .query("signature", &signature);
+            let response = self.fetcher.open(signed).await.map_err(|error| self.error(error))?;
+            if matches!(response.status(), 200 | 206 | 416) {
+                return Ok(response);
+            }
+            let reply = response.read(MAX_ERROR_BYTES).await.map_err(|error| self.error(error))?;
+            if !self.wait_out_rate_limit(&reply, start).await {
+                return Err(self
+                    .granted(reply)
+                    .err()
+                    .unwrap_or_else(|| self.error("its reply to download is not a file")));
+            }
         }
-        let reply = response.read(MAX_ERROR_BYTES).await.map_err(|error| self.error(error))?;
-        Err(self.granted(reply).err().unwrap_or_else(|| self.error("its reply to download is not a file")))
+    }
+
+    /// Repeats nothing but what a rate limit refused: a 502 here is the file's host's.
+    async fn send_patiently(&self, request: Request) -> Result<Reply, Error> {
+        let start = Instant::now();
+        loop {
+            let reply = self.send(request.clone()).await?;
+            if !self.wait_out_rate_limit(&reply, start).await {
+                return Ok(reply);
+            }
+        }
     }
 
     fn ask_for(&self, route: &str, wanted: &Wanted<'_>, file: Option<usize>) -> Result<Request, Error> {
@@ -91,7 +114,12 @@ impl Provider {
     /// Tells a refusal, which asking again cannot mend, from a failure.
     fn granted(&self, reply: Reply) -> Result<Vec<u8>, Error> {
         match reply.status {
-            400 | 403 if !is_about_nonce(&reply) => {
+            // The provider's node may be a moment behind the one that showed us the order.
+            400 | 403
+                if !is_about_nonce(&reply)
+                    && !is_rate_limit(&reply)
+                    && !mentions(&reply, &["unknown or not mined"]) =>
+            {
                 Err(Error::Refused(format!("{} says: {}", self.origin, complaint(&reply))))
             }
             _ => self.accepted(reply),

@@ -7,7 +7,7 @@ use ddokit_did::Did;
 use ddokit_fetch::Request;
 use serde_json::json;
 
-use super::{Provider, about::Dialect, complaint, is_about_nonce, mentions, signing::Action};
+use super::{Provider, about::Dialect, complaint, is_about_nonce, is_rate_limit, mentions, signing::Action};
 use crate::{Error, HOSTED_PATH};
 
 /// What a provider says to a decrypt request that it understood.
@@ -61,7 +61,7 @@ impl Provider {
         };
         let reply = self.signed(wallet, Action::Decrypt { tx: "", nft: &nft, chain_id }, request).await?;
         Ok(match reply.status {
-            403 => Decrypted::Refused(format!("{} says: {}", self.origin, complaint(&reply))),
+            403 if !is_rate_limit(&reply) => Decrypted::Refused(format!("{} says: {}", self.origin, complaint(&reply))),
             // Ocean's providers answer 400 to our mistakes and their own as well, so the words have to tell.
             400 if !is_about_nonce(&reply) && mentions(&reply, &["failed to decrypt", "decompress", "match"]) => {
                 Decrypted::Rejected(format!("{} says: {}", self.origin, complaint(&reply)))

@@ -3,13 +3,14 @@
 mod about;
 mod access;
 mod documents;
+mod indexing;
 mod nonce;
 pub mod signing;
 
 use std::{
     collections::HashMap,
     sync::{Arc, Mutex, PoisonError},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
@@ -20,6 +21,10 @@ pub(crate) use self::{access::Wanted, documents::Decrypted};
 use crate::Error;
 
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
+/// ocean-node counts requests by the minute.
+const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(150);
+const RATE_LIMIT_PAUSE: Duration = Duration::from_secs(10);
+const LONGEST_RATE_LIMIT_PAUSE: Duration = Duration::from_secs(61);
 // Decryptor URLs are strangers', so there can be any number of them.
 const MAX_REMEMBERED: usize = 1024;
 
@@ -27,6 +32,7 @@ const MAX_REMEMBERED: usize = 1024;
 #[derive(Clone, Debug)]
 pub(crate) struct Providers {
     fetcher: Fetcher,
+    patience: Duration,
     known: Arc<Mutex<HashMap<String, Arc<Provider>>>>,
 }
 
@@ -35,6 +41,8 @@ pub(crate) struct Provider {
     base: String,
     origin: String,
     fetcher: Fetcher,
+    /// How long a rate limit is waited out.
+    patience: Duration,
     about: tokio::sync::Mutex<Option<Arc<about::About>>>,
     /// One signed request at a time for a caller's own key, because a nonce must be above the last one.
     signing: tokio::sync::Mutex<()>,
@@ -42,7 +50,13 @@ pub(crate) struct Provider {
 
 impl Providers {
     pub(crate) fn new(hosts: Hosts) -> Self {
-        Self { fetcher: Fetcher::new(hosts), known: Arc::default() }
+        let providers = Self { fetcher: Fetcher::new(hosts), patience: RATE_LIMIT_PATIENCE, known: Arc::default() };
+        if hosts == Hosts::Public { providers.impatient() } else { providers }
+    }
+
+    /// For a server, which no stranger's provider may keep waiting.
+    pub(crate) fn impatient(self) -> Self {
+        Self { patience: Duration::ZERO, known: Arc::default(), ..self }
     }
 
     pub(crate) fn fetcher(&self) -> &Fetcher {
@@ -71,6 +85,7 @@ impl Providers {
                 base,
                 origin,
                 fetcher: self.fetcher.clone(),
+                patience: self.patience,
                 about: Default::default(),
                 signing: Default::default(),
             })
@@ -85,17 +100,40 @@ impl Provider {
         &self.base
     }
 
-    /// Tries again after a gateway's error, or a nonce that another process with the same key took.
+    /// Tries again after a rate limit, a gateway's error, or a nonce that another process with the same key took.
     async fn persist<F: Future<Output = Result<Reply, Error>>>(&self, attempt: impl Fn() -> F) -> Result<Reply, Error> {
-        let mut pauses = RETRY_PAUSES.into_iter();
+        let (mut pauses, start) = (RETRY_PAUSES.into_iter(), Instant::now());
         loop {
-            match (attempt().await?, pauses.next()) {
-                (reply, Some(pause)) if matches!(reply.status, 429 | 502..=504) || is_about_nonce(&reply) => {
+            let reply = attempt().await?;
+            if self.wait_out_rate_limit(&reply, start).await {
+                continue;
+            }
+            match (reply, pauses.next()) {
+                (reply, Some(pause))
+                    if is_rate_limit(&reply) || matches!(reply.status, 502..=504) || is_about_nonce(&reply) =>
+                {
                     tokio::time::sleep(pause).await
                 }
                 (reply, _) => return Ok(reply),
             }
         }
+    }
+
+    /// Whether the reply was a rate limit that may have lifted by now.
+    async fn wait_out_rate_limit(&self, reply: &Reply, since: Instant) -> bool {
+        if !is_rate_limit(reply) || since.elapsed() >= self.patience {
+            return false;
+        }
+        let words = complaint(reply);
+        let in_words = words.split_once("again in ").and_then(|(_, rest)| rest.split(' ').next());
+        let seconds = reply.header("retry-after").or(in_words).and_then(|seconds| seconds.parse().ok());
+        let pause =
+            seconds.map_or(RATE_LIMIT_PAUSE, Duration::from_secs).clamp(RETRY_PAUSES[1], LONGEST_RATE_LIMIT_PAUSE);
+        if pause.as_secs() > 1 {
+            tracing::warn!("the provider {} is rate limiting; waiting {} s", self.origin, pause.as_secs());
+        }
+        tokio::time::sleep(pause).await;
+        true
     }
 
     async fn get_json(&self, url: &str) -> Result<Value, Error> {
@@ -140,6 +178,11 @@ pub(crate) fn complaint(reply: &Reply) -> String {
 fn mentions(reply: &Reply, phrases: &[&str]) -> bool {
     let words = complaint(reply).to_ascii_lowercase();
     phrases.iter().any(|phrase| words.contains(phrase))
+}
+
+/// ocean-node has 403 for some of its limits.
+fn is_rate_limit(reply: &Reply) -> bool {
+    reply.status == 429 || (reply.status == 403 && mentions(reply, &["rate limit", "too many active connections"]))
 }
 
 fn is_about_nonce(reply: &Reply) -> bool {

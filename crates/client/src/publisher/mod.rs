@@ -167,7 +167,9 @@ impl Publisher {
     async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
         let localized = self.localize(draft);
         if matches!(localized, Cow::Owned(_)) {
-            tracing::warn!("the draft is a template of ocean-cli's, so the provider takes the place of its serviceEndpoint");
+            tracing::warn!(
+                "the draft is a template of ocean-cli's, so the provider takes the place of its serviceEndpoint"
+            );
         }
         self.check(&localized).await?;
         if let Some(id) = draft.id() {

@@ -26,7 +26,6 @@ use crate::{
 const DEFAULT_VERSION: &str = "4.1.0";
 const DEFAULT_LICENSE: &str = "No License Specified";
 const TEMPLATE_ID: &str = "did:op";
-const TEMPLATE_CHAIN_ID: u64 = 8996;
 const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAddress"];
 
 /// A v4 document in which everything derivable may be left out, and `services[].files` may be clear file objects.
@@ -151,7 +150,7 @@ impl Draft {
 
     /// The `chainId` that the draft gives, if any.
     pub fn chain_id(&self) -> Option<u64> {
-        self.0.chain_id().filter(|id| *id != 0 && !(self.is_template() && *id == TEMPLATE_CHAIN_ID))
+        self.0.chain_id().filter(|id| *id != 0)
     }
 
     /// The `nftAddress` that the draft gives, if any.

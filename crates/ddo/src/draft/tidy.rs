@@ -2,9 +2,16 @@
 
 use serde_json::Value;
 
+use super::TEMPLATE_ID;
 use crate::{AssetId, parse_address};
 
+/// The local chain that ocean-cli's templates name, wherever they are published.
+const TEMPLATE_CHAIN_ID: u64 = 8996;
+
 pub(super) fn tidy(draft: &mut Value) {
+    if draft["id"] == TEMPLATE_ID && draft["chainId"] == TEMPLATE_CHAIN_ID {
+        draft["chainId"] = 0.into();
+    }
     at(draft, &["id"], &did);
     at(draft, &["nftAddress"], &address);
     at(draft, &["metadata", "links", "*"], &url);

@@ -24,8 +24,7 @@ impl Translation {
         let mut translation =
             Self { dialect, params: Vec::new(), sets: Vec::new(), condition: String::new(), score: None };
         let Part(condition, score) = translation.clause(query);
-        // Whoever asks for a state, or for an asset by name, gets also what searches leave out.
-        let explicit = [Field::State, Field::Did, Field::Nft].iter().any(|field| query.selects_by(*field));
+        let explicit = query.includes_hidden_assets();
         let hidden = (0..=u8::MAX).filter(|state| !AssetState(*state).is_searchable()).map(|state| state.to_string());
         translation.condition =
             if explicit { condition } else { format!("a.state NOT IN {} AND {condition}", join(hidden, ", ", "")) };

@@ -1,5 +1,7 @@
 //! `search` and `status`: questions to the cache at `--provider`, or else to the local database.
 
+mod ocean_node;
+
 use clap::Args;
 use ddokit_client::{AssetState, Cache, ErrorKind};
 use ddokit_ddo::{InvalidAddress, parse_address};
@@ -14,6 +16,9 @@ use crate::{
     failure::bad_input,
     output::{table, titled_table},
 };
+
+/// As ocean-node has it. Our own server takes either name, and Aquarius only the short one.
+const STATE_FIELD: &str = "indexedMetadata.nft.state";
 
 #[derive(Args)]
 pub(crate) struct Search {
@@ -70,31 +75,32 @@ impl Source {
 
 impl Search {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let filters = [
-            ("metadata.type", json!(self.kind)),
-            ("metadata.tags.keyword", json!(self.tag)),
-            ("nft.state", json!(self.state)),
-        ];
         let from = u64::from(self.page - 1) * u64::from(self.limit);
-        let request = Request::request(&self.text.join(" "), filters, from, self.limit.into());
-        let search = Request::parse(&request).map_err(bad_input)?;
-        let reply = match Source::of(context).await? {
-            Source::Remote(cache) => cache.search(&request).await?,
+        let request = |state_field| {
+            let filters = [
+                ("metadata.type", json!(self.kind)),
+                ("metadata.tags.keyword", json!(self.tag)),
+                (state_field, json!(self.state)),
+            ];
+            Request::request(&self.text.join(" "), filters, from, self.limit.into())
+        };
+        let search = Request::parse(&request("nft.state")).map_err(bad_input)?;
+        let (total, assets) = match Source::of(context).await? {
+            Source::Remote(cache) => match cache.ocean_node().await {
+                Some(node) => ocean_node::search(node, &request(STATE_FIELD), &search).await?,
+                None => hits(&cache.search(&request("nft.state")).await?),
+            },
             Source::Local(store) => {
-                serde_json::from_str(&report::elasticsearch_reply(&search, &store.search(&search).await?))?
+                hits(&serde_json::from_str(&report::elasticsearch_reply(&search, &store.search(&search).await?))?)
             }
         };
-        let (total, assets) = (
-            &reply["hits"]["total"]["value"],
-            entries(&reply["hits"]["hits"]).iter().map(|hit| &hit["_source"]).collect::<Vec<_>>(),
-        );
-        let row = |asset: &&Value| {
+        let row = |asset: &Value| {
             let about = |key: &str| format!("{:.40}", text(&asset["metadata"][key]));
-            vec![text(&asset["id"]), about("type"), about("name"), about("author"), text(&asset["stats"]["orders"])]
+            vec![text(&asset["id"]), about("type"), about("name"), about("author"), orders(asset).to_string()]
         };
         let rows = titled_table(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"], assets.iter().map(row));
         let text = if assets.is_empty() {
-            if *total == 0 { "no hits".to_owned() } else { format!("no hits on this page, of {total}") }
+            if total == 0 { "no hits".to_owned() } else { format!("no hits on this page, of {total}") }
         } else {
             format!("{rows}\n{} to {} of {total}", from + 1, from + assets.len() as u64)
         };
@@ -102,19 +108,39 @@ impl Search {
     }
 }
 
+/// The total and the assets of Elasticsearch's reply.
+fn hits(reply: &Value) -> (u64, Vec<Value>) {
+    let assets = entries(&reply["hits"]["hits"]).iter().map(|hit| hit["_source"].clone()).collect();
+    (reply["hits"]["total"]["value"].as_u64().unwrap_or(0), assets)
+}
+
+/// ocean-node counts them for each datatoken.
+fn orders(asset: &Value) -> u64 {
+    let each = entries(&asset["indexedMetadata"]["stats"]).iter().filter_map(|stats| stats["orders"].as_u64());
+    asset["stats"]["orders"].as_u64().unwrap_or_else(|| each.fold(0, u64::saturating_add))
+}
+
 impl Status {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let status = match (Source::of(context).await?, self.subject) {
-            (Source::Remote(cache), None) => cache.health().await?,
+            (Source::Remote(cache), None) => match cache.ocean_node().await {
+                Some(node) => node.health().await?,
+                None => cache.health().await?,
+            },
             (Source::Local(store), None) => report::health(&store, None).await?,
             (Source::Remote(cache), Some(subject)) => {
                 let (name, value) = subject.parameter();
-                let mut status = cache.status(name, &value).await;
+                let node = cache.ocean_node().await;
+                let ask = async || match node {
+                    Some(node) => node.status(name, &value).await,
+                    None => cache.status(name, &value).await,
+                };
+                let mut status = ask().await;
                 // What was published a moment ago shows at the server's next look at the chain.
                 for pause in [250, 500, 1500] {
                     if status.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
                         tokio::time::sleep(std::time::Duration::from_millis(pause)).await;
-                        status = cache.status(name, &value).await;
+                        status = ask().await;
                     }
                 }
                 status?
@@ -146,14 +172,20 @@ fn chains(health: &Value) -> String {
 }
 
 fn verdicts(status: &Value) -> String {
-    let state = AssetState(status["state"].as_u64().unwrap_or(0) as u8);
-    let served = status["servedVersion"]
-        .as_u64()
-        .map_or("no version is served".to_owned(), |number| format!("version {number} is served"));
+    let state = status["state"].as_u64().map(|state| format!("{}; ", AssetState(state as u8))).unwrap_or_default();
+    let served = match (status["servedVersion"].as_u64(), status["servedTxId"].as_str()) {
+        (Some(number), _) => format!("version {number} is served"),
+        (None, Some(tx)) => format!("the version of {tx} is served"),
+        (None, None) => "no version is served".to_owned(),
+    };
     let summary = table([
-        vec![text(&status["did"]), format!("{state}; {served}")],
+        vec![text(&status["did"]), format!("{state}{served}")],
         vec![text(&status["status"]), text(&status["error"])],
     ]);
+    // ocean-node lists none.
+    if status.get("versions").is_none() {
+        return summary;
+    }
     let rows = entries(&status["versions"])
         .iter()
         .map(|version| ["version", "block", "txId", "status", "error"].map(|key| text(&version[key])).to_vec());

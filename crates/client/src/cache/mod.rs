@@ -1,8 +1,12 @@
 //! A client of metadata caches.
 
+mod ocean_node;
+
 use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
 use serde_json::Value;
 
+pub(crate) use self::ocean_node::is_ocean_node;
+pub use self::ocean_node::{Listing, OceanNode};
 use crate::{Error, provider::complaint};
 
 const MAX_REPLY_BYTES: usize = 40 << 20;
@@ -23,14 +27,13 @@ impl Cache {
         Ok(Self { base, origin: url.origin().ascii_serialization(), fetcher: Fetcher::new(Hosts::Any) })
     }
 
+    pub(crate) fn at(base: &str, origin: &str, fetcher: &Fetcher) -> Self {
+        Self { base: base.to_owned(), origin: origin.to_owned(), fetcher: fetcher.clone() }
+    }
+
     /// Sends an Elasticsearch request, and returns Elasticsearch's reply.
     pub async fn search(&self, request: &Value) -> Result<Value, Error> {
-        self.ask(Request::post(
-            &format!("{}/api/aquarius/assets/query", self.base),
-            "application/json",
-            request.to_string().into_bytes(),
-        ))
-        .await
+        self.post("/api/aquarius/assets/query", request).await
     }
 
     /// What became of an asset's documents. `by` is `did`, `nft` or `txId`.
@@ -44,6 +47,11 @@ impl Cache {
         self.ask(Request::get(&format!("{}/health", self.base))).await
     }
 
+    async fn post(&self, path: &str, body: &Value) -> Result<Value, Error> {
+        self.ask(Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into_bytes()))
+            .await
+    }
+
     async fn ask(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Value, Error> {
         let failed = |reason: &dyn ToString| Error::Provider { url: self.origin.clone(), reason: reason.to_string() };
         let request = request.map_err(|error| failed(&error))?.max_bytes(MAX_REPLY_BYTES);
@@ -51,7 +59,8 @@ impl Cache {
         match (reply.status, serde_json::from_slice(&reply.body)) {
             (200, Ok(json)) => Ok(json),
             (400, Ok(_)) => Err(Error::Input(complaint(&reply))),
-            (404, Ok(_)) => Err(Error::NoDocument(complaint(&reply))),
+            // ocean-node says so in plain text, and has a web page for a route that it lacks.
+            (404, _) if !reply.is_html() && !reply.body.is_empty() => Err(Error::NoDocument(complaint(&reply))),
             (status, _) => Err(failed(&format_args!("it answered HTTP {status}: {}", complaint(&reply)))),
         }
     }
