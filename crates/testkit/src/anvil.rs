@@ -32,7 +32,7 @@ pub const ACCOUNTS: [(Address, &str); 4] = [
     ),
 ];
 
-/// A chain of its own.
+/// A chain of its own: anvil, unless a constructor says otherwise.
 pub struct Anvil {
     /// Its RPC URL.
     pub url: String,
@@ -54,10 +54,33 @@ impl Anvil {
     pub async fn with_id(chain_id: u64, arguments: &[&str]) -> Self {
         let mut command = Command::new(Self::tool("anvil"));
         command.args(["--port", "0", "--chain-id", &chain_id.to_string()]).args(arguments);
+        Self::spawn(command).await
+    }
+
+    /// Starts Hardhat, with blocks of 200M gas and anvil's accounts.
+    pub async fn hardhat(hardfork: &str) -> Self {
+        let packages = root().join("tests/peers/node_modules").read_dir().expect("`script/peers` has been sourced");
+        let node_22 = packages.map(|package| package.unwrap().path().join("bin/node")).find(|path| path.is_file());
+        Self::peer(node_22.unwrap_or("node".into()), "hardhat.mjs", hardfork).await
+    }
+
+    /// Starts Ganache, with anvil's accounts.
+    pub async fn ganache(hardfork: &str) -> Self {
+        Self::peer("node".into(), "ganache.mjs", hardfork).await
+    }
+
+    async fn peer(node: PathBuf, script: &str, hardfork: &str) -> Self {
+        let mut command = Command::new(node);
+        command.arg(root().join("tests/peers").join(script)).args([&CHAIN_ID.to_string(), hardfork]);
+        Self::spawn(command).await
+    }
+
+    async fn spawn(mut command: Command) -> Self {
         let mut process = command.stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
         let url = loop {
-            if let Some(address) = lines.next_line().await.unwrap().expect("anvil starts").strip_prefix("Listening on ")
+            if let Some(address) =
+                lines.next_line().await.unwrap().expect("the node starts").strip_prefix("Listening on ")
             {
                 break format!("http://{address}");
             }
@@ -99,7 +122,8 @@ impl Anvil {
 
     /// Mines empty blocks.
     pub async fn mine(&self, blocks: u64) {
-        self.rpc("anvil_mine", json!([U64::from(blocks)])).await;
+        // anvil takes Hardhat's name for it too.
+        self.rpc("hardhat_mine", json!([U64::from(blocks)])).await;
     }
 
     /// Whether each transaction is mined at once.

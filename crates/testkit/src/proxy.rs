@@ -1,7 +1,11 @@
 use std::{
     io,
     ops::RangeInclusive,
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Duration,
 };
 
 use alloy_primitives::U64;
@@ -28,6 +32,10 @@ pub enum Fault {
     Result(Value),
     /// Answers with a gateway's error page.
     Html,
+    /// Answers with an HTTP status and plain text.
+    Text(u16, String),
+    /// Waits, and then does as the other fault does.
+    Delay(Duration, Box<Fault>),
     /// Breaks the connection.
     Drop,
     /// Passes it on, and then answers as the other fault does.
@@ -40,6 +48,16 @@ impl Fault {
     /// A JSON-RPC error under HTTP 200.
     pub fn error(code: i64, message: &str) -> Self {
         Self::Error(200, code, message.to_owned())
+    }
+
+    /// The same after some milliseconds.
+    pub fn after_ms(self, milliseconds: u64) -> Self {
+        Self::Delay(Duration::from_millis(milliseconds), Box::new(self))
+    }
+
+    /// Passes a request on with other parameters.
+    pub fn with_params(request: &Value, params: Value) -> Self {
+        Self::Replace(json!({"jsonrpc": "2.0", "id": request["id"], "method": request["method"], "params": params}))
     }
 
     /// Refuses a request for the logs of more than `blocks` blocks, with this message.
@@ -56,7 +74,31 @@ pub struct Proxy {
     /// Its URL.
     pub url: String,
     state: Arc<Mutex<(Rule, Vec<Value>)>>,
+    load: Arc<Load>,
     _server: Stub,
+}
+
+/// How many requests are in flight, and the most that have been.
+#[derive(Default)]
+struct Load {
+    now: AtomicUsize,
+    peak: AtomicUsize,
+}
+
+/// Counts a request until it is answered or its client has gone.
+struct InFlight(Arc<Load>);
+
+impl InFlight {
+    fn new(load: &Arc<Load>) -> Self {
+        load.peak.fetch_max(load.now.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        Self(load.clone())
+    }
+}
+
+impl Drop for InFlight {
+    fn drop(&mut self) {
+        self.0.now.fetch_sub(1, Ordering::SeqCst);
+    }
 }
 
 /// The blocks that an `eth_getLogs` request asks for.
@@ -70,7 +112,10 @@ impl Proxy {
     pub async fn start(upstream: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Self {
         let state = Arc::new(Mutex::new((Box::new(rule) as Rule, Vec::new())));
         let (upstream, shared) = (upstream.to_owned(), state.clone());
+        let load = Arc::new(Load::default());
+        let counted = load.clone();
         let server = Stub::start(Router::new().fallback(async move |Json(request): Json<Value>| {
+            let _in_flight = InFlight::new(&counted);
             let fault = {
                 let (rule, seen) = &mut *shared.lock().unwrap();
                 seen.push(request.clone());
@@ -79,7 +124,7 @@ impl Proxy {
             answer(&upstream, &request, fault).await
         }))
         .await;
-        Self { url: server.url.clone(), state, _server: server }
+        Self { url: server.url.clone(), state, load, _server: server }
     }
 
     /// One that refuses log ranges above 10 blocks, in Alchemy's words.
@@ -92,6 +137,11 @@ impl Proxy {
         self.state.lock().unwrap().0 = Box::new(rule);
     }
 
+    /// The most requests that were in flight at once since this was last called.
+    pub fn take_peak(&self) -> usize {
+        self.load.peak.swap(0, Ordering::SeqCst)
+    }
+
     /// The requests since this was last called.
     pub fn take(&self) -> Vec<Value> {
         std::mem::take(&mut self.state.lock().unwrap().1)
@@ -99,13 +149,23 @@ impl Proxy {
 }
 
 async fn answer(upstream: &str, request: &Value, mut fault: Fault) -> Response {
-    while let Fault::After(next) = fault {
-        post(upstream, request).await;
-        fault = *next;
+    loop {
+        fault = match fault {
+            Fault::After(next) => {
+                post(upstream, request).await;
+                *next
+            }
+            Fault::Delay(pause, next) => {
+                tokio::time::sleep(pause).await;
+                *next
+            }
+            _ => break,
+        }
     }
     let result = |result: Value| Json(json!({"jsonrpc": "2.0", "id": request["id"], "result": result})).into_response();
     match fault {
-        Fault::None | Fault::After(_) => post(upstream, request).await.0.body.into_response(),
+        Fault::None | Fault::After(_) | Fault::Delay(..) => post(upstream, request).await.0.body.into_response(),
+        Fault::Text(status, text) => (StatusCode::from_u16(status).unwrap(), text).into_response(),
         Fault::Replace(other) => post(upstream, &other).await.0.body.into_response(),
         Fault::Error(status, code, message) => {
             let error = json!({"jsonrpc": "2.0", "id": request["id"], "error": {"code": code, "message": message}});

@@ -35,7 +35,12 @@ impl Stack {
 
     /// Starts it all.
     pub async fn on(binary: &str, contracts: Contracts, engine: Engine) -> Self {
-        let (anvil, database) = (Anvil::start().await, Database::new(engine));
+        Self::on_chain(binary, Anvil::start().await, contracts, engine).await
+    }
+
+    /// Starts the rest on a chain that is there.
+    pub async fn on_chain(binary: &str, anvil: Anvil, contracts: Contracts, engine: Engine) -> Self {
+        let database = Database::new(engine);
         let cli = Cli::new(binary).with("ETH_RPC_URL", &anvil.url).with("DDOKIT_DATABASE", &database.location);
         let deployed = match contracts {
             Contracts::Ours => cli.as_account(0).json("deploy").await,
