@@ -11,6 +11,8 @@ pub(crate) struct Window {
     accepted: u64,
     /// The smallest span that is known to fail.
     refused: Option<u64>,
+    /// What `refused` was before twice the span was tried. If that fails too, the cap need not be sought again.
+    refused_before: Option<u64>,
     /// Whether `span` is the node's own suggestion, not yet tried.
     suggested: bool,
     /// Successes at `span`, and how many it takes before trying more: a refusal may have been about one dense stretch.
@@ -20,7 +22,15 @@ pub(crate) struct Window {
 
 impl Default for Window {
     fn default() -> Self {
-        Self { span: u64::MAX, accepted: 0, refused: None, suggested: false, streak: 0, patience: FIRST_PATIENCE }
+        Self {
+            span: u64::MAX,
+            accepted: 0,
+            refused: None,
+            refused_before: None,
+            suggested: false,
+            streak: 0,
+            patience: FIRST_PATIENCE,
+        }
     }
 }
 
@@ -57,7 +67,8 @@ impl Window {
         }
         let fallback = if self.accepted > 0 { self.accepted } else { tried / 2 };
         self.span = suggestion.unwrap_or(fallback).max(self.accepted).max(1);
-        (self.refused, self.suggested, self.streak) = (Some(tried), suggestion.is_some(), 0);
+        let refused = self.refused_before.take().filter(|_| self.accepted > 0).unwrap_or(tried);
+        (self.refused, self.suggested, self.streak) = (Some(refused), suggestion.is_some(), 0);
     }
 
     pub(crate) fn on_success(&mut self, tried: u64) {
@@ -66,6 +77,7 @@ impl Window {
         }
         let grew = self.accepted > 0 && tried > self.accepted;
         self.accepted = tried;
+        self.refused_before = None;
         self.streak += 1;
         if std::mem::take(&mut self.suggested) {
             self.refused = Some(tried.saturating_add(1));
@@ -76,7 +88,8 @@ impl Window {
             }
             None if grew => (self.span, self.patience) = (tried.saturating_mul(2), FIRST_PATIENCE),
             _ if self.streak >= self.patience => {
-                (self.span, self.refused, self.streak) = (tried.saturating_mul(2), None, 0)
+                self.refused_before = self.refused.take().filter(|refused| *refused > tried);
+                (self.span, self.streak) = (tried.saturating_mul(2), 0);
             }
             _ => {}
         }

@@ -13,7 +13,10 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256, Bytes};
-use tokio::time::{Instant, sleep};
+use tokio::{
+    sync::OnceCell,
+    time::{Instant, sleep},
+};
 
 pub(crate) use self::call::Authority;
 pub use self::{call::Call, fees::Fees};
@@ -37,13 +40,21 @@ pub struct Sender {
     wallet: Wallet,
     fees: Fees,
     nonces: Arc<Nonces>,
+    is_hidden: Arc<OnceCell<bool>>,
     mined: Arc<Mutex<VecDeque<B256>>>,
 }
 
 impl Sender {
     /// Sends from `wallet` on `chain`.
     pub fn new(chain: &Chain, wallet: Wallet, fees: Fees) -> Self {
-        Self { chain: chain.clone(), wallet, fees, nonces: Arc::default(), mined: Arc::default() }
+        Self {
+            chain: chain.clone(),
+            wallet,
+            fees,
+            nonces: Arc::default(),
+            is_hidden: Arc::default(),
+            mined: Arc::default(),
+        }
     }
 
     /// The account.

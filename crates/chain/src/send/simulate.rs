@@ -20,13 +20,15 @@ const RETURN_CALLER: Bytes = bytes!("3360005260206000f3");
 impl Sender {
     /// Fails if the contract would refuse the call. An estimate is no test of that: Sapphire's hides a revert.
     pub(super) async fn simulate(&self, call: &Call) -> Result<(), Error> {
+        // The zero address proves nothing either way: it is refused most things, and let through as "not approved".
+        if !matches!(call.authority, Authority::Anyone | Authority::Unstated) && self.is_hidden().await {
+            return call.authority.check(&self.chain, self.address()).await;
+        }
         let Err(fault) = self.dry_run(call).await else { return Ok(()) };
         match &fault {
             Fault::Node(error) if error.is_out_of_gas() => Err(Error::GasCap(error.message.clone())),
             Fault::Node(error) if error.lacks_funds() => Err(Error::InsufficientFunds(self.address())),
-            _ if fault.is_revert() && !matches!(call.authority, Authority::Anyone) && self.is_hidden().await => {
-                call.authority.check(&self.chain, self.address()).await
-            }
+            _ if fault.is_revert() && matches!(call.authority, Authority::Unstated) && self.is_hidden().await => Ok(()),
             // Not every node simulates a creation, and the estimate is yet to come.
             Fault::Node(_) if call.to.is_none() && !fault.is_revert() => Ok(()),
             _ => Err(fault.into_error("eth_call")),
@@ -63,8 +65,13 @@ impl Sender {
 
     /// Whether the node simulates as the zero address whoever asks, as Sapphire does for a call that is not signed.
     async fn is_hidden(&self) -> bool {
-        let caller = self.dry_run(&Call::create(RETURN_CALLER)).await;
-        caller.is_ok_and(|word| word[..] == [0; 32])
+        let probe = async || match self.dry_run(&Call::create(RETURN_CALLER)).await {
+            Ok(caller) => Ok(caller[..] == [0; 32]),
+            // A node that simulates no creation is not Sapphire.
+            Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.is_rate_limit() => Ok(false),
+            Err(fault) => Err(fault),
+        };
+        self.is_hidden.get_or_try_init(probe).await.is_ok_and(|is_hidden| *is_hidden)
     }
 
     async fn dry_run(&self, call: &Call) -> Result<Bytes, Fault> {

@@ -2,6 +2,7 @@ use alloy_primitives::{hex, keccak256};
 use ddokit_chain::{Error, Wallet, recover_signer};
 use ddokit_testkit::{ACCOUNTS, Anvil};
 use proptest::prelude::*;
+use serde_json::{Value, json};
 
 fn key_one() -> Wallet {
     format!("{:064}", 1).parse().unwrap()
@@ -47,6 +48,51 @@ fn a_keystore_that_cast_wrote_opens_with_its_password_only() {
         Wallet::from_keystore(&path, "pass word").unwrap_err(),
         Error::Key("the file is not a version 3 JSON keystore")
     );
+}
+
+fn sample(name: &str) -> Value {
+    serde_json::from_slice(
+        &std::fs::read(format!("{}/tests/keystores/{name}.json", env!("CARGO_MANIFEST_DIR"))).unwrap(),
+    )
+    .unwrap()
+}
+
+fn open(keystore: &Value, password: &str) -> Result<Wallet, Error> {
+    Wallet::from_keystore_json(keystore.to_string().as_bytes(), password)
+}
+
+#[test]
+fn other_wallets_keystores_open_as_the_key_that_went_in() {
+    for (name, password) in [
+        ("cbc", "pw"),
+        ("ethers", "pw"),
+        ("ethers-normalised", "pe\u{301}\u{ff57}"),
+        ("eth-keyfile-pbkdf2", "pw"),
+        ("eth-keyfile-scrypt", "pw"),
+        ("version-1", "pw"),
+    ] {
+        assert_eq!(open(&sample(name), password).unwrap().address(), ACCOUNTS[1].0, "{name}");
+        assert_eq!(open(&sample(name), "other").unwrap_err(), Error::Key("the password does not open the keystore"));
+    }
+}
+
+#[test]
+fn a_keystore_that_cannot_be_opened_is_refused_for_the_true_reason() {
+    for (pointer, value, words) in [
+        ("/crypto/cipher", json!("aes-256-gcm"), "its cipher, aes-256-gcm, is not supported"),
+        ("/crypto/cipher", json!("aes-128-ctr"), "not that of its address"),
+        ("/crypto/cipherparams/iv", json!("00".repeat(16)), "not that of its address"),
+        ("/crypto/kdf", json!("argon2id"), "its key derivation, argon2id,"),
+        ("/crypto/kdfparams/n", json!(1u64 << 40), "over 1 GiB"),
+        ("/crypto/kdfparams/p", json!(1u64 << 40), "over 1 GiB"),
+        ("/crypto/kdfparams/n", json!(1000), "not a version 3"),
+        ("/version", json!(4), "of version 4"),
+    ] {
+        let mut keystore = sample("cbc");
+        *keystore.pointer_mut(pointer).unwrap() = value;
+        let error = open(&keystore, "pw").unwrap_err().to_string();
+        assert!(error.contains(words), "{pointer}: {error}");
+    }
 }
 
 #[test]

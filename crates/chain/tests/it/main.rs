@@ -1,6 +1,7 @@
 //! Tests against anvil, directly and through a faulty proxy.
 #![allow(clippy::unwrap_used)]
 
+mod hosted_nodes;
 mod keys;
 mod scanning;
 mod sending;

@@ -1,7 +1,10 @@
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use alloy_primitives::{B256, U256};
-use ddokit_chain::{Chain, Error, Filter, Order};
+use ddokit_chain::{Chain, Connection, Error, Filter, Order};
 use ddokit_testkit::{ACCOUNTS, Anvil, Fault, Proxy, span};
 use serde_json::{Value, json};
 
@@ -120,4 +123,94 @@ async fn what_is_left_of_pruned_history_is_read_and_its_edge_is_named() {
     };
     assert_eq!((logs, error), (2, Error::Pruned(99)));
     assert_eq!(scan(&chain, Order::OldestFirst).await, Err(Error::Pruned(0)));
+}
+
+async fn with_concurrency(proxy: &Proxy, concurrency: u16) -> Chain {
+    let mut connection = Connection::default();
+    connection.concurrency = concurrency;
+    Chain::connect_with(&proxy.url, connection).await.unwrap()
+}
+
+#[tokio::test]
+async fn requests_overlap_up_to_the_limit_and_batches_keep_their_order() {
+    let anvil = history().await;
+    let mut rng = fastrand::Rng::with_seed(1);
+    let proxy =
+        Proxy::start(&anvil.url, move |request| Fault::cap(request, 5, "up to 5").after_ms(rng.u64(20..60))).await;
+    for concurrency in [1, 3, 8] {
+        let chain = with_concurrency(&proxy, concurrency).await;
+        let (forwards, backwards) = tokio::join!(scan(&chain, Order::OldestFirst), scan(&chain, Order::NewestFirst));
+        assert_eq!((forwards.unwrap(), backwards.unwrap()), (BLOCKS.to_vec(), BLOCKS.to_vec()));
+        assert_eq!(proxy.take_peak(), usize::from(concurrency));
+    }
+}
+
+#[tokio::test]
+async fn under_a_rate_limit_it_backs_off() {
+    let anvil = history().await;
+    let (mut passed, refused) = (Vec::<Instant>::new(), Arc::new(std::sync::atomic::AtomicUsize::new(0)));
+    let count = refused.clone();
+    let proxy = Proxy::start(&anvil.url, move |request| {
+        passed.retain(|time| time.elapsed() < Duration::from_millis(200));
+        if passed.len() >= 6 {
+            count.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+            return Fault::Error(429, -32005, "slow down".into());
+        }
+        passed.push(Instant::now());
+        Fault::cap(request, 3, "up to 3").after_ms(30)
+    })
+    .await;
+    assert_eq!(scan(&with_concurrency(&proxy, 32).await, Order::OldestFirst).await.unwrap(), BLOCKS);
+    let refused = refused.load(std::sync::atomic::Ordering::Relaxed);
+    assert!(refused < 100, "{refused} refusals for 100 windows");
+}
+
+#[tokio::test]
+async fn an_outage_is_outlasted_and_not_taken_for_a_cap() {
+    let anvil = history().await;
+    for fault in [Fault::Html, Fault::Drop, Fault::Error(503, -32000, "no backend".into())] {
+        let (mut count, mut since) = (0.., None::<Instant>);
+        let proxy = Proxy::start(&anvil.url, move |request| {
+            since = since.or((count.next() == Some(10)).then(Instant::now));
+            let is_down = since.is_some_and(|time| time.elapsed() < Duration::from_millis(2500));
+            if is_down { fault.clone() } else { Fault::cap(request, 10, "up to 10") }
+        })
+        .await;
+        assert_eq!(scan(&with_concurrency(&proxy, 4).await, Order::NewestFirst).await.unwrap(), BLOCKS);
+        let short = proxy.take().iter().filter_map(span).filter(|span| span.clone().count() < 10).count();
+        assert!(short <= 1, "{short}");
+    }
+}
+
+#[tokio::test]
+async fn a_gateway_that_fails_on_a_wide_range_is_asked_for_less() {
+    let anvil = history().await;
+    let too_wide = |request: &Value| if span(request).unwrap().count() > 100 { Fault::Html } else { Fault::None };
+    let (_proxy, chain) = through(&anvil, too_wide).await;
+    assert_eq!(scan(&chain, Order::NewestFirst).await.unwrap(), BLOCKS);
+}
+
+#[tokio::test]
+async fn under_any_cap_and_random_faults_each_block_is_delivered_once() {
+    let anvil = history().await;
+    for seed in 0..12 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (cap, concurrency) = (rng.u64(4..80), rng.u16(1..20));
+        let order = if rng.bool() { Order::OldestFirst } else { Order::NewestFirst };
+        let proxy = Proxy::start(&anvil.url, move |request| match rng.u8(..40) {
+            0 => Fault::Drop,
+            1 => Fault::Error(429, 429, "slow down".into()),
+            2 => Fault::error(-32603, "internal error"),
+            _ => Fault::cap(request, cap, "no").after_ms(rng.u64(..5)),
+        })
+        .await;
+        let mut scan = with_concurrency(&proxy, concurrency).await.scan(filter(), 0..=300, order);
+        let (mut blocks, mut logs) = (Vec::new(), 0);
+        while let Some(batch) = scan.next().await.unwrap() {
+            let at = if order == Order::OldestFirst { blocks.len() } else { 0 };
+            blocks.splice(at..at, batch.blocks);
+            logs += batch.logs.len();
+        }
+        assert_eq!((blocks, logs), ((0..=300).collect(), BLOCKS.len()), "seed {seed}");
+    }
 }

@@ -8,17 +8,17 @@ use serde_json::{Value, json};
 
 use crate::{LOGGER, chain_with_logger};
 
-const ME: Address = ACCOUNTS[0].0;
+pub(crate) const ME: Address = ACCOUNTS[0].0;
 
-fn call(number: u8) -> Call {
+pub(crate) fn call(number: u8) -> Call {
     Call::new(LOGGER, B256::with_last_byte(number))
 }
 
-async fn sender(url: &str, fees: Fees) -> Sender {
+pub(crate) async fn sender(url: &str, fees: Fees) -> Sender {
     Sender::new(&Chain::connect(url).await.unwrap(), Wallet::anvil(0), fees)
 }
 
-fn impatient(timeout_ms: u64) -> Fees {
+pub(crate) fn impatient(timeout_ms: u64) -> Fees {
     let mut fees = Fees::default();
     (fees.reprice_after, fees.timeout) = (Duration::from_millis(100), Duration::from_millis(timeout_ms));
     fees

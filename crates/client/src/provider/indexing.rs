@@ -22,12 +22,21 @@ impl Provider {
         let chain_id = asset.ddo.chain_id().unwrap_or_default().to_string();
         let start = Instant::now();
         let mut pause = None;
+        let mut has_failed = false;
         let (served, is_behind) = loop {
             // Before the asset, so that a node that passes the block in between is not taken to have refused it.
             let indexed = node.health().await.ok().and_then(|health| health["chains"][&chain_id]["indexed"].as_u64());
             let is_behind = indexed.is_some_and(|indexed| indexed < asset.event.block);
-            // One whose index is closed to us may serve files all the same.
-            let Ok(served) = node.served_version(did).await else { return Ok(()) };
+            let served = match node.served_version(did).await {
+                Ok(served) => served,
+                Err(_) if !std::mem::replace(&mut has_failed, true) => {
+                    // This waits out a rate limit.
+                    self.get_json(&format!("{}/", self.base)).await?;
+                    continue;
+                }
+                // One whose index is closed to us may serve files all the same.
+                Err(_) => return Ok(()),
+            };
             if served.is_some_and(|tx| tx == asset.event.tx || tx.is_zero()) {
                 return Ok(());
             }
