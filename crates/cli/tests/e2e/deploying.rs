@@ -1,12 +1,12 @@
-use std::process::Stdio;
+use std::sync::Arc;
 
-use ddokit_testkit::{ACCOUNTS, Anvil, Cli, Fault, Outcome, Proxy, Stub, draft, root};
-use serde_json::{Value, json};
-use tokio::process::Command;
+use ddokit_testkit::{ACCOUNTS, Anvil, Cli, Fault, Proxy, Stub, draft, eventually};
+use serde_json::json;
+use tokio::sync::Notify;
 
 use crate::BINARY;
 
-fn keystore(cli: &Cli, account: usize) {
+pub(crate) fn keystore(cli: &Cli, account: usize) {
     let mut cast = std::process::Command::new(Anvil::tool("cast"));
     cast.args(["wallet", "import", "me", "--private-key", ACCOUNTS[account].1, "--unsafe-password", "pw"])
         .env("HOME", cli.path("home"));
@@ -14,7 +14,7 @@ fn keystore(cli: &Cli, account: usize) {
     cli.write("password", &"pw\n");
 }
 
-fn plain_draft(cli: &Cli) {
+pub(crate) fn plain_draft(cli: &Cli) {
     cli.write("a.json", &json!({"version": "4.5.0", "metadata": draft("Rain")["metadata"]}));
 }
 
@@ -103,44 +103,48 @@ async fn dev_leaves_a_stack_for_the_users_commands_and_takes_anvil_down_with_it(
 }
 
 #[tokio::test]
-async fn the_forge_scripts_deploy_and_publish_with_a_keystore() {
-    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
-    keystore(&cli, 1);
-    let script = async |name: &str, factory: &str| {
-        let mut forge = Command::new(Anvil::tool("forge"));
-        forge.current_dir(root()).args([
-            "script",
-            &format!("script/{name}.s.sol"),
-            "--rpc-url",
-            "sepolia",
-            "--broadcast",
-            "--json",
-        ]);
-        forge
-            .args(["--account", "me", "--sender", &ACCOUNTS[1].0.to_string(), "--password-file"])
-            .arg(cli.path("password"));
-        forge
-            .env("HOME", cli.path("home"))
-            .env("FOUNDRY_BROADCAST", cli.path("broadcast"))
-            .env("SEPOLIA_RPC_URL", &anvil.url)
-            .env("DDOKIT_FACTORY", factory);
-        Outcome::of(forge.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()).await
-    };
-    let returned = |outcome: &Outcome, name: &str| {
-        let lines = outcome.ok().lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
-        lines
-            .filter_map(|line| Some(line["returns"][name]["value"].as_str()?.trim_matches('"').to_owned()))
-            .next()
-            .unwrap()
-    };
-    let deployed = script("Deploy", "").await;
-    let (factory, registry) = (returned(&deployed, "factory"), returned(&deployed, "registry"));
-    let did = returned(&script("Publish", &factory).await, "did");
+async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
+    for (stop_at, is_sent) in [(1, true), (2, false), (2, true), (3, true), (4, false), (4, true)] {
+        let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY).as_account(0));
+        let (stopped, mut sends) = (Arc::new(Notify::new()), 0);
+        let notify = stopped.clone();
+        let proxy = Proxy::start(&anvil.url, move |request| {
+            sends += usize::from(request["method"] == "eth_sendRawTransaction");
+            if sends < stop_at {
+                return Fault::None;
+            }
+            notify.notify_one();
+            let hang = Fault::Drop.after_ms(60_000);
+            if is_sent { Fault::After(Box::new(hang)) } else { hang }
+        })
+        .await;
+        let mut first = cli.command(&format!("deploy --rpc-url {}", proxy.url)).spawn().unwrap();
+        stopped.notified().await;
+        let expected = stop_at as u64 - u64::from(!is_sent);
+        eventually("the transaction", async || (anvil.head().await == expected).then_some(())).await;
+        first.kill().await.unwrap();
 
-    let outcome = cli.run(&format!("resolve {did} --factory {factory} --rpc-url {}", anvil.url)).await;
-    assert_eq!((&outcome.json()["nft"]["owner"], outcome.stderr.as_str()), (&json!(ACCOUNTS[1].0.to_string()), ""));
-    cli.run(&format!("resolve did:op:{:064} --registry {registry} --rpc-url {}", 1, anvil.url))
-        .await
-        .fails(3, "not known");
-    assert_ne!(script("Publish", &factory).await.code, 0);
+        let deployed = cli.json(&format!("deploy --rpc-url {}", anvil.url)).await;
+        let contracts = [0, 1].map(|nonce| ACCOUNTS[0].0.create(nonce).to_string());
+        assert_eq!(json!([deployed["factory"], deployed["registry"]]), json!(contracts));
+        assert_eq!(anvil.sent(ACCOUNTS[0].0, "pending").await, 4);
+        plain_draft(&cli);
+        cli.json("publish a.json --plain").await;
+    }
+}
+
+#[tokio::test]
+async fn replacing_a_live_factory_is_said_with_the_old_addresses() {
+    let cli = Cli::new(BINARY).as_account(0);
+    let anvil = Anvil::start().await;
+    let old = cli.json(&format!("deploy --rpc-url {}", anvil.url)).await;
+    let outcome = cli.run("deploy").await;
+    let [factory, registry] = ["factory", "registry"].map(|key| old[key].as_str().unwrap());
+    assert!(!outcome.ok().contains(factory));
+    assert!(outcome.stderr.contains("warning: this replaces a live factory"), "{outcome:?}");
+    assert!(outcome.stderr.contains(&format!("--factory {factory} --registry {registry} --start-block 1")));
+
+    let restarted = Anvil::start().await;
+    let outcome = cli.run(&format!("deploy --rpc-url {}", restarted.url)).await;
+    assert!(outcome.ok().contains(factory) && !outcome.stderr.contains("warning"), "{outcome:?}");
 }

@@ -1,4 +1,4 @@
-//! The binary as a user runs it, against anvil, with our contracts and with Ocean's.
+//! The binary as a user runs it, against anvil and other nodes, with our contracts and with Ocean's.
 #![allow(clippy::unwrap_used)]
 
 mod cache_api;
@@ -9,19 +9,23 @@ mod control;
 mod deploying;
 mod downloads;
 mod drafts;
+mod foundry;
 mod fuzz;
 mod identifiers;
 mod indexing;
 mod input;
 mod nodes;
 mod ockam;
+mod other_chains;
 mod oyd;
 mod provider;
 mod publishing;
 mod registry;
+mod released;
 mod resolving;
 mod resuming;
 mod retrying;
+mod scanning;
 mod sharing;
 mod stores;
 mod updating;

@@ -179,3 +179,79 @@ async fn strangers_contracts_and_transfers_are_neither_indexed_nor_downloaded() 
         assert!(logs.as_array().unwrap().iter().all(|log| log["address"] != json!(token)), "{request}");
     }
 }
+
+#[tokio::test]
+async fn an_idle_poll_costs_the_same_however_many_blocks_are_new() {
+    let mut stack = ours().await;
+    let full_blooms = |request: &Value| match request["method"].as_str() {
+        Some("eth_getBlockByNumber") => Fault::Edit(Arc::new(|block| {
+            if block.is_object() {
+                block["logsBloom"] = json!(alloy_primitives::Bloom::repeat_byte(0xff));
+            }
+        })),
+        _ => Fault::None,
+    };
+    let proxy = behind(&mut stack, "--poll-interval 0.1", full_blooms).await;
+    stack.synced().await;
+    proxy.take();
+    for blocks in [1, 2, 10, 1, 10, 200, 10] {
+        stack.anvil.mine(blocks).await;
+        stack.synced().await;
+    }
+    let requests = proxy.take();
+    let polls = requests.split(|request| request["params"][0] == "latest");
+    // The head, five more at most, and now and then the second look at older blocks.
+    let mut costs: Vec<_> = polls.map(|poll| poll.len() + 1).collect();
+    costs.sort();
+    assert!(costs[costs.len() - 2] <= 6 && costs[costs.len() - 1] <= 9, "{costs:?}");
+}
+
+/// Has several blocks appear at once, the last but one with a change of state.
+async fn burst(stack: &Stack, proxy: &Proxy, nft: Address, state: u8) -> Value {
+    let head = json!([alloy_primitives::U64::from(stack.anvil.head().await), false]);
+    proxy.set(
+        move |request| {
+            if request["params"][0] == "latest" { Fault::with_params(request, head.clone()) } else { Fault::None }
+        },
+    );
+    stack.anvil.mine(3).await;
+    let receipt = stack.anvil.send(PUBLISHER, Some(nft), setMetaDataStateCall { state }.abi_encode()).await;
+    stack.anvil.mine(1).await;
+    receipt
+}
+
+#[tokio::test]
+async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves_a_mark() {
+    let mut stack = ours().await;
+    let (did, nft) = stack.publish(&draft("Rain"), "").await;
+    let proxy = behind(&mut stack, "--poll-interval 0.05", |_| Fault::None).await;
+    let becomes = async |state: u8| {
+        eventually("the state", async || (stack.cached(&did).await["nft"]["state"] == state).then_some(())).await;
+    };
+    stack.synced().await;
+
+    burst(&stack, &proxy, nft, 4).await;
+    let mut silences = 0..3;
+    proxy.set(move |request| {
+        span(request).and_then(|_| silences.next()).map_or(Fault::None, |_| Fault::Result(json!([])))
+    });
+    becomes(4).await;
+
+    // A node on an orphaned fork gives the logs and then their header, while the head comes from the true chain.
+    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let mut orphaned = burst(&stack, &proxy, nft, 5).await;
+    let header = stack.anvil.rpc("eth_getBlockByNumber", json!([orphaned["blockNumber"], false])).await;
+    orphaned["logs"].as_array_mut().unwrap().retain(|log| log["topics"].as_array().unwrap().len() == 2);
+    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.mine(5).await;
+    let number = header["number"].clone();
+    let block = u64::from_str_radix(&number.as_str().unwrap()[2..], 16).unwrap();
+    let (mut logs, mut header) = (Some(orphaned["logs"].take()), Some(header));
+    proxy.set(move |request| match span(request) {
+        Some(span) if span.contains(&block) => logs.take().map_or(Fault::None, Fault::Result),
+        None if request["params"][0] == number => header.take().map_or(Fault::None, Fault::Result),
+        _ => Fault::None,
+    });
+    eventually("the orphan to be undone", async || stack.server.log().matches("another fork").nth(1).map(drop)).await;
+    becomes(4).await;
+}

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::{PUBLISHER, STRANGER, on_both, ours};
 
-fn document(name: &str) -> Value {
+pub(crate) fn document(name: &str) -> Value {
     json!({"service": [
         {"index": 0, "type": "metadata", "attributes": {"main": {"name": name}, "curation": {"votes": 1}}},
         {"index": "1", "type": "access", "serviceEndpoint": "https://example.com/consume", "attributes": {"main": {"timeout": 60}}},

@@ -15,7 +15,7 @@ async fn with_v3() -> (Stack, Address, [Address; 2]) {
     (stack, contract, serde_json::from_value(deployed["datatokens"].take()).unwrap())
 }
 
-fn document(token: Address, name: &str) -> Value {
+pub(crate) fn document(token: Address, name: &str) -> Value {
     json!({"dataToken": token, "credentials": {"deny": [{"type": "address", "values": [STRANGER]}]}, "service": [
         {"type": "metadata", "attributes": {
             "main": {"type": "dataset", "name": name, "author": "Test", "license": "MIT"},
