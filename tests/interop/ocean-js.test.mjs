@@ -1,13 +1,11 @@
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
-import { createServer } from 'node:http'
 import { test } from 'node:test'
 import { DDOManager } from '@oceanprotocol/ddo-js'
 import { Aquarius, createAsset, Datatoken, Nft, NftFactory, ProviderInstance } from '@oceanprotocol/lib'
 import { decrypt } from 'eciesjs'
 import { Contract, getBytes, sha256, ZeroAddress } from 'ethers'
 import { artifact, CHAIN_ID } from './ocean.mjs'
-import { draft, FILES, stack } from './stack.mjs'
+import { draft, FILES, hostFile, stack } from './stack.mjs'
 
 const oceanDraft = (serviceEndpoint) => ({
   '@context': ['https://w3id.org/did/v1'],
@@ -36,10 +34,7 @@ for (const contracts of ['ours', "Ocean's"]) {
 
   test(`ocean.js publishes, mints, orders and downloads on ${contracts}`, async (t) => {
     const { server, alice, bob } = await stack(t, contracts)
-    const host = createServer((request, response) => response.end(`rain at ${request.url}`))
-    await once(host.listen(0, '127.0.0.1'), 'listening')
-    t.after(() => host.close())
-    const file = { type: 'url', url: `http://127.0.0.1:${host.address().port}/a`, method: 'GET' }
+    const file = { type: 'url', url: await hostFile(t), method: 'GET' }
     const [aquarius, ddo] = [new Aquarius(server), oceanDraft(server)]
     ddo.services[0].consumerParameters = [
       { name: 'year', type: 'number', label: 'Y', description: 'Y', required: true, default: '0' },

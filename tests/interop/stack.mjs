@@ -1,11 +1,15 @@
 // anvil, a factory and a ddokit server for one test. script/test puts the binaries on PATH.
 import { execFile, spawn } from 'node:child_process'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { once } from 'node:events'
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
+import { fileURLToPath } from 'node:url'
 import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
 
+const RELEASED = new URL('../released/a2e6add/', import.meta.url)
 const SERVING = /^serving at ([^\s;]+)/
 
 function start(t, command, parameters, options, pattern) {
@@ -42,12 +46,15 @@ export function workspace(t) {
 
 export async function stack(t, contracts) {
   const cli = workspace(t)
-  const anvil = ['--port', '0', '--chain-id', `${CHAIN_ID}`]
+  const isReleased = contracts === "the first release's"
+  const state = isReleased ? ['--load-state', fileURLToPath(new URL('anvil-state.json', RELEASED))] : []
+  const anvil = ['--port', '0', '--chain-id', `${CHAIN_ID}`, ...state]
   const url = `http://${await start(t, 'anvil', anvil, {}, /^Listening on (.+)/)}`
   const [admin, alice, bob, providerKey] = [0, 1, 2, 3].map((index) => account(url, index))
 
   Object.assign(cli.env, { ETH_RPC_URL: url, DDOKIT_PRIVATE_KEY: admin.privateKey })
-  const { factory } = contracts === 'ours' ? await cli.json('deploy') : await deployV4(url)
+  const deploy = () => (contracts === 'ours' ? cli.json('deploy') : deployV4(url))
+  const { factory } = isReleased ? JSON.parse(readFileSync(new URL('answers.json', RELEASED))) : await deploy()
   process.env.ADDRESS_FILE = cli.write('address.json', addressFile(factory))
 
   Object.assign(cli.env, { DDOKIT_FACTORY: factory, DDOKIT_PRIVATE_KEY: providerKey.privateKey })
@@ -70,6 +77,17 @@ export async function stack(t, contracts) {
   }
   return { cli, url, factory, server, alice, bob, providerKey }
 }
+
+/** Serves on a free port until the test ends, and gives the URL. */
+export async function listen(t, handler) {
+  const server = createServer(handler)
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  t.after(() => server.close())
+  return `http://127.0.0.1:${server.address().port}`
+}
+
+/** The URL of a file whose content tells what was asked for. */
+export const hostFile = async (t) => `${await listen(t, (request, reply) => reply.end(`rain at ${request.url}`))}/a`
 
 export const FILES = [{ type: 'url', url: 'https://files.example.com/rain.csv', method: 'GET' }]
 

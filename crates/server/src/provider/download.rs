@@ -1,8 +1,15 @@
 //! `initialize` and `download`: a price, and then the data for whoever has paid it.
 
-use axum::{Json, extract::State, http::HeaderMap, response::Response};
+use alloy_primitives::B256;
+use axum::{
+    Json,
+    extract::State,
+    http::{HeaderMap, Uri},
+    response::Response,
+};
 use ddokit_chain::Quote;
 use ddokit_client::signing::Action;
+use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::{auth::authenticate, offer::Offer, relay};
@@ -35,12 +42,25 @@ pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<
     })))
 }
 
-pub(super) async fn download(State(app): State<App>, query: Fields, headers: HeaderMap) -> Result<Response, Refusal> {
-    let (did, index, tx) =
-        (query.text("documentId")?, query.parse("fileIndex", AN_INDEX)?, query.parse("transferTxId", A_HASH)?);
+pub(super) async fn download(
+    State(app): State<App>,
+    uri: Uri,
+    query: Fields,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    let (did, index) = (query.text("documentId")?, query.parse("fileIndex", AN_INDEX)?);
+    let tx = query.parse("transferTxId", A_HASH).or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
     let offer = Offer::find(&app, did, query.text("serviceId")?).await?;
     let consumer = authenticate(&app, &offer.chain, &query, "consumerAddress", Action::Download(did)).await?;
     offer.purchase(consumer)?.check(&offer.chain, tx).await?.map_err(Refusal::forbidden)?;
     let (file, parameters) = (offer.file(&app, index)?, offer.parameters(query.get("userdata"))?);
     relay::relay(&app, &file, &parameters, index, &headers).await
+}
+
+/// ocean.py sends the hash as its 32 bytes when it is given what its own payment returned.
+fn binary_order(uri: &Uri) -> Option<B256> {
+    let value = uri.query()?.split('&').find_map(|pair| pair.strip_prefix("transferTxId="))?.replace('+', " ");
+    let bytes: Vec<u8> = percent_decode_str(&value).collect();
+    // Half a hash in hex is as long.
+    B256::try_from(&bytes[..]).ok().filter(|_| !bytes.iter().all(u8::is_ascii_alphanumeric))
 }
