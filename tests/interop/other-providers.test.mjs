@@ -1,16 +1,14 @@
-// Stand-ins for Ocean's servers that keep to their wire formats, with ethers and eciesjs.
+// Stand-ins for Ocean's earlier servers, after their source: none of them was run.
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
-import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { test } from 'node:test'
 import { decrypt, encrypt } from 'eciesjs'
 import { getBytes, hexlify, id, sha256, toBeArray, verifyMessage, Wallet } from 'ethers'
 import { CHAIN_ID } from './ocean.mjs'
-import { draft, stack } from './stack.mjs'
+import { draft, listen, stack } from './stack.mjs'
 
 const classicMessage = (r) => `${r.dataNftAddress}${r.decrypterAddress}${r.chainId}${r.nonce}`
-const node = (version) => ({ software: 'Ocean-Node', version, chainIds: [`${CHAIN_ID}`] })
+const earlyNode = { software: 'Ocean-Node', version: '0.0.1', chainIds: [`${CHAIN_ID}`] }
 const GENERATIONS = {
   'Provider 1': { root: { chainId: CHAIN_ID }, ok: 201, firstNonce: 1, decrypt: classicMessage },
   'Provider 2': {
@@ -19,14 +17,7 @@ const GENERATIONS = {
     firstNonce: 1,
     decrypt: classicMessage,
   },
-  'ocean-node 0': { root: node('0.2.9'), ok: 200, firstNonce: '0', decrypt: classicMessage, encrypt: (r) => r.nonce },
-  'ocean-node 3': {
-    root: node('3.2.0'),
-    ok: 200,
-    firstNonce: '0',
-    decrypt: (r) => `${r.decrypterAddress}${r.nonce}decryptDDO`,
-    encrypt: (r) => `${r.consumerAddress}${r.nonce}encrypt`,
-  },
+  'ocean-node 0': { root: earlyNode, ok: 200, firstNonce: '0', decrypt: classicMessage, encrypt: (r) => r.nonce },
 }
 
 async function standIn(t, generation) {
@@ -51,14 +42,12 @@ async function standIn(t, generation) {
       ? [generation.ok, plaintext]
       : [400, 'no match']
   }
-  const server = createServer(async (request, response) => {
+  const url = await listen(t, async (request, response) => {
     const url = new URL(request.url, 'http://localhost')
     const [status, body] = answer(url.pathname, Object.fromEntries(url.searchParams), await buffer(request))
     response.writeHead(status).end(body)
   })
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  t.after(() => server.close())
-  return `http://127.0.0.1:${server.address().port}/`
+  return `${url}/`
 }
 
 for (const [name, generation] of Object.entries(GENERATIONS)) {

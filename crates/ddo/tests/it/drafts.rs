@@ -21,6 +21,16 @@ fn complete(draft: &Value, previous: Option<&Ddo>) -> Value {
 }
 
 #[test]
+fn a_template_of_ocean_clis_is_for_any_chain_unless_it_was_given_one() {
+    for (chain_id, expected) in [(8996, None), (137, Some(137))] {
+        let mut template = ddokit_testkit::draft("Rain");
+        (template["id"], template["chainId"]) = ("did:op".into(), chain_id.into());
+        let draft = Draft::parse(template.to_string().as_bytes()).unwrap();
+        assert_eq!((draft.validate().is_valid(), draft.chain_id()), (true, expected));
+    }
+}
+
+#[test]
 fn everything_derivable_is_filled_in_and_the_caches_fields_are_dropped() {
     let mut json = draft("Rain");
     (json["custom"], json["stats"], json["indexedMetadata"]) = (json!({"kept": true}), json!({"orders": 4}), json!({}));
