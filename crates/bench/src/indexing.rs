@@ -15,9 +15,9 @@ use crate::{
 
 const PUBLISHER: Address = ACCOUNTS[1].0;
 
-struct Populated {
-    anvil: Anvil,
-    factory: Address,
+pub(crate) struct Populated {
+    pub(crate) anvil: Anvil,
+    pub(crate) factory: Address,
     assets: u64,
 }
 
@@ -44,6 +44,10 @@ impl Populated {
     async fn new(assets: u64, per_block: u64, encrypted: bool) -> Self {
         // Without old states, 20,000 assets fit in memory.
         let anvil = Anvil::with(&["--prune-history", "--order", "fifo", "--gas-limit", "1000000000"]).await;
+        Self::on(anvil, assets, per_block, encrypted).await
+    }
+
+    pub(crate) async fn on(anvil: Anvil, assets: u64, per_block: u64, encrypted: bool) -> Self {
         let factory: Address =
             serde_json::from_value(anvil.node("deploy-ocean.mjs", &["v4"]).await["factory"].take()).unwrap();
         anvil.automine(false).await;

@@ -6,6 +6,7 @@ mod consuming;
 mod indexing;
 mod methods;
 mod registry;
+mod remote;
 mod report;
 mod serving;
 
@@ -50,6 +51,7 @@ sections! {
     "registry" => registry::registering,
     "methods" => methods::resolving,
     "index" => indexing::catching_up,
+    "remote" => remote::reading,
     "order" => consuming::ordering,
     "download" => consuming::downloading,
     "serve" => serving::serving,

@@ -12,6 +12,8 @@ use crate::{
     send::Authority,
 };
 
+/// Into how many parts each round of the search for the first block cuts what is left.
+const SEARCH_PARTS: u64 = 8;
 // Ocean's plain template, and our only one.
 const TEMPLATE: u64 = 1;
 
@@ -25,13 +27,21 @@ impl Factory {
         let fresh = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
         let (mut before, mut since, mut nonce_since) = (0, head + 1, 0);
         while since - before > 1 {
-            let middle = before.midpoint(since);
-            match self.chain.old_transaction_count(self.address, middle).await {
-                Ok(0) => before = middle,
-                Ok(nonce) => (since, nonce_since) = (middle, nonce),
+            let step = (since - before).div_ceil(SEARCH_PARTS);
+            let blocks: Vec<_> =
+                (1..SEARCH_PARTS).map(|part| before + part * step).filter(|block| *block < since).collect();
+            let nonces = blocks.iter().map(|block| self.chain.old_transaction_count(self.address, *block));
+            let nonces = match try_join_all(nonces).await {
                 // It keeps no old state, so whatever it said of earlier blocks is not to be trusted either.
                 Err(Error::Rpc { .. }) => return Ok(0),
-                Err(error) => return Err(error),
+                nonces => nonces?,
+            };
+            for (block, nonce) in blocks.into_iter().zip(nonces) {
+                if nonce > 0 {
+                    (since, nonce_since) = (block, nonce);
+                    break;
+                }
+                before = block;
             }
         }
         // A higher nonce means clones from before: the node answered 0 for state that it has dropped.

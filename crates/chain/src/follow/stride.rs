@@ -25,9 +25,10 @@ impl Default for Stride {
 }
 
 impl Stride {
-    /// Grows fourfold at most while there is more to read.
+    /// While there is more to read it grows fourfold at most, or sixteenfold after a batch without logs.
     pub(super) fn adapt(&mut self, blocks: &RangeInclusive<u64>, logs: &[Log], is_last: bool) {
-        let most = if is_last { MOST_AFTER_THE_END } else { length(blocks).saturating_mul(4) };
+        let growth = if logs.is_empty() { 16 } else { 4 };
+        let most = if is_last { MOST_AFTER_THE_END } else { length(blocks).saturating_mul(growth) };
         // Blocks before the first log do not count, or the start of a dense stretch would be taken for a sparse one.
         self.0 = logs.first().map_or(most, |oldest| {
             let blocks = blocks.end() - oldest.block_number + 1;
