@@ -74,7 +74,7 @@ impl DatatokenContract {
 
     /// Mints an amount, in the token's smallest unit.
     pub fn mint(self, to: Address, amount: U256) -> Call {
-        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) }).by(Authority::Minter(self.0))
+        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) }).by(Authority::Minter(self.0, amount))
     }
 
     /// Makes an account a minter.

@@ -38,6 +38,11 @@ impl Factory {
     /// The first step of [`deploy`](Self::deploy), unless one of the earlier attempts has taken it.
     #[doc(hidden)]
     pub async fn deploy_without_templates(sender: &Sender, attempts: Attempts<'_>) -> Result<Self, Error> {
+        if attempts.earlier.is_empty() {
+            // The largest step is not the first.
+            sender.check_evm().await?;
+            sender.check_gas(&Call::create(bytes(NFT_TEMPLATE))).await?;
+        }
         let (address, block) = sender.deploy(factory_code(), attempts).await?;
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }

@@ -82,7 +82,7 @@ pub enum Error {
     OldEvm(u64),
     /// A transaction was sent and is not mined yet. It may still be.
     #[error(
-        "transaction {0} is not mined yet; run this again to go on waiting, or add --cancel-pending and higher fees to replace it"
+        "transaction {0} is not mined yet, as far as the node tells, and may still be; run this again to go on waiting, but not a mint or an update, which would then be done twice; or add --cancel-pending and higher fees to replace it"
     )]
     Stuck(B256),
     /// Earlier transactions of the account stand in the way.

@@ -92,28 +92,33 @@ impl NftContract {
             Role::Metadata => Call::of(self.0, abi::AddToMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::AddToCreateERC20ListCall { account }),
         };
-        call.by(self.appointer_of(role))
+        call.by(if role == Role::Manager {
+            Authority::NftOwner(self.0)
+        } else {
+            Authority::NftRole(self.0, Role::Manager)
+        })
     }
 
     /// Takes a role from `account`.
     pub fn revoke(self, role: Role, account: Address) -> Call {
+        let authority = if role == Role::Manager {
+            Authority::NftOwner(self.0)
+        } else {
+            Authority::ManagerOrHolder(self.0, account)
+        };
         let account = h160(account);
         let call = match role {
             Role::Manager => Call::of(self.0, abi::RemoveManagerCall { account }),
             Role::Metadata => Call::of(self.0, abi::RemoveFromMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::RemoveFromCreateERC20ListCall { account }),
         };
-        call.by(self.appointer_of(role))
-    }
-
-    fn appointer_of(self, role: Role) -> Authority {
-        if role == Role::Manager { Authority::NftOwner(self.0) } else { Authority::NftRole(self.0, Role::Manager) }
+        call.by(authority)
     }
 
     /// Transfers the NFT, unless `to` is a contract that cannot hold one.
     pub fn transfer(self, from: Address, to: Address) -> Call {
         Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
-            .by(Authority::NftOwner(self.0))
+            .by(Authority::Transferor(self.0))
     }
 
     /// The roles that `account` holds now.

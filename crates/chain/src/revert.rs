@@ -10,6 +10,7 @@ use crate::bindings::{
     address, factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors, token::DatatokenErrors,
 };
 
+pub(crate) const PAST_THE_CAP: &str = "that would pass the datatoken's cap";
 const NEEDS_METADATA_ROLE: &str = "lacks the metadata role; the owner or a manager can grant it";
 const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
 
@@ -68,7 +69,7 @@ fn token_error(data: &[u8]) -> Option<String> {
     use DatatokenErrors as E;
     Some(match E::decode(data).ok()? {
         E::NotMinter(e) => format!("{} is not a minter of the datatoken", address(e.account)),
-        E::CapExceeded(_) => "that would pass the datatoken's cap".to_owned(),
+        E::CapExceeded(_) => PAST_THE_CAP.to_owned(),
         E::ERC20InsufficientBalance(e) => format!("{} holds too few tokens", address(e.sender)),
         E::ERC20InvalidReceiver(_) => "the zero address cannot hold tokens".to_owned(),
         E::InvalidProviderFee(_) => "the provider's fee is not signed by the provider".to_owned(),
@@ -94,6 +95,9 @@ fn factory_error(data: &[u8]) -> Option<String> {
     Some(match E::decode(data).ok()? {
         E::AlreadyPublished(e) => format!("this asset is already published, as NFT {}", address(e.nft)),
         E::TemplatesMissing(_) => "the factory's deploy is unfinished; run it again".to_owned(),
+        E::FailedDeployment(_) => {
+            "a contract could not be created with the gas that the node or a block allows".to_owned()
+        }
         E::TooManyDatatokens(e) => format!("an asset has at most {} datatokens", e.limit),
         other => format!("{other:?}"),
     })

@@ -62,9 +62,9 @@ impl Chain {
         Ok(!self.read::<Bytes>("eth_getCode", json!(address)).await?.is_empty())
     }
 
-    /// A contract's nonce, which counts what it has created.
-    pub(crate) async fn nonce_of(&self, contract: Address) -> Result<u64, Error> {
-        Ok(self.read::<U64>("eth_getTransactionCount", json!(contract)).await?.to())
+    /// How many transactions an account has had mined, or how much a contract has created.
+    pub(crate) async fn nonce_of(&self, account: Address) -> Result<u64, Error> {
+        Ok(self.read::<U64>("eth_getTransactionCount", json!(account)).await?.to())
     }
 
     /// Calls a contract. `None` if it reverts or answers something else.

@@ -1,12 +1,13 @@
 //! What a transaction asks for, and of whom.
 
-use alloy_primitives::{Address, B256, Bytes};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use ddokit_ddo::AssetId;
 use ethers_core::abi::AbiEncode;
 
 use crate::{
     Chain, DatatokenContract, Error, NftContract, Registry, Role,
-    bindings::{address, nft},
+    bindings::{address, nft, token, uint},
+    revert,
 };
 
 /// A transaction's target and input.
@@ -26,7 +27,12 @@ pub(crate) enum Authority {
     Unstated,
     NftOwner(Address),
     NftRole(Address, Role),
-    Minter(Address),
+    /// As `NftRole` for a manager, or the account whose role it is.
+    ManagerOrHolder(Address, Address),
+    /// The NFT's owner. A transfer can be simulated all the same, since the zero address passes for "approved".
+    Transferor(Address),
+    /// A minter of the token, for an amount within its cap.
+    Minter(Address, U256),
     DidOwner(Address, AssetId),
 }
 
@@ -61,14 +67,23 @@ impl Authority {
     pub(super) async fn check(self, chain: &Chain, account: Address) -> Result<(), Error> {
         let (is_held, lack) = match self {
             Self::Anyone | Self::Unstated => return Ok(()),
-            Self::NftOwner(nft) => {
+            Self::ManagerOrHolder(_, holder) if holder == account => return Ok(()),
+            Self::ManagerOrHolder(nft, _) => {
+                return Box::pin(Self::NftRole(nft, Role::Manager).check(chain, account)).await;
+            }
+            Self::NftOwner(nft) | Self::Transferor(nft) => {
                 let owner = address(chain.call(nft, nft::OwnerOfCall { token_id: 1.into() }).await?);
                 (owner == account, "is not the NFT's owner".to_owned())
             }
             Self::NftRole(nft, role) => {
                 (NftContract(nft).roles(chain, account).await?.contains(&role), format!("lacks the {role} role"))
             }
-            Self::Minter(token) => {
+            Self::Minter(token, amount) => {
+                let token::CapReturn(cap) = chain.call(token, token::CapCall).await?;
+                let token::TotalSupplyReturn(supply) = chain.call(token, token::TotalSupplyCall).await?;
+                if uint(amount) > cap.saturating_sub(supply) {
+                    return Err(Error::Reverted(revert::PAST_THE_CAP.to_owned()));
+                }
                 let is_minter = DatatokenContract(token).is_minter(chain, account).await?;
                 (is_minter, "is not a minter of the datatoken".to_owned())
             }

@@ -5,6 +5,7 @@ mod fees;
 mod nonces;
 mod pending;
 mod simulate;
+mod submit;
 
 use std::{
     collections::VecDeque,
@@ -21,12 +22,11 @@ use tokio::{
 pub(crate) use self::call::Authority;
 pub use self::{call::Call, fees::Fees};
 use self::{
-    nonces::{Nonces, Reservation},
+    nonces::Nonces,
     pending::{Broadcast, PendingTransaction, poll_pause},
 };
-use crate::{Chain, Error, Receipt, Wallet, rpc::RETRY_PAUSES};
+use crate::{Chain, Error, Receipt, Wallet};
 
-const MAX_NONCE_CLASHES: u32 = 64;
 // Twenty raises by a quarter are 87 times the market's price.
 const MAX_CANCEL_RAISES: u32 = 20;
 const REMEMBERED_TRANSACTIONS: usize = 8;
@@ -96,13 +96,33 @@ impl Sender {
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
         self.settle().await?;
         let mut pending = self.prepare(call, record).await?;
-        let _reservation = self.submit(&mut pending).await?;
+        let _reservation = self.submit(&mut pending, None).await?;
+        self.confirm(pending).await
+    }
+
+    /// How many of the account's transactions are mined, for [`send_unless_overtaken`](Self::send_unless_overtaken).
+    #[doc(hidden)]
+    pub async fn mined_count(&self) -> Result<u64, Error> {
+        self.settle().await?;
+        self.count("latest").await
+    }
+
+    /// As [`send`](Self::send), unless another process has sent from the account since `mined_count` were mined. Then
+    /// it gives `None` once those transactions are mined too, and what the chain showed before no longer holds.
+    #[doc(hidden)]
+    pub async fn send_unless_overtaken(&self, call: &Call, mined_count: u64) -> Result<Option<Receipt>, Error> {
+        let mut pending = self.prepare(call, &|_| Ok(())).await?;
+        let Some(_reservation) = self.submit(&mut pending, Some(mined_count)).await? else { return Ok(None) };
+        self.confirm(pending).await.map(Some)
+    }
+
+    async fn confirm(&self, mut pending: PendingTransaction<'_>) -> Result<Receipt, Error> {
         let receipt = pending.wait().await?;
         self.note_mined(&receipt);
         if receipt.status == 1 {
             return Ok(receipt);
         }
-        let reason = match self.simulate(call).await {
+        let reason = match self.simulate(pending.call).await {
             Err(Error::Reverted(reason)) => reason,
             // A call keeps back a 64th of its gas from the next, and that is left when the inner one runs out.
             _ if receipt.gas_used >= pending.gas - pending.gas / 16 => "it ran out of gas".to_owned(),
@@ -147,7 +167,7 @@ impl Sender {
             let mut empty = PendingTransaction { nonce, ..self.prepare(&nothing, &|_| Ok(())).await? };
             for _ in 0..MAX_CANCEL_RAISES {
                 let outbid =
-                    matches!(empty.broadcast().await?, Broadcast::NonceTaken) && self.count("latest").await? <= nonce;
+                    matches!(empty.broadcast().await?, Broadcast::NonceRefused) && self.count("latest").await? <= nonce;
                 if !outbid || !empty.reprice().await? {
                     break;
                 }
@@ -169,35 +189,6 @@ impl Sender {
         let gas = simulate::gas_limit(estimate?, &head)?;
         let signed_at = head.number;
         Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, hashes: Vec::new() })
-    }
-
-    /// Gets the transaction into the node's pool, under the first nonce that is free.
-    async fn submit(&self, pending: &mut PendingTransaction<'_>) -> Result<Reservation<'_>, Error> {
-        let _turn = self.nonces.turn.lock().await;
-        let (mut lowest, mut pauses) = (0, RETRY_PAUSES.into_iter());
-        for _ in 0..MAX_NONCE_CLASHES {
-            let reservation = self.nonces.reserve(self.count("pending").await?.max(lowest));
-            pending.nonce = reservation.1;
-            // Again with the same nonce: were a refused try kept after all, only one of them could be mined.
-            loop {
-                let refusal = match pending.broadcast().await {
-                    Ok(Broadcast::Out) => return Ok(reservation),
-                    Ok(Broadcast::NonceTaken) => break lowest = pending.nonce + 1,
-                    Err(refusal @ (Error::Rpc { .. } | Error::InsufficientFunds(_))) => refusal,
-                    Err(error) => return Err(error),
-                };
-                // Pools limit how many transactions an account has in flight, and each says so in other words.
-                let mined = self.count("latest").await?;
-                if mined < pending.nonce {
-                    self.await_count(mined + 1).await?;
-                } else if let (Error::Rpc { .. }, Some(pause)) = (&refusal, pauses.next()) {
-                    sleep(pause).await;
-                } else {
-                    return Err(refusal);
-                }
-            }
-        }
-        Err(Error::Blocked(self.address()))
     }
 
     fn note_mined(&self, receipt: &Receipt) {

@@ -2,10 +2,13 @@
 
 use std::{
     collections::BTreeSet,
+    ops::Range,
     sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
 use tokio::sync::OnceCell;
+
+const REMEMBERED_NONCES: usize = 1024;
 
 /// No counter is kept, so none can drift: a nonce is the node's next one that no send of ours is waiting on.
 #[derive(Debug, Default)]
@@ -13,6 +16,8 @@ pub(super) struct Nonces {
     /// Held from choosing a nonce until the node has answered, so that a refused send leaves no gap.
     pub(super) turn: tokio::sync::Mutex<()>,
     in_flight: Mutex<BTreeSet<u64>>,
+    /// The newest that were used by sends of ours.
+    own: Mutex<BTreeSet<u64>>,
     pub(super) settled: OnceCell<()>,
     /// Whether a wait for earlier transactions has been logged. A batch may wait for each.
     pub(super) has_waited: AtomicBool,
@@ -23,6 +28,19 @@ pub(super) struct Reservation<'a>(&'a Nonces, pub(super) u64);
 impl Nonces {
     fn in_flight(&self) -> MutexGuard<'_, BTreeSet<u64>> {
         self.in_flight.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn note_own(&self, nonce: u64) {
+        let mut own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
+        own.insert(nonce);
+        if own.len() > REMEMBERED_NONCES {
+            own.pop_first();
+        }
+    }
+
+    pub(super) fn are_own(&self, mut nonces: Range<u64>) -> bool {
+        let own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
+        nonces.all(|nonce| own.contains(&nonce))
     }
 
     pub(super) fn reserve(&self, mut nonce: u64) -> Reservation<'_> {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::{B256, Bytes, U64, keccak256};
 use ethers_core::types::{Eip1559TransactionRequest, TransactionRequest, transaction::eip2718::TypedTransaction};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout};
@@ -12,15 +13,14 @@ use super::{Call, Recorder, Sender, fees::Price};
 use crate::{Chain, Error, Receipt, bindings::h160, rpc::Fault};
 
 const METHOD: &str = "eth_sendRawTransaction";
-const NONCE_TAKEN: [&str; 6] =
-    ["nonce too low", "nonce is too low", "oldnonce", "replacement", "already been used", "same nonce"];
+const ABOUT_THE_NONCE: [&str; 3] = ["nonce", "replacement", "already been used"];
 const ALREADY_KNOWN: [&str; 4] = ["already known", "known transaction", "already imported", "alreadyknown"];
 const FIRST_RESEND: Duration = Duration::from_secs(1);
 /// What one look at the node may take even at the end of the timeout.
 const SHORTEST_LOOK: Duration = Duration::from_secs(3);
 // Behind a load balancer, one node may count the nonce before another has the receipt.
 const RECEIPT_GRACE: Duration = Duration::from_secs(10);
-const MAX_BLOCKS_SEARCHED: u64 = 256;
+const MAX_BLOCKS_SEARCHED: u64 = 512;
 
 pub(super) struct PendingTransaction<'a> {
     pub(super) sender: &'a Sender,
@@ -38,8 +38,17 @@ pub(super) struct PendingTransaction<'a> {
 pub(super) enum Broadcast {
     /// The node has the transaction, or may have it.
     Out,
-    /// Another transaction has the nonce.
-    NonceTaken,
+    /// The node will not have it under this nonce. It says so too of a transaction that it has just mined.
+    NonceRefused,
+}
+
+/// What the blocks show of a transaction.
+#[derive(PartialEq, Eq)]
+pub(super) enum Fate {
+    Mined,
+    /// Another transaction has used its nonce.
+    Replaced,
+    Unknown,
 }
 
 /// What is known of a transaction that was sent.
@@ -49,8 +58,6 @@ struct Watch {
     next_resend: Instant,
     /// When the account's nonce was seen to have passed this one, or when blocks were last searched for the reason.
     nonce_used_at: Option<Instant>,
-    /// A receipt whose block the node does not show yet.
-    early_receipt: Option<Receipt>,
 }
 
 impl PendingTransaction<'_> {
@@ -65,6 +72,10 @@ impl PendingTransaction<'_> {
         let error = match chain.rpc.attempt::<Value>(METHOD, &json!([raw])).await {
             Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
             // Without the node's own answer there is no telling, so the same bytes are sent again while waiting.
+            Err(Fault::Node(error)) if error.is_from_a_gateway() => {
+                tracing::warn!("transaction {hash} may not have reached the node: {}", error.message);
+                return Ok(Broadcast::Out);
+            }
             _ => return Ok(Broadcast::Out),
         };
         // Some nodes report an error and keep the transaction all the same.
@@ -73,9 +84,8 @@ impl PendingTransaction<'_> {
             Err(_) if !error.is_final() && !error.is_rate_limit() => return Ok(Broadcast::Out),
             _ => {}
         }
-        // Sapphire says "invalid nonce" of one that is too low and of one that is too far ahead.
-        if error.mentions(&NONCE_TAKEN) || (error.mentions(&["nonce"]) && self.is_nonce_used().await == Ok(true)) {
-            Ok(Broadcast::NonceTaken)
+        if error.mentions(&ABOUT_THE_NONCE) {
+            Ok(Broadcast::NonceRefused)
         } else if error.lacks_funds() {
             Err(Error::InsufficientFunds(self.sender.address()))
         } else {
@@ -88,27 +98,22 @@ impl PendingTransaction<'_> {
     /// Only the timeout, or proof that another transaction took the nonce, ends the wait without one.
     pub(super) async fn wait(&mut self) -> Result<Receipt, Error> {
         let (start, patience) = (Instant::now(), self.sender.fees.timeout);
-        let mut watch = Watch {
-            start,
-            priced_at: start,
-            next_resend: start + FIRST_RESEND,
-            nonce_used_at: None,
-            early_receipt: None,
-        };
+        let mut watch = Watch { start, priced_at: start, next_resend: start + FIRST_RESEND, nonce_used_at: None };
         let mut last_failure = None;
         loop {
             let left = patience.saturating_sub(start.elapsed());
-            match timeout(left.max(SHORTEST_LOOK), self.look(&mut watch)).await {
-                Ok(Ok(Some(receipt))) => return Ok(receipt),
-                Ok(Err(replaced @ Error::Replaced(_))) => return Err(replaced),
-                Ok(Err(error)) if last_failure.as_ref() != Some(&error) => {
+            let look = timeout(left.max(SHORTEST_LOOK), self.look(&mut watch)).await;
+            match look.unwrap_or(Err(Error::Transport(ddokit_fetch::Error::Timeout))) {
+                Ok(Some(receipt)) => return Ok(receipt),
+                Err(replaced @ Error::Replaced(_)) => return Err(replaced),
+                Err(error) if last_failure.as_ref() != Some(&error) => {
                     tracing::warn!("still waiting for transaction {}: {error}", self.newest());
                     last_failure = Some(error);
                 }
                 _ => {}
             }
             if start.elapsed() >= patience {
-                return watch.early_receipt.ok_or(Error::Stuck(self.newest()));
+                return Err(Error::Stuck(self.newest()));
             }
             sleep(poll_pause(start)).await;
         }
@@ -118,8 +123,7 @@ impl PendingTransaction<'_> {
     async fn look(&mut self, watch: &mut Watch) -> Result<Option<Receipt>, Error> {
         let receipt = self.receipt().await;
         if let Ok(Some(receipt)) = receipt {
-            let receipt = watch.early_receipt.insert(receipt);
-            return Ok(self.sender.chain.has_block_of(receipt).await?.then(|| receipt.clone()));
+            return Ok(self.sender.chain.has_block_of(&receipt).await?.then_some(receipt));
         }
         // Also when the node cannot say whether it is mined: it may never have got the transaction.
         self.follow_up(watch).await.and(receipt)
@@ -146,7 +150,7 @@ impl PendingTransaction<'_> {
             }
             // Checked anew after this, since a reorg may give the nonce back.
             watch.nonce_used_at = None;
-            return if self.is_replaced().await? { Err(Error::Replaced(self.newest())) } else { Ok(()) };
+            return if self.fate().await? == Fate::Replaced { Err(Error::Replaced(self.newest())) } else { Ok(()) };
         }
         let is_stuck = now - watch.priced_at >= self.sender.fees.reprice_after;
         if !is_stuck && now < watch.next_resend {
@@ -168,28 +172,25 @@ impl PendingTransaction<'_> {
         Ok(self.sender.count("latest").await? > self.nonce)
     }
 
-    /// Whether the nonce is used and no block since the signing has a version of this transaction. A missing receipt
-    /// alone proves nothing: nodes index them late.
-    async fn is_replaced(&self) -> Result<bool, Error> {
+    /// Reads the blocks since the signing. A missing receipt proves nothing: nodes index them late.
+    pub(super) async fn fate(&self) -> Result<Fate, Error> {
         #[derive(Deserialize)]
         struct Body {
             transactions: Vec<B256>,
         }
         let chain = &self.sender.chain;
-        if !self.is_nonce_used().await? {
-            return Ok(false);
-        }
         let head = chain.latest_block().await?.number;
-        if head < self.signed_at || head - self.signed_at > MAX_BLOCKS_SEARCHED {
-            return Ok(false);
+        // At that very block, because the next request may reach another node.
+        let is_used = chain.old_transaction_count(self.sender.address(), head).await? > self.nonce;
+        if !is_used || head.saturating_sub(self.signed_at) > MAX_BLOCKS_SEARCHED {
+            return Ok(Fate::Unknown);
         }
-        for number in self.signed_at..=head {
-            let body: Body = chain.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await?;
-            if body.transactions.iter().any(|tx| self.hashes.contains(tx)) {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        let bodies: Vec<_> = (self.signed_at..=head)
+            .map(|number| chain.rpc.request::<Body>("eth_getBlockByNumber", json!([U64::from(number), false])))
+            .collect();
+        let bodies: Vec<Body> = stream::iter(bodies).buffered(chain.rpc.concurrency()).try_collect().await?;
+        let is_mined = bodies.iter().flat_map(|body| &body.transactions).any(|tx| self.hashes.contains(tx));
+        Ok(if is_mined { Fate::Mined } else { Fate::Replaced })
     }
 
     fn newest(&self) -> B256 {

@@ -22,7 +22,15 @@ impl Sender {
     pub(super) async fn simulate(&self, call: &Call) -> Result<(), Error> {
         // The zero address proves nothing either way: it is refused most things, and let through as "not approved".
         if !matches!(call.authority, Authority::Anyone | Authority::Unstated) && self.is_hidden().await {
-            return call.authority.check(&self.chain, self.address()).await;
+            call.authority.check(&self.chain, self.address()).await?;
+            if let Authority::Transferor(_) = call.authority
+                && let Err(Error::Reverted(reason)) =
+                    self.dry_run(call).await.map_err(|fault| fault.into_error("eth_call"))
+                && !reason.contains("owner")
+            {
+                return Err(Error::Reverted(reason));
+            }
+            return Ok(());
         }
         let Err(fault) = self.dry_run(call).await else { return Ok(()) };
         match &fault {
@@ -54,6 +62,11 @@ impl Sender {
             }
             _ => fault.into_error(ESTIMATE),
         })
+    }
+
+    /// Fails if a call would not fit the node's or a block's cap on gas.
+    pub(crate) async fn check_gas(&self, call: &Call) -> Result<(), Error> {
+        gas_limit(self.estimate(call).await?, &self.chain.head().await?).map(drop)
     }
 
     /// Fails if the chain's EVM is too old for ddokit's contracts.

@@ -197,3 +197,50 @@ async fn a_refusal_in_plain_text_is_shown_and_not_waited_out() {
         assert_eq!(error, Error::Rpc { method: SEND, message });
     }
 }
+
+#[tokio::test]
+async fn a_refusal_of_a_transaction_that_was_mined_does_not_make_a_second() {
+    let too_low = Fault::error(-32000, "nonce too low");
+    let indexing = Fault::error(-32000, "transaction indexing is in progress");
+    let mut cases = Vec::new();
+    for lookup in [Fault::Result(Value::Null), indexing] {
+        for refusal in [
+            too_low.clone(),
+            Fault::error(-32000, "upstream request failed"),
+            Fault::error(-32000, "replacement transaction underpriced"),
+            Fault::Error(429, 429, "slow down".into()),
+        ] {
+            let lookup = lookup.clone();
+            cases.push(async move {
+                let anvil = chain_with_logger(&[]).await;
+                let mut sent_at: Option<Instant> = None;
+                let proxy = Proxy::start(&anvil.url, move |request| match request["method"].as_str().unwrap() {
+                    SEND if sent_at.is_none() => {
+                        sent_at = Some(Instant::now());
+                        Fault::After(Box::new(refusal.clone()))
+                    }
+                    "eth_getTransactionReceipt" | "eth_getTransactionByHash"
+                        if sent_at.is_some_and(|time| time.elapsed() < Duration::from_secs(3)) =>
+                    {
+                        lookup.clone()
+                    }
+                    _ => Fault::None,
+                })
+                .await;
+                let receipt = sender(&proxy.url, Fees::default()).await.send(&call(1)).await.unwrap();
+                assert_eq!((receipt.transaction_hash, anvil.sent(ME, "pending").await), (sent_hash(&proxy), 1));
+            });
+        }
+    }
+    futures_util::future::join_all(cases).await;
+}
+
+#[tokio::test]
+async fn a_receipt_whose_block_never_comes_is_no_success() {
+    let anvil = chain_with_logger(&[]).await;
+    let stale = |request: &Value| {
+        if request["params"][0] == "latest" { Fault::with_params(request, json!(["0x0", false])) } else { Fault::None }
+    };
+    let proxy = Proxy::start(&anvil.url, stale).await;
+    assert!(matches!(sender(&proxy.url, impatient(300)).await.send(&call(1)).await, Err(Error::Stuck(_))));
+}

@@ -157,12 +157,44 @@ on_both! {
                 (format!("mint {did} --to {friend} --amount 1"), "not a minter"),
                 (format!("transfer {did} {friend}"), "owner"),
             ] {
+                if command.starts_with("transfer") {
+                    owner.run(&format!("transfer {did} {}", stack.factory)).await.fails(1, "the contract refuses");
+                    owner.as_account(0).json(&format!("roles revoke {did} metadata {friend}")).await;
+                }
                 owner.as_account(2).run(&command).await.fails(1, words);
                 owner.json(&command).await;
             }
         }
         assert_eq!(stack.anvil.sent(STRANGER, "pending").await, 0);
     }
+}
+
+#[tokio::test]
+async fn an_order_that_the_node_does_not_count_yet_is_not_made_twice() {
+    let stack = crate::ours().await;
+    let host = FileHost::start(content()).await;
+    let (did, _) = crate::offer(&stack, &host, |_| {}).await;
+    let proxy = Proxy::start(&stack.anvil.url, sapphire(false)).await;
+    let buyer = stack.cli.as_account(2).with("ETH_RPC_URL", &proxy.url);
+    stack.anvil.automine(false).await;
+    buyer.run(&format!("order {did} --timeout 0")).await.fails(1, "is not mined yet");
+
+    proxy.take();
+    // A lower tip makes it another transaction, and no replacement.
+    let again = buyer.command(&format!("order {did} --priority-fee 0.5 --json")).spawn().unwrap();
+    let has_sent = async || proxy.take().iter().find(|request| request["method"] == "eth_sendRawTransaction").map(drop);
+    ddokit_testkit::eventually("the second try", has_sent).await;
+    stack.anvil.mine(1).await;
+    stack.anvil.automine(true).await;
+    assert_eq!(Outcome::of(again).await.json()["reused"], true);
+    assert_eq!(stack.anvil.sent(STRANGER, "pending").await, 1);
+}
+
+#[tokio::test]
+async fn a_deploy_whose_largest_step_fits_no_block_spends_nothing() {
+    let anvil = Anvil::with(&["--gas-limit", "2900000"]).await;
+    Cli::new(BINARY).as_account(1).run(&format!("deploy --rpc-url {}", anvil.url)).await.fails(1, "needs more gas");
+    assert_eq!(anvil.sent(PUBLISHER, "pending").await, 0);
 }
 
 #[tokio::test]

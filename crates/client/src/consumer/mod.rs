@@ -4,12 +4,13 @@ mod partial;
 mod transfer;
 
 use std::{
+    ops::Range,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
 use alloy_primitives::{Address, B256, U256};
-use ddokit_chain::{DatatokenContract, Factory, NftContract, Purchase, Role, Sender};
+use ddokit_chain::{Call, DatatokenContract, Factory, NftContract, Purchase, Role, Sender};
 use ddokit_ddo::{Asset, consumer_parameters};
 use ddokit_did::Did;
 use serde_json::{Map, Value};
@@ -23,6 +24,8 @@ use crate::{
 
 /// An order that has less left than this, or than a tenth of its time, might expire before the download starts.
 const REUSE_MARGIN_SECONDS: u64 = 10;
+/// How often to look for an order while another process keeps sending from the account.
+const MAX_LOOKS: u32 = 3;
 
 /// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
 ///
@@ -197,7 +200,7 @@ impl Consumer {
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }
 
-    async fn place(&self, plan: &Plan, request: &Request, files: std::ops::Range<usize>) -> Result<Order, Error> {
+    async fn place(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Order, Error> {
         let (purchase, chain) = (&plan.purchase, self.factory.chain());
         let order = |tx, reused| Order { tx, service: plan.service.clone(), datatoken: purchase.datatoken, reused };
         if let Some(tx) = request.order {
@@ -207,15 +210,30 @@ impl Consumer {
                 .map(|()| order(tx, true))
                 .map_err(|problem| Error::Refused(problem.to_string()));
         }
-        // An order of a run that was killed may be pending still.
-        self.sender.settle().await?;
-        if let Some(tx) = purchase
-            .find(&self.factory, plan.asset.nft.created, REUSE_MARGIN_SECONDS.min(purchase.timeout / 10))
-            .await?
-        {
-            return Ok(order(tx, true));
+        // An order of a run that was killed may be pending still, even unseen: not every node counts its pool.
+        let mut looks = 0;
+        loop {
+            looks += 1;
+            let mined_count = self.sender.mined_count().await?;
+            let margin = REUSE_MARGIN_SECONDS.min(purchase.timeout / 10);
+            if let Some(tx) = purchase.find(&self.factory, plan.asset.nft.created, margin).await? {
+                return Ok(order(tx, true));
+            }
+            let call = self.prepare_order(plan, request, files.clone()).await?;
+            let receipt = if looks < MAX_LOOKS {
+                self.sender.send_unless_overtaken(&call, mined_count).await?
+            } else {
+                Some(self.sender.send(&call).await?)
+            };
+            if let Some(receipt) = receipt {
+                return Ok(order(receipt.transaction_hash, false));
+            }
         }
+    }
 
+    /// Checks all that a new order needs, approves its fees, and gives its call.
+    async fn prepare_order(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Call, Error> {
+        let (purchase, chain) = (&plan.purchase, self.factory.chain());
         let token = DatatokenContract(purchase.datatoken);
         if token.balance(chain, purchase.consumer).await? < DatatokenContract::ORDER_PRICE {
             return Err(Error::NoDatatoken { account: purchase.consumer, datatoken: token.0 });
@@ -240,7 +258,7 @@ impl Consumer {
         for fee in fees {
             self.sender.send(&token.approve(fee)).await?;
         }
-        Ok(order(self.sender.send(&token.start_order(purchase, &quote)).await?.transaction_hash, false))
+        Ok(token.start_order(purchase, &quote))
     }
 }
 

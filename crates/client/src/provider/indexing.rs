@@ -14,7 +14,8 @@ const PATIENCE: Duration = Duration::from_secs(90);
 impl Provider {
     /// Waits while an ocean-node has not come to the asset's newest version, and says why if it has refused the asset.
     pub(crate) async fn await_indexing(&self, asset: &Asset) -> Result<(), Error> {
-        if !self.is_ocean_node().await? {
+        // An order that is reused needs no provider.
+        if !self.is_ocean_node().await.unwrap_or(false) {
             return Ok(());
         }
         let cache = Cache::at(&self.base, &self.origin, &self.fetcher);
