@@ -16,6 +16,8 @@ pub struct Connection {
     pub outage_timeout: Duration,
     /// A directory in which to remember the blocks that a scan found empty, so that the next scan skips them.
     pub scan_memory: Option<PathBuf>,
+    /// Whether to read the remembered blocks again, and remember them anew.
+    pub rescan: bool,
     /// Called as a scan of several requests goes on, and once more when it ends.
     pub on_progress: Option<Arc<dyn Fn(ScanProgress) + Send + Sync>>,
 }
@@ -27,6 +29,7 @@ impl Default for Connection {
             headers: Vec::new(),
             outage_timeout: Duration::from_secs(30),
             scan_memory: None,
+            rescan: false,
             on_progress: None,
         }
     }

@@ -39,6 +39,7 @@ mod rpc;
 mod scan;
 mod send;
 mod state;
+mod task;
 mod v3;
 mod wallet;
 

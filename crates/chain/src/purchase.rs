@@ -78,15 +78,23 @@ impl Purchase {
             topics: vec![vec![OrderStarted::SIGNATURE_HASH], vec![self.consumer.into_word()]],
         };
         let mut scan = chain.scan_history(filter, factory.start_block()..=head).await?;
+        let is_too_old = async |block| chain.known_block(block).await.map(|block| block.timestamp < oldest);
         let mut batches = 0u64;
-        while let Some(batch) = scan.next().await? {
+        loop {
+            let batch = match scan.next().await {
+                Ok(Some(batch)) => batch,
+                Ok(None) => break,
+                // The scan may have gone further back than it had to.
+                Err(Error::Pruned(block)) if is_too_old(block).await == Ok(true) => break,
+                Err(error) => return Err(error),
+            };
             if let Some(log) = batch.logs.iter().rfind(|log| self.judge(log, now + margin) == Some(Ok(()))) {
                 return Ok(Some(log.transaction_hash));
             }
             // A block's time costs a request of its own, so it is asked for ever more seldom.
             batches += 1;
             let is_due = batches.is_power_of_two() || batches.is_multiple_of(MOST_BATCHES_UNDATED);
-            if is_due && oldest > 0 && chain.known_block(*batch.blocks.start()).await?.timestamp < oldest {
+            if is_due && oldest > 0 && is_too_old(*batch.blocks.start()).await? {
                 break;
             }
         }

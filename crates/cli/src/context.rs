@@ -34,6 +34,9 @@ pub(crate) struct Globals {
     /// The most requests in flight to a node [default: 16]
     #[arg(long, global = true, env = "DDOKIT_RPC_CONCURRENCY", value_parser = clap::value_parser!(u16).range(1..=256), value_name = "N")]
     rpc_concurrency: Option<u16>,
+    /// Read again the blocks that earlier scans found empty
+    #[arg(long, global = true)]
+    rescan: bool,
     /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
     #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
     pub(crate) factory: Option<Address>,
@@ -157,6 +160,7 @@ impl Context {
             connection.outage_timeout = SERVER_OUTAGE_TIMEOUT;
         } else {
             connection.scan_memory = ddokit_client::home().map(|home| home.join("scans"));
+            connection.rescan = self.flags.rescan;
             connection.on_progress = Some(Arc::new(scan_progress::display(self.output)));
         }
         Ok(Chain::connect_with(&foundry::rpc_url(url)?, connection).await?)

@@ -17,7 +17,7 @@ use self::watched::Watched;
 pub use self::{pass::Pass, stride::Stride};
 use crate::{Block, Chain, Error, scan::TAIL_BLOCKS};
 
-/// For how many polls a block that was not proven is read again.
+/// How often the blocks that were not proven are read again, once no more are added.
 const SECOND_LOOKS: u32 = 8;
 
 /// Reads the logs of some factories and of the contracts that they make.
@@ -26,8 +26,16 @@ pub struct Follower {
     watched: Watched,
     stride: Stride,
     trail: Trail,
-    /// The first block that was read without proof, and how many more times it is to be read.
-    unproven: Option<(u64, u32)>,
+    unproven: Option<Unproven>,
+}
+
+/// The blocks that were read without proof.
+#[derive(Clone, Copy, Debug)]
+struct Unproven {
+    first: u64,
+    /// Where the round of reading them again goes on.
+    next: u64,
+    rounds_left: u32,
 }
 
 /// What catching up has read.
@@ -57,7 +65,8 @@ impl Follower {
             self.stride = Stride::default();
         }
         if !proves {
-            self.unproven = Some((self.unproven.map_or(from, |(first, _)| first), SECOND_LOOKS));
+            self.unproven.get_or_insert(Unproven { first: from, next: from, rounds_left: 0 }).rounds_left =
+                SECOND_LOOKS;
         }
         self.trail.blocks_with_logs.retain(|(number, _)| *number < from);
         let pass = Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head);
@@ -69,12 +78,19 @@ impl Follower {
         Pass::new(&mut self.watched, stride, blocks, head)
     }
 
-    /// The blocks before `next` that this poll should read again, which are never more than one request takes.
-    pub fn unproven_blocks(&mut self, next: u64) -> Option<RangeInclusive<u64>> {
-        let (first, looks_left) = self.unproven.take()?;
-        self.unproven = (looks_left > 1).then_some((first, looks_left - 1));
-        let most = self.watched.chain.window().known_span().min(TAIL_BLOCKS);
-        Some(first.max(next.saturating_sub(most))..=next.checked_sub(1)?).filter(|blocks| !blocks.is_empty())
+    /// The blocks before `end` that this poll should read again. Where one request cannot take all, they take turns.
+    pub fn unproven_blocks(&mut self, end: u64) -> Option<RangeInclusive<u64>> {
+        let mut unproven = self.unproven.take()?;
+        let first = unproven.first.max(end.saturating_sub(TAIL_BLOCKS));
+        let from = Some(unproven.next.max(first)).filter(|from| *from < end).unwrap_or(first);
+        unproven.next = end.min(from.saturating_add(self.watched.chain.window().largest_span()));
+        let blocks = from..=unproven.next.checked_sub(1)?;
+        if unproven.next == end {
+            unproven.next = first;
+            unproven.rounds_left -= 1;
+        }
+        self.unproven = Some(unproven).filter(|unproven| unproven.rounds_left > 0);
+        Some(blocks).filter(|blocks| !blocks.is_empty())
     }
 
     /// The first block before `next` whose logs were read and that is not on the chain. Each is checked once.

@@ -89,6 +89,22 @@ impl NodeError {
         self.mentions(&["invalid opcode", "notactivated", "opcodenotfound", "bad instruction"])
     }
 
+    /// EIP-1474's error for any limit, with no word on which.
+    pub(crate) fn is_bare_limit(&self) -> bool {
+        self.code == Some(-32005) && self.message.eq_ignore_ascii_case("limit exceeded")
+    }
+
+    /// JSON-RPC's error for a node's own trouble, with no word on which.
+    pub(crate) fn is_internal(&self) -> bool {
+        self.code == Some(-32603) && self.mentions(&["internal"]) && !self.is_about_size()
+    }
+
+    /// Whether it may mean that a request for logs asked for too much.
+    pub(crate) fn is_about_size(&self) -> bool {
+        self.status == 413
+            || self.mentions(&["result", "size", "large", "big", "range", "block", "logs", "many", "time", "max"])
+    }
+
     /// Whether the node does not have a block yet, as one in a pool may not.
     pub(crate) fn is_behind(&self) -> bool {
         self.mentions(&["header not found", "unknown block", "block not found"])

@@ -4,7 +4,10 @@ mod fault;
 mod throttle;
 
 use std::{
-    sync::atomic::{AtomicBool, AtomicU64, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering},
+    },
     time::Duration,
 };
 
@@ -16,7 +19,7 @@ use url::Url;
 
 pub(crate) use self::fault::{Fault, NodeError};
 use self::throttle::Throttle;
-use crate::{Connection, Error};
+use crate::{Connection, Error, task::Task};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 pub(crate) const MAX_REPLY_BYTES: usize = 32 << 20;
@@ -33,9 +36,9 @@ pub(crate) struct Rpc {
     url: Url,
     headers: Vec<(String, String)>,
     fetcher: Fetcher,
-    throttle: Throttle,
+    throttle: Arc<Throttle>,
     outage_timeout: Duration,
-    requests: AtomicU64,
+    requests: Arc<AtomicU64>,
     /// Until it has, a refused connection is a wrong URL and no outage.
     has_answered: AtomicBool,
     /// Whether the present outage has been logged.
@@ -74,9 +77,9 @@ impl Rpc {
             url: parse_url(url).map_err(|_| Error::RpcUrl)?,
             headers: connection.headers.clone(),
             fetcher: Fetcher::new(Hosts::Any),
-            throttle: Throttle::new(connection.concurrency),
+            throttle: Throttle::new(connection.concurrency).into(),
             outage_timeout: connection.outage_timeout,
-            requests: AtomicU64::new(0),
+            requests: Arc::default(),
             has_answered: AtomicBool::new(false),
             is_down: AtomicBool::new(false),
         };
@@ -111,18 +114,18 @@ impl Rpc {
         let mut retries = Retries::NONE;
         loop {
             match self.attempt(method, params).await {
-                Err(fault) if fault.may_pass() && self.pause(&fault, &mut retries).await => {}
+                Err(fault) if fault.may_pass() && self.pause(self.is_outage(&fault), &mut retries).await => {}
                 outcome => return outcome,
             }
         }
     }
 
     /// Waits before another attempt, unless there have been enough. An outage gets many more than other faults.
-    pub(crate) async fn pause(&self, fault: &Fault, retries: &mut Retries) -> bool {
+    pub(crate) async fn pause(&self, is_outage: bool, retries: &mut Retries) -> bool {
         let failing_for = retries.first_failure.get_or_insert_with(Instant::now).elapsed();
         let pause = match RETRY_PAUSES.get(retries.count) {
             Some(pause) => *pause,
-            None if self.is_outage(fault) && failing_for < self.outage_timeout => {
+            None if is_outage && failing_for < self.outage_timeout => {
                 if !self.is_down.swap(true, Ordering::Relaxed) {
                     let seconds = self.outage_timeout.as_secs();
                     tracing::warn!("the RPC node is down; trying again for up to {seconds} s");
@@ -139,7 +142,7 @@ impl Rpc {
     pub(crate) fn is_outage(&self, fault: &Fault) -> bool {
         match fault {
             Fault::Transport(_) => fault.may_pass() && self.has_answered.load(Ordering::Relaxed),
-            Fault::Node(error) => error.is_from_a_gateway(),
+            Fault::Node(error) => error.is_from_a_gateway() || error.is_internal(),
         }
     }
 
@@ -160,10 +163,15 @@ impl Rpc {
 
         let (mut backoff, mut waited) = (Duration::from_millis(50), Duration::ZERO);
         loop {
-            let _turn = self.throttle.turn().await;
-            self.requests.fetch_add(1, Ordering::Relaxed);
-            let reply = self.fetcher.send(request.clone()).await.map_err(Fault::Transport)?;
-            match self.decode(&reply) {
+            let reply = self.exchange(request.clone()).outcome().await?;
+            let outcome = self.decode(&reply).map_err(|mut error| {
+                // Of a request for logs, these words may also mean too many of them, or that the method is off.
+                if error.is_bare_limit() && method != "eth_getLogs" {
+                    error.status = 429;
+                }
+                error
+            });
+            match outcome {
                 Ok(result) => {
                     self.has_answered.store(true, Ordering::Relaxed);
                     self.is_down.store(false, Ordering::Relaxed);
@@ -180,6 +188,21 @@ impl Rpc {
                 Err(error) => return Err(Fault::Node(*error)),
             }
         }
+    }
+
+    /// Halves the requests in flight, and pauses them for a moment.
+    pub(crate) fn slow_down(&self) {
+        self.throttle.on_rate_limit(RETRY_PAUSES[1]);
+    }
+
+    /// A task, or a caller's future that is left unpolled, as in a stream, would keep its turn and block all others.
+    fn exchange(&self, request: Request) -> Task<Reply> {
+        let (throttle, fetcher, requests) = (self.throttle.clone(), self.fetcher.clone(), self.requests.clone());
+        Task::spawn(async move {
+            let _turn = throttle.turn().await;
+            requests.fetch_add(1, Ordering::Relaxed);
+            fetcher.send(request).await.map_err(Fault::Transport)
+        })
     }
 
     fn post(&self, body: Vec<u8>) -> Result<Request, ddokit_fetch::Error> {
@@ -202,7 +225,7 @@ impl Rpc {
                 let advice = if status < 500 { "check the RPC URL" } else { "its gateway is down" };
                 (format!("it answered with a web page (HTTP {status}); {advice}"), Value::Null)
             }
-            _ if status >= 400 && !reply.body.trim_ascii().is_empty() => {
+            _ if reply.body.trim_ascii().first().is_some_and(|first| status >= 400 || !b"{[".contains(first)) => {
                 let words = String::from_utf8_lossy(&reply.body[..reply.body.len().min(MAX_REFUSAL_BYTES)]);
                 (format!("it answered HTTP {status}: {words}"), Value::Null)
             }

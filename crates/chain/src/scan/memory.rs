@@ -12,6 +12,7 @@ use std::{
 };
 
 use alloy_primitives::{B256, keccak256};
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tempfile::NamedTempFile;
@@ -20,6 +21,8 @@ use super::{Batch, Filter};
 use crate::{Chain, Error};
 
 const VERSION: u64 = 1;
+/// Nothing shows that a node once left a log out, so what it said is not believed for ever.
+const LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 const SAVE_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
@@ -36,8 +39,10 @@ struct Content {
     anchor: Option<Anchor>,
     /// First and last blocks, ascending and not touching.
     empty: Vec<(u64, u64)>,
-    /// How many blocks a request had.
+    /// The most blocks that a request had.
     span: Option<u64>,
+    /// When the first block was remembered.
+    since: Option<Timestamp>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,7 +67,10 @@ impl Memory {
         let path = directory.join(format!("{}-{key:x}.json", chain.id()));
         let file = fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<File>(&bytes).ok());
         let file = file.filter(|file| file.version == VERSION && file.checksum == checksum(&path, &file.content));
-        let mut content = file.map(|file| file.content).unwrap_or_default();
+        let is_fresh =
+            |content: &Content| content.since.is_some_and(|since| Timestamp::now().duration_since(since) < LIFETIME);
+        let content = file.map(|file| file.content).filter(|content| is_fresh(content) && !chain.connection.rescan);
+        let mut content = content.unwrap_or_default();
         content.check(chain).await?;
         Ok(Some(Self { path, saved: content.clone(), content, saved_at: Instant::now(), is_writable: true }))
     }
@@ -88,6 +96,7 @@ impl Memory {
         {
             self.content.check(chain).await?;
             self.content.anchor = Some(Anchor { number, hash: block.hash });
+            self.content.since.get_or_insert_with(Timestamp::now);
         }
         Ok(())
     }
@@ -108,9 +117,10 @@ impl Memory {
         }
     }
 
-    /// The span that was remembered, or else this one, which is then remembered.
-    pub(super) fn span_or(&mut self, span: u64) -> u64 {
-        *self.content.span.get_or_insert(span)
+    /// The larger of the remembered span and this one, unless this node has not been seen to have a cap.
+    pub(super) fn largest_span(&mut self, span: u64) -> u64 {
+        self.content.span = self.content.span.max(Some(span).filter(|span| *span < u64::MAX));
+        self.content.span.unwrap_or(span)
     }
 
     pub(super) fn forget(mut self) {

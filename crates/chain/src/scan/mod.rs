@@ -18,18 +18,18 @@ use tokio::time::sleep;
 
 pub(crate) use self::window::Window;
 pub use self::{filter::Filter, progress::ScanProgress, reads::Excerpt};
-use self::{
-    memory::Memory,
-    queue::{Queue, Request},
-};
+use self::{memory::Memory, queue::Queue};
 use crate::{
     Chain, Error, Log,
     rpc::{Fault, MAX_REPLY_BYTES, OUTAGE_PAUSE, Retries},
+    task::Task,
 };
 
 const METHOD: &str = "eth_getLogs";
 /// How far behind the head a node in a pool, or a reorg, is expected to reach.
 pub(crate) const TAIL_BLOCKS: u64 = 64;
+/// The most blocks behind the head that are not remembered. A node that lags answers for them with silence.
+const MOST_UNREMEMBERED: u64 = 5000;
 const LOG_OVERHEAD_BYTES: usize = 700;
 
 /// The order of a scan's batches. Within a batch, logs are always oldest first.
@@ -63,7 +63,7 @@ pub struct Scan {
     /// Narrowed near the edge of pruned history, which says nothing about the node's cap.
     max_span: u64,
     memory: Option<Memory>,
-    /// The newest block that may be remembered, until the memory is anchored there.
+    /// The last block, until the memory is anchored below it.
     unanchored: Option<u64>,
     has_skipped: bool,
     start: Instant,
@@ -99,7 +99,7 @@ impl Chain {
             let all = scan.queue.blocks_left();
             scan.queue = Queue::new(memory.unknown(&blocks), Order::NewestFirst);
             scan.has_skipped = scan.queue.blocks_left() < all;
-            scan.unanchored = blocks.end().checked_sub(TAIL_BLOCKS);
+            scan.unanchored = Some(*blocks.end());
             scan.memory = Some(memory);
         }
         Ok(scan)
@@ -119,12 +119,7 @@ impl Scan {
             self.request_ahead();
             let Some(piece) = self.queue.get(0) else { return Ok(None) };
             let request = piece.request.as_mut().expect("the first piece is always asked for");
-            let outcome = match (&mut request.0).await {
-                Ok(outcome) => outcome,
-                Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-                // The runtime is shutting down.
-                Err(_) => return Err(Error::Transport(ddokit_fetch::Error::Broken)),
-            };
+            let outcome = request.outcome().await;
             piece.request = None;
             let blocks = piece.blocks.clone();
             match outcome {
@@ -141,8 +136,8 @@ impl Scan {
 
     /// How many blocks the node gives in a request. It is the same for a scan that the memory has spared finding out.
     pub(crate) fn usual_span(&mut self) -> u64 {
-        let span = self.chain.window().known_span();
-        self.memory.as_mut().map_or(span, |memory| memory.span_or(span))
+        let span = self.chain.window().largest_span();
+        self.memory.as_mut().map_or(span, |memory| memory.largest_span(span))
     }
 
     /// Deletes what is remembered, for a scan that has missed something. True if that had made it skip blocks.
@@ -155,10 +150,16 @@ impl Scan {
 
     /// Costs a request, so it waits until the scan has turned out to take several.
     async fn anchor_memory(&mut self) -> Result<(), Error> {
-        let is_long = self.queue.blocks_left() > self.chain.window().span();
-        if is_long && let (Some(memory), Some(block)) = (&mut self.memory, self.unanchored) {
+        let span = self.chain.window().span();
+        if let (Some(memory), Some(last)) =
+            (&mut self.memory, self.unanchored.filter(|_| self.queue.blocks_left() > span))
+        {
             self.queue.cancel_requests();
-            memory.anchor_at(&self.chain, block).await?;
+            // Up to half a request costs the next scan nothing to read again.
+            let unremembered = (span / 2).clamp(TAIL_BLOCKS, MOST_UNREMEMBERED);
+            if let Some(block) = last.checked_sub(unremembered) {
+                memory.anchor_at(&self.chain, block).await?;
+            }
             self.unanchored = None;
         }
         Ok(())
@@ -182,8 +183,7 @@ impl Scan {
             let piece = self.queue.cut(index, span.min(self.max_span));
             let (chain, filter, blocks) = (self.chain.clone(), self.filter.clone(), piece.blocks.clone());
             is_probing |= length(&blocks) > safe_span;
-            piece.request =
-                Some(Request(tokio::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await })));
+            piece.request = Some(Task::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await }));
         }
     }
 
@@ -217,36 +217,54 @@ impl Scan {
     ) -> Result<(), Error> {
         use ddokit_fetch::Error::{Timeout, TooLarge};
         self.filter.blame(&fault)?;
-        let (rpc, span) = (&self.chain.rpc, length(blocks));
+        let (rpc, span) = (self.chain.rpc.clone(), length(blocks));
+        // An error that says nothing of size, about a span that the node has given, is about the moment.
+        let has_worked = self.chain.window().has_worked(span);
+        let may_pass =
+            rpc.is_outage(&fault) || matches!(&fault, Fault::Node(error) if has_worked && !error.is_about_size());
         match &fault {
             Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => self.lookahead = 1,
             Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
             Fault::Node(error) if error.is_pruned() => {
                 self.max_span = self.max_span.min(span / 2);
-                self.lookahead = 1;
+                self.start_over();
             }
             Fault::Node(error) if error.is_final() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
-            _ if rpc.is_outage(&fault) && retries.are_many() => {
-                // The requests behind this one have failed too, and would each be waited for in turn.
-                self.queue.cancel_requests();
-                self.lookahead = 1;
+            _ if may_pass => {
+                if matches!(&fault, Fault::Node(error) if error.is_bare_limit()) {
+                    rpc.slow_down();
+                }
+                if retries.are_many() {
+                    self.start_over();
+                }
                 // Some gateways fail in the same way on a range that is too much work.
-                if span > 1 && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok() {
-                    self.chain.window().on_refusal(span, None);
+                if retries.are_many() && span > 1 && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok() {
+                    self.ask_for_less(span, None);
                     sleep(OUTAGE_PAUSE).await;
-                } else if !rpc.pause(&fault, retries).await {
+                } else if !rpc.pause(true, retries).await {
                     return Err(fault.into_error(METHOD));
                 }
             }
             // Whatever the node's words, asking for less is the one remedy that we have.
-            Fault::Node(error) if span > 1 && !rpc.is_outage(&fault) => {
-                self.chain.window().on_refusal(span, error.suggested_span());
-            }
-            Fault::Transport(Timeout | TooLarge(_)) if span > 1 => self.chain.window().on_refusal(span, None),
-            _ if rpc.pause(&fault, retries).await => {}
+            Fault::Node(error) if span > 1 => self.ask_for_less(span, error.suggested_span()),
+            Fault::Transport(Timeout | TooLarge(_)) if span > 1 => self.ask_for_less(span, None),
+            _ if rpc.pause(false, retries).await => {}
             _ => return Err(fault.into_error(METHOD)),
         }
         Ok(())
+    }
+
+    fn ask_for_less(&mut self, refused: u64, suggestion: Option<u64>) {
+        self.chain.window().on_refusal(refused, suggestion);
+        if self.queue.longest_request() > self.chain.window().span() {
+            self.start_over();
+        }
+    }
+
+    /// Drops the requests behind one that failed, for they fail too and would each be waited for in turn.
+    fn start_over(&mut self) {
+        self.queue.cancel_requests();
+        self.lookahead = 1;
     }
 
     fn report(&self, is_over: bool) {

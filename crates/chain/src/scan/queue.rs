@@ -2,10 +2,8 @@
 
 use std::{collections::VecDeque, ops::RangeInclusive};
 
-use tokio::task::JoinHandle;
-
 use super::{Order, length};
-use crate::{Log, rpc::Fault};
+use crate::{Log, task::Task};
 
 /// In the scan's order.
 #[derive(Debug)]
@@ -17,17 +15,8 @@ pub(super) struct Queue {
 #[derive(Debug)]
 pub(super) struct Piece {
     pub(super) blocks: RangeInclusive<u64>,
-    pub(super) request: Option<Request>,
-}
-
-/// A task, so that it goes on while the caller works on an earlier batch.
-#[derive(Debug)]
-pub(super) struct Request(pub(super) JoinHandle<Result<Vec<Log>, Fault>>);
-
-impl Drop for Request {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
+    /// A task, so that it goes on while the caller works on an earlier batch.
+    pub(super) request: Option<Task<Vec<Log>>>,
 }
 
 impl Queue {

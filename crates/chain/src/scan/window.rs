@@ -9,6 +9,8 @@ pub(crate) struct Window {
     span: u64,
     /// The largest span that is known to work; 0 if none is.
     accepted: u64,
+    /// The largest that has ever worked.
+    largest: u64,
     /// The smallest span that is known to fail.
     refused: Option<u64>,
     /// What `refused` was before twice the span was tried. If that fails too, the cap need not be sought again.
@@ -25,6 +27,7 @@ impl Default for Window {
         Self {
             span: u64::MAX,
             accepted: 0,
+            largest: 0,
             refused: None,
             refused_before: None,
             suggested: false,
@@ -48,9 +51,13 @@ impl Window {
         }
     }
 
-    /// The best guess at what the node gives.
-    pub(crate) fn known_span(&self) -> u64 {
-        if self.accepted > 0 { self.accepted } else { self.span }
+    /// The most that the node has given at once; any number if it has refused none.
+    pub(crate) fn largest_span(&self) -> u64 {
+        if self.span == u64::MAX || self.largest == 0 { self.span } else { self.largest }
+    }
+
+    pub(crate) fn has_worked(&self, span: u64) -> bool {
+        span <= self.largest
     }
 
     pub(crate) fn on_refusal(&mut self, tried: u64, suggestion: Option<u64>) {
@@ -72,6 +79,7 @@ impl Window {
     }
 
     pub(crate) fn on_success(&mut self, tried: u64) {
+        self.largest = self.largest.max(tried);
         if tried != self.span {
             return;
         }

@@ -214,3 +214,34 @@ async fn under_any_cap_and_random_faults_each_block_is_delivered_once() {
         assert_eq!((blocks, logs), ((0..=300).collect(), BLOCKS.len()), "seed {seed}");
     }
 }
+
+#[tokio::test]
+async fn a_passing_error_of_any_words_neither_ends_a_scan_nor_leaves_it_crawling() {
+    let anvil = history().await;
+    let faults =
+        [(-32005, "limit exceeded"), (-32603, "Internal error"), (-32000, "oops"), (-32000, "range too large")];
+    for (index, (code, words)) in faults.into_iter().enumerate() {
+        let (mut count, mut since) = (0.., None::<Instant>);
+        // Words of size do mean to ask for less, down to one block.
+        let period = Duration::from_millis(if index == 3 { 300 } else { 2000 });
+        let (proxy, chain) = through(&anvil, move |request| {
+            since = since.or((count.next() == Some(4)).then(Instant::now));
+            let fails = since.is_some_and(|time| time.elapsed() < period);
+            if fails { Fault::error(code, words) } else { Fault::cap(request, 10, "up to 10") }
+        })
+        .await;
+        assert_eq!(scan(&chain, Order::OldestFirst).await.unwrap(), BLOCKS);
+        let count = proxy.take().len();
+        assert!(count < 120, "{words}: {count} requests for 31 windows");
+    }
+}
+
+#[tokio::test]
+async fn a_request_that_nobody_polls_keeps_no_other_waiting() {
+    let anvil = history().await;
+    let proxy = Proxy::start(&anvil.url, |_| Fault::None.after_ms(20)).await;
+    let chain = with_concurrency(&proxy, 1).await;
+    let mut suspended = std::pin::pin!(chain.head());
+    assert!(futures_util::FutureExt::now_or_never(&mut suspended).is_none());
+    assert_eq!(tokio::time::timeout(Duration::from_secs(20), chain.head()).await.unwrap().unwrap().number, 300);
+}

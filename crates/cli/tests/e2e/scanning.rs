@@ -114,6 +114,11 @@ async fn a_node_that_left_logs_out_spoils_no_later_answer() {
         Fault::Edit(Arc::new(move |logs| logs.as_array_mut().unwrap().retain(|log| log["transactionHash"] != tx)));
     let other = Proxy::start(&stack.anvil.url, unless_capped(hide)).await;
     assert_eq!(cli.with("ETH_RPC_URL", &other.url).json(&resolve).await["metadata"]["name"], "One");
+    other.set(capped);
+    for flag in ["--rescan", ""] {
+        let asset = cli.with("ETH_RPC_URL", &other.url).json(&format!("{resolve} {flag}")).await;
+        assert_eq!(asset["metadata"]["name"], "Two");
+    }
     proxy.set(unless_capped(Fault::Result(json!([]))));
     cli.run(&resolve).await.fails(1, "logs lack a write");
     proxy.set(capped);
