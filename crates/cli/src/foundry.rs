@@ -40,16 +40,23 @@ pub(crate) fn rpc_url(setting: &str) -> eyre::Result<String> {
         return Ok(setting.to_owned());
     }
     if let Some(url) = alias(setting)? {
-        return Ok(url);
+        return Ok(local_url(&url).unwrap_or(url));
     }
-    let with_scheme = format!("http://{setting}");
-    if ddokit_fetch::parse_url(&with_scheme).is_ok_and(|url| ddokit_fetch::is_loopback(&url) && url.port().is_some()) {
-        return Ok(with_scheme);
+    if let Some(url) = local_url(setting) {
+        return Ok(url);
     }
     // Not repeated: it may be a URL with a key.
     Err(bad_input(format!(
         "the RPC URL is not an http or https URL, nor an alias under [rpc_endpoints] in a {CONFIG_FILE}"
     )))
+}
+
+/// Completes `localhost:8545` and its like.
+fn local_url(text: &str) -> Option<String> {
+    let is_local = |url: &String| {
+        ddokit_fetch::parse_url(url).is_ok_and(|url| ddokit_fetch::is_loopback(&url) && url.port().is_some())
+    };
+    Some(format!("http://{text}")).filter(is_local)
 }
 
 /// The URL of an entry of `[rpc_endpoints]`, in the project's file or else in the user's.
@@ -69,9 +76,12 @@ pub(crate) fn alias(name: &str) -> eyre::Result<Option<String>> {
     Ok(None)
 }
 
-/// An entry is the URL, or a table that has it.
+/// An entry is the URL, or a table that has it or a list of them.
 fn endpoint(entry: &Item) -> Option<&str> {
-    entry.as_str().or_else(|| ["endpoint", "url"].iter().find_map(|key| entry.get(key)?.as_str()))
+    entry
+        .as_str()
+        .or_else(|| ["endpoint", "url"].iter().find_map(|key| entry.get(key)?.as_str()))
+        .or_else(|| entry.get("endpoints")?.get(0)?.as_str())
 }
 
 /// Replaces each `${NAME}` from the environment, else the project's `.env`, else the working directory's.

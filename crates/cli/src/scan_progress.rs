@@ -7,7 +7,7 @@ use std::{
 };
 
 use ddokit_chain::ScanProgress;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::output::Output;
 
@@ -27,12 +27,12 @@ pub(crate) fn display(output: Output) -> impl Fn(ScanProgress) + Send + Sync {
             *next_line = FIRST_LINE_AFTER;
         } else if draws && progress.elapsed >= BAR_AFTER {
             let bar = bar.get_or_insert_with(|| {
-                let style = ProgressStyle::with_template("{bar:20} reading logs: {wide_msg}");
+                let style = ProgressStyle::with_template("reading logs {wide_bar} {percent}%, {msg}");
                 ProgressBar::no_length().with_style(style.expect("the template is valid"))
             });
             bar.set_length(progress.total);
             bar.set_position(progress.done);
-            bar.set_message(progress.to_string());
+            bar.set_message(format!("{:#} left", HumanDuration(progress.time_left())));
         } else if !draws && progress.elapsed >= *next_line {
             tracing::info!("reading logs: {progress}");
             *next_line = progress.elapsed + LINE_INTERVAL;

@@ -30,6 +30,8 @@ async fn an_alias_leads_where_it_leads_cast() {
             table = {{ endpoint = "{two}", retries = 1 }}
             from_file = "http://127.0.0.1:${{PORT}}"
             from_variable = "${{NODE}}"
+            listed = {{ endpoints = ["{one}"] }}
+            bare = "localhost:{port}"
             unset = "${{NOWHERE}}""#
         ),
     );
@@ -38,7 +40,9 @@ async fn an_alias_leads_where_it_leads_cast() {
     cli.write("home/.foundry/foundry.toml", &format!("[rpc_endpoints]\nglobal = '{two}'\nplain = '{two}'"));
     let cli = cli.with("NODE", &two);
 
-    for alias in ["plain", "table", "from_file", "from_variable", "global", &format!("localhost:{port}")] {
+    for alias in
+        ["plain", "table", "listed", "bare", "from_file", "from_variable", "global", &format!("localhost:{port}")]
+    {
         let deployed = run_in(&cli, "sub", &format!("deploy --json --rpc-url {alias}")).await.json();
         let mut command = std::process::Command::new(&cast);
         command.args(["chain-id", "--rpc-url", alias]).current_dir(cli.path("sub"));

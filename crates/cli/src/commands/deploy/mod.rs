@@ -13,7 +13,7 @@ use url::Url;
 pub(super) use self::journal::Journal;
 use crate::{
     context::{Context, Sending},
-    foundry,
+    foundry, input,
     settings::{self, number, text},
 };
 
@@ -62,6 +62,9 @@ impl Deployment {
 
 impl Deploy {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        if context.settings_path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
+            return Err(input::refuse(&context.settings_path, "its directory does not exist"));
+        }
         let sender = context.sender(&self.sending).await?;
         let journal = Journal::open(&sender);
         let deployment = Deployment::create(&sender, &journal).await?;
