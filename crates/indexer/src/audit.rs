@@ -97,6 +97,7 @@ impl Audit {
         head: Block,
     ) -> Result<Option<u64>, Error> {
         let Some(blocks) = follower.unproven_blocks(reader.cursor.next_block) else { return Ok(None) };
+        let blocks = reader.cursor.start_block.max(*blocks.start())..=*blocks.end();
         match first_gap(follower.reread(blocks, head, &mut self.unproven_stride), reader).await {
             // The next poll reads them again.
             Err(Error::Chain(_)) => Ok(None),

@@ -19,6 +19,7 @@ use crate::{Block, Chain, Error, scan::TAIL_BLOCKS};
 
 /// How often the blocks that were not proven are read again, once no more are added.
 const SECOND_LOOKS: u32 = 8;
+const MOST_UNPROVEN: u64 = 1000;
 
 /// Reads the logs of some factories and of the contracts that they make.
 #[derive(Debug)]
@@ -49,9 +50,12 @@ struct Trail {
 
 impl Follower {
     /// `contracts` are those that the factories made before the first block that will be read.
+    ///
+    /// If there are any, an earlier run has read some blocks, and may have ended before it read the newest again.
     pub fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
+        let unproven = (!contracts.is_empty()).then_some(Unproven { first: 0, next: 0, rounds_left: SECOND_LOOKS });
         let watched = Watched::new(chain, factories, contracts);
-        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven: None }
+        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven }
     }
 
     /// Reads from block `from`, whose parent's hash may be known, up to `head`. The caller has seen the parent to be
@@ -81,12 +85,14 @@ impl Follower {
     /// The blocks before `end` that this poll should read again. Where one request cannot take all, they take turns.
     pub fn unproven_blocks(&mut self, end: u64) -> Option<RangeInclusive<u64>> {
         let mut unproven = self.unproven.take()?;
-        let first = unproven.first.max(end.saturating_sub(TAIL_BLOCKS));
+        let first = unproven.first.max(end.saturating_sub(MOST_UNPROVEN));
         let from = Some(unproven.next.max(first)).filter(|from| *from < end).unwrap_or(first);
         unproven.next = end.min(from.saturating_add(self.watched.chain.window().largest_span()));
         let blocks = from..=unproven.next.checked_sub(1)?;
         if unproven.next == end {
-            unproven.next = first;
+            // Older blocks have now had a second look. Only the newest get more.
+            unproven.first = first.max(end.saturating_sub(TAIL_BLOCKS));
+            unproven.next = unproven.first;
             unproven.rounds_left -= 1;
         }
         self.unproven = Some(unproven).filter(|unproven| unproven.rounds_left > 0);

@@ -139,9 +139,16 @@ async fn play(mut stack: Stack, seed: u64) {
     let clean = direct.with("DDOKIT_DATABASE", "clean.db").serve("serve").await;
     clean.reaches(&stack.anvil).await;
     let expected = dump(&clean, &ever).await;
+    let mut shown = Vec::new();
     eventually(&format!("the stores to be equal, with seed {seed}"), async || {
         stack.synced().await;
-        (dump(&stack.server, &ever).await == expected).then_some(())
+        let paths = ddokit_ddo::json::differences(&dump(&stack.server, &ever).await, &expected);
+        if paths != shown {
+            // Seen only if the test fails.
+            eprintln!("they differ at {paths:?}\n{}", stack.server.log());
+            shown = paths;
+        }
+        shown.is_empty().then_some(())
     })
     .await;
 
