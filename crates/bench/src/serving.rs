@@ -22,7 +22,8 @@ use crate::{
 
 const ASSETS: u64 = 100_000;
 const BLOCKS: u64 = 2000;
-const FIRST_BLOCK: u64 = 3;
+/// After the deploy's four transactions.
+const FIRST_BLOCK: u64 = 5;
 const CONNECTIONS: u64 = 16;
 const LOAD_TIME: Duration = Duration::from_secs(3);
 

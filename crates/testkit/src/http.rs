@@ -16,13 +16,13 @@ pub struct Answer(pub Reply);
 impl Answer {
     /// Sends any request.
     pub async fn to(request: Request) -> Self {
-        Self(
-            FETCHER
-                .with(|fetcher| Fetcher::clone(fetcher))
-                .send(request.max_bytes(1 << 30).timeout(std::time::Duration::from_secs(300)))
-                .await
-                .unwrap(),
-        )
+        let fetcher = FETCHER.with(|fetcher| Fetcher::clone(fetcher));
+        let request = request.max_bytes(1 << 30).timeout(std::time::Duration::from_secs(300));
+        Self(match fetcher.send(request.clone()).await {
+            // Hardhat closes an idle connection, now and then just as it is used again.
+            Err(ddokit_fetch::Error::Broken) => fetcher.send(request).await.unwrap(),
+            reply => reply.unwrap(),
+        })
     }
 
     /// Its status.
