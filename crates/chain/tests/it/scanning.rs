@@ -169,10 +169,13 @@ async fn under_a_rate_limit_it_backs_off() {
 async fn an_outage_is_outlasted_and_not_taken_for_a_cap() {
     let anvil = history().await;
     for fault in [Fault::Html, Fault::Drop, Fault::Error(503, -32000, "no backend".into())] {
-        let (mut count, mut since) = (0.., None::<Instant>);
+        let (mut count, mut since, mut is_down) = (0.., None::<Instant>, false);
         let proxy = Proxy::start(&anvil.url, move |request| {
             since = since.or((count.next() == Some(10)).then(Instant::now));
-            let is_down = since.is_some_and(|time| time.elapsed() < Duration::from_millis(2500));
+            // It ends at a request for logs, or one refusal might be followed by a node that answers.
+            if span(request).is_some() {
+                is_down = since.is_some_and(|time| time.elapsed() < Duration::from_millis(2500));
+            }
             if is_down { fault.clone() } else { Fault::cap(request, 10, "up to 10") }
         })
         .await;

@@ -231,9 +231,10 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
     stack.synced().await;
 
     burst(&stack, &proxy, nft, 4).await;
-    let mut silences = 0..3;
-    proxy.set(move |request| {
-        span(request).and_then(|_| silences.next()).map_or(Fault::None, |_| Fault::Result(json!([])))
+    let (block, mut silences) = (stack.anvil.head().await - 1, 0..3);
+    proxy.set(move |request| match span(request).filter(|span| span.contains(&block)).and_then(|_| silences.next()) {
+        Some(_) => Fault::Result(json!([])),
+        None => Fault::None,
     });
     becomes(4).await;
 
