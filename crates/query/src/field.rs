@@ -2,11 +2,6 @@
 
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 
-use crate::{
-    Scalar,
-    node::{Error, Node},
-};
-
 /// A field that is compared as a whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each is the document's field of that name")]
@@ -51,6 +46,14 @@ pub enum TextField {
     DatatokenAddress,
     DatatokenName,
     DatatokenSymbol,
+}
+
+/// A value of a field.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub enum Scalar {
+    Number(i64),
+    Text(String),
 }
 
 pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 9] = [
@@ -99,10 +102,6 @@ impl Field {
             other if other.starts_with("stats.price") => Self::Absent,
             _ => return None,
         })
-    }
-
-    pub(crate) fn require(name: &str, node: &Node<'_>) -> Result<Self, Error> {
-        Self::named(name).ok_or_else(|| node.error(format_args!("the field {name:.80} cannot be used here")))
     }
 
     /// Whether an asset can have several values.

@@ -17,13 +17,12 @@
 mod clause;
 mod evaluate;
 mod field;
-mod node;
-mod query_string;
+mod parse;
 mod search;
 mod words;
 
-pub use clause::{Clause, Comparison, Scalar};
-pub use field::{Field, TextField};
-pub use node::Error;
+pub use clause::{Clause, Comparison};
+pub use field::{Field, Scalar, TextField};
+pub use parse::Error;
 pub use search::{Aggregation, BucketOrder, Search, SortKey};
 pub use words::{Pattern, index_words};

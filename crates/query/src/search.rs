@@ -4,8 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     Clause, Field,
-    clause::Budget,
-    node::{Error, Node},
+    parse::{self, Budget, Error, Node},
 };
 
 // Elasticsearch's own limit.
@@ -100,7 +99,7 @@ impl Search {
         }
         let query = root
             .get("query")
-            .map_or(Ok(Clause::Always(true)), |query| Clause::parse(&query, &mut Budget::default(), 1))?;
+            .map_or(Ok(Clause::Always(true)), |query| parse::clause(&query, &mut Budget::default(), 1))?;
         Ok(Self { query, from, size, sort: sort(root)?, aggregations: aggregations(root, true)? })
     }
 }
@@ -108,7 +107,7 @@ impl Search {
 fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {
     let key = |name: &str, node: &Node<'_>| match name {
         "_score" => Ok(SortKey::Score),
-        _ => Some(Field::require(name, node)?)
+        _ => Some(node.field(name)?)
             .filter(|field| !field.is_list())
             .map(SortKey::Field)
             .ok_or_else(|| node.error("a list cannot be sorted by")),
@@ -189,5 +188,5 @@ fn terms(node: &Node<'_>, options: &Node<'_>) -> Result<Aggregation, Error> {
 
 fn field_of(options: &Node<'_>) -> Result<Field, Error> {
     let name = options.require("field")?;
-    Field::require(name.text()?, &name)
+    name.field(&name.text()?)
 }

@@ -1,6 +1,10 @@
 //! A value of the request together with its place in it.
 
+use std::borrow::Cow;
+
 use serde_json::Value;
+
+use crate::Field;
 
 /// A part of a request that is malformed, unsupported or past a limit.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -63,13 +67,17 @@ impl<'a> Node<'a> {
     }
 
     /// A string, number or boolean, as text.
-    pub(crate) fn text(&self) -> Result<&'a str, Error> {
+    pub(crate) fn text(&self) -> Result<Cow<'a, str>, Error> {
         match self.value {
-            Value::String(text) => Ok(text),
-            Value::Number(number) => Ok(number.as_str()),
-            Value::Bool(flag) => Ok(if *flag { "true" } else { "false" }),
+            Value::String(text) => Ok(text.into()),
+            Value::Number(_) | Value::Bool(_) => Ok(self.value.to_string().into()),
             _ => Err(self.error("must be a string, a number or a boolean")),
         }
+    }
+
+    /// The field of that name, which this node refers to.
+    pub(crate) fn field(&self, name: &str) -> Result<Field, Error> {
+        Field::named(name).ok_or_else(|| self.error(format_args!("the field {name:.80} cannot be used here")))
     }
 
     pub(crate) fn count(&self, key: &str, default: u64, max: u64) -> Result<u64, Error> {
@@ -83,7 +91,7 @@ impl<'a> Node<'a> {
 
     pub(crate) fn boost(&self) -> Result<f64, Error> {
         self.get("boost").map_or(Ok(1.0), |node| {
-            parse_boost(node.text()?).ok_or_else(|| node.error("must be a number from 0 to 1000"))
+            parse_boost(&node.text()?).ok_or_else(|| node.error("must be a number from 0 to 1000"))
         })
     }
 

@@ -2,15 +2,13 @@
 
 use std::{iter::Peekable, vec::IntoIter};
 
-use crate::{
-    Clause, Field, TextField,
-    clause::{Budget, MAX_SLOP, minimum_should_match, requires_all},
-    field::DEFAULT_TEXT_FIELDS,
+use super::{
+    budget::Budget,
     node::{Error, Node, parse_boost},
-    words,
+    options::{MAX_SLOP, bounded_text, minimum_should_match, requires_all},
 };
+use crate::{Clause, Field, TextField, field::DEFAULT_TEXT_FIELDS, words};
 
-const MAX_TEXT_BYTES: usize = 4096;
 const MAX_FIELDS: usize = 16;
 
 #[derive(PartialEq)]
@@ -47,7 +45,7 @@ struct Parser<'a> {
     slop: u64,
 }
 
-pub(crate) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
+pub(super) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
     options.allow(&[
         "query",
         "fields",
@@ -59,7 +57,7 @@ pub(crate) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
         "lenient",
     ])?;
     let node = options.require("query")?;
-    let tokens = tokens(bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
+    let tokens = tokens(&bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
     let (all, slop) = (requires_all(options, "default_operator")?, options.count("phrase_slop", 0, MAX_SLOP)?);
     let mut parser = Parser { tokens, node: &node, budget, all, slop };
 
@@ -73,19 +71,14 @@ pub(crate) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
     Ok(clause.boosted(options.boost()?))
 }
 
-pub(crate) fn bounded_text<'a>(node: &Node<'a>) -> Result<&'a str, Error> {
-    Some(node.text()?)
-        .filter(|text| text.len() <= MAX_TEXT_BYTES)
-        .ok_or_else(|| node.error(format_args!("has at most {MAX_TEXT_BYTES} bytes")))
-}
-
 fn fields(options: &Node<'_>) -> Result<Vec<(TextField, f64)>, Error> {
     let Some(list) = options.get("fields").or(options.get("default_field")).filter(|list| *list.value != "*") else {
         return Ok(DEFAULT_TEXT_FIELDS.to_vec());
     };
     let mut fields = Vec::new();
     for item in list.items() {
-        let (name, boost) = item.text()?.split_once('^').unwrap_or((item.text()?, "1"));
+        let text = item.text()?;
+        let (name, boost) = text.split_once('^').unwrap_or((&text, "1"));
         let field = TextField::named(name)
             .zip(parse_boost(boost))
             .ok_or_else(|| item.error("is not a text field with an optional ^boost"))?;
@@ -197,7 +190,7 @@ impl Parser<'_> {
             (Token::Field(name), _) => {
                 let scope = match TextField::analysed(&name) {
                     Some(field) => Scope::Words(vec![(field, 1.0)]),
-                    None => Scope::Whole(Field::require(&name, self.node)?),
+                    None => Scope::Whole(self.node.field(&name)?),
                 };
                 let value = self.tokens.next_if(|token| matches!(token, Token::Open | Token::Text(..)));
                 self.operand(
