@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy_sol_types::SolValue;
 use serde::{Deserialize, Deserializer};
-use serde_json::{Value, json};
+use serde_json::{Value, json, value::RawValue};
 
 use crate::{
     Call, Chain, Error, Purchase, Wallet,
@@ -41,9 +41,10 @@ pub struct Quote {
     valid_until: U256,
 }
 
+/// A string or a number. It is read from its text, because a `Value` would round a long number.
 fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
-    let value = Value::deserialize(deserializer)?;
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned).parse().map_err(serde::de::Error::custom)
+    let raw = Box::<RawValue>::deserialize(deserializer)?;
+    raw.get().trim_matches('"').parse().map_err(serde::de::Error::custom)
 }
 
 impl Quote {

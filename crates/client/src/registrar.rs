@@ -176,7 +176,7 @@ impl Registrar {
             draft.signed(id, wallet.address(), Timestamp::now(), |message| wallet.sign_message(message).to_vec())
         });
         // Not JSON.stringify's bytes, which would round a long number after the checksum was taken.
-        let bytes = document.as_ref().map(|document| document.as_json().to_string().into_bytes());
+        let bytes = document.as_ref().map(|document| json::to_string(document.exact()).into_bytes());
         if bytes.as_ref().is_some_and(|bytes| bytes.len() > MAX_DOCUMENT_BYTES) {
             return Err(Error::Input(json::Error::TooLarge.to_string()));
         }

@@ -27,7 +27,7 @@ impl<'a> Remote<'a> {
         let request = Request::get(&format!("{}{path}", self.base)).map(|request| request.max_bytes(max_bytes));
         match self.send(request).await {
             Ok(body) => {
-                let value = json::read(&body).map_err(|_| self.unusable("its reply is not JSON"))?;
+                let value = json::read_verbatim(&body).map_err(|_| self.unusable("its reply is not JSON"))?;
                 Ok(Some((value, body.len())))
             }
             Err(failure) if failure.kind == ErrorKind::NotFound => Ok(None),
@@ -37,7 +37,7 @@ impl<'a> Remote<'a> {
     }
 
     pub(crate) async fn post(&self, path: &str, body: &Value) -> Result<(), Failure> {
-        self.send(Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into()))
+        self.send(Request::post(&format!("{}{path}", self.base), "application/json", json::to_string(body).into()))
             .await
             .map(drop)
     }

@@ -1,7 +1,8 @@
 //! Who may use a service, and with which parameters. The consumer and the provider both decide by this.
 
 use alloy_primitives::Address;
-use serde_json::{Map, Number, Value};
+use ddokit_did::json;
+use serde_json::{Map, Value};
 
 use crate::{
     AssetState, Ddo,
@@ -115,18 +116,12 @@ pub fn consumer_parameters(
 }
 
 fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, String> {
-    let text = ddokit_did::json::text(value);
+    let text = json::text(value);
     if text.len() > MAX_VALUE_BYTES {
         return Err(format!("is longer than {MAX_VALUE_BYTES} bytes"));
     }
     match parameter.kind() {
-        Some("number") => text
-            .trim()
-            .parse::<Number>()
-            .ok()
-            .filter(|number| number.as_f64().is_some())
-            .map(Value::Number)
-            .ok_or_else(|| "must be a number".to_owned()),
+        Some("number") => number(text.trim()).ok_or_else(|| "must be a number".to_owned()),
         Some("boolean") => text.trim().parse().map(Value::Bool).map_err(|_| "must be true or false".to_owned()),
         Some("select") => {
             let options = option_keys(&parameter.as_json()["options"]);
@@ -139,6 +134,12 @@ fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, Strin
         _ if value.is_string() => Ok(text.into()),
         _ => Err("must be text".to_owned()),
     }
+}
+
+/// A JSON number within a double's range, with all its digits.
+fn number(text: &str) -> Option<Value> {
+    let is_finite = text.parse::<f64>().is_ok_and(f64::is_finite);
+    json::read(text.as_bytes()).ok().filter(|_| is_finite)
 }
 
 /// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string of JSON.

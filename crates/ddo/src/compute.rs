@@ -43,7 +43,7 @@ impl Ddo {
     /// The document with `algorithm` trusted on the service at that position, in place of any earlier entry for it.
     pub fn trusting(&self, service: usize, algorithm: &Self, files_checksum: &str) -> Option<Self> {
         let entry = json!({"did": algorithm.id()?, "filesChecksum": files_checksum, "containerSectionChecksum": algorithm.container_checksum()?});
-        let mut json = self.0.clone();
+        let mut json = self.exact().clone();
         let compute = json.get_mut("services")?.get_mut(service)?.get_mut("compute")?.as_object_mut()?;
         let mut list = compute.get("publisherTrustedAlgorithms").and_then(Value::as_array).cloned().unwrap_or_default();
         match list.iter_mut().find(|old| old["did"] == entry["did"]) {
@@ -51,7 +51,7 @@ impl Ddo {
             None => list.push(entry),
         }
         compute.insert("publisherTrustedAlgorithms".to_owned(), list.into());
-        Some(Self(json))
+        Some(Self::new(json))
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Write};
 
-use ddokit_did::json::same_number;
-pub use ddokit_did::json::{canonical, sorted, stringify};
+use ddokit_did::json::{number_text, parse_verbatim, same_number, simplified};
+pub use ddokit_did::json::{canonical, sorted, stringify, to_string};
 use serde_json::{Map, Value};
 
 /// The most bytes that a document may have, after decompression.
@@ -28,13 +28,18 @@ pub enum Error {
 const MAX_DIFFERENCES: usize = 100;
 const MAX_SHOWN_KEY: usize = 80;
 
-/// Reads a JSON object, keeping its key order and every digit of its numbers.
+/// Reads a JSON object, keeping its key order and, as [`ddokit_did::json::read`] describes, every digit of its numbers.
 pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
+    parse_document(bytes).map(simplified)
+}
+
+/// As [`parse`], but numbers keep their spelling too.
+pub(crate) fn parse_document(bytes: &[u8]) -> Result<Value, Error> {
     if bytes.len() > MAX_DOCUMENT_BYTES {
         return Err(Error::TooLarge);
     }
-    match serde_json::from_slice(bytes) {
-        Ok(value @ Value::Object(_)) => Ok(value),
+    match parse_verbatim(bytes) {
+        Ok(value) if value.is_object() && number_text(&value).is_none() => Ok(value),
         Ok(_) => Err(Error::NotAnObject),
         Err(error) => Err(Error::Syntax(error.to_string())),
     }
@@ -48,8 +53,17 @@ pub fn differences(a: &Value, b: &Value) -> Vec<String> {
 }
 
 fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Vec<String>) {
+    if paths.len() >= MAX_DIFFERENCES {
+        return;
+    }
+    let numbers = [a, b].map(|value| value.and_then(number_text));
+    if numbers.iter().any(Option::is_some) {
+        if !matches!(&numbers, [Some(a), Some(b)] if same_number(a, b)) {
+            paths.push(path.to_string());
+        }
+        return;
+    }
     match (a, b) {
-        _ if paths.len() >= MAX_DIFFERENCES => {}
         (Some(Value::Object(a)), Some(Value::Object(b))) => {
             for key in a.keys().chain(b.keys().filter(|key| !a.contains_key(*key))) {
                 compare(a.get(key), b.get(key), &path.key(key), paths);
@@ -60,7 +74,6 @@ fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Ve
                 compare(a.get(index), b.get(index), &path.index(index), paths);
             }
         }
-        (Some(Value::Number(a)), Some(Value::Number(b))) if same_number(a, b) => {}
         _ if a == b => {}
         _ => paths.push(path.to_string()),
     }
@@ -69,6 +82,14 @@ fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Ve
 /// A member that is there and not null. Ocean's validators read null as absent.
 pub(crate) fn member<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
     object.get(key).filter(|value| !value.is_null())
+}
+
+/// Removes the members that have these keys.
+pub(crate) fn without(mut object: Value, keys: &[&str]) -> Value {
+    if let Value::Object(members) = &mut object {
+        members.retain(|key, _| !keys.contains(&key.as_str()));
+    }
+    object
 }
 
 /// Moves `keys`, where present, to the front in that order.

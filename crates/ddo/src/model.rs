@@ -4,6 +4,7 @@
 //! getter gives `None` for a member that is absent or of the wrong type; [`Ddo::validate`] tells which.
 
 use alloy_primitives::Address;
+use ddokit_did::json::Exact;
 use serde_json::Value;
 
 use crate::{
@@ -16,30 +17,45 @@ const ADDED_FIELDS: [&str; 6] = ["nft", "datatokens", "event", "purgatory", "sta
 
 /// A v4 document. It need not be valid.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
-pub struct Ddo(pub(crate) Value);
+pub struct Ddo(Exact);
 
 impl Ddo {
     /// Reads any JSON object of at most 1 MiB.
     pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
-        json::parse(bytes).map(Self)
+        json::parse_document(bytes).map(Self::new)
+    }
+
+    /// Takes an object, which may have literals.
+    pub(crate) fn new(object: Value) -> Self {
+        Self(object.into())
     }
 
     /// The document as it was read, with any added fields.
+    ///
+    /// A number that a `Value` cannot hold is given as the nearest one that it can. Hashing, comparing and
+    /// serializing the document use the number as it was written.
     pub fn as_json(&self) -> &Value {
-        &self.0
+        self.0.nearest()
+    }
+
+    /// The document with every number as it was written, for the functions of [`json`].
+    #[doc(hidden)]
+    pub fn exact(&self) -> &Value {
+        self.0.exact()
+    }
+
+    pub(crate) fn into_exact(self) -> Value {
+        self.0.into_exact()
     }
 
     /// The document without the fields that a cache adds.
-    pub fn without_added_fields(mut self) -> Self {
-        if let Value::Object(members) = &mut self.0 {
-            members.retain(|key, _| !ADDED_FIELDS.contains(&key.as_str()));
-        }
-        self
+    pub fn without_added_fields(self) -> Self {
+        Self::new(json::without(self.into_exact(), &ADDED_FIELDS))
     }
 
     /// The bytes that are hashed and published: `JSON.stringify` of the document without added fields.
     pub fn to_bytes(&self) -> Vec<u8> {
-        json::stringify(&self.clone().without_added_fields().0).into_bytes()
+        json::stringify(self.clone().without_added_fields().exact()).into_bytes()
     }
 
     /// The shape of a valid document of that version, as JSON Schema. Rules that span fields are not in it.

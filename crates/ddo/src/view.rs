@@ -42,12 +42,24 @@ macro_rules! getters {
     ($lifetime:lifetime; $($name:ident: $key:literal => $type:ty,)*) => {$(
         #[doc = concat!("`", $key, "`.")]
         pub fn $name<$lifetime>(&$lifetime self) -> Option<$type> {
-            $crate::view::FromJson::from_json($crate::json::member(&self.0, $key)?)
+            $crate::view::FromJson::from_json($crate::json::member(self.as_json(), $key)?)
         }
     )*};
 }
 
 pub(crate) use getters;
+
+/// The same for a view, which is `Copy` and borrows the document.
+macro_rules! view_getters {
+    ($($name:ident: $key:literal => $type:ty,)*) => {$(
+        #[doc = concat!("`", $key, "`.")]
+        pub fn $name(self) -> Option<$type> {
+            $crate::view::FromJson::from_json($crate::json::member(self.as_json(), $key)?)
+        }
+    )*};
+}
+
+pub(crate) use view_getters;
 
 macro_rules! views {
     ($($(#[$doc:meta])* $view:ident { $($name:ident: $key:literal => $type:ty,)* })*) => {$(
@@ -66,12 +78,7 @@ macro_rules! views {
             pub fn as_json(self) -> &'a serde_json::Value {
                 self.0
             }
-            $(
-                #[doc = concat!("`", $key, "`.")]
-                pub fn $name(self) -> Option<$type> {
-                    $crate::view::FromJson::from_json($crate::json::member(self.0, $key)?)
-                }
-            )*
+            $crate::view::view_getters! { $($name: $key => $type,)* }
         }
     )*};
 }

@@ -76,7 +76,7 @@ pub(crate) fn verdict(outcome: Result<Ddo, String>, encrypted: bool) -> (Verdict
         return (Verdict::new(Status::Rejected, format!("it is invalid: {}", problems.join("; "))), None);
     }
     // A plain document is in its log already.
-    let plaintext = if encrypted { ddo.as_json().to_string().into_bytes() } else { Vec::new() };
+    let plaintext = if encrypted { ddokit_ddo::json::to_string(ddo.exact()).into_bytes() } else { Vec::new() };
     (Verdict { plaintext, ..Verdict::new(Status::Indexed, "") }, Some(ddo))
 }
 

@@ -75,7 +75,7 @@ pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<
         .iter()
         .map(|version| {
             let document = judge::document(&history, version)?;
-            let paths = before.as_ref().map(|before| documents::differences(before.as_json(), document.as_json()));
+            let paths = before.as_ref().map(|before| documents::differences(before.exact(), document.exact()));
             before = Some(document);
             paths
         })

@@ -39,7 +39,7 @@ impl Log {
             return Err(Error::Refused("a document or entry has more than 100 levels"));
         }
         let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
-        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES || self.to_json().to_string().len() > MAX_LOG_BYTES {
+        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES || json::to_string(&self.to_json()).len() > MAX_LOG_BYTES {
             return Err(Error::TooLong);
         }
         let chain = self.verify()?;
@@ -78,7 +78,7 @@ impl Log {
         }
         let mut unhashed =
             (new.entries.iter().map(|entry| json!(entry.extra))).chain(new.sealed.iter().map(|(_, it)| it.clone()));
-        if unhashed.any(|members| members.to_string().len() > MAX_EXTRA_BYTES) {
+        if unhashed.any(|members| json::to_string(&members).len() > MAX_EXTRA_BYTES) {
             return Err(Error::Refused("an entry has more than 2 KiB that no hash covers"));
         }
         Ok(())

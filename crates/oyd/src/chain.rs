@@ -163,8 +163,8 @@ impl<'a> Index<'a> {
             .find_map(|generation| Some((generation, self.find(generation, TERMINATE, log).next()?)))
             .ok_or_else(|| fails("no TERMINATE entry has the hash that its document names"))?;
 
-        let (digest, encoding) = Digest::of(id.identifier()).ok_or_else(|| fails("its identifier is no known hash"))?;
-        if digest.hash(encoding, &generation.serialise(document)) != id.identifier() {
+        let matches = Digest::matches(id.identifier(), &generation.serialise(document));
+        if !matches.ok_or_else(|| fails("its identifier is no known hash"))? {
             return Err(fails("its document does not hash to its identifier"));
         }
         let keys = (document["key"].as_str().and_then(|keys| keys.split_once(':')))

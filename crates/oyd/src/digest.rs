@@ -51,6 +51,12 @@ impl Digest {
         (is_known && hash.len() == usize::from(header[1])).then_some((Self(*header), encoding))
     }
 
+    /// Whether `identifier` is the hash of `text`. `None` if it is no known kind of hash.
+    pub(crate) fn matches(identifier: &str, text: &str) -> Option<bool> {
+        let (digest, encoding) = Self::of(identifier)?;
+        Some(digest.hash(encoding, text) == identifier)
+    }
+
     pub(crate) fn hash(self, encoding: Encoding, text: &str) -> String {
         let hash = match self.0[0] {
             0x12 => sha2::Sha256::digest(text).to_vec(),

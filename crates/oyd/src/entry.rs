@@ -45,7 +45,7 @@ impl Generation {
     pub(crate) fn serialise(self, value: &Value) -> String {
         match self {
             Self::Current => json::canonical(value),
-            Self::V03 => value.to_string(),
+            Self::V03 => json::to_string(value),
         }
     }
 
@@ -76,7 +76,7 @@ impl Entry {
                         previous = Some(hashes.into_iter().map(text).collect::<Option<_>>()?);
                     }
                     ("previous", _) => return None,
-                    (_, value) => drop(extra.insert(name, value)),
+                    (_, value) => drop(extra.insert(name, json::simplified(value))),
                 }
             }
             Some(Self { ts: ts?, op: op?, doc: doc?, sig, previous, extra })

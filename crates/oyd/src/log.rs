@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use ddokit_did::json;
 use serde_json::{Value, json};
 
 use crate::{
-    Chain, Entry, Error, Generation, Id,
+    Chain, Digest, Entry, Error, Generation, Id,
     entry::{CREATE, DELEGATE, REVOKE, UPDATE},
     id::bare,
 };
@@ -42,7 +43,10 @@ impl Log {
     fn read(mut value: Value) -> (Self, Option<Error>) {
         let (mut log, mut error) = (Self::default(), None);
         if let Some(Value::Object(documents)) = value.get_mut("documents").map(Value::take) {
-            log.documents.extend(documents);
+            for (identifier, document) in documents {
+                let document = with_needed_spelling(&identifier, document);
+                log.documents.insert(identifier, document);
+            }
         }
         let Some(Value::Array(items)) = value.get_mut("log").map(Value::take) else {
             return (log, Some(Error::Malformed("a log is an array of entries")));
@@ -128,6 +132,14 @@ impl Log {
         entry.extra.extend(sealed.map(|(_, sealed)| (SEALED.to_owned(), sealed.clone())));
         entry
     }
+}
+
+/// Only a v0.3 identifier depends on how a number is spelled. Any other document gets plain numbers.
+fn with_needed_spelling(identifier: &str, document: Value) -> Value {
+    if !json::has_literals(&document) || Digest::matches(identifier, &Generation::V03.serialise(&document)) == Some(true) {
+        return document;
+    }
+    json::simplified(document)
 }
 
 impl Chain<'_> {

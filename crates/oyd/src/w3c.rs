@@ -27,7 +27,7 @@ impl Chain<'_> {
         // Digits that the hash does not cover are not the author's word.
         let is_rounded = link.generation == Generation::Current && json::any_number(link.document, json::is_rounded);
         let rounded = is_rounded.then(|| serde_json::from_str(&json::canonical(link.document)).ok()).flatten();
-        let document: Value = rounded.unwrap_or_else(|| link.document.clone());
+        let document: Value = rounded.unwrap_or_else(|| json::nearest(link.document.clone()));
 
         let did_document = self.did_document(did, link, &document["doc"], &metadata.equivalent_id);
         let mut resolution = Resolution::new(document, did_document, metadata);

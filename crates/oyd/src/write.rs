@@ -65,7 +65,7 @@ impl Draft {
     pub fn has_fragile_numbers(&self) -> bool {
         self.generation == Generation::Current
             && json::any_number(&self.payload, |number| {
-                number.as_i64().is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
+                number.parse::<i64>().ok().is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
             })
     }
 
@@ -129,7 +129,7 @@ impl Draft {
         } else if self.location.as_deref().is_some_and(|location| !is_location(location)) {
             "a location has at most 512 bytes, and no space, @, ? or #"
         } else if json::depth(&self.payload) > json::MAX_LOGGED_DEPTH
-            || self.payload.to_string().len() > MAX_PAYLOAD_BYTES
+            || json::to_string(&self.payload).len() > MAX_PAYLOAD_BYTES
         {
             "a payload has at most 1 MiB and 100 levels"
         } else if self.generation == Generation::Current && json::any_number(&self.payload, json::is_rounded) {

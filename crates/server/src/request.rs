@@ -1,6 +1,6 @@
 //! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content types mean little.
 
-use std::{convert::Infallible, str::FromStr};
+use std::{collections::HashMap, convert::Infallible, str::FromStr};
 
 use alloy_primitives::Address;
 use axum::{
@@ -9,6 +9,7 @@ use axum::{
     http::{StatusCode, request::Parts},
 };
 use ddokit_ddo::{AssetId, parse_address};
+use ddokit_did::json;
 use serde_json::Value;
 
 use crate::refusal::Refusal;
@@ -20,7 +21,12 @@ pub(crate) struct Body(pub(crate) Bytes);
 pub(crate) struct Tail(pub(crate) String);
 
 /// The named values of a query string or of a JSON body. As an extractor it reads the query string.
-pub(crate) struct Fields(pub(crate) Value);
+pub(crate) struct Fields {
+    /// An object. Its numbers are as they were written.
+    pub(crate) json: Value,
+    /// Each member that is a number, as text. A signature may cover that text.
+    numbers: HashMap<String, String>,
+}
 
 impl<S: Send + Sync> FromRequest<S> for Body {
     type Rejection = Refusal;
@@ -59,13 +65,13 @@ impl Body {
     /// An object that is to be hashed or signed, and so may name no member twice.
     pub(crate) fn unambiguous(&self) -> Result<Value, Refusal> {
         let value =
-            ddokit_did::json::read(&self.0).map_err(|reason| Refusal::bad_request(format!("the body: {reason}")))?;
+            json::read_verbatim(&self.0).map_err(|reason| Refusal::bad_request(format!("the body: {reason}")))?;
         Some(value).filter(Value::is_object).ok_or_else(|| Refusal::bad_request("the body must be a JSON object"))
     }
 
     pub(crate) fn fields(&self) -> Result<Fields, Refusal> {
-        match serde_json::from_slice(&self.0) {
-            Ok(object @ Value::Object(_)) => Ok(Fields(object)),
+        match json::parse_verbatim(&self.0) {
+            Ok(object @ Value::Object(_)) => Ok(Fields::new(object)),
             Ok(_) => Err(Refusal::bad_request("the body must be a JSON object")),
             Err(error) => Err(Refusal::bad_request(format!("the body is not JSON: {error}"))),
         }
@@ -76,18 +82,21 @@ impl<S: Send + Sync> FromRequestParts<S> for Fields {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        Ok(Self(url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect()))
+        Ok(Self::new(url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect()))
     }
 }
 
 impl Fields {
+    fn new(object: Value) -> Self {
+        let members = object.as_object().into_iter().flatten();
+        let numbers = members.filter_map(|(name, value)| Some((name.clone(), json::number_text(value)?.into_owned())));
+        Self { numbers: numbers.collect(), json: object }
+    }
+
     /// A value as it was spelled. JavaScript's "undefined" is no value.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
-        let value = &self.0[name];
-        value
-            .as_str()
-            .or(value.as_number().map(serde_json::Number::as_str))
-            .filter(|text| !matches!(*text, "" | "undefined"))
+        let text = self.json[name].as_str().or(self.numbers.get(name).map(String::as_str));
+        text.filter(|text| !matches!(*text, "" | "undefined"))
     }
 
     pub(crate) fn text(&self, name: &str) -> Result<&str, Refusal> {

@@ -2,6 +2,7 @@
 
 mod ocean_node;
 
+use ddokit_did::json;
 use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
 use serde_json::Value;
 
@@ -56,7 +57,7 @@ impl Cache {
         let failed = |reason: &dyn ToString| Error::Provider { url: self.origin.clone(), reason: reason.to_string() };
         let request = request.map_err(|error| failed(&error))?.max_bytes(MAX_REPLY_BYTES);
         let reply = self.fetcher.send(request).await.map_err(|error| failed(&error))?;
-        match (reply.status, serde_json::from_slice(&reply.body)) {
+        match (reply.status, json::parse_verbatim(&reply.body).map(json::nearest)) {
             (200, Ok(json)) => Ok(json),
             (400, Ok(_)) => Err(Error::Input(complaint(&reply))),
             // ocean-node says so in plain text, and has a web page for a route that it lacks.

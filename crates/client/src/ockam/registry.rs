@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use alloy_primitives::{hex, keccak256};
-use ddokit_did::{Append, ErrorKind, Failure, Logs};
+use ddokit_did::{Append, ErrorKind, Failure, Logs, json};
 use ddokit_ockam::{Error, Id, Record};
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -82,7 +82,7 @@ pub fn replay(id: Id, listing: impl IntoIterator<Item = Value>) -> Result<Record
     for (number, mut item) in (1..).zip(listing) {
         let time = item["time"].as_str().and_then(|time| time.parse().ok());
         let applied = match (item.get_mut("claim"), time) {
-            (Some(claim), Some(time)) => record.apply(claim.take(), time),
+            (Some(claim), Some(time)) => record.apply(json::simplified(claim.take()), time),
             _ => Err(Error::Malformed("it is not a claim with a time")),
         };
         applied.map_err(|error| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddokit_did::{Append, ErrorKind, Failure, Logs};
+use ddokit_did::{Append, ErrorKind, Failure, Logs, json};
 use ddokit_oyd::{Generation, Log};
 
 use crate::remote::off_thread;
@@ -44,7 +44,7 @@ impl Repository {
             if new.is_empty() {
                 return Ok(false);
             }
-            let mut append = Append::new(key, after, vec![new.to_json().to_string().into()]);
+            let mut append = Append::new(key, after, vec![json::to_string(&new.to_json()).into()]);
             append.names = new.documents().keys().map(|identifier| format!("{PREFIX}{identifier}")).collect();
             let hashes =
                 new.entries().iter().flat_map(|entry| [Generation::Current, Generation::V03].map(|it| entry.hash(it)));
@@ -67,7 +67,7 @@ impl Repository {
         let read = move || {
             let mut log = Log::default();
             for record in &records {
-                let change = serde_json::from_slice(record).ok().and_then(|change| Log::from_json(change).ok());
+                let change = json::parse_verbatim(record).ok().and_then(|change| Log::from_json(change).ok());
                 log.extend(change.ok_or_else(|| Failure::new(ErrorKind::Unverified, "the stored log is damaged"))?);
             }
             Ok(Some((key, records.len(), log)))

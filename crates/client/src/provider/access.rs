@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{Quote, Wallet};
 use ddokit_fetch::{Reply, Request, Response};
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{Provider, complaint, is_about_nonce, is_rate_limit, mentions, signing::Action};
@@ -20,6 +21,12 @@ pub(crate) struct Wanted<'a> {
     pub(crate) did: &'a str,
     pub(crate) service: &'a str,
     pub(crate) parameters: &'a Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Initialized {
+    provider_fee: Quote,
 }
 
 impl Provider {
@@ -41,10 +48,8 @@ impl Provider {
     ) -> Result<Quote, Error> {
         let request = self.ask_for("initialize", wanted, file)?.query("consumerAddress", &consumer.to_string());
         let body = self.granted(self.send_patiently(request.timeout(STALL_TIMEOUT)).await?)?;
-        let quote = serde_json::from_slice::<Value>(&body).and_then(|mut reply| {
-            serde_json::from_value(reply.get_mut("providerFee").map(Value::take).unwrap_or_default())
-        });
-        quote.map_err(|_| self.error("its reply to initialize has no providerFee"))
+        let reply = serde_json::from_slice::<Initialized>(&body);
+        Ok(reply.map_err(|_| self.error("its reply to initialize has no providerFee"))?.provider_fee)
     }
 
     /// Starts a download, from a byte on if the file still has that tag. The status is 200, 206 or 416.
@@ -104,7 +109,7 @@ impl Provider {
             .map_err(|error| self.error(error))?
             .query("documentId", wanted.did)
             .query("serviceId", wanted.service);
-        let userdata = (!wanted.parameters.is_empty()).then(|| ("userdata", json!(wanted.parameters).to_string()));
+        let userdata = (!wanted.parameters.is_empty()).then(|| ("userdata", ddokit_did::json::to_string(&json!(wanted.parameters))));
         Ok(userdata
             .into_iter()
             .chain(file.map(|index| ("fileIndex", index.to_string())))

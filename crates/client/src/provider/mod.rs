@@ -13,6 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use ddokit_did::json::parse_verbatim;
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::Value;
 use url::Url;
@@ -139,7 +140,7 @@ impl Provider {
     async fn get_json(&self, url: &str) -> Result<Value, Error> {
         let request = Request::get(url).map_err(|error| self.error(error))?;
         let body = self.accepted(self.persist(|| self.send(request.clone())).await?)?;
-        serde_json::from_slice(&body).map_err(|_| self.error("its reply is not JSON; check the URL"))
+        parse_verbatim(&body).map_err(|_| self.error("its reply is not JSON; check the URL"))
     }
 
     async fn send(&self, request: Request) -> Result<Reply, Error> {

@@ -2,6 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_chain::Wallet;
+use ddokit_did::json::number_text;
 use ddokit_fetch::{Reply, Request};
 use tokio::sync::MutexGuard;
 
@@ -52,7 +53,7 @@ impl Provider {
 
     async fn last_nonce(&self, address: Address) -> Result<u128, Error> {
         let nonce = &self.get_json(&format!("{}?userAddress={address}", self.route("nonce"))).await?["nonce"];
-        let text = nonce.as_str().or(nonce.as_number().map(serde_json::Number::as_str)).unwrap_or("0");
+        let text = nonce.as_str().map(Into::into).or_else(|| number_text(nonce)).unwrap_or("0".into());
         text.split('.')
             .next()
             .and_then(|whole| whole.parse().ok())

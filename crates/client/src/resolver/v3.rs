@@ -35,6 +35,10 @@ impl Written {
     }
 
     pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
+        self.select(did, version).map(|(resolution, _)| resolution)
+    }
+
+    fn select(&self, did: &Did, version: &Version) -> Result<(Resolution, Document), Error> {
         let total = self.is_whole.then_some(self.writes.len());
         let (index, mut metadata) =
             timeline::select(self.writes.iter().map(|write| (write.tx, write.time)), total, version)?;
@@ -54,13 +58,13 @@ impl Written {
         resolution
             .notes
             .extend((!self.is_whole && *version != Version::Latest).then(|| timeline::UNNUMBERED.to_owned()));
-        Ok(resolution)
+        Ok((resolution, document))
     }
 
     pub(super) fn compare(&self, did: &Did, copy: Document) -> Result<Resolution, Error> {
-        let current = self.resolve(did, &Version::Latest)?;
-        super::unless_different(json::differences(copy.without_added_fields().as_json(), &current.document), "")
-            .map(|()| current)
+        let (resolution, current) = self.select(did, &Version::Latest)?;
+        let paths = json::differences(copy.without_added_fields().exact(), current.exact());
+        super::unless_different(paths, "").map(|()| resolution)
     }
 
     pub(super) fn history(&self) -> Vec<HistoryEntry> {

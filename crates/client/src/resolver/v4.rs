@@ -162,7 +162,7 @@ impl Found {
                 Err(_) => self.open(opener, change, write).await?,
             };
 
-        let mut paths = json::differences(copy.clone().without_added_fields().as_json(), current.as_json());
+        let mut paths = json::differences(copy.clone().without_added_fields().exact(), current.exact());
         let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
         let resolution = self.resolution(did, &self.assemble(current, change, write), metadata, write);
         paths.extend(false_claims(copy.as_json(), &resolution.document));

@@ -1,11 +1,12 @@
 //! Validating a draft by completing it with stand-ins.
 
+use ddokit_did::json::{is_fraction, is_rounded, number_text};
 use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{Completion, Draft, given, tokens::SETTINGS};
 use crate::{
-    Report, files,
+    Ddo, Report, files,
     json::{self, Path},
     validate::{shape::Checker, v4},
 };
@@ -15,8 +16,8 @@ impl Draft {
     pub fn validate(&self) -> Report {
         let mut checker = Checker::default();
         let (root, json) = (Path::Root, self.0.as_json());
-        checker.check(&SETTINGS, json, &root);
-        check_numbers(&mut checker.report, &self.0.clone().without_added_fields().0, &root);
+        checker.check(&SETTINGS, self.0.exact(), &root);
+        check_numbers(&mut checker.report, self.0.clone().without_added_fields().exact(), &root);
 
         let list = root.key("services");
         let mut services = Vec::new();
@@ -27,7 +28,7 @@ impl Draft {
             services.push(service.stand_in());
         }
         let (chain_id, nft) = (self.chain_id().unwrap_or(1), self.nft_address().unwrap_or_default());
-        let mut whole = self.complete(&Completion {
+        let whole = self.complete(&Completion {
             chain_id,
             nft,
             services: &services,
@@ -35,20 +36,22 @@ impl Draft {
             previous: None,
         });
 
+        let mut whole = whole.into_exact();
+
         // What the draft does say is checked as it stands, although publishing would replace it.
         let names_its_nft = self.chain_id().is_some() && self.nft_address().is_some();
         for key in ["chainId", "nftAddress", "id"] {
             let unverifiable = key == "id" && !names_its_nft && self.id().is_some();
             if let (Some(value), false) = (given(json, key), unverifiable) {
-                whole.0[key] = value.clone();
+                whole[key] = value.clone();
             }
         }
         for service in self.services() {
             if let Some(value) = given(service.json(), "datatokenAddress") {
-                whole.0["services"][service.index]["datatokenAddress"] = value.clone();
+                whole["services"][service.index]["datatokenAddress"] = value.clone();
             }
         }
-        let mut report = v4::check(&whole, true);
+        let mut report = v4::check(&Ddo::new(whole), true);
         report.extend(checker.report);
         report
     }
@@ -56,13 +59,16 @@ impl Draft {
 
 /// Ocean's tools hash what JavaScript prints, so a number that JavaScript cannot hold would be changed.
 fn check_numbers(report: &mut Report, value: &Value, path: &Path<'_>) {
-    match value {
-        Value::Number(number) if ddokit_did::json::is_rounded(number) => {
-            let written = json::stringify(value);
-            let message = format!("would be published as {written}; write it as a string to keep every digit");
-            let is_fraction = ddokit_did::json::is_fraction(number) && written != "null";
-            if is_fraction { report.warn(path, message) } else { report.error(path, message) }
+    if let Some(number) = number_text(value).filter(|number| is_rounded(number)) {
+        let written = json::stringify(value);
+        let message = format!("would be published as {written}; write it as a string to keep every digit");
+        if is_fraction(&number) && written != "null" {
+            report.warn(path, message);
+        } else {
+            report.error(path, message);
         }
+    }
+    match value {
         Value::Array(items) => {
             items.iter().enumerate().for_each(|(index, item)| check_numbers(report, item, &path.index(index)))
         }

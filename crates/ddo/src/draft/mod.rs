@@ -70,7 +70,7 @@ impl Draft {
 
     /// The whole document. It is valid if the draft is.
     pub fn complete(&self, values: &Completion<'_>) -> Ddo {
-        let Ddo(mut json) = self.0.clone().without_added_fields();
+        let mut json = self.0.clone().without_added_fields().into_exact();
         fill(&mut json, "@context", json!([DID_CONTEXT]));
         fill(&mut json, "version", DEFAULT_VERSION.into());
         json["id"] = AssetId::of(values.nft, values.chain_id).to_string().into();
@@ -114,17 +114,17 @@ impl Draft {
         if let Value::Object(members) = &mut json {
             json::lead_with(members, &LEADING_KEYS);
         }
-        Ddo(json)
+        Ddo::new(json)
     }
 
     /// The draft's content, whatever its spacing and key order. It holds any clear file locations: keep it secret.
     pub fn canonical_bytes(&self) -> Vec<u8> {
-        json::sorted(self.0.as_json()).into_bytes()
+        json::sorted(self.0.exact()).into_bytes()
     }
 
     /// Whether the draft, less its added fields, is that document.
     pub fn says_the_same_as(&self, ddo: &Ddo) -> bool {
-        json::differences(self.0.clone().without_added_fields().as_json(), ddo.as_json()).is_empty()
+        json::differences(self.0.clone().without_added_fields().exact(), ddo.exact()).is_empty()
     }
 
     /// Whether it has the `id` of ocean-cli's templates. That tool replaces their chain and their provider, which are
@@ -136,11 +136,12 @@ impl Draft {
 
     /// The same without the endpoint of its first service.
     #[doc(hidden)]
-    pub fn without_first_endpoint(mut self) -> Self {
-        if let Some(Value::Object(service)) = self.0.0.pointer_mut("/services/0") {
+    pub fn without_first_endpoint(self) -> Self {
+        let mut json = self.0.into_exact();
+        if let Some(Value::Object(service)) = json.pointer_mut("/services/0") {
             service.shift_remove("serviceEndpoint");
         }
-        self
+        Self(Ddo::new(json))
     }
 
     /// The `id` that the draft gives, if any.
@@ -165,9 +166,10 @@ impl Draft {
 }
 
 impl From<Ddo> for Draft {
-    fn from(mut ddo: Ddo) -> Self {
-        tidy::tidy(&mut ddo.0);
-        Self(ddo)
+    fn from(ddo: Ddo) -> Self {
+        let mut json = ddo.into_exact();
+        tidy::tidy(&mut json);
+        Self(Ddo::new(json))
     }
 }
 

@@ -69,7 +69,7 @@ impl Draft {
 impl ServiceDraft<'_> {
     /// The datatoken to create for it.
     pub fn token(self) -> TokenSettings {
-        let (tokens, id) = (items_of(&self.draft.0.as_json()["datatokens"]), self.id());
+        let (tokens, id) = (items_of(&self.draft.0.exact()["datatokens"]), self.id());
         let unassigned = tokens.get(self.index).filter(|token| member(token, "serviceId").is_none());
         let token = tokens.iter().find(|token| token["serviceId"] == id).or(unassigned).unwrap_or(&Value::Null);
         TokenSettings {
@@ -81,9 +81,9 @@ impl ServiceDraft<'_> {
 }
 
 fn parse_cap(value: &Value) -> Option<U256> {
-    let text = value.as_str().or(value.as_number().map(serde_json::Number::as_str))?;
-    let whole = text.len() < 50 && text.bytes().all(|b| b.is_ascii_digit());
-    parse_ether(text).ok().filter(|cap| whole && !cap.is_zero())
+    let text = ddokit_did::json::text(value);
+    let whole = (1..50).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_digit());
+    parse_ether(&text).ok().filter(|cap| whole && !cap.is_zero())
 }
 
 fn cap(checker: &mut Checker, value: &Value, path: &Path<'_>) {

@@ -24,7 +24,7 @@ const REASONS: [(&[&str], &str); 8] = [
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Conversion {
-    /// The draft. It may hold file locations, and may lack fields that v4 requires.
+    /// The draft. It may hold file locations, and may lack fields that v4 requires. [`json::to_string`](crate::json::to_string) writes it with every digit.
     pub draft: Value,
     /// What could not be carried over.
     pub losses: Vec<Loss>,
@@ -43,7 +43,8 @@ pub struct Loss {
 impl Document {
     /// A v4 draft with as much of this document as v4 can say. `None` if it has no metadata service.
     pub fn to_v4(&self) -> Option<Conversion> {
-        let mut old = self.clone().without_added_fields().0;
+        let whole = ddokit_did::json::simplified(self.clone().without_added_fields().exact().clone());
+        let mut old = whole.clone();
         let kinds: Vec<String> = old["service"]
             .as_array()?
             .iter()
@@ -69,7 +70,7 @@ impl Document {
         }
 
         let mut losses = Vec::new();
-        leftovers(&old, self.as_json(), &Path::Root, "", &mut losses);
+        leftovers(&old, &whole, &Path::Root, "", &mut losses);
         Some(Conversion { draft, losses })
     }
 }

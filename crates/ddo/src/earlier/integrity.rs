@@ -94,7 +94,7 @@ impl Document {
         if of_map(&claimed) == registered {
             if claimed.as_object().into_iter().flat_map(Map::values).all(|entry| text_of(entry).starts_with("0x")) {
                 self.check_services(&claimed, |main| specified(main).to_string())?;
-                return matched(Dialect::Specification, vec![text_of(&self.0["id"]).into()]);
+                return matched(Dialect::Specification, vec![text_of(&self.as_json()["id"]).into()]);
             }
             self.check_services(&claimed, |main| format!("{:x}", squid(main)))?;
             // Its signing library may or may not have prefixed the already prefixed hash again.
@@ -119,7 +119,7 @@ impl Document {
 
     /// The specification shows each entry as a string, and describes it as an object with `checksum`.
     fn claimed_checksums(&self) -> Value {
-        let entries = self.0["proof"]["checksum"].as_object().into_iter().flatten();
+        let entries = self.exact()["proof"]["checksum"].as_object().into_iter().flatten();
         entries.map(|(index, entry)| (index.clone(), entry.get("checksum").unwrap_or(entry).clone())).collect()
     }
 
@@ -128,7 +128,7 @@ impl Document {
         for service in self.services().unwrap_or_default() {
             let index = service.index().map(|Index(index)| index);
             let expected = index.as_ref().and_then(|index| claimed.get(index));
-            let change = match (service.main(), expected) {
+            let change = match (service.exact_main(), expected) {
                 (None, None) => continue,
                 (Some(_), None) => "was added",
                 _ if !seen.insert(index.clone()) => "is there twice",
@@ -166,7 +166,7 @@ fn name(service: Service<'_>) -> String {
 /// `proof.checksum`, as specified.
 pub(super) fn checksums(document: &Document) -> Value {
     let services = document.services().unwrap_or_default().into_iter();
-    services.filter_map(|service| Some((service.index()?.0, specified(service.main()?).to_string()))).collect()
+    services.filter_map(|service| Some((service.index()?.0, specified(service.exact_main()?).to_string()))).collect()
 }
 
 pub(super) fn of_map(checksums: &Value) -> B256 {
@@ -181,7 +181,7 @@ fn specified(value: &Value) -> B256 {
 fn squid(value: &Value) -> B256 {
     let mut value = value.clone();
     value.as_object_mut().into_iter().for_each(Map::sort_keys);
-    let units = value.to_string().encode_utf16().filter(|unit| *unit != u16::from(b' ')).collect::<Vec<_>>();
+    let units = json::to_string(&value).encode_utf16().filter(|unit| *unit != u16::from(b' ')).collect::<Vec<_>>();
     let ascii =
         |unit: u16| u8::try_from(unit).ok().filter(|byte| *byte < 0x7f).map(|byte| char::from(byte).to_string());
     sha3(units.into_iter().map(|unit| ascii(unit).unwrap_or_else(|| format!("\\u{unit:04x}"))).collect::<String>())

@@ -4,9 +4,13 @@
 
 mod convert;
 mod integrity;
+mod validate;
 
 use alloy_primitives::{Address, B256};
-use ddokit_did::Did;
+use ddokit_did::{
+    Did,
+    json::{Exact, number_text},
+};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
@@ -20,8 +24,8 @@ use crate::{
     draft::fill,
     json::{self, member},
     model::Credentials,
-    validate::{self, v4::DID_CONTEXT},
-    view::{FromJson, getters, views, whole_number},
+    validate::{shape::items_of, v4::DID_CONTEXT},
+    view::{FromJson, getters, view_getters, views, whole_number},
 };
 
 const LEADING_KEYS: [&str; 4] = ["@context", "id", "created", "updated"];
@@ -30,7 +34,13 @@ const V3_ADDED_FIELDS: [&str; 5] = ["event", "price", "dataTokenInfo", "isInPurg
 
 /// An OEP-7 or v3 document. It need not be valid or complete.
 #[derive(Clone, PartialEq, Eq, serde::Serialize)]
-pub struct Document(Value);
+#[serde(transparent)]
+pub struct Document {
+    json: Exact,
+    /// Each service's `cost` as text, by position. [`Service::cost`] lends it out, and a JSON number has no text to lend.
+    #[serde(skip)]
+    costs: Vec<Option<String>>,
+}
 
 /// The datatoken that a 40-digit `did:op` names. `None` for any other DID.
 pub fn v3_datatoken(did: &Did) -> Option<Address> {
@@ -45,12 +55,36 @@ pub fn v3_did(datatoken: Address) -> Did {
 impl Document {
     /// Reads any JSON object of at most 1 MiB.
     pub fn parse(bytes: &[u8]) -> Result<Self, json::Error> {
-        json::parse(bytes).map(Self)
+        json::parse_document(bytes).map(Self::new)
+    }
+
+    fn new(object: Value) -> Self {
+        let cost = |service: &Value| {
+            let cost = &service["attributes"]["main"]["cost"];
+            cost.as_str().map(Into::into).or_else(|| number_text(cost)).map(String::from)
+        };
+        Self { costs: items_of(&object["service"]).iter().map(cost).collect(), json: object.into() }
     }
 
     /// The document as it was read.
+    ///
+    /// A number that a `Value` cannot hold is given as the nearest one that it can. Checksums and serializing use the
+    /// number as it was written.
     pub fn as_json(&self) -> &Value {
-        &self.0
+        self.json.nearest()
+    }
+
+    /// The document with every number as it was written, for the functions of [`json`].
+    #[doc(hidden)]
+    pub fn exact(&self) -> &Value {
+        self.json.exact()
+    }
+
+    /// `service`.
+    pub fn services(&self) -> Option<Vec<Service<'_>>> {
+        let entries = self.as_json()["service"].as_array()?.iter().zip(items_of(&self.exact()["service"]));
+        let services = entries.zip(&self.costs).filter(|((json, _), _)| json.is_object());
+        Some(services.map(|((json, exact), cost)| Service { json, exact, cost: cost.as_deref() }).collect())
     }
 
     /// Its `id`, if that is a DID.
@@ -60,12 +94,12 @@ impl Document {
 
     /// Finds every problem that keeps it from being registered. What registering derives may be left out.
     pub fn validate_oep7(&self) -> Report {
-        validate::earlier::check_oep7(&self.clone().indexed())
+        validate::check_oep7(&self.clone().indexed())
     }
 
     /// Finds every problem that it has as a v3 document. What publishing derives may be left out.
     pub fn validate_v3(&self) -> Report {
-        validate::earlier::check_v3(&self.clone().indexed())
+        validate::check_v3(&self.clone().indexed())
     }
 
     /// The checksum that goes on chain, which is also the id of a DID that is derived from the content.
@@ -75,34 +109,36 @@ impl Document {
 
     /// The whole OEP-7 document for `id`, with a new proof. `sign` makes `creator`'s EIP-191 signature of a message.
     pub fn signed(&self, id: AssetId, creator: Address, now: Timestamp, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> Self {
-        let mut whole = self.completed(&id.did(), creator, now);
-        whole.0["proof"] = json!({
+        let whole = self.completed(&id.did(), creator, now);
+        let proof = json!({
             "type": "DDOIntegritySignature",
             "created": in_seconds(now),
             "creator": creator.to_string(),
             "signatureValue": alloy_primitives::hex::encode_prefixed(sign(id.to_string().as_bytes())),
             "checksum": integrity::checksums(&whole),
         });
-        whole
+        whole.with("proof", proof)
     }
 
     /// The whole v3 document for a datatoken, without the fields that a cache adds.
     pub fn for_datatoken(&self, datatoken: Address, creator: Address, now: Timestamp) -> Self {
-        let mut whole = self.completed(&v3_did(datatoken), creator, now).without_added_fields();
-        whole.0["dataToken"] = datatoken.to_string().into();
-        whole
+        let whole = self.completed(&v3_did(datatoken), creator, now).without_added_fields();
+        whole.with("dataToken", datatoken.to_string().into())
     }
 
     /// The document without the fields that v3's cache adds.
-    pub fn without_added_fields(mut self) -> Self {
-        if let Value::Object(members) = &mut self.0 {
-            members.retain(|key, _| !V3_ADDED_FIELDS.contains(&key.as_str()));
-        }
-        self
+    pub fn without_added_fields(self) -> Self {
+        Self::new(json::without(self.json.into_exact(), &V3_ADDED_FIELDS))
+    }
+
+    fn with(self, key: &str, value: Value) -> Self {
+        let mut json = self.json.into_exact();
+        json[key] = value;
+        Self::new(json)
     }
 
     fn completed(&self, did: &Did, creator: Address, now: Timestamp) -> Self {
-        let Self(mut json) = self.clone().indexed();
+        let mut json = self.clone().indexed().json.into_exact();
         let key = format!("{did}#keys-1");
         (json["id"], json["updated"]) = (did.as_str().into(), in_seconds(now).into());
         fill(&mut json, "@context", DID_CONTEXT.into());
@@ -114,16 +150,19 @@ impl Document {
         if let Value::Object(members) = &mut json {
             json::lead_with(members, &LEADING_KEYS);
         }
-        Self(json)
+        Self::new(json)
     }
 
     /// Gives each service that has no index its position.
-    fn indexed(mut self) -> Self {
-        let services = self.0.get_mut("service").and_then(Value::as_array_mut).into_iter().flatten();
-        for (position, service) in services.enumerate().filter(|(_, service)| service.is_object()) {
-            fill(service, "index", position.into());
+    fn indexed(self) -> Self {
+        let mut json = self.json.into_exact();
+        let services = json.get_mut("service").and_then(Value::as_array_mut).into_iter().flatten();
+        for (position, service) in services.enumerate() {
+            if service.is_object() && number_text(service).is_none() {
+                fill(service, "index", position.into());
+            }
         }
-        self
+        Self::new(json)
     }
 
     getters! { 'a;
@@ -133,7 +172,6 @@ impl Document {
         public_keys: "publicKey" => Vec<PublicKey<'a>>,
         authentication: "authentication" => Vec<Authentication<'a>>,
         proof: "proof" => Proof<'a>,
-        services: "service" => Vec<Service<'a>>,
         datatoken: "dataToken" => Address,
         credentials: "credentials" => Credentials<'a>,
     }
@@ -178,17 +216,29 @@ views! {
         signature_value: "signatureValue" => &'a str,
         checksums: "checksum" => &'a Value,
     }
+}
 
-    /// The asset's metadata, or a way to use it.
-    Service {
+/// The asset's metadata, or a way to use it.
+#[derive(Clone, Copy, Debug)]
+pub struct Service<'a> {
+    json: &'a Value,
+    exact: &'a Value,
+    cost: Option<&'a str>,
+}
+
+impl<'a> Service<'a> {
+    /// The whole object, with the members that have no getter.
+    pub fn as_json(self) -> &'a Value {
+        self.json
+    }
+
+    view_getters! {
         index: "index" => Index,
         kind: "type" => &'a str,
         service_endpoint: "serviceEndpoint" => &'a str,
         attributes: "attributes" => &'a Value,
     }
-}
 
-impl<'a> Service<'a> {
     /// `attributes.main`: all that OEP-7's checksum covers.
     pub fn main(self) -> Option<&'a Value> {
         member(self.attributes()?, "main")
@@ -196,8 +246,12 @@ impl<'a> Service<'a> {
 
     /// v3's price in datatokens, as it is written.
     pub fn cost(self) -> Option<&'a str> {
-        let cost = &self.main()?["cost"];
-        cost.as_str().or(cost.as_number().map(serde_json::Number::as_str))
+        self.cost
+    }
+
+    /// [`main`](Self::main) with every number as it was written, which is what checksums are taken of.
+    fn exact_main(self) -> Option<&'a Value> {
+        member(&self.exact["attributes"], "main")
     }
 
     /// For how many seconds an order holds; 0 for ever.

@@ -1,6 +1,5 @@
 //! What validation finds.
 
-pub(crate) mod earlier;
 pub(crate) mod shape;
 pub(crate) mod v4;
 

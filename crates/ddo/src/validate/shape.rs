@@ -1,5 +1,6 @@
 //! A small schema language, and the walk that holds a document against it.
 
+use ddokit_did::json::number_text;
 use serde_json::{Value, json};
 
 use super::Report;
@@ -156,11 +157,14 @@ fn expected(shape: &Shape) -> &'static str {
 }
 
 fn found(value: &Value) -> String {
+    if let Some(number) = number_text(value) {
+        return number.chars().take(32).collect();
+    }
     match value {
         Value::String(_) => "a string".to_owned(),
         Value::Array(_) => "an array".to_owned(),
         Value::Object(_) => "an object".to_owned(),
-        scalar => scalar.to_string().chars().take(32).collect(),
+        scalar => scalar.to_string(),
     }
 }
 

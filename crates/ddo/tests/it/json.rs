@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 fn any_json() -> impl Strategy<Value = Value> {
     let number = "-?(0|[1-9][0-9]{0,22})(\\.[0-9]{1,20})?([eE][+-]?[0-9]{1,2})?"
-        .prop_map(|text| serde_json::from_str(&text).unwrap());
+        .prop_map(|text| ddokit_did::json::read(text.as_bytes()).unwrap());
     let leaf = prop_oneof![
         Just(Value::Null),
         any::<bool>().prop_map(Value::from),
@@ -30,7 +30,7 @@ fn stringify_writes_what_node_writes() {
     let script = "for (const v of JSON.parse(require('fs').readFileSync(0))) console.log(JSON.stringify(v))";
     let mut node =
         Command::new("node").args(["-e", script]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    node.stdin.take().unwrap().write_all(json!(values).to_string().as_bytes()).unwrap();
+    node.stdin.take().unwrap().write_all(json::to_string(&json!(values)).as_bytes()).unwrap();
     let output = String::from_utf8(node.wait_with_output().unwrap().stdout).unwrap();
 
     assert_eq!(output.lines().count(), values.len());

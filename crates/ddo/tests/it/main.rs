@@ -7,6 +7,7 @@ mod earlier;
 mod envelope;
 mod identifiers;
 mod json;
+mod numbers;
 mod validation;
 mod vectors;
 

@@ -1,16 +1,21 @@
 //! JSON as the methods read, hash and sign it.
 
+mod exact;
 mod number;
 mod read;
+mod text;
 mod write;
 
+pub use exact::to_string;
 pub use read::{decode, read};
 use serde_json::Value;
 pub use write::{canonical, stringify};
 // For ddokit's own crates.
 #[doc(hidden)]
 pub use {
+    exact::{Exact, Verbatim, has_literals, nearest, number_text, parse_verbatim, simplified},
     number::{any_number, is_fraction, is_rounded, same_number},
+    read::read_verbatim,
     write::sorted,
 };
 
@@ -22,6 +27,7 @@ pub const MAX_LOGGED_DEPTH: usize = 100;
 #[doc(hidden)]
 pub fn depth(value: &Value) -> usize {
     match value {
+        _ if exact::literal(value).is_some() => 0,
         Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
         Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
         _ => 0,
@@ -34,6 +40,6 @@ pub fn text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => text.clone(),
-        other => other.to_string(),
+        other => to_string(other),
     }
 }

@@ -1,45 +1,66 @@
-//! JSON's numbers, exactly and as JavaScript holds them.
+//! JSON's numbers, exactly and as JavaScript holds them. Each function takes a number's text.
 
-use serde_json::{Number, Value};
+use serde_json::Value;
+
+use super::exact::number_text;
 
 /// Whether any number in a value passes a test.
-pub fn any_number(value: &Value, test: fn(&Number) -> bool) -> bool {
-    match value {
-        Value::Number(number) => test(number),
-        Value::Array(items) => items.iter().any(|item| any_number(item, test)),
-        Value::Object(members) => members.values().any(|member| any_number(member, test)),
+pub fn any_number(value: &Value, test: fn(&str) -> bool) -> bool {
+    match (number_text(value), value) {
+        (Some(number), _) => test(&number),
+        (None, Value::Array(items)) => items.iter().any(|item| any_number(item, test)),
+        (None, Value::Object(members)) => members.values().any(|member| any_number(member, test)),
         _ => false,
     }
 }
 
 /// Whether JavaScript, and so RFC 8785, would change this number's value.
-pub fn is_rounded(number: &Number) -> bool {
-    decimal(&javascript_number(number)) != decimal(number.as_str())
+pub fn is_rounded(number: &str) -> bool {
+    !same_number(&javascript_number(number), number)
 }
 
 /// Whether a number is not whole.
-pub fn is_fraction(number: &Number) -> bool {
-    decimal(number.as_str()).2 < 0
+pub fn is_fraction(number: &str) -> bool {
+    Decimal::of(number).exponent < 0
 }
 
 /// Whether two numbers have one value, however they are spelled.
-pub fn same_number(a: &Number, b: &Number) -> bool {
-    decimal(a.as_str()) == decimal(b.as_str())
+pub fn same_number(a: &str, b: &str) -> bool {
+    Decimal::of(a) == Decimal::of(b)
 }
 
-pub(super) fn javascript_number(number: &Number) -> String {
-    number.as_f64().map_or_else(|| "null".to_owned(), |float| ryu_js::Buffer::new().format_finite(float).to_owned())
-}
-
-/// A JSON number's exact value: its sign, its significant digits and the power of ten of the last one.
-fn decimal(text: &str) -> (bool, String, i64) {
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = format!("{}{fraction}", whole.trim_start_matches('-'));
-    let significant = digits.trim_matches('0');
-    if significant.is_empty() {
-        return (false, String::new(), 0);
+pub(super) fn javascript_number(number: &str) -> String {
+    match number.parse::<f64>() {
+        Ok(float) if float.is_finite() => ryu_js::Buffer::new().format_finite(float).to_owned(),
+        _ => "null".to_owned(),
     }
-    let shift = (digits.len() - digits.trim_end_matches('0').len()) as i64 - fraction.len() as i64;
-    (whole.starts_with('-'), significant.to_owned(), exponent.parse().unwrap_or(i64::MAX).saturating_add(shift))
+}
+
+/// A number's exact value.
+#[derive(Default, PartialEq)]
+struct Decimal {
+    is_negative: bool,
+    /// Without zeros at either end.
+    digits: String,
+    /// The power of ten of the last digit.
+    exponent: i64,
+}
+
+impl Decimal {
+    fn of(text: &str) -> Self {
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let digits = format!("{}{fraction}", whole.trim_start_matches('-'));
+        let significant = digits.trim_matches('0');
+        if significant.is_empty() {
+            return Self::default();
+        }
+        let trailing_zeros = digits.len() - digits.trim_end_matches('0').len();
+        let shift = trailing_zeros as i64 - fraction.len() as i64;
+        Self {
+            is_negative: whole.starts_with('-'),
+            digits: significant.to_owned(),
+            exponent: exponent.parse().unwrap_or(i64::MAX).saturating_add(shift),
+        }
+    }
 }

@@ -5,6 +5,11 @@ use std::{collections::HashSet, fmt};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
+use super::{
+    exact::{literal, simplified, with_literals},
+    text::outside_strings,
+};
+
 /// A file's text, from UTF-8 or the UTF-16 that PowerShell's `>` writes. The error names the cause.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
@@ -29,14 +34,24 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
 }
 
 /// Any JSON value that names no member twice. The error names the cause and the line.
+///
+/// No digit is lost. Unless the program has serde_json's `arbitrary_precision`, a number that a
+/// `Value` cannot hold comes back as an object with the number's text. ddokit's functions take that
+/// object for the number, and [`to_string`](super::to_string) writes it as one.
 pub fn read(bytes: &[u8]) -> Result<Value, String> {
-    let value = serde_json::from_slice(bytes).map_err(|error| explain(bytes, &error))?;
+    read_verbatim(bytes).map(simplified)
+}
+
+/// As [`read`], but numbers keep their spelling too.
+pub fn read_verbatim(bytes: &[u8]) -> Result<Value, String> {
+    let text = with_literals(bytes);
+    let value = serde_json::from_slice(&text).map_err(|error| explain(&text, &error))?;
     // Counting is several times cheaper than a second parse.
     if members(&value) == colons(bytes) {
         return Ok(value);
     }
-    Err(match serde_json::from_slice::<Unique>(bytes) {
-        Err(error) => explain(bytes, &error),
+    Err(match serde_json::from_slice::<Unique>(&text) {
+        Err(error) => explain(&text, &error),
         Ok(Unique) => "a member's name starts with $serde_json::private, which is reserved".to_owned(),
     })
 }
@@ -65,6 +80,7 @@ fn explain(bytes: &[u8], error: &serde_json::Error) -> String {
 
 fn members(value: &Value) -> usize {
     match value {
+        _ if literal(value).is_some() => 0,
         Value::Array(items) => items.iter().map(members).sum(),
         Value::Object(object) => object.len() + object.values().map(members).sum::<usize>(),
         _ => 0,
@@ -72,17 +88,8 @@ fn members(value: &Value) -> usize {
 }
 
 /// The colons outside strings, in valid JSON: one for each member.
-fn colons(mut bytes: &[u8]) -> usize {
-    let mut count = 0;
-    while let Some(at) = bytes.iter().position(|byte| matches!(byte, b'"' | b':')) {
-        let mut in_string = bytes[at] == b'"';
-        (count, bytes) = (count + usize::from(!in_string), &bytes[at + 1..]);
-        while in_string && let Some(at) = memchr::memchr2(b'"', b'\\', bytes) {
-            in_string = bytes[at] == b'\\';
-            bytes = &bytes[at + 1 + usize::from(in_string)..];
-        }
-    }
-    count
+fn colons(bytes: &[u8]) -> usize {
+    outside_strings(bytes).flat_map(|stretch| &bytes[stretch]).filter(|byte| **byte == b':').count()
 }
 
 /// Fails at the first duplicate key.

@@ -2,9 +2,12 @@
 
 use std::cmp::Ordering;
 
-use serde_json::{Number, Value};
+use serde_json::Value;
 
-use super::number::{is_rounded, javascript_number};
+use super::{
+    exact::number_text,
+    number::{is_rounded, javascript_number},
+};
 
 /// What JavaScript's `JSON.stringify` gives for this value, byte for byte.
 pub fn stringify(value: &Value) -> String {
@@ -24,7 +27,7 @@ pub fn sorted(value: &Value) -> String {
 
 struct Style {
     order: fn(&str, &str) -> Ordering,
-    number: fn(&Number) -> String,
+    number: fn(&str) -> String,
 }
 
 impl Style {
@@ -36,8 +39,10 @@ impl Style {
 
     fn write(&self, out: &mut Vec<u8>, value: &Value) {
         const IN_MEMORY: &str = "writing to memory cannot fail";
+        if let Some(number) = number_text(value) {
+            return out.extend((self.number)(&number).bytes());
+        }
         match value {
-            Value::Number(number) => out.extend((self.number)(number).bytes()),
             Value::Array(items) => {
                 out.push(b'[');
                 for (index, item) in items.iter().enumerate() {
@@ -72,6 +77,6 @@ fn array_index(key: &str) -> u32 {
     key.parse::<u32>().ok().filter(|index| index.to_string() == key).unwrap_or(u32::MAX)
 }
 
-fn exact_number(number: &Number) -> String {
-    if is_rounded(number) { number.to_string() } else { javascript_number(number) }
+fn exact_number(number: &str) -> String {
+    if is_rounded(number) { number.to_owned() } else { javascript_number(number) }
 }

@@ -98,7 +98,7 @@ fn metadata_of(reply: &str) -> Option<Value> {
 async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Value>>, Refusal> {
     let fields = body.fields()?;
     let dids: Option<Vec<&str>> =
-        fields.0["didList"].as_array().and_then(|list| list.iter().map(Value::as_str).collect());
+        fields.json["didList"].as_array().and_then(|list| list.iter().map(Value::as_str).collect());
     let dids = dids.filter(|dids| (1..=MAX_NAMES).contains(&dids.len()));
     let mut names = Map::new();
     for did in dids.ok_or_else(|| Refusal::bad_request(format!("didList must be an array of 1 to {MAX_NAMES} DIDs")))? {
@@ -115,13 +115,13 @@ async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Va
 }
 
 async fn query(State(app): State<App>, body: Body) -> Result<impl IntoResponse, Refusal> {
-    let search = Search::parse(&body.fields()?.0).map_err(Refusal::bad_request)?;
+    let search = Search::parse(&body.fields()?.json).map_err(Refusal::bad_request)?;
     Ok(json_text(report::elasticsearch_reply(&search, &app.search(&search).await?)))
 }
 
 /// ocean-node's form: an array for each index that has hits, and here there is one index.
 async fn paged_query(State(app): State<App>, body: Body) -> Result<impl IntoResponse, Refusal> {
-    let mut search = Search::parse_paged(&body.fields()?.0).map_err(Refusal::bad_request)?;
+    let mut search = Search::parse_paged(&body.fields()?.json).map_err(Refusal::bad_request)?;
     search.aggregations.clear();
     let replies: Vec<_> = app.search(&search).await?.page.into_iter().map(|(_, _, reply)| reply).collect();
     Ok(json_text(if replies.is_empty() { "[]".to_owned() } else { format!("[[{}]]", replies.join(",")) }))

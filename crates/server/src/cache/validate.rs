@@ -21,7 +21,7 @@ use crate::{
 /// Takes the document itself, as Aquarius does, or ocean-node's envelope. Only the body tells which: clients label both alike.
 pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
     let fields = body.fields()?;
-    let enveloped = fields.0.get("ddo").filter(|_| fields.0.get("id").is_none());
+    let enveloped = fields.json.get("ddo").filter(|_| fields.json.get("id").is_none());
     // The hash must be that of the bytes which the client will go on to publish.
     let bytes = enveloped.map_or_else(|| body.0.to_vec(), |ddo| stringify(ddo).into_bytes());
     let ddo = Ddo::parse(&bytes).map_err(Refusal::bad_request)?;

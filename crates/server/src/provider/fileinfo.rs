@@ -28,17 +28,17 @@ struct Inquiry<'a> {
 pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<Value>>, Refusal> {
     let fields = body.fields()?;
     // ocean.py sends 1.
-    let checksum = fields.0["checksum"] == true || fields.get("checksum") == Some("1");
+    let checksum = fields.json["checksum"] == true || fields.get("checksum") == Some("1");
     let (files, parameters) = match fields.get("did") {
         Some(did) => {
             let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
             // ocean.py asks with its parameters before it pays. A checksum for any of them would give small answers away.
-            let userdata = Some(&fields.0["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
+            let userdata = Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
             let parameters = userdata.map(|userdata| offer.parameters(Some(&userdata.to_string()))).transpose()?;
             (offer.files(&app)?, parameters.unwrap_or_default())
         }
         // Markets check a file so before they publish it.
-        None => (vec![Ok(File::from_json(&fields.0).map_err(Refusal::bad_request)?)], Map::new()),
+        None => (vec![Ok(File::from_json(&fields.json).map_err(Refusal::bad_request)?)], Map::new()),
     };
     let inquiry = Inquiry { app: &app, parameters, checksum, deadline: Instant::now() + PATIENCE };
     let infos: Vec<_> = files.into_iter().enumerate().map(|(index, file)| info(&inquiry, index, file)).collect();

@@ -4,19 +4,18 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
-use super::{
-    Report,
-    shape::{
-        Checker, STRING,
-        Shape::{self, And, Any, List, Object, WholeNumber},
-        UNLIMITED, items_of, optional, required,
-    },
-    v4::{CREDENTIALS, DATE, address},
-};
+use super::{Document, Index, v3_datatoken};
 use crate::{
-    AssetId,
-    earlier::{Document, Index, v3_datatoken},
+    AssetId, Report,
     json::{Path, member},
+    validate::{
+        shape::{
+            Checker, STRING,
+            Shape::{self, And, Any, List, Object, WholeNumber},
+            UNLIMITED, items_of, optional, required,
+        },
+        v4::{CREDENTIALS, DATE, address},
+    },
     view::FromJson,
 };
 
@@ -45,7 +44,7 @@ const V3_METADATA: Shape = Object(&[
 ]);
 const V3_TERMS: Shape = Object(&[required("cost", And(&Any, cost)), required("timeout", WholeNumber)]);
 
-pub(crate) fn check_oep7(document: &Document) -> Report {
+pub(super) fn check_oep7(document: &Document) -> Report {
     let mut checker = shared(document);
     let root = Path::Root;
     if document.id().is_some() && document.did().is_none_or(|did| AssetId::try_from(&did).is_err()) {
@@ -60,7 +59,7 @@ pub(crate) fn check_oep7(document: &Document) -> Report {
     checker.report
 }
 
-pub(crate) fn check_v3(document: &Document) -> Report {
+pub(super) fn check_v3(document: &Document) -> Report {
     let mut checker = shared(document);
     let (root, services) = (Path::Root, document.services().unwrap_or_default());
     checker.check(&V3, document.as_json(), &root);
