@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 
 use crate::{
-    Call, Error, Factory, Receipt, Registry, Sender,
+    AnySigner, Call, Error, Factory, Key, Receipt, Registry, Sender,
     bindings::{address, factory as abi},
     send::{Authority, Recorder},
 };
@@ -29,7 +29,7 @@ impl Attempts<'_> {
 
 impl Factory {
     /// Deploys ddokit's factory and its two templates, in three transactions.
-    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
+    pub async fn deploy(sender: &Sender<impl Key>) -> Result<Self, Error> {
         let factory = Self::deploy_without_templates(sender, Attempts::UNRECORDED).await?;
         factory.deploy_templates(sender).await?;
         Ok(factory)
@@ -37,7 +37,8 @@ impl Factory {
 
     /// The first step of [`deploy`](Self::deploy), unless one of the earlier attempts has taken it.
     #[doc(hidden)]
-    pub async fn deploy_without_templates(sender: &Sender, attempts: Attempts<'_>) -> Result<Self, Error> {
+    pub async fn deploy_without_templates(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
+        let sender = sender.to_any();
         if attempts.earlier.is_empty() {
             // The largest step is not the first.
             sender.check_evm().await?;
@@ -49,7 +50,8 @@ impl Factory {
 
     /// The other steps, as far as the chain lacks them.
     #[doc(hidden)]
-    pub async fn deploy_templates(&self, sender: &Sender) -> Result<(), Error> {
+    pub async fn deploy_templates(&self, sender: &Sender<impl Key>) -> Result<(), Error> {
+        let sender = sender.to_any();
         let (chain, index) = (self.chain(), 1.into());
         sender.settle().await?;
         let abi::GetNFTTemplateReturn { template: nft } =
@@ -73,19 +75,19 @@ impl Factory {
 
 impl Registry {
     /// Deploys ddokit's registry.
-    pub async fn deploy(sender: &Sender) -> Result<Self, Error> {
+    pub async fn deploy(sender: &Sender<impl Key>) -> Result<Self, Error> {
         Self::deploy_once(sender, Attempts::UNRECORDED).await
     }
 
     /// The same, unless one of the earlier attempts has done it.
     #[doc(hidden)]
-    pub async fn deploy_once(sender: &Sender, attempts: Attempts<'_>) -> Result<Self, Error> {
-        let (address, block) = sender.deploy(bytes(REGISTRY), attempts).await?;
+    pub async fn deploy_once(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
+        let (address, block) = sender.to_any().deploy(bytes(REGISTRY), attempts).await?;
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
 }
 
-impl Sender {
+impl Sender<AnySigner> {
     /// The contract's address and block.
     async fn deploy(&self, code: Bytes, attempts: Attempts<'_>) -> Result<(Address, u64), Error> {
         let created =

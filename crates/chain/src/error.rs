@@ -94,6 +94,9 @@ pub enum Error {
     /// The caller could not record a transaction, so it was not sent.
     #[error("nothing was sent, because it could not be recorded first: {0}")]
     NotRecorded(String),
+    /// An alloy signer refused or failed, as when its holder rejects the request.
+    #[error("the signer did not sign: {0}")]
+    Signer(String),
     /// A key or keystore cannot be read.
     #[error("{0}")]
     Key(&'static str),

@@ -38,10 +38,14 @@ mod revert;
 mod rpc;
 mod scan;
 mod send;
+mod signer;
 mod state;
 mod task;
 mod v3;
 mod wallet;
+
+/// The traits that an [`AnySigner`] is made from.
+pub use {alloy_network::TxSigner, alloy_signer};
 
 pub use chain::{Block, Chain, Log, Receipt};
 pub use connection::Connection;
@@ -54,6 +58,7 @@ pub use purchase::{OrderProblem, Purchase};
 pub use registry::{DidRecord, Registration, Registry};
 pub use scan::ScanProgress;
 pub use send::{Call, Fees, Sender};
+pub use signer::{AnySigner, Key};
 pub use v3::{V3Metadata, V3Write};
 pub use wallet::{Wallet, recover_signer};
 // For ddokit's own crates.

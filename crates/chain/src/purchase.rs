@@ -2,6 +2,7 @@
 
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolEvent;
+use ddokit_ddo::{Asset, Denial, model::Service};
 use jiff::Timestamp;
 
 use crate::{
@@ -47,6 +48,26 @@ pub enum OrderProblem {
 }
 
 impl Purchase {
+    /// The terms on which `consumer` may order a service, given with its position as [`Ddo::service`] finds it.
+    ///
+    /// The consumer orders by these terms and the provider checks by them. Fails if the asset's state or credentials
+    /// keep the consumer out, or if the service's datatoken is not the asset's own.
+    ///
+    /// [`Ddo::service`]: ddokit_ddo::Ddo::service
+    pub fn of(
+        asset: &Asset,
+        (service_index, service): (usize, Service<'_>),
+        consumer: Address,
+    ) -> Result<Self, Denial> {
+        asset.ddo.admits(asset.nft.state, service, consumer)?;
+        Ok(Self {
+            datatoken: asset.datatoken_of(service)?.address,
+            service_index,
+            timeout: service.timeout().unwrap_or(0),
+            consumer,
+        })
+    }
+
     /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait for it.
     pub async fn check(&self, chain: &Chain, mut tx: B256) -> Result<Result<(), OrderProblem>, Error> {
         let now = now(chain).await?.1;
@@ -70,8 +91,7 @@ impl Purchase {
     pub async fn find(&self, factory: &Factory, since: Option<Timestamp>, margin: u64) -> Result<Option<B256>, Error> {
         let chain = factory.chain();
         let (head, now) = now(chain).await?;
-        let expired_before = if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) };
-        let oldest = expired_before.max(since.map_or(0, |time| time.as_second().unsigned_abs()));
+        let oldest = self.earliest_valid_time(now).max(since.map_or(0, |time| time.as_second().unsigned_abs()));
 
         let filter = Filter {
             addresses: vec![self.datatoken],
@@ -101,13 +121,18 @@ impl Purchase {
         Ok(None)
     }
 
+    /// An order that was made before this time has expired.
+    fn earliest_valid_time(&self, now: u64) -> u64 {
+        if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) }
+    }
+
     fn judge(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
         let order = decode::<OrderStarted>(log)?;
         Some(if ![order.consumer, order.payer].contains(&self.consumer) {
             Err(OrderProblem::OtherConsumer)
         } else if order.serviceIndex != U256::from(self.service_index) {
             Err(OrderProblem::OtherService)
-        } else if self.timeout > 0 && now.saturating_sub(order.time.saturating_to()) > self.timeout {
+        } else if order.time < U256::from(self.earliest_valid_time(now)) {
             Err(OrderProblem::Expired)
         } else {
             Ok(())

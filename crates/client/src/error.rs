@@ -1,5 +1,5 @@
 use alloy_primitives::{Address, B256};
-use ddokit_ddo::{AssetState, Report};
+use ddokit_ddo::{AssetState, Denial, Report};
 use ddokit_did::{Did, ErrorKind, Failure, InvalidDid, Version};
 
 /// Why something was not published or resolved. Each message names the cause and, where there is one, the next step.
@@ -101,6 +101,12 @@ pub enum Error {
     /// The record that keeps publishing on Ocean's factory from making twins cannot be used.
     #[error("the publishing journal {0}")]
     Journal(String),
+}
+
+impl From<Denial> for Error {
+    fn from(denial: Denial) -> Self {
+        Self::Refused(denial.to_string())
+    }
 }
 
 impl Error {

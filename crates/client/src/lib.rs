@@ -6,48 +6,45 @@
 #![doc = include_str!("../examples/publish.rs")]
 //! ```
 
-mod cache;
-mod compute;
+pub mod cache;
 mod consumer;
+mod disk;
 mod error;
-pub mod ockam;
-mod opener;
-pub mod oyd;
+mod methods;
 mod provider;
 mod publisher;
-mod registrar;
-mod remote;
 mod resolver;
-mod secrets;
-mod service;
-mod v3;
-mod whole_file;
 
+// A program needs no other dependency to name a type in this crate's signatures. The common ones are here, and the
+// rest are in the crates below.
+pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use cache::Cache;
-pub use compute::Job;
 pub use consumer::{Consumer, Order, Progress, Request};
-pub use ddokit_chain::{Chain, Connection, Factory, Fees, Registry, Role, ScanProgress, Sender, V3Metadata, Wallet};
-pub use ddokit_ddo::{Asset, AssetState, Ddo, Draft, earlier::Document};
-pub use ddokit_did::{Did, DidUrl, ErrorKind, Failure, HistoryEntry, Method, Pending, Resolution, Verdict, Version};
+pub use ddokit_chain::{
+    AnySigner, Chain, Connection, Depth, Factory, Fees, Key, Registry, Role, ScanProgress, Sender, V3Metadata, Wallet,
+};
+pub use ddokit_ddo::{Asset, AssetId, AssetState, Ddo, Draft, earlier::Document};
+pub use ddokit_did::{
+    Did, DidUrl, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Verdict, Version,
+};
 pub use ddokit_fetch::Hosts;
 pub use error::Error;
-pub use publisher::{Encoding, Published, Publisher};
-pub use registrar::{DidSource, Registered, Registrar};
-pub use resolver::{Resolver, RoleHolder, parse_did, parse_did_url};
-pub use v3::V3Publisher;
+pub use futures_util::{Stream, StreamExt};
+pub use jiff::Timestamp;
+pub use methods::{ockam, oyd};
+pub use publisher::{DidSource, Encoding, Published, Publisher, Registered, Registrar, V3Publisher};
+pub use resolver::{Job, Resolver, RoleHolder, parse_did, parse_did_url};
+pub use {
+    alloy_primitives, ddokit_chain as chain, ddokit_ddo as ddo, ddokit_did as did, ddokit_fetch as fetch, jiff,
+    serde_json,
+};
 // For ddokit's own crates.
 #[doc(hidden)]
 pub use {
     cache::{Listing, OceanNode},
     consumer::SIZE_ONLY_TAG,
-    opener::Opener,
+    disk::{WholeFile, home},
     provider::signing,
-    registrar::HOSTED_PATH,
-    whole_file::WholeFile,
+    publisher::HOSTED_PATH,
+    resolver::Opener,
 };
-
-/// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
-#[doc(hidden)]
-pub fn home() -> Option<std::path::PathBuf> {
-    std::env::var_os("DDOKIT_HOME").map(Into::into).or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
-}

@@ -5,7 +5,7 @@ use ddokit_did::json;
 use serde_json::{Map, Value};
 
 use crate::{
-    AssetState, Ddo,
+    Asset, AssetState, Datatoken, Ddo,
     model::{ConsumerParameter, Credential, Credentials, Service},
     validate::shape::items_of,
 };
@@ -31,6 +31,9 @@ pub enum Denial {
     /// A deny list has an entry that nobody can be shown to be clear of.
     #[error("the {0}'s deny list has a type of credential that cannot be checked, so it admits no one")]
     Unprovable(&'static str),
+    /// The document names a token that the NFT did not create, which may be worth far more.
+    #[error("the service's datatoken is not one of its NFT's")]
+    ForeignDatatoken,
 }
 
 /// What is wrong with a consumer's parameters, a sentence each.
@@ -56,6 +59,21 @@ impl Ddo {
         [("asset", self.credentials()), ("service", service.credentials())].into_iter().try_for_each(
             |(whose, credentials)| credentials.map_or(Ok(()), |credentials| check(whose, credentials, consumer)),
         )
+    }
+}
+
+impl Asset {
+    /// The datatoken that pays for `service`, one of this asset's.
+    pub fn datatoken_of(&self, service: Service<'_>) -> Result<&Datatoken, Denial> {
+        let named = service.datatoken_address();
+        self.datatokens.iter().find(|token| Some(token.address) == named).ok_or(Denial::ForeignDatatoken)
+    }
+}
+
+impl Service<'_> {
+    /// Whether its data is only computed on, and never downloaded.
+    pub fn is_compute(self) -> bool {
+        self.kind() == Some("compute")
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Write};
 
-use ddokit_did::json::{number_text, parse_verbatim, same_number, simplified};
 pub use ddokit_did::json::{canonical, sorted, stringify, to_string};
+use ddokit_did::json::{number_text, parse_verbatim, same_number, simplified};
 use serde_json::{Map, Value};
 
 /// The most bytes that a document may have, after decompression.

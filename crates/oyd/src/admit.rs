@@ -39,7 +39,9 @@ impl Log {
             return Err(Error::Refused("a document or entry has more than 100 levels"));
         }
         let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
-        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES || json::to_string(&self.to_json()).len() > MAX_LOG_BYTES {
+        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES
+            || json::to_string(&self.to_json()).len() > MAX_LOG_BYTES
+        {
             return Err(Error::TooLong);
         }
         let chain = self.verify()?;

@@ -136,7 +136,9 @@ impl Log {
 
 /// Only a v0.3 identifier depends on how a number is spelled. Any other document gets plain numbers.
 fn with_needed_spelling(identifier: &str, document: Value) -> Value {
-    if !json::has_literals(&document) || Digest::matches(identifier, &Generation::V03.serialise(&document)) == Some(true) {
+    if !json::has_literals(&document)
+        || Digest::matches(identifier, &Generation::V03.serialise(&document)) == Some(true)
+    {
         return document;
     }
     json::simplified(document)

@@ -252,8 +252,9 @@ fn a_payload_that_would_be_rounded_is_refused_and_v03_hashes_it_as_written() {
     draft.generation = Generation::V03;
     let stored = ddokit_did::json::to_string(&draft.create().unwrap().change.to_json());
     assert!(stored.contains(str::from_utf8(payload).unwrap()), "{stored}");
-    let verifies =
-        |text: &str| Log::from_json(ddokit_did::json::read_verbatim(text.as_bytes()).unwrap()).unwrap().verify().is_ok();
+    let verifies = |text: &str| {
+        Log::from_json(ddokit_did::json::read_verbatim(text.as_bytes()).unwrap()).unwrap().verify().is_ok()
+    };
     assert!(verifies(&stored));
     assert!(!verifies(&stored.replace("890,", "891,")));
     assert!(!verifies(&stored.replace("1.50", "1.5")));

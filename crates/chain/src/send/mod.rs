@@ -25,7 +25,7 @@ use self::{
     nonces::Nonces,
     pending::{Broadcast, PendingTransaction, poll_pause},
 };
-use crate::{Chain, Error, Receipt, Wallet};
+use crate::{AnySigner, Chain, Error, Key, Receipt, Wallet};
 
 // Twenty raises by a quarter are 87 times the market's price.
 const MAX_CANCEL_RAISES: u32 = 20;
@@ -34,42 +34,70 @@ const REMEMBERED_TRANSACTIONS: usize = 8;
 pub(crate) type Recorder<'a> = &'a (dyn Fn(B256) -> io::Result<()> + Sync);
 
 /// An account that sends. Clones share its nonces, and any number of sends may be under way at once.
+///
+/// A plain `Sender` has the account's key, as a [`Wallet`]. A `Sender<AnySigner>` only asks a signer for signatures.
+/// Whatever takes a sender takes both kinds.
 #[derive(Clone, Debug)]
-pub struct Sender {
+pub struct Sender<K = Wallet> {
+    key: K,
     chain: Chain,
-    wallet: Wallet,
     fees: Fees,
     nonces: Arc<Nonces>,
-    is_hidden: Arc<OnceCell<bool>>,
+    /// Whether the node simulates as the zero address, once that is known.
+    hides_sender: Arc<OnceCell<bool>>,
     mined: Arc<Mutex<VecDeque<B256>>>,
 }
 
 impl Sender {
     /// Sends from `wallet` on `chain`.
     pub fn new(chain: &Chain, wallet: Wallet, fees: Fees) -> Self {
+        Self::with_key(chain, wallet, fees)
+    }
+
+    /// Its key.
+    pub fn wallet(&self) -> &Wallet {
+        &self.key
+    }
+}
+
+impl<K: Key> Sender<K> {
+    fn with_key(chain: &Chain, key: K, fees: Fees) -> Self {
         Self {
+            key,
             chain: chain.clone(),
-            wallet,
             fees,
             nonces: Arc::default(),
-            is_hidden: Arc::default(),
+            hides_sender: Arc::default(),
             mined: Arc::default(),
         }
     }
 
     /// The account.
     pub fn address(&self) -> Address {
-        self.wallet.address()
+        self.signer().address()
     }
 
-    /// Its key.
-    pub fn wallet(&self) -> &Wallet {
-        &self.wallet
+    /// What it signs with.
+    pub fn signer(&self) -> AnySigner {
+        self.key.signer()
     }
 
     /// Its chain.
     pub fn chain(&self) -> &Chain {
         &self.chain
+    }
+
+    /// The same sender, whatever it signs with. The two share their nonces.
+    #[doc(hidden)]
+    pub fn to_any(&self) -> Sender<AnySigner> {
+        Sender {
+            key: self.signer(),
+            chain: self.chain.clone(),
+            fees: self.fees,
+            nonces: self.nonces.clone(),
+            hides_sender: self.hides_sender.clone(),
+            mined: self.mined.clone(),
+        }
     }
 
     /// The last few transactions that were mined, oldest first, for an error in a later step to name.
@@ -82,7 +110,22 @@ impl Sender {
     ///
     /// Once the transaction is sent, no failure of the node ends the wait, and every error names the transaction.
     pub async fn send(&self, call: &Call) -> Result<Receipt, Error> {
-        self.send_recorded(call, &|_| Ok(())).await
+        self.to_any().send_recorded(call, &|_| Ok(())).await
+    }
+
+    /// Replaces each of the account's unmined transactions with an empty one, and waits until one or the other is
+    /// mined. Returns how many there were.
+    pub async fn cancel_pending(&self) -> Result<u64, Error> {
+        self.to_any().replace_pending().await
+    }
+}
+
+impl Sender<AnySigner> {
+    /// Sends on `chain` through an alloy signer, such as a hardware wallet or a KMS.
+    ///
+    /// The signer is asked once for each transaction, and once more each time that a stuck one is re-priced.
+    pub fn with_signer(chain: &Chain, signer: impl Into<AnySigner>, fees: Fees) -> Self {
+        Self::with_key(chain, signer.into(), fees)
     }
 
     /// As [`send`](Self::send), unless what the call would bring about is `done`. Returns the transaction, if any.
@@ -158,9 +201,7 @@ impl Sender {
             .copied()
     }
 
-    /// Replaces each of the account's unmined transactions with an empty one, and waits until one or the other is
-    /// mined. Returns how many there were.
-    pub async fn cancel_pending(&self) -> Result<u64, Error> {
+    async fn replace_pending(&self) -> Result<u64, Error> {
         let (mined, pending) = (self.count("latest").await?, self.count("pending").await?);
         let nothing = Call::new(self.address(), Bytes::new());
         for nonce in mined..pending {
@@ -188,7 +229,7 @@ impl Sender {
         let (head, price) = market?;
         let gas = simulate::gas_limit(estimate?, &head)?;
         let signed_at = head.number;
-        Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, hashes: Vec::new() })
+        Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, versions: Vec::new() })
     }
 
     fn note_mined(&self, receipt: &Receipt) {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Call, Recorder, Sender, fees::Price};
-use crate::{Chain, Error, Receipt, bindings::h160, rpc::Fault};
+use crate::{AnySigner, Chain, Error, Receipt, bindings::h160, rpc::Fault};
 
 const METHOD: &str = "eth_sendRawTransaction";
 const ABOUT_THE_NONCE: [&str; 3] = ["nonce", "replacement", "already been used"];
@@ -23,7 +23,7 @@ const RECEIPT_GRACE: Duration = Duration::from_secs(10);
 const MAX_BLOCKS_SEARCHED: u64 = 512;
 
 pub(super) struct PendingTransaction<'a> {
-    pub(super) sender: &'a Sender,
+    pub(super) sender: &'a Sender<AnySigner>,
     pub(super) call: &'a Call,
     pub(super) record: Recorder<'a>,
     pub(super) gas: u64,
@@ -32,7 +32,15 @@ pub(super) struct PendingTransaction<'a> {
     /// The head before the first version was signed.
     pub(super) signed_at: u64,
     /// Every version that was signed, since any of them may be the one that is mined.
-    pub(super) hashes: Vec<B256>,
+    pub(super) versions: Vec<Signed>,
+}
+
+/// One version of a transaction. It is kept, because a signer may ask a person, or sign differently each time.
+#[derive(Clone)]
+pub(super) struct Signed {
+    price: Price,
+    raw: Bytes,
+    hash: B256,
 }
 
 pub(super) enum Broadcast {
@@ -63,12 +71,8 @@ struct Watch {
 impl PendingTransaction<'_> {
     /// Hands the transaction to the node. An error means that the node has refused it and does not have it.
     pub(super) async fn broadcast(&mut self) -> Result<Broadcast, Error> {
-        let (chain, raw) = (&self.sender.chain, self.sign());
-        let hash = keccak256(&raw);
-        if !self.hashes.contains(&hash) {
-            (self.record)(hash).map_err(|error| Error::NotRecorded(error.to_string()))?;
-            self.hashes.push(hash);
-        }
+        let chain = &self.sender.chain;
+        let Signed { raw, hash, .. } = self.signed_at_price(self.price).await?;
         let error = match chain.rpc.attempt::<Value>(METHOD, &json!([raw])).await {
             Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
             // Without the node's own answer there is no telling, so the same bytes are sent again while waiting.
@@ -131,8 +135,8 @@ impl PendingTransaction<'_> {
 
     async fn receipt(&self) -> Result<Option<Receipt>, Error> {
         let mut outcome = Ok(None);
-        for hash in self.hashes.iter().rev() {
-            match self.sender.chain.receipt(*hash).await {
+        for version in self.versions.iter().rev() {
+            match self.sender.chain.receipt(version.hash).await {
                 Ok(None) => {}
                 found @ Ok(Some(_)) => return found,
                 // A node that is building its index fails for every hash that it does not know.
@@ -189,12 +193,13 @@ impl PendingTransaction<'_> {
             .map(|number| chain.rpc.request::<Body>("eth_getBlockByNumber", json!([U64::from(number), false])))
             .collect();
         let bodies: Vec<Body> = stream::iter(bodies).buffered(chain.rpc.concurrency()).try_collect().await?;
-        let is_mined = bodies.iter().flat_map(|body| &body.transactions).any(|tx| self.hashes.contains(tx));
+        let is_ours = |tx: &B256| self.versions.iter().any(|version| version.hash == *tx);
+        let is_mined = bodies.iter().flat_map(|body| &body.transactions).any(is_ours);
         Ok(if is_mined { Fate::Mined } else { Fate::Replaced })
     }
 
     fn newest(&self) -> B256 {
-        self.hashes.last().copied().unwrap_or_default()
+        self.versions.last().map(|version| version.hash).unwrap_or_default()
     }
 
     /// Raises the price if the ceiling allows, and says whether it did.
@@ -207,12 +212,26 @@ impl PendingTransaction<'_> {
             self.nonce,
             price.max_fee as f64 / 1e9
         );
+        // Signed first, so that the old price stays if the signer refuses.
+        self.signed_at_price(price).await?;
         self.price = price;
         Ok(true)
     }
 
-    fn sign(&self) -> Bytes {
-        let mut tx: TypedTransaction = match self.price {
+    /// The version with this price. A new one is signed and recorded.
+    async fn signed_at_price(&mut self, price: Price) -> Result<Signed, Error> {
+        if let Some(version) = self.versions.iter().find(|version| version.price == price) {
+            return Ok(version.clone());
+        }
+        let raw = self.sender.key.sign_transaction(&self.unsigned(price)).await?;
+        let version = Signed { price, hash: keccak256(&raw), raw };
+        (self.record)(version.hash).map_err(|error| Error::NotRecorded(error.to_string()))?;
+        self.versions.push(version.clone());
+        Ok(version)
+    }
+
+    fn unsigned(&self, price: Price) -> TypedTransaction {
+        let mut tx: TypedTransaction = match price {
             Price { max_fee, tip: Some(tip) } => {
                 Eip1559TransactionRequest::new().max_fee_per_gas(max_fee).max_priority_fee_per_gas(tip).into()
             }
@@ -225,7 +244,7 @@ impl PendingTransaction<'_> {
         if let Some(to) = self.call.to {
             tx.set_to(h160(to));
         }
-        self.sender.wallet.sign_transaction(&tx)
+        tx
     }
 }
 

@@ -4,7 +4,7 @@ use alloy_primitives::{Bytes, U64, bytes};
 use serde_json::{Value, json};
 
 use super::{Authority, Call, Sender};
-use crate::{Block, Error, rpc::Fault};
+use crate::{AnySigner, Block, Error, rpc::Fault};
 
 const ESTIMATE: &str = "eth_estimateGas";
 // EIP-7825.
@@ -17,11 +17,11 @@ const RETURN_BY_PUSH1: Bytes = bytes!("60006000f3");
 /// Creation code that returns its caller, as one word.
 const RETURN_CALLER: Bytes = bytes!("3360005260206000f3");
 
-impl Sender {
+impl Sender<AnySigner> {
     /// Fails if the contract would refuse the call. An estimate is no test of that: Sapphire's hides a revert.
     pub(super) async fn simulate(&self, call: &Call) -> Result<(), Error> {
         // The zero address proves nothing either way: it is refused most things, and let through as "not approved".
-        if !matches!(call.authority, Authority::Anyone | Authority::Unstated) && self.is_hidden().await {
+        if !matches!(call.authority, Authority::Anyone | Authority::Unstated) && self.node_hides_sender().await {
             call.authority.check(&self.chain, self.address()).await?;
             if let Authority::Transferor(_) = call.authority
                 && let Err(Error::Reverted(reason)) =
@@ -36,7 +36,12 @@ impl Sender {
         match &fault {
             Fault::Node(error) if error.is_out_of_gas() => Err(Error::GasCap(error.message.clone())),
             Fault::Node(error) if error.lacks_funds() => Err(Error::InsufficientFunds(self.address())),
-            _ if fault.is_revert() && matches!(call.authority, Authority::Unstated) && self.is_hidden().await => Ok(()),
+            _ if fault.is_revert()
+                && matches!(call.authority, Authority::Unstated)
+                && self.node_hides_sender().await =>
+            {
+                Ok(())
+            }
             // Not every node simulates a creation, and the estimate is yet to come.
             Fault::Node(_) if call.to.is_none() && !fault.is_revert() => Ok(()),
             _ => Err(fault.into_error("eth_call")),
@@ -77,14 +82,14 @@ impl Sender {
     }
 
     /// Whether the node simulates as the zero address whoever asks, as Sapphire does for a call that is not signed.
-    async fn is_hidden(&self) -> bool {
+    async fn node_hides_sender(&self) -> bool {
         let probe = async || match self.dry_run(&Call::create(RETURN_CALLER)).await {
             Ok(caller) => Ok(caller[..] == [0; 32]),
             // A node that simulates no creation is not Sapphire.
             Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.is_rate_limit() => Ok(false),
             Err(fault) => Err(fault),
         };
-        self.is_hidden.get_or_try_init(probe).await.is_ok_and(|is_hidden| *is_hidden)
+        self.hides_sender.get_or_try_init(probe).await.is_ok_and(|hides| *hides)
     }
 
     async fn dry_run(&self, call: &Call) -> Result<Bytes, Fault> {

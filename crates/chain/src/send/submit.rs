@@ -12,14 +12,14 @@ use super::{
     nonces::Reservation,
     pending::{Broadcast, Fate, PendingTransaction, poll_pause},
 };
-use crate::{Error, rpc::RETRY_PAUSES};
+use crate::{AnySigner, Error, rpc::RETRY_PAUSES};
 
 const MAX_NONCE_CLASHES: u32 = 64;
 /// After this long the head that the transaction was priced at is too old to search from.
 const STALE_AFTER: Duration = Duration::from_secs(5);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
-impl Sender {
+impl Sender<AnySigner> {
     /// Submits under the first nonce that is free. With `since`, gives `None` instead, once they are mined, if nonces
     /// from that one on were used by transactions that this sender did not send.
     pub(super) async fn submit(
@@ -40,7 +40,7 @@ impl Sender {
                 pending.signed_at = self.chain.latest_block().await?.number;
             }
             pending.nonce = nonce;
-            pending.hashes.clear();
+            pending.versions.clear();
             if self.offer(pending).await? {
                 self.nonces.note_own(nonce);
                 return Ok(Some(reservation));

@@ -148,6 +148,6 @@ async fn an_empty_account_and_an_unrecorded_transaction_send_nothing() {
     assert_eq!(poor.send(&call(1)).await.unwrap_err(), Error::InsufficientFunds(poor.address()));
 
     let full_disk = |_| Err(std::io::Error::other("disk full"));
-    let outcome = sender(&anvil.url, Fees::default()).await.send_recorded(&call(1), &full_disk).await;
+    let outcome = sender(&anvil.url, Fees::default()).await.to_any().send_recorded(&call(1), &full_disk).await;
     assert_eq!((outcome.unwrap_err(), anvil.sent(ME, "pending").await), (Error::NotRecorded("disk full".into()), 0));
 }

@@ -7,6 +7,7 @@ use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
 use serde_json::Value;
 
 pub(crate) use self::ocean_node::is_ocean_node;
+#[doc(hidden)]
 pub use self::ocean_node::{Listing, OceanNode};
 use crate::{Error, provider::complaint};
 
@@ -26,6 +27,12 @@ impl Cache {
         let url = parse_url(url).map_err(|error| Error::Input(format!("the cache's URL cannot be used: {error}")))?;
         let base = url[..url::Position::AfterPath].trim_end_matches('/').to_owned();
         Ok(Self { base, origin: url.origin().ascii_serialization(), fetcher: Fetcher::new(Hosts::Any) })
+    }
+
+    /// Limits the hosts that its URL, and any redirect, may lead to. A service should use [`Hosts::Public`] for a URL
+    /// that a stranger gave it.
+    pub fn hosts(self, hosts: Hosts) -> Self {
+        Self { fetcher: Fetcher::new(hosts), ..self }
     }
 
     pub(crate) fn at(base: &str, origin: &str, fetcher: &Fetcher) -> Self {

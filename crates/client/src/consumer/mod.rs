@@ -10,16 +10,17 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256, U256};
-use ddokit_chain::{Call, DatatokenContract, Factory, NftContract, Purchase, Role, Sender};
+use ddokit_chain::{AnySigner, Call, DatatokenContract, Factory, Key, NftContract, Purchase, Role, Sender};
 use ddokit_ddo::{Asset, consumer_parameters};
 use ddokit_did::Did;
+use ddokit_fetch::Hosts;
 use serde_json::{Map, Value};
 
 use self::partial::Partial;
 use crate::{
     Error, Resolver,
     provider::{Provider, Wanted},
-    service::{choose, own_datatoken, provider_of},
+    resolver::choose_service,
 };
 
 /// An order that has less left than this, or than a tenth of its time, might expire before the download starts.
@@ -33,7 +34,7 @@ const MAX_LOOKS: u32 = 3;
 #[derive(Debug)]
 pub struct Consumer {
     factory: Factory,
-    sender: Sender,
+    sender: Sender<AnySigner>,
     resolver: Resolver,
     pays_fees: bool,
 }
@@ -87,9 +88,14 @@ struct Plan {
 
 impl Consumer {
     /// Uses the assets of `factory` as `sender`'s account.
-    pub fn new(factory: Factory, sender: Sender) -> Self {
-        let resolver = Resolver::new().factory(factory.clone()).decrypter(sender.wallet().clone());
-        Self { factory, sender, resolver, pays_fees: false }
+    pub fn new(factory: Factory, sender: Sender<impl Key>) -> Self {
+        let resolver = Resolver::new().factory(factory.clone()).signer(sender.signer());
+        Self { factory, sender: sender.to_any(), resolver, pays_fees: false }
+    }
+
+    /// Limits the hosts that an asset's provider and decryptor may be on. A service should use [`Hosts::Public`].
+    pub fn hosts(self, hosts: Hosts) -> Self {
+        Self { resolver: self.resolver.hosts(hosts), ..self }
     }
 
     /// Whether to pay the fees in other tokens that a provider or a market asks. By default such an order is refused.
@@ -111,7 +117,8 @@ impl Consumer {
             return Err(Error::Input("minting needs an amount above 0 and an address that is not zero".to_owned()));
         }
         let (asset, chain, me) = (self.resolver.asset(did).await?, self.factory.chain(), self.sender.address());
-        let token = DatatokenContract(own_datatoken(&asset, choose(&asset, service, "access")?.1)?);
+        let (_, service) = choose_service(&asset, service, "access")?;
+        let token = DatatokenContract(asset.datatoken_of(service)?.address);
         let appoints = !token.is_minter(chain, me).await?
             && NftContract(asset.nft.address).roles(chain, me).await?.contains(&Role::Datatoken);
         let mut transactions = Vec::from_iter(self.sender.send_unless(!appoints, &token.add_minter(me)).await?);
@@ -169,7 +176,7 @@ impl Consumer {
         for (index, partial) in indexes.zip(partials) {
             transfer::Transfer {
                 provider: &plan.provider,
-                wallet: self.sender.wallet(),
+                signer: &self.sender.signer(),
                 wanted: &wanted,
                 index,
                 order: order.tx,
@@ -182,21 +189,14 @@ impl Consumer {
     }
 
     async fn plan(&self, did: &Did, request: &Request) -> Result<Plan, Error> {
-        let (asset, consumer) = (self.resolver.asset(did).await?, self.sender.address());
-        let (service_index, service) = choose(&asset, request.service.as_deref(), "access")?;
-        asset.ddo.admits(asset.nft.state, service, consumer).map_err(|denial| Error::Refused(denial.to_string()))?;
+        let asset = self.resolver.asset(did).await?;
+        let (position, service) = choose_service(&asset, request.service.as_deref(), "access")?;
+        let purchase = Purchase::of(&asset, (position, service), self.sender.address())?;
         consumer_parameters(&service.consumer_parameters().unwrap_or_default(), &request.parameters)
             .map_err(|problems| Error::Input(problems.to_string()))?;
-
-        let purchase = Purchase {
-            datatoken: own_datatoken(&asset, service)?,
-            service_index,
-            timeout: service.timeout().unwrap_or(0),
-            consumer,
-        };
-        let provider = provider_of(self.resolver.providers(), service)?;
+        let provider = self.resolver.providers().of_service(service)?;
         provider.await_indexing(&asset).await?;
-        let (id, is_compute) = (service.id().unwrap_or_default().to_owned(), service.kind() == Some("compute"));
+        let (id, is_compute) = (service.id().unwrap_or_default().to_owned(), service.is_compute());
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }
 

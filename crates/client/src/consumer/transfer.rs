@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::{B256, keccak256};
 use bytes::Bytes;
-use ddokit_chain::Wallet;
+use ddokit_chain::AnySigner;
 use ddokit_fetch::Response;
 use serde_json::json;
 
@@ -21,7 +21,7 @@ const OVERLAP_BYTES: u64 = 64 << 10;
 
 pub(super) struct Transfer<'a> {
     pub(super) provider: &'a Provider,
-    pub(super) wallet: &'a Wallet,
+    pub(super) signer: &'a AnySigner,
     pub(super) wanted: &'a Wanted<'a>,
     pub(super) index: usize,
     pub(super) order: B256,
@@ -54,7 +54,7 @@ impl Transfer<'_> {
         let overlap =
             |length: u64, tag: &str| if tag.contains(SIZE_ONLY_TAG) { OVERLAP_BYTES.min(length / 2) } else { 0 };
         let asked = resume.as_ref().map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
-        let response = self.provider.download(self.wallet, self.wanted, self.index, self.order, asked).await?;
+        let response = self.provider.download(self.signer, self.wanted, self.index, self.order, asked).await?;
         let tag = response.header("etag").unwrap_or_default();
         let range = response.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
         let range = range

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Quote, Wallet};
+use ddokit_chain::{AnySigner, Quote};
 use ddokit_fetch::{Reply, Request, Response};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -55,7 +55,7 @@ impl Provider {
     /// Starts a download, from a byte on if the file still has that tag. The status is 200, 206 or 416.
     pub(crate) async fn download(
         &self,
-        wallet: &Wallet,
+        signer: &AnySigner,
         wanted: &Wanted<'_>,
         file: usize,
         order: B256,
@@ -73,7 +73,7 @@ impl Provider {
         }
         let start = Instant::now();
         loop {
-            let (_turn, [address, nonce, signature]) = self.sign(Some(wallet), Action::Download(wanted.did)).await?;
+            let (_turn, [address, nonce, signature]) = self.sign(Some(signer), Action::Download(wanted.did)).await?;
             let signed = request
                 .clone()
                 .query("consumerAddress", &address)
@@ -109,7 +109,8 @@ impl Provider {
             .map_err(|error| self.error(error))?
             .query("documentId", wanted.did)
             .query("serviceId", wanted.service);
-        let userdata = (!wanted.parameters.is_empty()).then(|| ("userdata", ddokit_did::json::to_string(&json!(wanted.parameters))));
+        let userdata = (!wanted.parameters.is_empty())
+            .then(|| ("userdata", ddokit_did::json::to_string(&json!(wanted.parameters))));
         Ok(userdata
             .into_iter()
             .chain(file.map(|index| ("fileIndex", index.to_string())))

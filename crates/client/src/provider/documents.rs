@@ -1,7 +1,7 @@
 //! A provider's routes that encrypt, decrypt and host documents.
 
 use alloy_primitives::{Address, Bytes, hex};
-use ddokit_chain::{Wallet, Write};
+use ddokit_chain::{AnySigner, Write};
 use ddokit_ddo::envelope::{self, ENCRYPTION_OVERHEAD};
 use ddokit_did::Did;
 use ddokit_fetch::Request;
@@ -20,13 +20,13 @@ pub(crate) enum Decrypted {
 }
 
 impl Provider {
-    pub(crate) async fn encrypt(&self, wallet: &Wallet, chain_id: u64, plaintext: &[u8]) -> Result<Bytes, Error> {
+    pub(crate) async fn encrypt(&self, signer: &AnySigner, chain_id: u64, plaintext: &[u8]) -> Result<Bytes, Error> {
         let request = Request::post(&self.route("encrypt"), "application/octet-stream", plaintext.to_vec());
         let request = request.map_err(|error| self.error(error))?.query("chainId", &chain_id.to_string());
         let reply = if self.dialect().await? == Dialect::Classic {
             self.persist(|| self.send(request.clone())).await?
         } else {
-            self.signed(Some(wallet), Action::Encrypt, |address, nonce, signature| {
+            self.signed(Some(signer), Action::Encrypt, |address, nonce, signature| {
                 Ok(request
                     .clone()
                     .query("nonce", nonce)
@@ -45,7 +45,7 @@ impl Provider {
     /// Sends the ciphertext itself: given a transaction, Ocean's providers open only its first write.
     pub(crate) async fn decrypt(
         &self,
-        wallet: Option<&Wallet>,
+        signer: Option<&AnySigner>,
         chain_id: u64,
         nft: Address,
         write: &Write,
@@ -59,7 +59,7 @@ impl Provider {
             });
             Request::post(&self.route("decrypt"), "application/json", body.to_string().into_bytes())
         };
-        let reply = self.signed(wallet, Action::Decrypt { tx: "", nft: &nft, chain_id }, request).await?;
+        let reply = self.signed(signer, Action::Decrypt { tx: "", nft: &nft, chain_id }, request).await?;
         Ok(match reply.status {
             403 if !is_rate_limit(&reply) => Decrypted::Refused(format!("{} says: {}", self.origin, complaint(&reply))),
             // Ocean's providers answer 400 to our mistakes and their own as well, so the words have to tell.
@@ -71,8 +71,8 @@ impl Provider {
     }
 
     /// Hands over an OEP-7 document, to be served from now on.
-    pub(crate) async fn host(&self, wallet: &Wallet, did: &Did, document: &[u8]) -> Result<(), Error> {
-        let reply = self.signed(Some(wallet), Action::Host(envelope::hash(document)), |address, nonce, signature| {
+    pub(crate) async fn host(&self, signer: &AnySigner, did: &Did, document: &[u8]) -> Result<(), Error> {
+        let reply = self.signed(Some(signer), Action::Host(envelope::hash(document)), |address, nonce, signature| {
             let request =
                 Request::post(&format!("{}{HOSTED_PATH}/{did}", self.base), "application/json", document.to_vec())?;
             Ok(request.query("publisherAddress", address).query("nonce", nonce).query("signature", signature))

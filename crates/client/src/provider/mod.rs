@@ -13,6 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use ddokit_ddo::model::Service;
 use ddokit_did::json::parse_verbatim;
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::Value;
@@ -70,6 +71,12 @@ impl Providers {
             .is_ok_and(|url| !url.username().is_empty() || url.password().is_some() || url.query().is_some());
         let refusal = "the provider's URL goes on chain, so it must be http or https, with no credentials and no query";
         self.at(url).filter(|_| !has_secret).ok_or_else(|| Error::Input(refusal.to_owned()))
+    }
+
+    /// The provider that serves a service's files.
+    pub(crate) fn of_service(&self, service: Service<'_>) -> Result<Arc<Provider>, Error> {
+        let provider = service.service_endpoint().and_then(|url| self.at(url));
+        provider.ok_or_else(|| Error::Refused("the service's endpoint is not an http or https URL".to_owned()))
     }
 
     /// `None` if the text is not an http or https URL.

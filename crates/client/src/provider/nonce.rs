@@ -1,7 +1,7 @@
 //! Signing a request with a nonce that the provider will take.
 
 use alloy_primitives::Address;
-use ddokit_chain::Wallet;
+use ddokit_chain::{AnySigner, Wallet};
 use ddokit_did::json::number_text;
 use ddokit_fetch::{Reply, Request};
 use tokio::sync::MutexGuard;
@@ -14,15 +14,15 @@ use super::{
 use crate::Error;
 
 impl Provider {
-    /// Sends a signed request. Without a wallet, a new key signs it, which needs no nonce look-up and no turn.
+    /// Sends a signed request. Without a signer, a new key signs it, which needs no nonce look-up and no turn.
     pub(super) async fn signed(
         &self,
-        wallet: Option<&Wallet>,
+        signer: Option<&AnySigner>,
         action: Action<'_>,
         build: impl Fn(&str, &str, &str) -> Result<Request, ddokit_fetch::Error>,
     ) -> Result<Reply, Error> {
         self.persist(|| async {
-            let (_turn, [address, nonce, signature]) = self.sign(wallet, action).await?;
+            let (_turn, [address, nonce, signature]) = self.sign(signer, action).await?;
             self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?).await
         })
         .await
@@ -31,23 +31,27 @@ impl Provider {
     /// The address, nonce and signature for one request, and the turn to hold until it is answered.
     pub(super) async fn sign(
         &self,
-        wallet: Option<&Wallet>,
+        signer: Option<&AnySigner>,
         action: Action<'_>,
     ) -> Result<(Option<MutexGuard<'_, ()>>, [String; 3]), Error> {
         let dialect = self.dialect().await?;
-        let (turn, wallet, last) = match wallet {
-            Some(wallet) => (Some(self.signing.lock().await), wallet.clone(), self.last_nonce(wallet.address()).await?),
-            None => (None, Wallet::random(), 1),
-        };
+        let mut turn = None;
+        let mut last = 1;
+        if let Some(signer) = signer {
+            turn = Some(self.signing.lock().await);
+            last = self.last_nonce(signer.address()).await?;
+        }
+        let signer = signer.cloned().unwrap_or_else(|| Wallet::random().into());
         // This dialect's signature holds at any provider, where such a nonce would lock the key out.
         if matches!(dialect, Dialect::Node) && last > u64::MAX.into() {
             return Err(self.error("its nonce is implausibly large"));
         }
-        let address = wallet.address().to_string();
-        let (nonce, signature) = signing::sign(&wallet, last, |nonce| match dialect {
+        let address = signer.address().to_string();
+        let message = |nonce: &str| match dialect {
             Dialect::Node => action.current_message(&address, nonce),
             Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
-        });
+        };
+        let (nonce, signature) = signing::sign(&signer, last, message).await?;
         Ok((turn, [address, nonce, signature]))
     }
 

@@ -1,7 +1,7 @@
 //! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are in use.
 
 use alloy_primitives::{Address, B256, eip191_hash_message, keccak256};
-use ddokit_chain::{Chain, Error, Wallet, recover_signer};
+use ddokit_chain::{AnySigner, Chain, Error, recover_signer};
 
 /// A request that is signed. Addresses are spelled as in the request, since that is how they enter the message.
 #[derive(Clone, Copy, Debug)]
@@ -105,13 +105,18 @@ fn without_leading_zeros(bytes: &[u8]) -> &[u8] {
 }
 
 /// Signs with the first nonce after `last` whose digest has no leading zero, as servers disagree about those.
-pub(crate) fn sign(wallet: &Wallet, last: u128, message: impl Fn(&str) -> String) -> (String, String) {
+pub(crate) async fn sign(
+    signer: &AnySigner,
+    last: u128,
+    message: impl Fn(&str) -> String,
+) -> Result<(String, String), Error> {
     let mut nonce = last;
     loop {
         nonce = nonce.wrapping_add(1);
         let digest = keccak256(message(&nonce.to_string()));
         if digest[0] != 0 {
-            return (nonce.to_string(), alloy_primitives::hex::encode_prefixed(wallet.sign_message(digest.as_slice())));
+            let signature = signer.sign_message(digest.as_slice()).await?;
+            return Ok((nonce.to_string(), alloy_primitives::hex::encode_prefixed(signature)));
         }
     }
 }
@@ -120,13 +125,13 @@ pub(crate) fn sign(wallet: &Wallet, last: u128, message: impl Fn(&str) -> String
 mod tests {
     use super::*;
 
-    #[test]
-    fn signatures_are_those_of_ocean_js_and_skip_a_disputed_digest() {
-        let wallet: Wallet = format!("{:064}", 1).parse().unwrap();
+    #[tokio::test]
+    async fn signatures_are_those_of_ocean_js_and_skip_a_disputed_digest() {
+        let wallet = format!("{:064}", 1).parse::<ddokit_chain::Wallet>().unwrap().into();
         let message =
             |nonce: &str| Action::Encrypt.current_message("0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf", nonce);
         let expected = "0xe6c0a1170f576399698c9c71223e23ceb21e3ad68eac9b2d019d7e69d1bafd470074070287a8e50e8be3fdfd66678b0011f5088a06d8e6feb54623fa10e2b9b01c";
-        assert_eq!(sign(&wallet, 0, message), ("1".to_owned(), expected.to_owned()));
-        assert_eq!(sign(&wallet, 730, message).0, "732");
+        assert_eq!(sign(&wallet, 0, message).await.unwrap(), ("1".to_owned(), expected.to_owned()));
+        assert_eq!(sign(&wallet, 730, message).await.unwrap().0, "732");
     }
 }

@@ -16,7 +16,7 @@ use alloy_primitives::{Address, B256};
 use ddokit_chain::Factory;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, whole_file};
+use crate::{Error, disk};
 
 const HEADER: &str = "ddokit journal 1";
 
@@ -37,7 +37,7 @@ impl Journal {
             .ok_or_else(|| Error::Journal("has no place; set DDOKIT_HOME".to_owned()))?;
         let fail = |what: &dyn std::fmt::Display| Error::Journal(format!("{} cannot be used: {what}", path.display()));
 
-        fs::create_dir_all(whole_file::directory(&path)).map_err(|error| fail(&error))?;
+        fs::create_dir_all(disk::directory(&path)).map_err(|error| fail(&error))?;
         let mut file =
             File::options().read(true).append(true).create(true).open(&path).map_err(|error| fail(&error))?;
         // A process that was just killed may hold the lock for a moment longer.
@@ -89,7 +89,11 @@ impl Journal {
     }
 }
 
-fn path(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Option<PathBuf> {
-    let directory = directory.or_else(|| Some(crate::home()?.join("journal")))?;
-    Some(directory.join(format!("{}-{:x}-{account:x}", factory.chain().id(), factory.address())))
+/// The directory that was chosen for the journal, or else the usual one.
+pub(super) fn directory(chosen: Option<PathBuf>) -> Option<PathBuf> {
+    chosen.or_else(|| Some(disk::home()?.join("journal")))
+}
+
+fn path(chosen: Option<PathBuf>, factory: &Factory, account: Address) -> Option<PathBuf> {
+    Some(directory(chosen)?.join(format!("{}-{:x}-{account:x}", factory.chain().id(), factory.address())))
 }

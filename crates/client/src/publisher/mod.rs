@@ -1,9 +1,12 @@
-//! Creating and changing assets.
+//! Writing `did:op` documents: `Publisher` for v4 assets, `Registrar` for OEP-7 and `V3Publisher` for v3.
 
 mod create;
+mod fingerprint;
 mod journal;
+mod registrar;
 mod seal;
 mod update;
+mod v3;
 
 use std::{
     borrow::Cow,
@@ -13,17 +16,24 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Factory, NftContract, NftRecord, Role, Sender};
+use ddokit_chain::{AnySigner, Factory, Key, NftContract, NftRecord, Role, Sender, Wallet};
 use ddokit_ddo::{AssetId, AssetState, Draft};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use tokio::sync::OnceCell;
 
-pub use self::seal::Encoding;
-pub(crate) use self::seal::check_size;
 use self::{journal::Journal, seal::Target};
-use crate::{Error, opener::Opener, provider::Provider, resolver::Found};
+pub use self::{
+    registrar::{DidSource, HOSTED_PATH, Registered, Registrar},
+    seal::Encoding,
+    v3::V3Publisher,
+};
+use crate::{
+    Error,
+    provider::Provider,
+    resolver::{Found, Opener},
+};
 
 // geth guarantees an account 16 places in its pool.
 const PIPELINE_DEPTH: usize = 16;
@@ -34,13 +44,14 @@ const PIPELINE_DEPTH: usize = 16;
 #[derive(Debug)]
 pub struct Publisher {
     factory: Factory,
-    sender: Sender,
+    sender: Sender<AnySigner>,
     opener: Opener,
     provider: Option<Arc<Provider>>,
     encoding: Encoding,
     has_warned_of_encoding: AtomicBool,
     journal_dir: Option<PathBuf>,
     journal: OnceCell<Journal>,
+    fingerprint_key: OnceCell<Wallet>,
     /// Keeps two publishes of the same draft from overtaking each other.
     turns: Mutex<HashMap<B256, Weak<tokio::sync::Mutex<()>>>>,
 }
@@ -61,19 +72,18 @@ pub struct Published {
 
 impl Publisher {
     /// Publishes on `factory` from `sender`'s account. Documents are encrypted, which needs a [`provider`](Self::provider).
-    pub fn new(factory: Factory, sender: Sender) -> Self {
-        let opener = Opener::new(Hosts::Any).decrypter(sender.wallet().clone());
-        let (journal, turns) = Default::default();
+    pub fn new(factory: Factory, sender: Sender<impl Key>) -> Self {
         Self {
             factory,
-            sender,
-            opener,
+            sender: sender.to_any(),
+            opener: Opener::new(Hosts::Any).signer(sender.signer()),
             provider: None,
             encoding: Encoding::ENCRYPTED,
             has_warned_of_encoding: AtomicBool::new(false),
             journal_dir: None,
-            journal,
-            turns,
+            journal: OnceCell::new(),
+            fingerprint_key: OnceCell::new(),
+            turns: Mutex::default(),
         }
     }
 
@@ -81,6 +91,14 @@ impl Publisher {
     pub fn provider(mut self, url: &str) -> Result<Self, Error> {
         self.provider = Some(self.opener.providers.publishable(url)?);
         Ok(self)
+    }
+
+    /// Limits the hosts that it contacts: its provider, a draft's service endpoints, and the decryptor that an asset
+    /// names. A service that publishes its users' drafts should use [`Hosts::Public`].
+    pub fn hosts(mut self, hosts: Hosts) -> Self {
+        self.opener = self.opener.hosts(hosts);
+        self.provider = self.provider.and_then(|provider| self.opener.providers.at(provider.url()));
+        self
     }
 
     /// How documents are written.
@@ -91,6 +109,8 @@ impl Publisher {
     /// Where to record which draft became which NFT on Ocean's factory. By default that is `journal` under
     /// `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory. ddokit's factory needs no journal,
     /// unless it is of version 1 and an ocean-node encrypts the document.
+    ///
+    /// With an alloy signer, this directory also holds the secret by which the account's drafts are recognised.
     pub fn journal(self, directory: impl Into<PathBuf>) -> Self {
         Self { journal_dir: Some(directory.into()), ..self }
     }
@@ -121,6 +141,8 @@ impl Publisher {
             })
             .collect();
         stream::iter(checks).buffered(PIPELINE_DEPTH).try_collect::<()>().await?;
+        // Once, or a signer that refuses would be asked again for each draft.
+        self.fingerprint_key().await?;
         self.sender.settle().await?;
         Ok(stream::iter(drafts.iter().map(|draft| self.publish_checked(draft)).collect::<Vec<_>>())
             .buffered(PIPELINE_DEPTH))
@@ -184,8 +206,7 @@ impl Publisher {
     }
 
     async fn publish_checked(&self, draft: &Draft) -> Result<Published, Error> {
-        // Keyed, because it goes on chain and the draft may hold file locations that can be guessed.
-        let fingerprint = self.sender.wallet().fingerprint(&draft.canonical_bytes());
+        let fingerprint = self.fingerprint(draft).await?;
         let turn = self.turn(fingerprint);
         let _turn = turn.lock().await;
         self.sender.settle().await?;

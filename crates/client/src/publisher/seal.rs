@@ -129,12 +129,13 @@ impl Publisher {
     }
 
     pub(super) async fn seal(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {
-        let (chain_id, wallet) = (self.factory.chain().id(), self.sender.wallet());
+        let chain_id = self.factory.chain().id();
+        let signer = &self.sender.signer();
         let mut services = Vec::new();
         for (service, &datatoken) in draft.services().zip(target.datatokens) {
             let files = match service.files_plaintext(target.nft, datatoken) {
                 Some(plaintext) => {
-                    Some(self.service_provider(service)?.encrypt(wallet, chain_id, &plaintext).await?.to_string())
+                    Some(self.service_provider(service)?.encrypt(signer, chain_id, &plaintext).await?.to_string())
                 }
                 None => {
                     if service.datatoken() != Some(datatoken) && !target.nft.is_zero() {
@@ -163,7 +164,7 @@ impl Publisher {
         let plaintext = ddo.to_bytes();
         let packed = self.pack(&plaintext)?;
         let data = match self.document_provider()? {
-            Some(provider) => provider.encrypt(wallet, chain_id, &packed).await?,
+            Some(provider) => provider.encrypt(signer, chain_id, &packed).await?,
             None => packed.into(),
         };
         Ok(Metadata {
@@ -216,7 +217,7 @@ impl Publisher {
 }
 
 /// Refuses what no node would relay or no reader would open.
-pub(crate) fn check_size(on_chain: usize, uncompressed: usize) -> Result<(), Error> {
+pub(super) fn check_size(on_chain: usize, uncompressed: usize) -> Result<(), Error> {
     if on_chain <= MAX_PAYLOAD_BYTES && uncompressed <= MAX_DOCUMENT_BYTES {
         return Ok(());
     }

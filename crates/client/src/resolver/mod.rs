@@ -1,8 +1,11 @@
 //! From a DID to its verified document, with no cache or database.
 
+mod compute;
 mod locate;
-mod methods;
 mod oep7;
+mod opener;
+mod other_methods;
+mod service;
 mod timeline;
 mod v3;
 mod v4;
@@ -11,7 +14,7 @@ mod w3c;
 use std::sync::Arc;
 
 use alloy_primitives::Address;
-use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
+use ddokit_chain::{AnySigner, Chain, Factory, Registry, V3Metadata, Wallet};
 use ddokit_ddo::{
     Asset, AssetId, Ddo, Report,
     earlier::{Document, v3_datatoken},
@@ -20,12 +23,14 @@ use ddokit_ddo::{
 use ddokit_did::{Did, HistoryEntry, InvalidDid, Method, Resolution, Version};
 use ddokit_fetch::Hosts;
 
-pub(crate) use self::{locate::Location, v4::Found};
 pub use self::{
-    methods::{parse_did, parse_did_url},
+    compute::Job,
+    opener::Opener,
+    other_methods::{parse_did, parse_did_url},
     v4::RoleHolder,
 };
-use crate::{Error, ockam::Ockam, opener::Opener, oyd::Oyd, provider::Providers};
+pub(crate) use self::{locate::Location, service::choose_service, v4::Found};
+use crate::{Error, ockam::Ockam, oyd::Oyd, provider::Providers};
 
 const MAX_LISTED: usize = 20;
 
@@ -61,16 +66,16 @@ impl Default for Resolver {
 impl Resolver {
     /// A resolver that knows no contracts yet.
     pub fn new() -> Self {
-        let (opener, (factories, registries, v3, methods)) = (Opener::new(Hosts::Any), Default::default());
+        let opener = Opener::new(Hosts::Any);
         let fetcher = opener.providers.fetcher().clone();
         Self {
-            factories,
-            registries,
-            v3,
+            factories: Vec::new(),
+            registries: Vec::new(),
+            v3: Vec::new(),
             opener,
             oyd: Oyd::with(fetcher.clone()),
             ockam: Ockam::with(fetcher),
-            methods,
+            methods: Vec::new(),
         }
     }
 
@@ -93,14 +98,19 @@ impl Resolver {
     }
 
     /// Signs decrypt requests with this key instead of a throwaway one, for a provider with an allow list.
-    pub fn decrypter(mut self, wallet: Wallet) -> Self {
-        self.opener = self.opener.decrypter(wallet);
+    pub fn decrypter(self, wallet: Wallet) -> Self {
+        self.signer(wallet)
+    }
+
+    /// As [`decrypter`](Self::decrypter), with any alloy signer. It only signs: the provider does the decrypting.
+    pub fn signer(mut self, signer: impl Into<AnySigner>) -> Self {
+        self.opener = self.opener.signer(signer.into());
         self
     }
 
     /// Limits the hosts that publishers' URLs may lead to. A service should use [`Hosts::Public`].
     pub fn hosts(mut self, hosts: Hosts) -> Self {
-        self.opener.providers = Providers::new(hosts);
+        self.opener = self.opener.hosts(hosts);
         Self { oyd: self.oyd.hosts(hosts), ..self }
     }
 

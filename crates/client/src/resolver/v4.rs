@@ -7,8 +7,8 @@ use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Verdict, Version};
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
-use super::{timeline, w3c};
-use crate::{Error, opener::Opener};
+use super::{Opener, timeline, w3c};
+use crate::Error;
 
 const CONCURRENT_DECRYPTS: usize = 4;
 

@@ -114,10 +114,16 @@ impl Document {
             "type": "DDOIntegritySignature",
             "created": in_seconds(now),
             "creator": creator.to_string(),
-            "signatureValue": alloy_primitives::hex::encode_prefixed(sign(id.to_string().as_bytes())),
+            "signatureValue": alloy_primitives::hex::encode_prefixed(sign(&Self::proof_message(id))),
             "checksum": integrity::checksums(&whole),
         });
         whole.with("proof", proof)
+    }
+
+    /// The message that [`signed`](Self::signed) asks a signature of, for a signer that has to be awaited.
+    #[doc(hidden)]
+    pub fn proof_message(id: AssetId) -> Vec<u8> {
+        id.to_string().into_bytes()
     }
 
     /// The whole v3 document for a datatoken, without the fields that a cache adds.

@@ -52,4 +52,3 @@ fn spend(used: &mut usize, amount: usize, max: usize, what: &str, node: &Node<'_
     *used += amount;
     if *used > max { Err(node.error(format_args!("a query has at most {max} {what}"))) } else { Ok(()) }
 }
-

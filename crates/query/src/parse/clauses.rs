@@ -8,19 +8,19 @@ use super::{
 };
 use crate::{Clause, Comparison, Field, TextField, words};
 
-    pub(crate) fn clause(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
-        budget.clause(node, depth)?;
-        let (kind, body) = node.only_member()?;
-        match kind {
-            "match_all" => body.allow(&["boost"]).map(|()| Clause::Always(true)),
-            "bool" => boolean(&body, budget, depth),
-            "query_string" => query_string::parse(&body, budget, depth),
-            "exists" => exists(&body),
-            "range" => range(&body, budget),
-            "term" | "terms" | "match" | "match_phrase" => on_one_field(kind, &body, budget),
-            _ => Err(body.error("this clause is not supported")),
-        }
+pub(crate) fn clause(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
+    budget.clause(node, depth)?;
+    let (kind, body) = node.only_member()?;
+    match kind {
+        "match_all" => body.allow(&["boost"]).map(|()| Clause::Always(true)),
+        "bool" => boolean(&body, budget, depth),
+        "query_string" => query_string::parse(&body, budget, depth),
+        "exists" => exists(&body),
+        "range" => range(&body, budget),
+        "term" | "terms" | "match" | "match_phrase" => on_one_field(kind, &body, budget),
+        _ => Err(body.error("this clause is not supported")),
     }
+}
 
 fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
     node.allow(&["must", "filter", "must_not", "should", "minimum_should_match", "boost"])?;
@@ -115,4 +115,3 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
 fn plain_words(node: &Node<'_>) -> Result<Vec<String>, Error> {
     Ok(words::split(bounded_text(node)?.chars().map(|c| (c, false))))
 }
-

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use ddokit_did::Failure;
 use ddokit_oyd::{Draft, Generation, Id, Written};
 
-use crate::secrets::keep;
+use crate::disk::secrets::keep;
 
 /// Where one version's secrets are. The keys are plain text, whatever their files' names suggest.
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use std::{fs, io, path::Path};
 
 use ddokit_did::{ErrorKind, Failure};
 
-use crate::whole_file::{WholeFile, directory};
+use super::{WholeFile, directory};
 
 /// Writes a secret. A file that holds the same already, as after a failed attempt, is fine.
 pub(crate) fn keep(path: &Path, secret: &str) -> Result<(), Failure> {

@@ -1,7 +1,7 @@
 //! Writing documents to Ocean v3's Metadata contract.
 
 use alloy_primitives::B256;
-use ddokit_chain::{Depth, Sender, V3Metadata};
+use ddokit_chain::{AnySigner, Depth, Key, Sender, V3Metadata};
 use ddokit_ddo::{
     earlier::{Document, v3_did},
     envelope::{self, Flags},
@@ -10,19 +10,20 @@ use ddokit_ddo::{
 use ddokit_did::Did;
 use jiff::Timestamp;
 
-use crate::{Error, publisher::check_size, resolver::place};
+use super::seal::check_size;
+use crate::{Error, resolver::place};
 
 /// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's minter.
 #[derive(Debug)]
 pub struct V3Publisher {
     contract: V3Metadata,
-    sender: Sender,
+    sender: Sender<AnySigner>,
 }
 
 impl V3Publisher {
     /// Writes to `contract` from `sender`'s account.
-    pub fn new(contract: V3Metadata, sender: Sender) -> Self {
-        Self { contract, sender }
+    pub fn new(contract: V3Metadata, sender: Sender<impl Key>) -> Self {
+        Self { contract, sender: sender.to_any() }
     }
 
     /// Writes the first document of the datatoken that `dataToken` names. Returns the DID and the transaction.

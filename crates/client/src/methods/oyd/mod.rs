@@ -19,10 +19,10 @@ use std::{path::Path, sync::Arc, time::Duration};
 
 use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
 use ddokit_fetch::{Fetcher, Hosts};
-pub use ddokit_oyd::{Chain, Digest, Draft, Encoding, Entry, Generation, Id, KeyType, Log, SecretKey};
+pub use ddokit_oyd::*;
 
 pub use self::{files::KeyFiles, repository::Repository};
-use crate::remote::{Remote, nowhere, off_thread};
+use crate::methods::remote::{Remote, nowhere, off_thread};
 
 const READ_TIMEOUT: Duration = Duration::from_secs(300);
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddokit_did::{Append, ErrorKind, Failure, Logs, json};
 use ddokit_oyd::{Generation, Log};
 
-use crate::remote::off_thread;
+use crate::methods::remote::off_thread;
 
 const PREFIX: &str = "oyd:";
 const ATTEMPTS: usize = 8;

@@ -9,10 +9,8 @@ use ddokit_ddo::{
 use ddokit_did::Did;
 use serde_json::{Map, Value};
 
-use crate::{
-    Error, Resolver,
-    service::{choose, provider_of},
-};
+use super::{Resolver, choose_service};
+use crate::Error;
 
 /// An algorithm that is to run on a dataset.
 #[derive(Clone, Copy, Debug)]
@@ -87,8 +85,8 @@ impl Resolver {
 
     /// `filesChecksum`: the SHA-256 of each file of one of the algorithm's services, by default its first, joined.
     async fn files_checksum(&self, algorithm: &Asset, service: Option<&str>) -> Result<String, Error> {
-        let (_, service) = choose(algorithm, service, "")?;
-        let provider = provider_of(self.providers(), service)?;
+        let (_, service) = choose_service(algorithm, service, "")?;
+        let provider = self.providers().of_service(service)?;
         let files =
             provider.file_info(algorithm.ddo.id().unwrap_or_default(), service.id().unwrap_or_default(), true).await?;
         let checksum = |file: &Value| {
@@ -106,7 +104,7 @@ impl Resolver {
 }
 
 fn compute_service<'a>(dataset: &'a Asset, id: Option<&str>) -> Result<(usize, Compute<'a>), Error> {
-    let (position, service) = choose(dataset, id, "compute")?;
-    let compute = service.compute().filter(|_| service.kind() == Some("compute"));
+    let (position, service) = choose_service(dataset, id, "compute")?;
+    let compute = service.compute().filter(|_| service.is_compute());
     Ok((position, compute.ok_or_else(|| Error::Input("the dataset has no such compute service".to_owned()))?))
 }

@@ -21,12 +21,12 @@ use std::{
 
 use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
 use ddokit_fetch::{Fetcher, Hosts};
-pub use ddokit_ockam::{Id, KeyType, Record, SecretKey};
+pub use ddokit_ockam::*;
 use jiff::Timestamp;
 use serde_json::Value;
 
 pub use self::registry::{Registry, listing, replay};
-use crate::remote::{Remote, nowhere, off_thread};
+use crate::methods::remote::{Remote, nowhere, off_thread};
 
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
@@ -65,10 +65,15 @@ impl Ockam {
         Self { location: ddokit_oyd::Id::repository_at(location.trim()), ..self }
     }
 
+    /// Limits the hosts that its location, and any redirect, may lead to. A service should use [`Hosts::Public`].
+    pub fn hosts(self, hosts: Hosts) -> Self {
+        Self { fetcher: Fetcher::new(hosts), ..self }
+    }
+
     /// Writes a key to a directory, owner-only and over no other file, and gives its path. Do so before using it.
     pub fn keep_key(key: &SecretKey, directory: &Path) -> Result<PathBuf, Failure> {
         let path = directory.join(format!("{}.pem", Id::of(key, &[])?.idstring()));
-        crate::secrets::keep(&path, &key.export()).map(|()| path)
+        crate::disk::secrets::keep(&path, &key.export()).map(|()| path)
     }
 
     /// A registered DID's claims, each verified.

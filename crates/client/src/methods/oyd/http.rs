@@ -4,7 +4,7 @@ use ddokit_did::{Failure, core::escape};
 use ddokit_oyd::{Entry, Id, Log, MAX_LOG_BYTES, MAX_VERSIONS};
 use serde_json::{Value, json};
 
-use crate::remote::Remote;
+use crate::methods::remote::Remote;
 
 // A repository of theirs repeats the whole log with each document.
 const MAX_FETCHED_BYTES: usize = 16 * MAX_LOG_BYTES;

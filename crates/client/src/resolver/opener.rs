@@ -1,7 +1,7 @@
 //! From a write on chain to a verified document.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Wallet, Write};
+use ddokit_chain::{AnySigner, Wallet, Write};
 use ddokit_ddo::{Ddo, envelope};
 use ddokit_fetch::Hosts;
 
@@ -17,24 +17,30 @@ const NOT_OPENED: &str = "it does not open to this NFT's document with this hash
 #[derive(Clone, Debug)]
 pub struct Opener {
     pub(crate) providers: Providers,
-    decrypter: Option<Wallet>,
-    is_provider: bool,
+    /// Signs decrypt requests. Without one, a throwaway key does.
+    signer: Option<AnySigner>,
+    /// The key of the provider that this runs in.
+    own_key: Option<Wallet>,
 }
 
 impl Opener {
     /// Asks providers on those hosts, and signs with throwaway keys.
     pub fn new(hosts: Hosts) -> Self {
-        Self { providers: Providers::new(hosts), decrypter: None, is_provider: false }
+        Self { providers: Providers::new(hosts), signer: None, own_key: None }
     }
 
-    /// Signs decrypt requests with this key, for a provider with an allow list.
-    pub fn decrypter(self, wallet: Wallet) -> Self {
-        Self { decrypter: Some(wallet), ..self }
+    /// Signs decrypt requests as this account, for a provider with an allow list.
+    pub(crate) fn signer(self, signer: AnySigner) -> Self {
+        Self { signer: Some(signer), ..self }
+    }
+
+    pub(crate) fn hosts(self, hosts: Hosts) -> Self {
+        Self { providers: Providers::new(hosts), ..self }
     }
 
     /// For a provider itself: signs with this key, and opens what was encrypted to it without asking anyone.
     pub fn provider(self, wallet: Wallet) -> Self {
-        Self { is_provider: true, providers: self.providers.impatient(), decrypter: Some(wallet) }
+        Self { providers: self.providers.impatient(), signer: Some(wallet.clone().into()), own_key: Some(wallet) }
     }
 
     /// Opens a write if that takes no request. The error is why it fails verification.
@@ -57,7 +63,7 @@ impl Opener {
         let unreachable = "it is encrypted, and its decryptor is not an http or https URL (a peer id needs ocean-node)";
         let provider =
             self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
-        match provider.decrypt(self.decrypter.as_ref(), chain_id, nft, write).await? {
+        match provider.decrypt(self.signer.as_ref(), chain_id, nft, write).await? {
             Decrypted::Plaintext(bytes) => envelope::verify(&bytes, write.flags, write.hash, nft, chain_id)
                 .map_err(|error| unverified(error.to_string())),
             Decrypted::Refused(reason) => Err(Error::Withheld(reason)),
@@ -70,6 +76,6 @@ impl Opener {
     }
 
     fn decrypt(&self, write: &Write) -> Option<Vec<u8>> {
-        self.decrypter.as_ref().filter(|_| self.is_provider)?.decrypt(&write.data)
+        self.own_key.as_ref()?.decrypt(&write.data)
     }
 }

@@ -8,7 +8,7 @@ use ddokit_ockam::{Error, Id, Record};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::remote::off_thread;
+use crate::methods::remote::off_thread;
 
 const DOMAIN_KEY: &str = "setting:ockam-domain";
 

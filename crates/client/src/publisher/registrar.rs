@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Depth, DidRecord, Registry, Sender, Wallet};
+use ddokit_chain::{AnySigner, Depth, DidRecord, Key, Registry, Sender, Wallet};
 use ddokit_ddo::{
     AssetId,
     earlier::Document,
@@ -26,7 +26,8 @@ pub const HOSTED_PATH: &str = "/api/v1/aquarius/assets/ddo";
 #[derive(Debug)]
 pub struct Registrar {
     registry: Registry,
-    sender: Sender,
+    sender: Sender<AnySigner>,
+    providers: Providers,
     host: Option<Arc<Provider>>,
     value: Option<String>,
 }
@@ -58,13 +59,21 @@ pub struct Registered {
 
 impl Registrar {
     /// Writes to `registry` from `sender`'s account.
-    pub fn new(registry: Registry, sender: Sender) -> Self {
-        Self { registry, sender, host: None, value: None }
+    pub fn new(registry: Registry, sender: Sender<impl Key>) -> Self {
+        Self { registry, sender: sender.to_any(), providers: Providers::new(Hosts::Any), host: None, value: None }
     }
 
     /// The ddokit server that documents are handed to. A new DID's value is its URL there, unless another is given.
     pub fn host(self, url: &str) -> Result<Self, Error> {
-        Ok(Self { host: Some(Providers::new(Hosts::Any).publishable(url)?), ..self })
+        Ok(Self { host: Some(self.providers.publishable(url)?), ..self })
+    }
+
+    /// Limits the hosts that the [`host`](Self::host)'s URL, and any redirect, may lead to. A service should use
+    /// [`Hosts::Public`].
+    pub fn hosts(self, hosts: Hosts) -> Self {
+        let providers = Providers::new(hosts);
+        let host = self.host.and_then(|host| providers.at(host.url()));
+        Self { providers, host, ..self }
     }
 
     /// The value to register: the document's URL, a base URL, or a provider's DID.
@@ -171,10 +180,14 @@ impl Registrar {
             .or(current.as_ref().map(|(checksum, _)| *checksum))
             .unwrap_or_default();
 
-        let wallet = self.sender.wallet();
-        let document = document.map(|draft| {
-            draft.signed(id, wallet.address(), Timestamp::now(), |message| wallet.sign_message(message).to_vec())
-        });
+        let signer = self.sender.signer();
+        let document = match document {
+            Some(draft) => {
+                let signature = signer.sign_message(&Document::proof_message(id)).await?;
+                Some(draft.signed(id, signer.address(), Timestamp::now(), |_| signature.to_vec()))
+            }
+            None => None,
+        };
         // Not JSON.stringify's bytes, which would round a long number after the checksum was taken.
         let bytes = document.as_ref().map(|document| json::to_string(document.exact()).into_bytes());
         if bytes.as_ref().is_some_and(|bytes| bytes.len() > MAX_DOCUMENT_BYTES) {
@@ -186,7 +199,7 @@ impl Registrar {
         if let (Some(host), Some(bytes)) = (&self.host, bytes) {
             let unhosted =
                 |error| Error::Host(format!("{id} is registered, but {error}; hand the document over with an update"));
-            host.host(wallet, &id.did(), &bytes).await.map_err(unhosted)?;
+            host.host(&signer, &id.did(), &bytes).await.map_err(unhosted)?;
         }
         Ok(Registered { did: id.did(), checksum, value, document, transaction })
     }
