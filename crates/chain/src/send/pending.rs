@@ -165,11 +165,13 @@ impl PendingTransaction<'_> {
             watch.nonce_used_at = Some(now);
             return Ok(());
         }
+        let mut repriced = Ok(false);
         if is_stuck {
             watch.priced_at = now;
-            self.reprice().await?;
+            repriced = self.reprice().await;
         }
-        self.broadcast().await.map(drop)
+        // At the old price if there is no new one, since the node may have lost the transaction.
+        self.broadcast().await.and(repriced).map(drop)
     }
 
     async fn is_nonce_used(&self) -> Result<bool, Error> {
