@@ -55,6 +55,9 @@ pub enum Error {
         /// The chain that the node serves.
         chain_id: u64,
     },
+    /// A stream of events was asked for in a way that can give none.
+    #[error("{0}")]
+    EventFilter(&'static str),
     /// Only ddokit's contracts can do that.
     #[error("Ocean's contract has no way to {0}; ddokit's has")]
     Unsupported(&'static str),

@@ -29,6 +29,7 @@ mod deployments;
 mod error;
 mod events;
 mod factory;
+pub mod feed;
 mod follow;
 mod keystore;
 mod nft;
@@ -65,6 +66,6 @@ pub use wallet::{Wallet, recover_signer};
 #[doc(hidden)]
 pub use {
     deploy::Attempts,
-    follow::{Follower, Pass, Stride},
+    follow::{Checkpoint, Follower, Fork, Pass, ReorgDetector, Stride},
     scan::{Batch, Excerpt, Filter, Order, Scan},
 };

@@ -8,7 +8,7 @@ use ddokit_ddo::{AssetState, TokenSettings, envelope::Flags};
 
 use crate::{
     Call, Chain, Error, Factory, Filter,
-    bindings::{h160, nft as abi},
+    bindings::{address, h160, nft as abi},
     events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
     factory::ocean_token,
     send::Authority,
@@ -119,6 +119,10 @@ impl NftContract {
     pub fn transfer(self, from: Address, to: Address) -> Call {
         Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
             .by(Authority::Transferor(self.0))
+    }
+
+    pub(crate) async fn owner(self, chain: &Chain) -> Result<Address, Error> {
+        chain.call(self.0, abi::OwnerOfCall { token_id: 1.into() }).await.map(address)
     }
 
     /// The roles that `account` holds now.

@@ -30,7 +30,14 @@ mod keeper {
     }
 }
 
-/// A registry on a chain. Whose it is shows at its first use.
+/// The logs of a registration. In each of them, the next topic is the DID.
+pub(crate) const TOPICS: [B256; 3] = [
+    DIDAttributeRegistered::SIGNATURE_HASH,
+    DIDWritten::SIGNATURE_HASH,
+    keeper::DIDAttributeRegistered::SIGNATURE_HASH,
+];
+
+/// An OEP-7 registry on a chain. The first call finds out whether it is ddokit's or Ocean's.
 #[derive(Clone, Debug)]
 pub struct Registry {
     chain: Chain,
@@ -246,12 +253,7 @@ impl Registry {
     }
 
     fn filter(&self, record: &DidRecord) -> Filter {
-        let events = vec![
-            DIDAttributeRegistered::SIGNATURE_HASH,
-            DIDWritten::SIGNATURE_HASH,
-            keeper::DIDAttributeRegistered::SIGNATURE_HASH,
-        ];
-        Filter { addresses: vec![self.address], topics: vec![events, vec![record.id.0]] }
+        Filter { addresses: vec![self.address], topics: vec![TOPICS.to_vec(), vec![record.id.0]] }
     }
 
     /// Those that the record and their own links lead to.
@@ -265,35 +267,38 @@ impl Registry {
     async fn decode(&self, logs: &[Log]) -> Result<Vec<Registration>, Error> {
         let mut found = Vec::new();
         for (index, log) in logs.iter().enumerate() {
-            let written = logs.get(index + 1).and_then(decode::<DIDWritten>);
-            let (owner, by, checksum, value, number) =
-                match (decode::<DIDAttributeRegistered>(log), decode::<keeper::DIDAttributeRegistered>(log)) {
-                    (Some(e), _) => (
-                        e.owner,
-                        written.as_ref().map_or(e.owner, |written| written.writer),
-                        e.checksum,
-                        e.value,
-                        e.number,
-                    ),
-                    (_, Some(e)) => (e.owner, e.writer, e.checksum, e.value, e.number),
-                    _ => continue,
-                };
-            let time = match written {
-                Some(written) => timestamp(written.time),
-                None => self.chain.time_of(log.block_number).await?,
-            };
-            let (block, tx) = (log.block_number, log.transaction_hash);
-            found.push(Registration {
-                owner,
-                by,
-                checksum,
-                value,
-                block,
-                tx,
-                time,
-                contract_block: number.saturating_to(),
-            });
+            found.extend(Registration::decode(&self.chain, log, logs.get(index + 1)).await?);
         }
         Ok(found)
+    }
+}
+
+impl Registration {
+    /// Our registry logs the writer and the time in `next`. For keeper-contracts', the time costs a request.
+    pub(crate) async fn decode(chain: &Chain, log: &Log, next: Option<&Log>) -> Result<Option<Self>, Error> {
+        let written = next.filter(|next| next.address == log.address).and_then(decode::<DIDWritten>);
+        let ours = decode::<DIDAttributeRegistered>(log).map(|event| keeper::DIDAttributeRegistered {
+            did: event.did,
+            owner: event.owner,
+            checksum: event.checksum,
+            value: event.value,
+            writer: written.as_ref().map_or(event.owner, |written| written.writer),
+            number: event.number,
+        });
+        let Some(event) = ours.or_else(|| decode(log)) else { return Ok(None) };
+        let time = match written {
+            Some(written) => timestamp(written.time),
+            None => chain.time_of(log.block_number).await?,
+        };
+        Ok(Some(Self {
+            owner: event.owner,
+            by: event.writer,
+            checksum: event.checksum,
+            value: event.value,
+            block: log.block_number,
+            tx: log.transaction_hash,
+            time,
+            contract_block: event.number.saturating_to(),
+        }))
     }
 }

@@ -17,7 +17,10 @@ sol! {
     event MetadataUpdated(address indexed token, address indexed by, bytes flags, bytes data);
 }
 
-/// The contract on a chain.
+/// The logs of a write. In both, the next topic is the datatoken.
+pub(crate) const TOPICS: [B256; 2] = [MetadataCreated::SIGNATURE_HASH, MetadataUpdated::SIGNATURE_HASH];
+
+/// Ocean v3's Metadata contract on a chain.
 #[derive(Clone, Debug)]
 pub struct V3Metadata {
     chain: Chain,
@@ -59,10 +62,15 @@ impl V3Metadata {
 
     /// Who may write a datatoken's documents. `None` if there is no v3 datatoken at that address.
     pub async fn minter(&self, token: Address) -> Result<Option<Address>, Error> {
-        if !self.chain.has_code(self.address).await? {
-            return Err(self.chain.wrong_contract(self.address, "Ocean v3's Metadata contract"));
-        }
+        self.check_deployed().await?;
         Ok(self.chain.try_call(token, abi::MinterCall).await?.map(address))
+    }
+
+    pub(crate) async fn check_deployed(&self) -> Result<(), Error> {
+        if self.chain.has_code(self.address).await? {
+            return Ok(());
+        }
+        Err(self.chain.wrong_contract(self.address, "Ocean v3's Metadata contract"))
     }
 
     /// A datatoken's documents, oldest first. Nothing on chain says how many there are, so a silent node goes unnoticed.
@@ -103,20 +111,32 @@ impl V3Metadata {
     }
 
     fn filter(&self, token: Address) -> Filter {
-        let events = vec![MetadataCreated::SIGNATURE_HASH, MetadataUpdated::SIGNATURE_HASH];
-        Filter { addresses: vec![self.address], topics: vec![events, vec![token.into_word()]] }
+        Filter { addresses: vec![self.address], topics: vec![TOPICS.to_vec(), vec![token.into_word()]] }
     }
 
     async fn decode(&self, logs: &[Log]) -> Result<Vec<V3Write>, Error> {
         let mut writes = Vec::new();
         for log in logs {
-            let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
-            let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
-            let Some((created, by, flags, data)) = created.or_else(updated) else { continue };
-            let (block, tx) = (log.block_number, log.transaction_hash);
-            let time = self.chain.time_of(block).await?;
-            writes.push(V3Write { created, by, flags: Flags::from_bytes(&flags), data, block, tx, time });
+            writes.extend(V3Write::decode(&self.chain, log).await?);
         }
         Ok(writes)
+    }
+}
+
+impl V3Write {
+    /// The time costs a request, since the log does not have it.
+    pub(crate) async fn decode(chain: &Chain, log: &Log) -> Result<Option<Self>, Error> {
+        let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
+        let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
+        let Some((created, by, flags, data)) = created.or_else(updated) else { return Ok(None) };
+        Ok(Some(Self {
+            created,
+            by,
+            flags: Flags::from_bytes(&flags),
+            data,
+            block: log.block_number,
+            tx: log.transaction_hash,
+            time: chain.time_of(log.block_number).await?,
+        }))
     }
 }

@@ -6,11 +6,10 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::{Address, B256, utils::parse_units};
+use alloy_primitives::{B256, utils::parse_units};
 use clap::Args;
 use ddokit_chain::{Chain, Connection, Fees, Sender, Wallet};
 use ddokit_client::{Publisher, Resolver};
-use ddokit_ddo::parse_address;
 use tokio::sync::OnceCell;
 
 use crate::{
@@ -19,7 +18,7 @@ use crate::{
     foundry, input, keys,
     output::Output,
     scan_progress,
-    settings::{self, Settings},
+    settings::{self, ContractSettings, Settings},
 };
 
 /// A server answers its own clients in time, and its indexer tries again by itself.
@@ -37,18 +36,8 @@ pub(crate) struct Globals {
     /// Read again the blocks that earlier scans found empty
     #[arg(long, global = true)]
     rescan: bool,
-    /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
-    pub(crate) factory: Option<Address>,
-    /// ddokit's OEP-7 registry or Ocean's [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_REGISTRY", value_parser = parse_address, value_name = "ADDRESS")]
-    pub(crate) registry: Option<Address>,
-    /// Ocean v3's Metadata contract [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_V3_METADATA", value_parser = parse_address, value_name = "ADDRESS")]
-    pub(crate) v3_metadata: Option<Address>,
-    /// The block that the contracts were deployed in; scans go back no further
-    #[arg(long, global = true, env = "DDOKIT_START_BLOCK", value_name = "BLOCK")]
-    pub(crate) start_block: Option<u64>,
+    #[command(flatten)]
+    pub(crate) contracts: ContractSettings,
     /// The server that encrypts v4 documents and hosts OEP-7 ones
     #[arg(long, global = true, env = "DDOKIT_PROVIDER", hide_env_values = true, value_name = "URL")]
     provider: Option<String>,

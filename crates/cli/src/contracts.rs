@@ -1,10 +1,9 @@
 //! Which contracts a command works on.
 
-use alloy_primitives::Address;
-use ddokit_client::{Chain, Factory, Registry, Resolver, V3Metadata};
+use ddokit_client::{Chain, Factory, Registry, Resolver, V3Metadata, events::Events};
 use eyre::WrapErr;
 
-use crate::{context::Context, failure::bad_input};
+use crate::{context::Context, failure::bad_input, settings::ContractSettings};
 
 /// Those that are set, or else Ocean's, on one chain.
 pub(crate) struct Contracts {
@@ -16,31 +15,26 @@ pub(crate) struct Contracts {
 
 impl Context {
     pub(crate) async fn contracts(&self) -> eyre::Result<Contracts> {
-        let (chain, flags, file) = (self.chain().await?, &self.flags, &self.file);
-        let named = [flags.factory, flags.registry, flags.v3_metadata];
-        let saved = [file.factory, file.registry, file.v3_metadata];
-        let saved = match file.chain_id.filter(|id| *id != chain.id()) {
-            Some(id) if named == [None; 3] && saved != [None; 3] => {
-                let (path, serving) = (self.settings_path.display(), chain.id());
+        let chain = self.chain().await?;
+        let flags = self.flags.contracts;
+        let saved = match self.file.chain_id.filter(|id| *id != chain.id()) {
+            Some(id) if flags.names_none() && !self.file.contracts().names_none() => {
                 return Err(bad_input(format!(
-                    "what {path} names is on chain {id}, and the node serves chain {serving}; change the RPC URL, or give --factory"
+                    "what {} names is on chain {id}, and the node serves chain {}; change the RPC URL, or give --factory",
+                    self.settings_path.display(),
+                    chain.id(),
                 )));
             }
-            Some(_) => [None; 3],
-            None => saved,
+            Some(_) => ContractSettings::default(),
+            None => self.file.contracts(),
         };
-        // The file's start block says nothing about a contract that a flag names.
-        let pick = |index: usize| {
-            let address = named[index].or(saved[index]);
-            (address, flags.start_block.or(file.start_block.filter(|_| address.is_some() && address == saved[index])))
-        };
-        Ok(Contracts::on(chain, [0, 1, 2].map(pick)))
+        Ok(Contracts::on(chain, flags, saved))
     }
 
     /// The contracts of the chain that is set, if one is, and of each of the file's `[[chains]]`.
     pub(crate) async fn served_contracts(&self) -> eyre::Result<Vec<Contracts>> {
         let mut all = Vec::new();
-        let names_a_contract = self.flags.factory.or(self.flags.registry).is_some();
+        let names_a_contract = self.flags.contracts.factory.or(self.flags.contracts.registry).is_some();
         if self.rpc_url().is_some() || (names_a_contract && self.file.chains.is_empty()) {
             all.push(self.contracts().await?);
         }
@@ -52,10 +46,7 @@ impl Context {
             // Without the headers, which may hold the key to another node.
             let chain =
                 self.connect(url.trim(), Vec::new()).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
-            all.push(Contracts::on(
-                &chain,
-                [entry.factory, entry.registry, entry.v3_metadata].map(|address| (address, entry.start_block)),
-            ));
+            all.push(Contracts::on(&chain, entry.contracts(), ContractSettings::default()));
         }
         Ok(all)
     }
@@ -77,11 +68,14 @@ impl Context {
 }
 
 impl Contracts {
-    /// Takes the address and start block of the factory, the registry and the v3 contract.
-    pub(crate) fn on(chain: &Chain, [factory, registry, v3]: [(Option<Address>, Option<u64>); 3]) -> Self {
+    /// What `preferred` leaves out comes from `saved`, and is otherwise Ocean's.
+    fn on(chain: &Chain, preferred: ContractSettings, saved: ContractSettings) -> Self {
         macro_rules! contract {
-            ($type:ident, $setting:expr) => {{
-                let (address, start_block) = $setting;
+            ($type:ident, $field:ident) => {{
+                let address = preferred.$field.or(saved.$field);
+                // The saved start block says nothing about another contract than the saved one.
+                let is_saved = address.is_some() && address == saved.$field;
+                let start_block = preferred.start_block.or(saved.start_block.filter(|_| is_saved));
                 let contract = address.map(|address| $type::new(chain, address)).or_else(|| $type::ocean(chain));
                 contract.map(|contract| start_block.into_iter().fold(contract, $type::with_start_block))
             }};
@@ -90,8 +84,15 @@ impl Contracts {
             chain_id: chain.id(),
             factory: contract!(Factory, factory),
             registry: contract!(Registry, registry),
-            v3: contract!(V3Metadata, v3),
+            v3: contract!(V3Metadata, v3_metadata),
         }
+    }
+
+    pub(crate) fn events(self) -> eyre::Result<Events> {
+        self.require_any()?;
+        let events = self.factory.into_iter().fold(Events::new(), Events::factory);
+        let events = self.registry.into_iter().fold(events, Events::registry);
+        Ok(self.v3.into_iter().fold(events, Events::v3))
     }
 
     pub(crate) fn resolver(self) -> eyre::Result<Resolver> {

@@ -6,7 +6,9 @@ use std::{
 };
 
 use alloy_primitives::Address;
+use clap::Args;
 use ddokit_client::WholeFile;
+use ddokit_ddo::parse_address;
 use eyre::WrapErr;
 use serde::{Deserialize, Deserializer};
 use toml_edit::{DocumentMut, Value};
@@ -17,49 +19,87 @@ pub(crate) const DEFAULT_FILE: &str = "ddokit.toml";
 pub(crate) const DEFAULT_DATABASE: &str = "ddokit.db";
 const VERSION: i64 = 1;
 
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Settings {
-    #[serde(rename = "version")]
-    _version: Option<i64>,
-    pub(crate) rpc_url: Option<String>,
-    /// The chain that the addresses below are on.
-    pub(crate) chain_id: Option<u64>,
-    #[serde(default, deserialize_with = "address")]
+/// The contracts on one chain, as a table of the file or the flags name them.
+#[derive(Clone, Copy, Default, Args)]
+pub(crate) struct ContractSettings {
+    /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
     pub(crate) factory: Option<Address>,
-    #[serde(default, deserialize_with = "address")]
+    /// ddokit's OEP-7 registry or Ocean's [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_REGISTRY", value_parser = parse_address, value_name = "ADDRESS")]
     pub(crate) registry: Option<Address>,
-    #[serde(default, deserialize_with = "address")]
+    /// Ocean v3's Metadata contract [default: Ocean's, on a chain that has one]
+    #[arg(long, global = true, env = "DDOKIT_V3_METADATA", value_parser = parse_address, value_name = "ADDRESS")]
     pub(crate) v3_metadata: Option<Address>,
+    /// The block that the contracts were deployed in; scans go back no further
+    #[arg(long, global = true, env = "DDOKIT_START_BLOCK", value_name = "BLOCK")]
     pub(crate) start_block: Option<u64>,
-    pub(crate) provider: Option<String>,
-    pub(crate) database: Option<String>,
-    pub(crate) account: Option<String>,
-    pub(crate) keystore: Option<PathBuf>,
-    /// One of anvil's public test accounts, which is used only on `chain_id`.
-    pub(crate) dev_account: Option<u8>,
-    /// Further chains for `serve`.
-    #[serde(default)]
-    pub(crate) chains: Vec<ChainSettings>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct ChainSettings {
-    pub(crate) rpc_url: Option<String>,
-    /// The variable that holds the URL, to keep its key out of the file.
-    pub(crate) rpc_url_env: Option<String>,
-    #[serde(default, deserialize_with = "address")]
-    pub(crate) factory: Option<Address>,
-    #[serde(default, deserialize_with = "address")]
-    pub(crate) registry: Option<Address>,
-    #[serde(default, deserialize_with = "address")]
-    pub(crate) v3_metadata: Option<Address>,
-    pub(crate) start_block: Option<u64>,
+/// Declares a table that names a chain's node and contracts, besides keys of its own.
+///
+/// `#[serde(flatten)]` would lose the error for a misspelt key, and the line of a bad value.
+macro_rules! chain_table {
+    ($(#[$doc:meta])* struct $name:ident { $($own:tt)* }) => {
+        $(#[$doc])*
+        #[derive(Default, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct $name {
+            pub(crate) rpc_url: Option<String>,
+            #[serde(default, deserialize_with = "address")]
+            factory: Option<Address>,
+            #[serde(default, deserialize_with = "address")]
+            registry: Option<Address>,
+            #[serde(default, deserialize_with = "address")]
+            v3_metadata: Option<Address>,
+            start_block: Option<u64>,
+            $($own)*
+        }
+
+        impl $name {
+            pub(crate) fn contracts(&self) -> ContractSettings {
+                let Self { factory, registry, v3_metadata, start_block, .. } = *self;
+                ContractSettings { factory, registry, v3_metadata, start_block }
+            }
+        }
+    };
+}
+
+chain_table! {
+    /// The whole file.
+    struct Settings {
+        #[serde(rename = "version")]
+        _version: Option<i64>,
+        /// The chain that the contracts are on.
+        pub(crate) chain_id: Option<u64>,
+        pub(crate) provider: Option<String>,
+        pub(crate) database: Option<String>,
+        pub(crate) account: Option<String>,
+        pub(crate) keystore: Option<PathBuf>,
+        /// One of anvil's public test accounts, which is used only on `chain_id`.
+        pub(crate) dev_account: Option<u8>,
+        /// Further chains for `serve`.
+        #[serde(default)]
+        pub(crate) chains: Vec<ChainSettings>,
+    }
+}
+
+chain_table! {
+    /// An entry of `[[chains]]`.
+    struct ChainSettings {
+        /// The variable that holds the URL, to keep its key out of the file.
+        pub(crate) rpc_url_env: Option<String>,
+    }
+}
+
+impl ContractSettings {
+    pub(crate) fn names_none(&self) -> bool {
+        self.factory.or(self.registry).or(self.v3_metadata).is_none()
+    }
 }
 
 fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Address>, D::Error> {
-    ddokit_ddo::parse_address(&String::deserialize(deserializer)?).map(Some).map_err(serde::de::Error::custom)
+    parse_address(&String::deserialize(deserializer)?).map(Some).map_err(serde::de::Error::custom)
 }
 
 impl Settings {

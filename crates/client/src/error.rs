@@ -117,7 +117,9 @@ impl Error {
             Self::InDraft { error, .. } => error.kind(),
             Self::Method(failure) => failure.kind,
             Self::Chain(Chain::RpcUrl | Chain::RpcHeader | Chain::Key(_) | Chain::Keystore(_))
-            | Self::Chain(Chain::Unsupported(_) | Chain::WrongContract { .. } | Chain::OldEvm(_))
+            | Self::Chain(
+                Chain::Unsupported(_) | Chain::WrongContract { .. } | Chain::OldEvm(_) | Chain::EventFilter(_),
+            )
             | Self::InvalidDid(_)
             | Self::MethodNotSupported(_)
             | Self::Invalid(_)

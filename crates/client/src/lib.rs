@@ -20,6 +20,8 @@ mod resolver;
 pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use cache::Cache;
 pub use consumer::{Consumer, Order, Progress, Request};
+#[doc(inline)]
+pub use ddokit_chain::feed as events;
 pub use ddokit_chain::{
     AnySigner, Chain, Connection, Depth, Factory, Fees, Key, Registry, Role, ScanProgress, Sender, V3Metadata, Wallet,
 };

@@ -6,7 +6,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Factory, NftRecord, Trail};
 use crate::{
-    Error,
+    Error, NftContract,
     bindings::{address, nft as abi},
 };
 
@@ -50,7 +50,7 @@ impl Factory {
             chain.call(nft, abi::GetMetaDataCall),
             chain.call(nft, abi::NameCall),
             chain.call(nft, abi::SymbolCall),
-            chain.call(nft, abi::OwnerOfCall { token_id: 1.into() }),
+            NftContract(nft).owner(chain),
             chain.call(nft, abi::TokenURICall { token_id: 1.into() }),
             chain.call::<abi::GetTokensListReturn>(nft, abi::GetTokensListCall),
         )?;
@@ -64,15 +64,7 @@ impl Factory {
             .try_collect();
         // After the state, so that the logs up to the head have all that led to it.
         let (datatokens, head) = tokio::try_join!(datatokens, chain.head())?;
-        let nft = Nft {
-            address: nft,
-            name,
-            symbol,
-            owner: address(owner),
-            state: AssetState(state),
-            created: None,
-            token_uri,
-        };
+        let nft = Nft { address: nft, name, symbol, owner, state: AssetState(state), created: None, token_uri };
         Ok(NftRecord { nft, datatokens, has_metadata, trail: Trail::Unindexed { head: head.number, decryptor_url } })
     }
 }

@@ -5,21 +5,38 @@
 //! be [read again](Follower::unproven_blocks).
 
 mod pass;
+mod reorg;
 mod stride;
 mod tail;
 mod watched;
 
-use std::ops::RangeInclusive;
+use std::{ops::RangeInclusive, time::Duration};
 
 use alloy_primitives::{Address, B256};
 
-use self::watched::Watched;
-pub use self::{pass::Pass, stride::Stride};
+pub(crate) use self::watched::Selection;
+use self::watched::{Watched, cache_topics};
+pub use self::{
+    pass::Pass,
+    reorg::{Checkpoint, Fork, ReorgDetector},
+    stride::Stride,
+};
 use crate::{Block, Chain, Error, scan::TAIL_BLOCKS};
 
 /// How often the blocks that were not proven are read again, once no more are added.
 const SECOND_LOOKS: u32 = 8;
 const MOST_UNPROVEN: u64 = 1000;
+
+const LOCAL_POLL_INTERVAL: Duration = Duration::from_millis(200);
+const REMOTE_POLL_INTERVAL: Duration = Duration::from_secs(2);
+
+impl Chain {
+    /// How often to ask for the head, unless the user says otherwise. A remote node may charge for each request.
+    #[doc(hidden)]
+    pub fn usual_poll_interval(&self) -> Duration {
+        if self.is_local() { LOCAL_POLL_INTERVAL } else { REMOTE_POLL_INTERVAL }
+    }
+}
 
 /// Reads the logs of some factories and of the contracts that they make.
 #[derive(Debug)]
@@ -54,14 +71,37 @@ impl Follower {
     /// If there are any, an earlier run has read some blocks, and may have ended before it read the newest again.
     pub fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
         let unproven = (!contracts.is_empty()).then_some(Unproven { first: 0, next: 0, rounds_left: SECOND_LOOKS });
-        let watched = Watched::new(chain, factories, contracts);
-        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven }
+        let selection = Selection {
+            factories: factories.to_vec(),
+            others: Vec::new(),
+            topics: cache_topics(),
+            includes_unknown: false,
+        };
+        Self { unproven, ..Self::selecting(chain, selection, contracts) }
     }
 
-    /// Reads from block `from`, whose parent's hash may be known, up to `head`. The caller has seen the parent to be
-    /// on the node's chain, after it saw the head.
+    pub(crate) fn selecting(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {
+        let watched = Watched::new(chain, selection, contracts);
+        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven: None }
+    }
+
+    /// Whether the node has been found to need addresses in a filter, so that unknown contracts' logs are not seen.
+    pub(crate) fn names_addresses(&self) -> bool {
+        self.watched.names_addresses()
+    }
+
+    /// As [`catch_up`](Self::catch_up), but the newest blocks are always proven, for a caller that reads none twice.
+    pub(crate) fn read_proven(&mut self, from: u64, parent: Option<B256>, head: Block) -> Pass<'_> {
+        Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head).after(parent, true)
+    }
+
+    /// Reads the blocks from `from` up to `head`. `parent` is the hash of the block before `from`, if it is known.
     ///
-    /// The newest blocks are proven at the start, after anything was undone, and if there is only one.
+    /// The caller must have seen `head` first, and only then checked that `parent` is on the node's chain. Every batch
+    /// is then on the chain that ends in `head`, or the read fails with [`Error::Moved`].
+    ///
+    /// The newest blocks are proven complete on the first call, after a rollback, and when there is only one new block.
+    /// Otherwise the caller must read them again, as [`unproven_blocks`](Self::unproven_blocks) says.
     pub fn catch_up(&mut self, from: u64, parent: Option<B256>, head: Block) -> Pass<'_> {
         let goes_on = self.trail.reached.is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
         let proves = !goes_on || from == head.number;
@@ -74,7 +114,7 @@ impl Follower {
         }
         self.trail.blocks_with_logs.retain(|(number, _)| *number < from);
         let pass = Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head);
-        pass.catching_up(&mut self.trail, parent, proves)
+        pass.after(parent, proves).recording(&mut self.trail)
     }
 
     /// Reads blocks below `head` with few requests, and no proof that the node left nothing out.

@@ -44,12 +44,20 @@ impl<'a> Pass<'a> {
         Self { watched, stride, trail: None, head, blocks, parent: None, prove_from: u64::MAX, tail: None }
     }
 
-    pub(super) fn catching_up(self, trail: &'a mut Trail, parent: Option<B256>, proves: bool) -> Self {
+    /// Continues from the block with this hash. With `proves`, the newest blocks are checked against their headers.
+    pub(super) fn after(self, parent: Option<B256>, proves: bool) -> Self {
         let prove_from = if proves { self.first_of_tail() } else { u64::MAX };
-        Self { trail: Some(trail), parent, prove_from, ..self }
+        Self { parent, prove_from, ..self }
+    }
+
+    pub(super) fn recording(self, trail: &'a mut Trail) -> Self {
+        Self { trail: Some(trail), ..self }
     }
 
     /// The next batch's last block and its logs, oldest first.
+    ///
+    /// Batches follow one another without a gap, and each ends at the end of a block. After an error, the pass has
+    /// not moved.
     pub async fn next(&mut self) -> Result<Option<(Block, Vec<Log>)>, Error> {
         let Some(Batch { blocks, logs }) = self.next_batch().await? else { return Ok(None) };
         let last = *blocks.end();

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use alloy_primitives::{B256, Bloom, BloomInput};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::watched::{Watched, topics};
+use super::watched::Watched;
 use crate::{Block, Chain, Error, Filter, Log, rpc::RETRY_PAUSES};
 
 const AT_ONCE: usize = 16;
@@ -47,8 +47,7 @@ impl Tail {
     ) -> Result<Vec<Log>, Error> {
         self.confirm(&logs)?;
         let mut candidates: Vec<_> = blocks.clone().map(|number| self.header(number)).collect();
-        let topics = topics();
-        candidates.retain(|block| topics.iter().any(|topic| may_have(block, topic.as_slice())));
+        candidates.retain(|block| watched.topics().iter().any(|topic| may_have(block, topic.as_slice())));
 
         let first = watched.first_filter();
         let is_silent = |block: &&Block| !logs.iter().any(|log| log.block_number == block.number);

@@ -18,18 +18,31 @@ use crate::{
 
 const ADDRESSES_A_REQUEST: usize = 200;
 
+/// Which logs a [`Follower`](super::Follower) reads.
+#[derive(Debug)]
+pub(crate) struct Selection {
+    /// These are followed together with the contracts that they create.
+    pub(crate) factories: Vec<Address>,
+    /// These are followed alone.
+    pub(crate) others: Vec<Address>,
+    pub(crate) topics: Vec<B256>,
+    /// Whether to pass on the logs of unknown contracts too, for a caller that checks them itself.
+    pub(crate) includes_unknown: bool,
+}
+
 #[derive(Debug)]
 pub(super) struct Watched {
     pub(super) chain: Chain,
-    factories: Vec<Address>,
-    /// One that a reorg has undone may stay: only its factory can put code there again.
+    selection: Selection,
+    /// The NFTs and datatokens of the factories. One that a reorg has undone may stay: only its factory can put code there again.
     contracts: HashSet<Address>,
-    /// Whether the node refuses a filter without an address, as some public ones do.
+    /// Whether each filter names its addresses. Some public nodes refuse one that does not.
     must_name: bool,
     addresses_a_request: usize,
 }
 
-pub(super) fn topics() -> Vec<B256> {
+/// All that a cache derives its assets from.
+pub(super) fn cache_topics() -> Vec<B256> {
     let others = [
         NFTCreated::SIGNATURE_HASH,
         TokenCreated::SIGNATURE_HASH,
@@ -42,19 +55,27 @@ pub(super) fn topics() -> Vec<B256> {
     [&WRITE_TOPICS[..], &others].concat()
 }
 
-fn filter(addresses: &[Address]) -> Filter {
-    Filter { addresses: addresses.to_vec(), topics: vec![topics()] }
-}
-
 impl Watched {
-    pub(super) fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
+    pub(super) fn new(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {
         Self {
             chain: chain.clone(),
-            factories: factories.to_vec(),
+            must_name: selection.factories.is_empty(),
+            selection,
             contracts: contracts.into_iter().collect(),
-            must_name: false,
             addresses_a_request: ADDRESSES_A_REQUEST,
         }
+    }
+
+    pub(super) fn topics(&self) -> &[B256] {
+        &self.selection.topics
+    }
+
+    pub(super) fn names_addresses(&self) -> bool {
+        self.must_name
+    }
+
+    fn filter(&self, addresses: &[Address]) -> Filter {
+        Filter { addresses: addresses.to_vec(), topics: vec![self.selection.topics.clone()] }
     }
 
     /// Whether there is another way to ask, after the node has refused a filter with that many addresses.
@@ -69,9 +90,10 @@ impl Watched {
         }
     }
 
-    /// For every contract's logs if the node allows that, and else for the factories'.
+    /// For every contract's logs if the node allows that, and else for those of the contracts that were given.
     pub(super) fn first_filter(&self) -> Filter {
-        filter(if self.must_name { &self.factories } else { &[] })
+        let given = [&self.selection.factories[..], &self.selection.others].concat();
+        self.filter(if self.must_name { &given } else { &[] })
     }
 
     /// For the logs that the first filter leaves out, of the admitted contracts that `may_log`.
@@ -80,7 +102,7 @@ impl Watched {
             return Vec::new();
         }
         let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
-        contracts.chunks(self.addresses_a_request).map(filter).collect()
+        contracts.chunks(self.addresses_a_request).map(|addresses| self.filter(addresses)).collect()
     }
 
     /// Adds what the first filter left out.
@@ -98,7 +120,10 @@ impl Watched {
 
     /// Leaves out strangers' logs, and adds the NFTs' transfers. Both lists are oldest first.
     pub(super) async fn own_logs(&self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
-        logs.retain(|log| self.factories.contains(&log.address) || self.contracts.contains(&log.address));
+        let Selection { factories, others, includes_unknown, .. } = &self.selection;
+        let is_followed =
+            |address| factories.contains(&address) || others.contains(&address) || self.contracts.contains(&address);
+        logs.retain(|log| *includes_unknown || is_followed(log.address));
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         Ok(logs)
@@ -106,7 +131,7 @@ impl Watched {
 
     /// Follows the contracts that the factories make in these logs.
     pub(super) fn admit(&mut self, logs: &[Log]) {
-        for log in logs.iter().filter(|log| self.factories.contains(&log.address)) {
+        for log in logs.iter().filter(|log| self.selection.factories.contains(&log.address)) {
             self.contracts.extend(decode::<NFTCreated>(log).map(|created| created.nft));
             self.contracts.extend(decode::<TokenCreated>(log).map(|created| created.token));
         }
@@ -114,7 +139,7 @@ impl Watched {
 
     /// Every token's transfers share one topic, so they are asked for only where a new manager hints at one.
     async fn transfers(&self, logs: &[Log]) -> Result<Vec<Log>, Error> {
-        let from_factories = logs.iter().filter(|log| self.factories.contains(&log.address));
+        let from_factories = logs.iter().filter(|log| self.selection.factories.contains(&log.address));
         let mut unminted: HashSet<Address> =
             from_factories.filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
         let is_appointment = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);

@@ -6,7 +6,7 @@ use ethers_core::abi::AbiEncode;
 
 use crate::{
     Chain, DatatokenContract, Error, NftContract, Registry, Role,
-    bindings::{address, nft, token, uint},
+    bindings::{token, uint},
     revert,
 };
 
@@ -72,7 +72,7 @@ impl Authority {
                 return Box::pin(Self::NftRole(nft, Role::Manager).check(chain, account)).await;
             }
             Self::NftOwner(nft) | Self::Transferor(nft) => {
-                let owner = address(chain.call(nft, nft::OwnerOfCall { token_id: 1.into() }).await?);
+                let owner = NftContract(nft).owner(chain).await?;
                 (owner == account, "is not the NFT's owner".to_owned())
             }
             Self::NftRole(nft, role) => {

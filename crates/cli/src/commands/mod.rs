@@ -16,6 +16,7 @@ mod convert;
 mod deploy;
 mod dev;
 mod draft;
+mod events;
 mod ockam;
 mod oyd;
 mod publish;
@@ -70,6 +71,8 @@ commands! {
     History(resolve::History) "history $DID",
     /// Check that a copy of a document is the current one
     Verify(resolve::Verify) "verify from-a-cache.json",
+    /// Print DIDAttributeRegistered and Metadata events, a line each
+    Events(events::Events) "events --kind created --follow",
     /// Search a cache
     Search(cache::Search) "search rainfall --type dataset",
     /// Ask a cache what became of an asset, or how far it has got

@@ -9,6 +9,7 @@ mod control;
 mod deploying;
 mod downloads;
 mod drafts;
+mod events;
 mod foundry;
 mod fuzz;
 mod identifiers;

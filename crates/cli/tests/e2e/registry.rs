@@ -16,7 +16,7 @@ pub(crate) fn document(name: &str) -> Value {
 }
 
 /// Our registry with our factory, and keeper-contracts' with Ocean's.
-async fn with_registry(mut stack: Stack) -> Stack {
+pub(crate) async fn with_registry(mut stack: Stack) -> Stack {
     if !stack.cli.path("ddokit.toml").exists() {
         stack.cli = stack
             .cli
@@ -26,7 +26,7 @@ async fn with_registry(mut stack: Stack) -> Stack {
     stack
 }
 
-async fn register(stack: &Stack, document: &Value, flags: &str) -> String {
+pub(crate) async fn register(stack: &Stack, document: &Value, flags: &str) -> String {
     stack.cli.write("ddo.json", document);
     stack.cli.json(&format!("registry register ddo.json {flags}")).await["did"].as_str().unwrap().to_owned()
 }

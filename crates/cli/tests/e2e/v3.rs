@@ -7,7 +7,7 @@ use crate::{PUBLISHER, STRANGER, ours};
 
 sol! { function update(address token, bytes flags, bytes data); }
 
-async fn with_v3() -> (Stack, Address, [Address; 2]) {
+pub(crate) async fn with_v3() -> (Stack, Address, [Address; 2]) {
     let mut stack = ours().await;
     let mut deployed = stack.anvil.node("deploy-ocean.mjs", &["v3"]).await;
     let contract = serde_json::from_value(deployed["metadata"].take()).unwrap();

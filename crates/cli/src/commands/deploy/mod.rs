@@ -102,7 +102,8 @@ impl Deploy {
 /// The file may be the only record of contracts that have assets on them.
 async fn warn_of_replacement(context: &Context, new: &Deployment) {
     let (file, chain) = (&context.file, new.factory.chain());
-    let Some(old) = file.factory else { return };
+    let saved = file.contracts();
+    let Some(old) = saved.factory else { return };
     // Of another chain's there is no telling, so it counts as live.
     let is_gone = file.chain_id.is_none_or(|id| id == chain.id())
         && (old == new.factory.address()
@@ -110,8 +111,8 @@ async fn warn_of_replacement(context: &Context, new: &Deployment) {
     if is_gone {
         return;
     }
-    let registry = file.registry.map(|registry| format!(" --registry {registry}")).unwrap_or_default();
-    let start_block = file.start_block.map(|block| format!(" --start-block {block}")).unwrap_or_default();
+    let registry = saved.registry.map(|registry| format!(" --registry {registry}")).unwrap_or_default();
+    let start_block = saved.start_block.map(|block| format!(" --start-block {block}")).unwrap_or_default();
     tracing::warn!(
         "this replaces a live factory on chain {} in {}; its assets stay there, and are reached with \
          --factory {old}{registry}{start_block}",

@@ -1,0 +1,77 @@
+//! Which contracts are the factories' NFTs, and who owned each at the block that is being read.
+//!
+//! Any contract can log what looks like a Metadata event, and the event does not name the owner.
+
+use std::collections::HashMap;
+
+use alloy_primitives::Address;
+use alloy_sol_types::SolEvent;
+
+use crate::{
+    Error, Factory, Filter, Log, NftContract,
+    events::{Transfer, decode},
+};
+
+pub(super) struct Owners {
+    /// For each NFT, its owners with the block from which each is known to be. Oldest first, and never empty.
+    known: HashMap<Address, Vec<(u64, Address)>>,
+    /// Whether reading began with the factories, so that a contract which is not known is not theirs.
+    is_complete: bool,
+}
+
+impl Owners {
+    pub(super) fn new(is_complete: bool) -> Self {
+        Self { known: HashMap::new(), is_complete }
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.is_complete
+    }
+
+    pub(super) fn record_creation(&mut self, nft: Address, block: u64, owner: Address) {
+        self.known.insert(nft, vec![(block, owner)]);
+    }
+
+    pub(super) fn record_transfer(&mut self, nft: Address, block: u64, to: Address) {
+        if let Some(owners) = self.known.get_mut(&nft) {
+            owners.push((block, to));
+        }
+    }
+
+    /// Forgets what `block` and the later ones told.
+    pub(super) fn roll_back(&mut self, block: u64) {
+        self.known.retain(|_, owners| {
+            owners.retain(|(since, _)| *since < block);
+            !owners.is_empty()
+        });
+    }
+
+    /// The owner of the NFT that made this log, or `None` if it is no NFT of these factories.
+    ///
+    /// Every creation and transfer before the log must have been recorded, from the block where reading began.
+    pub(super) async fn at(&mut self, log: &Log, factories: &[Factory]) -> Result<Option<Address>, Error> {
+        if let Some((_, owner)) = self.known.get(&log.address).and_then(|owners| owners.last()) {
+            return Ok(Some(*owner));
+        }
+        for factory in factories.iter().filter(|_| !self.is_complete) {
+            if factory.state_of(log.address).await?.is_some() {
+                let owner = look_up(factory, log).await?;
+                self.known.insert(log.address, vec![(log.block_number, owner)]);
+                return Ok(Some(owner));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The sender of the first transfer after the log, or else today's owner. Most nodes keep no older state to ask.
+async fn look_up(factory: &Factory, log: &Log) -> Result<Address, Error> {
+    let chain = factory.chain();
+    let current = NftContract(log.address).owner(chain).await?;
+    // After the owner, so that the logs include the transfer that led to that owner.
+    let head = chain.head().await?.number;
+    let filter = Filter { addresses: vec![log.address], topics: vec![vec![Transfer::SIGNATURE_HASH]] };
+    let transfers = chain.logs(filter, log.block_number..=head).await?;
+    let is_later = |other: &&Log| (other.block_number, other.log_index) > (log.block_number, log.log_index);
+    Ok(transfers.iter().filter(is_later).find_map(decode::<Transfer>).map_or(current, |transfer| transfer.from))
+}

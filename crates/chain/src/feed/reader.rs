@@ -1,0 +1,185 @@
+//! Reading a range of blocks batch by batch, and taking back what a reorg undoes.
+
+use std::{collections::VecDeque, ops::Range, time::Duration};
+
+use tokio::time::sleep;
+
+use super::{
+    Notification,
+    decode::{Decoder, Filter},
+    owners::Owners,
+    sources::Sources,
+};
+use crate::{Block, Chain, Checkpoint, Error, Follower, Fork, ReorgDetector};
+
+/// For a range that starts this near the head, it is cheaper to ask about each NFT than to read the factory's history.
+const RECENT_BLOCKS: u64 = 10_000;
+/// A reorg that goes deeper than the oldest of these is reported from the start of the range.
+const MAX_CHECKPOINTS: usize = 10_000;
+/// How often in a row a chain that moves under the read is tried again, before that is reported.
+const MAX_ATTEMPTS: u32 = 25;
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+
+/// Invariants between calls:
+/// - The blocks from `start_block` up to `next_block` have been read, and the wanted events in them delivered or
+///   queued in `ready`. The decoder's owners are those at the end of these blocks.
+/// - `checkpoints` ascend, and end with the block before `next_block`. Each block with a delivered event has one, so a
+///   reorg never takes back an event that is still on the chain.
+pub(super) struct Reader {
+    chain: Chain,
+    decoder: Decoder,
+    follower: Follower,
+    detector: ReorgDetector,
+    wanted: Range<u64>,
+    /// `None` unless new blocks are followed.
+    poll_interval: Option<Duration>,
+    /// Where reading began. It is before the wanted blocks if the owners are learned from the factories' history.
+    start_block: u64,
+    next_block: u64,
+    checkpoints: Vec<Checkpoint>,
+    ready: VecDeque<Notification>,
+    has_failed: bool,
+}
+
+enum Progress {
+    Advanced,
+    AtHead,
+}
+
+impl Reader {
+    pub(super) async fn start(
+        chain: Chain,
+        sources: Sources,
+        filter: Filter,
+        mut wanted: Range<u64>,
+        poll_interval: Option<Duration>,
+    ) -> Result<Self, Error> {
+        sources.check().await?;
+        let head = chain.head().await?.number;
+        if poll_interval.is_none() {
+            wanted.end = wanted.end.min(head + 1);
+        }
+        let is_recent = wanted.start > 0 && wanted.start.saturating_add(RECENT_BLOCKS) > head;
+        let mut reader = Self {
+            follower: Follower::selecting(&chain, sources.selection(true), Vec::new()),
+            decoder: Decoder { chain: chain.clone(), sources, filter, owners: Owners::new(false) },
+            chain,
+            detector: ReorgDetector::default(),
+            start_block: wanted.start,
+            next_block: wanted.start,
+            wanted,
+            poll_interval,
+            checkpoints: Vec::new(),
+            ready: VecDeque::new(),
+            has_failed: false,
+        };
+        if !is_recent {
+            reader.start_with_history(head).await?;
+        }
+        Ok(reader)
+    }
+
+    pub(super) fn follows(&self) -> bool {
+        self.poll_interval.is_some()
+    }
+
+    /// The next notification, or `None` at the end of the range. After an error, the reader has not moved.
+    pub(super) async fn next(&mut self) -> Result<Option<Notification>, Error> {
+        if std::mem::take(&mut self.has_failed) {
+            sleep(self.poll_interval.unwrap_or(RETRY_PAUSE)).await;
+        }
+        let mut attempts = 0;
+        while self.ready.is_empty() && self.next_block.max(self.wanted.start) < self.wanted.end {
+            let error = match (self.step().await, self.poll_interval) {
+                (Ok(Progress::Advanced), _) => {
+                    attempts = 0;
+                    continue;
+                }
+                (Ok(Progress::AtHead), Some(interval)) => {
+                    attempts = 0;
+                    sleep(interval).await;
+                    continue;
+                }
+                // The range ends at a head that the node has shown before, so the node has fallen back.
+                (Ok(Progress::AtHead), None) => Error::Moved,
+                (Err(error), _) => error,
+            };
+            if error != Error::Moved || attempts == MAX_ATTEMPTS {
+                self.has_failed = true;
+                return Err(error);
+            }
+            attempts += 1;
+            sleep(RETRY_PAUSE).await;
+        }
+        Ok(self.ready.pop_front())
+    }
+
+    /// Handles a reorg if there was one, and otherwise reads one batch.
+    async fn step(&mut self) -> Result<Progress, Error> {
+        let head = self.chain.head().await?;
+        if let Some(newest) = self.checkpoints.last()
+            && !self.detector.is_on_chain(&self.chain, head, *newest).await?
+        {
+            match self.detector.find_fork(&self.chain, head, &self.checkpoints).await? {
+                Fork::At(block) => self.roll_back(block),
+                Fork::BeforeAllCheckpoints => self.roll_back(self.start_block),
+                Fork::NodeIsBehind => return Err(Error::Moved),
+            }
+            return Ok(Progress::Advanced);
+        }
+        if self.next_block > head.number {
+            return Ok(Progress::AtHead);
+        }
+        self.read_batch(head).await.map(|()| Progress::Advanced)
+    }
+
+    async fn read_batch(&mut self, head: Block) -> Result<(), Error> {
+        let last_wanted = self.wanted.end - 1;
+        let target = if last_wanted < head.number { self.chain.known_block(last_wanted).await? } else { head };
+        let parent = self.checkpoints.last().map(|checkpoint| checkpoint.hash);
+        let Some((end, logs)) = self.follower.read_proven(self.next_block, parent, target).next().await? else {
+            return Ok(());
+        };
+        let has_factories = !self.decoder.sources.factories.is_empty();
+        if has_factories && self.follower.names_addresses() && !self.decoder.owners.is_complete() {
+            // The node gives only the logs of named contracts, so the batch lacks those of the older NFTs.
+            return self.start_with_history(head.number).await;
+        }
+
+        let events = self.decoder.events(&logs, self.wanted.start).await;
+        let events = events.inspect_err(|_| self.decoder.owners.roll_back(self.next_block))?;
+        self.checkpoints.extend(events.iter().map(|event| Checkpoint { number: event.block, hash: event.block_hash }));
+        self.checkpoints.push(Checkpoint { number: end.number, hash: end.hash });
+        self.checkpoints.dedup();
+        self.checkpoints.drain(..self.checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
+        self.next_block = end.number + 1;
+        self.ready.extend(events.into_iter().map(|event| Notification::Event(Box::new(event))));
+        Ok(())
+    }
+
+    /// Reads from the factories' first block, to learn their NFTs and owners from the logs alone.
+    async fn start_with_history(&mut self, head: u64) -> Result<(), Error> {
+        let sources = &self.decoder.sources;
+        let of_factories = sources.first_block_of_factories(head).await?;
+        let of_others = sources.first_block_of_others().map(|block| block.max(self.next_block));
+        self.start_block = of_factories.into_iter().chain(of_others).min().unwrap_or(0);
+        // What was delivered must not be delivered again.
+        self.wanted.start = self.next_block;
+        self.next_block = self.start_block;
+        self.checkpoints.clear();
+        self.follower = Follower::selecting(&self.chain, sources.selection(false), Vec::new());
+        self.decoder.owners = Owners::new(true);
+        Ok(())
+    }
+
+    /// Takes back `block` and all after it.
+    fn roll_back(&mut self, block: u64) {
+        let from_block = block.max(self.wanted.start);
+        if from_block < self.next_block {
+            self.ready.push_back(Notification::Reorg { from_block });
+        }
+        self.checkpoints.retain(|checkpoint| checkpoint.number < block);
+        self.decoder.owners.roll_back(block);
+        self.next_block = block;
+    }
+}
