@@ -162,3 +162,13 @@ proptest! {
         prop_assert_eq!(record.clone().apply(changed.clone(), TIME).is_ok(), changed == *claim);
     }
 }
+
+#[test]
+fn a_claim_with_digits_that_its_signature_does_not_cover_is_refused() {
+    let key = new_key();
+    let mut record = Record::new(Id::of(&key, &[]).unwrap());
+    let claim = signed(&record, record.with_key(&json!({"n": 1}), &key), &key).to_string();
+    let altered = claim.replace(r#""n":1"#, r#""n":1.00000000000000000001"#);
+    let refusal = record.apply(ddokit_did::json::read(altered.as_bytes()).unwrap(), TIME).unwrap_err();
+    assert!(refusal.to_string().contains("more digits"), "{refusal}");
+}
