@@ -22,7 +22,8 @@ pub(crate) async fn publishing(report: &mut Report) {
     let chain = Chain::connect(&stack.anvil.url).await.unwrap();
     let publish = async |padding: usize| {
         let mut file = draft("Rain");
-        (file["padding"], file["nft"]) = ("x".repeat(padding).into(), json!({"tokenURI": "https://example.com/nft"}));
+        file["padding"] = "x".repeat(padding).into();
+        file["nft"] = json!({"tokenURI": "https://example.com/nft"});
         stack.cli.write("a.json", &file);
         let tx = serde_json::from_value(stack.cli.json("publish a.json").await["transactions"][0].take()).unwrap();
         let receipt = chain.receipt(tx).await.unwrap().unwrap();
@@ -69,7 +70,9 @@ pub(crate) async fn validating(report: &mut Report) {
     let path = root().join("tests/interop/sample.json");
     let theirs =
         Anvil::start().await.node("peer.mjs", &["validationRate", path.to_str().unwrap()]).await.as_f64().unwrap();
-    let (bytes, start, mut count) = (std::fs::read(path).unwrap(), Instant::now(), 0.0);
+    let bytes = std::fs::read(path).unwrap();
+    let start = Instant::now();
+    let mut count = 0.0;
     while start.elapsed() < Duration::from_secs(3) {
         assert!(Ddo::parse(black_box(&bytes)).unwrap().validate().is_valid());
         count += 1.0;

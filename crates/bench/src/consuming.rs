@@ -15,7 +15,8 @@ const GIB: usize = 1 << 30;
 
 /// An asset for the host's file, of which account 2 holds two tokens.
 async fn offer(contracts: Contracts, host: &FileHost) -> (Stack, String) {
-    let (stack, mut file) = (Stack::start(&binary(), contracts).await, draft("Rain"));
+    let stack = Stack::start(&binary(), contracts).await;
+    let mut file = draft("Rain");
     file["services"][0]["files"][0]["url"] = json!(host.url);
     let (did, _) = stack.publish(&file, "").await;
     stack.cli.json(&format!("mint {did} --to {} --amount 2", ACCOUNTS[2].0)).await;
@@ -23,7 +24,8 @@ async fn offer(contracts: Contracts, host: &FileHost) -> (Stack, String) {
 }
 
 pub(crate) async fn ordering(report: &mut Report) {
-    let (host, mut gas) = (FileHost::start("data").await, Vec::new());
+    let host = FileHost::start("data").await;
+    let mut gas = Vec::new();
     for contracts in [Contracts::Ours, Contracts::Ocean] {
         let (stack, did) = offer(contracts, &host).await;
         let tx = stack.cli.as_account(2).json(&format!("order {did}")).await["order"].take();
@@ -40,10 +42,12 @@ pub(crate) async fn ordering(report: &mut Report) {
 pub(crate) async fn downloading(report: &mut Report) {
     let host = FileHost::start(vec![7; GIB]).await;
     let (stack, did) = offer(Contracts::Ours, &host).await;
-    let (consumer, path) = (stack.cli.as_account(2), stack.cli.path("file"));
+    let consumer = stack.cli.as_account(2);
+    let path = stack.cli.path("file");
     consumer.json(&format!("order {did}")).await;
 
-    let (mut direct, mut relayed) = (Vec::new(), Vec::new());
+    let mut direct = Vec::new();
+    let mut relayed = Vec::new();
     let speed = |start: Instant| {
         let seconds = start.elapsed().as_secs_f64();
         assert_eq!(path.metadata().unwrap().len(), GIB as u64);
@@ -51,7 +55,8 @@ pub(crate) async fn downloading(report: &mut Report) {
         1024.0 / seconds
     };
     for _ in 0..5 {
-        let (start, mut file) = (Instant::now(), std::fs::File::create(&path).unwrap());
+        let start = Instant::now();
+        let mut file = std::fs::File::create(&path).unwrap();
         let mut response = Fetcher::new(Hosts::Any).open(Request::get(&host.url).unwrap()).await.unwrap();
         while let Some(chunk) = response.chunk().await.unwrap() {
             file.write_all(&chunk).unwrap();

@@ -34,7 +34,8 @@ pub(crate) fn realistic(nft: Address, token: Address, number: u64) -> Vec<u8> {
     let mut words =
         |count: usize| (0..count).map(|_| format!("word{}x", 20_000f64.powf(rng.f64()) as u32)).collect::<Vec<_>>();
     let mut json = document(nft, token, &words(4).join(" "));
-    (json["metadata"]["description"], json["metadata"]["tags"]) = (words(80).join(" ").into(), words(3).into());
+    json["metadata"]["description"] = words(80).join(" ").into();
+    json["metadata"]["tags"] = words(3).into();
     let room = 2048 - json.to_string().len();
     json["services"][0]["files"] = format!("0x04{}", (0..room).map(|_| rng.digit(16)).collect::<String>()).into();
     json.to_string().into_bytes()
@@ -51,10 +52,12 @@ impl Populated {
         let factory: Address =
             serde_json::from_value(anvil.node("deploy-ocean.mjs", &["v4"]).await["factory"].take()).unwrap();
         anvil.automine(false).await;
-        let (key, mut nonce) = (Wallet::anvil(3), 0u64);
+        let key = Wallet::anvil(3);
+        let mut nonce = 0u64;
         for first in (0..assets).step_by(per_block as usize) {
             for number in first..first + per_block {
-                let [nft, token] = [1, 2].map(|offset| factory.create(number * 2 + offset));
+                let nft = factory.create(number * 2 + 1);
+                let token = factory.create(number * 2 + 2);
                 let text = realistic(nft, token, number);
                 let (flags, data) = if encrypted { (2, key.encrypt(&text)) } else { (0, text.clone()) };
                 for (to, data) in [
@@ -84,7 +87,8 @@ impl Populated {
         let database = Database::new(engine);
         let cli =
             Cli::new(binary()).as_account(3).with("ETH_RPC_URL", &self.anvil.url).with("DDOKIT_FACTORY", self.factory);
-        let (head, start) = (self.anvil.head().await, Instant::now());
+        let head = self.anvil.head().await;
+        let start = Instant::now();
         let server = cli.with("DDOKIT_DATABASE", &database.location).serve("serve").await;
         wait_for(&server, head).await;
         let seconds = start.elapsed().as_secs_f64();
@@ -98,7 +102,8 @@ impl Populated {
 
     /// The medians of three runs of each, taken in turns.
     async fn measure(&self) -> (Run, f64) {
-        let (mut runs, mut raw) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut raw = Vec::new();
         for _ in 0..3 {
             raw.push(self.raw_logs_seconds().await);
             runs.push(self.index(Engine::Sqlite).await);
@@ -133,8 +138,10 @@ pub(crate) async fn catching_up(report: &mut Report) {
     );
 
     // anvil hashes its whole state for each block, so with ten assets a block this chain would take half an hour.
-    let (tenth, whole) = (Populated::new(2000, 200, false).await, Populated::new(20_000, 200, false).await);
-    let (mut tenths, mut runs) = (Vec::new(), Vec::new());
+    let tenth = Populated::new(2000, 200, false).await;
+    let whole = Populated::new(20_000, 200, false).await;
+    let mut tenths = Vec::new();
+    let mut runs = Vec::new();
     // In turns, because the machine's speed drifts.
     for _ in 0..7 {
         tenths.push(tenth.index(Engine::Sqlite).await.seconds);

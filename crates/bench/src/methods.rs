@@ -18,7 +18,8 @@ const ROUNDS: usize = 21;
 /// A DID with new keys in each version, and the length of what each of its signatures covers.
 async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
     let draft = |n: u64| {
-        let [document, revocation] = [(); 2].map(|()| oyd::SecretKey::generate(oyd::KeyType::Ed25519));
+        let document = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
+        let revocation = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
         oyd::Draft::new(json!({"version": n, "name": "Weather station"}), document, revocation, n)
     };
     let mut last = draft(1);
@@ -26,7 +27,8 @@ async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
     let mut log = first.change;
     for n in 2..=versions {
         // A version is the same whether it starts a log or not, so the whole log need not be verified each time.
-        let (alone, next) = (last.create().unwrap(), draft(n));
+        let alone = last.create().unwrap();
+        let next = draft(n);
         log.extend(next.update(&alone.change.verify().unwrap(), &last.document_key, &alone.revocation).unwrap().change);
         last = next;
     }
@@ -38,7 +40,8 @@ async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
 }
 
 async fn long_ockam(store: &Store, versions: u64) -> (Did, Vec<usize>) {
-    let (key, now) = (ockam::SecretKey::generate(ockam::KeyType::Ed25519), jiff::Timestamp::now());
+    let key = ockam::SecretKey::generate(ockam::KeyType::Ed25519);
+    let now = jiff::Timestamp::now();
     let mut record = ockam::Record::new(ockam::Id::of(&key, &[]).unwrap());
     for n in 1..=versions {
         let mut document = record.with_key(record.document().unwrap_or(&json!({})), &key);
@@ -67,7 +70,10 @@ pub(crate) async fn resolving(report: &mut Report) {
         let signed: Vec<_> = (lengths.iter().map(|length| Vec::from_iter((0..*length).map(|_| fastrand::u8(..)))))
             .map(|message| (key.sign(&message), message))
             .collect();
-        let (key, [mut bare, mut hundred, mut thousand]) = (key.verifying_key(), <[Vec<f64>; 3]>::default());
+        let key = key.verifying_key();
+        let mut bare = Vec::new();
+        let mut hundred = Vec::new();
+        let mut thousand = Vec::new();
         for _ in 0..ROUNDS {
             let start = Instant::now();
             signed.iter().for_each(|(signature, message)| key.verify(message, signature).unwrap());
@@ -75,7 +81,8 @@ pub(crate) async fn resolving(report: &mut Report) {
             hundred.push(milliseconds(&short).await);
             thousand.push(milliseconds(&long).await);
         }
-        let (what, ours) = (format!("Milliseconds to resolve a {method} of 1,000 versions"), median(thousand));
+        let what = format!("Milliseconds to resolve a {method} of 1,000 versions");
+        let ours = median(thousand);
         report.ratio(
             &what,
             ours,

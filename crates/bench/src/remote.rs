@@ -41,12 +41,14 @@ pub(crate) async fn reading(report: &mut Report) {
     // Hardhat, because it mines any number of blocks at once.
     let chain = Populated::on(Anvil::hardhat("prague").await, ASSETS, 10, false).await;
     chain.anvil.mine(BLOCKS).await;
-    let (proxy, head) = (Proxy::start(&chain.anvil.url, hosted).await, chain.anvil.head().await);
+    let proxy = Proxy::start(&chain.anvil.url, hosted).await;
+    let head = chain.anvil.head().await;
     let nft = chain.factory.create(1);
 
     let start = Instant::now();
     for first in (0..=head).step_by(CAP as usize) {
-        let [from, to] = [first, head.min(first + CAP - 1)].map(U64::from);
+        let from = U64::from(first);
+        let to = U64::from(head.min(first + CAP - 1));
         let params = json!([{"address": nft, "fromBlock": from, "toBlock": to}]);
         let reply =
             post(&proxy.url, &json!({"jsonrpc": "2.0", "id": 1, "method": "eth_getLogs", "params": params})).await;
@@ -54,7 +56,10 @@ pub(crate) async fn reading(report: &mut Report) {
     }
     let one_by_one = ("one window after another", start.elapsed().as_secs_f64());
 
-    let (mut resolving, mut indexing, mut repeated, mut last_server) = (Vec::new(), Vec::new(), 0, None);
+    let mut resolving = Vec::new();
+    let mut indexing = Vec::new();
+    let mut repeated = 0;
+    let mut last_server = None;
     for _ in 0..RUNS {
         drop(last_server.take());
         let cli = Cli::new(binary()).with("ETH_RPC_URL", &proxy.url).with("DDOKIT_FACTORY", chain.factory);
@@ -86,7 +91,8 @@ pub(crate) async fn reading(report: &mut Report) {
 
 /// The mean over enough polls to include the second look at older blocks.
 async fn idle_poll(node: &Anvil, proxy: &Proxy, server: &Server) -> f64 {
-    let (first, mut polls) = (node.head().await, 0);
+    let first = node.head().await;
+    let mut polls = 0;
     let stand_still = json!([U64::from(first), false]);
     proxy.set(move |request| {
         if request["params"][0] == "latest" {

@@ -43,11 +43,17 @@ async fn made_up_logs(anvil: &Anvil, factory: Address) -> Proxy {
         let mut logs = Vec::new();
         for block in blocks.filter(|block| *block >= FIRST_BLOCK) {
             for number in (block - FIRST_BLOCK) * ASSETS / BLOCKS..(block - FIRST_BLOCK + 1) * ASSETS / BLOCKS {
-                let (nft, by, token) = (nft(number), nft(ASSETS + number % 1000), nft(2 * ASSETS + number));
-                let (text, template, name, symbol) = (realistic(nft, token, number), factory, "Data NFT".to_owned(), "DN-1".to_owned());
+                let by = nft(ASSETS + number % 1000);
+                let token = nft(2 * ASSETS + number);
+                let nft = nft(number);
+                let text = realistic(nft, token, number);
+                let template = factory;
+                let name = "Data NFT".to_owned();
+                let symbol = "DN-1".to_owned();
                 let created = abi::NFTCreated { nft, template, name: name.clone(), owner: by, symbol: symbol.clone(), uri: String::new(), transferable: true, creator: by };
                 let minted = abi::TokenCreated { token, template, name, symbol, cap: U256::MAX, nft };
-                let (time, hash) = (U256::from(1_700_000_000 + block), hash(&text));
+                let time = U256::from(1_700_000_000 + block);
+                let hash = hash(&text);
                 let written = abi::MetadataCreated { by, state: 0, url: String::new(), flags: [0].into(), data: text.into(), hash, time, number: U256::from(block) };
                 for (offset, (address, data)) in (0..).zip([(factory, created.encode_log_data()), (factory, minted.encode_log_data()), (nft, written.encode_log_data())]) {
                     logs.push(json!({
@@ -67,14 +73,14 @@ async fn rate(server: &Server, paths: &[String]) -> f64 {
     let start = Instant::now();
     let connection = async |seed: u64| {
         let mut socket = BufReader::new(TcpStream::connect(server.url.trim_start_matches("http://")).await.unwrap());
-        let (mut rng, mut count, mut line, mut body) = (fastrand::Rng::with_seed(seed), 0.0, String::new(), Vec::new());
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut count = 0.0;
+        let mut line = String::new();
+        let mut body = Vec::new();
         while start.elapsed() < LOAD_TIME {
-            socket
-                .write_all(
-                    format!("GET {} HTTP/1.1\r\nhost: bench\r\n\r\n", paths[rng.usize(..paths.len())]).as_bytes(),
-                )
-                .await
-                .unwrap();
+            let path = &paths[rng.usize(..paths.len())];
+            let request = format!("GET {path} HTTP/1.1\r\nhost: bench\r\n\r\n");
+            socket.write_all(request.as_bytes()).await.unwrap();
             for number in 0.. {
                 line.clear();
                 socket.read_line(&mut line).await.unwrap();
@@ -129,7 +135,8 @@ pub(crate) async fn serving(report: &mut Report) {
             .serve("serve --poll-interval 3600")
             .await;
         wait_for(&server, FIRST_BLOCK + BLOCKS - 1).await;
-        let (mut constant, mut documents) = (Vec::new(), Vec::new());
+        let mut constant = Vec::new();
+        let mut documents = Vec::new();
         for _ in 0..3 {
             constant.push(rate(&server, &["/".to_owned()]).await);
             documents.push(rate(&server, &paths).await);

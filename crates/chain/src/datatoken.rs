@@ -55,7 +55,8 @@ impl Quote {
         let signed =
             (provider_data.clone(), provider.address(), Address::ZERO, U256::ZERO, U256::ZERO).abi_encode_packed();
         let signature = provider.sign_message(keccak256(signed).as_slice());
-        let [r, s] = [&signature[..32], &signature[32..64]].map(B256::from_slice);
+        let r = B256::from_slice(&signature[..32]);
+        let s = B256::from_slice(&signature[32..64]);
         Self { provider_fee_address: provider.address(), provider_data, v: signature[64], r, s, ..Self::default() }
     }
 
@@ -100,7 +101,8 @@ impl DatatokenContract {
             valid_until: uint(quote.valid_until),
             provider_data: quote.provider_data.to_vec().into(),
         };
-        let (consumer, service_index) = (h160(purchase.consumer), purchase.service_index.into());
+        let consumer = h160(purchase.consumer);
+        let service_index = purchase.service_index.into();
         Call::of(
             self.0,
             abi::StartOrderCall { consumer, service_index, provider_fee, consume_market_fee: Default::default() },
@@ -122,14 +124,13 @@ impl DatatokenContract {
     pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
         let abi::GetPublishingMarketFeeReturn(market, token, amount) =
             chain.call(self.0, abi::GetPublishingMarketFeeCall).await?;
+        let provider_fee = (quote.provider_fee_address, quote.provider_fee_token, quote.provider_fee_amount);
+        let market_fee = (address(market), address(token), U256::from_limbs(amount.0));
         let mut fees = Vec::<Fee>::new();
-        let both = [
-            (quote.provider_fee_address, quote.provider_fee_token, quote.provider_fee_amount),
-            (address(market), address(token), U256::from_limbs(amount.0)),
-        ];
-        for (_, token, amount) in
-            both.into_iter().filter(|(to, token, amount)| !to.is_zero() && !token.is_zero() && !amount.is_zero())
-        {
+        for (recipient, token, amount) in [provider_fee, market_fee] {
+            if recipient.is_zero() || token.is_zero() || amount.is_zero() {
+                continue;
+            }
             match fees.iter_mut().find(|fee| fee.token == token) {
                 Some(fee) => fee.amount = fee.amount.saturating_add(amount),
                 None => fees.push(Fee { token, amount }),

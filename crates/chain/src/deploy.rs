@@ -52,7 +52,8 @@ impl Factory {
     #[doc(hidden)]
     pub async fn deploy_templates(&self, sender: &Sender<impl Key>) -> Result<(), Error> {
         let sender = sender.to_any();
-        let (chain, index) = (self.chain(), 1.into());
+        let chain = self.chain();
+        let index = 1.into();
         sender.settle().await?;
         let abi::GetNFTTemplateReturn { template: nft } =
             chain.call(self.address(), abi::GetNFTTemplateCall { index }).await?;
@@ -90,8 +91,10 @@ impl Registry {
 impl Sender<AnySigner> {
     /// The contract's address and block.
     async fn deploy(&self, code: Bytes, attempts: Attempts<'_>) -> Result<(Address, u64), Error> {
-        let created =
-            |receipt: Receipt| Some((receipt.contract_address.filter(|_| receipt.status == 1)?, receipt.block_number));
+        let created = |receipt: Receipt| {
+            let address = receipt.contract_address.filter(|_| receipt.status == 1)?;
+            Some((address, receipt.block_number))
+        };
         self.settle().await?;
         for tx in attempts.earlier.iter().rev() {
             if let Some(contract) = self.earlier_receipt(*tx).await?.and_then(created) {
@@ -107,7 +110,8 @@ impl Sender<AnySigner> {
 
 /// With the constructor's two arguments.
 fn factory_code() -> Bytes {
-    let [nft, token] = [NFT_TEMPLATE, TOKEN_TEMPLATE].map(|code| keccak256(bytes(code)));
+    let nft = keccak256(bytes(NFT_TEMPLATE));
+    let token = keccak256(bytes(TOKEN_TEMPLATE));
     [&bytes(FACTORY)[..], nft.as_slice(), token.as_slice()].concat().into()
 }
 

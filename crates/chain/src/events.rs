@@ -137,8 +137,10 @@ pub struct Write {
 }
 
 pub(crate) fn decode<E: SolEvent>(log: &Log) -> Option<E> {
-    (log.topics.first() == Some(&E::SIGNATURE_HASH))
-        .then(|| E::decode_raw_log(log.topics.iter().copied(), &log.data).ok())?
+    if log.topics.first() != Some(&E::SIGNATURE_HASH) {
+        return None;
+    }
+    E::decode_raw_log(log.topics.iter().copied(), &log.data).ok()
 }
 
 pub(crate) fn timestamp(seconds: U256) -> Timestamp {

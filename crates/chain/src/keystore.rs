@@ -60,7 +60,8 @@ impl Keystore {
             return Err(Error::Keystore(format!("it is of version {version}; an account's keystore is of version 3")));
         }
         let crypto = member(json, "crypto");
-        let (kdf, parameters) = (member(crypto, "kdf"), member(crypto, "kdfparams"));
+        let kdf = member(crypto, "kdf");
+        let parameters = member(crypto, "kdfparams");
         let is_version_1 = version == Some(1);
         let is_cbc = match name(member(crypto, "cipher")).as_deref() {
             Some("aes-128-ctr") => false,
@@ -126,7 +127,9 @@ impl Kdf {
         let too_costly = || Error::Keystore("its key derivation would take over 1 GiB or a minute".to_owned());
         match kdf {
             "scrypt" => {
-                let (n, r, p) = (positive("n")?, positive("r")?, positive("p")?);
+                let n = positive("n")?;
+                let r = positive("r")?;
+                let p = positive("p")?;
                 let blocks = n.max(p).saturating_mul(r);
                 if blocks > MAX_SCRYPT_BLOCKS || n.saturating_mul(r).saturating_mul(p) > MAX_ROUNDS {
                     return Err(too_costly());

@@ -116,33 +116,26 @@ impl Registry {
 
     /// A DID's record, if it is registered.
     pub async fn find(&self, id: AssetId) -> Result<Option<DidRecord>, Error> {
-        let (chain, did) = (&self.chain, id.0.0);
+        let chain = &self.chain;
+        let did = id.0.0;
         let ours = match self.flavor.get() {
             Some(Flavor::Ocean) => None,
             _ => chain.try_call(self.address, abi::GetDIDRecordCall { did }).await?,
         };
         let (flavor, record) = if let Some(abi::GetDIDRecordReturn(record)) = ours {
-            let (owner, block) = (address(record.owner), record.block_number_updated);
-            (
-                Flavor::Ddokit,
-                DidRecord { id, owner, versions: Some(record.versions), block, keeper_providers: Vec::new() },
-            )
+            let owner = address(record.owner);
+            let block = record.block_number_updated;
+            let record = DidRecord { id, owner, versions: Some(record.versions), block, keeper_providers: Vec::new() };
+            (Flavor::Ddokit, record)
         } else {
             let record: Option<earlier::GetDIDRegisterReturn> =
                 chain.try_call(self.address, earlier::GetDIDRegisterCall { did }).await?;
             let record = record.ok_or_else(|| chain.wrong_contract(self.address, A_REGISTRY))?;
+            let owner = address(record.owner);
+            let block = record.number.low_u64();
             let keeper_providers =
                 record.providers.into_iter().map(address).filter(|provider| !provider.is_zero()).collect();
-            (
-                Flavor::Ocean,
-                DidRecord {
-                    id,
-                    owner: address(record.owner),
-                    versions: None,
-                    block: record.number.low_u64(),
-                    keeper_providers,
-                },
-            )
+            (Flavor::Ocean, DidRecord { id, owner, versions: None, block, keeper_providers })
         };
         self.flavor.get_or_init(|| flavor);
         Ok(Some(record).filter(|record| !record.owner.is_zero()))
@@ -225,7 +218,9 @@ impl Registry {
         checksum: B256,
         value: &str,
     ) -> Result<Call, Error> {
-        let (did, checksum, value) = (id.0.0, checksum.0, value.to_owned());
+        let did = id.0.0;
+        let checksum = checksum.0;
+        let value = value.to_owned();
         Ok(match self.flavor().await? {
             Flavor::Ddokit => Call::of(self.address, abi::RegisterAttributeCall { did, checksum, value }),
             Flavor::Ocean => {
@@ -261,7 +256,8 @@ impl Registry {
         let link = |log: &Log| {
             decode::<DIDWritten>(log).filter(|_| depth == Depth::All).map(|link| link.previousBlock.saturating_to())
         };
-        self.decode(&self.chain.linked_logs(&self.filter(record), record.block, link).await?).await
+        let logs = self.chain.linked_logs(&self.filter(record), record.block, link).await?;
+        self.decode(&logs).await
     }
 
     async fn decode(&self, logs: &[Log]) -> Result<Vec<Registration>, Error> {

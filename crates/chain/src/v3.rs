@@ -102,7 +102,9 @@ impl V3Metadata {
 
     /// Writes a datatoken's first document, or a later one.
     pub fn write(&self, token: Address, first: bool, flags: Flags, data: Vec<u8>) -> Call {
-        let (token, flags, data) = (h160(token), [flags.byte()].into(), data.into());
+        let token = h160(token);
+        let flags = [flags.byte()].into();
+        let data = data.into();
         if first {
             Call::of(self.address, abi::CreateCall { token, flags, data })
         } else {

@@ -176,7 +176,8 @@ impl Context {
 
     pub(crate) async fn sender(&self, sending: &Sending) -> eyre::Result<Sender> {
         let mut fees = Fees::default();
-        (fees.max_fee, fees.priority_fee) = (sending.max_fee, sending.priority_fee);
+        fees.max_fee = sending.max_fee;
+        fees.priority_fee = sending.priority_fee;
         fees.reprice_after = sending.reprice_after.map_or(fees.reprice_after, Duration::from_secs);
         fees.timeout = sending.timeout.map_or(fees.timeout, Duration::from_secs);
         let sender = Sender::new(self.chain().await?, self.wallet().await?, fees);

@@ -98,7 +98,8 @@ impl Contracts {
     pub(crate) fn resolver(self) -> eyre::Result<Resolver> {
         self.require_any()?;
         let resolver = self.factory.into_iter().fold(Resolver::new(), Resolver::factory);
-        Ok(self.v3.into_iter().fold(self.registry.into_iter().fold(resolver, Resolver::registry), Resolver::v3))
+        let resolver = self.registry.into_iter().fold(resolver, Resolver::registry);
+        Ok(self.v3.into_iter().fold(resolver, Resolver::v3))
     }
 
     /// Checks that there are contracts, and that they are what they should be.

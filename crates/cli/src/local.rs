@@ -49,10 +49,18 @@ impl Context {
     }
 
     pub(crate) fn oyd(&self, location: Option<&str>) -> Oyd {
-        location.into_iter().fold(Oyd::new().store(self.local()), Oyd::location)
+        let oyd = Oyd::new().store(self.local());
+        match location {
+            Some(location) => oyd.location(location),
+            None => oyd,
+        }
     }
 
     pub(crate) fn ockam(&self, at: &Location) -> Ockam {
-        at.location.as_deref().into_iter().fold(Ockam::new().store(self.local()), Ockam::location)
+        let ockam = Ockam::new().store(self.local());
+        match &at.location {
+            Some(location) => ockam.location(location),
+            None => ockam,
+        }
     }
 }

@@ -119,7 +119,10 @@ impl Settings {
     pub(crate) fn rebase(&mut self, directory: &Path) {
         self.keystore = self.keystore.take().map(|path| directory.join(path));
         let database = match self.database.take() {
-            Some(url) if url.contains("://") => return self.database = Some(url),
+            Some(url) if url.contains("://") => {
+                self.database = Some(url);
+                return;
+            }
             Some(path) => path,
             // A store that is here was written from here.
             None if Path::new(DEFAULT_DATABASE).exists() => return,

@@ -56,9 +56,12 @@ impl Ddo {
         if !self.validate().is_valid() {
             return Err(Denial::Invalid);
         }
-        [("asset", self.credentials()), ("service", service.credentials())].into_iter().try_for_each(
-            |(whose, credentials)| credentials.map_or(Ok(()), |credentials| check(whose, credentials, consumer)),
-        )
+        for (whose, credentials) in [("asset", self.credentials()), ("service", service.credentials())] {
+            if let Some(credentials) = credentials {
+                check(whose, credentials, consumer)?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -81,7 +84,8 @@ fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -
     let is_provable = |entry: &Credential<'_>| entry.kind() == Some("address");
     let names =
         |entry: &Credential<'_>| is_provable(entry) && entry.values().is_some_and(|values| lists(&values, consumer));
-    let (allow, deny) = (credentials.allow().unwrap_or_default(), credentials.deny().unwrap_or_default());
+    let allow = credentials.allow().unwrap_or_default();
+    let deny = credentials.deny().unwrap_or_default();
     // ocean-node's option. Without it, one entry is enough, as the specification says.
     let allowed = if credentials.as_json()["match_allow"] == "all" {
         allow.iter().all(names)

@@ -33,6 +33,23 @@ pub struct Decision {
     pub network_access: bool,
 }
 
+/// A [`Decision`] without the part about the network.
+struct Verdict {
+    allowed: bool,
+    changed: bool,
+    reason: String,
+}
+
+impl Verdict {
+    fn allow(reason: &str) -> Self {
+        Self { allowed: true, changed: false, reason: reason.to_owned() }
+    }
+
+    fn refuse(reason: &str) -> Self {
+        Self { allowed: false, changed: false, reason: reason.to_owned() }
+    }
+}
+
 impl Ddo {
     /// `containerSectionChecksum`: SHA-256 of the container's entry point and checksum. `None` for a dataset.
     pub fn container_checksum(&self) -> Option<String> {
@@ -59,22 +76,24 @@ impl<'a> Compute<'a> {
     /// Decides on a job that does or does not need the network.
     pub fn decide(self, algorithm: Algorithm<'_>, needs_network: bool) -> Decision {
         let network_access = self.allow_network_access() == Some(true);
-        let (allowed, changed, reason) = match algorithm {
+        let verdict = match algorithm {
             _ if needs_network && !network_access => {
-                (false, false, "the job needs the network, and allowNetworkAccess is false".to_owned())
+                Verdict::refuse("the job needs the network, and allowNetworkAccess is false")
             }
             Algorithm::Raw => {
                 let allowed = self.allow_raw_algorithm() == Some(true);
-                (allowed, false, format!("it is a raw algorithm, and allowRawAlgorithm is {allowed}"))
+                let reason = format!("it is a raw algorithm, and allowRawAlgorithm is {allowed}");
+                Verdict { allowed, changed: false, reason }
             }
             Algorithm::Published(asset, files) => self.decide_published(asset, files),
         };
+        let Verdict { allowed, changed, reason } = verdict;
         Decision { allowed, reason, changed, network_access }
     }
 
     /// Whether the decision on this algorithm turns on the checksum of its files.
     pub fn pins_files_of(self, algorithm: &Asset) -> bool {
-        !self.decide_published(algorithm, None).0 && self.entries_for(algorithm).next().is_some()
+        !self.decide_published(algorithm, None).allowed && self.entries_for(algorithm).next().is_some()
     }
 
     /// The id of the algorithm's service whose files are pinned, if the entry names one.
@@ -91,48 +110,49 @@ impl<'a> Compute<'a> {
     }
 
     /// Each list that is there lets some algorithms in. Only where neither is there does everything get in.
-    fn decide_published(self, algorithm: &Asset, files: Option<&str>) -> (bool, bool, String) {
-        let (allow, refuse) =
-            (|reason: &str| (true, false, reason.to_owned()), |reason: &str| (false, false, reason.to_owned()));
+    fn decide_published(self, algorithm: &Asset, files: Option<&str>) -> Verdict {
         let Some(container) = algorithm.ddo.container_checksum() else {
-            return refuse("that asset is not an algorithm");
+            return Verdict::refuse("that asset is not an algorithm");
         };
-        let (publishers, entries) = (self.trusted_publishers(), self.trusted_algorithms());
+        let publishers = self.trusted_publishers();
+        let entries = self.trusted_algorithms();
         if publishers.is_none() && entries.is_none() {
-            return allow("the dataset has neither trusted list, which allows every published algorithm");
+            return Verdict::allow("the dataset has neither trusted list, which allows every published algorithm");
         }
         if entries.iter().flatten().any(|entry| matches!(entry, Trusted::Any)) {
-            return allow("the dataset trusts every published algorithm");
+            return Verdict::allow("the dataset trusts every published algorithm");
         }
         // The writer, because anybody can send their own NFT to a trusted address.
-        let (publishers, writer) = (publishers.unwrap_or_default(), algorithm.event.from);
+        let publishers = publishers.unwrap_or_default();
+        let writer = algorithm.event.from;
         if lists(&publishers, writer) {
-            return allow(&format!("it was published by {writer}, whom the dataset trusts"));
+            return Verdict::allow(&format!("it was published by {writer}, whom the dataset trusts"));
         }
 
-        let is = |pinned: Option<&str>, actual: Option<&str>| {
+        let matches_pin = |pinned: Option<&str>, actual: Option<&str>| {
             pinned.is_some_and(|pinned| {
                 pinned == "*"
                     || actual.is_some_and(|actual| pinned.trim_start_matches("0x").eq_ignore_ascii_case(actual))
             })
         };
         let mut verdict = if lists(&publishers, algorithm.nft.owner) {
-            refuse(&format!("its owner is trusted, but its document was written by {writer}, who is not"))
+            Verdict::refuse(&format!("its owner is trusted, but its document was written by {writer}, who is not"))
         } else {
-            refuse("it is neither among the dataset's trusted algorithms nor by one of its trusted publishers")
+            Verdict::refuse("it is neither among the dataset's trusted algorithms nor by one of its trusted publishers")
         };
         for entry in self.entries_for(algorithm) {
-            let what =
-                match (is(entry.container_section_checksum(), Some(&container)), is(entry.files_checksum(), files)) {
-                    (true, true) => {
-                        return allow(
-                            "it is among the dataset's trusted algorithms, and its files and container are unchanged",
-                        );
-                    }
-                    (false, _) => "container no longer has the trusted containerSectionChecksum",
-                    (true, false) => "files no longer have the trusted filesChecksum",
-                };
-            verdict = (false, true, format!("it was trusted, but its {what}"));
+            let has_same_container = matches_pin(entry.container_section_checksum(), Some(&container));
+            let has_same_files = matches_pin(entry.files_checksum(), files);
+            let what = match (has_same_container, has_same_files) {
+                (true, true) => {
+                    return Verdict::allow(
+                        "it is among the dataset's trusted algorithms, and its files and container are unchanged",
+                    );
+                }
+                (false, _) => "container no longer has the trusted containerSectionChecksum",
+                (true, false) => "files no longer have the trusted filesChecksum",
+            };
+            verdict = Verdict { allowed: false, changed: true, reason: format!("it was trusted, but its {what}") };
         }
         verdict
     }

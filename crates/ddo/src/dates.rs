@@ -70,7 +70,10 @@ impl Parts {
         // JavaScript adds the zone's name in brackets, after its offset.
         let text = text.split_once('(').filter(|(before, _)| before.contains("GMT")).map_or(text, |(before, _)| before);
         let text = text.to_ascii_lowercase().replace([',', '\u{a0}', '\u{202f}'], " ");
-        let (mut weekday, mut day, mut time, mut offset) = (None, Vec::new(), Vec::new(), Offset::UTC);
+        let mut weekday = None;
+        let mut day = Vec::new();
+        let mut time = Vec::new();
+        let mut offset = Offset::UTC;
         for word in text.split_whitespace().map(|word| word.trim_start_matches("gmt").trim_start_matches("utc")) {
             let named_day = WEEKDAYS.iter().position(|name| word.len() >= 3 && name.starts_with(word));
             let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending));

@@ -115,7 +115,8 @@ pub struct Metadata {
 impl Metadata {
     /// The metadata of one of a DID's versions, given the id and time of each, oldest first.
     pub fn of(versions: &[(String, Timestamp)], index: usize) -> Self {
-        let (this, next) = (versions.get(index), versions.get(index + 1));
+        let this = versions.get(index);
+        let next = versions.get(index + 1);
         Self {
             created: versions.first().map(|(_, time)| *time),
             updated: this.filter(|_| index > 0).map(|(_, time)| *time),

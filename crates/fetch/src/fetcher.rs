@@ -71,7 +71,8 @@ impl Fetcher {
 
     /// Sends a request and reads the whole reply.
     pub async fn send(&self, request: Request) -> Result<Reply, Error> {
-        let (limit, max_bytes) = (request.timeout, request.max_bytes);
+        let limit = request.timeout;
+        let max_bytes = request.max_bytes;
         let exchange = async { self.open(request).await?.read(max_bytes).await };
         timeout(limit, exchange).await.map_err(|_| Error::Timeout)?
     }
@@ -100,7 +101,8 @@ impl Fetcher {
 fn redirect(request: &mut Request, status: u16, location: &str) -> Result<(), Error> {
     let target = parse_url(request.url.join(location).map_err(|_| Error::Url)?.as_str())?;
     if status == 303 {
-        (request.method, request.body) = (Method::GET, Vec::new());
+        request.method = Method::GET;
+        request.body = Vec::new();
     }
     if target.origin() != request.url.origin() {
         if !request.body.is_empty() {

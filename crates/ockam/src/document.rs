@@ -36,7 +36,8 @@ pub(crate) fn local<'a>(id: &Id, key: &'a str) -> &'a str {
 pub(crate) fn signers(id: &Id, document: &Value) -> Result<Vec<(String, PublicKey)>, Error> {
     let keys: Vec<_> =
         key_entries(document).map(|key| (local(id, key["id"].as_str().unwrap_or_default()), key)).collect();
-    if keys.len() > MAX_KEYS || (1..keys.len()).any(|at| keys[..at].iter().any(|(name, _)| *name == keys[at].0)) {
+    let repeats_an_id = |at: usize| keys[..at].iter().any(|(name, _)| *name == keys[at].0);
+    if keys.len() > MAX_KEYS || (1..keys.len()).any(repeats_an_id) {
         return Err(Error::Malformed("a document has at most 64 keys, each with an id of its own"));
     }
     let listed = keys.into_iter().filter(|(name, _)| authentication(document).any(|listed| local(id, listed) == *name));
@@ -48,7 +49,8 @@ pub(crate) fn signers(id: &Id, document: &Value) -> Result<Vec<(String, PublicKe
 impl Record {
     /// A document for this DID: `members`, and this key among those under `authentication`.
     pub fn with_key(&self, members: &Value, key: &SecretKey) -> Value {
-        let (did, key) = (self.id().did().as_str(), key.public());
+        let did = self.id().did().as_str();
+        let key = key.public();
         let mut document = json!({"@context": "https://w3id.org/did/v1", "id": did});
         for (name, value) in members.as_object().into_iter().flatten() {
             document[name] = value.clone();
@@ -70,7 +72,8 @@ impl Record {
 
     /// The document without this key, for rotating it.
     pub fn without_key(&self, mut document: Value, key: &SecretKey) -> Value {
-        let (id, key) = (self.id(), Some(key.public()));
+        let id = self.id();
+        let key = Some(key.public());
         let entries = key_entries(&document).filter(|entry| PublicKey::from_json(entry) == key);
         let names: Vec<String> =
             entries.filter_map(|entry| Some(local(id, entry["id"].as_str()?).to_owned())).collect();

@@ -102,10 +102,8 @@ mod tests {
     #[test]
     fn both_derivations_and_other_hashes_are_read() {
         // The one pair that Ockam published, which is by the hex text; then the first key of RFC 8032.
-        let (sdk, rfc) = (
-            "3c93f446990ecd3ce64bcf9a5f949423d2e348948ee3aeb1c78924490f6b50f9",
-            "d75a980182b10ab7d54bfed3c964073a0ee172f3daa62325af021a68f707511a",
-        );
+        let sdk = "3c93f446990ecd3ce64bcf9a5f949423d2e348948ee3aeb1c78924490f6b50f9";
+        let rfc = "d75a980182b10ab7d54bfed3c964073a0ee172f3daa62325af021a68f707511a";
         assert!(derives(sdk, "2QyqWz4xWB5o4Pr9G9fcZjXTE2ej5") && derives(sdk, "2NZcxALhjyem5obaDtVh44QUWUqma"));
         assert!(derives(rfc, "2NcHeuAiy4DnuAjJJuuXCeUoz1HZU") && derives(rfc, "27G2GSkuBXexNppi8S5bNNS7QNyMS"));
         assert!(!derives(rfc, "2QyqWz4xWB5o4Pr9G9fcZjXTE2ej5"));

@@ -176,7 +176,8 @@ impl PublicKey {
             KeyType::Ed25519 => Self::from_bytes(kind, &part("x")?),
             KeyType::Secp256k1 => Self::from_bytes(kind, &[vec![4], part("x")?, part("y")?].concat()),
             KeyType::Rsa => {
-                let [n, e] = [part("n")?, part("e")?].map(|bytes| BigUint::from_bytes_be(&bytes));
+                let n = BigUint::from_bytes_be(&part("n")?);
+                let e = BigUint::from_bytes_be(&part("e")?);
                 RsaPublicKey::new(n, e).ok().map(Self::Rsa)
             }
         }

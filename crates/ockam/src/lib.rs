@@ -5,7 +5,8 @@
 //!
 //! let key = SecretKey::generate(KeyType::Ed25519);
 //! let mut record = Record::new(Id::of(&key, &["us", "east"])?);
-//! let (document, now) = (record.with_key(&serde_json::json!({}), &key), jiff::Timestamp::now());
+//! let document = record.with_key(&serde_json::json!({}), &key);
+//! let now = jiff::Timestamp::now();
 //!
 //! record.apply(record.sign(document, &key, "my-registry", now)?, now)?;
 //! assert_eq!(record.claims().len(), 1);

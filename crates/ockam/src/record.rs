@@ -77,7 +77,8 @@ impl Record {
         if self.is_revoked() {
             return Err(Error::Revoked);
         }
-        let (did, public) = (self.id.did(), key.public());
+        let did = self.id.did();
+        let public = key.public();
         let signers = if self.claims.is_empty() { signers(&self.id, &document)? } else { self.signers.clone() };
         let (name, _) = signers.iter().find(|(_, signer)| *signer == public).ok_or(NOT_A_SIGNER)?;
         let creator = if name.starts_with('#') { format!("{did}{name}") } else { name.clone() };
@@ -132,13 +133,17 @@ impl Record {
         claim["signature"]["signatureValue"] = signature.into();
         self.hashes.push(Base::Base16Lower.encode(Sha256::digest(&text)));
         let time = Timestamp::from_second(time.as_second()).unwrap_or(time);
-        self.claims.push((claim, self.claims.last().map_or(time, |(_, before)| time.max(*before))));
-        (self.signers, self.bytes) = (next_signers, self.bytes + text.len());
+        // Times never go back, even if the registry's clock does.
+        let time = self.claims.last().map_or(time, |(_, before)| time.max(*before));
+        self.claims.push((claim, time));
+        self.signers = next_signers;
+        self.bytes += text.len();
         Ok(())
     }
 
     fn check_form<'a>(&self, claim: &'a Value, bytes: usize) -> Result<&'a Value, Error> {
-        let (did, domain) = (self.id.did().as_str(), claim["signature"]["domain"].as_str());
+        let did = self.id.did().as_str();
+        let domain = claim["signature"]["domain"].as_str();
         let document =
             claim["claim"].get("document").ok_or(Error::Malformed("a claim has a document, or null to revoke"))?;
         if self.is_revoked() {

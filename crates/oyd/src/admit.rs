@@ -45,7 +45,8 @@ impl Log {
             return Err(Error::TooLong);
         }
         let chain = self.verify()?;
-        let (known, used) = (before.entries.len(), chain.positions());
+        let known = before.entries.len();
+        let used = chain.positions();
         // The method would let the document key revive a revoked DID, and then revoking a stolen key would not help.
         let revived = |pair: &[crate::Link<'_>]| {
             let was_public = |at: usize| {

@@ -114,10 +114,11 @@ impl Log {
             }
         }
 
-        let copies =
-            Some(&starts[..starts.len().min(MAX_COPIES)]).filter(|copies| copies.len() > 1).unwrap_or_default();
+        let copies = if starts.len() > 1 { &starts[..starts.len().min(MAX_COPIES)] } else { &[] };
         let start = copies.iter().copied().find(|at| index.link(*at).is_ok()).unwrap_or(starts[0]);
-        let (mut links, mut seen, mut head) = (Vec::<Link<'_>>::new(), HashSet::new(), Some(start));
+        let mut links = Vec::<Link<'_>>::new();
+        let mut seen = HashSet::new();
+        let mut head = Some(start);
         while let Some(at) = head {
             if links.len() == MAX_VERSIONS {
                 return Err(Error::TooLong);
@@ -202,7 +203,8 @@ impl<'a> Index<'a> {
                 .inspect(|_| self.checks.update(|checks| checks + 1))
                 .any(|key| entry.is_signed_by(key))
         };
-        let (mut next, mut candidates) = (None::<(usize, usize)>, HashSet::new());
+        let mut next = None::<(usize, usize)>;
+        let mut candidates = HashSet::new();
         for revoke in revokes {
             for &update in self.updates.get(&*entries[revoke].hash(link.generation)).into_iter().flatten() {
                 if self.checks.replace(self.checks.get() + 1) > MAX_UPDATE_CHECKS {

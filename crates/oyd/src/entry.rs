@@ -63,8 +63,12 @@ impl Entry {
         };
         let read = || {
             let Value::Object(members) = value else { return None };
-            let (mut ts, mut op, mut doc, mut sig, mut previous, mut extra) =
-                (None, None, None, None, None, Map::new());
+            let mut ts = None;
+            let mut op = None;
+            let mut doc = None;
+            let mut sig = None;
+            let mut previous = None;
+            let mut extra = Map::new();
             for (name, value) in members {
                 match (name.as_str(), value) {
                     ("ts", value) => ts = value.as_u64().filter(|ts| *ts <= MAX_INTEGER),
@@ -101,7 +105,9 @@ impl Entry {
     }
 
     pub(crate) fn hash_with(&self, generation: Generation, previous: Option<&[String]>) -> String {
-        let (Self { ts, op, .. }, doc, sig) = (self, text_of(&self.doc), text_of(&self.sig));
+        let Self { ts, op, .. } = self;
+        let doc = text_of(&self.doc);
+        let sig = text_of(&self.sig);
         let previous = previous.map_or(String::new(), |previous| format!(r#","previous":{}"#, text_of(previous)));
         link(&match generation {
             Generation::Current => format!(r#"{{"doc":{doc},"op":{op}{previous},"sig":{sig},"ts":{ts}}}"#),

@@ -151,7 +151,8 @@ impl PublicKey {
             }
             Self::P256(key) => {
                 let point = key.to_encoded_point(false);
-                let [x, y] = [1..33, 33..65].map(|range| Base::Base64Url.encode(&point.as_bytes()[range]));
+                let x = Base::Base64Url.encode(&point.as_bytes()[1..33]);
+                let y = Base::Base64Url.encode(&point.as_bytes()[33..65]);
                 method["type"] = "JsonWebKey2020".into();
                 method["publicKeyJwk"] = json!({"kty": "EC", "crv": "P-256", "x": x, "y": y});
                 "https://w3id.org/security/suites/jws-2020/v1"

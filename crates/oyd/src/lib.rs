@@ -3,7 +3,8 @@
 //! ```
 //! use ddokit_oyd::{Draft, KeyType, Log, SecretKey};
 //!
-//! let [document_key, revocation_key] = [(); 2].map(|()| SecretKey::generate(KeyType::Ed25519));
+//! let document_key = SecretKey::generate(KeyType::Ed25519);
+//! let revocation_key = SecretKey::generate(KeyType::Ed25519);
 //! let created = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1).create()?;
 //!
 //! let mut log = Log::default();

@@ -41,7 +41,8 @@ impl Log {
     }
 
     fn read(mut value: Value) -> (Self, Option<Error>) {
-        let (mut log, mut error) = (Self::default(), None);
+        let mut log = Self::default();
+        let mut error = None;
         if let Some(Value::Object(documents)) = value.get_mut("documents").map(Value::take) {
             for (identifier, document) in documents {
                 let document = with_needed_spelling(&identifier, document);
@@ -127,7 +128,8 @@ impl Log {
     }
 
     fn with_sealed(&self, entry: &Entry) -> Entry {
-        let (mut entry, hash) = (entry.clone(), (entry.op == DELEGATE).then(|| entry.hash(Generation::Current)));
+        let hash = (entry.op == DELEGATE).then(|| entry.hash(Generation::Current));
+        let mut entry = entry.clone();
         let sealed = self.sealed.iter().rfind(|(of, _)| Some(of) == hash.as_ref());
         entry.extra.extend(sealed.map(|(_, sealed)| (SEALED.to_owned(), sealed.clone())));
         entry
@@ -148,13 +150,16 @@ impl Chain<'_> {
     /// The changes that rebuild it elsewhere, in order: each a version or one entry. What strangers added is left out.
     pub fn steps(&self) -> Vec<Log> {
         let entry = |at: usize| self.log.with_sealed(&self.log.entries[at]);
-        let (mut steps, mut revoke, mut delegates) = (Vec::new(), None, HashSet::new());
+        let mut steps = Vec::new();
+        let mut revoke = None;
+        let mut delegates = HashSet::new();
         for link in self.versions() {
             let entries = revoke.into_iter().chain([link.head, link.terminate]).map(entry).collect();
             let documents = [(link.id.identifier().to_owned(), link.document.clone())].into();
             let confirmed = link.delegates.iter().filter(|at| delegates.insert(**at)).map(|at| Log::from(entry(*at)));
             // A first version has no log yet that its delegates could join.
-            let (at, version) = (steps.len(), Log { documents, entries, sealed: Vec::new() });
+            let at = steps.len();
+            let version = Log { documents, entries, sealed: Vec::new() };
             steps.extend(confirmed);
             steps.insert(if at == 0 { 0 } else { steps.len() }, version);
             revoke = link.revoke;

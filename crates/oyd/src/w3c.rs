@@ -70,8 +70,8 @@ impl Chain<'_> {
 
     /// Only TERMINATE's time is hashed into the identifier.
     fn time(&self, link: &Link<'_>) -> Timestamp {
-        Timestamp::from_second((self.log.entries[link.terminate].ts as i64).min(Timestamp::MAX.as_second()))
-            .unwrap_or_default()
+        let seconds = self.log.entries[link.terminate].ts as i64;
+        Timestamp::from_second(seconds.min(Timestamp::MAX.as_second())).unwrap_or_default()
     }
 
     fn did_document(&self, did: &Did, link: &Link<'_>, payload: &Value, others: &[String]) -> Value {

@@ -57,8 +57,16 @@ impl Written {
 impl Draft {
     /// A draft of the current generation that names no location.
     pub fn new(payload: Value, document_key: SecretKey, revocation_key: SecretKey, time: u64) -> Self {
-        let (location, generation, digest, encoding) = Default::default();
-        Self { payload, document_key, revocation_key, time, location, generation, digest, encoding }
+        Self {
+            payload,
+            document_key,
+            revocation_key,
+            time,
+            location: None,
+            generation: Generation::default(),
+            digest: Digest::default(),
+            encoding: Encoding::default(),
+        }
     }
 
     /// Whether the payload has a number that OwnYourData's tools may hash differently, or that RFC 8785 rounds.
@@ -77,7 +85,9 @@ impl Draft {
     /// The version after a chain's latest. `key` is that version's document key or a delegate's, and `revocation` is
     /// its secret REVOKE.
     pub fn update(&self, chain: &Chain<'_>, key: &SecretKey, revocation: &Entry) -> Result<Written, Error> {
-        let (latest, revoke, key_is) = (chain.latest(), chain.revoke(revocation)?, key.public());
+        let latest = chain.latest();
+        let revoke = chain.revoke(revocation)?;
+        let key_is = key.public();
         let mut delegates = latest.delegates.iter().filter_map(|at| chain.log.entries[*at].delegate());
         if latest.keys[0] != key_is && !delegates.any(|(role, delegate)| role == "doc" && delegate == key_is) {
             return Err(Error::Refused(
@@ -89,7 +99,8 @@ impl Draft {
 
     /// A separate DID that starts from a chain's latest version, and the CLONE entry for the source's log.
     pub fn clone_of(&self, source: &Chain<'_>) -> Result<(Written, Entry), Error> {
-        let (id, latest) = (self.create()?.id, source.latest());
+        let id = self.create()?.id;
+        let latest = source.latest();
         let head = source.log.entries[latest.head].hash(latest.generation);
         let origin = latest.id.location().map_or(head.clone(), |location| format!("{head}@{location}"));
         let clone = self.entry(CLONE, id.raw(), &self.document_key, vec![origin]);
@@ -124,7 +135,7 @@ impl Draft {
         let is_modern = is_p256(&self.document_key)
             || is_p256(&self.revocation_key)
             || (self.digest, self.encoding) != Default::default();
-        Err(Error::Malformed(if self.generation == Generation::V03 && is_modern {
+        let problem = if self.generation == Generation::V03 && is_modern {
             "v0.3 has only Ed25519 keys, sha2-256 and base58btc"
         } else if self.location.as_deref().is_some_and(|location| !is_location(location)) {
             "a location has at most 512 bytes, and no space, @, ? or #"
@@ -138,7 +149,8 @@ impl Draft {
             "the time is in Unix seconds, before the year 9999"
         } else {
             return Ok(());
-        }))
+        };
+        Err(Error::Malformed(problem))
     }
 
     fn entry(&self, op: u64, doc: String, key: &SecretKey, previous: Vec<String>) -> Entry {
@@ -156,7 +168,8 @@ impl Draft {
 impl Chain<'_> {
     /// The entry that deactivates the DID, from the latest version's secret REVOKE.
     pub fn revoke(&self, revocation: &Entry) -> Result<Entry, Error> {
-        let (latest, entries) = (self.latest(), &self.log.entries);
+        let latest = self.latest();
+        let entries = &self.log.entries;
         if self.is_deactivated() {
             return Err(Error::Revoked);
         }
@@ -170,7 +183,8 @@ impl Chain<'_> {
 
     /// The latest version's secret REVOKE, made again from its revocation key.
     pub fn revocation(&self, key: &SecretKey) -> Entry {
-        let (latest, document) = (self.latest(), self.latest().document);
+        let latest = self.latest();
+        let document = self.latest().document;
         secret_revoke(latest.generation, &document["doc"], &document["key"], key, self.log.entries[latest.terminate].ts)
     }
 

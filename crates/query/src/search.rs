@@ -171,10 +171,8 @@ fn terms(node: &Node<'_>, options: &Node<'_>) -> Result<Aggregation, Error> {
                 "_key" => Some(BucketOrder::Key),
                 _ => sums.iter().position(|(sum, _)| sum == name).map(BucketOrder::Sum),
             };
-            (
-                by.ok_or_else(|| direction.error("is neither _count, _key nor one of the nested sums"))?,
-                descends(&direction)?,
-            )
+            let by = by.ok_or_else(|| direction.error("is neither _count, _key nor one of the nested sums"))?;
+            (by, descends(&direction)?)
         }
     };
     Ok(Aggregation::Terms {

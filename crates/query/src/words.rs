@@ -21,7 +21,8 @@ pub struct Pattern {
 
 /// A document's words, each behind its field's letter, separated by spaces. A lone `0` keeps two values apart.
 pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -> String {
-    let (mut index, mut room) = (String::new(), MAX_INDEXED_WORDS);
+    let mut index = String::new();
+    let mut room = MAX_INDEXED_WORDS;
     for (field, text) in values {
         each_word(text.chars().map(|c| (c, false)), |word| {
             if room > 0 && index.len() + word.len() <= MAX_INDEXED_BYTES {
@@ -45,7 +46,8 @@ pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
 /// Lower-cases, drops accents, and splits at all that is neither letter nor digit. A character that is paired with
 /// `true` is a wildcard. Chinese and Japanese have no spaces, so each of their characters is a word.
 fn each_word(text: impl Iterator<Item = (char, bool)>, mut take: impl FnMut(&str)) {
-    let (mut word, mut length) = (String::new(), 0);
+    let mut word = String::new();
+    let mut length = 0;
     let mut feed = |c: char, wild: bool| {
         let alone = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
         let joins = wild || (!alone && (c.is_alphanumeric() || is_combining_mark(c)));

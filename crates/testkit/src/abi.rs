@@ -50,8 +50,8 @@ pub fn create_nft(owner: Address) -> Vec<u8> {
         transferable: true,
         owner,
     };
-    let (strings, addresses) =
-        (vec!["Datatoken".into(), "DT-1".into()], vec![owner, Address::ZERO, Address::ZERO, Address::ZERO]);
+    let strings = vec!["Datatoken".into(), "DT-1".into()];
+    let addresses = vec![owner, Address::ZERO, Address::ZERO, Address::ZERO];
     createNftWithErc20Call {
         nft,
         token: TokenData {

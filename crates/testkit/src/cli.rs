@@ -157,7 +157,8 @@ impl Server {
 
     /// Waits until it has indexed a chain's head.
     pub async fn reaches(&self, anvil: &Anvil) {
-        let (head, id) = (anvil.head().await, anvil.number("eth_chainId", json!([])).await);
+        let head = anvil.head().await;
+        let id = anvil.number("eth_chainId", json!([])).await;
         let indexed =
             async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
         eventually("the indexer", async || indexed().await.then_some(())).await;
@@ -166,11 +167,9 @@ impl Server {
     /// The most memory that it has had resident, in MiB.
     pub fn peak_mib(&self) -> f64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
-        status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok())
-            .unwrap()
-            / 1024.0
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        let kib: f64 = peak.trim_end_matches("kB").trim().parse().unwrap();
+        kib / 1024.0
     }
 
     /// `kill -9`, unless it has ended.
@@ -192,14 +191,9 @@ impl Server {
     }
 
     async fn signal(&self, signal: &str) {
-        assert!(
-            Command::new("kill")
-                .args([signal, &self.process.id().unwrap().to_string()])
-                .status()
-                .await
-                .unwrap()
-                .success()
-        );
+        let pid = self.process.id().unwrap().to_string();
+        let status = Command::new("kill").args([signal, &pid]).status().await.unwrap();
+        assert!(status.success());
     }
 
     /// The flag that starts another server at the same URL.

@@ -37,8 +37,8 @@ impl Database {
     /// Creates one.
     pub fn new(engine: Engine) -> Self {
         let directory = TempDir::new().unwrap();
-        let (path, as_nobody) =
-            (directory.path().display().to_string(), directory.path().metadata().unwrap().uid() == 0);
+        let path = directory.path().display().to_string();
+        let as_nobody = directory.path().metadata().unwrap().uid() == 0;
         if engine == Engine::Sqlite {
             return Self { location: format!("{path}/ddokit.db"), directory, engine, as_nobody };
         }
@@ -53,10 +53,10 @@ impl Database {
             .unwrap()
             .path();
         assert!(Command::new("cp").arg("-R").arg(package.join("native")).arg(&path).status().unwrap().success());
-        for link in
-            serde_json::from_slice::<Vec<Value>>(&fs::read(package.join("native/pg-symlinks.json")).unwrap()).unwrap()
-        {
-            let [source, target] = ["source", "target"].map(|end| directory.path().join(link[end].as_str().unwrap()));
+        let links = fs::read(package.join("native/pg-symlinks.json")).unwrap();
+        for link in serde_json::from_slice::<Vec<Value>>(&links).unwrap() {
+            let source = directory.path().join(link["source"].as_str().unwrap());
+            let target = directory.path().join(link["target"].as_str().unwrap());
             if !target.exists() {
                 symlink(source, target).unwrap();
             }

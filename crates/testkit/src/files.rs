@@ -68,8 +68,8 @@ impl FileHost {
 
 fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
     hosted.seen.push(format!("{} {} {:?}", request.method(), request.uri(), request.headers()));
-    let (total, tag) =
-        (hosted.content.len(), alloy_primitives::keccak256(&hosted.content[..hosted.content.len().min(64)]));
+    let total = hosted.content.len();
+    let tag = alloy_primitives::keccak256(&hosted.content[..hosted.content.len().min(64)]);
     let mut response = Response::builder()
         .header("content-type", "text/csv; name=canary")
         .header("content-disposition", "attachment; filename=../canary.csv");

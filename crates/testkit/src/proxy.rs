@@ -111,7 +111,8 @@ impl Proxy {
     /// Stands before the node at `upstream`, and treats each request as `rule` says.
     pub async fn start(upstream: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Self {
         let state = Arc::new(Mutex::new((Box::new(rule) as Rule, Vec::new())));
-        let (upstream, shared) = (upstream.to_owned(), state.clone());
+        let upstream = upstream.to_owned();
+        let shared = state.clone();
         let load = Arc::new(Load::default());
         let counted = load.clone();
         let server = Stub::start(Router::new().fallback(async move |Json(request): Json<Value>| {

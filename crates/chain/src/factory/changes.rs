@@ -61,7 +61,8 @@ impl Factory {
         }
         for _ in 0..SCAN_ATTEMPTS {
             let mut scan = self.chain.scan_history(filter.clone(), self.blocks_of(record).await?).await?;
-            let (mut changes, mut mint) = (Vec::new(), None);
+            let mut changes = Vec::new();
+            let mut mint = None;
             while mint.is_none() && !is_deep_enough(&changes, depth) {
                 let Some(batch) = scan.next().await? else { break };
                 mint = mint_block(&batch.logs);
@@ -159,8 +160,8 @@ fn is_deep_enough(changes: &[Change], depth: Depth) -> bool {
 
 /// An empty answer is no proof: a node that lags or prunes gives one too.
 fn is_complete(record: &NftRecord, changes: &[Change], depth: Depth) -> bool {
-    let Some(newest) = changes.iter().filter_map(Change::write).next_back().filter(|_| is_deep_enough(changes, depth))
-    else {
+    let newest_write = changes.iter().filter_map(Change::write).next_back();
+    let Some(newest) = newest_write.filter(|_| is_deep_enough(changes, depth)) else {
         return !record.has_metadata;
     };
     match &record.trail {
@@ -185,7 +186,8 @@ fn mint_block(logs: &[Log]) -> Option<u64> {
 /// The reach is counted in blocks from the write, so that what the scan remembers does not change what is found.
 async fn search_mint(mut scan: Scan, changes: &[Change], depth: Depth) -> Result<Option<u64>, Error> {
     let mut writes = changes.iter().filter(|change| change.write().is_some());
-    let Some(write) = (if depth == Depth::Newest { writes.next_back() } else { writes.next() }) else {
+    let write = if depth == Depth::Newest { writes.next_back() } else { writes.next() };
+    let Some(write) = write else {
         return Ok(None);
     };
     let oldest = write.block.saturating_sub(scan.usual_span().saturating_mul(MINT_SEARCH_REQUESTS));

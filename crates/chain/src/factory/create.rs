@@ -25,7 +25,9 @@ impl Factory {
         }
         // A contract's nonce is 1 from its creation on, and ours may have made its two templates in the same block.
         let fresh = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
-        let (mut before, mut since, mut nonce_since) = (0, head + 1, 0);
+        let mut before = 0;
+        let mut since = head + 1;
+        let mut nonce_since = 0;
         while since - before > 1 {
             let step = (since - before).div_ceil(SEARCH_PARTS);
             let blocks: Vec<_> =
@@ -38,7 +40,8 @@ impl Factory {
             };
             for (block, nonce) in blocks.into_iter().zip(nonces) {
                 if nonce > 0 {
-                    (since, nonce_since) = (block, nonce);
+                    since = block;
+                    nonce_since = nonce;
                     break;
                 }
                 before = block;

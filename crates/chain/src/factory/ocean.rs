@@ -17,7 +17,8 @@ const CONCURRENT_TOKEN_READS: usize = 4;
 impl Factory {
     /// The factory makes its clones with CREATE, so an NFT's address follows from one of the factory's nonces.
     pub(super) async fn find_on_ocean(&self, id: AssetId) -> Result<Option<NftRecord>, Error> {
-        let (factory, chain_id) = (self.address, self.chain.id());
+        let factory = self.address;
+        let chain_id = self.chain.id();
         let count = self.chain.nonce_of(factory).await?;
         if count > MAX_CLONES {
             return Err(Error::Rpc {
@@ -46,7 +47,7 @@ impl Factory {
 
     async fn read_ocean_nft(&self, nft: Address) -> Result<NftRecord, Error> {
         let chain = &self.chain;
-        let (abi::GetMetaDataReturn(decryptor_url, _, state, has_metadata), name, symbol, owner, token_uri, tokens) = tokio::try_join!(
+        let (metadata, name, symbol, owner, token_uri, tokens) = tokio::try_join!(
             chain.call(nft, abi::GetMetaDataCall),
             chain.call(nft, abi::NameCall),
             chain.call(nft, abi::SymbolCall),
@@ -54,6 +55,7 @@ impl Factory {
             chain.call(nft, abi::TokenURICall { token_id: 1.into() }),
             chain.call::<abi::GetTokensListReturn>(nft, abi::GetTokensListCall),
         )?;
+        let abi::GetMetaDataReturn(decryptor_url, _, state, has_metadata) = metadata;
         let datatokens = stream::iter(tokens.datatokens.into_iter().map(address).collect::<Vec<_>>())
             .map(|address| async move {
                 let (name, symbol) =

@@ -42,11 +42,9 @@ impl Decoder {
             } else {
                 self.nft_change(log).await?
             };
-            events.extend(
-                event.filter(|event| {
-                    admits(&self.filter.kinds, &event.kind) && admits(&self.filter.owners, &event.owner)
-                }),
-            );
+            let is_wanted =
+                |event: &Event| admits(&self.filter.kinds, &event.kind) && admits(&self.filter.owners, &event.owner);
+            events.extend(event.filter(is_wanted));
         }
         Ok(events)
     }

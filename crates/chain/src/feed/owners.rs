@@ -53,7 +53,10 @@ impl Owners {
         if let Some((_, owner)) = self.known.get(&log.address).and_then(|owners| owners.last()) {
             return Ok(Some(*owner));
         }
-        for factory in factories.iter().filter(|_| !self.is_complete) {
+        if self.is_complete {
+            return Ok(None);
+        }
+        for factory in factories {
             if factory.state_of(log.address).await?.is_some() {
                 let owner = look_up(factory, log).await?;
                 self.known.insert(log.address, vec![(log.block_number, owner)]);

@@ -109,8 +109,8 @@ impl Follower {
             self.stride = Stride::default();
         }
         if !proves {
-            self.unproven.get_or_insert(Unproven { first: from, next: from, rounds_left: 0 }).rounds_left =
-                SECOND_LOOKS;
+            let unproven = self.unproven.get_or_insert(Unproven { first: from, next: from, rounds_left: 0 });
+            unproven.rounds_left = SECOND_LOOKS;
         }
         self.trail.blocks_with_logs.retain(|(number, _)| *number < from);
         let pass = Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head);
@@ -126,7 +126,8 @@ impl Follower {
     pub fn unproven_blocks(&mut self, end: u64) -> Option<RangeInclusive<u64>> {
         let mut unproven = self.unproven.take()?;
         let first = unproven.first.max(end.saturating_sub(MOST_UNPROVEN));
-        let from = Some(unproven.next.max(first)).filter(|from| *from < end).unwrap_or(first);
+        let resume_at = unproven.next.max(first);
+        let from = if resume_at < end { resume_at } else { first };
         unproven.next = end.min(from.saturating_add(self.watched.chain.window().largest_span()));
         let blocks = from..=unproven.next.checked_sub(1)?;
         if unproven.next == end {

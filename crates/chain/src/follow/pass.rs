@@ -138,7 +138,8 @@ impl<'a> Pass<'a> {
 
     /// Gives block `last`. If the head is still on the chain, so was all that was read since it was seen.
     async fn confirm(&self, last: u64, blocks_with_logs: &[(u64, B256)]) -> Result<Block, Error> {
-        let (chain, head) = (&self.watched.chain, self.head);
+        let chain = &self.watched.chain;
+        let head = self.head;
         // Nothing is stored but the head's hash, and the next poll checks that.
         if last == head.number && blocks_with_logs.is_empty() {
             return Ok(head);

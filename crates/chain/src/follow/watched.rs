@@ -143,6 +143,7 @@ impl Watched {
         let mut unminted: HashSet<Address> =
             from_factories.filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
         let is_appointment = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
+        // An NFT's first manager comes with its mint, which is no change of owner.
         let hints: Vec<&Log> =
             logs.iter().filter(is_appointment).filter(|log| !unminted.remove(&log.address)).collect();
         let nfts: Vec<Address> = hints.iter().map(|log| log.address).collect::<BTreeSet<_>>().into_iter().collect();
@@ -160,11 +161,8 @@ impl Watched {
             if !found.contains(last) {
                 return Err(Error::Moved);
             }
-            transfers.extend(
-                found
-                    .into_iter()
-                    .filter(|log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero())),
-            );
+            let changes_owner = |log: &Log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero());
+            transfers.extend(found.into_iter().filter(changes_owner));
         }
         Ok(transfers)
     }

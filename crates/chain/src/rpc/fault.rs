@@ -129,17 +129,12 @@ impl NodeError {
     /// How long the node asks us to wait.
     pub(crate) fn wait(&self) -> Option<Duration> {
         let in_text = || {
-            self.message
-                .split_once("retry in ")?
-                .1
-                .split([' ', ','])
-                .next()?
-                .parse::<jiff::SignedDuration>()
-                .ok()?
-                .try_into()
-                .ok()
+            let (_, rest) = self.message.split_once("retry in ")?;
+            let duration: jiff::SignedDuration = rest.split([' ', ',']).next()?.parse().ok()?;
+            duration.try_into().ok()
         };
-        self.retry_after.or(self.data["rate"]["backoff_seconds"].as_u64()).map(Duration::from_secs).or_else(in_text)
+        let seconds = self.retry_after.or(self.data["rate"]["backoff_seconds"].as_u64());
+        seconds.map(Duration::from_secs).or_else(in_text)
     }
 
     /// The number of blocks that the message seems to suggest. It is a guess, good only if it is strictly smaller.

@@ -161,7 +161,8 @@ impl Rpc {
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
         let request = self.post(body.into_bytes()).map_err(Fault::Transport)?.max_bytes(max_bytes);
 
-        let (mut backoff, mut waited) = (Duration::from_millis(50), Duration::ZERO);
+        let mut backoff = Duration::from_millis(50);
+        let mut waited = Duration::ZERO;
         loop {
             let reply = self.exchange(request.clone()).outcome().await?;
             let outcome = self.decode(&reply).map_err(|mut error| {
@@ -183,7 +184,8 @@ impl Rpc {
                     if self.throttle.on_rate_limit(wait) && wait.as_secs() > 1 {
                         tracing::warn!("the RPC node is rate limiting; waiting {} s", wait.as_secs());
                     }
-                    (backoff, waited) = ((backoff * 2).min(Duration::from_secs(10)), waited + wait);
+                    backoff = (backoff * 2).min(Duration::from_secs(10));
+                    waited = waited + wait;
                 }
                 Err(error) => return Err(Fault::Node(*error)),
             }
@@ -197,7 +199,9 @@ impl Rpc {
 
     /// A task, or a caller's future that is left unpolled, as in a stream, would keep its turn and block all others.
     fn exchange(&self, request: Request) -> Task<Reply> {
-        let (throttle, fetcher, requests) = (self.throttle.clone(), self.fetcher.clone(), self.requests.clone());
+        let throttle = self.throttle.clone();
+        let fetcher = self.fetcher.clone();
+        let requests = self.requests.clone();
         Task::spawn(async move {
             let _turn = throttle.turn().await;
             requests.fetch_add(1, Ordering::Relaxed);
@@ -243,11 +247,10 @@ impl Rpc {
     /// Nodes echo API keys, which may sit in any part of the URL or in a header.
     fn redact(&self, message: String) -> String {
         let url = self.url.as_str();
-        let parts =
-            url.split(['/', '?', '&', '=', ':', '@']).skip(1).chain(self.url.host_str().unwrap_or_default().split('.'));
-        let parts = parts.chain(self.headers.iter().flat_map(|(_, value)| value.split_whitespace()));
-        std::iter::once(url)
-            .chain(parts.filter(|part| part.len() >= 6))
-            .fold(message, |text, part| text.replace(part, "…"))
+        let url_parts = url.split(['/', '?', '&', '=', ':', '@']).skip(1);
+        let host_labels = self.url.host_str().unwrap_or_default().split('.');
+        let header_words = self.headers.iter().flat_map(|(_, value)| value.split_whitespace());
+        let secrets = url_parts.chain(host_labels).chain(header_words).filter(|part| part.len() >= 6);
+        std::iter::once(url).chain(secrets).fold(message, |text, secret| text.replace(secret, "…"))
     }
 }

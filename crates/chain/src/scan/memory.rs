@@ -77,7 +77,8 @@ impl Memory {
 
     /// The parts of `blocks` that have to be read, ascending.
     pub(super) fn unknown(&self, blocks: &RangeInclusive<u64>) -> Vec<RangeInclusive<u64>> {
-        let (mut parts, mut next) = (Vec::new(), *blocks.start());
+        let mut parts = Vec::new();
+        let mut next = *blocks.start();
         for (first, last) in &self.content.empty {
             if *first > next {
                 parts.push(next..=(first - 1).min(*blocks.end()));
@@ -103,7 +104,8 @@ impl Memory {
 
     /// Notes the blocks before a batch's first log and after its last. Those between are read again in one request.
     pub(super) fn record(&mut self, Batch { blocks, logs }: &Batch) {
-        let (start, end) = (*blocks.start(), blocks.end().saturating_add(1));
+        let start = *blocks.start();
+        let end = blocks.end().saturating_add(1);
         match (logs.first(), logs.last()) {
             (Some(first), Some(last)) => {
                 self.content.add_empty(start..first.block_number);

@@ -151,8 +151,9 @@ impl Scan {
     /// Costs a request, so it waits until the scan has turned out to take several.
     async fn anchor_memory(&mut self) -> Result<(), Error> {
         let span = self.chain.window().span();
-        if let (Some(memory), Some(last)) =
-            (&mut self.memory, self.unanchored.filter(|_| self.queue.blocks_left() > span))
+        if let Some(memory) = &mut self.memory
+            && let Some(last) = self.unanchored
+            && self.queue.blocks_left() > span
         {
             self.queue.cancel_requests();
             // Up to half a request costs the next scan nothing to read again.
@@ -166,10 +167,7 @@ impl Scan {
     }
 
     fn request_ahead(&mut self) {
-        let (span, safe_span) = {
-            let window = self.chain.window();
-            (window.span(), window.safe_span())
-        };
+        let (span, safe_span) = self.chain.window().spans();
         // One request at a time may try more blocks than the node is known to give.
         let mut is_probing = self.queue.longest_request() > safe_span;
         for index in 0..self.lookahead.min(self.chain.rpc.concurrency()) {
@@ -181,7 +179,9 @@ impl Scan {
             }
             let max_bytes = if index == 0 { MAX_REPLY_BYTES } else { self.max_bytes_ahead() };
             let piece = self.queue.cut(index, span.min(self.max_span));
-            let (chain, filter, blocks) = (self.chain.clone(), self.filter.clone(), piece.blocks.clone());
+            let chain = self.chain.clone();
+            let filter = self.filter.clone();
+            let blocks = piece.blocks.clone();
             is_probing |= length(&blocks) > safe_span;
             piece.request = Some(Task::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await }));
         }
@@ -217,7 +217,8 @@ impl Scan {
     ) -> Result<(), Error> {
         use ddokit_fetch::Error::{Timeout, TooLarge};
         self.filter.blame(&fault)?;
-        let (rpc, span) = (self.chain.rpc.clone(), length(blocks));
+        let rpc = self.chain.rpc.clone();
+        let span = length(blocks);
         // An error that says nothing of size, about a span that the node has given, is about the moment.
         let has_worked = self.chain.window().has_worked(span);
         let may_pass =

@@ -55,7 +55,8 @@ impl Queue {
         };
         while self.pieces.get(index + 1).is_some_and(|next| joins(next, first, last)) {
             let next = &self.pieces[index + 1].blocks;
-            (first, last) = (first.min(*next.start()), last.max(*next.end()));
+            first = first.min(*next.start());
+            last = last.max(*next.end());
             self.pieces.remove(index + 1);
         }
         self.pieces[index].blocks = first..=last;

@@ -35,7 +35,8 @@ impl Chain {
     /// All the matching logs of `blocks`, oldest first.
     #[doc(hidden)]
     pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
-        let (mut scan, mut logs) = (self.scan(filter, blocks, Order::OldestFirst), Vec::new());
+        let mut scan = self.scan(filter, blocks, Order::OldestFirst);
+        let mut logs = Vec::new();
         while let Some(batch) = scan.next().await? {
             logs.extend(batch.logs);
         }
@@ -52,7 +53,8 @@ impl Chain {
         newest: u64,
         link: impl Fn(&Log) -> Option<u64>,
     ) -> Result<Vec<Log>, Error> {
-        let (mut all, mut next) = (Vec::new(), Some(newest));
+        let mut all = Vec::new();
+        let mut next = Some(newest);
         while let Some(block) = next.filter(|block| *block > 0) {
             let logs = match self.logs(filter.clone(), block..=block).await {
                 Err(Error::Rpc { .. } | Error::Pruned(_)) => break,
@@ -66,11 +68,14 @@ impl Chain {
 
     /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
     pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
-        let mut logs: Vec<Log> =
-            match self.rpc.persist(METHOD, &json!([filter.within(json!({"blockHash": block}))])).await {
-                Ok(logs) => logs,
-                Err(fault) => return filter.blame(&fault).and(Err(fault.into_error(METHOD))),
-            };
+        let params = json!([filter.within(json!({"blockHash": block}))]);
+        let mut logs: Vec<Log> = match self.rpc.persist(METHOD, &params).await {
+            Ok(logs) => logs,
+            Err(fault) => {
+                filter.blame(&fault)?;
+                return Err(fault.into_error(METHOD));
+            }
+        };
         logs.sort_by_key(|log| log.log_index);
         logs.dedup();
         if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
@@ -93,8 +98,9 @@ impl Chain {
             Err(Error::Rpc { .. }) => None,
             receipt => receipt?,
         };
-        Ok(receipt
-            .map(|receipt| Excerpt::Transaction(receipt.logs.into_iter().filter(|log| filter.matches(log)).collect())))
+        let Some(receipt) = receipt else { return Ok(None) };
+        let logs = receipt.logs.into_iter().filter(|log| filter.matches(log)).collect();
+        Ok(Some(Excerpt::Transaction(logs)))
     }
 
     /// One request for a range.

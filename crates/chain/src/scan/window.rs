@@ -42,8 +42,13 @@ impl Window {
         self.span
     }
 
+    /// [`span`](Self::span) and [`safe_span`](Self::safe_span), read under one lock.
+    pub(crate) fn spans(&self) -> (u64, u64) {
+        (self.span, self.safe_span())
+    }
+
     /// What may be asked for in many requests at once; 0 while that is being found out.
-    pub(crate) fn safe_span(&self) -> u64 {
+    fn safe_span(&self) -> u64 {
         match self.refused {
             None if self.span == u64::MAX => u64::MAX,
             Some(_) if self.span > self.accepted => 0,
@@ -68,14 +73,17 @@ impl Window {
         // A suggestion that just failed is not followed by another: some nodes suggest one block less each time.
         let suggestion = suggestion.filter(|span| (1..tried).contains(span) && !self.suggested);
         if self.accepted >= tried {
-            (self.accepted, self.patience) = (0, FIRST_PATIENCE);
+            self.accepted = 0;
+            self.patience = FIRST_PATIENCE;
         } else if self.accepted > 0 {
             self.patience = (self.patience * 2).min(MAX_PATIENCE);
         }
         let fallback = if self.accepted > 0 { self.accepted } else { tried / 2 };
         self.span = suggestion.unwrap_or(fallback).max(self.accepted).max(1);
         let refused = self.refused_before.take().filter(|_| self.accepted > 0).unwrap_or(tried);
-        (self.refused, self.suggested, self.streak) = (Some(refused), suggestion.is_some(), 0);
+        self.refused = Some(refused);
+        self.suggested = suggestion.is_some();
+        self.streak = 0;
     }
 
     pub(crate) fn on_success(&mut self, tried: u64) {
@@ -94,10 +102,14 @@ impl Window {
             Some(refused) if refused - tried > tried / 8 + 1 => {
                 self.span = tried.midpoint(refused).min(tried.saturating_mul(2))
             }
-            None if grew => (self.span, self.patience) = (tried.saturating_mul(2), FIRST_PATIENCE),
+            None if grew => {
+                self.span = tried.saturating_mul(2);
+                self.patience = FIRST_PATIENCE;
+            }
             _ if self.streak >= self.patience => {
                 self.refused_before = self.refused.take().filter(|refused| *refused > tried);
-                (self.span, self.streak) = (tried.saturating_mul(2), 0);
+                self.span = tried.saturating_mul(2);
+                self.streak = 0;
             }
             _ => {}
         }
@@ -111,7 +123,9 @@ mod tests {
 
     /// The requests that it takes to cover `blocks`, where `cap` gives the node's limit at each block.
     fn requests(blocks: u64, cap: impl Fn(u64) -> u64, suggest: impl Fn(u64) -> Option<u64>) -> u64 {
-        let (mut window, mut at, mut count) = (Window::default(), 0, 0);
+        let mut window = Window::default();
+        let mut at = 0;
+        let mut count = 0;
         while at < blocks {
             let span = window.span().min(blocks - at);
             count += 1;

@@ -194,15 +194,16 @@ impl Sender<AnySigner> {
     /// left transactions behind, and what is on chain can be trusted only once they are mined.
     #[doc(hidden)]
     pub async fn settle(&self) -> Result<(), Error> {
-        self.nonces
-            .settled
-            .get_or_try_init(async || self.await_count(self.count("pending").await?).await)
-            .await
-            .copied()
+        let wait = async || {
+            let sent = self.count("pending").await?;
+            self.await_count(sent).await
+        };
+        self.nonces.settled.get_or_try_init(wait).await.copied()
     }
 
     async fn replace_pending(&self) -> Result<u64, Error> {
-        let (mined, pending) = (self.count("latest").await?, self.count("pending").await?);
+        let mined = self.count("latest").await?;
+        let pending = self.count("pending").await?;
         let nothing = Call::new(self.address(), Bytes::new());
         for nonce in mined..pending {
             let mut empty = PendingTransaction { nonce, ..self.prepare(&nothing, &|_| Ok(())).await? };

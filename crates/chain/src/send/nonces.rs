@@ -23,7 +23,11 @@ pub(super) struct Nonces {
     pub(super) has_waited: AtomicBool,
 }
 
-pub(super) struct Reservation<'a>(&'a Nonces, pub(super) u64);
+/// Keeps other sends from taking a nonce, until it is dropped.
+pub(super) struct Reservation<'a> {
+    nonces: &'a Nonces,
+    pub(super) nonce: u64,
+}
 
 impl Nonces {
     fn in_flight(&self) -> MutexGuard<'_, BTreeSet<u64>> {
@@ -48,12 +52,12 @@ impl Nonces {
         while !in_flight.insert(nonce) {
             nonce += 1;
         }
-        Reservation(self, nonce)
+        Reservation { nonces: self, nonce }
     }
 }
 
 impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        self.0.in_flight().remove(&self.1);
+        self.nonces.in_flight().remove(&self.nonce);
     }
 }

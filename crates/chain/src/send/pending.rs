@@ -101,7 +101,8 @@ impl PendingTransaction<'_> {
     ///
     /// Only the timeout, or proof that another transaction took the nonce, ends the wait without one.
     pub(super) async fn wait(&mut self) -> Result<Receipt, Error> {
-        let (start, patience) = (Instant::now(), self.sender.fees.timeout);
+        let start = Instant::now();
+        let patience = self.sender.fees.timeout;
         let mut watch = Watch { start, priced_at: start, next_resend: start + FIRST_RESEND, nonce_used_at: None };
         let mut last_failure = None;
         loop {

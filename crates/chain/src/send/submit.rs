@@ -32,7 +32,7 @@ impl Sender<AnySigner> {
         let mut lowest = 0;
         for _ in 0..MAX_NONCE_CLASHES {
             let reservation = self.nonces.reserve(self.next_nonce().await?.max(lowest));
-            let nonce = reservation.1;
+            let nonce = reservation.nonce;
             if since.is_some_and(|since| !self.nonces.are_own(since..nonce)) {
                 return self.await_count(nonce).await.map(|()| None);
             }
@@ -60,7 +60,8 @@ impl Sender<AnySigner> {
 
     /// Broadcasts under one nonce until the node has the transaction or may have it. False if another has used the nonce.
     async fn offer(&self, pending: &mut PendingTransaction<'_>) -> Result<bool, Error> {
-        let (start, mut pauses) = (Instant::now(), RETRY_PAUSES.into_iter());
+        let start = Instant::now();
+        let mut pauses = RETRY_PAUSES.into_iter();
         loop {
             let refusal = match pending.broadcast().await {
                 Ok(Broadcast::Out) => return Ok(true),

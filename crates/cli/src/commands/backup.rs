@@ -40,8 +40,8 @@ impl Export {
         if self.file.exists() {
             return Err(input::refuse(&self.file, "it exists; choose another name"));
         }
-        let (file, name) =
-            (WholeFile::begin(&self.file, "").map_err(|error| input::refuse(&self.file, error))?, self.file.display());
+        let file = WholeFile::begin(&self.file, "").map_err(|error| input::refuse(&self.file, error))?;
+        let name = self.file.display();
         let items = backup::export(&store, BufWriter::new(file.as_file())).await?;
         file.create().wrap_err_with(|| format!("cannot write {name}"))?;
         context.output.result(&json!({"items": items}), format_args!("exported {items} items to {name}"))
@@ -50,7 +50,8 @@ impl Export {
 
 impl Import {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let (lines, store) = (input::stream(&self.file)?, Store::open(context.database()).await?);
+        let lines = input::stream(&self.file)?;
+        let store = Store::open(context.database()).await?;
         let items = backup::import(&store, lines).await.wrap_err_with(|| self.file.display().to_string())?;
         context
             .output

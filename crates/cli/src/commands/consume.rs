@@ -110,18 +110,18 @@ impl Order {
 
     async fn prepare(&self, context: &Context) -> eyre::Result<(Consumer, Request)> {
         let mut request = Request::default();
-        (request.service, request.parameters) = (self.service.clone(), self.parameters.values()?);
-        Ok((
-            Consumer::new(context.factory().await?, context.sender(&self.sending).await?).pay_fees(self.pay_fees),
-            request,
-        ))
+        request.service = self.service.clone();
+        request.parameters = self.parameters.values()?;
+        let consumer = Consumer::new(context.factory().await?, context.sender(&self.sending).await?);
+        Ok((consumer.pay_fees(self.pay_fees), request))
     }
 }
 
 impl Download {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let (consumer, mut request) = self.order.prepare(context).await?;
-        (request.file, request.order) = (self.index, self.tx);
+        request.file = self.index;
+        request.order = self.tx;
         // indicatif draws only on a terminal.
         let bar = ProgressBar::no_length()
             .with_style(ProgressStyle::with_template("{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left")?);
@@ -133,10 +133,8 @@ impl Download {
         bar.finish_and_clear();
 
         let (order, paths) = outcome?;
-        let ((mut json, text), paths) = (
-            describe(&self.order.did, &order),
-            paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>(),
-        );
+        let (mut json, text) = describe(&self.order.did, &order);
+        let paths = paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>();
         json["files"] = json!(paths);
         context.output.result(&json, format_args!("{text}\nwrote {}", paths.join(", ")))
     }
@@ -144,12 +142,6 @@ impl Download {
 
 fn describe(did: &Did, order: &ddokit_client::Order) -> (Value, String) {
     let json = json!({"did": did, "serviceId": order.service, "datatoken": order.datatoken.to_string(), "order": order.tx, "reused": order.reused});
-    (
-        json,
-        format!(
-            "{}  {}",
-            order.tx,
-            if order.reused { "is an order that is still valid" } else { "ordered, for one datatoken" }
-        ),
-    )
+    let outcome = if order.reused { "is an order that is still valid" } else { "ordered, for one datatoken" };
+    (json, format!("{}  {outcome}", order.tx))
 }

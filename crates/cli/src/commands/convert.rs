@@ -17,9 +17,10 @@ pub(crate) struct Convert {
 impl Convert {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let document = match self.source.parse::<Did>() {
-            Ok(did) => Document::parse(
-                context.resolver().await?.resolve(&did, &Version::Latest).await?.document.to_string().as_bytes(),
-            )?,
+            Ok(did) => {
+                let resolution = context.resolver().await?.resolve(&did, &Version::Latest).await?;
+                Document::parse(resolution.document.to_string().as_bytes())?
+            }
             Err(_) => input::document(Path::new(&self.source))?,
         };
         let conversion = document
@@ -27,10 +28,9 @@ impl Convert {
             .ok_or_else(|| bad_input("it is no OEP-7 or v3 asset: it has no service of type metadata"))?;
         let report = Draft::parse(conversion.draft.to_string().as_bytes()).map_err(bad_input)?.validate();
         if !context.output.json {
-            conversion
-                .losses
-                .iter()
-                .for_each(|loss| tracing::info!("not carried over: {}: {}", loss.path, loss.reason));
+            for loss in &conversion.losses {
+                tracing::info!("not carried over: {}: {}", loss.path, loss.reason);
+            }
             report.errors().for_each(|problem| tracing::warn!("before publishing, see to {problem}"));
         }
         let json = json!({"draft": conversion.draft, "notCarriedOver": conversion.losses, "errors": report.errors().collect::<Vec<_>>()});

@@ -65,7 +65,8 @@ impl Dev {
             Wallet::anvil(PROVIDER_ACCOUNT),
             vec![deployment.factory.clone()],
         );
-        (config.registries, config.hosts) = (vec![deployment.registry.clone()], Hosts::Any);
+        config.registries = vec![deployment.registry.clone()];
+        config.hosts = Hosts::Any;
         // The last run's chain is gone.
         config.reindex = true;
         let server = Server::prepare(config).await?;
@@ -78,8 +79,9 @@ impl Dev {
         ]);
         settings::save(path, changes)?;
         let mut json = deployment.json();
-        (json["rpcUrl"], json["provider"], json["account"]) =
-            (rpc_url.into(), url.into(), sender.address().to_string().into());
+        json["rpcUrl"] = rpc_url.into();
+        json["provider"] = url.into();
+        json["account"] = sender.address().to_string().into();
         context.output.members(&json)?;
         let outranking = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
         for name in outranking.into_iter().filter(|name| foundry::variable(name).is_some()) {

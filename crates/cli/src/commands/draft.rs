@@ -46,8 +46,8 @@ impl Init {
             return Err(input::refuse(&path, "it exists; choose another name"));
         }
         File::create_new(&path).map_err(|error| input::refuse(&path, error))?.write_all(template.as_bytes())?;
-        let (name, next) =
-            (path.display(), if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" });
+        let name = path.display();
+        let next = if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" };
         context.output.result(
             &json!({"file": name.to_string()}),
             format_args!("wrote {name}; edit it, then run: ddokit {next} {name}"),
@@ -63,7 +63,8 @@ impl Validate {
             (Some(_), None) if document.as_json().get("metadata").is_none() => document.validate_oep7(),
             _ => Draft::parse(document.as_json().to_string().as_bytes())?.validate(),
         };
-        let (errors, warnings): (Vec<_>, Vec<_>) = (report.errors().collect(), report.warnings().collect());
+        let errors: Vec<_> = report.errors().collect();
+        let warnings: Vec<_> = report.warnings().collect();
         if !context.output.json {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         }

@@ -137,7 +137,8 @@ impl Ockam {
                 context.output.document(&context.ockam(&at).read(&did).await?.resolve(&Version::Latest)?.document)
             }
             Action::Update { target: Target { did, at }, file, merge, rotate, keys } => {
-                let (ockam, members) = (context.ockam(&at), file.map(|file| input::object(&file)).transpose()?);
+                let ockam = context.ockam(&at);
+                let members = file.map(|file| input::object(&file)).transpose()?;
                 let record = ockam.read(&did).await?;
                 let key = keys.controlling(&record)?;
                 let current = record.document().and_then(Value::as_object).filter(|_| merge || members.is_none());
@@ -146,7 +147,8 @@ impl Ockam {
                 document.retain(|_, value| !(merge && value.is_null()));
                 document.entry("id").or_insert_with(|| json!(did.did()));
 
-                let (mut document, mut path) = (Value::from(document), None);
+                let mut document = Value::from(document);
+                let mut path = None;
                 if let Some(new) = rotate.map(Kind::generate) {
                     document = record.without_key(record.with_key(&document, &new), &key);
                     path = Some(client::Ockam::keep_key(&new, &keys.keys)?);

@@ -80,13 +80,15 @@ impl Publish {
         let bar = if drafts.len() > 1 { ProgressBar::new(drafts.len() as u64) } else { ProgressBar::hidden() };
         bar.set_style(ProgressStyle::with_template("{bar:40} {pos}/{len} assets, {eta} left")?);
         bar.tick();
-        let (mut results, mut failures) = (pin!(results), Vec::new());
+        let mut results = pin!(results);
+        let mut failures = Vec::new();
         for file in &self.files {
             match results.next().await {
                 Some(Ok(asset)) => {
                     let existed = asset.transactions.is_empty();
                     let mut json = describe(&asset);
-                    (json["file"], json["alreadyPublished"]) = (file.display().to_string().into(), existed.into());
+                    json["file"] = file.display().to_string().into();
+                    json["alreadyPublished"] = existed.into();
                     let text = format!(
                         "{}  {}  {}",
                         asset.did,
@@ -133,7 +135,8 @@ fn read_valid(file: &Path) -> eyre::Result<Draft> {
 
 /// Reports the problems of all the files at once, before anything is sent.
 fn read_all(files: &[PathBuf]) -> eyre::Result<Vec<Draft>> {
-    let (mut drafts, mut problems) = (Vec::new(), Vec::new());
+    let mut drafts = Vec::new();
+    let mut problems = Vec::new();
     for file in files {
         match read_valid(file) {
             Ok(draft) => drafts.push(draft),

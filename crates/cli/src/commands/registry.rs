@@ -126,9 +126,9 @@ impl Placement {
         act: impl AsyncFnOnce(&Registrar, Option<&Document>) -> Result<Registered, ddokit_client::Error>,
     ) -> eyre::Result<()> {
         let document = file.as_deref().map(input::document).transpose()?;
-        document
-            .iter()
-            .for_each(|document| document.validate_oep7().warnings().for_each(|warning| tracing::warn!("{warning}")));
+        if let Some(document) = &document {
+            document.validate_oep7().warnings().for_each(|warning| tracing::warn!("{warning}"));
+        }
         let mut registrar = registrar(context, &self.sending).await?;
         if let Some(value) = &self.value {
             registrar = registrar.value(value)?;

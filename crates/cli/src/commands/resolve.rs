@@ -57,7 +57,11 @@ async fn resolver(context: &Context, did: &Did, at: &Location) -> eyre::Result<R
     if did.method() == "op" {
         return context.resolver().await;
     }
-    Ok(at.location.as_deref().into_iter().fold(Resolver::new().store(context.local()), Resolver::location))
+    let resolver = Resolver::new().store(context.local());
+    Ok(match &at.location {
+        Some(location) => resolver.location(location),
+        None => resolver,
+    })
 }
 
 impl Resolve {
@@ -67,7 +71,8 @@ impl Resolve {
             Err(_) if self.w3c => return self.print(context, Resolver::new().answer(&self.did, &self.accept).await),
             Err(error) => return Err(bad_input(error)),
         };
-        let (resolver, is_bare) = (resolver(context, url.did(), &self.at).await?, url == url.did().clone().into());
+        let resolver = resolver(context, url.did(), &self.at).await?;
+        let is_bare = url == url.did().clone().into();
         let version = self.version_id.as_ref().map(|id| Version::Id(id.trim().to_owned()));
         let version = version.or(self.version_time.map(Version::Time)).unwrap_or_default();
         if is_bare && !self.w3c {

@@ -102,18 +102,24 @@ impl Serve {
             config.registries.extend(contracts.registry);
             config.v3.extend(contracts.v3);
         }
-        (config.decrypters, config.publishers, config.validators) =
-            (self.allow_decrypter, self.allow_publisher, self.allow_validator);
-        (config.purgatory.assets, config.purgatory.accounts) = (self.purgatory_assets, self.purgatory_accounts);
+        config.decrypters = self.allow_decrypter;
+        config.publishers = self.allow_publisher;
+        config.validators = self.allow_validator;
+        config.purgatory.assets = self.purgatory_assets;
+        config.purgatory.accounts = self.purgatory_accounts;
         config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
-        (config.index, config.poll, config.rate_limit) = (!self.no_index, self.poll_interval, self.rate_limit);
+        config.index = !self.no_index;
+        config.poll = self.poll_interval;
+        config.rate_limit = self.rate_limit;
         config.ipfs_gateway = self.ipfs_gateway.unwrap_or(config.ipfs_gateway);
         config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
         config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
 
-        (config.locations, config.reindex) = (self.allow_location, self.reindex);
+        config.locations = self.allow_location;
+        config.reindex = self.reindex;
         let server = Server::prepare(config).await.map_err(bad_input)?;
-        let ((listener, url), stop) = (self.listen.bind().await?, stop_signal()?);
+        let (listener, url) = self.listen.bind().await?;
+        let stop = stop_signal()?;
         context.output.result(
             &json!({"url": url, "providerAddress": address}),
             format_args!(
@@ -131,7 +137,8 @@ pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     {
         use tokio::signal::unix::{SignalKind, signal};
-        let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         Ok(async move {
             tokio::select! {
                 _ = interrupt.recv() => {}

@@ -16,7 +16,7 @@ use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use serde_json::{Map, Value};
 
-use self::partial::Partial;
+use self::{partial::Partial, transfer::Transfer};
 use crate::{
     Error, Resolver,
     provider::{Provider, Wanted},
@@ -116,7 +116,9 @@ impl Consumer {
         if to.is_zero() || amount.is_zero() {
             return Err(Error::Input("minting needs an amount above 0 and an address that is not zero".to_owned()));
         }
-        let (asset, chain, me) = (self.resolver.asset(did).await?, self.factory.chain(), self.sender.address());
+        let asset = self.resolver.asset(did).await?;
+        let chain = self.factory.chain();
+        let me = self.sender.address();
         let (_, service) = choose_service(&asset, service, "access")?;
         let token = DatatokenContract(asset.datatoken_of(service)?.address);
         let appoints = !token.is_minter(chain, me).await?
@@ -174,16 +176,10 @@ impl Consumer {
 
         let order = self.place(&plan, request, indexes.clone()).await?;
         for (index, partial) in indexes.zip(partials) {
-            transfer::Transfer {
-                provider: &plan.provider,
-                signer: &self.sender.signer(),
-                wanted: &wanted,
-                index,
-                order: order.tx,
-                progress,
-            }
-            .run(partial)
-            .await?;
+            let signer = &self.sender.signer();
+            let transfer =
+                Transfer { provider: &plan.provider, signer, wanted: &wanted, index, order: order.tx, progress };
+            transfer.run(partial).await?;
         }
         Ok((order, paths))
     }
@@ -196,19 +192,20 @@ impl Consumer {
             .map_err(|problems| Error::Input(problems.to_string()))?;
         let provider = self.resolver.providers().of_service(service)?;
         provider.await_indexing(&asset).await?;
-        let (id, is_compute) = (service.id().unwrap_or_default().to_owned(), service.is_compute());
+        let id = service.id().unwrap_or_default().to_owned();
+        let is_compute = service.is_compute();
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }
 
     async fn place(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Order, Error> {
-        let (purchase, chain) = (&plan.purchase, self.factory.chain());
+        let purchase = &plan.purchase;
+        let chain = self.factory.chain();
         let order = |tx, reused| Order { tx, service: plan.service.clone(), datatoken: purchase.datatoken, reused };
         if let Some(tx) = request.order {
-            return purchase
-                .check(chain, tx)
-                .await?
-                .map(|()| order(tx, true))
-                .map_err(|problem| Error::Refused(problem.to_string()));
+            return match purchase.check(chain, tx).await? {
+                Ok(()) => Ok(order(tx, true)),
+                Err(problem) => Err(Error::Refused(problem.to_string())),
+            };
         }
         // An order of a run that was killed may be pending still, even unseen: not every node counts its pool.
         let mut looks = 0;
@@ -233,7 +230,8 @@ impl Consumer {
 
     /// Checks all that a new order needs, approves its fees, and gives its call.
     async fn prepare_order(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Call, Error> {
-        let (purchase, chain) = (&plan.purchase, self.factory.chain());
+        let purchase = &plan.purchase;
+        let chain = self.factory.chain();
         let token = DatatokenContract(purchase.datatoken);
         if token.balance(chain, purchase.consumer).await? < DatatokenContract::ORDER_PRICE {
             return Err(Error::NoDatatoken { account: purchase.consumer, datatoken: token.0 });

@@ -21,14 +21,17 @@ pub(super) fn failed(path: &Path, error: &dyn std::fmt::Display) -> Error {
 
 impl Partial {
     pub(super) fn open(target: &Path) -> Result<Self, Error> {
-        let [part, tag] = [".part", ".part.tag"].map(|suffix| {
-            PathBuf::from([target.as_os_str(), suffix.as_ref()].into_iter().collect::<std::ffi::OsString>())
-        });
+        let with_suffix = |suffix: &str| {
+            let mut path = target.as_os_str().to_owned();
+            path.push(suffix);
+            PathBuf::from(path)
+        };
+        let part = with_suffix(".part");
+        let tag = with_suffix(".part.tag");
         // A link would take the bytes elsewhere, and a device must not be replaced.
-        if let Some(odd) =
-            [target, &part, &tag].into_iter().find(|path| path.symlink_metadata().is_ok_and(|found| !found.is_file()))
-        {
-            return Err(failed(odd, &"it is not a regular file"));
+        let is_irregular = |path: &&Path| path.symlink_metadata().is_ok_and(|found| !found.is_file());
+        if let Some(path) = [target, &part, &tag].into_iter().find(is_irregular) {
+            return Err(failed(path, &"it is not a regular file"));
         }
         let file =
             File::options().read(true).append(true).create(true).open(&part).map_err(|error| failed(target, &error))?;
@@ -38,8 +41,10 @@ impl Partial {
 
     /// How many bytes are here of the file that `source` names, and the provider's tag for it.
     pub(super) fn resumable(&self, source: &str) -> Option<(u64, String)> {
-        let tag = fs::read_to_string(&self.tag).ok()?.strip_prefix(source)?.strip_prefix('\n')?.to_owned();
-        Some((self.file.metadata().ok()?.len(), tag)).filter(|(length, tag)| *length > 0 && !tag.is_empty())
+        let text = fs::read_to_string(&self.tag).ok()?;
+        let tag = text.strip_prefix(source)?.strip_prefix('\n')?;
+        let length = self.file.metadata().ok()?.len();
+        (length > 0 && !tag.is_empty()).then(|| (length, tag.to_owned()))
     }
 
     /// Starts over, on the file with this tag.
@@ -53,7 +58,8 @@ impl Partial {
 
     /// The bytes from this position on.
     pub(super) fn tail(&self, from: u64) -> Result<Vec<u8>, Error> {
-        let (mut file, mut tail) = (&self.file, Vec::new());
+        let mut file = &self.file;
+        let mut tail = Vec::new();
         self.attempt(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
     }
 
@@ -75,7 +81,8 @@ impl Drop for Partial {
     fn drop(&mut self) {
         if self.part.metadata().map_or(true, |part| part.len() == 0) {
             // Either may be gone already.
-            let _ = (fs::remove_file(&self.part), fs::remove_file(&self.tag));
+            drop(fs::remove_file(&self.part));
+            drop(fs::remove_file(&self.tag));
         }
     }
 }

@@ -32,7 +32,8 @@ impl Transfer<'_> {
     pub(super) async fn run(&self, partial: Partial) -> Result<(), Error> {
         let Wanted { did, service, parameters } = self.wanted;
         let source = format!("ddokit part 1 {}", keccak256(json!([did, service, self.index, parameters]).to_string()));
-        let (mut pauses, mut furthest) = (PAUSES.iter(), 0);
+        let mut pauses = PAUSES.iter();
+        let mut furthest = 0;
         loop {
             let error = match self.attempt(&partial, &source).await {
                 Ok(()) => return partial.finish(),
@@ -40,7 +41,8 @@ impl Transfer<'_> {
                 Err(error) => return Err(error),
             };
             if let Some((reached, _)) = partial.resumable(&source).filter(|(reached, _)| *reached > furthest) {
-                (pauses, furthest) = (PAUSES.iter(), reached);
+                pauses = PAUSES.iter();
+                furthest = reached;
             }
             let pause = pauses.next().ok_or_else(|| error.clone())?;
             tracing::info!("trying again: {error}");

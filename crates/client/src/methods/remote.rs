@@ -37,14 +37,14 @@ impl<'a> Remote<'a> {
     }
 
     pub(crate) async fn post(&self, path: &str, body: &Value) -> Result<(), Failure> {
-        self.send(Request::post(&format!("{}{path}", self.base), "application/json", json::to_string(body).into()))
-            .await
-            .map(drop)
+        let url = format!("{}{path}", self.base);
+        let request = Request::post(&url, "application/json", json::to_string(body).into());
+        self.send(request).await.map(drop)
     }
 
     async fn send(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Vec<u8>, Failure> {
-        let reply =
-            async { self.fetcher.send(request?.timeout(TIMEOUT)).await }.await.map_err(|error| self.unusable(error))?;
+        let request = request.map_err(|error| self.unusable(error))?.timeout(TIMEOUT);
+        let reply = self.fetcher.send(request).await.map_err(|error| self.unusable(error))?;
         let kind = match reply.status {
             200 => return Ok(reply.body),
             400 | 412 | 413 => ErrorKind::BadInput,

@@ -46,7 +46,8 @@ impl Provider {
     }
 
     pub(crate) async fn check_registry(&self, registry: &Registry) -> Result<(), Error> {
-        let (chain_id, address) = (registry.chain().id(), registry.address());
+        let chain_id = registry.chain().id();
+        let address = registry.address();
         let about = self.about().await?;
         let listed = about.registries[chain_id.to_string()].as_array();
         if listed.is_some_and(|listed| listed.contains(&address.to_string().into())) {

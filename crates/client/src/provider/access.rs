@@ -85,10 +85,8 @@ impl Provider {
             }
             let reply = response.read(MAX_ERROR_BYTES).await.map_err(|error| self.error(error))?;
             if !self.wait_out_rate_limit(&reply, start).await {
-                return Err(self
-                    .granted(reply)
-                    .err()
-                    .unwrap_or_else(|| self.error("its reply to download is not a file")));
+                self.granted(reply)?;
+                return Err(self.error("its reply to download is not a file"));
             }
         }
     }
@@ -105,16 +103,17 @@ impl Provider {
     }
 
     fn ask_for(&self, route: &str, wanted: &Wanted<'_>, file: Option<usize>) -> Result<Request, Error> {
-        let request = Request::get(&self.route(route))
+        let mut request = Request::get(&self.route(route))
             .map_err(|error| self.error(error))?
             .query("documentId", wanted.did)
             .query("serviceId", wanted.service);
-        let userdata = (!wanted.parameters.is_empty())
-            .then(|| ("userdata", ddokit_did::json::to_string(&json!(wanted.parameters))));
-        Ok(userdata
-            .into_iter()
-            .chain(file.map(|index| ("fileIndex", index.to_string())))
-            .fold(request, |request, (name, value)| request.query(name, &value)))
+        if !wanted.parameters.is_empty() {
+            request = request.query("userdata", &ddokit_did::json::to_string(&json!(wanted.parameters)));
+        }
+        if let Some(index) = file {
+            request = request.query("fileIndex", &index.to_string());
+        }
+        Ok(request)
     }
 
     /// Tells a refusal, which asking again cannot mend, from a failure.

@@ -19,7 +19,8 @@ impl Provider {
             return Ok(());
         }
         let cache = Cache::at(&self.base, &self.origin, &self.fetcher);
-        let (node, did) = (OceanNode(&cache), asset.ddo.id().unwrap_or_default());
+        let node = OceanNode(&cache);
+        let did = asset.ddo.id().unwrap_or_default();
         let chain_id = asset.ddo.chain_id().unwrap_or_default().to_string();
         let start = Instant::now();
         let mut pause = None;

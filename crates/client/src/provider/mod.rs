@@ -110,7 +110,8 @@ impl Provider {
 
     /// Tries again after a rate limit, a gateway's error, or a nonce that another process with the same key took.
     async fn persist<F: Future<Output = Result<Reply, Error>>>(&self, attempt: impl Fn() -> F) -> Result<Reply, Error> {
-        let (mut pauses, start) = (RETRY_PAUSES.into_iter(), Instant::now());
+        let mut pauses = RETRY_PAUSES.into_iter();
+        let start = Instant::now();
         loop {
             let reply = attempt().await?;
             if self.wait_out_rate_limit(&reply, start).await {

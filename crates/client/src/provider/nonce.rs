@@ -58,9 +58,7 @@ impl Provider {
     async fn last_nonce(&self, address: Address) -> Result<u128, Error> {
         let nonce = &self.get_json(&format!("{}?userAddress={address}", self.route("nonce"))).await?["nonce"];
         let text = nonce.as_str().map(Into::into).or_else(|| number_text(nonce)).unwrap_or("0".into());
-        text.split('.')
-            .next()
-            .and_then(|whole| whole.parse().ok())
-            .ok_or_else(|| self.error("its nonce is not a number"))
+        let whole_part = text.split('.').next();
+        whole_part.and_then(|whole| whole.parse().ok()).ok_or_else(|| self.error("its nonce is not a number"))
     }
 }

@@ -72,11 +72,8 @@ impl Action<'_> {
             messages.push(format!("{address}{nonce}"));
         }
         messages.dedup();
-        if messages
-            .iter()
-            .flat_map(|message| payloads(message))
-            .any(|payload| recover_signer(&payload, signature) == Some(signer))
-        {
+        let is_by_signer = |payload: Vec<u8>| recover_signer(&payload, signature) == Some(signer);
+        if messages.iter().flat_map(|message| payloads(message)).any(is_by_signer) {
             return Ok(true);
         }
         for message in &messages {

@@ -22,7 +22,8 @@ impl Publisher {
 
     /// On our factory, where the salt decides the addresses.
     async fn create_salted(&self, draft: &Draft, salt: B256) -> Result<Published, Error> {
-        let (factory, owner) = (&self.factory, self.sender.address());
+        let factory = &self.factory;
+        let owner = self.sender.address();
         let (nft, datatokens) = factory.predict(owner, salt, draft.services().len()).await?;
         if factory.state_of(nft).await?.is_some() {
             return self.finish(draft, nft, Vec::new()).await;

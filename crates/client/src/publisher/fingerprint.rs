@@ -35,8 +35,7 @@ impl Publisher {
         if let Some(wallet) = signer.wallet() {
             return Ok(wallet.clone());
         }
-        let directory = journal::directory(self.journal_dir.clone())
-            .ok_or_else(|| Error::Journal("has no place; set DDOKIT_HOME".to_owned()))?;
+        let directory = journal::require_directory(self.journal_dir.clone())?;
         let path = directory.join(format!("{:x}.secret", signer.address()));
         if !path.exists() {
             let secret = derive(&signer).await?;

@@ -33,8 +33,7 @@ pub(super) struct Journal(Mutex<(File, HashMap<B256, Vec<Entry>>)>);
 impl Journal {
     /// Opens and locks the file. A second publisher with the same account is refused, as it could make twins.
     pub(super) async fn open(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Result<Self, Error> {
-        let path = path(directory, factory, account)
-            .ok_or_else(|| Error::Journal("has no place; set DDOKIT_HOME".to_owned()))?;
+        let path = path(directory, factory, account).ok_or_else(no_directory)?;
         let fail = |what: &dyn std::fmt::Display| Error::Journal(format!("{} cannot be used: {what}", path.display()));
 
         fs::create_dir_all(disk::directory(&path)).map_err(|error| fail(&error))?;
@@ -76,7 +75,8 @@ impl Journal {
     }
 
     pub(super) fn entries(&self, fingerprint: B256) -> Vec<Entry> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).1.get(&fingerprint).cloned().unwrap_or_default()
+        let (_, entries) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        entries.get(&fingerprint).cloned().unwrap_or_default()
     }
 
     pub(super) fn append(&self, fingerprint: B256, entry: Entry) -> io::Result<()> {
@@ -90,8 +90,17 @@ impl Journal {
 }
 
 /// The directory that was chosen for the journal, or else the usual one.
-pub(super) fn directory(chosen: Option<PathBuf>) -> Option<PathBuf> {
+fn directory(chosen: Option<PathBuf>) -> Option<PathBuf> {
     chosen.or_else(|| Some(disk::home()?.join("journal")))
+}
+
+/// As [`directory`], for a caller that cannot do without one.
+pub(super) fn require_directory(chosen: Option<PathBuf>) -> Result<PathBuf, Error> {
+    directory(chosen).ok_or_else(no_directory)
+}
+
+fn no_directory() -> Error {
+    Error::Journal("has no place; set DDOKIT_HOME".to_owned())
 }
 
 fn path(chosen: Option<PathBuf>, factory: &Factory, account: Address) -> Option<PathBuf> {

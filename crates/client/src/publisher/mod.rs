@@ -144,17 +144,15 @@ impl Publisher {
         // Once, or a signer that refuses would be asked again for each draft.
         self.fingerprint_key().await?;
         self.sender.settle().await?;
-        Ok(stream::iter(drafts.iter().map(|draft| self.publish_checked(draft)).collect::<Vec<_>>())
-            .buffered(PIPELINE_DEPTH))
+        let publishes: Vec<_> = drafts.iter().map(|draft| self.publish_checked(draft)).collect();
+        Ok(stream::iter(publishes).buffered(PIPELINE_DEPTH))
     }
 
     /// Sets an asset's state. Sends nothing if that is its state already.
     pub async fn set_state(&self, did: &Did, state: AssetState) -> Result<Option<B256>, Error> {
         let record = self.find(did).await?.record;
-        Ok(self
-            .sender
-            .send_unless(record.nft.state == state, &NftContract(record.nft.address).set_state(state))
-            .await?)
+        let call = NftContract(record.nft.address).set_state(state);
+        Ok(self.sender.send_unless(record.nft.state == state, &call).await?)
     }
 
     /// Gives `account` a role. Sends nothing if it has the role already.

@@ -125,7 +125,8 @@ impl Registrar {
                 return Err(Error::Input(format!("the document's id is not {did}")));
             }
         }
-        let (record, me) = (self.find(did).await?, self.sender.address());
+        let record = self.find(did).await?;
+        let me = self.sender.address();
         if record.owner != me && !self.registry.is_delegate(record.id, me).await? {
             return Err(ddokit_chain::Error::Reverted(format!("{me} is neither the DID's owner nor a delegate")).into());
         }
@@ -212,13 +213,8 @@ impl Registrar {
     }
 
     async fn newest(&self, record: &DidRecord) -> Result<(B256, String), Error> {
-        Ok(self
-            .registry
-            .registrations(record, Depth::Newest)
-            .await?
-            .pop()
-            .map(|newest| (newest.checksum, newest.value))
-            .unwrap_or_default())
+        let mut registrations = self.registry.registrations(record, Depth::Newest).await?;
+        Ok(registrations.pop().map(|newest| (newest.checksum, newest.value)).unwrap_or_default())
     }
 }
 

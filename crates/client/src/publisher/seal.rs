@@ -210,9 +210,10 @@ impl Publisher {
     }
 
     fn endpoint(&self, service: ServiceDraft<'_>) -> Result<String, Error> {
-        service
-            .endpoint()
-            .map_or_else(|| Ok(self.service_provider(service)?.url().to_owned()), |url| Ok(url.to_owned()))
+        match service.endpoint() {
+            Some(url) => Ok(url.to_owned()),
+            None => Ok(self.service_provider(service)?.url().to_owned()),
+        }
     }
 }
 

@@ -48,10 +48,10 @@ impl Publisher {
         // A token that a removed service had would let its holders into another.
         let before = previous.and_then(Ddo::services).unwrap_or_default();
         let taken: Vec<_> = before.iter().filter_map(|service| service.datatoken_address()).collect();
-        if (0..)
-            .zip(&assigned)
-            .any(|(at, token)| token.is_some_and(|token| taken.contains(&token) && taken.get(at) != Some(&token)))
-        {
+        let has_moved = |(position, token): (usize, &Option<Address>)| {
+            token.is_some_and(|token| taken.contains(&token) && taken.get(position) != Some(&token))
+        };
+        if assigned.iter().enumerate().any(has_moved) {
             tracing::warn!("a service changes its position, which ends the orders that were made for it");
         }
         let mut transactions = Vec::new();

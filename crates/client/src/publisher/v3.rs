@@ -41,7 +41,8 @@ impl V3Publisher {
         let Some(token) = document.datatoken().filter(|_| report.is_valid()) else {
             return Err(Error::Invalid(report));
         };
-        let (did, chain) = (v3_did(token), self.contract.chain());
+        let did = v3_did(token);
+        let chain = self.contract.chain();
         let plaintext =
             json::stringify(document.for_datatoken(token, self.sender.address(), Timestamp::now()).as_json());
         let packed = envelope::compress_legacy(plaintext.as_bytes());

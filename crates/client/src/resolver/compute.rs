@@ -42,7 +42,8 @@ impl Resolver {
 
     /// The dataset's document with the algorithm trusted as it is now, ready for [`Publisher::update`](crate::Publisher::update).
     pub async fn trusting(&self, dataset: &Did, service: Option<&str>, algorithm: &Did) -> Result<Draft, Error> {
-        let (dataset, algorithm) = (self.asset(dataset).await?, self.algorithm(algorithm).await?);
+        let dataset = self.asset(dataset).await?;
+        let algorithm = self.algorithm(algorithm).await?;
         let (position, compute) = compute_service(&dataset, service)?;
         if compute.trusted_algorithms().is_none() && compute.trusted_publishers().is_none() {
             tracing::warn!(
@@ -65,9 +66,11 @@ impl Resolver {
     }
 
     async fn algorithm(&self, did: &Did) -> Result<Asset, Error> {
-        Some(self.asset(did).await?)
-            .filter(|asset| asset.ddo.container_checksum().is_some())
-            .ok_or_else(|| Error::Input(format!("{did} is not an algorithm")))
+        let asset = self.asset(did).await?;
+        if asset.ddo.container_checksum().is_none() {
+            return Err(Error::Input(format!("{did} is not an algorithm")));
+        }
+        Ok(asset)
     }
 
     /// A malformed list would otherwise read as one that is absent, which allows everything.

@@ -39,7 +39,8 @@ pub(super) async fn fetch(
     value: &str,
     checksum: Option<B256>,
 ) -> Result<Document, Error> {
-    let (mut first_miss, mut foreign) = (None, None);
+    let mut first_miss = None;
+    let mut foreign = None;
     for url in candidates(&follow(registry, id, value).await?, id) {
         let host = url.origin().ascii_serialization();
         let failed = |reason: &dyn std::fmt::Display| Error::Host(format!("{host}: {reason}"));
@@ -74,7 +75,8 @@ pub(super) async fn fetch(
 
 /// Follows providers' DIDs to a URL.
 async fn follow(registry: &Registry, id: AssetId, value: &str) -> Result<String, Error> {
-    let (mut visited, mut value) = (vec![id], value.to_owned());
+    let mut visited = vec![id];
+    let mut value = value.to_owned();
     loop {
         let last = visited[visited.len() - 1];
         let provider = match Location::parse(&value) {

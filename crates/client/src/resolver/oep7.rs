@@ -68,7 +68,8 @@ impl Registered {
 
     /// Those to pick a version from, and how many the DID has in all if their numbers follow from that.
     async fn registrations(&self, version: &Version) -> Result<(Vec<Registration>, Option<usize>), Error> {
-        let (registry, record) = (&self.registry, &self.record);
+        let registry = &self.registry;
+        let record = &self.record;
         let (found, is_whole) = match (timeline::transaction(version), timeline::depth(version)) {
             (Some(tx), _) => registry.registrations_for(record, tx).await?.into_parts(),
             (None, Depth::All) => (registry.registrations(record, Depth::All).await?, true),
@@ -82,7 +83,8 @@ impl Registered {
     }
 
     async fn open(&self, fetcher: &Fetcher, registrations: &[Registration], index: usize) -> Result<Checked, Error> {
-        let (registration, later) = (&registrations[index], &registrations[index + 1..]);
+        let registration = &registrations[index];
+        let later = &registrations[index + 1..];
         if registration.checksum.is_zero() {
             let value = printable(&registration.value);
             return Err(Error::NoDocument(format!(

@@ -48,7 +48,8 @@ pub(super) fn select(
     let index = index.ok_or_else(|| Error::NoSuchVersion(version.clone()))?;
     let mut metadata = Metadata::of(&versions, index);
     if unread != Some(0) {
-        (metadata.created, metadata.updated) = (None, Some(versions[index].1));
+        metadata.created = None;
+        metadata.updated = Some(versions[index].1);
     }
     Ok((index, metadata))
 }

@@ -24,7 +24,8 @@ impl Written {
     pub(super) async fn on(contract: &V3Metadata, token: Address, version: &Version) -> Result<Option<Self>, Error> {
         // Only a token's minter can write, so an address without one needs no scan.
         let Some(minter) = contract.minter(token).await? else { return Ok(None) };
-        let (tx, depth) = (timeline::transaction(version), timeline::depth(version));
+        let tx = timeline::transaction(version);
+        let depth = timeline::depth(version);
         let (writes, is_whole) = match tx {
             Some(tx) => contract.writes_for(token, tx).await?.into_parts(),
             None => (contract.writes(token, depth).await?, depth == Depth::All),
@@ -55,9 +56,9 @@ impl Written {
             "Its id and dataToken are this datatoken's.".to_owned(),
         ];
         resolution.notes = super::invalidities(&document.validate_v3());
-        resolution
-            .notes
-            .extend((!self.is_whole && *version != Version::Latest).then(|| timeline::UNNUMBERED.to_owned()));
+        if !self.is_whole && *version != Version::Latest {
+            resolution.notes.push(timeline::UNNUMBERED.to_owned());
+        }
         Ok((resolution, document))
     }
 

@@ -98,7 +98,8 @@ impl Found {
     }
 
     fn resolution(&self, did: &Did, asset: &Asset, metadata: Metadata, write: &Write) -> Resolution {
-        let (nft, chain_id) = (&asset.nft, self.factory.chain().id());
+        let nft = &asset.nft;
+        let chain_id = self.factory.chain().id();
         let services = asset.ddo.services().unwrap_or_default().into_iter();
         let services =
             services.map(|service| (service.id().map(str::to_owned), service.kind(), service.service_endpoint()));
@@ -155,12 +156,12 @@ impl Found {
         let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
         // Where the copy has the hash, no provider is needed. The rest were written in another serialisation.
         let bytes = copy.to_bytes();
-        let current =
-            match envelope::verify(&bytes, write.flags, write.hash, self.record.nft.address, self.factory.chain().id())
-            {
-                Ok(ddo) => ddo,
-                Err(_) => self.open(opener, change, write).await?,
-            };
+        let nft = self.record.nft.address;
+        let chain_id = self.factory.chain().id();
+        let current = match envelope::verify(&bytes, write.flags, write.hash, nft, chain_id) {
+            Ok(ddo) => ddo,
+            Err(_) => self.open(opener, change, write).await?,
+        };
 
         let mut paths = json::differences(copy.clone().without_added_fields().exact(), current.exact());
         let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
@@ -170,7 +171,8 @@ impl Found {
     }
 
     pub(crate) async fn role_holders(&self, only: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
-        let (nft, owner) = (NftContract(self.record.nft.address), self.record.nft.owner);
+        let nft = NftContract(self.record.nft.address);
+        let owner = self.record.nft.owner;
         let mut accounts = vec![only.unwrap_or(owner)];
         if only.is_none() {
             accounts.extend(nft.appointees(&self.factory).await?.into_iter().filter(|account| *account != owner));

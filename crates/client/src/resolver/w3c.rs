@@ -36,10 +36,7 @@ pub(super) fn document<'a>(
 
 pub(super) fn of_earlier(did: &Did, chain_id: u64, owner: Address, earlier: &Document) -> Value {
     let services = earlier.services().unwrap_or_default().into_iter();
-    document(
-        did,
-        chain_id,
-        owner,
-        services.map(|service| (service.index().map(|index| index.0), service.kind(), service.service_endpoint())),
-    )
+    let services =
+        services.map(|service| (service.index().map(|index| index.0), service.kind(), service.service_endpoint()));
+    document(did, chain_id, owner, services)
 }

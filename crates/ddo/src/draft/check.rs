@@ -15,7 +15,8 @@ impl Draft {
     /// Finds every problem that the completed document would have.
     pub fn validate(&self) -> Report {
         let mut checker = Checker::default();
-        let (root, json) = (Path::Root, self.0.as_json());
+        let root = Path::Root;
+        let json = self.0.as_json();
         checker.check(&SETTINGS, self.0.exact(), &root);
         check_numbers(&mut checker.report, self.0.clone().without_added_fields().exact(), &root);
 
@@ -27,7 +28,8 @@ impl Draft {
             }
             services.push(service.stand_in());
         }
-        let (chain_id, nft) = (self.chain_id().unwrap_or(1), self.nft_address().unwrap_or_default());
+        let chain_id = self.chain_id().unwrap_or(1);
+        let nft = self.nft_address().unwrap_or_default();
         let whole = self.complete(&Completion {
             chain_id,
             nft,
@@ -42,7 +44,9 @@ impl Draft {
         let names_its_nft = self.chain_id().is_some() && self.nft_address().is_some();
         for key in ["chainId", "nftAddress", "id"] {
             let unverifiable = key == "id" && !names_its_nft && self.id().is_some();
-            if let (Some(value), false) = (given(json, key), unverifiable) {
+            if let Some(value) = given(json, key)
+                && !unverifiable
+            {
                 whole[key] = value.clone();
             }
         }

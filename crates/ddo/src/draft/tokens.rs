@@ -69,7 +69,8 @@ impl Draft {
 impl ServiceDraft<'_> {
     /// The datatoken to create for it.
     pub fn token(self) -> TokenSettings {
-        let (tokens, id) = (items_of(&self.draft.0.exact()["datatokens"]), self.id());
+        let tokens = items_of(&self.draft.0.exact()["datatokens"]);
+        let id = self.id();
         let unassigned = tokens.get(self.index).filter(|token| member(token, "serviceId").is_none());
         let token = tokens.iter().find(|token| token["serviceId"] == id).or(unassigned).unwrap_or(&Value::Null);
         TokenSettings {

@@ -136,8 +136,8 @@ fn service(old: &mut Value, kind: &str, files: &Option<Value>) -> Value {
             |key: &str| take(old, &format!("/attributes/main/privacy/{key}")).is_some_and(|value| value == true);
         new["compute"] = json!({"allowRawAlgorithm": allows("allowRawAlgorithm"), "allowNetworkAccess": allows("allowNetworkAccess")});
         if !allows("allowAllPublishedAlgorithms") {
-            (new["compute"]["publisherTrustedAlgorithms"], new["compute"]["publisherTrustedAlgorithmPublishers"]) =
-                (json!([]), json!([]));
+            new["compute"]["publisherTrustedAlgorithms"] = json!([]);
+            new["compute"]["publisherTrustedAlgorithmPublishers"] = json!([]);
         }
     }
     new

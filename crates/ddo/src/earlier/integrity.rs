@@ -124,7 +124,8 @@ impl Document {
     }
 
     fn check_services(&self, claimed: &Value, checksum: impl Fn(&Value) -> String) -> Result<(), Tampering> {
-        let (mut seen, mut changes) = (HashSet::new(), Vec::new());
+        let mut seen = HashSet::new();
+        let mut changes = Vec::new();
         for service in self.services().unwrap_or_default() {
             let index = service.index().map(|Index(index)| index);
             let expected = index.as_ref().and_then(|index| claimed.get(index));
@@ -138,11 +139,8 @@ impl Document {
             changes.push(format!("{} {change}", name(service)));
         }
         let indexes = claimed.as_object().into_iter().flat_map(Map::keys);
-        changes.extend(
-            indexes
-                .filter(|index| !seen.contains(&Some((*index).clone())))
-                .map(|index| format!("service {index:?} was removed")),
-        );
+        let removed = indexes.filter(|index| !seen.contains(&Some((*index).clone())));
+        changes.extend(removed.map(|index| format!("service {index:?} was removed")));
         changes.truncate(20);
         if changes.is_empty() { Ok(()) } else { Err(Tampering::Services(changes)) }
     }

@@ -146,7 +146,8 @@ impl Document {
     fn completed(&self, did: &Did, creator: Address, now: Timestamp) -> Self {
         let mut json = self.clone().indexed().json.into_exact();
         let key = format!("{did}#keys-1");
-        (json["id"], json["updated"]) = (did.as_str().into(), in_seconds(now).into());
+        json["id"] = did.as_str().into();
+        json["updated"] = in_seconds(now).into();
         fill(&mut json, "@context", DID_CONTEXT.into());
         fill(&mut json, "created", in_seconds(now).into());
         if member(&json, "publicKey").is_none() {

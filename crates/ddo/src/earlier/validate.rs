@@ -61,7 +61,8 @@ pub(super) fn check_oep7(document: &Document) -> Report {
 
 pub(super) fn check_v3(document: &Document) -> Report {
     let mut checker = shared(document);
-    let (root, services) = (Path::Root, document.services().unwrap_or_default());
+    let root = Path::Root;
+    let services = document.services().unwrap_or_default();
     checker.check(&V3, document.as_json(), &root);
     if let (Some(_), Some(token)) = (document.id(), document.datatoken())
         && document.did().as_ref().and_then(v3_datatoken) != Some(token)
@@ -79,7 +80,8 @@ pub(super) fn check_v3(document: &Document) -> Report {
             Some("access" | "compute") => &V3_TERMS,
             _ => &Any,
         };
-        let (at, main) = (list.index(position), &service["attributes"]["main"]);
+        let at = list.index(position);
+        let main = &service["attributes"]["main"];
         let attributes = at.key("attributes");
         if main.is_object() {
             checker.check(shape, main, &attributes.key("main"));
@@ -103,16 +105,8 @@ fn each_clear_url(document: &Document, mut report: impl FnMut(&Path<'_>)) {
     for (position, service) in items_of(&document.as_json()["service"]).iter().enumerate() {
         let files = items_of(&service["attributes"]["main"]["files"]).iter().enumerate();
         for (number, _) in files.filter(|(_, file)| member(file, "url").is_some()) {
-            report(
-                &Path::Root
-                    .key("service")
-                    .index(position)
-                    .key("attributes")
-                    .key("main")
-                    .key("files")
-                    .index(number)
-                    .key("url"),
-            );
+            let list = Path::Root.key("service");
+            report(&list.index(position).key("attributes").key("main").key("files").index(number).key("url"));
         }
     }
 }

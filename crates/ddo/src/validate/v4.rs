@@ -215,7 +215,8 @@ fn datatoken(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 }
 
 fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
-    if let (Some(text), false) = (value.as_str(), value == "*")
+    if let Some(text) = value.as_str()
+        && text != "*"
         && let Err(error) = parse_address(text)
     {
         if checker.is_draft && error == InvalidAddress::Checksum {

@@ -29,6 +29,15 @@ pub(super) enum Form {
     Bare(&'static str),
 }
 
+/// A media type in the header that can be served.
+struct Offer {
+    quality: f32,
+    /// Whether it was named without a wildcard.
+    is_exact: bool,
+    dialect: Dialect,
+    form: Form,
+}
+
 /// The best that can be given, or `None` if nothing that is asked for can be.
 pub(super) fn negotiate(accept: &str) -> Option<(Dialect, Form)> {
     if accept.trim().is_empty() {
@@ -38,7 +47,7 @@ pub(super) fn negotiate(accept: &str) -> Option<(Dialect, Form)> {
         let range = range.to_ascii_lowercase();
         let quality = range.split(';').find_map(|part| part.trim().strip_prefix("q=")?.parse::<f32>().ok());
         let name = range.split(';').next()?.trim();
-        let offer = match name {
+        let (dialect, form) = match name {
             RESULT_2 => (Dialect::Resolution, Form::Result),
             DEREFERENCED_2 => (Dialect::Resolution, Form::Dereferenced),
             DOCUMENT_2 => (Dialect::Resolution, Form::Bare(DOCUMENT_2)),
@@ -51,10 +60,10 @@ pub(super) fn negotiate(accept: &str) -> Option<(Dialect, Form)> {
             "application/json" | "application/*" | "*/*" => (Dialect::Core, Form::Result),
             _ => return None,
         };
-        Some((quality.unwrap_or(1.0), !name.contains('*'), offer))
+        Some(Offer { quality: quality.unwrap_or(1.0), is_exact: !name.contains('*'), dialect, form })
     });
-    // Reversed, so that the first of equals wins.
-    let best =
-        offers.filter(|(quality, ..)| *quality > 0.0).rev().max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    best.map(|(.., offer)| offer)
+    let acceptable = offers.filter(|offer| offer.quality > 0.0);
+    // `max_by` gives the last of equal offers, so they are reversed to let the first win.
+    let best = acceptable.rev().max_by(|a, b| a.quality.total_cmp(&b.quality).then(a.is_exact.cmp(&b.is_exact)))?;
+    Some((best.dialect, best.form))
 }

@@ -58,7 +58,8 @@ impl Request {
                 rendering.dereferencing |= target.contains(['/', '?', '#']);
                 if rendering.dereferencing { Code::InvalidDidUrl } else { Code::InvalidDid }.because(error)
             })?;
-            let (method, options) = (url.did().method(), Options::of(&url));
+            let method = url.did().method();
+            let options = Options::of(&url);
             rendering.dereferencing |= options.as_ref().is_ok_and(|options| options.dereferences(&url));
             if !supports(method) {
                 return Err(Code::MethodNotSupported.because(format!("this resolver does not support did:{method}")));
@@ -109,7 +110,9 @@ impl Request {
 
 impl Rendering {
     fn give(self, status: u16, content: Value, metadata: Value) -> Answer {
-        if let (Form::Bare(content_type), false) = (self.form, content.is_null()) {
+        if let Form::Bare(content_type) = self.form
+            && !content.is_null()
+        {
             return Answer { status, content_type, body: content, location: None, failure: None };
         }
         let about = match self.dialect {
@@ -126,7 +129,8 @@ impl Rendering {
     fn gone(self, did: &Did, failure: Failure) -> Answer {
         let stub = (self.dialect == Dialect::Core).then(|| json!({"@context": [core::CONTEXT], "id": did}));
         let form = if self.form == Form::Bare(accept::URI_LIST) { Form::Result } else { self.form };
-        Answer { failure: Some(failure), ..Self { form, ..self }.give(410, stub.into(), json!({"deactivated": true})) }
+        let answer = Self { form, ..self }.give(410, stub.into(), json!({"deactivated": true}));
+        Answer { failure: Some(failure), ..answer }
     }
 
     fn redirect(self, document: &Value) -> Answer {

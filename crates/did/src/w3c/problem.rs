@@ -60,7 +60,8 @@ impl Problem {
         // Each dialect spells the variant's name in its own case.
         let name = format!("{:?}", self.code);
         let words: String = name.chars().flat_map(|c| [c.is_uppercase().then_some(' '), Some(c)]).flatten().collect();
-        let (words, detail) = (words.trim(), &self.failure.message);
+        let words = words.trim();
+        let detail = &self.failure.message;
         match dialect {
             Dialect::Core => json!({"error": name[..1].to_lowercase() + &name[1..], "errorMessage": detail}),
             Dialect::Resolution => {

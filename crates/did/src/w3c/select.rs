@@ -24,7 +24,9 @@ pub(super) struct Options {
 
 impl Options {
     pub(super) fn of(url: &DidUrl) -> Result<Self, Problem> {
-        let (mut options, mut id, mut time) = (Self::default(), None, None);
+        let mut options = Self::default();
+        let mut id = None;
+        let mut time = None;
         for (name, value) in url.parameters() {
             let slot = match name.as_str() {
                 "versionId" => &mut id,

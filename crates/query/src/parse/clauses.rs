@@ -30,7 +30,10 @@ fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause,
         let clauses = list.items().filter(|item| !item.value.is_null() && *item.value != false);
         clauses.map(|item| clause(&item, budget, depth + 1)).collect()
     };
-    let (must, filter, must_not, should) = (list("must")?, list("filter")?, list("must_not")?, list("should")?);
+    let must = list("must")?;
+    let filter = list("filter")?;
+    let must_not = list("must_not")?;
+    let should = list("should")?;
     let alone = usize::from(must.is_empty() && filter.is_empty() && !should.is_empty());
     let minimum = minimum_should_match(node, should.len())?.max(alone);
     Ok(Clause::Bool { must, filter, must_not, should, minimum }.boosted(node.boost()?))
@@ -83,10 +86,8 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         None if name == "_index" => Clause::Always(true),
         None => {
             let field = options.field(name)?;
-            Clause::OneOf(
-                field,
-                values.iter().map(|value| budget.value(field, &value.text()?, value)).collect::<Result<_, _>>()?,
-            )
+            let scalars = values.iter().map(|value| budget.value(field, &value.text()?, value));
+            Clause::OneOf(field, scalars.collect::<Result<_, _>>()?)
         }
         Some(fields) if kind == "match" => {
             let each = plain_words(&argument)?.into_iter().map(|word| budget.text(&argument, vec![word], 0, &fields));
@@ -100,13 +101,8 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         }
         Some(fields) => {
             let slop = options.count("slop", 0, MAX_SLOP)?;
-            Clause::at_least(
-                1,
-                values
-                    .iter()
-                    .map(|value| budget.text(value, plain_words(value)?, slop, &fields))
-                    .collect::<Result<_, _>>()?,
-            )
+            let phrases = values.iter().map(|value| budget.text(value, plain_words(value)?, slop, &fields));
+            Clause::at_least(1, phrases.collect::<Result<_, _>>()?)
         }
     };
     Ok(clause.boosted(options.boost()? * node.boost()?))

@@ -82,11 +82,8 @@ impl<'a> Node<'a> {
 
     pub(crate) fn count(&self, key: &str, default: u64, max: u64) -> Result<u64, Error> {
         let Some(node) = self.get(key) else { return Ok(default) };
-        node.text()?
-            .parse()
-            .ok()
-            .filter(|count| *count <= max)
-            .ok_or_else(|| node.error(format_args!("must be a whole number from 0 to {max}")))
+        let count = node.text()?.parse().ok().filter(|count| *count <= max);
+        count.ok_or_else(|| node.error(format_args!("must be a whole number from 0 to {max}")))
     }
 
     pub(crate) fn boost(&self) -> Result<f64, Error> {

@@ -23,8 +23,11 @@ pub(super) fn minimum_should_match(parent: &Node<'_>, count: usize) -> Result<us
         Some(if amount < 0 { count.saturating_sub(size) } else { size })
     };
     let minimum = node.text()?.split_whitespace().try_fold(count, |so_far, step| match step.split_once('<') {
-        Some((threshold, rule)) => Some((threshold.parse::<usize>().ok()?, share(rule)?))
-            .map(|(threshold, share)| if count > threshold { share } else { so_far }),
+        Some((threshold, rule)) => {
+            let threshold: usize = threshold.parse().ok()?;
+            let required = share(rule)?;
+            Some(if count > threshold { required } else { so_far })
+        }
         None => share(step),
     });
     minimum

@@ -58,7 +58,8 @@ pub(super) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
     ])?;
     let node = options.require("query")?;
     let tokens = tokens(&bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
-    let (all, slop) = (requires_all(options, "default_operator")?, options.count("phrase_slop", 0, MAX_SLOP)?);
+    let all = requires_all(options, "default_operator")?;
+    let slop = options.count("phrase_slop", 0, MAX_SLOP)?;
     let mut parser = Parser { tokens, node: &node, budget, all, slop };
 
     let mut clause = parser.group(&Scope::Words(fields(options)?), depth)?;
@@ -91,7 +92,8 @@ fn fields(options: &Node<'_>) -> Result<Vec<(TextField, f64)>, Error> {
 }
 
 fn tokens(text: &str) -> Result<Vec<Token>, String> {
-    let (mut tokens, mut chars) = (Vec::new(), text.chars().peekable());
+    let mut tokens = Vec::new();
+    let mut chars = text.chars().peekable();
     while let Some(first) = chars.next() {
         let token = match first {
             '(' => Token::Open,
@@ -102,7 +104,8 @@ fn tokens(text: &str) -> Result<Vec<Token>, String> {
             _ if first.is_whitespace() => continue,
             _ => {
                 let quoted = first == '"';
-                let (mut text, mut next) = (Vec::new(), if quoted { chars.next() } else { Some(first) });
+                let mut text = Vec::new();
+                let mut next = if quoted { chars.next() } else { Some(first) };
                 loop {
                     match next {
                         None if quoted => return Err("has a \" that is not closed".to_owned()),
@@ -148,7 +151,8 @@ impl Parser<'_> {
     fn group(&mut self, scope: &Scope, depth: usize) -> Result<Clause, Error> {
         self.budget.clause(self.node, depth)?;
         let mut parts: Vec<(Occur, Clause)> = Vec::new();
-        let (mut joined, mut marked) = (None, None);
+        let mut joined = None;
+        let mut marked = None;
         while let Some(token) = self.tokens.next_if(|token| *token != Token::Close) {
             match token {
                 Token::And => joined = Some(Occur::Must),
@@ -176,7 +180,9 @@ impl Parser<'_> {
         let those = |occur| {
             parts.iter().filter(|(kind, _)| *kind == occur).map(|(_, clause)| clause.clone()).collect::<Vec<_>>()
         };
-        let (must, must_not, should) = (those(Occur::Must), those(Occur::MustNot), those(Occur::Should));
+        let must = those(Occur::Must);
+        let must_not = those(Occur::MustNot);
+        let should = those(Occur::Should);
         let minimum = usize::from(must.is_empty() && (must_not.is_empty() || !should.is_empty()));
         Ok(Clause::Bool { must, filter: Vec::new(), must_not, should, minimum })
     }
@@ -193,11 +199,8 @@ impl Parser<'_> {
                     None => Scope::Whole(self.node.field(&name)?),
                 };
                 let value = self.tokens.next_if(|token| matches!(token, Token::Open | Token::Text(..)));
-                self.operand(
-                    value.ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?,
-                    &scope,
-                    depth,
-                )
+                let value = value.ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?;
+                self.operand(value, &scope, depth)
             }
             (Token::Text(text, quoted), Scope::Words(fields)) => {
                 self.budget.text(self.node, words::split(text.into_iter()), if quoted { self.slop } else { 0 }, fields)

@@ -71,7 +71,8 @@ impl Deploy {
         // Printed first, so that the addresses are not lost if the file cannot be written.
         context.output.members(&deployment.json())?;
 
-        let (flags, file) = (&context.flags, &context.file);
+        let flags = &context.flags;
+        let file = &context.file;
         let mut changes = deployment.settings();
         if file.chain_id.is_some_and(|id| id != sender.chain().id()) {
             // Above all, anvil's public key must not follow the file to a real chain.
@@ -101,7 +102,8 @@ impl Deploy {
 
 /// The file may be the only record of contracts that have assets on them.
 async fn warn_of_replacement(context: &Context, new: &Deployment) {
-    let (file, chain) = (&context.file, new.factory.chain());
+    let file = &context.file;
+    let chain = new.factory.chain();
     let saved = file.contracts();
     let Some(old) = saved.factory else { return };
     // Of another chain's there is no telling, so it counts as live.

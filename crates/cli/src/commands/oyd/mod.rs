@@ -140,11 +140,13 @@ impl Oyd {
                 context.output.document(if w3c_did { &resolution.did_document } else { &resolution.document })
             }
             Action::Update { target, file, new, old } => {
-                let (oyd, payload) = (context.oyd(target.at.location.as_deref()), input::json(&file)?);
+                let oyd = context.oyd(target.at.location.as_deref());
+                let payload = input::json(&file)?;
                 let log = oyd.read(&target.did).await?;
                 let chain = log.verify_active(&target.did).map_err(Failure::from)?;
                 let draft = new.draft(payload, chain.latest().id.location())?;
-                let (key, revocation) = (old.document_key(&chain, &new.keys)?, old.revocation(&chain, &new.keys)?);
+                let key = old.document_key(&chain, &new.keys)?;
+                let revocation = old.revocation(&chain, &new.keys)?;
                 if chain.has_delegates() {
                     tracing::warn!("the new version does not confirm the delegates of the one before");
                 }

@@ -101,13 +101,15 @@ impl Keys {
 impl New {
     pub(super) fn draft(&self, payload: Value, location: Option<&str>) -> eyre::Result<Draft> {
         let keys = &self.keys;
-        let [document, revocation] =
-            [(&keys.doc_key, &keys.doc_pwd), (&keys.rev_key, &keys.rev_pwd)].map(|(file, password)| {
-                eyre::Ok(keys.given(file, password)?.unwrap_or_else(|| SecretKey::generate(keys.kind())))
-            });
+        let given_or_new =
+            |file, password| eyre::Ok(keys.given(file, password)?.unwrap_or_else(|| SecretKey::generate(keys.kind())));
+        let document = given_or_new(&keys.doc_key, &keys.doc_pwd);
+        let revocation = given_or_new(&keys.rev_key, &keys.rev_pwd);
         let time = self.timestamp.unwrap_or_else(|| jiff::Timestamp::now().as_second().unsigned_abs());
         let mut draft = Draft::new(payload, document?, revocation?, time);
-        (draft.digest, draft.encoding, draft.location) = (self.digest, self.encode, location.map(|it| it.to_owned()));
+        draft.digest = self.digest;
+        draft.encoding = self.encode;
+        draft.location = location.map(|it| it.to_owned());
         draft.generation = if matches!(self.generation, Spec::V03) { Generation::V03 } else { Generation::Current };
         if draft.has_fragile_numbers() {
             tracing::warn!("OwnYourData's tools hash some fractions and large integers differently; a string is safe");

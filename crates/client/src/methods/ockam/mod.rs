@@ -4,7 +4,8 @@
 //! # async fn example() -> Result<(), ddokit_client::Failure> {
 //! use ddokit_client::ockam::{Id, KeyType, Ockam, SecretKey};
 //!
-//! let (ockam, key) = (Ockam::new().location("http://127.0.0.1:8030"), SecretKey::generate(KeyType::Ed25519));
+//! let ockam = Ockam::new().location("http://127.0.0.1:8030");
+//! let key = SecretKey::generate(KeyType::Ed25519);
 //! let id = Id::of(&key, &["us", "east"])?;
 //! Ockam::keep_key(&key, "keys".as_ref())?;
 //! ockam.create(&id, &serde_json::json!({}), &key).await?;
@@ -129,7 +130,8 @@ impl Ockam {
     }
 
     async fn submit(&self, record: &Record, document: Value, key: &SecretKey, domain: &str) -> Result<Record, Failure> {
-        let (claim, mut next) = (record.sign(document, key, domain, Timestamp::now())?, record.clone());
+        let claim = record.sign(document, key, domain, Timestamp::now())?;
+        let mut next = record.clone();
         next.apply(claim.clone(), Timestamp::now())?;
         let Some(remote) = self.remote()? else {
             return self.local.as_ref().ok_or_else(nowhere)?.accept(record.id(), claim).await;

@@ -35,9 +35,10 @@ impl Registry {
 
     /// A DID's claims, replayed. It has none if it is not registered.
     pub async fn read(&self, id: &Id) -> Result<Record, Failure> {
-        let (id, records) = (id.clone(), self.0.read(id.did().as_str()).await?.unwrap_or_default().1);
-        off_thread(move || replay(id, records.iter().map(|record| serde_json::from_slice(record).unwrap_or_default())))
-            .await
+        let (_, records) = self.0.read(id.did().as_str()).await?.unwrap_or_default();
+        let claims = records.into_iter().map(|record| serde_json::from_slice(&record).unwrap_or_default());
+        let id = id.clone();
+        off_thread(move || replay(id, claims)).await
     }
 
     /// Adds a DID's next claim, durably. Of two that come together, one fails with [`ErrorKind::Conflict`].

@@ -29,7 +29,8 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
     }
 
     let versions: Vec<_> = log.named_versions().take(MAX_VERSIONS).collect();
-    let (mut fetched, mut kept) = (0, 0);
+    let mut fetched = 0;
+    let mut kept = 0;
     for version in &versions {
         if log.documents().contains_key(version.identifier()) {
             continue;
@@ -41,7 +42,8 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
             None => remote.get(&format!("/doc/{name}"), MAX_LOG_BYTES).await?,
         };
         let Some((document, bytes)) = found else { continue };
-        (fetched, kept) = (fetched + bytes, kept + document.to_string().len());
+        fetched += bytes;
+        kept += document.to_string().len();
         if fetched > MAX_FETCHED_BYTES || kept > MAX_LOG_BYTES {
             return Err(ddokit_oyd::Error::TooLong.into());
         }

@@ -4,7 +4,8 @@
 //! # async fn example() -> Result<(), ddokit_client::Failure> {
 //! use ddokit_client::oyd::{Draft, KeyType, Oyd, SecretKey};
 //!
-//! let [document_key, revocation_key] = [(); 2].map(|()| SecretKey::generate(KeyType::Ed25519));
+//! let document_key = SecretKey::generate(KeyType::Ed25519);
+//! let revocation_key = SecretKey::generate(KeyType::Ed25519);
 //! let mut draft = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1_767_225_600);
 //! draft.location = Some("http://127.0.0.1:8030".to_owned());
 //! println!("{}", Oyd::new().create(&draft, "keys".as_ref()).await?);
@@ -123,13 +124,16 @@ impl Oyd {
 
     /// Copies a DID, unchanged, to another repository or to `local`. Doing so again brings the copy up to date.
     pub async fn mirror(&self, chain: &Chain<'_>, to: &str) -> Result<(), Failure> {
-        let (target, first, mut steps) = (self.clone().location(to), &chain.versions()[0].id, chain.steps());
+        let target = self.clone().location(to);
+        let first = &chain.versions()[0].id;
+        let mut steps = chain.steps();
         if target.repository(first).is_none() {
             // A store takes it all at once.
-            steps = vec![steps.into_iter().fold(Log::default(), |mut all, step| {
+            let mut all = Log::default();
+            for step in steps {
                 all.extend(step);
-                all
-            })];
+            }
+            steps = vec![all];
         }
         for step in &steps {
             target.publish(first, step).await?;
@@ -196,7 +200,9 @@ impl Method for Oyd {
 
     fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution> {
         Box::pin(async move {
-            let ((log, warning), did, version) = (self.gather(&did.try_into()?).await?, did.clone(), version.clone());
+            let (log, warning) = self.gather(&did.try_into()?).await?;
+            let did = did.clone();
+            let version = version.clone();
             let mut resolution = off_thread(move || log.verify()?.resolve(&did, &version)).await?;
             resolution.notes.extend(warning);
             Ok(resolution)
