@@ -36,8 +36,8 @@ pub(crate) fn realistic(nft: Address, token: Address, number: u64) -> Vec<u8> {
     let mut json = document(nft, token, &words(4).join(" "));
     json["metadata"]["description"] = words(80).join(" ").into();
     json["metadata"]["tags"] = words(3).into();
-    let room = 2048 - json.to_string().len();
-    json["services"][0]["files"] = format!("0x04{}", (0..room).map(|_| rng.digit(16)).collect::<String>()).into();
+    let bytes_left = 2048 - json.to_string().len();
+    json["services"][0]["files"] = format!("0x04{}", (0..bytes_left).map(|_| rng.digit(16)).collect::<String>()).into();
     json.to_string().into_bytes()
 }
 
@@ -142,7 +142,7 @@ pub(crate) async fn catching_up(report: &mut Report) {
     let whole = Populated::new(20_000, 200, false).await;
     let mut tenths = Vec::new();
     let mut runs = Vec::new();
-    // In turns, because the machine's speed drifts.
+    // Alternate the two, because the machine's speed drifts.
     for _ in 0..7 {
         tenths.push(tenth.index(Engine::Sqlite).await.seconds);
         runs.push(whole.index(Engine::Sqlite).await);

@@ -49,7 +49,7 @@ async fn long_ockam(store: &Store, versions: u64) -> (Did, Vec<usize>) {
         record.apply(record.sign(document, &key, "bench", now).unwrap(), now).unwrap();
     }
     ockam::Registry::new(Arc::new(store.clone())).restore(&record).await.unwrap();
-    // Less the signature, which is 128 hex digits.
+    // The signed text is the claim without its signature, which is 128 hex digits.
     (record.id().did().clone(), record.claims().iter().map(|(claim, _)| claim.to_string().len() - 128).collect())
 }
 

@@ -89,14 +89,14 @@ pub(crate) async fn reading(report: &mut Report) {
     report.alone("RPC requests for an idle poll with ten new blocks", requests, Target::AtMost(6.0));
 }
 
-/// The mean over enough polls to include the second look at older blocks.
+/// The mean number of requests a poll, over enough polls to include the rereading of older blocks.
 async fn idle_poll(node: &Anvil, proxy: &Proxy, server: &Server) -> f64 {
     let first = node.head().await;
     let mut polls = 0;
-    let stand_still = json!([U64::from(first), false]);
+    let frozen_head = json!([U64::from(first), false]);
     proxy.set(move |request| {
         if request["params"][0] == "latest" {
-            Fault::with_params(request, stand_still.clone())
+            Fault::with_params(request, frozen_head.clone())
         } else {
             hosted(request)
         }

@@ -103,7 +103,7 @@ impl Chain {
         Self::connect_with(rpc_url, Connection::default()).await
     }
 
-    /// The same, with other settings than the usual ones.
+    /// As [`connect`](Self::connect), with other settings than the default ones.
     pub async fn connect_with(rpc_url: &str, connection: Connection) -> Result<Self, Error> {
         let rpc = Rpc::new(rpc_url, &connection)?;
         let id: U64 = rpc.request("eth_chainId", json!([])).await?;
@@ -134,9 +134,10 @@ impl Chain {
     /// The newest block.
     pub async fn head(&self) -> Result<Block, Error> {
         let mut head = self.latest_block().await?;
-        // A node in a pool may lack the block that another has just shown our transaction in.
+        // Behind a load balancer, this node may lack the block that another node has just shown our
+        // transaction in. Wait for it to catch up.
         let Some(own) = self.own_block.recent() else { return Ok(head) };
-        while head.number < own.number && own.pause().await {
+        while head.number < own.number && own.pause_for_lag().await {
             head = self.latest_block().await?;
         }
         Ok(head)
@@ -151,7 +152,8 @@ impl Chain {
         self.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await
     }
 
-    /// A block that the node has shown to exist. One behind a load balancer may need a moment to have it too.
+    /// A block that is known to exist. A node behind a load balancer may not have it yet, so it is
+    /// asked again a few times before this fails with [`Error::Moved`].
     pub async fn known_block(&self, number: u64) -> Result<Block, Error> {
         let mut pauses = RETRY_PAUSES.into_iter();
         loop {
@@ -175,13 +177,14 @@ impl Chain {
         Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([account, tag])).await?.to())
     }
 
-    /// The same at an old block. A node that lacks its state is not asked again, as one that may be lagging would be.
+    /// The transaction count at an old block. If the node says that it lacks that block's state,
+    /// this fails at once: unlike lag, that is not cured by asking again.
     pub(crate) async fn old_transaction_count(&self, account: Address, block: u64) -> Result<u64, Error> {
         const METHOD: &str = "eth_getTransactionCount";
         let tag = format!("{block:#x}");
         match self.rpc.attempt::<U64>(METHOD, &json!([account, tag])).await {
             Ok(count) => Ok(count.to()),
-            Err(fault) if fault.is_about_the_block() => Err(fault.into_error(METHOD)),
+            Err(fault) if fault.is_block_unavailable() => Err(fault.into_error(METHOD)),
             Err(_) => self.transaction_count(account, &tag).await,
         }
     }

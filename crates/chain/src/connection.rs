@@ -1,4 +1,4 @@
-//! How a node is talked to.
+//! The settings of a connection to a node.
 
 use std::{fmt, path::PathBuf, sync::Arc, time::Duration};
 
@@ -18,7 +18,7 @@ pub struct Connection {
     pub scan_memory: Option<PathBuf>,
     /// Whether to read the remembered blocks again, and remember them anew.
     pub rescan: bool,
-    /// Called as a scan of several requests goes on, and once more when it ends.
+    /// Called during a scan that takes several requests, and once more when it ends.
     pub on_progress: Option<Arc<dyn Fn(ScanProgress) + Send + Sync>>,
 }
 

@@ -8,7 +8,7 @@ use serde_json::{Value, json, value::RawValue};
 use crate::{
     Call, Chain, Error, Purchase, Wallet,
     bindings::{address, h160, token as abi, uint},
-    send::Authority,
+    send::AllowedCaller,
 };
 
 /// The ERC20 at an address.
@@ -48,7 +48,7 @@ fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> 
 }
 
 impl Quote {
-    /// A price of nothing for one service, signed as the datatoken checks it.
+    /// A quote with no fee for one service, signed in the way that the datatoken checks.
     pub fn free(provider: &Wallet, datatoken: Address, service_id: &str) -> Self {
         let provider_data =
             Bytes::from(json!({"dt": datatoken.to_string(), "id": service_id}).to_string().into_bytes());
@@ -60,7 +60,7 @@ impl Quote {
         Self { provider_fee_address: provider.address(), provider_data, v: signature[64], r, s, ..Self::default() }
     }
 
-    /// As `initialize` sends it.
+    /// The JSON that a provider's `initialize` route replies with.
     pub fn to_json(&self) -> Value {
         json!({
             "providerFeeAddress": self.provider_fee_address.to_string(), "providerFeeToken": self.provider_fee_token.to_string(),
@@ -76,7 +76,8 @@ impl DatatokenContract {
 
     /// Mints an amount, in the token's smallest unit.
     pub fn mint(self, to: Address, amount: U256) -> Call {
-        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) }).by(Authority::Minter(self.0, amount))
+        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) })
+            .callable_by(AllowedCaller::Minter(self.0, amount))
     }
 
     /// Makes an account a minter.

@@ -1,11 +1,12 @@
-//! Deploying ddokit's contracts, in steps that each fit a node's cap on gas and that can be taken up again.
+//! Deploying ddokit's contracts. Each step fits a node's gas cap, and an interrupted deploy can be
+//! resumed.
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 
 use crate::{
     AnySigner, Call, Error, Factory, Key, Receipt, Registry, Sender,
     bindings::{address, factory as abi},
-    send::{Authority, Recorder},
+    send::{AllowedCaller, Recorder},
 };
 
 const FACTORY: &str = include_str!("../artifacts/StagedAssetFactory.hex");
@@ -13,13 +14,13 @@ const NFT_TEMPLATE: &str = include_str!("../artifacts/DataNft.hex");
 const TOKEN_TEMPLATE: &str = include_str!("../artifacts/Datatoken.hex");
 const REGISTRY: &str = include_str!("../artifacts/DidRegistry.hex");
 
-/// The transactions that an earlier run signed to create a contract, and how to note further ones.
+/// The transactions that earlier runs signed to create a contract, and a way to record new ones.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub struct Attempts<'a> {
     /// Oldest first.
     pub earlier: &'a [B256],
-    /// Called before the node sees one.
+    /// Called with each new transaction's hash before the transaction is sent.
     pub record: Recorder<'a>,
 }
 
@@ -40,7 +41,7 @@ impl Factory {
     pub async fn deploy_without_templates(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
         let sender = sender.to_any();
         if attempts.earlier.is_empty() {
-            // The largest step is not the first.
+            // The NFT template takes the most gas but comes later, so check now that it will fit.
             sender.check_evm().await?;
             sender.check_gas(&Call::create(bytes(NFT_TEMPLATE))).await?;
         }
@@ -48,26 +49,26 @@ impl Factory {
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
 
-    /// The other steps, as far as the chain lacks them.
+    /// The remaining steps of [`deploy`](Self::deploy): deploys each template that has no code yet.
     #[doc(hidden)]
     pub async fn deploy_templates(&self, sender: &Sender<impl Key>) -> Result<(), Error> {
         let sender = sender.to_any();
         let chain = self.chain();
         let index = 1.into();
-        sender.settle().await?;
+        sender.wait_for_earlier_transactions().await?;
         let abi::GetNFTTemplateReturn { template: nft } =
             chain.call(self.address(), abi::GetNFTTemplateCall { index }).await?;
         let abi::GetTokenTemplateReturn { template: token } =
             chain.call(self.address(), abi::GetTokenTemplateCall { index }).await?;
         for (template, code) in [(nft, NFT_TEMPLATE), (token, TOKEN_TEMPLATE)] {
-            let is_there = chain.has_code(address(template.template_address)).await?;
+            let is_deployed = chain.has_code(address(template.template_address)).await?;
             let call = Call::of(self.address(), abi::DeployTemplateCall { creation_code: bytes(code).to_vec().into() });
-            sender.send_unless(is_there, &call.by(Authority::Anyone)).await?;
+            sender.send_unless(is_deployed, &call.callable_by(AllowedCaller::Anyone)).await?;
         }
         Ok(())
     }
 
-    /// Tells this release's contracts from another's, whose interrupted deploy it cannot finish.
+    /// Identifies this release's bytecode. A deploy that another release began cannot be resumed.
     #[doc(hidden)]
     pub fn code_hash() -> B256 {
         keccak256([factory_code(), bytes(REGISTRY)].concat())
@@ -80,7 +81,7 @@ impl Registry {
         Self::deploy_once(sender, Attempts::UNRECORDED).await
     }
 
-    /// The same, unless one of the earlier attempts has done it.
+    /// As [`deploy`](Self::deploy), unless one of the earlier attempts has created the registry.
     #[doc(hidden)]
     pub async fn deploy_once(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
         let (address, block) = sender.to_any().deploy(bytes(REGISTRY), attempts).await?;
@@ -89,13 +90,13 @@ impl Registry {
 }
 
 impl Sender<AnySigner> {
-    /// The contract's address and block.
+    /// Creates a contract, unless an earlier attempt has. Returns its address and block.
     async fn deploy(&self, code: Bytes, attempts: Attempts<'_>) -> Result<(Address, u64), Error> {
         let created = |receipt: Receipt| {
             let address = receipt.contract_address.filter(|_| receipt.status == 1)?;
             Some((address, receipt.block_number))
         };
-        self.settle().await?;
+        self.wait_for_earlier_transactions().await?;
         for tx in attempts.earlier.iter().rev() {
             if let Some(contract) = self.earlier_receipt(*tx).await?.and_then(created) {
                 return Ok(contract);
@@ -108,7 +109,7 @@ impl Sender<AnySigner> {
     }
 }
 
-/// With the constructor's two arguments.
+/// The factory's creation code, followed by its constructor's arguments: the templates' hashes.
 fn factory_code() -> Bytes {
     let nft = keccak256(bytes(NFT_TEMPLATE));
     let token = keccak256(bytes(TOKEN_TEMPLATE));

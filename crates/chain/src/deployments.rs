@@ -46,22 +46,23 @@ pub(crate) const REGISTRIES: [Deployment; 2] = [
     (100, address!("0x99ae43155D8Fa205b5CEE705aD8ab1a1A92B904E"), 0),
 ];
 
-pub(crate) fn on(table: &[Deployment], chain: &Chain) -> Option<Address> {
+pub(crate) fn address_on(table: &[Deployment], chain: &Chain) -> Option<Address> {
     table.iter().find(|(id, ..)| *id == chain.id()).map(|(_, address, _)| *address)
 }
 
-/// 0 unless the contract is one of Ocean's.
+/// The block that a contract was deployed in if it is one of Ocean's, and otherwise 0.
 pub(crate) fn start_block(table: &[Deployment], chain: &Chain, contract: Address) -> u64 {
     table.iter().find(|(id, address, _)| (*id, *address) == (chain.id(), contract)).map_or(0, |(.., block)| *block)
 }
 
-/// What `Factory`, `Registry` and `V3Metadata` share. Each has a `new`, and a `chain`, `address` and `start_block`.
-macro_rules! located {
+/// Implements the methods that `Factory`, `Registry` and `V3Metadata` share. The type must have a
+/// `new`, and the fields `chain`, `address` and `start_block`.
+macro_rules! impl_contract_accessors {
     ($contract:ident, $table:ident) => {
         impl $contract {
-            /// Ocean's own on this chain, if there is one.
+            /// Ocean's own deployment on this chain, if there is one.
             pub fn ocean(chain: &Chain) -> Option<Self> {
-                deployments::on(&deployments::$table, chain).map(|address| Self::new(chain, address))
+                deployments::address_on(&deployments::$table, chain).map(|address| Self::new(chain, address))
             }
 
             /// Keeps scans from going back further than the block that it was deployed in.
@@ -86,7 +87,7 @@ macro_rules! located {
         }
     };
 }
-pub(crate) use located;
+pub(crate) use impl_contract_accessors;
 
 #[cfg(test)]
 mod tests {

@@ -13,12 +13,12 @@ pub enum Error {
     /// The node cannot be reached.
     #[error("the RPC node cannot be used: {0}; check the RPC URL and that the node is running")]
     Transport(ddokit_fetch::Error),
-    /// The node answered with an error, or with something that is not the answer.
+    /// The node answered with an error, or with a reply that cannot be used.
     #[error("the RPC node failed {method}: {message}")]
     Rpc {
         /// The JSON-RPC method.
         method: &'static str,
-        /// The node's words, without any part of its URL.
+        /// The node's message, without any part of its URL.
         message: String,
     },
     /// The node kept refusing for its rate limit.
@@ -34,7 +34,7 @@ pub enum Error {
     AddressCount {
         /// How many it had.
         count: usize,
-        /// The node's words.
+        /// The node's message.
         message: String,
     },
     /// A contract says that something was written, and the node's logs do not have it.
@@ -55,7 +55,7 @@ pub enum Error {
         /// The chain that the node serves.
         chain_id: u64,
     },
-    /// A stream of events was asked for in a way that can give none.
+    /// A query for events is invalid, so it could never give any.
     #[error("{0}")]
     EventFilter(&'static str),
     /// Only ddokit's contracts can do that.
@@ -69,7 +69,7 @@ pub enum Error {
     Failed {
         /// Its hash.
         tx: B256,
-        /// Why, as far as replaying it tells.
+        /// The reason, as far as simulating the call again shows it.
         reason: String,
     },
     /// The account cannot pay for the gas.

@@ -112,7 +112,7 @@ pub enum NftEvent {
     },
 }
 
-/// A version of a document as it is on chain: not yet opened, let alone verified.
+/// A version of a document as it is on chain: not yet decrypted, decompressed or verified.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Write {
@@ -122,13 +122,13 @@ pub struct Write {
     pub by: Address,
     /// The state that it set.
     pub state: AssetState,
-    /// The provider that is said to decrypt it. A stranger wrote this.
+    /// The URL of the provider that should decrypt it. The writer chose it, so it is untrusted.
     pub decryptor_url: String,
     /// What was done to `data`.
     pub flags: Flags,
     /// The document, compressed and encrypted as `flags` say.
     pub data: Bytes,
-    /// The hash that the document should have; zero if the event's is no hash at all.
+    /// The hash that the document should have. Zero if the event's value is not a 32-byte hash.
     pub hash: B256,
     /// When.
     pub time: Timestamp,
@@ -147,8 +147,9 @@ pub(crate) fn timestamp(seconds: U256) -> Timestamp {
     Timestamp::from_second(seconds.saturating_to()).unwrap_or(Timestamp::MAX)
 }
 
-/// The specification does not say whether its `bytes` hold the digest or its hex text.
-fn loose_hash(bytes: &[u8]) -> B256 {
+/// Reads a hash from its 32 bytes or from its hex text, since the specification does not say which
+/// the event holds. Gives zero for anything else.
+fn parse_hash(bytes: &[u8]) -> B256 {
     B256::try_from(bytes).ok().or_else(|| str::from_utf8(bytes).ok()?.parse().ok()).unwrap_or_default()
 }
 
@@ -164,7 +165,7 @@ impl NftEvent {
                     decryptor_url: e.url,
                     flags: Flags::from_bytes(&e.flags),
                     data: e.data,
-                    hash: loose_hash(e.hash.as_ref()),
+                    hash: parse_hash(e.hash.as_ref()),
                     time: timestamp(e.time),
                     contract_block: e.number.saturating_to(),
                 })

@@ -1,4 +1,4 @@
-//! JSON keystores (Web3 Secret Storage), in the spellings that wallets write.
+//! JSON keystores (Web3 Secret Storage), in the variants that wallets write.
 
 use aes::{
     Aes128,
@@ -13,9 +13,9 @@ use unicode_normalization::UnicodeNormalization;
 use crate::{Error, Wallet};
 
 const MALFORMED: Error = Error::Key("the file is not a version 3 JSON keystore");
-/// Of n × r, which is 1 GiB of memory.
+/// The limit on n × r, which is 1 GiB of memory.
 const MAX_SCRYPT_BLOCKS: u64 = 1 << 23;
-/// Of n × r × p, and of PBKDF2's rounds: about a minute.
+/// The limit on n × r × p, and on PBKDF2's rounds. It takes about a minute.
 const MAX_ROUNDS: u64 = 1 << 26;
 
 struct Keystore {
@@ -41,7 +41,8 @@ pub(crate) fn open(json: &[u8], password: &str) -> Result<Wallet, Error> {
     spellings.dedup();
     let key = spellings.iter().map(|password| keystore.derive(password)).find(|key| keystore.is_authentic(key));
     let wallet = keystore.decrypt(&key.ok_or(Error::Key("the password does not open the keystore"))?)?;
-    // The MAC covers neither the cipher nor its IV, and with a wrong one any bytes pass for a key.
+    // The MAC covers neither the cipher nor its IV. If one of them is wrong, the result still looks
+    // like a key, so it is checked against the address.
     match keystore.address.filter(|named| *named != wallet.address()) {
         Some(named) => {
             Err(Error::Keystore(format!("it is damaged: the key in it is not that of its address, {named}")))
@@ -152,7 +153,7 @@ fn unsupported(part: &str, name: &str) -> Error {
     Error::Keystore(format!("its {part}, {name}, is not supported; export the key and use `cast wallet import`"))
 }
 
-/// In any letter case: ethers writes `Crypto`.
+/// An object's member, found in any letter case, because ethers writes `Crypto`.
 fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
     members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map_or(&Value::Null, |(_, value)| value)

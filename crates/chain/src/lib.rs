@@ -66,6 +66,6 @@ pub use wallet::{Wallet, recover_signer};
 #[doc(hidden)]
 pub use {
     deploy::Attempts,
-    follow::{Checkpoint, Follower, Fork, Pass, ReorgDetector, Stride},
+    follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
     scan::{Batch, Excerpt, Filter, Order, Scan},
 };

@@ -11,7 +11,7 @@ use crate::{
     bindings::{address, h160, nft as abi},
     events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
     factory::ocean_token,
-    send::Authority,
+    send::AllowedCaller,
 };
 
 /// A version of a document, ready to be written.
@@ -25,7 +25,7 @@ pub struct Metadata {
     pub flags: Flags,
     /// The document, compressed and encrypted as `flags` say.
     pub data: Bytes,
-    /// The hash of the document before either.
+    /// The hash of the document before it was compressed or encrypted.
     pub hash: B256,
 }
 
@@ -68,12 +68,13 @@ impl NftContract {
             meta_data_hash: metadata.hash.0,
             proofs: Vec::new(),
         };
-        Call::of(self.0, call).by(Authority::NftRole(self.0, Role::Metadata))
+        Call::of(self.0, call).callable_by(AllowedCaller::NftRole(self.0, Role::Metadata))
     }
 
     /// Sets the state.
     pub fn set_state(self, state: AssetState) -> Call {
-        Call::of(self.0, abi::SetMetaDataStateCall { state: state.0 }).by(Authority::NftRole(self.0, Role::Metadata))
+        Call::of(self.0, abi::SetMetaDataStateCall { state: state.0 })
+            .callable_by(AllowedCaller::NftRole(self.0, Role::Metadata))
     }
 
     /// Creates a datatoken that `minter` can mint.
@@ -81,7 +82,7 @@ impl NftContract {
         let crate::bindings::factory::ErcCreateData { template_index, strings, addresses, uints, bytess } =
             ocean_token(token, minter);
         Call::of(self.0, abi::CreateERC20Call { template_index, strings, addresses, uints, bytess })
-            .by(Authority::NftRole(self.0, Role::Datatoken))
+            .callable_by(AllowedCaller::NftRole(self.0, Role::Datatoken))
     }
 
     /// Gives `account` a role.
@@ -92,19 +93,19 @@ impl NftContract {
             Role::Metadata => Call::of(self.0, abi::AddToMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::AddToCreateERC20ListCall { account }),
         };
-        call.by(if role == Role::Manager {
-            Authority::NftOwner(self.0)
+        call.callable_by(if role == Role::Manager {
+            AllowedCaller::NftOwner(self.0)
         } else {
-            Authority::NftRole(self.0, Role::Manager)
+            AllowedCaller::NftRole(self.0, Role::Manager)
         })
     }
 
     /// Takes a role from `account`.
     pub fn revoke(self, role: Role, account: Address) -> Call {
-        let authority = if role == Role::Manager {
-            Authority::NftOwner(self.0)
+        let allowed_caller = if role == Role::Manager {
+            AllowedCaller::NftOwner(self.0)
         } else {
-            Authority::ManagerOrHolder(self.0, account)
+            AllowedCaller::ManagerOrHolder(self.0, account)
         };
         let account = h160(account);
         let call = match role {
@@ -112,13 +113,13 @@ impl NftContract {
             Role::Metadata => Call::of(self.0, abi::RemoveFromMetadataListCall { account }),
             Role::Datatoken => Call::of(self.0, abi::RemoveFromCreateERC20ListCall { account }),
         };
-        call.by(authority)
+        call.callable_by(allowed_caller)
     }
 
     /// Transfers the NFT, unless `to` is a contract that cannot hold one.
     pub fn transfer(self, from: Address, to: Address) -> Call {
         Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
-            .by(Authority::Transferor(self.0))
+            .callable_by(AllowedCaller::Transferor(self.0))
     }
 
     pub(crate) async fn owner(self, chain: &Chain) -> Result<Address, Error> {

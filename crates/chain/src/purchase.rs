@@ -1,4 +1,4 @@
-//! Proving an order from its datatoken's logs, and finding one that still holds.
+//! Verifying an order from its datatoken's logs, and finding one that is still valid.
 
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolEvent;
@@ -11,7 +11,7 @@ use crate::{
 };
 
 const MAX_REUSES: usize = 8;
-const MOST_BATCHES_UNDATED: u64 = 64;
+const MAX_BATCHES_BETWEEN_TIME_CHECKS: u64 = 64;
 
 /// What an order has to be for.
 #[derive(Clone, Copy, Debug)]
@@ -75,9 +75,10 @@ impl Purchase {
             let Some(receipt) = chain.receipt(tx).await? else { return Ok(Err(OrderProblem::Unknown)) };
             // Any contract can log what looks like an order.
             let logs = || receipt.logs.iter().filter(|log| log.address == self.datatoken);
-            // Of several orders, the one that came closest.
-            let best =
-                logs().filter_map(|log| self.judge(log, now)).max_by_key(|verdict| (verdict.is_ok(), verdict.err()));
+            // Of several orders, take a valid one, or else the one that passed the most checks.
+            let best = logs()
+                .filter_map(|log| self.check_log(log, now))
+                .max_by_key(|verdict| (verdict.is_ok(), verdict.err()));
             match (best, logs().find_map(decode::<OrderReused>)) {
                 (Some(verdict), _) => return Ok(verdict),
                 (None, Some(reuse)) => tx = reuse.order,
@@ -108,12 +109,12 @@ impl Purchase {
                 Err(Error::Pruned(block)) if is_too_old(block).await == Ok(true) => break,
                 Err(error) => return Err(error),
             };
-            if let Some(log) = batch.logs.iter().rfind(|log| self.judge(log, now + margin) == Some(Ok(()))) {
+            if let Some(log) = batch.logs.iter().rfind(|log| self.check_log(log, now + margin) == Some(Ok(()))) {
                 return Ok(Some(log.transaction_hash));
             }
-            // A block's time costs a request of its own, so it is asked for ever more seldom.
+            // A block's time costs a request, so it is checked at growing intervals.
             batches += 1;
-            let is_due = batches.is_power_of_two() || batches.is_multiple_of(MOST_BATCHES_UNDATED);
+            let is_due = batches.is_power_of_two() || batches.is_multiple_of(MAX_BATCHES_BETWEEN_TIME_CHECKS);
             if is_due && oldest > 0 && is_too_old(*batch.blocks.start()).await? {
                 break;
             }
@@ -126,7 +127,7 @@ impl Purchase {
         if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) }
     }
 
-    fn judge(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
+    fn check_log(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
         let order = decode::<OrderStarted>(log)?;
         Some(if ![order.consumer, order.payer].contains(&self.consumer) {
             Err(OrderProblem::OtherConsumer)
@@ -140,7 +141,8 @@ impl Purchase {
     }
 }
 
-/// The head, and the later of its time and ours: an idle chain's clock stands still, and a test chain's runs ahead.
+/// The head's number, and the later of its time and the system's. An idle chain's clock stands
+/// still, and a test chain's may run ahead.
 async fn now(chain: &Chain) -> Result<(u64, u64), Error> {
     let head = chain.head().await?;
     Ok((head.number, head.timestamp.max(Timestamp::now().as_second().unsigned_abs())))

@@ -12,7 +12,7 @@ use crate::{
     bindings::{address, earlier, h160, registry as abi},
     deployments,
     events::{decode, timestamp},
-    send::Authority,
+    send::AllowedCaller,
 };
 
 const A_REGISTRY: &str = "ddokit's DidRegistry or keeper-contracts' DIDRegistry";
@@ -70,7 +70,7 @@ pub struct Registration {
     pub by: Address,
     /// The document's integrity checksum.
     pub checksum: B256,
-    /// Where the document is. A stranger wrote this.
+    /// Where the document is. The writer chose it, so it is untrusted.
     pub value: String,
     /// Its block.
     pub block: u64,
@@ -86,19 +86,19 @@ impl DidRecord {
         found.last().is_some_and(|newest| newest.contract_block >= self.block)
     }
 
-    /// Whether the record shows none to be missing.
+    /// Whether nothing in the record shows that a registration is missing from `found`.
     fn agrees_with(&self, found: &[Registration], depth: Depth) -> bool {
         let has_all = self.versions.is_none_or(|count| found.len() >= count as usize);
         self.has_newest(found) && (depth == Depth::Newest || has_all)
     }
 
-    /// Whether the record shows that there are no more to find.
+    /// Whether the record proves that `found` is complete, so that a scan can stop.
     fn is_covered_by(&self, found: &[Registration], depth: Depth) -> bool {
         self.agrees_with(found, depth) && (depth == Depth::Newest || self.versions.is_some())
     }
 }
 
-deployments::located!(Registry, REGISTRIES);
+deployments::impl_contract_accessors!(Registry, REGISTRIES);
 
 impl Registry {
     /// The registry at `address`.
@@ -106,7 +106,7 @@ impl Registry {
         Self { chain: chain.clone(), address, start_block: 0, flavor: Arc::default() }
     }
 
-    /// Whose it is. An error if it is no registry at all.
+    /// Whether the registry is ddokit's or Ocean's. Fails if the address holds no registry.
     pub async fn flavor(&self) -> Result<Flavor, Error> {
         if self.flavor.get().is_none() {
             self.find(AssetId(B256::ZERO)).await?;
@@ -163,14 +163,15 @@ impl Registry {
         Ok(false)
     }
 
-    /// A DID's registrations, oldest first and never none, checked against its record.
+    /// A DID's registrations, oldest first, checked against its record. There is at least one.
     pub async fn registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
         let linked = self.linked_registrations(record, depth).await?;
         if record.is_covered_by(&linked, depth) {
             return Ok(linked);
         }
         let last = if record.has_newest(&linked) { record.block } else { self.chain.head().await?.number };
-        // The second time without what was remembered.
+        // If the first scan misses some, scan again without skipping the blocks remembered as
+        // empty.
         for _ in 0..2 {
             let mut scan = self.chain.scan_history(self.filter(record), self.start_block..=last).await?;
             let mut found = Vec::new();
@@ -189,7 +190,8 @@ impl Registry {
         Err(Error::IncompleteHistory(self.address))
     }
 
-    /// As [`registrations`](Self::registrations) to the first, unless that takes a scan: then only those of `tx`.
+    /// All registrations, as [`registrations`](Self::registrations) gives with [`Depth::All`], if
+    /// they can be read without a scan. Otherwise only those of `tx`, if the node has its receipt.
     #[doc(hidden)]
     pub async fn registrations_for(&self, record: &DidRecord, tx: B256) -> Result<Excerpt<Registration>, Error> {
         let linked = self.linked_registrations(record, Depth::All).await?;
@@ -235,7 +237,7 @@ impl Registry {
         match self.flavor().await? {
             Flavor::Ddokit => {
                 let call = abi::SetDelegateCall { did: id.0.0, delegate: h160(delegate), allowed };
-                Ok(Call::of(self.address, call).by(Authority::DidOwner(self.address, id)))
+                Ok(Call::of(self.address, call).callable_by(AllowedCaller::DidOwner(self.address, id)))
             }
             Flavor::Ocean => Err(Error::Unsupported("let a delegate update a DID")),
         }
@@ -244,14 +246,15 @@ impl Registry {
     /// Gives a DID to another owner.
     pub fn transfer(&self, id: AssetId, new_owner: Address) -> Call {
         Call::of(self.address, abi::TransferDIDOwnershipCall { did: id.0.0, new_owner: h160(new_owner) })
-            .by(Authority::DidOwner(self.address, id))
+            .callable_by(AllowedCaller::DidOwner(self.address, id))
     }
 
     fn filter(&self, record: &DidRecord) -> Filter {
         Filter { addresses: vec![self.address], topics: vec![TOPICS.to_vec(), vec![record.id.0]] }
     }
 
-    /// Those that the record and their own links lead to.
+    /// The registrations in the block that the record names and, for [`Depth::All`], in the earlier
+    /// blocks that each one links to.
     async fn linked_registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
         let link = |log: &Log| {
             decode::<DIDWritten>(log).filter(|_| depth == Depth::All).map(|link| link.previousBlock.saturating_to())
@@ -270,7 +273,8 @@ impl Registry {
 }
 
 impl Registration {
-    /// Our registry logs the writer and the time in `next`. For keeper-contracts', the time costs a request.
+    /// Decodes a registration. Our registry logs the writer and the time in the `next` log.
+    /// keeper-contracts' logs no time, so there it costs a request.
     pub(crate) async fn decode(chain: &Chain, log: &Log, next: Option<&Log>) -> Result<Option<Self>, Error> {
         let written = next.filter(|next| next.address == log.address).and_then(decode::<DIDWritten>);
         let ours = decode::<DIDAttributeRegistered>(log).map(|event| keeper::DIDAttributeRegistered {

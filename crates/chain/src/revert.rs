@@ -1,4 +1,4 @@
-//! Revert data, in words.
+//! Turning revert data into a message.
 
 use alloy_primitives::hex;
 use alloy_sol_types::{Panic, Revert, SolError};
@@ -14,7 +14,7 @@ pub(crate) const PAST_THE_CAP: &str = "that would pass the datatoken's cap";
 const NEEDS_METADATA_ROLE: &str = "lacks the metadata role; the owner or a manager can grant it";
 const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
 
-/// Ocean's revert strings, by a telling part, and what they mean.
+/// A distinctive part of each of Ocean's revert strings, and what it means.
 const OCEAN_REASONS: [(&str, &str); 8] = [
     ("DID owner", "is not the DID's owner"),
     ("Invalid DataToken Minter", "is not the datatoken's minter"),

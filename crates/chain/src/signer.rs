@@ -26,14 +26,15 @@ enum Kind {
     Wallet(Arc<Wallet>),
     Alloy {
         messages: Arc<dyn Signer + Send + Sync>,
-        /// Hardware wallets sign no bare hash. Without this, `messages` signs a transaction's hash.
+        /// Signs whole transactions, as a hardware wallet requires. If it is `None`, `messages`
+        /// signs the transaction's hash.
         transactions: Option<Arc<dyn TxSigner<Signature> + Send + Sync>>,
     },
 }
 
 /// What a [`Sender`](crate::Sender) signs with: a [`Wallet`] or an [`AnySigner`].
 pub trait Key: Clone + Send + Sync {
-    /// The same account, for signing alone.
+    /// A signer for the same account.
     fn signer(&self) -> AnySigner;
 }
 
@@ -111,7 +112,8 @@ impl AnySigner {
         Ok(tx.rlp_signed(&signature).to_vec().into())
     }
 
-    /// Another key's signature would send the transaction from that key's account.
+    /// Checks that a signature is this account's. With another key's, the transaction would be sent
+    /// from that key's account.
     fn checked(&self, outcome: alloy_signer::Result<Signature>, hash: B256) -> Result<Signature, Error> {
         let signature = outcome.map_err(|error| Error::Signer(printable(&error.to_string())))?;
         // Nodes refuse the high s that a KMS may give.

@@ -13,8 +13,8 @@ use tokio::time::{Instant, sleep};
 
 use crate::{Chain, Error, bindings::wallet, rpc::Fault};
 
-/// How long after one node of a pool has a block another may still lack it.
-const POOL_LAG: Duration = Duration::from_secs(4);
+/// Behind a load balancer, how long one node may lack a block that another has.
+const MAX_NODE_LAG: Duration = Duration::from_secs(4);
 const LAG_PAUSE: Duration = Duration::from_millis(100);
 
 /// The newest block that has a transaction of ours. What is read next must not be from before it.
@@ -24,27 +24,27 @@ pub(crate) struct OwnBlock(Mutex<Option<RecentBlock>>);
 #[derive(Clone, Copy)]
 pub(crate) struct RecentBlock {
     pub(crate) number: u64,
-    everywhere_by: Instant,
+    propagated_by: Instant,
 }
 
 impl OwnBlock {
     pub(crate) fn set(&self, number: u64) {
         let number = self.recent().map_or(number, |recent| recent.number.max(number));
-        let block = RecentBlock { number, everywhere_by: Instant::now() + POOL_LAG };
+        let block = RecentBlock { number, propagated_by: Instant::now() + MAX_NODE_LAG };
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(block);
     }
 
     /// The block, while some node may still lack it.
     pub(crate) fn recent(&self) -> Option<RecentBlock> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).filter(|block| Instant::now() < block.everywhere_by)
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).filter(|block| Instant::now() < block.propagated_by)
     }
 }
 
 impl RecentBlock {
-    /// Waits a moment, and says whether a node may lack the block even now.
-    pub(crate) async fn pause(self) -> bool {
+    /// Waits a moment. Returns whether a node may still lack the block.
+    pub(crate) async fn pause_for_lag(self) -> bool {
         sleep(LAG_PAUSE).await;
-        Instant::now() < self.everywhere_by
+        Instant::now() < self.propagated_by
     }
 }
 
@@ -53,7 +53,8 @@ impl Chain {
     pub async fn wallet_accepts(&self, account: Address, hash: B256, signature: &[u8]) -> Result<bool, Error> {
         const MAGIC: [u8; 4] = [0x16, 0x26, 0xba, 0x7e];
         let call = wallet::IsValidSignatureCall { hash: hash.0, signature: signature.to_vec().into() };
-        // The whole word, because the identity precompile echoes the selector, which is the magic value.
+        // Compare the whole word. The identity precompile echoes the selector, which equals the
+        // magic value.
         let reply: Option<[u8; 32]> = self.try_call(account, call).await?;
         Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
     }
@@ -62,7 +63,8 @@ impl Chain {
         Ok(!self.read::<Bytes>("eth_getCode", json!(address)).await?.is_empty())
     }
 
-    /// How many transactions an account has had mined, or how much a contract has created.
+    /// An account's nonce: how many transactions it has had mined. A contract's grows with each
+    /// contract that it creates.
     pub(crate) async fn nonce_of(&self, account: Address) -> Result<u64, Error> {
         Ok(self.read::<U64>("eth_getTransactionCount", json!(account)).await?.to())
     }
@@ -86,20 +88,21 @@ impl Chain {
     }
 
     async fn read<T: DeserializeOwned>(&self, method: &'static str, subject: Value) -> Result<T, Error> {
-        self.ask_latest(method, &subject).await.map_err(|fault| fault.into_error(method))
+        self.request_at_head(method, &subject).await.map_err(|fault| fault.into_error(method))
     }
 
     /// Asks a method whose parameters are a subject and a block.
     ///
-    /// Just after a transaction of ours the head is named by its number: a node that lags then says so, where for
-    /// `latest` it would answer from before the transaction.
-    pub(crate) async fn ask_latest<T: DeserializeOwned>(&self, method: &str, subject: &Value) -> Result<T, Fault> {
+    /// Just after a transaction of ours, the head is named by its number. A node that lags then
+    /// returns an error, whereas for `latest` it would answer with the state before the
+    /// transaction.
+    pub(crate) async fn request_at_head<T: DeserializeOwned>(&self, method: &str, subject: &Value) -> Result<T, Fault> {
         if let Some(own) = self.own_block.recent()
             && let Ok(head) = self.head().await
         {
             loop {
                 match self.rpc.attempt(method, &json!([subject, U64::from(head.number)])).await {
-                    Err(Fault::Node(error)) if error.is_behind() && own.pause().await => {}
+                    Err(Fault::Node(error)) if error.is_behind() && own.pause_for_lag().await => {}
                     // The node may have moved on, and dropped that state.
                     Err(fault) if !fault.is_revert() => break,
                     outcome => return outcome,
@@ -108,6 +111,6 @@ impl Chain {
         }
         // Not every node takes a block for an estimate.
         let params = if method == "eth_estimateGas" { json!([subject]) } else { json!([subject, "latest"]) };
-        self.rpc.persist(method, &params).await
+        self.rpc.request_with_retries(method, &params).await
     }
 }

@@ -1,4 +1,4 @@
-//! Work that goes on while its owner is not polled, and ends with its owner.
+//! A spawned request. It runs while its owner is not polled, and is aborted when it is dropped.
 
 use tokio::task::JoinHandle;
 
@@ -13,9 +13,9 @@ impl<T: Send + 'static> Task<T> {
         Self(tokio::spawn(work))
     }
 
-    pub(crate) async fn outcome(&mut self) -> Result<T, Fault> {
+    pub(crate) async fn join(&mut self) -> Result<T, Fault> {
         match (&mut self.0).await {
-            Ok(outcome) => outcome,
+            Ok(result) => result,
             Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
             // The runtime is shutting down.
             Err(_) => Err(Fault::Transport(ddokit_fetch::Error::Broken)),

@@ -48,7 +48,7 @@ pub struct V3Write {
     pub time: Timestamp,
 }
 
-deployments::located!(V3Metadata, METADATA);
+deployments::impl_contract_accessors!(V3Metadata, METADATA);
 
 impl V3Metadata {
     /// The contract at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
@@ -73,7 +73,8 @@ impl V3Metadata {
         Err(self.chain.wrong_contract(self.address, "Ocean v3's Metadata contract"))
     }
 
-    /// A datatoken's documents, oldest first. Nothing on chain says how many there are, so a silent node goes unnoticed.
+    /// A datatoken's documents, oldest first. Nothing on chain says how many there are, so it
+    /// cannot be detected if the node leaves some out.
     pub async fn writes(&self, token: Address, depth: Depth) -> Result<Vec<V3Write>, Error> {
         let blocks = self.start_block..=self.chain.head().await?.number;
         let mut scan = self.chain.scan_history(self.filter(token), blocks).await?;
@@ -89,7 +90,8 @@ impl V3Metadata {
         self.decode(&logs).await
     }
 
-    /// As [`writes`](Self::writes) to the first, unless that takes a scan: then only the writes that `tx` made.
+    /// All writes, as [`writes`](Self::writes) gives with [`Depth::All`], if they can be read
+    /// without a scan. Otherwise only the writes that `tx` made, if the node has its receipt.
     #[doc(hidden)]
     pub async fn writes_for(&self, token: Address, tx: B256) -> Result<Excerpt<V3Write>, Error> {
         let blocks = self.start_block..=self.chain.head().await?.number;
@@ -126,7 +128,7 @@ impl V3Metadata {
 }
 
 impl V3Write {
-    /// The time costs a request, since the log does not have it.
+    /// Decodes a write. Its time costs a request, since the log does not have it.
     pub(crate) async fn decode(chain: &Chain, log: &Log) -> Result<Option<Self>, Error> {
         let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
         let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));

@@ -37,7 +37,7 @@ impl Wallet {
         Self::from_keystore_json(&std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?, password)
     }
 
-    /// The same from the file's content.
+    /// As [`from_keystore`](Self::from_keystore), from the file's content.
     #[doc(hidden)]
     pub fn from_keystore_json(json: &[u8], password: &str) -> Result<Self, Error> {
         keystore::open(json, password)
@@ -53,7 +53,8 @@ impl Wallet {
         self.0.sign_hash(eip191_hash_message(message).0.into()).expect("a valid key signs any hash").into()
     }
 
-    /// A hash of `data` that only this key's holder can compute, so it can be published without confirming a guess.
+    /// A hash of `data` that only this key's holder can compute. It is safe to publish, because
+    /// nobody else can test a guess of `data` against it.
     pub fn fingerprint(&self, data: &[u8]) -> B256 {
         keccak256([b"ddokit fingerprint 1", &self.0.signer().to_bytes()[..], data].concat())
     }
@@ -64,7 +65,7 @@ impl Wallet {
         ecies::encrypt(public.as_bytes(), plaintext).expect("a valid key encrypts anything")
     }
 
-    /// Opens what was encrypted to this key and not changed since.
+    /// Decrypts a ciphertext. `None` if it was encrypted to another key, or has been changed.
     pub fn decrypt(&self, ciphertext: &[u8]) -> Option<Vec<u8>> {
         ecies::decrypt(&self.0.signer().to_bytes(), ciphertext).ok()
     }

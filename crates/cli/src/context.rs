@@ -21,7 +21,7 @@ use crate::{
     settings::{self, ContractSettings, Settings},
 };
 
-/// A server answers its own clients in time, and its indexer tries again by itself.
+/// Short, because a server must answer its own clients in time, and its indexer retries by itself.
 const SERVER_OUTAGE_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
@@ -106,7 +106,7 @@ impl Context {
         let here = Path::new(settings::DEFAULT_FILE);
         let settings_path = match &flags.config {
             Some(path) if !command.writes_settings() && path != here && !path.exists() => {
-                return Err(input::refuse(path, "there is no such settings file"));
+                return Err(input::file_error(path, "there is no such settings file"));
             }
             Some(path) => path.clone(),
             // A local stack must not take over the settings of the project around it.
@@ -114,7 +114,10 @@ impl Context {
             None => settings::find_upwards(settings::DEFAULT_FILE).unwrap_or_else(|| here.to_owned()),
         };
         let mut file = Settings::load(&settings_path)?;
-        if let (None, Some(directory)) = (&flags.config, settings_path.parent().filter(|_| settings_path != here)) {
+        if flags.config.is_none()
+            && settings_path != here
+            && let Some(directory) = settings_path.parent()
+        {
             file.rebase(directory);
         }
         let is_server = command.is_server();
@@ -122,15 +125,15 @@ impl Context {
     }
 
     pub(crate) fn rpc_url(&self) -> Option<&str> {
-        first(&self.flags.rpc_url, &self.file.rpc_url)
+        flag_or_file(&self.flags.rpc_url, &self.file.rpc_url)
     }
 
     pub(crate) fn provider(&self) -> Option<&str> {
-        first(&self.flags.provider, &self.file.provider)
+        flag_or_file(&self.flags.provider, &self.file.provider)
     }
 
     pub(crate) fn database(&self) -> &str {
-        first(&self.flags.database, &self.file.database).unwrap_or(settings::DEFAULT_DATABASE)
+        flag_or_file(&self.flags.database, &self.file.database).unwrap_or(settings::DEFAULT_DATABASE)
     }
 
     pub(crate) async fn chain(&self) -> eyre::Result<&Chain> {
@@ -140,7 +143,7 @@ impl Context {
         self.chain.get_or_try_init(async || self.connect(url, foundry::rpc_headers()?).await).await
     }
 
-    /// Takes a URL or an alias.
+    /// Connects to a node, given its URL or its alias in `foundry.toml`.
     pub(crate) async fn connect(&self, url: &str, headers: Vec<(String, String)>) -> eyre::Result<Chain> {
         let mut connection = Connection::default();
         connection.headers = headers;
@@ -213,7 +216,7 @@ impl Context {
     }
 }
 
-/// A variable that is set but empty counts as unset.
-fn first<'a>(flag: &'a Option<String>, file: &'a Option<String>) -> Option<&'a str> {
+/// The flag's value, or else the file's. An empty value counts as unset.
+fn flag_or_file<'a>(flag: &'a Option<String>, file: &'a Option<String>) -> Option<&'a str> {
     [flag, file].into_iter().flatten().map(|text| text.trim()).find(|text| !text.is_empty())
 }

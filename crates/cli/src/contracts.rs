@@ -5,7 +5,7 @@ use eyre::WrapErr;
 
 use crate::{context::Context, failure::bad_input, settings::ContractSettings};
 
-/// Those that are set, or else Ocean's, on one chain.
+/// The contracts on one chain: those in the settings, or else Ocean's.
 pub(crate) struct Contracts {
     chain_id: u64,
     pub(crate) factory: Option<Factory>,
@@ -18,7 +18,7 @@ impl Context {
         let chain = self.chain().await?;
         let flags = self.flags.contracts;
         let saved = match self.file.chain_id.filter(|id| *id != chain.id()) {
-            Some(id) if flags.names_none() && !self.file.contracts().names_none() => {
+            Some(id) if flags.has_no_address() && !self.file.contracts().has_no_address() => {
                 return Err(bad_input(format!(
                     "what {} names is on chain {id}, and the node serves chain {}; change the RPC URL, or give --factory",
                     self.settings_path.display(),
@@ -43,7 +43,7 @@ impl Context {
             let url = url.ok_or_else(|| {
                 bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"))
             })?;
-            // Without the headers, which may hold the key to another node.
+            // Send no headers: they may hold the API key of another node.
             let chain =
                 self.connect(url.trim(), Vec::new()).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
             all.push(Contracts::on(&chain, entry.contracts(), ContractSettings::default()));
@@ -73,7 +73,7 @@ impl Contracts {
         macro_rules! contract {
             ($type:ident, $field:ident) => {{
                 let address = preferred.$field.or(saved.$field);
-                // The saved start block says nothing about another contract than the saved one.
+                // The saved start block applies only to the saved contract.
                 let is_saved = address.is_some() && address == saved.$field;
                 let start_block = preferred.start_block.or(saved.start_block.filter(|_| is_saved));
                 let contract = address.map(|address| $type::new(chain, address)).or_else(|| $type::ocean(chain));

@@ -22,8 +22,9 @@ pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
     known.unwrap_or(ErrorKind::Failed)
 }
 
-/// Adds the transactions that were mined before the failure, since they are paid for and stand.
-pub(crate) fn naming_mined(error: eyre::Report, mined: &[B256]) -> eyre::Report {
+/// Adds to an error the transactions that were mined before it, since they are paid for and still
+/// in effect.
+pub(crate) fn with_mined_transactions(error: eyre::Report, mined: &[B256]) -> eyre::Report {
     let message = format!("{error:#}");
     let unnamed: Vec<_> = mined.iter().map(B256::to_string).filter(|tx| !message.contains(tx)).collect();
     if unnamed.is_empty() || is_broken_pipe(&error) {

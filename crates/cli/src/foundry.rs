@@ -45,13 +45,13 @@ pub(crate) fn rpc_url(setting: &str) -> eyre::Result<String> {
     if let Some(url) = local_url(setting) {
         return Ok(url);
     }
-    // Not repeated: it may be a URL with a key.
+    // The error does not quote the setting, which may be a URL with an API key.
     Err(bad_input(format!(
         "the RPC URL is not an http or https URL, nor an alias under [rpc_endpoints] in a {CONFIG_FILE}"
     )))
 }
 
-/// Completes `localhost:8545` and its like.
+/// Adds `http://` to a loopback address with a port, such as `localhost:8545`.
 fn local_url(text: &str) -> Option<String> {
     let is_local = |url: &String| {
         ddokit_fetch::parse_url(url).is_ok_and(|url| ddokit_fetch::is_loopback(&url) && url.port().is_some())
@@ -70,7 +70,7 @@ pub(crate) fn alias(name: &str) -> eyre::Result<Option<String>> {
         if let Some(entry) = tables.into_iter().flatten().find_map(|table| table.get(name)) {
             let root = project.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
             let url = endpoint(entry).ok_or("names no URL".to_owned()).and_then(|url| expand(url, root));
-            return url.map(Some).map_err(|reason| input::refuse(path, format!("the endpoint {name} {reason}")));
+            return url.map(Some).map_err(|reason| input::file_error(path, format!("the endpoint {name} {reason}")));
         }
     }
     Ok(None)

@@ -1,4 +1,4 @@
-//! The one reader of users' files.
+//! Reading users' files. Every command reads them through this module.
 
 use std::{
     fmt::Display,
@@ -15,7 +15,7 @@ use serde_json::{Map, Value};
 
 use crate::failure::bad_input;
 
-// Room for the largest document in UTF-16.
+// Enough for the largest document in UTF-16.
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
 /// A file, or standard input for `-`.
@@ -23,16 +23,16 @@ fn open(path: &Path) -> eyre::Result<Box<dyn Read>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }
-    Ok(Box::new(File::open(path).map_err(|error| refuse(path, error))?))
+    Ok(Box::new(File::open(path).map_err(|error| file_error(path, error))?))
 }
 
 pub(crate) fn text(path: &Path) -> eyre::Result<String> {
     let mut bytes = Vec::new();
-    open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| refuse(path, error))?;
+    open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| file_error(path, error))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(refuse(path, "it is larger than 4 MiB"));
+        return Err(file_error(path, "it is larger than 4 MiB"));
     }
-    json::decode(&bytes).map_err(|reason| refuse(path, reason))
+    json::decode(&bytes).map_err(|reason| file_error(path, reason))
 }
 
 /// The lines of a file of any size, as UTF-8.
@@ -40,34 +40,34 @@ pub(crate) fn stream(path: &Path) -> eyre::Result<impl BufRead> {
     Ok(BufReader::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open(path)?)))
 }
 
-/// A file's text, if it is JSON that can be read in one way only.
+/// A file's text, if it is valid JSON without duplicate keys.
 pub(crate) fn json_text(path: &Path) -> eyre::Result<String> {
     let text = text(path)?;
-    json::read(text.as_bytes()).map_err(|reason| refuse(path, reason))?;
+    json::read(text.as_bytes()).map_err(|reason| file_error(path, reason))?;
     Ok(text)
 }
 
 pub(crate) fn json(path: &Path) -> eyre::Result<Value> {
-    json::read(text(path)?.as_bytes()).map_err(|reason| refuse(path, reason))
+    json::read(text(path)?.as_bytes()).map_err(|reason| file_error(path, reason))
 }
 
 pub(crate) fn parsed<T: FromStr<Err: Display>>(path: &Path) -> eyre::Result<T> {
-    text(path)?.parse().map_err(|error| refuse(path, error))
+    text(path)?.parse().map_err(|error| file_error(path, error))
 }
 
 pub(crate) fn draft(path: &Path) -> eyre::Result<Draft> {
-    Draft::parse(json_text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+    Draft::parse(json_text(path)?.as_bytes()).map_err(|error| file_error(path, error))
 }
 
 pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
-    Document::parse(json_text(path)?.as_bytes()).map_err(|error| refuse(path, error))
+    Document::parse(json_text(path)?.as_bytes()).map_err(|error| file_error(path, error))
 }
 
 pub(crate) fn object(path: &Path) -> eyre::Result<Map<String, Value>> {
     Ok(document(path)?.as_json().as_object().cloned().unwrap_or_default())
 }
 
-pub(crate) fn refuse(path: &Path, reason: impl Display) -> eyre::Report {
+pub(crate) fn file_error(path: &Path, reason: impl Display) -> eyre::Report {
     let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
     bad_input(format!("{name}: {reason}"))
 }

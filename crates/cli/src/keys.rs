@@ -30,7 +30,7 @@ pub(crate) fn foundry_keystore() -> eyre::Result<Option<PathBuf>> {
 }
 
 pub(crate) fn from_keystore(path: &Path, password_file: Option<&Path>) -> eyre::Result<Wallet> {
-    // Neither name is repeated: people put the key or the password itself there.
+    // The errors quote neither path, because people pass the key or the password itself by mistake.
     if path.is_dir() {
         return Err(bad_input("the keystore is a directory; name one of the files in it"));
     }

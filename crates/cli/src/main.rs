@@ -57,11 +57,11 @@ fn main() -> ExitCode {
     };
     let output = Output { json: globals.json };
     output.start_logging(command.is_server());
-    // A client mostly waits, and on one thread it hands no data between threads.
+    // A client mostly waits, so one thread is enough and saves handing data between threads.
     let mut runtime = if command.is_server() { Builder::new_multi_thread() } else { Builder::new_current_thread() };
     let work = async {
         let context = Context::new(globals, output, &command)?;
-        command.run(&context).await.map_err(|error| failure::naming_mined(error, &context.mined()))
+        command.run(&context).await.map_err(|error| failure::with_mined_transactions(error, &context.mined()))
     };
     let outcome = runtime.enable_all().build().map_err(eyre::Report::new).and_then(|runtime| runtime.block_on(work));
     outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)

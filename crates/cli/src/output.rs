@@ -43,7 +43,7 @@ impl Output {
         self.result(object, table(members.map(|(key, value)| vec![key.clone(), ddokit_did::json::text(value)])))
     }
 
-    /// Prints the state of affairs, and the transaction that brought it about if one was needed.
+    /// Prints a fact that now holds, with the transaction that made it so if one was needed.
     pub(crate) fn done(self, mut json: Value, fact: &str, tx: Option<B256>) -> eyre::Result<()> {
         json["transactions"] = json!(tx.as_slice());
         self.result(&json, tx.map_or_else(|| format!("{fact} already"), |tx| format!("{fact} since {tx}")))
@@ -62,7 +62,7 @@ impl Output {
     }
 }
 
-/// Lines up rows in columns. Cells may be strangers' text.
+/// Lines up rows in columns. Cells may be untrusted text, so control characters are removed.
 pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let rows: Vec<Vec<String>> =
         rows.into_iter().map(|row| row.iter().map(|cell| ddokit_fetch::printable(cell)).collect()).collect();

@@ -93,7 +93,7 @@ chain_table! {
 }
 
 impl ContractSettings {
-    pub(crate) fn names_none(&self) -> bool {
+    pub(crate) fn has_no_address(&self) -> bool {
         self.factory.or(self.registry).or(self.v3_metadata).is_none()
     }
 }
@@ -107,7 +107,7 @@ impl Settings {
     pub(crate) fn load(path: &Path) -> eyre::Result<Self> {
         let (text, document) = read(path)?;
         if document.get("version").is_some_and(|version| version.as_integer() != Some(VERSION)) {
-            return Err(input::refuse(
+            return Err(input::file_error(
                 path,
                 format!("this ddokit reads only version {VERSION} of the settings; upgrade it"),
             ));
@@ -115,7 +115,8 @@ impl Settings {
         toml_edit::de::from_str(&text).map_err(|error| malformed(path, &text, error.span(), error.message()))
     }
 
-    /// Makes the file's paths those of its own directory, for a file that was found above the working directory.
+    /// Resolves the file's relative paths against `directory`, for a file that was found above the
+    /// working directory.
     pub(crate) fn rebase(&mut self, directory: &Path) {
         self.keystore = self.keystore.take().map(|path| directory.join(path));
         let database = match self.database.take() {
@@ -124,7 +125,7 @@ impl Settings {
                 return;
             }
             Some(path) => path,
-            // A store that is here was written from here.
+            // A default database in the working directory was created from here, so keep using it.
             None if Path::new(DEFAULT_DATABASE).exists() => return,
             None => DEFAULT_DATABASE.to_owned(),
         };
@@ -134,7 +135,8 @@ impl Settings {
 
 /// The file of that name in the working directory, or else in the nearest directory above it.
 ///
-/// One that belongs to another user than the working directory does is passed over: anyone can put one in `/tmp`.
+/// A file above is skipped if its owner is not the working directory's, since anyone can put one in
+/// `/tmp`.
 pub(crate) fn find_upwards(name: &str) -> Option<PathBuf> {
     if Path::new(name).exists() {
         return Some(name.into());
@@ -190,5 +192,5 @@ pub(crate) fn read(path: &Path) -> eyre::Result<(String, DocumentMut)> {
 fn malformed(path: &Path, text: &str, span: Option<std::ops::Range<usize>>, message: &str) -> eyre::Report {
     let line = span.and_then(|span| text.get(..span.start)).map_or(1, |before| before.split('\n').count());
     let message: Vec<_> = message.split('"').step_by(2).collect();
-    input::refuse(path, format!("line {line}: {}", message.join("…")))
+    input::file_error(path, format!("line {line}: {}", message.join("…")))
 }

@@ -24,7 +24,7 @@ pub enum Error {
     /// The request cannot be met as it was made.
     #[error("{0}")]
     Input(String),
-    /// One of several drafts stops them all.
+    /// One of several drafts is invalid, so none of them was published.
     #[error("draft {index}: {error}")]
     InDraft {
         /// Its position.
@@ -68,7 +68,7 @@ pub enum Error {
     /// A copy of a document is not the current one.
     #[error("the document does not match the chain: {0}")]
     Mismatch(String),
-    /// The asset's state keeps its document back.
+    /// The asset's state does not allow its document to be shown.
     #[error("the asset is {0}, so its document is not handed out; its publisher can make it active again")]
     Hidden(AssetState),
     /// The provider will not decrypt.
@@ -98,7 +98,7 @@ pub enum Error {
         /// What went wrong.
         reason: String,
     },
-    /// The record that keeps publishing on Ocean's factory from making twins cannot be used.
+    /// The journal cannot be used. It keeps a draft from being published twice on Ocean's factory.
     #[error("the publishing journal {0}")]
     Journal(String),
 }

@@ -19,16 +19,16 @@ pub enum Denial {
     /// The asset's state allows no orders.
     #[error("the asset is {0}, so it cannot be ordered or downloaded")]
     State(AssetState),
-    /// A document that is invalid may say anything about access, so it grants none.
+    /// The document is invalid. Its access rules cannot be relied on, so it grants no access.
     #[error("the asset's document is invalid, so its access rules cannot be read; its publisher can update it")]
     Invalid,
     /// The asset's or the service's deny list names the consumer.
     #[error("{1} is on the {0}'s deny list")]
     Denied(&'static str, Address),
-    /// The asset's or the service's allow list does not.
+    /// The asset's or the service's allow list does not name the consumer.
     #[error("{1} is not on the {0}'s allow list")]
     NotAllowed(&'static str, Address),
-    /// A deny list has an entry that nobody can be shown to be clear of.
+    /// A deny list has a type of credential that cannot be checked, so anyone might be on it.
     #[error("the {0}'s deny list has a type of credential that cannot be checked, so it admits no one")]
     Unprovable(&'static str),
     /// The document names a token that the NFT did not create, which may be worth far more.
@@ -81,9 +81,9 @@ impl Service<'_> {
 }
 
 fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -> Result<(), Denial> {
-    let is_provable = |entry: &Credential<'_>| entry.kind() == Some("address");
+    let is_checkable = |entry: &Credential<'_>| entry.kind() == Some("address");
     let names =
-        |entry: &Credential<'_>| is_provable(entry) && entry.values().is_some_and(|values| lists(&values, consumer));
+        |entry: &Credential<'_>| is_checkable(entry) && entry.values().is_some_and(|values| lists(&values, consumer));
     let allow = credentials.allow().unwrap_or_default();
     let deny = credentials.deny().unwrap_or_default();
     // ocean-node's option. Without it, one entry is enough, as the specification says.
@@ -95,7 +95,7 @@ fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -
 
     if deny.iter().any(names) {
         Err(Denial::Denied(whose, consumer))
-    } else if deny.iter().any(|entry| !is_provable(entry) && entry.values().is_some_and(|values| !values.is_empty())) {
+    } else if deny.iter().any(|entry| !is_checkable(entry) && entry.values().is_some_and(|values| !values.is_empty())) {
         Err(Denial::Unprovable(whose))
     } else if allowed {
         Ok(())

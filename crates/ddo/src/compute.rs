@@ -1,4 +1,4 @@
-//! Which algorithms may run on a dataset. Running them is not ours.
+//! Deciding which algorithms may run on a dataset. ddokit does not run them.
 
 use serde_json::{Value, json};
 
@@ -109,7 +109,8 @@ impl<'a> Compute<'a> {
         })
     }
 
-    /// Each list that is there lets some algorithms in. Only where neither is there does everything get in.
+    /// An algorithm is allowed if either trusted list has it. If both lists are absent, any is
+    /// allowed.
     fn decide_published(self, algorithm: &Asset, files: Option<&str>) -> Verdict {
         let Some(container) = algorithm.ddo.container_checksum() else {
             return Verdict::refuse("that asset is not an algorithm");
@@ -122,7 +123,8 @@ impl<'a> Compute<'a> {
         if entries.iter().flatten().any(|entry| matches!(entry, Trusted::Any)) {
             return Verdict::allow("the dataset trusts every published algorithm");
         }
-        // The writer, because anybody can send their own NFT to a trusted address.
+        // Check the document's writer, not the NFT's owner: anyone can send their NFT to a trusted
+        // address.
         let publishers = publishers.unwrap_or_default();
         let writer = algorithm.event.from;
         if lists(&publishers, writer) {

@@ -11,12 +11,12 @@ const NAMED_MONTHS: [&str; 4] = ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"]
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const TIMES: [&str; 5] = ["%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f"];
 
-/// What a text says about a day.
+/// The result of reading a text as a date.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum ParsedDate {
     /// It is ISO 8601, and stays as it is.
     Iso,
-    /// It means only this, in ISO 8601. A time without a zone is UTC.
+    /// It is in another format, and this is its ISO 8601 form. A time without a zone is UTC.
     Other(String),
     /// It can be read in two ways, for this reason.
     Ambiguous(String),
@@ -24,31 +24,31 @@ pub(crate) enum Reading {
     Unknown,
 }
 
-pub(crate) fn read(text: &str) -> Reading {
+pub(crate) fn read(text: &str) -> ParsedDate {
     let joined = text.trim().replacen(' ', "T", 1);
     if joined.as_bytes().get(4) == Some(&b'-') {
         match (joined.parse::<Timestamp>(), joined.parse::<DateTime>()) {
             (Err(_), Err(_)) => {}
-            _ if joined == text => return Reading::Iso,
-            (Ok(time), _) => return Reading::Other(time.to_string()),
-            (_, Ok(in_utc)) => return Reading::Other(format!("{in_utc}Z")),
+            _ if joined == text => return ParsedDate::Iso,
+            (Ok(time), _) => return ParsedDate::Other(time.to_string()),
+            (_, Ok(in_utc)) => return ParsedDate::Other(format!("{in_utc}Z")),
         }
     }
     if let Ok(time) = rfc2822::DateTimeParser::new().parse_timestamp(text.trim()) {
-        return Reading::Other(time.to_string());
+        return ParsedDate::Other(time.to_string());
     }
-    let Some(Parts { weekday, day, time, offset }) = Parts::of(text) else { return Reading::Unknown };
+    let Some(Parts { weekday, day, time, offset }) = Parts::of(text) else { return ParsedDate::Unknown };
     let mut days = match days(&day) {
         Ok(days) => days,
-        Err(reason) => return Reading::Ambiguous(reason.to_owned()),
+        Err(reason) => return ParsedDate::Ambiguous(reason.to_owned()),
     };
     days.retain(|day| weekday.is_none_or(|named| named == day.weekday().to_monday_zero_offset() as usize));
     match days[..] {
-        [day] => {
-            offset.to_timestamp(day.to_datetime(time)).map_or(Reading::Unknown, |time| Reading::Other(in_seconds(time)))
-        }
-        [one, other] => Reading::Ambiguous(format!("it may be {one} or {other}")),
-        _ => Reading::Unknown,
+        [day] => offset
+            .to_timestamp(day.to_datetime(time))
+            .map_or(ParsedDate::Unknown, |time| ParsedDate::Other(in_seconds(time))),
+        [one, other] => ParsedDate::Ambiguous(format!("it may be {one} or {other}")),
+        _ => ParsedDate::Unknown,
     }
 }
 
@@ -65,7 +65,8 @@ struct Parts {
 }
 
 impl Parts {
-    /// Sorts the words, in whatever order they come. A zone by name is not understood, since such names are not unique.
+    /// Splits a text into its parts, in whatever order they come. Time zone names are not
+    /// understood, because they are ambiguous.
     fn of(text: &str) -> Option<Self> {
         // JavaScript adds the zone's name in brackets, after its offset.
         let text = text.split_once('(').filter(|(before, _)| before.contains("GMT")).map_or(text, |(before, _)| before);
@@ -133,7 +134,7 @@ mod tests {
             "January 31, 2026",
             " 31 january 2026 ",
         ] {
-            assert_eq!(read(text), Reading::Other("2026-01-31T00:00:00Z".to_owned()), "{text}");
+            assert_eq!(read(text), ParsedDate::Other("2026-01-31T00:00:00Z".to_owned()), "{text}");
         }
         for text in [
             "1/31/2026 9:30 PM",
@@ -146,15 +147,15 @@ mod tests {
             "Sat Jan 31 2026 22:30:00 GMT+0100 (Central European Standard Time)",
             "31st of January 2026 at 21:30",
         ] {
-            assert_eq!(read(text), Reading::Other("2026-01-31T21:30:00Z".to_owned()), "{text}");
+            assert_eq!(read(text), ParsedDate::Other("2026-01-31T21:30:00Z".to_owned()), "{text}");
         }
-        assert_eq!(read("02/02/2026"), Reading::Other("2026-02-02T00:00:00Z".to_owned()));
+        assert_eq!(read("02/02/2026"), ParsedDate::Other("2026-02-02T00:00:00Z".to_owned()));
     }
 
     #[test]
     fn nothing_is_guessed() {
-        assert_eq!(read("01/02/2026"), Reading::Ambiguous("it may be 2026-02-01 or 2026-01-02".to_owned()));
-        assert_eq!(read("31/01/26"), Reading::Ambiguous("its year has two digits".to_owned()));
+        assert_eq!(read("01/02/2026"), ParsedDate::Ambiguous("it may be 2026-02-01 or 2026-01-02".to_owned()));
+        assert_eq!(read("31/01/26"), ParsedDate::Ambiguous("its year has two digits".to_owned()));
         for text in [
             "31/02/2026",
             "yesterday",
@@ -164,7 +165,7 @@ mod tests {
             "Monday 31 Jan 2026",
             "",
         ] {
-            assert_eq!(read(text), Reading::Unknown, "{text}");
+            assert_eq!(read(text), ParsedDate::Unknown, "{text}");
         }
     }
 }

@@ -1,4 +1,5 @@
-//! How a document travels on chain: compressed, then encrypted, with a hash of the bytes before either.
+//! How a document is stored on chain: compressed, then encrypted, with a hash of the original
+//! bytes.
 
 use std::{borrow::Cow, io::Read};
 

@@ -24,7 +24,8 @@ pub enum Error {
     NotAnObject,
 }
 
-// A path repeats every key above it, so without these a document could have gigabytes of paths.
+// A path repeats every key above it, so without these limits a document could give gigabytes of
+// paths.
 const MAX_DIFFERENCES: usize = 100;
 const MAX_SHOWN_KEY: usize = 80;
 
@@ -93,7 +94,7 @@ pub(crate) fn without(mut object: Value, keys: &[&str]) -> Value {
 }
 
 /// Moves `keys`, where present, to the front in that order.
-pub(crate) fn lead_with(object: &mut Map<String, Value>, keys: &[&str]) {
+pub(crate) fn move_to_front(object: &mut Map<String, Value>, keys: &[&str]) {
     for key in keys.iter().rev() {
         if let Some(value) = object.shift_remove(*key) {
             object.shift_insert(0, (*key).to_owned(), value);

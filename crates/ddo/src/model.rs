@@ -25,7 +25,8 @@ impl Ddo {
         json::parse_document(bytes).map(Self::new)
     }
 
-    /// Takes an object, which may have literals.
+    /// Takes an object, in which long numbers may be kept as text, as `ddokit_did::json` reads
+    /// them.
     pub(crate) fn new(object: Value) -> Self {
         Self(object.into())
     }

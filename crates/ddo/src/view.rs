@@ -49,7 +49,7 @@ macro_rules! getters {
 
 pub(crate) use getters;
 
-/// The same for a view, which is `Copy` and borrows the document.
+/// As `getters!`, for a view, which is `Copy` and borrows the document.
 macro_rules! view_getters {
     ($($name:ident: $key:literal => $type:ty,)*) => {$(
         #[doc = concat!("`", $key, "`.")]

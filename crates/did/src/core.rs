@@ -22,7 +22,7 @@ pub fn escape(text: &str) -> String {
     utf8_percent_encode(text, ID_CHARACTERS).to_string()
 }
 
-/// An id made absolute, if it is a URI then. A bare name is read as a fragment.
+/// Makes an id absolute. A bare name is read as a fragment. `None` if the result is not a URI.
 pub(crate) fn absolute(did: &Did, id: &str) -> Option<String> {
     let id = if id.contains(':') && !id.starts_with('#') {
         id.to_owned()
@@ -41,8 +41,8 @@ pub fn entries(value: &Value) -> &[Value] {
     }
 }
 
-/// Adds what an author wrote to a document, with absolute ids, as far as it conforms. Nothing that the document has is
-/// replaced, and no id is used twice.
+/// Adds an author's `members` to a document, with absolute ids. What does not conform to DID Core
+/// is left out. Nothing that the document has is replaced, and no id is used twice.
 pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
     let keys = entries(&document["verificationMethod"]).iter();
     let mut taken: HashSet<String> = keys.filter_map(|key| key["id"].as_str().map(str::to_owned)).collect();
@@ -52,12 +52,12 @@ pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
             "@context" => values.filter(|context| context.is_object() || is_uri_text(context)).cloned().collect(),
             "alsoKnownAs" => values.filter(|uri| is_uri_text(uri)).cloned().collect(),
             "controller" => values.filter(|controller| is_did(controller)).cloned().collect(),
-            "service" => values.filter_map(|service| named(service, did, &mut taken, is_service)).collect(),
-            "verificationMethod" => values.filter_map(|key| named(key, did, &mut taken, is_key)).collect(),
+            "service" => values.filter_map(|service| with_unique_id(service, did, &mut taken, is_service)).collect(),
+            "verificationMethod" => values.filter_map(|key| with_unique_id(key, did, &mut taken, is_key)).collect(),
             name if RELATIONSHIPS.contains(&name) => values
                 .filter_map(|key| match key.as_str() {
                     Some(id) => absolute(did, id).filter(|id| is_did_url(id)).map(Value::from),
-                    None => named(key, did, &mut taken, is_key),
+                    None => with_unique_id(key, did, &mut taken, is_key),
                 })
                 .collect(),
             _ => {
@@ -75,7 +75,12 @@ pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
     }
 }
 
-fn named(object: &Value, did: &Did, taken: &mut HashSet<String>, conforms: fn(&Value) -> bool) -> Option<Value> {
+fn with_unique_id(
+    object: &Value,
+    did: &Did,
+    taken: &mut HashSet<String>,
+    conforms: fn(&Value) -> bool,
+) -> Option<Value> {
     let id = absolute(did, object.get("id")?.as_str()?)?;
     let mut object = object.clone();
     object["id"] = id.as_str().into();
@@ -97,7 +102,7 @@ fn is_key(key: &Value) -> bool {
         && KEY_MATERIAL.iter().filter(|name| key.get(name).is_some()).count() < 2
 }
 
-// The parsers forgive, so the text must be what they make of it.
+// The parsers are lenient, so the text must also equal its parsed form.
 fn is_did(value: &Value) -> bool {
     value.as_str().is_some_and(|text| text.parse::<Did>().is_ok_and(|did| did.as_str() == text))
 }

@@ -1,10 +1,10 @@
-//! What a DID method plugs into, and what it keeps its data in.
+//! The traits for a DID method and for the storage that it uses.
 
 use std::pin::Pin;
 
 use crate::{Did, ErrorKind, HistoryEntry, InvalidDid, Resolution, Version};
 
-/// An answer that is on its way.
+/// A boxed future that gives a `T` or a [`Failure`].
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Failure>> + Send + 'a>>;
 
 /// A DID method, as a resolver uses it.
@@ -70,12 +70,12 @@ pub struct Append {
     pub records: Vec<Vec<u8>>,
     /// New names that must be this list's alone.
     pub names: Vec<String>,
-    /// New names that stay with another list if it has them already.
+    /// New names that are skipped, without an error, if another list has them already.
     pub aliases: Vec<String>,
 }
 
 impl Append {
-    /// Records that bring no names.
+    /// An append that adds no names or aliases.
     pub fn new(key: String, after: usize, records: Vec<Vec<u8>>) -> Self {
         Self { key, after, records, ..Self::default() }
     }

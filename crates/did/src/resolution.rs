@@ -30,7 +30,8 @@ impl Version {
         }
     }
 
-    /// The same with its metadata. A deactivated DID has no latest version, though its earlier ones can be asked for.
+    /// The position of this version, with its metadata. A deactivated DID has no latest version,
+    /// though its earlier ones can be asked for.
     pub fn pick(&self, versions: &[(String, Timestamp)], deactivated: bool) -> Result<(usize, Metadata), Failure> {
         if deactivated && *self == Self::Latest {
             return Err(Failure::new(
@@ -64,7 +65,7 @@ impl fmt::Display for Version {
 pub struct Resolution {
     /// The document in its method's own form.
     pub document: Value,
-    /// The same as a document of W3C DID Core, whose `id` is the DID as it was asked for.
+    /// The document in the form of W3C DID Core. Its `id` is the DID as it was asked for.
     pub did_document: Value,
     /// What is known about this version.
     pub metadata: Metadata,
@@ -177,10 +178,10 @@ pub enum ErrorKind {
     Conflict,
     /// There is no such DID or version.
     NotFound,
-    /// There is a document, and it is not what it must be.
+    /// There is a document, but it fails verification.
     Unverified,
     /// The DID's controller has revoked it.
     Deactivated,
-    /// There is a document, and whoever can open it will not.
+    /// There is a document, but it is not handed out or decrypted.
     Withheld,
 }

@@ -41,7 +41,7 @@ impl DidUrl {
         })
     }
 
-    /// The same with one more parameter.
+    /// This URL with one more query parameter.
     pub fn with_parameter(mut self, name: &str, value: &str) -> Self {
         let pair = format!("{}={}", crate::core::escape(name), crate::core::escape(value));
         self.query = Some(self.query.map_or(pair.clone(), |query| format!("{query}&{pair}")));

@@ -81,7 +81,7 @@ impl Fetcher {
     pub async fn open(&self, mut request: Request) -> Result<Response, Error> {
         for _ in 0..=MAX_REDIRECTS {
             self.hosts.check(&request.url)?;
-            // A proxy would take loopback for its own machine.
+            // Bypass any proxy for loopback, which to the proxy would mean its own machine.
             let client = if is_loopback(&request.url) { &self.direct } else { &self.client };
             let mut call = client.request(request.method.clone(), request.url.clone()).headers(request.headers.clone());
             if request.method == Method::POST {
@@ -108,7 +108,7 @@ fn redirect(request: &mut Request, status: u16, location: &str) -> Result<(), Er
         if !request.body.is_empty() {
             return Err(Error::Redirect("it redirects a request with a body to another host or scheme"));
         }
-        // The range says which bytes are wanted and is no secret.
+        // Drop the headers, which may be secret. `Range` is not, and the new host needs it.
         let range = request.headers.remove("range");
         request.headers = range.map(|range| (reqwest::header::RANGE, range)).into_iter().collect();
     }

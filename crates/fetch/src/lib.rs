@@ -1,4 +1,4 @@
-//! An HTTP client for URLs that strangers wrote or that hold secrets.
+//! An HTTP client for URLs that are untrusted or that hold secrets.
 //!
 //! It speaks http and https only, limits time, size and redirects, can refuse private addresses, and puts no part of
 //! a URL in an error.

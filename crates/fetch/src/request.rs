@@ -13,7 +13,8 @@ pub fn parse_url(text: &str) -> Result<Url, Error> {
     Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or(Error::Url)
 }
 
-/// A stranger's text made fit for a terminal or a log: one line, with no control characters, of at most 300 characters.
+/// Makes untrusted text safe for a terminal or a log: one line of at most 300 characters, with no
+/// control characters.
 pub fn printable(text: &str) -> String {
     const MAX: usize = 300;
     let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

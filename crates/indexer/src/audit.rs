@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use ddokit_chain::{Block, Follower, Pass, Stride};
+use ddokit_chain::{BatchReader, BatchSize, Block, Follower};
 use tokio::sync::Mutex;
 
 use crate::{Error, writer::Writer};
@@ -21,8 +21,8 @@ pub(crate) struct Audit {
     mark: Option<(u64, Instant)>,
     /// How often reading the oldest doubted block has failed.
     failures: u32,
-    stride: Stride,
-    unproven_stride: Stride,
+    batch_size: BatchSize,
+    unproven_batch_size: BatchSize,
 }
 
 impl Audit {
@@ -32,8 +32,8 @@ impl Audit {
             from: 0,
             mark: None,
             failures: 0,
-            stride: Stride::default(),
-            unproven_stride: Stride::default(),
+            batch_size: BatchSize::default(),
+            unproven_batch_size: BatchSize::default(),
         }
     }
 
@@ -74,7 +74,7 @@ impl Audit {
         head: Block,
     ) -> Result<Option<u64>, Error> {
         let Some(block) = reader.store.doubted_block(&reader.cursor).await? else { return Ok(None) };
-        let gap = match first_gap(follower.reread(block..=block, head, &mut Stride::default()), reader).await {
+        let gap = match first_gap(follower.reread(block..=block, head, &mut BatchSize::default()), reader).await {
             Err(Error::Chain(_)) if self.failures + 1 < DOUBT_ATTEMPTS => {
                 self.failures += 1;
                 return Ok(None);
@@ -98,7 +98,7 @@ impl Audit {
     ) -> Result<Option<u64>, Error> {
         let Some(blocks) = follower.unproven_blocks(reader.cursor.next_block) else { return Ok(None) };
         let blocks = reader.cursor.start_block.max(*blocks.start())..=*blocks.end();
-        match first_gap(follower.reread(blocks, head, &mut self.unproven_stride), reader).await {
+        match first_gap(follower.reread(blocks, head, &mut self.unproven_batch_size), reader).await {
             // The next poll reads them again.
             Err(Error::Chain(_)) => Ok(None),
             outcome => outcome,
@@ -122,7 +122,7 @@ impl Audit {
         *since = Instant::now();
         let gap = match follower.first_orphan(*mark).await {
             Ok(None) if self.from < *mark => {
-                first_gap(follower.reread(self.from..=*mark - 1, head, &mut self.stride), reader).await
+                first_gap(follower.reread(self.from..=*mark - 1, head, &mut self.batch_size), reader).await
             }
             orphan => orphan.map_err(Error::Chain),
         };
@@ -135,8 +135,8 @@ impl Audit {
     }
 }
 
-async fn first_gap(mut pass: Pass<'_>, reader: &Writer) -> Result<Option<u64>, Error> {
-    while let Some(logs) = pass.next_unconfirmed().await? {
+async fn first_gap(mut batches: BatchReader<'_>, reader: &Writer) -> Result<Option<u64>, Error> {
+    while let Some(logs) = batches.next_unconfirmed().await? {
         if let Some(block) = reader.first_gap(&logs).await? {
             return Ok(Some(block));
         }

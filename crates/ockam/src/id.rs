@@ -56,7 +56,8 @@ fn idstring(code: u8, key: &[u8]) -> Option<String> {
     Some(Base::Base58Btc.encode([&[code], &hash[hash.len() - 20..]].concat()))
 }
 
-/// Checks the grammar only. An idstring that no key gives is a DID that nobody can register.
+/// Checks only the grammar. An idstring that is derived from no key parses, but cannot be
+/// registered.
 impl TryFrom<&Did> for Id {
     type Error = InvalidDid;
 

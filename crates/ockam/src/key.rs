@@ -21,7 +21,7 @@ use crate::Error;
 
 const MATERIAL: [&str; 5] = ["publicKeyHex", "publicKeyBase58", "publicKeyPem", "publicKeyMultibase", "publicKeyJwk"];
 const MIN_RSA_BITS: usize = 2048;
-// Room for 4,096 bits of RSA, which is the most that is read.
+// Enough for an RSA key of 4,096 bits, which is the largest that is read.
 const MAX_ENCODED: usize = 1200;
 
 /// A kind of key.

@@ -16,7 +16,7 @@ use crate::{
 const MAX_CLAIMS: usize = 10_000;
 const MAX_CLAIM_BYTES: usize = 64 << 10;
 const MAX_TOTAL_BYTES: usize = 48 << 20;
-// A signature made here means nothing in any other protocol.
+// Signed before each claim, so that the signature cannot be reused in another protocol.
 const PREFIX: &str = "did:ockam claim 1\n";
 
 /// A DID and the claims that were accepted for it. Each has passed [`apply`](Self::apply).
@@ -116,7 +116,8 @@ impl Record {
             _ => signers(&self.id, document)?,
         };
 
-        // The stored document authorises, or anyone could take over with one of their own.
+        // The keys of the current document must sign. If those of the new one could, anyone could
+        // take over.
         let authorised = if self.claims.is_empty() { &next_signers } else { &self.signers };
         let creator = local(&self.id, claim["signature"]["creator"].as_str().unwrap_or_default());
         let (_, key) = authorised.iter().find(|(name, _)| name == creator).ok_or(NOT_A_SIGNER)?;

@@ -1,4 +1,4 @@
-//! What a repository lets join a DID's log.
+//! The rules by which a repository accepts a change to a DID's log.
 
 use std::collections::HashSet;
 
@@ -10,36 +10,36 @@ use crate::{
     entry::{CLONE, DELEGATE},
 };
 
-// Nobody can check who wrote these, so they get little room.
-const MAX_SIDE_ENTRIES: usize = 256;
+// Nobody can check who wrote a CLONE, a DELEGATE or a sealed revocation, so they have low limits.
+const MAX_UNVERIFIED_ENTRIES: usize = 256;
 const MAX_PREVIOUS_BYTES: usize = 16 << 10;
 const MAX_EXTRA_BYTES: usize = 2048;
 
 impl Log {
-    /// Takes a change as a repository must: only if the log verifies with it and all of it belongs there. It returns
-    /// the part that was new. On an error the log is as it was.
+    /// Adds a change, if the log still verifies with it and every part of it belongs to this DID.
+    /// Returns the part that was new. After an error the log is unchanged.
     pub fn admit(&mut self, change: Self) -> Result<Self, Error> {
-        if change.sealed.len() > MAX_SIDE_ENTRIES {
+        if change.sealed.len() > MAX_UNVERIFIED_ENTRIES {
             return Err(Error::TooLong);
         }
-        let new = self.lacking(change);
+        let new = self.missing_from_self(change);
         if new.is_empty() {
             return Ok(new);
         }
-        let mut grown = self.clone();
-        grown.extend(new.clone());
-        grown.check_growth(self, &new)?;
-        *self = grown;
+        let mut extended = self.clone();
+        extended.extend(new.clone());
+        extended.check_extension(self, &new)?;
+        *self = extended;
         Ok(new)
     }
 
-    fn check_growth(&self, before: &Self, new: &Self) -> Result<(), Error> {
+    fn check_extension(&self, before: &Self, new: &Self) -> Result<(), Error> {
         // Its stored and exported forms wrap it further, and must still be readable.
         if json::depth(&new.to_json()) > json::MAX_LOGGED_DEPTH + 3 {
             return Err(Error::Refused("a document or entry has more than 100 levels"));
         }
         let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
-        if count(CLONE).max(count(DELEGATE)) > MAX_SIDE_ENTRIES
+        if count(CLONE).max(count(DELEGATE)) > MAX_UNVERIFIED_ENTRIES
             || json::to_string(&self.to_json()).len() > MAX_LOG_BYTES
         {
             return Err(Error::TooLong);
@@ -47,7 +47,8 @@ impl Log {
         let chain = self.verify()?;
         let known = before.entries.len();
         let used = chain.positions();
-        // The method would let the document key revive a revoked DID, and then revoking a stolen key would not help.
+        // The specification lets the document key revive a revoked DID. That is refused here, or
+        // revoking a DID whose key was stolen would not help.
         let revived = |pair: &[crate::Link<'_>]| {
             let was_public = |at: usize| {
                 let Entry { ts, op, doc, sig, .. } = &self.entries[at];

@@ -1,4 +1,4 @@
-//! Verifying a log: from its CREATE, through each REVOKE and UPDATE, to the version that stands.
+//! Verifying a log: from its CREATE, through each REVOKE and UPDATE, to the latest version.
 
 use std::{
     cell::{Cell, OnceCell},
@@ -67,13 +67,13 @@ impl<'a> Chain<'a> {
 
     /// The positions of the entries that its versions rest on.
     pub(crate) fn positions(&self) -> HashSet<usize> {
-        let of =
+        let positions_of =
             |link: &Link<'_>| [link.head, link.terminate].into_iter().chain(link.revoke).chain(link.delegates.clone());
-        self.links.iter().flat_map(of).collect()
+        self.links.iter().flat_map(positions_of).collect()
     }
 }
 
-/// A log's entries by the hashes that lead to them. Each generation's are worked out when they are first needed.
+/// Finds a log's entries by hash. Each generation's hashes are computed when they are first needed.
 struct Index<'a> {
     log: &'a Log,
     by_hash: [OnceCell<HashMap<String, Vec<usize>>>; 2],
@@ -96,19 +96,19 @@ impl Log {
     /// Checks every hash and signature from the first version to the last. Entries that no version rests on are
     /// ignored, and neither their order nor their times are relied on.
     pub fn verify(&self) -> Result<Chain<'_>, Error> {
-        let of = |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
+        let positions_of = |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
         if self.entries.len() > MAX_ENTRIES {
             return Err(Error::TooLong);
         }
         // A CREATE's time is unsigned, so anyone can make copies of it that differ.
-        let mut starts: Vec<usize> = of(CREATE).collect();
-        let firsts = starts.iter().map(|at| bare(&self.entries[*at].doc)).collect::<HashSet<_>>().len();
-        if firsts != 1 {
-            return Err(Error::Start(firsts));
+        let mut starts: Vec<usize> = positions_of(CREATE).collect();
+        let first_versions = starts.iter().map(|at| bare(&self.entries[*at].doc)).collect::<HashSet<_>>().len();
+        if first_versions != 1 {
+            return Err(Error::Start(first_versions));
         }
         starts.sort_by_key(|at| self.entries[*at].sig.is_none());
         let mut index = Index { log: self, by_hash: Default::default(), updates: HashMap::new(), checks: Cell::new(0) };
-        for at in of(UPDATE) {
+        for at in positions_of(UPDATE) {
             for hash in self.entries[at].previous() {
                 index.updates.entry(bare(hash)).or_default().push(at);
             }
@@ -180,15 +180,16 @@ impl<'a> Index<'a> {
         }
         let confirmed = entries[terminate].previous().iter();
         let delegates = confirmed.filter_map(|hash| self.find(generation, DELEGATE, hash).next()).collect();
-        // The document's location is hashed, and an unsigned CREATE's is anyone's word.
+        // Take the location from the document, where it is hashed. Anyone can change that of an
+        // unsigned CREATE.
         let id = Id::from_raw(&[id.identifier(), &log[bare(log).len()..]].concat());
         Ok(Link { id, document, generation, keys, head, terminate, revoke: None, delegates })
     }
 
-    /// Notes the version's REVOKE, and gives the UPDATE that follows it.
+    /// Sets `link.revoke`, and returns the position of the UPDATE that follows that REVOKE.
     fn successor(&self, link: &mut Link<'a>) -> Result<Option<usize>, Error> {
         let entries = &self.log.entries;
-        // They differ only in `previous`, which anyone can change.
+        // There may be several copies. They differ only in `previous`, which anyone can change.
         let revokes: Vec<usize> = self.find(link.generation, REVOKE, &entries[link.terminate].doc).collect();
         let Some(&first) = revokes.first() else { return Ok(None) };
         link.check_revocation(&entries[first])?;

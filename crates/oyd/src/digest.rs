@@ -76,7 +76,7 @@ impl Digest {
     }
 }
 
-/// The hash that links entries, whatever the identifier's is.
+/// The hash by which entries refer to one another. It is sha2-256, whichever the identifier uses.
 pub(crate) fn link(text: &str) -> String {
     Digest::default().hash(Encoding::default(), text)
 }

@@ -33,7 +33,8 @@ impl Log {
         }
     }
 
-    /// The same for what a repository sent. Anyone may have posted to it, so a malformed entry is left out.
+    /// As [`from_json`](Self::from_json), for what a repository sent. Anyone may have posted to it,
+    /// so a malformed entry is left out.
     pub fn from_repository(value: Value) -> Self {
         let mut log = Self::default();
         log.merge(Self { sealed: Vec::new(), ..Self::read(value).0 });
@@ -53,7 +54,9 @@ impl Log {
             return (log, Some(Error::Malformed("a log is an array of entries")));
         };
         for item in items {
-            if let (None, Some(hash)) = (item.get("op"), item.get("log").and_then(Value::as_str)) {
+            if item.get("op").is_none()
+                && let Some(hash) = item.get("log").and_then(Value::as_str)
+            {
                 log.sealed.push((hash.to_owned(), json!({"value": item["value"], "nonce": item["nonce"]})));
                 continue;
             }
@@ -117,10 +120,10 @@ impl Log {
 
     /// Adds what another copy has and this one lacks, unchecked.
     pub fn merge(&mut self, other: Self) {
-        self.extend(self.lacking(other));
+        self.extend(self.missing_from_self(other));
     }
 
-    pub(crate) fn lacking(&self, other: Self) -> Self {
+    pub(crate) fn missing_from_self(&self, other: Self) -> Self {
         let mut known: HashSet<_> = self.entries.iter().map(Entry::identity).collect();
         let entries = other.entries.iter().filter(|entry| known.insert(entry.identity())).cloned().collect();
         let documents = other.documents.into_iter().filter(|(id, _)| !self.documents.contains_key(id)).collect();
@@ -147,7 +150,8 @@ fn with_needed_spelling(identifier: &str, document: Value) -> Value {
 }
 
 impl Chain<'_> {
-    /// The changes that rebuild it elsewhere, in order: each a version or one entry. What strangers added is left out.
+    /// The changes that rebuild the chain in another repository, in order. Each is a version or one
+    /// entry. Entries that no version rests on are left out.
     pub fn steps(&self) -> Vec<Log> {
         let entry = |at: usize| self.log.with_sealed(&self.log.entries[at]);
         let mut steps = Vec::new();
@@ -157,7 +161,8 @@ impl Chain<'_> {
             let entries = revoke.into_iter().chain([link.head, link.terminate]).map(entry).collect();
             let documents = [(link.id.identifier().to_owned(), link.document.clone())].into();
             let confirmed = link.delegates.iter().filter(|at| delegates.insert(**at)).map(|at| Log::from(entry(*at)));
-            // A first version has no log yet that its delegates could join.
+            // The first version goes before its delegates, since no log exists yet for them to
+            // join.
             let at = steps.len();
             let version = Log { documents, entries, sealed: Vec::new() };
             steps.extend(confirmed);

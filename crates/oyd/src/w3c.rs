@@ -24,7 +24,8 @@ impl Chain<'_> {
         metadata.canonical_id = Some(self.latest().id.to_string());
         metadata.equivalent_id = links.iter().map(|link| link.id.to_string()).filter(|id| id != did.as_str()).collect();
 
-        // Digits that the hash does not cover are not the author's word.
+        // The hash covers the numbers as RFC 8785 rounds them, so any further digits are unverified
+        // and dropped.
         let is_rounded = link.generation == Generation::Current && json::any_number(link.document, json::is_rounded);
         let rounded = is_rounded.then(|| serde_json::from_str(&json::canonical(link.document)).ok()).flatten();
         let document: Value = rounded.unwrap_or_else(|| json::nearest(link.document.clone()));
@@ -68,7 +69,7 @@ impl Chain<'_> {
         self.versions().iter().enumerate().map(step).chain(end).collect()
     }
 
-    /// Only TERMINATE's time is hashed into the identifier.
+    /// A version's time. It is TERMINATE's, the only one that the identifier's hash covers.
     fn time(&self, link: &Link<'_>) -> Timestamp {
         let seconds = self.log.entries[link.terminate].ts as i64;
         Timestamp::from_second(seconds.min(Timestamp::MAX.as_second())).unwrap_or_default()

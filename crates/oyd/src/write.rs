@@ -47,7 +47,7 @@ pub struct Written {
 }
 
 impl Written {
-    /// The same without the REVOKE of the version before, which is a secret until it is published.
+    /// This version without the previous version's REVOKE, which is a secret until it is published.
     pub fn without_revoke(mut self) -> Self {
         self.change.entries.retain(|entry| entry.op != REVOKE);
         self
@@ -87,9 +87,9 @@ impl Draft {
     pub fn update(&self, chain: &Chain<'_>, key: &SecretKey, revocation: &Entry) -> Result<Written, Error> {
         let latest = chain.latest();
         let revoke = chain.revoke(revocation)?;
-        let key_is = key.public();
+        let public_key = key.public();
         let mut delegates = latest.delegates.iter().filter_map(|at| chain.log.entries[*at].delegate());
-        if latest.keys[0] != key_is && !delegates.any(|(role, delegate)| role == "doc" && delegate == key_is) {
+        if latest.keys[0] != public_key && !delegates.any(|(role, delegate)| role == "doc" && delegate == public_key) {
             return Err(Error::Refused(
                 "the key is neither the latest version's document key nor a confirmed delegate's",
             ));

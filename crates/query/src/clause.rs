@@ -31,7 +31,8 @@ pub enum Comparison {
 }
 
 impl Clause {
-    /// Whoever asks for a state, or for an asset by name, gets also what searches leave out.
+    /// Whether the results include assets that searches normally leave out. They do if the query
+    /// selects by state, DID or NFT address.
     pub fn includes_hidden_assets(&self) -> bool {
         [Field::State, Field::Did, Field::Nft].iter().any(|field| self.selects_by(*field))
     }

@@ -29,7 +29,8 @@ pub enum Field {
     Category,
     ServiceKind,
     Datatoken,
-    /// Prices and allocations, which no asset has here, and the `content` that Ocean's market asks for and none has.
+    /// A field that no asset has here: prices, allocations, and the `content` that Ocean's market
+    /// asks for.
     Absent,
 }
 
@@ -114,7 +115,7 @@ impl Field {
         matches!(self, Self::NftCreated | Self::Time | Self::Created | Self::Updated)
     }
 
-    /// Whether its values are numbers, times apart.
+    /// Whether its values are numbers other than times.
     pub fn is_number(self) -> bool {
         matches!(self, Self::ChainId | Self::State | Self::Block | Self::Orders | Self::Purgatory)
     }

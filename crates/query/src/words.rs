@@ -22,14 +22,14 @@ pub struct Pattern {
 /// A document's words, each behind its field's letter, separated by spaces. A lone `0` keeps two values apart.
 pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -> String {
     let mut index = String::new();
-    let mut room = MAX_INDEXED_WORDS;
+    let mut words_left = MAX_INDEXED_WORDS;
     for (field, text) in values {
         each_word(text.chars().map(|c| (c, false)), |word| {
-            if room > 0 && index.len() + word.len() <= MAX_INDEXED_BYTES {
+            if words_left > 0 && index.len() + word.len() <= MAX_INDEXED_BYTES {
                 index.push(field.letter());
                 index.push_str(word);
                 index.push(' ');
-                room -= 1;
+                words_left -= 1;
             }
         });
         index.push_str("0 ");
@@ -49,8 +49,8 @@ fn each_word(text: impl Iterator<Item = (char, bool)>, mut take: impl FnMut(&str
     let mut word = String::new();
     let mut length = 0;
     let mut feed = |c: char, wild: bool| {
-        let alone = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
-        let joins = wild || (!alone && (c.is_alphanumeric() || is_combining_mark(c)));
+        let is_own_word = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
+        let joins = wild || (!is_own_word && (c.is_alphanumeric() || is_combining_mark(c)));
         if joins && length < MAX_WORD_CHARS && !(c == '*' && word.ends_with('*')) {
             word.push(c);
             length += 1;
@@ -58,7 +58,7 @@ fn each_word(text: impl Iterator<Item = (char, bool)>, mut take: impl FnMut(&str
             if length > 0 {
                 take(&word);
             }
-            if alone {
+            if is_own_word {
                 take(c.encode_utf8(&mut [0; 4]));
             }
             word.clear();

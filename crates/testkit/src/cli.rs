@@ -30,7 +30,7 @@ pub struct Outcome {
     pub code: i32,
     /// What it printed.
     pub stdout: String,
-    /// What it complained of.
+    /// What it printed on stderr.
     pub stderr: String,
 }
 
@@ -52,19 +52,19 @@ impl Cli {
         cli.with("HOME", home)
     }
 
-    /// The same with a variable set.
+    /// A copy that has this environment variable set.
     pub fn with(&self, name: &str, value: impl ToString) -> Self {
         let mut cli = self.clone();
         cli.environment.insert(name.to_owned(), value.to_string());
         cli
     }
 
-    /// The same with the key of one of [`ACCOUNTS`].
+    /// A copy that has the key of one of [`ACCOUNTS`].
     pub fn as_account(&self, index: usize) -> Self {
         self.with("DDOKIT_PRIVATE_KEY", ACCOUNTS[index].1)
     }
 
-    /// The same without a key.
+    /// A copy that has no key.
     pub fn keyless(&self) -> Self {
         self.with("DDOKIT_PRIVATE_KEY", "")
     }

@@ -102,7 +102,7 @@ fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
         response = response.header("content-length", rest.len());
     }
     let sent = hosted.cut_after.unwrap_or(usize::MAX).min(rest.len());
-    // The pause lets what came before it through to the client.
+    // Pause, so that the bytes before the break reach the client.
     let breaking = stream::iter((sent < rest.len()).then_some(())).then(async |()| {
         tokio::time::sleep(Duration::from_millis(50)).await;
         Err(io::Error::other("cut"))

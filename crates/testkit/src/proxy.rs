@@ -50,7 +50,7 @@ impl Fault {
         Self::Error(200, code, message.to_owned())
     }
 
-    /// The same after some milliseconds.
+    /// This fault, delayed by some milliseconds.
     pub fn after_ms(self, milliseconds: u64) -> Self {
         Self::Delay(Duration::from_millis(milliseconds), Box::new(self))
     }
@@ -108,7 +108,7 @@ pub fn span(request: &Value) -> Option<RangeInclusive<u64>> {
 }
 
 impl Proxy {
-    /// Stands before the node at `upstream`, and treats each request as `rule` says.
+    /// Starts a proxy for the node at `upstream`, which treats each request as `rule` says.
     pub async fn start(upstream: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Self {
         let state = Arc::new(Mutex::new((Box::new(rule) as Rule, Vec::new())));
         let upstream = upstream.to_owned();

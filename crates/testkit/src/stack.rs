@@ -58,7 +58,7 @@ impl Stack {
         self.serve_anew(&format!("--allow-private-hosts {flags}")).await;
     }
 
-    /// The same with no flag, so that it refuses private hosts.
+    /// Restarts the server with no flags, so that it refuses private hosts.
     pub async fn restart_guarded(&mut self) {
         self.serve_anew("").await;
     }

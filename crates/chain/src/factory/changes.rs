@@ -5,14 +5,15 @@ use std::ops::RangeInclusive;
 use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
-use super::{Factory, NftRecord, Trail};
+use super::{Factory, LogHints, NftRecord};
 use crate::{
     Error, Excerpt, Filter, Log, NftEvent, Scan, Write,
     bindings::factory::LogIndex,
     events::{self, MetadataState, PreviousChange, Transfer, WRITE_TOPICS},
 };
 
-/// How many more requests Ocean's `nft.created` is worth, once the document is in hand.
+/// On Ocean's contracts, the most requests to spend on finding the mint (for `nft.created`) after
+/// the document has been found.
 const MINT_SEARCH_REQUESTS: u64 = 16;
 const SCAN_ATTEMPTS: usize = 3;
 
@@ -53,8 +54,8 @@ impl Factory {
     /// On our contracts that takes one request for each block with a change, and one in all for the newest document.
     pub async fn changes(&self, record: &mut NftRecord, depth: Depth) -> Result<Vec<Change>, Error> {
         let filter = filter(record);
-        if let Trail::Indexed(index) = &record.trail {
-            let changes = self.follow_index(&filter, index, depth).await?;
+        if let LogHints::Indexed(index) = &record.log_hints {
+            let changes = self.read_indexed_changes(&filter, index, depth).await?;
             if is_complete(record, &changes, depth) {
                 return Ok(changes);
             }
@@ -72,7 +73,7 @@ impl Factory {
                 if mint.is_none() && record.nft.created.is_none() {
                     mint = search_mint(scan, &changes, depth).await?;
                 }
-                self.date(record, mint).await?;
+                self.set_creation_time(record, mint).await?;
                 return Ok(changes);
             }
             if !self.refresh(record).await? && !scan.forget() {
@@ -82,12 +83,13 @@ impl Factory {
         Err(Error::IncompleteHistory(record.nft.address))
     }
 
-    /// As [`changes`](Self::changes) to the first, unless that takes a scan: then only the changes that `tx` made.
+    /// All changes, as [`changes`](Self::changes) gives with [`Depth::All`], if they can be read
+    /// without a scan. Otherwise only the changes that `tx` made, if the node has its receipt.
     #[doc(hidden)]
     pub async fn changes_for(&self, record: &mut NftRecord, tx: B256) -> Result<Excerpt<Change>, Error> {
         let filter = filter(record);
-        if let Trail::Indexed(index) = &record.trail {
-            let changes = self.follow_index(&filter, index, Depth::All).await?;
+        if let LogHints::Indexed(index) = &record.log_hints {
+            let changes = self.read_indexed_changes(&filter, index, Depth::All).await?;
             if is_complete(record, &changes, Depth::All) {
                 return Ok(Excerpt::Whole(changes));
             }
@@ -97,7 +99,7 @@ impl Factory {
             Some(Excerpt::Whole(logs)) => {
                 let changes: Vec<_> = decode(&logs).collect();
                 if is_complete(record, &changes, Depth::All) {
-                    self.date(record, mint_block(&logs)).await?;
+                    self.set_creation_time(record, mint_block(&logs)).await?;
                     return Ok(Excerpt::Whole(changes));
                 }
             }
@@ -116,23 +118,31 @@ impl Factory {
         Ok(head + 1 >= block && self.chain.logs(filter, block..=head).await?.is_empty())
     }
 
-    /// The blocks that the logs behind this record are in.
+    /// The range of blocks in which this NFT's logs can be.
     async fn blocks_of(&self, record: &NftRecord) -> Result<RangeInclusive<u64>, Error> {
-        let head = match &record.trail {
-            Trail::Unindexed { head, .. } => *head,
-            Trail::Indexed(_) => self.chain.head().await?.number,
+        let head = match &record.log_hints {
+            LogHints::Unindexed { head, .. } => *head,
+            LogHints::Indexed(_) => self.chain.head().await?.number,
         };
         Ok(self.start_block..=head)
     }
 
-    async fn date(&self, record: &mut NftRecord, mint: Option<u64>) -> Result<(), Error> {
-        if let (None, Some(block)) = (record.nft.created, mint) {
+    /// Sets `nft.created` to the time of the mint's block, unless it is set already.
+    async fn set_creation_time(&self, record: &mut NftRecord, mint: Option<u64>) -> Result<(), Error> {
+        if record.nft.created.is_none()
+            && let Some(block) = mint
+        {
             record.nft.created = Some(self.chain.time_of(block).await?);
         }
         Ok(())
     }
 
-    async fn follow_index(&self, filter: &Filter, index: &LogIndex, depth: Depth) -> Result<Vec<Change>, Error> {
+    async fn read_indexed_changes(
+        &self,
+        filter: &Filter,
+        index: &LogIndex,
+        depth: Depth,
+    ) -> Result<Vec<Change>, Error> {
         let newest = if depth == Depth::All { index.change_block } else { index.metadata_block };
         let link = |log: &Log| {
             events::decode::<PreviousChange>(log)
@@ -158,19 +168,20 @@ fn is_deep_enough(changes: &[Change], depth: Depth) -> bool {
     changes.iter().filter_map(Change::write).any(|write| depth == Depth::Newest || write.first)
 }
 
-/// An empty answer is no proof: a node that lags or prunes gives one too.
+/// Whether the changes agree with what the contract says. The logs alone cannot show that they are
+/// complete, because a node that lags or prunes leaves some out without an error.
 fn is_complete(record: &NftRecord, changes: &[Change], depth: Depth) -> bool {
     let newest_write = changes.iter().filter_map(Change::write).next_back();
     let Some(newest) = newest_write.filter(|_| is_deep_enough(changes, depth)) else {
         return !record.has_metadata;
     };
-    match &record.trail {
+    match &record.log_hints {
         // A later write than the index knows is fine: it came after the index was read.
-        Trail::Indexed(index) => {
+        LogHints::Indexed(index) => {
             newest.contract_block >= index.metadata_block
                 && (depth == Depth::Newest || changes.len() >= index.changes as usize)
         }
-        Trail::Unindexed { decryptor_url, .. } => {
+        LogHints::Unindexed { decryptor_url, .. } => {
             newest.decryptor_url == *decryptor_url
                 && changes.last().is_some_and(|last| last.event.state() == record.nft.state)
         }
@@ -183,7 +194,8 @@ fn mint_block(logs: &[Log]) -> Option<u64> {
         .map(|log| log.block_number)
 }
 
-/// The reach is counted in blocks from the write, so that what the scan remembers does not change what is found.
+/// Scans further back for the block of the mint. The limit is a number of blocks before the write,
+/// not of requests, so that the result does not depend on which blocks the scan's memory skips.
 async fn search_mint(mut scan: Scan, changes: &[Change], depth: Depth) -> Result<Option<u64>, Error> {
     let mut writes = changes.iter().filter(|change| change.write().is_some());
     let write = if depth == Depth::Newest { writes.next_back() } else { writes.next() };

@@ -9,22 +9,24 @@ use crate::{
     Call, Error, Metadata, Receipt,
     bindings::{address, factory as abi, h160, uint},
     events::{self, NFTCreated, TokenCreated},
-    send::Authority,
+    send::AllowedCaller,
 };
 
-/// Into how many parts each round of the search for the first block cuts what is left.
+/// Each round of the search for the first block splits the remaining range into this many parts.
 const SEARCH_PARTS: u64 = 8;
 // Ocean's plain template, and our only one.
 const TEMPLATE: u64 = 1;
 
 impl Factory {
-    /// The block to index from: the start block if one is set, or else the factory's own, as nearly as the node can tell.
+    /// The block to index from: the start block if one is set, or else the block that the factory
+    /// was deployed in. That is 0 if the node keeps too little old state to tell.
     pub async fn first_block(&self, head: u64) -> Result<u64, Error> {
         if self.start_block > 0 {
             return Ok(self.start_block);
         }
         // A contract's nonce is 1 from its creation on, and ours may have made its two templates in the same block.
-        let fresh = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
+        let max_initial_nonce = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
+        // The factory has no nonce at block `before`, and has `nonce_since` at block `since`.
         let mut before = 0;
         let mut since = head + 1;
         let mut nonce_since = 0;
@@ -34,7 +36,7 @@ impl Factory {
                 (1..SEARCH_PARTS).map(|part| before + part * step).filter(|block| *block < since).collect();
             let nonces = blocks.iter().map(|block| self.chain.old_transaction_count(self.address, *block));
             let nonces = match try_join_all(nonces).await {
-                // It keeps no old state, so whatever it said of earlier blocks is not to be trusted either.
+                // The node keeps no old state, so its answers for earlier blocks cannot be trusted.
                 Err(Error::Rpc { .. }) => return Ok(0),
                 nonces => nonces?,
             };
@@ -47,8 +49,9 @@ impl Factory {
                 before = block;
             }
         }
-        // A higher nonce means clones from before: the node answered 0 for state that it has dropped.
-        Ok(if (1..=fresh).contains(&nonce_since) { since } else { 0 })
+        // A higher nonce means that the factory had made clones before this block. So it is older,
+        // and the node answered 0 for state that it has pruned.
+        Ok(if (1..=max_initial_nonce).contains(&nonce_since) { since } else { 0 })
     }
 
     /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
@@ -94,10 +97,11 @@ impl Factory {
                 metadata,
             },
         )
-        .by(Authority::Anyone)
+        .callable_by(AllowedCaller::Anyone)
     }
 
-    /// Creates what [`publish`](Self::publish) would but the document. `None` if this factory is too old for that.
+    /// As [`publish`](Self::publish), but writes no document. `None` if this factory is too old for
+    /// that.
     #[doc(hidden)]
     pub async fn create_asset(
         &self,
@@ -109,7 +113,7 @@ impl Factory {
         let version: Option<abi::VersionReturn> = self.chain.try_call(self.address, abi::VersionCall).await?;
         let datatokens = tokens.iter().map(datatoken_spec).collect();
         let call = abi::CreateAssetCall { salt: salt.0, nft_data: nft_data(nft, owner), datatokens };
-        Ok(version.map(|_| Call::of(self.address, call).by(Authority::Anyone)))
+        Ok(version.map(|_| Call::of(self.address, call).callable_by(AllowedCaller::Anyone)))
     }
 
     /// Creates an NFT without a document, and its first datatoken if there is one.
@@ -126,10 +130,10 @@ impl Factory {
                 owner,
                 ..Default::default()
             };
-            return Call::of(self.address, call).by(Authority::Anyone);
+            return Call::of(self.address, call).callable_by(AllowedCaller::Anyone);
         };
         Call::of(self.address, abi::CreateNftWithErc20Call { nft_data, token_data: ocean_token(token, owner) })
-            .by(Authority::Anyone)
+            .callable_by(AllowedCaller::Anyone)
     }
 
     /// The NFT that this factory created in a transaction.

@@ -20,7 +20,7 @@ use crate::{
 
 const A_FACTORY: &str = "ddokit's AssetFactory or Ocean's ERC721Factory";
 
-/// Whose a contract is.
+/// Which implementation a contract is: ddokit's or Ocean's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flavor {
     /// ddokit's.
@@ -29,7 +29,8 @@ pub enum Flavor {
     Ocean,
 }
 
-/// A factory on a chain. Whose it is shows at its first use, which costs no request of its own on ours.
+/// A factory on a chain. The first call finds out whether it is ddokit's or Ocean's. On ddokit's,
+/// that takes no extra request.
 #[derive(Clone, Debug)]
 pub struct Factory {
     chain: Chain,
@@ -48,19 +49,20 @@ pub struct NftRecord {
     pub datatokens: Vec<Datatoken>,
     /// Whether a document was ever written.
     pub has_metadata: bool,
-    trail: Trail,
+    log_hints: LogHints,
 }
 
 impl NftRecord {
     /// How many documents were written. Ocean's NFTs do not count them.
     pub fn versions(&self) -> Option<u32> {
-        if let Trail::Indexed(index) = &self.trail { Some(index.versions) } else { None }
+        if let LogHints::Indexed(index) = &self.log_hints { Some(index.versions) } else { None }
     }
 }
 
-/// What the contract tells about its logs, to find them by and to check them against.
+/// What the contract stores about its logs. It is used to find them, and to check that none is
+/// missing.
 #[derive(Clone, Debug)]
-enum Trail {
+enum LogHints {
     Indexed(abi::LogIndex),
     /// Ocean's NFT, as read at block `head` or just before it.
     Unindexed {
@@ -69,7 +71,7 @@ enum Trail {
     },
 }
 
-deployments::located!(Factory, FACTORIES);
+deployments::impl_contract_accessors!(Factory, FACTORIES);
 
 impl Factory {
     /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
@@ -78,7 +80,7 @@ impl Factory {
         Self { chain: chain.clone(), address, start_block, flavor: Arc::default() }
     }
 
-    /// Whose it is. An error if it is no factory at all.
+    /// Whether the factory is ddokit's or Ocean's. Fails if the address holds no factory.
     pub async fn flavor(&self) -> Result<Flavor, Error> {
         if self.flavor.get().is_none() {
             self.describe(AssetId(Default::default())).await?;
@@ -99,13 +101,14 @@ impl Factory {
         if let Some(view) = self.describe(AssetId::of(nft, self.chain.id())).await? {
             return Ok((!view.nft.is_zero()).then_some(AssetState(view.state)));
         }
-        if !self.created(nft).await? {
+        if !self.has_created(nft).await? {
             return Ok(None);
         }
         Ok(Some(AssetState(self.chain.call(nft, nft::MetaDataStateCall).await?)))
     }
 
-    /// Our factory's answer, or `None` if this is Ocean's.
+    /// Calls `describe`, and remembers the factory's flavor. `None` on Ocean's, which has no such
+    /// call.
     async fn describe(&self, id: AssetId) -> Result<Option<abi::AssetView>, Error> {
         let call = abi::DescribeCall { did: id.0.0 };
         let view: Option<abi::DescribeReturn> = match self.flavor.get() {
@@ -122,7 +125,7 @@ impl Factory {
         Ok(view.map(|reply| reply.asset))
     }
 
-    async fn created(&self, nft: Address) -> Result<bool, Error> {
+    async fn has_created(&self, nft: Address) -> Result<bool, Error> {
         let abi::Erc721ListReturn(listed) =
             self.chain.call(self.address, abi::Erc721ListCall { nft: h160(nft) }).await?;
         Ok(!listed.is_zero())
@@ -144,6 +147,6 @@ fn record(view: abi::AssetView) -> NftRecord {
         },
         datatokens: view.datatokens.into_iter().map(token).collect(),
         has_metadata: view.log_index.versions > 0,
-        trail: Trail::Indexed(view.log_index),
+        log_hints: LogHints::Indexed(view.log_index),
     }
 }

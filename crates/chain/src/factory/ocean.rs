@@ -4,7 +4,7 @@ use alloy_primitives::Address;
 use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::{Factory, NftRecord, Trail};
+use super::{Factory, LogHints, NftRecord};
 use crate::{
     Error, NftContract,
     bindings::{address, nft as abi},
@@ -30,17 +30,18 @@ impl Factory {
             (1..count).rev().map(|nonce| factory.create(nonce)).find(|clone| AssetId::of(*clone, chain_id) == id)
         };
         match tokio::task::spawn_blocking(search).await.expect("hashing does not panic") {
-            Some(nft) if self.created(nft).await? => self.read_ocean_nft(nft).await.map(Some),
+            Some(nft) if self.has_created(nft).await? => self.read_ocean_nft(nft).await.map(Some),
             _ => Ok(None),
         }
     }
 
-    /// Reads Ocean's NFT again, for logs that disagree with it. True if a change since the first reading may be why.
+    /// Reads Ocean's NFT again after its logs disagreed with the record. Returns whether its state
+    /// or decryptor URL has changed since the first read, which would explain the disagreement.
     pub(super) async fn refresh(&self, record: &mut NftRecord) -> Result<bool, Error> {
-        let Trail::Unindexed { decryptor_url: old_url, .. } = &record.trail else { return Ok(false) };
+        let LogHints::Unindexed { decryptor_url: old_url, .. } = &record.log_hints else { return Ok(false) };
         let fresh = self.read_ocean_nft(record.nft.address).await?;
         let has_changed = fresh.nft.state != record.nft.state
-            || matches!(&fresh.trail, Trail::Unindexed { decryptor_url, .. } if decryptor_url != old_url);
+            || matches!(&fresh.log_hints, LogHints::Unindexed { decryptor_url, .. } if decryptor_url != old_url);
         *record = fresh;
         Ok(has_changed)
     }
@@ -64,9 +65,15 @@ impl Factory {
             })
             .buffered(CONCURRENT_TOKEN_READS)
             .try_collect();
-        // After the state, so that the logs up to the head have all that led to it.
+        // The head is read after the state, so that the logs up to it include every change to that
+        // state.
         let (datatokens, head) = tokio::try_join!(datatokens, chain.head())?;
         let nft = Nft { address: nft, name, symbol, owner, state: AssetState(state), created: None, token_uri };
-        Ok(NftRecord { nft, datatokens, has_metadata, trail: Trail::Unindexed { head: head.number, decryptor_url } })
+        Ok(NftRecord {
+            nft,
+            datatokens,
+            has_metadata,
+            log_hints: LogHints::Unindexed { head: head.number, decryptor_url },
+        })
     }
 }

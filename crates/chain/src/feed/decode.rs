@@ -11,7 +11,7 @@ use crate::{
     events::{NFTCreated, Transfer, decode},
 };
 
-/// An empty list admits anything.
+/// The DIDs, owners and kinds that are wanted. An empty list allows any.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Filter {
     pub(super) dids: Vec<Did>,
@@ -27,11 +27,15 @@ pub(super) struct Decoder {
 }
 
 impl Decoder {
-    /// The wanted events among `logs`, which are oldest first. The logs before `first_block` only tell who owns what.
+    /// Decodes the wanted events among `logs`, and records each creation and transfer in `owners`.
+    ///
+    /// `logs` must be oldest first, and continue from the last call without a gap. Logs before
+    /// `first_block` only update the owners. After an error the owners may include a part of
+    /// `logs`, so the caller must roll them back.
     pub(super) async fn events(&mut self, logs: &[Log], first_block: u64) -> Result<Vec<Event>, Error> {
         let mut events = Vec::new();
         for (index, log) in logs.iter().enumerate() {
-            self.note_ownership(log);
+            self.record_ownership(log);
             if log.block_number < first_block {
                 continue;
             }
@@ -43,13 +47,13 @@ impl Decoder {
                 self.nft_change(log).await?
             };
             let is_wanted =
-                |event: &Event| admits(&self.filter.kinds, &event.kind) && admits(&self.filter.owners, &event.owner);
+                |event: &Event| allows(&self.filter.kinds, &event.kind) && allows(&self.filter.owners, &event.owner);
             events.extend(event.filter(is_wanted));
         }
         Ok(events)
     }
 
-    fn note_ownership(&mut self, log: &Log) {
+    fn record_ownership(&mut self, log: &Log) {
         if self.sources.factories.iter().any(|factory| factory.address() == log.address) {
             if let Some(created) = decode::<NFTCreated>(log) {
                 self.owners.record_creation(created.nft, log.block_number, created.owner);
@@ -61,7 +65,7 @@ impl Decoder {
 
     async fn registration(&self, log: &Log, next: Option<&Log>) -> Result<Option<Event>, Error> {
         let did = log.topics.get(1).map(|id| AssetId(*id).did());
-        let Some(did) = did.filter(|did| admits(&self.filter.dids, did)) else { return Ok(None) };
+        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else { return Ok(None) };
         let Some(entry) = Registration::decode(&self.chain, log, next).await? else { return Ok(None) };
         let header =
             Header { kind: EventKind::DidAttributeRegistered, did, owner: entry.owner, by: entry.by, time: entry.time };
@@ -70,7 +74,7 @@ impl Decoder {
 
     async fn v3_write(&self, log: &Log) -> Result<Option<Event>, Error> {
         let did = log.topics.get(1).map(|token| v3_did(Address::from_word(*token)));
-        let Some(did) = did.filter(|did| admits(&self.filter.dids, did)) else { return Ok(None) };
+        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else { return Ok(None) };
         let Some(write) = V3Write::decode(&self.chain, log).await? else { return Ok(None) };
         let kind = EventKind::of_write(write.created);
         let header = Header { kind, did, owner: write.by, by: write.by, time: write.time };
@@ -86,8 +90,8 @@ impl Decoder {
             None => return Ok(None),
         };
         let did = AssetId::of(log.address, self.chain.id()).did();
-        // Before the owner, who may cost requests.
-        if !admits(&self.filter.dids, &did) || !admits(&self.filter.kinds, &kind) {
+        // Filter first, because finding the owner may take requests.
+        if !allows(&self.filter.dids, &did) || !allows(&self.filter.kinds, &kind) {
             return Ok(None);
         }
         let owner = self.owners.at(log, &self.sources.factories).await?;
@@ -122,6 +126,6 @@ impl Header {
     }
 }
 
-fn admits<T: PartialEq>(allowed: &[T], value: &T) -> bool {
+fn allows<T: PartialEq>(allowed: &[T], value: &T) -> bool {
     allowed.is_empty() || allowed.contains(value)
 }

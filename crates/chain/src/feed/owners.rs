@@ -13,9 +13,10 @@ use crate::{
 };
 
 pub(super) struct Owners {
-    /// For each NFT, its owners with the block from which each is known to be. Oldest first, and never empty.
+    /// For each NFT, its owners, each with the first block at which that owner is known to hold it.
+    /// Each list is oldest first and never empty.
     known: HashMap<Address, Vec<(u64, Address)>>,
-    /// Whether reading began with the factories, so that a contract which is not known is not theirs.
+    /// Whether reading began at the factories' first block. If so, `known` has all of their NFTs.
     is_complete: bool,
 }
 
@@ -38,7 +39,7 @@ impl Owners {
         }
     }
 
-    /// Forgets what `block` and the later ones told.
+    /// Forgets all that was learned from `block` and later blocks.
     pub(super) fn roll_back(&mut self, block: u64) {
         self.known.retain(|_, owners| {
             owners.retain(|(since, _)| *since < block);
@@ -58,7 +59,7 @@ impl Owners {
         }
         for factory in factories {
             if factory.state_of(log.address).await?.is_some() {
-                let owner = look_up(factory, log).await?;
+                let owner = look_up_owner(factory, log).await?;
                 self.known.insert(log.address, vec![(log.block_number, owner)]);
                 return Ok(Some(owner));
             }
@@ -67,11 +68,12 @@ impl Owners {
     }
 }
 
-/// The sender of the first transfer after the log, or else today's owner. Most nodes keep no older state to ask.
-async fn look_up(factory: &Factory, log: &Log) -> Result<Address, Error> {
+/// The NFT's owner at the time of the log: the sender of the first transfer after it, or else the
+/// present owner. This uses logs because most nodes keep no old state to call.
+async fn look_up_owner(factory: &Factory, log: &Log) -> Result<Address, Error> {
     let chain = factory.chain();
     let current = NftContract(log.address).owner(chain).await?;
-    // After the owner, so that the logs include the transfer that led to that owner.
+    // The head is read after the owner, so that the logs include the transfer to that owner.
     let head = chain.head().await?.number;
     let filter = Filter { addresses: vec![log.address], topics: vec![vec![Transfer::SIGNATURE_HASH]] };
     let transfers = chain.logs(filter, log.block_number..=head).await?;

@@ -18,7 +18,8 @@ use crate::{Error, Factory, Registry, V3Metadata};
 
 /// A query for events. All its contracts must be on one chain.
 ///
-/// An event has to pass every kind of filter that is set. Setting one kind twice, such as two owners, admits both.
+/// An event must pass every kind of filter that is set. If one kind is set twice, such as two
+/// owners, an event may match either.
 #[derive(Clone, Debug, Default)]
 pub struct Events {
     sources: Sources,
@@ -113,13 +114,13 @@ impl Events {
         Ok(Box::pin(stream::unfold(Some(reader), |reader| async {
             let mut reader = reader?;
             let item = reader.next().await.transpose()?;
-            let goes_on = item.is_ok() || reader.follows();
-            Some((item, goes_on.then_some(reader)))
+            let continues = item.is_ok() || reader.follows();
+            Some((item, continues.then_some(reader)))
         })))
     }
 }
 
-/// The spelling that events have.
+/// The DID in the spelling that events use. `None` if it is no `did:op` that can have events.
 fn canonical(did: &Did) -> Option<Did> {
     AssetId::try_from(did).ok().map(AssetId::did).or_else(|| v3_datatoken(did).map(v3_did))
 }

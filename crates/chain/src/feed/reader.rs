@@ -1,4 +1,4 @@
-//! Reading a range of blocks batch by batch, and taking back what a reorg undoes.
+//! Reading a range of blocks batch by batch, and rolling back after a reorg.
 
 use std::{collections::VecDeque, ops::Range, time::Duration};
 
@@ -12,19 +12,26 @@ use super::{
 };
 use crate::{Block, Chain, Checkpoint, Error, Follower, Fork, ReorgDetector};
 
-/// For a range that starts this near the head, it is cheaper to ask about each NFT than to read the factory's history.
+/// If a range starts within this many blocks of the head, looking up each NFT is cheaper than
+/// reading the factories' whole history.
 const RECENT_BLOCKS: u64 = 10_000;
 /// A reorg that goes deeper than the oldest of these is reported from the start of the range.
 const MAX_CHECKPOINTS: usize = 10_000;
-/// How often in a row a chain that moves under the read is tried again, before that is reported.
+/// How many times in a row a read that fails with [`Error::Moved`] is retried before it is
+/// reported.
 const MAX_ATTEMPTS: u32 = 25;
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
+/// Turns blocks into notifications.
+///
 /// Invariants between calls:
-/// - The blocks from `start_block` up to `next_block` have been read, and the wanted events in them delivered or
-///   queued in `ready`. The decoder's owners are those at the end of these blocks.
-/// - `checkpoints` ascend, and end with the block before `next_block`. Each block with a delivered event has one, so a
-///   reorg never takes back an event that is still on the chain.
+/// - The blocks in `start_block..next_block` have been read, and their wanted events are delivered
+///   or queued in `ready`.
+/// - The decoder's owners are those at the end of these blocks.
+/// - `checkpoints` ascend. Unless there are none, the last is the block before `next_block`.
+/// - Each block with a delivered event has a checkpoint, until it is older than the newest
+///   [`MAX_CHECKPOINTS`] or reading restarts from the history. So a reorg takes back only the
+///   events that have left the chain, as far as the checkpoints reach.
 pub(super) struct Reader {
     chain: Chain,
     decoder: Decoder,
@@ -83,7 +90,10 @@ impl Reader {
         self.poll_interval.is_some()
     }
 
-    /// The next notification, or `None` at the end of the range. After an error, the reader has not moved.
+    /// The next notification, or `None` at the end of the range.
+    ///
+    /// An error loses no event and repeats none: the next call pauses, and goes on from the same
+    /// place.
     pub(super) async fn next(&mut self) -> Result<Option<Notification>, Error> {
         if std::mem::take(&mut self.has_failed) {
             sleep(self.poll_interval.unwrap_or(RETRY_PAUSE)).await;
@@ -114,7 +124,10 @@ impl Reader {
         Ok(self.ready.pop_front())
     }
 
-    /// Handles a reorg if there was one, and otherwise reads one batch.
+    /// Rolls back if there was a reorg, and otherwise reads one batch.
+    ///
+    /// The head is fetched first and the newest checkpoint is checked against it afterwards. The
+    /// follower needs that order to keep the batch on the same chain as the blocks before it.
     async fn step(&mut self) -> Result<Progress, Error> {
         let head = self.chain.head().await?;
         if let Some(newest) = self.checkpoints.last()
@@ -133,6 +146,10 @@ impl Reader {
         self.read_batch(head).await.map(|()| Progress::Advanced)
     }
 
+    /// Reads one batch from `next_block` on, and queues its events.
+    ///
+    /// The newest checkpoint must be on `head`'s chain. The queue, the checkpoints and `next_block`
+    /// advance together, and after an error they and the owners are unchanged.
     async fn read_batch(&mut self, head: Block) -> Result<(), Error> {
         let last_wanted = self.wanted.end - 1;
         let target = if last_wanted < head.number { self.chain.known_block(last_wanted).await? } else { head };
@@ -141,7 +158,7 @@ impl Reader {
             return Ok(());
         };
         let has_factories = !self.decoder.sources.factories.is_empty();
-        if has_factories && self.follower.names_addresses() && !self.decoder.owners.is_complete() {
+        if has_factories && self.follower.requires_addresses() && !self.decoder.owners.is_complete() {
             // The node gives only the logs of named contracts, so the batch lacks those of the older NFTs.
             return self.start_with_history(head.number).await;
         }
@@ -157,13 +174,14 @@ impl Reader {
         Ok(())
     }
 
-    /// Reads from the factories' first block, to learn their NFTs and owners from the logs alone.
+    /// Restarts at the factories' first block, to learn their NFTs and owners from the logs alone.
+    ///
+    /// The wanted range then starts at the old `next_block`, so no event is delivered twice.
     async fn start_with_history(&mut self, head: u64) -> Result<(), Error> {
         let sources = &self.decoder.sources;
         let of_factories = sources.first_block_of_factories(head).await?;
         let of_others = sources.first_block_of_others().map(|block| block.max(self.next_block));
         self.start_block = of_factories.into_iter().chain(of_others).min().unwrap_or(0);
-        // What was delivered must not be delivered again.
         self.wanted.start = self.next_block;
         self.next_block = self.start_block;
         self.checkpoints.clear();
@@ -172,7 +190,10 @@ impl Reader {
         Ok(())
     }
 
-    /// Takes back `block` and all after it.
+    /// Forgets `block` and all after it, so that reading goes on from `block`.
+    ///
+    /// A [`Notification::Reorg`] is queued only if some of the wanted blocks are among those
+    /// forgotten.
     fn roll_back(&mut self, block: u64) {
         let from_block = block.max(self.wanted.start);
         if from_block < self.next_block {

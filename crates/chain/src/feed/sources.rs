@@ -30,7 +30,7 @@ impl Sources {
         Ok(first)
     }
 
-    /// Fails if an address does not hold its kind of contract, which would otherwise look like one without events.
+    /// Checks that each address holds its kind of contract. A wrong one would just give no events.
     pub(super) async fn check(&self) -> Result<(), Error> {
         for factory in &self.factories {
             factory.flavor().await?;
@@ -49,7 +49,7 @@ impl Sources {
         self.registries.iter().map(Registry::start_block).chain(self.v3.iter().map(V3Metadata::start_block)).min()
     }
 
-    /// The same for the factories.
+    /// The block before which no factory has logged anything.
     pub(super) async fn first_block_of_factories(&self, head: u64) -> Result<Option<u64>, Error> {
         let mut blocks = Vec::new();
         for factory in &self.factories {

@@ -1,13 +1,14 @@
-//! Reading everything that happened to some factories' assets, in batches that are on one head's chain.
+//! Following the head: reading the logs of some factories and of their assets, in batches.
 //!
-//! The newest blocks are the doubtful ones: a node in a pool may lack them, or have them on another fork. Proving
-//! them takes two requests a block, so a poll that finds several new ones reads them as a range, and leaves them to
-//! be [read again](Follower::unproven_blocks).
+//! The newest 64 blocks count as unfinalized: a node behind a load balancer may lack them, or have
+//! them on another fork. Such a block is *proven* once its logs have been checked against its
+//! header. That takes two requests a block. So a poll that finds several new blocks reads them as
+//! one range, unproven, and they are [read again](Follower::unproven_blocks) later.
 
-mod pass;
+mod batch_reader;
+mod batch_size;
 mod reorg;
-mod stride;
-mod tail;
+mod unfinalized;
 mod watched;
 
 use std::{ops::RangeInclusive, time::Duration};
@@ -15,17 +16,18 @@ use std::{ops::RangeInclusive, time::Duration};
 use alloy_primitives::{Address, B256};
 
 pub(crate) use self::watched::Selection;
-use self::watched::{Watched, cache_topics};
+use self::watched::{WatchedContracts, cache_topics};
 pub use self::{
-    pass::Pass,
+    batch_reader::BatchReader,
+    batch_size::BatchSize,
     reorg::{Checkpoint, Fork, ReorgDetector},
-    stride::Stride,
 };
-use crate::{Block, Chain, Error, scan::TAIL_BLOCKS};
+use crate::{Block, Chain, Error, scan::UNFINALIZED_BLOCKS};
 
-/// How often the blocks that were not proven are read again, once no more are added.
-const SECOND_LOOKS: u32 = 8;
-const MOST_UNPROVEN: u64 = 1000;
+/// How many times the unproven blocks are read again after the last one was added.
+const REREAD_ROUNDS: u32 = 8;
+/// Unproven blocks that are further behind than this are not read again.
+const MAX_UNPROVEN_BLOCKS: u64 = 1000;
 
 const LOCAL_POLL_INTERVAL: Duration = Duration::from_millis(200);
 const REMOTE_POLL_INTERVAL: Duration = Duration::from_secs(2);
@@ -41,9 +43,9 @@ impl Chain {
 /// Reads the logs of some factories and of the contracts that they make.
 #[derive(Debug)]
 pub struct Follower {
-    watched: Watched,
-    stride: Stride,
-    trail: Trail,
+    watched: WatchedContracts,
+    batch_size: BatchSize,
+    history: ReadHistory,
     unproven: Option<Unproven>,
 }
 
@@ -51,26 +53,28 @@ pub struct Follower {
 #[derive(Clone, Copy, Debug)]
 struct Unproven {
     first: u64,
-    /// Where the round of reading them again goes on.
+    /// The block at which the current round of rereading continues.
     next: u64,
     rounds_left: u32,
 }
 
-/// What catching up has read.
+/// What [`Follower::catch_up`] has read so far.
 #[derive(Debug, Default)]
-struct Trail {
-    /// The head that it last reached.
+struct ReadHistory {
+    /// The head, if the last batch ended at it.
     reached: Option<Block>,
-    /// The numbers and hashes of blocks near the head that had logs, until they are seen to have lasted.
+    /// The number and hash of each unfinalized block that had logs, oldest first. An entry stays
+    /// until [`Follower::first_orphan`] has checked it, or its block is read anew.
     blocks_with_logs: Vec<(u64, B256)>,
 }
 
 impl Follower {
     /// `contracts` are those that the factories made before the first block that will be read.
     ///
-    /// If there are any, an earlier run has read some blocks, and may have ended before it read the newest again.
+    /// If there are any, an earlier run has read some blocks. It may have stopped before it reread
+    /// the newest ones, so those count as unproven.
     pub fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
-        let unproven = (!contracts.is_empty()).then_some(Unproven { first: 0, next: 0, rounds_left: SECOND_LOOKS });
+        let unproven = (!contracts.is_empty()).then_some(Unproven { first: 0, next: 0, rounds_left: REREAD_ROUNDS });
         let selection = Selection {
             factories: factories.to_vec(),
             others: Vec::new(),
@@ -81,58 +85,82 @@ impl Follower {
     }
 
     pub(crate) fn selecting(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {
-        let watched = Watched::new(chain, selection, contracts);
-        Self { watched, stride: Stride::default(), trail: Trail::default(), unproven: None }
+        let watched = WatchedContracts::new(chain, selection, contracts);
+        Self { watched, batch_size: BatchSize::default(), history: ReadHistory::default(), unproven: None }
     }
 
-    /// Whether the node has been found to need addresses in a filter, so that unknown contracts' logs are not seen.
-    pub(crate) fn names_addresses(&self) -> bool {
-        self.watched.names_addresses()
+    /// Whether filters must name their addresses. If so, unknown contracts' logs are not seen.
+    pub(crate) fn requires_addresses(&self) -> bool {
+        self.watched.requires_addresses()
     }
 
-    /// As [`catch_up`](Self::catch_up), but the newest blocks are always proven, for a caller that reads none twice.
-    pub(crate) fn read_proven(&mut self, from: u64, parent: Option<B256>, head: Block) -> Pass<'_> {
-        Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head).after(parent, true)
+    /// As [`catch_up`](Self::catch_up), but unfinalized blocks are always proven. This is for a
+    /// caller that never rereads, and it records nothing for [`first_orphan`](Self::first_orphan).
+    pub(crate) fn read_proven(&mut self, from: u64, parent: Option<B256>, head: Block) -> BatchReader<'_> {
+        BatchReader::new(&mut self.watched, &mut self.batch_size, from..=head.number, head)
+            .continuing_from(parent, true)
     }
 
     /// Reads the blocks from `from` up to `head`. `parent` is the hash of the block before `from`, if it is known.
     ///
-    /// The caller must have seen `head` first, and only then checked that `parent` is on the node's chain. Every batch
-    /// is then on the chain that ends in `head`, or the read fails with [`Error::Moved`].
+    /// The caller must fetch `head` first, and only then check that `parent` is on the node's
+    /// chain.
     ///
-    /// The newest blocks are proven complete on the first call, after a rollback, and when there is only one new block.
-    /// Otherwise the caller must read them again, as [`unproven_blocks`](Self::unproven_blocks) says.
-    pub fn catch_up(&mut self, from: u64, parent: Option<B256>, head: Block) -> Pass<'_> {
-        let goes_on = self.trail.reached.is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
-        let proves = !goes_on || from == head.number;
-        if !goes_on {
-            self.stride = Stride::default();
+    /// Invariants:
+    /// - Every batch is on the chain that ends in `head`, or the read fails with [`Error::Moved`].
+    /// - Unfinalized blocks are proven if there is only one new block, or if this call does not
+    ///   continue from the head that the last one reached, as on the first call or after a
+    ///   rollback.
+    /// - Otherwise they are unproven, and the caller must reread what
+    ///   [`unproven_blocks`](Self::unproven_blocks) returns.
+    pub fn catch_up(&mut self, from: u64, parent: Option<B256>, head: Block) -> BatchReader<'_> {
+        let continues =
+            self.history.reached.is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
+        let proves = !continues || from == head.number;
+        if !continues {
+            self.batch_size = BatchSize::default();
         }
         if !proves {
             let unproven = self.unproven.get_or_insert(Unproven { first: from, next: from, rounds_left: 0 });
-            unproven.rounds_left = SECOND_LOOKS;
+            unproven.rounds_left = REREAD_ROUNDS;
         }
-        self.trail.blocks_with_logs.retain(|(number, _)| *number < from);
-        let pass = Pass::new(&mut self.watched, &mut self.stride, from..=head.number, head);
-        pass.after(parent, proves).recording(&mut self.trail)
+        self.history.blocks_with_logs.retain(|(number, _)| *number < from);
+        let reader = BatchReader::new(&mut self.watched, &mut self.batch_size, from..=head.number, head);
+        reader.continuing_from(parent, proves).recording_in(&mut self.history)
     }
 
-    /// Reads blocks below `head` with few requests, and no proof that the node left nothing out.
-    pub fn reread<'a>(&'a mut self, blocks: RangeInclusive<u64>, head: Block, stride: &'a mut Stride) -> Pass<'a> {
-        Pass::new(&mut self.watched, stride, blocks, head)
+    /// Reads blocks below `head` again, with few requests and no proof that the node left nothing
+    /// out.
+    ///
+    /// It does not change where [`catch_up`](Self::catch_up) continues, or which blocks are
+    /// unproven.
+    pub fn reread<'a>(
+        &'a mut self,
+        blocks: RangeInclusive<u64>,
+        head: Block,
+        batch_size: &'a mut BatchSize,
+    ) -> BatchReader<'a> {
+        BatchReader::new(&mut self.watched, batch_size, blocks, head)
     }
 
-    /// The blocks before `end` that this poll should read again. Where one request cannot take all, they take turns.
+    /// The blocks before `end` that this poll should read again, if any.
+    ///
+    /// Invariants:
+    /// - The range is not empty, and starts at most 1,000 blocks before `end`.
+    /// - It is no longer than the node has given in one request. If more blocks are unproven, the
+    ///   next call continues where this one ended.
+    /// - Reaching `end` completes a round. Later rounds skip the blocks that were finalized by
+    ///   then. There are eight rounds after `catch_up` last left blocks unproven.
     pub fn unproven_blocks(&mut self, end: u64) -> Option<RangeInclusive<u64>> {
         let mut unproven = self.unproven.take()?;
-        let first = unproven.first.max(end.saturating_sub(MOST_UNPROVEN));
+        let first = unproven.first.max(end.saturating_sub(MAX_UNPROVEN_BLOCKS));
         let resume_at = unproven.next.max(first);
         let from = if resume_at < end { resume_at } else { first };
         unproven.next = end.min(from.saturating_add(self.watched.chain.window().largest_span()));
         let blocks = from..=unproven.next.checked_sub(1)?;
         if unproven.next == end {
-            // Older blocks have now had a second look. Only the newest get more.
-            unproven.first = first.max(end.saturating_sub(TAIL_BLOCKS));
+            // The round is complete. Further rounds cover only the unfinalized blocks.
+            unproven.first = first.max(end.saturating_sub(UNFINALIZED_BLOCKS));
             unproven.next = unproven.first;
             unproven.rounds_left -= 1;
         }
@@ -140,11 +168,14 @@ impl Follower {
         Some(blocks).filter(|blocks| !blocks.is_empty())
     }
 
-    /// The first block before `next` whose logs were read and that is not on the chain. Each is checked once.
+    /// The first block before `next` whose logs were read, but which is not on the node's chain.
     ///
-    /// A reorg shows in the head's ancestors, unless nodes on two forks took turns to answer.
+    /// Each recorded block is checked once, oldest first. After an error it is still to be checked.
+    ///
+    /// A normal reorg shows in the head's ancestors. This finds the other case: nodes on two forks
+    /// answered in turn, so that logs of one fork were read under a head of the other.
     pub async fn first_orphan(&mut self, next: u64) -> Result<Option<u64>, Error> {
-        let blocks = &mut self.trail.blocks_with_logs;
+        let blocks = &mut self.history.blocks_with_logs;
         while let Some(&(number, hash)) = blocks.first().filter(|(number, _)| *number < next) {
             let is_orphan = self.watched.chain.known_block(number).await?.hash != hash;
             blocks.remove(0);

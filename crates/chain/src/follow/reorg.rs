@@ -6,7 +6,8 @@ use alloy_primitives::B256;
 
 use crate::{Block, Chain, Error};
 
-/// A shorter chain is taken for a node that lags, until it has been shorter for this long.
+/// A chain that is shorter than what was read counts as a lagging node for this long, and then as a
+/// reorg.
 const SHORTER_CHAIN_TIMEOUT: Duration = Duration::from_secs(2);
 /// A remote node that is further behind than this is still syncing, however long it takes.
 const MAX_SHORTENING: u64 = 1000;
@@ -20,14 +21,15 @@ pub struct Checkpoint {
     pub hash: B256,
 }
 
-/// Where the node's chain parts from the blocks that were read.
+/// Where the node's chain diverges from the blocks that were read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fork {
-    /// This block and all after it are no longer on the chain.
+    /// The checkpoint just before this block is the newest that is still on the chain. Everything
+    /// from this block on must be read again.
     At(u64),
     /// No checkpoint is on the chain any more.
     BeforeAllCheckpoints,
-    /// Nowhere, as far as the node's chain goes, but it ends before the newest checkpoint.
+    /// There is no fork so far, but the node's chain ends before the newest checkpoint.
     NodeIsBehind,
 }
 
@@ -40,7 +42,10 @@ pub struct ReorgDetector {
 }
 
 impl ReorgDetector {
-    /// Whether the chain that ends in `head` contains `newest`. If so, there was no reorg.
+    /// Whether the chain that ends in `head` contains `newest`.
+    ///
+    /// If so, no block up to `newest` has changed. If not, there was a reorg or the node is behind,
+    /// and [`find_fork`](Self::find_fork) tells which.
     pub async fn is_on_chain(&mut self, chain: &Chain, head: Block, newest: Checkpoint) -> Result<bool, Error> {
         if head.number < newest.number {
             return Ok(false);
@@ -49,7 +54,10 @@ impl ReorgDetector {
         contains(chain, head, newest).await
     }
 
-    /// Finds the fork, after [`is_on_chain`](Self::is_on_chain) has said no. `checkpoints` are oldest first.
+    /// Finds the fork, after [`is_on_chain`](Self::is_on_chain) has returned false.
+    ///
+    /// `checkpoints` must be of one chain, oldest first. A [`Fork::At`] is never later than the
+    /// real fork, and may be earlier, since only the checkpoints are compared.
     pub async fn find_fork(&mut self, chain: &Chain, head: Block, checkpoints: &[Checkpoint]) -> Result<Fork, Error> {
         let comparable = checkpoints.partition_point(|checkpoint| checkpoint.number <= head.number);
         // Invariant: the checkpoints before `good` are on the chain, and those from `bad` on are not.
@@ -78,7 +86,7 @@ impl ReorgDetector {
     }
 }
 
-/// `checkpoint` must not be above `head`.
+/// Whether the chain that ends in `head` has `checkpoint`, which must not be above `head`.
 async fn contains(chain: &Chain, head: Block, checkpoint: Checkpoint) -> Result<bool, Error> {
     let hash = match head.number - checkpoint.number {
         0 => head.hash,

@@ -16,7 +16,7 @@ use crate::{
     },
 };
 
-const ADDRESSES_A_REQUEST: usize = 200;
+const ADDRESSES_PER_REQUEST: usize = 200;
 
 /// Which logs a [`Follower`](super::Follower) reads.
 #[derive(Debug)]
@@ -31,14 +31,15 @@ pub(crate) struct Selection {
 }
 
 #[derive(Debug)]
-pub(super) struct Watched {
+pub(super) struct WatchedContracts {
     pub(super) chain: Chain,
     selection: Selection,
-    /// The NFTs and datatokens of the factories. One that a reorg has undone may stay: only its factory can put code there again.
+    /// The NFTs and datatokens of the factories. None is removed after a reorg. That is safe,
+    /// because only its factory can deploy to that address again.
     contracts: HashSet<Address>,
     /// Whether each filter names its addresses. Some public nodes refuse one that does not.
-    must_name: bool,
-    addresses_a_request: usize,
+    requires_addresses: bool,
+    addresses_per_request: usize,
 }
 
 /// All that a cache derives its assets from.
@@ -55,14 +56,14 @@ pub(super) fn cache_topics() -> Vec<B256> {
     [&WRITE_TOPICS[..], &others].concat()
 }
 
-impl Watched {
+impl WatchedContracts {
     pub(super) fn new(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {
         Self {
             chain: chain.clone(),
-            must_name: selection.factories.is_empty(),
+            requires_addresses: selection.factories.is_empty(),
             selection,
             contracts: contracts.into_iter().collect(),
-            addresses_a_request: ADDRESSES_A_REQUEST,
+            addresses_per_request: ADDRESSES_PER_REQUEST,
         }
     }
 
@@ -70,56 +71,61 @@ impl Watched {
         &self.selection.topics
     }
 
-    pub(super) fn names_addresses(&self) -> bool {
-        self.must_name
+    pub(super) fn requires_addresses(&self) -> bool {
+        self.requires_addresses
     }
 
     fn filter(&self, addresses: &[Address]) -> Filter {
         Filter { addresses: addresses.to_vec(), topics: vec![self.selection.topics.clone()] }
     }
 
-    /// Whether there is another way to ask, after the node has refused a filter with that many addresses.
-    pub(super) fn adapt_to_refusal_of(&mut self, count: usize) -> bool {
+    /// Changes how logs are requested, after the node has refused a filter with `count` addresses.
+    /// Returns false if there is nothing else to try.
+    pub(super) fn adapt_to_address_limit(&mut self, count: usize) -> bool {
         match count {
-            0 => !std::mem::replace(&mut self.must_name, true),
-            _ if count > self.addresses_a_request => false,
+            0 => !std::mem::replace(&mut self.requires_addresses, true),
+            _ if count > self.addresses_per_request => false,
             _ => {
-                self.addresses_a_request = (count / 2).max(1);
+                self.addresses_per_request = (count / 2).max(1);
                 count > 1
             }
         }
     }
 
-    /// For every contract's logs if the node allows that, and else for those of the contracts that were given.
+    /// The filter that each read starts with. It names no address if the node allows that, and
+    /// otherwise the selection's own contracts.
     pub(super) fn first_filter(&self) -> Filter {
         let given = [&self.selection.factories[..], &self.selection.others].concat();
-        self.filter(if self.must_name { &given } else { &[] })
+        self.filter(if self.requires_addresses { &given } else { &[] })
     }
 
-    /// For the logs that the first filter leaves out, of the admitted contracts that `may_log`.
-    pub(super) fn further_filters(&self, may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
-        if !self.must_name {
+    /// The filters for what the first filter leaves out: the logs of those NFTs and datatokens for
+    /// which `may_log` is true. There are none if the first filter names no address.
+    pub(super) fn contract_filters(&self, may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
+        if !self.requires_addresses {
             return Vec::new();
         }
         let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
-        contracts.chunks(self.addresses_a_request).map(|addresses| self.filter(addresses)).collect()
+        contracts.chunks(self.addresses_per_request).map(|addresses| self.filter(addresses)).collect()
     }
 
-    /// Adds what the first filter left out.
+    /// Watches the contracts that `logs` show to be new, and adds the logs that the first filter
+    /// left out.
     pub(super) async fn complete(
         &mut self,
         blocks: &RangeInclusive<u64>,
         mut logs: Vec<Log>,
     ) -> Result<Vec<Log>, Error> {
-        self.admit(&logs);
-        for filter in self.further_filters(|_| true) {
+        self.watch_created(&logs);
+        for filter in self.contract_filters(|_| true) {
             logs.extend(self.chain.logs(filter, blocks.clone()).await?);
         }
         Ok(logs)
     }
 
-    /// Leaves out strangers' logs, and adds the NFTs' transfers. Both lists are oldest first.
-    pub(super) async fn own_logs(&self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
+    /// Drops the logs of unknown contracts, unless the selection includes them, and adds the NFTs'
+    /// transfers. The logs are oldest first, before and after.
+    pub(super) async fn filter_and_add_transfers(&self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
         let Selection { factories, others, includes_unknown, .. } = &self.selection;
         let is_followed =
             |address| factories.contains(&address) || others.contains(&address) || self.contracts.contains(&address);
@@ -130,29 +136,34 @@ impl Watched {
     }
 
     /// Follows the contracts that the factories make in these logs.
-    pub(super) fn admit(&mut self, logs: &[Log]) {
+    pub(super) fn watch_created(&mut self, logs: &[Log]) {
         for log in logs.iter().filter(|log| self.selection.factories.contains(&log.address)) {
             self.contracts.extend(decode::<NFTCreated>(log).map(|created| created.nft));
             self.contracts.extend(decode::<TokenCreated>(log).map(|created| created.token));
         }
     }
 
-    /// Every token's transfers share one topic, so they are asked for only where a new manager hints at one.
+    /// The transfers of the NFTs in `logs`, apart from mints.
+    ///
+    /// Every token on the chain logs the same `Transfer` topic, so it cannot be in the main filter.
+    /// A new owner is also logged as a new manager, so transfers are requested only around those
+    /// logs.
     async fn transfers(&self, logs: &[Log]) -> Result<Vec<Log>, Error> {
         let from_factories = logs.iter().filter(|log| self.selection.factories.contains(&log.address));
-        let mut unminted: HashSet<Address> =
+        let mut newly_created: HashSet<Address> =
             from_factories.filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
-        let is_appointment = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
+        let adds_manager = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
         // An NFT's first manager comes with its mint, which is no change of owner.
         let hints: Vec<&Log> =
-            logs.iter().filter(is_appointment).filter(|log| !unminted.remove(&log.address)).collect();
+            logs.iter().filter(adds_manager).filter(|log| !newly_created.remove(&log.address)).collect();
         let nfts: Vec<Address> = hints.iter().map(|log| log.address).collect::<BTreeSet<_>>().into_iter().collect();
 
         let mut transfers = Vec::new();
-        for addresses in nfts.chunks(self.addresses_a_request) {
+        for addresses in nfts.chunks(self.addresses_per_request) {
             let own: Vec<_> = hints.iter().filter(|log| addresses.contains(&log.address)).collect();
             let (Some(first), Some(last)) = (own.first(), own.last()) else { continue };
-            // The hints are asked for again, as proof that the node that answers has those blocks.
+            // The `AddedManager` logs are requested again, to show that the answering node has
+            // those blocks.
             let filter = Filter {
                 addresses: addresses.to_vec(),
                 topics: vec![vec![Transfer::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH]],

@@ -54,9 +54,9 @@ impl NodeError {
     }
 
     pub(crate) fn is_rate_limit(&self) -> bool {
-        let said = self.status == 429 || self.code == Some(429) || self.mentions(&RATE_LIMITED);
+        let looks_like_one = self.status == 429 || self.code == Some(429) || self.mentions(&RATE_LIMITED);
         // A revert's text is a contract's, and may say anything.
-        said && !self.is_pruned() && self.revert_data().is_none()
+        looks_like_one && !self.is_pruned() && self.revert_data().is_none()
     }
 
     /// Whether it refuses a log filter for the number of its addresses, and not for its range.
@@ -66,8 +66,8 @@ impl NodeError {
             && !self.is_rate_limit()
     }
 
-    /// Whether asking again, or for less, cannot help.
-    pub(crate) fn is_final(&self) -> bool {
+    /// Whether neither a retry nor a smaller request can help.
+    pub(crate) fn is_permanent(&self) -> bool {
         matches!((self.status, self.code), (401 | 404 | 405, _) | (403, None))
             || self.code == Some(-32601)
             || self.lacks_funds()
@@ -89,12 +89,12 @@ impl NodeError {
         self.mentions(&["invalid opcode", "notactivated", "opcodenotfound", "bad instruction"])
     }
 
-    /// EIP-1474's error for any limit, with no word on which.
-    pub(crate) fn is_bare_limit(&self) -> bool {
+    /// Whether it is EIP-1474's "limit exceeded", with no word on which limit.
+    pub(crate) fn is_unspecified_limit(&self) -> bool {
         self.code == Some(-32005) && self.message.eq_ignore_ascii_case("limit exceeded")
     }
 
-    /// JSON-RPC's error for a node's own trouble, with no word on which.
+    /// Whether it is JSON-RPC's "internal error", with no sign that the request was too large.
     pub(crate) fn is_internal(&self) -> bool {
         self.code == Some(-32603) && self.mentions(&["internal"]) && !self.is_about_size()
     }
@@ -105,13 +105,13 @@ impl NodeError {
             || self.mentions(&["result", "size", "large", "big", "range", "block", "logs", "many", "time", "max"])
     }
 
-    /// Whether the node does not have a block yet, as one in a pool may not.
+    /// Whether the node does not have a block yet, which happens behind a load balancer.
     pub(crate) fn is_behind(&self) -> bool {
         self.mentions(&["header not found", "unknown block", "block not found"])
     }
 
-    /// Whether something before the node has answered, so that there is no telling what the node did.
-    pub(crate) fn is_from_a_gateway(&self) -> bool {
+    /// Whether a gateway answered in the node's place. Then it is unknown what the node did.
+    pub(crate) fn is_from_gateway(&self) -> bool {
         matches!((self.status, self.code), (502..=504, _) | (408 | 500.., None)) && !self.is_rate_limit()
     }
 
@@ -127,7 +127,7 @@ impl NodeError {
     }
 
     /// How long the node asks us to wait.
-    pub(crate) fn wait(&self) -> Option<Duration> {
+    pub(crate) fn requested_wait(&self) -> Option<Duration> {
         let in_text = || {
             let (_, rest) = self.message.split_once("retry in ")?;
             let duration: jiff::SignedDuration = rest.split([' ', ',']).next()?.parse().ok()?;
@@ -137,7 +137,8 @@ impl NodeError {
         seconds.map(Duration::from_secs).or_else(in_text)
     }
 
-    /// The number of blocks that the message seems to suggest. It is a guess, good only if it is strictly smaller.
+    /// The number of blocks that the message seems to suggest. It is only a guess, so use it only
+    /// if it is smaller than the span that was refused.
     pub(crate) fn suggested_span(&self) -> Option<u64> {
         // Without a code the message is our own, and its number is an HTTP status.
         self.code?;
@@ -160,16 +161,18 @@ impl NodeError {
 
 impl Fault {
     /// Whether the node says that it does not have a block's state, or that the block is no valid parameter.
-    pub(crate) fn is_about_the_block(&self) -> bool {
+    pub(crate) fn is_block_unavailable(&self) -> bool {
         matches!(self, Self::Node(error) if error.is_pruned() || error.code == Some(-32602))
     }
 
-    pub(crate) fn may_pass(&self) -> bool {
+    /// Whether a retry may succeed. Rate limits do not count, since they have been waited out
+    /// already.
+    pub(crate) fn is_transient(&self) -> bool {
         match self {
             Self::Transport(error) => {
                 matches!(error, ddokit_fetch::Error::Broken | ddokit_fetch::Error::Unreachable(_))
             }
-            Self::Node(error) => !error.is_final() && !error.is_rate_limit(),
+            Self::Node(error) => !error.is_permanent() && !error.is_rate_limit(),
         }
     }
 
@@ -217,7 +220,7 @@ mod tests {
             (-32008, "Response is too big", None),
         ] {
             let error = error(code, message);
-            assert!(!error.is_rate_limit() && !error.is_pruned() && !error.is_final(), "{message}");
+            assert!(!error.is_rate_limit() && !error.is_pruned() && !error.is_permanent(), "{message}");
             assert_eq!(error.suggested_span(), span, "{message}");
         }
     }
@@ -233,7 +236,7 @@ mod tests {
             (-32090, "Too many requests, reason: call rate limit exhausted, retry in 10m0s", Some(600)),
         ] {
             assert!(error(code, message).is_rate_limit(), "{message}");
-            assert_eq!(error(code, message).wait(), seconds.map(Duration::from_secs));
+            assert_eq!(error(code, message).requested_wait(), seconds.map(Duration::from_secs));
         }
         assert!(!error(3, "execution reverted: rate limit").is_rate_limit());
     }

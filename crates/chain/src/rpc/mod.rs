@@ -23,14 +23,15 @@ use crate::{Connection, Error, task::Task};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 pub(crate) const MAX_REPLY_BYTES: usize = 32 << 20;
-/// Far more than is shown, so that no key is cut in two before it is redacted.
-const MAX_REFUSAL_BYTES: usize = 16 << 10;
-/// The pauses before each new attempt after a failure that may pass.
+/// How much of an error's body is read. It is far more than is shown, so that an API key is not cut
+/// in two and then missed by the redaction.
+const MAX_ERROR_BODY_BYTES: usize = 16 << 10;
+/// The pauses before each retry after a transient failure.
 pub(crate) const RETRY_PAUSES: [Duration; 4] =
     [Duration::from_millis(20), Duration::from_millis(80), Duration::from_millis(300), Duration::from_millis(900)];
 pub(crate) const OUTAGE_PAUSE: Duration = Duration::from_secs(1);
-const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(120);
-const LONGEST_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
+const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(120);
+const MAX_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Rpc {
     url: Url,
@@ -39,7 +40,8 @@ pub(crate) struct Rpc {
     throttle: Arc<Throttle>,
     outage_timeout: Duration,
     requests: Arc<AtomicU64>,
-    /// Until it has, a refused connection is a wrong URL and no outage.
+    /// Whether the node has ever answered. Until then, a refused connection means a wrong URL, not
+    /// an outage.
     has_answered: AtomicBool,
     /// Whether the present outage has been logged.
     is_down: AtomicBool,
@@ -55,7 +57,7 @@ impl Retries {
     pub(crate) const NONE: Self = Self { count: 0, first_failure: None };
 
     /// Whether the short pauses are used up.
-    pub(crate) fn are_many(&self) -> bool {
+    pub(crate) fn has_used_short_pauses(&self) -> bool {
         self.count >= RETRY_PAUSES.len()
     }
 }
@@ -87,7 +89,7 @@ impl Rpc {
         Ok(rpc)
     }
 
-    /// The scheme, host and port. It may hold a key all the same.
+    /// The URL's scheme, host and port. Even the host may hold an API key, so do not show it.
     pub(crate) fn origin(&self) -> String {
         self.url.origin().ascii_serialization()
     }
@@ -105,23 +107,31 @@ impl Rpc {
         self.requests.load(Ordering::Relaxed)
     }
 
-    /// Asks, and asks again after a failure that may pass. Only for requests that are safe to repeat.
+    /// Sends a request, and retries after a transient failure. Only for requests that are safe to
+    /// repeat.
     pub(crate) async fn request<T: DeserializeOwned>(&self, method: &'static str, params: Value) -> Result<T, Error> {
-        self.persist(method, &params).await.map_err(|fault| fault.into_error(method))
+        self.request_with_retries(method, &params).await.map_err(|fault| fault.into_error(method))
     }
 
-    pub(crate) async fn persist<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Fault> {
+    /// As [`request`](Self::request), but gives the caller the fault to inspect.
+    pub(crate) async fn request_with_retries<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        params: &Value,
+    ) -> Result<T, Fault> {
         let mut retries = Retries::NONE;
         loop {
             match self.attempt(method, params).await {
-                Err(fault) if fault.may_pass() && self.pause(self.is_outage(&fault), &mut retries).await => {}
+                Err(fault)
+                    if fault.is_transient() && self.wait_before_retry(self.is_outage(&fault), &mut retries).await => {}
                 outcome => return outcome,
             }
         }
     }
 
-    /// Waits before another attempt, unless there have been enough. An outage gets many more than other faults.
-    pub(crate) async fn pause(&self, is_outage: bool, retries: &mut Retries) -> bool {
+    /// Waits before a retry, or returns false if there have been enough. An outage is retried until
+    /// its timeout, and any other fault only a few times.
+    pub(crate) async fn wait_before_retry(&self, is_outage: bool, retries: &mut Retries) -> bool {
         let failing_for = retries.first_failure.get_or_insert_with(Instant::now).elapsed();
         let pause = match RETRY_PAUSES.get(retries.count) {
             Some(pause) => *pause,
@@ -141,17 +151,17 @@ impl Rpc {
 
     pub(crate) fn is_outage(&self, fault: &Fault) -> bool {
         match fault {
-            Fault::Transport(_) => fault.may_pass() && self.has_answered.load(Ordering::Relaxed),
-            Fault::Node(error) => error.is_from_a_gateway() || error.is_internal(),
+            Fault::Transport(_) => fault.is_transient() && self.has_answered.load(Ordering::Relaxed),
+            Fault::Node(error) => error.is_from_gateway() || error.is_internal(),
         }
     }
 
-    /// Asks once, apart from waiting out rate limits, under which the node has done nothing.
+    /// Sends a request once. Only a rate limit is retried, since the node has then done nothing.
     pub(crate) async fn attempt<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Fault> {
         self.attempt_within(method, params, MAX_REPLY_BYTES).await
     }
 
-    /// The same, with a limit on the reply.
+    /// As [`attempt`](Self::attempt), with a limit on the reply's size.
     pub(crate) async fn attempt_within<T: DeserializeOwned>(
         &self,
         method: &str,
@@ -164,10 +174,11 @@ impl Rpc {
         let mut backoff = Duration::from_millis(50);
         let mut waited = Duration::ZERO;
         loop {
-            let reply = self.exchange(request.clone()).outcome().await?;
+            let reply = self.spawn_request(request.clone()).join().await?;
             let outcome = self.decode(&reply).map_err(|mut error| {
-                // Of a request for logs, these words may also mean too many of them, or that the method is off.
-                if error.is_bare_limit() && method != "eth_getLogs" {
+                // Treat it as a rate limit, except for `eth_getLogs`. There it may also mean too
+                // many logs, or that the method is disabled.
+                if error.is_unspecified_limit() && method != "eth_getLogs" {
                     error.status = 429;
                 }
                 error
@@ -179,13 +190,13 @@ impl Rpc {
                     self.throttle.on_success();
                     return Ok(result);
                 }
-                Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_PATIENCE => {
-                    let wait = error.wait().unwrap_or_default().clamp(backoff, LONGEST_REQUESTED_WAIT);
+                Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_TIMEOUT => {
+                    let wait = error.requested_wait().unwrap_or_default().clamp(backoff, MAX_REQUESTED_WAIT);
                     if self.throttle.on_rate_limit(wait) && wait.as_secs() > 1 {
                         tracing::warn!("the RPC node is rate limiting; waiting {} s", wait.as_secs());
                     }
                     backoff = (backoff * 2).min(Duration::from_secs(10));
-                    waited = waited + wait;
+                    waited += wait;
                 }
                 Err(error) => return Err(Fault::Node(*error)),
             }
@@ -197,13 +208,14 @@ impl Rpc {
         self.throttle.on_rate_limit(RETRY_PAUSES[1]);
     }
 
-    /// A task, or a caller's future that is left unpolled, as in a stream, would keep its turn and block all others.
-    fn exchange(&self, request: Request) -> Task<Reply> {
+    /// Sends the request in a task of its own. Otherwise a caller that stops polling, as a stream
+    /// may, would keep its permit and block all other requests.
+    fn spawn_request(&self, request: Request) -> Task<Reply> {
         let throttle = self.throttle.clone();
         let fetcher = self.fetcher.clone();
         let requests = self.requests.clone();
         Task::spawn(async move {
-            let _turn = throttle.turn().await;
+            let _permit = throttle.acquire().await;
             requests.fetch_add(1, Ordering::Relaxed);
             fetcher.send(request).await.map_err(Fault::Transport)
         })
@@ -230,7 +242,7 @@ impl Rpc {
                 (format!("it answered with a web page (HTTP {status}); {advice}"), Value::Null)
             }
             _ if reply.body.trim_ascii().first().is_some_and(|first| status >= 400 || !b"{[".contains(first)) => {
-                let words = String::from_utf8_lossy(&reply.body[..reply.body.len().min(MAX_REFUSAL_BYTES)]);
+                let words = String::from_utf8_lossy(&reply.body[..reply.body.len().min(MAX_ERROR_BODY_BYTES)]);
                 (format!("it answered HTTP {status}: {words}"), Value::Null)
             }
             _ => (format!("its reply is not JSON-RPC (HTTP {status}); check the RPC URL"), Value::Null),
@@ -244,7 +256,8 @@ impl Rpc {
         }))
     }
 
-    /// Nodes echo API keys, which may sit in any part of the URL or in a header.
+    /// Removes API keys from a message. Nodes echo them, and one may be in any part of the URL or
+    /// in a header.
     fn redact(&self, message: String) -> String {
         let url = self.url.as_str();
         let url_parts = url.split(['/', '?', '&', '=', ':', '@']).skip(1);

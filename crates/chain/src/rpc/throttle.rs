@@ -11,11 +11,11 @@ use tokio::{
 };
 
 const MAX_CONCURRENCY: u32 = 256;
-/// How many requests must pass before one more may be in flight.
+/// How many requests must succeed before one more may be in flight.
 const SUCCESSES_TO_GROW: u32 = 16;
 
 pub(super) struct Throttle {
-    most: u32,
+    max_allowed: u32,
     permits: Semaphore,
     state: Mutex<State>,
 }
@@ -28,9 +28,9 @@ struct State {
 
 impl Throttle {
     pub(super) fn new(concurrency: u16) -> Self {
-        let most = u32::from(concurrency).clamp(1, MAX_CONCURRENCY);
-        let state = State { allowed: most, successes: 0, paused_until: Instant::now() };
-        Self { most, permits: Semaphore::new(most as usize), state: Mutex::new(state) }
+        let max_allowed = u32::from(concurrency).clamp(1, MAX_CONCURRENCY);
+        let state = State { allowed: max_allowed, successes: 0, paused_until: Instant::now() };
+        Self { max_allowed, permits: Semaphore::new(max_allowed as usize), state: Mutex::new(state) }
     }
 
     /// How many requests may be in flight now.
@@ -38,10 +38,10 @@ impl Throttle {
         self.state().allowed as usize
     }
 
-    /// Waits for a turn to send one request.
-    pub(super) async fn turn(&self) -> SemaphorePermit<'_> {
+    /// Waits until one more request may be sent. Hold the permit until the reply is in.
+    pub(super) async fn acquire(&self) -> SemaphorePermit<'_> {
         // The fewer are allowed, the more permits each takes.
-        let weight = self.most.div_ceil(self.state().allowed);
+        let weight = self.max_allowed.div_ceil(self.state().allowed);
         let permit = self.permits.acquire_many(weight).await.expect("the semaphore is never closed");
         loop {
             let paused_until = self.state().paused_until;
@@ -57,11 +57,13 @@ impl Throttle {
         state.successes += 1;
         if state.successes == SUCCESSES_TO_GROW {
             state.successes = 0;
-            state.allowed = (state.allowed + 1).min(self.most);
+            state.allowed = (state.allowed + 1).min(self.max_allowed);
         }
     }
 
-    /// Pauses every request. False if they were paused already: requests that were sent together count once.
+    /// Pauses all requests, and halves how many may be in flight. If they were paused already, it
+    /// only extends the pause and returns false, so that requests that were sent together count
+    /// once.
     pub(super) fn on_rate_limit(&self, wait: Duration) -> bool {
         let mut state = self.state();
         let now = Instant::now();

@@ -15,7 +15,9 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub(super) fn within(&self, mut blocks: Value) -> Value {
+    /// The parameter of `eth_getLogs`: `blocks`, which names a range or a hash, with this filter
+    /// added.
+    pub(super) fn to_params(&self, mut blocks: Value) -> Value {
         blocks["topics"] =
             self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
         if !self.addresses.is_empty() {
@@ -24,8 +26,9 @@ impl Filter {
         blocks
     }
 
-    /// Fails if the fault is that the node does not take this many addresses.
-    pub(super) fn blame(&self, fault: &Fault) -> Result<(), Error> {
+    /// Fails with [`Error::AddressCount`] if the node refused the filter for its number of
+    /// addresses.
+    pub(super) fn check_address_count(&self, fault: &Fault) -> Result<(), Error> {
         match (fault, self.addresses.len()) {
             (Fault::Node(error), count) if count != 1 && error.is_about_addresses() => {
                 Err(Error::AddressCount { count, message: error.message.clone() })

@@ -1,7 +1,8 @@
 //! The blocks in which a node had no log for a filter, kept between runs.
 //!
-//! No log is stored, so a file can only make a scan skip blocks. It counts only for the node that was asked, and only
-//! while that node's chain has the anchor: a block whose hash covers all the blocks that the file speaks of.
+//! No log is stored, so a file can only make a scan skip blocks. A file applies only to the node
+//! that was asked, and only while its *anchor* is on that node's chain. The anchor is a block at or
+//! after all the blocks in the file, so its hash changes if any of them does.
 
 use std::{
     fs,
@@ -21,12 +22,12 @@ use super::{Batch, Filter};
 use crate::{Chain, Error};
 
 const VERSION: u64 = 1;
-/// Nothing shows that a node once left a log out, so what it said is not believed for ever.
+/// A node may have left a log out without any sign, so a file expires.
 const LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 const SAVE_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
-pub(super) struct Memory {
+pub(super) struct ScanMemory {
     path: PathBuf,
     content: Content,
     saved: Content,
@@ -37,7 +38,7 @@ pub(super) struct Memory {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Content {
     anchor: Option<Anchor>,
-    /// First and last blocks, ascending and not touching.
+    /// The ranges without logs, each as its first and last block. They ascend and do not touch.
     empty: Vec<(u64, u64)>,
     /// The most blocks that a request had.
     span: Option<u64>,
@@ -55,12 +56,12 @@ struct Anchor {
 struct File {
     version: u64,
     content: Content,
-    /// Of the file's name and content. A damaged file is ignored.
+    /// The hash of the file's name and content. A damaged file is ignored.
     checksum: B256,
 }
 
-impl Memory {
-    /// What is remembered and still holds. `None` if the connection keeps no memory.
+impl ScanMemory {
+    /// Loads what is remembered and still valid. `None` if the connection keeps no memory.
     pub(super) async fn load(chain: &Chain, filter: &Filter) -> Result<Option<Self>, Error> {
         let Some(directory) = &chain.connection.scan_memory else { return Ok(None) };
         let key = keccak256(json!([chain.rpc.origin(), filter.addresses, filter.topics]).to_string());
@@ -76,7 +77,7 @@ impl Memory {
     }
 
     /// The parts of `blocks` that have to be read, ascending.
-    pub(super) fn unknown(&self, blocks: &RangeInclusive<u64>) -> Vec<RangeInclusive<u64>> {
+    pub(super) fn unread_ranges(&self, blocks: &RangeInclusive<u64>) -> Vec<RangeInclusive<u64>> {
         let mut parts = Vec::new();
         let mut next = *blocks.start();
         for (first, last) in &self.content.empty {
@@ -90,7 +91,8 @@ impl Memory {
         parts
     }
 
-    /// Lets blocks up to `number` be remembered. Only what is asked for after this call may be recorded.
+    /// Moves the anchor up to block `number`, so that blocks up to it can be remembered. Only
+    /// replies to requests that are sent after this call may be recorded.
     pub(super) async fn anchor_at(&mut self, chain: &Chain, number: u64) -> Result<(), Error> {
         if self.content.anchor.is_none_or(|anchor| anchor.number < number)
             && let Some(block) = chain.block(number).await?
@@ -102,7 +104,8 @@ impl Memory {
         Ok(())
     }
 
-    /// Notes the blocks before a batch's first log and after its last. Those between are read again in one request.
+    /// Records as empty the blocks before a batch's first log and after its last. The blocks in
+    /// between are not recorded, since one request reads them again.
     pub(super) fn record(&mut self, Batch { blocks, logs }: &Batch) {
         let start = *blocks.start();
         let end = blocks.end().saturating_add(1);
@@ -113,20 +116,21 @@ impl Memory {
             }
             _ => self.content.add_empty(start..end),
         }
-        // Now and then, because a process that is killed runs no destructor.
+        // Save periodically, because a process that is killed runs no destructor.
         if self.saved_at.elapsed() >= SAVE_INTERVAL {
             self.save();
         }
     }
 
-    /// The larger of the remembered span and this one, unless this node has not been seen to have a cap.
+    /// Remembers and returns the larger of `span` and the remembered span. `u64::MAX` means that no
+    /// cap is known: it is not remembered, and is returned only if nothing is.
     pub(super) fn largest_span(&mut self, span: u64) -> u64 {
         self.content.span = self.content.span.max(Some(span).filter(|span| *span < u64::MAX));
         self.content.span.unwrap_or(span)
     }
 
     pub(super) fn forget(mut self) {
-        // A file that stays is forgotten again the next time that it misleads.
+        // If this fails, the next scan that the file misleads tries again.
         drop(fs::remove_file(&self.path));
         self.is_writable = false;
     }
@@ -205,10 +209,10 @@ mod tests {
             let empty: Vec<_> = empty.into_iter().map(|(start, length)| start..start + length).collect();
             empty.iter().for_each(|blocks| content.add_empty(blocks.clone()));
             let memory =
-                Memory { path: PathBuf::new(), saved: Content::default(), content, saved_at: Instant::now(), is_writable: false };
+                ScanMemory { path: PathBuf::new(), saved: Content::default(), content, saved_at: Instant::now(), is_writable: false };
 
             let expected = (first..=last).filter(|block| *block > anchor || !empty.iter().any(|blocks| blocks.contains(block)));
-            prop_assert_eq!(memory.unknown(&(first..=last)).into_iter().flatten().collect::<Vec<_>>(), expected.collect::<Vec<_>>());
+            prop_assert_eq!(memory.unread_ranges(&(first..=last)).into_iter().flatten().collect::<Vec<_>>(), expected.collect::<Vec<_>>());
         }
     }
 }

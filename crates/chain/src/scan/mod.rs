@@ -1,4 +1,4 @@
-//! The one way in which ranges of logs are read.
+//! Reading the logs of a range of blocks, within a node's limits.
 
 mod filter;
 mod memory;
@@ -18,7 +18,7 @@ use tokio::time::sleep;
 
 pub(crate) use self::window::Window;
 pub use self::{filter::Filter, progress::ScanProgress, reads::Excerpt};
-use self::{memory::Memory, queue::Queue};
+use self::{memory::ScanMemory, queue::Queue};
 use crate::{
     Chain, Error, Log,
     rpc::{Fault, MAX_REPLY_BYTES, OUTAGE_PAUSE, Retries},
@@ -26,10 +26,11 @@ use crate::{
 };
 
 const METHOD: &str = "eth_getLogs";
-/// How far behind the head a node in a pool, or a reorg, is expected to reach.
-pub(crate) const TAIL_BLOCKS: u64 = 64;
-/// The most blocks behind the head that are not remembered. A node that lags answers for them with silence.
-const MOST_UNREMEMBERED: u64 = 5000;
+/// How many of the newest blocks a lagging node may lack, or a reorg is expected to replace.
+pub(crate) const UNFINALIZED_BLOCKS: u64 = 64;
+/// The newest blocks are never remembered as empty, because a lagging node gives no logs for them
+/// and no error. This is the most that are left out.
+const MAX_UNREMEMBERED_BLOCKS: u64 = 5000;
 const LOG_OVERHEAD_BYTES: usize = 700;
 
 /// The order of a scan's batches. Within a batch, logs are always oldest first.
@@ -51,8 +52,8 @@ pub struct Batch {
     pub logs: Vec<Log>,
 }
 
-/// A scan in progress. It learns the node's range cap, keeps several requests in flight, waits out rate limits and
-/// outages, and never takes an error for "no logs".
+/// A scan in progress. It learns the node's range cap, keeps several requests in flight, and waits
+/// out rate limits and outages. It never treats an error as "no logs".
 #[derive(Debug)]
 pub struct Scan {
     chain: Chain,
@@ -60,11 +61,12 @@ pub struct Scan {
     queue: Queue,
     /// How many requests to have under way. It starts low where the scan may end early, and falls where logs are dense.
     lookahead: usize,
-    /// Narrowed near the edge of pruned history, which says nothing about the node's cap.
+    /// This scan's own limit on a request's blocks. It shrinks near pruned history, and is kept
+    /// apart from the [`Window`] because that says nothing about the node's cap.
     max_span: u64,
-    memory: Option<Memory>,
-    /// The last block, until the memory is anchored below it.
-    unanchored: Option<u64>,
+    memory: Option<ScanMemory>,
+    /// The scan's last block, until the memory's anchor has been set.
+    pending_anchor: Option<u64>,
     has_skipped: bool,
     start: Instant,
     blocks_done: u64,
@@ -72,7 +74,8 @@ pub struct Scan {
 }
 
 impl Chain {
-    /// Starts a scan of `blocks`, which must not reach past the head: some nodes answer that with silence.
+    /// Starts a scan of `blocks`. They must not reach past the head, because some nodes then give
+    /// no logs and no error.
     #[doc(hidden)]
     pub fn scan(&self, filter: Filter, blocks: RangeInclusive<u64>, order: Order) -> Scan {
         Scan {
@@ -82,7 +85,7 @@ impl Chain {
             lookahead: if order == Order::OldestFirst { usize::MAX } else { 1 },
             max_span: u64::MAX,
             memory: None,
-            unanchored: None,
+            pending_anchor: None,
             has_skipped: false,
             start: Instant::now(),
             blocks_done: 0,
@@ -90,16 +93,17 @@ impl Chain {
         }
     }
 
-    /// Starts a scan from the last of `blocks` back, which skips what earlier ones with this filter found empty.
+    /// Starts a scan of `blocks`, newest first. It skips the blocks that earlier scans with this
+    /// filter found empty.
     #[doc(hidden)]
     pub async fn scan_history(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Scan, Error> {
-        let memory = Memory::load(self, &filter).await?;
+        let memory = ScanMemory::load(self, &filter).await?;
         let mut scan = self.scan(filter, blocks.clone(), Order::NewestFirst);
         if let Some(memory) = memory {
             let all = scan.queue.blocks_left();
-            scan.queue = Queue::new(memory.unknown(&blocks), Order::NewestFirst);
+            scan.queue = Queue::new(memory.unread_ranges(&blocks), Order::NewestFirst);
             scan.has_skipped = scan.queue.blocks_left() < all;
-            scan.unanchored = Some(*blocks.end());
+            scan.pending_anchor = Some(*blocks.end());
             scan.memory = Some(memory);
         }
         Ok(scan)
@@ -117,11 +121,11 @@ impl Scan {
         loop {
             self.anchor_memory().await?;
             self.request_ahead();
-            let Some(piece) = self.queue.get(0) else { return Ok(None) };
-            let request = piece.request.as_mut().expect("the first piece is always asked for");
-            let outcome = request.outcome().await;
-            piece.request = None;
-            let blocks = piece.blocks.clone();
+            let Some(chunk) = self.queue.get(0) else { return Ok(None) };
+            let request = chunk.request.as_mut().expect("the first piece is always asked for");
+            let outcome = request.join().await;
+            chunk.request = None;
+            let blocks = chunk.blocks.clone();
             match outcome {
                 Ok(logs) => return Ok(Some(self.deliver(Batch { blocks, logs }))),
                 Err(fault) => self.recover(fault, &blocks, &mut retries).await?,
@@ -134,13 +138,15 @@ impl Scan {
         self.queue.skip_before(block);
     }
 
-    /// How many blocks the node gives in a request. It is the same for a scan that the memory has spared finding out.
+    /// How many blocks the node gives in one request. It is remembered too, so that a scan which
+    /// skips most blocks, and never meets the cap, gets the same number.
     pub(crate) fn usual_span(&mut self) -> u64 {
         let span = self.chain.window().largest_span();
         self.memory.as_mut().map_or(span, |memory| memory.largest_span(span))
     }
 
-    /// Deletes what is remembered, for a scan that has missed something. True if that had made it skip blocks.
+    /// Deletes the memory, after the scan has missed something. Returns whether it made the scan
+    /// skip blocks.
     pub(crate) fn forget(mut self) -> bool {
         if let Some(memory) = self.memory.take() {
             memory.forget();
@@ -148,20 +154,21 @@ impl Scan {
         self.has_skipped
     }
 
-    /// Costs a request, so it waits until the scan has turned out to take several.
+    /// Sets the memory's anchor. That costs a request, so it is done only once the scan is known to
+    /// take several.
     async fn anchor_memory(&mut self) -> Result<(), Error> {
         let span = self.chain.window().span();
         if let Some(memory) = &mut self.memory
-            && let Some(last) = self.unanchored
+            && let Some(last) = self.pending_anchor
             && self.queue.blocks_left() > span
         {
             self.queue.cancel_requests();
-            // Up to half a request costs the next scan nothing to read again.
-            let unremembered = (span / 2).clamp(TAIL_BLOCKS, MOST_UNREMEMBERED);
+            // Leave out up to half a request's blocks: the next scan reads them at no extra cost.
+            let unremembered = (span / 2).clamp(UNFINALIZED_BLOCKS, MAX_UNREMEMBERED_BLOCKS);
             if let Some(block) = last.checked_sub(unremembered) {
                 memory.anchor_at(&self.chain, block).await?;
             }
-            self.unanchored = None;
+            self.pending_anchor = None;
         }
         Ok(())
     }
@@ -173,21 +180,22 @@ impl Scan {
         for index in 0..self.lookahead.min(self.chain.rpc.concurrency()) {
             let span = if is_probing && (index > 0 || safe_span > 0) { safe_span } else { span };
             match self.queue.get(index) {
-                Some(piece) if piece.request.is_some() => continue,
+                Some(chunk) if chunk.request.is_some() => continue,
                 Some(_) if span > 0 => {}
                 _ => break,
             }
             let max_bytes = if index == 0 { MAX_REPLY_BYTES } else { self.max_bytes_ahead() };
-            let piece = self.queue.cut(index, span.min(self.max_span));
+            let chunk = self.queue.cut(index, span.min(self.max_span));
             let chain = self.chain.clone();
             let filter = self.filter.clone();
-            let blocks = piece.blocks.clone();
+            let blocks = chunk.blocks.clone();
             is_probing |= length(&blocks) > safe_span;
-            piece.request = Some(Task::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await }));
+            chunk.request = Some(Task::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await }));
         }
     }
 
-    /// The replies that wait for their turn are together no larger than one may be.
+    /// The size limit for a reply that is requested ahead. Together they stay within one reply's
+    /// limit.
     fn max_bytes_ahead(&self) -> usize {
         MAX_REPLY_BYTES / usize::from(self.chain.connection.concurrency).max(2)
     }
@@ -208,7 +216,8 @@ impl Scan {
         batch
     }
 
-    /// Gets ready to ask for these blocks again, or gives up.
+    /// Prepares to request these blocks again after a fault, or returns the error if that cannot
+    /// help.
     async fn recover(
         &mut self,
         fault: Fault,
@@ -216,54 +225,60 @@ impl Scan {
         retries: &mut Retries,
     ) -> Result<(), Error> {
         use ddokit_fetch::Error::{Timeout, TooLarge};
-        self.filter.blame(&fault)?;
+        self.filter.check_address_count(&fault)?;
         let rpc = self.chain.rpc.clone();
         let span = length(blocks);
-        // An error that says nothing of size, about a span that the node has given, is about the moment.
+        // If the node has given this span before and the error does not mention size, it is
+        // transient.
         let has_worked = self.chain.window().has_worked(span);
-        let may_pass =
+        let is_transient =
             rpc.is_outage(&fault) || matches!(&fault, Fault::Node(error) if has_worked && !error.is_about_size());
         match &fault {
             Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => self.lookahead = 1,
             Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
             Fault::Node(error) if error.is_pruned() => {
                 self.max_span = self.max_span.min(span / 2);
-                self.start_over();
+                self.cancel_lookahead();
             }
-            Fault::Node(error) if error.is_final() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
-            _ if may_pass => {
-                if matches!(&fault, Fault::Node(error) if error.is_bare_limit()) {
+            Fault::Node(error) if error.is_permanent() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
+            _ if is_transient => {
+                if matches!(&fault, Fault::Node(error) if error.is_unspecified_limit()) {
                     rpc.slow_down();
                 }
-                if retries.are_many() {
-                    self.start_over();
+                if retries.has_used_short_pauses() {
+                    self.cancel_lookahead();
                 }
-                // Some gateways fail in the same way on a range that is too much work.
-                if retries.are_many() && span > 1 && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok() {
-                    self.ask_for_less(span, None);
+                // If the node answers a cheap request, the range may be the cause: some gateways
+                // report too much work as an outage.
+                if retries.has_used_short_pauses()
+                    && span > 1
+                    && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok()
+                {
+                    self.reduce_span(span, None);
                     sleep(OUTAGE_PAUSE).await;
-                } else if !rpc.pause(true, retries).await {
+                } else if !rpc.wait_before_retry(true, retries).await {
                     return Err(fault.into_error(METHOD));
                 }
             }
-            // Whatever the node's words, asking for less is the one remedy that we have.
-            Fault::Node(error) if span > 1 => self.ask_for_less(span, error.suggested_span()),
-            Fault::Transport(Timeout | TooLarge(_)) if span > 1 => self.ask_for_less(span, None),
-            _ if rpc.pause(false, retries).await => {}
+            // Whatever the message says, a smaller range is the only remedy left.
+            Fault::Node(error) if span > 1 => self.reduce_span(span, error.suggested_span()),
+            Fault::Transport(Timeout | TooLarge(_)) if span > 1 => self.reduce_span(span, None),
+            _ if rpc.wait_before_retry(false, retries).await => {}
             _ => return Err(fault.into_error(METHOD)),
         }
         Ok(())
     }
 
-    fn ask_for_less(&mut self, refused: u64, suggestion: Option<u64>) {
+    fn reduce_span(&mut self, refused: u64, suggestion: Option<u64>) {
         self.chain.window().on_refusal(refused, suggestion);
         if self.queue.longest_request() > self.chain.window().span() {
-            self.start_over();
+            self.cancel_lookahead();
         }
     }
 
-    /// Drops the requests behind one that failed, for they fail too and would each be waited for in turn.
-    fn start_over(&mut self) {
+    /// Cancels the requests after one that failed. They would fail too, and each would be waited
+    /// for.
+    fn cancel_lookahead(&mut self) {
         self.queue.cancel_requests();
         self.lookahead = 1;
     }
@@ -293,7 +308,7 @@ pub(crate) fn reply_bytes(logs: &[Log]) -> usize {
     logs.iter().map(|log| 2 * log.data.len() + LOG_OVERHEAD_BYTES).sum()
 }
 
-/// Of a range that is not empty.
+/// The number of blocks in a range, which must not be empty.
 pub(crate) fn length(blocks: &RangeInclusive<u64>) -> u64 {
     (blocks.end() - blocks.start()).saturating_add(1)
 }

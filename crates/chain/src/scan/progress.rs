@@ -19,7 +19,7 @@ pub struct ScanProgress {
 }
 
 impl ScanProgress {
-    /// That of a scan that goes on.
+    /// The progress of a scan that has not ended.
     #[doc(hidden)]
     pub fn new(done: u64, total: u64, elapsed: Duration) -> Self {
         Self { done, total, elapsed, is_over: false }

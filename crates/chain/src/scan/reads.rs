@@ -1,4 +1,4 @@
-//! The short ways to some logs: by a contract's own links, a block's hash or a transaction's.
+//! Reading logs without a long scan: by a contract's own links, a block's hash or a transaction's.
 
 use std::ops::RangeInclusive;
 
@@ -11,7 +11,7 @@ use crate::{
     rpc::{Fault, MAX_REPLY_BYTES, NodeError},
 };
 
-/// What can be had of a subject's history, given one of its transactions, without a scan.
+/// As much of a history as can be read without a scan, given one of its transactions.
 #[doc(hidden)]
 #[derive(Debug)]
 pub enum Excerpt<T> {
@@ -43,7 +43,7 @@ impl Chain {
         Ok(logs)
     }
 
-    /// The logs of the block that a contract names, and of each earlier block that `link` finds named in those.
+    /// The logs of block `newest`, and of each earlier block that `link` finds named in those logs.
     ///
     /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's block numbers are
     /// another chain's, and may point at empty, future or pruned blocks.
@@ -66,13 +66,14 @@ impl Chain {
         Ok(all)
     }
 
-    /// One block's matching logs. A node that lacks the block refuses this, where it might answer a range with silence.
+    /// One block's matching logs, by its hash. A node that lacks the block returns an error,
+    /// whereas for a range it might return no logs.
     pub(crate) async fn logs_in(&self, filter: &Filter, block: B256) -> Result<Vec<Log>, Error> {
-        let params = json!([filter.within(json!({"blockHash": block}))]);
-        let mut logs: Vec<Log> = match self.rpc.persist(METHOD, &params).await {
+        let params = json!([filter.to_params(json!({"blockHash": block}))]);
+        let mut logs: Vec<Log> = match self.rpc.request_with_retries(METHOD, &params).await {
             Ok(logs) => logs,
             Err(fault) => {
-                filter.blame(&fault)?;
+                filter.check_address_count(&fault)?;
                 return Err(fault.into_error(METHOD));
             }
         };
@@ -83,7 +84,8 @@ impl Chain {
 
     /// The logs of `tx`, or of all `blocks` if the node gives those in one reply.
     ///
-    /// `None` if it takes a scan after all, since the node does not know the transaction: most forget old hashes.
+    /// `None` if the node does not know the transaction, as most forget old hashes. That takes a
+    /// scan.
     pub(crate) async fn excerpt(
         &self,
         filter: &Filter,
@@ -111,7 +113,7 @@ impl Chain {
         max_bytes: usize,
     ) -> Result<Vec<Log>, Fault> {
         let query =
-            filter.within(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
+            filter.to_params(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
         let mut logs: Vec<Log> = self.rpc.attempt_within(METHOD, &json!([query]), max_bytes).await?;
         if !logs.iter().all(|log| blocks.contains(&log.block_number) && filter.matches(log)) {
             let message = "it returned logs that were not asked for".to_owned();

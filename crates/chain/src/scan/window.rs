@@ -1,7 +1,7 @@
 //! How many blocks a node will search in one request, learned from what it accepts and refuses.
 
-const FIRST_PATIENCE: u32 = 4;
-const MAX_PATIENCE: u32 = 64;
+const MIN_SUCCESSES_TO_GROW: u32 = 4;
+const MAX_SUCCESSES_TO_GROW: u32 = 64;
 
 #[derive(Debug)]
 pub(crate) struct Window {
@@ -13,13 +13,16 @@ pub(crate) struct Window {
     largest: u64,
     /// The smallest span that is known to fail.
     refused: Option<u64>,
-    /// What `refused` was before twice the span was tried. If that fails too, the cap need not be sought again.
+    /// The value of `refused` before a doubled span was tried. It is restored if that span fails
+    /// too, so that the cap need not be searched for again.
     refused_before: Option<u64>,
     /// Whether `span` is the node's own suggestion, not yet tried.
     suggested: bool,
-    /// Successes at `span`, and how many it takes before trying more: a refusal may have been about one dense stretch.
-    streak: u32,
-    patience: u32,
+    /// Successes since the last refusal or the last try of a doubled span.
+    successes: u32,
+    /// How many successes it takes to try a doubled span. That is worth trying, because a refusal
+    /// may have been caused by one stretch of dense logs.
+    successes_to_grow: u32,
 }
 
 impl Default for Window {
@@ -31,8 +34,8 @@ impl Default for Window {
             refused: None,
             refused_before: None,
             suggested: false,
-            streak: 0,
-            patience: FIRST_PATIENCE,
+            successes: 0,
+            successes_to_grow: MIN_SUCCESSES_TO_GROW,
         }
     }
 }
@@ -47,7 +50,7 @@ impl Window {
         (self.span, self.safe_span())
     }
 
-    /// What may be asked for in many requests at once; 0 while that is being found out.
+    /// The span that many requests at once may use. It is 0 while the cap is being searched for.
     fn safe_span(&self) -> u64 {
         match self.refused {
             None if self.span == u64::MAX => u64::MAX,
@@ -56,7 +59,8 @@ impl Window {
         }
     }
 
-    /// The most that the node has given at once; any number if it has refused none.
+    /// The most blocks that the node has given in one request, or `u64::MAX` if it has refused
+    /// none.
     pub(crate) fn largest_span(&self) -> u64 {
         if self.span == u64::MAX || self.largest == 0 { self.span } else { self.largest }
     }
@@ -66,7 +70,8 @@ impl Window {
     }
 
     pub(crate) fn on_refusal(&mut self, tried: u64, suggestion: Option<u64>) {
-        // It was in flight when another's refusal made the span smaller.
+        // This request was sent before another's refusal made the span smaller, so it tells nothing
+        // new.
         if tried > self.span {
             return;
         }
@@ -74,16 +79,16 @@ impl Window {
         let suggestion = suggestion.filter(|span| (1..tried).contains(span) && !self.suggested);
         if self.accepted >= tried {
             self.accepted = 0;
-            self.patience = FIRST_PATIENCE;
+            self.successes_to_grow = MIN_SUCCESSES_TO_GROW;
         } else if self.accepted > 0 {
-            self.patience = (self.patience * 2).min(MAX_PATIENCE);
+            self.successes_to_grow = (self.successes_to_grow * 2).min(MAX_SUCCESSES_TO_GROW);
         }
         let fallback = if self.accepted > 0 { self.accepted } else { tried / 2 };
         self.span = suggestion.unwrap_or(fallback).max(self.accepted).max(1);
         let refused = self.refused_before.take().filter(|_| self.accepted > 0).unwrap_or(tried);
         self.refused = Some(refused);
         self.suggested = suggestion.is_some();
-        self.streak = 0;
+        self.successes = 0;
     }
 
     pub(crate) fn on_success(&mut self, tried: u64) {
@@ -94,7 +99,7 @@ impl Window {
         let grew = self.accepted > 0 && tried > self.accepted;
         self.accepted = tried;
         self.refused_before = None;
-        self.streak += 1;
+        self.successes += 1;
         if std::mem::take(&mut self.suggested) {
             self.refused = Some(tried.saturating_add(1));
         }
@@ -104,12 +109,12 @@ impl Window {
             }
             None if grew => {
                 self.span = tried.saturating_mul(2);
-                self.patience = FIRST_PATIENCE;
+                self.successes_to_grow = MIN_SUCCESSES_TO_GROW;
             }
-            _ if self.streak >= self.patience => {
+            _ if self.successes >= self.successes_to_grow => {
                 self.refused_before = self.refused.take().filter(|refused| *refused > tried);
                 self.span = tried.saturating_mul(2);
-                self.streak = 0;
+                self.successes = 0;
             }
             _ => {}
         }

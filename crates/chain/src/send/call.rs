@@ -1,4 +1,4 @@
-//! What a transaction asks for, and of whom.
+//! A transaction's target and input, and who is allowed to send it.
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use ddokit_ddo::AssetId;
@@ -15,21 +15,22 @@ use crate::{
 pub struct Call {
     pub(super) to: Option<Address>,
     pub(super) data: Bytes,
-    pub(super) authority: Authority,
+    pub(super) allowed_caller: AllowedCaller,
 }
 
-/// Who may make a call. It is looked up only where a simulation cannot tell, because the node hides the sender.
+/// Who may make a call. It is checked only on a node that ignores the sender in a simulation.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Authority {
+pub(crate) enum AllowedCaller {
     /// The sender makes no difference.
     Anyone,
     /// The sender may make a difference, and the code that sends the call has checked what it can.
-    Unstated,
+    Unspecified,
     NftOwner(Address),
     NftRole(Address, Role),
-    /// As `NftRole` for a manager, or the account whose role it is.
+    /// A manager of the NFT (the first address), or the role's holder (the second).
     ManagerOrHolder(Address, Address),
-    /// The NFT's owner. A transfer can be simulated all the same, since the zero address passes for "approved".
+    /// The NFT's owner. A transfer can still be simulated as the zero address, which counts as
+    /// approved.
     Transferor(Address),
     /// A minter of the token, for an amount within its cap.
     Minter(Address, U256),
@@ -39,12 +40,12 @@ pub(crate) enum Authority {
 impl Call {
     /// A call of the contract at `to`.
     pub fn new(to: Address, data: impl Into<Bytes>) -> Self {
-        Self { to: Some(to), data: data.into(), authority: Authority::Unstated }
+        Self { to: Some(to), data: data.into(), allowed_caller: AllowedCaller::Unspecified }
     }
 
     /// The creation of a contract.
     pub(crate) fn create(code: impl Into<Bytes>) -> Self {
-        Self { to: None, data: code.into(), authority: Authority::Anyone }
+        Self { to: None, data: code.into(), allowed_caller: AllowedCaller::Anyone }
     }
 
     /// Appends bytes that the contract ignores, so that two calls with the same arguments are two transactions.
@@ -57,16 +58,16 @@ impl Call {
         Self::new(to, call.encode())
     }
 
-    pub(crate) fn by(self, authority: Authority) -> Self {
-        Self { authority, ..self }
+    pub(crate) fn callable_by(self, allowed_caller: AllowedCaller) -> Self {
+        Self { allowed_caller, ..self }
     }
 }
 
-impl Authority {
-    /// Refuses as the contract would, from what its getters say.
+impl AllowedCaller {
+    /// Fails if the contract would refuse `account`, judging by its getters.
     pub(super) async fn check(self, chain: &Chain, account: Address) -> Result<(), Error> {
-        let (is_held, lack) = match self {
-            Self::Anyone | Self::Unstated => return Ok(()),
+        let (is_allowed, reason) = match self {
+            Self::Anyone | Self::Unspecified => return Ok(()),
             Self::ManagerOrHolder(_, holder) if holder == account => return Ok(()),
             Self::ManagerOrHolder(nft, _) => {
                 return Box::pin(Self::NftRole(nft, Role::Manager).check(chain, account)).await;
@@ -92,6 +93,6 @@ impl Authority {
                 (record.is_some_and(|record| record.owner == account), "is not the DID's owner".to_owned())
             }
         };
-        if is_held { Ok(()) } else { Err(Error::Reverted(format!("{account} {lack}"))) }
+        if is_allowed { Ok(()) } else { Err(Error::Reverted(format!("{account} {reason}"))) }
     }
 }

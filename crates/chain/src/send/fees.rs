@@ -52,11 +52,11 @@ impl Fees {
                 tip => tip?,
             },
         };
-        // Twice the base fee outlasts six full blocks.
+        // Twice the base fee is still enough after six full blocks.
         Ok(self.capped(Price { max_fee: base_fee.saturating_mul(2).saturating_add(tip), tip: Some(tip) }))
     }
 
-    /// A price that can replace `old`, unless the ceiling leaves no room for one.
+    /// A price that can replace `old`. `None` if `max_fee` does not allow one that high.
     pub(super) fn raised(&self, old: Price, market: Price) -> Option<Price> {
         let raise = |fee: u128, share: u128| fee.saturating_add(fee / share).saturating_add(1);
         let tip = old.tip.map(|tip| raise(tip, 4).max(market.tip.unwrap_or(0)));

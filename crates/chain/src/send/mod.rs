@@ -19,11 +19,11 @@ use tokio::{
     time::{Instant, sleep},
 };
 
-pub(crate) use self::call::Authority;
+pub(crate) use self::call::AllowedCaller;
 pub use self::{call::Call, fees::Fees};
 use self::{
     nonces::Nonces,
-    pending::{Broadcast, PendingTransaction, poll_pause},
+    pending::{Broadcast, PendingTransaction, poll_interval},
 };
 use crate::{AnySigner, Chain, Error, Key, Receipt, Wallet};
 
@@ -87,7 +87,7 @@ impl<K: Key> Sender<K> {
         &self.chain
     }
 
-    /// The same sender, whatever it signs with. The two share their nonces.
+    /// This sender as a `Sender<AnySigner>`. The two share their nonces.
     #[doc(hidden)]
     pub fn to_any(&self) -> Sender<AnySigner> {
         Sender {
@@ -100,7 +100,8 @@ impl<K: Key> Sender<K> {
         }
     }
 
-    /// The last few transactions that were mined, oldest first, for an error in a later step to name.
+    /// The last few transactions that were mined, oldest first, so that a later error can name
+    /// them.
     #[doc(hidden)]
     pub fn mined(&self) -> Vec<B256> {
         self.mined.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().collect()
@@ -128,7 +129,8 @@ impl Sender<AnySigner> {
         Self::with_key(chain, signer.into(), fees)
     }
 
-    /// As [`send`](Self::send), unless what the call would bring about is `done`. Returns the transaction, if any.
+    /// As [`send`](Self::send), but sends nothing if `done` is true. Returns the transaction, if
+    /// any.
     #[doc(hidden)]
     pub async fn send_unless(&self, done: bool, call: &Call) -> Result<Option<B256>, Error> {
         if done { Ok(None) } else { Ok(Some(self.send(call).await?.transaction_hash)) }
@@ -137,7 +139,7 @@ impl Sender<AnySigner> {
     /// As [`send`](Self::send), and hands each signed version's hash to `record` before the node sees it.
     #[doc(hidden)]
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
-        self.settle().await?;
+        self.wait_for_earlier_transactions().await?;
         let mut pending = self.prepare(call, record).await?;
         let _reservation = self.submit(&mut pending, None).await?;
         self.confirm(pending).await
@@ -146,12 +148,14 @@ impl Sender<AnySigner> {
     /// How many of the account's transactions are mined, for [`send_unless_overtaken`](Self::send_unless_overtaken).
     #[doc(hidden)]
     pub async fn mined_count(&self) -> Result<u64, Error> {
-        self.settle().await?;
+        self.wait_for_earlier_transactions().await?;
         self.count("latest").await
     }
 
-    /// As [`send`](Self::send), unless another process has sent from the account since `mined_count` were mined. Then
-    /// it gives `None` once those transactions are mined too, and what the chain showed before no longer holds.
+    /// As [`send`](Self::send), unless another process has sent from this account since
+    /// [`mined_count`](Self::mined_count) was read. Then it sends nothing, waits until those
+    /// transactions are mined, and returns `None`. The caller must then read the chain's state
+    /// again.
     #[doc(hidden)]
     pub async fn send_unless_overtaken(&self, call: &Call, mined_count: u64) -> Result<Option<Receipt>, Error> {
         let mut pending = self.prepare(call, &|_| Ok(())).await?;
@@ -161,13 +165,14 @@ impl Sender<AnySigner> {
 
     async fn confirm(&self, mut pending: PendingTransaction<'_>) -> Result<Receipt, Error> {
         let receipt = pending.wait().await?;
-        self.note_mined(&receipt);
+        self.record_mined(&receipt);
         if receipt.status == 1 {
             return Ok(receipt);
         }
         let reason = match self.simulate(pending.call).await {
             Err(Error::Reverted(reason)) => reason,
-            // A call keeps back a 64th of its gas from the next, and that is left when the inner one runs out.
+            // A call keeps back a 64th of its gas from an inner call, so running out leaves some
+            // unused.
             _ if receipt.gas_used >= pending.gas - pending.gas / 16 => "it ran out of gas".to_owned(),
             _ => "the contract refused it, and a simulation does not show why".to_owned(),
         };
@@ -176,46 +181,48 @@ impl Sender<AnySigner> {
 
     /// The receipt of a transaction that an earlier run signed. Waits for it if the node has it in its pool.
     ///
-    /// [`settle`](Self::settle) is not enough for that: not every node counts its pool.
+    /// [`Self::wait_for_earlier_transactions`] is not enough for that, because not every node
+    /// includes its pool in an account's pending count.
     #[doc(hidden)]
     pub async fn earlier_receipt(&self, tx: B256) -> Result<Option<Receipt>, Error> {
         let start = Instant::now();
         loop {
             match self.chain.receipt(tx).await? {
                 Some(receipt) if self.chain.has_block_of(&receipt).await? => return Ok(Some(receipt)),
-                None if !self.chain.knows(tx).await? => return Ok(None),
+                None if !self.chain.has_transaction(tx).await? => return Ok(None),
                 _ if start.elapsed() >= self.fees.timeout => return Err(Error::Stuck(tx)),
-                _ => sleep(poll_pause(start)).await,
+                _ => sleep(poll_interval(start)).await,
             }
         }
     }
 
-    /// Waits, the first time that it is called, for what the account had already sent. A run that was killed may have
-    /// left transactions behind, and what is on chain can be trusted only once they are mined.
+    /// Waits until the transactions that the account had already sent are mined. Only the first
+    /// call waits. A run that was killed may have left some pending, and they may yet change the
+    /// chain's state.
     #[doc(hidden)]
-    pub async fn settle(&self) -> Result<(), Error> {
+    pub async fn wait_for_earlier_transactions(&self) -> Result<(), Error> {
         let wait = async || {
             let sent = self.count("pending").await?;
-            self.await_count(sent).await
+            self.wait_for_mined_count(sent).await
         };
-        self.nonces.settled.get_or_try_init(wait).await.copied()
+        self.nonces.earlier_are_mined.get_or_try_init(wait).await.copied()
     }
 
     async fn replace_pending(&self) -> Result<u64, Error> {
         let mined = self.count("latest").await?;
         let pending = self.count("pending").await?;
-        let nothing = Call::new(self.address(), Bytes::new());
+        let self_transfer = Call::new(self.address(), Bytes::new());
         for nonce in mined..pending {
-            let mut empty = PendingTransaction { nonce, ..self.prepare(&nothing, &|_| Ok(())).await? };
+            let mut empty = PendingTransaction { nonce, ..self.prepare(&self_transfer, &|_| Ok(())).await? };
             for _ in 0..MAX_CANCEL_RAISES {
-                let outbid =
+                let is_underpriced =
                     matches!(empty.broadcast().await?, Broadcast::NonceRefused) && self.count("latest").await? <= nonce;
-                if !outbid || !empty.reprice().await? {
+                if !is_underpriced || !empty.reprice().await? {
                     break;
                 }
             }
         }
-        self.await_count(pending).await?;
+        self.wait_for_mined_count(pending).await?;
         Ok(pending.saturating_sub(mined))
     }
 
@@ -233,7 +240,7 @@ impl Sender<AnySigner> {
         Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, versions: Vec::new() })
     }
 
-    fn note_mined(&self, receipt: &Receipt) {
+    fn record_mined(&self, receipt: &Receipt) {
         let mut mined = self.mined.lock().unwrap_or_else(PoisonError::into_inner);
         if mined.len() == REMEMBERED_TRANSACTIONS {
             mined.pop_front();
@@ -241,7 +248,7 @@ impl Sender<AnySigner> {
         mined.push_back(receipt.transaction_hash);
     }
 
-    async fn await_count(&self, count: u64) -> Result<(), Error> {
+    async fn wait_for_mined_count(&self, count: u64) -> Result<(), Error> {
         let start = Instant::now();
         while self.count("latest").await? < count {
             if start.elapsed() >= self.fees.timeout {
@@ -250,7 +257,7 @@ impl Sender<AnySigner> {
             if !self.nonces.has_waited.swap(true, Ordering::Relaxed) {
                 tracing::info!("waiting for earlier transactions of {}", self.address());
             }
-            sleep(poll_pause(start)).await;
+            sleep(poll_interval(start)).await;
         }
         Ok(())
     }

@@ -10,16 +10,17 @@ use tokio::sync::OnceCell;
 
 const REMEMBERED_NONCES: usize = 1024;
 
-/// No counter is kept, so none can drift: a nonce is the node's next one that no send of ours is waiting on.
+/// Chooses nonces. It keeps no counter, which could drift from the node's. Each nonce is the node's
+/// next one, skipping those that our own sends have reserved.
 #[derive(Debug, Default)]
 pub(super) struct Nonces {
     /// Held from choosing a nonce until the node has answered, so that a refused send leaves no gap.
-    pub(super) turn: tokio::sync::Mutex<()>,
+    pub(super) submit_lock: tokio::sync::Mutex<()>,
     in_flight: Mutex<BTreeSet<u64>>,
-    /// The newest that were used by sends of ours.
+    /// The newest nonces that our own sends have used.
     own: Mutex<BTreeSet<u64>>,
-    pub(super) settled: OnceCell<()>,
-    /// Whether a wait for earlier transactions has been logged. A batch may wait for each.
+    pub(super) earlier_are_mined: OnceCell<()>,
+    /// Whether a wait for earlier transactions has been logged. A batch may wait many times.
     pub(super) has_waited: AtomicBool,
 }
 
@@ -34,7 +35,7 @@ impl Nonces {
         self.in_flight.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn note_own(&self, nonce: u64) {
+    pub(super) fn record_own(&self, nonce: u64) {
         let mut own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
         own.insert(nonce);
         if own.len() > REMEMBERED_NONCES {

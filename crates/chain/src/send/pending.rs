@@ -13,11 +13,11 @@ use super::{Call, Recorder, Sender, fees::Price};
 use crate::{AnySigner, Chain, Error, Receipt, bindings::h160, rpc::Fault};
 
 const METHOD: &str = "eth_sendRawTransaction";
-const ABOUT_THE_NONCE: [&str; 3] = ["nonce", "replacement", "already been used"];
+const NONCE_ERRORS: [&str; 3] = ["nonce", "replacement", "already been used"];
 const ALREADY_KNOWN: [&str; 4] = ["already known", "known transaction", "already imported", "alreadyknown"];
-const FIRST_RESEND: Duration = Duration::from_secs(1);
-/// What one look at the node may take even at the end of the timeout.
-const SHORTEST_LOOK: Duration = Duration::from_secs(3);
+const FIRST_RESEND_AFTER: Duration = Duration::from_secs(1);
+/// The time that one poll is allowed, even when the overall timeout is nearly up.
+const MIN_POLL_TIMEOUT: Duration = Duration::from_secs(3);
 // Behind a load balancer, one node may count the nonce before another has the receipt.
 const RECEIPT_GRACE: Duration = Duration::from_secs(10);
 const MAX_BLOCKS_SEARCHED: u64 = 512;
@@ -45,26 +45,27 @@ pub(super) struct Signed {
 
 pub(super) enum Broadcast {
     /// The node has the transaction, or may have it.
-    Out,
-    /// The node will not have it under this nonce. It says so too of a transaction that it has just mined.
+    Sent,
+    /// The node refused this nonce. It also does so for a transaction that it has just mined.
     NonceRefused,
 }
 
 /// What the blocks show of a transaction.
 #[derive(PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum Inclusion {
     Mined,
     /// Another transaction has used its nonce.
     Replaced,
     Unknown,
 }
 
-/// What is known of a transaction that was sent.
-struct Watch {
+/// The timers of [`PendingTransaction::wait`].
+struct WaitState {
     start: Instant,
     priced_at: Instant,
     next_resend: Instant,
-    /// When the account's nonce was seen to have passed this one, or when blocks were last searched for the reason.
+    /// When the account's nonce was seen to have passed this one. It is cleared when the blocks are
+    /// searched for the transaction that used it.
     nonce_used_at: Option<Instant>,
 }
 
@@ -74,21 +75,21 @@ impl PendingTransaction<'_> {
         let chain = &self.sender.chain;
         let Signed { raw, hash, .. } = self.signed_at_price(self.price).await?;
         let error = match chain.rpc.attempt::<Value>(METHOD, &json!([raw])).await {
-            Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
-            // Without the node's own answer there is no telling, so the same bytes are sent again while waiting.
-            Err(Fault::Node(error)) if error.is_from_a_gateway() => {
+            Err(Fault::Node(error)) if !error.is_from_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
+            // It is unknown whether the node got it. The same bytes are sent again while waiting.
+            Err(Fault::Node(error)) if error.is_from_gateway() => {
                 tracing::warn!("transaction {hash} may not have reached the node: {}", error.message);
-                return Ok(Broadcast::Out);
+                return Ok(Broadcast::Sent);
             }
-            _ => return Ok(Broadcast::Out),
+            _ => return Ok(Broadcast::Sent),
         };
         // Some nodes report an error and keep the transaction all the same.
-        match chain.knows(hash).await {
-            Ok(true) => return Ok(Broadcast::Out),
-            Err(_) if !error.is_final() && !error.is_rate_limit() => return Ok(Broadcast::Out),
+        match chain.has_transaction(hash).await {
+            Ok(true) => return Ok(Broadcast::Sent),
+            Err(_) if !error.is_permanent() && !error.is_rate_limit() => return Ok(Broadcast::Sent),
             _ => {}
         }
-        if error.mentions(&ABOUT_THE_NONCE) {
+        if error.mentions(&NONCE_ERRORS) {
             Ok(Broadcast::NonceRefused)
         } else if error.lacks_funds() {
             Err(Error::InsufficientFunds(self.sender.address()))
@@ -102,36 +103,39 @@ impl PendingTransaction<'_> {
     /// Only the timeout, or proof that another transaction took the nonce, ends the wait without one.
     pub(super) async fn wait(&mut self) -> Result<Receipt, Error> {
         let start = Instant::now();
-        let patience = self.sender.fees.timeout;
-        let mut watch = Watch { start, priced_at: start, next_resend: start + FIRST_RESEND, nonce_used_at: None };
+        let max_wait = self.sender.fees.timeout;
+        let mut state =
+            WaitState { start, priced_at: start, next_resend: start + FIRST_RESEND_AFTER, nonce_used_at: None };
         let mut last_failure = None;
         loop {
-            let left = patience.saturating_sub(start.elapsed());
-            let look = timeout(left.max(SHORTEST_LOOK), self.look(&mut watch)).await;
-            match look.unwrap_or(Err(Error::Transport(ddokit_fetch::Error::Timeout))) {
+            let left = max_wait.saturating_sub(start.elapsed());
+            let poll = timeout(left.max(MIN_POLL_TIMEOUT), self.poll(&mut state)).await;
+            match poll.unwrap_or(Err(Error::Transport(ddokit_fetch::Error::Timeout))) {
                 Ok(Some(receipt)) => return Ok(receipt),
                 Err(replaced @ Error::Replaced(_)) => return Err(replaced),
                 Err(error) if last_failure.as_ref() != Some(&error) => {
-                    tracing::warn!("still waiting for transaction {}: {error}", self.newest());
+                    tracing::warn!("still waiting for transaction {}: {error}", self.newest_hash());
                     last_failure = Some(error);
                 }
                 _ => {}
             }
-            if start.elapsed() >= patience {
-                return Err(Error::Stuck(self.newest()));
+            if start.elapsed() >= max_wait {
+                return Err(Error::Stuck(self.newest_hash()));
             }
-            sleep(poll_pause(start)).await;
+            sleep(poll_interval(start)).await;
         }
     }
 
-    /// One look at the node, and whatever is due after it.
-    async fn look(&mut self, watch: &mut Watch) -> Result<Option<Receipt>, Error> {
+    /// Asks for the receipt once. If there is none, resends or re-prices the transaction if that is
+    /// due.
+    async fn poll(&mut self, state: &mut WaitState) -> Result<Option<Receipt>, Error> {
         let receipt = self.receipt().await;
         if let Ok(Some(receipt)) = receipt {
             return Ok(self.sender.chain.has_block_of(&receipt).await?.then_some(receipt));
         }
-        // Also when the node cannot say whether it is mined: it may never have got the transaction.
-        self.follow_up(watch).await.and(receipt)
+        // Resend even if asking for the receipt failed: the node may never have got the
+        // transaction.
+        self.resend_if_due(state).await.and(receipt)
     }
 
     async fn receipt(&self) -> Result<Option<Receipt>, Error> {
@@ -147,31 +151,35 @@ impl PendingTransaction<'_> {
         outcome
     }
 
-    async fn follow_up(&mut self, watch: &mut Watch) -> Result<(), Error> {
+    async fn resend_if_due(&mut self, state: &mut WaitState) -> Result<(), Error> {
         let now = Instant::now();
-        if let Some(used_at) = watch.nonce_used_at {
+        if let Some(used_at) = state.nonce_used_at {
             if now - used_at < RECEIPT_GRACE {
                 return Ok(());
             }
-            // Checked anew after this, since a reorg may give the nonce back.
-            watch.nonce_used_at = None;
-            return if self.fate().await? == Fate::Replaced { Err(Error::Replaced(self.newest())) } else { Ok(()) };
+            // The nonce is checked again later, since a reorg may free it.
+            state.nonce_used_at = None;
+            return if self.search_blocks().await? == Inclusion::Replaced {
+                Err(Error::Replaced(self.newest_hash()))
+            } else {
+                Ok(())
+            };
         }
-        let is_stuck = now - watch.priced_at >= self.sender.fees.reprice_after;
-        if !is_stuck && now < watch.next_resend {
+        let is_stuck = now - state.priced_at >= self.sender.fees.reprice_after;
+        if !is_stuck && now < state.next_resend {
             return Ok(());
         }
-        watch.next_resend = now + (now - watch.start).max(FIRST_RESEND);
+        state.next_resend = now + (now - state.start).max(FIRST_RESEND_AFTER);
         if self.is_nonce_used().await? {
-            watch.nonce_used_at = Some(now);
+            state.nonce_used_at = Some(now);
             return Ok(());
         }
         let mut repriced = Ok(false);
         if is_stuck {
-            watch.priced_at = now;
+            state.priced_at = now;
             repriced = self.reprice().await;
         }
-        // At the old price if there is no new one, since the node may have lost the transaction.
+        // Resend even without a new price, since the node may have lost the transaction.
         self.broadcast().await.and(repriced).map(drop)
     }
 
@@ -179,18 +187,19 @@ impl PendingTransaction<'_> {
         Ok(self.sender.count("latest").await? > self.nonce)
     }
 
-    /// Reads the blocks since the signing. A missing receipt proves nothing: nodes index them late.
-    pub(super) async fn fate(&self) -> Result<Fate, Error> {
+    /// Searches the blocks since the signing for the transaction. A missing receipt proves nothing,
+    /// because nodes index receipts late.
+    pub(super) async fn search_blocks(&self) -> Result<Inclusion, Error> {
         #[derive(Deserialize)]
         struct Body {
             transactions: Vec<B256>,
         }
         let chain = &self.sender.chain;
         let head = chain.latest_block().await?.number;
-        // At that very block, because the next request may reach another node.
+        // Count at that same block, because the next request may reach another node.
         let is_used = chain.old_transaction_count(self.sender.address(), head).await? > self.nonce;
         if !is_used || head.saturating_sub(self.signed_at) > MAX_BLOCKS_SEARCHED {
-            return Ok(Fate::Unknown);
+            return Ok(Inclusion::Unknown);
         }
         let bodies: Vec<_> = (self.signed_at..=head)
             .map(|number| chain.rpc.request::<Body>("eth_getBlockByNumber", json!([U64::from(number), false])))
@@ -198,10 +207,10 @@ impl PendingTransaction<'_> {
         let bodies: Vec<Body> = stream::iter(bodies).buffered(chain.rpc.concurrency()).try_collect().await?;
         let is_ours = |tx: &B256| self.versions.iter().any(|version| version.hash == *tx);
         let is_mined = bodies.iter().flat_map(|body| &body.transactions).any(is_ours);
-        Ok(if is_mined { Fate::Mined } else { Fate::Replaced })
+        Ok(if is_mined { Inclusion::Mined } else { Inclusion::Replaced })
     }
 
-    fn newest(&self) -> B256 {
+    fn newest_hash(&self) -> B256 {
         self.versions.last().map(|version| version.hash).unwrap_or_default()
     }
 
@@ -253,9 +262,9 @@ impl PendingTransaction<'_> {
 
 impl Chain {
     /// Whether the node has a transaction, mined or in its pool.
-    pub(super) async fn knows(&self, tx: B256) -> Result<bool, Error> {
+    pub(super) async fn has_transaction(&self, tx: B256) -> Result<bool, Error> {
         const METHOD: &str = "eth_getTransactionByHash";
-        match self.rpc.persist::<Value>(METHOD, &json!([tx])).await {
+        match self.rpc.request_with_retries::<Value>(METHOD, &json!([tx])).await {
             Ok(transaction) => Ok(!transaction.is_null()),
             // geth says this once it has found nothing in its pool or in the newest blocks.
             Err(Fault::Node(error)) if error.mentions(&["indexing is in progress"]) => Ok(false),
@@ -274,7 +283,7 @@ impl Chain {
     }
 }
 
-/// Quick at first, for a local chain, then slower, for a metered node.
-pub(super) fn poll_pause(start: Instant) -> Duration {
+/// The pause between polls: short at first for a local chain, then longer for a metered node.
+pub(super) fn poll_interval(start: Instant) -> Duration {
     (start.elapsed() / 3).clamp(Duration::from_millis(5), Duration::from_secs(2))
 }

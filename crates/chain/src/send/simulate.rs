@@ -3,7 +3,7 @@
 use alloy_primitives::{Bytes, U64, bytes};
 use serde_json::{Value, json};
 
-use super::{Authority, Call, Sender};
+use super::{AllowedCaller, Call, Sender};
 use crate::{AnySigner, Block, Error, rpc::Fault};
 
 const ESTIMATE: &str = "eth_estimateGas";
@@ -12,18 +12,22 @@ const MAX_TRANSACTION_GAS: u64 = 1 << 24;
 
 /// Creation code that returns nothing, with PUSH0, which Shanghai added.
 const RETURN_BY_PUSH0: Bytes = bytes!("5f5ff3");
-/// The same for any EVM.
+/// Creation code that returns nothing, on any EVM.
 const RETURN_BY_PUSH1: Bytes = bytes!("60006000f3");
 /// Creation code that returns its caller, as one word.
 const RETURN_CALLER: Bytes = bytes!("3360005260206000f3");
 
 impl Sender<AnySigner> {
-    /// Fails if the contract would refuse the call. An estimate is no test of that: Sapphire's hides a revert.
+    /// Fails if the contract would refuse the call. A gas estimate cannot show that, because
+    /// Sapphire's succeeds even for a call that reverts.
     pub(super) async fn simulate(&self, call: &Call) -> Result<(), Error> {
-        // The zero address proves nothing either way: it is refused most things, and let through as "not approved".
-        if !matches!(call.authority, Authority::Anyone | Authority::Unstated) && self.node_hides_sender().await {
-            call.authority.check(&self.chain, self.address()).await?;
-            if let Authority::Transferor(_) = call.authority
+        // A simulation as the zero address proves nothing. Most calls refuse that address, and a
+        // transfer accepts it because it also stands for "nobody is approved".
+        if !matches!(call.allowed_caller, AllowedCaller::Anyone | AllowedCaller::Unspecified)
+            && self.node_hides_sender().await
+        {
+            call.allowed_caller.check(&self.chain, self.address()).await?;
+            if let AllowedCaller::Transferor(_) = call.allowed_caller
                 && let Err(Error::Reverted(reason)) =
                     self.dry_run(call).await.map_err(|fault| fault.into_error("eth_call"))
                 && !reason.contains("owner")
@@ -37,7 +41,7 @@ impl Sender<AnySigner> {
             Fault::Node(error) if error.is_out_of_gas() => Err(Error::GasCap(error.message.clone())),
             Fault::Node(error) if error.lacks_funds() => Err(Error::InsufficientFunds(self.address())),
             _ if fault.is_revert()
-                && matches!(call.authority, Authority::Unstated)
+                && matches!(call.allowed_caller, AllowedCaller::Unspecified)
                 && self.node_hides_sender().await =>
             {
                 Ok(())
@@ -51,7 +55,7 @@ impl Sender<AnySigner> {
     /// The node's estimate of the gas.
     pub(super) async fn estimate(&self, call: &Call) -> Result<u64, Error> {
         let mut request = self.request(call);
-        let fault = match self.chain.ask_latest::<U64>(ESTIMATE, &request).await {
+        let fault = match self.chain.request_at_head::<U64>(ESTIMATE, &request).await {
             Ok(gas) => return Ok(gas.to()),
             Err(fault) => fault,
         };
@@ -86,14 +90,14 @@ impl Sender<AnySigner> {
         let probe = async || match self.dry_run(&Call::create(RETURN_CALLER)).await {
             Ok(caller) => Ok(caller[..] == [0; 32]),
             // A node that simulates no creation is not Sapphire.
-            Err(Fault::Node(error)) if !error.is_from_a_gateway() && !error.is_rate_limit() => Ok(false),
+            Err(Fault::Node(error)) if !error.is_from_gateway() && !error.is_rate_limit() => Ok(false),
             Err(fault) => Err(fault),
         };
         self.hides_sender.get_or_try_init(probe).await.is_ok_and(|hides| *hides)
     }
 
     async fn dry_run(&self, call: &Call) -> Result<Bytes, Fault> {
-        self.chain.ask_latest("eth_call", &self.request(call)).await
+        self.chain.request_at_head("eth_call", &self.request(call)).await
     }
 
     fn request(&self, call: &Call) -> Value {
@@ -105,7 +109,8 @@ impl Sender<AnySigner> {
     }
 }
 
-/// The estimate, and as much of a margin for what changes before the block as the chain allows.
+/// The estimate plus a fifth, in case the state changes before it is mined. The margin is cut to
+/// fit the chain's limits.
 pub(super) fn gas_limit(estimate: u64, head: &Block) -> Result<u64, Error> {
     let block_limit = head.gas_limit.filter(|limit| !limit.is_zero()).map_or(u64::MAX, |limit| limit.saturating_to());
     if estimate > block_limit {

@@ -38,9 +38,9 @@ impl Export {
             return Ok(backup::export(&store, BufWriter::new(io::stdout())).await.map(drop)?);
         }
         if self.file.exists() {
-            return Err(input::refuse(&self.file, "it exists; choose another name"));
+            return Err(input::file_error(&self.file, "it exists; choose another name"));
         }
-        let file = WholeFile::begin(&self.file, "").map_err(|error| input::refuse(&self.file, error))?;
+        let file = WholeFile::begin(&self.file, "").map_err(|error| input::file_error(&self.file, error))?;
         let name = self.file.display();
         let items = backup::export(&store, BufWriter::new(file.as_file())).await?;
         file.create().wrap_err_with(|| format!("cannot write {name}"))?;

@@ -111,7 +111,7 @@ impl Compute {
             }
             Action::Inputs { algorithm, parameters, output } => {
                 let values = Value::Object(resolver.algorithm_inputs(&algorithm, &parameters.values()?).await?);
-                std::fs::write(&output, format!("{values:#}\n")).map_err(|error| input::refuse(&output, error))?;
+                std::fs::write(&output, format!("{values:#}\n")).map_err(|error| input::file_error(&output, error))?;
                 context.output.result(&values, format_args!("wrote {}", output.display()))
             }
         }

@@ -72,7 +72,8 @@ pub(super) struct Parameters {
     params: Option<PathBuf>,
 }
 
-/// More than 18 decimals would be cut off in silence.
+/// Parses an amount of tokens. More than 18 decimals are refused, since they would be silently cut
+/// off.
 fn tokens(text: &str) -> Result<U256, &'static str> {
     let (whole, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
     let is_plain = whole.len() <= 50

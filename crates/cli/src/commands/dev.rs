@@ -83,8 +83,8 @@ impl Dev {
         json["provider"] = url.into();
         json["account"] = sender.address().to_string().into();
         context.output.members(&json)?;
-        let outranking = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
-        for name in outranking.into_iter().filter(|name| foundry::variable(name).is_some()) {
+        let overriding = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
+        for name in overriding.into_iter().filter(|name| foundry::variable(name).is_some()) {
             tracing::warn!("{name} is set and outranks {}; unset it where you run the other commands", path.display());
         }
         tracing::info!(
@@ -104,7 +104,7 @@ impl Dev {
     }
 }
 
-/// npm's native binary, because its launcher would leave anvil running when it is killed.
+/// Finds npm's native anvil binary. Killing npm's launcher script would leave anvil running.
 fn find_anvil() -> PathBuf {
     let starts = [env::current_dir().unwrap_or_default(), env::current_exe().unwrap_or_default()];
     let packages = starts

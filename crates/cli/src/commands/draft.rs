@@ -43,9 +43,9 @@ impl Init {
             return context.output.result(&serde_json::from_str(template)?, template.trim_end());
         };
         if path.exists() {
-            return Err(input::refuse(&path, "it exists; choose another name"));
+            return Err(input::file_error(&path, "it exists; choose another name"));
         }
-        File::create_new(&path).map_err(|error| input::refuse(&path, error))?.write_all(template.as_bytes())?;
+        File::create_new(&path).map_err(|error| input::file_error(&path, error))?.write_all(template.as_bytes())?;
         let name = path.display();
         let next = if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" };
         context.output.result(

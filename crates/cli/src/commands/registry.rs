@@ -147,7 +147,7 @@ impl Placement {
         let output = self
             .output
             .as_ref()
-            .map(|path| File::create_new(path).map_err(|error| input::refuse(path, error)))
+            .map(|path| File::create_new(path).map_err(|error| input::file_error(path, error)))
             .transpose()?;
         let registered = act(&registrar, document.as_ref()).await;
         match (output, registered.as_ref().ok().and_then(|registered| registered.document.as_ref())) {
@@ -167,7 +167,8 @@ impl Placement {
     }
 }
 
-/// The value may lead elsewhere than where the document went, or an NFT may have the same DID.
+/// Warns if the DID does not resolve to this document. Its value may point somewhere else, or an
+/// NFT may have the same DID.
 async fn check_reachable(context: &Context, did: &Did) -> eyre::Result<()> {
     match context.contracts().await?.resolver()?.resolve(did, &Version::Latest).await {
         Ok(resolution) if resolution.document.get("nft").is_some() => {

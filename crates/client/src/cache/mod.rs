@@ -9,7 +9,7 @@ use serde_json::Value;
 pub(crate) use self::ocean_node::is_ocean_node;
 #[doc(hidden)]
 pub use self::ocean_node::{Listing, OceanNode};
-use crate::{Error, provider::complaint};
+use crate::{Error, provider::error_message};
 
 const MAX_REPLY_BYTES: usize = 40 << 20;
 
@@ -66,10 +66,10 @@ impl Cache {
         let reply = self.fetcher.send(request).await.map_err(|error| failed(&error))?;
         match (reply.status, json::parse_verbatim(&reply.body).map(json::nearest)) {
             (200, Ok(json)) => Ok(json),
-            (400, Ok(_)) => Err(Error::Input(complaint(&reply))),
+            (400, Ok(_)) => Err(Error::Input(error_message(&reply))),
             // ocean-node says so in plain text, and has a web page for a route that it lacks.
-            (404, _) if !reply.is_html() && !reply.body.is_empty() => Err(Error::NoDocument(complaint(&reply))),
-            (status, _) => Err(failed(&format_args!("it answered HTTP {status}: {}", complaint(&reply)))),
+            (404, _) if !reply.is_html() && !reply.body.is_empty() => Err(Error::NoDocument(error_message(&reply))),
+            (status, _) => Err(failed(&format_args!("it answered HTTP {status}: {}", error_message(&reply)))),
         }
     }
 }

@@ -19,14 +19,15 @@ use serde_json::{Map, Value};
 use self::{partial::Partial, transfer::Transfer};
 use crate::{
     Error, Resolver,
-    provider::{Provider, Wanted},
+    provider::{FileRequest, Provider},
     resolver::choose_service,
 };
 
-/// An order that has less left than this, or than a tenth of its time, might expire before the download starts.
+/// An order is reused only if it has this long left, or a tenth of its timeout if that is less.
+/// Otherwise it might expire before the download starts.
 const REUSE_MARGIN_SECONDS: u64 = 10;
 /// How often to look for an order while another process keeps sending from the account.
-const MAX_LOOKS: u32 = 3;
+const MAX_ORDER_ATTEMPTS: u32 = 3;
 
 /// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
 ///
@@ -121,9 +122,9 @@ impl Consumer {
         let me = self.sender.address();
         let (_, service) = choose_service(&asset, service, "access")?;
         let token = DatatokenContract(asset.datatoken_of(service)?.address);
-        let appoints = !token.is_minter(chain, me).await?
+        let must_add_minter = !token.is_minter(chain, me).await?
             && NftContract(asset.nft.address).roles(chain, me).await?.contains(&Role::Datatoken);
-        let mut transactions = Vec::from_iter(self.sender.send_unless(!appoints, &token.add_minter(me)).await?);
+        let mut transactions = Vec::from_iter(self.sender.send_unless(!must_add_minter, &token.add_minter(me)).await?);
         transactions.push(self.sender.send(&token.mint(to, amount)).await?.transaction_hash);
         Ok((token.0, transactions))
     }
@@ -131,7 +132,7 @@ impl Consumer {
     /// A valid order for the service: one that this account has already, or else a new one.
     pub async fn order(&self, did: &Did, request: &Request) -> Result<Order, Error> {
         let file = request.file.unwrap_or(0);
-        self.place(&self.plan(did, request).await?, request, file..file + 1).await
+        self.find_or_place_order(&self.plan(did, request).await?, request, file..file + 1).await
     }
 
     /// Downloads the service's files, ordering first if need be, and returns the order and where the files are.
@@ -152,8 +153,8 @@ impl Consumer {
                 plan.service
             )));
         }
-        let wanted = plan.wanted(request);
-        let files = plan.provider.file_info(wanted.did, wanted.service, false).await?.len();
+        let file_request = plan.file_request(request);
+        let files = plan.provider.file_info(file_request.did, file_request.service, false).await?.len();
         let indexes = match request.file {
             Some(index) if index >= files => {
                 return Err(Error::Input(format!(
@@ -169,16 +170,22 @@ impl Consumer {
             .map(|index| if in_directory { output.join(format!("file{index}")) } else { output.to_owned() })
             .collect();
         if in_directory {
-            std::fs::create_dir_all(output).map_err(|error| partial::failed(output, &error))?;
+            std::fs::create_dir_all(output).map_err(|error| partial::write_error(output, &error))?;
         }
         // Opened first, so that no token is spent on a file that cannot be written.
         let partials: Vec<_> = paths.iter().map(|path| Partial::open(path)).collect::<Result<_, _>>()?;
 
-        let order = self.place(&plan, request, indexes.clone()).await?;
+        let order = self.find_or_place_order(&plan, request, indexes.clone()).await?;
         for (index, partial) in indexes.zip(partials) {
             let signer = &self.sender.signer();
-            let transfer =
-                Transfer { provider: &plan.provider, signer, wanted: &wanted, index, order: order.tx, progress };
+            let transfer = Transfer {
+                provider: &plan.provider,
+                signer,
+                file_request: &file_request,
+                index,
+                order: order.tx,
+                progress,
+            };
             transfer.run(partial).await?;
         }
         Ok((order, paths))
@@ -197,7 +204,7 @@ impl Consumer {
         Ok(Plan { asset, service: id, is_compute, purchase, provider })
     }
 
-    async fn place(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Order, Error> {
+    async fn find_or_place_order(&self, plan: &Plan, request: &Request, files: Range<usize>) -> Result<Order, Error> {
         let purchase = &plan.purchase;
         let chain = self.factory.chain();
         let order = |tx, reused| Order { tx, service: plan.service.clone(), datatoken: purchase.datatoken, reused };
@@ -207,17 +214,18 @@ impl Consumer {
                 Err(problem) => Err(Error::Refused(problem.to_string())),
             };
         }
-        // An order of a run that was killed may be pending still, even unseen: not every node counts its pool.
-        let mut looks = 0;
+        // A run that was killed may have left an order pending, and not every node shows its pool.
+        // So if another transaction of this account turns up, look for an order again.
+        let mut attempts = 0;
         loop {
-            looks += 1;
+            attempts += 1;
             let mined_count = self.sender.mined_count().await?;
             let margin = REUSE_MARGIN_SECONDS.min(purchase.timeout / 10);
             if let Some(tx) = purchase.find(&self.factory, plan.asset.nft.created, margin).await? {
                 return Ok(order(tx, true));
             }
             let call = self.prepare_order(plan, request, files.clone()).await?;
-            let receipt = if looks < MAX_LOOKS {
+            let receipt = if attempts < MAX_ORDER_ATTEMPTS {
                 self.sender.send_unless_overtaken(&call, mined_count).await?
             } else {
                 Some(self.sender.send(&call).await?)
@@ -237,10 +245,10 @@ impl Consumer {
             return Err(Error::NoDatatoken { account: purchase.consumer, datatoken: token.0 });
         }
         // The provider tries each file here, so that no token is spent if one is dead.
-        let wanted = plan.wanted(request);
-        let mut quote = plan.provider.initialize(&wanted, purchase.consumer, Some(files.start)).await?;
+        let file_request = plan.file_request(request);
+        let mut quote = plan.provider.initialize(&file_request, purchase.consumer, Some(files.start)).await?;
         for file in files.skip(1) {
-            quote = plan.provider.initialize(&wanted, purchase.consumer, Some(file)).await?;
+            quote = plan.provider.initialize(&file_request, purchase.consumer, Some(file)).await?;
         }
         let fees = token.fees(chain, &quote).await?;
         for fee in &fees {
@@ -260,11 +268,16 @@ impl Consumer {
     }
 }
 
-/// How a provider starts the entity tag of a file whose host tells nothing of its version but its size.
+/// The prefix of a provider's ETag for a file whose host gives only its size to identify its
+/// version.
 pub const SIZE_ONLY_TAG: &str = "size-";
 
 impl Plan {
-    fn wanted<'a>(&'a self, request: &'a Request) -> Wanted<'a> {
-        Wanted { did: self.asset.ddo.id().unwrap_or_default(), service: &self.service, parameters: &request.parameters }
+    fn file_request<'a>(&'a self, request: &'a Request) -> FileRequest<'a> {
+        FileRequest {
+            did: self.asset.ddo.id().unwrap_or_default(),
+            service: &self.service,
+            parameters: &request.parameters,
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! A download on disk before it is whole: `NAME.part`, and in `NAME.part.tag` which file those bytes are of.
+//! An unfinished download. `NAME.part` has the bytes, and `NAME.part.tag` says which file and
+//! version they belong to.
 
 use std::{
     fs::{self, File},
@@ -15,7 +16,7 @@ pub(super) struct Partial {
     file: File,
 }
 
-pub(super) fn failed(path: &Path, error: &dyn std::fmt::Display) -> Error {
+pub(super) fn write_error(path: &Path, error: &dyn std::fmt::Display) -> Error {
     Error::File(format!("{} cannot be written: {error}", path.display()))
 }
 
@@ -31,15 +32,20 @@ impl Partial {
         // A link would take the bytes elsewhere, and a device must not be replaced.
         let is_irregular = |path: &&Path| path.symlink_metadata().is_ok_and(|found| !found.is_file());
         if let Some(path) = [target, &part, &tag].into_iter().find(is_irregular) {
-            return Err(failed(path, &"it is not a regular file"));
+            return Err(write_error(path, &"it is not a regular file"));
         }
-        let file =
-            File::options().read(true).append(true).create(true).open(&part).map_err(|error| failed(target, &error))?;
-        file.try_lock().map_err(|_| failed(target, &"another download is writing it"))?;
+        let file = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(&part)
+            .map_err(|error| write_error(target, &error))?;
+        file.try_lock().map_err(|_| write_error(target, &"another download is writing it"))?;
         Ok(Self { target: target.to_owned(), part, tag, file })
     }
 
-    /// How many bytes are here of the file that `source` names, and the provider's tag for it.
+    /// How many bytes of the file that `source` names are on disk, and the provider's ETag for
+    /// them. `None` if there is nothing to resume.
     pub(super) fn resumable(&self, source: &str) -> Option<(u64, String)> {
         let text = fs::read_to_string(&self.tag).ok()?;
         let tag = text.strip_prefix(source)?.strip_prefix('\n')?;
@@ -49,30 +55,31 @@ impl Partial {
 
     /// Starts over, on the file with this tag.
     pub(super) fn restart(&self, source: &str, tag: &str) -> Result<(), Error> {
-        // ext4 writes a file out when it is closed if it was ever truncated, so a new one is left alone.
-        if self.attempt(self.file.metadata())?.len() > 0 {
-            self.attempt(self.file.set_len(0))?;
+        // ext4 flushes a file on close if it was ever truncated, which is slow. So an empty one is
+        // not truncated.
+        if self.check(self.file.metadata())?.len() > 0 {
+            self.check(self.file.set_len(0))?;
         }
-        self.attempt(fs::write(&self.tag, format!("{source}\n{tag}")))
+        self.check(fs::write(&self.tag, format!("{source}\n{tag}")))
     }
 
     /// The bytes from this position on.
     pub(super) fn tail(&self, from: u64) -> Result<Vec<u8>, Error> {
         let mut file = &self.file;
         let mut tail = Vec::new();
-        self.attempt(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
+        self.check(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
     }
 
     pub(super) fn append(&self, bytes: &[u8]) -> Result<(), Error> {
-        self.attempt((&self.file).write_all(bytes))
+        self.check((&self.file).write_all(bytes))
     }
 
     pub(super) fn finish(self) -> Result<(), Error> {
-        self.attempt(fs::rename(&self.part, &self.target))
+        self.check(fs::rename(&self.part, &self.target))
     }
 
-    fn attempt<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {
-        outcome.map_err(|error| failed(&self.target, &error))
+    fn check<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {
+        outcome.map_err(|error| write_error(&self.target, &error))
     }
 }
 

@@ -1,4 +1,4 @@
-//! One file's download, taken up again wherever it breaks.
+//! One file's download, resumed whenever the connection breaks.
 
 use std::time::Duration;
 
@@ -11,10 +11,10 @@ use serde_json::json;
 use super::{Progress, SIZE_ONLY_TAG, partial::Partial};
 use crate::{
     Error,
-    provider::{Provider, Wanted},
+    provider::{FileRequest, Provider},
 };
 
-/// The pauses after attempts that brought no byte that we did not have before.
+/// The pauses between attempts. They start over whenever an attempt gets further than those before.
 const PAUSES: [Duration; 4] =
     [Duration::from_millis(50), Duration::from_millis(200), Duration::from_millis(800), Duration::from_secs(2)];
 const OVERLAP_BYTES: u64 = 64 << 10;
@@ -22,7 +22,7 @@ const OVERLAP_BYTES: u64 = 64 << 10;
 pub(super) struct Transfer<'a> {
     pub(super) provider: &'a Provider,
     pub(super) signer: &'a AnySigner,
-    pub(super) wanted: &'a Wanted<'a>,
+    pub(super) file_request: &'a FileRequest<'a>,
     pub(super) index: usize,
     pub(super) order: B256,
     pub(super) progress: &'a (dyn Fn(Progress) + Sync),
@@ -30,7 +30,7 @@ pub(super) struct Transfer<'a> {
 
 impl Transfer<'_> {
     pub(super) async fn run(&self, partial: Partial) -> Result<(), Error> {
-        let Wanted { did, service, parameters } = self.wanted;
+        let FileRequest { did, service, parameters } = self.file_request;
         let source = format!("ddokit part 1 {}", keccak256(json!([did, service, self.index, parameters]).to_string()));
         let mut pauses = PAUSES.iter();
         let mut furthest = 0;
@@ -52,17 +52,19 @@ impl Transfer<'_> {
 
     async fn attempt(&self, partial: &Partial, source: &str) -> Result<(), Error> {
         let resume = partial.resumable(source);
-        // Where only its size vouches that the file is the same, the end of what is here is fetched again and compared.
+        // If the ETag is only the file's size, the file may have changed. So the last bytes on disk
+        // are fetched again and compared.
         let overlap =
             |length: u64, tag: &str| if tag.contains(SIZE_ONLY_TAG) { OVERLAP_BYTES.min(length / 2) } else { 0 };
-        let asked = resume.as_ref().map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
-        let response = self.provider.download(self.signer, self.wanted, self.index, self.order, asked).await?;
+        let resume_from = resume.as_ref().map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
+        let response =
+            self.provider.download(self.signer, self.file_request, self.index, self.order, resume_from).await?;
         let tag = response.header("etag").unwrap_or_default();
         let range = response.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
         let range = range
             .map(|(span, total)| (span.split('-').next().and_then(|first| first.parse().ok()), total.parse().ok()));
 
-        let progress = match (response.status(), asked, range) {
+        let progress = match (response.status(), resume_from, range) {
             (200, ..) => {
                 partial.restart(source, tag)?;
                 Progress { done: 0, total: response.header("content-length").and_then(|length| length.parse().ok()) }
@@ -85,7 +87,7 @@ impl Transfer<'_> {
     }
 
     async fn receive(&self, mut response: Response, partial: &Partial, mut progress: Progress) -> Result<(), Error> {
-        let mut known = Bytes::from(partial.tail(progress.done)?);
+        let mut already_on_disk = Bytes::from(partial.tail(progress.done)?);
         let error = loop {
             (self.progress)(progress);
             let mut chunk = match response.chunk().await {
@@ -95,12 +97,13 @@ impl Transfer<'_> {
                 Err(error) => break error,
             };
             progress.done += chunk.len() as u64;
-            let shared = known.len().min(chunk.len());
-            if known.split_to(shared) != chunk.split_to(shared) {
+            let shared = already_on_disk.len().min(chunk.len());
+            if already_on_disk.split_to(shared) != chunk.split_to(shared) {
                 partial.restart("", "")?;
                 return Err(self.provider.error("the file has changed since the download broke off"));
             }
-            // In place: waking another thread for each chunk costs more than the page cache takes.
+            // A blocking write: handing each chunk to another thread costs more than writing to the
+            // page cache.
             partial.append(&chunk)?;
         };
         Err(self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done)))

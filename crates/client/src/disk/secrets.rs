@@ -1,4 +1,5 @@
-//! Key files: owner-only, on disk before anything is published, and never over another file.
+//! Key files. Only their owner can read them, they are written before anything is published, and
+//! they never replace another file.
 
 use std::{fs, io, path::Path};
 
@@ -7,7 +8,7 @@ use ddokit_did::{ErrorKind, Failure};
 use super::{WholeFile, directory};
 
 /// Writes a secret. A file that holds the same already, as after a failed attempt, is fine.
-pub(crate) fn keep(path: &Path, secret: &str) -> Result<(), Failure> {
+pub(crate) fn save(path: &Path, secret: &str) -> Result<(), Failure> {
     let written = fs::create_dir_all(directory(path)).and_then(|()| WholeFile::begin(path, secret)?.create());
     written.or_else(|error| match error.kind() {
         io::ErrorKind::AlreadyExists if fs::read(path).is_ok_and(|there| there == secret.as_bytes()) => Ok(()),

@@ -1,4 +1,4 @@
-//! Writing a file so that its name never shows a part of it.
+//! Writing a file atomically, so that no reader sees it half written.
 
 use std::{
     fs::File,
@@ -8,7 +8,7 @@ use std::{
 
 use tempfile::NamedTempFile;
 
-/// A file that only its owner can read, and that is removed unless it is given its name.
+/// A temporary file that only its owner can read. It is removed unless it is moved to its path.
 #[derive(Debug)]
 pub struct WholeFile {
     file: NamedTempFile,
@@ -28,12 +28,12 @@ impl WholeFile {
         self.file.as_file()
     }
 
-    /// Gives it its name, durably, unless a file has that name.
+    /// Syncs it and moves it to its path. Fails if a file is there already.
     pub fn create(self) -> io::Result<()> {
         self.finish(|file, path| file.persist_noclobber(path))
     }
 
-    /// Gives it its name, durably, in place of any file that has it.
+    /// Syncs it and moves it to its path, replacing any file that is there.
     pub fn replace(self) -> io::Result<()> {
         self.finish(|file, path| file.persist(path))
     }

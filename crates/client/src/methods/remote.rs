@@ -31,7 +31,8 @@ impl<'a> Remote<'a> {
                 Ok(Some((value, body.len())))
             }
             Err(failure) if failure.kind == ErrorKind::NotFound => Ok(None),
-            // Its word that a DID is revoked or invalid counts for nothing.
+            // The server is not trusted to say that a DID is revoked or invalid. Only the log can
+            // show that.
             Err(failure) => Err(Failure::new(ErrorKind::Failed, failure.message)),
         }
     }
@@ -64,13 +65,13 @@ impl<'a> Remote<'a> {
     }
 }
 
-/// Runs checks that may take a second, away from the threads that serve.
-pub(crate) async fn off_thread<T: Send + 'static>(
+/// Runs slow checks on a blocking thread, so that they do not hold up the async runtime.
+pub(crate) async fn run_blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
 ) -> Result<T, Failure> {
     tokio::task::spawn_blocking(work).await.map_err(|error| Failure::new(ErrorKind::Failed, error))?
 }
 
-pub(crate) fn nowhere() -> Failure {
+pub(crate) fn no_location_error() -> Failure {
     Failure::new(ErrorKind::BadInput, "there is neither a local store nor a location to publish to")
 }

@@ -1,4 +1,4 @@
-//! What a provider says of itself.
+//! What a provider's root route says about it: its software, chains and registries.
 
 use std::{
     sync::Arc,
@@ -11,12 +11,12 @@ use serde_json::Value;
 use super::Provider;
 use crate::{Error, cache};
 
-/// Its operator may upgrade it, or add a chain.
-const GOOD_FOR: Duration = Duration::from_secs(60);
+/// How long the answer is cached. The operator may upgrade the provider, or add a chain.
+const ABOUT_LIFETIME: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub(super) struct About {
-    asked: Instant,
+    fetched_at: Instant,
     dialect: Dialect,
     chain_ids: Vec<u64>,
     /// The registries whose documents it hosts, by chain id. Only ours does that.
@@ -38,7 +38,7 @@ impl Provider {
         if served.contains(&chain_id) {
             return Ok(());
         }
-        // Whoever tries again wants to know whether that has changed.
+        // Clear the cache, so that a retry sees whether the chain has been added.
         *self.about.lock().await = None;
         Err(self.error(format_args!(
             "it serves chains {served:?}, not chain {chain_id}; choose one that serves this chain"
@@ -68,13 +68,13 @@ impl Provider {
 
     async fn about(&self) -> Result<Arc<About>, Error> {
         let mut known = self.about.lock().await;
-        match known.clone().filter(|about| about.asked.elapsed() < GOOD_FOR) {
+        match known.clone().filter(|about| about.fetched_at.elapsed() < ABOUT_LIFETIME) {
             Some(about) => Ok(about),
-            None => Ok(known.insert(self.introduce().await?.into()).clone()),
+            None => Ok(known.insert(self.fetch_about().await?.into()).clone()),
         }
     }
 
-    async fn introduce(&self) -> Result<About, Error> {
+    async fn fetch_about(&self) -> Result<About, Error> {
         let root = self.get_json(&format!("{}/", self.base)).await?;
         // Provider 1.x has one `chainId`, and ocean-node lists strings.
         let listed = root["chainIds"].as_array().map_or(std::slice::from_ref(&root["chainId"]), Vec::as_slice);
@@ -89,6 +89,6 @@ impl Provider {
             (true, None) => Dialect::EarlyNode,
             (false, _) => Dialect::Classic,
         };
-        Ok(About { asked: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })
+        Ok(About { fetched_at: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })
     }
 }

@@ -8,7 +8,7 @@ use ddokit_fetch::{Reply, Request, Response};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::{Provider, complaint, is_about_nonce, is_rate_limit, mentions, signing::Action};
+use super::{Provider, error_message, is_about_nonce, is_rate_limit, mentions, signing::Action};
 use crate::Error;
 
 // The provider has to read every file to the end first.
@@ -17,7 +17,7 @@ const STALL_TIMEOUT: Duration = Duration::from_secs(65);
 const MAX_ERROR_BYTES: usize = 64 << 10;
 
 /// A service's files, as a provider is asked for them.
-pub(crate) struct Wanted<'a> {
+pub(crate) struct FileRequest<'a> {
     pub(crate) did: &'a str,
     pub(crate) service: &'a str,
     pub(crate) parameters: &'a Map<String, Value>,
@@ -35,34 +35,37 @@ impl Provider {
         let body = json!({"did": did, "serviceId": service, "checksum": checksum}).to_string();
         let request = Request::post(&self.route("fileinfo"), "application/json", body.into_bytes())
             .map_err(|error| self.error(error))?;
-        let body = self.granted(self.send_patiently(request.timeout(CHECKSUM_TIMEOUT)).await?)?;
+        let body = self.body_or_refusal(self.send_waiting_out_rate_limits(request.timeout(CHECKSUM_TIMEOUT)).await?)?;
         serde_json::from_slice(&body).map_err(|_| self.error("its reply to fileinfo is not a list"))
     }
 
-    /// The provider's price. It refuses here, before a token is spent, what it would refuse to serve.
+    /// The provider's price. If it would refuse the download, it refuses here, before a token is
+    /// spent.
     pub(crate) async fn initialize(
         &self,
-        wanted: &Wanted<'_>,
+        file_request: &FileRequest<'_>,
         consumer: Address,
         file: Option<usize>,
     ) -> Result<Quote, Error> {
-        let request = self.ask_for("initialize", wanted, file)?.query("consumerAddress", &consumer.to_string());
-        let body = self.granted(self.send_patiently(request.timeout(STALL_TIMEOUT)).await?)?;
+        let request =
+            self.file_route_request("initialize", file_request, file)?.query("consumerAddress", &consumer.to_string());
+        let body = self.body_or_refusal(self.send_waiting_out_rate_limits(request.timeout(STALL_TIMEOUT)).await?)?;
         let reply = serde_json::from_slice::<Initialized>(&body);
         Ok(reply.map_err(|_| self.error("its reply to initialize has no providerFee"))?.provider_fee)
     }
 
-    /// Starts a download, from a byte on if the file still has that tag. The status is 200, 206 or 416.
+    /// Starts a download. `resume` is the offset to continue from, and the ETag that the file must
+    /// still have. The response's status is 200, 206 or 416.
     pub(crate) async fn download(
         &self,
         signer: &AnySigner,
-        wanted: &Wanted<'_>,
+        file_request: &FileRequest<'_>,
         file: usize,
         order: B256,
         resume: Option<(u64, &str)>,
     ) -> Result<Response, Error> {
         let mut request = self
-            .ask_for("download", wanted, Some(file))?
+            .file_route_request("download", file_request, Some(file))?
             .query("transferTxId", &order.to_string())
             .timeout(STALL_TIMEOUT);
         if let Some((offset, tag)) = resume {
@@ -73,7 +76,8 @@ impl Provider {
         }
         let start = Instant::now();
         loop {
-            let (_turn, [address, nonce, signature]) = self.sign(Some(signer), Action::Download(wanted.did)).await?;
+            let (_nonce_guard, [address, nonce, signature]) =
+                self.sign(Some(signer), Action::Download(file_request.did)).await?;
             let signed = request
                 .clone()
                 .query("consumerAddress", &address)
@@ -85,14 +89,15 @@ impl Provider {
             }
             let reply = response.read(MAX_ERROR_BYTES).await.map_err(|error| self.error(error))?;
             if !self.wait_out_rate_limit(&reply, start).await {
-                self.granted(reply)?;
+                self.body_or_refusal(reply)?;
                 return Err(self.error("its reply to download is not a file"));
             }
         }
     }
 
-    /// Repeats nothing but what a rate limit refused: a 502 here is the file's host's.
-    async fn send_patiently(&self, request: Request) -> Result<Reply, Error> {
+    /// Retries only after a rate limit. On these routes a 502 comes from the file's host, not a
+    /// gateway.
+    async fn send_waiting_out_rate_limits(&self, request: Request) -> Result<Reply, Error> {
         let start = Instant::now();
         loop {
             let reply = self.send(request.clone()).await?;
@@ -102,13 +107,18 @@ impl Provider {
         }
     }
 
-    fn ask_for(&self, route: &str, wanted: &Wanted<'_>, file: Option<usize>) -> Result<Request, Error> {
+    fn file_route_request(
+        &self,
+        route: &str,
+        file_request: &FileRequest<'_>,
+        file: Option<usize>,
+    ) -> Result<Request, Error> {
         let mut request = Request::get(&self.route(route))
             .map_err(|error| self.error(error))?
-            .query("documentId", wanted.did)
-            .query("serviceId", wanted.service);
-        if !wanted.parameters.is_empty() {
-            request = request.query("userdata", &ddokit_did::json::to_string(&json!(wanted.parameters)));
+            .query("documentId", file_request.did)
+            .query("serviceId", file_request.service);
+        if !file_request.parameters.is_empty() {
+            request = request.query("userdata", &ddokit_did::json::to_string(&json!(file_request.parameters)));
         }
         if let Some(index) = file {
             request = request.query("fileIndex", &index.to_string());
@@ -116,8 +126,9 @@ impl Provider {
         Ok(request)
     }
 
-    /// Tells a refusal, which asking again cannot mend, from a failure.
-    fn granted(&self, reply: Reply) -> Result<Vec<u8>, Error> {
+    /// The body of a successful reply. A refusal, which no retry can cure, is an
+    /// [`Error::Refused`], and any other failure an [`Error::Provider`].
+    fn body_or_refusal(&self, reply: Reply) -> Result<Vec<u8>, Error> {
         match reply.status {
             // The provider's node may be a moment behind the one that showed us the order.
             400 | 403
@@ -125,9 +136,9 @@ impl Provider {
                     && !is_rate_limit(&reply)
                     && !mentions(&reply, &["unknown or not mined"]) =>
             {
-                Err(Error::Refused(format!("{} says: {}", self.origin, complaint(&reply))))
+                Err(Error::Refused(format!("{} says: {}", self.origin, error_message(&reply))))
             }
-            _ => self.accepted(reply),
+            _ => self.success_body(reply),
         }
     }
 }

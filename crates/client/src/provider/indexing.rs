@@ -1,4 +1,5 @@
-//! ocean-node serves files only from its own index, and says of an asset that it lacks that it cannot decrypt them.
+//! Waiting for an ocean-node to index an asset. It serves files only for assets in its own index,
+//! and for any other it misleadingly says that it cannot decrypt them.
 
 use std::time::{Duration, Instant};
 
@@ -8,13 +9,14 @@ use ddokit_fetch::printable;
 use super::Provider;
 use crate::{Cache, Error, OceanNode};
 
-/// By default it looks at the chain every 30 seconds.
-const PATIENCE: Duration = Duration::from_secs(90);
+/// By default, ocean-node polls the chain every 30 seconds.
+const INDEXING_TIMEOUT: Duration = Duration::from_secs(90);
 
 impl Provider {
-    /// Waits while an ocean-node has not come to the asset's newest version, and says why if it has refused the asset.
+    /// Waits until an ocean-node has indexed the asset's newest version. If it has rejected the
+    /// asset, the error gives its reason.
     pub(crate) async fn await_indexing(&self, asset: &Asset) -> Result<(), Error> {
-        // An order that is reused needs no provider.
+        // An unreachable provider is no error here, since reusing an order does not need it.
         if !self.is_ocean_node().await.unwrap_or(false) {
             return Ok(());
         }
@@ -26,7 +28,8 @@ impl Provider {
         let mut pause = None;
         let mut has_failed = false;
         let (served, is_behind) = loop {
-            // Before the asset, so that a node that passes the block in between is not taken to have refused it.
+            // Read its progress before the asset. Otherwise a node that indexes the block between
+            // the two requests would seem to have rejected the asset.
             let indexed = node.health().await.ok().and_then(|health| health["chains"][&chain_id]["indexed"].as_u64());
             let is_behind = indexed.is_some_and(|indexed| indexed < asset.event.block);
             let served = match node.served_version(did).await {
@@ -36,19 +39,19 @@ impl Provider {
                     self.get_json(&format!("{}/", self.base)).await?;
                     continue;
                 }
-                // One whose index is closed to us may serve files all the same.
+                // A node that does not let us read its index may still serve files.
                 Err(_) => return Ok(()),
             };
             if served.is_some_and(|tx| tx == asset.event.tx || tx.is_zero()) {
                 return Ok(());
             }
-            if !is_behind || start.elapsed() >= PATIENCE {
+            if !is_behind || start.elapsed() >= INDEXING_TIMEOUT {
                 break (served, is_behind);
             }
             if pause.is_none() {
                 tracing::info!("waiting for the provider to index block {}", asset.event.block);
             }
-            // Slowly, because by default it takes 30 requests a minute.
+            // Poll slowly, because by default ocean-node allows 30 requests a minute.
             let next =
                 pause.map_or(Duration::from_millis(500), |pause: Duration| (pause * 2).min(Duration::from_secs(10)));
             tokio::time::sleep(*pause.insert(next)).await;

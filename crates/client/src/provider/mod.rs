@@ -19,22 +19,23 @@ use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::Value;
 use url::Url;
 
-pub(crate) use self::{access::Wanted, documents::Decrypted};
+pub(crate) use self::{access::FileRequest, documents::Decrypted};
 use crate::Error;
 
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 /// ocean-node counts requests by the minute.
-const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(150);
+const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(150);
 const RATE_LIMIT_PAUSE: Duration = Duration::from_secs(10);
-const LONGEST_RATE_LIMIT_PAUSE: Duration = Duration::from_secs(61);
-// Decryptor URLs are strangers', so there can be any number of them.
-const MAX_REMEMBERED: usize = 1024;
+const MAX_RATE_LIMIT_PAUSE: Duration = Duration::from_secs(61);
+// Any publisher can choose a decryptor URL, so the cache needs a limit.
+const MAX_CACHED_PROVIDERS: usize = 1024;
 
-/// The providers that have been met, so that each is asked about itself only once.
+/// A cache of providers by URL, so that what each says about itself is not fetched for every
+/// request.
 #[derive(Clone, Debug)]
 pub(crate) struct Providers {
     fetcher: Fetcher,
-    patience: Duration,
+    rate_limit_timeout: Duration,
     known: Arc<Mutex<HashMap<String, Arc<Provider>>>>,
 }
 
@@ -44,21 +45,24 @@ pub(crate) struct Provider {
     origin: String,
     fetcher: Fetcher,
     /// How long a rate limit is waited out.
-    patience: Duration,
+    rate_limit_timeout: Duration,
     about: tokio::sync::Mutex<Option<Arc<about::About>>>,
-    /// One signed request at a time for a caller's own key, because a nonce must be above the last one.
+    /// Allows one signed request at a time with the caller's key, since each nonce must exceed the
+    /// last.
     signing: tokio::sync::Mutex<()>,
 }
 
 impl Providers {
     pub(crate) fn new(hosts: Hosts) -> Self {
-        let providers = Self { fetcher: Fetcher::new(hosts), patience: RATE_LIMIT_PATIENCE, known: Arc::default() };
-        if hosts == Hosts::Public { providers.impatient() } else { providers }
+        let providers =
+            Self { fetcher: Fetcher::new(hosts), rate_limit_timeout: RATE_LIMIT_TIMEOUT, known: Arc::default() };
+        if hosts == Hosts::Public { providers.without_rate_limit_wait() } else { providers }
     }
 
-    /// For a server, which no stranger's provider may keep waiting.
-    pub(crate) fn impatient(self) -> Self {
-        Self { patience: Duration::ZERO, known: Arc::default(), ..self }
+    /// Does not wait out rate limits. This is for a server, which an untrusted provider must not
+    /// stall.
+    pub(crate) fn without_rate_limit_wait(self) -> Self {
+        Self { rate_limit_timeout: Duration::ZERO, known: Arc::default(), ..self }
     }
 
     pub(crate) fn fetcher(&self) -> &Fetcher {
@@ -84,7 +88,7 @@ impl Providers {
         let url: Url = parse_url(url).ok()?;
         let base = url[..url::Position::AfterPath].trim_end_matches('/').to_owned();
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if known.len() >= MAX_REMEMBERED {
+        if known.len() >= MAX_CACHED_PROVIDERS {
             known.clear();
         }
         let provider = known.entry(base.clone()).or_insert_with(|| {
@@ -93,7 +97,7 @@ impl Providers {
                 base,
                 origin,
                 fetcher: self.fetcher.clone(),
-                patience: self.patience,
+                rate_limit_timeout: self.rate_limit_timeout,
                 about: Default::default(),
                 signing: Default::default(),
             })
@@ -109,7 +113,10 @@ impl Provider {
     }
 
     /// Tries again after a rate limit, a gateway's error, or a nonce that another process with the same key took.
-    async fn persist<F: Future<Output = Result<Reply, Error>>>(&self, attempt: impl Fn() -> F) -> Result<Reply, Error> {
+    async fn with_retries<F: Future<Output = Result<Reply, Error>>>(
+        &self,
+        attempt: impl Fn() -> F,
+    ) -> Result<Reply, Error> {
         let mut pauses = RETRY_PAUSES.into_iter();
         let start = Instant::now();
         loop {
@@ -128,16 +135,15 @@ impl Provider {
         }
     }
 
-    /// Whether the reply was a rate limit that may have lifted by now.
+    /// If the reply is a rate limit and the timeout has not passed, waits and returns true.
     async fn wait_out_rate_limit(&self, reply: &Reply, since: Instant) -> bool {
-        if !is_rate_limit(reply) || since.elapsed() >= self.patience {
+        if !is_rate_limit(reply) || since.elapsed() >= self.rate_limit_timeout {
             return false;
         }
-        let words = complaint(reply);
+        let words = error_message(reply);
         let in_words = words.split_once("again in ").and_then(|(_, rest)| rest.split(' ').next());
         let seconds = reply.header("retry-after").or(in_words).and_then(|seconds| seconds.parse().ok());
-        let pause =
-            seconds.map_or(RATE_LIMIT_PAUSE, Duration::from_secs).clamp(RETRY_PAUSES[1], LONGEST_RATE_LIMIT_PAUSE);
+        let pause = seconds.map_or(RATE_LIMIT_PAUSE, Duration::from_secs).clamp(RETRY_PAUSES[1], MAX_RATE_LIMIT_PAUSE);
         if pause.as_secs() > 1 {
             tracing::warn!("the provider {} is rate limiting; waiting {} s", self.origin, pause.as_secs());
         }
@@ -147,7 +153,7 @@ impl Provider {
 
     async fn get_json(&self, url: &str) -> Result<Value, Error> {
         let request = Request::get(url).map_err(|error| self.error(error))?;
-        let body = self.accepted(self.persist(|| self.send(request.clone())).await?)?;
+        let body = self.success_body(self.with_retries(|| self.send(request.clone())).await?)?;
         parse_verbatim(&body).map_err(|_| self.error("its reply is not JSON; check the URL"))
     }
 
@@ -155,10 +161,10 @@ impl Provider {
         self.fetcher.send(request).await.map_err(|error| self.error(error))
     }
 
-    fn accepted(&self, reply: Reply) -> Result<Vec<u8>, Error> {
+    fn success_body(&self, reply: Reply) -> Result<Vec<u8>, Error> {
         match reply.status {
             200 | 201 if !reply.is_html() => Ok(reply.body),
-            status => Err(self.error(format_args!("it answered HTTP {status}: {}", complaint(&reply)))),
+            status => Err(self.error(format_args!("it answered HTTP {status}: {}", error_message(&reply)))),
         }
     }
 
@@ -171,8 +177,9 @@ impl Provider {
     }
 }
 
-/// The words of an error reply. The Python provider's `context` echoes the request, so only `error` is taken.
-pub(crate) fn complaint(reply: &Reply) -> String {
+/// The message of an error reply. The Python provider's `context` echoes the request, so it is left
+/// out.
+pub(crate) fn error_message(reply: &Reply) -> String {
     if reply.is_html() {
         return "a web page; check the URL".to_owned();
     }
@@ -185,11 +192,11 @@ pub(crate) fn complaint(reply: &Reply) -> String {
 }
 
 fn mentions(reply: &Reply, phrases: &[&str]) -> bool {
-    let words = complaint(reply).to_ascii_lowercase();
+    let words = error_message(reply).to_ascii_lowercase();
     phrases.iter().any(|phrase| words.contains(phrase))
 }
 
-/// ocean-node has 403 for some of its limits.
+/// ocean-node answers 403 for some of its rate limits.
 fn is_rate_limit(reply: &Reply) -> bool {
     reply.status == 429 || (reply.status == 403 && mentions(reply, &["rate limit", "too many active connections"]))
 }

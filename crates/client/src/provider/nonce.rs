@@ -14,35 +14,37 @@ use super::{
 use crate::Error;
 
 impl Provider {
-    /// Sends a signed request. Without a signer, a new key signs it, which needs no nonce look-up and no turn.
-    pub(super) async fn signed(
+    /// Sends a signed request. Without a signer, a random key signs it, which needs no nonce
+    /// look-up and no lock.
+    pub(super) async fn send_signed(
         &self,
         signer: Option<&AnySigner>,
         action: Action<'_>,
         build: impl Fn(&str, &str, &str) -> Result<Request, ddokit_fetch::Error>,
     ) -> Result<Reply, Error> {
-        self.persist(|| async {
-            let (_turn, [address, nonce, signature]) = self.sign(signer, action).await?;
+        self.with_retries(|| async {
+            let (_nonce_guard, [address, nonce, signature]) = self.sign(signer, action).await?;
             self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?).await
         })
         .await
     }
 
-    /// The address, nonce and signature for one request, and the turn to hold until it is answered.
+    /// The address, nonce and signature for one request, and a lock to hold until it is answered.
     pub(super) async fn sign(
         &self,
         signer: Option<&AnySigner>,
         action: Action<'_>,
     ) -> Result<(Option<MutexGuard<'_, ()>>, [String; 3]), Error> {
         let dialect = self.dialect().await?;
-        let mut turn = None;
+        let mut nonce_guard = None;
         let mut last = 1;
         if let Some(signer) = signer {
-            turn = Some(self.signing.lock().await);
+            nonce_guard = Some(self.signing.lock().await);
             last = self.last_nonce(signer.address()).await?;
         }
         let signer = signer.cloned().unwrap_or_else(|| Wallet::random().into());
-        // This dialect's signature holds at any provider, where such a nonce would lock the key out.
+        // In this dialect a signature is valid at any provider. A hostile one could replay a huge
+        // nonce elsewhere, and so lock the key out there.
         if matches!(dialect, Dialect::Node) && last > u64::MAX.into() {
             return Err(self.error("its nonce is implausibly large"));
         }
@@ -52,7 +54,7 @@ impl Provider {
             Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
         };
         let (nonce, signature) = signing::sign(&signer, last, message).await?;
-        Ok((turn, [address, nonce, signature]))
+        Ok((nonce_guard, [address, nonce, signature]))
     }
 
     async fn last_nonce(&self, address: Address) -> Result<u128, Error> {

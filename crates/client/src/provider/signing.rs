@@ -22,7 +22,7 @@ pub enum Action<'a> {
     Validate(&'a str),
     /// `download`, from the asset with this `documentId`.
     Download(&'a str),
-    /// Hosting the OEP-7 document that has this SHA-256. This one is ours, and has one form.
+    /// Hosting the OEP-7 document that has this SHA-256. Only ddokit has this, so it has one form.
     Host(B256),
 }
 
@@ -88,7 +88,8 @@ impl Action<'_> {
     }
 }
 
-/// What clients sign for a message: its digest; that digest without leading zero bytes, as ocean.js has it; its hex text.
+/// The forms in which clients sign a message: its digest, that digest without leading zero bytes
+/// (as ocean.js does), and the digest's hex text.
 fn payloads(message: &str) -> Vec<Vec<u8>> {
     let digest = keccak256(message);
     let mut payloads =

@@ -9,7 +9,7 @@ use super::{
     Published, Publisher, Target,
     journal::{Entry, Journal},
 };
-use crate::{Error, resolver::Found};
+use crate::{Error, resolver::FoundAsset};
 
 impl Publisher {
     /// Finds, finishes or creates the asset that has this fingerprint.
@@ -20,7 +20,7 @@ impl Publisher {
         }
     }
 
-    /// On our factory, where the salt decides the addresses.
+    /// Creates the asset on our factory, where the salt determines the addresses.
     async fn create_salted(&self, draft: &Draft, salt: B256) -> Result<Published, Error> {
         let factory = &self.factory;
         let owner = self.sender.address();
@@ -33,7 +33,7 @@ impl Publisher {
         }
 
         let tokens: Vec<_> = draft.services().map(|service| service.token()).collect();
-        let metadata = self.seal(draft, &Target::new(nft, &datatokens)).await?;
+        let metadata = self.encode_metadata(draft, &Target::new(nft, &datatokens)).await?;
         let is_separate = self.needs_own_transaction().await?;
         let call = if is_separate {
             factory.create_asset(salt, owner, &draft.nft(), &tokens).await?
@@ -57,20 +57,21 @@ impl Publisher {
         Ok(self.published(nft, datatokens, transactions))
     }
 
-    /// With Ocean's calls, whose addresses only the journal can tell.
+    /// Creates the asset with Ocean's calls. Their addresses cannot be predicted, so the journal
+    /// records them.
     async fn create_journaled(&self, draft: &Draft, fingerprint: B256) -> Result<Published, Error> {
         let open = || Journal::open(self.journal_dir.clone(), &self.factory, self.sender.address());
         let journal = self.journal.get_or_try_init(open).await?;
         if let Some(nft) = self.earlier_nft(journal, fingerprint).await? {
             return self.finish(draft, nft, Vec::new()).await;
         }
-        // A trial, so that a provider that will not encrypt leaves no empty NFT behind.
-        let stand_ins = vec![Address::ZERO; draft.services().len()];
-        self.seal(draft, &Target::new(Address::ZERO, &stand_ins)).await?;
+        // Try encoding first, so that a provider that will not encrypt leaves no empty NFT behind.
+        let placeholders = vec![Address::ZERO; draft.services().len()];
+        self.encode_metadata(draft, &Target::new(Address::ZERO, &placeholders)).await?;
 
         let record = |tx| journal.append(fingerprint, Entry::Sent(tx));
         let receipt = self.sender.send_recorded(&self.unsalted_call(draft).tagged(fingerprint), &record).await?;
-        let nft = self.note_nft(journal, fingerprint, &receipt)?;
+        let nft = self.record_nft(journal, fingerprint, &receipt)?;
         let nft = nft.ok_or(ddokit_chain::Error::IncompleteHistory(self.factory.address()))?;
         self.finish(draft, nft, vec![receipt.transaction_hash]).await
     }
@@ -83,13 +84,14 @@ impl Publisher {
     /// Gives an NFT the datatokens and the document that it still lacks.
     async fn finish(&self, draft: &Draft, nft: Address, mut transactions: Vec<B256>) -> Result<Published, Error> {
         let services = draft.services().len();
-        let record = Found::require(&self.factory, AssetId::of(nft, self.factory.chain().id())).await?.record;
+        let record = FoundAsset::require(&self.factory, AssetId::of(nft, self.factory.chain().id())).await?.record;
         if record.has_metadata {
             let datatokens = record.datatokens.iter().take(services).map(|token| token.address).collect();
             return Ok(self.published(nft, datatokens, transactions));
         }
-        let datatokens = self.supply_datatokens(draft, &record, &vec![None; services], &[], &mut transactions).await?;
-        let metadata = self.seal(draft, &Target::new(nft, &datatokens)).await?;
+        let datatokens =
+            self.assign_or_create_datatokens(draft, &record, &vec![None; services], &[], &mut transactions).await?;
+        let metadata = self.encode_metadata(draft, &Target::new(nft, &datatokens)).await?;
         transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
         Ok(self.published(nft, datatokens, transactions))
     }
@@ -99,12 +101,12 @@ impl Publisher {
         let chain = self.factory.chain();
         for entry in journal.entries(fingerprint).into_iter().rev() {
             let nft = match entry {
-                // The block's hash, because a restarted test chain gives the same addresses to other assets.
+                // Check the block's hash, because a restarted test chain reuses the addresses.
                 Entry::Created { nft, block, hash } => {
                     chain.block(block).await?.filter(|block| block.hash == hash).map(|_| nft)
                 }
                 Entry::Sent(tx) => match self.sender.earlier_receipt(tx).await? {
-                    Some(receipt) => self.note_nft(journal, fingerprint, &receipt)?,
+                    Some(receipt) => self.record_nft(journal, fingerprint, &receipt)?,
                     None => None,
                 },
             };
@@ -116,7 +118,7 @@ impl Publisher {
     }
 
     /// Records the NFT itself, because nodes forget old transactions' hashes.
-    fn note_nft(&self, journal: &Journal, fingerprint: B256, receipt: &Receipt) -> Result<Option<Address>, Error> {
+    fn record_nft(&self, journal: &Journal, fingerprint: B256, receipt: &Receipt) -> Result<Option<Address>, Error> {
         let Some(nft) = self.factory.nft_in(receipt) else { return Ok(None) };
         let entry = Entry::Created { nft, block: receipt.block_number, hash: receipt.block_hash };
         journal.append(fingerprint, entry).map_err(|error| Error::Journal(format!("cannot be written: {error}")))?;

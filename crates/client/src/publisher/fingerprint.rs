@@ -1,7 +1,8 @@
 //! The hash by which a draft is recognised when it is published again.
 //!
-//! The fingerprint goes on chain, and a draft holds file locations that could be guessed. So the hash is keyed: with
-//! the account's own key, or with a secret that is derived from a signature if only a signer has that key.
+//! The fingerprint goes on chain, and with a plain hash anyone could test guesses of a draft's file
+//! locations. So the hash is keyed with the account's own key. If only an external signer has that
+//! key, a secret that is derived from a signature is used.
 
 use std::{fs, io, path::Path};
 
@@ -65,7 +66,7 @@ async fn derive(signer: &AnySigner) -> Result<B256, Error> {
 fn save(path: &Path, secret: B256) -> io::Result<()> {
     fs::create_dir_all(disk::directory(path))?;
     match WholeFile::begin(path, &format!("{HEADER}{secret}\n"))?.create() {
-        // Another process was first, and its secret counts.
+        // Another process saved its secret first, so that one is used.
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
         outcome => outcome,
     }

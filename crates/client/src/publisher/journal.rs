@@ -1,4 +1,4 @@
-//! Which draft became which NFT by Ocean's calls, where addresses do not follow from the content.
+//! Records which draft became which NFT on Ocean's factory, where addresses cannot be predicted.
 //!
 //! There is a file for each chain, factory and account. Its first line is [`HEADER`]; each further line is the JSON
 //! array `[fingerprint, entry]`, on disk before the transaction that it names is sent.
@@ -31,7 +31,8 @@ pub(super) enum Entry {
 pub(super) struct Journal(Mutex<(File, HashMap<B256, Vec<Entry>>)>);
 
 impl Journal {
-    /// Opens and locks the file. A second publisher with the same account is refused, as it could make twins.
+    /// Opens and locks the file. A second publisher with the same account is refused, because both
+    /// could publish the same draft.
     pub(super) async fn open(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Result<Self, Error> {
         let path = path(directory, factory, account).ok_or_else(no_directory)?;
         let fail = |what: &dyn std::fmt::Display| Error::Journal(format!("{} cannot be used: {what}", path.display()));

@@ -1,10 +1,10 @@
 //! Writing `did:op` documents: `Publisher` for v4 assets, `Registrar` for OEP-7 and `V3Publisher` for v3.
 
 mod create;
+mod encode;
 mod fingerprint;
 mod journal;
 mod registrar;
-mod seal;
 mod update;
 mod v3;
 
@@ -23,16 +23,16 @@ use ddokit_fetch::Hosts;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use tokio::sync::OnceCell;
 
-use self::{journal::Journal, seal::Target};
 pub use self::{
+    encode::Encoding,
     registrar::{DidSource, HOSTED_PATH, Registered, Registrar},
-    seal::Encoding,
     v3::V3Publisher,
 };
+use self::{encode::Target, journal::Journal};
 use crate::{
     Error,
     provider::Provider,
-    resolver::{Found, Opener},
+    resolver::{FoundAsset, Opener},
 };
 
 // geth guarantees an account 16 places in its pool.
@@ -52,8 +52,8 @@ pub struct Publisher {
     journal_dir: Option<PathBuf>,
     journal: OnceCell<Journal>,
     fingerprint_key: OnceCell<Wallet>,
-    /// Keeps two publishes of the same draft from overtaking each other.
-    turns: Mutex<HashMap<B256, Weak<tokio::sync::Mutex<()>>>>,
+    /// A lock for each draft's fingerprint, so that the same draft is not published twice at once.
+    draft_locks: Mutex<HashMap<B256, Weak<tokio::sync::Mutex<()>>>>,
 }
 
 /// An asset that is on chain.
@@ -83,7 +83,7 @@ impl Publisher {
             journal_dir: None,
             journal: OnceCell::new(),
             fingerprint_key: OnceCell::new(),
-            turns: Mutex::default(),
+            draft_locks: Mutex::default(),
         }
     }
 
@@ -141,9 +141,9 @@ impl Publisher {
             })
             .collect();
         stream::iter(checks).buffered(PIPELINE_DEPTH).try_collect::<()>().await?;
-        // Once, or a signer that refuses would be asked again for each draft.
+        // Load the key now. Otherwise a signer that refuses would be asked again for each draft.
         self.fingerprint_key().await?;
-        self.sender.settle().await?;
+        self.sender.wait_for_earlier_transactions().await?;
         let publishes: Vec<_> = drafts.iter().map(|draft| self.publish_checked(draft)).collect();
         Ok(stream::iter(publishes).buffered(PIPELINE_DEPTH))
     }
@@ -178,20 +178,20 @@ impl Publisher {
         Ok((nft, nft.roles(self.factory.chain(), account).await?))
     }
 
-    async fn find(&self, did: &Did) -> Result<Found, Error> {
+    async fn find(&self, did: &Did) -> Result<FoundAsset, Error> {
         let id = AssetId::try_from(did)?;
-        self.sender.settle().await?;
-        Found::require(&self.factory, id).await
+        self.sender.wait_for_earlier_transactions().await?;
+        FoundAsset::require(&self.factory, id).await
     }
 
     async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
-        let localized = self.localize(draft);
-        if matches!(localized, Cow::Owned(_)) {
+        let adjusted = self.replace_template_endpoint(draft);
+        if matches!(adjusted, Cow::Owned(_)) {
             tracing::warn!(
                 "the draft is a template of ocean-cli's, so the provider takes the place of its serviceEndpoint"
             );
         }
-        self.check(&localized).await?;
+        self.check(&adjusted).await?;
         if let Some(id) = draft.id() {
             if self.factory.find(id).await?.is_some() {
                 return Err(Error::Input(format!(
@@ -205,14 +205,15 @@ impl Publisher {
 
     async fn publish_checked(&self, draft: &Draft) -> Result<Published, Error> {
         let fingerprint = self.fingerprint(draft).await?;
-        let turn = self.turn(fingerprint);
-        let _turn = turn.lock().await;
-        self.sender.settle().await?;
-        self.create(&self.localize(draft), fingerprint).await
+        let lock = self.draft_lock(fingerprint);
+        let _guard = lock.lock().await;
+        self.sender.wait_for_earlier_transactions().await?;
+        self.create(&self.replace_template_endpoint(draft), fingerprint).await
     }
 
-    /// Makes a template of ocean-cli's use our provider, as that tool does.
-    fn localize<'a>(&self, draft: &'a Draft) -> Cow<'a, Draft> {
+    /// If the draft is a template of ocean-cli's, drops its endpoint so that our provider is used,
+    /// as that tool does.
+    fn replace_template_endpoint<'a>(&self, draft: &'a Draft) -> Cow<'a, Draft> {
         let named = draft.services().next().and_then(|service| service.endpoint()).filter(|_| draft.is_template());
         match (named, &self.provider) {
             (Some(named), Some(provider)) if named.trim_end_matches('/') != provider.url() => {
@@ -226,8 +227,8 @@ impl Publisher {
         Published { did: AssetId::of(nft, self.factory.chain().id()).did(), nft, datatokens, transactions }
     }
 
-    /// Gives each service that has no datatoken yet one that the NFT has to spare, or else a new one.
-    async fn supply_datatokens(
+    /// Each service's datatoken: its assigned one, else an unused one of the NFT's, else a new one.
+    async fn assign_or_create_datatokens(
         &self,
         draft: &Draft,
         record: &NftRecord,
@@ -258,13 +259,13 @@ impl Publisher {
         Ok(datatokens)
     }
 
-    fn turn(&self, fingerprint: B256) -> Arc<tokio::sync::Mutex<()>> {
-        let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
-        turns.retain(|_, turn| turn.strong_count() > 0);
-        turns.get(&fingerprint).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let turn = Arc::default();
-            turns.insert(fingerprint, Arc::downgrade(&turn));
-            turn
+    fn draft_lock(&self, fingerprint: B256) -> Arc<tokio::sync::Mutex<()>> {
+        let mut draft_locks = self.draft_locks.lock().unwrap_or_else(PoisonError::into_inner);
+        draft_locks.retain(|_, lock| lock.strong_count() > 0);
+        draft_locks.get(&fingerprint).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let lock = Arc::default();
+            draft_locks.insert(fingerprint, Arc::downgrade(&lock));
+            lock
         })
     }
 }

@@ -16,7 +16,7 @@ use jiff::Timestamp;
 use crate::{
     Error,
     provider::{Provider, Providers},
-    resolver::{Location, place},
+    resolver::{Location, describe_contract},
 };
 
 /// Where below its root a host keeps OEP-7 documents: the path of Ocean's first metadata store.
@@ -94,7 +94,7 @@ impl Registrar {
             }
             DidSource::Random => random_id(),
         };
-        self.sender.settle().await?;
+        self.sender.wait_for_earlier_transactions().await?;
         let record = self.registry.find(id).await?;
         if let Some(record) = &record {
             if record.owner != self.sender.address() {
@@ -197,7 +197,9 @@ impl Registrar {
 
         let call = self.registry.register(id, record, checksum, &value).await?;
         let transaction = self.sender.send_unless(current == Some((checksum, value.clone())), &call).await?;
-        if let (Some(host), Some(bytes)) = (&self.host, bytes) {
+        if let Some(host) = &self.host
+            && let Some(bytes) = bytes
+        {
             let unhosted =
                 |error| Error::Host(format!("{id} is registered, but {error}; hand the document over with an update"));
             host.host(&signer, &id.did(), &bytes).await.map_err(unhosted)?;
@@ -207,8 +209,8 @@ impl Registrar {
 
     async fn find(&self, did: &Did) -> Result<DidRecord, Error> {
         let id = AssetId::try_from(did)?;
-        self.sender.settle().await?;
-        let searched = || place("registry", self.registry.address(), self.registry.chain());
+        self.sender.wait_for_earlier_transactions().await?;
+        let searched = || describe_contract("registry", self.registry.address(), self.registry.chain());
         self.registry.find(id).await?.ok_or_else(|| Error::NotFound { did: did.clone(), searched: searched() })
     }
 

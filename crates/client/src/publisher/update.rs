@@ -14,7 +14,7 @@ impl Publisher {
     /// A service that names no datatoken keeps the one that its id had, or takes a spare one, or gets a new one.
     /// Sends nothing if the draft is the current document and is encoded the same way.
     pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
-        let draft = &*self.localize(draft);
+        let draft = &*self.replace_template_endpoint(draft);
         self.check(draft).await?;
         let mut found = self.find(did).await?;
         let nft = found.record.nft.address;
@@ -23,7 +23,7 @@ impl Publisher {
         {
             return Err(Error::Input(format!("the document's id or nftAddress is another asset's, not that of {did}")));
         }
-        // A datatoken may be created first, so the simulation of the write would come too late.
+        // Check the role now: a datatoken may be created before the write is simulated.
         if !NftContract(nft).roles(self.factory.chain(), self.sender.address()).await?.contains(&Role::Metadata) {
             return Err(ddokit_chain::Error::Reverted(format!(
                 "{} lacks the metadata role; the owner or a manager can grant it",
@@ -36,7 +36,8 @@ impl Publisher {
         // An update must be able to repair a version that cannot be opened.
         let previous = newest.as_ref().and_then(|(_, ddo)| ddo.as_ref().ok());
         let assigned = assigned_datatokens(draft, &found.record, previous)?;
-        if let (Some((write, _)), Some(previous)) = (&newest, previous)
+        if let Some((write, _)) = &newest
+            && let Some(previous) = previous
             && self.is_unchanged(draft, write, previous)
         {
             return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
@@ -45,7 +46,7 @@ impl Publisher {
         if newest.as_ref().is_some_and(|(write, _)| !write.flags.encrypted) && self.encoding.flags().encrypted {
             tracing::warn!("the document was plain, and this version is encrypted; --plain would keep it so");
         }
-        // A token that a removed service had would let its holders into another.
+        // Do not reuse a removed service's token: its holders would get access to another service.
         let before = previous.and_then(Ddo::services).unwrap_or_default();
         let taken: Vec<_> = before.iter().filter_map(|service| service.datatoken_address()).collect();
         let has_moved = |(position, token): (usize, &Option<Address>)| {
@@ -55,9 +56,11 @@ impl Publisher {
             tracing::warn!("a service changes its position, which ends the orders that were made for it");
         }
         let mut transactions = Vec::new();
-        let datatokens = self.supply_datatokens(draft, &found.record, &assigned, &taken, &mut transactions).await?;
-        let metadata =
-            self.seal(draft, &Target { nft, datatokens: &datatokens, state: found.record.nft.state, previous }).await?;
+        let datatokens =
+            self.assign_or_create_datatokens(draft, &found.record, &assigned, &taken, &mut transactions).await?;
+        let metadata = self
+            .encode_metadata(draft, &Target { nft, datatokens: &datatokens, state: found.record.nft.state, previous })
+            .await?;
         transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
         Ok(self.published(nft, datatokens, transactions))
     }
@@ -78,8 +81,8 @@ fn assigned_datatokens(
 ) -> Result<Vec<Option<Address>>, Error> {
     let is_own = |address: &Address| record.datatokens.iter().any(|token| token.address == *address);
     let before = previous.and_then(Ddo::services).unwrap_or_default();
-    let is_nameless = |service: &ServiceDraft<'_>| !service.names_its_id() && service.datatoken().is_none();
-    if draft.services().count() < before.len() && draft.services().any(|service| is_nameless(&service)) {
+    let lacks_id = |service: &ServiceDraft<'_>| !service.names_its_id() && service.datatoken().is_none();
+    if draft.services().count() < before.len() && draft.services().any(|service| lacks_id(&service)) {
         let message = "the draft has fewer services than the asset, so give each service its id, to say which stay";
         return Err(Error::Input(message.to_owned()));
     }

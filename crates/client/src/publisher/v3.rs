@@ -10,8 +10,8 @@ use ddokit_ddo::{
 use ddokit_did::Did;
 use jiff::Timestamp;
 
-use super::seal::check_size;
-use crate::{Error, resolver::place};
+use super::encode::check_size;
+use crate::{Error, resolver::describe_contract};
 
 /// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's minter.
 #[derive(Debug)]
@@ -48,7 +48,7 @@ impl V3Publisher {
         let packed = envelope::compress_legacy(plaintext.as_bytes());
         check_size(packed.len(), plaintext.len())?;
 
-        self.sender.settle().await?;
+        self.sender.wait_for_earlier_transactions().await?;
         let Some(minter) = self.contract.minter(token).await? else {
             return Err(Error::Input(format!("{token} is not a v3 datatoken on chain {}", chain.id())));
         };
@@ -58,7 +58,7 @@ impl V3Publisher {
             (false, true) => {
                 return Err(Error::NotFound {
                     did,
-                    searched: place("v3 Metadata contract", self.contract.address(), chain),
+                    searched: describe_contract("v3 Metadata contract", self.contract.address(), chain),
                 });
             }
             _ => {}

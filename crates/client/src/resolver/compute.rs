@@ -28,10 +28,10 @@ pub struct Job<'a> {
 impl Resolver {
     /// Whether a job may run. Where the dataset pins the algorithm's files, its provider is asked for their checksums.
     pub async fn check_job(&self, job: Job<'_>) -> Result<Decision, Error> {
-        let dataset = self.usable(job.dataset, "dataset").await?;
+        let dataset = self.usable_asset(job.dataset, "dataset").await?;
         let (_, compute) = compute_service(&dataset, job.service)?;
         let Some(did) = job.algorithm else { return Ok(compute.decide(Algorithm::Raw, job.needs_network)) };
-        let algorithm = self.usable(did, "algorithm").await?;
+        let algorithm = self.usable_asset(did, "algorithm").await?;
         let files = if compute.pins_files_of(&algorithm) {
             Some(self.files_checksum(&algorithm, compute.pinned_service_of(&algorithm)).await?)
         } else {
@@ -73,8 +73,9 @@ impl Resolver {
         Ok(asset)
     }
 
-    /// A malformed list would otherwise read as one that is absent, which allows everything.
-    async fn usable(&self, did: &Did, what: &str) -> Result<Asset, Error> {
+    /// An asset that is orderable and valid. It must be valid, because a malformed trusted list
+    /// would read as an absent one, which allows everything.
+    async fn usable_asset(&self, did: &Did, what: &str) -> Result<Asset, Error> {
         match self.asset(did).await? {
             asset if !asset.nft.state.is_orderable() => {
                 Err(Error::Refused(format!("the {what} is {}", asset.nft.state)))

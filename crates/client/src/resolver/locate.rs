@@ -10,7 +10,7 @@ use crate::{Error, HOSTED_PATH};
 
 const MAX_PROVIDER_DEPTH: usize = 5;
 
-/// What a value says.
+/// Where a registry's value says that a document is.
 pub(crate) enum Location {
     /// The document's URL, or a base for it.
     Url(String),
@@ -39,9 +39,9 @@ pub(super) async fn fetch(
     value: &str,
     checksum: Option<B256>,
 ) -> Result<Document, Error> {
-    let mut first_miss = None;
-    let mut foreign = None;
-    for url in candidates(&follow(registry, id, value).await?, id) {
+    let mut first_error = None;
+    let mut other_dids_document = None;
+    for url in candidates(&follow_providers(registry, id, value).await?, id) {
         let host = url.origin().ascii_serialization();
         let failed = |reason: &dyn std::fmt::Display| Error::Host(format!("{host}: {reason}"));
         let mut request = Request::get(url.as_str()).map_err(|error| failed(&error))?.max_bytes(MAX_DOCUMENT_BYTES);
@@ -49,13 +49,13 @@ pub(super) async fn fetch(
             request = request.query("checksum", &checksum.to_string());
         }
         let reply = fetcher.send(request).await.map_err(|error| failed(&error))?;
-        let miss = match (reply.status, Document::parse(&reply.body)) {
+        let error = match (reply.status, Document::parse(&reply.body)) {
             (200, Ok(document)) if document.did().is_some_and(|did| AssetId::try_from(&did) == Ok(id)) => {
                 return Ok(document);
             }
             // Kept in case no other URL has this DID's, so that a changed id counts as tampering.
             (200, Ok(document)) if document.services().is_some() => {
-                foreign = Some(document);
+                other_dids_document = Some(document);
                 continue;
             }
             (200, Ok(_)) | (404 | 410, _) => continue,
@@ -63,24 +63,24 @@ pub(super) async fn fetch(
             (200, Err(error)) => failed(&error),
             (status, _) => failed(&format_args!("it answers HTTP {status}")),
         };
-        first_miss.get_or_insert(miss);
+        first_error.get_or_insert(error);
     }
     let absent = || {
         Error::NoDocument(
             "the DID is registered, but its host has no such document; its owner can put it there again".to_owned(),
         )
     };
-    foreign.ok_or_else(|| first_miss.unwrap_or_else(absent))
+    other_dids_document.ok_or_else(|| first_error.unwrap_or_else(absent))
 }
 
 /// Follows providers' DIDs to a URL.
-async fn follow(registry: &Registry, id: AssetId, value: &str) -> Result<String, Error> {
+async fn follow_providers(registry: &Registry, id: AssetId, value: &str) -> Result<String, Error> {
     let mut visited = vec![id];
     let mut value = value.to_owned();
     loop {
         let last = visited[visited.len() - 1];
         let provider = match Location::parse(&value) {
-            // A provider's value may be the URL of its own document, beside which it keeps the others.
+            // A provider's value may be the URL of its own document. The others are then beside it.
             Some(Location::Url(url)) => return Ok(url.replace(&format!("{:x}", last.0), &format!("{:x}", id.0))),
             Some(Location::Provider(provider)) => provider,
             None => {
@@ -105,7 +105,8 @@ async fn follow(registry: &Registry, id: AssetId, value: &str) -> Result<String,
     }
 }
 
-/// A URL that names the DID is the document's. Any other may be that too, or a folder, or the root of a host like ours.
+/// The URLs to try. One that contains the DID is the document's own. Any other may be the
+/// document's, a folder's, or the root of a ddokit server.
 fn candidates(url: &str, id: AssetId) -> Vec<Url> {
     let url = url.replace("{did}", &id.to_string());
     let Ok(given) = parse_url(&url) else { return Vec::new() };

@@ -29,7 +29,7 @@ pub use self::{
     other_methods::{parse_did, parse_did_url},
     v4::RoleHolder,
 };
-pub(crate) use self::{locate::Location, service::choose_service, v4::Found};
+pub(crate) use self::{locate::Location, service::choose_service, v4::FoundAsset};
 use crate::{Error, ockam::Ockam, oyd::Oyd, provider::Providers};
 
 const MAX_LISTED: usize = 20;
@@ -52,7 +52,7 @@ pub struct Resolver {
 
 /// What a `did:op` turns out to name.
 enum Subject {
-    Asset(Box<Found>),
+    Asset(Box<FoundAsset>),
     Registered(oep7::Registered),
     V3(v3::Written),
 }
@@ -124,7 +124,7 @@ impl Resolver {
     ///
     /// For `did:op`, a version's id is its number from 1, or the hash of its transaction.
     pub async fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        if let Some(method) = self.plugged(did.method()) {
+        if let Some(method) = self.find_method(did.method()) {
             return Ok(method.resolve(did, version).await?);
         }
         match self.find(did, version).await? {
@@ -136,7 +136,7 @@ impl Resolver {
 
     /// Every version and change of state, oldest first, each version with its verdict.
     pub async fn history(&self, did: &Did) -> Result<Vec<HistoryEntry>, Error> {
-        if let Some(method) = self.plugged(did.method()) {
+        if let Some(method) = self.find_method(did.method()) {
             return Ok(method.history(did).await?);
         }
         match self.find(did, &Version::Id("1".to_owned())).await? {
@@ -177,7 +177,7 @@ impl Resolver {
         &self.opener.providers
     }
 
-    async fn find_asset(&self, did: &Did) -> Result<Box<Found>, Error> {
+    async fn find_asset(&self, did: &Did) -> Result<Box<FoundAsset>, Error> {
         match self.find(did, &Version::Latest).await? {
             Subject::Asset(asset) => Ok(asset),
             _ => Err(Error::Input(format!("{did} is of an earlier generation, and has no NFT"))),
@@ -186,7 +186,7 @@ impl Resolver {
 
     async fn find(&self, did: &Did, version: &Version) -> Result<Subject, Error> {
         if did.method() != "op" {
-            return Err(match self.plugged(did.method()) {
+            return Err(match self.find_method(did.method()) {
                 Some(_) => Error::Input(format!("this works on a did:op only, and not on a did:{}", did.method())),
                 None => Error::MethodNotSupported(did.method().to_owned()),
             });
@@ -197,22 +197,22 @@ impl Resolver {
                 if let Some(written) = v3::Written::on(contract, token, version).await? {
                     return Ok(Subject::V3(written));
                 }
-                searched.push(place("v3 Metadata contract", contract.address(), contract.chain()));
+                searched.push(describe_contract("v3 Metadata contract", contract.address(), contract.chain()));
             }
         } else {
             let id =
                 AssetId::try_from(did).map_err(|_| InvalidDid::new("a did:op has 64 hex digits, or 40 in Ocean v3"))?;
             for factory in &self.factories {
-                if let Some(asset) = Found::on(factory, id).await? {
+                if let Some(asset) = FoundAsset::on(factory, id).await? {
                     return Ok(Subject::Asset(Box::new(asset)));
                 }
-                searched.push(place("factory", factory.address(), factory.chain()));
+                searched.push(describe_contract("factory", factory.address(), factory.chain()));
             }
             for registry in &self.registries {
                 if let Some(record) = registry.find(id).await? {
                     return Ok(Subject::Registered(oep7::Registered { registry: registry.clone(), record }));
                 }
-                searched.push(place("registry", registry.address(), registry.chain()));
+                searched.push(describe_contract("registry", registry.address(), registry.chain()));
             }
         }
         let searched = if searched.is_empty() {
@@ -224,11 +224,11 @@ impl Resolver {
     }
 }
 
-pub(crate) fn place(kind: &str, contract: Address, chain: &Chain) -> String {
+pub(crate) fn describe_contract(kind: &str, contract: Address, chain: &Chain) -> String {
     format!("{kind} {contract} on chain {}", chain.id())
 }
 
-fn invalidities(report: &Report) -> Vec<String> {
+fn validation_notes(report: &Report) -> Vec<String> {
     report
         .errors()
         .take(MAX_LISTED)
@@ -236,7 +236,7 @@ fn invalidities(report: &Report) -> Vec<String> {
         .collect()
 }
 
-fn unless_different(mut paths: Vec<String>, hint: &str) -> Result<(), Error> {
+fn fail_on_differences(mut paths: Vec<String>, hint: &str) -> Result<(), Error> {
     let more = if paths.len() > MAX_LISTED { ", and more" } else { "" };
     paths.truncate(MAX_LISTED);
     if paths.is_empty() {

@@ -27,18 +27,19 @@ impl Registered {
         let (index, metadata) = select(&registrations, total, version)?;
         let is_unnumbered = total.is_none() && *version != Version::Latest;
         if is_unnumbered {
-            // Enough to tell a host that has moved on from one that tampers.
+            // With the newest registration, a host that has a later version is not taken to be
+            // tampering.
             let newest = self.registry.registrations(&self.record, Depth::Newest).await?;
             let known = registrations[index].tx;
             registrations.extend(newest.into_iter().filter(|entry| entry.tx != known));
         }
         let checked = self.open(fetcher, &registrations, index).await?;
         let mut resolution = self.resolution(did, &registrations[index], checked, metadata);
-        resolution.notes.extend(is_unnumbered.then(|| timeline::UNNUMBERED.to_owned()));
+        resolution.notes.extend(is_unnumbered.then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
         Ok(resolution)
     }
 
-    /// Asks no host: the copy is held against the chain alone.
+    /// Checks a copy against the chain alone, without asking the host.
     pub(super) async fn compare(&self, did: &Did, copy: &Document) -> Result<Resolution, Error> {
         let (registrations, total) = self.registrations(&Version::Latest).await?;
         let (index, metadata) = select(&registrations, total, &Version::Latest)?;
@@ -66,11 +67,12 @@ impl Registered {
         Ok(entries)
     }
 
-    /// Those to pick a version from, and how many the DID has in all if their numbers follow from that.
+    /// The registrations to pick a version from, and the DID's total number of them if that is
+    /// known.
     async fn registrations(&self, version: &Version) -> Result<(Vec<Registration>, Option<usize>), Error> {
         let registry = &self.registry;
         let record = &self.record;
-        let (found, is_whole) = match (timeline::transaction(version), timeline::depth(version)) {
+        let (found, is_complete) = match (timeline::transaction(version), timeline::depth(version)) {
             (Some(tx), _) => registry.registrations_for(record, tx).await?.into_parts(),
             (None, Depth::All) => (registry.registrations(record, Depth::All).await?, true),
             (None, Depth::Newest) => {
@@ -78,7 +80,7 @@ impl Registered {
                 return Ok((registry.registrations(record, Depth::Newest).await?, total));
             }
         };
-        let total = is_whole.then_some(found.len());
+        let total = is_complete.then_some(found.len());
         Ok((found, total))
     }
 
@@ -111,7 +113,8 @@ impl Registered {
         if !integrity.signed_messages.iter().any(|message| recover_signer(message, &signature) == Some(creator)) {
             return Err(tampered("its proof.signatureValue is not its creator's signature"));
         }
-        // The checksum does not cover the proof, so a host could put its own in; the chain has to vouch for the creator.
+        // The checksum does not cover the proof, so a host could replace it. The chain must
+        // therefore show that its creator has controlled the DID.
         if !self.has_controlled(creator, registration).await? {
             return Err(tampered(&format!("its proof is by {creator}, who never owned or wrote this DID")));
         }
@@ -129,7 +132,7 @@ impl Registered {
 
     fn resolution(&self, did: &Did, registration: &Registration, checked: Checked, metadata: Metadata) -> Resolution {
         let Checked { document, dialect, creator } = checked;
-        let did_document = w3c::of_earlier(did, self.registry.chain().id(), self.record.owner, &document);
+        let did_document = w3c::from_earlier_document(did, self.registry.chain().id(), self.record.owner, &document);
         let mut resolution = Resolution::new(document.as_json().clone(), did_document, metadata);
         resolution.checks = vec![
             format!(

@@ -10,7 +10,8 @@ use crate::{
     provider::{Decrypted, Providers},
 };
 
-/// One reason for every failure under our own key: telling a wrong hash from a wrong id would confirm a guessed file URL.
+/// The only reason given when a document that was decrypted with our own key fails. Telling a wrong
+/// hash from a wrong id would let anyone test a guess of an encrypted file URL.
 const NOT_OPENED: &str = "it does not open to this NFT's document with this hash";
 
 /// Decrypts, decompresses and verifies a v4 write, for the resolver and the indexer alike. Clones share connections.
@@ -40,10 +41,15 @@ impl Opener {
 
     /// For a provider itself: signs with this key, and opens what was encrypted to it without asking anyone.
     pub fn provider(self, wallet: Wallet) -> Self {
-        Self { providers: self.providers.impatient(), signer: Some(wallet.clone().into()), own_key: Some(wallet) }
+        Self {
+            providers: self.providers.without_rate_limit_wait(),
+            signer: Some(wallet.clone().into()),
+            own_key: Some(wallet),
+        }
     }
 
-    /// Opens a write if that takes no request. The error is why it fails verification.
+    /// Opens a write without any request. `None` if it needs a provider. The error says why it
+    /// fails verification.
     pub fn open_offline(&self, chain_id: u64, nft: Address, write: &Write) -> Option<Result<Ddo, String>> {
         let verify = |packed: &[u8]| {
             envelope::verify(&envelope::decompress(packed, write.flags)?, write.flags, write.hash, nft, chain_id)

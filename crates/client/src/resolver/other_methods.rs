@@ -30,7 +30,7 @@ impl Resolver {
     /// Resolves a DID or dereferences a DID URL as W3C's HTTP binding does. `accept` is an `Accept` header.
     pub async fn answer(&self, target: &str, accept: &str) -> Answer {
         let target = parse_did_url(target).map_or_else(|_| target.to_owned(), |url| url.to_string());
-        match Request::new(&target, accept, |method| method == "op" || self.plugged(method).is_some()) {
+        match Request::new(&target, accept, |method| method == "op" || self.find_method(method).is_some()) {
             Ok(request) => {
                 let outcome = self.resolve(request.did(), request.version()).await;
                 request.answer(outcome.map_err(|error: Error| Failure::new(error.kind(), error)))
@@ -39,7 +39,7 @@ impl Resolver {
         }
     }
 
-    pub(super) fn plugged(&self, name: &str) -> Option<&dyn Method> {
+    pub(super) fn find_method(&self, name: &str) -> Option<&dyn Method> {
         let built_in: [&dyn Method; 2] = [&self.oyd, &self.ockam];
         self.methods.iter().map(Arc::as_ref).chain(built_in).find(|method| method.name() == name)
     }
@@ -55,7 +55,7 @@ pub fn parse_did_url(text: &str) -> Result<DidUrl, InvalidDid> {
     text.parse()
 }
 
-/// The same for a DID alone.
+/// As [`parse_did_url`], for a DID without a path, query or fragment.
 pub fn parse_did(text: &str) -> Result<Did, InvalidDid> {
     parse_did_url(text)?.to_string().parse()
 }

@@ -8,8 +8,8 @@ use serde_json::{Map, Value};
 
 use crate::Error;
 
-/// For a version that was read from its transaction alone.
-pub(super) const UNNUMBERED: &str =
+/// The note for a version that was read from its transaction alone, so that its number is unknown.
+pub(super) const SINGLE_TRANSACTION_NOTE: &str =
     "Only this version's transaction was read, so a later version may exist; its history lists them all.";
 
 pub(super) fn depth(version: &Version) -> Depth {
@@ -24,8 +24,8 @@ pub(super) fn transaction(version: &Version) -> Option<B256> {
     }
 }
 
-/// Picks among the newest writes of a DID that has `total` in all. If that is unknown, so are their numbers, and
-/// their transactions stand in as their ids.
+/// Picks a version from `writes`, the newest of a DID's `total` writes. If `total` is unknown, the
+/// versions cannot be numbered, and their transactions' hashes serve as their ids.
 pub(super) fn select(
     writes: impl Iterator<Item = (B256, Timestamp)>,
     total: Option<usize>,

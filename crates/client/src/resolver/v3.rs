@@ -17,7 +17,7 @@ pub(super) struct Written {
     minter: Address,
     writes: Vec<V3Write>,
     /// Whether those are all the writes.
-    is_whole: bool,
+    is_complete: bool,
 }
 
 impl Written {
@@ -26,13 +26,14 @@ impl Written {
         let Some(minter) = contract.minter(token).await? else { return Ok(None) };
         let tx = timeline::transaction(version);
         let depth = timeline::depth(version);
-        let (writes, is_whole) = match tx {
+        let (writes, is_complete) = match tx {
             Some(tx) => contract.writes_for(token, tx).await?.into_parts(),
             None => (contract.writes(token, depth).await?, depth == Depth::All),
         };
-        // That one transaction wrote nothing says nothing of the DID.
-        let exists = !writes.is_empty() || (tx.is_some() && !is_whole);
-        Ok(exists.then(|| Self { contract: contract.clone(), token, minter, writes, is_whole }))
+        // If only one transaction was read, finding no write there does not show that the DID has
+        // none.
+        let exists = !writes.is_empty() || (tx.is_some() && !is_complete);
+        Ok(exists.then(|| Self { contract: contract.clone(), token, minter, writes, is_complete }))
     }
 
     pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
@@ -40,7 +41,7 @@ impl Written {
     }
 
     fn select(&self, did: &Did, version: &Version) -> Result<(Resolution, Document), Error> {
-        let total = self.is_whole.then_some(self.writes.len());
+        let total = self.is_complete.then_some(self.writes.len());
         let (index, mut metadata) =
             timeline::select(self.writes.iter().map(|write| (write.tx, write.time)), total, version)?;
         let write = &self.writes[index];
@@ -48,16 +49,16 @@ impl Written {
             metadata.created = metadata.updated.take();
         }
         let document = self.open(write)?;
-        let did_document = w3c::of_earlier(did, self.contract.chain().id(), self.minter, &document);
+        let did_document = w3c::from_earlier_document(did, self.contract.chain().id(), self.minter, &document);
         let mut resolution = Resolution::new(document.as_json().clone(), did_document, metadata);
         resolution.checks = vec![
             format!("Contract {} logged this document in transaction {}.", self.contract.address(), write.tx),
             format!("It was sent by {}, the datatoken's minter at the time.", write.by),
             "Its id and dataToken are this datatoken's.".to_owned(),
         ];
-        resolution.notes = super::invalidities(&document.validate_v3());
-        if !self.is_whole && *version != Version::Latest {
-            resolution.notes.push(timeline::UNNUMBERED.to_owned());
+        resolution.notes = super::validation_notes(&document.validate_v3());
+        if !self.is_complete && *version != Version::Latest {
+            resolution.notes.push(timeline::SINGLE_TRANSACTION_NOTE.to_owned());
         }
         Ok((resolution, document))
     }
@@ -65,7 +66,7 @@ impl Written {
     pub(super) fn compare(&self, did: &Did, copy: Document) -> Result<Resolution, Error> {
         let (resolution, current) = self.select(did, &Version::Latest)?;
         let paths = json::differences(copy.without_added_fields().exact(), current.exact());
-        super::unless_different(paths, "").map(|()| resolution)
+        super::fail_on_differences(paths, "").map(|()| resolution)
     }
 
     pub(super) fn history(&self) -> Vec<HistoryEntry> {

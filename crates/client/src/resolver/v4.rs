@@ -12,9 +12,10 @@ use crate::Error;
 
 const CONCURRENT_DECRYPTS: usize = 4;
 
-/// What a cache claims about the chain, by its place in Aquarius's reply and in ocean-node's, and its place in ours.
-/// `event.from` and the times are left out, because caches differ on what they mean.
-const CLAIMS: [(&str, &str); 9] = [
+/// The fields that a cache adds and that are checked against the chain. Each pair is the path in
+/// Aquarius's or ocean-node's reply, and the path in ours. `event.from` and the times are left out,
+/// because caches differ on what they mean.
+const CHECKED_FIELDS: [(&str, &str); 9] = [
     ("/nft/address", "/nft/address"),
     ("/nft/name", "/nft/name"),
     ("/nft/symbol", "/nft/symbol"),
@@ -38,59 +39,59 @@ pub struct RoleHolder {
     pub roles: Vec<Role>,
 }
 
-/// An NFT that a factory vouches for.
-pub(crate) struct Found {
+/// An NFT that a factory has confirmed to be its own.
+pub(crate) struct FoundAsset {
     factory: Factory,
     pub(crate) record: NftRecord,
 }
 
-impl Found {
+impl FoundAsset {
     pub(crate) async fn on(factory: &Factory, id: AssetId) -> Result<Option<Self>, Error> {
         Ok(factory.find(id).await?.map(|record| Self { factory: factory.clone(), record }))
     }
 
     pub(crate) async fn require(factory: &Factory, id: AssetId) -> Result<Self, Error> {
-        let searched = || super::place("factory", factory.address(), factory.chain());
+        let searched = || super::describe_contract("factory", factory.address(), factory.chain());
         Self::on(factory, id).await?.ok_or_else(|| Error::NotFound { did: id.did(), searched: searched() })
     }
 
     pub(crate) async fn asset(&mut self, opener: &Opener) -> Result<Asset, Error> {
-        let (changes, _) = self.shown_changes(&Version::Latest).await?;
+        let (changes, _) = self.visible_changes(&Version::Latest).await?;
         let (change, write, _) = self.select(&changes, true, &Version::Latest)?;
         Ok(self.assemble(self.open(opener, change, write).await?, change, write))
     }
 
     pub(super) async fn resolve(&mut self, opener: &Opener, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        let (changes, is_whole) = self.shown_changes(version).await?;
-        let (change, write, metadata) = self.select(&changes, is_whole, version)?;
+        let (changes, is_complete) = self.visible_changes(version).await?;
+        let (change, write, metadata) = self.select(&changes, is_complete, version)?;
         let asset = self.assemble(self.open(opener, change, write).await?, change, write);
         let mut resolution = self.resolution(did, &asset, metadata, write);
-        resolution.notes.extend((!is_whole).then(|| timeline::UNNUMBERED.to_owned()));
+        resolution.notes.extend((!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
         Ok(resolution)
     }
 
     /// The changes to pick a version from, and whether none is left out between them and the newest.
-    async fn shown_changes(&mut self, version: &Version) -> Result<(Vec<Change>, bool), Error> {
-        self.check_shown()?;
+    async fn visible_changes(&mut self, version: &Version) -> Result<(Vec<Change>, bool), Error> {
+        self.check_visible()?;
         let changes = match timeline::transaction(version).filter(|_| self.record.has_metadata) {
             Some(tx) => self.factory.changes_for(&mut self.record, tx).await?.into_parts(),
             None => (self.changes(timeline::depth(version)).await?, true),
         };
-        // Reading the logs may have brought a newer state to light.
-        self.check_shown()?;
+        // Check again, because reading the logs may have refreshed the record's state.
+        self.check_visible()?;
         Ok(changes)
     }
 
     fn select<'a>(
         &self,
         changes: &'a [Change],
-        is_whole: bool,
+        is_complete: bool,
         version: &Version,
     ) -> Result<(&'a Change, &'a Write, Metadata), Error> {
         let writes: Vec<_> = changes.iter().filter_map(|change| Some((change, change.write()?))).collect();
         let from_first = writes.first().is_some_and(|(_, write)| write.first);
         let total = if from_first { Some(writes.len()) } else { self.record.versions().map(|count| count as usize) };
-        let total = total.filter(|_| is_whole);
+        let total = total.filter(|_| is_complete);
         let (index, mut metadata) =
             timeline::select(writes.iter().map(|(change, write)| (change.tx, write.time)), total, version)?;
         metadata.created = self.record.nft.created.or(metadata.created);
@@ -119,7 +120,7 @@ impl Found {
             ),
             "Its id, nftAddress and chainId are this asset's.".to_owned(),
         ];
-        resolution.notes = super::invalidities(&asset.ddo.validate());
+        resolution.notes = super::validation_notes(&asset.ddo.validate());
         resolution
     }
 
@@ -152,9 +153,10 @@ impl Found {
     }
 
     pub(crate) async fn compare(&mut self, opener: &Opener, did: &Did, copy: &Ddo) -> Result<Resolution, Error> {
-        let (changes, _) = self.shown_changes(&Version::Latest).await?;
+        let (changes, _) = self.visible_changes(&Version::Latest).await?;
         let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
-        // Where the copy has the hash, no provider is needed. The rest were written in another serialisation.
+        // If the copy has the right hash, no provider is needed. If not, it may only be serialised
+        // differently, so the real document is opened and compared.
         let bytes = copy.to_bytes();
         let nft = self.record.nft.address;
         let chain_id = self.factory.chain().id();
@@ -166,8 +168,8 @@ impl Found {
         let mut paths = json::differences(copy.clone().without_added_fields().exact(), current.exact());
         let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
         let resolution = self.resolution(did, &self.assemble(current, change, write), metadata, write);
-        paths.extend(false_claims(copy.as_json(), &resolution.document));
-        super::unless_different(paths, hint).map(|()| resolution)
+        paths.extend(contradicted_paths(copy.as_json(), &resolution.document));
+        super::fail_on_differences(paths, hint).map(|()| resolution)
     }
 
     pub(crate) async fn role_holders(&self, only: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
@@ -201,7 +203,7 @@ impl Found {
         Ok(self.factory.changes(&mut self.record, depth).await?)
     }
 
-    fn check_shown(&self) -> Result<(), Error> {
+    fn check_visible(&self) -> Result<(), Error> {
         let state = self.record.nft.state;
         if state.shows_document() { Ok(()) } else { Err(Error::Hidden(state)) }
     }
@@ -212,7 +214,8 @@ impl Found {
             Ok(_) if write.flags.encrypted && !state.allows_decryption() && opener.holds_key_to(write) => {
                 Err(Error::Hidden(state))
             }
-            // Asked all the same, because ocean-node does decrypt at end of life.
+            // The provider is asked whatever the state, because ocean-node does decrypt at end of
+            // life.
             Err(Error::Withheld(_)) if !state.allows_decryption() => Err(Error::Hidden(state)),
             outcome => outcome,
         }
@@ -231,16 +234,16 @@ impl Found {
 }
 
 /// The paths at which a copy's added fields contradict the chain.
-fn false_claims(copy: &Value, truth: &Value) -> Vec<String> {
+fn contradicted_paths(copy: &Value, on_chain: &Value) -> Vec<String> {
     let same = |a: &Value, b: &Value| match (a.as_str(), b.as_str()) {
         (Some(a), Some(b)) if b.starts_with("0x") => a.eq_ignore_ascii_case(b),
         _ => a == b,
     };
     let mut paths = Vec::new();
     for prefix in ["", "/indexedMetadata"] {
-        for (theirs, ours) in CLAIMS {
+        for (theirs, ours) in CHECKED_FIELDS {
             let place = format!("{prefix}{theirs}");
-            if copy.pointer(&place).is_some_and(|claim| !same(claim, truth.pointer(ours).unwrap_or(&Value::Null))) {
+            if copy.pointer(&place).is_some_and(|claim| !same(claim, on_chain.pointer(ours).unwrap_or(&Value::Null))) {
                 paths.push(format!("${}", place.replace('/', ".")));
             }
         }
@@ -252,7 +255,7 @@ fn false_claims(copy: &Value, truth: &Value) -> Vec<String> {
                 .iter()
                 .all(|key| claim.get(key).is_none_or(|value| same(value, &token[key])))
         };
-        if !tokens(truth).iter().any(agrees) {
+        if !tokens(on_chain).iter().any(agrees) {
             paths.push(format!("$.datatokens[{index}]"));
         }
     }

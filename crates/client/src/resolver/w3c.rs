@@ -7,7 +7,8 @@ use serde_json::{Map, Value, json};
 
 const SUITE: &str = "https://w3id.org/security/suites/secp256k1recovery-2020/v2";
 
-/// The owner as the one key, and each service, given by its id, type and endpoint, that DID Core can express.
+/// A DID document whose only key is the owner's account. `services` gives each one's id, type and
+/// endpoint, and those that DID Core cannot express are left out.
 pub(super) fn document<'a>(
     did: &Did,
     chain_id: u64,
@@ -34,7 +35,7 @@ pub(super) fn document<'a>(
     document
 }
 
-pub(super) fn of_earlier(did: &Did, chain_id: u64, owner: Address, earlier: &Document) -> Value {
+pub(super) fn from_earlier_document(did: &Did, chain_id: u64, owner: Address, earlier: &Document) -> Value {
     let services = earlier.services().unwrap_or_default().into_iter();
     let services =
         services.map(|service| (service.index().map(|index| index.0), service.kind(), service.service_endpoint()));

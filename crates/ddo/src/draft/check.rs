@@ -1,4 +1,4 @@
-//! Validating a draft by completing it with stand-ins.
+//! Validating a draft by completing it with placeholder values.
 
 use ddokit_did::json::{is_fraction, is_rounded, number_text};
 use jiff::Timestamp;
@@ -40,7 +40,8 @@ impl Draft {
 
         let mut whole = whole.into_exact();
 
-        // What the draft does say is checked as it stands, although publishing would replace it.
+        // Values that the draft gives are checked as they are, although publishing would replace
+        // them.
         let names_its_nft = self.chain_id().is_some() && self.nft_address().is_some();
         for key in ["chainId", "nftAddress", "id"] {
             let unverifiable = key == "id" && !names_its_nft && self.id().is_some();

@@ -1,8 +1,8 @@
 //! A document as its publisher writes it, and how it becomes a whole one.
 
 mod check;
+mod normalize;
 mod service;
-mod tidy;
 mod tokens;
 
 use std::fmt;
@@ -17,7 +17,7 @@ pub use self::{
 };
 use crate::{
     AssetId, Ddo,
-    dates::{self, Reading, in_seconds},
+    dates::{self, ParsedDate, in_seconds},
     json::{self, member},
     validate::{shape::items_of, v4::DID_CONTEXT},
 };
@@ -47,7 +47,8 @@ pub struct Completion<'a> {
     pub services: &'a [ServiceValues],
     /// For `metadata.created` and `metadata.updated`.
     pub now: Timestamp,
-    /// The version being replaced. `created` carries over from it, and an `updated` that was left as it is moves on.
+    /// The version being replaced. Its `created` is kept. If the draft still has its `updated`,
+    /// that is set to `now`.
     pub previous: Option<&'a Ddo>,
 }
 
@@ -81,7 +82,7 @@ impl Draft {
 
         if let Some(metadata) = json.get_mut("metadata").filter(|value| value.is_object()) {
             for key in ["created", "updated"] {
-                if let Some(Reading::Other(iso)) = metadata.get(key).and_then(Value::as_str).map(dates::read) {
+                if let Some(ParsedDate::Other(iso)) = metadata.get(key).and_then(Value::as_str).map(dates::read) {
                     metadata[key] = iso.into();
                 }
             }
@@ -100,7 +101,7 @@ impl Draft {
             if let Value::Object(members) = service {
                 members
                     .insert("id".to_owned(), given(draft.json(), "id").cloned().unwrap_or_else(|| draft.id().into()));
-                json::lead_with(members, &["id"]);
+                json::move_to_front(members, &["id"]);
                 if draft.datatoken() != Some(values.datatoken) {
                     service["datatokenAddress"] = values.datatoken.to_string().into();
                 }
@@ -112,7 +113,7 @@ impl Draft {
             }
         }
         if let Value::Object(members) = &mut json {
-            json::lead_with(members, &LEADING_KEYS);
+            json::move_to_front(members, &LEADING_KEYS);
         }
         Ddo::new(json)
     }
@@ -127,14 +128,14 @@ impl Draft {
         json::differences(self.0.clone().without_added_fields().exact(), ddo.exact()).is_empty()
     }
 
-    /// Whether it has the `id` of ocean-cli's templates. That tool replaces their chain and their provider, which are
-    /// those of whoever wrote them.
+    /// Whether it has the `id` of ocean-cli's templates. That tool replaces a template's chain and
+    /// provider, since they are only those of the template's author.
     #[doc(hidden)]
     pub fn is_template(&self) -> bool {
         self.0.id() == Some(TEMPLATE_ID)
     }
 
-    /// The same without the endpoint of its first service.
+    /// The draft without its first service's endpoint.
     #[doc(hidden)]
     pub fn without_first_endpoint(self) -> Self {
         let mut json = self.0.into_exact();
@@ -168,7 +169,7 @@ impl Draft {
 impl From<Ddo> for Draft {
     fn from(ddo: Ddo) -> Self {
         let mut json = ddo.into_exact();
-        tidy::tidy(&mut json);
+        normalize::normalize(&mut json);
         Self(Ddo::new(json))
     }
 }
@@ -180,7 +181,8 @@ impl fmt::Debug for Draft {
     }
 }
 
-/// A member, unless it is one of the placeholders that Ocean's examples put where a value is yet to be derived.
+/// A member's value, unless it is a placeholder that Ocean's examples use for a value to be
+/// derived.
 fn given<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
     member(object, key).filter(|value| match value.as_str() {
         Some(text) => !matches!(text.trim_end_matches('0'), TEMPLATE_ID | "did:op:" | "0x") && !text.is_empty(),

@@ -24,7 +24,7 @@ impl<'a> ServiceDraft<'a> {
         }
         let services = items_of(&self.draft.0.as_json()["services"]);
         let taken = |id: &String| services.iter().any(|service| service["id"] == **id);
-        // Stepping by the count keeps two services that both move on from meeting.
+        // Step by the number of services, so that two services cannot arrive at the same id.
         (self.index..)
             .step_by(services.len())
             .map(|number| number.to_string())

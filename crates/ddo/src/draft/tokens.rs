@@ -55,7 +55,8 @@ impl Draft {
     pub fn nft(&self) -> NftSettings {
         let json = self.0.as_json();
         let nft = &json["nft"];
-        // ocean-cli has these two where ocean-node's replies do.
+        // ocean-cli's templates have the name and symbol under `indexedMetadata`, as ocean-node's
+        // replies do.
         let label = |key: &str| nft[key].as_str().or_else(|| given(&json["indexedMetadata"]["nft"], key)?.as_str());
         NftSettings {
             name: label("name").unwrap_or("Data NFT").to_owned(),

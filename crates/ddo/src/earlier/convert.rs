@@ -1,4 +1,5 @@
-//! From an OEP-7 or v3 document to a v4 draft. Each value is taken out of a copy, so whatever is left was lost.
+//! Converting an OEP-7 or v3 document to a v4 draft. Each value is moved out of a copy of the
+//! document, so whatever remains in the copy was not carried over.
 
 use serde_json::{Map, Value, json};
 
@@ -70,7 +71,7 @@ impl Document {
         }
 
         let mut losses = Vec::new();
-        leftovers(&old, &whole, &Path::Root, "", &mut losses);
+        collect_losses(&old, &whole, &Path::Root, "", &mut losses);
         Some(Conversion { draft, losses })
     }
 }
@@ -105,7 +106,8 @@ fn metadata(old: &mut Value, sections: &[String]) -> Value {
     new
 }
 
-/// The clear file objects, if every file still has its URL: a part of the list would renumber the rest.
+/// The clear file objects, if every file still has its URL. A partial list would change their
+/// indexes.
 fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
     let list = sections.iter().map(|section| format!("{section}/files")).find(|list| old.pointer(list).is_some())?;
     let files = old
@@ -163,21 +165,21 @@ fn has_content(value: &Value) -> bool {
     }
 }
 
-/// Names the largest parts that nothing was taken from.
-fn leftovers(rest: &Value, whole: &Value, path: &Path<'_>, key: &str, losses: &mut Vec<Loss>) {
+/// Adds to `losses` the largest parts of `whole` that are still untouched in `rest`.
+fn collect_losses(rest: &Value, whole: &Value, path: &Path<'_>, key: &str, losses: &mut Vec<Loss>) {
     if !has_content(rest) {
         return;
     }
     let reason = REASONS.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, reason)| *reason);
     match rest {
         Value::Object(members) if rest != whole || holds_a_known_key(members) && reason.is_none() => {
-            members.iter().for_each(|(key, member)| leftovers(member, &whole[key], &path.key(key), key, losses));
+            members.iter().for_each(|(key, member)| collect_losses(member, &whole[key], &path.key(key), key, losses));
         }
         Value::Array(items) if rest != whole && reason.is_none() => {
             items
                 .iter()
                 .enumerate()
-                .for_each(|(index, item)| leftovers(item, &whole[index], &path.index(index), "", losses));
+                .for_each(|(index, item)| collect_losses(item, &whole[index], &path.index(index), "", losses));
         }
         _ => losses.push(Loss { path: path.to_string(), reason: reason.unwrap_or("v4 has no such field") }),
     }

@@ -30,7 +30,7 @@ pub enum Dialect {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Integrity {
-    /// The rule under which it has it.
+    /// The dialect in which the checksum matches.
     pub dialect: Dialect,
     /// The messages that, in this dialect, `proof.signatureValue` may be the EIP-191 signature of.
     pub signed_messages: Vec<Vec<u8>>,
@@ -43,10 +43,10 @@ pub enum Tampering {
     /// It is another DID's.
     #[error("its id is not this DID")]
     Id,
-    /// Its proof is the registered one, and these services are not as the proof has them.
+    /// Its proof has the registered checksum, but these services do not match the proof.
     #[error("{} without an update on chain", .0.join(", and "))]
     Services(Vec<String>),
-    /// Its services are the registered ones, and its proof says otherwise.
+    /// Its services have the registered checksum, but its proof does not.
     #[error("its proof.checksum is not that of its services")]
     Proof,
     /// Nothing in it gives the registered checksum.
@@ -90,13 +90,14 @@ impl Document {
         }
         let claimed = self.claimed_checksums();
         let matched = |dialect, signed_messages| Ok(Integrity { dialect, signed_messages });
-        // Two dialects hash the map alike. The registered map itself tells them apart: squid-py writes no 0x.
+        // Two dialects hash the map of checksums alike. Its entries tell them apart: squid-py
+        // writes no 0x.
         if of_map(&claimed) == registered {
             if claimed.as_object().into_iter().flat_map(Map::values).all(|entry| text_of(entry).starts_with("0x")) {
-                self.check_services(&claimed, |main| specified(main).to_string())?;
+                self.check_services(&claimed, |main| specified_checksum(main).to_string())?;
                 return matched(Dialect::Specification, vec![text_of(&self.as_json()["id"]).into()]);
             }
-            self.check_services(&claimed, |main| format!("{:x}", squid(main)))?;
+            self.check_services(&claimed, |main| format!("{:x}", squid_py_checksum(main)))?;
             // Its signing library may or may not have prefixed the already prefixed hash again.
             return matched(Dialect::SquidPy09, vec![id.0.to_vec(), eip191_hash_message(id.0).to_vec()]);
         }
@@ -164,19 +165,21 @@ fn name(service: Service<'_>) -> String {
 /// `proof.checksum`, as specified.
 pub(super) fn checksums(document: &Document) -> Value {
     let services = document.services().unwrap_or_default().into_iter();
-    services.filter_map(|service| Some((service.index()?.0, specified(service.exact_main()?).to_string()))).collect()
+    services
+        .filter_map(|service| Some((service.index()?.0, specified_checksum(service.exact_main()?).to_string())))
+        .collect()
 }
 
 pub(super) fn of_map(checksums: &Value) -> B256 {
-    specified(checksums)
+    specified_checksum(checksums)
 }
 
-fn specified(value: &Value) -> B256 {
+fn specified_checksum(value: &Value) -> B256 {
     sha3(json::sorted(value))
 }
 
 /// Python's `json.dumps` with only the top level sorted, and then every space deleted.
-fn squid(value: &Value) -> B256 {
+fn squid_py_checksum(value: &Value) -> B256 {
     let mut value = value.clone();
     value.as_object_mut().into_iter().for_each(Map::sort_keys);
     let units = json::to_string(&value).encode_utf16().filter(|unit| *unit != u16::from(b' ')).collect::<Vec<_>>();

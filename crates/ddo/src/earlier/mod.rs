@@ -37,7 +37,8 @@ const V3_ADDED_FIELDS: [&str; 5] = ["event", "price", "dataTokenInfo", "isInPurg
 #[serde(transparent)]
 pub struct Document {
     json: Exact,
-    /// Each service's `cost` as text, by position. [`Service::cost`] lends it out, and a JSON number has no text to lend.
+    /// Each service's `cost` as text, by position. It is stored because [`Service::cost`] returns a
+    /// `&str`, which cannot be borrowed from a JSON number.
     #[serde(skip)]
     costs: Vec<Option<String>>,
 }
@@ -155,7 +156,7 @@ impl Document {
             fill(&mut json, "authentication", json!([{"type": "EthereumECDSAKey", "publicKey": key}]));
         }
         if let Value::Object(members) = &mut json {
-            json::lead_with(members, &LEADING_KEYS);
+            json::move_to_front(members, &LEADING_KEYS);
         }
         Self::new(json)
     }

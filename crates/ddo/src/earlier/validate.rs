@@ -64,7 +64,8 @@ pub(super) fn check_v3(document: &Document) -> Report {
     let root = Path::Root;
     let services = document.services().unwrap_or_default();
     checker.check(&V3, document.as_json(), &root);
-    if let (Some(_), Some(token)) = (document.id(), document.datatoken())
+    if document.id().is_some()
+        && let Some(token) = document.datatoken()
         && document.did().as_ref().and_then(v3_datatoken) != Some(token)
     {
         checker.report.error(&root.key("id"), "must be did:op: and the 40 digits of dataToken, or be left out");

@@ -7,7 +7,7 @@ use std::fmt;
 
 use crate::json::Path;
 
-// A megabyte of nonsense should not become a gigabyte of complaints.
+// Limits the report, so that a megabyte of invalid input cannot give a gigabyte of messages.
 const MAX_PROBLEMS_OF_A_KIND: usize = 1000;
 
 /// How much a problem matters.
@@ -56,7 +56,7 @@ impl Report {
         self.errors.iter()
     }
 
-    /// What is valid but likely to disappoint.
+    /// What is valid, but may be refused by Ocean's tools or not work as intended.
     pub fn warnings(&self) -> impl Iterator<Item = &Problem> {
         self.warnings.iter()
     }

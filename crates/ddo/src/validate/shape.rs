@@ -1,4 +1,4 @@
-//! A small schema language, and the walk that holds a document against it.
+//! A small schema language, and the checker that validates a document against it.
 
 use ddokit_did::json::number_text;
 use serde_json::{Value, json};
@@ -84,7 +84,7 @@ pub(crate) struct Checker {
     pub(crate) report: Report,
     /// The document's minor version of v4.
     pub(crate) minor: u32,
-    /// Whether its author can still mend it.
+    /// Whether the document is a draft, which its author can still correct.
     pub(crate) is_draft: bool,
 }
 
@@ -133,7 +133,7 @@ impl Checker {
         if self.minor < LIMITS_SINCE {
             return;
         }
-        // As JavaScript counts.
+        // Count UTF-16 code units, as JavaScript does.
         let length = if text.is_ascii() { text.len() } else { text.encode_utf16().count() };
         let (min, since) = limits.min;
         if length > limits.max {

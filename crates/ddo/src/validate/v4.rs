@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     AssetId, Ddo, InvalidAddress,
-    dates::{self, Reading},
+    dates::{self, ParsedDate},
     json::{Path, member},
     parse_address,
 };
@@ -136,7 +136,9 @@ pub(crate) fn check(ddo: &Ddo, is_draft: bool) -> Report {
             checker.report.warn(&root.key("services"), "is empty, so nobody can use the asset");
         }
     }
-    if let (Some(id), Some(nft), Some(chain_id)) = (ddo.id().filter(|id| is_id(id)), ddo.nft_address(), ddo.chain_id())
+    if let Some(id) = ddo.id().filter(|id| is_id(id))
+        && let Some(nft) = ddo.nft_address()
+        && let Some(chain_id) = ddo.chain_id()
     {
         let expected = AssetId::of(nft, chain_id).to_string();
         if id != expected {
@@ -167,7 +169,7 @@ fn is_id(text: &str) -> bool {
 }
 
 fn is_hex(text: &str) -> bool {
-    // Without an early exit, many digits are checked at once.
+    // `fold` has no early exit, so the compiler can check many digits at once.
     text.strip_prefix("0x").is_some_and(|digits| digits.bytes().fold(true, |all, b| all & b.is_ascii_hexdigit()))
 }
 
@@ -230,13 +232,14 @@ fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
     match dates::read(text) {
-        Reading::Iso => {}
+        ParsedDate::Iso => {}
         // RFC 3339 allows a space for the T.
-        Reading::Other(_) if dates::read(&text.replacen(' ', "T", 1)) == Reading::Iso => {}
-        Reading::Ambiguous(reason) => {
+        ParsedDate::Other(_) if dates::read(&text.replacen(' ', "T", 1)) == ParsedDate::Iso => {}
+        ParsedDate::Ambiguous(reason) => {
             checker.report.error(path, format!("is ambiguous: {reason}; write it as YYYY-MM-DD"))
         }
-        // Aquarius's own samples end so, and both of Ocean's validators let it pass.
+        // An offset followed by `Z`. Aquarius's own samples have it, and both of Ocean's validators
+        // accept it.
         _ if text.strip_suffix('Z').is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) => {
             checker.report.warn(path, "has two time zones");
         }

@@ -42,7 +42,7 @@ impl Exact {
         self.with_literals.as_deref().unwrap_or(&self.nearest)
     }
 
-    /// The same, to be changed.
+    /// The value with its literals, owned.
     pub fn into_exact(self) -> Value {
         self.with_literals.map_or(self.nearest, |value| *value)
     }
@@ -127,7 +127,8 @@ pub fn number_text(value: &Value) -> Option<Cow<'_, str>> {
 
 pub(super) fn literal(value: &Value) -> Option<&str> {
     let (key, text) = value.as_object().filter(|members| members.len() == 1)?.iter().next()?;
-    // A document can hold such an object too, and its text must not pass for other JSON.
+    // A document may itself hold such an object. Its text must be a number, or it could inject
+    // other JSON.
     text.as_str().filter(|text| key == LITERAL_KEY && is_number(text))
 }
 
@@ -177,7 +178,7 @@ fn usual_exponent(token: &str) -> Cow<'_, str> {
     }
 }
 
-/// Spares the most common numbers the slower checks.
+/// A fast path: such a number never needs a literal.
 fn is_short_integer(token: &str) -> bool {
     token.len() < 19 && token.bytes().all(|byte| byte.is_ascii_digit())
 }

@@ -1,4 +1,5 @@
-//! JSON from people's files and from logs, where a second reading must be impossible.
+//! Reading JSON from users' files and from logs. Duplicate keys are refused, since parsers differ
+//! on them.
 
 use std::{collections::HashSet, fmt};
 
@@ -17,7 +18,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
         let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
         text.ok().filter(|_| rest.is_empty()).ok_or_else(|| "it is broken UTF-16; save it as UTF-8".to_owned())
     };
-    // Without a mark the first character tells, since it is ASCII.
+    // Without a byte order mark, the first character shows the encoding, since it is ASCII.
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => Err("it is UTF-32 or not text; save it as UTF-8".to_owned()),
         [0xff, 0xfe, ..] | [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
@@ -46,7 +47,8 @@ pub fn read(bytes: &[u8]) -> Result<Value, String> {
 pub fn read_verbatim(bytes: &[u8]) -> Result<Value, String> {
     let text = with_literals(bytes);
     let value = serde_json::from_slice(&text).map_err(|error| explain(&text, &error))?;
-    // Counting is several times cheaper than a second parse.
+    // A duplicate key leaves fewer members than colons. Counting is several times cheaper than a
+    // second parse.
     if members(&value) == colons(bytes) {
         return Ok(value);
     }

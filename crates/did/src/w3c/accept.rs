@@ -8,7 +8,7 @@ pub(super) const DOCUMENT_1: &str = "application/did+ld+json";
 pub(super) const DOCUMENT_2: &str = "application/did";
 pub(super) const URI_LIST: &str = "text/uri-list";
 
-/// One output cannot satisfy both.
+/// Which specification's result format is wanted. The two conflict, so no output satisfies both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Dialect {
     /// DID Core 1.0, its test suite and the Universal Resolver.
@@ -23,7 +23,7 @@ pub(super) enum Form {
     /// The content with its metadata.
     #[default]
     Result,
-    /// The same as the result of dereferencing, even for a bare DID.
+    /// The content with its metadata, as a dereferencing result, even for a bare DID.
     Dereferenced,
     /// The content alone, as this type.
     Bare(&'static str),
@@ -38,7 +38,7 @@ struct Offer {
     form: Form,
 }
 
-/// The best that can be given, or `None` if nothing that is asked for can be.
+/// The client's most preferred format that can be served. `None` if there is none.
 pub(super) fn negotiate(accept: &str) -> Option<(Dialect, Form)> {
     if accept.trim().is_empty() {
         return Some(Default::default());

@@ -73,7 +73,7 @@ impl Request {
         })();
         match checked {
             Ok((url, options)) => Ok(Self { url, options, rendering }),
-            Err(problem) => Err(Box::new(rendering.refuse(problem))),
+            Err(problem) => Err(Box::new(rendering.error_answer(problem))),
         }
     }
 
@@ -92,44 +92,50 @@ impl Request {
         let Self { url, options, rendering } = self;
         let resolution = match outcome {
             Ok(resolution) => resolution,
-            Err(failure) if failure.kind == ErrorKind::Deactivated => return rendering.gone(url.did(), failure),
-            Err(failure) => return rendering.refuse(failure.into()),
+            Err(failure) if failure.kind == ErrorKind::Deactivated => {
+                return rendering.deactivated_answer(url.did(), failure);
+            }
+            Err(failure) => return rendering.error_answer(failure.into()),
         };
         match options.select(&url, resolution.did_document) {
             Ok(_) if rendering.form == Form::Bare(accept::URI_LIST) && resolution.metadata.deactivated => rendering
-                .gone(url.did(), Failure::new(ErrorKind::Deactivated, "the DID is revoked, so it leads nowhere")),
+                .deactivated_answer(
+                    url.did(),
+                    Failure::new(ErrorKind::Deactivated, "the DID is revoked, so it leads nowhere"),
+                ),
             Ok(content) if rendering.form == Form::Bare(accept::URI_LIST) => rendering.redirect(&content),
             Ok(content) => {
                 let status = if resolution.metadata.deactivated { 410 } else { 200 };
-                rendering.give(status, content, json!(resolution.metadata))
+                rendering.content_answer(status, content, json!(resolution.metadata))
             }
-            Err(problem) => rendering.refuse(problem),
+            Err(problem) => rendering.error_answer(problem),
         }
     }
 }
 
 impl Rendering {
-    fn give(self, status: u16, content: Value, metadata: Value) -> Answer {
+    fn content_answer(self, status: u16, content: Value, metadata: Value) -> Answer {
         if let Form::Bare(content_type) = self.form
             && !content.is_null()
         {
             return Answer { status, content_type, body: content, location: None, failure: None };
         }
-        let about = match self.dialect {
+        let resolution_metadata = match self.dialect {
             _ if content.is_null() => json!({}),
             Dialect::Resolution => json!({"contentType": accept::DOCUMENT_2}),
             Dialect::Core if self.dereferencing => json!({"contentType": accept::DOCUMENT_1}),
             // DID Core's `resolve` gives a data model, which has no media type.
             Dialect::Core => json!({}),
         };
-        self.result(status, content, about, metadata)
+        self.result(status, content, resolution_metadata, metadata)
     }
 
-    /// DID Core's test suite wants a document with an id, and the recommendation none.
-    fn gone(self, did: &Did, failure: Failure) -> Answer {
+    /// The answer for a deactivated DID. DID Core's test suite wants a document with only an id,
+    /// and the DID Resolution recommendation wants no document.
+    fn deactivated_answer(self, did: &Did, failure: Failure) -> Answer {
         let stub = (self.dialect == Dialect::Core).then(|| json!({"@context": [core::CONTEXT], "id": did}));
         let form = if self.form == Form::Bare(accept::URI_LIST) { Form::Result } else { self.form };
-        let answer = Self { form, ..self }.give(410, stub.into(), json!({"deactivated": true}));
+        let answer = Self { form, ..self }.content_answer(410, stub.into(), json!({"deactivated": true}));
         Answer { failure: Some(failure), ..answer }
     }
 
@@ -143,30 +149,29 @@ impl Rendering {
                 location: Some(endpoint.to_owned()),
                 failure: None,
             },
-            None => self.refuse(Code::NotFound.because("the service has no endpoint that is a URL")),
+            None => self.error_answer(Code::NotFound.because("the service has no endpoint that is a URL")),
         }
     }
 
-    fn refuse(self, problem: Problem) -> Answer {
+    fn error_answer(self, problem: Problem) -> Answer {
         let answer = self.result(problem.status(), Value::Null, problem.metadata(self.dialect), json!({}));
         Answer { failure: Some(problem.failure), ..answer }
     }
 
-    fn result(self, status: u16, content: Value, about: Value, metadata: Value) -> Answer {
+    fn result(self, status: u16, content: Value, resolution_metadata: Value, metadata: Value) -> Answer {
         let (content_type, body) = match (self.dereferencing, self.dialect) {
             (false, dialect) => (
                 if dialect == Dialect::Core { accept::RESULT_1 } else { accept::RESULT_2 },
-                json!({"didDocument": content, "didResolutionMetadata": about, "didDocumentMetadata": metadata}),
+                json!({"didDocument": content, "didResolutionMetadata": resolution_metadata, "didDocumentMetadata": metadata}),
             ),
             (true, Dialect::Core) => {
                 let stream = if content.is_null() { String::new() } else { content.to_string() };
-                let body =
-                    json!({"contentStream": stream, "dereferencingMetadata": about, "contentMetadata": metadata});
+                let body = json!({"contentStream": stream, "dereferencingMetadata": resolution_metadata, "contentMetadata": metadata});
                 (accept::DEREFERENCED_1, body)
             }
             (true, Dialect::Resolution) => (
                 accept::DEREFERENCED_2,
-                json!({"content": content, "dereferencingMetadata": about, "contentMetadata": metadata}),
+                json!({"content": content, "dereferencingMetadata": resolution_metadata, "contentMetadata": metadata}),
             ),
         };
         Answer { status, content_type, body, location: None, failure: None }

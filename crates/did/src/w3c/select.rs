@@ -98,7 +98,7 @@ impl Options {
             };
             for endpoint in endpoints {
                 if let Value::String(endpoint) = endpoint {
-                    *endpoint = lead_on(endpoint, self.relative_ref.as_deref(), url.fragment())?;
+                    *endpoint = resolve_endpoint(endpoint, self.relative_ref.as_deref(), url.fragment())?;
                 }
             }
         }
@@ -120,7 +120,7 @@ impl Options {
                 return Err(Code::InvalidRelationshipForVerificationMethod.because("the key is not listed for that"));
             }
         }
-        // On its own, JSON-LD needs its context.
+        // An object that is returned alone needs the document's JSON-LD context.
         let members = object.as_object().into_iter().flatten().filter(|(name, _)| *name != "@context");
         let context = [("@context", document["@context"].clone())].into_iter();
         Ok(context.chain(members.map(|(name, value)| (name.as_str(), value.clone()))).collect())
@@ -128,7 +128,7 @@ impl Options {
 }
 
 /// An endpoint with a relative reference resolved against it by RFC 3986, and a fragment added.
-fn lead_on(endpoint: &str, reference: Option<&str>, fragment: Option<&str>) -> Result<String, Problem> {
+fn resolve_endpoint(endpoint: &str, reference: Option<&str>, fragment: Option<&str>) -> Result<String, Problem> {
     let invalid = |reason: &str| Code::InvalidDidUrl.because(reason);
     let mut target = endpoint.to_owned();
     if let Some(reference) = reference {

@@ -28,7 +28,8 @@ impl Budget {
         Ok(if words.iter().all(|word| word == "*") {
             Clause::Always(!words.is_empty())
         } else {
-            // `*東京*` has its stars as words of their own, and does not mean that a word must stand on each side.
+            // In `*東京*` each star is split off as a word. Drop those, or a word would be required
+            // on each side.
             words.drain(..words.iter().take_while(|word| *word == "*").count());
             words.truncate(words.len() - words.iter().rev().take_while(|word| *word == "*").count());
             Clause::Text(Pattern { words, slop: slop as u8 }, fields.to_vec())

@@ -41,7 +41,7 @@ struct Parser<'a> {
     tokens: Peekable<IntoIter<Token>>,
     node: &'a Node<'a>,
     budget: &'a mut Budget,
-    all: bool,
+    defaults_to_and: bool,
     slop: u64,
 }
 
@@ -58,9 +58,9 @@ pub(super) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
     ])?;
     let node = options.require("query")?;
     let tokens = tokens(&bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
-    let all = requires_all(options, "default_operator")?;
+    let defaults_to_and = requires_all(options, "default_operator")?;
     let slop = options.count("phrase_slop", 0, MAX_SLOP)?;
-    let mut parser = Parser { tokens, node: &node, budget, all, slop };
+    let mut parser = Parser { tokens, node: &node, budget, defaults_to_and, slop };
 
     let mut clause = parser.group(&Scope::Words(fields(options)?), depth)?;
     if parser.tokens.next().is_some() {
@@ -151,38 +151,43 @@ impl Parser<'_> {
     fn group(&mut self, scope: &Scope, depth: usize) -> Result<Clause, Error> {
         self.budget.clause(self.node, depth)?;
         let mut parts: Vec<(Occur, Clause)> = Vec::new();
-        let mut joined = None;
-        let mut marked = None;
+        let mut operator = None;
+        let mut prefix = None;
         while let Some(token) = self.tokens.next_if(|token| *token != Token::Close) {
             match token {
-                Token::And => joined = Some(Occur::Must),
-                Token::Or => joined = Some(Occur::Should),
-                Token::Not => marked = Some(Occur::MustNot),
-                Token::Plus => marked = Some(Occur::Must),
+                Token::And => operator = Some(Occur::Must),
+                Token::Or => operator = Some(Occur::Should),
+                Token::Not => prefix = Some(Occur::MustNot),
+                Token::Plus => prefix = Some(Occur::Must),
                 token => {
                     let clause = self.operand(token, scope, depth)?;
-                    if let (Some(occur), Some((before, _))) = (joined, parts.last_mut())
+                    if let Some(occur) = operator
+                        && let Some((before, _)) = parts.last_mut()
                         && *before != Occur::MustNot
-                        && (occur == Occur::Must || self.all)
+                        && (occur == Occur::Must || self.defaults_to_and)
                     {
                         *before = occur;
                     }
-                    let occur =
-                        marked.take().or(joined.take()).unwrap_or(if self.all { Occur::Must } else { Occur::Should });
-                    joined = None;
-                    // Punctuation alone is no word, and must not count as one that is missing.
+                    let occur = prefix.take().or(operator.take()).unwrap_or(if self.defaults_to_and {
+                        Occur::Must
+                    } else {
+                        Occur::Should
+                    });
+                    operator = None;
+                    // Punctuation alone gives no word. Skip it, or a required clause could never
+                    // match.
                     if clause != Clause::Always(false) {
                         parts.push((occur, clause));
                     }
                 }
             }
         }
-        let those = |occur| {
+        let clauses_that = |occur| {
             parts.iter().filter(|(kind, _)| *kind == occur).map(|(_, clause)| clause.clone()).collect::<Vec<_>>()
         };
-        let must = those(Occur::Must);
-        let must_not = those(Occur::MustNot);
-        let should = those(Occur::Should);
+        let must = clauses_that(Occur::Must);
+        let must_not = clauses_that(Occur::MustNot);
+        let should = clauses_that(Occur::Should);
         let minimum = usize::from(must.is_empty() && (must_not.is_empty() || !should.is_empty()));
         Ok(Clause::Bool { must, filter: Vec::new(), must_not, should, minimum })
     }

@@ -30,7 +30,7 @@ pub(super) struct Content {
 }
 
 impl Journal {
-    /// For a chain that ends with this process.
+    /// A journal that is not saved, for a chain that ends with this process.
     pub(crate) fn none() -> Self {
         Self { path: None, content: Mutex::default() }
     }
@@ -48,7 +48,8 @@ impl Journal {
         self.content.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A journal that cannot be written stops nothing: at worst an interrupted deploy starts again.
+    /// Changes and saves the journal. A failure to save is only a warning: at worst, an interrupted
+    /// deploy starts over.
     pub(super) fn update(&self, change: impl FnOnce(&mut Content)) -> io::Result<()> {
         let mut content = self.content();
         change(&mut content);

@@ -29,7 +29,8 @@ pub(super) struct Deployment {
 }
 
 impl Deployment {
-    /// Takes the steps that the journal's earlier run has not.
+    /// Deploys the contracts, skipping the steps that the journal shows an earlier run to have
+    /// taken.
     pub(super) async fn create(sender: &Sender, journal: &Journal) -> eyre::Result<Self> {
         let earlier = journal.content().clone();
         let record = |tx| journal.update(|content| content.factory.push(tx));
@@ -63,7 +64,7 @@ impl Deployment {
 impl Deploy {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         if context.settings_path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
-            return Err(input::refuse(&context.settings_path, "its directory does not exist"));
+            return Err(input::file_error(&context.settings_path, "its directory does not exist"));
         }
         let sender = context.sender(&self.sending).await?;
         let journal = Journal::open(&sender);
@@ -75,7 +76,7 @@ impl Deploy {
         let file = &context.file;
         let mut changes = deployment.settings();
         if file.chain_id.is_some_and(|id| id != sender.chain().id()) {
-            // Above all, anvil's public key must not follow the file to a real chain.
+            // anvil's well-known key must not be used on the new chain, which may be a real one.
             changes.push(("dev_account", None));
         }
         match flags.rpc_url.as_deref().map(str::trim).filter(|url| Some(*url) != file.rpc_url.as_deref()) {
@@ -87,7 +88,7 @@ impl Deploy {
         }
         if flags.account.is_some() || flags.keystore.is_some() {
             changes.push(("account", flags.account.as_ref().and_then(text)));
-            // A relative path would mean another file beside settings that are in a directory above.
+            // If the settings are in a directory above, a relative path would be read from there.
             let is_above = context.settings_path.is_absolute();
             let keystore = flags.keystore.as_ref().map(|path| if is_above { absolute(path) } else { Ok(path.clone()) });
             changes.push(("keystore", keystore.transpose()?.and_then(|path| text(path.display()))));
@@ -100,13 +101,14 @@ impl Deploy {
     }
 }
 
-/// The file may be the only record of contracts that have assets on them.
+/// Warns before a live factory is replaced in the settings, which may be the only record of its
+/// address.
 async fn warn_of_replacement(context: &Context, new: &Deployment) {
     let file = &context.file;
     let chain = new.factory.chain();
     let saved = file.contracts();
     let Some(old) = saved.factory else { return };
-    // Of another chain's there is no telling, so it counts as live.
+    // A factory on another chain cannot be checked, so it counts as live.
     let is_gone = file.chain_id.is_none_or(|id| id == chain.id())
         && (old == new.factory.address()
             || matches!(Factory::new(chain, old).flavor().await, Err(ddokit_chain::Error::WrongContract { .. })));

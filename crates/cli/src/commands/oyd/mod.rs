@@ -107,8 +107,8 @@ struct Copying {
     from: Option<String>,
 }
 
-/// A new DID's location, as it should stand there for good.
-fn tidy(location: &str) -> &str {
+/// Trims a new DID's location, which becomes a permanent part of the DID.
+fn trim_location(location: &str) -> &str {
     location.trim().trim_end_matches('/')
 }
 
@@ -126,7 +126,7 @@ impl Oyd {
         };
         match self.action {
             Action::Create { file, location, new } => {
-                let draft = new.draft(input::json(&file)?, location.as_deref().map(tidy))?;
+                let draft = new.draft(input::json(&file)?, location.as_deref().map(trim_location))?;
                 if new.simulate {
                     return simulated(draft.create());
                 }
@@ -167,7 +167,8 @@ impl Oyd {
                 let oyd = context.oyd(copy.from.as_deref());
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_active(&copy.did).map_err(Failure::from)?;
-                let draft = new.draft(chain.latest().document["doc"].clone(), copy.location.as_deref().map(tidy))?;
+                let draft =
+                    new.draft(chain.latest().document["doc"].clone(), copy.location.as_deref().map(trim_location))?;
                 if new.simulate {
                     return simulated(draft.clone_of(&chain).map(|(written, _)| written));
                 }
@@ -182,7 +183,7 @@ impl Oyd {
             }
             Action::Logs(target) => {
                 let log = context.oyd(target.at.location.as_deref()).read(&target.did).await?;
-                // A log that fails is the one that somebody needs to look at.
+                // Print before verifying, so that a log that fails can be inspected.
                 context.output.document(&log.listing().iter().map(Entry::to_json).collect())?;
                 Ok(log.verify_for(&target.did).map(drop).map_err(Failure::from)?)
             }

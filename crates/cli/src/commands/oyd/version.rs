@@ -136,7 +136,7 @@ impl Old {
             Some(key) => key,
             None if files.revocation.exists() => {
                 let record = Entry::from_json(input::json(&files.revocation)?);
-                return record.map_err(|error| input::refuse(&files.revocation, error));
+                return record.map_err(|error| input::file_error(&files.revocation, error));
             }
             None if files.revocation_key.exists() => input::parsed(&files.revocation_key)?,
             None => {
@@ -152,5 +152,8 @@ fn files(chain: &Chain<'_>, keys: &Keys) -> KeyFiles {
 }
 
 fn missing(file: &Path, flag: &str) -> eyre::Report {
-    input::refuse(file, format!("the latest version's secret is not there; give its directory with --keys, or {flag}"))
+    input::file_error(
+        file,
+        format!("the latest version's secret is not there; give its directory with --keys, or {flag}"),
+    )
 }

@@ -1,4 +1,4 @@
-//! The newest claim that each registry was seen to have, so that it cannot take one back unnoticed.
+//! Remembers the newest claim seen at each registry, to detect a registry that later drops it.
 
 use std::{fs, path::Path};
 

@@ -27,7 +27,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 pub use self::registry::{Registry, listing, replay};
-use crate::methods::remote::{Remote, nowhere, off_thread};
+use crate::methods::remote::{Remote, no_location_error, run_blocking};
 
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
@@ -71,10 +71,11 @@ impl Ockam {
         Self { fetcher: Fetcher::new(hosts), ..self }
     }
 
-    /// Writes a key to a directory, owner-only and over no other file, and gives its path. Do so before using it.
+    /// Writes a key to a new file in a directory, readable only by its owner, and returns the path.
+    /// Call this before using the key.
     pub fn keep_key(key: &SecretKey, directory: &Path) -> Result<PathBuf, Failure> {
         let path = directory.join(format!("{}.pem", Id::of(key, &[])?.idstring()));
-        crate::disk::secrets::keep(&path, &key.export()).map(|()| path)
+        crate::disk::secrets::save(&path, &key.export()).map(|()| path)
     }
 
     /// A registered DID's claims, each verified.
@@ -84,7 +85,7 @@ impl Ockam {
                 let mut reply = remote.get(&format!("/ockam/{id}"), MAX_REPLY_BYTES).await?.unwrap_or_default().0;
                 let claims = reply.get_mut("claims").and_then(Value::as_array_mut).map(std::mem::take);
                 let id = id.clone();
-                let record = off_thread(move || replay(id, claims.unwrap_or_default())).await?;
+                let record = run_blocking(move || replay(id, claims.unwrap_or_default())).await?;
                 self.remember(&record)?;
                 (record, format!("at {}", remote.origin))
             }
@@ -105,7 +106,7 @@ impl Ockam {
                 let about = remote.get("/ockam", 4096).await?.unwrap_or_default().0;
                 about["domain"].as_str().ok_or_else(|| remote.unusable("it is no did:ockam registry"))?.to_owned()
             }
-            None => self.local.as_ref().ok_or_else(nowhere)?.domain().await?,
+            None => self.local.as_ref().ok_or_else(no_location_error)?.domain().await?,
         };
         let record = Record::new(id.clone());
         self.submit(&record, record.with_key(members, key), key, &domain).await.map_err(|failure| match failure.kind {
@@ -134,10 +135,10 @@ impl Ockam {
         let mut next = record.clone();
         next.apply(claim.clone(), Timestamp::now())?;
         let Some(remote) = self.remote()? else {
-            return self.local.as_ref().ok_or_else(nowhere)?.accept(record.id(), claim).await;
+            return self.local.as_ref().ok_or_else(no_location_error)?.accept(record.id(), claim).await;
         };
         remote.post(&format!("/ockam/{}", record.id()), &claim).await?;
-        // Another process may have seen a later claim meanwhile, and that is no fault of this one.
+        // Ignore a failure: another process may have remembered a later claim in the meantime.
         drop(self.remember(&next));
         Ok(next)
     }

@@ -8,7 +8,7 @@ use ddokit_ockam::{Error, Id, Record};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::methods::remote::off_thread;
+use crate::methods::remote::run_blocking;
 
 const DOMAIN_KEY: &str = "setting:ockam-domain";
 
@@ -22,7 +22,8 @@ impl Registry {
         Self(store)
     }
 
-    /// Its name, which a registration must carry. It is random, so a claim for another registry is none for this.
+    /// The registry's name, which a registration must carry. It is random, so a claim that was
+    /// signed for another registry cannot be replayed here.
     pub async fn domain(&self) -> Result<String, Failure> {
         loop {
             if let Some((_, records)) = self.0.read(DOMAIN_KEY).await? {
@@ -38,7 +39,7 @@ impl Registry {
         let (_, records) = self.0.read(id.did().as_str()).await?.unwrap_or_default();
         let claims = records.into_iter().map(|record| serde_json::from_slice(&record).unwrap_or_default());
         let id = id.clone();
-        off_thread(move || replay(id, claims)).await
+        run_blocking(move || replay(id, claims)).await
     }
 
     /// Adds a DID's next claim, durably. Of two that come together, one fails with [`ErrorKind::Conflict`].
@@ -67,8 +68,8 @@ impl Registry {
 
     async fn append(&self, record: &Record, known: usize) -> Result<(), Failure> {
         let new = listing(record).skip(known).map(|claim| claim.to_string().into()).collect();
-        let won = self.0.append(Append::new(record.id().to_string(), known, new)).await?;
-        if won { Ok(()) } else { Err(Error::OutOfOrder(known + 2).into()) }
+        let is_appended = self.0.append(Append::new(record.id().to_string(), known, new)).await?;
+        if is_appended { Ok(()) } else { Err(Error::OutOfOrder(known + 2).into()) }
     }
 }
 
@@ -77,7 +78,8 @@ pub fn listing(record: &Record) -> impl Iterator<Item = Value> {
     record.claims().iter().map(|(claim, time)| json!({"time": time, "claim": claim}))
 }
 
-/// The record that such a list gives. One claim that fails is the end of it.
+/// Verifies the claims of a [`listing`] in order, and builds their record. Fails at the first bad
+/// claim.
 pub fn replay(id: Id, listing: impl IntoIterator<Item = Value>) -> Result<Record, Failure> {
     let mut record = Record::new(id);
     for (number, mut item) in (1..).zip(listing) {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use ddokit_did::Failure;
 use ddokit_oyd::{Draft, Generation, Id, Written};
 
-use crate::disk::secrets::keep;
+use crate::disk::secrets::save;
 
 /// Where one version's secrets are. The keys are plain text, whatever their files' names suggest.
 #[derive(Clone, Debug)]
@@ -33,8 +33,8 @@ impl KeyFiles {
 
     pub(super) fn write(directory: &Path, draft: &Draft, written: &Written) -> Result<(), Failure> {
         let files = Self::of(directory, &written.id, draft.generation);
-        keep(&files.document_key, &draft.document_key.export(draft.generation))?;
-        keep(&files.revocation_key, &draft.revocation_key.export(draft.generation))?;
-        keep(&files.revocation, &written.revocation.to_json().to_string())
+        save(&files.document_key, &draft.document_key.export(draft.generation))?;
+        save(&files.revocation_key, &draft.revocation_key.export(draft.generation))?;
+        save(&files.revocation, &written.revocation.to_json().to_string())
     }
 }

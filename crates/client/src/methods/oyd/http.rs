@@ -6,14 +6,14 @@ use serde_json::{Value, json};
 
 use crate::methods::remote::Remote;
 
-// A repository of theirs repeats the whole log with each document.
+// OwnYourData's repository repeats the whole log with each document.
 const MAX_FETCHED_BYTES: usize = 16 * MAX_LOG_BYTES;
 
 /// All that a repository has for a DID, unverified.
 pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, Failure> {
     let name = escape(id.identifier());
     let mut log = Log::default();
-    // Ours gives every version's document at once; theirs ignores the parameter.
+    // ddokit's repository gives every version's document at once. OwnYourData's ignores `all`.
     if let Some((mut reply @ Value::Object(_), _)) =
         remote.get(&format!("/doc_raw/{name}?all=true"), MAX_LOG_BYTES).await?
     {
@@ -54,7 +54,9 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
 
 /// Publishes one version, or entries for the log of `id`.
 pub(super) async fn post(remote: &Remote<'_>, id: &Id, change: &Log) -> Result<(), Failure> {
-    if let (Some(version), Some(document)) = (change.named_versions().next(), change.documents().values().next()) {
+    if let Some(version) = change.named_versions().next()
+        && let Some(document) = change.documents().values().next()
+    {
         let logs: Value = change.entries().iter().map(Entry::to_json).collect();
         let body = json!({"did": format!("did:oyd:{}", version.raw()), "did-document": document, "logs": logs});
         return remote.post("/doc", &body).await;

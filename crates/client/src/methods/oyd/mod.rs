@@ -23,7 +23,7 @@ use ddokit_fetch::{Fetcher, Hosts};
 pub use ddokit_oyd::*;
 
 pub use self::{files::KeyFiles, repository::Repository};
-use crate::methods::remote::{Remote, nowhere, off_thread};
+use crate::methods::remote::{Remote, no_location_error, run_blocking};
 
 const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -74,7 +74,7 @@ impl Oyd {
 
     /// A DID's log. Call [`Log::verify`] before believing any of it.
     pub async fn read(&self, id: &Id) -> Result<Log, Failure> {
-        let (log, warning) = self.gather(id).await?;
+        let (log, warning) = self.read_merged(id).await?;
         warning.iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(log)
     }
@@ -86,7 +86,8 @@ impl Oyd {
         self.publish(&written.id, &written.change).await.map(|()| written.id)
     }
 
-    /// The same for the version after a chain's latest, whose document key and secret REVOKE it needs.
+    /// As [`create`](Self::create), for the next version of a chain. It needs the latest version's
+    /// document key and secret REVOKE.
     pub async fn update(
         &self,
         chain: &Chain<'_>,
@@ -154,12 +155,13 @@ impl Oyd {
     async fn publish(&self, id: &Id, change: &Log) -> Result<(), Failure> {
         match self.repository(id) {
             Some(url) => http::post(&self.remote(&url)?, id, change).await,
-            None => self.local.as_ref().ok_or_else(nowhere)?.accept(id.identifier(), change).await.map(drop),
+            None => self.local.as_ref().ok_or_else(no_location_error)?.accept(id.identifier(), change).await.map(drop),
         }
     }
 
-    /// Joins the local copy and the repository's, so that neither can hide what the other has seen.
-    async fn gather(&self, id: &Id) -> Result<(Log, Option<String>), Failure> {
+    /// Merges the local log with the repository's, so that neither can hide what the other has
+    /// seen. Also returns a warning if only the local one could be read.
+    async fn read_merged(&self, id: &Id) -> Result<(Log, Option<String>), Failure> {
         let local = match &self.local {
             Some(local) => local.read(id.identifier()).await?,
             None => None,
@@ -181,10 +183,10 @@ impl Oyd {
             (Some(mut log), Ok(fetched)) => {
                 let join = move || {
                     log.merge(fetched.clone());
-                    // Anyone may have posted the local copy, so one with another start must not spoil the DID.
+                    // Anyone may have posted the local copy. If its CREATE differs, it is ignored.
                     Ok(if matches!(log.verify(), Err(ddokit_oyd::Error::Start(_))) { fetched } else { log })
                 };
-                Ok((off_thread(join).await?, None))
+                Ok((run_blocking(join).await?, None))
             }
             (Some(log), Err(failure)) => {
                 Ok((log, Some(format!("This is the local copy, which may be behind: {failure}"))))
@@ -200,10 +202,10 @@ impl Method for Oyd {
 
     fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution> {
         Box::pin(async move {
-            let (log, warning) = self.gather(&did.try_into()?).await?;
+            let (log, warning) = self.read_merged(&did.try_into()?).await?;
             let did = did.clone();
             let version = version.clone();
-            let mut resolution = off_thread(move || log.verify()?.resolve(&did, &version)).await?;
+            let mut resolution = run_blocking(move || log.verify()?.resolve(&did, &version)).await?;
             resolution.notes.extend(warning);
             Ok(resolution)
         })
@@ -213,7 +215,7 @@ impl Method for Oyd {
         Box::pin(async move {
             let id = Id::try_from(did)?;
             let log = self.read(&id).await?;
-            off_thread(move || Ok(log.verify_for(&id)?.history())).await
+            run_blocking(move || Ok(log.verify_for(&id)?.history())).await
         })
     }
 }

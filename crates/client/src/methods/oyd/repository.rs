@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddokit_did::{Append, ErrorKind, Failure, Logs, json};
 use ddokit_oyd::{Generation, Log};
 
-use crate::methods::remote::off_thread;
+use crate::methods::remote::run_blocking;
 
 const PREFIX: &str = "oyd:";
 const ATTEMPTS: usize = 8;
@@ -35,12 +35,14 @@ impl Repository {
     pub async fn accept(&self, name: &str, change: &Log) -> Result<bool, Failure> {
         for _ in 0..ATTEMPTS {
             let mut found = self.load(name).await?;
-            if let (None, Some(hash)) = (&found, change.builds_on().next()) {
+            if found.is_none()
+                && let Some(hash) = change.builds_on().next()
+            {
                 found = self.load(hash).await?;
             }
             let (key, after, mut log) = found.unwrap_or_else(|| (format!("{PREFIX}{name}"), 0, Log::default()));
             let change = change.clone();
-            let new = off_thread(move || Ok(log.admit(change)?)).await?;
+            let new = run_blocking(move || Ok(log.admit(change)?)).await?;
             if new.is_empty() {
                 return Ok(false);
             }
@@ -72,6 +74,6 @@ impl Repository {
             }
             Ok(Some((key, records.len(), log)))
         };
-        off_thread(read).await
+        run_blocking(read).await
     }
 }

@@ -32,7 +32,8 @@ impl Encoding {
     /// Plain, with the hash that ocean-node demands and Aquarius refuses.
     pub const PLAIN_FOR_OCEAN_NODE: Self = Self { ocean_node_hash: true, ..Self::PLAIN };
 
-    /// The same, compressed with xz. ocean-node reads no compressed document, so its hash gives way to the usual one.
+    /// This encoding, compressed with xz. It always has the specification's hash, since ocean-node
+    /// reads no compressed document anyway.
     pub const fn compressed(self) -> Self {
         Self { flags: Flags { compressed: true, ..self.flags }, ocean_node_hash: false }
     }
@@ -61,7 +62,7 @@ impl<'a> Target<'a> {
 }
 
 impl Publisher {
-    /// All that can be known to go wrong without encrypting or sending anything.
+    /// Runs every check that needs nothing to be encrypted or sent.
     pub(super) async fn check(&self, draft: &Draft) -> Result<(), Error> {
         let report = draft.validate();
         if !report.is_valid() {
@@ -76,7 +77,7 @@ impl Publisher {
 
         if let Some(provider) = self.document_provider()? {
             provider.check_chain(chain_id).await?;
-            // It reads the body of `encrypt` as text, so nobody could open the result.
+            // ocean-node reads the body of `encrypt` as text, which would corrupt compressed bytes.
             if self.encoding.flags.compressed && provider.is_ocean_node().await? {
                 return Err(Error::Input(
                     "ocean-node cannot read a compressed document; publish it uncompressed".to_owned(),
@@ -105,8 +106,9 @@ impl Publisher {
         self.pack(&trial.to_bytes()).map(drop)
     }
 
-    /// ocean-node serves only the assets that it has indexed. A plain document needs no provider, so one that does
-    /// not answer is no error here.
+    /// Warns once if the provider is an ocean-node that cannot index this encoding, since it serves
+    /// only the assets that it has indexed. A provider that does not answer is no error here,
+    /// because a plain document does not need one.
     async fn warn_if_unreadable(&self, provider: &Provider) {
         let is_readable = self.encoding.flags.encrypted || self.encoding == Encoding::PLAIN_FOR_OCEAN_NODE;
         if !is_readable
@@ -120,7 +122,8 @@ impl Publisher {
         }
     }
 
-    /// ocean-node decrypts a document only if it is the first log of its transaction.
+    /// Whether the document must be written in a transaction of its own. ocean-node decrypts a
+    /// document only if it is the first log of its transaction.
     pub(super) async fn needs_own_transaction(&self) -> Result<bool, Error> {
         match self.document_provider()? {
             Some(provider) => provider.is_ocean_node().await,
@@ -128,7 +131,8 @@ impl Publisher {
         }
     }
 
-    pub(super) async fn seal(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {
+    /// Completes the draft, encrypts its files, and encodes the document as it is written on chain.
+    pub(super) async fn encode_metadata(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {
         let chain_id = self.factory.chain().id();
         let signer = &self.sender.signer();
         let mut services = Vec::new();
@@ -176,7 +180,8 @@ impl Publisher {
         })
     }
 
-    /// Written for plain documents too, because Aquarius has the provider check those.
+    /// The decryptor URL to write. Plain documents get one too, because Aquarius has the provider
+    /// check them.
     pub(super) fn decryptor_url(&self) -> &str {
         self.provider.as_deref().map_or("", Provider::url)
     }
