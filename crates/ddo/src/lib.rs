@@ -11,6 +11,7 @@
 
 mod access;
 mod asset;
+pub mod cache;
 pub mod compute;
 mod dates;
 mod draft;
@@ -23,6 +24,7 @@ pub mod model;
 mod state;
 mod validate;
 mod view;
+mod wire;
 
 pub use access::{BadParameters, Denial, consumer_parameters};
 pub use asset::{Asset, Datatoken, Event, Nft};

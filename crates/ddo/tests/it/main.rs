@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod access;
+mod cache;
 mod drafts;
 mod earlier;
 mod envelope;
