@@ -1,4 +1,4 @@
-//! A second look at blocks that are indexed, because a node that lags or prunes may leave logs out and not say so.
+//! Reading indexed blocks again, because a node that lags or prunes may leave logs out silently.
 
 use std::time::{Duration, Instant};
 
@@ -7,19 +7,20 @@ use tokio::sync::Mutex;
 
 use crate::{Error, writer::Writer};
 
-const WINDOW_BLOCKS: u64 = 1000;
-const POLLS_BETWEEN: u32 = 30;
-const DOUBT_ATTEMPTS: u32 = 3;
+/// Only this many of the newest blocks are read again as a matter of course.
+const RECENT_BLOCKS: u64 = 1000;
+const POLLS_BETWEEN_AUDITS: u32 = 30;
+const MAX_REQUESTED_ATTEMPTS: u32 = 3;
 
-/// Reads again the blocks that were not proven, each of the newest a while after it was indexed, and any block that
-/// a user doubts.
+/// Reads three kinds of block again: those that a user has asked for, those whose logs the follower
+/// could not prove to be complete, and each recent one a while after it was indexed.
 pub(crate) struct Audit {
     interval: Duration,
-    /// The first block that has had no second look.
+    /// The first of the recent blocks that has not been read again.
     from: u64,
-    /// The cursor's next block, and when it was that.
-    mark: Option<(u64, Instant)>,
-    /// How often reading the oldest doubted block has failed.
+    /// The block that the next audit of recent blocks stops before, and when the cursor was there.
+    until: Option<(u64, Instant)>,
+    /// How often reading the oldest requested block has failed.
     failures: u32,
     batch_size: BatchSize,
     unproven_batch_size: BatchSize,
@@ -28,16 +29,20 @@ pub(crate) struct Audit {
 impl Audit {
     pub(crate) fn new(poll: Duration) -> Self {
         Self {
-            interval: poll * POLLS_BETWEEN,
+            interval: poll * POLLS_BETWEEN_AUDITS,
             from: 0,
-            mark: None,
+            until: None,
             failures: 0,
             batch_size: BatchSize::default(),
             unproven_batch_size: BatchSize::default(),
         }
     }
 
-    /// Moves the cursor back to the first block in which something was missed. Only the store's errors are returned.
+    /// Moves the cursor back to before the first block in which a log was missed, if there is one.
+    /// Only the store's errors are returned: after one of the node's, a later call tries again.
+    ///
+    /// Invariant: the cursor moves to the block after a checkpoint, if there is one below the gap.
+    /// The next block's parent can then be checked, so no reorg goes unseen.
     pub(crate) async fn run(
         &mut self,
         follower: &mut Follower,
@@ -45,7 +50,7 @@ impl Audit {
         head: Block,
     ) -> Result<(), Error> {
         let reader = writer.lock().await.clone();
-        let mut gap = self.reread_doubted(follower, &reader, head).await?;
+        let mut gap = self.reread_requested(follower, &reader, head).await?;
         if gap.is_none() {
             gap = self.reread_unproven(follower, &reader, head).await?;
         }
@@ -59,23 +64,23 @@ impl Audit {
             block,
             "the node had left logs out, or was on another fork; indexing again from there"
         );
-        // Back to a checkpoint, or a reorg of the blocks between the two would go unseen.
         let checkpoints = reader.store.checkpoints(chain_id, u64::MAX).await?;
         let block = checkpoints.iter().rfind(|(number, _)| *number < block).map_or(block, |(number, _)| number + 1);
-        // What is read anew needs its second look too.
-        (self.from, self.mark) = (self.from.min(block), None);
+        // The blocks that are now indexed again will need an audit of their own.
+        self.from = self.from.min(block);
+        self.until = None;
         Ok(writer.lock().await.rewind(block).await?)
     }
 
-    async fn reread_doubted(
+    async fn reread_requested(
         &mut self,
         follower: &mut Follower,
         reader: &Writer,
         head: Block,
     ) -> Result<Option<u64>, Error> {
-        let Some(block) = reader.store.doubted_block(&reader.cursor).await? else { return Ok(None) };
+        let Some(block) = reader.store.next_reread(&reader.cursor).await? else { return Ok(None) };
         let gap = match first_gap(follower.reread(block..=block, head, &mut BatchSize::default()), reader).await {
-            Err(Error::Chain(_)) if self.failures + 1 < DOUBT_ATTEMPTS => {
+            Err(Error::Chain(_)) if self.failures + 1 < MAX_REQUESTED_ATTEMPTS => {
                 self.failures += 1;
                 return Ok(None);
             }
@@ -86,7 +91,7 @@ impl Audit {
             outcome => outcome?,
         };
         self.failures = 0;
-        reader.store.end_doubt(reader.cursor.chain_id, block).await?;
+        reader.store.finish_reread(reader.cursor.chain_id, block).await?;
         Ok(gap)
     }
 
@@ -112,17 +117,18 @@ impl Audit {
         head: Block,
     ) -> Result<Option<u64>, Error> {
         let cursor = &reader.cursor;
-        let (mark, since) = self.mark.get_or_insert((cursor.next_block, Instant::now()));
+        let (until, since) = self.until.get_or_insert((cursor.next_block, Instant::now()));
         // A reorg may have moved the cursor back.
-        *mark = cursor.next_block.min(*mark);
-        self.from = self.from.min(*mark).max(mark.saturating_sub(WINDOW_BLOCKS)).max(cursor.start_block);
+        *until = cursor.next_block.min(*until);
+        let oldest_recent = until.saturating_sub(RECENT_BLOCKS).max(cursor.start_block);
+        self.from = self.from.min(*until).max(oldest_recent);
         if since.elapsed() < self.interval {
             return Ok(None);
         }
         *since = Instant::now();
-        let gap = match follower.first_orphan(*mark).await {
-            Ok(None) if self.from < *mark => {
-                first_gap(follower.reread(self.from..=*mark - 1, head, &mut self.batch_size), reader).await
+        let gap = match follower.first_orphan(*until).await {
+            Ok(None) if self.from < *until => {
+                first_gap(follower.reread(self.from..=*until - 1, head, &mut self.batch_size), reader).await
             }
             orphan => orphan.map_err(Error::Chain),
         };
@@ -130,7 +136,8 @@ impl Audit {
             tracing::debug!(chain = cursor.chain_id, "a second look failed, and will be tried again: {error}");
             return Ok(None);
         }
-        (self.from, *mark) = (*mark, cursor.next_block);
+        self.from = *until;
+        *until = cursor.next_block;
         gap
     }
 }

@@ -6,78 +6,177 @@ use std::{
 };
 
 use alloy_primitives::Address;
-use ddokit_store::cache::{AssetKey, AssetRow, Commit, Event, Status, Verdict};
+use ddokit_store::{
+    Error,
+    cache::{AssetKey, AssetRow, Commit, Event, Status, Verdict},
+};
 
 use crate::{Purgatory, Rules, history::History, listing::listing, route::Routed};
 
-/// One asset's events, of which those from `stored` on are new.
+/// All that one asset is folded from.
 #[derive(Default)]
-pub(crate) struct Work {
+pub(crate) struct AssetEvents {
+    /// Oldest first.
     pub(crate) events: Vec<Event>,
+    /// How many of them are in the store already. The rest are new.
     pub(crate) stored: usize,
+    /// The number of orders of each datatoken.
     pub(crate) orders: HashMap<Address, u64>,
-    /// Verdicts from providers, by the event's position.
-    pub(crate) answers: Vec<(usize, Verdict)>,
+    /// New verdicts that providers' answers have led to, by their event's position.
+    pub(crate) answers: HashMap<usize, Verdict>,
 }
 
-/// A commit in the making.
+/// Folds assets one by one, and collects their rows in a commit.
 pub(crate) struct Fold {
     pub(crate) commit: Commit,
     pub(crate) purgatory: Arc<Purgatory>,
     rules: Rules,
-    /// How many more bytes of replies it may hold.
-    room: usize,
+    /// The size of the replies so far.
+    reply_bytes: usize,
 }
 
 impl Fold {
-    pub(crate) fn new(commit: Commit, rules: &Rules, purgatory: Arc<Purgatory>, room: usize) -> Self {
-        Self { commit, purgatory, rules: rules.clone(), room }
+    pub(crate) fn new(commit: Commit, rules: &Rules, purgatory: Arc<Purgatory>) -> Self {
+        Self { commit, purgatory, rules: rules.clone(), reply_bytes: 0 }
     }
 
-    /// Adds new logs to what is stored of their assets, and folds those. `None` if there is no room.
-    pub(crate) fn with_logs(mut self, routed: Routed, mut stored: BTreeMap<AssetKey, Work>) -> Option<Self> {
+    /// Adds new logs to what is stored of their assets, and folds those assets. Gives up with
+    /// `None` once the commit's replies are larger than `max_reply_bytes`.
+    pub(crate) fn with_logs(
+        mut self,
+        routed: Routed,
+        mut assets: BTreeMap<AssetKey, AssetEvents>,
+        max_reply_bytes: usize,
+    ) -> Result<Option<Self>, Error> {
         for (key, events) in routed.events {
-            stored.entry(key).or_default().events.extend(events);
+            assets.entry(key).or_default().events.extend(events);
         }
         for order in &routed.orders {
-            *stored.entry(order.asset).or_default().orders.entry(order.datatoken).or_default() += 1;
+            let counts = &mut assets.entry(order.asset).or_default().orders;
+            *counts.entry(order.datatoken).or_default() += 1;
         }
         self.commit.contracts.extend(routed.contracts);
         self.commit.orders.extend(routed.orders);
-        for work in stored.into_values() {
-            self.room = self.room.checked_sub(self.add(work))?;
+        for asset in assets.into_values() {
+            self.add(asset)?;
+            if self.reply_bytes > max_reply_bytes {
+                return Ok(None);
+            }
         }
-        Some(self)
+        Ok(Some(self))
     }
 
-    /// Folds an asset, and gives the size of its reply.
-    pub(crate) fn add(&mut self, Work { mut events, stored, orders, answers }: Work) -> usize {
-        let Some(mut history) = History::fold(&events) else { return 0 };
-        // A provider that refused for the asset's state may answer now.
-        let is_reopened = history.reopened.is_some_and(|position| position >= stored);
+    /// Folds an asset. The commit gets its row, its new events, and the old events whose verdict
+    /// has changed. After an error, the commit is as it was.
+    pub(crate) fn add(&mut self, asset: AssetEvents) -> Result<(), Error> {
+        let AssetEvents { events, stored, orders, mut answers } = asset;
+        let mut history = History::fold(&events)?;
+        // A provider that refused because of the asset's state may answer now.
+        let should_retry = history.decryptable_again_at.is_some_and(|position| position >= stored);
         for version in &mut history.versions {
-            if let Some((_, verdict)) = answers.iter().find(|(position, _)| *position == version.position) {
-                version.verdict = verdict.clone();
+            if let Some(verdict) = answers.remove(&version.position) {
+                version.verdict = verdict;
             }
-            if is_reopened && version.verdict.status == Status::Awaiting {
+            if should_retry && version.verdict.status == Status::Awaiting {
                 version.verdict.retry_at = 0;
             }
         }
-        let served = self.rules.settle(&mut history);
-        let (did, listing) = (history.id(), listing(&history, served, &orders, &self.purgatory));
-        let size = listing.as_ref().map_or(0, |listing| listing.reply.len());
-        self.commit.assets.push(AssetRow { key: history.key, did: did.0, is_new: stored == 0, listing });
+        let served = self.rules.judge(&mut history)?;
+        let listing = listing(&history, served, &orders, &self.purgatory);
 
-        let mut changed = vec![false; events.len()];
-        for version in history.versions {
-            let (event, status) = (&mut events[version.position], version.verdict.status);
-            if status == Status::Rejected && event.verdict.as_ref().is_none_or(|old| old.status != status) {
-                tracing::info!(%did, tx = %event.tx, reason = version.verdict.reason, "rejected a document");
+        self.reply_bytes += listing.as_ref().map_or(0, |listing| listing.reply.len());
+        self.commit.assets.push(AssetRow { key: history.key, did: history.id().0, is_new: stored == 0, listing });
+        self.save_events(history, events, stored);
+        Ok(())
+    }
+
+    fn save_events(&mut self, history: History, events: Vec<Event>, stored: usize) {
+        let did = history.id();
+        let mut versions = history.versions.into_iter().peekable();
+        for (position, mut event) in events.into_iter().enumerate() {
+            let version = versions.next_if(|version| version.position == position);
+            let verdict = version.map(|version| version.verdict);
+            if position < stored && verdict == event.verdict {
+                continue;
             }
-            changed[version.position] = event.verdict.replace(version.verdict) != event.verdict;
+            let is_rejection = |verdict: &&Verdict| verdict.status == Status::Rejected;
+            if let Some(rejection) = verdict.as_ref().filter(is_rejection)
+                && event.verdict.as_ref().filter(is_rejection).is_none()
+            {
+                tracing::info!(%did, tx = %event.tx, reason = rejection.reason, "rejected a document");
+            }
+            event.verdict = verdict;
+            self.commit.events.push(event);
         }
-        let unsaved = events.into_iter().enumerate().filter(|(position, _)| *position >= stored || changed[*position]);
-        self.commit.events.extend(unsaved.map(|(_, event)| event));
-        size
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::fixtures::{Logs, STRANGER, TOKEN, document, fold, rules};
+
+    #[test]
+    fn revoking_erases_the_plaintext_and_writes_no_other_old_event() {
+        let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
+        let stored = fold(&rules(), logs.asset()).events;
+        assert!(!stored[3].verdict.as_ref().unwrap().plaintext.is_empty());
+
+        let written = fold(&rules(), logs.state(3).after(&stored)).events;
+        assert_eq!(written.iter().map(|event| event.block).collect::<Vec<_>>(), [3, 4]);
+        assert!(written[0].verdict.as_ref().unwrap().plaintext.is_empty());
+    }
+
+    #[test]
+    fn a_state_that_allows_decryption_again_ends_the_backoff() {
+        let logs = Logs::new().encrypted(&document("Rain"), 2).state(1);
+        let mut stored = fold(&rules(), logs.asset()).events;
+        stored[2].verdict.as_mut().unwrap().retry_at = i64::MAX;
+        let written = fold(&rules(), logs.state(0).after(&stored)).events;
+        assert_eq!(written[0].verdict.as_ref().unwrap().retry_at, 0);
+    }
+
+    #[test]
+    fn a_batch_whose_replies_are_too_large_is_given_up() {
+        let logs = Logs::new().plain(&document("Rain"));
+        let fits = |limit| {
+            let fold = Fold::new(Commit::default(), &rules(), Arc::default());
+            fold.with_logs(logs.routed(), BTreeMap::new(), limit).unwrap().is_some()
+        };
+        assert_eq!((fits(100), fits(100_000)), (false, true));
+    }
+
+    #[test]
+    fn folding_block_by_block_gives_what_folding_at_once_does() {
+        let rules = rules();
+        let mut random = fastrand::Rng::with_seed(12);
+        for _ in 0..20 {
+            let mut logs = Logs::new();
+            let mut stored: Vec<Event> = Vec::new();
+            for step in 0..8 {
+                let document = document(&format!("Version {step}"));
+                logs = match random.u8(..6) {
+                    0 => logs.plain(&document),
+                    1 => logs.encrypted(&document, random.u8(1..=2)),
+                    2 => logs.plain(&json!({})),
+                    3 => logs.state(random.u8(..=5)),
+                    4 => logs.transfer(STRANGER),
+                    _ => logs.order(TOKEN),
+                };
+                let stepwise = fold(&rules, logs.after(&stored));
+                for event in stepwise.events {
+                    stored.retain(|old| (old.block, old.log_index) != (event.block, event.log_index));
+                    stored.push(event);
+                }
+                stored.sort_by_key(|event| (event.block, event.log_index));
+
+                let at_once = fold(&rules, logs.asset());
+                assert_eq!(stored, at_once.events);
+                let reply = |row: &AssetRow| row.listing.as_ref().map(|listing| listing.reply.clone());
+                assert_eq!(reply(&stepwise.assets[0]), reply(&at_once.assets[0]));
+            }
+        }
     }
 }

@@ -1,12 +1,20 @@
 //! An asset as a fold over its events.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AssetEvent, Log, NftEvent, Write};
-use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
-use ddokit_store::cache::{AssetKey, Event, Status, Verdict};
+use ddokit_chain::{AssetEvent, NftEvent, Write};
+use ddokit_ddo::{
+    AssetId, AssetState, Datatoken, Nft,
+    cache::{self, Change, VersionStatus},
+};
+use ddokit_store::{
+    Error,
+    cache::{AssetKey, Event, Status, Verdict},
+};
 use jiff::Timestamp;
 
-/// Where an NFT's events have left it.
+use crate::stored_log;
+
+/// An asset after all its events.
 pub(crate) struct History {
     pub(crate) key: AssetKey,
     pub(crate) chain_id: u64,
@@ -14,10 +22,13 @@ pub(crate) struct History {
     pub(crate) datatokens: Vec<Datatoken>,
     /// Oldest first.
     pub(crate) versions: Vec<Version>,
-    /// What happened besides, oldest first: a block, a transaction, and a few words.
-    pub(crate) changes: Vec<(u64, B256, String)>,
-    /// The position of the last event that let providers decrypt again.
-    pub(crate) reopened: Option<usize>,
+    /// Transfers and changes of state, oldest first.
+    pub(crate) changes: Vec<Change>,
+    /// The position of the last event whose state let providers decrypt again.
+    pub(crate) decryptable_again_at: Option<usize>,
+    factory: Address,
+    /// The account that had the factory create the NFT.
+    creator: Address,
 }
 
 /// One document that was written.
@@ -27,83 +38,78 @@ pub(crate) struct Version {
     pub(crate) block: u64,
     pub(crate) tx: B256,
     pub(crate) write: Write,
-    /// The writer, unless that was the factory acting for the NFT's creator.
+    /// The writer, or the NFT's creator if the factory wrote for them.
     pub(crate) publisher: Address,
     pub(crate) validators: Vec<Address>,
     pub(crate) verdict: Verdict,
 }
 
 impl History {
-    /// Folds one asset's events, oldest first. `None` unless they begin with its creation.
-    pub(crate) fn fold(events: &[Event]) -> Option<Self> {
-        let (first, birth) = (events.first()?, decode(events.first()?)?);
-        let AssetEvent::Created { nft: address, owner, creator, name, symbol, token_uri } = AssetEvent::decode(&birth)?
-        else {
-            return None;
+    /// Folds one asset's events, oldest first. The first is always the NFT's creation.
+    pub(crate) fn fold(events: &[Event]) -> Result<Self, Error> {
+        let no_creation = || stored_log::damaged("the creation of its asset's NFT");
+        let first = events.first().ok_or_else(no_creation)?;
+        let (factory, creation) = stored_log::decode(first)?;
+        let AssetEvent::Created { nft: address, owner, creator, name, symbol, token_uri } = creation else {
+            return Err(no_creation());
         };
-        let nft = Nft {
-            address,
-            name,
-            symbol,
-            owner,
-            state: AssetState::ACTIVE,
-            created: Timestamp::from_second(first.time).ok(),
-            token_uri,
-        };
+        let created = Timestamp::from_second(first.time).ok();
         let mut history = Self {
             key: first.asset,
             chain_id: first.chain_id,
-            nft,
+            nft: Nft { address, name, symbol, owner, state: AssetState::ACTIVE, created, token_uri },
             datatokens: Vec::new(),
             versions: Vec::new(),
             changes: Vec::new(),
-            reopened: None,
+            decryptable_again_at: None,
+            factory,
+            creator,
         };
-
         for (position, event) in events.iter().enumerate().skip(1) {
-            let (block, tx) = (event.block, event.tx);
-            match decode(event).as_ref().and_then(AssetEvent::decode) {
-                Some(AssetEvent::Datatoken { token, name, symbol, .. }) => {
-                    history.datatokens.push(Datatoken { address: token, name, symbol })
-                }
-                Some(AssetEvent::TokenUri(uri)) => history.nft.token_uri = uri,
-                Some(AssetEvent::Transfer(owner)) => {
-                    history.nft.owner = owner;
-                    history.changes.push((block, tx, format!("transferred to {owner}")));
-                }
-                Some(AssetEvent::Changed(NftEvent::State { state, .. })) => {
-                    history.set_state(state, position);
-                    history.changes.push((block, tx, format!("set {state}")));
-                }
-                Some(AssetEvent::Changed(NftEvent::Write(write))) => {
-                    history.set_state(write.state, position);
-                    let publisher = if write.by == birth.address { creator } else { write.by };
-                    // A new document counts as withheld until it is judged.
-                    let verdict = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
-                    history.versions.push(Version {
-                        position,
-                        block,
-                        tx,
-                        write,
-                        publisher,
-                        validators: Vec::new(),
-                        verdict,
-                    });
-                }
-                Some(AssetEvent::Validated { validator, hash }) => {
-                    let version =
-                        history.versions.last_mut().filter(|version| version.tx == tx && version.write.hash == hash);
-                    version.into_iter().for_each(|version| version.validators.push(validator));
-                }
-                _ => {}
-            }
+            history.apply(position, event)?;
         }
-        Some(history)
+        Ok(history)
+    }
+
+    fn apply(&mut self, position: usize, event: &Event) -> Result<(), Error> {
+        let Event { block, tx, .. } = *event;
+        match stored_log::decode(event)?.1 {
+            AssetEvent::Datatoken { token, name, symbol, .. } => {
+                self.datatokens.push(Datatoken { address: token, name, symbol });
+            }
+            AssetEvent::TokenUri(uri) => self.nft.token_uri = uri,
+            AssetEvent::Transfer(owner) => {
+                self.nft.owner = owner;
+                self.changes.push(Change::new(block, tx, format!("transferred to {owner}")));
+            }
+            AssetEvent::Changed(NftEvent::State { state, .. }) => {
+                self.set_state(state, position);
+                self.changes.push(Change::new(block, tx, format!("set {state}")));
+            }
+            AssetEvent::Changed(NftEvent::Write(write)) => {
+                self.set_state(write.state, position);
+                let publisher = if write.by == self.factory { self.creator } else { write.by };
+                // A new document counts as withheld until it is judged.
+                let verdict = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
+                let validators = Vec::new();
+                self.versions.push(Version { position, block, tx, write, publisher, validators, verdict });
+            }
+            AssetEvent::Validated { validator, hash } => {
+                if let Some(version) = self.versions.last_mut()
+                    && version.tx == tx
+                    && version.write.hash == hash
+                {
+                    version.validators.push(validator);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn set_state(&mut self, state: AssetState, position: usize) {
         if state.allows_decryption() && !self.nft.state.allows_decryption() {
-            self.reopened = Some(position);
+            self.decryptable_again_at = Some(position);
         }
         self.nft.state = state;
     }
@@ -111,30 +117,74 @@ impl History {
     pub(crate) fn id(&self) -> AssetId {
         AssetId::of(self.nft.address, self.chain_id)
     }
+
+    /// The index of the version to serve: the newest that is indexed, if the state shows any.
+    pub(crate) fn served(&self) -> Option<usize> {
+        let is_indexed = |version: &Version| version.verdict.status == Status::Indexed;
+        self.versions.iter().rposition(is_indexed).filter(|_| self.nft.state.shows_document())
+    }
+
+    /// The version at this index, as clients are told of it.
+    pub(crate) fn version_status(&self, index: usize) -> VersionStatus {
+        let version = &self.versions[index];
+        let verdict = match version.verdict.status {
+            Status::Indexed => cache::Verdict::Indexed,
+            Status::Awaiting => cache::Verdict::Awaiting,
+            Status::Rejected | Status::Excluded => cache::Verdict::Rejected,
+            Status::Withheld => cache::Verdict::Withheld,
+        };
+        let mut status = VersionStatus::new(verdict, version.verdict.reason.clone());
+        status.version = Some(index + 1);
+        status.tx_id = Some(version.tx);
+        status.block = Some(version.block);
+        status.datetime = Some(version.write.time);
+        status.from = Some(version.publisher);
+        status.encrypted = Some(version.write.flags.encrypted);
+        status.hash = Some(version.write.hash);
+        status
+    }
 }
 
-/// A log as it is stored: its address, the number of its topics, the topics, and its data.
-pub(crate) fn encode(log: &Log) -> Vec<u8> {
-    let topics = log.topics.iter().map(B256::as_slice);
-    [log.address.as_slice(), &[log.topics.len() as u8]]
-        .into_iter()
-        .chain(topics)
-        .chain([&log.data[..]])
-        .collect::<Vec<_>>()
-        .concat()
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixtures::{CREATED, FACTORY, Logs, OWNER, STRANGER, TOKEN, document};
 
-pub(crate) fn decode(event: &Event) -> Option<Log> {
-    let (address, rest) = event.log.split_first_chunk::<20>()?;
-    let (count, rest) = rest.split_first()?;
-    let (topics, data) = rest.split_at_checked(usize::from(*count) * 32)?;
-    Some(Log {
-        address: address.into(),
-        topics: topics.chunks(32).map(B256::from_slice).collect(),
-        data: data.to_vec().into(),
-        block_number: event.block,
-        block_hash: B256::ZERO,
-        transaction_hash: event.tx,
-        log_index: event.log_index,
-    })
+    #[test]
+    fn the_last_transfer_and_state_count_and_each_is_listed() {
+        let history = Logs::new().state(3).transfer(STRANGER).state(5).history();
+        assert_eq!((history.nft.owner, history.nft.state), (STRANGER, AssetState::UNLISTED));
+        assert_eq!(history.nft.created.unwrap().as_second(), CREATED);
+        assert_eq!(history.datatokens[0].address, TOKEN);
+        let changes: Vec<_> = history.changes.iter().map(|change| (change.block, &*change.what)).collect();
+        let transfer = format!("transferred to {STRANGER}");
+        assert_eq!(changes, [(2, "set revoked"), (3, &*transfer), (4, "set unlisted")]);
+    }
+
+    #[test]
+    fn the_factory_writes_for_the_creator_and_anyone_else_for_themselves() {
+        let rain = document("Rain");
+        let history = Logs::new().write(FACTORY, &rain, None).write(STRANGER, &rain, None).history();
+        let publishers: Vec<_> = history.versions.iter().map(|version| version.publisher).collect();
+        assert_eq!(publishers, [OWNER, STRANGER]);
+    }
+
+    #[test]
+    fn a_proof_counts_only_for_its_own_hash_in_its_own_transaction() {
+        let rain = document("Rain");
+        let logs = Logs::new().plain(&rain).proof(OWNER, &rain).proof(STRANGER, &document("Snow"));
+        let history = logs.state(0).proof(FACTORY, &rain).history();
+        assert_eq!(history.versions[0].validators, [OWNER]);
+    }
+
+    #[test]
+    fn a_log_that_is_cut_short_or_a_lost_creation_is_damage() {
+        let events = Logs::new().state(3).events();
+        for length in 0..events[2].log.len() {
+            let mut events = events.clone();
+            events[2].log.truncate(length);
+            assert!(matches!(History::fold(&events), Err(Error::Damaged { table: "events", .. })));
+        }
+        assert!(matches!(History::fold(&events[1..]), Err(Error::Damaged { .. })));
+    }
 }

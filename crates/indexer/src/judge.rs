@@ -2,9 +2,12 @@
 
 use alloy_primitives::Address;
 use ddokit_client::Opener;
-use ddokit_ddo::Ddo;
+use ddokit_ddo::{Ddo, Nft, envelope};
 use ddokit_fetch::{parse_url, printable};
-use ddokit_store::cache::{Status, Verdict};
+use ddokit_store::{
+    Error,
+    cache::{Status, Verdict},
+};
 
 use crate::history::{History, Version};
 
@@ -22,36 +25,48 @@ pub struct Rules {
     pub validators: Vec<Address>,
 }
 
+/// The document to serve.
+pub(crate) struct Served {
+    /// Its index among the asset's versions.
+    pub(crate) index: usize,
+    pub(crate) ddo: Ddo,
+}
+
 impl Rules {
     /// Admits every document that is verified and valid.
     pub fn new(opener: Opener) -> Self {
         Self { opener, publishers: Vec::new(), validators: Vec::new() }
     }
 
-    /// Brings every verdict in line with the asset's state, as far as that takes no request. Returns the document to
-    /// serve, if there is one: the newest that is indexed, with its position among the versions.
-    pub(crate) fn settle(&self, history: &mut History) -> Option<(usize, Ddo)> {
-        let (state, nft, chain_id) = (history.nft.state, history.nft.address, history.chain_id);
-        let mut newest = None;
+    /// Gives every version the verdict that fits the asset's state, as far as that takes no request.
+    /// An encrypted document that only its provider can open is left awaiting it.
+    pub(crate) fn judge(&self, history: &mut History) -> Result<Option<Served>, Error> {
+        let Nft { state, address: nft, .. } = history.nft;
+        // Kept so that the document to serve need not be parsed twice.
+        let mut newest_opened = None;
         for (index, version) in history.versions.iter_mut().enumerate() {
-            let mut opened = None;
+            let is_encrypted = version.write.flags.encrypted;
             if let Some(reason) = self.exclusion(version) {
                 version.verdict = Verdict::new(Status::Excluded, reason);
-            } else if version.write.flags.encrypted && !state.shows_document() {
-                version.verdict =
-                    Verdict::new(Status::Withheld, format!("the asset is {state}, so its plaintext is erased"));
+            } else if is_encrypted && !state.shows_document() {
+                let reason = format!("the asset is {state}, so its plaintext is erased");
+                version.verdict = Verdict::new(Status::Withheld, reason);
             } else if version.verdict.status == Status::Withheld {
-                (version.verdict, opened) = match self.opener.open_offline(chain_id, nft, &version.write) {
-                    Some(outcome) => verdict(outcome, version.write.flags.encrypted),
-                    None => (awaiting(&version.write.decryptor_url), None),
+                let Some(opened) = self.opener.open_offline(history.chain_id, nft, &version.write) else {
+                    version.verdict = awaiting(&version.write.decryptor_url);
+                    continue;
                 };
-            }
-            if version.verdict.status == Status::Indexed {
-                newest = Some((index, opened));
+                version.verdict = verdict(&opened, is_encrypted);
+                if version.verdict.status == Status::Indexed {
+                    newest_opened = opened.ok().map(|ddo| Served { index, ddo });
+                }
             }
         }
-        let (index, opened) = newest.filter(|_| state.shows_document())?;
-        Some((index, opened.or_else(|| document(history, &history.versions[index]))?))
+        let Some(index) = history.served() else { return Ok(None) };
+        match newest_opened.filter(|opened| opened.index == index) {
+            Some(served) => Ok(Some(served)),
+            None => Ok(Some(Served { index, ddo: document(&history.versions[index])? })),
+        }
     }
 
     fn exclusion(&self, version: &Version) -> Option<String> {
@@ -64,39 +79,95 @@ impl Rules {
     }
 }
 
-/// The verdict on a document that was opened, and the document if it is good.
-pub(crate) fn verdict(outcome: Result<Ddo, String>, encrypted: bool) -> (Verdict, Option<Ddo>) {
-    let ddo = match outcome {
+/// The verdict on a document that was verified, or that failed verification for some reason.
+pub(crate) fn verdict(opened: &Result<Ddo, String>, is_encrypted: bool) -> Verdict {
+    let ddo = match opened {
         Ok(ddo) => ddo,
-        Err(reason) => return (Verdict::new(Status::Rejected, format!("it fails verification: {reason}")), None),
+        Err(reason) => return Verdict::new(Status::Rejected, format!("it fails verification: {reason}")),
     };
     let report = ddo.validate();
     if !report.is_valid() {
         let problems: Vec<_> = report.errors().take(MAX_PROBLEMS).map(ToString::to_string).collect();
-        return (Verdict::new(Status::Rejected, format!("it is invalid: {}", problems.join("; "))), None);
+        return Verdict::new(Status::Rejected, format!("it is invalid: {}", problems.join("; ")));
     }
     // A plain document is in its log already.
-    let plaintext = if encrypted { ddokit_ddo::json::to_string(ddo.exact()).into_bytes() } else { Vec::new() };
-    (Verdict { plaintext, ..Verdict::new(Status::Indexed, "") }, Some(ddo))
+    let plaintext = if is_encrypted { ddokit_ddo::json::to_string(ddo.exact()).into_bytes() } else { Vec::new() };
+    Verdict { plaintext, ..Verdict::new(Status::Indexed, "") }
 }
 
-/// The document of a version that is indexed.
-pub(crate) fn document(history: &History, version: &Version) -> Option<Ddo> {
+/// The document of a version that was verified before, from its log or its kept plaintext.
+pub(crate) fn document(version: &Version) -> Result<Ddo, Error> {
     let write = &version.write;
-    if version.verdict.status != Status::Indexed || !history.nft.state.shows_document() {
-        return None;
-    }
-    let bytes = if write.flags.encrypted {
-        (&version.verdict.plaintext).into()
+    let (column, bytes) = if write.flags.encrypted {
+        ("plaintext", Some((&version.verdict.plaintext).into()))
     } else {
-        ddokit_ddo::envelope::decompress(&write.data, write.flags).ok()?
+        ("log", envelope::decompress(&write.data, write.flags).ok())
     };
-    Ddo::parse(&bytes).ok().map(Ddo::without_added_fields)
+    let ddo = bytes.and_then(|bytes| Ddo::parse(&bytes).ok());
+    ddo.map(Ddo::without_added_fields).ok_or_else(|| Error::damaged("events", column, "a document"))
 }
 
-/// Queued by host, so that one that is slow holds up only its own documents.
+/// Documents are queued by their provider's host, so that a slow one holds up only its own.
 fn awaiting(decryptor_url: &str) -> Verdict {
     let provider = parse_url(decryptor_url)
         .map_or_else(|_| "(no URL)".to_owned(), |url| printable(&url.origin().ascii_serialization()));
     Verdict { provider, ..Verdict::new(Status::Awaiting, "its provider has not answered yet") }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::fixtures::{Logs, OWNER, STRANGER, document, rules};
+
+    /// Each version's status, and the name that is served.
+    fn judged(rules: &Rules, logs: &Logs) -> (Vec<Status>, Option<String>) {
+        let mut history = logs.history();
+        let served = rules.judge(&mut history).unwrap();
+        let name = served.map(|served| served.ddo.metadata().unwrap().name().unwrap().to_owned());
+        (history.versions.iter().map(|version| version.verdict.status).collect(), name)
+    }
+
+    #[test]
+    fn the_newest_good_version_is_served_whatever_follows_it() {
+        let mut nameless = document("");
+        nameless["metadata"]["name"] = json!(7);
+        let mut foreign = document("Foreign");
+        foreign["id"] = ddokit_testkit::did_of(STRANGER).into();
+        let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
+        let logs = logs.plain(&nameless).plain(&foreign).encrypted(&document("Newest"), 2);
+
+        use Status::{Awaiting, Indexed, Rejected};
+        let statuses = vec![Indexed, Indexed, Rejected, Rejected, Awaiting];
+        assert_eq!(judged(&rules(), &logs), (statuses, Some("New".to_owned())));
+    }
+
+    #[test]
+    fn a_document_waits_in_the_queue_of_its_providers_host() {
+        let mut history = Logs::new().encrypted(&document("Rain"), 2).history();
+        rules().judge(&mut history).unwrap();
+        assert_eq!(history.versions[0].verdict.provider, "https://provider.example.com");
+    }
+
+    #[test]
+    fn only_deprecating_and_revoking_hide_the_document() {
+        for state in 0..=6 {
+            let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
+            let expected = match state {
+                2 | 3 => (vec![Status::Indexed, Status::Withheld], None),
+                _ => (vec![Status::Indexed, Status::Indexed], Some("New".to_owned())),
+            };
+            assert_eq!(judged(&rules(), &logs.state(state)), expected, "{state}");
+        }
+    }
+
+    #[test]
+    fn each_allow_list_must_be_met() {
+        let rain = document("Rain");
+        let logs = Logs::new().plain(&rain).proof(STRANGER, &rain);
+        let logs = logs.plain(&rain).write(STRANGER, &rain, None).proof(STRANGER, &rain);
+        let rules = Rules { publishers: vec![OWNER], validators: vec![STRANGER], ..rules() };
+        assert_eq!(judged(&rules, &logs).0, [Status::Indexed, Status::Excluded, Status::Excluded]);
+    }
 }

@@ -2,7 +2,15 @@
 //!
 //! This crate is a part of ddokit's server, and has no stable interface of its own.
 //!
-//! The chain is the truth and the store a cache of it: raw events are kept, and an asset is a fold over them.
+//! The chain is the truth and the store a cache of it. Data flows one way, through pure functions:
+//!
+//! 1. `route` sorts logs into the events of the assets that they belong to. The store keeps these.
+//! 2. `history` folds an asset's events into its NFT, its datatokens and its versions.
+//! 3. `judge` verifies each version's document, and picks the one to serve.
+//! 4. `listing` makes the reply that is served, and `search_fields` what a query can ask of it.
+//!
+//! `fold` runs steps 2 to 4, `writer` commits the result, and `follow` decides when. [`report`]
+//! answers questions about what is stored.
 //!
 //! ```no_run
 //! # async fn example(store: ddokit_store::Store, factory: ddokit_chain::Factory) {
@@ -16,18 +24,22 @@
 
 mod audit;
 mod catch_up;
-mod elasticsearch;
+#[cfg(test)]
+mod fixtures;
 mod fold;
+mod follow;
+mod heartbeat;
 mod history;
 mod indexer;
 mod judge;
 mod listing;
-mod pulse;
 mod purgatory;
-mod reorg;
 pub mod report;
 mod retry;
 mod route;
+mod scope;
+mod search_fields;
+mod stored_log;
 mod writer;
 
 pub use indexer::Indexer;

@@ -1,33 +1,32 @@
-//! An asset as it is served: one reply that Aquarius's clients and ocean-node's can both read.
+//! An asset as it is served and searched.
 
 use std::collections::HashMap;
 
 use alloy_primitives::Address;
-use ddokit_ddo::{Asset, Ddo, Event};
-use ddokit_query::{Field, Scalar, TextField, index_words};
+use ddokit_ddo::{Asset, Ddo, Event, cache::CachedAsset};
 use ddokit_store::cache::{Listing, Status};
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use crate::{Purgatory, history::History, report::version_json};
+use crate::{Purgatory, history::History, judge::Served, search_fields};
+
+/// What is served in place of a deprecated or revoked asset's document.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Stub {
+    id: String,
+    version: &'static str,
+    chain_id: u64,
+    nft_address: String,
+}
 
 /// `None` while there is no document to serve and no state that explains why.
 pub(crate) fn listing(
     history: &History,
-    served: Option<(usize, Ddo)>,
+    served: Option<Served>,
     orders: &HashMap<Address, u64>,
     purgatory: &Purgatory,
 ) -> Option<Listing> {
-    let (did, newest) = (history.id().to_string(), history.versions.len().checked_sub(1)?);
-    let (index, ddo) = match served {
-        Some(served) => served,
-        None if history.nft.state.shows_document() => return None,
-        None if history.versions.iter().all(|version| version.verdict.status == Status::Excluded) => return None,
-        // The version by which ddo-js knows a stub.
-        None => {
-            let stub = json!({"id": did, "version": "deprecated", "chainId": history.chain_id, "nftAddress": history.nft.address.to_string()});
-            (newest, Ddo::parse(stub.to_string().as_bytes()).ok()?)
-        }
-    };
+    let Served { index, ddo } = served.or_else(|| stub(history))?;
     let version = &history.versions[index];
     let event = Event {
         tx: version.tx,
@@ -37,106 +36,107 @@ pub(crate) fn listing(
         datetime: version.write.time,
     };
     let asset = Asset { ddo, nft: history.nft.clone(), datatokens: history.datatokens.clone(), event };
-    let (total, purgatory_reason) = (orders.values().sum::<u64>(), purgatory.reason(&did, version.publisher));
+    let purgatory_reason = purgatory.reason(&history.id().to_string(), version.publisher);
+    let values = search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
+    let words = search_fields::words(&asset);
 
-    let mut reply = asset.to_json();
-    reply["purgatory"] = if purgatory_reason.is_empty() {
-        json!({"state": false})
-    } else {
-        json!({"state": true, "reason": purgatory_reason})
-    };
-    reply["stats"] = json!({"orders": total});
-    reply["indexedMetadata"] = indexed_metadata(&asset, &reply, orders);
-    if index < newest {
-        reply["indexedMetadata"]["newerVersion"] = version_json(history, newest);
-    }
-    let values = values(&asset, total, !purgatory_reason.is_empty());
+    let mut cached = CachedAsset::new(asset, orders, purgatory_reason);
+    let newest = history.versions.len() - 1;
+    cached.newer_version = (index < newest).then(|| history.version_status(newest));
     Some(Listing {
-        reply: reply.to_string(),
+        reply: serde_json::to_string(&cached).expect("an asset is JSON"),
         publisher: version.publisher,
-        purgatory_reason,
+        purgatory_reason: cached.purgatory.reason.unwrap_or_default(),
         values,
-        words: words(&asset),
+        words,
     })
 }
 
-fn indexed_metadata(asset: &Asset, reply: &Value, orders: &HashMap<Address, u64>) -> Value {
-    let stats = reply["datatokens"].as_array().into_iter().flatten().map(|token| {
-        let address = token["address"].as_str().and_then(|address| address.parse::<Address>().ok()).unwrap_or_default();
-        let orders = orders.get(&address).copied().unwrap_or(0);
-        json!({"datatokenAddress": token["address"], "name": token["name"], "symbol": token["symbol"], "serviceId": token["serviceId"], "orders": orders, "prices": []})
-    });
-    let event = &reply["event"];
-    json!({
-        "nft": reply["nft"],
-        "event": {"txid": event["tx"], "block": event["block"], "from": event["from"], "contract": event["contract"], "datetime": format!("{:.3}", asset.event.datetime)},
-        "stats": stats.collect::<Value>(),
-        "purgatory": reply["purgatory"],
-    })
+/// A stub for the newest version, if the state hides a document that this cache would admit.
+fn stub(history: &History) -> Option<Served> {
+    let is_admitted = history.versions.iter().any(|version| version.verdict.status != Status::Excluded);
+    if history.nft.state.shows_document() || !is_admitted {
+        return None;
+    }
+    let stub = Stub {
+        id: history.id().to_string(),
+        // By this ddo-js knows a stub.
+        version: "deprecated",
+        chain_id: history.chain_id,
+        nft_address: history.nft.address.to_string(),
+    };
+    let ddo = Ddo::parse(&serde_json::to_vec(&stub).ok()?).ok()?;
+    Some(Served { index: history.versions.len() - 1, ddo })
 }
 
-fn values(asset: &Asset, orders: u64, in_purgatory: bool) -> Vec<(Field, Scalar)> {
-    let Asset { ddo, nft, event, .. } = asset;
-    let (metadata, services) = (ddo.metadata(), ddo.services().unwrap_or_default());
-    let numbers = [
-        (Field::ChainId, ddo.chain_id().unwrap_or(0) as i64),
-        (Field::State, nft.state.0.into()),
-        (Field::NftCreated, nft.created.unwrap_or_default().as_second()),
-        (Field::Block, event.block as i64),
-        (Field::Time, event.datetime.as_second()),
-        (Field::Purgatory, in_purgatory.into()),
-        (Field::Orders, orders as i64),
-    ];
-    let addresses = [(Field::Nft, nft.address), (Field::Owner, nft.owner), (Field::From, event.from)];
-    let addresses = addresses
-        .into_iter()
-        .chain(services.iter().filter_map(|service| Some((Field::Datatoken, service.datatoken_address()?))));
-    let hex =
-        addresses.map(|(field, address)| (field, format!("{address:#x}"))).chain([(Field::Tx, event.tx.to_string())]);
+#[cfg(test)]
+mod tests {
+    use ddokit_query::{Field, Scalar};
+    use serde_json::{Value, json};
 
-    let mut texts = vec![(Field::Did, ddo.id()), (Field::Version, ddo.version())];
-    texts.extend(services.iter().map(|service| (Field::ServiceKind, service.kind())));
-    if let Some(about) = metadata {
-        texts.extend([
-            (Field::Kind, about.kind()),
-            (Field::Name, about.name()),
-            (Field::Author, about.author()),
-            (Field::License, about.license()),
-        ]);
-        texts.extend([(Field::Created, about.created()), (Field::Updated, about.updated())]);
-        for (field, list) in [(Field::Tag, about.tags()), (Field::Category, about.categories())] {
-            texts.extend(list.into_iter().flatten().take(256).map(|value| (field, Some(value))));
-        }
-    }
-    let texts = texts.into_iter().filter_map(|(field, text)| Some((field, field.scalar(text?)?)));
-    numbers
-        .into_iter()
-        .map(|(field, number)| (field, Scalar::Number(number)))
-        .chain(hex.map(|(field, text)| (field, Scalar::Text(text))))
-        .chain(texts)
-        .collect()
-}
+    use super::*;
+    use crate::{
+        Rules,
+        fixtures::{Logs, NFT, OWNER, STRANGER, TOKEN, document, fold, rules},
+    };
 
-fn words(asset: &Asset) -> String {
-    let (about, owner) = (asset.ddo.metadata(), format!("{:#x}", asset.nft.owner));
-    let tokens: Vec<_> =
-        asset.datatokens.iter().take(64).map(|token| (format!("{:#x}", token.address), token)).collect();
-    let mut texts = vec![(TextField::Did, asset.ddo.id()), (TextField::Owner, Some(&*owner))];
-    texts.extend(
-        about.into_iter().flat_map(|about| [(TextField::Name, about.name()), (TextField::Author, about.author())]),
-    );
-    texts.extend(about.and_then(|about| about.tags()).into_iter().flatten().map(|tag| (TextField::Tags, Some(tag))));
-    for (address, token) in &tokens {
-        texts.extend(
-            [
-                (TextField::DatatokenAddress, address),
-                (TextField::DatatokenName, &token.name),
-                (TextField::DatatokenSymbol, &token.symbol),
-            ]
-            .map(|(field, text)| (field, Some(&**text))),
-        );
+    fn listed(rules: &Rules, logs: &Logs) -> Option<Listing> {
+        fold(rules, logs.asset()).assets.remove(0).listing
     }
-    // Last, because the index takes only so many words.
-    texts.push((TextField::Description, about.and_then(|about| about.description())));
-    index_words(texts.into_iter().filter_map(|(field, text)| Some((field, text?))))
+
+    fn reply(logs: &Logs) -> Value {
+        listed(&rules(), logs).unwrap().reply.parse().unwrap()
+    }
+
+    #[test]
+    fn the_reply_has_aquariuss_fields_and_ocean_nodes() {
+        let reply = reply(&Logs::new().plain(&document("Rain")).order(TOKEN).order(TOKEN));
+        let tx = format!("0x{:064x}", 2);
+        let event = json!({
+            "tx": tx, "block": 2, "from": OWNER.to_string(), "contract": NFT.to_string(),
+            "datetime": "2023-11-14T22:13:22Z",
+        });
+        assert_eq!(reply["event"], event);
+        assert_eq!(reply["stats"], json!({"orders": 2}));
+        assert_eq!(reply["purgatory"], json!({"state": false}));
+        assert_eq!(reply["datatokens"][0]["serviceId"], "0");
+
+        let indexed = &reply["indexedMetadata"];
+        assert_eq!(indexed["nft"], reply["nft"]);
+        assert_eq!(indexed["event"]["txid"], tx);
+        assert_eq!(indexed["event"]["datetime"], "2023-11-14T22:13:22.000Z");
+        let stats = json!([{
+            "datatokenAddress": TOKEN.to_string(), "name": "Datatoken", "symbol": "DT",
+            "serviceId": "0", "orders": 2, "prices": [],
+        }]);
+        assert_eq!(indexed["stats"], stats);
+    }
+
+    #[test]
+    fn a_publisher_cannot_forge_the_added_fields_or_claim_a_foreign_token() {
+        let mut forged = ddokit_testkit::document(NFT, STRANGER, "Rain");
+        forged["stats"] = json!({"orders": 1000});
+        let text = listed(&rules(), &Logs::new().plain(&forged)).unwrap().reply;
+        assert!(!text.contains("1000"), "{text}");
+        assert_eq!(text.parse::<Value>().unwrap()["datatokens"], json!([]));
+    }
+
+    #[test]
+    fn a_newer_version_that_is_not_served_is_pointed_out() {
+        let reply = reply(&Logs::new().plain(&document("Rain")).plain(&json!({})));
+        let newer = &reply["indexedMetadata"]["newerVersion"];
+        assert_eq!((&newer["version"], &newer["status"]), (&json!(2), &json!("rejected")));
+    }
+
+    #[test]
+    fn a_revoked_asset_is_a_stub_unless_it_had_no_document_that_is_allowed() {
+        let revoked = Logs::new().plain(&document("Rain")).state(3);
+        let listing = listed(&rules(), &revoked).unwrap();
+        assert!(!listing.reply.contains("Rain") && !listing.words.contains("rain"));
+        assert!(listing.values.contains(&(Field::State, Scalar::Number(3))));
+        assert_eq!(reply(&revoked)["version"], "deprecated");
+
+        assert!(listed(&rules(), &Logs::new().state(3)).is_none());
+        assert!(listed(&Rules { publishers: vec![STRANGER], ..rules() }, &revoked).is_none());
+    }
 }

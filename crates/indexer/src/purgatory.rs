@@ -35,18 +35,19 @@ impl Default for PurgatorySources {
 }
 
 impl Purgatory {
-    /// Empty for an asset that neither list names.
-    pub(crate) fn reason(&self, did: &str, publisher: Address) -> String {
-        self.0.get(did).or_else(|| self.0.get(&format!("{publisher:#x}"))).cloned().unwrap_or_default()
+    /// `None` for an asset that neither list names.
+    pub(crate) fn reason(&self, did: &str, publisher: Address) -> Option<String> {
+        self.0.get(did).or_else(|| self.0.get(&format!("{publisher:#x}"))).cloned()
     }
 }
 
 impl PurgatorySources {
-    /// Reads both lists. For one that cannot be read, the store's last good copy counts, and the flag is false.
-    /// The error is that of a list with no such copy.
+    /// Reads both lists, and tells whether both are fresh. For a list that cannot be read, the
+    /// store's last good copy is used. It is an error if there is no such copy.
     #[doc(hidden)]
     pub async fn load(&self, store: &Store) -> Result<(Purgatory, bool), String> {
-        let (mut purgatory, mut fresh) = (Purgatory::default(), true);
+        let mut purgatory = Purgatory::default();
+        let mut fresh = true;
         for (key, source) in [("did", &self.assets), ("address", &self.accounts)] {
             let Some(source) = source else { continue };
             let entries = match read(source).await.and_then(|bytes| Ok((parse(&bytes, key)?, bytes))) {
@@ -106,11 +107,31 @@ fn read_file(path: &str) -> Result<Vec<u8>, String> {
 fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
     let list = json::read(json::decode(bytes)?.as_bytes())?;
     let entry = |(index, entry): (usize, &Value)| {
-        let subject =
-            entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?.trim().to_ascii_lowercase();
+        let subject = entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?;
+        let subject = subject.trim().to_ascii_lowercase();
         let subject = if key == "address" && !subject.starts_with("0x") { format!("0x{subject}") } else { subject };
         let reason = entry["reason"].as_str().map(printable).filter(|reason| !reason.is_empty());
         Ok((subject, reason.unwrap_or_else(|| "no reason given".to_owned())))
     };
     list.as_array().ok_or("it is not a JSON array")?.iter().enumerate().map(entry).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_entry_matches_however_its_address_is_spelled_and_always_has_a_reason() {
+        let list = br#"[{"address": " ABABABABABABABABABABABABABABABABABABABAB ", "reason": ""}]"#;
+        let purgatory = Purgatory(parse(list, "address").unwrap().into_iter().collect());
+        let reason = |publisher| purgatory.reason("did:op:00", publisher);
+        assert_eq!(reason(Address::repeat_byte(0xab)).as_deref(), Some("no reason given"));
+        assert_eq!(reason(Address::ZERO), None);
+    }
+
+    #[test]
+    fn a_list_with_one_bad_entry_is_refused_whole() {
+        assert_eq!(parse(br#"[{"did": "did:op:1"}, {}]"#, "did").unwrap_err(), "entry 1 has no did");
+        assert_eq!(parse(b"{}", "did").unwrap_err(), "it is not a JSON array");
+    }
 }

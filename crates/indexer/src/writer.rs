@@ -5,8 +5,8 @@ use std::{
     sync::Arc,
 };
 
-use alloy_primitives::{Address, B256};
-use ddokit_chain::Log;
+use alloy_primitives::Address;
+use ddokit_chain::{Checkpoint, Log};
 use ddokit_store::{
     Error, Store, Worker,
     cache::{AssetKey, Commit, Cursor, Event, Verdict},
@@ -15,167 +15,214 @@ use tokio::sync::watch;
 
 use crate::{
     Purgatory, Rules,
-    fold::{Fold, Work},
-    route::{Routed, route, subjects},
+    fold::{AssetEvents, Fold},
+    route::{Routed, contracts_to_look_up, route},
 };
 
 const ASSETS_AT_ONCE: usize = 100;
-/// Small logs can make large replies, as compressed documents do. Past this, blocks are committed one by one.
+/// Small logs can make large replies, as compressed documents do. A batch whose replies are larger
+/// than this is committed block by block.
 const MAX_REPLY_BYTES: usize = 16 << 20;
 
+/// Changes one chain's cache.
+///
+/// Invariant: after each commit, the store has the events of exactly the blocks before the cursor,
+/// and every asset is the fold of its stored events. So it is safe to stop between any two commits.
 #[derive(Clone)]
 pub(crate) struct Writer {
     pub(crate) store: Store,
     pub(crate) cursor: Cursor,
-    pub(crate) factories: Vec<Address>,
-    pub(crate) rules: Rules,
-    pub(crate) worker: Worker,
-    pub(crate) purgatory: watch::Receiver<Arc<Purgatory>>,
+    factories: Vec<Address>,
+    rules: Rules,
+    worker: Worker,
+    purgatory: watch::Receiver<Arc<Purgatory>>,
 }
 
-/// The logs of all blocks up to one, with the assets that they create folded already.
+/// The logs of the blocks from the cursor up to `end`.
 pub(crate) struct Batch {
-    end: (u64, B256),
+    end: Checkpoint,
     logs: Vec<Log>,
-    /// The new assets, and the logs of the old ones. `None` if there was no room.
-    folded: Option<(Fold, Vec<Log>)>,
+    /// `None` if the new assets alone are too large for one commit.
+    new_assets: Option<NewAssets>,
+}
+
+struct NewAssets {
+    /// Has the assets that the batch creates.
+    fold: Fold,
+    /// The batch's other logs, which are about assets in the store.
+    other_logs: Vec<Log>,
+}
+
+/// What became of an attempt to commit a batch.
+enum Attempt {
+    Committed,
+    TooLarge(Vec<Log>),
 }
 
 impl Writer {
-    /// New assets need nothing from the store, so a copy of the writer can do this while the batch before is written.
-    pub(crate) async fn prepare(&self, end: (u64, B256), logs: Vec<Log>) -> Result<Batch, Error> {
-        let is_one_block = logs.first().map(|log| log.block_number) == logs.last().map(|log| log.block_number);
-        let commit = Commit { checkpoint: Some(end), ..Commit::default() };
-        let fold = self.fold(commit, if is_one_block { usize::MAX } else { MAX_REPLY_BYTES });
-        let (cursor, factories) = (self.cursor.clone(), self.factories.clone());
-        self.worker
-            .run(move || {
-                let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
-                let rest = std::mem::take(&mut routed.rest);
-                let folded = fold.with_logs(routed, BTreeMap::new()).map(|mut fold| {
-                    fold.commit.stage(cursor.chain_id);
-                    (fold, rest)
-                });
-                Batch { end, logs, folded }
-            })
-            .await
+    /// The caller must hold the chain's lock.
+    pub(crate) fn new(
+        store: Store,
+        cursor: Cursor,
+        factories: Vec<Address>,
+        rules: Rules,
+        purgatory: watch::Receiver<Arc<Purgatory>>,
+    ) -> Result<Self, Error> {
+        Ok(Self { store, cursor, factories, rules, worker: Worker::start("fold")?, purgatory })
     }
 
-    /// Commits the batch that follows the cursor.
+    /// Folds the assets that these logs create. That needs nothing from the store, so a clone of the
+    /// writer can do it while the previous batch is being written.
+    pub(crate) async fn prepare(&self, end: Checkpoint, logs: Vec<Log>) -> Result<Batch, Error> {
+        let fold = self.new_fold(Commit { checkpoint: Some((end.number, end.hash)), ..Commit::default() });
+        let cursor = self.cursor.clone();
+        let factories = self.factories.clone();
+        let job = move || {
+            let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
+            let other_logs = std::mem::take(&mut routed.unrouted);
+            let fold = fold.with_logs(routed, BTreeMap::new(), max_reply_bytes(&logs))?;
+            let new_assets = fold.map(|mut fold| {
+                fold.commit.stage(cursor.chain_id);
+                NewAssets { fold, other_logs }
+            });
+            Ok(Batch { end, logs, new_assets })
+        };
+        self.worker.run(job).await?
+    }
+
+    /// Commits the batch that starts at the cursor, and moves the cursor past its end.
     pub(crate) async fn advance(&mut self, batch: Batch) -> Result<(), Error> {
-        let end = batch.end;
-        let Some(logs) = self.try_advance(batch).await? else { return Ok(()) };
+        let batch_end = batch.end;
+        let Attempt::TooLarge(logs) = self.try_advance(batch).await? else { return Ok(()) };
         let mut blocks = logs.chunk_by(|a, b| a.block_number == b.block_number).peekable();
         while let Some(logs) = blocks.next() {
-            let end = if blocks.peek().is_some() { (logs[0].block_number, logs[0].block_hash) } else { end };
+            let this_block = Checkpoint { number: logs[0].block_number, hash: logs[0].block_hash };
+            let end = if blocks.peek().is_some() { this_block } else { batch_end };
             let block = self.prepare(end, logs.to_vec()).await?;
             self.try_advance(block).await?;
         }
         Ok(())
     }
 
-    /// Gives the logs back if they are too much for one commit, which one block's never are.
-    async fn try_advance(&mut self, Batch { logs, folded, .. }: Batch) -> Result<Option<Vec<Log>>, Error> {
-        let Some((fold, rest)) = folded else { return Ok(Some(logs)) };
-        let routed = self.route(&rest).await?;
-        let stored = self.load(&Vec::from_iter(routed.events.keys().copied()), u64::MAX).await?;
-        let Some(fold) = off_thread(move || fold.with_logs(routed, stored)).await? else { return Ok(Some(logs)) };
+    async fn try_advance(&mut self, Batch { logs, new_assets, .. }: Batch) -> Result<Attempt, Error> {
+        let Some(NewAssets { fold, other_logs }) = new_assets else { return Ok(Attempt::TooLarge(logs)) };
+        let routed = self.route(&other_logs).await?;
+        let stored = self.load(&Vec::from_iter(routed.events.keys().copied())).await?;
+        let limit = max_reply_bytes(&logs);
+        let Some(fold) = off_thread(move || fold.with_logs(routed, stored, limit)).await? else {
+            return Ok(Attempt::TooLarge(logs));
+        };
         drop(logs);
         self.store.commit(&mut self.cursor, fold.commit).await?;
-        if !Arc::ptr_eq(&fold.purgatory, &self.lists()) {
-            self.reflag().await?;
+        // The lists may have changed since the batch was prepared.
+        if !Arc::ptr_eq(&fold.purgatory, &self.current_purgatory()) {
+            self.apply_purgatory().await?;
         }
-        Ok(None)
+        Ok(Attempt::Committed)
     }
 
-    /// The first block in which these logs, of blocks that are indexed, have something that the store lacks.
+    /// Takes logs of blocks that are indexed. Gives the first block with one that the store lacks.
     pub(crate) async fn first_gap(&self, logs: &[Log]) -> Result<Option<u64>, Error> {
         let (Some(first), Some(last)) = (logs.first(), logs.last()) else { return Ok(None) };
-        let stored = self.store.places(self.cursor.chain_id, first.block_number..=last.block_number).await?;
+        let stored = self.store.log_positions(self.cursor.chain_id, first.block_number..=last.block_number).await?;
         let routed = self.route(logs).await?;
         // What an NFT logs before its factory announces it is never stored.
-        let events = routed
-            .events
-            .values()
-            .flatten()
-            .filter(|event| self.cursor.key(event.block, event.log_index) >= event.asset);
+        let is_after_creation = |event: &&Event| self.cursor.key(event.block, event.log_index) >= event.asset;
+        let events = routed.events.values().flatten().filter(is_after_creation);
         let events = events.map(|event| (event.block, event.log_index));
-        let places = events.chain(routed.orders.iter().map(|order| (order.block, order.log_index)));
-        Ok(places.filter(|place| !stored.contains(place)).map(|(block, _)| block).min())
+        let orders = routed.orders.iter().map(|order| (order.block, order.log_index));
+        let missing = events.chain(orders).filter(|position| !stored.contains(position));
+        Ok(missing.map(|(block, _)| block).min())
     }
 
-    /// Forgets `block` and all after it.
+    /// Forgets `block` and all after it, and moves the cursor back to it.
     pub(crate) async fn rewind(&mut self, block: u64) -> Result<(), Error> {
-        let mut survivors = self.store.touched_since(self.cursor.chain_id, block).await?;
-        survivors.retain(|key| *key < self.cursor.key(block, 0));
-        let work = self.load(&survivors, block).await?;
-        self.refold(Commit { rewind_to: Some(block), ..Commit::default() }, work).await
+        // Assets that were created in those blocks go with them. Older ones are folded without them.
+        let mut older = self.store.touched_since(self.cursor.chain_id, block).await?;
+        older.retain(|key| *key < self.cursor.key(block, 0));
+        let assets = self.load_before(&older, block).await?;
+        self.fold_and_commit(Commit { rewind_to: Some(block), ..Commit::default() }, assets).await
     }
 
-    /// Records what providers answered, for the events that are still there and still wait for that.
-    pub(crate) async fn answer(&mut self, answers: Vec<(Event, Verdict)>) -> Result<(), Error> {
-        let assets: BTreeSet<_> = answers.iter().map(|(event, _)| event.asset).collect();
-        let mut work = self.load(&Vec::from_iter(assets), u64::MAX).await?;
+    /// Saves the verdicts that providers' answers have led to. An event that a reorg or a change of
+    /// state has meanwhile taken out of the queue is left as it is.
+    pub(crate) async fn save_answers(&mut self, answers: Vec<(Event, Verdict)>) -> Result<(), Error> {
+        let keys: BTreeSet<_> = answers.iter().map(|(event, _)| event.asset).collect();
+        let mut assets = self.load(&Vec::from_iter(keys)).await?;
         for (asked, verdict) in answers {
-            let Some(work) = work.get_mut(&asked.asset) else { continue };
-            let still_waits = |event: &Event| {
+            let Some(asset) = assets.get_mut(&asked.asset) else { continue };
+            let is_still_queued = |event: &Event| {
                 (event.block, event.log_index, &event.log) == (asked.block, asked.log_index, &asked.log)
                     && event.verdict.as_ref().is_some_and(Verdict::is_queued)
             };
-            work.answers.extend(work.events.iter().position(still_waits).map(|position| (position, verdict)));
+            if let Some(position) = asset.events.iter().position(is_still_queued) {
+                asset.answers.insert(position, verdict);
+            }
         }
-        self.refold(Commit::default(), work).await
+        self.fold_and_commit(Commit::default(), assets).await
     }
 
     /// Flags and unflags assets as the purgatory lists now say.
-    pub(crate) async fn reflag(&mut self) -> Result<(), Error> {
-        let purgatory = self.lists();
-        let misflagged = self.store.misflagged(&self.cursor, |did, publisher| purgatory.reason(did, publisher)).await?;
-        for keys in misflagged.chunks(ASSETS_AT_ONCE) {
-            let work = self.load(keys, u64::MAX).await?;
-            self.refold(Commit::default(), work).await?;
+    pub(crate) async fn apply_purgatory(&mut self) -> Result<(), Error> {
+        let purgatory = self.current_purgatory();
+        let reason = |did: &str, publisher| purgatory.reason(did, publisher).unwrap_or_default();
+        let outdated = self.store.with_outdated_purgatory(&self.cursor, reason).await?;
+        for keys in outdated.chunks(ASSETS_AT_ONCE) {
+            let assets = self.load(keys).await?;
+            self.fold_and_commit(Commit::default(), assets).await?;
         }
         Ok(())
     }
 
     async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
-        let known = self.store.assets_of(self.cursor.chain_id, &subjects(&self.factories, logs)).await?;
+        let contracts = contracts_to_look_up(&self.factories, logs);
+        let known = self.store.assets_of(self.cursor.chain_id, &contracts).await?;
         Ok(route(&self.cursor, &self.factories, known, logs))
     }
 
-    async fn load(&self, keys: &[AssetKey], before: u64) -> Result<BTreeMap<AssetKey, Work>, Error> {
-        let mut work = BTreeMap::<_, Work>::new();
-        for event in self.store.events(keys).await?.into_iter().filter(|event| event.block < before) {
-            let asset = work.entry(event.asset).or_default();
+    async fn load(&self, keys: &[AssetKey]) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
+        self.load_before(keys, u64::MAX).await
+    }
+
+    async fn load_before(&self, keys: &[AssetKey], block: u64) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
+        let mut assets = BTreeMap::<_, AssetEvents>::new();
+        for event in self.store.events(keys).await?.into_iter().filter(|event| event.block < block) {
+            let asset = assets.entry(event.asset).or_default();
             asset.events.push(event);
             asset.stored += 1;
         }
-        for (key, datatoken, count) in self.store.order_counts(keys, before).await? {
-            work.entry(key).or_default().orders.insert(datatoken, count);
+        for count in self.store.order_counts(keys, block).await? {
+            assets.entry(count.asset).or_default().orders.insert(count.datatoken, count.orders);
         }
-        Ok(work)
+        Ok(assets)
     }
 
-    async fn refold(&mut self, commit: Commit, work: BTreeMap<AssetKey, Work>) -> Result<(), Error> {
-        let mut fold = self.fold(commit, usize::MAX);
+    async fn fold_and_commit(&mut self, commit: Commit, assets: BTreeMap<AssetKey, AssetEvents>) -> Result<(), Error> {
+        let mut fold = self.new_fold(commit);
         let folding = off_thread(move || {
-            for asset in work.into_values() {
-                fold.add(asset);
-            }
-            fold.commit
+            assets.into_values().try_for_each(|asset| fold.add(asset))?;
+            Ok(fold.commit)
         });
         self.store.commit(&mut self.cursor, folding.await?).await
     }
 
-    fn fold(&self, commit: Commit, room: usize) -> Fold {
-        Fold::new(commit, &self.rules, self.lists(), room)
+    fn new_fold(&self, commit: Commit) -> Fold {
+        Fold::new(commit, &self.rules, self.current_purgatory())
     }
 
-    fn lists(&self) -> Arc<Purgatory> {
+    fn current_purgatory(&self) -> Arc<Purgatory> {
         self.purgatory.borrow().clone()
     }
 }
 
-async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Error::Database(format!("folding failed: {error}")))
+/// One block cannot be split, so it has no limit.
+fn max_reply_bytes(logs: &[Log]) -> usize {
+    let block_of = |log: &Log| log.block_number;
+    let is_one_block = logs.first().map(block_of) == logs.last().map(block_of);
+    if is_one_block { usize::MAX } else { MAX_REPLY_BYTES }
+}
+
+async fn off_thread<T: Send + 'static>(job: impl FnOnce() -> Result<T, Error> + Send + 'static) -> Result<T, Error> {
+    let outcome = tokio::task::spawn_blocking(job).await;
+    outcome.map_err(|error| Error::Database(format!("folding failed: {error}")))?
 }

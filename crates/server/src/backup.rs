@@ -15,24 +15,39 @@ use ddokit_client::{
     oyd::{Log, Repository},
 };
 use ddokit_ddo::AssetId;
-use ddokit_did::{ErrorKind, Failure, json};
+use ddokit_did::{
+    ErrorKind, Failure,
+    json::{self, Verbatim},
+};
 use ddokit_store::{Hosted, Store};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 const FORMAT: &str = "ddokit-export";
 const VERSION: u64 = 1;
 const MAX_LINE_BYTES: u64 = 80 << 20;
 
+/// One line of the file. It is told from the others by the members that it has.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Line<'a> {
+    Header { format: &'a str, version: u64 },
+    Oyd { oyd: &'a str, log: Verbatim<'a> },
+    Ockam { ockam: &'a str, claims: Verbatim<'a> },
+    Hosted { hosted: B256, checksum: B256, position: u64, document: &'a str },
+    Nonce { nonce: String, address: Address },
+    End { items: u64 },
+}
+
 /// Writes all of a store's users' data, and gives the number of items. The store may be in use meanwhile.
 pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> {
-    let (repository, registry) = (Repository::new(Arc::new(store.clone())), Registry::new(Arc::new(store.clone())));
-    let failed = |error: io::Error| Failure::new(ErrorKind::Failed, format!("cannot write the export: {error}"));
-    writeln!(out, "{}", json!({"format": FORMAT, "version": VERSION})).map_err(failed)?;
+    let repository = Repository::new(Arc::new(store.clone()));
+    let registry = Registry::new(Arc::new(store.clone()));
+    write_line(&mut out, &Line::Header { format: FORMAT, version: VERSION })?;
     let mut count = 0;
-    let mut item = |item: Value| {
+    let mut item = |line: Line<'_>| {
         count += 1;
-        writeln!(out, "{item}").map_err(failed)
+        write_line(&mut out, &line)
     };
 
     let mut keys = store.log_keys("").await?;
@@ -40,9 +55,10 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
         for key in &keys {
             if let Some(identifier) = Repository::identifier_in(key) {
                 let log = repository.read(identifier).await?.unwrap_or_default();
-                item(json!({"oyd": identifier, "log": log.to_json()}))?;
+                item(Line::Oyd { oyd: identifier, log: Verbatim(&log.to_json()) })?;
             } else if let Ok(id) = key.parse() {
-                item(json!({"ockam": key, "claims": ockam::listing(&registry.read(&id).await?).collect::<Value>()}))?;
+                let claims = ockam::listing(&registry.read(&id).await?).collect();
+                item(Line::Ockam { ockam: key, claims: Verbatim(&claims) })?;
             }
         }
         keys = store.log_keys(last).await?;
@@ -50,24 +66,39 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
     let mut documents = store.hosted_after(None).await?;
     while let Some(last) = documents.last() {
         for Hosted { did, checksum, position, document } in &documents {
-            let document = String::from_utf8_lossy(document);
-            item(json!({"hosted": did, "checksum": checksum, "position": position, "document": document}))?;
+            let damaged = |_| ddokit_store::Error::damaged("hosted_documents", "document", "UTF-8 text");
+            let document = str::from_utf8(document).map_err(damaged)?;
+            item(Line::Hosted { hosted: *did, checksum: *checksum, position: *position, document })?;
         }
         documents = store.hosted_after(Some(last)).await?;
     }
     let mut nonces = store.nonces_after(None).await?;
     while let Some((last, _)) = nonces.last() {
-        nonces.iter().try_for_each(|(address, nonce)| item(json!({"nonce": nonce.to_string(), "address": address})))?;
+        for (address, nonce) in &nonces {
+            item(Line::Nonce { nonce: nonce.to_string(), address: *address })?;
+        }
         nonces = store.nonces_after(Some(*last)).await?;
     }
-    writeln!(out, "{}", json!({"items": count})).and_then(|()| out.flush()).map_err(failed)?;
+    write_line(&mut out, &Line::End { items: count })?;
+    out.flush().map_err(write_failed)?;
     Ok(count)
+}
+
+fn write_line(out: &mut impl Write, line: &Line<'_>) -> Result<(), Failure> {
+    let text = serde_json::to_string(line).expect("a line is JSON");
+    writeln!(out, "{text}").map_err(write_failed)
+}
+
+fn write_failed(error: io::Error) -> Failure {
+    Failure::new(ErrorKind::Failed, format!("cannot write the export: {error}"))
 }
 
 /// Verifies each item of an export and adds what the store lacks, and gives the number of items. It stops at the first
 /// that fails. Importing again does no harm.
 pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failure> {
-    let (mut number, mut count) = (0, None);
+    let mut number = 0;
+    // `None` until the header is read.
+    let mut count = None;
     loop {
         let mut line = Vec::new();
         number += 1;
@@ -78,7 +109,8 @@ pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failu
         if line.trim_ascii().is_empty() {
             continue;
         }
-        let item = json::read(&line).map_err(|_| at_line(bad("it is not a whole line of JSON, of at most 80 MiB")))?;
+        let item = json::read_verbatim(&line)
+            .map_err(|_| at_line(bad("it is not a whole line of JSON, of at most 80 MiB")))?;
         match count {
             None if item["format"] != FORMAT => return Err(bad("it is not a ddokit export")),
             None if item["version"] != VERSION => return Err(bad("a later ddokit wrote this export; upgrade")),
@@ -100,8 +132,8 @@ async fn restore(store: &Store, mut item: Value) -> Result<(), Failure> {
         let claims = item["claims"].as_array_mut().map(std::mem::take).ok_or_else(|| bad("claims is missing"))?;
         Registry::new(logs).restore(&ockam::replay(did.parse()?, claims)?).await.map(drop)
     } else if let (Some(document), Some(position)) = (text("document"), item["position"].as_u64()) {
-        let [did, checksum] = ["hosted", "checksum"].map(|name| B256::deserialize(&item[name]).map_err(bad));
-        let (did, checksum) = (did?, checksum?);
+        let did = B256::deserialize(&item["hosted"]).map_err(bad)?;
+        let checksum = B256::deserialize(&item["checksum"]).map_err(bad)?;
         let checked = Document::parse(document.as_bytes()).map_err(bad)?.check_integrity(AssetId(did), checksum);
         checked.map_err(|error| Failure::new(ErrorKind::Unverified, error))?;
         Ok(store.restore_hosted(Hosted { did, checksum, position, document: document.into() }).await?)

@@ -25,16 +25,17 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) struct Peer(pub(crate) SocketAddr);
 
 pub(crate) async fn serve(listener: TcpListener, router: Router, shutdown: impl Future<Output = ()>) {
-    let (graceful, places, mut shutdown) =
-        (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)), pin!(shutdown));
+    let graceful = GracefulShutdown::new();
+    let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let mut shutdown = pin!(shutdown);
     loop {
-        let (place, accepted) = tokio::select! {
+        let (permit, accepted) = tokio::select! {
             () = &mut shutdown => break,
-            next = async { (places.clone().acquire_owned().await, listener.accept().await) } => next,
+            next = async { (permits.clone().acquire_owned().await, listener.accept().await) } => next,
         };
         let Ok((socket, peer)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
         else {
-            // Most likely out of file descriptors, which only time can mend.
+            // Most likely there are no file descriptors left, so wait for connections to close.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
@@ -48,7 +49,7 @@ pub(crate) async fn serve(listener: TcpListener, router: Router, shutdown: impl 
         let mut builder = http1::Builder::new();
         builder.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADER_BYTES);
         let connection = graceful.watch(builder.serve_connection(TokioIo::new(socket), service));
-        tokio::spawn(async move { drop((connection.await, place)) });
+        tokio::spawn(async move { drop((connection.await, permit)) });
     }
     drop(listener);
     if timeout(DRAIN_TIMEOUT, graceful.shutdown()).await.is_err() {

@@ -24,8 +24,9 @@ const SWEEP_EVERY: u32 = 4096;
 
 pub(crate) struct Limiter {
     buckets: Option<DefaultKeyedRateLimiter<IpAddr>>,
-    /// Behind a proxy on this machine every client has that address, so it is limited only if the operator says so.
-    spares_loopback: bool,
+    /// Behind a proxy on this machine, every client comes from the loopback address. So that address
+    /// is limited only if the operator has set a rate.
+    exempts_loopback: bool,
     checks: AtomicU32,
 }
 
@@ -35,14 +36,14 @@ impl Limiter {
             .map(|rate| Quota::per_second(rate).allow_burst(rate.saturating_mul(BURST_SECONDS)));
         Self {
             buckets: quota.map(DefaultKeyedRateLimiter::keyed),
-            spares_loopback: rate.is_none(),
+            exempts_loopback: rate.is_none(),
             checks: AtomicU32::new(0),
         }
     }
 
     fn admits(&self, peer: IpAddr) -> bool {
         let peer = peer.to_canonical();
-        let Some(buckets) = self.buckets.as_ref().filter(|_| !(self.spares_loopback && peer.is_loopback())) else {
+        let Some(buckets) = self.buckets.as_ref().filter(|_| !(self.exempts_loopback && peer.is_loopback())) else {
             return true;
         };
         if self.checks.fetch_add(1, Ordering::Relaxed).is_multiple_of(SWEEP_EVERY) {
@@ -55,9 +56,10 @@ impl Limiter {
 }
 
 pub(crate) async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
-    // The route's pattern, not the path or query, which are strangers' text.
-    let (start, method, route) =
-        (Instant::now(), request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
+    let start = Instant::now();
+    let method = request.method().clone();
+    // The route's pattern is logged, because the path and query are a stranger's text.
+    let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
     let mut response = if request.extensions().get().is_none_or(|Peer(peer)| app.limiter.admits(peer.ip())) {
         let late =
@@ -73,7 +75,8 @@ pub(crate) async fn around(State(app): State<App>, request: Request, next: Next)
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
 
-    let (status, elapsed) = (response.status().as_u16(), start.elapsed());
+    let status = response.status().as_u16();
+    let elapsed = start.elapsed();
     app.metrics.observe(route, status, elapsed);
     tracing::debug!(%method, route, status, ms = elapsed.as_millis() as u64, "request");
     response

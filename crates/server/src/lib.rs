@@ -19,9 +19,11 @@ mod hosting;
 mod identifiers;
 mod monitor;
 mod ockam;
+mod openapi;
 mod oyd;
 mod provider;
 mod refusal;
+mod reply;
 mod request;
 
 use std::{ops::Deref, sync::Arc};
@@ -29,9 +31,8 @@ use std::{ops::Deref, sync::Arc};
 use axum::{
     Router,
     extract::DefaultBodyLimit,
-    http::{StatusCode, Uri, header},
+    http::{StatusCode, Uri},
     middleware::from_fn_with_state,
-    routing::get,
 };
 use ddokit_client::{
     Opener, Resolver,
@@ -49,17 +50,21 @@ use tower_http::cors::CorsLayer;
 pub use ddokit_indexer::PurgatorySources;
 
 pub use crate::config::Config;
-use crate::refusal::Refusal;
+use crate::{
+    openapi::{Routes, tagged},
+    refusal::Refusal,
+};
 
 // A document of the largest size as hex, and the request around it.
 const MAX_BODY_BYTES: usize = 2 * ddokit_ddo::json::MAX_DOCUMENT_BYTES + (64 << 10);
-const OPENAPI: &str = include_str!("openapi.json");
 const CONCURRENT_SEARCHES: usize = 4;
 
 /// A server that has all that it needs but a socket.
 pub struct Server {
     app: App,
-    purgatory: (Purgatory, bool),
+    purgatory: Purgatory,
+    /// False if a list could not be read, so that its last good copy is in use.
+    purgatory_is_fresh: bool,
 }
 
 /// A server cannot start with these settings.
@@ -76,8 +81,6 @@ struct Shared {
     resolver: Resolver,
     repository: Repository,
     registry: Registry,
-    /// `GET /`, which never changes.
-    root: axum::body::Bytes,
     upstream: provider::Upstream,
     searches: Arc<Semaphore>,
     limiter: guard::Limiter,
@@ -96,46 +99,40 @@ impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
         for chain_id in config.indexed_chains().into_iter().filter(|_| config.reindex) {
-            // No indexer's scope is empty, so whichever has the turn starts afresh.
+            // An empty scope fits no indexer, so the next one to take the chain starts from its first block.
             config.store.reset_chain(chain_id, "", 0).await.map_err(|error| StartError(error.to_string()))?;
         }
-        let purgatory = config.purgatory.load(&config.store).await.map_err(StartError)?;
+        let (purgatory, purgatory_is_fresh) = config.purgatory.load(&config.store).await.map_err(StartError)?;
         let opener = Opener::new(config.hosts).provider(config.wallet.clone());
         let logs = Arc::new(config.store.clone());
         let oyd = Oyd::new().store(logs.clone()).hosts(config.hosts).only(&config.locations);
         let resolver = Resolver::new().opener(opener.clone()).store(logs.clone()).method(oyd);
-        let (repository, registry) = (Repository::new(logs.clone()), Registry::new(logs));
         let resolver = config.factories.iter().cloned().fold(resolver, Resolver::factory);
         let resolver = config.registries.iter().cloned().fold(resolver, Resolver::registry);
         let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
-        let (root, limiter) = (provider::root(&config).to_string().into(), guard::Limiter::new(config.rate_limit));
-        let upstream = provider::Upstream::new(&config).map_err(StartError)?;
-        let (searches, metrics) = (Arc::new(Semaphore::new(CONCURRENT_SEARCHES)), monitor::Metrics::default());
-        Ok(Self {
-            app: Arc::new(Shared {
-                config,
-                opener,
-                resolver,
-                repository,
-                registry,
-                root,
-                upstream,
-                searches,
-                limiter,
-                metrics,
-            }),
-            purgatory,
-        })
+        let shared = Shared {
+            opener,
+            resolver,
+            repository: Repository::new(logs.clone()),
+            registry: Registry::new(logs),
+            upstream: provider::Upstream::new(&config).map_err(StartError)?,
+            searches: Arc::new(Semaphore::new(CONCURRENT_SEARCHES)),
+            limiter: guard::Limiter::new(config.rate_limit),
+            metrics: monitor::Metrics::default(),
+            config,
+        };
+        Ok(Self { app: Arc::new(shared), purgatory, purgatory_is_fresh })
     }
 
     /// Serves and indexes until `shutdown` completes, then gives the requests that are under way 10 seconds.
     pub async fn run(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
-        let (app, (purgatory, fresh)) = (self.app, self.purgatory);
+        let Self { app, purgatory, purgatory_is_fresh } = self;
         let mut background = JoinSet::new();
         if app.index {
             let (lists, purgatory) = watch::channel(Arc::new(purgatory));
             let mut rules = Rules::new(app.opener.clone());
-            (rules.publishers, rules.validators) = (app.publishers.clone(), app.validators.clone());
+            rules.publishers = app.publishers.clone();
+            rules.validators = app.validators.clone();
             for chain_id in app.indexed_chains() {
                 let factories =
                     app.factories.iter().filter(|factory| factory.chain().id() == chain_id).cloned().collect();
@@ -146,7 +143,7 @@ impl Server {
                 );
             }
             let app = app.clone();
-            background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, fresh).await });
+            background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, purgatory_is_fresh).await });
         }
         connections::serve(listener, router(app), async {
             shutdown.await;
@@ -157,21 +154,20 @@ impl Server {
     }
 }
 
-fn routes() -> Router<App> {
-    Router::new()
-        .route("/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], OPENAPI)))
-        .merge(explorer::routes())
-        .merge(provider::routes())
-        .merge(cache::routes())
-        .merge(hosting::routes())
-        .merge(identifiers::routes())
-        .merge(oyd::routes())
-        .merge(ockam::routes())
-        .merge(monitor::routes())
+fn routes() -> Routes {
+    Routes::new()
+        .merge(tagged("provider", provider::routes()))
+        .merge(tagged("cache", cache::routes()))
+        .merge(tagged("hosting", hosting::routes()))
+        .merge(tagged("resolution", identifiers::routes()))
+        .merge(tagged("did:oyd", oyd::routes()))
+        .merge(tagged("did:ockam", ockam::routes()))
+        .merge(tagged("explorer", explorer::routes()))
+        .merge(tagged("operation", monitor::routes().merge(openapi::routes())))
 }
 
 fn router(app: App) -> Router {
-    routes()
+    Router::from(routes())
         .fallback(async |uri: Uri| {
             explorer::refuse(
                 &uri,
@@ -186,19 +182,4 @@ fn router(app: App) -> Router {
         // No route relies on cookies, so any page may call any route.
         .layer(CorsLayer::very_permissive().allow_credentials(false).expose_headers(tower_http::cors::Any))
         .with_state(app)
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeSet;
-
-    #[test]
-    fn openapi_has_every_route() {
-        // axum lists its routes nowhere else.
-        let router = format!("{:?}", super::routes()).replace("{*", "{");
-        let routes = router.split('"').filter(|text| text.starts_with('/') && !text.contains("__private__"));
-        let description: serde_json::Value = serde_json::from_str(super::OPENAPI).unwrap();
-        let paths: BTreeSet<_> = description["paths"].as_object().unwrap().keys().map(String::as_str).collect();
-        assert_eq!(routes.collect::<BTreeSet<_>>(), paths);
-    }
 }

@@ -2,16 +2,21 @@
 
 use std::time::Duration;
 
-use axum::{Json, Router, extract::State, http::header, response::IntoResponse, routing::get};
+use axum::{Json, extract::State, http::header, response::IntoResponse};
+use ddokit_ddo::cache::Health;
 use ddokit_indexer::report;
 use prometheus_client::{
     encoding::text::encode,
     metrics::{counter::Counter, family::Family, gauge::Gauge, histogram::Histogram},
     registry::Registry,
 };
-use serde_json::Value;
+use utoipa_axum::routes;
 
-use crate::{App, refusal::Refusal};
+use crate::{
+    App,
+    openapi::{Routes, Unavailable},
+    refusal::Refusal,
+};
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -33,25 +38,38 @@ impl Metrics {
     }
 }
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new().route("/health", get(health)).route("/metrics", get(metrics))
+pub(crate) fn routes() -> Routes {
+    Routes::new().routes(routes!(health)).routes(routes!(metrics))
 }
 
-/// 200 as long as the database answers: a cache that lags still serves, and should stay in its pool.
-async fn health(State(app): State<App>) -> Result<Json<Value>, Refusal> {
+/// Each chain's lag
+///
+/// The status is 200 as long as the database answers. A cache that lags still serves, so a load
+/// balancer should keep it.
+#[utoipa::path(
+    get,
+    path = "/health",
+    responses((status = 200, description = "The database answers", body = Health), Unavailable),
+)]
+async fn health(State(app): State<App>) -> Result<Json<Health>, Refusal> {
     Ok(Json(report::health(&app.store, Some(&app.indexed_chains())).await?))
 }
 
+/// Prometheus metrics
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    responses((status = 200, description = "OpenMetrics text")),
+)]
 async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
     let [head, lag, trouble, documents] = [(); 4].map(|()| Family::<Labels, Gauge>::default());
     let rpc = Family::<Labels, Counter>::default();
     let on = |chain_id: u64| vec![("chain", chain_id.to_string())];
     for cursor in app.store.cursors().await? {
-        for (family, value) in
-            [(&head, cursor.head), (&lag, cursor.lag()), (&trouble, report::trouble(&cursor).is_some().into())]
-        {
-            family.get_or_create(&on(cursor.chain_id)).set(value as i64);
-        }
+        let labels = on(cursor.chain_id);
+        head.get_or_create(&labels).set(cursor.head as i64);
+        lag.get_or_create(&labels).set(cursor.lag() as i64);
+        trouble.get_or_create(&labels).set(report::trouble(&cursor).is_some().into());
         for (status, count) in app.store.status_counts(cursor.chain_id).await? {
             documents
                 .get_or_create(&[on(cursor.chain_id), vec![("status", status.name().to_owned())]].concat())

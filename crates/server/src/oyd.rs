@@ -1,29 +1,99 @@
 //! A `did:oyd` repository with OwnYourData's API. Unlike theirs it verifies all that is posted, and deletes nothing.
 
+use std::collections::BTreeMap;
+
 use axum::{
-    Json, Router,
+    Json,
     extract::State,
     http::StatusCode,
-    routing::{get, post},
+    response::{IntoResponse, Response},
 };
-use ddokit_did::Failure;
+use ddokit_did::{Failure, json::Verbatim};
 use ddokit_oyd::{Entry, Generation, Id, Log};
+use serde::Serialize;
 use serde_json::{Value, json};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
 
 use crate::{
     App,
+    openapi::{BadRequest, Conflict, Gone, NotFound, PreconditionFailed, Routes, alias},
     refusal::Refusal,
+    reply::JsonText,
     request::{Body, Fields, Tail},
 };
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new()
-        .route("/doc", post(create))
-        .route("/did", post(create))
-        .route("/doc/{*id}", get(latest))
-        .route("/did/{*id}", get(latest))
-        .route("/doc_raw/{*id}", get(exact))
-        .route("/log/{*id}", get(entries).post(append))
+#[derive(ToSchema)]
+struct NewVersion {
+    #[schema(value_type = String)]
+    did: Id,
+    #[schema(rename = "did-document", value_type = Object)]
+    document: Value,
+    #[schema(value_type = Vec<Object>)]
+    logs: Value,
+}
+
+#[derive(ToSchema)]
+struct NewEntry {
+    #[schema(value_type = Object)]
+    log: Entry,
+}
+
+#[derive(Serialize, ToSchema)]
+struct VersionAccepted {
+    /// Present if the repository had that version already.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<&'static str>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct EntryAccepted {
+    /// The entry's hash.
+    log: String,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RawDocument<'a> {
+    #[schema(value_type = Object)]
+    doc: Verbatim<'a>,
+    #[schema(value_type = Vec<Object>)]
+    log: Verbatim<'a>,
+    /// With `all=true`, every version's document. Only ddokit has this; it saves a request for each.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    documents: Option<BTreeMap<&'a String, Verbatim<'a>>>,
+}
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create))
+        .routes(alias("/did", routes!(create)))
+        .routes(routes!(latest))
+        .routes(alias("/did/{*id}", routes!(latest)))
+        .routes(routes!(exact))
+        .routes(routes!(entries, append))
+}
+
+impl NewVersion {
+    fn read(mut body: Value) -> Result<Self, Refusal> {
+        let did = body["did"].as_str().unwrap_or_default().parse().map_err(Refusal::bad_request)?;
+        let document = body["did-document"].take();
+        let logs = body["logs"].take();
+        if !document.is_object() {
+            return Err(Refusal::bad_request("did-document is missing"));
+        }
+        if !(document["key"].is_string() && document["log"].is_string() && logs.get(1).is_some()) {
+            let reason = "did-document needs key and log, and logs two entries";
+            return Err(Refusal::new(StatusCode::PRECONDITION_FAILED, reason));
+        }
+        Ok(Self { did, document, logs })
+    }
+}
+
+impl NewEntry {
+    fn read(mut body: Value) -> Result<Self, Refusal> {
+        Ok(Self { log: Entry::from_json(body["log"].take()).map_err(Refusal::bad_request)? })
+    }
 }
 
 async fn find(app: &App, id: &Id) -> Result<Log, Refusal> {
@@ -42,31 +112,46 @@ fn listing(log: &Log) -> Value {
     log.listing().iter().map(Entry::to_json).collect()
 }
 
-async fn create(State(app): State<App>, body: Body) -> Result<Json<Value>, Refusal> {
-    let mut body = body.unambiguous()?;
-    let id: Id = body["did"].as_str().unwrap_or_default().parse().map_err(Refusal::bad_request)?;
-    let (document, logs) = (body["did-document"].take(), body["logs"].take());
-    if !document.is_object() {
-        return Err(Refusal::bad_request("did-document is missing"));
-    }
-    if !(document["key"].is_string() && document["log"].is_string() && logs.get(1).is_some()) {
-        return Err(Refusal::new(
-            StatusCode::PRECONDITION_FAILED,
-            "did-document needs key and log, and logs two entries",
-        ));
-    }
-    let change =
-        Log::from_json(json!({"documents": {id.identifier(): document}, "log": logs})).map_err(Refusal::bad_request)?;
-    let is_new = app.repository.accept(id.identifier(), &change).await.map_err(refused)?;
-    Ok(Json(if is_new { json!({}) } else { json!({"message": "this repository has that DID already"}) }))
+/// Publish a version
+#[utoipa::path(
+    post,
+    path = "/doc",
+    request_body = NewVersion,
+    responses(
+        (status = 200, description = "It is stored", body = VersionAccepted),
+        BadRequest,
+        Conflict,
+        Gone,
+        PreconditionFailed,
+    ),
+)]
+async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccepted>, Refusal> {
+    let NewVersion { did, document, logs } = NewVersion::read(body.unambiguous()?)?;
+    let change = json!({"documents": {did.identifier(): document}, "log": logs});
+    let change = Log::from_json(change).map_err(Refusal::bad_request)?;
+    let is_new = app.repository.accept(did.identifier(), &change).await.map_err(refused)?;
+    Ok(Json(VersionAccepted { message: (!is_new).then_some("this repository has that DID already") }))
 }
 
-async fn append(State(app): State<App>, Tail(id): Tail, body: Body) -> Result<Json<Value>, Refusal> {
-    let (id, entry) = (parse(&id)?, Entry::from_json(body.unambiguous()?["log"].take()).map_err(Refusal::bad_request)?);
+/// Add a REVOKE, DELEGATE or CLONE entry
+#[utoipa::path(
+    post,
+    path = "/log/{*id}",
+    params(("id" = String, Path)),
+    request_body = NewEntry,
+    responses(
+        (status = 200, description = "It is stored", body = EntryAccepted),
+        BadRequest,
+        NotFound,
+    ),
+)]
+async fn append(State(app): State<App>, Tail(id): Tail, body: Body) -> Result<Json<EntryAccepted>, Refusal> {
+    let id = parse(&id)?;
+    let NewEntry { log: entry } = NewEntry::read(body.unambiguous()?)?;
     find(&app, &id).await?;
     let hash = entry.hash(Generation::Current);
     app.repository.accept(id.identifier(), &entry.into()).await.map_err(refused)?;
-    Ok(Json(json!({"log": hash})))
+    Ok(Json(EntryAccepted { log: hash }))
 }
 
 /// Their API has 400 for a hash or signature that fails.
@@ -74,39 +159,71 @@ fn refused(failure: Failure) -> Refusal {
     if failure.kind == ddokit_did::ErrorKind::Unverified { Refusal::bad_request(failure) } else { failure.into() }
 }
 
-async fn latest(State(app): State<App>, Tail(id): Tail) -> Result<Json<Value>, Refusal> {
+/// The latest version's document
+#[utoipa::path(
+    get,
+    path = "/doc/{*id}",
+    params(("id" = String, Path)),
+    responses(
+        (status = 200, description = "Its doc, key and log", body = Object),
+        NotFound,
+        Gone,
+    ),
+)]
+async fn latest(State(app): State<App>, Tail(id): Tail) -> Result<JsonText<String>, Refusal> {
     let id = parse(&id)?;
     let log = find(&app, &id).await?;
     let verify = move || match log.verify_for(&id) {
         Ok(chain) if chain.is_deactivated() => Err(Refusal::new(StatusCode::GONE, "revoked")),
-        Ok(chain) => Ok(Json(chain.latest().document.clone())),
+        Ok(chain) => Ok(JsonText::verbatim(chain.latest().document)),
         Err(ddokit_oyd::Error::NotInChain) => Err(unknown()),
         Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
     };
     tokio::task::spawn_blocking(verify).await.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
 }
 
-async fn exact(State(app): State<App>, Tail(id): Tail, query: Fields) -> Result<Json<Value>, Refusal> {
+/// That version's document and the whole log
+#[utoipa::path(
+    get,
+    path = "/doc_raw/{*id}",
+    params(("id" = String, Path), ("all" = Option<String>, Query)),
+    responses((status = 200, description = "Both", body = RawDocument), NotFound),
+)]
+async fn exact(State(app): State<App>, Tail(id): Tail, query: Fields) -> Result<Response, Refusal> {
     let id = parse(&id)?;
     let log = find(&app, &id).await?;
-    let mut reply = json!({"doc": log.documents().get(id.identifier()).ok_or_else(unknown)?, "log": listing(&log)});
-    // Ours alone: it spares a client a request for each version.
-    if query.get("all") == Some("true") {
-        reply["documents"] = json!(log.documents());
-    }
-    Ok(Json(reply))
+    let all_documents = || log.documents().iter().map(|(id, document)| (id, Verbatim(document))).collect();
+    let reply = RawDocument {
+        doc: Verbatim(log.documents().get(id.identifier()).ok_or_else(unknown)?),
+        log: Verbatim(&listing(&log)),
+        documents: (query.get("all") == Some("true")).then(all_documents),
+    };
+    Ok(Json(reply).into_response())
 }
 
-async fn entries(State(app): State<App>, Tail(name): Tail) -> Result<Json<Value>, Refusal> {
+/// The log with that version or entry hash; with /item after a hash, that entry
+#[utoipa::path(
+    get,
+    path = "/log/{*id}",
+    params(("id" = String, Path)),
+    responses(
+        (status = 200, description = "An array, empty if it is unknown; or the one entry"),
+        NotFound,
+    ),
+)]
+async fn entries(State(app): State<App>, Tail(name): Tail) -> Result<JsonText<String>, Refusal> {
     let Some(hash) = name.strip_suffix("/item") else {
-        let Ok(id) = parse(&name) else { return Ok(Json(json!([]))) };
-        return Ok(Json(listing(&app.repository.read(id.identifier()).await?.unwrap_or_default())));
+        let log = match parse(&name) {
+            Ok(id) => app.repository.read(id.identifier()).await?,
+            Err(_) => None,
+        };
+        return Ok(JsonText::verbatim(&listing(&log.unwrap_or_default())));
     };
     let id = parse(hash)?;
-    let is_it =
+    let has_that_hash =
         |entry: &Entry| [Generation::Current, Generation::V03].iter().any(|it| entry.hash(*it) == id.identifier());
-    let entry = find(&app, &id).await?.listing().into_iter().find(is_it);
+    let entry = find(&app, &id).await?.listing().into_iter().find(has_that_hash);
     entry
-        .map(|entry| Json(entry.to_json()))
+        .map(|entry| JsonText::verbatim(&entry.to_json()))
         .ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "no entry has that hash"))
 }

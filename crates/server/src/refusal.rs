@@ -6,11 +6,15 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use ddokit_client::ErrorKind;
-use serde_json::json;
+use serde::Serialize;
+use utoipa::ToResponse;
 
-#[derive(Debug)]
+/// The cause, and the next step if there is one
+#[derive(Debug, Serialize, ToResponse)]
 pub(crate) struct Refusal {
+    #[serde(skip)]
     pub(crate) status: StatusCode,
+    #[serde(rename = "error")]
     pub(crate) message: String,
 }
 
@@ -27,7 +31,7 @@ impl Refusal {
         Self::new(StatusCode::FORBIDDEN, message)
     }
 
-    /// The operator gets the cause, and the client only that it is not its fault.
+    /// The cause goes to the log. The client learns only that the fault is the server's.
     fn unavailable(what: &str, cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("{cause}");
         Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("the server cannot use its {what} just now; try again"))
@@ -68,6 +72,11 @@ impl From<ddokit_store::Error> for Refusal {
     fn from(error: ddokit_store::Error) -> Self {
         match error {
             ddokit_store::Error::Limit(limit) => Self::bad_request(limit),
+            // Trying again will not help, and the message has nothing of the row's content.
+            ddokit_store::Error::Damaged { .. } => {
+                tracing::error!("{error}");
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
+            }
             error => Self::unavailable("database", &error),
         }
     }
@@ -75,6 +84,6 @@ impl From<ddokit_store::Error> for Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        (self.status, Json(json!({"error": self.message}))).into_response()
+        (self.status, Json(self)).into_response()
     }
 }

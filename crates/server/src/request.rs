@@ -24,7 +24,7 @@ pub(crate) struct Tail(pub(crate) String);
 pub(crate) struct Fields {
     /// An object. Its numbers are as they were written.
     pub(crate) json: Value,
-    /// Each member that is a number, as text. A signature may cover that text.
+    /// Each member that is a number, as it was written, because a signature may cover that text.
     numbers: HashMap<String, String>,
 }
 

@@ -22,31 +22,36 @@ pub struct Hosted {
 
 #[doc(hidden)]
 impl Store {
-    /// Some of the hosted documents, in order, from the one after `after`. None are left when it gives none.
+    /// The next page of hosted documents after `after`. An empty page is the end.
     pub async fn hosted_after(&self, after: Option<&Hosted>) -> Result<Vec<Hosted>, Error> {
         let (did, checksum) = after.map(|after| (after.did.to_vec(), after.checksum.to_vec())).unwrap_or_default();
         let select = sql!(
-            "SELECT did, checksum, position, document FROM hosted_documents WHERE (did, checksum) > ($1, $2) ORDER BY did, checksum LIMIT 16",
+            "SELECT did, checksum, position, document FROM hosted_documents
+             WHERE (did, checksum) > ($1, $2) ORDER BY did, checksum LIMIT 16",
             did,
             checksum,
         );
-        let rows = self.db.query(select).await?.into_iter();
-        Ok(rows
-            .map(|mut row| Hosted {
-                did: row.hash(0),
-                checksum: row.hash(1),
-                position: row.count(2),
-                document: row.blob(3),
+        self.db.query("hosted_documents", select).await?.map(|row| {
+            Ok(Hosted {
+                did: row.get("did")?,
+                checksum: row.get("checksum")?,
+                position: row.get("position")?,
+                document: row.get("document")?,
             })
-            .collect())
+        })
     }
 
     /// Adds a document from another store, unless this one has a later copy of it.
     pub async fn restore_hosted(&self, hosted: Hosted) -> Result<(), Error> {
         let upsert = sql!(
-            "INSERT INTO hosted_documents VALUES ($1, $2, $3, $4) ON CONFLICT (did, checksum)
-             DO UPDATE SET position = excluded.position, document = excluded.document WHERE excluded.position > hosted_documents.position",
-            hosted.did, hosted.checksum, hosted.position, hosted.document,
+            "INSERT INTO hosted_documents (did, checksum, position, document)
+             VALUES ($1, $2, $3, $4) ON CONFLICT (did, checksum)
+             DO UPDATE SET position = excluded.position, document = excluded.document
+             WHERE excluded.position > hosted_documents.position",
+            hosted.did,
+            hosted.checksum,
+            hosted.position,
+            hosted.document,
         );
         self.db.write(Durability::Durable, vec![upsert]).await.map(drop)
     }
@@ -54,9 +59,13 @@ impl Store {
     /// Makes `document` a DID's current one, durably. It replaces an earlier one with the same checksum.
     pub async fn host(&self, did: B256, checksum: B256, document: Vec<u8>) -> Result<(), Error> {
         let upsert = sql!(
-            "INSERT INTO hosted_documents SELECT $1, $2, COALESCE(MAX(position), 0) + 1, $3 FROM hosted_documents WHERE did = $1
-             ON CONFLICT (did, checksum) DO UPDATE SET position = excluded.position, document = excluded.document",
-            did, checksum, document,
+            "INSERT INTO hosted_documents (did, checksum, position, document)
+             SELECT $1, $2, COALESCE(MAX(position), 0) + 1, $3 FROM hosted_documents WHERE did = $1
+             ON CONFLICT (did, checksum)
+             DO UPDATE SET position = excluded.position, document = excluded.document",
+            did,
+            checksum,
+            document,
         );
         self.db.write(Durability::Durable, vec![upsert]).await.map(drop)
     }
@@ -69,6 +78,6 @@ impl Store {
             }
             None => sql!("SELECT document FROM hosted_documents WHERE did = $1 ORDER BY position DESC LIMIT 1", did),
         };
-        Ok(self.db.lookup(select).await?.map(|mut row| row.blob(0)))
+        self.db.lookup("hosted_documents", select).await?.optional("document")
     }
 }

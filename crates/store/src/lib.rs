@@ -46,6 +46,33 @@ pub enum Error {
         /// The newest that this release knows.
         known: i64,
     },
+    /// A row holds something that ddokit does not write.
+    #[error("the database's table {table} is damaged: a row's {column} is not {expected}; {}", remedy(table))]
+    #[non_exhaustive]
+    Damaged {
+        /// The row's table.
+        table: &'static str,
+        /// The column that cannot be read.
+        column: String,
+        /// What that column should hold.
+        expected: &'static str,
+    },
+}
+
+impl Error {
+    /// For a reader that finds a column's content to be wrong.
+    #[doc(hidden)]
+    pub fn damaged(table: &'static str, column: &str, expected: &'static str) -> Self {
+        Self::Damaged { table, column: column.to_owned(), expected }
+    }
+}
+
+fn remedy(table: &str) -> &'static str {
+    if cache::is_rebuilt_from_chain(table) {
+        "`ddokit serve --reindex` builds it again from the chain"
+    } else {
+        "restore the database from a backup"
+    }
 }
 
 /// An open database. Clones share their connections.

@@ -16,25 +16,27 @@ impl From<Error> for Failure {
 impl Logs for Store {
     fn read<'a>(&'a self, name: &'a str) -> Pending<'a, Option<(String, Vec<Vec<u8>>)>> {
         Box::pin(async move {
-            let named = self.db.lookup(sql!("SELECT log FROM log_names WHERE name = $1", name)).await?;
-            let key = named.map_or_else(|| name.to_owned(), |mut row| row.text(0));
-            let rows =
-                self.db.query(sql!("SELECT record FROM log_records WHERE log = $1 ORDER BY position", &*key)).await?;
-            Ok((!rows.is_empty()).then(|| (key, rows.into_iter().map(|mut row| row.blob(0)).collect())))
+            let select = sql!("SELECT log FROM log_names WHERE name = $1", name);
+            let key: Option<String> = self.db.lookup("log_names", select).await?.optional("log")?;
+            let key = key.unwrap_or_else(|| name.to_owned());
+            let select = sql!("SELECT record FROM log_records WHERE log = $1 ORDER BY position", &*key);
+            let records = self.db.query("log_records", select).await?.column("record")?;
+            Ok((!records.is_empty()).then_some((key, records)))
         })
     }
 
     fn append(&self, append: Append) -> Pending<'_, bool> {
         Box::pin(async move {
             let key = append.key.as_str();
-            let records = (append.after as u64..).zip(append.records).map(|(position, record)| {
-                sql!("INSERT INTO log_records VALUES ($1, $2, $3) ON CONFLICT DO NOTHING", key, position, record)
-                    .guard()
-            });
-            let names = (append.names.iter())
-                .map(|name| sql!("INSERT INTO log_names VALUES ($1, $2) ON CONFLICT DO NOTHING", &**name, key).guard());
-            let aliases = append.aliases.iter().map(|alias| vec![Cell::from(&**alias), key.into()]).collect();
-            let aliases = Sql::inserts("log_names", aliases, "ON CONFLICT DO NOTHING");
+            let insert_record = "INSERT INTO log_records (log, position, record) VALUES ($1, $2, $3)
+                ON CONFLICT DO NOTHING";
+            let insert_name = "INSERT INTO log_names (name, log) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+            let records = (append.after as u64..)
+                .zip(append.records)
+                .map(|(position, record)| sql!(insert_record, key, position, record).guard());
+            let names = append.names.iter().map(|name| sql!(insert_name, &**name, key).guard());
+            let alias_row = |alias: &String| [("name", Cell::from(&**alias)), ("log", key.into())];
+            let aliases = Sql::inserts("log_names", append.aliases.iter().map(alias_row), "ON CONFLICT DO NOTHING");
             Ok(self.db.write(Durability::Durable, records.chain(names).chain(aliases).collect()).await?)
         })
     }
@@ -42,9 +44,9 @@ impl Logs for Store {
 
 #[doc(hidden)]
 impl Store {
-    /// The keys of some of the logs, in order, from the one after `after`. None are left when it gives none.
+    /// The next page of the logs' keys after `after`. An empty page is the end.
     pub async fn log_keys(&self, after: &str) -> Result<Vec<String>, Error> {
         let select = sql!("SELECT log FROM log_records WHERE position = 0 AND log > $1 ORDER BY log LIMIT 256", after);
-        Ok(self.db.query(select).await?.into_iter().map(|mut row| row.text(0)).collect())
+        self.db.query("log_records", select).await?.column("log")
     }
 }

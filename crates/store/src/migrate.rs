@@ -23,7 +23,8 @@ const VERSION_TABLE: &str = "CREATE TABLE IF NOT EXISTS schema_versions (version
 pub(crate) async fn run(db: &Db) -> Result<(), Error> {
     let known = MIGRATIONS.len() as i64;
     db.write(Durability::Durable, vec![db.schema_lock(), sql!(VERSION_TABLE).script()]).await?;
-    let found = db.query(sql!("SELECT COALESCE(MAX(version), 0) FROM schema_versions")).await?[0].int(0);
+    let newest = sql!("SELECT COALESCE(MAX(version), 0) AS version FROM schema_versions");
+    let found: i64 = db.query("schema_versions", newest).await?.single("version")?;
     if found > known {
         return Err(Error::TooNew { found, known });
     }

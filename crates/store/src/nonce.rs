@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 
 use crate::{
     Error, Store,
-    db::{Durability, sql},
+    db::{Cell, Durability, from_cell, sql},
 };
 
 const WHOLE_DIGITS: usize = 78;
@@ -40,6 +40,10 @@ impl FromStr for Nonce {
     }
 }
 
+from_cell! {
+    Nonce, "a decimal number above 0": Cell::Text(text) => text.parse().ok();
+}
+
 impl fmt::Display for Nonce {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
@@ -48,28 +52,30 @@ impl fmt::Display for Nonce {
 
 #[doc(hidden)]
 impl Store {
-    /// Some of the nonces, in order, from the address after `after`. None are left when it gives none.
+    /// The next page of nonces after that address's. An empty page is the end.
     pub async fn nonces_after(&self, after: Option<Address>) -> Result<Vec<(Address, Nonce)>, Error> {
         let after = after.map(|address| address.to_vec()).unwrap_or_default();
-        let rows = self
-            .db
-            .query(sql!("SELECT address, nonce FROM nonces WHERE address > $1 ORDER BY address LIMIT 1024", after))
-            .await?;
-        Ok(rows.into_iter().map(|mut row| (row.address(0), Nonce(row.text(1)))).collect())
+        let select = "SELECT address, nonce FROM nonces WHERE address > $1 ORDER BY address LIMIT 1024";
+        let rows = self.db.query("nonces", sql!(select, after)).await?;
+        rows.map(|row| Ok((row.get("address")?, row.get("nonce")?)))
     }
 
     /// The last nonce that `address` used, or 0.
     pub async fn nonce(&self, address: Address) -> Result<Nonce, Error> {
-        let row = self.db.lookup(sql!("SELECT nonce FROM nonces WHERE address = $1", address)).await?;
-        Ok(Nonce(row.map_or_else(|| "0".to_owned(), |mut row| row.text(0))))
+        let select = sql!("SELECT nonce FROM nonces WHERE address = $1", address);
+        let nonce = self.db.lookup("nonces", select).await?.optional("nonce")?;
+        Ok(nonce.unwrap_or_else(|| Nonce("0".to_owned())))
     }
 
     /// Records `nonce`, durably, if it is above the last one. Of two requests with the same nonce, one gets `false`.
     pub async fn use_nonce(&self, address: Address, nonce: &Nonce) -> Result<bool, Error> {
         let upsert = sql!(
-            "INSERT INTO nonces VALUES ($1, $2, $3)
-             ON CONFLICT (address) DO UPDATE SET nonce = excluded.nonce, rank = excluded.rank WHERE excluded.rank > nonces.rank",
-            address, nonce.0.as_str(), nonce.rank(),
+            "INSERT INTO nonces (address, nonce, rank) VALUES ($1, $2, $3)
+             ON CONFLICT (address) DO UPDATE SET nonce = excluded.nonce, rank = excluded.rank
+             WHERE excluded.rank > nonces.rank",
+            address,
+            nonce.0.as_str(),
+            nonce.rank(),
         );
         self.db.write(Durability::Durable, vec![upsert.guard()]).await
     }

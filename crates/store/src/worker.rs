@@ -12,7 +12,8 @@ use crate::Error;
 
 /// Runs jobs in turn, until its last clone is dropped.
 ///
-/// The allocator keeps for each thread the most that it ever needed, so large jobs cost less memory here than in a pool.
+/// The allocator keeps the most memory that each thread ever needed. So large jobs cost less on one
+/// thread than spread over a pool.
 #[derive(Clone)]
 pub struct Worker(mpsc::Sender<Box<dyn FnOnce() + Send>>);
 
@@ -28,7 +29,7 @@ impl Worker {
     /// Runs a job, which goes on if this future is dropped.
     pub async fn run<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
         let (sender, outcome) = oneshot::channel();
-        // A job that cannot be sent is dropped, and that shows below.
+        // If the job cannot be sent, it drops `sender`, and the wait below fails.
         drop(self.0.send(Box::new(move || drop(sender.send(job())))));
         outcome.await.map_err(|_| Error::Database("a job on its thread panicked".to_owned()))
     }

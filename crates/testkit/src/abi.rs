@@ -30,6 +30,11 @@ sol! {
     function execute(address[] targets, bytes[] calls);
 
     event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
+    event MetadataState(address indexed by, uint8 state, uint256 time, uint256 number);
+    event MetadataValidated(address indexed validator, bytes32 hash, uint8 v, bytes32 r, bytes32 s);
+    event AddedManager(address indexed user, address indexed signer, uint256 time, uint256 number);
+    event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
+    event OrderStarted(address indexed consumer, address payer, uint256 amount, uint256 serviceIndex, uint256 time, address indexed market, uint256 number);
     event NFTCreated(address nft, address indexed template, string name, address indexed owner, string symbol, string uri, bool transferable, address indexed creator);
     event TokenCreated(address indexed token, address indexed template, string name, string symbol, uint256 cap, address nft);
 }

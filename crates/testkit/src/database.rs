@@ -8,6 +8,7 @@ use std::{
 };
 
 use serde_json::Value;
+use sqlx::Connection;
 use tempfile::TempDir;
 
 use crate::root;
@@ -76,6 +77,21 @@ impl Database {
         );
         database.start();
         database
+    }
+
+    /// Runs statements behind ddokit's back.
+    pub async fn execute(&self, statements: &str) {
+        match self.engine {
+            Engine::Sqlite => {
+                let connection = rusqlite::Connection::open(&self.location).unwrap();
+                connection.execute_batch(statements).unwrap();
+            }
+            Engine::Postgres => {
+                let mut connection = sqlx::PgConnection::connect(&self.location).await.unwrap();
+                let statements = sqlx::raw_sql(sqlx::AssertSqlSafe(statements));
+                statements.execute(&mut connection).await.unwrap();
+            }
+        }
     }
 
     /// Stops PostgreSQL as a crash would, and starts it again.

@@ -1,9 +1,24 @@
-//! A client of metadata caches.
+//! A client of metadata caches, and the types of their answers.
+//!
+//! ```no_run
+//! # async fn example(did: ddokit_client::Did) -> Result<(), ddokit_client::Error> {
+//! let cache = ddokit_client::Cache::new("http://127.0.0.1:8030")?;
+//! let asset = cache.asset(&did).await?;
+//! let name = asset.ddo.metadata().and_then(|metadata| metadata.name());
+//! println!("{name:?} was ordered {} times", asset.orders.unwrap_or(0));
+//! # Ok(()) }
+//! ```
 
 mod ocean_node;
 
-use ddokit_did::json;
+pub use ddokit_ddo::cache::{
+    AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, Lookup, Progress, Purgatory, SearchResults,
+    ServiceToken, Verdict, VersionStatus,
+};
+use ddokit_ddo::{AssetId, cache::SearchReply};
+use ddokit_did::{Did, json};
 use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 pub(crate) use self::ocean_node::is_ocean_node;
@@ -11,6 +26,7 @@ pub(crate) use self::ocean_node::is_ocean_node;
 pub use self::ocean_node::{Listing, OceanNode};
 use crate::{Error, provider::error_message};
 
+const QUERY_PATH: &str = "/api/aquarius/assets/query";
 const MAX_REPLY_BYTES: usize = 40 << 20;
 
 /// A metadata cache with Aquarius's routes. Its answers are its own word: [`Resolver::verify`](crate::Resolver::verify) checks one.
@@ -39,37 +55,86 @@ impl Cache {
         Self { base: base.to_owned(), origin: origin.to_owned(), fetcher: fetcher.clone() }
     }
 
-    /// Sends an Elasticsearch request, and returns Elasticsearch's reply.
+    /// The asset that the cache serves for a DID. If there is none, the error's kind is `NotFound`,
+    /// and a ddokit server's message says why.
+    pub async fn asset(&self, did: &Did) -> Result<CachedAsset, Error> {
+        let id = AssetId::try_from(did).map_err(|error| Error::Input(error.to_string()))?;
+        self.typed(self.ask(self.get(&format!("/api/aquarius/assets/ddo/{id}"))).await?)
+    }
+
+    /// Searches with an Elasticsearch request. ocean-node has no such route.
+    pub async fn assets(&self, request: &Value) -> Result<SearchResults, Error> {
+        let reply = self.ask(self.json_request(QUERY_PATH, request)).await?;
+        self.typed::<SearchReply<CachedAsset>>(reply).map(Into::into)
+    }
+
+    /// What became of an asset's documents, and so why it is served or not.
+    pub async fn asset_status(&self, lookup: Lookup) -> Result<AssetStatus, Error> {
+        if let Some(node) = self.ocean_node().await {
+            return node.status(lookup).await;
+        }
+        let (by, value) = lookup.parameter();
+        self.typed(self.status(by, &value).await?).map(AssetStatus::normalized)
+    }
+
+    /// How far each chain is indexed. Aquarius has no such route.
+    pub async fn chain_health(&self) -> Result<Health, Error> {
+        match self.ocean_node().await {
+            Some(node) => node.health().await,
+            None => self.typed(self.health().await?),
+        }
+    }
+
+    /// As [`assets`](Self::assets), but returns Elasticsearch's reply as JSON.
     pub async fn search(&self, request: &Value) -> Result<Value, Error> {
-        self.post("/api/aquarius/assets/query", request).await
+        self.post(QUERY_PATH, request).await
     }
 
-    /// What became of an asset's documents. `by` is `did`, `nft` or `txId`.
+    /// As [`asset_status`](Self::asset_status), but returns the cache's own JSON. `by` is `did`,
+    /// `nft` or `txId`.
     pub async fn status(&self, by: &str, value: &str) -> Result<Value, Error> {
-        self.ask(Request::get(&format!("{}/api/aquarius/state/ddo", self.base)).map(|request| request.query(by, value)))
-            .await
+        let request = self.get("/api/aquarius/state/ddo").map(|request| request.query(by, value));
+        self.ask(request).await.map(json::nearest)
     }
 
-    /// How far each chain is indexed.
+    /// As [`chain_health`](Self::chain_health), but returns a ddokit server's JSON.
     pub async fn health(&self) -> Result<Value, Error> {
-        self.ask(Request::get(&format!("{}/health", self.base))).await
+        self.ask(self.get("/health")).await.map(json::nearest)
     }
 
     async fn post(&self, path: &str, body: &Value) -> Result<Value, Error> {
-        self.ask(Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into_bytes()))
-            .await
+        self.ask(self.json_request(path, body)).await.map(json::nearest)
     }
 
+    fn get(&self, path: &str) -> Result<Request, ddokit_fetch::Error> {
+        Request::get(&format!("{}{path}", self.base))
+    }
+
+    fn json_request(&self, path: &str, body: &Value) -> Result<Request, ddokit_fetch::Error> {
+        Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into_bytes())
+    }
+
+    fn typed<T: DeserializeOwned>(&self, reply: Value) -> Result<T, Error> {
+        T::deserialize(reply).map_err(|error| {
+            let cause = ddokit_fetch::printable(&error.to_string());
+            self.failed(format!("its answer is not a metadata cache's: {cause}"))
+        })
+    }
+
+    fn failed(&self, reason: impl ToString) -> Error {
+        Error::Provider { url: self.origin.clone(), reason: reason.to_string() }
+    }
+
+    /// The reply's JSON, with its numbers as they were written.
     async fn ask(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Value, Error> {
-        let failed = |reason: &dyn ToString| Error::Provider { url: self.origin.clone(), reason: reason.to_string() };
-        let request = request.map_err(|error| failed(&error))?.max_bytes(MAX_REPLY_BYTES);
-        let reply = self.fetcher.send(request).await.map_err(|error| failed(&error))?;
-        match (reply.status, json::parse_verbatim(&reply.body).map(json::nearest)) {
+        let request = request.map_err(|error| self.failed(error))?.max_bytes(MAX_REPLY_BYTES);
+        let reply = self.fetcher.send(request).await.map_err(|error| self.failed(error))?;
+        match (reply.status, json::parse_verbatim(&reply.body)) {
             (200, Ok(json)) => Ok(json),
             (400, Ok(_)) => Err(Error::Input(error_message(&reply))),
             // ocean-node says so in plain text, and has a web page for a route that it lacks.
             (404, _) if !reply.is_html() && !reply.body.is_empty() => Err(Error::NoDocument(error_message(&reply))),
-            (status, _) => Err(failed(&format_args!("it answered HTTP {status}: {}", error_message(&reply)))),
+            (status, _) => Err(self.failed(format!("it answered HTTP {status}: {}", error_message(&reply)))),
         }
     }
 }

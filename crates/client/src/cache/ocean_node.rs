@@ -1,12 +1,12 @@
 //! ocean-node as a cache. It has few of Aquarius's routes, and its answers depend on its database.
 
 use alloy_primitives::B256;
-use ddokit_ddo::AssetState;
-use ddokit_did::{ErrorKind, core::entries};
-use ddokit_fetch::Request;
-use serde_json::{Map, Value, json};
+use ddokit_ddo::{AssetId, AssetState};
+use ddokit_did::{Did, ErrorKind, core::entries, json::text};
+use serde::Deserialize;
+use serde_json::{Value, json};
 
-use super::Cache;
+use super::{AssetStatus, Cache, CachedAsset, ChainHealth, Health, Lookup, Progress, Verdict, VersionStatus};
 use crate::Error;
 
 const QUERY_PATH: &str = "/api/aquarius/assets/metadata/query";
@@ -24,11 +24,23 @@ pub struct Listing {
     pub total: u64,
 }
 
+/// What the node's `/state/ddo` answers. It writes a space where it has no value.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct State {
+    did: Option<String>,
+    chain_id: Value,
+    nft: Option<String>,
+    tx_id: Option<String>,
+    valid: Option<bool>,
+    error: Option<String>,
+}
+
 impl Cache {
     /// The same cache, if it is an ocean-node.
     #[doc(hidden)]
     pub async fn ocean_node(&self) -> Option<OceanNode<'_>> {
-        let root = self.ask(Request::get(&format!("{}/", self.base))).await.ok()?;
+        let root = self.ask(self.get("/")).await.ok()?;
         is_ocean_node(&root).then_some(OceanNode(self))
     }
 }
@@ -64,68 +76,88 @@ impl OceanNode<'_> {
         Ok(entries(&self.0.post(QUERY_PATH, request).await?).iter().flat_map(entries).cloned().collect())
     }
 
-    /// The last block that is indexed of each chain, as in [`Cache::health`].
-    pub async fn health(self) -> Result<Value, Error> {
+    /// The last block that is indexed of each chain.
+    pub async fn health(self) -> Result<Health, Error> {
         let status = self.0.post("/directCommand", &json!({"command": "status"})).await?;
         let chain = |indexer: &Value| {
-            let indexed = ddokit_did::json::text(&indexer["block"]).parse::<u64>().ok();
-            (ddokit_did::json::text(&indexer["chainId"]), json!({"indexed": indexed}))
+            let mut progress = Progress::default();
+            progress.indexed = text(&indexer["block"]).parse().ok();
+            let mut health = ChainHealth::default();
+            health.progress = Some(progress);
+            Some((text(&indexer["chainId"]).parse().ok()?, health))
         };
-        Ok(json!({"status": "ok", "chains": entries(&status["indexer"]).iter().map(chain).collect::<Map<_, _>>()}))
+        Ok(Health::new(entries(&status["indexer"]).iter().filter_map(chain).collect()))
     }
 
-    /// The verdict on an asset's newest document, as in [`Cache::status`]. The node keeps none on earlier ones.
-    pub async fn status(self, by: &str, value: &str) -> Result<Value, Error> {
-        let is_value = |found: &Value| found.as_str().is_some_and(|found| found.eq_ignore_ascii_case(value));
-        // Its look-up forgives typing errors, and so may give another asset.
-        let mut verdict = found(self.0.status(by, value).await)?.filter(|verdict| is_value(&verdict[by]));
-        // It notes the transaction only of a document that it refuses.
-        if verdict.is_none() && by == "txId" {
-            let assets = match self.listing().await? {
-                Some(listing) => listing.assets,
-                None => {
-                    let term = json!({"term": {"indexedMetadata.event.txid": value}});
-                    self.search(&json!({"query": {"bool": {"filter": [term]}}})).await?
-                }
-            };
-            let asset = assets.iter().find(|asset| is_value(&asset["indexedMetadata"]["event"]["txid"]));
-            verdict =
-                asset.map(|asset| json!({"did": asset["id"], "chainId": asset["chainId"], "nft": asset["nftAddress"]}));
-        }
-        let verdict = verdict.ok_or_else(|| Error::NoDocument("this ocean-node has seen no such asset".to_owned()))?;
+    /// The verdict on an asset's newest document. The node keeps none on earlier ones.
+    pub async fn status(self, lookup: Lookup) -> Result<AssetStatus, Error> {
+        let missing = |reason: &str| Error::NoDocument(reason.to_owned());
+        let state = self.state(lookup).await?;
+        let state = state.ok_or_else(|| missing("this ocean-node has seen no such asset"))?;
+        let did = state.did.and_then(|did| did.parse::<Did>().ok());
+        let did = did.ok_or_else(|| missing("this ocean-node's verdict names no DID"))?;
 
-        let did = verdict["did"].as_str().and_then(|did| did.parse::<ddokit_did::Did>().ok());
-        let did = did.ok_or_else(|| Error::NoDocument("this ocean-node's verdict names no DID".to_owned()))?;
-        let asset = self.asset(&did.to_string()).await?.unwrap_or_default();
-        let served = &asset["indexedMetadata"];
-        let text = |key: &str| verdict[key].as_str().map(str::trim).filter(|text| !text.is_empty());
-        let state = served["nft"]["state"].as_u64().and_then(|state| state.try_into().ok()).map(AssetState);
-        let is_shown = state.is_none_or(AssetState::shows_document);
-        // It calls a document valid that it then failed to store.
-        let status = match text("error") {
-            None if verdict["valid"] != false && !is_shown => "withheld",
-            None if verdict["valid"] != false => "indexed",
-            _ => "rejected",
+        let asset = found(self.0.asset(&did).await)?;
+        let asset_state = asset.as_ref().and_then(|asset| asset.state);
+        let stored_tx = asset.and_then(|asset| asset.event).map(|event| event.tx);
+        let is_shown = asset_state.is_none_or(AssetState::shows_document);
+        let error = state.error.unwrap_or_default().trim().to_owned();
+        // It may call a document valid and give an error too, if it then failed to store it.
+        let verdict = if state.valid == Some(false) || !error.is_empty() {
+            Verdict::Rejected
+        } else if is_shown {
+            Verdict::Indexed
+        } else {
+            Verdict::Withheld
         };
-        Ok(json!({
-            "did": did, "chainId": verdict["chainId"], "nft": verdict["nft"], "state": state,
-            "txId": text("txId").or(served["event"]["txid"].as_str()), "servedTxId": served["event"]["txid"].as_str().filter(|_| is_shown),
-            "status": status, "valid": status == "indexed", "error": text("error").unwrap_or_default(),
-        }))
+
+        let mut document = VersionStatus::new(verdict, error);
+        document.tx_id = state.tx_id.and_then(|tx| tx.trim().parse().ok()).or(stored_tx);
+        let nft = state.nft.and_then(|nft| nft.parse().ok());
+        let mut status = AssetStatus::new(did, nft, text(&state.chain_id).parse().ok(), document);
+        status.state = asset_state;
+        status.served_tx_id = stored_tx.filter(|_| is_shown);
+        Ok(status)
+    }
+
+    async fn state(self, lookup: Lookup) -> Result<Option<State>, Error> {
+        let (by, value) = lookup.parameter();
+        let reply = found(self.0.status(by, &value).await)?;
+        // Its look-up forgives typing errors, and so may give another asset.
+        match (reply.filter(|reply| text(&reply[by]).eq_ignore_ascii_case(&value)), lookup) {
+            (Some(reply), _) => self.0.typed(reply).map(Some),
+            // It notes the transaction only of a document that it refuses.
+            (None, Lookup::Tx(tx)) => Ok(self.written_in(tx).await?.map(|asset| State {
+                did: asset.ddo.id().map(str::to_owned),
+                chain_id: asset.ddo.chain_id().into(),
+                nft: asset.ddo.nft_address().map(|nft| nft.to_string()),
+                ..State::default()
+            })),
+            (None, _) => Ok(None),
+        }
+    }
+
+    /// The asset whose served version this transaction wrote.
+    async fn written_in(self, tx: B256) -> Result<Option<CachedAsset>, Error> {
+        let assets = match self.listing().await? {
+            Some(listing) => listing.assets,
+            None => {
+                let term = json!({"term": {"indexedMetadata.event.txid": tx}});
+                self.search(&json!({"query": {"bool": {"filter": [term]}}})).await?
+            }
+        };
+        let mut assets = assets.into_iter().filter_map(|asset| CachedAsset::deserialize(asset).ok());
+        Ok(assets.find(|asset| asset.event.as_ref().is_some_and(|event| event.tx == tx)))
     }
 
     /// The transaction of the version that it serves: `None` if it serves none, and zero if it does not say.
-    pub(crate) async fn served_version(self, did: &str) -> Result<Option<B256>, Error> {
-        let tx = |asset: Value| asset["indexedMetadata"]["event"]["txid"].as_str()?.parse().ok();
-        Ok(self.asset(did).await?.map(|asset| tx(asset).unwrap_or_default()))
-    }
-
-    async fn asset(self, did: &str) -> Result<Option<Value>, Error> {
-        found(self.0.ask(Request::get(&format!("{}/api/aquarius/assets/ddo/{did}", self.0.base))).await)
+    pub(crate) async fn served_version(self, id: AssetId) -> Result<Option<B256>, Error> {
+        let asset = found(self.0.asset(&id.did()).await)?;
+        Ok(asset.map(|asset| asset.event.map(|event| event.tx).unwrap_or_default()))
     }
 }
 
-fn found(reply: Result<Value, Error>) -> Result<Option<Value>, Error> {
+fn found<T>(reply: Result<T, Error>) -> Result<Option<T>, Error> {
     match reply {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         reply => reply.map(Some),

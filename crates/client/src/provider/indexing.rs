@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use ddokit_ddo::Asset;
+use ddokit_ddo::{Asset, AssetId, cache::Lookup};
 use ddokit_fetch::printable;
 
 use super::Provider;
@@ -22,17 +22,18 @@ impl Provider {
         }
         let cache = Cache::at(&self.base, &self.origin, &self.fetcher);
         let node = OceanNode(&cache);
-        let did = asset.ddo.id().unwrap_or_default();
-        let chain_id = asset.ddo.chain_id().unwrap_or_default().to_string();
+        let chain_id = asset.ddo.chain_id().unwrap_or_default();
+        let id = AssetId::of(asset.nft.address, chain_id);
         let start = Instant::now();
         let mut pause = None;
         let mut has_failed = false;
         let (served, is_behind) = loop {
             // Read its progress before the asset. Otherwise a node that indexes the block between
             // the two requests would seem to have rejected the asset.
-            let indexed = node.health().await.ok().and_then(|health| health["chains"][&chain_id]["indexed"].as_u64());
+            let health = node.health().await.ok();
+            let indexed = health.and_then(|mut health| health.chains.remove(&chain_id)?.progress?.indexed);
             let is_behind = indexed.is_some_and(|indexed| indexed < asset.event.block);
-            let served = match node.served_version(did).await {
+            let served = match node.served_version(id).await {
                 Ok(served) => served,
                 Err(_) if !std::mem::replace(&mut has_failed, true) => {
                     // This waits out a rate limit.
@@ -57,10 +58,10 @@ impl Provider {
             tokio::time::sleep(*pause.insert(next)).await;
         };
 
-        let verdict = node.status("did", did).await.unwrap_or_default();
-        let reason = match verdict["error"].as_str().filter(|error| !error.is_empty()) {
+        let error = node.status(Lookup::Did(id)).await.ok().map(|status| status.document.error);
+        let reason = match error.filter(|error| !error.is_empty()) {
             _ if is_behind => format!("it has not come to block {} yet", asset.event.block),
-            Some(error) => printable(error),
+            Some(error) => printable(&error),
             None => "it gives no reason, and may follow another factory".to_owned(),
         };
         if served.is_none() {

@@ -1,38 +1,100 @@
 //! The routes that tell how indexing went.
 
+use std::collections::BTreeMap;
+
+use alloy_primitives::B256;
 use axum::{Json, extract::State, http::StatusCode};
 use ddokit_chain::{AssetEvent, Receipt};
-use ddokit_indexer::report::{self, Subject};
-use serde_json::{Value, json};
+use ddokit_ddo::cache::{AssetStatus, ChainHealth, Lookup};
+use ddokit_indexer::report::{self, Found, QueuedDocument};
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::{
     App,
+    openapi::{BadRequest, NotFound},
     refusal::Refusal,
     request::{Body, Fields, Tail, asset_id},
 };
 
-pub(super) async fn status(State(app): State<App>, query: Fields) -> Result<Json<Value>, Refusal> {
-    let subject = match (query.get("did"), query.get("nft"), query.optional("txId", "a transaction hash")?) {
-        (.., Some(tx)) => Subject::Tx(tx),
-        (Some(did), ..) => Subject::Did(asset_id(did)?),
-        (_, Some(_), _) => Subject::Contract(query.address("nft")?),
-        _ => return Err(Refusal::bad_request("give one of did, nft and txId")),
-    };
-    report::status(&app.store, subject).await?.map(Json).map_err(|reason| Refusal::new(StatusCode::NOT_FOUND, reason))
+#[derive(ToSchema)]
+struct TriggerRequest {
+    #[schema(rename = "transactionId", value_type = String)]
+    tx: B256,
+    chain_id: u64,
 }
 
-pub(super) async fn retry_queue(State(app): State<App>) -> Result<Json<Value>, Refusal> {
+/// A chain's health, with the two fields that Aquarius has.
+#[derive(Serialize, ToSchema)]
+pub(super) struct ChainStatus {
+    #[serde(flatten)]
+    health: ChainHealth,
+    /// The last block that is indexed.
+    last_block: Option<u64>,
+    /// The server's version.
+    version: &'static str,
+}
+
+/// The verdict on each of an asset's versions
+#[utoipa::path(
+    get,
+    path = "/state/ddo",
+    params(
+        ("did" = Option<String>, Query),
+        ("nft" = Option<String>, Query),
+        ("txId" = Option<String>, Query),
+    ),
+    responses(
+        (status = 200, description = "The verdicts", body = AssetStatus),
+        BadRequest,
+        NotFound,
+    ),
+)]
+pub(super) async fn status(State(app): State<App>, query: Fields) -> Result<Json<AssetStatus>, Refusal> {
+    let lookup = if let Some(tx) = query.optional("txId", "a transaction hash")? {
+        Lookup::Tx(tx)
+    } else if let Some(did) = query.get("did") {
+        Lookup::Did(asset_id(did)?)
+    } else if query.get("nft").is_some() {
+        Lookup::Contract(query.address("nft")?)
+    } else {
+        return Err(Refusal::bad_request("give one of did, nft and txId"));
+    };
+    match report::status(&app.store, lookup).await? {
+        Found::Asset(status) => Ok(Json(*status)),
+        Found::Nothing { reason } => Err(Refusal::new(StatusCode::NOT_FOUND, reason)),
+    }
+}
+
+/// The documents that await a provider
+#[utoipa::path(
+    get,
+    path = "/state/retryQueue",
+    responses(
+        (status = 200, description = "The first 200 of each chain", body = Vec<QueuedDocument>),
+    ),
+)]
+pub(super) async fn retry_queue(State(app): State<App>) -> Result<Json<Vec<QueuedDocument>>, Refusal> {
     Ok(Json(report::retry_queue(&app.store).await?))
 }
 
-/// Has a transaction's providers asked now, and its block read again.
+/// Ask a transaction's providers again now, and read its block again
+#[utoipa::path(
+    post,
+    path = "/assets/triggerCaching",
+    request_body = TriggerRequest,
+    responses(
+        (status = 200, description = "Queued", body = String, content_type = "application/json"),
+        BadRequest,
+        NotFound,
+    ),
+)]
 pub(super) async fn trigger(State(app): State<App>, body: Body) -> Result<Json<&'static str>, Refusal> {
-    let fields = body.fields()?;
-    let (tx, chain_id) = (fields.parse("transactionId", "a transaction hash")?, fields.parse("chain_id", "a number")?);
+    let TriggerRequest { tx, chain_id } = TriggerRequest::read(&body.fields()?)?;
     let chain = app.factories_on(chain_id)?[0].chain();
     let touches_an_asset = |receipt: &Receipt| receipt.logs.iter().any(|log| AssetEvent::decode(log).is_some());
     match chain.receipt(tx).await?.filter(touches_an_asset) {
-        Some(receipt) => app.store.doubt(chain_id, receipt.block_number).await?,
+        Some(receipt) => app.store.request_reread(chain_id, receipt.block_number).await?,
         // Nodes forget old transactions.
         None if !app.store.find_by_tx(tx).await?.is_empty() => {}
         None => {
@@ -40,20 +102,45 @@ pub(super) async fn trigger(State(app): State<App>, body: Body) -> Result<Json<&
             return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
         }
     }
-    app.store.hasten_tx(tx).await?;
+    app.store.retry_tx_now(tx).await?;
     Ok(Json("Queued"))
 }
 
-pub(super) async fn chains(State(app): State<App>) -> Json<Value> {
-    Json(app.indexed_chains().iter().map(|id| (id.to_string(), true)).collect())
+impl TriggerRequest {
+    fn read(fields: &Fields) -> Result<Self, Refusal> {
+        Ok(Self {
+            tx: fields.parse("transactionId", "a transaction hash")?,
+            chain_id: fields.parse("chain_id", "a number")?,
+        })
+    }
 }
 
-pub(super) async fn chain(State(app): State<App>, Tail(id): Tail) -> Result<Json<Value>, Refusal> {
-    let chain_id = id.parse().ok().filter(|id| app.indexed_chains().contains(id));
-    let chain_id = chain_id.ok_or_else(|| {
-        Refusal::new(StatusCode::NOT_FOUND, format!("this cache indexes chains {:?}", app.indexed_chains()))
-    })?;
-    let mut status = report::health(&app.store, Some(&[chain_id])).await?["chains"][chain_id.to_string()].take();
-    (status["last_block"], status["version"]) = (status["indexed"].clone(), json!(env!("CARGO_PKG_VERSION")));
-    Ok(Json(status))
+/// The chains that are indexed
+#[utoipa::path(
+    get,
+    path = "/chains/list",
+    responses(
+        (status = 200, description = "`true` for each chain's id", body = BTreeMap<u64, bool>),
+    ),
+)]
+pub(super) async fn chains(State(app): State<App>) -> Json<BTreeMap<u64, bool>> {
+    Json(app.indexed_chains().into_iter().map(|id| (id, true)).collect())
+}
+
+/// How far a chain is indexed
+#[utoipa::path(
+    get,
+    path = "/chains/status/{id}",
+    params(("id" = String, Path)),
+    responses((status = 200, description = "Its health", body = ChainStatus), NotFound),
+)]
+pub(super) async fn chain(State(app): State<App>, Tail(id): Tail) -> Result<Json<ChainStatus>, Refusal> {
+    let indexed = app.indexed_chains();
+    let Some(chain_id) = id.parse().ok().filter(|id| indexed.contains(id)) else {
+        return Err(Refusal::new(StatusCode::NOT_FOUND, format!("this cache indexes chains {indexed:?}")));
+    };
+    let mut chains = report::health(&app.store, Some(&[chain_id])).await?.chains;
+    let health = chains.remove(&chain_id).unwrap_or_default();
+    let last_block = health.progress.as_ref().and_then(|progress| progress.indexed);
+    Ok(Json(ChainStatus { health, last_block, version: env!("CARGO_PKG_VERSION") }))
 }

@@ -2,17 +2,20 @@
 
 use axum::http::StatusCode;
 use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
-use ddokit_did::core::entries;
+use ddokit_did::{
+    core::entries,
+    json::{Verbatim, text},
+};
 use maud::{Markup, html};
 
 use super::{
     asset,
-    layout::{Page, badge, changed, checks, explanation, facts, href, outside, source, text},
+    layout::{Page, Tone, badge, changed, checks, explanation, external_link, facts, href, source},
 };
 use crate::App;
 
 const MAX_STEPS: usize = 200;
-// Each is a resolution of its own.
+// Each version that is compared has to be resolved.
 const MAX_COMPARED: usize = 5;
 
 pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: Option<String>) -> Page {
@@ -56,15 +59,15 @@ pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: O
 }
 
 fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
-    let (document, metadata) = (&resolution.did_document, &resolution.metadata);
+    let Resolution { did_document: document, metadata, .. } = resolution;
     let name = |id: &serde_json::Value| text(id).replace(did.as_str(), "");
     html! {
         h1 { "did:" (did.method()) }
         p { code { (did) } }
         p {
-            (badge("good", "verified"))
-            @if metadata.deactivated { (badge("bad", "since revoked")) }
-            @if metadata.next_version_id.is_some() { (badge("warn", "an earlier version")) }
+            (badge(Tone::Good, "verified"))
+            @if metadata.deactivated { (badge(Tone::Bad, "since revoked")) }
+            @if metadata.next_version_id.is_some() { (badge(Tone::Warn, "an earlier version")) }
         }
         @for note in &resolution.notes { section.notice { p { (note) } } }
         .columns {
@@ -72,7 +75,7 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
                 section {
                     h2 { "Keys" }
                     @for key in entries(&document["verificationMethod"]) {
-                        h3 { (name(&key["id"])) " " (badge("", &text(&key["type"]))) }
+                        h3 { (name(&key["id"])) " " (badge(Tone::Neutral, text(&key["type"]))) }
                         @for form in ["publicKeyMultibase", "publicKeyJwk", "blockchainAccountId"] {
                             @if let Some(value) = key.get(form) { p { code { (text(value)) } } }
                         }
@@ -82,16 +85,19 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
                     section {
                         h2 { "Services" }
                         @for service in entries(&document["service"]) {
-                            h3 { (name(&service["id"])) " " (badge("", &text(&service["type"]))) }
-                            (facts([("Endpoint", outside(&service["serviceEndpoint"])), ("Payload", html! { (text(&service["payload"])) })]))
+                            h3 { (name(&service["id"])) " " (badge(Tone::Neutral, text(&service["type"]))) }
+                            (facts([
+                                ("Endpoint", external_link(&text(&service["serviceEndpoint"]))),
+                                ("Payload", html! { (text(&service["payload"])) }),
+                            ]))
                         }
                     }
                 }
             }
             div { (checks(&resolution.checks)) (timeline) }
         }
-        (source("The document as its method has it", &resolution.document))
-        (source("The W3C DID document", document))
+        (source("The document as its method has it", &Verbatim(&resolution.document)))
+        (source("The W3C DID document", &Verbatim(document)))
     }
 }
 
@@ -119,17 +125,22 @@ async fn timeline(app: &App, did: &Did) -> Markup {
                         h3 {
                             (entry.action) " "
                             @match &entry.verdict {
-                                Some(Verdict::Verified) => (badge("good", "verified")),
-                                Some(Verdict::Failed(reason)) => (badge("bad", reason)),
-                                Some(Verdict::Unchecked(reason)) => (badge("warn", reason)),
+                                Some(Verdict::Verified) => (badge(Tone::Good, "verified")),
+                                Some(Verdict::Failed(reason)) => (badge(Tone::Bad, reason)),
+                                Some(Verdict::Unchecked(reason)) => (badge(Tone::Warn, reason)),
                                 None => {}
                             }
                         }
-                        @if let Some(paths) = entry.version_id.as_ref().and_then(paths) { (changed(&paths)) }
+                        @if let Some(paths) = entry.version_id.as_ref().and_then(paths) {
+                            (changed(&paths))
+                        }
                         p.muted {
                             (entry.time)
                             @if let Some(id) = &entry.version_id {
-                                " · " a href=(href([("q", did.as_str()), ("version", id)])) { "version " (format!("{id:.12}")) }
+                                " · "
+                                a href=(href([("q", did.as_str()), ("version", id)])) {
+                                    "version " (format!("{id:.12}"))
+                                }
                             }
                         }
                     }

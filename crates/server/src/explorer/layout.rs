@@ -1,12 +1,13 @@
 //! What every page has, and the pieces that they are made of.
 
+use std::fmt::Display;
+
 use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
 };
-pub(super) use ddokit_did::json::text;
 use maud::{DOCTYPE, Markup, html};
-use serde_json::Value;
+use serde::Serialize;
 
 const MAX_CHANGED_PATHS: usize = 12;
 const POLICY: &str =
@@ -28,8 +29,8 @@ impl Page {
         Self::new(status, title, html! { h1 { (title) } (explanation(reasons, next)) })
     }
 
-    /// Keeps what was asked in the box.
-    pub(super) fn asked(self, query: &str) -> Self {
+    /// Shows the query in the search box.
+    pub(super) fn with_query(self, query: &str) -> Self {
         Self { query: query.to_owned(), ..self }
     }
 }
@@ -50,8 +51,9 @@ impl IntoResponse for Page {
                     header {
                         a.brand href="/explorer" { "ddokit" }
                         form role="search" action="/explorer" {
-                            input type="search" name="q" value=(self.query) spellcheck="false" autocapitalize="off"
-                                aria-label="Search" placeholder="Words, a DID, an NFT address or a transaction hash";
+                            input type="search" name="q" value=(self.query) spellcheck="false"
+                                autocapitalize="off" aria-label="Search"
+                                placeholder="Words, a DID, an NFT address or a transaction hash";
                             button { "Find" }
                         }
                         nav { a href="/explorer/status" { "Status" } }
@@ -71,23 +73,43 @@ pub(super) fn href<'a>(parameters: impl IntoIterator<Item = (&'a str, &'a str)>)
 }
 
 /// A DID, address or hash that leads to its page.
-pub(super) fn lookup(subject: &Value) -> Markup {
-    html! { a href=(href([("q", &*text(subject))])) { code { (text(subject)) } } }
+pub(super) fn lookup(subject: impl Display) -> Markup {
+    let subject = subject.to_string();
+    html! { a href=(href([("q", &*subject)])) { code { (subject) } } }
 }
 
 /// A publisher's URL: a link if it is http or https, and else only text.
-pub(super) fn outside(url: &Value) -> Markup {
+pub(super) fn external_link(url: &str) -> Markup {
     html! {
-        @match ddokit_fetch::parse_url(&text(url)) {
-            Ok(parsed) => a href=(parsed) rel="nofollow noopener ugc" { (text(url)) },
-            Err(_) => (text(url)),
+        @match ddokit_fetch::parse_url(url) {
+            Ok(parsed) => a href=(parsed) rel="nofollow noopener ugc" { (url) },
+            Err(_) => (url),
         }
     }
 }
 
-/// `tone` is `good`, `warn`, `bad` or empty.
-pub(super) fn badge(tone: &str, label: &str) -> Markup {
-    html! { span class={ "badge " (tone) } { (label) } }
+/// A badge's colour.
+#[derive(Clone, Copy)]
+pub(super) enum Tone {
+    Neutral,
+    Good,
+    Warn,
+    Bad,
+}
+
+pub(super) fn badge(tone: Tone, label: impl Display) -> Markup {
+    let class = match tone {
+        Tone::Neutral => "",
+        Tone::Good => "good",
+        Tone::Warn => "warn",
+        Tone::Bad => "bad",
+    };
+    html! { span class={ "badge " (class) } { (label) } }
+}
+
+/// Badges that lead to the assets with each tag.
+pub(super) fn tag_links<'a>(tags: impl IntoIterator<Item = &'a str>) -> Markup {
+    html! { @for tag in tags { a.badge href=(href([("tag", tag)])) { (tag) } } }
 }
 
 /// In `next`, text between backticks is a command.
@@ -97,7 +119,9 @@ pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
             p { strong { "Why: " } (reasons.join(". And ")) }
             p {
                 strong { "Next: " }
-                @for (index, part) in next.split('`').enumerate() { @if index % 2 == 1 { code { (part) } } @else { (part) } }
+                @for (index, part) in next.split('`').enumerate() {
+                    @if index % 2 == 1 { code { (part) } } @else { (part) }
+                }
             }
         }
     }
@@ -106,27 +130,40 @@ pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
 /// Named values, without those that are empty.
 pub(super) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, Markup)>) -> Markup {
     html! {
-        dl { @for (name, value) in facts { @if !value.0.is_empty() { dt { (name) } dd dir="auto" { (value) } } } }
+        dl {
+            @for (name, value) in facts {
+                @if !value.0.is_empty() { dt { (name) } dd dir="auto" { (value) } }
+            }
+        }
     }
 }
 
-pub(super) fn plain(value: &Value) -> Markup {
-    html! { (text(value)) }
+/// A value as text, or nothing.
+pub(super) fn optional(value: Option<impl Display>) -> Markup {
+    html! { @if let Some(value) = value { (value) } }
 }
 
 pub(super) fn checks(checks: &[String]) -> Markup {
-    html! { section { h2 { "What was verified" } ul.checks { @for check in checks { li { (check) } } } } }
+    html! {
+        section {
+            h2 { "What was verified" }
+            ul.checks { @for check in checks { li { (check) } } }
+        }
+    }
 }
 
-pub(super) fn source(label: &str, json: &Value) -> Markup {
-    html! { details { summary { (label) } pre tabindex="0" { (format!("{json:#}")) } } }
+pub(super) fn source(label: &str, value: &impl Serialize) -> Markup {
+    let json = serde_json::to_string_pretty(value).unwrap_or_default();
+    html! { details { summary { (label) } pre tabindex="0" { (json) } } }
 }
 
 pub(super) fn changed(paths: &[String]) -> Markup {
     html! {
         p.muted {
             @if paths.is_empty() { "Nothing changed." } @else { "Changed: " }
-            @for path in paths.iter().take(MAX_CHANGED_PATHS) { code.path { (path.trim_start_matches("$.")) } " " }
+            @for path in paths.iter().take(MAX_CHANGED_PATHS) {
+                code.path { (path.trim_start_matches("$.")) } " "
+            }
             @if paths.len() > MAX_CHANGED_PATHS { "and more" }
         }
     }

@@ -7,32 +7,83 @@ mod results;
 mod status;
 
 use axum::{
-    Router,
     extract::State,
     http::{StatusCode, Uri, header},
     response::{IntoResponse, Redirect, Response},
-    routing::get,
 };
 use ddokit_client::parse_did_url;
-use ddokit_indexer::report::{self, Subject};
+use ddokit_ddo::cache::Lookup;
+use ddokit_indexer::report::{self, Found};
+use utoipa_axum::routes;
 
 use self::layout::Page;
-use crate::{App, refusal::Refusal, request::Fields};
+use crate::{App, openapi::Routes, refusal::Refusal, request::Fields};
 
-pub(crate) fn routes() -> Router<App> {
-    let style =
-        ([(header::CONTENT_TYPE, "text/css"), (header::CACHE_CONTROL, "max-age=300")], include_str!("style.css"));
-    Router::new()
-        .route(
-            "/explorer",
-            get(async |State(app): State<App>, query: Fields| or_refusal(find(&app, &query).await, &query)),
-        )
-        .route("/explorer/", get(Redirect::permanent("/explorer")))
-        .route(
-            "/explorer/status",
-            get(async |State(app): State<App>, query: Fields| or_refusal(status::page(&app).await, &query)),
-        )
-        .route("/explorer/style.css", get(style))
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(search_page))
+        .routes(routes!(with_slash))
+        .routes(routes!(status_page))
+        .routes(routes!(style_sheet))
+}
+
+/// Search results, or the page of a DID, an address or a transaction
+#[utoipa::path(
+    get,
+    path = "/explorer",
+    params(
+        ("q" = Option<String>, Query),
+        ("type" = Option<String>, Query),
+        ("tag" = Option<String>, Query),
+        ("chain" = Option<String>, Query),
+        ("state" = Option<String>, Query),
+        ("sort" = Option<String>, Query),
+        ("page" = Option<String>, Query),
+        ("version" = Option<String>, Query),
+    ),
+    responses(
+        (status = 200, description = "HTML"),
+        (status = 400, description = "HTML that says what is wrong with the query"),
+        (status = 404, description = "HTML that says why there is nothing"),
+        (status = 410, description = "HTML about a revoked DID"),
+    ),
+)]
+async fn search_page(State(app): State<App>, query: Fields) -> Page {
+    or_refusal(find(&app, &query).await, &query)
+}
+
+/// Leads to /explorer
+#[utoipa::path(
+    get,
+    path = "/explorer/",
+    responses(
+        (status = 200, description = "HTML, after the redirect"),
+        (status = 308, description = "The redirect"),
+    ),
+)]
+async fn with_slash() -> Redirect {
+    Redirect::permanent("/explorer")
+}
+
+/// Each chain's lag and the retry queue
+#[utoipa::path(
+    get,
+    path = "/explorer/status",
+    responses((status = 200, description = "HTML")),
+)]
+async fn status_page(State(app): State<App>, query: Fields) -> Page {
+    or_refusal(status::page(&app).await, &query)
+}
+
+/// The style sheet
+#[utoipa::path(
+    get,
+    path = "/explorer/style.css",
+    responses((status = 200, description = "CSS")),
+)]
+async fn style_sheet() -> impl IntoResponse {
+    let headers = [(header::CONTENT_TYPE, "text/css"), (header::CACHE_CONTROL, "max-age=300")];
+    (headers, include_str!("style.css"))
 }
 
 /// A refusal as a page if the request was for one, and else as JSON.
@@ -50,23 +101,23 @@ fn refused(refusal: Refusal) -> Page {
 }
 
 fn or_refusal(page: Result<Page, Refusal>, query: &Fields) -> Page {
-    page.unwrap_or_else(refused).asked(query.get("q").unwrap_or_default())
+    page.unwrap_or_else(refused).with_query(query.get("q").unwrap_or_default())
 }
 
-/// The one box tells a DID, an address, a transaction and words apart by their form.
+/// The page for what was typed in the search box: a DID, an address, a transaction or words.
 async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let text = query.get("q").unwrap_or_default().trim();
     let is_did = text.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("did:"));
     let did =
         is_did.then(|| parse_did_url(text).map(|url| url.did().clone())).transpose().map_err(Refusal::bad_request)?;
-    let subject = Subject::parse(did.as_ref().map_or(text, |did| did.as_str()));
-    if subject.is_none() && text.len() == 42 && text.starts_with("0x") {
+    let lookup = Lookup::parse(did.as_ref().map_or(text, |did| did.as_str()));
+    if lookup.is_none() && text.len() == 42 && text.starts_with("0x") {
         ddokit_ddo::parse_address(text).map_err(Refusal::bad_request)?;
     }
-    let unknown = match subject {
-        Some(subject) => match report::status(&app.store, subject).await? {
-            Ok(status) => return asset::page(app, &status).await,
-            Err(reason) => Some(reason),
+    let unknown = match lookup {
+        Some(lookup) => match report::status(&app.store, lookup).await? {
+            Found::Asset(status) => return asset::page(app, &status).await,
+            Found::Nothing { reason } => Some(reason),
         },
         None => None,
     };

@@ -1,23 +1,25 @@
 //! Search results, with filters and paging.
 
 use axum::http::StatusCode;
-use ddokit_did::core::entries;
+use ddokit_ddo::{cache::CachedAsset, model::Metadata};
+use ddokit_indexer::report;
 use ddokit_query::Search;
 use maud::{Markup, html};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{
     asset::badges,
-    layout::{Page, explanation, href, text},
+    layout::{Page, explanation, href, optional, tag_links},
 };
 use crate::{App, refusal::Refusal, request::Fields};
 
-const PAGE: u64 = 20;
+const PAGE_SIZE: u64 = 20;
+/// The parameters that a link to another page keeps.
 const KEPT: [&str; 6] = ["q", "type", "tag", "chain", "state", "sort"];
 
 pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
-    let (words, number) =
-        (query.get("q").unwrap_or_default(), query.optional::<u16>("page", "a number")?.unwrap_or(1).max(1));
+    let words = query.get("q").unwrap_or_default();
+    let number = query.optional::<u16>("page", "a number")?.unwrap_or(1).max(1);
     let state = query.optional::<ddokit_ddo::AssetState>("state", "a state's name or number")?;
     let filters = [
         ("metadata.type", json!(query.get("type"))),
@@ -25,8 +27,8 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         ("chainId", json!(query.optional::<u64>("chain", "a chain id")?)),
         ("nft.state", json!(state)),
     ];
-    let from = u64::from(number - 1) * PAGE;
-    let mut request = Search::request(words, filters, from, PAGE);
+    let from = u64::from(number - 1) * PAGE_SIZE;
+    let mut request = Search::request(words, filters, from, PAGE_SIZE);
     match query.get("sort") {
         Some("orders") => request["sort"] = json!({"stats.orders": "desc"}),
         sort if sort == Some("newest") || words.trim().is_empty() => {
@@ -35,6 +37,8 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         _ => {}
     }
     let hits = app.search(&Search::parse(&request).map_err(Refusal::bad_request)?).await?;
+    let assets = hits.page.iter().map(|hit| report::parse_reply(&hit.reply));
+    let cards: Vec<_> = assets.map(|asset| Ok(card(&asset?))).collect::<Result<_, Refusal>>()?;
 
     let to_page = |number: u16| {
         let kept = KEPT.into_iter().filter_map(|name| Some((name, query.get(name)?)));
@@ -47,21 +51,28 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         (filter_form(app, query))
         @if hits.total == 0 && is_narrowed {
             (explanation(
-                &["no served asset has all of those words and passes the filters; unlisted, deprecated and revoked ones are left out"],
-                "Try fewer words, or enter the asset's DID, NFT address or transaction hash to learn what became of it.",
+                &["no served asset has all of those words and passes the filters; unlisted, \
+                   deprecated and revoked ones are left out"],
+                "Try fewer words, or enter the asset's DID, NFT address or transaction hash to \
+                 learn what became of it.",
             ))
         } @else if hits.total == 0 {
-            (explanation(&["this cache has no listed assets yet"], "Publish one with `ddokit publish`, or see the status page."))
+            (explanation(
+                &["this cache has no listed assets yet"],
+                "Publish one with `ddokit publish`, or see the status page.",
+            ))
         }
         @if hits.total > 0 && from >= hits.total {
             p { "There is no page " (number) ". " a href=(to_page(1)) { "Go to the first" } }
         }
-        ol.cards { @for (_, _, reply) in &hits.page { (card(&serde_json::from_str(reply).unwrap_or_default())) } }
-        @if hits.total > PAGE && from < hits.total {
+        ol.cards { @for card in cards { (card) } }
+        @if hits.total > PAGE_SIZE && from < hits.total {
             nav.pages aria-label="Pages" {
                 @if number > 1 { a rel="prev" href=(to_page(number - 1)) { "Previous" } }
-                span.muted { "Page " (number) " of " (hits.total.div_ceil(PAGE)) }
-                @if from + PAGE < hits.total { a rel="next" href=(to_page(number + 1)) { "Next" } }
+                span.muted { "Page " (number) " of " (hits.total.div_ceil(PAGE_SIZE)) }
+                @if from + PAGE_SIZE < hits.total {
+                    a rel="next" href=(to_page(number + 1)) { "Next" }
+                }
             }
         }
     };
@@ -75,17 +86,21 @@ fn filter_form(app: &App, query: &Fields) -> Markup {
                 (label)
                 select name=(name) {
                     option value="" { (any) }
-                    @for value in values { option selected[query.get(name) == Some(&value)] { (value) } }
+                    @for value in values {
+                        option selected[query.get(name) == Some(&value)] { (value) }
+                    }
                 }
             }
         }
     };
+    let chains = app.indexed_chains().iter().map(u64::to_string).collect();
+    let states = (0..6).map(|state| ddokit_ddo::AssetState(state).to_string()).collect();
     html! {
         form.filters action="/explorer" aria-label="Filters" {
             input type="hidden" name="q" value=[query.get("q")];
             (select("Type", "type", "any", ["dataset", "algorithm"].map(String::from).into()))
-            (select("Chain", "chain", "any", app.indexed_chains().iter().map(u64::to_string).collect()))
-            (select("State", "state", "listed", (0..6).map(|state| ddokit_ddo::AssetState(state).to_string()).collect()))
+            (select("Chain", "chain", "any", chains))
+            (select("State", "state", "listed", states))
             label { "Tag" input name="tag" size="10" value=[query.get("tag")]; }
             (select("Order", "sort", "best match", ["newest", "orders"].map(String::from).into()))
             button { "Apply" }
@@ -93,17 +108,22 @@ fn filter_form(app: &App, query: &Fields) -> Markup {
     }
 }
 
-fn card(asset: &Value) -> Markup {
-    let (about, did) = (&asset["metadata"], text(&asset["id"]));
+fn card(asset: &CachedAsset) -> Markup {
+    let did = asset.ddo.id().unwrap_or_default();
+    let metadata = asset.ddo.metadata();
+    let name = metadata.and_then(Metadata::name).unwrap_or(did);
+    let description = metadata.and_then(Metadata::description).unwrap_or_default();
+    let tags = metadata.and_then(Metadata::tags).unwrap_or_default();
+    let day = asset.event.as_ref().map(|event| event.datetime.strftime("%F"));
     html! {
         li {
-            h2 dir="auto" { a href=(href([("q", &*did)])) { (about["name"].as_str().unwrap_or(&did)) } }
-            p.clamp dir="auto" { (format!("{:.400}", text(&about["description"]))) }
-            p {
-                (badges(asset))
-                @for tag in entries(&about["tags"]).iter().take(8) { a.badge href=(href([("tag", &*text(tag))])) { (text(tag)) } }
+            h2 dir="auto" { a href=(href([("q", did)])) { (name) } }
+            p.clamp dir="auto" { (format!("{description:.400}")) }
+            p { (badges(asset)) (tag_links(tags.into_iter().take(8))) }
+            p.muted {
+                bdi { (optional(metadata.and_then(Metadata::author))) }
+                " · " (optional(day)) " · orders: " (optional(asset.orders))
             }
-            p.muted { bdi { (text(&about["author"])) } " · " (format!("{:.10}", text(&asset["event"]["datetime"]))) " · orders: " (text(&asset["stats"]["orders"])) }
         }
     }
 }

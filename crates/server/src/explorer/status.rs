@@ -1,45 +1,55 @@
 //! Each chain's lag, and the documents that await a provider.
 
 use axum::http::StatusCode;
-use ddokit_did::core::entries;
-use ddokit_indexer::report;
-use maud::html;
+use ddokit_ddo::cache::ChainHealth;
+use ddokit_indexer::report::{self, QueuedDocument};
+use maud::{Markup, html};
 
-use super::layout::{Page, badge, facts, lookup, plain, text};
+use super::layout::{Page, Tone, badge, facts, lookup, optional};
 use crate::{App, refusal::Refusal};
 
 pub(super) async fn page(app: &App) -> Result<Page, Refusal> {
-    let (health, queue) =
-        (report::health(&app.store, Some(&app.indexed_chains())).await?, report::retry_queue(&app.store).await?);
+    let chains = report::health(&app.store, Some(&app.indexed_chains())).await?.chains;
+    let queue = report::retry_queue(&app.store).await?;
     let body = html! {
         h1 { "Status" }
         h2 { "Chains" }
-        @if app.indexed_chains().is_empty() { p { "This server follows no chain." } }
-        ul.cards {
-            @for (id, chain) in health["chains"].as_object().into_iter().flatten() {
-                li {
-                    h3 {
-                        "Chain " (id) " "
-                        @if chain["error"].is_string() { (badge("bad", "stalled")) }
-                        @else if chain["lag"] == 0 { (badge("good", "synced")) }
-                        @else { (badge("warn", "catching up")) }
-                    }
-                    (facts([("Trouble", "error"), ("Blocks behind", "lag"), ("Indexed up to", "indexed"), ("Head", "head"), ("Last checked", "checkedAt")]
-                        .map(|(name, key)| (name, plain(&chain[key])))))
-                }
-            }
-        }
+        @if chains.is_empty() { p { "This server follows no chain." } }
+        ul.cards { @for (id, health) in chains { li { (chain(id, health)) } } }
         h2 { "Retry queue" }
-        @if entries(&queue).is_empty() { p { "No document awaits a provider." } }
-        ul.cards {
-            @for item in entries(&queue) {
-                li {
-                    p { (lookup(&item["did"])) }
-                    p { (text(&item["error"])) }
-                    (facts([("Provider", "provider"), ("Attempts", "attempts"), ("Next try", "nextRetry")].map(|(name, key)| (name, plain(&item[key])))))
-                }
-            }
-        }
+        @if queue.is_empty() { p { "No document awaits a provider." } }
+        ul.cards { @for document in &queue { li { (queued(document)) } } }
     };
     Ok(Page::new(StatusCode::OK, "Status", body))
+}
+
+fn chain(id: u64, health: ChainHealth) -> Markup {
+    let progress = health.progress.unwrap_or_default();
+    html! {
+        h3 {
+            "Chain " (id) " "
+            @if health.error.is_some() { (badge(Tone::Bad, "stalled")) }
+            @else if progress.lag == Some(0) { (badge(Tone::Good, "synced")) }
+            @else { (badge(Tone::Warn, "catching up")) }
+        }
+        (facts([
+            ("Trouble", optional(health.error)),
+            ("Blocks behind", optional(progress.lag)),
+            ("Indexed up to", optional(progress.indexed)),
+            ("Head", optional(progress.head)),
+            ("Last checked", optional(progress.checked_at)),
+        ]))
+    }
+}
+
+fn queued(document: &QueuedDocument) -> Markup {
+    html! {
+        p { (lookup(&document.did)) }
+        p { (document.error) }
+        (facts([
+            ("Provider", html! { (document.provider) }),
+            ("Attempts", html! { (document.attempts) }),
+            ("Next try", html! { (document.next_retry) }),
+        ]))
+    }
 }

@@ -12,26 +12,62 @@ use ddokit_ddo::{
     AssetState,
     envelope::{self, Flags},
 };
+use utoipa::ToSchema;
 
 use super::auth::authenticate;
-use crate::{App, Config, refusal::Refusal, request::Body};
+use crate::{
+    App, Config,
+    openapi::{BadRequest, Forbidden, Unauthorized},
+    refusal::Refusal,
+    request::Body,
+};
 
 /// One answer for every failure after decryption: telling a wrong hash from a wrong id would confirm a guessed file URL.
 const NOT_OPENED: &str = "failed to decrypt: the data does not open to this NFT's document with this hash";
 
-struct Sealed {
+/// Give either `transactionId`, or `encryptedDocument` with its `flags` and `documentHash`.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+#[expect(dead_code, reason = "it describes the request, whose signature covers the fields as spelled")]
+struct DecryptRequest {
+    chain_id: u64,
+    decrypter_address: String,
+    data_nft_address: String,
+    nonce: String,
+    signature: String,
+    transaction_id: Option<String>,
+    encrypted_document: Option<String>,
+    flags: Option<u8>,
+    document_hash: Option<String>,
+}
+
+/// A document as it is on chain.
+struct Envelope {
     data: Bytes,
     flags: Flags,
     hash: B256,
 }
 
+/// Decrypt a document that its NFT logged
+#[utoipa::path(
+    post,
+    path = "/decrypt",
+    request_body = DecryptRequest,
+    responses(
+        (status = 201, description = "The document", body = String),
+        BadRequest,
+        Unauthorized,
+        Forbidden,
+    ),
+)]
 pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl IntoResponse, Refusal> {
     let fields = body.fields()?;
     let chain_id = fields.parse("chainId", "a number")?;
     let factories = app.factories_on(chain_id)?;
     let chain = factories[0].chain();
 
-    let (decrypter, nft) = (fields.address("decrypterAddress")?, fields.address("dataNftAddress")?);
+    let decrypter = fields.address("decrypterAddress")?;
+    let nft = fields.address("dataNftAddress")?;
     if !app.decrypters.is_empty() && !app.decrypters.contains(&decrypter) {
         return Err(Refusal::forbidden(format!("{decrypter} is not among the decrypters that this provider allows")));
     }
@@ -43,9 +79,9 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
     authenticate(&app, chain, &fields, "decrypterAddress", action).await?;
 
     let state = state_of(&factories, nft).await?;
-    let sealed = match fields.optional("transactionId", "a transaction hash")? {
+    let encoded = match fields.optional("transactionId", "a transaction hash")? {
         Some(tx) => written_in(chain, tx, nft).await?,
-        None => Sealed {
+        None => Envelope {
             data: fields.parse("encryptedDocument", "hex")?,
             flags: Flags::from_bytes(&[fields.parse("flags", "a number from 0 to 255")?]),
             hash: fields.parse("documentHash", "32 bytes of hex")?,
@@ -56,7 +92,7 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
         return Err(Refusal::new(status, format!("the asset is {state}")));
     }
 
-    let plaintext = open(&app, &sealed, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
+    let plaintext = open(&app, &encoded, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
     // 201, because Aquarius accepts nothing else.
     Ok((StatusCode::CREATED, [(header::CONTENT_TYPE, "text/plain; charset=utf-8")], plaintext))
 }
@@ -73,22 +109,22 @@ async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Re
 }
 
 /// The NFT's first write in a transaction. Other contracts' logs may look the same, and do not count.
-async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Sealed, Refusal> {
+async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Envelope, Refusal> {
     let receipt = chain
         .receipt(tx)
         .await?
         .ok_or_else(|| Refusal::bad_request(format!("transaction {tx} is unknown or not mined")))?;
     let write = receipt.logs.iter().filter(|log| log.address == nft).find_map(|log| match NftEvent::decode(log)? {
-        NftEvent::Write(write) => Some(Sealed { data: write.data, flags: write.flags, hash: write.hash }),
+        NftEvent::Write(write) => Some(Envelope { data: write.data, flags: write.flags, hash: write.hash }),
         _ => None,
     });
     write.ok_or_else(|| Refusal::bad_request(format!("transaction {tx} wrote no document to {nft}")))
 }
 
 /// Plain documents pass through too, because Aquarius sends every document here.
-fn open(app: &Config, sealed: &Sealed, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
-    let packed = if sealed.flags.encrypted { app.wallet.decrypt(&sealed.data)? } else { sealed.data.to_vec() };
-    let plaintext = envelope::decompress(&packed, sealed.flags).ok()?;
-    envelope::verify(&plaintext, sealed.flags, sealed.hash, nft, chain_id).ok()?;
+fn open(app: &Config, encoded: &Envelope, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
+    let packed = if encoded.flags.encrypted { app.wallet.decrypt(&encoded.data)? } else { encoded.data.to_vec() };
+    let plaintext = envelope::decompress(&packed, encoded.flags).ok()?;
+    envelope::verify(&plaintext, encoded.flags, encoded.hash, nft, chain_id).ok()?;
     Some(plaintext.into_owned())
 }

@@ -10,23 +10,78 @@ use axum::{
 use ddokit_chain::Quote;
 use ddokit_client::signing::Action;
 use percent_encoding::percent_decode_str;
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
 
 use super::{auth::authenticate, offer::Offer, relay};
-use crate::{App, refusal::Refusal, request::Fields};
+use crate::{
+    App,
+    openapi::{BadGateway, BadRequest, Forbidden, NotFound, Unauthorized},
+    refusal::Refusal,
+    request::Fields,
+};
 
 const AN_INDEX: &str = "a whole number";
 const A_HASH: &str = "a transaction hash";
 
-/// Refuses all that `download` would, but the lack of an order, so that no token is spent in vain.
-pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<Json<Value>, Refusal> {
-    let (consumer, service_id) = (query.address("consumerAddress")?, query.text("serviceId")?);
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(super) enum Initialization {
+    /// The order that was given can be used as it is.
+    #[serde(rename_all = "camelCase")]
+    ValidOrder {
+        #[schema(value_type = String)]
+        valid_order: B256,
+    },
+    /// What a new order needs.
+    #[serde(rename_all = "camelCase")]
+    Terms {
+        datatoken: String,
+        /// The last one that the consumer signed with.
+        nonce: String,
+        /// The signed fee, to be passed to `startOrder`.
+        #[schema(value_type = Object)]
+        provider_fee: Value,
+    },
+}
+
+/// What an order of a service needs
+///
+/// It refuses all that `download` would, except the lack of an order, so that no token is spent in
+/// vain.
+#[utoipa::path(
+    get,
+    path = "/initialize",
+    params(
+        ("documentId" = String, Query),
+        ("serviceId" = String, Query),
+        ("consumerAddress" = String, Query),
+        ("fileIndex" = Option<String>, Query),
+        ("transferTxId" = Option<String>, Query),
+        ("userdata" = Option<String>, Query),
+    ),
+    responses(
+        (
+            status = 200,
+            description = "The terms, or the order that is still valid",
+            body = Initialization,
+        ),
+        BadRequest,
+        Forbidden,
+        NotFound,
+        BadGateway,
+    ),
+)]
+pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<Json<Initialization>, Refusal> {
+    let consumer = query.address("consumerAddress")?;
+    let service_id = query.text("serviceId")?;
     let offer = Offer::find(&app, query.text("documentId")?, service_id).await?;
     let purchase = offer.purchase(consumer)?;
     if let Some(tx) = query.optional("transferTxId", A_HASH)?
         && purchase.check(&offer.chain, tx).await?.is_ok()
     {
-        return Ok(Json(json!({"validOrder": tx})));
+        return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
     }
     let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
     // ocean.js leaves the parameters out until it downloads, and without them the host may well refuse.
@@ -35,25 +90,52 @@ pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<
         Err(refusal) if query.get("userdata").is_some() => return Err(refusal),
         Err(_) => {}
     }
-    Ok(Json(json!({
-        "datatoken": offer.datatoken.to_string(),
-        "nonce": app.store.nonce(consumer).await?.to_string(),
-        "providerFee": Quote::free(&app.wallet, offer.datatoken, service_id).to_json(),
-    })))
+    Ok(Json(Initialization::Terms {
+        datatoken: offer.datatoken.to_string(),
+        nonce: app.store.nonce(consumer).await?.to_string(),
+        provider_fee: Quote::free(&app.wallet, offer.datatoken, service_id).to_json(),
+    }))
 }
 
+/// Stream an ordered file; takes a Range header
+#[utoipa::path(
+    get,
+    path = "/download",
+    params(
+        ("documentId" = String, Query),
+        ("serviceId" = String, Query),
+        ("fileIndex" = String, Query),
+        ("transferTxId" = String, Query),
+        ("consumerAddress" = String, Query),
+        ("nonce" = String, Query),
+        ("signature" = String, Query),
+        ("userdata" = Option<String>, Query),
+    ),
+    responses(
+        (status = 200, description = "The file"),
+        (status = 206, description = "A part of it"),
+        (status = 416, description = "The range is outside the file"),
+        BadRequest,
+        Unauthorized,
+        Forbidden,
+        NotFound,
+        BadGateway,
+    ),
+)]
 pub(super) async fn download(
     State(app): State<App>,
     uri: Uri,
     query: Fields,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
-    let (did, index) = (query.text("documentId")?, query.parse("fileIndex", AN_INDEX)?);
+    let did = query.text("documentId")?;
+    let index = query.parse("fileIndex", AN_INDEX)?;
     let tx = query.parse("transferTxId", A_HASH).or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
     let offer = Offer::find(&app, did, query.text("serviceId")?).await?;
     let consumer = authenticate(&app, &offer.chain, &query, "consumerAddress", Action::Download(did)).await?;
     offer.purchase(consumer)?.check(&offer.chain, tx).await?.map_err(Refusal::forbidden)?;
-    let (file, parameters) = (offer.file(&app, index)?, offer.parameters(query.get("userdata"))?);
+    let file = offer.file(&app, index)?;
+    let parameters = offer.parameters(query.get("userdata"))?;
     relay::relay(&app, &file, &parameters, index, &headers).await
 }
 
@@ -61,6 +143,6 @@ pub(super) async fn download(
 fn binary_order(uri: &Uri) -> Option<B256> {
     let value = uri.query()?.split('&').find_map(|pair| pair.strip_prefix("transferTxId="))?.replace('+', " ");
     let bytes: Vec<u8> = percent_decode_str(&value).collect();
-    // Half a hash in hex is as long.
+    // Half a hash in hex has 32 bytes too, and is a mistake.
     B256::try_from(&bytes[..]).ok().filter(|_| !bytes.iter().all(u8::is_ascii_alphanumeric))
 }

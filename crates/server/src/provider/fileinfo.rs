@@ -4,65 +4,135 @@ use std::time::Duration;
 
 use axum::{Json, extract::State};
 use ddokit_ddo::{BadFiles, File};
+use ddokit_did::json;
 use futures_util::{StreamExt, stream};
-use serde_json::{Map, Value, json};
+use serde::Serialize;
+use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 use tokio::time::{Instant, timeout_at};
+use utoipa::ToSchema;
 
 use super::{offer::Offer, upstream};
-use crate::{App, Shared, refusal::Refusal, request::Body};
+use crate::{
+    App, Shared,
+    openapi::{BadRequest, Forbidden, NotFound},
+    refusal::Refusal,
+    request::Body,
+};
 
 // Anyone may ask, so the work is bounded.
 const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
-const PATIENCE: Duration = Duration::from_secs(50);
-const AT_ONCE: usize = 4;
+const TIMEOUT: Duration = Duration::from_secs(50);
+const FILES_AT_ONCE: usize = 4;
+
+/// Either a service's `did` and `serviceId`, or one file object with its `type`.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+#[expect(dead_code, reason = "it describes the request, which clients spell in several ways")]
+struct FileInfoRequest {
+    did: Option<String>,
+    service_id: Option<String>,
+    checksum: Option<bool>,
+    userdata: Option<Value>,
+    r#type: Option<String>,
+    url: Option<String>,
+    hash: Option<String>,
+    transaction_id: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct FileInfo {
+    /// Whether the file can be fetched.
+    valid: bool,
+    #[serde(flatten)]
+    #[schema(value_type = Content)]
+    content: Option<Content>,
+    /// Why it cannot.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+    index: usize,
+    #[serde(rename = "type")]
+    kind: Option<&'static str>,
+}
+
+/// Of a file that can be fetched.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Content {
+    #[schema(required = false)]
+    content_type: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checksum: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checksum_type: Option<&'static str>,
+    /// Text, as Ocean's providers have it. Empty if the host does not say.
+    #[schema(required = false)]
+    content_length: String,
+}
 
 /// What is asked about each file.
-struct Inquiry<'a> {
+struct Question<'a> {
     app: &'a Shared,
     parameters: Map<String, Value>,
     checksum: bool,
     deadline: Instant,
 }
 
-pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<Value>>, Refusal> {
+/// Size, type and checksum of a service's files, or of a file object
+#[utoipa::path(
+    post,
+    path = "/fileinfo",
+    request_body = FileInfoRequest,
+    responses(
+        (status = 200, description = "An entry for each file", body = Vec<FileInfo>),
+        BadRequest,
+        Forbidden,
+        NotFound,
+    ),
+)]
+pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<FileInfo>>, Refusal> {
     let fields = body.fields()?;
     // ocean.py sends 1.
     let checksum = fields.json["checksum"] == true || fields.get("checksum") == Some("1");
     let (files, parameters) = match fields.get("did") {
         Some(did) => {
             let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
-            // ocean.py asks with its parameters before it pays. A checksum for any of them would give small answers away.
+            // ocean.py sends its parameters before it pays. They are ignored with a checksum, from
+            // which a short answer could be guessed.
             let userdata = Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
-            let parameters = userdata.map(|userdata| offer.parameters(Some(&userdata.to_string()))).transpose()?;
+            let parameters = userdata.map(|userdata| offer.parameters(Some(&json::to_string(userdata)))).transpose()?;
             (offer.files(&app)?, parameters.unwrap_or_default())
         }
-        // Markets check a file so before they publish it.
+        // This is how markets check a file before they publish it.
         None => (vec![Ok(File::from_json(&fields.json).map_err(Refusal::bad_request)?)], Map::new()),
     };
-    let inquiry = Inquiry { app: &app, parameters, checksum, deadline: Instant::now() + PATIENCE };
-    let infos: Vec<_> = files.into_iter().enumerate().map(|(index, file)| info(&inquiry, index, file)).collect();
-    Ok(Json(stream::iter(infos).buffered(AT_ONCE).collect().await))
+    let question = Question { app: &app, parameters, checksum, deadline: Instant::now() + TIMEOUT };
+    let infos: Vec<_> = files.into_iter().enumerate().map(|(index, file)| info(&question, index, file)).collect();
+    Ok(Json(stream::iter(infos).buffered(FILES_AT_ONCE).collect().await))
 }
 
-async fn info(inquiry: &Inquiry<'_>, index: usize, file: Result<File, BadFiles>) -> Value {
+async fn info(question: &Question<'_>, index: usize, file: Result<File, BadFiles>) -> FileInfo {
     let outcome = match &file {
-        Ok(file) => timeout_at(inquiry.deadline, inspect(inquiry, file))
+        Ok(file) => timeout_at(question.deadline, inspect(question, file))
             .await
             .unwrap_or(Err(upstream::unreachable(ddokit_fetch::Error::Timeout))),
         Err(problem) => Err(Refusal::bad_request(problem)),
     };
-    let mut info = outcome.unwrap_or_else(|refusal| json!({"valid": false, "error": refusal.message}));
-    (info["index"], info["type"]) = (index.into(), json!(file.ok().as_ref().map(File::kind)));
-    info
+    let kind = file.ok().as_ref().map(File::kind);
+    match outcome {
+        Ok(content) => FileInfo { valid: true, content: Some(content), error: None, index, kind },
+        Err(refusal) => FileInfo { valid: false, content: None, error: Some(refusal.message), index, kind },
+    }
 }
 
-async fn inspect(inquiry: &Inquiry<'_>, file: &File) -> Result<Value, Refusal> {
-    let mut response = inquiry.app.upstream.open(file, &inquiry.parameters, None).await?;
+async fn inspect(question: &Question<'_>, file: &File) -> Result<Content, Refusal> {
+    let mut response = question.app.upstream.open(file, &question.parameters, None).await?;
+    let content_type = upstream::content_type(&response).to_owned();
     let mut length = upstream::content_length(&response);
-    let mut info = json!({"valid": true, "contentType": upstream::content_type(&response)});
-    if inquiry.checksum {
-        let (mut hasher, mut read) = (Sha256::new(), 0);
+    let mut checksum = None;
+    if question.checksum {
+        let mut hasher = Sha256::new();
+        let mut read = 0;
         while let Some(chunk) = response.chunk().await.map_err(upstream::unreachable)? {
             read += chunk.len() as u64;
             if read.max(length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
@@ -70,10 +140,13 @@ async fn inspect(inquiry: &Inquiry<'_>, file: &File) -> Result<Value, Refusal> {
             }
             hasher.update(&chunk);
         }
-        (info["checksum"], info["checksumType"], length) =
-            (alloy_primitives::hex::encode(hasher.finalize()).into(), "sha256".into(), Some(read));
+        checksum = Some(alloy_primitives::hex::encode(hasher.finalize()));
+        length = Some(read);
     }
-    // Text, as Ocean's providers have it.
-    info["contentLength"] = length.map(|length| length.to_string()).unwrap_or_default().into();
-    Ok(info)
+    Ok(Content {
+        content_type,
+        checksum_type: checksum.is_some().then_some("sha256"),
+        checksum,
+        content_length: length.map(|length| length.to_string()).unwrap_or_default(),
+    })
 }

@@ -18,7 +18,7 @@ use crate::{Shared, refusal::Refusal};
 
 /// One range of bytes, as a client may ask for it. Anything else gets the whole file, which HTTP allows.
 #[derive(Clone, Copy)]
-enum Wish {
+enum ByteRange {
     From(u64, Option<u64>),
     Last(u64),
 }
@@ -30,23 +30,26 @@ pub(super) async fn relay(
     index: usize,
     headers: &HeaderMap,
 ) -> Result<Response, Refusal> {
-    let (File::Url { url: place, .. } | File::Ipfs(place) | File::Arweave(place)) = file else {
+    let (File::Url { url: location, .. } | File::Ipfs(location) | File::Arweave(location)) = file else {
         return Err(Refusal::bad_request("this provider cannot serve that type of file"));
     };
-    let place = format!("{place} {parameters:?}");
-    let asked = |name| headers.get(name).and_then(|value| value.to_str().ok());
-    let mut range = asked(header::RANGE).and_then(|text| Some((text, Wish::parse(text)?)));
+    let location = format!("{location} {parameters:?}");
+    let request_header = |name| headers.get(name).and_then(|value| value.to_str().ok());
+    let mut range = request_header(header::RANGE).and_then(|text| Some((text, ByteRange::parse(text)?)));
     let mut upstream = app.upstream.open(file, parameters, range.map(|(text, _)| text)).await?;
-    if range.is_some() && asked(header::IF_RANGE).is_some_and(|old| Some(old) != tag(app, &place, &upstream).as_deref())
+    if range.is_some()
+        && request_header(header::IF_RANGE).is_some_and(|old| Some(old) != etag(app, &location, &upstream).as_deref())
     {
-        (range, upstream) = (None, app.upstream.open(file, parameters, None).await?);
+        // The file has changed, so the client gets all of it.
+        range = None;
+        upstream = app.upstream.open(file, parameters, None).await?;
     }
 
     let (total, sent) = extent(&upstream)
         .ok_or_else(|| Refusal::new(StatusCode::BAD_GATEWAY, "the file's host answers with a malformed range"))?;
     // A host that ignores ranges is read from the start, and the part is cut out here.
-    let part = range.and_then(|(_, wish)| {
-        if upstream.status() == 200 { total.map(|total| wish.within(total)) } else { Some(sent.clone()) }
+    let part = range.and_then(|(_, asked)| {
+        if upstream.status() == 200 { total.map(|total| asked.within(total)) } else { Some(sent.clone()) }
     });
     let mut response = Response::builder()
         .header(header::CONTENT_TYPE, content_type(&upstream))
@@ -59,7 +62,7 @@ pub(super) async fn relay(
         .header("content-encoding")
         .filter(|name| ["gzip", "br", "deflate", "zstd"].contains(name))
         .map(str::to_owned);
-    for (name, value) in [(header::ETAG, tag(app, &place, &upstream)), (header::CONTENT_ENCODING, encoding)] {
+    for (name, value) in [(header::ETAG, etag(app, &location, &upstream)), (header::CONTENT_ENCODING, encoding)] {
         response = value.into_iter().fold(response, |response, value| response.header(&name, value));
     }
 
@@ -122,17 +125,19 @@ fn extent(upstream: &Upstream) -> Option<(Option<u64>, Range<u64>)> {
     Some((total, first.parse().ok()?..last.parse::<u64>().ok()?.checked_add(1)?)).filter(|(_, sent)| !sent.is_empty())
 }
 
-/// A tag that changes with the file's place and its host's tag. It is keyed, because a gateway's own is the content id.
-fn tag(app: &Shared, place: &str, upstream: &Upstream) -> Option<String> {
-    let (validator, size) = (upstream.header("etag").or(upstream.header("last-modified")), extent(upstream)?.0);
+/// An ETag that changes with the file's location and with its host's ETag. It is a keyed hash,
+/// because a gateway's own ETag is the content id, which would give the location away.
+fn etag(app: &Shared, location: &str, upstream: &Upstream) -> Option<String> {
+    let validator = upstream.header("etag").or(upstream.header("last-modified"));
+    let (size, _) = extent(upstream)?;
     let prefix = if validator.is_some() { "" } else { size.and(Some(SIZE_ONLY_TAG))? };
     Some(format!(
         "\"{prefix}{:x}\"",
-        app.wallet.fingerprint(format!("etag {place:?} {validator:?} {size:?}").as_bytes())
+        app.wallet.fingerprint(format!("etag {location:?} {validator:?} {size:?}").as_bytes())
     ))
 }
 
-impl Wish {
+impl ByteRange {
     fn parse(text: &str) -> Option<Self> {
         match text.strip_prefix("bytes=")?.split_once('-')? {
             ("", count) => count.parse().ok().map(Self::Last),

@@ -11,7 +11,7 @@ use crate::{
     db::{Cell, Durability, Sql, sql},
 };
 
-/// The fields that are columns of `assets`, in the table's order.
+/// The fields that are columns of `assets`.
 const COLUMNS: [(Field, &str); 19] = [
     (Field::Did, "did"),
     (Field::ChainId, "chain_id"),
@@ -70,16 +70,21 @@ pub struct Listing {
     pub words: String,
 }
 
-/// Where a field's values are.
-pub(super) enum Place {
+/// Where a field's values are stored.
+pub(super) enum Storage {
+    /// In this column of `assets`.
     Column(&'static str),
+    /// In the rows of `asset_terms` with this `field`.
     Terms(&'static str),
     Nowhere,
 }
 
-pub(super) fn place(field: Field) -> Place {
-    let find = |table: &[(Field, &'static str)]| table.iter().find(|(known, _)| *known == field).map(|(_, name)| *name);
-    find(&COLUMNS).map(Place::Column).or(find(&TERMS).map(Place::Terms)).unwrap_or(Place::Nowhere)
+pub(super) fn storage(field: Field) -> Storage {
+    let name_in =
+        |table: &[(Field, &'static str)]| table.iter().find(|(known, _)| *known == field).map(|(_, name)| *name);
+    let column = name_in(&COLUMNS).map(Storage::Column);
+    let terms = name_in(&TERMS).map(Storage::Terms);
+    column.or(terms).unwrap_or(Storage::Nowhere)
 }
 
 /// What a column holds for an asset without that field.
@@ -105,71 +110,102 @@ pub(super) fn replace(mut rows: Vec<AssetRow>) -> Vec<Sql> {
         .flat_map(|table| Sql::in_lists(&format!("DELETE FROM {table} WHERE id IN ({{}})"), &[], &old))
         .collect();
 
-    let (mut replies, mut assets, mut terms, mut text) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut replies = Vec::new();
+    let mut assets = Vec::new();
+    let mut terms = Vec::new();
+    let mut text = Vec::new();
     for AssetRow { key, did, listing, .. } in rows {
-        let Some(Listing { reply, publisher, purgatory_reason, values, words }) = listing else {
-            replies.push(vec![key.into(), did.into(), "".into()]);
-            continue;
-        };
-        // JSON escapes NUL, so the reply needs no cleaning.
-        replies.push(vec![key.into(), did.into(), Cell::Text(reply)]);
-        let of = |wanted: Field| {
-            values.iter().filter(move |(field, _)| *field == wanted).map(|(_, value)| Cell::from(value))
-        };
-        let columns = COLUMNS.iter().map(|(field, _)| of(*field).next().unwrap_or_else(|| no_value(*field)));
-        assets.push(
-            [key.into(), publisher.into(), purgatory_reason.as_str().into()].into_iter().chain(columns).collect(),
-        );
-        for (field, name) in TERMS {
-            let distinct: BTreeSet<_> =
-                of(field).filter_map(|value| if let Cell::Text(text) = value { Some(text) } else { None }).collect();
-            terms.extend(distinct.into_iter().map(|value| vec![name.into(), Cell::Text(value), key.into()]));
+        let id = || ("id", Cell::from(key));
+        let mut reply = String::new();
+        if let Some(listing) = listing {
+            assets.push(asset_columns(key, &listing));
+            for (field, name) in TERMS {
+                let row = |value| [id(), ("field", name.into()), ("value", Cell::Text(value))];
+                terms.extend(distinct_terms(&listing, field).into_iter().map(row));
+            }
+            text.push([id(), ("words", Cell::Text(listing.words))]);
+            reply = listing.reply;
         }
-        text.push(vec![key.into(), Cell::Text(words)]);
+        // JSON escapes NUL, so the reply needs no cleaning.
+        replies.push([id(), ("did", did.into()), ("reply", Cell::Text(reply))]);
     }
-    for (table, rows) in
-        [("replies", replies), ("assets", assets), ("asset_terms", terms), ("asset_text (id, words)", text)]
-    {
-        statements.extend(Sql::inserts(table, rows, ""));
-    }
+    statements.extend(Sql::inserts("replies", replies, ""));
+    statements.extend(Sql::inserts("assets", assets, ""));
+    statements.extend(Sql::inserts("asset_terms", terms, ""));
+    statements.extend(Sql::inserts("asset_text", text, ""));
     statements
+}
+
+fn asset_columns(key: AssetKey, listing: &Listing) -> Vec<(&'static str, Cell)> {
+    let mut columns = vec![
+        ("id", key.into()),
+        ("publisher", listing.publisher.into()),
+        ("purgatory_reason", listing.purgatory_reason.as_str().into()),
+    ];
+    for (field, name) in COLUMNS {
+        let value = values_of(listing, field).next();
+        columns.push((name, value.unwrap_or_else(|| no_value(field))));
+    }
+    columns
+}
+
+fn distinct_terms(listing: &Listing, field: Field) -> BTreeSet<String> {
+    let text = |value| if let Cell::Text(text) = value { Some(text) } else { None };
+    values_of(listing, field).filter_map(text).collect()
+}
+
+fn values_of(listing: &Listing, wanted: Field) -> impl Iterator<Item = Cell> {
+    let values = listing.values.iter().filter(move |(field, _)| *field == wanted);
+    values.map(|(_, value)| Cell::from(value))
 }
 
 #[doc(hidden)]
 impl Store {
     /// The JSON that is served for a DID.
     pub async fn reply(&self, did: B256) -> Result<Option<String>, Error> {
-        let row = self.db.lookup(sql!("SELECT reply FROM replies WHERE did = $1", did)).await?;
-        Ok(row.map(|mut row| row.text(0)).filter(|reply| !reply.is_empty()))
+        let select = sql!("SELECT reply FROM replies WHERE did = $1", did);
+        let reply: Option<String> = self.db.lookup("replies", select).await?.optional("reply")?;
+        Ok(reply.filter(|reply| !reply.is_empty()))
     }
 
-    /// The assets of a chain whose stored reason for being in purgatory is not what `reason` gives for their DID and publisher.
-    pub async fn misflagged(
+    /// The assets of a chain whose stored purgatory reason is out of date. `current_reason` takes
+    /// an asset's DID and publisher.
+    pub async fn with_outdated_purgatory(
         &self,
         cursor: &Cursor,
-        reason: impl Fn(&str, Address) -> String,
+        current_reason: impl Fn(&str, Address) -> String,
     ) -> Result<Vec<AssetKey>, Error> {
-        let (mut from, mut keys) = (cursor.key(0, 0).0, Vec::new());
+        let select = "SELECT id, did, publisher, purgatory_reason FROM assets
+            WHERE id BETWEEN $1 AND $2 ORDER BY id LIMIT 5000";
+        let mut from = cursor.first_key();
+        let mut outdated = Vec::new();
         loop {
-            let select = "SELECT id, did, publisher, purgatory_reason FROM assets WHERE id BETWEEN $1 AND $2 ORDER BY id LIMIT 5000";
-            let rows = self.db.query(sql!(select, from, cursor.last_key())).await?;
-            let Some(last) = rows.last() else { return Ok(keys) };
-            from = last.int(0) + 1;
-            keys.extend(rows.into_iter().filter_map(|mut row| {
-                (reason(&row.text(1), row.address(2)) != row.text(3)).then(|| AssetKey(row.int(0)))
-            }));
+            let rows = self.db.query("assets", sql!(select, from, cursor.last_key())).await?;
+            let page = rows.map(|row| {
+                let key: AssetKey = row.get("id")?;
+                let did: String = row.get("did")?;
+                let stored_reason: String = row.get("purgatory_reason")?;
+                if stored_reason != current_reason(&did, row.get("publisher")?) {
+                    outdated.push(key);
+                }
+                Ok(key)
+            })?;
+            let Some(last) = page.last() else { return Ok(outdated) };
+            from = AssetKey(last.0 + 1);
         }
     }
 
     /// The last good copy of a list.
     pub async fn list(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
-        Ok(self.db.lookup(sql!("SELECT content FROM lists WHERE name = $1", name)).await?.map(|mut row| row.blob(0)))
+        let select = sql!("SELECT content FROM lists WHERE name = $1", name);
+        self.db.lookup("lists", select).await?.optional("content")
     }
 
     /// Keeps a copy of a list.
     pub async fn save_list(&self, name: &str, content: Vec<u8>) -> Result<(), Error> {
         let upsert = sql!(
-            "INSERT INTO lists VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET content = excluded.content",
+            "INSERT INTO lists (name, content) VALUES ($1, $2)
+             ON CONFLICT (name) DO UPDATE SET content = excluded.content",
             name,
             content
         );

@@ -5,7 +5,6 @@ use alloy_primitives::{Address, B256};
 use super::{
     AssetKey, AssetRow, Cursor, Event, Status, assets,
     cursor::{BY_ASSET, BY_BLOCK},
-    events,
 };
 use crate::{
     Error, Store,
@@ -14,11 +13,23 @@ use crate::{
 
 // A reorg that is deeper than this costs a fresh start.
 const CHECKPOINT_DEPTH: u64 = 10_000;
-const NEW_VERDICT: &str = "ON CONFLICT (asset, block, log_index) DO UPDATE SET status = excluded.status, reason = excluded.reason,
-    provider = excluded.provider, attempts = excluded.attempts, retry_at = excluded.retry_at, plaintext = excluded.plaintext";
+const NEW_VERDICT: &str = "ON CONFLICT (asset, block, log_index) DO UPDATE SET
+    status = excluded.status, reason = excluded.reason, provider = excluded.provider,
+    attempts = excluded.attempts, retry_at = excluded.retry_at, plaintext = excluded.plaintext";
+
+/// An NFT or a datatoken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Contract {
+    /// Its address.
+    pub address: Address,
+    /// The block that created it.
+    pub block: u64,
+    /// The asset that it belongs to.
+    pub asset: AssetKey,
+}
 
 /// One `OrderStarted`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub struct Order {
     pub asset: AssetKey,
@@ -34,8 +45,8 @@ pub struct Commit {
     pub rewind_to: Option<u64>,
     /// Moves the cursor past this block, whose hash it remembers.
     pub checkpoint: Option<(u64, B256)>,
-    /// New NFTs and datatokens, each with its block and asset.
-    pub contracts: Vec<(Address, u64, AssetKey)>,
+    /// New NFTs and datatokens.
+    pub contracts: Vec<Contract>,
     /// New events, and old ones whose verdict has changed.
     pub events: Vec<Event>,
     /// New orders.
@@ -50,35 +61,36 @@ pub struct Commit {
 #[derive(Default)]
 pub struct Staged {
     statements: Vec<Sql>,
-    erases: bool,
+    erases_plaintext: bool,
 }
 
 impl Commit {
     /// Turns the rows so far into statements, which can be done while the database works on an earlier commit.
     pub fn stage(&mut self, chain_id: u64) {
-        let Staged { statements, erases } = &mut self.staged;
+        let Staged { statements, erases_plaintext } = &mut self.staged;
         let mut verdicts = self.events.iter().filter_map(|event| event.verdict.as_ref());
-        *erases |= verdicts.any(|verdict| verdict.status == Status::Withheld);
-        let contracts = self
-            .contracts
-            .drain(..)
-            .map(|(address, block, asset)| vec![address.into(), chain_id.into(), block.into(), asset.into()]);
-        let orders = self.orders.drain(..).map(|order| {
-            vec![
-                chain_id.into(),
-                order.block.into(),
-                order.log_index.into(),
-                order.asset.into(),
-                order.datatoken.into(),
+        *erases_plaintext |= verdicts.any(|verdict| verdict.status == Status::Withheld);
+        let contracts = self.contracts.drain(..).map(|contract| {
+            [
+                ("address", contract.address.into()),
+                ("chain_id", chain_id.into()),
+                ("block", contract.block.into()),
+                ("asset", contract.asset.into()),
             ]
         });
-        statements.extend(Sql::inserts("contracts", contracts.collect(), ""));
-        statements.extend(Sql::inserts("orders", orders.collect(), ""));
-        statements.extend(Sql::inserts(
-            &format!("events ({})", events::COLUMNS),
-            self.events.drain(..).map(Event::cells).collect(),
-            NEW_VERDICT,
-        ));
+        let orders = self.orders.drain(..).map(|order| {
+            [
+                ("chain_id", chain_id.into()),
+                ("block", order.block.into()),
+                ("log_index", order.log_index.into()),
+                ("asset", order.asset.into()),
+                ("datatoken", order.datatoken.into()),
+            ]
+        });
+        let events = self.events.drain(..).map(Event::into_columns);
+        statements.extend(Sql::inserts("contracts", contracts, ""));
+        statements.extend(Sql::inserts("orders", orders, ""));
+        statements.extend(Sql::inserts("events", events, NEW_VERDICT));
         statements.extend(assets::replace(std::mem::take(&mut self.assets)));
     }
 }
@@ -90,7 +102,8 @@ impl Store {
         let chain_id = cursor.chain_id;
         let next_block =
             commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
-        let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1 WHERE chain_id = $1 AND revision = $2";
+        let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1
+            WHERE chain_id = $1 AND revision = $2";
         let mut statements = vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
 
         if let Some(block) = commit.rewind_to {
@@ -102,19 +115,26 @@ impl Store {
             }));
         }
         if let Some((block, hash)) = commit.checkpoint {
-            // The newest of the old ones stays, to have somewhere to go back to.
-            let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block < (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
+            // The newest of the old checkpoints stays, so that a deep reorg has one to go back to.
+            let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block <
+                (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
             statements.push(sql!(prune, chain_id, block.saturating_sub(CHECKPOINT_DEPTH)));
-            statements.push(sql!("INSERT INTO checkpoints VALUES ($1, $2, $3)", chain_id, block, hash));
+            statements.push(sql!(
+                "INSERT INTO checkpoints (chain_id, block, hash) VALUES ($1, $2, $3)",
+                chain_id,
+                block,
+                hash
+            ));
         }
         commit.stage(chain_id);
-        let Staged { statements: rows, erases } = commit.staged;
+        let Staged { statements: rows, erases_plaintext } = commit.staged;
         statements.extend(rows);
 
         if !self.db.write(Durability::Relaxed, statements).await? {
             return Err(Error::Overtaken);
         }
-        (cursor.next_block, cursor.revision) = (next_block, cursor.revision + 1);
-        if erases { self.db.scrub().await } else { Ok(()) }
+        cursor.next_block = next_block;
+        cursor.revision += 1;
+        if erases_plaintext { self.db.erase_deleted().await } else { Ok(()) }
     }
 }

@@ -8,9 +8,11 @@ use crate::{
     db::{Durability, Row, sql},
 };
 
-const COLUMNS: &str = "chain_id, slot, scope, start_block, next_block, revision, head, trouble, checked_at";
-/// Deleting by the range of a chain's ids clears these.
+const SELECT: &str = "SELECT chain_id, slot, scope, start_block, next_block, revision, head,
+    trouble, checked_at FROM cursors";
+/// The tables whose `id` is an asset's key. A chain's rows are a range of those.
 pub(super) const BY_ASSET: [&str; 4] = ["replies", "assets", "asset_terms", "asset_text"];
+/// The tables whose rows have a `chain_id` and a `block`.
 pub(super) const BY_BLOCK: [&str; 4] = ["checkpoints", "contracts", "events", "orders"];
 
 /// A chain's place in the cache.
@@ -31,14 +33,29 @@ pub struct Cursor {
     pub trouble: String,
     /// When an indexer last reported, in seconds since 1970.
     pub checked_at: i64,
-    pub(super) slot: i64,
+    slot: u64,
     pub(super) revision: i64,
 }
 
 impl Cursor {
+    /// A cursor at a chain's first block that belongs to no database, for tests of pure code.
+    pub fn unsaved(chain_id: u64) -> Self {
+        Self {
+            chain_id,
+            scope: String::new(),
+            start_block: 0,
+            next_block: 0,
+            head: 0,
+            trouble: String::new(),
+            checked_at: 0,
+            slot: 0,
+            revision: 0,
+        }
+    }
+
     /// The key of the asset whose NFT was created by this log. Keys ascend, which the text index needs to be fast.
     pub fn key(&self, block: u64, log_index: u64) -> AssetKey {
-        AssetKey(self.slot << 56 | (block.min((1 << 36) - 1) << 20 | log_index.min((1 << 20) - 1)) as i64)
+        AssetKey::new(self.slot, block, log_index)
     }
 
     /// How many of the node's blocks are not indexed yet.
@@ -46,24 +63,26 @@ impl Cursor {
         (self.head + 1).saturating_sub(self.next_block)
     }
 
+    pub(super) fn first_key(&self) -> AssetKey {
+        self.key(0, 0)
+    }
+
     pub(super) fn last_key(&self) -> AssetKey {
         self.key(u64::MAX, u64::MAX)
     }
 
-    fn read(mut row: Row) -> Self {
-        let (chain_id, slot, scope, start_block, next_block) =
-            (row.count(0), row.int(1), row.text(2), row.count(3), row.count(4));
-        Self {
-            chain_id,
-            slot,
-            scope,
-            start_block,
-            next_block,
-            revision: row.int(5),
-            head: row.count(6),
-            trouble: row.text(7),
-            checked_at: row.int(8),
-        }
+    fn read(row: &mut Row<'_>) -> Result<Self, Error> {
+        Ok(Self {
+            chain_id: row.get("chain_id")?,
+            slot: row.get("slot")?,
+            scope: row.get("scope")?,
+            start_block: row.get("start_block")?,
+            next_block: row.get("next_block")?,
+            revision: row.get("revision")?,
+            head: row.get("head")?,
+            trouble: row.get("trouble")?,
+            checked_at: row.get("checked_at")?,
+        })
     }
 }
 
@@ -76,46 +95,57 @@ impl Store {
 
     /// Every chain that was ever indexed.
     pub async fn cursors(&self) -> Result<Vec<Cursor>, Error> {
-        Ok(self
-            .db
-            .query(sql!(format!("SELECT {COLUMNS} FROM cursors ORDER BY chain_id")))
-            .await?
-            .into_iter()
-            .map(Cursor::read)
-            .collect())
+        let select = sql!(format!("{SELECT} ORDER BY chain_id"));
+        self.db.query("cursors", select).await?.map(Cursor::read)
+    }
+
+    /// One chain's, if it was ever indexed.
+    pub async fn cursor(&self, chain_id: u64) -> Result<Option<Cursor>, Error> {
+        let select = sql!(format!("{SELECT} WHERE chain_id = $1"), chain_id);
+        Ok(self.db.query("cursors", select).await?.map(Cursor::read)?.pop())
     }
 
     /// Forgets all that is cached of a chain, and sets its cursor to `start_block`.
+    ///
+    /// This is the remedy for a damaged cache, so it reads nothing of the old cursor but its slot.
     pub async fn reset_chain(&self, chain_id: u64, scope: &str, start_block: u64) -> Result<Cursor, Error> {
+        let too_many_chains = || Error::Database("it has no room for more than 128 chains".to_owned());
         let create = sql!(
-            "INSERT INTO cursors SELECT $1, COUNT(*), '', 0, 0, 0, 0, '', 0 FROM cursors HAVING COUNT(*) < 128 ON CONFLICT (chain_id) DO NOTHING",
+            "INSERT INTO cursors (chain_id, slot, scope, start_block, next_block, revision, head,
+                 trouble, checked_at)
+             SELECT $1, COUNT(*), '', 0, 0, 0, 0, '', 0 FROM cursors HAVING COUNT(*) < 128
+             ON CONFLICT (chain_id) DO NOTHING",
             chain_id
         );
         self.db.write(Durability::Relaxed, vec![self.db.schema_lock(), create]).await?;
-        let find = async || {
-            let cursor = self.cursors().await?.into_iter().find(|cursor| cursor.chain_id == chain_id);
-            cursor.ok_or_else(|| Error::Database("it has no room for more than 128 chains".to_owned()))
-        };
-        let cursor = find().await?;
+        let select = sql!("SELECT slot FROM cursors WHERE chain_id = $1", chain_id);
+        let slot = self.db.query("cursors", select).await?.optional("slot")?;
+        let slot = slot.ok_or_else(too_many_chains)?;
+        let first_key = AssetKey::new(slot, 0, 0);
+        let last_key = AssetKey::new(slot, u64::MAX, u64::MAX);
 
         let mut statements = vec![sql!(
-            "UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, revision = revision + 1 WHERE chain_id = $1",
+            "UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, head = 0,
+                 revision = CAST(revision AS BIGINT) + 1, trouble = '', checked_at = 0
+             WHERE chain_id = $1",
             chain_id,
             scope,
             start_block
         )];
         statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)));
-        statements.extend(BY_ASSET.map(|table| {
-            sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(0, 0), cursor.last_key())
-        }));
+        statements.extend(
+            BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), first_key, last_key)),
+        );
         self.db.write(Durability::Relaxed, statements).await?;
-        find().await
+        self.cursor(chain_id).await?.ok_or_else(too_many_chains)
     }
 
-    /// Notes the node's head and any trouble, for every server's health report, unless the cursor is out of date.
-    pub async fn report(&self, cursor: &Cursor) -> Result<(), Error> {
+    /// Saves the node's head and any trouble, which every server's health report then shows. Fails
+    /// if another process has committed since the cursor was read.
+    pub async fn save_health(&self, cursor: &Cursor) -> Result<(), Error> {
         let update = sql!(
-            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4 WHERE chain_id = $1 AND revision = $5",
+            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4
+             WHERE chain_id = $1 AND revision = $5",
             cursor.chain_id,
             cursor.head,
             cursor.trouble.as_str(),
@@ -127,14 +157,11 @@ impl Store {
 
     /// A chain's remembered blocks and their hashes, oldest first: all of them, or the newest `limit`.
     pub async fn checkpoints(&self, chain_id: u64, limit: u64) -> Result<Vec<(u64, B256)>, Error> {
-        let rows = self
-            .db
-            .query(sql!(
-                "SELECT block, hash FROM checkpoints WHERE chain_id = $1 ORDER BY block DESC LIMIT $2",
-                chain_id,
-                limit
-            ))
-            .await?;
-        Ok(rows.into_iter().rev().map(|mut row| (row.count(0), row.hash(1))).collect())
+        let select = "SELECT block, hash FROM checkpoints WHERE chain_id = $1
+            ORDER BY block DESC LIMIT $2";
+        let rows = self.db.query("checkpoints", sql!(select, chain_id, limit)).await?;
+        let mut checkpoints = rows.map(|row| Ok((row.get("block")?, row.get("hash")?)))?;
+        checkpoints.reverse();
+        Ok(checkpoints)
     }
 }

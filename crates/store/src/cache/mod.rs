@@ -3,19 +3,24 @@
 mod assets;
 mod commit;
 mod cursor;
-mod doubts;
 mod events;
 mod queue;
+mod rereads;
 mod search;
 mod translate;
 
 pub use self::{
     assets::{AssetRow, Listing},
-    commit::{Commit, Order, Staged},
+    commit::{Commit, Contract, Order, Staged},
     cursor::Cursor,
-    events::{AssetKey, Event, Status, Verdict},
-    search::{Bucket, Figure, Hits},
+    events::{AssetKey, Event, OrderCount, Status, Verdict},
+    search::{AggregationResult, Bucket, Hit, Hits},
 };
+
+/// Whether resetting a chain clears its rows in this table.
+pub(crate) fn is_rebuilt_from_chain(table: &str) -> bool {
+    table == "cursors" || cursor::BY_ASSET.contains(&table) || cursor::BY_BLOCK.contains(&table)
+}
 
 #[cfg(test)]
 mod tests {
@@ -33,14 +38,22 @@ mod tests {
         async fn a_transaction_and_a_did_are_found_by_their_indexes(engine) {
             let database = Database::new(engine);
             let db = Store::open(&database.location).await.unwrap().db;
-            let (explain, column) = if db.dialect() == Dialect::Sqlite { ("EXPLAIN QUERY PLAN", 3) } else { ("EXPLAIN", 0) };
-            let by_did = Translation::new(db.dialect(), &Clause::OneOf(Field::Did, vec![Scalar::Text("did:op:1".into())]));
+            let (explain, column) = match db.dialect() {
+                Dialect::Sqlite => ("EXPLAIN QUERY PLAN", "detail"),
+                Dialect::Postgres => ("EXPLAIN", "QUERY PLAN"),
+            };
+            let by_tx = format!(
+                "{explain} SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100"
+            );
+            let did = Clause::OneOf(Field::Did, vec![Scalar::Text("did:op:1".into())]);
+            let did = Translation::new(db.dialect(), &did);
+            let by_did = format!("{explain} SELECT * FROM assets a WHERE {}", did.condition);
             for (select, index) in [
-                (sql!(format!("{explain} SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100"), B256::ZERO), "events_by_tx"),
-                (by_did.clone().finish(&format!("{explain} SELECT * FROM assets a WHERE {}", by_did.condition)), "assets_by_did"),
+                (sql!(by_tx, B256::ZERO), "events_by_tx"),
+                (did.finish(&by_did), "assets_by_did"),
             ] {
-                let plan: String = db.query(select).await.unwrap().into_iter().map(|mut row| row.text(column)).collect();
-                assert!(plan.contains(index), "{plan}");
+                let plan: Vec<String> = db.query("", select).await.unwrap().column(column).unwrap();
+                assert!(plan.concat().contains(index), "{plan:?}");
             }
         }
     }

@@ -11,38 +11,42 @@ use crate::{
     db::{Durability, sql},
 };
 
-/// [`Verdict::is_queued`](super::Verdict::is_queued) on one chain, in the words that let both databases use the index.
-const QUEUED: &str = "chain_id = $1 AND status <> '' AND status IN ('awaiting', 'rejected') AND provider > ''
-    AND (status = 'awaiting' OR retry_at > 0)";
+/// [`Verdict::is_queued`](super::Verdict::is_queued) on one chain, written so that both
+/// databases use the index.
+const QUEUED: &str = "chain_id = $1 AND status <> '' AND status IN ('awaiting', 'rejected')
+    AND provider > '' AND (status = 'awaiting' OR retry_at > 0)";
 
 #[doc(hidden)]
 impl Store {
-    /// The providers that a document is due to be asked of, the longest overdue first.
+    /// The providers with a document that is due for another request, the longest overdue first.
     pub async fn due_providers(&self, chain_id: u64, now: i64) -> Result<Vec<String>, Error> {
         let select = format!(
-            "SELECT provider FROM events WHERE {QUEUED} AND retry_at <= $2 GROUP BY provider ORDER BY MIN(retry_at) LIMIT 256"
+            "SELECT provider FROM events WHERE {QUEUED} AND retry_at <= $2
+             GROUP BY provider ORDER BY MIN(retry_at) LIMIT 256"
         );
-        Ok(self.db.query(sql!(select, chain_id, now)).await?.into_iter().map(|mut row| row.text(0)).collect())
+        self.db.query("events", sql!(select, chain_id, now)).await?.column("provider")
     }
 
-    /// Some of the documents that are due to be asked of a provider.
+    /// Up to `limit` of a provider's documents that are due for another request.
     pub async fn due(&self, chain_id: u64, provider: &str, now: i64, limit: u64) -> Result<Vec<Event>, Error> {
         let select = format!(
-            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND provider = $2 AND retry_at <= $3 ORDER BY retry_at LIMIT $4"
+            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND provider = $2 AND retry_at <= $3
+             ORDER BY retry_at LIMIT $4"
         );
-        Ok(self.db.query(sql!(select, chain_id, provider, now, limit)).await?.into_iter().map(Event::read).collect())
+        self.db.query("events", sql!(select, chain_id, provider, now, limit)).await?.map(Event::read)
     }
 
     /// The first of a chain's documents that await a provider, due or not.
     pub async fn retry_queue(&self, chain_id: u64, limit: u64) -> Result<Vec<Event>, Error> {
         let select = format!(
-            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND status = 'awaiting' ORDER BY provider, retry_at LIMIT $2"
+            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND status = 'awaiting'
+             ORDER BY provider, retry_at LIMIT $2"
         );
-        Ok(self.db.query(sql!(select, chain_id, limit)).await?.into_iter().map(Event::read).collect())
+        self.db.query("events", sql!(select, chain_id, limit)).await?.map(Event::read)
     }
 
     /// Makes due at once all that is queued for a provider, or for any provider.
-    pub async fn hasten(&self, chain_id: u64, provider: Option<&str>) -> Result<(), Error> {
+    pub async fn retry_now(&self, chain_id: u64, provider: Option<&str>) -> Result<(), Error> {
         let update = format!("UPDATE events SET retry_at = 1 WHERE {QUEUED} AND retry_at > 1");
         let update = match provider {
             Some(provider) => sql!(format!("{update} AND provider = $2"), chain_id, provider),
@@ -52,7 +56,7 @@ impl Store {
     }
 
     /// The same for a transaction's documents.
-    pub async fn hasten_tx(&self, tx: B256) -> Result<(), Error> {
+    pub async fn retry_tx_now(&self, tx: B256) -> Result<(), Error> {
         let update = sql!(format!("UPDATE events SET retry_at = 1 WHERE {IN_TX} AND retry_at > 1"), tx);
         self.db.write(Durability::Relaxed, vec![update]).await.map(drop)
     }

@@ -6,7 +6,7 @@ use ddokit_query::{Aggregation, BucketOrder, Field, Scalar, Search, SortKey};
 
 use super::{
     AssetKey,
-    assets::{Place, no_value, place},
+    assets::{Storage, no_value, storage},
     translate::Translation,
 };
 use crate::{
@@ -24,19 +24,45 @@ const REPLIES_AT_ONCE: usize = 32;
 pub struct Hits {
     /// How many assets match.
     pub total: u64,
-    /// The page: each hit's DID, score and JSON.
-    pub page: Vec<(String, f64, String)>,
+    /// Those on the page that was asked for.
+    pub page: Vec<Hit>,
     /// One for each of the search's aggregations.
-    pub figures: Vec<Figure>,
+    pub aggregations: Vec<AggregationResult>,
+}
+
+/// An asset that matches.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Hit {
+    /// Its DID.
+    pub did: String,
+    /// How well it matches.
+    pub score: f64,
+    /// Its JSON.
+    pub reply: String,
+}
+
+/// A hit whose reply is not read yet.
+struct Match {
+    key: AssetKey,
+    did: String,
+    score: f64,
+    /// How many assets match in all, if the query is scored.
+    total: u64,
 }
 
 /// An aggregation's result.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Figure {
+pub enum AggregationResult {
     /// A sum.
     Sum(f64),
-    /// The buckets, and how many hits are in those that were left out.
-    Buckets(Vec<Bucket>, u64),
+    /// The hits, grouped by a field's value.
+    Terms {
+        /// The groups that were asked for.
+        buckets: Vec<Bucket>,
+        /// How many hits are in the groups that were left out.
+        others: u64,
+    },
 }
 
 /// The hits that share a value.
@@ -55,44 +81,61 @@ pub struct Bucket {
 impl Store {
     /// Runs a search. Equal hits come newest first; among equal scores, shorter names come before that.
     pub async fn search(&self, search: &Search) -> Result<Hits, Error> {
-        let (query, deadline) = (Translation::new(self.db.dialect(), &search.query), Instant::now() + SEARCH_TIMEOUT);
-        let mut rows =
-            if search.size == 0 { Vec::new() } else { self.db.search(page(query.clone(), search), deadline).await? };
-        // A page that is not full tells the total by itself.
-        let total = match rows.len() as u64 {
-            found if found < search.size && (found > 0 || search.from == 0) => search.from + found,
-            _ if query.score.is_some() && !rows.is_empty() => rows[0].count(3),
-            _ => self
-                .db
-                .search(
-                    query.clone().finish(&format!("SELECT COUNT(*) FROM assets a WHERE {}", query.condition)),
-                    deadline,
-                )
-                .await?[0]
-                .count(0),
-        };
+        let query = Translation::new(self.db.dialect(), &search.query);
+        let deadline = Instant::now() + SEARCH_TIMEOUT;
+        let matches = self.matches(query.clone(), search, deadline).await?;
 
-        let (mut page, mut bytes) = (Vec::new(), 0);
-        for rows in rows.chunks_mut(REPLIES_AT_ONCE) {
-            let keys: Vec<_> = rows.iter().map(|row| AssetKey(row.int(0))).collect();
-            let replies =
-                self.db.query_all(Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys)).await?;
-            let mut replies: HashMap<_, _> = replies.into_iter().map(|mut row| (row.int(0), row.text(1))).collect();
+        let found = matches.len() as u64;
+        let is_last_page = found < search.size && (found > 0 || search.from == 0);
+        let total = match matches.first() {
+            _ if is_last_page => search.from + found,
+            Some(first) if query.score.is_some() => first.total,
+            _ => self.count(query.clone(), deadline).await?,
+        };
+        let page = self.with_replies(&matches).await?;
+
+        let mut aggregations = Vec::new();
+        for (_, aggregation) in &search.aggregations {
+            aggregations.push(self.aggregate(query.clone(), aggregation, deadline).await?);
+        }
+        Ok(Hits { total, page, aggregations })
+    }
+
+    async fn matches(&self, query: Translation, search: &Search, deadline: Instant) -> Result<Vec<Match>, Error> {
+        if search.size == 0 {
+            return Ok(Vec::new());
+        }
+        self.db.search("assets", page(query, search), deadline).await?.map(|row| {
+            Ok(Match { key: row.get("id")?, did: row.get("did")?, score: row.get("score")?, total: row.get("total")? })
+        })
+    }
+
+    async fn count(&self, query: Translation, deadline: Instant) -> Result<u64, Error> {
+        let select = format!("SELECT COUNT(*) AS total FROM assets a WHERE {}", query.condition);
+        self.db.search("assets", query.finish(&select), deadline).await?.single("total")
+    }
+
+    async fn with_replies(&self, matches: &[Match]) -> Result<Vec<Hit>, Error> {
+        let mut hits = Vec::new();
+        let mut bytes = 0;
+        for matches in matches.chunks(REPLIES_AT_ONCE) {
+            let keys: Vec<_> = matches.iter().map(|found| found.key).collect();
+            let selects = Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys);
+            let rows = self.db.query_all("replies", selects).await?;
+            let replies = rows.map(|row| Ok((row.get("id")?, row.get("reply")?)))?;
+            let mut replies: HashMap<AssetKey, String> = replies.into_iter().collect();
             bytes += replies.values().map(String::len).sum::<usize>();
             if bytes > MAX_PAGE_BYTES {
                 return Err(Error::Limit("the page would be larger than 32 MiB; ask for fewer hits"));
             }
-            // A hit that a reorg has just removed has no reply any more.
-            page.extend(rows.iter_mut().filter_map(|row| {
-                Some((row.text(1), row.real(2), replies.remove(&row.int(0)).filter(|reply| !reply.is_empty())?))
-            }));
+            for found in matches {
+                // An asset that a reorg has just removed has no reply any more.
+                if let Some(reply) = replies.remove(&found.key).filter(|reply| !reply.is_empty()) {
+                    hits.push(Hit { did: found.did.clone(), score: found.score, reply });
+                }
+            }
         }
-
-        let mut figures = Vec::new();
-        for (_, aggregation) in &search.aggregations {
-            figures.push(self.aggregate(query.clone(), aggregation, deadline).await?);
-        }
-        Ok(Hits { total, page, figures })
+        Ok(hits)
     }
 
     async fn aggregate(
@@ -100,48 +143,56 @@ impl Store {
         mut query: Translation,
         aggregation: &Aggregation,
         deadline: Instant,
-    ) -> Result<Figure, Error> {
+    ) -> Result<AggregationResult, Error> {
         let condition = query.condition.clone();
         let (field, size, order, descending, sums) = match aggregation {
             Aggregation::Terms { field, size, order, descending, sums } => (*field, size, order, descending, sums),
             Aggregation::Sum(field) => {
-                let select = query.finish(&format!("SELECT {} FROM assets a WHERE {condition}", sum(*field)));
-                return Ok(Figure::Sum(self.db.search(select, deadline).await?[0].real(0)));
+                let select = format!("SELECT {} AS total FROM assets a WHERE {condition}", sum(*field));
+                let rows = self.db.search("assets", query.finish(&select), deadline).await?;
+                return Ok(AggregationResult::Sum(rows.single("total")?));
             }
         };
-        let (key, join) = match place(field) {
-            Place::Column(name) => (format!("a.{name}"), String::new()),
-            Place::Terms(name) => {
+        let (key, join) = match storage(field) {
+            Storage::Column(name) => (format!("a.{name}"), String::new()),
+            Storage::Terms(name) => {
                 ("t.value".to_owned(), format!("JOIN asset_terms t ON t.id = a.id AND t.field = '{name}'"))
             }
-            Place::Nowhere => return Ok(Figure::Buckets(Vec::new(), 0)),
+            Storage::Nowhere => return Ok(AggregationResult::Terms { buckets: Vec::new(), others: 0 }),
         };
-        let position = match order {
-            BucketOrder::Key => 1,
-            BucketOrder::Count => 2,
-            BucketOrder::Sum(index) => 4 + index,
+        let sum_name = |index: usize| format!("sum{index}");
+        let sort_column = match order {
+            BucketOrder::Key => "bucket".to_owned(),
+            BucketOrder::Count => "hits".to_owned(),
+            BucketOrder::Sum(index) => sum_name(*index),
         };
-        let (absent, columns) = (
-            query.bind(no_value(field)),
-            sums.iter().map(|(_, field)| format!(", {}", sum(*field))).collect::<String>(),
-        );
+        let absent = query.bind(no_value(field));
+        let sum_columns: String = (sums.iter().enumerate())
+            .map(|(index, (_, field))| format!(", {} AS {}", sum(*field), sum_name(index)))
+            .collect();
         let select = format!(
-            "SELECT {key}, COUNT(*), CAST(SUM(COUNT(*)) OVER () AS BIGINT){columns} FROM assets a {join} WHERE {condition} AND {key} <> {absent}
-             GROUP BY 1 ORDER BY {position} {}, 1 LIMIT {size}",
+            "SELECT {key} AS bucket, COUNT(*) AS hits,
+                 CAST(SUM(COUNT(*)) OVER () AS BIGINT) AS total{sum_columns}
+             FROM assets a {join} WHERE {condition} AND {key} <> {absent}
+             GROUP BY 1 ORDER BY {sort_column} {}, bucket LIMIT {size}",
             direction(*descending),
         );
-        let rows = self.db.search(query.finish(&select), deadline).await?;
-        let others = rows.first().map_or(0, |row| row.count(2)) - rows.iter().map(|row| row.count(1)).sum::<u64>();
-        let buckets = rows.into_iter().map(|mut row| Bucket {
-            key: if field.is_number() || field.is_time() {
-                Scalar::Number(row.int(0))
+
+        let mut total: u64 = 0;
+        let rows = self.db.search("assets", query.finish(&select), deadline).await?;
+        let buckets = rows.map(|row| {
+            total = row.get("total")?;
+            let key = if field.is_number() || field.is_time() {
+                Scalar::Number(row.get("bucket")?)
             } else {
-                Scalar::Text(row.text(0))
-            },
-            count: row.count(1),
-            sums: (3..3 + sums.len()).map(|column| row.real(column)).collect(),
-        });
-        Ok(Figure::Buckets(buckets.collect(), others))
+                Scalar::Text(row.get("bucket")?)
+            };
+            let count = row.get("hits")?;
+            let sums = (0..sums.len()).map(|index| row.get(&sum_name(index)));
+            Ok(Bucket { key, count, sums: sums.collect::<Result<_, _>>()? })
+        })?;
+        let others = total - buckets.iter().map(|bucket| bucket.count).sum::<u64>();
+        Ok(AggregationResult::Terms { buckets, others })
     }
 }
 
@@ -150,10 +201,10 @@ fn page(mut query: Translation, search: &Search) -> Sql {
     let mut keys = Vec::new();
     for (key, descending) in &search.sort {
         match key {
-            SortKey::Score if scored => keys.push(format!("3 {}, length(a.name)", direction(*descending))),
+            SortKey::Score if scored => keys.push(format!("score {}, length(a.name)", direction(*descending))),
             SortKey::Score => {}
             SortKey::Field(field) => {
-                if let Place::Column(name) = place(*field) {
+                if let Storage::Column(name) = storage(*field) {
                     // Assets without a value come last either way.
                     keys.push(format!(
                         "NULLIF(a.{name}, {}) {} NULLS LAST",
@@ -168,7 +219,8 @@ fn page(mut query: Translation, search: &Search) -> Sql {
     // Counting here saves a text search its second run; a plain count is faster without it.
     let (score, total) = query.score.as_deref().map_or(("1.0", "0"), |score| (score, "COUNT(*) OVER ()"));
     let select = format!(
-        "SELECT a.id, a.did, CAST({score} AS DOUBLE PRECISION), {total} FROM assets a WHERE {} ORDER BY {} LIMIT {} OFFSET {}",
+        "SELECT a.id, a.did, CAST({score} AS DOUBLE PRECISION) AS score, {total} AS total
+         FROM assets a WHERE {} ORDER BY {} LIMIT {} OFFSET {}",
         query.condition,
         keys.join(", "),
         search.size,
@@ -178,7 +230,7 @@ fn page(mut query: Translation, search: &Search) -> Sql {
 }
 
 fn sum(field: Field) -> String {
-    let column = if let Place::Column(name) = place(field) { format!("a.{name}") } else { "0".to_owned() };
+    let column = if let Storage::Column(name) = storage(field) { format!("a.{name}") } else { "0".to_owned() };
     format!("COALESCE(SUM(CAST({column} AS DOUBLE PRECISION)), 0.0)")
 }
 

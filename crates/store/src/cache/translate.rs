@@ -3,7 +3,7 @@
 use ddokit_ddo::AssetState;
 use ddokit_query::{Clause, Comparison, Field, Pattern, TextField};
 
-use super::assets::{Place, no_value, place};
+use super::assets::{Storage, no_value, storage};
 use crate::db::{Cell, Dialect, Sql};
 
 #[derive(Clone)]
@@ -16,14 +16,24 @@ pub(super) struct Translation {
     pub(super) score: Option<String>,
 }
 
-/// A clause's condition, and its score where it holds.
-struct Part(String, Option<String>);
+/// One clause as SQL.
+struct Part {
+    condition: String,
+    /// The score of an asset for which the condition holds. `None` if all score the same.
+    score: Option<String>,
+}
+
+impl Part {
+    fn unscored(condition: impl Into<String>) -> Self {
+        Self { condition: condition.into(), score: None }
+    }
+}
 
 impl Translation {
     pub(super) fn new(dialect: Dialect, query: &Clause) -> Self {
         let mut translation =
             Self { dialect, params: Vec::new(), sets: Vec::new(), condition: String::new(), score: None };
-        let Part(condition, score) = translation.clause(query);
+        let Part { condition, score } = translation.clause(query);
         let explicit = query.includes_hidden_assets();
         let hidden = (0..=u8::MAX).filter(|state| !AssetState(*state).is_searchable()).map(|state| state.to_string());
         translation.condition =
@@ -46,53 +56,57 @@ impl Translation {
 
     fn clause(&mut self, clause: &Clause) -> Part {
         match clause {
-            Clause::Always(holds) => Part(holds.to_string(), None),
+            Clause::Always(holds) => Part::unscored(holds.to_string()),
             Clause::Boost(inner, boost) => {
-                let Part(condition, score) = self.clause(inner);
-                Part(condition, Some(format!("{boost:?} * {}", score.as_deref().unwrap_or("1.0"))))
+                let Part { condition, score } = self.clause(inner);
+                let score = format!("{boost:?} * {}", score.as_deref().unwrap_or("1.0"));
+                Part { condition, score: Some(score) }
             }
-            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => {
-                Part("false".to_owned(), None)
-            }
+            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => Part::unscored("false"),
             Clause::OneOf(field, values) => {
                 let list: Vec<_> = values.iter().map(|value| self.bind(value)).collect();
                 let among = |value: &str| format!("{value} IN ({})", list.join(", "));
                 if *field != Field::Did {
-                    return Part(on(*field, among), None);
+                    return Part::unscored(on(*field, among));
                 }
                 // The index has only these digits. Without `||`, SQLite would simplify them away.
                 let digits = join(list.iter().map(|did| format!("substr({did}, 8, 8)")), ", ", "");
-                Part(format!("(substr(a.did, 8, 8) IN {digits} AND {})", among("a.did || ''")), None)
+                Part::unscored(format!("(substr(a.did, 8, 8) IN {digits} AND {})", among("a.did || ''")))
             }
-            Clause::Compare(Field::Absent, _) => Part("false".to_owned(), None),
+            Clause::Compare(Field::Absent, _) => Part::unscored("false"),
             Clause::Compare(field, bounds) => {
                 let mut tests = vec![format!("<> {}", self.bind(no_value(*field)))];
                 tests.extend(
                     bounds.iter().map(|(comparison, bound)| format!("{} {}", operator(*comparison), self.bind(bound))),
                 );
-                Part(
-                    on(*field, |value| join(tests.iter().map(|test| format!("{value} {test}")), " AND ", "true")),
-                    None,
-                )
+                let passes_all =
+                    |value: &str| join(tests.iter().map(|test| format!("{value} {test}")), " AND ", "true");
+                Part::unscored(on(*field, passes_all))
             }
             Clause::Text(pattern, fields) => self.text(pattern, fields),
             Clause::Bool { must, filter, must_not, should, minimum } => {
                 let [must, filter, must_not, should] = [must, filter, must_not, should]
                     .map(|list| list.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>());
-                let mut conditions: Vec<_> = must.iter().chain(&filter).map(|part| part.0.clone()).collect();
-                conditions.extend(must_not.iter().map(|part| format!("NOT ({})", part.0)));
+                let mut conditions: Vec<_> = must.iter().chain(&filter).map(|part| part.condition.clone()).collect();
+                conditions.extend(must_not.iter().map(|part| format!("NOT ({})", part.condition)));
                 conditions.extend(match *minimum {
                     0 => None,
-                    1 => Some(join(should.iter().map(|part| part.0.clone()), " OR ", "false")),
-                    all if all == should.len() => Some(join(should.iter().map(|part| part.0.clone()), " AND ", "true")),
-                    some => {
-                        Some(format!("{} >= {some}", join(should.iter().map(|part| when(&part.0, "1")), " + ", "0")))
+                    1 => Some(join(should.iter().map(|part| part.condition.clone()), " OR ", "false")),
+                    all if all == should.len() => {
+                        Some(join(should.iter().map(|part| part.condition.clone()), " AND ", "true"))
                     }
+                    some => Some(format!(
+                        "{} >= {some}",
+                        join(should.iter().map(|part| when(&part.condition, "1")), " + ", "0")
+                    )),
                 });
                 let optional =
-                    should.iter().map(|Part(condition, score)| when(condition, score.as_deref().unwrap_or("1.0")));
-                let scores: Vec<_> = must.into_iter().filter_map(|part| part.1).chain(optional).collect();
-                Part(join(conditions, " AND ", "true"), (!scores.is_empty()).then(|| join(scores, " + ", "0")))
+                    should.iter().map(|Part { condition, score }| when(condition, score.as_deref().unwrap_or("1.0")));
+                let scores: Vec<_> = must.into_iter().filter_map(|part| part.score).chain(optional).collect();
+                Part {
+                    condition: join(conditions, " AND ", "true"),
+                    score: (!scores.is_empty()).then(|| join(scores, " + ", "0")),
+                }
             }
         }
     }
@@ -102,7 +116,8 @@ impl Translation {
         let mut weights: Vec<f64> = fields.iter().map(|(_, weight)| *weight).collect();
         weights.sort_by(f64::total_cmp);
         weights.dedup();
-        let (mut sets, mut scores) = (Vec::new(), Vec::new());
+        let mut sets = Vec::new();
+        let mut scores = Vec::new();
         for weight in weights {
             let letters: Vec<char> =
                 fields.iter().filter(|(_, own)| *own == weight).map(|(field, _)| field.letter()).collect();
@@ -112,7 +127,7 @@ impl Translation {
             scores.push(when(&format!("a.id IN (SELECT id FROM {name})"), &format!("{weight:?}")));
             sets.push(format!("SELECT id FROM {name}"));
         }
-        Part(format!("a.id IN ({})", sets.join(" UNION ALL ")), Some(join(scores, " + ", "0")))
+        Part { condition: format!("a.id IN ({})", sets.join(" UNION ALL ")), score: Some(join(scores, " + ", "0")) }
     }
 
     /// The index finds the assets that have the words' beginnings. Order and inner wildcards take a regular expression.
@@ -184,12 +199,12 @@ fn regular_expression(pattern: &Pattern, letters: &[char]) -> String {
 
 /// A condition on a field's value, or on any one of a list's.
 fn on(field: Field, test: impl Fn(&str) -> String) -> String {
-    match place(field) {
-        Place::Column(name) => test(&format!("a.{name}")),
-        Place::Terms(name) => {
+    match storage(field) {
+        Storage::Column(name) => test(&format!("a.{name}")),
+        Storage::Terms(name) => {
             format!("a.id IN (SELECT id FROM asset_terms WHERE field = '{name}' AND {})", test("value"))
         }
-        Place::Nowhere => "false".to_owned(),
+        Storage::Nowhere => "false".to_owned(),
     }
 }
 

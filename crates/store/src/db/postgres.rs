@@ -8,7 +8,7 @@ use sqlx::{
     query::Query,
 };
 
-use super::{Cell, Durability, Mode, Row, SEARCH_TOO_SLOW, Sql};
+use super::{Cell, Durability, Mode, Rows, SEARCH_TOO_SLOW, Sql};
 use crate::Error;
 
 const CONNECTIONS: u32 = 10;
@@ -42,11 +42,11 @@ impl Postgres {
         Ok(Self(pool.connect_lazy_with(options)))
     }
 
-    pub(super) async fn query(&self, sql: Sql) -> Result<Vec<Row>, Error> {
-        Ok(bind(sql).fetch_all(&self.0).await?.iter().map(row).collect::<Result<_, _>>()?)
+    pub(super) async fn query(&self, table: &'static str, sql: Sql) -> Result<Rows, Error> {
+        Ok(read(table, &bind(sql).fetch_all(&self.0).await?)?)
     }
 
-    pub(super) async fn search(&self, sql: Sql, deadline: Instant) -> Result<Vec<Row>, Error> {
+    pub(super) async fn search(&self, table: &'static str, sql: Sql, deadline: Instant) -> Result<Rows, Error> {
         // Compiling a query would take longer than running it.
         let begin = format!(
             "BEGIN; SET LOCAL statement_timeout = {}; SET LOCAL jit = off; SET LOCAL work_mem = '32MB'",
@@ -56,7 +56,7 @@ impl Postgres {
         // Planned anew each time, since the best plan depends on how common the words are.
         let rows = bind(sql).persistent(false).fetch_all(&mut *transaction).await?;
         transaction.commit().await?;
-        Ok(rows.iter().map(row).collect::<Result<_, _>>()?)
+        Ok(read(table, &rows)?)
     }
 
     /// A connection of its own, whose end releases the lock.
@@ -99,7 +99,7 @@ pub(super) async fn renew(connection: &mut PgConnection) -> Result<(), Error> {
 /// A parameter is never NULL, which PostgreSQL would want a type for.
 fn bind(sql: Sql) -> Query<'static, sqlx::Postgres, PgArguments> {
     sql.params.into_iter().fold(sqlx::query(AssertSqlSafe(sql.text.into_owned())), |query, cell| match cell {
-        Cell::Null => query.bind(None::<String>),
+        Cell::Null | Cell::InvalidText => query.bind(None::<String>),
         Cell::Int(number) => query.bind(number),
         Cell::Real(number) => query.bind(number),
         Cell::Text(text) => query.bind(text),
@@ -107,16 +107,26 @@ fn bind(sql: Sql) -> Query<'static, sqlx::Postgres, PgArguments> {
     })
 }
 
-fn row(row: &PgRow) -> Result<Row, sqlx::Error> {
+fn read(table: &'static str, rows: &[PgRow]) -> Result<Rows, sqlx::Error> {
+    let columns = rows.first().map(PgRow::columns).unwrap_or_default();
+    Ok(Rows {
+        table,
+        columns: columns.iter().map(|column| column.name().to_owned()).collect(),
+        cells: rows.iter().map(cells).collect::<Result<_, _>>()?,
+    })
+}
+
+fn cells(row: &PgRow) -> Result<Vec<Cell>, sqlx::Error> {
     let cells = row.columns().iter().enumerate().map(|(index, column)| {
         Ok(match column.type_info().name() {
             "INT8" => row.try_get::<Option<i64>, _>(index)?.map(Cell::Int),
             "INT4" => row.try_get::<Option<i32>, _>(index)?.map(|number| Cell::Int(number.into())),
             "FLOAT8" => row.try_get::<Option<f64>, _>(index)?.map(Cell::Real),
             "BYTEA" => row.try_get::<Option<Vec<u8>>, _>(index)?.map(Cell::Blob),
-            _ => row.try_get::<Option<String>, _>(index)?.map(Cell::Text),
+            // A type that the schema never uses fails when its column is read.
+            _ => row.try_get::<Option<String>, _>(index).ok().flatten().map(Cell::Text),
         }
         .unwrap_or_default())
     });
-    cells.collect::<Result<_, _>>().map(Row)
+    cells.collect()
 }

@@ -14,7 +14,7 @@ use rusqlite::{
     types::{ToSqlOutput, ValueRef},
 };
 
-use super::{Cell, Durability, Mode, Row, SEARCH_TOO_SLOW, Sql};
+use super::{Cell, Durability, Mode, Rows, SEARCH_TOO_SLOW, Sql};
 use crate::{Error, Worker};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -54,7 +54,7 @@ impl Sqlite {
         writer.pragma_update(None, "journal_mode", "wal")?;
         writer.pragma_update(None, "wal_autocheckpoint", LOG_BYTES / PAGE_BYTES)?;
         writer.pragma_update(None, "journal_size_limit", LOG_BYTES)?;
-        // Or each insert into the text index would write an undo file of its own.
+        // Otherwise each insert into the text index would write an undo file of its own.
         writer.pragma_update(None, "temp_store", "memory")?;
         // A revoked document's plaintext must not linger in free pages.
         writer.pragma_update(None, "secure_delete", "on")?;
@@ -83,19 +83,19 @@ impl Sqlite {
         self.worker.run(move || work(&db)).await?
     }
 
-    pub(super) fn query(&self, sql: &Sql) -> Result<Vec<Row>, Error> {
-        self.with_reader(|reader| read(reader, sql))
+    pub(super) fn query(&self, table: &'static str, sql: &Sql) -> Result<Rows, Error> {
+        self.with_reader(|reader| read(reader, table, sql))
     }
 
-    pub(super) fn search(&self, sql: &Sql, deadline: Instant) -> Result<Vec<Row>, Error> {
+    pub(super) fn search(&self, table: &'static str, sql: &Sql, deadline: Instant) -> Result<Rows, Error> {
         self.with_reader(|reader| {
             reader.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
-            let rows = read(reader, sql);
+            let rows = read(reader, table, sql);
             reader.progress_handler(0, None::<fn() -> bool>).and(rows)
         })
     }
 
-    pub(super) fn scrub(&self) -> Result<(), Error> {
+    pub(super) fn truncate_log(&self) -> Result<(), Error> {
         Ok(self.writer.lock().unwrap_or_else(PoisonError::into_inner).query_row(
             "PRAGMA wal_checkpoint(TRUNCATE)",
             [],
@@ -137,13 +137,14 @@ impl Sqlite {
         }
         transaction.commit()?;
         if statements.iter().map(|sql| sql.params.len()).sum::<usize>() > VALUES_OF_A_LARGE_WRITE {
-            self.flush_log_meanwhile();
+            self.sync_log_in_background();
         }
         Ok(true)
     }
 
-    /// Spares the next checkpoint, or the next durable write, the wait for the disk. If it fails, those still sync.
-    fn flush_log_meanwhile(&self) {
+    /// Saves the next checkpoint or durable write from waiting for the disk. A failure here does no
+    /// harm, because those sync the log themselves.
+    fn sync_log_in_background(&self) {
         // SQLite holds no lock on this file, so closing it releases none.
         let log = format!("{}-wal", self.path);
         drop(thread::Builder::new().spawn(move || File::open(log)?.sync_data()));
@@ -166,31 +167,33 @@ fn connect(path: &str) -> Result<Connection, Error> {
     Ok(connection)
 }
 
-fn read(connection: &Connection, sql: &Sql) -> rusqlite::Result<Vec<Row>> {
+fn read(connection: &Connection, table: &'static str, sql: &Sql) -> rusqlite::Result<Rows> {
     let mut statement = bind(connection, sql)?;
-    let columns = statement.column_count();
-    let cell = |value: ValueRef<'_>| match value {
+    let columns: Vec<_> = statement.column_names().map(str::to_owned).collect();
+    let cells = |row: &rusqlite::Row<'_>| (0..columns.len()).map(|index| row.get_ref(index).map(cell)).collect();
+    let cells = statement.raw_query().mapped(cells).collect::<Result<_, _>>()?;
+    Ok(Rows { table, columns, cells })
+}
+
+fn cell(value: ValueRef<'_>) -> Cell {
+    match value {
         ValueRef::Null => Cell::Null,
         ValueRef::Integer(number) => Cell::Int(number),
         ValueRef::Real(number) => Cell::Real(number),
-        ValueRef::Text(text) => Cell::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Text(bytes) => String::from_utf8(bytes.to_vec()).map_or(Cell::InvalidText, Cell::Text),
         ValueRef::Blob(bytes) => Cell::Blob(bytes.to_vec()),
-    };
-    statement
-        .raw_query()
-        .mapped(|row| (0..columns).map(|column| row.get_ref(column).map(cell)).collect::<Result<_, _>>().map(Row))
-        .collect()
+    }
 }
 
 fn bind<'a>(connection: &'a Connection, sql: &Sql) -> rusqlite::Result<CachedStatement<'a>> {
     // To SQLite, `$2` is a name and `?2` a number. No statement has a `$` of any other kind.
     let text = sql.text.replace('$', "?");
-    // Any failure undoes the whole transaction, so an insert need not keep what would undo it alone.
+    // OR FAIL saves SQLite a journal for each statement. Any failure undoes the whole transaction.
     let text = text.strip_prefix("INSERT INTO").map(|rest| format!("INSERT OR FAIL INTO{rest}")).unwrap_or(text);
     let mut statement = connection.prepare_cached(&text)?;
     for (position, cell) in (1..=statement.parameter_count()).zip(&sql.params) {
         let value = match cell {
-            Cell::Null => ValueRef::Null,
+            Cell::Null | Cell::InvalidText => ValueRef::Null,
             Cell::Int(number) => ValueRef::Integer(*number),
             Cell::Real(number) => ValueRef::Real(*number),
             Cell::Text(text) => ValueRef::Text(text.as_bytes()),

@@ -1,6 +1,7 @@
 //! The same tests on SQLite and on PostgreSQL.
 #![allow(clippy::unwrap_used)]
 
+mod damage;
 mod durable;
 mod search;
 

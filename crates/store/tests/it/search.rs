@@ -2,7 +2,7 @@ use alloy_primitives::{Address, B256};
 use ddokit_query::{Field, Scalar, Search, TextField, index_words};
 use ddokit_store::{
     Store,
-    cache::{AssetRow, Commit, Figure, Hits, Listing},
+    cache::{AggregationResult, AssetRow, Commit, Hits, Listing},
 };
 use ddokit_testkit::{Database, Engine, on_each_database};
 use serde_json::{Value, json};
@@ -67,7 +67,7 @@ async fn run(store: &Store, request: Value) -> Hits {
 }
 
 fn letters(hits: &Hits) -> String {
-    hits.page.iter().map(|(did, ..)| did.as_str()).collect()
+    hits.page.iter().map(|hit| hit.did.as_str()).collect()
 }
 
 on_each_database! {
@@ -148,7 +148,10 @@ on_each_database! {
         let sum = json!({"sum": {"field": "stats.orders"}});
         let tags = json!({"terms": {"field": "metadata.tags.keyword", "size": 2, "order": {"orders": "desc"}}, "aggs": {"orders": sum}});
         let hits = run(&store, json!({"size": 0, "aggs": {"all": sum, "tags": tags, "none": {"sum": {"field": "stats.allocated"}}}})).await;
-        let [Figure::Sum(15.0), Figure::Buckets(buckets, 3), Figure::Sum(0.0)] = &hits.figures[..] else { panic!("{:?}", hits.figures) };
+        use AggregationResult::{Sum, Terms};
+        let [Sum(15.0), Terms { buckets, others: 3 }, Sum(0.0)] = &hits.aggregations[..] else {
+            panic!("{:?}", hits.aggregations)
+        };
         let buckets: Vec<_> = buckets.iter().map(|bucket| (bucket.key.clone(), bucket.count, bucket.sums[0])).collect();
         assert_eq!(buckets, [(Scalar::Text("Open Data".into()), 2, 14.0), (Scalar::Text("farming".into()), 1, 9.0)]);
     }

@@ -1,0 +1,38 @@
+//! A server whose database was changed behind its back.
+
+use ddokit_testkit::{CHAIN_ID, Engine, draft, eventually, get, on_each_database, post};
+use serde_json::json;
+
+use crate::stack;
+
+on_each_database! {
+    async fn damage_is_reported_with_its_table_until_a_reindex(engine) {
+        let mut stack = stack(engine).await;
+        let (did, _) = stack.publish(&draft("Rain"), "").await;
+        let served = stack.cached(&did).await;
+        let cut_short = if engine == Engine::Sqlite { "x'00'" } else { r"'\x00'" };
+        stack.database.execute("UPDATE replies SET reply = '{\"id\": '").await;
+        stack.database.execute(&format!("UPDATE events SET log = {cut_short}")).await;
+
+        let url = stack.server.url.clone();
+        for route in [format!("assets/ddo/{did}"), format!("assets/metadata/{did}")] {
+            stack.server.cache(&route).await.refused(503, "table replies is damaged");
+        }
+        let search = post(&format!("{url}/api/aquarius/assets/query"), &json!({})).await;
+        search.refused(503, "table replies is damaged");
+        let status = stack.server.cache(&format!("state/ddo?did={did}")).await;
+        status.refused(503, "table events is damaged");
+
+        // The indexer stops at the asset's next event, and says why.
+        stack.cli.json(&format!("state {did} unlisted")).await;
+        eventually("the health report", async || {
+            let health = get(&format!("{url}/health")).await.json();
+            let error = health["chains"][CHAIN_ID.to_string()]["error"].as_str()?;
+            (error.contains("table events is damaged") && error.contains("--reindex")).then_some(())
+        })
+        .await;
+
+        stack.restart("--reindex").await;
+        assert_eq!(stack.cached(&did).await["metadata"], served["metadata"]);
+    }
+}

@@ -1,0 +1,122 @@
+//! Keeping a chain's cache at the node's head, through reorgs and failures of the node.
+
+use std::{convert::Infallible, time::Duration};
+
+use ddokit_chain::{Block, Chain, Checkpoint, Factory, Follower, Fork, ReorgDetector};
+use ddokit_store::{Store, cache::Cursor};
+use tokio::{sync::Mutex, time::sleep};
+
+use crate::{Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, scope::Scope, writer::Writer};
+
+/// While the node fails, the pause between rounds grows to this many poll intervals.
+const MAX_BACKOFF: u32 = 10;
+
+/// One chain, and what is indexed of it.
+pub(crate) struct Source<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) chain: &'a Chain,
+    pub(crate) factories: &'a [Factory],
+    pub(crate) scope: Scope,
+}
+
+impl Source<'_> {
+    /// The chain's cursor. If the cache was built for another scope, or from too late a block, it is
+    /// emptied first.
+    pub(crate) async fn cursor(&self) -> Result<Cursor, Error> {
+        let known_start = self.factories.iter().map(Factory::start_block).min().filter(|start| *start > 0);
+        let fits = |cursor: &Cursor| {
+            cursor.scope == self.scope.to_string() && known_start.is_none_or(|start| start >= cursor.start_block)
+        };
+        match self.store.cursor(self.chain.id()).await?.filter(fits) {
+            Some(cursor) => Ok(cursor),
+            None => self.reset().await,
+        }
+    }
+
+    /// Follows the head until the store fails. A failure of the node goes into the health report,
+    /// and the next round tries again.
+    ///
+    /// Each round asks for the head once, and its three steps all work towards that head. Each step
+    /// relies on the one before: blocks are only ever added on top of blocks that are on its chain.
+    pub(crate) async fn follow(&self, writer: &Mutex<Writer>, poll: Duration) -> Result<Infallible, Error> {
+        let factories = Vec::from_iter(self.scope.factories.iter().copied());
+        let contracts = self.store.contracts(self.chain.id()).await?;
+        let mut follower = Follower::new(self.chain, &factories, contracts);
+        let mut detector = ReorgDetector::default();
+        let mut audit = Audit::new(poll);
+        let mut failures = 0;
+        loop {
+            let round = async {
+                let head = self.chain.head().await?;
+                self.reconcile_reorg(writer, &mut detector, head).await?;
+                audit.run(&mut follower, writer, head).await?;
+                catch_up(&mut follower, writer, head).await
+            };
+            let trouble = match round.await {
+                Ok(()) => String::new(),
+                Err(error @ Error::Store(_)) => return Err(error),
+                Err(error) => error.to_string(),
+            };
+            failures = if trouble.is_empty() { 0 } else { failures + 1 };
+            heartbeat(self.store, &mut writer.lock().await.cursor, trouble).await?;
+            sleep(poll * (1 + failures / 4).min(MAX_BACKOFF)).await;
+        }
+    }
+
+    /// Takes out of the cache the blocks that are not on the chain that ends in `head`.
+    ///
+    /// Invariant: when it succeeds, every stored checkpoint is on that chain, and so the cursor is
+    /// not beyond `head + 1`. A node that only lags is an error, and nothing is taken out for it.
+    async fn reconcile_reorg(
+        &self,
+        writer: &Mutex<Writer>,
+        detector: &mut ReorgDetector,
+        head: Block,
+    ) -> Result<(), Error> {
+        if let Some(newest) = self.checkpoints(1).await?.pop()
+            && !detector.is_on_chain(self.chain, head, newest).await?
+        {
+            let checkpoints = self.checkpoints(u64::MAX).await?;
+            match detector.find_fork(self.chain, head, &checkpoints).await? {
+                Fork::At(block) => {
+                    tracing::info!(chain = self.chain.id(), block, "rolling back after a reorg");
+                    writer.lock().await.rewind(block).await?;
+                }
+                Fork::BeforeAllCheckpoints => {
+                    // Locked first, so that nothing commits with the old cursor.
+                    let mut writer = writer.lock().await;
+                    writer.cursor = self.reset().await?;
+                }
+                Fork::NodeIsBehind => return Err(Error::Behind { head: head.number, indexed: newest.number }),
+            }
+        }
+        let cursor = &mut writer.lock().await.cursor;
+        if cursor.head != head.number {
+            cursor.head = head.number;
+            self.store.save_health(cursor).await?;
+        }
+        Ok(())
+    }
+
+    async fn checkpoints(&self, limit: u64) -> Result<Vec<Checkpoint>, Error> {
+        let checkpoints = self.store.checkpoints(self.chain.id(), limit).await?;
+        Ok(checkpoints.into_iter().map(|(number, hash)| Checkpoint { number, hash }).collect())
+    }
+
+    /// Empties the chain's cache, and puts the cursor at the first factory's first block.
+    async fn reset(&self) -> Result<Cursor, Error> {
+        let head = self.chain.head().await?.number;
+        let mut start = u64::MAX;
+        for factory in self.factories {
+            start = start.min(factory.first_block(head).await?);
+        }
+        if start == 0 && !self.chain.is_local() {
+            tracing::warn!(
+                chain = self.chain.id(),
+                "the node cannot tell when the factory was deployed; --start-block would save \
+                 scanning from block 0"
+            );
+        }
+        Ok(self.store.reset_chain(self.chain.id(), &self.scope.to_string(), start).await?)
+    }
+}

@@ -1,0 +1,112 @@
+//! Looking assets up by DID.
+
+use axum::{Json, extract::State, http::StatusCode};
+use ddokit_ddo::{
+    AssetId,
+    cache::{CachedAsset, Lookup},
+};
+use ddokit_indexer::report::{self, Found};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use crate::{
+    App, Shared,
+    openapi::{BadRequest, NotFound},
+    refusal::Refusal,
+    reply::JsonText,
+    request::{Body, Tail, asset_id},
+};
+
+const MAX_NAMES: usize = 1000;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct NamesRequest {
+    did_list: Vec<String>,
+}
+
+/// A verified asset; a 404 says why there is none
+#[utoipa::path(
+    get,
+    path = "/assets/ddo/{did}",
+    params(("did" = String, Path)),
+    responses(
+        (status = 200, description = "The asset", body = CachedAsset),
+        BadRequest,
+        NotFound,
+    ),
+)]
+pub(super) async fn document(State(app): State<App>, did: Tail) -> Result<JsonText<String>, Refusal> {
+    let id = did.asset_id()?;
+    if let Some(reply) = app.store.reply(id.0).await? {
+        report::raw_reply(&reply)?;
+        return Ok(JsonText(reply));
+    }
+    let reason = why_not_served(&app, id).await?;
+    // Aquarius's words. Without them ocean.py takes the DID for another asset's.
+    let message = format!("{reason} (Asset DID {} not found in Elasticsearch.)", did.0);
+    Err(Refusal::new(StatusCode::NOT_FOUND, message))
+}
+
+/// An asset's metadata
+#[utoipa::path(
+    get,
+    path = "/assets/metadata/{did}",
+    params(("did" = String, Path)),
+    responses(
+        (status = 200, description = "The document's metadata", body = Object),
+        BadRequest,
+        NotFound,
+    ),
+)]
+pub(super) async fn metadata(State(app): State<App>, did: Tail) -> Result<JsonText<String>, Refusal> {
+    let id = did.asset_id()?;
+    let Some(asset) = report::asset(&app.store, id).await? else {
+        return Err(Refusal::new(StatusCode::NOT_FOUND, why_not_served(&app, id).await?));
+    };
+    let erased = "the asset is deprecated or revoked, so its metadata is erased";
+    let metadata = asset.ddo.exact().get("metadata");
+    metadata.map(JsonText::verbatim).ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, erased))
+}
+
+/// Assets' names
+#[utoipa::path(
+    post,
+    path = "/assets/names",
+    request_body = NamesRequest,
+    responses(
+        (
+            status = 200,
+            description = "Each DID's name, or empty text",
+            body = HashMap<String, String>,
+        ),
+        BadRequest,
+    ),
+)]
+pub(super) async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Value>>, Refusal> {
+    let request = NamesRequest::deserialize(body.fields()?.json).ok();
+    let Some(request) = request.filter(|request| (1..=MAX_NAMES).contains(&request.did_list.len())) else {
+        return Err(Refusal::bad_request(format!("didList must be an array of 1 to {MAX_NAMES} DIDs")));
+    };
+    let mut names = Map::new();
+    for did in request.did_list {
+        let asset = match asset_id(&did) {
+            Ok(id) => report::asset(&app.store, id).await?,
+            Err(_) => None,
+        };
+        let name = asset.as_ref().and_then(|asset| asset.ddo.metadata()?.name());
+        names.insert(did, name.unwrap_or_default().into());
+    }
+    Ok(Json(names))
+}
+
+async fn why_not_served(app: &Shared, id: AssetId) -> Result<String, Refusal> {
+    Ok(match report::status(&app.store, Lookup::Did(id)).await? {
+        Found::Asset(status) => format!(
+            "the asset is not served: its verdict is \"{}\", because {}",
+            status.document.status, status.document.error
+        ),
+        Found::Nothing { reason } => reason,
+    })
+}

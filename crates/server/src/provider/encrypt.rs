@@ -1,0 +1,51 @@
+//! Encrypting to the provider's key.
+
+use alloy_primitives::hex;
+use axum::{extract::State, http::StatusCode};
+use ddokit_client::signing::Action;
+
+use super::auth;
+use crate::{
+    App,
+    openapi::{BadRequest, Unauthorized},
+    refusal::Refusal,
+    request::{Body, Fields},
+};
+
+/// Encrypt the body to the provider's key
+///
+/// Anyone may encrypt, as anyone could with the public key. A signature is checked if there is one.
+#[utoipa::path(
+    post,
+    path = "/encrypt",
+    params(
+        ("chainId" = Option<String>, Query),
+        ("consumerAddress" = Option<String>, Query),
+        ("nonce" = Option<String>, Query),
+        ("signature" = Option<String>, Query),
+    ),
+    request_body(content = String, content_type = "application/octet-stream"),
+    responses(
+        (status = 201, description = "The ciphertext, as hex", body = String),
+        BadRequest,
+        Unauthorized,
+    ),
+)]
+pub(super) async fn encrypt(
+    State(app): State<App>,
+    query: Fields,
+    Body(plaintext): Body,
+) -> Result<(StatusCode, String), Refusal> {
+    let factory = match query.optional("chainId", "a number")? {
+        Some(chain_id) => app.factories_on(chain_id)?.first().copied(),
+        None => app.factories.first(),
+    };
+    if plaintext.is_empty() {
+        return Err(Refusal::bad_request("the body is empty, so there is nothing to encrypt"));
+    }
+    if let (Some(factory), Some(_)) = (factory, query.get("signature")) {
+        auth::authenticate(&app, factory.chain(), &query, "consumerAddress", Action::Encrypt).await?;
+    }
+    // 201, because ocean.py accepts nothing else.
+    Ok((StatusCode::CREATED, hex::encode_prefixed(app.lasting_wallet()?.encrypt(&plaintext))))
+}

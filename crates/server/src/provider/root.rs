@@ -1,0 +1,69 @@
+//! What the server says about itself.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use axum::{Json, extract::State};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::SERVICES_PATH;
+use crate::App;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct About {
+    software: &'static str,
+    plugin: &'static str,
+    version: &'static str,
+    chain_ids: BTreeSet<u64>,
+    /// Null on a server without a chain.
+    provider_address: Option<String>,
+    /// The same address for each chain. Some of Ocean's clients read this, and others the above.
+    provider_addresses: BTreeMap<u64, Option<String>>,
+    /// The registries on each chain whose OEP-7 documents it hosts.
+    registries: BTreeMap<u64, Vec<String>>,
+    service_endpoints: Endpoints,
+}
+
+/// The method and the path of each.
+#[derive(Serialize, ToSchema)]
+struct Endpoints {
+    nonce: [String; 2],
+    encrypt: [String; 2],
+    decrypt: [String; 2],
+    fileinfo: [String; 2],
+    initialize: [String; 2],
+    download: [String; 2],
+}
+
+/// The software, its chains, the provider's address and its endpoints
+#[utoipa::path(
+    get,
+    path = "/",
+    responses((status = 200, description = "All of these", body = About)),
+)]
+pub(super) async fn root(State(app): State<App>) -> Json<About> {
+    let address = app.lasting_wallet().ok().map(|wallet| wallet.address().to_string());
+    let mut registries = BTreeMap::<_, Vec<_>>::new();
+    for registry in &app.registries {
+        registries.entry(registry.chain().id()).or_default().push(registry.address().to_string());
+    }
+    let endpoint = |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
+    Json(About {
+        software: "ddokit",
+        plugin: "ddokit",
+        version: env!("CARGO_PKG_VERSION"),
+        chain_ids: app.chain_ids(),
+        provider_addresses: app.chain_ids().into_iter().map(|id| (id, address.clone())).collect(),
+        provider_address: address,
+        registries,
+        service_endpoints: Endpoints {
+            nonce: endpoint("GET", "nonce"),
+            encrypt: endpoint("POST", "encrypt"),
+            decrypt: endpoint("POST", "decrypt"),
+            fileinfo: endpoint("POST", "fileinfo"),
+            initialize: endpoint("GET", "initialize"),
+            download: endpoint("GET", "download"),
+        },
+    })
+}
