@@ -13,6 +13,10 @@ use ddokit_store::{
 
 use crate::{Purgatory, Rules, history::History, listing::listing, route::Routed};
 
+/// Raise this with any change to what is derived from events: a verdict, a reply, or what a search
+/// finds. A store that another version wrote is then folded again from its kept events.
+pub(crate) const FOLD_VERSION: u64 = 1;
+
 /// All that one asset is folded from.
 #[derive(Default)]
 pub(crate) struct AssetEvents {
@@ -24,6 +28,8 @@ pub(crate) struct AssetEvents {
     pub(crate) orders: HashMap<Address, u64>,
     /// New verdicts that providers' answers have led to, by their event's position.
     pub(crate) answers: HashMap<usize, Verdict>,
+    /// Whether another version of the fold gave the stored verdicts, so that they may be wrong now.
+    pub(crate) is_outdated: bool,
 }
 
 /// Folds assets one by one, and collects their rows in a commit.
@@ -32,7 +38,7 @@ pub(crate) struct Fold {
     pub(crate) purgatory: Arc<Purgatory>,
     rules: Rules,
     /// The size of the replies so far.
-    reply_bytes: usize,
+    pub(crate) reply_bytes: usize,
 }
 
 impl Fold {
@@ -69,7 +75,7 @@ impl Fold {
     /// Folds an asset. The commit gets its row, its new events, and the old events whose verdict
     /// has changed. After an error, the commit is as it was.
     pub(crate) fn add(&mut self, asset: AssetEvents) -> Result<(), Error> {
-        let AssetEvents { events, stored, orders, mut answers } = asset;
+        let AssetEvents { events, stored, orders, mut answers, is_outdated } = asset;
         let mut history = History::fold(&events)?;
         // A provider that refused because of the asset's state may answer now.
         let should_retry = history.decryptable_again_at.is_some_and(|position| position >= stored);
@@ -80,6 +86,9 @@ impl Fold {
             if should_retry && version.verdict.status == Status::Awaiting {
                 version.verdict.retry_at = 0;
             }
+        }
+        if is_outdated {
+            self.rules.review(&mut history);
         }
         let served = self.rules.judge(&mut history)?;
         let listing = listing(&history, served, &orders, &self.purgatory);
@@ -136,6 +145,62 @@ mod tests {
         stored[2].verdict.as_mut().unwrap().retry_at = i64::MAX;
         let written = fold(&rules(), logs.state(0).after(&stored)).events;
         assert_eq!(written[0].verdict.as_ref().unwrap().retry_at, 0);
+    }
+
+    /// The other tests say what is right. This one only notices that the fold has changed.
+    #[test]
+    fn what_is_derived_changes_only_together_with_the_fold_version() {
+        let mut rich = document("Rain");
+        rich["metadata"]["tags"] = json!(["weather", "São Paulo"]);
+        rich["metadata"]["categories"] = json!(["climate"]);
+        rich["metadata"]["created"] = json!("2024-01-01T00:00:00Z");
+        let mut invalid = document("Snow");
+        invalid["services"] = json!(7);
+        let samples = [
+            Logs::new(),
+            Logs::new().plain(&rich).order(TOKEN).transfer(STRANGER).state(5),
+            Logs::new().encrypted(&rich, 1).plain(&invalid).plain(&json!({})).encrypted(&rich, 2),
+            Logs::new().encrypted(&rich, 1).state(3),
+        ];
+        let mut derived = String::new();
+        for logs in samples {
+            let commit = fold(&rules(), logs.asset());
+            let verdicts: Vec<_> = commit.events.iter().map(|event| &event.verdict).collect();
+            derived += &format!("{:?} {verdicts:?}", commit.assets);
+        }
+        let digest = format!("{:x}", alloy_primitives::keccak256(derived));
+        assert_eq!(
+            (FOLD_VERSION, &digest[..16]),
+            (1, "aa7776a5d289ad37"),
+            "the fold's output has changed: raise FOLD_VERSION, and put both new values here"
+        );
+    }
+
+    #[test]
+    fn an_outdated_asset_is_judged_again_without_a_provider() {
+        let logs = Logs::new().plain(&document("Good")).plain(&json!({}));
+        let logs = logs.encrypted(&document("Ours"), 1).encrypted(&document("Theirs"), 2);
+        let logs = logs.encrypted(&json!({}), 2).encrypted(&document("Queued"), 2);
+        let mut stored = fold(&rules(), logs.asset()).events;
+        // As if an earlier version had had other rules, and had asked the other provider.
+        let opened = |document: serde_json::Value| Verdict {
+            plaintext: document.to_string().into_bytes(),
+            ..Verdict::new(Status::Indexed, "")
+        };
+        stored[2].verdict = Some(Verdict::new(Status::Rejected, "an old rule"));
+        stored[3].verdict = Some(Verdict::new(Status::Indexed, ""));
+        stored[4].verdict = Some(Verdict::new(Status::Rejected, "an old rule"));
+        stored[5].verdict = Some(opened(document("Theirs")));
+        stored[6].verdict = Some(opened(json!({})));
+        stored[7].verdict.as_mut().unwrap().attempts = 9;
+
+        let commit = fold(&rules(), AssetEvents { is_outdated: true, ..logs.after(&stored) });
+        let verdict = |event: &Event| (event.block, event.verdict.as_ref().unwrap().status);
+        let changed: Vec<_> = commit.events.iter().map(verdict).collect();
+        use Status::{Indexed, Rejected};
+        assert_eq!(changed, [(2, Indexed), (3, Rejected), (4, Indexed), (6, Rejected)]);
+        assert_eq!(commit.events[3].verdict.as_ref().unwrap().plaintext, b"{}");
+        assert!(commit.assets[0].listing.as_ref().unwrap().reply.contains("Theirs"));
     }
 
     #[test]

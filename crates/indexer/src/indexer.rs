@@ -10,7 +10,8 @@ use tokio::{
 };
 
 use crate::{
-    Error, Purgatory, Rules, follow::Source, heartbeat::heartbeat, retry::Queue, scope::Scope, writer::Writer,
+    Error, Purgatory, Rules, follow::Source, heartbeat::heartbeat, refold::refold, retry::Queue, scope::Scope,
+    writer::Writer,
 };
 
 /// How often a process asks for a chain's lock while another has it.
@@ -76,11 +77,17 @@ impl Indexer {
         let cursor = source.cursor().await?;
         tracing::info!(chain = chain.id(), block = cursor.next_block, "indexing");
 
-        let writer = Writer::new(self.store.clone(), cursor, factories, self.rules.clone(), self.purgatory.clone())?;
+        let writer =
+            Writer::new(self.store.clone(), cursor, factories, self.rules.clone(), self.purgatory.clone()).await?;
         let writer = Mutex::new(writer);
         let queue = Queue { store: &self.store, writer: &writer, opener: &self.rules.opener, chain_id: chain.id() };
         let poll = self.poll.unwrap_or(chain.usual_poll_interval());
+        let refolding = async {
+            refold(&writer).await?;
+            std::future::pending().await
+        };
         tokio::select! {
+            stopped = refolding => stopped,
             stopped = source.follow(&writer, poll) => stopped,
             stopped = queue.run() => Ok(stopped?),
             stopped = self.watch_purgatory(&writer) => stopped,

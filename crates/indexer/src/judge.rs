@@ -69,6 +69,27 @@ impl Rules {
         }
     }
 
+    /// Gives the verdicts of another version of the fold again, by today's rules and with no request.
+    /// [`judge`](Self::judge) must follow.
+    pub(crate) fn review(&self, history: &mut History) {
+        for version in &mut history.versions {
+            let is_encrypted = version.write.flags.encrypted;
+            let plaintext = std::mem::take(&mut version.verdict.plaintext);
+            if let Ok(ddo) = Ddo::parse(&plaintext) {
+                // The plaintext is kept even if it is rejected now, as its provider may be gone.
+                version.verdict = Verdict { plaintext, ..verdict(&Ok(ddo), is_encrypted) };
+                continue;
+            }
+            let opened = self.opener.open_offline(history.chain_id, history.nft.address, &version.write);
+            match (opened, version.verdict.status) {
+                (Some(opened), _) => version.verdict = verdict(&opened, is_encrypted),
+                // Only the provider could change these.
+                (None, Status::Awaiting | Status::Rejected) => {}
+                (None, _) => version.verdict = awaiting(&version.write.decryptor_url),
+            }
+        }
+    }
+
     fn exclusion(&self, version: &Version) -> Option<String> {
         if !self.publishers.is_empty() && !self.publishers.contains(&version.publisher) {
             return Some(format!("{} is not among the publishers that this cache allows", version.publisher));

@@ -34,6 +34,7 @@ mod indexer;
 mod judge;
 mod listing;
 mod purgatory;
+mod refold;
 pub mod report;
 mod retry;
 mod route;
@@ -45,6 +46,7 @@ mod writer;
 pub use indexer::Indexer;
 pub use judge::Rules;
 pub use purgatory::{Purgatory, PurgatorySources};
+pub use refold::refold_unfollowed;
 
 /// Why a round of indexing stopped.
 #[derive(Debug, thiserror::Error)]

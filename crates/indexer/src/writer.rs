@@ -15,7 +15,7 @@ use tokio::sync::watch;
 
 use crate::{
     Purgatory, Rules,
-    fold::{AssetEvents, Fold},
+    fold::{AssetEvents, FOLD_VERSION, Fold},
     route::{Routed, contracts_to_look_up, route},
 };
 
@@ -27,7 +27,7 @@ const MAX_REPLY_BYTES: usize = 16 << 20;
 /// Changes one chain's cache.
 ///
 /// Invariant: after each commit, the store has the events of exactly the blocks before the cursor,
-/// and every asset is the fold of its stored events. So it is safe to stop between any two commits.
+/// and every asset is the fold of its stored events, or is marked as outdated. So it is safe to stop between any two commits.
 #[derive(Clone)]
 pub(crate) struct Writer {
     pub(crate) store: Store,
@@ -60,14 +60,16 @@ enum Attempt {
 }
 
 impl Writer {
-    /// The caller must hold the chain's lock.
-    pub(crate) fn new(
+    /// The caller must hold the chain's lock. If another version of the fold wrote the chain so far,
+    /// its assets are marked as outdated.
+    pub(crate) async fn new(
         store: Store,
         cursor: Cursor,
         factories: Vec<Address>,
         rules: Rules,
         purgatory: watch::Receiver<Arc<Purgatory>>,
     ) -> Result<Self, Error> {
+        store.begin_fold(&cursor, FOLD_VERSION).await?;
         Ok(Self { store, cursor, factories, rules, worker: Worker::start("fold")?, purgatory })
     }
 
@@ -174,6 +176,44 @@ impl Writer {
         Ok(())
     }
 
+    /// Folds the newest of the assets that another version of the fold made. `false` if none is left.
+    ///
+    /// An asset whose events are damaged is logged and stays as it is, so that it holds up no other.
+    pub(crate) async fn refold_some(&mut self) -> Result<bool, Error> {
+        let keys = self.store.outdated_assets(&self.cursor, ASSETS_AT_ONCE as u64).await?;
+        let assets = match self.load(&keys).await {
+            Err(Error::Damaged { .. }) => self.load_undamaged(&keys).await?,
+            loaded => loaded?,
+        };
+        let refolded_from = Some(keys.last().copied().unwrap_or(AssetKey::MIN));
+        let mut fold = self.new_fold(Commit { refolded_from, ..Commit::default() });
+        let folding = off_thread(move || {
+            for (key, asset) in assets.into_iter().rev() {
+                if let Err(error) = fold.add(AssetEvents { is_outdated: true, ..asset }) {
+                    warn_of_damage(&error);
+                }
+                if fold.reply_bytes > MAX_REPLY_BYTES {
+                    fold.commit.refolded_from = Some(key);
+                    break;
+                }
+            }
+            Ok(fold.commit)
+        });
+        self.store.commit(&mut self.cursor, folding.await?).await?;
+        Ok(!keys.is_empty())
+    }
+
+    async fn load_undamaged(&self, keys: &[AssetKey]) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
+        let mut assets = BTreeMap::new();
+        for key in keys {
+            match self.load(&[*key]).await {
+                Err(error @ Error::Damaged { .. }) => warn_of_damage(&error),
+                loaded => assets.extend(loaded?),
+            }
+        }
+        Ok(assets)
+    }
+
     async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
         let contracts = contracts_to_look_up(&self.factories, logs);
         let known = self.store.assets_of(self.cursor.chain_id, &contracts).await?;
@@ -213,6 +253,10 @@ impl Writer {
     fn current_purgatory(&self) -> Arc<Purgatory> {
         self.purgatory.borrow().clone()
     }
+}
+
+fn warn_of_damage(error: &Error) {
+    tracing::warn!("an asset cannot be folded again, and stays as it was: {error}");
 }
 
 /// One block cannot be split, so it has no limit.

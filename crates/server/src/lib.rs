@@ -39,7 +39,7 @@ use ddokit_client::{
     ockam::Registry,
     oyd::{Oyd, Repository},
 };
-use ddokit_indexer::{Indexer, Purgatory, Rules};
+use ddokit_indexer::{Indexer, Purgatory, Rules, refold_unfollowed};
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, watch},
@@ -142,6 +142,7 @@ impl Server {
                         .run(),
                 );
             }
+            background.spawn(refold_unfollowed(app.store.clone(), app.indexed_chains(), app.opener.clone(), purgatory));
             let app = app.clone();
             background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, purgatory_is_fresh).await });
         }

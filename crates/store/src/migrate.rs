@@ -16,6 +16,7 @@ const MIGRATIONS: &[[&str; 3]] = &[
     ],
     [include_str!("../migrations/4-logs.sql"), "", ""],
     [include_str!("../migrations/5-catch-up.sql"), include_str!("../migrations/5-catch-up.sqlite.sql"), ""],
+    [include_str!("../migrations/6-folds.sql"), "", ""],
 ];
 
 const VERSION_TABLE: &str = "CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)";

@@ -23,6 +23,7 @@ mod other_chains;
 mod oyd;
 mod provider;
 mod publishing;
+mod refolding;
 mod registry;
 mod released;
 mod resolving;

@@ -10,7 +10,7 @@ use crate::BINARY;
 
 /// Later releases may add members, and change none.
 #[track_caller]
-fn assert_contains(actual: &Value, recorded: &Value, path: &str) {
+pub(crate) fn assert_contains(actual: &Value, recorded: &Value, path: &str) {
     match recorded {
         Value::Object(members) => {
             members.iter().for_each(|(key, member)| assert_contains(&actual[key], member, &format!("{path}.{key}")));

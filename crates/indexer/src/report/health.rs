@@ -19,6 +19,7 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Health, 
         let mut chain = ChainHealth::default();
         chain.progress = cursor.map(progress);
         chain.error = cursor.map_or(Some(NOT_BEGUN), trouble).map(str::to_owned);
+        chain.refolding = store.fold_state(chain_id).await?.is_refolding;
         chains.insert(chain_id, chain);
     }
     Ok(Health::new(chains))

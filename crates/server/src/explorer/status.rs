@@ -31,6 +31,7 @@ fn chain(id: u64, health: ChainHealth) -> Markup {
             @if health.error.is_some() { (badge(Tone::Bad, "stalled")) }
             @else if progress.lag == Some(0) { (badge(Tone::Good, "synced")) }
             @else { (badge(Tone::Warn, "catching up")) }
+            @if health.refolding { (badge(Tone::Warn, "upgrading its assets")) }
         }
         (facts([
             ("Trouble", optional(health.error)),

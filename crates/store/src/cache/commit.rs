@@ -5,6 +5,7 @@ use alloy_primitives::{Address, B256};
 use super::{
     AssetKey, AssetRow, Cursor, Event, Status, assets,
     cursor::{BY_ASSET, BY_BLOCK},
+    folds::set_outdated_below,
 };
 use crate::{
     Error, Store,
@@ -45,6 +46,8 @@ pub struct Commit {
     pub rewind_to: Option<u64>,
     /// Moves the cursor past this block, whose hash it remembers.
     pub checkpoint: Option<(u64, B256)>,
+    /// Notes that all assets from this key on are folded by the present version.
+    pub refolded_from: Option<AssetKey>,
     /// New NFTs and datatokens.
     pub contracts: Vec<Contract>,
     /// New events, and old ones whose verdict has changed.
@@ -126,6 +129,7 @@ impl Store {
                 hash
             ));
         }
+        statements.extend(commit.refolded_from.map(|key| set_outdated_below(chain_id, key)));
         commit.stage(chain_id);
         let Staged { statements: rows, erases_plaintext } = commit.staged;
         statements.extend(rows);

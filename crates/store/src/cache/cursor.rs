@@ -2,7 +2,7 @@
 
 use alloy_primitives::B256;
 
-use super::AssetKey;
+use super::{AssetKey, folds::set_outdated_below};
 use crate::{
     Error, Lock, Store,
     db::{Durability, Row, sql},
@@ -132,6 +132,7 @@ impl Store {
             scope,
             start_block
         )];
+        statements.push(set_outdated_below(chain_id, AssetKey::MIN));
         statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)));
         statements.extend(
             BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), first_key, last_key)),

@@ -4,6 +4,7 @@ mod assets;
 mod commit;
 mod cursor;
 mod events;
+mod folds;
 mod queue;
 mod rereads;
 mod search;
@@ -14,12 +15,13 @@ pub use self::{
     commit::{Commit, Contract, Order, Staged},
     cursor::Cursor,
     events::{AssetKey, Event, OrderCount, Status, Verdict},
+    folds::FoldState,
     search::{AggregationResult, Bucket, Hit, Hits},
 };
 
 /// Whether resetting a chain clears its rows in this table.
 pub(crate) fn is_rebuilt_from_chain(table: &str) -> bool {
-    table == "cursors" || cursor::BY_ASSET.contains(&table) || cursor::BY_BLOCK.contains(&table)
+    ["cursors", "folds"].contains(&table) || cursor::BY_ASSET.contains(&table) || cursor::BY_BLOCK.contains(&table)
 }
 
 #[cfg(test)]
