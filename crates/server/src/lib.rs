@@ -81,6 +81,8 @@ struct Shared {
     resolver: Resolver,
     repository: Repository,
     registry: Registry,
+    /// The reply to `GET /`.
+    about: axum::body::Bytes,
     upstream: provider::Upstream,
     searches: Arc<Semaphore>,
     limiter: guard::Limiter,
@@ -115,6 +117,7 @@ impl Server {
             resolver,
             repository: Repository::new(logs.clone()),
             registry: Registry::new(logs),
+            about: provider::about(&config),
             upstream: provider::Upstream::new(&config).map_err(StartError)?,
             searches: Arc::new(Semaphore::new(CONCURRENT_SEARCHES)),
             limiter: guard::Limiter::new(config.rate_limit),

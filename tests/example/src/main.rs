@@ -94,18 +94,12 @@ fn draft(city: &str, lat: f64) -> Result<Draft> {
     Ok(Draft::parse(&serde_json::to_vec(&document)?)?)
 }
 
-async fn next(
-    stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin),
-) -> Result<Notification> {
-    let item = tokio::time::timeout(Duration::from_secs(30), stream.next())
-        .await
-        .wrap_err("no notification came")?;
+async fn next(stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin)) -> Result<Notification> {
+    let item = tokio::time::timeout(Duration::from_secs(30), stream.next()).await.wrap_err("no notification came")?;
     Ok(item.ok_or_eyre("the stream ended")??)
 }
 
-async fn next_event(
-    stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin),
-) -> Result<Event> {
+async fn next_event(stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin)) -> Result<Event> {
     match next(stream).await? {
         Notification::Event(event) => Ok(*event),
         other => bail!("expected an event, not {other:?}"),

@@ -13,7 +13,7 @@ mod upstream;
 
 use utoipa_axum::routes;
 
-pub(crate) use self::upstream::Upstream;
+pub(crate) use self::{root::about, upstream::Upstream};
 use crate::openapi::{Routes, alias};
 
 const SERVICES_PATH: &str = "/api/services";

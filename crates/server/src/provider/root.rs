@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use axum::{Json, extract::State};
+use axum::{body::Bytes, extract::State};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::SERVICES_PATH;
-use crate::App;
+use crate::{App, Config, reply::JsonText};
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct About {
+struct About {
     software: &'static str,
     plugin: &'static str,
     version: &'static str,
@@ -42,14 +42,19 @@ struct Endpoints {
     path = "/",
     responses((status = 200, description = "All of these", body = About)),
 )]
-pub(super) async fn root(State(app): State<App>) -> Json<About> {
+pub(super) async fn root(State(app): State<App>) -> JsonText<Bytes> {
+    JsonText(app.about.clone())
+}
+
+/// That route's reply. It never changes, and clients ask for it before most other requests.
+pub(crate) fn about(app: &Config) -> Bytes {
     let address = app.lasting_wallet().ok().map(|wallet| wallet.address().to_string());
     let mut registries = BTreeMap::<_, Vec<_>>::new();
     for registry in &app.registries {
         registries.entry(registry.chain().id()).or_default().push(registry.address().to_string());
     }
     let endpoint = |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
-    Json(About {
+    let about = About {
         software: "ddokit",
         plugin: "ddokit",
         version: env!("CARGO_PKG_VERSION"),
@@ -65,5 +70,6 @@ pub(super) async fn root(State(app): State<App>) -> Json<About> {
             initialize: endpoint("GET", "initialize"),
             download: endpoint("GET", "download"),
         },
-    })
+    };
+    serde_json::to_vec(&about).expect("the reply is JSON").into()
 }
