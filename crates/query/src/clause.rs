@@ -46,7 +46,7 @@ impl Clause {
     }
 
     /// Whether it asks for some values of that field, other than to rule them out.
-    fn selects_by(&self, wanted: Field) -> bool {
+    pub fn selects_by(&self, wanted: Field) -> bool {
         match self {
             Self::Bool { must, filter, should, .. } => {
                 [must, filter, should].into_iter().flatten().any(|clause| clause.selects_by(wanted))
