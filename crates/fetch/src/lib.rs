@@ -17,6 +17,10 @@ mod fetcher;
 mod guard;
 mod request;
 
+// These two are in this crate's signatures.
+pub use bytes::Bytes;
+pub use url::Url;
+
 pub use error::Error;
 pub use fetcher::{Fetcher, Reply, Response};
 pub use guard::{Hosts, is_loopback};

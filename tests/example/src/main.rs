@@ -9,8 +9,8 @@ use std::{env, time::Duration};
 
 use alloy_signer_local::PrivateKeySigner;
 use ddokit_client::{
-    Chain, Draft, Encoding, Factory, Fees, Publisher, Resolver, Sender, Stream, StreamExt, chain,
-    events::{Event, EventKind, Events, Notification},
+    Chain, Draft, Encoding, Factory, Fees, Publisher, Resolver, Sender, StreamExt,
+    events::{Event, EventKind, EventStream, Events, Notification},
     serde_json::{self, json},
 };
 use eyre::{OptionExt, Result, WrapErr, bail};
@@ -94,12 +94,12 @@ fn draft(city: &str, lat: f64) -> Result<Draft> {
     Ok(Draft::parse(&serde_json::to_vec(&document)?)?)
 }
 
-async fn next(stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin)) -> Result<Notification> {
+async fn next(stream: &mut EventStream) -> Result<Notification> {
     let item = tokio::time::timeout(Duration::from_secs(30), stream.next()).await.wrap_err("no notification came")?;
     Ok(item.ok_or_eyre("the stream ended")??)
 }
 
-async fn next_event(stream: &mut (impl Stream<Item = Result<Notification, chain::Error>> + Unpin)) -> Result<Event> {
+async fn next_event(stream: &mut EventStream) -> Result<Event> {
     match next(stream).await? {
         Notification::Event(event) => Ok(*event),
         other => bail!("expected an event, not {other:?}"),

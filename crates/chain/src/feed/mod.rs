@@ -25,5 +25,5 @@ mod sources;
 
 pub use self::{
     event::{Event, EventData, EventKind, Notification},
-    query::Events,
+    query::{EventStream, Events},
 };

@@ -2,6 +2,7 @@
 
 use std::{
     ops::{Bound, Range, RangeBounds},
+    pin::Pin,
     time::Duration,
 };
 
@@ -101,9 +102,7 @@ impl Events {
     ///
     /// A failure of the node ends the stream, unless it [follows](Self::follow). Then each failure is an item, and the
     /// stream goes on from the same place, so that no event is lost.
-    pub async fn stream(
-        mut self,
-    ) -> Result<impl Stream<Item = Result<Notification, Error>> + Send + Unpin + 'static, Error> {
+    pub async fn stream(mut self) -> Result<EventStream, Error> {
         for did in &mut self.filter.dids {
             *did = canonical(did).ok_or(Error::EventFilter("only a did:op of 64 or 40 hex digits has events"))?;
         }
@@ -119,6 +118,9 @@ impl Events {
         })))
     }
 }
+
+/// What [`Events::stream`] gives.
+pub type EventStream = Pin<Box<dyn Stream<Item = Result<Notification, Error>> + Send>>;
 
 /// The DID in the spelling that events use. `None` if it is no `did:op` that can have events.
 fn canonical(did: &Did) -> Option<Did> {
