@@ -73,7 +73,8 @@ fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
         );
 
         // The same key as a JWK controls the DID too.
-        let (did, mut record) = (record.id().to_string(), record.clone());
+        let did = record.id().to_string();
+        let mut record = record.clone();
         let mut entry = json!({"id": "#jwk", "type": record.document().unwrap()["publicKey"][0]["type"]});
         entry["publicKeyJwk"] = jwk.clone();
         record.apply(signed(&record, json!({"id": did, "authentication": [entry]}), &key), TIME).unwrap();
@@ -85,7 +86,8 @@ fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
 fn replayed_and_reordered_claims_are_refused() {
     let key = new_key();
     let first = registered(&key);
-    let (mut record, document) = (first.clone(), first.document().unwrap().clone());
+    let mut record = first.clone();
+    let document = first.document().unwrap().clone();
     let [second, rival] = [(); 2].map(|()| signed(&first, document.clone(), &key));
     record.apply(second.clone(), TIME).unwrap();
     let third = signed(&record, document, &key);
@@ -102,7 +104,8 @@ fn replayed_and_reordered_claims_are_refused() {
 
 #[test]
 fn nobody_registers_anothers_key_or_authorises_their_own_update() {
-    let (victim, thief) = (new_key(), new_key());
+    let victim = new_key();
+    let thief = new_key();
     let mut record = Record::new(Id::of(&victim, &["us", "east"]).unwrap());
     let both = record.with_key(&record.with_key(&json!({}), &victim), &thief);
     assert!(
@@ -110,7 +113,8 @@ fn nobody_registers_anothers_key_or_authorises_their_own_update() {
     );
 
     // A record in which the thief may sign gives a claim that is right in all but its key.
-    let (mut owned, mut wished) = (registered(&victim), record.clone());
+    let mut owned = registered(&victim);
+    let mut wished = record.clone();
     wished.apply(signed(&record, both.clone(), &victim), TIME).unwrap();
     let mut takeover = signed(&wished, both, &thief);
     takeover["previous"] = owned.hashes()[0].clone().into();
@@ -119,7 +123,8 @@ fn nobody_registers_anothers_key_or_authorises_their_own_update() {
 
 #[test]
 fn an_update_cannot_lock_the_owner_out_and_a_rotated_key_is_powerless() {
-    let (old, new) = (new_key(), new_key());
+    let old = new_key();
+    let new = new_key();
     let mut record = registered(&old);
     // As the specification's own example does.
     let undefined = json!({"id": record.id().did(), "authentication": [{"type": "X", "publicKey": "#key2"}]});

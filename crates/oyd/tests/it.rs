@@ -74,8 +74,8 @@ fn every_vector_gives_its_expected_result() {
     assert!(vectors.len() >= 20);
     for (name, bytes) in vectors {
         let vector: Value = serde_json::from_slice(&bytes).unwrap();
-        let (id, log): (Id, _) =
-            (vector["did"].as_str().unwrap().parse().unwrap(), Log::from_repository(vector.clone()));
+        let id: Id = vector["did"].as_str().unwrap().parse().unwrap();
+        let log = Log::from_repository(vector.clone());
         let expected = &vector["expected"];
         let Ok(chain) = log.verify_for(&id) else {
             assert_eq!(expected["state"], "error", "{name}: {:?}", log.verify_for(&id));
@@ -91,7 +91,8 @@ fn every_vector_gives_its_expected_result() {
         assert_eq!(copy.verify().unwrap().latest().id, chain.latest().id, "{name}");
 
         if name == "v03-spec-example1.json" {
-            let (written, published) = (example_1(), json!({"documents": vector["documents"], "log": vector["log"]}));
+            let written = example_1();
+            let published = json!({"documents": vector["documents"], "log": vector["log"]});
             assert_eq!(written.change.to_json().to_string(), published.to_string());
             assert_eq!(written.revocation.to_json().to_string(), vector["privateRevocation"].to_string());
         }
@@ -106,7 +107,8 @@ fn every_digest_encoding_and_key_type_reads_back() {
         for kind in [KeyType::Ed25519, KeyType::P256] {
             let key = SecretKey::generate(kind).export(Generation::Current).parse::<SecretKey>().unwrap();
             let mut draft = Draft::new(Value::Null, key.clone(), key, 1);
-            (draft.digest, draft.encoding) = (digest.parse().unwrap(), encoding.parse().unwrap());
+            draft.digest = digest.parse().unwrap();
+            draft.encoding = encoding.parse().unwrap();
             draft.location = Some("http://127.0.0.1:8080/a/b".to_owned());
             let written = draft.create().unwrap();
             let did = written.id.to_string().parse().unwrap();
@@ -136,7 +138,8 @@ fn a_repository_refuses_what_would_break_or_revive_a_did() {
     let chain = log.verify().unwrap();
     assert!(matches!(draft(2).update(&chain, &key("thief"), &chain.revocation(&key("rev1"))), Err(Error::Refused(_))));
     assert!(matches!(chain.revoke(&chain.revocation(&key("thief"))), Err(Error::Refused(_))));
-    let (update, revoke) = (next(&log, 1, &draft(2)), chain.revoke(&chain.revocation(&key("rev1"))).unwrap());
+    let update = next(&log, 1, &draft(2));
+    let revoke = chain.revoke(&chain.revocation(&key("rev1"))).unwrap();
     log.admit(revoke.into()).unwrap();
     assert_eq!(log.admit(update.change.clone()), Err(Error::Revoked));
     // Nor through a copy of the REVOKE with another hash.
@@ -161,8 +164,8 @@ fn what_a_repository_takes_it_can_read_back() {
 fn the_unsigned_parts_of_a_create_change_nothing() {
     let (id, log) = versions(1);
     let mut altered = log.to_json();
-    (altered["log"][0]["sig"], altered["log"][0]["doc"]) =
-        (Value::Null, format!("{}@elsewhere", id.identifier()).into());
+    altered["log"][0]["sig"] = Value::Null;
+    altered["log"][0]["doc"] = format!("{}@elsewhere", id.identifier()).into();
     let mut altered = Log::from_json(altered).unwrap();
     assert_eq!(altered.verify().unwrap().latest().id, id);
     altered.merge(log);
@@ -174,7 +177,8 @@ fn the_unsigned_parts_of_a_create_change_nothing() {
 #[test]
 fn a_did_has_no_past_before_its_own_version() {
     let (first, log) = versions(2);
-    let (chain, then) = (log.verify().unwrap(), Version::Time(jiff::Timestamp::constant(1, 0)));
+    let chain = log.verify().unwrap();
+    let then = Version::Time(jiff::Timestamp::constant(1, 0));
     let resolve = |id: &Id| chain.resolve(&id.to_string().parse().unwrap(), &then);
     assert_eq!(resolve(&first).unwrap().document["doc"]["n"], 1);
     assert_eq!(resolve(&chain.latest().id).unwrap_err().kind, ddokit_did::ErrorKind::NotFound);

@@ -71,7 +71,8 @@ async fn a_late_receipt_is_waited_for_and_a_replaced_transaction_is_not() {
     };
     let replaced = async {
         let anvil = chain_with_logger(&["--no-mining"]).await;
-        let (first, second) = (sender(&anvil.url, Fees::default()).await, sender(&anvil.url, Fees::default()).await);
+        let first = sender(&anvil.url, Fees::default()).await;
+        let second = sender(&anvil.url, Fees::default()).await;
         let replace = async {
             eventually("the transaction", async || (anvil.sent(ME, "pending").await == 1).then_some(())).await;
             let mine = async {
@@ -96,7 +97,8 @@ async fn what_follows_a_receipt_is_not_read_from_before_its_block() {
     // Of two nodes that take turns, one stays at block 0 for two seconds.
     let turn = AtomicU64::new(0);
     let lagging = move |request: &Value| {
-        let (method, params) = (request["method"].as_str().unwrap(), &request["params"]);
+        let method = request["method"].as_str().unwrap();
+        let params = &request["params"];
         if turn.fetch_add(1, Ordering::Relaxed) % 3 == 1 {
             return Fault::None;
         }
@@ -125,7 +127,8 @@ async fn a_batch_keeps_to_the_pools_limit_whatever_its_words() {
         (3, "no room", true),
     ] {
         let anvil = chain_with_logger(&["--no-mining"]).await;
-        let (mined, mut taken) = (Arc::new(AtomicU64::new(0)), std::collections::HashSet::new());
+        let mined = Arc::new(AtomicU64::new(0));
+        let mut taken = std::collections::HashSet::new();
         let seen_mined = mined.clone();
         let proxy = Proxy::start(&anvil.url, move |request| match request["method"].as_str().unwrap() {
             SEND if !taken.contains(&request["params"][0])

@@ -14,7 +14,8 @@ const BLOCKS: [u64; 6] = [1, 2, 50, 51, 199, 300];
 
 /// A chain of 300 blocks, in six of which the logger logs the block's number.
 async fn history() -> Anvil {
-    let (anvil, mut head) = (chain_with_logger(&[]).await, 0);
+    let anvil = chain_with_logger(&[]).await;
+    let mut head = 0;
     for block in BLOCKS {
         anvil.mine(block - head - 1).await;
         anvil.send(ACCOUNTS[0].0, Some(LOGGER), B256::from(U256::from(block))).await;
@@ -28,7 +29,8 @@ fn filter() -> Filter {
 }
 
 async fn scan(chain: &Chain, order: Order) -> Result<Vec<u64>, Error> {
-    let (mut scan, mut found) = (chain.scan(filter(), 0..=300, order), Vec::new());
+    let mut scan = chain.scan(filter(), 0..=300, order);
+    let mut found = Vec::new();
     while let Some(batch) = scan.next().await? {
         let numbers = batch.logs.iter().map(|log| U256::from_be_bytes(log.topics[0].0).to::<u64>());
         let at = if order == Order::OldestFirst { found.len() } else { 0 };
@@ -82,7 +84,8 @@ async fn whichever_request_fails_and_however_no_log_is_lost() {
         [Fault::error(-32603, "internal error"), Fault::Drop, Fault::Html, Fault::Result(Value::Null), misplaced]
     {
         for period in [2, 3, 5] {
-            let (fault, mut count) = (fault.clone(), 0..);
+            let fault = fault.clone();
+            let mut count = 0..;
             let rule = move |request: &Value| {
                 if count.next().unwrap() % period == 0 { fault.clone() } else { Fault::cap(request, 100, "no") }
             };
@@ -114,7 +117,8 @@ async fn what_is_left_of_pruned_history_is_read_and_its_edge_is_named() {
     };
     let (_proxy, chain) = through(&anvil, pruned).await;
 
-    let (mut newest_first, mut logs) = (chain.scan(filter(), 0..=300, Order::NewestFirst), 0);
+    let mut newest_first = chain.scan(filter(), 0..=300, Order::NewestFirst);
+    let mut logs = 0;
     let error = loop {
         match newest_first.next().await {
             Ok(batch) => logs += batch.unwrap().logs.len(),
@@ -148,7 +152,8 @@ async fn requests_overlap_up_to_the_limit_and_batches_keep_their_order() {
 #[tokio::test]
 async fn under_a_rate_limit_it_backs_off() {
     let anvil = history().await;
-    let (mut passed, refused) = (Vec::<Instant>::new(), Arc::new(std::sync::atomic::AtomicUsize::new(0)));
+    let mut passed = Vec::<Instant>::new();
+    let refused = Arc::new(std::sync::atomic::AtomicUsize::new(0));
     let count = refused.clone();
     let proxy = Proxy::start(&anvil.url, move |request| {
         passed.retain(|time| time.elapsed() < Duration::from_millis(200));
@@ -169,7 +174,9 @@ async fn under_a_rate_limit_it_backs_off() {
 async fn an_outage_is_outlasted_and_not_taken_for_a_cap() {
     let anvil = history().await;
     for fault in [Fault::Html, Fault::Drop, Fault::Error(503, -32000, "no backend".into())] {
-        let (mut count, mut since, mut is_down) = (0.., None::<Instant>, false);
+        let mut count = 0..;
+        let mut since = None::<Instant>;
+        let mut is_down = false;
         let proxy = Proxy::start(&anvil.url, move |request| {
             since = since.or((count.next() == Some(10)).then(Instant::now));
             // It ends at a request for logs, or one refusal might be followed by a node that answers.
@@ -198,7 +205,8 @@ async fn under_any_cap_and_random_faults_each_block_is_delivered_once() {
     let anvil = history().await;
     for seed in 0..12 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let (cap, concurrency) = (rng.u64(4..80), rng.u16(1..20));
+        let cap = rng.u64(4..80);
+        let concurrency = rng.u16(1..20);
         let order = if rng.bool() { Order::OldestFirst } else { Order::NewestFirst };
         let proxy = Proxy::start(&anvil.url, move |request| match rng.u8(..40) {
             0 => Fault::Drop,
@@ -208,7 +216,8 @@ async fn under_any_cap_and_random_faults_each_block_is_delivered_once() {
         })
         .await;
         let mut scan = with_concurrency(&proxy, concurrency).await.scan(filter(), 0..=300, order);
-        let (mut blocks, mut logs) = (Vec::new(), 0);
+        let mut blocks = Vec::new();
+        let mut logs = 0;
         while let Some(batch) = scan.next().await.unwrap() {
             let at = if order == Order::OldestFirst { blocks.len() } else { 0 };
             blocks.splice(at..at, batch.blocks);
@@ -224,7 +233,8 @@ async fn a_passing_error_of_any_words_neither_ends_a_scan_nor_leaves_it_crawling
     let faults =
         [(-32005, "limit exceeded"), (-32603, "Internal error"), (-32000, "oops"), (-32000, "range too large")];
     for (index, (code, words)) in faults.into_iter().enumerate() {
-        let (mut count, mut since) = (0.., None::<Instant>);
+        let mut count = 0..;
+        let mut since = None::<Instant>;
         // Words of size do mean to ask for less, down to one block.
         let period = Duration::from_millis(if index == 3 { 300 } else { 2000 });
         let (proxy, chain) = through(&anvil, move |request| {

@@ -20,7 +20,8 @@ pub(crate) async fn sender(url: &str, fees: Fees) -> Sender {
 
 pub(crate) fn impatient(timeout_ms: u64) -> Fees {
     let mut fees = Fees::default();
-    (fees.reprice_after, fees.timeout) = (Duration::from_millis(100), Duration::from_millis(timeout_ms));
+    fees.reprice_after = Duration::from_millis(100);
+    fees.timeout = Duration::from_millis(timeout_ms);
     fees
 }
 

@@ -6,8 +6,10 @@ use crate::{ours, stack};
 on_each_database! {
     async fn each_of_aquariuss_and_ocean_nodes_routes_answers(engine) {
         let stack = stack(engine).await;
-        let ((one, _), (two, _)) = (stack.publish(&draft("One"), "").await, stack.publish(&draft("Two"), "").await);
-        let (reply, server) = (stack.cached(&one).await, &stack.server);
+        let (one, _) = stack.publish(&draft("One"), "").await;
+        let (two, _) = stack.publish(&draft("Two"), "").await;
+        let reply = stack.cached(&one).await;
+        let server = &stack.server;
         let send = async |route: &str, body: Value| post(&format!("{}/api/aquarius/{route}", server.url), &body).await;
 
         assert_eq!(server.cache(&format!("assets/metadata/{one}")).await.json(), reply["metadata"]);
@@ -118,7 +120,8 @@ async fn each_route_takes_the_methods_that_openapi_lists_and_no_others() {
     for (path, operations) in description["paths"].as_object().unwrap() {
         let url = format!("{}{}", server.url, path.replace(['{', '}'], ""));
         for (method, answer) in [("get", get(&url).await), ("post", post(&url, &json!({})).await)] {
-            let (status, listed) = (answer.status(), operations.get(method));
+            let status = answer.status();
+            let listed = operations.get(method);
             assert_eq!(listed.is_none(), status == 405, "{method} {path}");
             assert!(
                 listed.is_none_or(|operation| operation["responses"].get(status.to_string()).is_some()),

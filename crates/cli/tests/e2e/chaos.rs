@@ -26,7 +26,8 @@ struct Asset {
 }
 
 fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
-    let (mut rng, mut newest) = (Rng::with_seed(seed), 0);
+    let mut rng = Rng::with_seed(seed);
+    let mut newest = 0;
     move |request| {
         let with = |params: Value| {
             Fault::Replace(json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}))
@@ -64,10 +65,8 @@ async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
         8 => vec![(asset.nft, setTokenURICall { tokenId: U256::ONE, uri: format!("uri {step}") }.abi_encode())],
         9 => vec![(asset.nft, transferFromCall { from: asset.owner, to: heir, tokenId: U256::ONE }.abi_encode())],
         _ => {
-            let (minter, mint) = (
-                addMinterCall { account: asset.owner },
-                mintCall { account: asset.owner, value: U256::from(10).pow(U256::from(18)) },
-            );
+            let minter = addMinterCall { account: asset.owner };
+            let mint = mintCall { account: asset.owner, value: U256::from(10).pow(U256::from(18)) };
             [minter.abi_encode(), mint.abi_encode(), startOrderCall::default().abi_encode()]
                 .map(|call| (asset.token, call))
                 .to_vec()
@@ -102,10 +101,13 @@ async fn dump(server: &Server, nfts: &BTreeSet<Address>) -> Value {
 }
 
 async fn play(mut stack: Stack, seed: u64) {
-    let (direct, proxy) = (stack.cli.as_account(3), Proxy::start(&stack.anvil.url, |_| Fault::None).await);
+    let direct = stack.cli.as_account(3);
+    let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
     stack.cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
-    let (mut rng, mut assets, mut forks, mut ever) =
-        (Rng::with_seed(seed), Vec::<Asset>::new(), Vec::new(), BTreeSet::new());
+    let mut rng = Rng::with_seed(seed);
+    let mut assets = Vec::<Asset>::new();
+    let mut forks = Vec::new();
+    let mut ever = BTreeSet::new();
     for step in 0..STEPS {
         match if step == 0 { 0 } else { rng.u8(..100) } {
             0..4 => {
@@ -157,8 +159,8 @@ async fn play(mut stack: Stack, seed: u64) {
         Resolver::new().factory(Factory::new(&Chain::connect(&stack.anvil.url).await.unwrap(), stack.factory));
     for nft in ever {
         let mut cached = expected[format!("assets/ddo/{}", did_of(nft))].clone();
-        let (state, superseded) =
-            (cached["nft"]["state"].as_u64(), cached["indexedMetadata"].get("newerVersion").is_some());
+        let state = cached["nft"]["state"].as_u64();
+        let superseded = cached["indexedMetadata"].get("newerVersion").is_some();
         match resolver.asset(&did_of(nft).parse().unwrap()).await.map_err(|error| error.kind()) {
             Ok(asset) => {
                 cached

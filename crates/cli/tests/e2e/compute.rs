@@ -5,7 +5,8 @@ use crate::on_both;
 
 on_both! {
     async fn an_algorithm_runs_once_trusted_and_until_it_changes(stack) {
-        let (cli, host) = (&stack.cli, FileHost::start("data").await);
+        let cli = &stack.cli;
+        let host = FileHost::start("data").await;
         let mut code: Value = cli.json("init --type algorithm").await;
         code["services"][0]["files"] = json!(vec![json!({"type": "url", "url": host.url}); 2]);
         code["metadata"]["algorithm"]["consumerParameters"] = json!([
@@ -15,7 +16,8 @@ on_both! {
         let mut data = draft("Rain");
         data["services"][0]["type"] = json!("compute");
         data["services"][0]["compute"] = json!({"allowRawAlgorithm": false, "allowNetworkAccess": false, "publisherTrustedAlgorithms": []});
-        let ((algorithm, _), (dataset, _)) = (stack.publish(&code, "").await, stack.publish(&data, "").await);
+        let (algorithm, _) = stack.publish(&code, "").await;
+        let (dataset, _) = stack.publish(&data, "").await;
         let check = async |what: &str| cli.keyless().run(&format!("compute check {dataset} {what}")).await;
 
         check(&algorithm).await.fails(5, "neither among");

@@ -67,10 +67,13 @@ on_both! {
         let (_, money) = stack.create_nft(PUBLISHER).await;
         stack.anvil.send(PUBLISHER, Some(money), mintCall { account: STRANGER, value: U256::from(7) }.abi_encode()).await;
         let mut creation = createNftWithErc20Call::abi_decode(&create_nft(PUBLISHER)).unwrap();
-        (creation.token.addresses[2], creation.token.addresses[3], creation.token.uints[1]) = (PUBLISHER, money, U256::from(7));
+        creation.token.addresses[2] = PUBLISHER;
+        creation.token.addresses[3] = money;
+        creation.token.uints[1] = U256::from(7);
         stack.anvil.send(PUBLISHER, Some(stack.factory), creation.abi_encode()).await;
         let did = ddokit_testkit::did_of(crate::events::<NFTCreated>(&stack).await.pop().unwrap().1.nft);
-        let (host, mut file) = (FileHost::start("data").await, draft("Priced"));
+        let host = FileHost::start("data").await;
+        let mut file = draft("Priced");
         file["services"][0]["files"][0]["url"] = json!(host.url);
         stack.update(&did, &file, "").await;
         stack.cli.json(&format!("transfer {did} {STRANGER}")).await;
@@ -84,7 +87,8 @@ on_both! {
 
 #[tokio::test]
 async fn a_broken_download_resumes_and_is_never_taken_for_whole() {
-    let (stack, host) = (ours().await, FileHost::start(content()).await);
+    let stack = ours().await;
+    let host = FileHost::start(content()).await;
     let (did, _) = offer(&stack, &host, |_| {}).await;
     let download = async |path: &str| stack.cli.as_account(2).run(&format!("download {did} -o {path}")).await;
     let read = |path: &str| std::fs::read(stack.cli.path(path)).unwrap();
@@ -115,7 +119,8 @@ async fn a_broken_download_resumes_and_is_never_taken_for_whole() {
 
 #[tokio::test]
 async fn a_file_without_a_tag_is_resumed_only_if_it_is_still_the_same() {
-    let (stack, host) = (ours().await, FileHost::start(content()).await);
+    let stack = ours().await;
+    let host = FileHost::start(content()).await;
     let (did, _) = offer(&stack, &host, |_| {}).await;
     let download = async || stack.cli.as_account(2).run(&format!("download {did} -o file")).await;
     for (later, is_resumed) in [(content(), true), (vec![7; content().len()], false)] {
@@ -132,7 +137,8 @@ async fn a_file_without_a_tag_is_resumed_only_if_it_is_still_the_same() {
 
 #[tokio::test]
 async fn no_token_is_spent_if_any_file_is_dead() {
-    let (stack, host) = (ours().await, FileHost::start("data").await);
+    let stack = ours().await;
+    let host = FileHost::start("data").await;
     let files =
         json!([{"type": "url", "url": host.url}, {"type": "url", "url": ddokit_testkit::Stub::dead_url().await}]);
     let (did, _) = offer(&stack, &host, |file| file["services"][0]["files"] = files).await;
@@ -143,7 +149,8 @@ async fn no_token_is_spent_if_any_file_is_dead() {
 
 #[tokio::test]
 async fn files_of_each_type_go_into_the_directory_under_names_of_our_own() {
-    let (mut stack, host) = (ours().await, FileHost::start("data").await);
+    let mut stack = ours().await;
+    let host = FileHost::start("data").await;
     stack.restart(&format!("--ipfs-gateway {0}/gate/ipfs/ --arweave-gateway {0}", host.origin)).await;
     let files = json!([{"type": "url", "url": host.url, "method": "post"}, {"type": "ipfs", "hash": "Qm1/a.csv"}, {"type": "arweave", "transactionId": "t_1"}]);
     let (did, _) = offer(&stack, &host, |file| file["services"][0]["files"] = files).await;

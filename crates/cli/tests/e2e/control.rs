@@ -5,7 +5,8 @@ use crate::{PUBLISHER, STRANGER, on_both};
 
 on_both! {
     async fn each_state_resolves_or_says_why_not(stack) {
-        let (encrypted, plain) = (stack.publish(&draft("Encrypted"), "").await.0, stack.publish(&draft("Plain"), "--plain").await.0);
+        let encrypted = stack.publish(&draft("Encrypted"), "").await.0;
+        let plain = stack.publish(&draft("Plain"), "--plain").await.0;
         let states = [("end-of-life", 5, 0), ("deprecated", 5, 5), ("revoked", 5, 5), ("ordering-paused", 0, 0), ("unlisted", 0, 0), ("active", 0, 0)];
         for (index, (state, encrypted_code, plain_code)) in states.into_iter().enumerate() {
             for (did, code) in [(&encrypted, encrypted_code), (&plain, plain_code)] {
@@ -24,7 +25,8 @@ on_both! {
 
     async fn a_delegate_acts_until_revoked_and_a_refusal_costs_no_gas(stack) {
         let (did, _) = stack.publish(&draft("Rain"), "").await;
-        let (owner, stranger) = (&stack.cli, stack.cli.as_account(2));
+        let owner = &stack.cli;
+        let stranger = stack.cli.as_account(2);
         stranger.run(&format!("state {did} 4")).await.fails(1, "lacks the metadata role");
         stranger.run(&format!("roles grant {did} metadata {STRANGER}")).await.fails(1, "is not a manager");
         stranger.run(&format!("roles grant {did} manager {STRANGER}")).await.fails(1, "is not the NFT's owner");

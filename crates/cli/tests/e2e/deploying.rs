@@ -20,7 +20,8 @@ pub(crate) fn plain_draft(cli: &Cli) {
 
 #[tokio::test]
 async fn deploy_leaves_what_later_commands_need() {
-    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
+    let anvil = Anvil::start().await;
+    let cli = Cli::new(BINARY);
     keystore(&cli, 1);
     cli.write("ddokit.toml", &"# mine\ndatabase = \"kept.db\"\n");
     cli.run(&format!("deploy --rpc-url {}", anvil.url)).await.fails(2, "no key is set");
@@ -48,9 +49,11 @@ async fn deploy_leaves_what_later_commands_need() {
 
 #[tokio::test]
 async fn keys_and_rpc_urls_are_never_shown_or_saved() {
-    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY).as_account(0));
+    let anvil = Anvil::start().await;
+    let cli = Cli::new(BINARY).as_account(0);
     let proxy = Proxy::start(&anvil.url, |_| Fault::None).await;
-    let (key, mut shown) = (ACCOUNTS[0].1, Vec::new());
+    let key = ACCOUNTS[0].1;
+    let mut shown = Vec::new();
     let cli = cli.with("ETH_RPC_URL", format!("{}/v3/topsecret", proxy.url));
     shown.push(cli.run("deploy").await);
     assert!(!std::fs::read_to_string(cli.path("ddokit.toml")).unwrap().contains("topsecret"));
@@ -105,8 +108,10 @@ async fn dev_leaves_a_stack_for_the_users_commands_and_takes_anvil_down_with_it(
 #[tokio::test]
 async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
     for (stop_at, is_sent) in [(1, true), (2, false), (2, true), (3, true), (4, false), (4, true)] {
-        let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY).as_account(0));
-        let (stopped, mut sends) = (Arc::new(Notify::new()), 0);
+        let anvil = Anvil::start().await;
+        let cli = Cli::new(BINARY).as_account(0);
+        let stopped = Arc::new(Notify::new());
+        let mut sends = 0;
         let notify = stopped.clone();
         let proxy = Proxy::start(&anvil.url, move |request| {
             sends += usize::from(request["method"] == "eth_sendRawTransaction");

@@ -12,7 +12,8 @@ use crate::{PUBLISHER, STRANGER, content, offer, on_both, ours, renamed, write_p
 
 /// A download request by that account, in the classic form, with the next nonce.
 async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
-    let (wallet, url) = (Wallet::anvil(account), &stack.server.url);
+    let wallet = Wallet::anvil(account);
+    let url = &stack.server.url;
     let last = get(&format!("{url}/api/services/nonce?userAddress={}", wallet.address())).await.json()["nonce"].take();
     let nonce = last.as_u64().unwrap() + 1;
     let signature = hex::encode_prefixed(wallet.sign_message(keccak256(format!("{did}{nonce}")).as_slice()));
@@ -106,7 +107,8 @@ on_both! {
         let host = FileHost::start("data").await;
         let (victim, victims_token) = offer(&stack, &host, |_| {}).await;
         let (did, token) = offer(&stack, &host, |file| file["metadata"]["name"] = json!("Thief")).await;
-        let (tx, mut asset) = (order(&stack, token, STRANGER, 0).await, renamed(&stack.resolve(&did).await, "Thief"));
+        let tx = order(&stack, token, STRANGER, 0).await;
+        let mut asset = renamed(&stack.resolve(&did).await, "Thief");
         let nft = serde_json::from_value(asset["nftAddress"].clone()).unwrap();
         asset["services"][0]["files"] = stack.resolve(&victim).await["services"][0]["files"].take();
         for (pointer, value, words) in [
@@ -119,7 +121,8 @@ on_both! {
             download(&stack, 2, &did, &tx).await.refused(403, words);
             post(&format!("{}/api/services/fileinfo", stack.server.url), &json!({"did": did, "serviceId": "0"})).await.refused(403, words);
         }
-        (asset["services"][0]["type"], asset["services"][0]["datatokenAddress"]) = (json!("compute"), json!(token));
+        asset["services"][0]["type"] = json!("compute");
+        asset["services"][0]["datatokenAddress"] = json!(token);
         write_plain(&stack, nft, asset.to_string().as_bytes()).await;
         download(&stack, 2, &did, &tx).await.refused(400, "a compute service cannot be downloaded");
         assert!(host.state().seen.is_empty());
@@ -128,7 +131,8 @@ on_both! {
 
 #[tokio::test]
 async fn ranges_are_served_whether_or_not_the_host_knows_them() {
-    let (stack, host) = (ours().await, FileHost::start(content()).await);
+    let stack = ours().await;
+    let host = FileHost::start(content()).await;
     let (did, token) = offer(&stack, &host, |_| {}).await;
     let tx = order(&stack, token, STRANGER, 0).await;
     for (range, status, span) in [
@@ -150,7 +154,8 @@ async fn ranges_are_served_whether_or_not_the_host_knows_them() {
 
 #[tokio::test]
 async fn parameters_reach_the_host_escaped_with_their_defaults() {
-    let (stack, host) = (ours().await, FileHost::start("data").await);
+    let stack = ours().await;
+    let host = FileHost::start("data").await;
     let parameter = |name, kind, required| json!({"name": name, "type": kind, "label": "", "description": "", "required": required, "default": "7"});
     let (did, token) = offer(&stack, &host, |file| {
         file["services"][0]["consumerParameters"] =
@@ -174,7 +179,8 @@ async fn parameters_reach_the_host_escaped_with_their_defaults() {
 
 #[tokio::test]
 async fn a_files_location_and_headers_show_nowhere_and_follow_no_redirect_to_another_host() {
-    let (mut stack, host) = (ours().await, FileHost::start("data").await);
+    let mut stack = ours().await;
+    let host = FileHost::start("data").await;
     stack.cli = stack.cli.with("DDOKIT_LOG", "trace");
     stack.restart("").await;
     let target = host.url.clone();
@@ -183,7 +189,8 @@ async fn a_files_location_and_headers_show_nowhere_and_follow_no_redirect_to_ano
         file["services"][0]["files"][0]["url"] = json!(format!("{}/canary", redirector.url))
     })
     .await;
-    let (tx, url) = (order(&stack, token, STRANGER, 0).await, stack.server.url.clone());
+    let tx = order(&stack, token, STRANGER, 0).await;
+    let url = stack.server.url.clone();
     let info = async || {
         post(&format!("{url}/api/services/fileinfo"), &json!({"did": did, "serviceId": "0", "checksum": true})).await
     };

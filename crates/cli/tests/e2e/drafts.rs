@@ -24,7 +24,8 @@ async fn init_writes_a_valid_draft_and_overwrites_nothing() {
 async fn validate_lists_errors_and_warnings_with_their_paths() {
     let cli = Cli::new(BINARY);
     let mut file = draft("Rain");
-    (file["version"], file["metadata"]["author"]) = (json!("4.2.0"), json!(null));
+    file["version"] = json!("4.2.0");
+    file["metadata"]["author"] = json!(null);
     cli.write("a.json", &file);
     cli.run("validate a.json").await.fails(2, "$.metadata.author: is required").fails(2, "warning: $.version");
 

@@ -20,7 +20,8 @@ async fn run_in(cli: &Cli, directory: &str, arguments: &str) -> Outcome {
 async fn an_alias_leads_where_it_leads_cast() {
     let nodes = [Anvil::with_id(101, &[]).await, Anvil::with_id(102, &[]).await];
     let [one, two] = [0, 1].map(|index| nodes[index].url.clone());
-    let (cli, cast) = (Cli::new(BINARY).as_account(0), Anvil::tool("cast"));
+    let cli = Cli::new(BINARY).as_account(0);
+    let cast = Anvil::tool("cast");
     let port = one.rsplit(':').next().unwrap();
     cli.write(
         "foundry.toml",
@@ -82,7 +83,8 @@ async fn headers_reach_the_node_and_no_error_and_loopback_takes_no_proxy() {
 
 #[tokio::test]
 async fn the_keystore_variables_name_the_key_unless_ours_do() {
-    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
+    let anvil = Anvil::start().await;
+    let cli = Cli::new(BINARY);
     keystore(&cli, 1);
     cli.write("password", &"pw \n");
     let cli = cli.with("ETH_RPC_URL", &anvil.url).with("ETH_PASSWORD", "password");
@@ -98,7 +100,8 @@ async fn the_keystore_variables_name_the_key_unless_ours_do() {
 
 #[tokio::test]
 async fn settings_are_found_from_a_directory_below_and_their_paths_stay_their_own() {
-    let (anvil, cli) = (Anvil::start().await, Cli::new(BINARY));
+    let anvil = Anvil::start().await;
+    let cli = Cli::new(BINARY);
     keystore(&cli, 1);
     let cli = cli.with("ETH_PASSWORD", cli.path("password").display());
     cli.run(&format!("deploy --rpc-url {} --keystore home/.foundry/keystores/me", anvil.url)).await.ok();

@@ -117,7 +117,8 @@ fn a_did_url_that_parses_prints_as_itself() {
     ];
     fuzz(|rng| {
         let seed = seeds[rng.usize(..3)];
-        let (text, accept) = (mutate_text(rng, seed), mutate_text(rng, "text/uri-list;q=0.5, */*"));
+        let text = mutate_text(rng, seed);
+        let accept = mutate_text(rng, "text/uri-list;q=0.5, */*");
         drop(text.parse::<ddokit_ockam::Id>());
         if let Ok(request) = Request::new(&text, &accept, |_| true) {
             request.answer(Ok(Resolution::new(Value::Null, document.clone(), Metadata::default())));
@@ -136,7 +137,8 @@ fn no_envelope_passes_a_wrong_hash() {
     let text = ddokit_testkit::document(Address::ZERO, Address::ZERO, "Rain").to_string().into_bytes();
     let seeds = [envelope::compress(&text), envelope::compress_legacy(&text), text];
     fuzz(|rng| {
-        let (seed, flags) = (&seeds[rng.usize(..3)], envelope::Flags::from_bytes(&[rng.u8(..2)]));
+        let seed = &seeds[rng.usize(..3)];
+        let flags = envelope::Flags::from_bytes(&[rng.u8(..2)]);
         let bytes = mutate_bytes(rng, seed);
         drop(json::decode(&bytes).map(|text| json::read(text.as_bytes())));
         let Ok(plain) = envelope::decompress(&bytes, flags) else { return false };
@@ -148,7 +150,8 @@ fn no_envelope_passes_a_wrong_hash() {
 #[test]
 fn no_draft_makes_validation_panic() {
     let mut seed = ddokit_testkit::draft("Rain");
-    (seed["metadata"]["created"], seed["metadata"]["updated"]) = (json!("31 Jan 2026 9:30 PM"), json!("31/01/2026"));
+    seed["metadata"]["created"] = json!("31 Jan 2026 9:30 PM");
+    seed["metadata"]["updated"] = json!("31/01/2026");
     fuzz(|rng| Draft::parse(mutated(rng, &seed).to_string().as_bytes()).is_ok_and(|draft| draft.validate().is_valid()));
 }
 
@@ -187,7 +190,8 @@ fn no_oyd_log_or_payload_causes_a_panic() {
     let payload = json!({"service": [{"type": "T"}], "verificationMethod": [{"id": "#k", "type": "K", "controller": "did:a:1"}], "authentication": ["#k"]});
     let draft = Draft::new(payload.clone(), key.clone(), key.clone(), 1);
     let first = draft.create().unwrap();
-    let (mut log, chain) = (first.change.clone(), first.change.verify().unwrap());
+    let mut log = first.change.clone();
+    let chain = first.change.verify().unwrap();
     log.extend(
         Draft::new(json!(2), key.clone(), key.clone(), 2).update(&chain, &key, &first.revocation).unwrap().change,
     );

@@ -13,7 +13,8 @@ on_both! {
         let (asset, _) = stack.publish(&draft("Rain"), "").await;
         stack.update(&asset, &draft("More rain"), "").await;
         let logged = oyd::write(&stack.cli, &format!("create -l {}", stack.server.url), json!({"a": 1})).await;
-        let (claimed, base) = (ockam::create(&stack.cli, "").await, format!("{}/1.0/identifiers", stack.server.url));
+        let claimed = ockam::create(&stack.cli, "").await;
+        let base = format!("{}/1.0/identifiers", stack.server.url);
         let ask = async |path: &str, accept: &str| Answer::to(Request::get(&format!("{base}/{path}")).unwrap().header("accept", accept).unwrap()).await;
 
         for did in [&asset, &logged, &claimed] {

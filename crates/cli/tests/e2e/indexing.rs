@@ -22,7 +22,8 @@ on_both! {
         stack.anvil.send(PUBLISHER, Some(nft), setTokenURICall { tokenId: U256::ONE, uri: "ipfs://new".into() }.abi_encode()).await;
         stack.cli.json(&format!("transfer {did} {STRANGER}")).await;
 
-        let (mut reply, resolved) = (stack.cached(&did).await, stack.resolve(&did).await);
+        let mut reply = stack.cached(&did).await;
+        let resolved = stack.resolve(&did).await;
         assert_eq!((&resolved["nft"]["owner"], &resolved["nft"]["tokenURI"]), (&json!(STRANGER.to_string()), &json!("ipfs://new")));
         stack.cli.write("cached.json", &reply);
         stack.cli.run("verify cached.json").await.ok();
@@ -129,7 +130,8 @@ on_each_database! {
 
     async fn purgatory_follows_its_lists_and_outlasts_their_loss(engine) {
         let mut stack = stack(engine).await;
-        let ((listed, _), (other, _)) = (stack.publish(&draft("Listed"), "").await, stack.publish(&draft("Other"), "").await);
+        let (listed, _) = stack.publish(&draft("Listed"), "").await;
+        let (other, _) = stack.publish(&draft("Other"), "").await;
         let flags = "--purgatory-assets assets.json --purgatory-accounts accounts.json --purgatory-refresh 0.05";
         stack.cli.as_account(3).run(&format!("serve {flags}")).await.fails(2, "purgatory list of assets cannot be used");
         stack.cli.write("assets.json", &json!([{"did": listed.to_uppercase(), "reason": "Copyright"}]));

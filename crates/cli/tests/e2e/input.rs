@@ -12,9 +12,11 @@ const CREATE: &str = "oyd create --doc-pwd a --rev-pwd b -z 1 --simulate";
 
 #[tokio::test]
 async fn a_file_means_the_same_however_it_was_saved() {
-    let (cli, clean) = (Cli::new(BINARY), format!("{:#}\n", draft("São Paulo")));
+    let cli = Cli::new(BINARY);
+    let clean = format!("{:#}\n", draft("São Paulo"));
     cli.write("clean.json", &clean);
-    let (expected, crlf) = (cli.json(&format!("{CREATE} clean.json")).await, clean.replace('\n', "\r\n"));
+    let expected = cli.json(&format!("{CREATE} clean.json")).await;
+    let crlf = clean.replace('\n', "\r\n");
     for bytes in [
         format!("\u{feff}{clean}").into_bytes(),
         utf16(&crlf, u16::to_le_bytes),
@@ -56,7 +58,8 @@ async fn every_command_names_the_cause_and_the_line() {
 
 #[tokio::test]
 async fn a_drafts_date_is_published_as_iso_unless_it_is_ambiguous() {
-    let (stack, mut draft) = (ours().await, draft("Dated"));
+    let stack = ours().await;
+    let mut draft = draft("Dated");
     draft["metadata"]["created"] = json!("03/04/2021");
     stack.cli.write("draft.json", &draft);
     stack
@@ -98,7 +101,9 @@ async fn a_wrong_argument_or_settings_file_is_bad_input_in_json_too() {
 
 #[tokio::test]
 async fn every_commands_help_has_an_example_and_each_shell_completions() {
-    let (cli, mut commands, mut seen) = (Cli::new(BINARY), vec![String::new()], 0);
+    let cli = Cli::new(BINARY);
+    let mut commands = vec![String::new()];
+    let mut seen = 0;
     while let Some(command) = commands.pop() {
         let help = cli.run(&format!("{command} --help")).await.ok().to_owned();
         assert!(help.contains("Example:\n  ddokit "), "{command} has no example");

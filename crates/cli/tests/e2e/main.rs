@@ -114,7 +114,10 @@ async fn write_plain(stack: &Stack, nft: Address, bytes: &[u8]) -> Value {
 
 /// An NFT without a document, and its DID.
 async fn empty_nft(stack: &Stack, owner: Address) -> (String, Address) {
-    let (name, symbol, uri, none) = ("N".to_owned(), "S".to_owned(), String::new(), Address::ZERO);
+    let name = "N".to_owned();
+    let symbol = "S".to_owned();
+    let uri = String::new();
+    let none = Address::ZERO;
     let call = deployERC721ContractCall {
         name,
         symbol,

@@ -11,7 +11,8 @@ use crate::{PUBLISHER, STRANGER, on_both, ours, stack};
 
 /// Starts the server again behind a proxy, on what its database has.
 async fn behind(stack: &mut Stack, flags: &str, rule: impl FnMut(&Value) -> Fault + Send + 'static) -> Proxy {
-    let (proxy, direct) = (Proxy::start(&stack.anvil.url, rule).await, stack.cli.clone());
+    let proxy = Proxy::start(&stack.anvil.url, rule).await;
+    let direct = stack.cli.clone();
     stack.cli = direct.with("ETH_RPC_URL", &proxy.url);
     stack.restart(flags).await;
     stack.cli = direct;
@@ -65,7 +66,8 @@ on_each_database! {
         }).await;
         stack.synced().await;
         // The second look finds the gap, and then the node leaves the same logs out once more.
-        let (block, mut reads) = (stack.anvil.head().await - 100, 0..);
+        let block = stack.anvil.head().await - 100;
+        let mut reads = 0..;
         proxy.set(move |request| match span(request).filter(|span| span.contains(&block)).and_then(|_| reads.next()) {
             Some(1) => Fault::Result(json!([])),
             _ => Fault::None,
@@ -111,7 +113,8 @@ async fn a_strangers_look_alike_log_hides_no_transfer() {
     stack.server.kill().await;
     stack.cli.json(&format!("transfer {did} {STRANGER}")).await;
 
-    let (text, none) = (String::new, Address::ZERO);
+    let text = String::new;
+    let none = Address::ZERO;
     let forged = NFTCreated {
         nft,
         template: none,
@@ -125,8 +128,10 @@ async fn a_strangers_look_alike_log_hides_no_transfer() {
     .encode_log_data();
     let forge = Fault::Edit(Arc::new(move |logs| {
         let Some(mut log) = logs.get(0).cloned() else { return };
-        (log["address"], log["logIndex"]) = (json!(STRANGER), json!("0x99"));
-        (log["topics"], log["data"]) = (json!(forged.topics()), json!(forged.data));
+        log["address"] = json!(STRANGER);
+        log["logIndex"] = json!("0x99");
+        log["topics"] = json!(forged.topics());
+        log["data"] = json!(forged.data);
         logs.as_array_mut().unwrap().push(log);
     }));
     let is_open = |request: &Value| span(request).is_some() && request["params"][0]["address"].is_null();
@@ -231,7 +236,8 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
     stack.synced().await;
 
     burst(&stack, &proxy, nft, 4).await;
-    let (block, mut silences) = (stack.anvil.head().await - 1, 0..3);
+    let block = stack.anvil.head().await - 1;
+    let mut silences = 0..3;
     proxy.set(move |request| match span(request).filter(|span| span.contains(&block)).and_then(|_| silences.next()) {
         Some(_) => Fault::Result(json!([])),
         None => Fault::None,
@@ -247,7 +253,8 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
     stack.anvil.mine(5).await;
     let number = header["number"].clone();
     let block = u64::from_str_radix(&number.as_str().unwrap()[2..], 16).unwrap();
-    let (mut logs, mut header) = (Some(orphaned["logs"].take()), Some(header));
+    let mut logs = Some(orphaned["logs"].take());
+    let mut header = Some(header);
     proxy.set(move |request| match span(request) {
         Some(span) if span.contains(&block) => logs.take().map_or(Fault::None, Fault::Result),
         None if request["params"][0] == number => header.take().map_or(Fault::None, Fault::Result),

@@ -38,7 +38,8 @@ async fn a_did_lives_its_whole_life_offline() {
 
 #[tokio::test]
 async fn a_registry_can_neither_forge_a_claim_nor_take_one_back_nor_use_anothers() {
-    let (host, cli) = (Cli::new(BINARY), Cli::new(BINARY));
+    let host = Cli::new(BINARY);
+    let cli = Cli::new(BINARY);
     let mut server = host.serve("serve").await;
     let at = format!("-l {}", server.url);
     let did = create(&cli, &at).await;
@@ -68,7 +69,8 @@ on_each_database! {
         let host = Cli::new(BINARY).with("DDOKIT_DATABASE", &database.location);
         let servers = [host.serve("serve").await, host.serve("serve").await];
         let key = SecretKey::generate(KeyType::Ed25519);
-        let (id, store) = (Id::of(&key, &[]).unwrap(), ddokit_store::Store::open(&database.location).await.unwrap());
+        let id = Id::of(&key, &[]).unwrap();
+        let store = ddokit_store::Store::open(&database.location).await.unwrap();
         let local = Ockam::new().store(std::sync::Arc::new(store));
         let mut record = local.create(&id, &json!({}), &key).await.unwrap();
         for round in 2..8 {

@@ -38,7 +38,8 @@ async fn tour(node: &Anvil, rpc_url: &str) {
     let cli = Cli::new(BINARY).with("ETH_RPC_URL", rpc_url);
     cli.as_account(0).json("deploy").await;
     let server = cli.as_account(3).serve("serve --allow-private-hosts").await;
-    let (cli, host) = (cli.as_account(1).with("DDOKIT_PROVIDER", &server.url), FileHost::start(content()).await);
+    let cli = cli.as_account(1).with("DDOKIT_PROVIDER", &server.url);
+    let host = FileHost::start(content()).await;
     let write = |name: &str| {
         let mut file = draft(name);
         file["services"][0]["files"][0]["url"] = json!(host.url);
@@ -94,11 +95,13 @@ fn returned(outcome: &Outcome, name: &str) -> String {
 
 #[tokio::test]
 async fn the_manuals_forge_scripts_run_on_amsterdam_and_both_ways_to_deploy_refuse_an_old_evm() {
-    let (node, cli) = (Anvil::hardhat("amsterdam").await, Cli::new(BINARY));
+    let node = Anvil::hardhat("amsterdam").await;
+    let cli = Cli::new(BINARY);
     let capped = behind_gas_cap(&node).await;
     keystore(&cli, 1);
     let deployed = forge_script(&cli, "Deploy", &capped.url, "").await;
-    let (factory, registry) = (returned(&deployed, "factory"), returned(&deployed, "registry"));
+    let factory = returned(&deployed, "factory");
+    let registry = returned(&deployed, "registry");
     let did = returned(&forge_script(&cli, "Publish", &capped.url, &factory).await, "did");
     assert!(most_gas_of_a_transaction(&node).await < 30_000_000);
 
@@ -147,7 +150,8 @@ on_both! {
     async fn where_an_estimate_hides_a_revert_a_stranger_pays_nothing_and_the_owner_is_not_refused(stack) {
         for hides_caller in [false, true] {
             let proxy = Proxy::start(&stack.anvil.url, sapphire(hides_caller)).await;
-            let (owner, friend) = (stack.cli.with("ETH_RPC_URL", &proxy.url), ACCOUNTS[0].0);
+            let owner = stack.cli.with("ETH_RPC_URL", &proxy.url);
+            let friend = ACCOUNTS[0].0;
             owner.write("a.json", &draft(&format!("Hidden: {hides_caller}")));
             let did = owner.json("publish a.json").await["did"].as_str().unwrap().to_owned();
             for (command, words) in [

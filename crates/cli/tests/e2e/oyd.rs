@@ -36,10 +36,8 @@ async fn a_did_lives_its_whole_life_offline() {
         assert_eq!(mode & 0o777, 0o600);
     }
     let second = write(&cli, &format!("update {first}"), json!({"n": 2})).await;
-    let (old, new) = (
-        cli.json(&format!("resolve {second} --version-id {}", &first[8..])).await,
-        cli.json(&format!("oyd read {first}")).await,
-    );
+    let old = cli.json(&format!("resolve {second} --version-id {}", &first[8..])).await;
+    let new = cli.json(&format!("oyd read {first}")).await;
     assert_eq!((&old["doc"], &new["doc"]), (&json!({"n": 1}), &json!({"n": 2})));
     assert_ne!(old["key"], new["key"]);
     let result = cli.json(&format!("resolve {first} --w3c")).await;
@@ -77,7 +75,8 @@ async fn a_did_lives_its_whole_life_offline() {
 
 #[tokio::test]
 async fn nothing_is_published_if_a_key_file_is_in_the_way() {
-    let (cli, did) = (Cli::new(BINARY), "did:oyd:zQmSVsELyZxBH4LfbgTVzWkgmpTVXEp8wcFTtdZ7dj8o4ed");
+    let cli = Cli::new(BINARY);
+    let did = "did:oyd:zQmSVsELyZxBH4LfbgTVzWkgmpTVXEp8wcFTtdZ7dj8o4ed";
     let create = "create --doc-pwd pwd1 --rev-pwd pwd2 --ts 1 --generation v0.3";
     assert_eq!(write(&cli, &format!("{create} --simulate"), json!({"hello": "world"})).await, did);
     cli.write("zQmSVsELyZ_revocation.json", &"mine");
@@ -93,12 +92,14 @@ async fn nothing_is_published_if_a_key_file_is_in_the_way() {
 
 #[tokio::test]
 async fn the_server_is_a_repository_that_checks_what_is_posted() {
-    let (host, cli) = (Cli::new(BINARY), Cli::new(BINARY));
+    let host = Cli::new(BINARY);
+    let cli = Cli::new(BINARY);
     let mut server = host.serve("serve").await;
     let url = server.url.clone();
     let first = write(&cli, &format!("create -l {url}"), json!([1])).await;
     assert!(first.contains("%40http%3A%2F%2F127.0.0.1%3A"), "{first}");
-    let (identifier, raw) = (&first[8..55], format!("{}@{url}", &first[..55]));
+    let identifier = &first[8..55];
+    let raw = format!("{}@{url}", &first[..55]);
     write(&cli, &format!("update {raw}"), json!([2])).await;
     assert_eq!(Cli::new(BINARY).json(&format!("resolve {raw}")).await["doc"], json!([2]));
 
@@ -120,7 +121,8 @@ async fn the_server_is_a_repository_that_checks_what_is_posted() {
     assert!(post(&format!("{url}/doc"), &body).await.json()["message"].is_string());
 
     // A mirror answers while the repository is away, and does not hide what the repository has since learnt.
-    let (reader, second) = (Cli::new(BINARY), Cli::new(BINARY).serve("serve").await);
+    let reader = Cli::new(BINARY);
+    let second = Cli::new(BINARY).serve("serve").await;
     reader.run(&format!("oyd mirror {first}")).await.ok();
     cli.run(&format!("oyd revoke {first}")).await.ok();
     get(&format!("{url}/doc/{identifier}")).await.refused(410, "revoked");
@@ -136,7 +138,8 @@ async fn a_repository_that_lies_is_caught_and_a_server_follows_no_private_locati
     let cli = Cli::new(BINARY);
     cli.write("payload.json", &"1");
     let made = cli.json("oyd create payload.json --simulate").await;
-    let (did, mut document) = (made["did"].as_str().unwrap(), made["doc"].clone());
+    let did = made["did"].as_str().unwrap();
+    let mut document = made["doc"].clone();
     let honest = repository(json!({"documents": {&did[8..]: document}, "log": made["log"]})).await;
     document["doc"] = 2.into();
     let lying = repository(json!({"documents": {&did[8..]: document}, "log": made["log"]})).await;
@@ -157,7 +160,8 @@ async fn a_repository_that_lies_is_caught_and_a_server_follows_no_private_locati
 async fn every_vector_gives_its_result_over_http() {
     for (name, bytes) in ddokit_testkit::vectors("oyd", "") {
         let vector: Value = serde_json::from_slice(&bytes).unwrap();
-        let (stub, expected) = (repository(vector.clone()).await, &vector["expected"]);
+        let stub = repository(vector.clone()).await;
+        let expected = &vector["expected"];
         let outcome =
             Cli::new(BINARY).run(&format!("resolve {} -l {}", vector["did"].as_str().unwrap(), stub.url)).await;
         match expected["state"].as_str().unwrap() {

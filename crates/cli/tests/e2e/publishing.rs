@@ -9,7 +9,8 @@ on_both! {
     async fn an_encrypted_asset_resolves_with_all_that_the_chain_adds(stack) {
         let mut file = draft("Rain");
         file["services"] = json!([file["services"][0], file["services"][0]]);
-        (file["custom"], file["nft"]) = (json!({"kept": [1, null]}), json!({"name": "Rain NFT", "tokenURI": "ipfs://x", "owner": "forged"}));
+        file["custom"] = json!({"kept": [1, null]});
+        file["nft"] = json!({"name": "Rain NFT", "tokenURI": "ipfs://x", "owner": "forged"});
         stack.cli.write("a.json", &file);
         let published = stack.cli.json("publish a.json").await;
         let asset = stack.resolve(published["did"].as_str().unwrap()).await;
@@ -49,10 +50,12 @@ on_both! {
     }
 
     async fn bad_input_costs_no_gas(stack) {
-        let (cli, good) = (&stack.cli, draft("Good"));
+        let cli = &stack.cli;
+        let good = draft("Good");
         cli.write("good.json", &good);
         let mut bad = good.clone();
-        (bad["metadata"]["name"], bad["services"][0]["timeout"]) = (json!(null), json!("soon"));
+        bad["metadata"]["name"] = json!(null);
+        bad["services"][0]["timeout"] = json!("soon");
         cli.write("bad.json", &bad);
         let outcome = cli.run("publish good.json bad.json missing.json").await;
         outcome.fails(2, "$.metadata.name: is required").fails(2, "$.services[0].timeout").fails(2, "missing.json");

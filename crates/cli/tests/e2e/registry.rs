@@ -38,7 +38,12 @@ async fn self_hosted(stack: &Stack) -> (String, Value, impl Fn(&Value) + use<>) 
     let host = Stub::start(Router::new().route("/ddo.json", get(async move || shared.lock().unwrap().clone()))).await;
     let did = register(stack, &document("Rain"), &format!("--value {}/ddo.json --output signed.json", host.url)).await;
     let signed = serde_json::from_slice(&std::fs::read(stack.cli.path("signed.json")).unwrap()).unwrap();
-    (did, signed, move |document: &Value| (*served.lock().unwrap(), _) = (document.to_string(), &host))
+    let serve = move |document: &Value| {
+        // The host runs for as long as this closure lives.
+        let _host = &host;
+        *served.lock().unwrap() = document.to_string();
+    };
+    (did, signed, serve)
 }
 
 on_both! {
@@ -199,7 +204,9 @@ async fn the_server_hosts_only_what_matches_the_chain_and_comes_from_the_owner()
         let query = format!("publisherAddress={}&nonce={nonce}&signature={signature}", wallet.address());
         post(&format!("{}/api/v1/aquarius/assets/ddo/{did}?{query}", stack.server.url), body).await
     };
-    let (mut elsewhere, mut in_main, mut unknown) = (signed.clone(), signed.clone(), signed.clone());
+    let mut elsewhere = signed.clone();
+    let mut in_main = signed.clone();
+    let mut unknown = signed.clone();
     elsewhere["service"][1]["serviceEndpoint"] = json!("https://thief.example.com");
     in_main["service"][0]["attributes"]["main"]["name"] = json!("Changed");
     unknown["id"] = json!(format!("did:op:{:064}", 1));

@@ -28,7 +28,8 @@ pub(crate) fn assert_contains(actual: &Value, recorded: &Value, path: &str) {
 
 #[tokio::test]
 async fn the_first_releases_data_and_contracts_go_on_working() {
-    let (sample, cli) = (root().join("tests/released/a2e6add"), Cli::new(BINARY));
+    let sample = root().join("tests/released/a2e6add");
+    let cli = Cli::new(BINARY);
     for file in sample.read_dir().unwrap().map(Result::unwrap) {
         fs::copy(file.path(), cli.path(file.file_name().to_str().unwrap())).unwrap();
     }

@@ -163,8 +163,8 @@ async fn the_events_of_the_specifications_text_are_read_too() {
     write_plain(&stack, nft, &document("Deployed")).await;
 
     let code = async |address| stack.anvil.rpc("eth_getCode", json!([address, "latest"])).await;
-    let (own, emitter) =
-        (code(nft).await, code(stack.anvil.deploy_fixture(PUBLISHER, "SpecificationEvents").await).await);
+    let own = code(nft).await;
+    let emitter = code(stack.anvil.deploy_fixture(PUBLISHER, "SpecificationEvents").await).await;
     for (first, name) in [(false, "Updated"), (true, "Created")] {
         stack.anvil.rpc("anvil_setCode", json!([nft, emitter])).await;
         stack.anvil.send(PUBLISHER, Some(nft), logCall { first, data: document(name).into() }.abi_encode()).await;

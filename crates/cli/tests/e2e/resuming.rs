@@ -22,7 +22,8 @@ on_both! {
         for stop in 0.. {
             stack.cli.write("a.json", &two_services(&format!("Stop {stop}")));
             // From the first send on, the nth request still reaches the node, but its answer never comes back.
-            let (reached, mut count) = (Arc::new(Notify::new()), None::<usize>);
+            let reached = Arc::new(Notify::new());
+            let mut count = None::<usize>;
             let signal = reached.clone();
             proxy.set(move |request| {
                 count = count.map(|count| count + 1).or((request["method"] == "eth_sendRawTransaction").then_some(0));

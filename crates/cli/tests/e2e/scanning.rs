@@ -70,7 +70,8 @@ async fn what_is_remembered_shortens_a_scan_and_changes_no_answer() {
 
 #[tokio::test]
 async fn a_new_chain_with_the_same_id_and_addresses_is_read_afresh() {
-    let (first, second) = (start().await.0, start().await.0);
+    let first = start().await.0;
+    let second = start().await.0;
     let (did, _) = first.publish(&draft("One"), "--plain").await;
     first.anvil.mine(20 * CAP).await;
     assert_eq!(second.publish(&draft("One"), "--plain").await.0, did);

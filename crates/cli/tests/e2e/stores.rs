@@ -7,11 +7,13 @@ use crate::{BINARY, ockam, ours, oyd, utf16};
 
 on_each_database! {
     async fn what_was_acknowledged_survives_kill_9(engine) {
-        let (database, cli) = (Database::new(engine), Cli::new(BINARY));
+        let database = Database::new(engine);
+        let cli = Cli::new(BINARY);
         let host = Cli::new(BINARY).with("DDOKIT_DATABASE", &database.location);
         let mut server = host.serve("serve").await;
         let at = format!("-l {}", server.url);
-        let (logged, claimed) = (oyd::write(&cli, &format!("create {at}"), json!(0)).await, ockam::create(&cli, &at).await);
+        let logged = oyd::write(&cli, &format!("create {at}"), json!(0)).await;
+        let claimed = ockam::create(&cli, &at).await;
         for round in 1..4 {
             oyd::write(&cli, &format!("update {logged}"), json!(round)).await;
             cli.run(&format!("ockam update {claimed} --rotate {at}")).await.ok();
@@ -28,11 +30,13 @@ on_each_database! {
 
 #[tokio::test]
 async fn an_export_goes_to_postgres_and_back_without_loss() {
-    let (stack, postgres) = (ours().await, Database::new(Engine::Postgres));
+    let stack = ours().await;
+    let postgres = Database::new(Engine::Postgres);
     let cli = &stack.cli;
     cli.run("init old.json --type oep7").await.ok();
     let hosted = cli.json("registry register old.json").await["did"].as_str().unwrap().to_owned();
-    let (logged, claimed) = (oyd::write(cli, "create", json!("São")).await, ockam::create(cli, "--zone eu").await);
+    let logged = oyd::write(cli, "create", json!("São")).await;
+    let claimed = ockam::create(cli, "--zone eu").await;
     oyd::write(cli, &format!("update {logged}"), json!(2)).await;
     cli.run(&format!("ockam revoke {claimed}")).await.ok();
 
@@ -56,8 +60,8 @@ async fn an_export_goes_to_postgres_and_back_without_loss() {
         format!("/1.0/identifiers/{logged}"),
         format!("/ockam/{claimed}"),
     ] {
-        let (before, after) =
-            (get(&format!("{}{path}", stack.server.url)).await, get(&format!("{}{path}", server.url)).await);
+        let before = get(&format!("{}{path}", stack.server.url)).await;
+        let after = get(&format!("{}{path}", server.url)).await;
         assert_eq!((after.status(), after.text()), (200, before.text()));
     }
 

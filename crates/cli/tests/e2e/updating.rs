@@ -49,8 +49,10 @@ on_both! {
     }
 
     async fn a_wrong_update_costs_no_gas(stack) {
-        let (one, two) = (stack.publish(&draft("One"), "").await.0, stack.publish(&draft("Two"), "").await.0);
-        let (cli, sent) = (&stack.cli, stack.anvil.sent(PUBLISHER, "pending").await);
+        let one = stack.publish(&draft("One"), "").await.0;
+        let two = stack.publish(&draft("Two"), "").await.0;
+        let cli = &stack.cli;
+        let sent = stack.anvil.sent(PUBLISHER, "pending").await;
         let mut asset = renamed(&stack.resolve(&one).await, "Changed");
         cli.write("a.json", &asset);
         cli.run(&format!("update {two} a.json")).await.fails(2, "another asset's");
@@ -66,7 +68,8 @@ on_both! {
 
 #[tokio::test]
 async fn an_update_gives_no_service_anothers_datatoken() {
-    let (stack, mut file) = (crate::ours().await, draft("Two"));
+    let stack = crate::ours().await;
+    let mut file = draft("Two");
     file["services"] = json!([file["services"][0], file["services"][0]]);
     let (did, _) = stack.publish(&file, "").await;
     let before = stack.resolve(&did).await["services"].take();

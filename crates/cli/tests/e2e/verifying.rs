@@ -6,7 +6,8 @@ use crate::{STRANGER, on_both, renamed, write_plain};
 on_both! {
     async fn a_copy_passes_only_if_the_chain_agrees_with_all_of_it(mut stack) {
         let (did, _) = stack.publish(&draft("One"), "").await;
-        let (cli, asset) = (stack.cli.keyless(), stack.resolve(&did).await);
+        let cli = stack.cli.keyless();
+        let asset = stack.resolve(&did).await;
         for (pointer, value, words) in [
             ("/metadata/license", json!("MIT"), "$.metadata.license"),
             ("/nft/owner", json!(STRANGER), "$.nft.owner"),

@@ -8,7 +8,8 @@ const ME: Address = address!("0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf");
 
 fn admits(asset: Value, service: Value) -> Result<(), Denial> {
     let mut json = document();
-    (json["credentials"], json["services"][0]["credentials"]) = (asset, service);
+    json["credentials"] = asset;
+    json["services"][0]["credentials"] = service;
     let ddo = ddo(&json);
     ddo.admits(AssetState::ACTIVE, ddo.services().unwrap()[0], ME)
 }
@@ -76,7 +77,8 @@ fn parameters_get_their_types_and_defaults_or_every_problem_at_once() {
 }
 
 fn algorithm(writer: Address, owner: Address) -> Asset {
-    let (contract, name) = (NFT.parse().unwrap(), String::new());
+    let contract = NFT.parse().unwrap();
+    let name = String::new();
     let nft = Nft {
         address: contract,
         name: name.clone(),
@@ -106,7 +108,9 @@ fn algorithms_follow_their_truth_table() {
     let container = "aee517e79f240e7725a18e28577ac412e1c0029e84cffa35755805ee75ca59ce";
     let entry = |files: &str, container: &str| json!([{"did": DID_ON_CHAIN_1, "filesChecksum": files, "containerSectionChecksum": container}]);
     let other = json!([{"did": "did:op:1", "filesChecksum": "*", "containerSectionChecksum": "*"}]);
-    let (mine, absent, empty) = (algorithm(ME, Address::ZERO), Value::Null, json!([]));
+    let mine = algorithm(ME, Address::ZERO);
+    let absent = Value::Null;
+    let empty = json!([]);
     for (publishers, algorithms, expected) in [
         (&absent, &absent, (true, false)),
         (&absent, &empty, (false, false)),

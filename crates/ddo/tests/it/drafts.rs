@@ -24,7 +24,8 @@ fn complete(draft: &Value, previous: Option<&Ddo>) -> Value {
 fn a_template_of_ocean_clis_is_for_any_chain_unless_it_was_given_one() {
     for (chain_id, expected) in [(8996, None), (137, Some(137))] {
         let mut template = ddokit_testkit::draft("Rain");
-        (template["id"], template["chainId"]) = ("did:op".into(), chain_id.into());
+        template["id"] = "did:op".into();
+        template["chainId"] = chain_id.into();
         let draft = Draft::parse(template.to_string().as_bytes()).unwrap();
         assert_eq!((draft.validate().is_valid(), draft.chain_id()), (true, expected));
     }
@@ -33,7 +34,9 @@ fn a_template_of_ocean_clis_is_for_any_chain_unless_it_was_given_one() {
 #[test]
 fn everything_derivable_is_filled_in_and_the_caches_fields_are_dropped() {
     let mut json = draft("Rain");
-    (json["custom"], json["stats"], json["indexedMetadata"]) = (json!({"kept": true}), json!({"orders": 4}), json!({}));
+    json["custom"] = json!({"kept": true});
+    json["stats"] = json!({"orders": 4});
+    json["indexedMetadata"] = json!({});
     let expected = json!({
         "@context": ["https://w3id.org/did/v1"], "id": DID_ON_CHAIN_1, "version": "4.1.0", "chainId": 1, "nftAddress": NFT,
         "metadata": {
@@ -64,11 +67,15 @@ fn an_update_keeps_created_and_moves_updated_unless_the_user_set_it() {
 #[test]
 fn oceans_placeholders_count_as_left_out_and_a_wrong_id_does_not() {
     let mut json = draft("Rain");
-    (json["id"], json["chainId"], json["nftAddress"]) = (json!("did:op:"), json!(0), json!(Address::ZERO));
+    json["id"] = json!("did:op:");
+    json["chainId"] = json!(0);
+    json["nftAddress"] = json!(Address::ZERO);
     json["services"][0]["datatokenAddress"] = json!("0x0");
     assert_eq!(Draft::from(ddo(&json)).validate(), Default::default());
 
-    (json["id"], json["chainId"], json["nftAddress"]) = (json!(DID_ON_CHAIN_1), json!(2), json!(NFT));
+    json["id"] = json!(DID_ON_CHAIN_1);
+    json["chainId"] = json!(2);
+    json["nftAddress"] = json!(NFT);
     assert_eq!(error_paths(&Draft::from(ddo(&json)).validate()), ["$.id"]);
 }
 

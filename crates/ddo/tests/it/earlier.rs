@@ -43,7 +43,8 @@ fn the_checksum_is_that_of_pythons_sorted_json_and_sha3() {
 
 #[test]
 fn every_change_inside_main_is_caught_and_none_outside_it() {
-    let (document, checksum) = (signed(), signed().integrity_checksum());
+    let document = signed();
+    let checksum = signed().integrity_checksum();
     for pointer in pointers(&document.as_json()["service"]) {
         let mut json = document.as_json().clone();
         let value = json["service"].pointer_mut(&pointer).unwrap();
@@ -175,7 +176,8 @@ fn no_value_anywhere_makes_the_earlier_rules_panic() {
 #[ignore = "needs DDOKIT_VECTORS"]
 fn oceans_v1_and_v3_documents_round_trip_and_convert() {
     for (name, bytes) in [vectors("ddo", "v1"), vectors("ddo", "v3")].concat() {
-        let (document, original) = (Document::parse(&bytes).unwrap(), serde_json::from_slice::<Value>(&bytes).unwrap());
+        let document = Document::parse(&bytes).unwrap();
+        let original = serde_json::from_slice::<Value>(&bytes).unwrap();
         assert_eq!(serde_json::to_string(&document).unwrap(), original.to_string(), "{name}");
         assert_eq!(document.services().unwrap().len(), original["service"].as_array().unwrap().len(), "{name}");
 
@@ -196,7 +198,8 @@ fn keys_authentication_and_costs_are_read_in_either_spelling() {
         "service": [{"attributes": {"main": {"cost": "1.0"}}}, {"attributes": {"main": {"cost": 2}}}],
     });
     let document = ddokit_ddo::earlier::Document::parse(json.to_string().as_bytes()).unwrap();
-    let (key, way) = (document.public_keys().unwrap()[0], document.authentication().unwrap()[0]);
+    let key = document.public_keys().unwrap()[0];
+    let way = document.authentication().unwrap()[0];
     assert_eq!([key.id(), key.owner(), way.public_key()], ["#k", "0xab", "#k"].map(Some));
     assert_eq!(
         Vec::from_iter(document.services().unwrap().iter().map(|service| service.cost())),

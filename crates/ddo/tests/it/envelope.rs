@@ -86,7 +86,8 @@ proptest! {
 
     #[test]
     fn no_changed_or_missing_byte_gives_another_document(compressed: bool, cut: bool, place: prop::sample::Index, bit in 0..8) {
-        let (bytes, flags) = (ddo(&document()).to_bytes(), Flags { compressed, encrypted: false });
+        let bytes = ddo(&document()).to_bytes();
+        let flags = Flags { compressed, encrypted: false };
         let mut data = if compressed { PACKED.clone() } else { bytes.clone() };
         let at = place.index(data.len());
         if cut { data.truncate(at) } else { data[at] ^= 1u8 << bit }

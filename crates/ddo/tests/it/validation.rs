@@ -53,7 +53,8 @@ fn the_specifications_own_forms_are_valid_with_a_warning() {
 fn limits_begin_with_the_version_that_brought_them() {
     let errors = |version: &str, name: &str, services: bool| {
         let mut json = document();
-        (json["version"], json["metadata"]["name"]) = (json!(version), json!(name));
+        json["version"] = json!(version);
+        json["metadata"]["name"] = json!(name);
         if !services {
             json["services"] = json!([]);
         }
@@ -78,7 +79,8 @@ fn no_value_anywhere_makes_validation_panic_and_a_wrong_type_is_always_an_error(
         {
             let mut json = document();
             let old = std::mem::replace(json.pointer_mut(&pointer).unwrap(), wrong.clone());
-            let (whole, draft) = (ddo(&json).validate(), Draft::from(ddo(&json)).validate());
+            let whole = ddo(&json).validate();
+            let draft = Draft::from(ddo(&json)).validate();
             if wrong == 1.5 && !pointer.ends_with("default") {
                 assert!(!whole.is_valid() && !draft.is_valid(), "{pointer} was {old}");
             }

@@ -6,7 +6,8 @@ use serde_json::Value;
 #[ignore = "needs DDOKIT_VECTORS"]
 fn oceans_v4_documents_round_trip_without_loss() {
     for (name, bytes) in vectors("ddo", "v4") {
-        let (ddo, original) = (Ddo::parse(&bytes).unwrap(), serde_json::from_slice::<Value>(&bytes).unwrap());
+        let ddo = Ddo::parse(&bytes).unwrap();
+        let original = serde_json::from_slice::<Value>(&bytes).unwrap();
         assert_eq!(serde_json::to_string(&ddo).unwrap(), original.to_string(), "{name}");
         assert_eq!(ddo.metadata().unwrap().name(), original["metadata"]["name"].as_str(), "{name}");
 
