@@ -25,7 +25,10 @@ pub(crate) async fn publishing(report: &mut Report) {
         file["padding"] = "x".repeat(padding).into();
         file["nft"] = json!({"tokenURI": "https://example.com/nft"});
         stack.cli.write("a.json", &file);
-        let tx = serde_json::from_value(stack.cli.json("publish a.json").await["transactions"][0].take()).unwrap();
+        let tx = serde_json::from_value(
+            stack.cli.json("publish a.json").await["transactions"][0].take(),
+        )
+        .unwrap();
         let receipt = chain.receipt(tx).await.unwrap().unwrap();
         let Some(NftEvent::Write(write)) = receipt.logs.iter().find_map(NftEvent::decode) else {
             panic!("no document")
@@ -37,7 +40,12 @@ pub(crate) async fn publishing(report: &mut Report) {
     assert_eq!(bytes, PAYLOAD_BYTES);
 
     let input = json!({"bytes": bytes, "provider": stack.server.url}).to_string();
-    let oceans = stack.anvil.node("peer.mjs", &["publishGas", &input]).await.as_f64().unwrap();
+    let oceans = stack
+        .anvil
+        .node("peer.mjs", &["publishGas", &input])
+        .await
+        .as_f64()
+        .unwrap();
     report.ratio(
         "Gas to publish a 2 KiB asset with one datatoken",
         gas as f64,
@@ -60,16 +68,30 @@ pub(crate) async fn resolving(report: &mut Report) {
         }
     }
     for (index, age) in ["100", "3,000"].iter().enumerate() {
-        let what = format!("RPC requests to resolve an asset {age} blocks old, behind a 10-block cap");
-        report.ratio(&what, counts[index], ("on Ocean's contracts", counts[index + 2]), Target::None);
+        let what =
+            format!("RPC requests to resolve an asset {age} blocks old, behind a 10-block cap");
+        report.ratio(
+            &what,
+            counts[index],
+            ("on Ocean's contracts", counts[index + 2]),
+            Target::None,
+        );
     }
-    report.alone("Most RPC requests to resolve on ddokit's contracts", counts[0].max(counts[1]), Target::AtMost(4.0));
+    report.alone(
+        "Most RPC requests to resolve on ddokit's contracts",
+        counts[0].max(counts[1]),
+        Target::AtMost(4.0),
+    );
 }
 
 pub(crate) async fn validating(report: &mut Report) {
     let path = root().join("tests/interop/sample.json");
-    let theirs =
-        Anvil::start().await.node("peer.mjs", &["validationRate", path.to_str().unwrap()]).await.as_f64().unwrap();
+    let theirs = Anvil::start()
+        .await
+        .node("peer.mjs", &["validationRate", path.to_str().unwrap()])
+        .await
+        .as_f64()
+        .unwrap();
     let bytes = std::fs::read(path).unwrap();
     let start = Instant::now();
     let mut count = 0.0;

@@ -19,7 +19,10 @@ async fn offer(contracts: Contracts, host: &FileHost) -> (Stack, String) {
     let mut file = draft("Rain");
     file["services"][0]["files"][0]["url"] = json!(host.url);
     let (did, _) = stack.publish(&file, "").await;
-    stack.cli.json(&format!("mint {did} --to {} --amount 2", ACCOUNTS[2].0)).await;
+    stack
+        .cli
+        .json(&format!("mint {did} --to {} --amount 2", ACCOUNTS[2].0))
+        .await;
     (stack, did)
 }
 
@@ -57,7 +60,10 @@ pub(crate) async fn downloading(report: &mut Report) {
     for _ in 0..5 {
         let start = Instant::now();
         let mut file = std::fs::File::create(&path).unwrap();
-        let mut response = Fetcher::new(Hosts::Any).open(Request::get(&host.url).unwrap()).await.unwrap();
+        let mut response = Fetcher::new(Hosts::Any)
+            .open(Request::get(&host.url).unwrap())
+            .await
+            .unwrap();
         while let Some(chunk) = response.chunk().await.unwrap() {
             file.write_all(&chunk).unwrap();
         }
@@ -65,7 +71,9 @@ pub(crate) async fn downloading(report: &mut Report) {
         drop(file);
 
         let start = Instant::now();
-        consumer.json(&format!("download {did} --output file")).await;
+        consumer
+            .json(&format!("download {did} --output file"))
+            .await;
         relayed.push(speed(start));
     }
     report.ratio(
@@ -74,5 +82,9 @@ pub(crate) async fn downloading(report: &mut Report) {
         ("straight from the host to a file", median(direct)),
         Target::AtLeast(0.7),
     );
-    report.alone("Most MiB resident in the server meanwhile", stack.server.peak_mib(), Target::AtMost(100.0));
+    report.alone(
+        "Most MiB resident in the server meanwhile",
+        stack.server.peak_mib(),
+        Target::AtMost(100.0),
+    );
 }

@@ -16,7 +16,13 @@ use crate::report::Report;
 
 /// The `ddokit` that was built with this program.
 fn binary() -> String {
-    std::env::current_exe().unwrap().parent().unwrap().with_file_name("ddokit").display().to_string()
+    std::env::current_exe()
+        .unwrap()
+        .parent()
+        .unwrap()
+        .with_file_name("ddokit")
+        .display()
+        .to_string()
 }
 
 /// The middle one of some measurements.

@@ -20,23 +20,46 @@ async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
     let draft = |n: u64| {
         let document = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
         let revocation = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
-        oyd::Draft::new(json!({"version": n, "name": "Weather station"}), document, revocation, n)
+        oyd::Draft::new(
+            json!({"version": n, "name": "Weather station"}),
+            document,
+            revocation,
+            n,
+        )
     };
     let mut last = draft(1);
     let first = last.create().unwrap();
     let mut log = first.change;
     for n in 2..=versions {
-        // A version is the same whether it starts a log or not, so the whole log need not be verified each time.
+        // A version is the same whether it starts a log or not, so the whole log need not be
+        // verified each time.
         let alone = last.create().unwrap();
         let next = draft(n);
-        log.extend(next.update(&alone.change.verify().unwrap(), &last.document_key, &alone.revocation).unwrap().change);
+        log.extend(
+            next.update(
+                &alone.change.verify().unwrap(),
+                &last.document_key,
+                &alone.revocation,
+            )
+            .unwrap()
+            .change,
+        );
         last = next;
     }
     // One record a version, as a store has after that many updates.
-    let records = log.verify().unwrap().steps().iter().map(|step| step.to_json().to_string().into()).collect();
+    let records = log
+        .verify()
+        .unwrap()
+        .steps()
+        .iter()
+        .map(|step| step.to_json().to_string().into())
+        .collect();
     let append = ddokit_did::Append::new(format!("oyd:{}", first.id.identifier()), 0, records);
     assert!(ddokit_did::Logs::append(store, append).await.unwrap());
-    (first.id.to_string().parse().unwrap(), vec![first.id.identifier().len(); log.entries().len()])
+    (
+        first.id.to_string().parse().unwrap(),
+        vec![first.id.identifier().len(); log.entries().len()],
+    )
 }
 
 async fn long_ockam(store: &Store, versions: u64) -> (Did, Vec<usize>) {
@@ -46,11 +69,23 @@ async fn long_ockam(store: &Store, versions: u64) -> (Did, Vec<usize>) {
     for n in 1..=versions {
         let mut document = record.with_key(record.document().unwrap_or(&json!({})), &key);
         document["version"] = n.into();
-        record.apply(record.sign(document, &key, "bench", now).unwrap(), now).unwrap();
+        record
+            .apply(record.sign(document, &key, "bench", now).unwrap(), now)
+            .unwrap();
     }
-    ockam::Registry::new(Arc::new(store.clone())).restore(&record).await.unwrap();
+    ockam::Registry::new(Arc::new(store.clone()))
+        .restore(&record)
+        .await
+        .unwrap();
     // The signed text is the claim without its signature, which is 128 hex digits.
-    (record.id().did().clone(), record.claims().iter().map(|(claim, _)| claim.to_string().len() - 128).collect())
+    (
+        record.id().did().clone(),
+        record
+            .claims()
+            .iter()
+            .map(|(claim, _)| claim.to_string().len() - 128)
+            .collect(),
+    )
 }
 
 pub(crate) async fn resolving(report: &mut Report) {
@@ -63,20 +98,32 @@ pub(crate) async fn resolving(report: &mut Report) {
         start.elapsed().as_secs_f64() * 1e3
     };
     for (method, (short, _), (long, lengths)) in [
-        ("did:oyd", long_oyd(&store, 100).await, long_oyd(&store, 1000).await),
-        ("did:ockam", long_ockam(&store, 100).await, long_ockam(&store, 1000).await),
+        (
+            "did:oyd",
+            long_oyd(&store, 100).await,
+            long_oyd(&store, 1000).await,
+        ),
+        (
+            "did:ockam",
+            long_ockam(&store, 100).await,
+            long_ockam(&store, 1000).await,
+        ),
     ] {
         let key = SigningKey::from_bytes(&[7; 32]);
-        let signed: Vec<_> = (lengths.iter().map(|length| Vec::from_iter((0..*length).map(|_| fastrand::u8(..)))))
-            .map(|message| (key.sign(&message), message))
-            .collect();
+        let signed: Vec<_> = (lengths
+            .iter()
+            .map(|length| Vec::from_iter((0..*length).map(|_| fastrand::u8(..)))))
+        .map(|message| (key.sign(&message), message))
+        .collect();
         let key = key.verifying_key();
         let mut bare = Vec::new();
         let mut hundred = Vec::new();
         let mut thousand = Vec::new();
         for _ in 0..ROUNDS {
             let start = Instant::now();
-            signed.iter().for_each(|(signature, message)| key.verify(message, signature).unwrap());
+            signed
+                .iter()
+                .for_each(|(signature, message)| key.verify(message, signature).unwrap());
             bare.push(start.elapsed().as_secs_f64() * 1e3);
             hundred.push(milliseconds(&short).await);
             thousand.push(milliseconds(&long).await);
@@ -86,9 +133,17 @@ pub(crate) async fn resolving(report: &mut Report) {
         report.ratio(
             &what,
             ours,
-            (&format!("its {} bare signature checks", signed.len()), median(bare)),
+            (
+                &format!("its {} bare signature checks", signed.len()),
+                median(bare),
+            ),
             Target::AtMost(2.0),
         );
-        report.ratio(&what, ours, ("100 versions", median(hundred)), Target::AtMost(12.0));
+        report.ratio(
+            &what,
+            ours,
+            ("100 versions", median(hundred)),
+            Target::AtMost(12.0),
+        );
     }
 }

@@ -14,15 +14,27 @@ pub(crate) async fn registering(report: &mut Report) {
     let gas = stack.anvil.gas_used(&registered["transactions"][0]).await;
     let keepers = stack
         .anvil
-        .node("peer.mjs", &["registrationGas", registered["value"].as_str().unwrap()])
+        .node(
+            "peer.mjs",
+            &["registrationGas", registered["value"].as_str().unwrap()],
+        )
         .await
         .as_f64()
         .unwrap();
-    report.ratio("Gas for a DID's first registration", gas, ("keeper-contracts", keepers), Target::AtMost(0.5));
+    report.ratio(
+        "Gas for a DID's first registration",
+        gas,
+        ("keeper-contracts", keepers),
+        Target::AtMost(0.5),
+    );
 
     stack.anvil.mine(1000).await;
     let proxy = Proxy::capped(&stack.anvil.url).await;
-    stack.cli.with("ETH_RPC_URL", &proxy.url).json(&format!("resolve {}", registered["did"].as_str().unwrap())).await;
+    stack
+        .cli
+        .with("ETH_RPC_URL", &proxy.url)
+        .json(&format!("resolve {}", registered["did"].as_str().unwrap()))
+        .await;
     report.alone(
         "RPC requests to resolve it 1,000 blocks later, behind a 10-block cap",
         proxy.take().len() as f64,

@@ -50,8 +50,11 @@ pub(crate) async fn reading(report: &mut Report) {
         let from = U64::from(first);
         let to = U64::from(head.min(first + CAP - 1));
         let params = json!([{"address": nft, "fromBlock": from, "toBlock": to}]);
-        let reply =
-            post(&proxy.url, &json!({"jsonrpc": "2.0", "id": 1, "method": "eth_getLogs", "params": params})).await;
+        let reply = post(
+            &proxy.url,
+            &json!({"jsonrpc": "2.0", "id": 1, "method": "eth_getLogs", "params": params}),
+        )
+        .await;
         assert!(reply.json()["result"].is_array());
     }
     let one_by_one = ("one window after another", start.elapsed().as_secs_f64());
@@ -62,7 +65,9 @@ pub(crate) async fn reading(report: &mut Report) {
     let mut last_server = None;
     for _ in 0..RUNS {
         drop(last_server.take());
-        let cli = Cli::new(binary()).with("ETH_RPC_URL", &proxy.url).with("DDOKIT_FACTORY", chain.factory);
+        let cli = Cli::new(binary())
+            .with("ETH_RPC_URL", &proxy.url)
+            .with("DDOKIT_FACTORY", chain.factory);
         let resolve = format!("resolve {}", did_of(nft));
         let start = Instant::now();
         let asset = cli.json(&resolve).await;
@@ -76,17 +81,39 @@ pub(crate) async fn reading(report: &mut Report) {
         wait_for(&server, head).await;
         indexing.push(start.elapsed().as_secs_f64());
         let metrics = get(&format!("{}/metrics", server.url)).await.text();
-        assert!(metrics.contains(&format!("status=\"indexed\"}} {ASSETS}\n")), "{metrics}");
+        assert!(
+            metrics.contains(&format!("status=\"indexed\"}} {ASSETS}\n")),
+            "{metrics}"
+        );
         last_server = Some((server, cli));
     }
-    let first = "Seconds to resolve an asset 3M blocks old on Ocean's contracts, at 100 ms a request";
-    report.ratio(first, median(resolving), one_by_one, Target::AtMost(1.0 / 6.0));
-    report.alone("RPC requests to resolve it again", repeated as f64, Target::AtMost(20.0));
-    report.ratio("Seconds to index those 3M blocks", median(indexing), one_by_one, Target::AtMost(1.0 / 3.0));
+    let first =
+        "Seconds to resolve an asset 3M blocks old on Ocean's contracts, at 100 ms a request";
+    report.ratio(
+        first,
+        median(resolving),
+        one_by_one,
+        Target::AtMost(1.0 / 6.0),
+    );
+    report.alone(
+        "RPC requests to resolve it again",
+        repeated as f64,
+        Target::AtMost(20.0),
+    );
+    report.ratio(
+        "Seconds to index those 3M blocks",
+        median(indexing),
+        one_by_one,
+        Target::AtMost(1.0 / 3.0),
+    );
 
     let (server, _directory) = last_server.unwrap();
     let requests = idle_poll(&chain.anvil, &proxy, &server).await;
-    report.alone("RPC requests for an idle poll with ten new blocks", requests, Target::AtMost(6.0));
+    report.alone(
+        "RPC requests for an idle poll with ten new blocks",
+        requests,
+        Target::AtMost(6.0),
+    );
 }
 
 /// The mean number of requests a poll, over enough polls to include the rereading of older blocks.
@@ -109,7 +136,8 @@ async fn idle_poll(node: &Anvil, proxy: &Proxy, server: &Server) -> f64 {
             return hosted(request);
         }
         polls = (polls + 1).min(IDLE_POLLS as u64);
-        Fault::with_params(request, json!([U64::from(first + 10 * polls), false])).after_ms(LATENCY_MS)
+        Fault::with_params(request, json!([U64::from(first + 10 * polls), false]))
+            .after_ms(LATENCY_MS)
     });
     proxy.take();
     wait_for(server, node.head().await).await;

@@ -20,9 +20,20 @@ impl Report {
     }
 
     /// A figure beside a peer's. The target is for their ratio.
-    pub(crate) fn ratio(&mut self, what: &str, ours: f64, (peer, theirs): (&str, f64), target: Target) {
+    pub(crate) fn ratio(
+        &mut self,
+        what: &str,
+        ours: f64,
+        (peer, theirs): (&str, f64),
+        target: Target,
+    ) {
         let verdict = self.judge(ours / theirs, target);
-        println!("| {what} | {} | {peer}: {} | {} | {verdict} |", figure(ours), figure(theirs), figure(ours / theirs));
+        println!(
+            "| {what} | {} | {peer}: {} | {} | {verdict} |",
+            figure(ours),
+            figure(theirs),
+            figure(ours / theirs)
+        );
     }
 
     /// A figure that needs no peer, such as a count.
@@ -42,7 +53,11 @@ impl Report {
             Target::AtLeast(bound) => (value >= bound, "≥", bound),
         };
         self.missed |= !met;
-        format!("{sign} {}{}", figure(bound), if met { "" } else { ", MISSED" })
+        format!(
+            "{sign} {}{}",
+            figure(bound),
+            if met { "" } else { ", MISSED" }
+        )
     }
 }
 
@@ -50,8 +65,16 @@ impl Report {
 fn figure(value: f64) -> String {
     if value < 100.0 && value.fract() != 0.0 {
         let decimals = (2 - value.log10().floor() as i32) as usize;
-        return format!("{value:.decimals$}").trim_end_matches('0').trim_end_matches('.').to_owned();
+        return format!("{value:.decimals$}")
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+            .to_owned();
     }
     let digits = format!("{value:.0}").into_bytes();
-    digits.rchunks(3).rev().map(String::from_utf8_lossy).collect::<Vec<_>>().join(",")
+    digits
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect::<Vec<_>>()
+        .join(",")
 }

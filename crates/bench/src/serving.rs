@@ -31,18 +31,28 @@ fn nft(number: u64) -> Address {
     Address::from_word(keccak256(number.to_le_bytes()))
 }
 
-/// anvil would take an hour to make so many, so a proxy makes up their logs, and the server indexes those.
+/// anvil would take an hour to make so many, so a proxy makes up their logs, and the server indexes
+/// those.
 async fn made_up_logs(anvil: &Anvil, factory: Address) -> Proxy {
     anvil.mine(BLOCKS).await;
     let mut hashes = Vec::new();
     for number in 0..FIRST_BLOCK + BLOCKS {
-        hashes.push(anvil.rpc("eth_getBlockByNumber", json!([U64::from(number), false])).await["hash"].take());
+        hashes.push(
+            anvil
+                .rpc("eth_getBlockByNumber", json!([U64::from(number), false]))
+                .await["hash"]
+                .take(),
+        );
     }
     Proxy::start(&anvil.url, move |request| {
-        let Some(blocks) = span(request) else { return Fault::None };
+        let Some(blocks) = span(request) else {
+            return Fault::None;
+        };
         let mut logs = Vec::new();
         for block in blocks.filter(|block| *block >= FIRST_BLOCK) {
-            for number in (block - FIRST_BLOCK) * ASSETS / BLOCKS..(block - FIRST_BLOCK + 1) * ASSETS / BLOCKS {
+            for number in
+                (block - FIRST_BLOCK) * ASSETS / BLOCKS..(block - FIRST_BLOCK + 1) * ASSETS / BLOCKS
+            {
                 let by = nft(ASSETS + number % 1000);
                 let token = nft(2 * ASSETS + number);
                 let nft = nft(number);
@@ -50,15 +60,49 @@ async fn made_up_logs(anvil: &Anvil, factory: Address) -> Proxy {
                 let template = factory;
                 let name = "Data NFT".to_owned();
                 let symbol = "DN-1".to_owned();
-                let created = abi::NFTCreated { nft, template, name: name.clone(), owner: by, symbol: symbol.clone(), uri: String::new(), transferable: true, creator: by };
-                let minted = abi::TokenCreated { token, template, name, symbol, cap: U256::MAX, nft };
+                let created = abi::NFTCreated {
+                    nft,
+                    template,
+                    name: name.clone(),
+                    owner: by,
+                    symbol: symbol.clone(),
+                    uri: String::new(),
+                    transferable: true,
+                    creator: by,
+                };
+                let minted = abi::TokenCreated {
+                    token,
+                    template,
+                    name,
+                    symbol,
+                    cap: U256::MAX,
+                    nft,
+                };
                 let time = U256::from(1_700_000_000 + block);
                 let hash = hash(&text);
-                let written = abi::MetadataCreated { by, state: 0, url: String::new(), flags: [0].into(), data: text.into(), hash, time, number: U256::from(block) };
-                for (offset, (address, data)) in (0..).zip([(factory, created.encode_log_data()), (factory, minted.encode_log_data()), (nft, written.encode_log_data())]) {
+                let written = abi::MetadataCreated {
+                    by,
+                    state: 0,
+                    url: String::new(),
+                    flags: [0].into(),
+                    data: text.into(),
+                    hash,
+                    time,
+                    number: U256::from(block),
+                };
+                for (offset, (address, data)) in (0..).zip([
+                    (factory, created.encode_log_data()),
+                    (factory, minted.encode_log_data()),
+                    (nft, written.encode_log_data()),
+                ]) {
                     logs.push(json!({
-                        "address": address, "topics": data.topics(), "data": data.data, "transactionHash": hash,
-                        "blockNumber": U64::from(block), "blockHash": hashes[block as usize], "logIndex": U64::from(number % 1000 * 3 + offset),
+                        "address": address,
+                        "topics": data.topics(),
+                        "data": data.data,
+                        "transactionHash": hash,
+                        "blockNumber": U64::from(block),
+                        "blockHash": hashes[block as usize],
+                        "logIndex": U64::from(number % 1000 * 3 + offset),
                     }));
                 }
             }
@@ -72,7 +116,11 @@ async fn made_up_logs(anvil: &Anvil, factory: Address) -> Proxy {
 async fn rate(server: &Server, paths: &[String]) -> f64 {
     let start = Instant::now();
     let connection = async |seed: u64| {
-        let mut socket = BufReader::new(TcpStream::connect(server.url.trim_start_matches("http://")).await.unwrap());
+        let mut socket = BufReader::new(
+            TcpStream::connect(server.url.trim_start_matches("http://"))
+                .await
+                .unwrap(),
+        );
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut count = 0.0;
         let mut line = String::new();
@@ -96,21 +144,38 @@ async fn rate(server: &Server, paths: &[String]) -> f64 {
         }
         count
     };
-    join_all((0..CONNECTIONS).map(connection)).await.iter().sum::<f64>() / start.elapsed().as_secs_f64()
+    join_all((0..CONNECTIONS).map(connection))
+        .await
+        .iter()
+        .sum::<f64>()
+        / start.elapsed().as_secs_f64()
 }
 
 fn searches() -> [(&'static str, Value); 7] {
-    let text = |text: &str| json!({"query": {"query_string": {"query": text, "default_operator": "AND"}}});
+    let text =
+        |text: &str| json!({"query": {"query_string": {"query": text, "default_operator": "AND"}}});
     [
         ("a rare word", text("word15000x")),
-        ("two words, each in a tenth of the assets", text("word90x word91x")),
+        (
+            "two words, each in a tenth of the assets",
+            text("word90x word91x"),
+        ),
         ("a word in nearly all of them", text("word1x")),
         ("part of a word (`*text*`)", text("*d1500*")),
-        ("a DID", json!({"query": {"terms": {"_id": [did_of(nft(7))]}}})),
-        ("one owner's assets", json!({"query": {"term": {"nft.owner": nft(ASSETS)}}})),
+        (
+            "a DID",
+            json!({"query": {"terms": {"_id": [did_of(nft(7))]}}}),
+        ),
+        (
+            "one owner's assets",
+            json!({"query": {"term": {"nft.owner": nft(ASSETS)}}}),
+        ),
         (
             "the newest of all",
-            json!({"query": {"term": {"metadata.type": "dataset"}}, "sort": {"event.block": "desc"}}),
+            json!({
+                "query": {"term": {"metadata.type": "dataset"}},
+                "sort": {"event.block": "desc"},
+            }),
         ),
     ]
 }
@@ -118,17 +183,23 @@ fn searches() -> [(&'static str, Value); 7] {
 pub(crate) async fn serving(report: &mut Report) {
     let anvil = Anvil::start().await;
     let cli = Cli::new(binary()).as_account(0);
-    let factory =
-        serde_json::from_value(cli.json(&format!("deploy --rpc-url {}", anvil.url)).await["factory"].take()).unwrap();
+    let factory = serde_json::from_value(
+        cli.json(&format!("deploy --rpc-url {}", anvil.url)).await["factory"].take(),
+    )
+    .unwrap();
     let proxy = made_up_logs(&anvil, factory).await;
-    let paths: Vec<_> = (0..ASSETS).map(|number| format!("/api/aquarius/assets/ddo/{}", did_of(nft(number)))).collect();
+    let paths: Vec<_> = (0..ASSETS)
+        .map(|number| format!("/api/aquarius/assets/ddo/{}", did_of(nft(number))))
+        .collect();
 
     let mut latencies = Vec::new();
-    for (engine, name, target) in
-        [(Engine::Sqlite, "SQLite", Target::AtLeast(1.0 / 3.0)), (Engine::Postgres, "PostgreSQL", Target::None)]
-    {
+    for (engine, name, target) in [
+        (Engine::Sqlite, "SQLite", Target::AtLeast(1.0 / 3.0)),
+        (Engine::Postgres, "PostgreSQL", Target::None),
+    ] {
         let database = Database::new(engine);
-        // One round only, so that the proxy does not make up logs again while the rates are measured.
+        // One round only, so that the proxy does not make up logs again while the rates are
+        // measured.
         let server = cli
             .with("ETH_RPC_URL", &proxy.url)
             .with("DDOKIT_DATABASE", &database.location)
@@ -152,9 +223,17 @@ pub(crate) async fn serving(report: &mut Report) {
             let mut times = Vec::new();
             for _ in 0..7 {
                 let start = Instant::now();
-                let found = post(&format!("{}/api/aquarius/assets/query", server.url), &search).await;
+                let found = post(
+                    &format!("{}/api/aquarius/assets/query", server.url),
+                    &search,
+                )
+                .await;
                 times.push(start.elapsed().as_secs_f64() * 1000.0);
-                assert!(found.json()["hits"]["total"]["value"].as_u64() > Some(0), "{}", found.text());
+                assert!(
+                    found.json()["hits"]["total"]["value"].as_u64() > Some(0),
+                    "{}",
+                    found.text()
+                );
             }
             latencies.push(median(times));
         }

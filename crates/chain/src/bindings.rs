@@ -1,6 +1,7 @@
 //! abigen's call and error types, and the conversions between ethers' primitives and alloy's.
 //!
-//! Where Ocean's contracts have the same call, the selector is the same, so these bindings serve both.
+//! Where Ocean's contracts have the same call, the selector is the same, so these bindings serve
+//! both.
 
 use alloy_primitives::{Address, U256};
 use ethers_core::types as ethers;

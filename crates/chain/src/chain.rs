@@ -136,7 +136,9 @@ impl Chain {
         let mut head = self.latest_block().await?;
         // Behind a load balancer, this node may lack the block that another node has just shown our
         // transaction in. Wait for it to catch up.
-        let Some(own) = self.own_block.recent() else { return Ok(head) };
+        let Some(own) = self.own_block.recent() else {
+            return Ok(head);
+        };
         while head.number < own.number && own.pause_for_lag().await {
             head = self.latest_block().await?;
         }
@@ -144,12 +146,16 @@ impl Chain {
     }
 
     pub(crate) async fn latest_block(&self) -> Result<Block, Error> {
-        self.rpc.request("eth_getBlockByNumber", json!(["latest", false])).await
+        self.rpc
+            .request("eth_getBlockByNumber", json!(["latest", false]))
+            .await
     }
 
     /// A block, unless the node does not have it.
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
-        self.rpc.request("eth_getBlockByNumber", json!([U64::from(number), false])).await
+        self.rpc
+            .request("eth_getBlockByNumber", json!([U64::from(number), false]))
+            .await
     }
 
     /// A block that is known to exist. A node behind a load balancer may not have it yet, so it is
@@ -166,23 +172,43 @@ impl Chain {
 
     /// A transaction's receipt, unless it is unknown or not mined. Does not wait.
     pub async fn receipt(&self, tx: B256) -> Result<Option<Receipt>, Error> {
-        self.rpc.request("eth_getTransactionReceipt", json!([tx])).await
+        self.rpc
+            .request("eth_getTransactionReceipt", json!([tx]))
+            .await
     }
 
     pub(crate) async fn time_of(&self, number: u64) -> Result<Timestamp, Error> {
-        Ok(timestamp(U256::from(self.known_block(number).await?.timestamp)))
+        Ok(timestamp(U256::from(
+            self.known_block(number).await?.timestamp,
+        )))
     }
 
-    pub(crate) async fn transaction_count(&self, account: Address, tag: &str) -> Result<u64, Error> {
-        Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([account, tag])).await?.to())
+    pub(crate) async fn transaction_count(
+        &self,
+        account: Address,
+        tag: &str,
+    ) -> Result<u64, Error> {
+        Ok(self
+            .rpc
+            .request::<U64>("eth_getTransactionCount", json!([account, tag]))
+            .await?
+            .to())
     }
 
     /// The transaction count at an old block. If the node says that it lacks that block's state,
     /// this fails at once: unlike lag, that is not cured by asking again.
-    pub(crate) async fn old_transaction_count(&self, account: Address, block: u64) -> Result<u64, Error> {
+    pub(crate) async fn old_transaction_count(
+        &self,
+        account: Address,
+        block: u64,
+    ) -> Result<u64, Error> {
         const METHOD: &str = "eth_getTransactionCount";
         let tag = format!("{block:#x}");
-        match self.rpc.attempt::<U64>(METHOD, &json!([account, tag])).await {
+        match self
+            .rpc
+            .attempt::<U64>(METHOD, &json!([account, tag]))
+            .await
+        {
             Ok(count) => Ok(count.to()),
             Err(fault) if fault.is_block_unavailable() => Err(fault.into_error(METHOD)),
             Err(_) => self.transaction_count(account, &tag).await,
@@ -190,13 +216,19 @@ impl Chain {
     }
 
     pub(crate) fn wrong_contract(&self, address: Address, expected: &'static str) -> Error {
-        Error::WrongContract { address, expected, chain_id: self.id }
+        Error::WrongContract {
+            address,
+            expected,
+            chain_id: self.id,
+        }
     }
 }
 
 /// Shows the chain id and nothing of the URL.
 impl fmt::Debug for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Chain").field("id", &self.id).finish_non_exhaustive()
+        f.debug_struct("Chain")
+            .field("id", &self.id)
+            .finish_non_exhaustive()
     }
 }

@@ -8,13 +8,15 @@ use crate::ScanProgress;
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Connection {
-    /// The most requests in flight at once, from 1 to 256. 16 by default, and fewer while the node limits the rate.
+    /// The most requests in flight at once, from 1 to 256. 16 by default, and fewer while the node
+    /// limits the rate.
     pub concurrency: u16,
     /// Names and values of headers for every request. The values never reach an error.
     pub headers: Vec<(String, String)>,
     /// How long a request is repeated while the node or its gateway is down. 30 seconds by default.
     pub outage_timeout: Duration,
-    /// A directory in which to remember the blocks that a scan found empty, so that the next scan skips them.
+    /// A directory in which to remember the blocks that a scan found empty, so that the next scan
+    /// skips them.
     pub scan_memory: Option<PathBuf>,
     /// Whether to read the remembered blocks again, and remember them anew.
     pub rescan: bool,
@@ -38,6 +40,8 @@ impl Default for Connection {
 /// Shows nothing of the headers.
 impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Connection").field("concurrency", &self.concurrency).finish_non_exhaustive()
+        f.debug_struct("Connection")
+            .field("concurrency", &self.concurrency)
+            .finish_non_exhaustive()
     }
 }

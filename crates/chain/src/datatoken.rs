@@ -44,28 +44,52 @@ pub struct Quote {
 /// A string or a number. It is read from its text, because a `Value` would round a long number.
 fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
     let raw = Box::<RawValue>::deserialize(deserializer)?;
-    raw.get().trim_matches('"').parse().map_err(serde::de::Error::custom)
+    raw.get()
+        .trim_matches('"')
+        .parse()
+        .map_err(serde::de::Error::custom)
 }
 
 impl Quote {
     /// A quote with no fee for one service, signed in the way that the datatoken checks.
     pub fn free(provider: &Wallet, datatoken: Address, service_id: &str) -> Self {
-        let provider_data =
-            Bytes::from(json!({"dt": datatoken.to_string(), "id": service_id}).to_string().into_bytes());
-        let signed =
-            (provider_data.clone(), provider.address(), Address::ZERO, U256::ZERO, U256::ZERO).abi_encode_packed();
+        let provider_data = Bytes::from(
+            json!({"dt": datatoken.to_string(), "id": service_id})
+                .to_string()
+                .into_bytes(),
+        );
+        let signed = (
+            provider_data.clone(),
+            provider.address(),
+            Address::ZERO,
+            U256::ZERO,
+            U256::ZERO,
+        )
+            .abi_encode_packed();
         let signature = provider.sign_message(keccak256(signed).as_slice());
         let r = B256::from_slice(&signature[..32]);
         let s = B256::from_slice(&signature[32..64]);
-        Self { provider_fee_address: provider.address(), provider_data, v: signature[64], r, s, ..Self::default() }
+        Self {
+            provider_fee_address: provider.address(),
+            provider_data,
+            v: signature[64],
+            r,
+            s,
+            ..Self::default()
+        }
     }
 
     /// The JSON that a provider's `initialize` route replies with.
     pub fn to_json(&self) -> Value {
         json!({
-            "providerFeeAddress": self.provider_fee_address.to_string(), "providerFeeToken": self.provider_fee_token.to_string(),
-            "providerFeeAmount": self.provider_fee_amount.to_string(), "providerData": self.provider_data,
-            "v": self.v, "r": self.r, "s": self.s, "validUntil": self.valid_until.saturating_to::<u64>(),
+            "providerFeeAddress": self.provider_fee_address.to_string(),
+            "providerFeeToken": self.provider_fee_token.to_string(),
+            "providerFeeAmount": self.provider_fee_amount.to_string(),
+            "providerData": self.provider_data,
+            "v": self.v,
+            "r": self.r,
+            "s": self.s,
+            "validUntil": self.valid_until.saturating_to::<u64>(),
         })
     }
 }
@@ -76,18 +100,35 @@ impl DatatokenContract {
 
     /// Mints an amount, in the token's smallest unit.
     pub fn mint(self, to: Address, amount: U256) -> Call {
-        Call::of(self.0, abi::MintCall { account: h160(to), value: uint(amount) })
-            .callable_by(AllowedCaller::Minter(self.0, amount))
+        Call::of(
+            self.0,
+            abi::MintCall {
+                account: h160(to),
+                value: uint(amount),
+            },
+        )
+        .callable_by(AllowedCaller::Minter(self.0, amount))
     }
 
     /// Makes an account a minter.
     pub fn add_minter(self, account: Address) -> Call {
-        Call::of(self.0, abi::AddMinterCall { account: h160(account) })
+        Call::of(
+            self.0,
+            abi::AddMinterCall {
+                account: h160(account),
+            },
+        )
     }
 
     /// Lets this datatoken take a fee from the sender.
     pub fn approve(self, fee: Fee) -> Call {
-        Call::of(fee.token, abi::ApproveCall { spender: h160(self.0), value: uint(fee.amount) })
+        Call::of(
+            fee.token,
+            abi::ApproveCall {
+                spender: h160(self.0),
+                value: uint(fee.amount),
+            },
+        )
     }
 
     /// Orders a service.
@@ -106,26 +147,49 @@ impl DatatokenContract {
         let service_index = purchase.service_index.into();
         Call::of(
             self.0,
-            abi::StartOrderCall { consumer, service_index, provider_fee, consume_market_fee: Default::default() },
+            abi::StartOrderCall {
+                consumer,
+                service_index,
+                provider_fee,
+                consume_market_fee: Default::default(),
+            },
         )
     }
 
     /// An account's balance, in the token's smallest unit.
     pub async fn balance(self, chain: &Chain, account: Address) -> Result<U256, Error> {
-        let abi::BalanceOfReturn(balance) = chain.call(self.0, abi::BalanceOfCall { account: h160(account) }).await?;
+        let abi::BalanceOfReturn(balance) = chain
+            .call(
+                self.0,
+                abi::BalanceOfCall {
+                    account: h160(account),
+                },
+            )
+            .await?;
         Ok(U256::from_limbs(balance.0))
     }
 
     /// Whether an account may mint.
     pub async fn is_minter(self, chain: &Chain, account: Address) -> Result<bool, Error> {
-        chain.call(self.0, abi::IsMinterCall { account: h160(account) }).await
+        chain
+            .call(
+                self.0,
+                abi::IsMinterCall {
+                    account: h160(account),
+                },
+            )
+            .await
     }
 
     /// The provider's and the publishing market's fees, added up for each token.
     pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
         let abi::GetPublishingMarketFeeReturn(market, token, amount) =
             chain.call(self.0, abi::GetPublishingMarketFeeCall).await?;
-        let provider_fee = (quote.provider_fee_address, quote.provider_fee_token, quote.provider_fee_amount);
+        let provider_fee = (
+            quote.provider_fee_address,
+            quote.provider_fee_token,
+            quote.provider_fee_amount,
+        );
         let market_fee = (address(market), address(token), U256::from_limbs(amount.0));
         let mut fees = Vec::<Fee>::new();
         for (recipient, token, amount) in [provider_fee, market_fee] {

@@ -25,7 +25,10 @@ pub struct Attempts<'a> {
 }
 
 impl Attempts<'_> {
-    const UNRECORDED: Attempts<'static> = Attempts { earlier: &[], record: &|_| Ok(()) };
+    const UNRECORDED: Attempts<'static> = Attempts {
+        earlier: &[],
+        record: &|_| Ok(()),
+    };
 }
 
 impl Factory {
@@ -38,7 +41,10 @@ impl Factory {
 
     /// The first step of [`deploy`](Self::deploy), unless one of the earlier attempts has taken it.
     #[doc(hidden)]
-    pub async fn deploy_without_templates(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
+    pub async fn deploy_without_templates(
+        sender: &Sender<impl Key>,
+        attempts: Attempts<'_>,
+    ) -> Result<Self, Error> {
         let sender = sender.to_any();
         if attempts.earlier.is_empty() {
             // The NFT template takes the most gas but comes later, so check now that it will fit.
@@ -56,14 +62,23 @@ impl Factory {
         let chain = self.chain();
         let index = 1.into();
         sender.wait_for_earlier_transactions().await?;
-        let abi::GetNFTTemplateReturn { template: nft } =
-            chain.call(self.address(), abi::GetNFTTemplateCall { index }).await?;
-        let abi::GetTokenTemplateReturn { template: token } =
-            chain.call(self.address(), abi::GetTokenTemplateCall { index }).await?;
+        let abi::GetNFTTemplateReturn { template: nft } = chain
+            .call(self.address(), abi::GetNFTTemplateCall { index })
+            .await?;
+        let abi::GetTokenTemplateReturn { template: token } = chain
+            .call(self.address(), abi::GetTokenTemplateCall { index })
+            .await?;
         for (template, code) in [(nft, NFT_TEMPLATE), (token, TOKEN_TEMPLATE)] {
             let is_deployed = chain.has_code(address(template.template_address)).await?;
-            let call = Call::of(self.address(), abi::DeployTemplateCall { creation_code: bytes(code).to_vec().into() });
-            sender.send_unless(is_deployed, &call.callable_by(AllowedCaller::Anyone)).await?;
+            let call = Call::of(
+                self.address(),
+                abi::DeployTemplateCall {
+                    creation_code: bytes(code).to_vec().into(),
+                },
+            );
+            sender
+                .send_unless(is_deployed, &call.callable_by(AllowedCaller::Anyone))
+                .await?;
         }
         Ok(())
     }
@@ -83,7 +98,10 @@ impl Registry {
 
     /// As [`deploy`](Self::deploy), unless one of the earlier attempts has created the registry.
     #[doc(hidden)]
-    pub async fn deploy_once(sender: &Sender<impl Key>, attempts: Attempts<'_>) -> Result<Self, Error> {
+    pub async fn deploy_once(
+        sender: &Sender<impl Key>,
+        attempts: Attempts<'_>,
+    ) -> Result<Self, Error> {
         let (address, block) = sender.to_any().deploy(bytes(REGISTRY), attempts).await?;
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
@@ -103,9 +121,17 @@ impl Sender<AnySigner> {
             }
         }
         self.check_evm().await?;
-        let receipt = self.send_recorded(&Call::create(code), attempts.record).await?;
-        let message = format!("the receipt of {} names no new contract", receipt.transaction_hash);
-        created(receipt).ok_or(Error::Rpc { method: "eth_getTransactionReceipt", message })
+        let receipt = self
+            .send_recorded(&Call::create(code), attempts.record)
+            .await?;
+        let message = format!(
+            "the receipt of {} names no new contract",
+            receipt.transaction_hash
+        );
+        created(receipt).ok_or(Error::Rpc {
+            method: "eth_getTransactionReceipt",
+            message,
+        })
     }
 }
 
@@ -113,9 +139,14 @@ impl Sender<AnySigner> {
 fn factory_code() -> Bytes {
     let nft = keccak256(bytes(NFT_TEMPLATE));
     let token = keccak256(bytes(TOKEN_TEMPLATE));
-    [&bytes(FACTORY)[..], nft.as_slice(), token.as_slice()].concat().into()
+    [&bytes(FACTORY)[..], nft.as_slice(), token.as_slice()]
+        .concat()
+        .into()
 }
 
 fn bytes(artifact: &str) -> Bytes {
-    artifact.trim().parse().expect("the embedded bytecode is hex")
+    artifact
+        .trim()
+        .parse()
+        .expect("the embedded bytecode is hex")
 }

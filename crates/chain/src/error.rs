@@ -26,7 +26,8 @@ pub enum Error {
     RateLimited(String),
     /// The node has dropped logs that are needed.
     #[error(
-        "the RPC node has pruned the logs of block {0}; use a node that keeps its whole history, or a later --start-block if the contracts are younger"
+        "the RPC node has pruned the logs of block {0}; use a node that keeps its whole history, \
+         or a later --start-block if the contracts are younger"
     )]
     Pruned(u64),
     /// The node refuses a log filter for having no address, or too many.
@@ -39,10 +40,13 @@ pub enum Error {
     },
     /// A contract says that something was written, and the node's logs do not have it.
     #[error(
-        "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned its history, or the start block is too late; try again, or use a node that keeps its whole history"
+        "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned \
+         its history, or the start block is too late; try again, or use a node that keeps its \
+         whole history"
     )]
     IncompleteHistory(Address),
-    /// The chain was reorganised, or the node fell behind, between two requests. Reading again will do.
+    /// The chain was reorganised, or the node fell behind, between two requests. Reading again will
+    /// do.
     #[error("the chain changed, or the RPC node fell behind, while it was being read")]
     Moved,
     /// The address does not hold the kind of contract that was asked for.
@@ -75,21 +79,31 @@ pub enum Error {
     /// The account cannot pay for the gas.
     #[error("{0} has too little of the chain's coin to pay for gas; fund it and run this again")]
     InsufficientFunds(Address),
-    /// A transaction needs more gas than the node will simulate, or than a block holds. It was not sent.
+    /// A transaction needs more gas than the node will simulate, or than a block holds. It was not
+    /// sent.
     #[error(
-        "the transaction needs more gas than the node or a block allows ({0}); make it smaller, or use another node"
+        "the transaction needs more gas than the node or a block allows ({0}); make it smaller, \
+         or use another node"
     )]
     GasCap(String),
     /// The chain lacks an instruction that ddokit's contracts use. Nothing was sent.
-    #[error("chain {0} runs an EVM older than Shanghai, which ddokit's contracts need; nothing was sent")]
+    #[error(
+        "chain {0} runs an EVM older than Shanghai, which ddokit's contracts need; nothing was \
+         sent"
+    )]
     OldEvm(u64),
     /// A transaction was sent and is not mined yet. It may still be.
     #[error(
-        "transaction {0} is not mined yet, as far as the node tells, and may still be; run this again to go on waiting, but not a mint or an update, which would then be done twice; or add --cancel-pending and higher fees to replace it"
+        "transaction {0} is not mined yet, as far as the node tells, and may still be; run this \
+         again to go on waiting, but not a mint or an update, which would then be done twice; or \
+         add --cancel-pending and higher fees to replace it"
     )]
     Stuck(B256),
     /// Earlier transactions of the account stand in the way.
-    #[error("{0} has earlier transactions that are not mined; wait for them, or add --cancel-pending to replace them")]
+    #[error(
+        "{0} has earlier transactions that are not mined; wait for them, or add --cancel-pending \
+         to replace them"
+    )]
     Blocked(Address),
     /// Another transaction of the same account took this one's nonce.
     #[error("another transaction of this account replaced {0}; run this again")]

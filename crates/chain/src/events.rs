@@ -8,29 +8,105 @@ use jiff::Timestamp;
 use crate::Log;
 
 sol! {
-    event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
-    event MetadataUpdated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
+    event MetadataCreated(
+        address indexed by,
+        uint8 state,
+        string url,
+        bytes flags,
+        bytes data,
+        bytes32 hash,
+        uint256 time,
+        uint256 number
+    );
+    event MetadataUpdated(
+        address indexed by,
+        uint8 state,
+        string url,
+        bytes flags,
+        bytes data,
+        bytes32 hash,
+        uint256 time,
+        uint256 number
+    );
     event MetadataState(address indexed by, uint8 state, uint256 time, uint256 number);
     event MetadataValidated(address indexed validator, bytes32 hash, uint8 v, bytes32 r, bytes32 s);
-    event TokenURIUpdate(address indexed by, string uri, uint256 tokenId, uint256 time, uint256 number);
-    event OrderStarted(address indexed consumer, address payer, uint256 amount, uint256 serviceIndex, uint256 time, address indexed market, uint256 number);
+    event TokenURIUpdate(
+        address indexed by,
+        string uri,
+        uint256 tokenId,
+        uint256 time,
+        uint256 number
+    );
+    event OrderStarted(
+        address indexed consumer,
+        address payer,
+        uint256 amount,
+        uint256 serviceIndex,
+        uint256 time,
+        address indexed market,
+        uint256 number
+    );
     event OrderReused(bytes32 order, address caller, uint256 time, uint256 number);
     event PreviousChange(uint256 number);
     event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
 
     event AddedManager(address indexed user, address indexed signer, uint256 time, uint256 number);
-    event AddedToMetadataList(address indexed user, address indexed signer, uint256 time, uint256 number);
-    event AddedToCreateERC20List(address indexed user, address indexed signer, uint256 time, uint256 number);
+    event AddedToMetadataList(
+        address indexed user,
+        address indexed signer,
+        uint256 time,
+        uint256 number
+    );
+    event AddedToCreateERC20List(
+        address indexed user,
+        address indexed signer,
+        uint256 time,
+        uint256 number
+    );
 
-    event NFTCreated(address nft, address indexed template, string name, address indexed owner, string symbol, string uri, bool transferable, address indexed creator);
-    event TokenCreated(address indexed token, address indexed template, string name, string symbol, uint256 cap, address nft);
+    event NFTCreated(
+        address nft,
+        address indexed template,
+        string name,
+        address indexed owner,
+        string symbol,
+        string uri,
+        bool transferable,
+        address indexed creator
+    );
+    event TokenCreated(
+        address indexed token,
+        address indexed template,
+        string name,
+        string symbol,
+        uint256 cap,
+        address nft
+    );
 }
 
 /// The two events as the v4.1.0 text declares them. No deployed template logs these.
 mod specified {
     alloy_sol_types::sol! {
-        event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes hash, uint256 time, uint256 number);
-        event MetadataUpdated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes hash, uint256 time, uint256 number);
+        event MetadataCreated(
+            address indexed by,
+            uint8 state,
+            string url,
+            bytes flags,
+            bytes data,
+            bytes hash,
+            uint256 time,
+            uint256 number
+        );
+        event MetadataUpdated(
+            address indexed by,
+            uint8 state,
+            string url,
+            bytes flags,
+            bytes data,
+            bytes hash,
+            uint256 time,
+            uint256 number
+        );
     }
 }
 
@@ -47,9 +123,21 @@ pub(crate) const WRITE_TOPICS: [B256; 4] = [
 #[allow(missing_docs, reason = "the fields are the event's own")]
 pub enum AssetEvent {
     /// From a factory: a new NFT.
-    Created { nft: Address, owner: Address, creator: Address, name: String, symbol: String, token_uri: String },
+    Created {
+        nft: Address,
+        owner: Address,
+        creator: Address,
+        name: String,
+        symbol: String,
+        token_uri: String,
+    },
     /// From a factory: a new datatoken of an NFT.
-    Datatoken { token: Address, nft: Address, name: String, symbol: String },
+    Datatoken {
+        token: Address,
+        nft: Address,
+        name: String,
+        symbol: String,
+    },
     /// From an NFT: a document or a state.
     Changed(NftEvent),
     /// From an NFT: a validator's proof, which the NFT has checked.
@@ -58,7 +146,8 @@ pub enum AssetEvent {
     TokenUri(String),
     /// From an NFT: its new owner.
     Transfer(Address),
-    /// From an NFT: a new manager. Each new owner is logged as one, which is how the time of the mint is known.
+    /// From an NFT: a new manager. Each new owner is logged as one, which is how the time of the
+    /// mint is known.
     Appointed(Timestamp),
     /// From a datatoken: an order.
     Ordered,
@@ -86,7 +175,10 @@ impl AssetEvent {
                 })
             })
             .or_else(|| {
-                decode::<MetadataValidated>(log).map(|e| Self::Validated { validator: e.validator, hash: e.hash })
+                decode::<MetadataValidated>(log).map(|e| Self::Validated {
+                    validator: e.validator,
+                    hash: e.hash,
+                })
             })
             .or_else(|| decode::<TokenURIUpdate>(log).map(|e| Self::TokenUri(e.uri)))
             .or_else(|| decode::<Transfer>(log).map(|e| Self::Transfer(e.to)))
@@ -150,11 +242,15 @@ pub(crate) fn timestamp(seconds: U256) -> Timestamp {
 /// Reads a hash from its 32 bytes or from its hex text, since the specification does not say which
 /// the event holds. Gives zero for anything else.
 fn parse_hash(bytes: &[u8]) -> B256 {
-    B256::try_from(bytes).ok().or_else(|| str::from_utf8(bytes).ok()?.parse().ok()).unwrap_or_default()
+    B256::try_from(bytes)
+        .ok()
+        .or_else(|| str::from_utf8(bytes).ok()?.parse().ok())
+        .unwrap_or_default()
 }
 
 impl NftEvent {
-    /// Decodes a log, whichever contract it came from: the caller must know that it is a factory's NFT.
+    /// Decodes a log, whichever contract it came from: the caller must know that it is a factory's
+    /// NFT.
     pub fn decode(log: &Log) -> Option<Self> {
         macro_rules! write_from {
             ($event:ty, $first:literal) => {

@@ -39,14 +39,18 @@ pub(crate) fn open(json: &[u8], password: &str) -> Result<Wallet, Error> {
     // ethers normalises a password, and geth takes it as typed.
     let mut spellings = vec![password.to_owned(), password.nfkc().collect()];
     spellings.dedup();
-    let key = spellings.iter().map(|password| keystore.derive(password)).find(|key| keystore.is_authentic(key));
-    let wallet = keystore.decrypt(&key.ok_or(Error::Key("the password does not open the keystore"))?)?;
+    let key = spellings
+        .iter()
+        .map(|password| keystore.derive(password))
+        .find(|key| keystore.is_authentic(key));
+    let wallet =
+        keystore.decrypt(&key.ok_or(Error::Key("the password does not open the keystore"))?)?;
     // The MAC covers neither the cipher nor its IV. If one of them is wrong, the result still looks
     // like a key, so it is checked against the address.
     match keystore.address.filter(|named| *named != wallet.address()) {
-        Some(named) => {
-            Err(Error::Keystore(format!("it is damaged: the key in it is not that of its address, {named}")))
-        }
+        Some(named) => Err(Error::Keystore(format!(
+            "it is damaged: the key in it is not that of its address, {named}"
+        ))),
         None => Ok(wallet),
     }
 }
@@ -54,11 +58,15 @@ pub(crate) fn open(json: &[u8], password: &str) -> Result<Wallet, Error> {
 impl Keystore {
     fn parse(json: &Value) -> Result<Self, Error> {
         if json.get("encseed").is_some() {
-            return Err(Error::Keystore("it is a presale wallet; `geth wallet import` converts one".to_owned()));
+            return Err(Error::Keystore(
+                "it is a presale wallet; `geth wallet import` converts one".to_owned(),
+            ));
         }
         let version = number(member(json, "version"));
         if let Some(version) = version.filter(|version| ![1, 3].contains(version)) {
-            return Err(Error::Keystore(format!("it is of version {version}; an account's keystore is of version 3")));
+            return Err(Error::Keystore(format!(
+                "it is of version {version}; an account's keystore is of version 3"
+            )));
         }
         let crypto = member(json, "crypto");
         let kdf = member(crypto, "kdf");
@@ -79,19 +87,27 @@ impl Keystore {
             kdf: Kdf::parse(&name(kdf).ok_or(MALFORMED)?, parameters)?,
             salt: bytes(member(parameters, "salt"))?,
             is_cbc,
-            iv: bytes(member(member(crypto, "cipherparams"), "iv"))?.try_into().map_err(|_| MALFORMED)?,
+            iv: bytes(member(member(crypto, "cipherparams"), "iv"))?
+                .try_into()
+                .map_err(|_| MALFORMED)?,
             ciphertext: bytes(member(crypto, "ciphertext"))?,
             mac: bytes(member(crypto, "mac"))?,
-            address: bytes(member(json, "address")).ok().and_then(|bytes| Address::try_from(&bytes[..]).ok()),
+            address: bytes(member(json, "address"))
+                .ok()
+                .and_then(|bytes| Address::try_from(&bytes[..]).ok()),
         })
     }
 
     fn derive(&self, password: &str) -> [u8; 32] {
         let mut key = [0; 32];
         match &self.kdf {
-            Kdf::Scrypt(parameters) => scrypt::scrypt(password.as_bytes(), &self.salt, parameters, &mut key)
-                .expect("32 bytes are a valid length"),
-            Kdf::Pbkdf2 { rounds } => pbkdf2::pbkdf2_hmac::<Sha256>(password.as_bytes(), &self.salt, *rounds, &mut key),
+            Kdf::Scrypt(parameters) => {
+                scrypt::scrypt(password.as_bytes(), &self.salt, parameters, &mut key)
+                    .expect("32 bytes are a valid length")
+            }
+            Kdf::Pbkdf2 { rounds } => {
+                pbkdf2::pbkdf2_hmac::<Sha256>(password.as_bytes(), &self.salt, *rounds, &mut key)
+            }
         }
         key
     }
@@ -102,21 +118,30 @@ impl Keystore {
 
     fn decrypt(&self, derived: &[u8; 32]) -> Result<Wallet, Error> {
         let hashed = keccak256(&derived[..16]);
-        let key = if self.is_version_1 { &hashed[..16] } else { &derived[..16] };
+        let key = if self.is_version_1 {
+            &hashed[..16]
+        } else {
+            &derived[..16]
+        };
         let mut plaintext = self.ciphertext.clone();
         if self.is_cbc {
             let cipher = cbc::Decryptor::<Aes128>::new(key.into(), &self.iv.into());
-            cipher.decrypt_padded_mut::<NoPadding>(&mut plaintext).map_err(|_| MALFORMED)?;
+            cipher
+                .decrypt_padded_mut::<NoPadding>(&mut plaintext)
+                .map_err(|_| MALFORMED)?;
             // Some wallets pad the key with a whole block.
             if plaintext.len() == 48 && plaintext.ends_with(&[16; 16]) {
                 plaintext.truncate(32);
             }
         } else {
-            ctr::Ctr128BE::<Aes128>::new(key.into(), &self.iv.into()).apply_keystream(&mut plaintext);
+            ctr::Ctr128BE::<Aes128>::new(key.into(), &self.iv.into())
+                .apply_keystream(&mut plaintext);
         }
         // Early geth left out a key's leading zeros.
         if !(28..=32).contains(&plaintext.len()) {
-            return Err(Error::Keystore("what it holds is not a private key".to_owned()));
+            return Err(Error::Keystore(
+                "what it holds is not a private key".to_owned(),
+            ));
         }
         format!("{:0>64}", hex::encode(plaintext)).parse()
     }
@@ -124,24 +149,36 @@ impl Keystore {
 
 impl Kdf {
     fn parse(kdf: &str, parameters: &Value) -> Result<Self, Error> {
-        let positive = |key| number(member(parameters, key)).filter(|number| *number > 0).ok_or(MALFORMED);
-        let too_costly = || Error::Keystore("its key derivation would take over 1 GiB or a minute".to_owned());
+        let positive = |key| {
+            number(member(parameters, key))
+                .filter(|number| *number > 0)
+                .ok_or(MALFORMED)
+        };
+        let too_costly =
+            || Error::Keystore("its key derivation would take over 1 GiB or a minute".to_owned());
         match kdf {
             "scrypt" => {
                 let n = positive("n")?;
                 let r = positive("r")?;
                 let p = positive("p")?;
                 let blocks = n.max(p).saturating_mul(r);
-                if blocks > MAX_SCRYPT_BLOCKS || n.saturating_mul(r).saturating_mul(p) > MAX_ROUNDS {
+                if blocks > MAX_SCRYPT_BLOCKS || n.saturating_mul(r).saturating_mul(p) > MAX_ROUNDS
+                {
                     return Err(too_costly());
                 }
                 let parameters = scrypt::Params::new(n.ilog2() as u8, r as u32, p as u32);
-                parameters.ok().filter(|_| n.is_power_of_two()).map(Self::Scrypt).ok_or(MALFORMED)
+                parameters
+                    .ok()
+                    .filter(|_| n.is_power_of_two())
+                    .map(Self::Scrypt)
+                    .ok_or(MALFORMED)
             }
             "pbkdf2" => match (name(member(parameters, "prf")).as_deref(), positive("c")?) {
                 (Some(prf), _) if prf != "hmac-sha256" => Err(unsupported("hash function", prf)),
                 (_, rounds) if rounds > MAX_ROUNDS => Err(too_costly()),
-                (_, rounds) => Ok(Self::Pbkdf2 { rounds: rounds as u32 }),
+                (_, rounds) => Ok(Self::Pbkdf2 {
+                    rounds: rounds as u32,
+                }),
             },
             other => Err(unsupported("key derivation", other)),
         }
@@ -150,13 +187,17 @@ impl Kdf {
 
 fn unsupported(part: &str, name: &str) -> Error {
     let name = printable(name);
-    Error::Keystore(format!("its {part}, {name}, is not supported; export the key and use `cast wallet import`"))
+    Error::Keystore(format!(
+        "its {part}, {name}, is not supported; export the key and use `cast wallet import`"
+    ))
 }
 
 /// An object's member, found in any letter case, because ethers writes `Crypto`.
 fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
-    members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map_or(&Value::Null, |(_, value)| value)
+    members
+        .find(|(name, _)| name.eq_ignore_ascii_case(key))
+        .map_or(&Value::Null, |(_, value)| value)
 }
 
 fn name(value: &Value) -> Option<String> {
@@ -168,5 +209,8 @@ fn number(value: &Value) -> Option<u64> {
 }
 
 fn bytes(value: &Value) -> Result<Vec<u8>, Error> {
-    value.as_str().and_then(|text| hex::decode(text).ok()).ok_or(MALFORMED)
+    value
+        .as_str()
+        .and_then(|text| hex::decode(text).ok())
+        .ok_or(MALFORMED)
 }

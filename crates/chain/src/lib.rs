@@ -13,8 +13,8 @@
 //! # Ok(()) }
 //! ```
 
-// abigen asks `cargo metadata` what its crates are called. Where that fails, as in a patched or vendored build, it
-// writes `::ethers::core` and `::ethers::contract`.
+// abigen asks `cargo metadata` what its crates are called. Where that fails, as in a patched or
+// vendored build, it writes `::ethers::core` and `::ethers::contract`.
 #[allow(unused_extern_crates)]
 extern crate self as ethers;
 #[allow(unused_imports)]

@@ -79,10 +79,24 @@ impl NftContract {
 
     /// Creates a datatoken that `minter` can mint.
     pub fn create_datatoken(self, token: &TokenSettings, minter: Address) -> Call {
-        let crate::bindings::factory::ErcCreateData { template_index, strings, addresses, uints, bytess } =
-            ocean_token(token, minter);
-        Call::of(self.0, abi::CreateERC20Call { template_index, strings, addresses, uints, bytess })
-            .callable_by(AllowedCaller::NftRole(self.0, Role::Datatoken))
+        let crate::bindings::factory::ErcCreateData {
+            template_index,
+            strings,
+            addresses,
+            uints,
+            bytess,
+        } = ocean_token(token, minter);
+        Call::of(
+            self.0,
+            abi::CreateERC20Call {
+                template_index,
+                strings,
+                addresses,
+                uints,
+                bytess,
+            },
+        )
+        .callable_by(AllowedCaller::NftRole(self.0, Role::Datatoken))
     }
 
     /// Gives `account` a role.
@@ -118,27 +132,47 @@ impl NftContract {
 
     /// Transfers the NFT, unless `to` is a contract that cannot hold one.
     pub fn transfer(self, from: Address, to: Address) -> Call {
-        Call::of(self.0, abi::SafeTransferFromCall { from: h160(from), to: h160(to), token_id: 1.into() })
-            .callable_by(AllowedCaller::Transferor(self.0))
+        Call::of(
+            self.0,
+            abi::SafeTransferFromCall {
+                from: h160(from),
+                to: h160(to),
+                token_id: 1.into(),
+            },
+        )
+        .callable_by(AllowedCaller::Transferor(self.0))
     }
 
     pub(crate) async fn owner(self, chain: &Chain) -> Result<Address, Error> {
-        chain.call(self.0, abi::OwnerOfCall { token_id: 1.into() }).await.map(address)
+        chain
+            .call(self.0, abi::OwnerOfCall { token_id: 1.into() })
+            .await
+            .map(address)
     }
 
     /// The roles that `account` holds now.
     pub async fn roles(self, chain: &Chain, account: Address) -> Result<Vec<Role>, Error> {
-        let abi::GetPermissionsReturn(held) =
-            chain.call(self.0, abi::GetPermissionsCall { account: h160(account) }).await?;
+        let abi::GetPermissionsReturn(held) = chain
+            .call(
+                self.0,
+                abi::GetPermissionsCall {
+                    account: h160(account),
+                },
+            )
+            .await?;
         let roles = [
             (held.manager, Role::Manager),
             (held.update_metadata, Role::Metadata),
             (held.deploy_erc20, Role::Datatoken),
         ];
-        Ok(roles.into_iter().filter_map(|(held, role)| held.then_some(role)).collect())
+        Ok(roles
+            .into_iter()
+            .filter_map(|(held, role)| held.then_some(role))
+            .collect())
     }
 
-    /// Everyone who was given a role since the NFT last changed hands. Finding them takes a scan back to that transfer.
+    /// Everyone who was given a role since the NFT last changed hands. Finding them takes a scan
+    /// back to that transfer.
     pub async fn appointees(self, factory: &Factory) -> Result<BTreeSet<Address>, Error> {
         let topics = [
             AddedManager::SIGNATURE_HASH,
@@ -146,14 +180,26 @@ impl NftContract {
             AddedToCreateERC20List::SIGNATURE_HASH,
             Transfer::SIGNATURE_HASH,
         ];
-        let filter = Filter { addresses: vec![self.0], topics: vec![topics.to_vec()] };
+        let filter = Filter {
+            addresses: vec![self.0],
+            topics: vec![topics.to_vec()],
+        };
         let chain = factory.chain();
-        let mut scan = chain.scan_history(filter, factory.start_block()..=chain.head().await?.number).await?;
+        let mut scan = chain
+            .scan_history(filter, factory.start_block()..=chain.head().await?.number)
+            .await?;
         let mut accounts = BTreeSet::new();
         while let Some(batch) = scan.next().await? {
-            let (transfers, grants): (Vec<_>, Vec<_>) =
-                batch.logs.iter().partition(|log| events::decode::<Transfer>(log).is_some());
-            accounts.extend(grants.iter().filter_map(|log| log.topics.get(1)).map(|topic| Address::from_word(*topic)));
+            let (transfers, grants): (Vec<_>, Vec<_>) = batch
+                .logs
+                .iter()
+                .partition(|log| events::decode::<Transfer>(log).is_some());
+            accounts.extend(
+                grants
+                    .iter()
+                    .filter_map(|log| log.topics.get(1))
+                    .map(|topic| Address::from_word(*topic)),
+            );
             if !transfers.is_empty() {
                 return Ok(accounts);
             }

@@ -48,10 +48,12 @@ pub enum OrderProblem {
 }
 
 impl Purchase {
-    /// The terms on which `consumer` may order a service, given with its position as [`Ddo::service`] finds it.
+    /// The terms on which `consumer` may order a service, given with its position as
+    /// [`Ddo::service`] finds it.
     ///
-    /// The consumer orders by these terms and the provider checks by them. Fails if the asset's state or credentials
-    /// keep the consumer out, or if the service's datatoken is not the asset's own.
+    /// The consumer orders by these terms and the provider checks by them. Fails if the asset's
+    /// state or credentials keep the consumer out, or if the service's datatoken is not the asset's
+    /// own.
     ///
     /// [`Ddo::service`]: ddokit_ddo::Ddo::service
     pub fn of(
@@ -68,13 +70,25 @@ impl Purchase {
         })
     }
 
-    /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait for it.
-    pub async fn check(&self, chain: &Chain, mut tx: B256) -> Result<Result<(), OrderProblem>, Error> {
+    /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait
+    /// for it.
+    pub async fn check(
+        &self,
+        chain: &Chain,
+        mut tx: B256,
+    ) -> Result<Result<(), OrderProblem>, Error> {
         let now = now(chain).await?.1;
         for _ in 0..MAX_REUSES {
-            let Some(receipt) = chain.receipt(tx).await? else { return Ok(Err(OrderProblem::Unknown)) };
+            let Some(receipt) = chain.receipt(tx).await? else {
+                return Ok(Err(OrderProblem::Unknown));
+            };
             // Any contract can log what looks like an order.
-            let logs = || receipt.logs.iter().filter(|log| log.address == self.datatoken);
+            let logs = || {
+                receipt
+                    .logs
+                    .iter()
+                    .filter(|log| log.address == self.datatoken)
+            };
             // Of several orders, take a valid one, or else the one that passed the most checks.
             let best = logs()
                 .filter_map(|log| self.check_log(log, now))
@@ -88,18 +102,36 @@ impl Purchase {
         Ok(Err(OrderProblem::NoOrder))
     }
 
-    /// The newest order for this consumer that holds for `margin` seconds more. Looks back no further than `since`.
-    pub async fn find(&self, factory: &Factory, since: Option<Timestamp>, margin: u64) -> Result<Option<B256>, Error> {
+    /// The newest order for this consumer that holds for `margin` seconds more. Looks back no
+    /// further than `since`.
+    pub async fn find(
+        &self,
+        factory: &Factory,
+        since: Option<Timestamp>,
+        margin: u64,
+    ) -> Result<Option<B256>, Error> {
         let chain = factory.chain();
         let (head, now) = now(chain).await?;
-        let oldest = self.earliest_valid_time(now).max(since.map_or(0, |time| time.as_second().unsigned_abs()));
+        let oldest = self
+            .earliest_valid_time(now)
+            .max(since.map_or(0, |time| time.as_second().unsigned_abs()));
 
         let filter = Filter {
             addresses: vec![self.datatoken],
-            topics: vec![vec![OrderStarted::SIGNATURE_HASH], vec![self.consumer.into_word()]],
+            topics: vec![
+                vec![OrderStarted::SIGNATURE_HASH],
+                vec![self.consumer.into_word()],
+            ],
         };
-        let mut scan = chain.scan_history(filter, factory.start_block()..=head).await?;
-        let is_too_old = async |block| chain.known_block(block).await.map(|block| block.timestamp < oldest);
+        let mut scan = chain
+            .scan_history(filter, factory.start_block()..=head)
+            .await?;
+        let is_too_old = async |block| {
+            chain
+                .known_block(block)
+                .await
+                .map(|block| block.timestamp < oldest)
+        };
         let mut batches = 0u64;
         loop {
             let batch = match scan.next().await {
@@ -109,12 +141,17 @@ impl Purchase {
                 Err(Error::Pruned(block)) if is_too_old(block).await == Ok(true) => break,
                 Err(error) => return Err(error),
             };
-            if let Some(log) = batch.logs.iter().rfind(|log| self.check_log(log, now + margin) == Some(Ok(()))) {
+            if let Some(log) = batch
+                .logs
+                .iter()
+                .rfind(|log| self.check_log(log, now + margin) == Some(Ok(())))
+            {
                 return Ok(Some(log.transaction_hash));
             }
             // A block's time costs a request, so it is checked at growing intervals.
             batches += 1;
-            let is_due = batches.is_power_of_two() || batches.is_multiple_of(MAX_BATCHES_BETWEEN_TIME_CHECKS);
+            let is_due = batches.is_power_of_two()
+                || batches.is_multiple_of(MAX_BATCHES_BETWEEN_TIME_CHECKS);
             if is_due && oldest > 0 && is_too_old(*batch.blocks.start()).await? {
                 break;
             }
@@ -124,7 +161,11 @@ impl Purchase {
 
     /// An order that was made before this time has expired.
     fn earliest_valid_time(&self, now: u64) -> u64 {
-        if self.timeout == 0 { 0 } else { now.saturating_sub(self.timeout) }
+        if self.timeout == 0 {
+            0
+        } else {
+            now.saturating_sub(self.timeout)
+        }
     }
 
     fn check_log(&self, log: &Log, now: u64) -> Option<Result<(), OrderProblem>> {
@@ -145,5 +186,9 @@ impl Purchase {
 /// still, and a test chain's may run ahead.
 async fn now(chain: &Chain) -> Result<(u64, u64), Error> {
     let head = chain.head().await?;
-    Ok((head.number, head.timestamp.max(Timestamp::now().as_second().unsigned_abs())))
+    Ok((
+        head.number,
+        head.timestamp
+            .max(Timestamp::now().as_second().unsigned_abs()),
+    ))
 }

@@ -18,7 +18,13 @@ use crate::{
 const A_REGISTRY: &str = "ddokit's DidRegistry or keeper-contracts' DIDRegistry";
 
 sol! {
-    event DIDAttributeRegistered(bytes32 indexed did, address indexed owner, bytes32 indexed checksum, string value, uint256 number);
+    event DIDAttributeRegistered(
+        bytes32 indexed did,
+        address indexed owner,
+        bytes32 indexed checksum,
+        string value,
+        uint256 number
+    );
     event DIDWritten(bytes32 indexed did, address writer, uint256 time, uint256 previousBlock);
     event DIDDelegateChanged(bytes32 indexed did, address indexed delegate, bool allowed);
     event DIDOwnershipTransferred(bytes32 did, address from, address to);
@@ -26,7 +32,14 @@ sol! {
 
 mod keeper {
     alloy_sol_types::sol! {
-        event DIDAttributeRegistered(bytes32 indexed did, address indexed owner, bytes32 indexed checksum, string value, address writer, uint256 number);
+        event DIDAttributeRegistered(
+            bytes32 indexed did,
+            address indexed owner,
+            bytes32 indexed checksum,
+            string value,
+            address writer,
+            uint256 number
+        );
     }
 }
 
@@ -83,12 +96,16 @@ pub struct Registration {
 
 impl DidRecord {
     fn has_newest(&self, found: &[Registration]) -> bool {
-        found.last().is_some_and(|newest| newest.contract_block >= self.block)
+        found
+            .last()
+            .is_some_and(|newest| newest.contract_block >= self.block)
     }
 
     /// Whether nothing in the record shows that a registration is missing from `found`.
     fn agrees_with(&self, found: &[Registration], depth: Depth) -> bool {
-        let has_all = self.versions.is_none_or(|count| found.len() >= count as usize);
+        let has_all = self
+            .versions
+            .is_none_or(|count| found.len() >= count as usize);
         self.has_newest(found) && (depth == Depth::Newest || has_all)
     }
 
@@ -103,7 +120,12 @@ deployments::impl_contract_accessors!(Registry, REGISTRIES);
 impl Registry {
     /// The registry at `address`.
     pub fn new(chain: &Chain, address: Address) -> Self {
-        Self { chain: chain.clone(), address, start_block: 0, flavor: Arc::default() }
+        Self {
+            chain: chain.clone(),
+            address,
+            start_block: 0,
+            flavor: Arc::default(),
+        }
     }
 
     /// Whether the registry is ddokit's or Ocean's. Fails if the address holds no registry.
@@ -120,22 +142,46 @@ impl Registry {
         let did = id.0.0;
         let ours = match self.flavor.get() {
             Some(Flavor::Ocean) => None,
-            _ => chain.try_call(self.address, abi::GetDIDRecordCall { did }).await?,
+            _ => {
+                chain
+                    .try_call(self.address, abi::GetDIDRecordCall { did })
+                    .await?
+            }
         };
         let (flavor, record) = if let Some(abi::GetDIDRecordReturn(record)) = ours {
             let owner = address(record.owner);
             let block = record.block_number_updated;
-            let record = DidRecord { id, owner, versions: Some(record.versions), block, keeper_providers: Vec::new() };
+            let record = DidRecord {
+                id,
+                owner,
+                versions: Some(record.versions),
+                block,
+                keeper_providers: Vec::new(),
+            };
             (Flavor::Ddokit, record)
         } else {
-            let record: Option<earlier::GetDIDRegisterReturn> =
-                chain.try_call(self.address, earlier::GetDIDRegisterCall { did }).await?;
+            let record: Option<earlier::GetDIDRegisterReturn> = chain
+                .try_call(self.address, earlier::GetDIDRegisterCall { did })
+                .await?;
             let record = record.ok_or_else(|| chain.wrong_contract(self.address, A_REGISTRY))?;
             let owner = address(record.owner);
             let block = record.number.low_u64();
-            let keeper_providers =
-                record.providers.into_iter().map(address).filter(|provider| !provider.is_zero()).collect();
-            (Flavor::Ocean, DidRecord { id, owner, versions: None, block, keeper_providers })
+            let keeper_providers = record
+                .providers
+                .into_iter()
+                .map(address)
+                .filter(|provider| !provider.is_zero())
+                .collect();
+            (
+                Flavor::Ocean,
+                DidRecord {
+                    id,
+                    owner,
+                    versions: None,
+                    block,
+                    keeper_providers,
+                },
+            )
         };
         self.flavor.get_or_init(|| flavor);
         Ok(Some(record).filter(|record| !record.owner.is_zero()))
@@ -143,20 +189,48 @@ impl Registry {
 
     /// Whether `account` is a delegate now. keeper-contracts has none.
     pub async fn is_delegate(&self, id: AssetId, account: Address) -> Result<bool, Error> {
-        let call = abi::IsDelegateCall { did: id.0.0, account: h160(account) };
+        let call = abi::IsDelegateCall {
+            did: id.0.0,
+            account: h160(account),
+        };
         Ok(self.flavor().await? == Flavor::Ddokit && self.chain.call(self.address, call).await?)
     }
 
     /// Whether `account` was ever made a delegate or given the DID, which takes a scan.
-    pub async fn once_appointed(&self, record: &DidRecord, account: Address) -> Result<bool, Error> {
-        let topics = vec![vec![DIDDelegateChanged::SIGNATURE_HASH, DIDOwnershipTransferred::SIGNATURE_HASH]];
+    pub async fn once_appointed(
+        &self,
+        record: &DidRecord,
+        account: Address,
+    ) -> Result<bool, Error> {
+        let topics = vec![vec![
+            DIDDelegateChanged::SIGNATURE_HASH,
+            DIDOwnershipTransferred::SIGNATURE_HASH,
+        ]];
         let blocks = self.start_block..=self.chain.head().await?.number;
-        let mut scan = self.chain.scan_history(Filter { addresses: vec![self.address], topics }, blocks).await?;
+        let mut scan = self
+            .chain
+            .scan_history(
+                Filter {
+                    addresses: vec![self.address],
+                    topics,
+                },
+                blocks,
+            )
+            .await?;
         while let Some(Batch { logs, .. }) = scan.next().await? {
-            let delegates =
-                logs.iter().filter_map(decode::<DIDDelegateChanged>).filter(|e| e.allowed).map(|e| (e.did, e.delegate));
-            let owners = logs.iter().filter_map(decode::<DIDOwnershipTransferred>).map(|e| (e.did, e.to));
-            if delegates.chain(owners).any(|appointment| appointment == (record.id.0, account)) {
+            let delegates = logs
+                .iter()
+                .filter_map(decode::<DIDDelegateChanged>)
+                .filter(|e| e.allowed)
+                .map(|e| (e.did, e.delegate));
+            let owners = logs
+                .iter()
+                .filter_map(decode::<DIDOwnershipTransferred>)
+                .map(|e| (e.did, e.to));
+            if delegates
+                .chain(owners)
+                .any(|appointment| appointment == (record.id.0, account))
+            {
                 return Ok(true);
             }
         }
@@ -164,16 +238,27 @@ impl Registry {
     }
 
     /// A DID's registrations, oldest first, checked against its record. There is at least one.
-    pub async fn registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
+    pub async fn registrations(
+        &self,
+        record: &DidRecord,
+        depth: Depth,
+    ) -> Result<Vec<Registration>, Error> {
         let linked = self.linked_registrations(record, depth).await?;
         if record.is_covered_by(&linked, depth) {
             return Ok(linked);
         }
-        let last = if record.has_newest(&linked) { record.block } else { self.chain.head().await?.number };
+        let last = if record.has_newest(&linked) {
+            record.block
+        } else {
+            self.chain.head().await?.number
+        };
         // If the first scan misses some, scan again without skipping the blocks remembered as
         // empty.
         for _ in 0..2 {
-            let mut scan = self.chain.scan_history(self.filter(record), self.start_block..=last).await?;
+            let mut scan = self
+                .chain
+                .scan_history(self.filter(record), self.start_block..=last)
+                .await?;
             let mut found = Vec::new();
             while !record.is_covered_by(&found, depth)
                 && let Some(batch) = scan.next().await?
@@ -193,14 +278,20 @@ impl Registry {
     /// All registrations, as [`registrations`](Self::registrations) gives with [`Depth::All`], if
     /// they can be read without a scan. Otherwise only those of `tx`, if the node has its receipt.
     #[doc(hidden)]
-    pub async fn registrations_for(&self, record: &DidRecord, tx: B256) -> Result<Excerpt<Registration>, Error> {
+    pub async fn registrations_for(
+        &self,
+        record: &DidRecord,
+        tx: B256,
+    ) -> Result<Excerpt<Registration>, Error> {
         let linked = self.linked_registrations(record, Depth::All).await?;
         if record.is_covered_by(&linked, Depth::All) {
             return Ok(Excerpt::Whole(linked));
         }
         let blocks = self.start_block..=self.chain.head().await?.number;
         match self.chain.excerpt(&self.filter(record), blocks, tx).await? {
-            Some(Excerpt::Transaction(logs)) => return Ok(Excerpt::Transaction(self.decode(&logs).await?)),
+            Some(Excerpt::Transaction(logs)) => {
+                return Ok(Excerpt::Transaction(self.decode(&logs).await?));
+            }
             Some(Excerpt::Whole(logs)) => {
                 let found = self.decode(&logs).await?;
                 if record.agrees_with(&found, Depth::All) {
@@ -209,7 +300,9 @@ impl Registry {
             }
             None => {}
         }
-        self.registrations(record, Depth::All).await.map(Excerpt::Whole)
+        self.registrations(record, Depth::All)
+            .await
+            .map(Excerpt::Whole)
     }
 
     /// Registers or updates a DID. On keeper-contracts, the providers that `record` has are kept.
@@ -224,20 +317,50 @@ impl Registry {
         let checksum = checksum.0;
         let value = value.to_owned();
         Ok(match self.flavor().await? {
-            Flavor::Ddokit => Call::of(self.address, abi::RegisterAttributeCall { did, checksum, value }),
+            Flavor::Ddokit => Call::of(
+                self.address,
+                abi::RegisterAttributeCall {
+                    did,
+                    checksum,
+                    value,
+                },
+            ),
             Flavor::Ocean => {
-                let providers = record.iter().flat_map(|record| &record.keeper_providers).copied().map(h160).collect();
-                Call::of(self.address, earlier::RegisterAttributeCall { did, checksum, providers, value })
+                let providers = record
+                    .iter()
+                    .flat_map(|record| &record.keeper_providers)
+                    .copied()
+                    .map(h160)
+                    .collect();
+                Call::of(
+                    self.address,
+                    earlier::RegisterAttributeCall {
+                        did,
+                        checksum,
+                        providers,
+                        value,
+                    },
+                )
             }
         })
     }
 
     /// Appoints or dismisses a delegate.
-    pub async fn set_delegate(&self, id: AssetId, delegate: Address, allowed: bool) -> Result<Call, Error> {
+    pub async fn set_delegate(
+        &self,
+        id: AssetId,
+        delegate: Address,
+        allowed: bool,
+    ) -> Result<Call, Error> {
         match self.flavor().await? {
             Flavor::Ddokit => {
-                let call = abi::SetDelegateCall { did: id.0.0, delegate: h160(delegate), allowed };
-                Ok(Call::of(self.address, call).callable_by(AllowedCaller::DidOwner(self.address, id)))
+                let call = abi::SetDelegateCall {
+                    did: id.0.0,
+                    delegate: h160(delegate),
+                    allowed,
+                };
+                Ok(Call::of(self.address, call)
+                    .callable_by(AllowedCaller::DidOwner(self.address, id)))
             }
             Flavor::Ocean => Err(Error::Unsupported("let a delegate update a DID")),
         }
@@ -245,21 +368,39 @@ impl Registry {
 
     /// Gives a DID to another owner.
     pub fn transfer(&self, id: AssetId, new_owner: Address) -> Call {
-        Call::of(self.address, abi::TransferDIDOwnershipCall { did: id.0.0, new_owner: h160(new_owner) })
-            .callable_by(AllowedCaller::DidOwner(self.address, id))
+        Call::of(
+            self.address,
+            abi::TransferDIDOwnershipCall {
+                did: id.0.0,
+                new_owner: h160(new_owner),
+            },
+        )
+        .callable_by(AllowedCaller::DidOwner(self.address, id))
     }
 
     fn filter(&self, record: &DidRecord) -> Filter {
-        Filter { addresses: vec![self.address], topics: vec![TOPICS.to_vec(), vec![record.id.0]] }
+        Filter {
+            addresses: vec![self.address],
+            topics: vec![TOPICS.to_vec(), vec![record.id.0]],
+        }
     }
 
     /// The registrations in the block that the record names and, for [`Depth::All`], in the earlier
     /// blocks that each one links to.
-    async fn linked_registrations(&self, record: &DidRecord, depth: Depth) -> Result<Vec<Registration>, Error> {
+    async fn linked_registrations(
+        &self,
+        record: &DidRecord,
+        depth: Depth,
+    ) -> Result<Vec<Registration>, Error> {
         let link = |log: &Log| {
-            decode::<DIDWritten>(log).filter(|_| depth == Depth::All).map(|link| link.previousBlock.saturating_to())
+            decode::<DIDWritten>(log)
+                .filter(|_| depth == Depth::All)
+                .map(|link| link.previousBlock.saturating_to())
         };
-        let logs = self.chain.linked_logs(&self.filter(record), record.block, link).await?;
+        let logs = self
+            .chain
+            .linked_logs(&self.filter(record), record.block, link)
+            .await?;
         self.decode(&logs).await
     }
 
@@ -275,17 +416,28 @@ impl Registry {
 impl Registration {
     /// Decodes a registration. Our registry logs the writer and the time in the `next` log.
     /// keeper-contracts' logs no time, so there it costs a request.
-    pub(crate) async fn decode(chain: &Chain, log: &Log, next: Option<&Log>) -> Result<Option<Self>, Error> {
-        let written = next.filter(|next| next.address == log.address).and_then(decode::<DIDWritten>);
-        let ours = decode::<DIDAttributeRegistered>(log).map(|event| keeper::DIDAttributeRegistered {
-            did: event.did,
-            owner: event.owner,
-            checksum: event.checksum,
-            value: event.value,
-            writer: written.as_ref().map_or(event.owner, |written| written.writer),
-            number: event.number,
-        });
-        let Some(event) = ours.or_else(|| decode(log)) else { return Ok(None) };
+    pub(crate) async fn decode(
+        chain: &Chain,
+        log: &Log,
+        next: Option<&Log>,
+    ) -> Result<Option<Self>, Error> {
+        let written = next
+            .filter(|next| next.address == log.address)
+            .and_then(decode::<DIDWritten>);
+        let ours =
+            decode::<DIDAttributeRegistered>(log).map(|event| keeper::DIDAttributeRegistered {
+                did: event.did,
+                owner: event.owner,
+                checksum: event.checksum,
+                value: event.value,
+                writer: written
+                    .as_ref()
+                    .map_or(event.owner, |written| written.writer),
+                number: event.number,
+            });
+        let Some(event) = ours.or_else(|| decode(log)) else {
+            return Ok(None);
+        };
         let time = match written {
             Some(written) => timestamp(written.time),
             None => chain.time_of(log.block_number).await?,

@@ -7,7 +7,8 @@ use ddokit_fetch::printable;
 use ethers_core::abi::AbiDecode;
 
 use crate::bindings::{
-    address, factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors, token::DatatokenErrors,
+    address, factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors,
+    token::DatatokenErrors,
 };
 
 pub(crate) const PAST_THE_CAP: &str = "that would pass the datatoken's cap";
@@ -53,13 +54,20 @@ fn nft_error(data: &[u8]) -> Option<String> {
         E::NotManager(e) => format!("{} is not a manager of the NFT", address(e.account)),
         E::NotMetadataUpdater(e) => format!("{} {NEEDS_METADATA_ROLE}", address(e.account)),
         E::NotDatatokenDeployer(e) => format!("{} {NEEDS_DATATOKEN_ROLE}", address(e.account)),
-        E::OwnerKeepsEveryRole(_) => "the owner holds every role until the NFT is transferred".to_owned(),
+        E::OwnerKeepsEveryRole(_) => {
+            "the owner holds every role until the NFT is transferred".to_owned()
+        }
         E::RoleForZeroAddress(_) => "the zero address cannot hold a role".to_owned(),
         E::NotTransferable(_) => "the NFT was created as not transferable".to_owned(),
-        E::InvalidProof(e) => format!("the proof of validator {} is not its signature", address(e.validator)),
+        E::InvalidProof(e) => format!(
+            "the proof of validator {} is not its signature",
+            address(e.validator)
+        ),
         E::TooManyProofs(e) => format!("a write has at most {} proofs", e.limit),
         E::UnknownState(e) => format!("{} is not a state", e.state),
-        E::ERC721InsufficientApproval(e) => format!("{} is not the NFT's owner", address(e.operator)),
+        E::ERC721InsufficientApproval(e) => {
+            format!("{} is not the NFT's owner", address(e.operator))
+        }
         E::ERC721InvalidReceiver(e) => format!("{} cannot receive an NFT", address(e.receiver)),
         other => format!("{other:?}"),
     })
@@ -73,7 +81,9 @@ fn token_error(data: &[u8]) -> Option<String> {
         E::ERC20InsufficientBalance(e) => format!("{} holds too few tokens", address(e.sender)),
         E::ERC20InvalidReceiver(_) => "the zero address cannot hold tokens".to_owned(),
         E::InvalidProviderFee(_) => "the provider's fee is not signed by the provider".to_owned(),
-        E::ERC20InsufficientAllowance(e) => format!("{} may not spend that many tokens", address(e.spender)),
+        E::ERC20InsufficientAllowance(e) => {
+            format!("{} may not spend that many tokens", address(e.spender))
+        }
         E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
         other => format!("{other:?}"),
     })
@@ -83,7 +93,10 @@ fn registry_error(data: &[u8]) -> Option<String> {
     use DidRegistryErrors as E;
     Some(match E::decode(data).ok()? {
         E::NotDidOwner(e) => format!("{} is not the DID's owner", address(e.account)),
-        E::NotOwnerOrDelegate(e) => format!("{} is neither the DID's owner nor a delegate", address(e.account)),
+        E::NotOwnerOrDelegate(e) => format!(
+            "{} is neither the DID's owner nor a delegate",
+            address(e.account)
+        ),
         E::ValueTooLong(e) => format!("a value has at most {} bytes", e.limit),
         E::ZeroAccount(_) => "the zero address can be neither owner nor delegate".to_owned(),
         other => format!("{other:?}"),
@@ -93,11 +106,13 @@ fn registry_error(data: &[u8]) -> Option<String> {
 fn factory_error(data: &[u8]) -> Option<String> {
     use AssetFactoryErrors as E;
     Some(match E::decode(data).ok()? {
-        E::AlreadyPublished(e) => format!("this asset is already published, as NFT {}", address(e.nft)),
-        E::TemplatesMissing(_) => "the factory's deploy is unfinished; run it again".to_owned(),
-        E::FailedDeployment(_) => {
-            "a contract could not be created with the gas that the node or a block allows".to_owned()
+        E::AlreadyPublished(e) => {
+            format!("this asset is already published, as NFT {}", address(e.nft))
         }
+        E::TemplatesMissing(_) => "the factory's deploy is unfinished; run it again".to_owned(),
+        E::FailedDeployment(_) => "a contract could not be created with the gas that the node or \
+                                   a block allows"
+            .to_owned(),
         E::TooManyDatatokens(e) => format!("an asset has at most {} datatokens", e.limit),
         other => format!("{other:?}"),
     })

@@ -16,8 +16,8 @@ use crate::{
 
 /// Signs transactions and messages for one account, and does not give access to its key.
 ///
-/// Any alloy signer converts into one: a Ledger, a Trezor, a KMS or a `PrivateKeySigner`. So does a [`Wallet`]. Each
-/// signature is checked to be the account's before it is used.
+/// Any alloy signer converts into one: a Ledger, a Trezor, a KMS or a `PrivateKeySigner`. So does a
+/// [`Wallet`]. Each signature is checked to be the account's before it is used.
 #[derive(Clone)]
 pub struct AnySigner(Kind);
 
@@ -59,14 +59,20 @@ impl From<Wallet> for AnySigner {
 impl<S: Signer + TxSigner<Signature> + Send + Sync + 'static> From<S> for AnySigner {
     fn from(signer: S) -> Self {
         let signer = Arc::new(signer);
-        Self(Kind::Alloy { messages: signer.clone(), transactions: Some(signer) })
+        Self(Kind::Alloy {
+            messages: signer.clone(),
+            transactions: Some(signer),
+        })
     }
 }
 
 impl AnySigner {
     /// Takes a signer that implements only alloy's `Signer`. It signs each transaction as a hash.
     pub fn from_hash_signer(signer: impl Signer + Send + Sync + 'static) -> Self {
-        Self(Kind::Alloy { messages: Arc::new(signer), transactions: None })
+        Self(Kind::Alloy {
+            messages: Arc::new(signer),
+            transactions: None,
+        })
     }
 
     /// The account.
@@ -92,7 +98,9 @@ impl AnySigner {
             Kind::Wallet(wallet) => Ok(wallet.sign_message(message)),
             Kind::Alloy { messages, .. } => {
                 let signature = messages.sign_message(message).await;
-                Ok(self.checked(signature, eip191_hash_message(message))?.as_bytes())
+                Ok(self
+                    .checked(signature, eip191_hash_message(message))?
+                    .as_bytes())
             }
         }
     }
@@ -102,24 +110,38 @@ impl AnySigner {
         let hash = B256::new(tx.sighash().0);
         let signature = match &self.0 {
             Kind::Wallet(wallet) => return Ok(wallet.sign_transaction(tx)),
-            Kind::Alloy { transactions: Some(signer), .. } => signer.sign_transaction(&mut *to_alloy(tx)).await,
+            Kind::Alloy {
+                transactions: Some(signer),
+                ..
+            } => signer.sign_transaction(&mut *to_alloy(tx)).await,
             Kind::Alloy { messages, .. } => messages.sign_hash(&hash).await,
         };
         let signature = self.checked(signature, hash)?;
         // ethers takes EIP-155's v for every type of transaction.
         let v = u64::from(signature.v()) + 35 + 2 * tx.chain_id().unwrap_or_default().as_u64();
-        let signature = ethers::Signature { r: uint(signature.r()), s: uint(signature.s()), v };
+        let signature = ethers::Signature {
+            r: uint(signature.r()),
+            s: uint(signature.s()),
+            v,
+        };
         Ok(tx.rlp_signed(&signature).to_vec().into())
     }
 
     /// Checks that a signature is this account's. With another key's, the transaction would be sent
     /// from that key's account.
-    fn checked(&self, outcome: alloy_signer::Result<Signature>, hash: B256) -> Result<Signature, Error> {
+    fn checked(
+        &self,
+        outcome: alloy_signer::Result<Signature>,
+        hash: B256,
+    ) -> Result<Signature, Error> {
         let signature = outcome.map_err(|error| Error::Signer(printable(&error.to_string())))?;
         // Nodes refuse the high s that a KMS may give.
         let signature = signature.normalized_s();
         if signature.recover_address_from_prehash(&hash).ok() != Some(self.address()) {
-            return Err(Error::Signer(format!("its signature is not that of {}", self.address())));
+            return Err(Error::Signer(format!(
+                "its signature is not that of {}",
+                self.address()
+            )));
         }
         Ok(signature)
     }
@@ -138,7 +160,11 @@ fn to_alloy(tx: &TypedTransaction) -> Box<dyn SignableTransaction<Signature>> {
     let gas_limit = tx.gas().map_or(0, ethers::U256::as_u64);
     let max_fee = tx.gas_price().unwrap_or_default().as_u128();
     let to = tx.to_addr().copied().map(address).into();
-    let input = tx.data().map(|data| data.to_vec()).unwrap_or_default().into();
+    let input = tx
+        .data()
+        .map(|data| data.to_vec())
+        .unwrap_or_default()
+        .into();
     match tx {
         TypedTransaction::Eip1559(tx) => Box::new(TxEip1559 {
             chain_id,

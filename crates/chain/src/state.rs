@@ -29,14 +29,22 @@ pub(crate) struct RecentBlock {
 
 impl OwnBlock {
     pub(crate) fn set(&self, number: u64) {
-        let number = self.recent().map_or(number, |recent| recent.number.max(number));
-        let block = RecentBlock { number, propagated_by: Instant::now() + MAX_NODE_LAG };
+        let number = self
+            .recent()
+            .map_or(number, |recent| recent.number.max(number));
+        let block = RecentBlock {
+            number,
+            propagated_by: Instant::now() + MAX_NODE_LAG,
+        };
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(block);
     }
 
     /// The block, while some node may still lack it.
     pub(crate) fn recent(&self) -> Option<RecentBlock> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).filter(|block| Instant::now() < block.propagated_by)
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .filter(|block| Instant::now() < block.propagated_by)
     }
 }
 
@@ -49,10 +57,19 @@ impl RecentBlock {
 }
 
 impl Chain {
-    /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there is no such wallet.
-    pub async fn wallet_accepts(&self, account: Address, hash: B256, signature: &[u8]) -> Result<bool, Error> {
+    /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there
+    /// is no such wallet.
+    pub async fn wallet_accepts(
+        &self,
+        account: Address,
+        hash: B256,
+        signature: &[u8],
+    ) -> Result<bool, Error> {
         const MAGIC: [u8; 4] = [0x16, 0x26, 0xba, 0x7e];
-        let call = wallet::IsValidSignatureCall { hash: hash.0, signature: signature.to_vec().into() };
+        let call = wallet::IsValidSignatureCall {
+            hash: hash.0,
+            signature: signature.to_vec().into(),
+        };
         // Compare the whole word. The identity precompile echoes the selector, which equals the
         // magic value.
         let reply: Option<[u8; 32]> = self.try_call(account, call).await?;
@@ -60,18 +77,34 @@ impl Chain {
     }
 
     pub(crate) async fn has_code(&self, address: Address) -> Result<bool, Error> {
-        Ok(!self.read::<Bytes>("eth_getCode", json!(address)).await?.is_empty())
+        Ok(!self
+            .read::<Bytes>("eth_getCode", json!(address))
+            .await?
+            .is_empty())
     }
 
     /// An account's nonce: how many transactions it has had mined. A contract's grows with each
     /// contract that it creates.
     pub(crate) async fn nonce_of(&self, account: Address) -> Result<u64, Error> {
-        Ok(self.read::<U64>("eth_getTransactionCount", json!(account)).await?.to())
+        Ok(self
+            .read::<U64>("eth_getTransactionCount", json!(account))
+            .await?
+            .to())
     }
 
     /// Calls a contract. `None` if it reverts or answers something else.
-    pub(crate) async fn try_call<R: AbiDecode>(&self, to: Address, call: impl AbiEncode) -> Result<Option<R>, Error> {
-        match self.read::<Bytes>("eth_call", json!({"to": to, "data": Bytes::from(call.encode())})).await {
+    pub(crate) async fn try_call<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode,
+    ) -> Result<Option<R>, Error> {
+        match self
+            .read::<Bytes>(
+                "eth_call",
+                json!({"to": to, "data": Bytes::from(call.encode())}),
+            )
+            .await
+        {
             Ok(data) => Ok(R::decode(data).ok()),
             Err(Error::Reverted(_)) => Ok(None),
             Err(error) => Err(error),
@@ -79,7 +112,11 @@ impl Chain {
     }
 
     /// Calls a contract that is known to have that function.
-    pub(crate) async fn call<R: AbiDecode>(&self, to: Address, call: impl AbiEncode) -> Result<R, Error> {
+    pub(crate) async fn call<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode,
+    ) -> Result<R, Error> {
         let unanswered = || Error::Rpc {
             method: "eth_call",
             message: format!("{to} does not answer as it should; the node may be behind"),
@@ -87,8 +124,14 @@ impl Chain {
         self.try_call(to, call).await?.ok_or_else(unanswered)
     }
 
-    async fn read<T: DeserializeOwned>(&self, method: &'static str, subject: Value) -> Result<T, Error> {
-        self.request_at_head(method, &subject).await.map_err(|fault| fault.into_error(method))
+    async fn read<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        subject: Value,
+    ) -> Result<T, Error> {
+        self.request_at_head(method, &subject)
+            .await
+            .map_err(|fault| fault.into_error(method))
     }
 
     /// Asks a method whose parameters are a subject and a block.
@@ -96,12 +139,20 @@ impl Chain {
     /// Just after a transaction of ours, the head is named by its number. A node that lags then
     /// returns an error, whereas for `latest` it would answer with the state before the
     /// transaction.
-    pub(crate) async fn request_at_head<T: DeserializeOwned>(&self, method: &str, subject: &Value) -> Result<T, Fault> {
+    pub(crate) async fn request_at_head<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        subject: &Value,
+    ) -> Result<T, Fault> {
         if let Some(own) = self.own_block.recent()
             && let Ok(head) = self.head().await
         {
             loop {
-                match self.rpc.attempt(method, &json!([subject, U64::from(head.number)])).await {
+                match self
+                    .rpc
+                    .attempt(method, &json!([subject, U64::from(head.number)]))
+                    .await
+                {
                     Err(Fault::Node(error)) if error.is_behind() && own.pause_for_lag().await => {}
                     // The node may have moved on, and dropped that state.
                     Err(fault) if !fault.is_revert() => break,
@@ -110,7 +161,11 @@ impl Chain {
             }
         }
         // Not every node takes a block for an estimate.
-        let params = if method == "eth_estimateGas" { json!([subject]) } else { json!([subject, "latest"]) };
+        let params = if method == "eth_estimateGas" {
+            json!([subject])
+        } else {
+            json!([subject, "latest"])
+        };
         self.rpc.request_with_retries(method, &params).await
     }
 }

@@ -18,7 +18,10 @@ sol! {
 }
 
 /// The logs of a write. In both, the next topic is the datatoken.
-pub(crate) const TOPICS: [B256; 2] = [MetadataCreated::SIGNATURE_HASH, MetadataUpdated::SIGNATURE_HASH];
+pub(crate) const TOPICS: [B256; 2] = [
+    MetadataCreated::SIGNATURE_HASH,
+    MetadataUpdated::SIGNATURE_HASH,
+];
 
 /// Ocean v3's Metadata contract on a chain.
 #[derive(Clone, Debug)]
@@ -32,7 +35,8 @@ pub struct V3Metadata {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct V3Write {
-    /// Whether it was logged as a creation. The contract allows that at any time, and more than once.
+    /// Whether it was logged as a creation. The contract allows that at any time, and more than
+    /// once.
     pub created: bool,
     /// The datatoken's minter at the time.
     pub by: Address,
@@ -51,7 +55,8 @@ pub struct V3Write {
 deployments::impl_contract_accessors!(V3Metadata, METADATA);
 
 impl V3Metadata {
-    /// The contract at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
+    /// The contract at `address`. Scans go back to block 0, or to the known start block if it is
+    /// one of Ocean's.
     pub fn new(chain: &Chain, address: Address) -> Self {
         Self {
             chain: chain.clone(),
@@ -63,14 +68,20 @@ impl V3Metadata {
     /// Who may write a datatoken's documents. `None` if there is no v3 datatoken at that address.
     pub async fn minter(&self, token: Address) -> Result<Option<Address>, Error> {
         self.check_deployed().await?;
-        Ok(self.chain.try_call(token, abi::MinterCall).await?.map(address))
+        Ok(self
+            .chain
+            .try_call(token, abi::MinterCall)
+            .await?
+            .map(address))
     }
 
     pub(crate) async fn check_deployed(&self) -> Result<(), Error> {
         if self.chain.has_code(self.address).await? {
             return Ok(());
         }
-        Err(self.chain.wrong_contract(self.address, "Ocean v3's Metadata contract"))
+        Err(self
+            .chain
+            .wrong_contract(self.address, "Ocean v3's Metadata contract"))
     }
 
     /// A datatoken's documents, oldest first. Nothing on chain says how many there are, so it
@@ -95,11 +106,13 @@ impl V3Metadata {
     #[doc(hidden)]
     pub async fn writes_for(&self, token: Address, tx: B256) -> Result<Excerpt<V3Write>, Error> {
         let blocks = self.start_block..=self.chain.head().await?.number;
-        Ok(match self.chain.excerpt(&self.filter(token), blocks, tx).await? {
-            Some(Excerpt::Transaction(logs)) => Excerpt::Transaction(self.decode(&logs).await?),
-            Some(Excerpt::Whole(logs)) => Excerpt::Whole(self.decode(&logs).await?),
-            None => Excerpt::Whole(self.writes(token, Depth::All).await?),
-        })
+        Ok(
+            match self.chain.excerpt(&self.filter(token), blocks, tx).await? {
+                Some(Excerpt::Transaction(logs)) => Excerpt::Transaction(self.decode(&logs).await?),
+                Some(Excerpt::Whole(logs)) => Excerpt::Whole(self.decode(&logs).await?),
+                None => Excerpt::Whole(self.writes(token, Depth::All).await?),
+            },
+        )
     }
 
     /// Writes a datatoken's first document, or a later one.
@@ -115,7 +128,10 @@ impl V3Metadata {
     }
 
     fn filter(&self, token: Address) -> Filter {
-        Filter { addresses: vec![self.address], topics: vec![TOPICS.to_vec(), vec![token.into_word()]] }
+        Filter {
+            addresses: vec![self.address],
+            topics: vec![TOPICS.to_vec(), vec![token.into_word()]],
+        }
     }
 
     async fn decode(&self, logs: &[Log]) -> Result<Vec<V3Write>, Error> {
@@ -132,7 +148,9 @@ impl V3Write {
     pub(crate) async fn decode(chain: &Chain, log: &Log) -> Result<Option<Self>, Error> {
         let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
         let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
-        let Some((created, by, flags, data)) = created.or_else(updated) else { return Ok(None) };
+        let Some((created, by, flags, data)) = created.or_else(updated) else {
+            return Ok(None);
+        };
         Ok(Some(Self {
             created,
             by,

@@ -34,7 +34,10 @@ impl Wallet {
 
     /// Opens a JSON keystore, such as cast, geth, ethers or web3.js writes.
     pub fn from_keystore(path: &Path, password: &str) -> Result<Self, Error> {
-        Self::from_keystore_json(&std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?, password)
+        Self::from_keystore_json(
+            &std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?,
+            password,
+        )
     }
 
     /// As [`from_keystore`](Self::from_keystore), from the file's content.
@@ -50,13 +53,23 @@ impl Wallet {
 
     /// The EIP-191 signature of `message`: r, s, and a v of 27 or 28.
     pub fn sign_message(&self, message: &[u8]) -> [u8; 65] {
-        self.0.sign_hash(eip191_hash_message(message).0.into()).expect("a valid key signs any hash").into()
+        self.0
+            .sign_hash(eip191_hash_message(message).0.into())
+            .expect("a valid key signs any hash")
+            .into()
     }
 
     /// A hash of `data` that only this key's holder can compute. It is safe to publish, because
     /// nobody else can test a guess of `data` against it.
     pub fn fingerprint(&self, data: &[u8]) -> B256 {
-        keccak256([b"ddokit fingerprint 1", &self.0.signer().to_bytes()[..], data].concat())
+        keccak256(
+            [
+                b"ddokit fingerprint 1",
+                &self.0.signer().to_bytes()[..],
+                data,
+            ]
+            .concat(),
+        )
     }
 
     /// Encrypts to this key in Ocean's ECIES format.
@@ -71,7 +84,14 @@ impl Wallet {
     }
 
     pub(crate) fn sign_transaction(&self, tx: &TypedTransaction) -> Bytes {
-        tx.rlp_signed(&self.0.sign_transaction_sync(tx).expect("a valid key signs any transaction")).to_vec().into()
+        tx.rlp_signed(
+            &self
+                .0
+                .sign_transaction_sync(tx)
+                .expect("a valid key signs any transaction"),
+        )
+        .to_vec()
+        .into()
     }
 }
 
@@ -80,7 +100,10 @@ impl FromStr for Wallet {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let bytes: B256 = text.trim().parse().map_err(|_| Error::Key("a private key has 64 hex digits"))?;
+        let bytes: B256 = text
+            .trim()
+            .parse()
+            .map_err(|_| Error::Key("a private key has 64 hex digits"))?;
         LocalWallet::from_bytes(bytes.as_slice())
             .map(Self)
             .map_err(|_| Error::Key("the private key is outside secp256k1's range"))
@@ -96,8 +119,13 @@ impl fmt::Debug for Wallet {
 
 /// Who made this EIP-191 signature of `message`. Its v may be 0, 1, 27 or 28.
 pub fn recover_signer(message: &[u8], signature: &[u8]) -> Option<Address> {
-    let signature = Signature::try_from(signature).ok().filter(|signature| matches!(signature.v, 0 | 1 | 27 | 28))?;
+    let signature = Signature::try_from(signature)
+        .ok()
+        .filter(|signature| matches!(signature.v, 0 | 1 | 27 | 28))?;
     // ethers panics on a scalar that is zero or out of range.
     ethers_core::k256::ecdsa::Signature::from_slice(&signature.to_vec()[..64]).ok()?;
-    signature.recover(eip191_hash_message(message).0).ok().map(address)
+    signature
+        .recover(eip191_hash_message(message).0)
+        .ok()
+        .map(address)
 }

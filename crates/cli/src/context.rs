@@ -28,10 +28,22 @@ const SERVER_OUTAGE_TIMEOUT: Duration = Duration::from_secs(3);
 #[command(next_help_heading = "Settings")]
 pub(crate) struct Globals {
     /// The chain's JSON-RPC node, or its alias in foundry.toml
-    #[arg(long, global = true, env = "ETH_RPC_URL", hide_env_values = true, value_name = "URL")]
+    #[arg(
+        long,
+        global = true,
+        env = "ETH_RPC_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
     pub(crate) rpc_url: Option<String>,
     /// The most requests in flight to a node [default: 16]
-    #[arg(long, global = true, env = "DDOKIT_RPC_CONCURRENCY", value_parser = clap::value_parser!(u16).range(1..=256), value_name = "N")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_RPC_CONCURRENCY",
+        value_parser = clap::value_parser!(u16).range(1..=256),
+        value_name = "N"
+    )]
     rpc_concurrency: Option<u16>,
     /// Read again the blocks that earlier scans found empty
     #[arg(long, global = true)]
@@ -39,10 +51,22 @@ pub(crate) struct Globals {
     #[command(flatten)]
     pub(crate) contracts: ContractSettings,
     /// The server that encrypts v4 documents and hosts OEP-7 ones
-    #[arg(long, global = true, env = "DDOKIT_PROVIDER", hide_env_values = true, value_name = "URL")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_PROVIDER",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
     provider: Option<String>,
     /// A SQLite file or a postgres:// URL [default: ddokit.db]
-    #[arg(long, global = true, env = "DDOKIT_DATABASE", hide_env_values = true, value_name = "LOCATION")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_DATABASE",
+        hide_env_values = true,
+        value_name = "LOCATION"
+    )]
     pub(crate) database: Option<String>,
     /// A keystore in ~/.foundry/keystores [env: ETH_KEYSTORE_ACCOUNT]
     #[arg(long, global = true, value_name = "NAME", conflicts_with = "keystore")]
@@ -51,7 +75,13 @@ pub(crate) struct Globals {
     #[arg(long, global = true, value_name = "FILE")]
     pub(crate) keystore: Option<PathBuf>,
     /// A file that holds the keystore's password
-    #[arg(long, global = true, env = "ETH_PASSWORD", hide_env_values = true, value_name = "FILE")]
+    #[arg(
+        long,
+        global = true,
+        env = "ETH_PASSWORD",
+        hide_env_values = true,
+        value_name = "FILE"
+    )]
     password_file: Option<PathBuf>,
     /// The settings file [default: ddokit.toml, here or in a directory above]
     #[arg(long, global = true, env = "DDOKIT_CONFIG", value_name = "FILE")]
@@ -111,7 +141,9 @@ impl Context {
             Some(path) => path.clone(),
             // A local stack must not take over the settings of the project around it.
             None if matches!(command, Command::Dev(_)) => here.to_owned(),
-            None => settings::find_upwards(settings::DEFAULT_FILE).unwrap_or_else(|| here.to_owned()),
+            None => {
+                settings::find_upwards(settings::DEFAULT_FILE).unwrap_or_else(|| here.to_owned())
+            }
         };
         let mut file = Settings::load(&settings_path)?;
         if flags.config.is_none()
@@ -121,7 +153,15 @@ impl Context {
             file.rebase(directory);
         }
         let is_server = command.is_server();
-        Ok(Self { flags, file, settings_path, output, is_server, chain: OnceCell::new(), sender: OnceLock::new() })
+        Ok(Self {
+            flags,
+            file,
+            settings_path,
+            output,
+            is_server,
+            chain: OnceCell::new(),
+            sender: OnceLock::new(),
+        })
     }
 
     pub(crate) fn rpc_url(&self) -> Option<&str> {
@@ -133,18 +173,27 @@ impl Context {
     }
 
     pub(crate) fn database(&self) -> &str {
-        flag_or_file(&self.flags.database, &self.file.database).unwrap_or(settings::DEFAULT_DATABASE)
+        flag_or_file(&self.flags.database, &self.file.database)
+            .unwrap_or(settings::DEFAULT_DATABASE)
     }
 
     pub(crate) async fn chain(&self) -> eyre::Result<&Chain> {
         let url = self.rpc_url().ok_or_else(|| {
-            bad_input("no chain is set; give --rpc-url or ETH_RPC_URL, or start one with `ddokit dev`")
+            bad_input(
+                "no chain is set; give --rpc-url or ETH_RPC_URL, or start one with `ddokit dev`",
+            )
         })?;
-        self.chain.get_or_try_init(async || self.connect(url, foundry::rpc_headers()?).await).await
+        self.chain
+            .get_or_try_init(async || self.connect(url, foundry::rpc_headers()?).await)
+            .await
     }
 
     /// Connects to a node, given its URL or its alias in `foundry.toml`.
-    pub(crate) async fn connect(&self, url: &str, headers: Vec<(String, String)>) -> eyre::Result<Chain> {
+    pub(crate) async fn connect(
+        &self,
+        url: &str,
+        headers: Vec<(String, String)>,
+    ) -> eyre::Result<Chain> {
         let mut connection = Connection::default();
         connection.headers = headers;
         connection.concurrency = self.flags.rpc_concurrency.unwrap_or(connection.concurrency);
@@ -167,13 +216,19 @@ impl Context {
         if let Some(wallet) = self.explicit_wallet()? {
             return Ok(wallet);
         }
-        let saved = keys::keystore_path(self.file.account.as_deref(), self.file.keystore.as_deref());
+        let saved =
+            keys::keystore_path(self.file.account.as_deref(), self.file.keystore.as_deref());
         if let Some(path) = keys::foundry_keystore()?.or(saved) {
             return keys::from_keystore(&path, self.flags.password_file.as_deref());
         }
         match self.file.dev_account {
-            Some(index) if self.file.chain_id == Some(self.chain().await?.id()) => Ok(Wallet::anvil(index)),
-            _ => Err(bad_input(format!("no key is set; give --account or --keystore, or set {}", keys::KEY_VARIABLE))),
+            Some(index) if self.file.chain_id == Some(self.chain().await?.id()) => {
+                Ok(Wallet::anvil(index))
+            }
+            _ => Err(bad_input(format!(
+                "no key is set; give --account or --keystore, or set {}",
+                keys::KEY_VARIABLE
+            ))),
         }
     }
 
@@ -181,12 +236,17 @@ impl Context {
         let mut fees = Fees::default();
         fees.max_fee = sending.max_fee;
         fees.priority_fee = sending.priority_fee;
-        fees.reprice_after = sending.reprice_after.map_or(fees.reprice_after, Duration::from_secs);
+        fees.reprice_after = sending
+            .reprice_after
+            .map_or(fees.reprice_after, Duration::from_secs);
         fees.timeout = sending.timeout.map_or(fees.timeout, Duration::from_secs);
         let sender = Sender::new(self.chain().await?, self.wallet().await?, fees);
         self.sender.get_or_init(|| sender.clone());
         if sending.cancel_pending {
-            tracing::info!("cleared {} pending transactions", sender.cancel_pending().await?);
+            tracing::info!(
+                "cleared {} pending transactions",
+                sender.cancel_pending().await?
+            );
         }
         Ok(sender)
     }
@@ -199,7 +259,8 @@ impl Context {
         })
     }
 
-    /// Signs with a throwaway key unless a flag or `DDOKIT_PRIVATE_KEY` names one: reading should ask for no password.
+    /// Signs with a throwaway key unless a flag or `DDOKIT_PRIVATE_KEY` names one: reading should
+    /// ask for no password.
     pub(crate) async fn resolver(&self) -> eyre::Result<Resolver> {
         let resolver = self.contracts().await?.resolver()?;
         Ok(match self.explicit_wallet()? {
@@ -209,7 +270,10 @@ impl Context {
     }
 
     fn explicit_wallet(&self) -> eyre::Result<Option<Wallet>> {
-        match keys::keystore_path(self.flags.account.as_deref(), self.flags.keystore.as_deref()) {
+        match keys::keystore_path(
+            self.flags.account.as_deref(),
+            self.flags.keystore.as_deref(),
+        ) {
             Some(path) => keys::from_keystore(&path, self.flags.password_file.as_deref()).map(Some),
             None => keys::from_environment(),
         }
@@ -218,5 +282,9 @@ impl Context {
 
 /// The flag's value, or else the file's. An empty value counts as unset.
 fn flag_or_file<'a>(flag: &'a Option<String>, file: &'a Option<String>) -> Option<&'a str> {
-    [flag, file].into_iter().flatten().map(|text| text.trim()).find(|text| !text.is_empty())
+    [flag, file]
+        .into_iter()
+        .flatten()
+        .map(|text| text.trim())
+        .find(|text| !text.is_empty())
 }

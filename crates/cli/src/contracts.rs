@@ -20,7 +20,8 @@ impl Context {
         let saved = match self.file.chain_id.filter(|id| *id != chain.id()) {
             Some(id) if flags.has_no_address() && !self.file.contracts().has_no_address() => {
                 return Err(bad_input(format!(
-                    "what {} names is on chain {id}, and the node serves chain {}; change the RPC URL, or give --factory",
+                    "what {} names is on chain {id}, and the node serves chain {}; change the RPC \
+                     URL, or give --factory",
                     self.settings_path.display(),
                     chain.id(),
                 )));
@@ -34,36 +35,67 @@ impl Context {
     /// The contracts of the chain that is set, if one is, and of each of the file's `[[chains]]`.
     pub(crate) async fn served_contracts(&self) -> eyre::Result<Vec<Contracts>> {
         let mut all = Vec::new();
-        let names_a_contract = self.flags.contracts.factory.or(self.flags.contracts.registry).is_some();
+        let names_a_contract = self
+            .flags
+            .contracts
+            .factory
+            .or(self.flags.contracts.registry)
+            .is_some();
         if self.rpc_url().is_some() || (names_a_contract && self.file.chains.is_empty()) {
             all.push(self.contracts().await?);
         }
         for (number, entry) in (1..).zip(&self.file.chains) {
-            let url = entry.rpc_url_env.as_ref().and_then(|name| std::env::var(name).ok()).or(entry.rpc_url.clone());
+            let url = entry
+                .rpc_url_env
+                .as_ref()
+                .and_then(|name| std::env::var(name).ok())
+                .or(entry.rpc_url.clone());
             let url = url.ok_or_else(|| {
-                bad_input(format!("entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"))
+                bad_input(format!(
+                    "entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"
+                ))
             })?;
             // Send no headers: they may hold the API key of another node.
-            let chain =
-                self.connect(url.trim(), Vec::new()).await.wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
-            all.push(Contracts::on(&chain, entry.contracts(), ContractSettings::default()));
+            let chain = self
+                .connect(url.trim(), Vec::new())
+                .await
+                .wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
+            all.push(Contracts::on(
+                &chain,
+                entry.contracts(),
+                ContractSettings::default(),
+            ));
         }
         Ok(all)
     }
 
     pub(crate) async fn factory(&self) -> eyre::Result<Factory> {
         let contracts = self.contracts().await?;
-        contracts.factory.ok_or_else(|| missing("factory", contracts.chain_id, "--factory, or run `ddokit deploy`"))
+        contracts.factory.ok_or_else(|| {
+            missing(
+                "factory",
+                contracts.chain_id,
+                "--factory, or run `ddokit deploy`",
+            )
+        })
     }
 
     pub(crate) async fn registry(&self) -> eyre::Result<Registry> {
         let contracts = self.contracts().await?;
-        contracts.registry.ok_or_else(|| missing("registry", contracts.chain_id, "--registry, or run `ddokit deploy`"))
+        contracts.registry.ok_or_else(|| {
+            missing(
+                "registry",
+                contracts.chain_id,
+                "--registry, or run `ddokit deploy`",
+            )
+        })
     }
 
     pub(crate) async fn v3_metadata(&self) -> eyre::Result<V3Metadata> {
         let contracts = self.contracts().await?;
-        contracts.v3.ok_or_else(|| missing("v3 Metadata contract", contracts.chain_id, "--v3-metadata"))
+        contracts
+            .v3
+            .ok_or_else(|| missing("v3 Metadata contract", contracts.chain_id, "--v3-metadata"))
     }
 }
 
@@ -75,9 +107,17 @@ impl Contracts {
                 let address = preferred.$field.or(saved.$field);
                 // The saved start block applies only to the saved contract.
                 let is_saved = address.is_some() && address == saved.$field;
-                let start_block = preferred.start_block.or(saved.start_block.filter(|_| is_saved));
-                let contract = address.map(|address| $type::new(chain, address)).or_else(|| $type::ocean(chain));
-                contract.map(|contract| start_block.into_iter().fold(contract, $type::with_start_block))
+                let start_block = preferred
+                    .start_block
+                    .or(saved.start_block.filter(|_| is_saved));
+                let contract = address
+                    .map(|address| $type::new(chain, address))
+                    .or_else(|| $type::ocean(chain));
+                contract.map(|contract| {
+                    start_block
+                        .into_iter()
+                        .fold(contract, $type::with_start_block)
+                })
             }};
         }
         Self {
@@ -90,14 +130,20 @@ impl Contracts {
 
     pub(crate) fn events(self) -> eyre::Result<Events> {
         self.require_any()?;
-        let events = self.factory.into_iter().fold(Events::new(), Events::factory);
+        let events = self
+            .factory
+            .into_iter()
+            .fold(Events::new(), Events::factory);
         let events = self.registry.into_iter().fold(events, Events::registry);
         Ok(self.v3.into_iter().fold(events, Events::v3))
     }
 
     pub(crate) fn resolver(self) -> eyre::Result<Resolver> {
         self.require_any()?;
-        let resolver = self.factory.into_iter().fold(Resolver::new(), Resolver::factory);
+        let resolver = self
+            .factory
+            .into_iter()
+            .fold(Resolver::new(), Resolver::factory);
         let resolver = self.registry.into_iter().fold(resolver, Resolver::registry);
         Ok(self.v3.into_iter().fold(resolver, Resolver::v3))
     }
@@ -119,11 +165,17 @@ impl Contracts {
         if any {
             Ok(())
         } else {
-            Err(missing("contracts", self.chain_id, "--factory or --registry, or run `ddokit deploy`"))
+            Err(missing(
+                "contracts",
+                self.chain_id,
+                "--factory or --registry, or run `ddokit deploy`",
+            ))
         }
     }
 }
 
 fn missing(what: &str, chain_id: u64, advice: &str) -> eyre::Report {
-    bad_input(format!("Ocean has no {what} on chain {chain_id}; give {advice}"))
+    bad_input(format!(
+        "Ocean has no {what} on chain {chain_id}; give {advice}"
+    ))
 }

@@ -14,7 +14,9 @@ pub(crate) fn bad_input(message: impl ToString) -> eyre::Report {
 
 pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
     let known = error.chain().find_map(|cause| {
-        let chain = cause.downcast_ref::<ddokit_chain::Error>().map(|error| Error::Chain(error.clone()).kind());
+        let chain = cause
+            .downcast_ref::<ddokit_chain::Error>()
+            .map(|error| Error::Chain(error.clone()).kind());
         chain
             .or(cause.downcast_ref::<Error>().map(Error::kind))
             .or(cause.downcast_ref::<Failure>().map(|failure| failure.kind))
@@ -26,16 +28,26 @@ pub(crate) fn kind(error: &eyre::Report) -> ErrorKind {
 /// in effect.
 pub(crate) fn with_mined_transactions(error: eyre::Report, mined: &[B256]) -> eyre::Report {
     let message = format!("{error:#}");
-    let unnamed: Vec<_> = mined.iter().map(B256::to_string).filter(|tx| !message.contains(tx)).collect();
+    let unnamed: Vec<_> = mined
+        .iter()
+        .map(B256::to_string)
+        .filter(|tx| !message.contains(tx))
+        .collect();
     if unnamed.is_empty() || is_broken_pipe(&error) {
         return error;
     }
-    Failure::new(kind(&error), format!("{message}\nmined before this error: {}", unnamed.join(", "))).into()
+    Failure::new(
+        kind(&error),
+        format!("{message}\nmined before this error: {}", unnamed.join(", ")),
+    )
+    .into()
 }
 
 /// Whether the reader of our output has gone, as `head` does.
 fn is_broken_pipe(error: &eyre::Report) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
 pub(crate) fn report(error: &eyre::Report, output: Output) -> ExitCode {

@@ -23,12 +23,17 @@ fn open(path: &Path) -> eyre::Result<Box<dyn Read>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }
-    Ok(Box::new(File::open(path).map_err(|error| file_error(path, error))?))
+    Ok(Box::new(
+        File::open(path).map_err(|error| file_error(path, error))?,
+    ))
 }
 
 pub(crate) fn text(path: &Path) -> eyre::Result<String> {
     let mut bytes = Vec::new();
-    open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|error| file_error(path, error))?;
+    open(path)?
+        .take(MAX_FILE_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| file_error(path, error))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(file_error(path, "it is larger than 4 MiB"));
     }
@@ -37,7 +42,12 @@ pub(crate) fn text(path: &Path) -> eyre::Result<String> {
 
 /// The lines of a file of any size, as UTF-8.
 pub(crate) fn stream(path: &Path) -> eyre::Result<impl BufRead> {
-    Ok(BufReader::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open(path)?)))
+    Ok(BufReader::new(
+        DecodeReaderBytesBuilder::new()
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(open(path)?),
+    ))
 }
 
 /// A file's text, if it is valid JSON without duplicate keys.
@@ -64,10 +74,18 @@ pub(crate) fn document(path: &Path) -> eyre::Result<Document> {
 }
 
 pub(crate) fn object(path: &Path) -> eyre::Result<Map<String, Value>> {
-    Ok(document(path)?.as_json().as_object().cloned().unwrap_or_default())
+    Ok(document(path)?
+        .as_json()
+        .as_object()
+        .cloned()
+        .unwrap_or_default())
 }
 
 pub(crate) fn file_error(path: &Path, reason: impl Display) -> eyre::Report {
-    let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
+    let name = if path == Path::new("-") {
+        "standard input".into()
+    } else {
+        path.to_string_lossy()
+    };
     bad_input(format!("{name}: {reason}"))
 }

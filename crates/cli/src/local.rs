@@ -1,4 +1,5 @@
-//! The local store of `did:oyd` and `did:ockam`. It is opened when needed, so that reading leaves no file behind.
+//! The local store of `did:oyd` and `did:ockam`. It is opened when needed, so that reading leaves
+//! no file behind.
 
 use std::{path::Path, sync::Arc};
 
@@ -13,7 +14,8 @@ use crate::context::Context;
 /// Where a DID is.
 #[derive(Args)]
 pub(crate) struct Location {
-    /// A did:oyd repository or did:ockam registry, or `local` [default: the one that the DID names, else the local store]
+    /// A did:oyd repository or did:ockam registry, or `local` [default: the one that the DID names,
+    /// else the local store]
     #[arg(long, short, value_name = "URL")]
     pub(crate) location: Option<String>,
 }
@@ -25,13 +27,21 @@ struct Local {
 
 impl Local {
     async fn open(&self) -> Result<&Store, ddokit_store::Error> {
-        self.store.get_or_try_init(|| Store::open(&self.database)).await
+        self.store
+            .get_or_try_init(|| Store::open(&self.database))
+            .await
     }
 }
 
 impl Logs for Local {
     fn read<'a>(&'a self, name: &'a str) -> Pending<'a, Option<(String, Vec<Vec<u8>>)>> {
-        Box::pin(async move { if exists(&self.database) { self.open().await?.read(name).await } else { Ok(None) } })
+        Box::pin(async move {
+            if exists(&self.database) {
+                self.open().await?.read(name).await
+            } else {
+                Ok(None)
+            }
+        })
     }
 
     fn append(&self, append: Append) -> Pending<'_, bool> {
@@ -45,7 +55,10 @@ pub(crate) fn exists(database: &str) -> bool {
 
 impl Context {
     pub(crate) fn local(&self) -> Arc<dyn Logs> {
-        Arc::new(Local { database: self.database().to_owned(), store: OnceCell::new() })
+        Arc::new(Local {
+            database: self.database().to_owned(),
+            store: OnceCell::new(),
+        })
     }
 
     pub(crate) fn oyd(&self, location: Option<&str>) -> Oyd {

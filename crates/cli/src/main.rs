@@ -26,9 +26,11 @@ use crate::{
 
 const AFTER_HELP: &str = "\
 Settings come from a flag, else the environment, else ddokit.toml here or in a directory above.
-A key comes from --account, --keystore, DDOKIT_PRIVATE_KEY or Foundry's variables, never from a flag.
+A key comes from --account, --keystore, DDOKIT_PRIVATE_KEY or Foundry's variables, never from a \
+                          flag.
 
-Exit codes: 0 done, 1 failed, 2 bad input, 3 not found, 4 failed verification, 5 deactivated or withheld.
+Exit codes: 0 done, 1 failed, 2 bad input, 3 not found, 4 failed verification, 5 deactivated or \
+                          withheld.
 
 Example:
   ddokit dev    # then, in another terminal in the same directory:
@@ -46,7 +48,9 @@ struct Cli {
 
 fn main() -> ExitCode {
     let Cli { command, globals } = match Cli::try_parse() {
-        Err(error) if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") => {
+        Err(error)
+            if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") =>
+        {
             let message = error.to_string();
             return failure::report(
                 &failure::bad_input(message.trim_start_matches("error: ").trim_end()),
@@ -58,11 +62,25 @@ fn main() -> ExitCode {
     let output = Output { json: globals.json };
     output.start_logging(command.is_server());
     // A client mostly waits, so one thread is enough and saves handing data between threads.
-    let mut runtime = if command.is_server() { Builder::new_multi_thread() } else { Builder::new_current_thread() };
+    let mut runtime = if command.is_server() {
+        Builder::new_multi_thread()
+    } else {
+        Builder::new_current_thread()
+    };
     let work = async {
         let context = Context::new(globals, output, &command)?;
-        command.run(&context).await.map_err(|error| failure::with_mined_transactions(error, &context.mined()))
+        command
+            .run(&context)
+            .await
+            .map_err(|error| failure::with_mined_transactions(error, &context.mined()))
     };
-    let outcome = runtime.enable_all().build().map_err(eyre::Report::new).and_then(|runtime| runtime.block_on(work));
-    outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)
+    let outcome = runtime
+        .enable_all()
+        .build()
+        .map_err(eyre::Report::new)
+        .and_then(|runtime| runtime.block_on(work));
+    outcome.map_or_else(
+        |error| failure::report(&error, output),
+        |()| ExitCode::SUCCESS,
+    )
 }

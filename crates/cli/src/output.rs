@@ -40,38 +40,68 @@ impl Output {
     /// Prints an object's members, a line each.
     pub(crate) fn members(self, object: &Value) -> eyre::Result<()> {
         let members = object.as_object().into_iter().flatten();
-        self.result(object, table(members.map(|(key, value)| vec![key.clone(), ddokit_did::json::text(value)])))
+        self.result(
+            object,
+            table(members.map(|(key, value)| vec![key.clone(), ddokit_did::json::text(value)])),
+        )
     }
 
     /// Prints a fact that now holds, with the transaction that made it so if one was needed.
     pub(crate) fn done(self, mut json: Value, fact: &str, tx: Option<B256>) -> eyre::Result<()> {
         json["transactions"] = json!(tx.as_slice());
-        self.result(&json, tx.map_or_else(|| format!("{fact} already"), |tx| format!("{fact} since {tx}")))
+        self.result(
+            &json,
+            tx.map_or_else(
+                || format!("{fact} already"),
+                |tx| format!("{fact} since {tx}"),
+            ),
+        )
     }
 
-    /// Only our own crates log, because others' messages may quote URLs. `DDOKIT_LOG` sets the level.
+    /// Only our own crates log, because others' messages may quote URLs. `DDOKIT_LOG` sets the
+    /// level.
     pub(crate) fn start_logging(self, server: bool) {
-        let level = std::env::var("DDOKIT_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(Level::INFO);
+        let level = std::env::var("DDOKIT_LOG")
+            .ok()
+            .and_then(|level| level.parse().ok())
+            .unwrap_or(Level::INFO);
         let lines = layer().with_writer(io::stderr);
         let lines = match (self.json, server) {
             (true, _) => lines.json().flatten_event(true).boxed(),
             (false, true) => lines.with_target(false).boxed(),
             (false, false) => lines.event_format(Terse).boxed(),
         };
-        tracing_subscriber::registry().with(lines).with(Targets::new().with_target("ddokit", level)).init();
+        tracing_subscriber::registry()
+            .with(lines)
+            .with(Targets::new().with_target("ddokit", level))
+            .init();
     }
 }
 
 /// Lines up rows in columns. Cells may be untrusted text, so control characters are removed.
 pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let rows: Vec<Vec<String>> =
-        rows.into_iter().map(|row| row.iter().map(|cell| ddokit_fetch::printable(cell)).collect()).collect();
+    let rows: Vec<Vec<String>> = rows
+        .into_iter()
+        .map(|row| {
+            row.iter()
+                .map(|cell| ddokit_fetch::printable(cell))
+                .collect()
+        })
+        .collect();
     let width = |column: usize| {
-        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0)
     };
     let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
     let line = |row: &Vec<String>| {
-        let padded: String = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        let padded: String = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect();
         padded.trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
@@ -84,8 +114,15 @@ pub(crate) fn titled_table(titles: [&str; 5], rows: impl Iterator<Item = Vec<Str
 /// A message without time or level, for a person at a terminal.
 struct Terse;
 
-impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Terse {
-    fn format_event(&self, context: &FmtContext<'_, S, N>, mut writer: Writer<'_>, event: &Event<'_>) -> fmt::Result {
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static>
+    FormatEvent<S, N> for Terse
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
         match *event.metadata().level() {
             Level::ERROR => writer.write_str("error: ")?,
             Level::WARN => writer.write_str("warning: ")?,

@@ -27,7 +27,8 @@ pub(crate) fn display(output: Output) -> impl Fn(ScanProgress) + Send + Sync {
             *next_line = FIRST_LINE_AFTER;
         } else if draws && progress.elapsed >= BAR_AFTER {
             let bar = bar.get_or_insert_with(|| {
-                let style = ProgressStyle::with_template("reading logs {wide_bar} {percent}%, {msg}");
+                let style =
+                    ProgressStyle::with_template("reading logs {wide_bar} {percent}%, {msg}");
                 ProgressBar::no_length().with_style(style.expect("the template is valid"))
             });
             bar.set_length(progress.total);

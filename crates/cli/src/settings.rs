@@ -23,13 +23,31 @@ const VERSION: i64 = 1;
 #[derive(Clone, Copy, Default, Args)]
 pub(crate) struct ContractSettings {
     /// ddokit's factory or Ocean's [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_FACTORY", value_parser = parse_address, value_name = "ADDRESS")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_FACTORY",
+        value_parser = parse_address,
+        value_name = "ADDRESS"
+    )]
     pub(crate) factory: Option<Address>,
     /// ddokit's OEP-7 registry or Ocean's [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_REGISTRY", value_parser = parse_address, value_name = "ADDRESS")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_REGISTRY",
+        value_parser = parse_address,
+        value_name = "ADDRESS"
+    )]
     pub(crate) registry: Option<Address>,
     /// Ocean v3's Metadata contract [default: Ocean's, on a chain that has one]
-    #[arg(long, global = true, env = "DDOKIT_V3_METADATA", value_parser = parse_address, value_name = "ADDRESS")]
+    #[arg(
+        long,
+        global = true,
+        env = "DDOKIT_V3_METADATA",
+        value_parser = parse_address,
+        value_name = "ADDRESS"
+    )]
     pub(crate) v3_metadata: Option<Address>,
     /// The block that the contracts were deployed in; scans go back no further
     #[arg(long, global = true, env = "DDOKIT_START_BLOCK", value_name = "BLOCK")]
@@ -94,25 +112,34 @@ chain_table! {
 
 impl ContractSettings {
     pub(crate) fn has_no_address(&self) -> bool {
-        self.factory.or(self.registry).or(self.v3_metadata).is_none()
+        self.factory
+            .or(self.registry)
+            .or(self.v3_metadata)
+            .is_none()
     }
 }
 
 fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Address>, D::Error> {
-    parse_address(&String::deserialize(deserializer)?).map(Some).map_err(serde::de::Error::custom)
+    parse_address(&String::deserialize(deserializer)?)
+        .map(Some)
+        .map_err(serde::de::Error::custom)
 }
 
 impl Settings {
     /// Empty if there is no such file.
     pub(crate) fn load(path: &Path) -> eyre::Result<Self> {
         let (text, document) = read(path)?;
-        if document.get("version").is_some_and(|version| version.as_integer() != Some(VERSION)) {
+        if document
+            .get("version")
+            .is_some_and(|version| version.as_integer() != Some(VERSION))
+        {
             return Err(input::file_error(
                 path,
                 format!("this ddokit reads only version {VERSION} of the settings; upgrade it"),
             ));
         }
-        toml_edit::de::from_str(&text).map_err(|error| malformed(path, &text, error.span(), error.message()))
+        toml_edit::de::from_str(&text)
+            .map_err(|error| malformed(path, &text, error.span(), error.message()))
     }
 
     /// Resolves the file's relative paths against `directory`, for a file that was found above the
@@ -142,7 +169,9 @@ pub(crate) fn find_upwards(name: &str) -> Option<PathBuf> {
         return Some(name.into());
     }
     let here = std::env::current_dir().ok()?;
-    here.ancestors().map(|directory| directory.join(name)).find(|path| path.is_file() && owner(path) == owner(&here))
+    here.ancestors()
+        .map(|directory| directory.join(name))
+        .find(|path| path.is_file() && owner(path) == owner(&here))
 }
 
 #[cfg(unix)]
@@ -155,7 +184,8 @@ fn owner(_: &Path) -> Option<u32> {
     None
 }
 
-/// Sets some keys and removes those without a value, and leaves the rest of the file, comments included, as it is.
+/// Sets some keys and removes those without a value, and leaves the rest of the file, comments
+/// included, as it is.
 pub(crate) fn save(path: &Path, changes: Vec<(&str, Option<Value>)>) -> eyre::Result<()> {
     let (_, mut document) = read(path)?;
     document["version"] = toml_edit::value(VERSION);
@@ -179,18 +209,29 @@ pub(crate) fn text(text: impl ToString) -> Option<Value> {
 }
 
 pub(crate) fn read(path: &Path) -> eyre::Result<(String, DocumentMut)> {
-    if path.metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+    if path
+        .metadata()
+        .is_err_and(|error| error.kind() == ErrorKind::NotFound)
+    {
         return Ok(Default::default());
     }
     let text = input::text(path)?;
-    let document =
-        text.parse().map_err(|error: toml_edit::TomlError| malformed(path, &text, error.span(), error.message()))?;
+    let document = text.parse().map_err(|error: toml_edit::TomlError| {
+        malformed(path, &text, error.span(), error.message())
+    })?;
     Ok((text, document))
 }
 
 /// Names the line without showing it or a quoted value, either of which may hold an RPC URL.
-fn malformed(path: &Path, text: &str, span: Option<std::ops::Range<usize>>, message: &str) -> eyre::Report {
-    let line = span.and_then(|span| text.get(..span.start)).map_or(1, |before| before.split('\n').count());
+fn malformed(
+    path: &Path,
+    text: &str,
+    span: Option<std::ops::Range<usize>>,
+    message: &str,
+) -> eyre::Report {
+    let line = span
+        .and_then(|span| text.get(..span.start))
+        .map_or(1, |before| before.split('\n').count());
     let message: Vec<_> = message.split('"').step_by(2).collect();
     input::file_error(path, format!("line {line}: {}", message.join("…")))
 }

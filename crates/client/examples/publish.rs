@@ -25,7 +25,10 @@ async fn main() -> eyre::Result<()> {
     let publisher = Publisher::new(factory.clone(), sender).encoding(Encoding::PLAIN);
     let published = publisher.publish(&draft).await?;
 
-    let asset = Resolver::new().factory(factory).asset(&published.did).await?;
+    let asset = Resolver::new()
+        .factory(factory)
+        .asset(&published.did)
+        .await?;
     println!("{:#}", asset.to_json());
     Ok(())
 }

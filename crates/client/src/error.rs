@@ -2,7 +2,8 @@ use alloy_primitives::{Address, B256};
 use ddokit_ddo::{AssetState, Denial, Report};
 use ddokit_did::{Did, ErrorKind, Failure, InvalidDid, Version};
 
-/// Why something was not published or resolved. Each message names the cause and, where there is one, the next step.
+/// Why something was not published or resolved. Each message names the cause and, where there is
+/// one, the next step.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -33,7 +34,9 @@ pub enum Error {
         error: Box<Error>,
     },
     /// The DID is unknown.
-    #[error("{did} is not known to {searched}; check the DID, the chain and the contracts' addresses")]
+    #[error(
+        "{did} is not known to {searched}; check the DID, the chain and the contracts' addresses"
+    )]
     NotFound {
         /// The DID.
         did: Did,
@@ -41,7 +44,10 @@ pub enum Error {
         searched: String,
     },
     /// The NFT exists, and no document was ever written to it.
-    #[error("NFT {0} exists but has no document; its publisher can finish it by publishing again, or with an update")]
+    #[error(
+        "NFT {0} exists but has no document; its publisher can finish it by publishing again, or \
+         with an update"
+    )]
     NoMetadata(Address),
     /// The DID has no such version.
     #[error("{}", .0.missing())]
@@ -57,7 +63,8 @@ pub enum Error {
     Host(String),
     /// A write is not what it claims to be.
     #[error(
-        "the document written in transaction {tx} fails verification: {reason}; its history lists the other versions"
+        "the document written in transaction {tx} fails verification: {reason}; its history lists \
+         the other versions"
     )]
     Unverified {
         /// The write.
@@ -69,7 +76,10 @@ pub enum Error {
     #[error("the document does not match the chain: {0}")]
     Mismatch(String),
     /// The asset's state does not allow its document to be shown.
-    #[error("the asset is {0}, so its document is not handed out; its publisher can make it active again")]
+    #[error(
+        "the asset is {0}, so its document is not handed out; its publisher can make it active \
+         again"
+    )]
     Hidden(AssetState),
     /// The provider will not decrypt.
     #[error("the document is withheld: {0}")]
@@ -79,7 +89,8 @@ pub enum Error {
     Refused(String),
     /// The account lacks the datatoken that an order takes.
     #[error(
-        "{account} holds less than the one token of {datatoken} that an order takes; the publisher can mint it one"
+        "{account} holds less than the one token of {datatoken} that an order takes; the \
+         publisher can mint it one"
     )]
     NoDatatoken {
         /// The account.
@@ -118,16 +129,22 @@ impl Error {
             Self::Method(failure) => failure.kind,
             Self::Chain(Chain::RpcUrl | Chain::RpcHeader | Chain::Key(_) | Chain::Keystore(_))
             | Self::Chain(
-                Chain::Unsupported(_) | Chain::WrongContract { .. } | Chain::OldEvm(_) | Chain::EventFilter(_),
+                Chain::Unsupported(_)
+                | Chain::WrongContract { .. }
+                | Chain::OldEvm(_)
+                | Chain::EventFilter(_),
             )
             | Self::InvalidDid(_)
             | Self::MethodNotSupported(_)
             | Self::Invalid(_)
             | Self::Input(_) => ErrorKind::BadInput,
-            Self::NotFound { .. } | Self::NoMetadata(_) | Self::NoDocument(_) | Self::NoSuchVersion(_) => {
-                ErrorKind::NotFound
+            Self::NotFound { .. }
+            | Self::NoMetadata(_)
+            | Self::NoDocument(_)
+            | Self::NoSuchVersion(_) => ErrorKind::NotFound,
+            Self::Unverified { .. } | Self::Mismatch(_) | Self::Tampered(_) => {
+                ErrorKind::Unverified
             }
-            Self::Unverified { .. } | Self::Mismatch(_) | Self::Tampered(_) => ErrorKind::Unverified,
             Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
             Self::Hidden(_) | Self::Withheld(_) | Self::Refused(_) => ErrorKind::Withheld,
             Self::Chain(_)

@@ -1,4 +1,5 @@
-//! Who may use a service, and with which parameters. The consumer and the provider both decide by this.
+//! Who may use a service, and with which parameters. The consumer and the provider both decide by
+//! this.
 
 use alloy_primitives::Address;
 use ddokit_did::json;
@@ -20,7 +21,10 @@ pub enum Denial {
     #[error("the asset is {0}, so it cannot be ordered or downloaded")]
     State(AssetState),
     /// The document is invalid. Its access rules cannot be relied on, so it grants no access.
-    #[error("the asset's document is invalid, so its access rules cannot be read; its publisher can update it")]
+    #[error(
+        "the asset's document is invalid, so its access rules cannot be read; its publisher can \
+         update it"
+    )]
     Invalid,
     /// The asset's or the service's deny list names the consumer.
     #[error("{1} is on the {0}'s deny list")]
@@ -29,7 +33,9 @@ pub enum Denial {
     #[error("{1} is not on the {0}'s allow list")]
     NotAllowed(&'static str, Address),
     /// A deny list has a type of credential that cannot be checked, so anyone might be on it.
-    #[error("the {0}'s deny list has a type of credential that cannot be checked, so it admits no one")]
+    #[error(
+        "the {0}'s deny list has a type of credential that cannot be checked, so it admits no one"
+    )]
     Unprovable(&'static str),
     /// The document names a token that the NFT did not create, which may be worth far more.
     #[error("the service's datatoken is not one of its NFT's")]
@@ -44,19 +50,33 @@ pub struct BadParameters(Vec<String>);
 impl Ddo {
     /// A service and its position: the one with that id, or with no id, the first of that type.
     pub fn service(&self, id: Option<&str>, kind: &str) -> Option<(usize, Service<'_>)> {
-        let fits = |service: &Service<'_>| id.map_or(service.kind() == Some(kind), |id| service.id() == Some(id));
-        self.services()?.into_iter().enumerate().find(|(_, service)| fits(service))
+        let fits = |service: &Service<'_>| {
+            id.map_or(service.kind() == Some(kind), |id| service.id() == Some(id))
+        };
+        self.services()?
+            .into_iter()
+            .enumerate()
+            .find(|(_, service)| fits(service))
     }
 
-    /// Whether `consumer` may order and use `service`, one of this document's, while the asset is in `state`.
-    pub fn admits(&self, state: AssetState, service: Service<'_>, consumer: Address) -> Result<(), Denial> {
+    /// Whether `consumer` may order and use `service`, one of this document's, while the asset is
+    /// in `state`.
+    pub fn admits(
+        &self,
+        state: AssetState,
+        service: Service<'_>,
+        consumer: Address,
+    ) -> Result<(), Denial> {
         if !state.is_orderable() {
             return Err(Denial::State(state));
         }
         if !self.validate().is_valid() {
             return Err(Denial::Invalid);
         }
-        for (whose, credentials) in [("asset", self.credentials()), ("service", service.credentials())] {
+        for (whose, credentials) in [
+            ("asset", self.credentials()),
+            ("service", service.credentials()),
+        ] {
             if let Some(credentials) = credentials {
                 check(whose, credentials, consumer)?;
             }
@@ -69,7 +89,10 @@ impl Asset {
     /// The datatoken that pays for `service`, one of this asset's.
     pub fn datatoken_of(&self, service: Service<'_>) -> Result<&Datatoken, Denial> {
         let named = service.datatoken_address();
-        self.datatokens.iter().find(|token| Some(token.address) == named).ok_or(Denial::ForeignDatatoken)
+        self.datatokens
+            .iter()
+            .find(|token| Some(token.address) == named)
+            .ok_or(Denial::ForeignDatatoken)
     }
 }
 
@@ -80,10 +103,18 @@ impl Service<'_> {
     }
 }
 
-fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -> Result<(), Denial> {
+fn check(
+    whose: &'static str,
+    credentials: Credentials<'_>,
+    consumer: Address,
+) -> Result<(), Denial> {
     let is_checkable = |entry: &Credential<'_>| entry.kind() == Some("address");
-    let names =
-        |entry: &Credential<'_>| is_checkable(entry) && entry.values().is_some_and(|values| lists(&values, consumer));
+    let names = |entry: &Credential<'_>| {
+        is_checkable(entry)
+            && entry
+                .values()
+                .is_some_and(|values| lists(&values, consumer))
+    };
     let allow = credentials.allow().unwrap_or_default();
     let deny = credentials.deny().unwrap_or_default();
     // ocean-node's option. Without it, one entry is enough, as the specification says.
@@ -95,7 +126,9 @@ fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -
 
     if deny.iter().any(names) {
         Err(Denial::Denied(whose, consumer))
-    } else if deny.iter().any(|entry| !is_checkable(entry) && entry.values().is_some_and(|values| !values.is_empty())) {
+    } else if deny.iter().any(|entry| {
+        !is_checkable(entry) && entry.values().is_some_and(|values| !values.is_empty())
+    }) {
         Err(Denial::Unprovable(whose))
     } else if allowed {
         Ok(())
@@ -106,20 +139,31 @@ fn check(whose: &'static str, credentials: Credentials<'_>, consumer: Address) -
 
 /// Whether a list of addresses, in any letter case, has this one or `*`.
 pub(crate) fn lists(values: &[&str], account: Address) -> bool {
-    values.iter().any(|value| *value == "*" || value.trim().to_ascii_lowercase().parse() == Ok(account))
+    values
+        .iter()
+        .any(|value| *value == "*" || value.trim().to_ascii_lowercase().parse() == Ok(account))
 }
 
-/// Checks a consumer's values against what a service or an algorithm declares, and adds the defaults.
+/// Checks a consumer's values against what a service or an algorithm declares, and adds the
+/// defaults.
 ///
-/// Values may come as text, as forms and command lines give them; they go back in their declared types, in the
-/// declared order. A required parameter must be given although it has a default, and an undeclared one is refused.
+/// Values may come as text, as forms and command lines give them; they go back in their declared
+/// types, in the declared order. A required parameter must be given although it has a default, and
+/// an undeclared one is refused.
 pub fn consumer_parameters(
     declared: &[ConsumerParameter<'_>],
     given: &Map<String, Value>,
 ) -> Result<Map<String, Value>, BadParameters> {
     let quoted = |name: &str| format!("the parameter {:?}", format!("{name:.60}"));
-    let undeclared = given.keys().filter(|name| !declared.iter().any(|parameter| parameter.name() == Some(name)));
-    let mut problems: Vec<_> = undeclared.take(10).map(|name| format!("{} is not declared", quoted(name))).collect();
+    let undeclared = given.keys().filter(|name| {
+        !declared
+            .iter()
+            .any(|parameter| parameter.name() == Some(name))
+    });
+    let mut problems: Vec<_> = undeclared
+        .take(10)
+        .map(|name| format!("{} is not declared", quoted(name)))
+        .collect();
     let mut values = Map::new();
     for parameter in declared {
         let name = parameter.name().unwrap_or_default();
@@ -127,14 +171,20 @@ pub fn consumer_parameters(
             Some(value) => typed(*parameter, value).map(Some),
             None if parameter.required() == Some(true) => Err("is required".to_owned()),
             // A default that does not fit, such as "" for a number, means that there is none.
-            None => Ok(parameter.default().and_then(|default| typed(*parameter, default).ok())),
+            None => Ok(parameter
+                .default()
+                .and_then(|default| typed(*parameter, default).ok())),
         };
         match value {
             Ok(value) => values.extend(value.map(|value| (name.to_owned(), value))),
             Err(problem) => problems.push(format!("{} {problem}", quoted(name))),
         }
     }
-    if problems.is_empty() { Ok(values) } else { Err(BadParameters(problems)) }
+    if problems.is_empty() {
+        Ok(values)
+    } else {
+        Err(BadParameters(problems))
+    }
 }
 
 fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, String> {
@@ -144,13 +194,20 @@ fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, Strin
     }
     match parameter.kind() {
         Some("number") => number(text.trim()).ok_or_else(|| "must be a number".to_owned()),
-        Some("boolean") => text.trim().parse().map(Value::Bool).map_err(|_| "must be true or false".to_owned()),
+        Some("boolean") => text
+            .trim()
+            .parse()
+            .map(Value::Bool)
+            .map_err(|_| "must be true or false".to_owned()),
         Some("select") => {
             let options = option_keys(&parameter.as_json()["options"]);
             if options.contains(&text) {
                 Ok(text.into())
             } else {
-                Err(format!("must be one of {:?}", &options[..options.len().min(20)]))
+                Err(format!(
+                    "must be one of {:?}",
+                    &options[..options.len().min(20)]
+                ))
             }
         }
         _ if value.is_string() => Ok(text.into()),
@@ -164,10 +221,20 @@ fn number(text: &str) -> Option<Value> {
     json::read(text.as_bytes()).ok().filter(|_| is_finite)
 }
 
-/// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string of JSON.
+/// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string
+/// of JSON.
 fn option_keys(options: &Value) -> Vec<String> {
-    let parsed = options.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok());
-    let key =
-        |option: &Value| option.as_str().map(str::to_owned).or_else(|| option.as_object()?.keys().next().cloned());
-    items_of(parsed.as_ref().unwrap_or(options)).iter().filter_map(key).collect()
+    let parsed = options
+        .as_str()
+        .and_then(|text| serde_json::from_str::<Value>(text).ok());
+    let key = |option: &Value| {
+        option
+            .as_str()
+            .map(str::to_owned)
+            .or_else(|| option.as_object()?.keys().next().cloned())
+    };
+    items_of(parsed.as_ref().unwrap_or(options))
+        .iter()
+        .filter_map(key)
+        .collect()
 }

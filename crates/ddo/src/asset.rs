@@ -97,7 +97,8 @@ pub(crate) struct TokenEntry {
 }
 
 impl Asset {
-    /// The document with `nft`, `datatokens` and `event` added. A service whose token is not the NFT's gets no entry.
+    /// The document with `nft`, `datatokens` and `event` added. A service whose token is not the
+    /// NFT's gets no entry.
     pub fn to_json(&self) -> Value {
         let mut json = self.ddo.as_json().clone();
         json["nft"] = json!(self.nft);
@@ -110,7 +111,10 @@ impl Asset {
         let services = self.ddo.services().unwrap_or_default();
         let entries = services.into_iter().filter_map(|service| {
             let token = self.datatoken_of(service).ok()?.clone();
-            Some(TokenEntry { token, service_id: service.id().map(str::to_owned) })
+            Some(TokenEntry {
+                token,
+                service_id: service.id().map(str::to_owned),
+            })
         });
         entries.collect()
     }

@@ -42,27 +42,56 @@ struct Verdict {
 
 impl Verdict {
     fn allow(reason: &str) -> Self {
-        Self { allowed: true, changed: false, reason: reason.to_owned() }
+        Self {
+            allowed: true,
+            changed: false,
+            reason: reason.to_owned(),
+        }
     }
 
     fn refuse(reason: &str) -> Self {
-        Self { allowed: false, changed: false, reason: reason.to_owned() }
+        Self {
+            allowed: false,
+            changed: false,
+            reason: reason.to_owned(),
+        }
     }
 }
 
 impl Ddo {
-    /// `containerSectionChecksum`: SHA-256 of the container's entry point and checksum. `None` for a dataset.
+    /// `containerSectionChecksum`: SHA-256 of the container's entry point and checksum. `None` for
+    /// a dataset.
     pub fn container_checksum(&self) -> Option<String> {
         let container = self.metadata()?.algorithm()?.container()?;
-        Some(format!("{:x}", envelope::hash([container.entrypoint()?, container.checksum()?].concat().as_bytes())))
+        Some(format!(
+            "{:x}",
+            envelope::hash(
+                [container.entrypoint()?, container.checksum()?]
+                    .concat()
+                    .as_bytes()
+            )
+        ))
     }
 
-    /// The document with `algorithm` trusted on the service at that position, in place of any earlier entry for it.
+    /// The document with `algorithm` trusted on the service at that position, in place of any
+    /// earlier entry for it.
     pub fn trusting(&self, service: usize, algorithm: &Self, files_checksum: &str) -> Option<Self> {
-        let entry = json!({"did": algorithm.id()?, "filesChecksum": files_checksum, "containerSectionChecksum": algorithm.container_checksum()?});
+        let entry = json!({
+            "did": algorithm.id()?,
+            "filesChecksum": files_checksum,
+            "containerSectionChecksum": algorithm.container_checksum()?,
+        });
         let mut json = self.exact().clone();
-        let compute = json.get_mut("services")?.get_mut(service)?.get_mut("compute")?.as_object_mut()?;
-        let mut list = compute.get("publisherTrustedAlgorithms").and_then(Value::as_array).cloned().unwrap_or_default();
+        let compute = json
+            .get_mut("services")?
+            .get_mut(service)?
+            .get_mut("compute")?
+            .as_object_mut()?;
+        let mut list = compute
+            .get("publisherTrustedAlgorithms")
+            .and_then(Value::as_array)
+            .cloned()
+            .unwrap_or_default();
         match list.iter_mut().find(|old| old["did"] == entry["did"]) {
             Some(old) => *old = entry,
             None => list.push(entry),
@@ -83,30 +112,55 @@ impl<'a> Compute<'a> {
             Algorithm::Raw => {
                 let allowed = self.allow_raw_algorithm() == Some(true);
                 let reason = format!("it is a raw algorithm, and allowRawAlgorithm is {allowed}");
-                Verdict { allowed, changed: false, reason }
+                Verdict {
+                    allowed,
+                    changed: false,
+                    reason,
+                }
             }
             Algorithm::Published(asset, files) => self.decide_published(asset, files),
         };
-        let Verdict { allowed, changed, reason } = verdict;
-        Decision { allowed, reason, changed, network_access }
+        let Verdict {
+            allowed,
+            changed,
+            reason,
+        } = verdict;
+        Decision {
+            allowed,
+            reason,
+            changed,
+            network_access,
+        }
     }
 
     /// Whether the decision on this algorithm turns on the checksum of its files.
     pub fn pins_files_of(self, algorithm: &Asset) -> bool {
-        !self.decide_published(algorithm, None).allowed && self.entries_for(algorithm).next().is_some()
+        !self.decide_published(algorithm, None).allowed
+            && self.entries_for(algorithm).next().is_some()
     }
 
     /// The id of the algorithm's service whose files are pinned, if the entry names one.
     pub fn pinned_service_of(self, algorithm: &Asset) -> Option<&'a str> {
-        self.entries_for(algorithm).next()?.service_id().filter(|id| !matches!(*id, "" | "*"))
+        self.entries_for(algorithm)
+            .next()?
+            .service_id()
+            .filter(|id| !matches!(*id, "" | "*"))
     }
 
     fn entries_for(self, algorithm: &Asset) -> impl Iterator<Item = TrustedAlgorithm<'a>> {
-        let is_it = |did: &str| algorithm.ddo.id().is_some_and(|id| id.eq_ignore_ascii_case(did));
-        self.trusted_algorithms().into_iter().flatten().filter_map(move |entry| match entry {
-            Trusted::Algorithm(entry) if entry.did().is_some_and(is_it) => Some(entry),
-            _ => None,
-        })
+        let is_it = |did: &str| {
+            algorithm
+                .ddo
+                .id()
+                .is_some_and(|id| id.eq_ignore_ascii_case(did))
+        };
+        self.trusted_algorithms()
+            .into_iter()
+            .flatten()
+            .filter_map(move |entry| match entry {
+                Trusted::Algorithm(entry) if entry.did().is_some_and(is_it) => Some(entry),
+                _ => None,
+            })
     }
 
     /// An algorithm is allowed if either trusted list has it. If both lists are absent, any is
@@ -118,9 +172,15 @@ impl<'a> Compute<'a> {
         let publishers = self.trusted_publishers();
         let entries = self.trusted_algorithms();
         if publishers.is_none() && entries.is_none() {
-            return Verdict::allow("the dataset has neither trusted list, which allows every published algorithm");
+            return Verdict::allow(
+                "the dataset has neither trusted list, which allows every published algorithm",
+            );
         }
-        if entries.iter().flatten().any(|entry| matches!(entry, Trusted::Any)) {
+        if entries
+            .iter()
+            .flatten()
+            .any(|entry| matches!(entry, Trusted::Any))
+        {
             return Verdict::allow("the dataset trusts every published algorithm");
         }
         // Check the document's writer, not the NFT's owner: anyone can send their NFT to a trusted
@@ -128,33 +188,48 @@ impl<'a> Compute<'a> {
         let publishers = publishers.unwrap_or_default();
         let writer = algorithm.event.from;
         if lists(&publishers, writer) {
-            return Verdict::allow(&format!("it was published by {writer}, whom the dataset trusts"));
+            return Verdict::allow(&format!(
+                "it was published by {writer}, whom the dataset trusts"
+            ));
         }
 
         let matches_pin = |pinned: Option<&str>, actual: Option<&str>| {
             pinned.is_some_and(|pinned| {
                 pinned == "*"
-                    || actual.is_some_and(|actual| pinned.trim_start_matches("0x").eq_ignore_ascii_case(actual))
+                    || actual.is_some_and(|actual| {
+                        pinned.trim_start_matches("0x").eq_ignore_ascii_case(actual)
+                    })
             })
         };
         let mut verdict = if lists(&publishers, algorithm.nft.owner) {
-            Verdict::refuse(&format!("its owner is trusted, but its document was written by {writer}, who is not"))
+            Verdict::refuse(&format!(
+                "its owner is trusted, but its document was written by {writer}, who is not"
+            ))
         } else {
-            Verdict::refuse("it is neither among the dataset's trusted algorithms nor by one of its trusted publishers")
+            Verdict::refuse(
+                "it is neither among the dataset's trusted algorithms nor by one of its trusted \
+                 publishers",
+            )
         };
         for entry in self.entries_for(algorithm) {
-            let has_same_container = matches_pin(entry.container_section_checksum(), Some(&container));
+            let has_same_container =
+                matches_pin(entry.container_section_checksum(), Some(&container));
             let has_same_files = matches_pin(entry.files_checksum(), files);
             let what = match (has_same_container, has_same_files) {
                 (true, true) => {
                     return Verdict::allow(
-                        "it is among the dataset's trusted algorithms, and its files and container are unchanged",
+                        "it is among the dataset's trusted algorithms, and its files and \
+                         container are unchanged",
                     );
                 }
                 (false, _) => "container no longer has the trusted containerSectionChecksum",
                 (true, false) => "files no longer have the trusted filesChecksum",
             };
-            verdict = Verdict { allowed: false, changed: true, reason: format!("it was trusted, but its {what}") };
+            verdict = Verdict {
+                allowed: false,
+                changed: true,
+                reason: format!("it was trusted, but its {what}"),
+            };
         }
         verdict
     }

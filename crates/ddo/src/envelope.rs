@@ -31,10 +31,14 @@ pub struct Flags {
 }
 
 impl Flags {
-    /// Reads an event's `flags`. As in Ocean's servers, only two bits of the first byte count, and no byte means 0.
+    /// Reads an event's `flags`. As in Ocean's servers, only two bits of the first byte count, and
+    /// no byte means 0.
     pub fn from_bytes(bytes: &[u8]) -> Self {
         let byte = bytes.first().copied().unwrap_or(0);
-        Self { compressed: byte & 1 != 0, encrypted: byte & 2 != 0 }
+        Self {
+            compressed: byte & 1 != 0,
+            encrypted: byte & 2 != 0,
+        }
     }
 
     /// The byte that goes on chain.
@@ -66,7 +70,8 @@ pub fn hash(plaintext: &[u8]) -> B256 {
     B256::new(Sha256::digest(plaintext).into())
 }
 
-/// The hash that ocean.js writes and ocean-node demands for a plain document: SHA-256 of the bytes' `0x` hex text.
+/// The hash that ocean.js writes and ocean-node demands for a plain document: SHA-256 of the bytes'
+/// `0x` hex text.
 pub fn ocean_node_hash(plaintext: &[u8]) -> B256 {
     hash(hex::encode_prefixed(plaintext).as_bytes())
 }
@@ -78,10 +83,13 @@ pub fn compress(plaintext: &[u8]) -> Vec<u8> {
 
 /// Compresses to the legacy LZMA container, as v3's ocean.js did.
 pub fn compress_legacy(plaintext: &[u8]) -> Vec<u8> {
-    let stream =
-        LzmaOptions::new_preset(6).and_then(|options| Stream::new_lzma_encoder(&options)).expect("preset 6 exists");
+    let stream = LzmaOptions::new_preset(6)
+        .and_then(|options| Stream::new_lzma_encoder(&options))
+        .expect("preset 6 exists");
     let mut packed = Vec::new();
-    XzEncoder::new_stream(plaintext, stream).read_to_end(&mut packed).expect("compressing in memory cannot fail");
+    XzEncoder::new_stream(plaintext, stream)
+        .read_to_end(&mut packed)
+        .expect("compressing in memory cannot fail");
     packed
 }
 
@@ -90,10 +98,13 @@ pub fn decompress(bytes: &[u8], flags: Flags) -> Result<Cow<'_, [u8]>, Error> {
     if !flags.compressed {
         return Ok(bytes.into());
     }
-    let stream = Stream::new_auto_decoder(DECODER_MEMORY, CONCATENATED).map_err(|_| Error::Compression)?;
+    let stream =
+        Stream::new_auto_decoder(DECODER_MEMORY, CONCATENATED).map_err(|_| Error::Compression)?;
     let mut plaintext = Vec::new();
     let mut reader = XzDecoder::new_stream(bytes, stream).take(MAX_DOCUMENT_BYTES as u64 + 1);
-    reader.read_to_end(&mut plaintext).map_err(|_| Error::Compression)?;
+    reader
+        .read_to_end(&mut plaintext)
+        .map_err(|_| Error::Compression)?;
     if plaintext.len() > MAX_DOCUMENT_BYTES {
         return Err(json::Error::TooLarge.into());
     }
@@ -102,8 +113,15 @@ pub fn decompress(bytes: &[u8], flags: Flags) -> Result<Cow<'_, [u8]>, Error> {
 
 /// Checks that `plaintext` has the hash `expected` and is the document of `nft` on that chain.
 ///
-/// The document comes back without added fields, so a publisher cannot forge them. It is not validated.
-pub fn verify(plaintext: &[u8], flags: Flags, expected: B256, nft: Address, chain_id: u64) -> Result<Ddo, Error> {
+/// The document comes back without added fields, so a publisher cannot forge them. It is not
+/// validated.
+pub fn verify(
+    plaintext: &[u8],
+    flags: Flags,
+    expected: B256,
+    nft: Address,
+    chain_id: u64,
+) -> Result<Ddo, Error> {
     if hash(plaintext) != expected && (flags.encrypted || ocean_node_hash(plaintext) != expected) {
         return Err(Error::Hash);
     }

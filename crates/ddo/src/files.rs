@@ -1,11 +1,14 @@
-//! The clear form of `services[].files`: where the data is. Nothing here may put a location in a message.
+//! The clear form of `services[].files`: where the data is. Nothing here may put a location in a
+//! message.
 
 use alloy_primitives::Address;
 use serde_json::{Map, Value, json};
 
 use crate::{
     json::{self, Path, member},
-    validate::shape::{Checker, STRING, Shape, UNLIMITED, is_web_url, items_of, optional, required, text_of},
+    validate::shape::{
+        Checker, STRING, Shape, UNLIMITED, is_web_url, items_of, optional, required, text_of,
+    },
 };
 
 const FILE: Shape = Shape::And(&Shape::Object(&[required("type", STRING)]), file);
@@ -16,7 +19,8 @@ const URL: Shape = Shape::Object(&[
     optional("headers", Shape::And(&Shape::Any, headers)),
 ]);
 const IPFS: Shape = Shape::Object(&[required("hash", Shape::And(&STRING, gateway_path))]);
-const ARWEAVE: Shape = Shape::Object(&[required("transactionId", Shape::And(&STRING, gateway_path))]);
+const ARWEAVE: Shape =
+    Shape::Object(&[required("transactionId", Shape::And(&STRING, gateway_path))]);
 
 /// Where a file is. It has no `Debug` or `Display`, so that it cannot reach a log.
 #[derive(Clone)]
@@ -62,20 +66,38 @@ impl File {
             "ipfs" => Self::Ipfs(text("hash")),
             "arweave" => Self::Arweave(text("transactionId")),
             _ => {
-                let headers = member(value, "headers").and_then(merged_headers).into_iter().flatten();
-                let headers = headers.map(|(name, value)| (name, text_of(&value).to_owned())).collect();
-                Self::Url { url: text("url"), post: text("method").eq_ignore_ascii_case("POST"), headers }
+                let headers = member(value, "headers")
+                    .and_then(merged_headers)
+                    .into_iter()
+                    .flatten();
+                let headers = headers
+                    .map(|(name, value)| (name, text_of(&value).to_owned()))
+                    .collect();
+                Self::Url {
+                    url: text("url"),
+                    post: text("method").eq_ignore_ascii_case("POST"),
+                    headers,
+                }
             }
         })
     }
 
     /// Reads a service's decrypted `files`, which must name this NFT and datatoken.
-    pub fn list(plaintext: &[u8], nft: Address, datatoken: Address) -> Result<Vec<Result<Self, BadFiles>>, BadFiles> {
+    pub fn list(
+        plaintext: &[u8],
+        nft: Address,
+        datatoken: Address,
+    ) -> Result<Vec<Result<Self, BadFiles>>, BadFiles> {
         let bound = json::parse(plaintext).map_err(|_| BadFiles::Foreign)?;
         let names = |key: &str, address| text_of(&bound[key]).parse() == Ok(address);
-        let files =
-            bound["files"].as_array().filter(|_| names("nftAddress", nft) && names("datatokenAddress", datatoken));
-        Ok(files.ok_or(BadFiles::Foreign)?.iter().map(Self::from_json).collect())
+        let files = bound["files"]
+            .as_array()
+            .filter(|_| names("nftAddress", nft) && names("datatokenAddress", datatoken));
+        Ok(files
+            .ok_or(BadFiles::Foreign)?
+            .iter()
+            .map(Self::from_json)
+            .collect())
     }
 
     /// Its `type`.
@@ -94,22 +116,33 @@ pub(crate) fn check(checker: &mut Checker, files: &Value, path: &Path<'_>) {
     }
 }
 
-/// What a provider encrypts: the files, bound to one NFT and datatoken, in the form that Ocean's providers read.
+/// What a provider encrypts: the files, bound to one NFT and datatoken, in the form that Ocean's
+/// providers read.
 pub(crate) fn plaintext(files: &Value, nft: Address, datatoken: Address) -> Vec<u8> {
     let mut files = items_of(files).to_vec();
     for file in files.iter_mut().filter(|file| file["type"] == "url") {
-        file["method"] = file["method"].as_str().unwrap_or("GET").to_ascii_uppercase().into();
+        file["method"] = file["method"]
+            .as_str()
+            .unwrap_or("GET")
+            .to_ascii_uppercase()
+            .into();
         if let Some(merged) = member(file, "headers").and_then(merged_headers) {
             file["headers"] = merged.into();
         }
     }
-    let bound = json!({"nftAddress": nft.to_string(), "datatokenAddress": datatoken.to_string(), "files": files});
+    let bound = json!({
+        "nftAddress": nft.to_string(),
+        "datatokenAddress": datatoken.to_string(),
+        "files": files,
+    });
     json::stringify(&bound).into_bytes()
 }
 
 /// Headers come as one object, or as the specification's array of objects.
 fn merged_headers(headers: &Value) -> Option<Map<String, Value>> {
-    let groups = headers.as_array().map_or(std::slice::from_ref(headers), Vec::as_slice);
+    let groups = headers
+        .as_array()
+        .map_or(std::slice::from_ref(headers), Vec::as_slice);
     let groups: Option<Vec<_>> = groups.iter().map(Value::as_object).collect();
     Some(groups?.into_iter().flat_map(Clone::clone).collect())
 }
@@ -121,10 +154,16 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         Some("arweave") => &ARWEAVE,
         Some(other) => {
             // Anything but a short word may be a location in the wrong field.
-            let name = if other.len() <= 20 && other.bytes().all(|b| b.is_ascii_alphabetic()) { other } else { "this" };
+            let name = if other.len() <= 20 && other.bytes().all(|b| b.is_ascii_alphabetic()) {
+                other
+            } else {
+                "this"
+            };
             return checker.report.error(
                 &path.key("type"),
-                format_args!("{name} is not a file type that can be served; use url, ipfs or arweave"),
+                format_args!(
+                    "{name} is not a file type that can be served; use url, ipfs or arweave"
+                ),
             );
         }
         None => return,
@@ -139,29 +178,50 @@ fn url(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 }
 
 fn method(checker: &mut Checker, value: &Value, path: &Path<'_>) {
-    if !["GET", "POST"].iter().any(|known| text_of(value).eq_ignore_ascii_case(known)) {
+    if !["GET", "POST"]
+        .iter()
+        .any(|known| text_of(value).eq_ignore_ascii_case(known))
+    {
         checker.report.error(path, "must be GET or POST");
     }
 }
 
 fn headers(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let is_name = |name: &str| {
-        !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
+        !name.is_empty()
+            && name
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
     };
-    let is_value = |value: &Value| value.as_str().is_some_and(|text| !text.contains(char::is_control));
-    if !merged_headers(value)
-        .is_some_and(|headers| headers.iter().all(|(name, value)| is_name(name) && is_value(value)))
-    {
-        checker.report.error(path, "must map header names to one-line strings, as an object or an array of objects");
+    let is_value = |value: &Value| {
+        value
+            .as_str()
+            .is_some_and(|text| !text.contains(char::is_control))
+    };
+    if !merged_headers(value).is_some_and(|headers| {
+        headers
+            .iter()
+            .all(|(name, value)| is_name(name) && is_value(value))
+    }) {
+        checker.report.error(
+            path,
+            "must map header names to one-line strings, as an object or an array of objects",
+        );
     }
 }
 
 /// The value is appended to a gateway's URL, so it must not be able to leave that path.
 fn gateway_path(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let is_segment = |part: &str| {
-        !matches!(part, "" | "." | "..") && part.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
+        !matches!(part, "" | "." | "..")
+            && part
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
     };
     if !text_of(value).split('/').all(is_segment) {
-        checker.report.error(path, "must be a content id, optionally followed by a path, without a scheme");
+        checker.report.error(
+            path,
+            "must be a content id, optionally followed by a path, without a scheme",
+        );
     }
 }

@@ -20,7 +20,9 @@ impl AssetId {
 
     /// The DID, in lower case.
     pub fn did(self) -> Did {
-        self.to_string().parse().expect("hex digits make a valid DID")
+        self.to_string()
+            .parse()
+            .expect("hex digits make a valid DID")
     }
 }
 
@@ -54,12 +56,21 @@ pub enum InvalidAddress {
     Checksum,
 }
 
-/// Reads an address as people type it: in one case or in EIP-55's, with or without `0x` and surrounding space.
+/// Reads an address as people type it: in one case or in EIP-55's, with or without `0x` and
+/// surrounding space.
 pub fn parse_address(text: &str) -> Result<Address, InvalidAddress> {
     let text = text.trim();
-    let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);
-    let address: Address = digits.parse().ok().filter(|_| digits.len() == 40).ok_or(InvalidAddress::Malformed)?;
-    let mixed = digits.bytes().any(|b| b.is_ascii_lowercase()) && digits.bytes().any(|b| b.is_ascii_uppercase());
+    let digits = text
+        .strip_prefix("0x")
+        .or(text.strip_prefix("0X"))
+        .unwrap_or(text);
+    let address: Address = digits
+        .parse()
+        .ok()
+        .filter(|_| digits.len() == 40)
+        .ok_or(InvalidAddress::Malformed)?;
+    let mixed = digits.bytes().any(|b| b.is_ascii_lowercase())
+        && digits.bytes().any(|b| b.is_ascii_uppercase());
     if mixed && address.to_checksum_buffer(None).as_str()[2..] != *digits {
         return Err(InvalidAddress::Checksum);
     }

@@ -29,7 +29,8 @@ pub enum Error {
 const MAX_DIFFERENCES: usize = 100;
 const MAX_SHOWN_KEY: usize = 80;
 
-/// Reads a JSON object, keeping its key order and, as [`ddokit_did::json::read`] describes, every digit of its numbers.
+/// Reads a JSON object, keeping its key order and, as [`ddokit_did::json::read`] describes, every
+/// digit of its numbers.
 pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
     parse_document(bytes).map(simplified)
 }
@@ -46,7 +47,8 @@ pub(crate) fn parse_document(bytes: &[u8]) -> Result<Value, Error> {
     }
 }
 
-/// The first 100 JSON paths at which two values differ. Key order and the spelling of numbers do not count.
+/// The first 100 JSON paths at which two values differ. Key order and the spelling of numbers do
+/// not count.
 pub fn differences(a: &Value, b: &Value) -> Vec<String> {
     let mut paths = Vec::new();
     compare(Some(a), Some(b), &Path::Root, &mut paths);
@@ -102,7 +104,8 @@ pub(crate) fn move_to_front(object: &mut Map<String, Value>, keys: &[&str]) {
     }
 }
 
-/// A place in a document. It lives on the stack and becomes text only when something is wrong there.
+/// A place in a document. It lives on the stack and becomes text only when something is wrong
+/// there.
 #[derive(Clone, Copy)]
 pub(crate) enum Path<'a> {
     Root,
@@ -125,7 +128,11 @@ impl fmt::Display for Path<'_> {
         match self {
             Self::Root => f.write_char('$'),
             Self::Index(parent, index) => write!(f, "{parent}[{index}]"),
-            Self::Key(parent, key) if key.chars().all(|c| c.is_ascii_alphanumeric() || "_@".contains(c)) => {
+            Self::Key(parent, key)
+                if key
+                    .chars()
+                    .all(|c| c.is_ascii_alphanumeric() || "_@".contains(c)) =>
+            {
                 write!(f, "{parent}.{key:.MAX_SHOWN_KEY$}")
             }
             Self::Key(parent, key) => write!(f, "{parent}[{:?}]", format!("{key:.MAX_SHOWN_KEY$}")),

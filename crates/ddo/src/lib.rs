@@ -1,4 +1,5 @@
-//! Ocean Protocol's DID documents (DDOs): model, validation, hashes and the envelope that they travel in. No I/O.
+//! Ocean Protocol's DID documents (DDOs): model, validation, hashes and the envelope that they
+//! travel in. No I/O.
 //!
 //! ```
 //! use ddokit_ddo::Draft;

@@ -1,7 +1,8 @@
 //! The v4 document, and typed views of its parts.
 //!
-//! A document is kept as the JSON that it came as, so unknown fields, key order and long numbers survive. A view's
-//! getter gives `None` for a member that is absent or of the wrong type; [`Ddo::validate`] tells which.
+//! A document is kept as the JSON that it came as, so unknown fields, key order and long numbers
+//! survive. A view's getter gives `None` for a member that is absent or of the wrong type;
+//! [`Ddo::validate`] tells which.
 
 use alloy_primitives::Address;
 use ddokit_did::json::Exact;
@@ -13,7 +14,14 @@ use crate::{
 };
 
 /// What a metadata cache or a resolver adds to a document. None of it goes on chain or into a hash.
-const ADDED_FIELDS: [&str; 6] = ["nft", "datatokens", "event", "purgatory", "stats", "indexedMetadata"];
+const ADDED_FIELDS: [&str; 6] = [
+    "nft",
+    "datatokens",
+    "event",
+    "purgatory",
+    "stats",
+    "indexedMetadata",
+];
 
 /// A v4 document. It need not be valid.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
@@ -33,8 +41,8 @@ impl Ddo {
 
     /// The document as it was read, with any added fields.
     ///
-    /// A number that a `Value` cannot hold is given as the nearest one that it can. Hashing, comparing and
-    /// serializing the document use the number as it was written.
+    /// A number that a `Value` cannot hold is given as the nearest one that it can. Hashing,
+    /// comparing and serializing the document use the number as it was written.
     pub fn as_json(&self) -> &Value {
         self.0.nearest()
     }
@@ -54,12 +62,14 @@ impl Ddo {
         Self::new(json::without(self.into_exact(), &ADDED_FIELDS))
     }
 
-    /// The bytes that are hashed and published: `JSON.stringify` of the document without added fields.
+    /// The bytes that are hashed and published: `JSON.stringify` of the document without added
+    /// fields.
     pub fn to_bytes(&self) -> Vec<u8> {
         json::stringify(self.clone().without_added_fields().exact()).into_bytes()
     }
 
-    /// The shape of a valid document of that version, as JSON Schema. Rules that span fields are not in it.
+    /// The shape of a valid document of that version, as JSON Schema. Rules that span fields are
+    /// not in it.
     pub fn schema(version: &str) -> Option<Value> {
         validate::v4::schema(version)
     }
@@ -185,6 +195,10 @@ pub enum Trusted<'a> {
 
 impl<'a> FromJson<'a> for Trusted<'a> {
     fn from_json(value: &'a Value) -> Option<Self> {
-        if value == "*" { Some(Self::Any) } else { TrustedAlgorithm::from_json(value).map(Self::Algorithm) }
+        if value == "*" {
+            Some(Self::Any)
+        } else {
+            TrustedAlgorithm::from_json(value).map(Self::Algorithm)
+        }
     }
 }

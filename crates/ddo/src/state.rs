@@ -1,11 +1,21 @@
 use std::{fmt, str::FromStr};
 
-const NAMES: [&str; 6] = ["active", "end-of-life", "deprecated", "revoked", "ordering-paused", "unlisted"];
+const NAMES: [&str; 6] = [
+    "active",
+    "end-of-life",
+    "deprecated",
+    "revoked",
+    "ordering-paused",
+    "unlisted",
+];
 
 /// What a publisher says about an asset, and what follows from it.
 ///
-/// Ocean's NFTs store any byte, so any byte is a state. Only 0 to 5 have names, and only they can be parsed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+/// Ocean's NFTs store any byte, so any byte is a state. Only 0 to 5 have names, and only they can
+/// be parsed.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize,
+)]
 pub struct AssetState(pub u8);
 
 impl AssetState {

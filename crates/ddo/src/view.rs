@@ -35,7 +35,12 @@ impl<'a, T: FromJson<'a>> FromJson<'a> for Vec<T> {
 /// JavaScript does not tell `60` from `60.0` or `6e1`.
 pub(crate) fn whole_number(value: &Value) -> Option<u64> {
     const EXACT: std::ops::Range<f64> = 0.0..9_007_199_254_740_992.0;
-    value.as_u64().or_else(|| value.as_f64().filter(|n| n.fract() == 0.0 && EXACT.contains(n)).map(|n| n as u64))
+    value.as_u64().or_else(|| {
+        value
+            .as_f64()
+            .filter(|n| n.fract() == 0.0 && EXACT.contains(n))
+            .map(|n| n as u64)
+    })
 }
 
 macro_rules! getters {

@@ -10,11 +10,17 @@ use serde::{
 use serde_json::Value;
 
 /// With EIP-55's mixed case, as Ocean's software writes it.
-pub(crate) fn checksummed<S: Serializer>(address: &Address, serializer: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn checksummed<S: Serializer>(
+    address: &Address,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_str(address)
 }
 
-pub(crate) fn optional_checksummed<S: Serializer>(address: &Option<Address>, serializer: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn optional_checksummed<S: Serializer>(
+    address: &Option<Address>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     match address {
         Some(address) => checksummed(address, serializer),
         None => serializer.serialize_none(),
@@ -22,7 +28,10 @@ pub(crate) fn optional_checksummed<S: Serializer>(address: &Option<Address>, ser
 }
 
 /// With three decimals, as ocean-node writes it.
-pub(crate) fn milliseconds<S: Serializer>(time: &Timestamp, serializer: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn milliseconds<S: Serializer>(
+    time: &Timestamp,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_str(&format_args!("{time:.3}"))
 }
 
@@ -33,12 +42,16 @@ pub(crate) fn timestamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Ti
     text.parse().or_else(in_utc).map_err(Error::custom)
 }
 
-pub(crate) fn optional_timestamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
+pub(crate) fn optional_timestamp<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Timestamp>, D::Error> {
     Ok(timestamp(Value::deserialize(deserializer)?).ok())
 }
 
 pub(crate) fn did<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Did, D::Error> {
-    String::deserialize(deserializer)?.parse().map_err(Error::custom)
+    String::deserialize(deserializer)?
+        .parse()
+        .map_err(Error::custom)
 }
 
 /// For a part that other caches leave out or shape differently. What does not fit counts as absent.

@@ -1,4 +1,5 @@
-//! What a document needs in order to conform to W3C DID Core, for methods that build one from looser material.
+//! What a document needs in order to conform to W3C DID Core, for methods that build one from
+//! looser material.
 
 use std::collections::HashSet;
 
@@ -11,8 +12,13 @@ use crate::{Did, DidUrl, did::is_made_of};
 pub const CONTEXT: &str = "https://www.w3.org/ns/did/v1";
 
 /// The members that list a document's keys by purpose.
-pub const RELATIONSHIPS: [&str; 5] =
-    ["authentication", "assertionMethod", "keyAgreement", "capabilityInvocation", "capabilityDelegation"];
+pub const RELATIONSHIPS: [&str; 5] = [
+    "authentication",
+    "assertionMethod",
+    "keyAgreement",
+    "capabilityInvocation",
+    "capabilityDelegation",
+];
 
 const ID_CHARACTERS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 const KEY_MATERIAL: [&str; 3] = ["publicKeyJwk", "publicKeyMultibase", "publicKeyBase58"];
@@ -45,18 +51,32 @@ pub fn entries(value: &Value) -> &[Value] {
 /// is left out. Nothing that the document has is replaced, and no id is used twice.
 pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
     let keys = entries(&document["verificationMethod"]).iter();
-    let mut taken: HashSet<String> = keys.filter_map(|key| key["id"].as_str().map(str::to_owned)).collect();
+    let mut taken: HashSet<String> = keys
+        .filter_map(|key| key["id"].as_str().map(str::to_owned))
+        .collect();
     for (name, value) in members {
         let values = entries(value).iter();
         let conforming: Vec<Value> = match name.as_str() {
-            "@context" => values.filter(|context| context.is_object() || is_uri_text(context)).cloned().collect(),
+            "@context" => values
+                .filter(|context| context.is_object() || is_uri_text(context))
+                .cloned()
+                .collect(),
             "alsoKnownAs" => values.filter(|uri| is_uri_text(uri)).cloned().collect(),
-            "controller" => values.filter(|controller| is_did(controller)).cloned().collect(),
-            "service" => values.filter_map(|service| with_unique_id(service, did, &mut taken, is_service)).collect(),
-            "verificationMethod" => values.filter_map(|key| with_unique_id(key, did, &mut taken, is_key)).collect(),
+            "controller" => values
+                .filter(|controller| is_did(controller))
+                .cloned()
+                .collect(),
+            "service" => values
+                .filter_map(|service| with_unique_id(service, did, &mut taken, is_service))
+                .collect(),
+            "verificationMethod" => values
+                .filter_map(|key| with_unique_id(key, did, &mut taken, is_key))
+                .collect(),
             name if RELATIONSHIPS.contains(&name) => values
                 .filter_map(|key| match key.as_str() {
-                    Some(id) => absolute(did, id).filter(|id| is_did_url(id)).map(Value::from),
+                    Some(id) => absolute(did, id)
+                        .filter(|id| is_did_url(id))
+                        .map(Value::from),
                     None => with_unique_id(key, did, &mut taken, is_key),
                 })
                 .collect(),
@@ -88,27 +108,43 @@ fn with_unique_id(
 }
 
 fn is_service(service: &Value) -> bool {
-    let all = |value: &Value, test: fn(&Value) -> bool| !entries(value).is_empty() && entries(value).iter().all(test);
+    let all = |value: &Value, test: fn(&Value) -> bool| {
+        !entries(value).is_empty() && entries(value).iter().all(test)
+    };
     all(&service["type"], Value::is_string)
-        && all(&service["serviceEndpoint"], |endpoint| endpoint.is_object() || is_uri_text(endpoint))
+        && all(&service["serviceEndpoint"], |endpoint| {
+            endpoint.is_object() || is_uri_text(endpoint)
+        })
 }
 
 fn is_key(key: &Value) -> bool {
-    let is_public = |jwk: &Value| jwk.is_object() && ["d", "p", "q", "k"].iter().all(|name| jwk.get(name).is_none());
+    let is_public = |jwk: &Value| {
+        jwk.is_object()
+            && ["d", "p", "q", "k"]
+                .iter()
+                .all(|name| jwk.get(name).is_none())
+    };
     key["id"].as_str().is_some_and(is_did_url)
         && key["type"].is_string()
         && is_did(&key["controller"])
         && key.get("publicKeyJwk").is_none_or(is_public)
-        && KEY_MATERIAL.iter().filter(|name| key.get(name).is_some()).count() < 2
+        && KEY_MATERIAL
+            .iter()
+            .filter(|name| key.get(name).is_some())
+            .count()
+            < 2
 }
 
 // The parsers are lenient, so the text must also equal its parsed form.
 fn is_did(value: &Value) -> bool {
-    value.as_str().is_some_and(|text| text.parse::<Did>().is_ok_and(|did| did.as_str() == text))
+    value
+        .as_str()
+        .is_some_and(|text| text.parse::<Did>().is_ok_and(|did| did.as_str() == text))
 }
 
 fn is_did_url(text: &str) -> bool {
-    text.parse::<DidUrl>().is_ok_and(|url| url.to_string() == text)
+    text.parse::<DidUrl>()
+        .is_ok_and(|url| url.to_string() == text)
 }
 
 fn is_uri_text(value: &Value) -> bool {
@@ -117,8 +153,9 @@ fn is_uri_text(value: &Value) -> bool {
 
 /// Whether a text is an absolute URI by RFC 3986's alphabet.
 fn is_uri(text: &str) -> bool {
-    let has_scheme =
-        |(scheme, _): (&str, &str)| scheme.starts_with(|c: char| c.is_ascii_alphabetic()) && is_made_of(scheme, b"+-.");
+    let has_scheme = |(scheme, _): (&str, &str)| {
+        scheme.starts_with(|c: char| c.is_ascii_alphabetic()) && is_made_of(scheme, b"+-.")
+    };
     text.split_once(':').is_some_and(has_scheme)
         && is_made_of(text, b"-._~:/?#[]@!$&'()*+,;=")
         && text.matches('#').count() < 2

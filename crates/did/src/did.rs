@@ -2,7 +2,8 @@ use std::{fmt, str::FromStr};
 
 const MAX_LENGTH: usize = 2048;
 
-/// A DID that follows the syntax of W3C DID Core. Whether its method accepts it is the method's business.
+/// A DID that follows the syntax of W3C DID Core. Whether its method accepts it is the method's
+/// business.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Did(String);
 
@@ -39,7 +40,8 @@ impl Did {
     }
 }
 
-/// Surrounding space and a trailing slash are dropped, and the scheme and method may be in any letter case.
+/// Surrounding space and a trailing slash are dropped, and the scheme and method may be in any
+/// letter case.
 impl FromStr for Did {
     type Err = InvalidDid;
 
@@ -49,7 +51,8 @@ impl FromStr for Did {
             return Err(InvalidDid("it is longer than 2,048 bytes"));
         }
         let mut parts = text.splitn(3, ':');
-        let (Some(scheme), Some(method), Some(id)) = (parts.next(), parts.next(), parts.next()) else {
+        let (Some(scheme), Some(method), Some(id)) = (parts.next(), parts.next(), parts.next())
+        else {
             return Err(InvalidDid("expected did:METHOD:IDENTIFIER"));
         };
         if !scheme.eq_ignore_ascii_case("did") {
@@ -62,7 +65,9 @@ impl FromStr for Did {
             return Err(InvalidDid("the identifier is missing after the last colon"));
         }
         if !is_made_of(id, b"._-:") {
-            return Err(InvalidDid("an identifier has only letters, digits, . _ - : and %XX escapes"));
+            return Err(InvalidDid(
+                "an identifier has only letters, digits, . _ - : and %XX escapes",
+            ));
         }
         Ok(Self(format!("did:{}:{id}", method.to_ascii_lowercase())))
     }
@@ -102,7 +107,10 @@ mod tests {
 
     #[test]
     fn space_a_slash_and_the_case_of_the_prefix_do_not_matter() {
-        assert_eq!(" DID:Op:Ab/\r\n".parse::<Did>().unwrap().as_str(), "did:op:Ab");
+        assert_eq!(
+            " DID:Op:Ab/\r\n".parse::<Did>().unwrap().as_str(),
+            "did:op:Ab"
+        );
     }
 
     #[test]
@@ -126,7 +134,10 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            ..Default::default()
+        })]
 
         #[test]
         fn what_the_grammar_allows_comes_back_in_its_parts(

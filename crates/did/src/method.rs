@@ -12,7 +12,8 @@ pub trait Method: std::fmt::Debug + Send + Sync {
     /// Its name, such as `oyd`.
     fn name(&self) -> &str;
 
-    /// A version of a DID's document, verified. A DID that the method's syntax refuses is [`ErrorKind::BadInput`].
+    /// A version of a DID's document, verified. A DID that the method's syntax refuses is
+    /// [`ErrorKind::BadInput`].
     fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution>;
 
     /// Every step in the life of a DID, oldest first.
@@ -33,7 +34,10 @@ pub struct Failure {
 impl Failure {
     /// A failure of that kind.
     pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
-        Self { kind, message: message.to_string() }
+        Self {
+            kind,
+            message: message.to_string(),
+        }
     }
 }
 
@@ -48,7 +52,8 @@ pub trait Logs: Send + Sync {
     /// The key and the records, oldest first, of the list with this key or name.
     fn read<'a>(&'a self, name: &'a str) -> Pending<'a, Option<(String, Vec<Vec<u8>>)>>;
 
-    /// Writes all of it or nothing. `false` if the list has grown meanwhile, or a name belongs to another list.
+    /// Writes all of it or nothing. `false` if the list has grown meanwhile, or a name belongs to
+    /// another list.
     fn append(&self, append: Append) -> Pending<'_, bool>;
 }
 
@@ -77,6 +82,11 @@ pub struct Append {
 impl Append {
     /// An append that adds no names or aliases.
     pub fn new(key: String, after: usize, records: Vec<Vec<u8>>) -> Self {
-        Self { key, after, records, ..Self::default() }
+        Self {
+            key,
+            after,
+            records,
+            ..Self::default()
+        }
     }
 }

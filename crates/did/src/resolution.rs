@@ -32,15 +32,27 @@ impl Version {
 
     /// The position of this version, with its metadata. A deactivated DID has no latest version,
     /// though its earlier ones can be asked for.
-    pub fn pick(&self, versions: &[(String, Timestamp)], deactivated: bool) -> Result<(usize, Metadata), Failure> {
+    pub fn pick(
+        &self,
+        versions: &[(String, Timestamp)],
+        deactivated: bool,
+    ) -> Result<(usize, Metadata), Failure> {
         if deactivated && *self == Self::Latest {
             return Err(Failure::new(
                 ErrorKind::Deactivated,
                 "the DID is revoked; its history lists the versions that it had",
             ));
         }
-        let index = self.position(versions).ok_or_else(|| Failure::new(ErrorKind::NotFound, self.missing()))?;
-        Ok((index, Metadata { deactivated, ..Metadata::of(versions, index) }))
+        let index = self
+            .position(versions)
+            .ok_or_else(|| Failure::new(ErrorKind::NotFound, self.missing()))?;
+        Ok((
+            index,
+            Metadata {
+                deactivated,
+                ..Metadata::of(versions, index)
+            },
+        ))
     }
 
     /// What to say when a DID has no such version.
@@ -78,7 +90,13 @@ pub struct Resolution {
 impl Resolution {
     /// A resolution with no checks listed and nothing to remark.
     pub fn new(document: Value, did_document: Value, metadata: Metadata) -> Self {
-        Self { document, did_document, metadata, checks: Vec::new(), notes: Vec::new() }
+        Self {
+            document,
+            did_document,
+            metadata,
+            checks: Vec::new(),
+            notes: Vec::new(),
+        }
     }
 }
 
@@ -149,7 +167,13 @@ pub struct HistoryEntry {
 impl HistoryEntry {
     /// The last step.
     pub fn revoked(time: Timestamp) -> Self {
-        Self { version_id: None, action: "revoked".to_owned(), time, verdict: None, details: Map::new() }
+        Self {
+            version_id: None,
+            action: "revoked".to_owned(),
+            time,
+            verdict: None,
+            details: Map::new(),
+        }
     }
 }
 

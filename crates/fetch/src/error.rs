@@ -12,7 +12,8 @@ pub enum Error {
     /// A header's name or value cannot be sent.
     #[error("a header is malformed")]
     Header,
-    /// The host is, or resolves to, an address that [`Hosts::Public`](crate::Hosts::Public) refuses.
+    /// The host is, or resolves to, an address that [`Hosts::Public`](crate::Hosts::Public)
+    /// refuses.
     #[error("its address is private, and private hosts are not allowed")]
     PrivateHost,
     /// No connection was made, so nothing was sent.
@@ -34,9 +35,18 @@ pub enum Error {
 
 impl From<reqwest::Error> for Error {
     fn from(error: reqwest::Error) -> Self {
-        let causes = || successors(Some(&error as &(dyn std::error::Error + 'static)), |cause| cause.source());
+        let causes = || {
+            successors(
+                Some(&error as &(dyn std::error::Error + 'static)),
+                |cause| cause.source(),
+            )
+        };
         // Skips reqwest's own text, which quotes the URL.
-        let mentions = |word: &str| causes().skip(1).any(|cause| cause.to_string().contains(word));
+        let mentions = |word: &str| {
+            causes()
+                .skip(1)
+                .any(|cause| cause.to_string().contains(word))
+        };
         let refused = causes()
             .filter_map(|cause| cause.downcast_ref::<io::Error>())
             .any(|io| io.kind() == io::ErrorKind::ConnectionRefused);
@@ -46,7 +56,11 @@ impl From<reqwest::Error> for Error {
         } else if error.is_builder() {
             Self::Url
         } else if !error.is_connect() {
-            if error.is_timeout() { Self::Timeout } else { Self::Broken }
+            if error.is_timeout() {
+                Self::Timeout
+            } else {
+                Self::Broken
+            }
         } else if refused {
             Self::Unreachable("the connection was refused")
         } else if mentions("dns error") {

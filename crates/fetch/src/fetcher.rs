@@ -12,9 +12,14 @@ const MAX_REDIRECTS: usize = 5;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 // The system's roots serve company networks; the built-in ones serve containers that have none.
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler")]
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler"
+)]
 static TLS: LazyLock<rustls::ClientConfig> = LazyLock::new(|| {
-    let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+    let mut roots = rustls::RootCertStore {
+        roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+    };
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
         .with_safe_default_protocol_versions()
@@ -58,13 +63,25 @@ impl Fetcher {
                 .connect_timeout(CONNECT_TIMEOUT)
                 .redirect(Policy::none())
         };
-        let build = |builder: ClientBuilder| builder.build().expect("the client's settings are fixed and valid");
+        let build = |builder: ClientBuilder| {
+            builder
+                .build()
+                .expect("the client's settings are fixed and valid")
+        };
         match hosts {
-            Hosts::Any => Self { client: build(builder()), direct: build(builder().no_proxy()), hosts },
+            Hosts::Any => Self {
+                client: build(builder()),
+                direct: build(builder().no_proxy()),
+                hosts,
+            },
             Hosts::Public => {
                 // A proxy would resolve names where the guard cannot see.
                 let client = build(builder().no_proxy().dns_resolver(Arc::new(PublicDns)));
-                Self { direct: client.clone(), client, hosts }
+                Self {
+                    direct: client.clone(),
+                    client,
+                    hosts,
+                }
             }
         }
     }
@@ -82,15 +99,28 @@ impl Fetcher {
         for _ in 0..=MAX_REDIRECTS {
             self.hosts.check(&request.url)?;
             // Bypass any proxy for loopback, which to the proxy would mean its own machine.
-            let client = if is_loopback(&request.url) { &self.direct } else { &self.client };
-            let mut call = client.request(request.method.clone(), request.url.clone()).headers(request.headers.clone());
+            let client = if is_loopback(&request.url) {
+                &self.direct
+            } else {
+                &self.client
+            };
+            let mut call = client
+                .request(request.method.clone(), request.url.clone())
+                .headers(request.headers.clone());
             if request.method == Method::POST {
                 call = call.body(request.body.clone());
             }
-            let inner = timeout(request.timeout, call.send()).await.map_err(|_| Error::Timeout)??;
-            let response = Response { inner, timeout: request.timeout };
+            let inner = timeout(request.timeout, call.send())
+                .await
+                .map_err(|_| Error::Timeout)??;
+            let response = Response {
+                inner,
+                timeout: request.timeout,
+            };
             match (response.status(), response.header("location")) {
-                (status @ (301..=303 | 307 | 308), Some(location)) => redirect(&mut request, status, location)?,
+                (status @ (301..=303 | 307 | 308), Some(location)) => {
+                    redirect(&mut request, status, location)?
+                }
                 _ => return Ok(response),
             }
         }
@@ -106,11 +136,16 @@ fn redirect(request: &mut Request, status: u16, location: &str) -> Result<(), Er
     }
     if target.origin() != request.url.origin() {
         if !request.body.is_empty() {
-            return Err(Error::Redirect("it redirects a request with a body to another host or scheme"));
+            return Err(Error::Redirect(
+                "it redirects a request with a body to another host or scheme",
+            ));
         }
         // Drop the headers, which may be secret. `Range` is not, and the new host needs it.
         let range = request.headers.remove("range");
-        request.headers = range.map(|range| (reqwest::header::RANGE, range)).into_iter().collect();
+        request.headers = range
+            .map(|range| (reqwest::header::RANGE, range))
+            .into_iter()
+            .collect();
     }
     request.url = target;
     Ok(())
@@ -127,14 +162,18 @@ impl Response {
         self.inner.headers().get(name)?.to_str().ok()
     }
 
-    /// The next piece of the body, or `None` at its end. A body that stops short of its length is an error.
+    /// The next piece of the body, or `None` at its end. A body that stops short of its length is
+    /// an error.
     pub async fn chunk(&mut self) -> Result<Option<bytes::Bytes>, Error> {
-        Ok(timeout(self.timeout, self.inner.chunk()).await.map_err(|_| Error::Timeout)??)
+        Ok(timeout(self.timeout, self.inner.chunk())
+            .await
+            .map_err(|_| Error::Timeout)??)
     }
 
     /// Reads the rest of the body, up to a limit.
     pub async fn read(mut self, max_bytes: usize) -> Result<Reply, Error> {
-        let announced = usize::try_from(self.inner.content_length().unwrap_or(0)).unwrap_or(usize::MAX);
+        let announced =
+            usize::try_from(self.inner.content_length().unwrap_or(0)).unwrap_or(usize::MAX);
         if announced > max_bytes {
             return Err(Error::TooLarge(max_bytes));
         }
@@ -145,7 +184,11 @@ impl Response {
             }
             body.extend_from_slice(&chunk);
         }
-        Ok(Reply { status: self.status(), body, headers: std::mem::take(self.inner.headers_mut()) })
+        Ok(Reply {
+            status: self.status(),
+            body,
+            headers: std::mem::take(self.inner.headers_mut()),
+        })
     }
 }
 

@@ -1,13 +1,14 @@
 //! An HTTP client for URLs that are untrusted or that hold secrets.
 //!
-//! It speaks http and https only, limits time, size and redirects, can refuse private addresses, and puts no part of
-//! a URL in an error.
+//! It speaks http and https only, limits time, size and redirects, can refuse private addresses,
+//! and puts no part of a URL in an error.
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), ddokit_fetch::Error> {
 //! use ddokit_fetch::{Fetcher, Hosts, Request};
 //!
-//! let reply = Fetcher::new(Hosts::Public).send(Request::get("https://example.com/ddo.json")?).await?;
+//! let request = Request::get("https://example.com/ddo.json")?;
+//! let reply = Fetcher::new(Hosts::Public).send(request).await?;
 //! println!("{} bytes", reply.body.len());
 //! # Ok(()) }
 //! ```

@@ -10,7 +10,10 @@ use crate::Error;
 
 /// Reads an http or https URL. Surrounding space is dropped.
 pub fn parse_url(text: &str) -> Result<Url, Error> {
-    Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or(Error::Url)
+    Url::parse(text.trim())
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or(Error::Url)
 }
 
 /// Makes untrusted text safe for a terminal or a log: one line of at most 300 characters, with no
@@ -18,9 +21,19 @@ pub fn parse_url(text: &str) -> Result<Url, Error> {
 pub fn printable(text: &str) -> String {
     const MAX: usize = 300;
     let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let mut chars = text.trim().chars().map(|c| if c.is_control() || reorders(c) { ' ' } else { c });
+    let mut chars = text.trim().chars().map(|c| {
+        if c.is_control() || reorders(c) {
+            ' '
+        } else {
+            c
+        }
+    });
     let line: String = chars.by_ref().take(MAX).collect();
-    if chars.next().is_some() { line + "…" } else { line }
+    if chars.next().is_some() {
+        line + "…"
+    } else {
+        line
+    }
 }
 
 /// A request. Unless told otherwise it may take 15 seconds and return 4 MiB.
@@ -49,7 +62,12 @@ impl Request {
 
     /// A POST.
     pub fn post(url: &str, content_type: &str, body: Vec<u8>) -> Result<Self, Error> {
-        Self { method: Method::POST, body, ..Self::get(url)? }.header("content-type", content_type)
+        Self {
+            method: Method::POST,
+            body,
+            ..Self::get(url)?
+        }
+        .header("content-type", content_type)
     }
 
     /// Sets a header. It is not sent on to another host after a redirect.

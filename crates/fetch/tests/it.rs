@@ -8,31 +8,53 @@ use ddokit_fetch::{Error, Fetcher, Hosts, Request, printable};
 use ddokit_testkit::Stub;
 
 async fn site(elsewhere: String) -> Stub {
-    let secret =
-        async |headers: HeaderMap| format!("{:?}", headers.get("x-secret").map(|value| value.to_str().unwrap()));
+    let secret = async |headers: HeaderMap| {
+        format!(
+            "{:?}",
+            headers.get("x-secret").map(|value| value.to_str().unwrap())
+        )
+    };
     let router = Router::new()
         .route("/secret", any(secret))
         .route("/here", any(async || Redirect::temporary("/secret")))
-        .route("/away", any(async move || Redirect::temporary(&format!("{elsewhere}/secret"))))
-        .route("/file", any(async || Redirect::temporary("file:///nothing")))
+        .route(
+            "/away",
+            any(async move || Redirect::temporary(&format!("{elsewhere}/secret"))),
+        )
+        .route(
+            "/file",
+            any(async || Redirect::temporary("file:///nothing")),
+        )
         .route("/loop", any(async || Redirect::temporary("/loop")))
         .route("/slow", any(std::future::pending::<()>))
-        .route("/bytes/{count}", any(async |Path(count): Path<usize>| vec![0u8; count]));
+        .route(
+            "/bytes/{count}",
+            any(async |Path(count): Path<usize>| vec![0u8; count]),
+        );
     Stub::start(router).await
 }
 
 async fn fetch(request: Request) -> Result<String, Error> {
-    Fetcher::new(Hosts::Any).send(request).await.map(|reply| String::from_utf8(reply.body).unwrap())
+    Fetcher::new(Hosts::Any)
+        .send(request)
+        .await
+        .map(|reply| String::from_utf8(reply.body).unwrap())
 }
 
 #[tokio::test]
 async fn headers_and_bodies_stay_with_their_host() {
     let other = site(String::new()).await;
     let site = site(other.url.clone()).await;
-    let with_header = |path| Request::get(&format!("{}/{path}", site.url)).unwrap().header("x-secret", "s").unwrap();
+    let with_header = |path| {
+        Request::get(&format!("{}/{path}", site.url))
+            .unwrap()
+            .header("x-secret", "s")
+            .unwrap()
+    };
     assert_eq!(fetch(with_header("here")).await.unwrap(), "Some(\"s\")");
     assert_eq!(fetch(with_header("away")).await.unwrap(), "None");
-    let with_body = Request::post(&format!("{}/away", site.url), "text/plain", b"s".to_vec()).unwrap();
+    let with_body =
+        Request::post(&format!("{}/away", site.url), "text/plain", b"s".to_vec()).unwrap();
     assert!(matches!(fetch(with_body).await, Err(Error::Redirect(_))));
 }
 
@@ -40,24 +62,50 @@ async fn headers_and_bodies_stay_with_their_host() {
 async fn each_limit_has_its_own_error() {
     let site = site(String::new()).await;
     let get = |path| Request::get(&format!("{}/{path}", site.url)).unwrap();
-    assert_eq!(fetch(get("bytes/100").max_bytes(100)).await.unwrap().len(), 100);
-    assert_eq!(fetch(get("bytes/101").max_bytes(100)).await, Err(Error::TooLarge(100)));
-    assert_eq!(fetch(get("slow").timeout(Duration::from_millis(50))).await, Err(Error::Timeout));
-    assert_eq!(fetch(get("loop")).await, Err(Error::Redirect("it redirects more than 5 times")));
+    assert_eq!(
+        fetch(get("bytes/100").max_bytes(100)).await.unwrap().len(),
+        100
+    );
+    assert_eq!(
+        fetch(get("bytes/101").max_bytes(100)).await,
+        Err(Error::TooLarge(100))
+    );
+    assert_eq!(
+        fetch(get("slow").timeout(Duration::from_millis(50))).await,
+        Err(Error::Timeout)
+    );
+    assert_eq!(
+        fetch(get("loop")).await,
+        Err(Error::Redirect("it redirects more than 5 times"))
+    );
     assert_eq!(fetch(get("file")).await, Err(Error::Url));
     assert_eq!(
         fetch(Request::get(&Stub::dead_url().await).unwrap()).await,
         Err(Error::Unreachable("the connection was refused"))
     );
-    assert!(matches!(get("secret").header("x", "a\r\nb: c"), Err(Error::Header)));
+    assert!(matches!(
+        get("secret").header("x", "a\r\nb: c"),
+        Err(Error::Header)
+    ));
 }
 
 #[tokio::test]
 async fn a_public_fetcher_refuses_loopback_however_it_is_spelled() {
     let site = site(String::new()).await;
-    for host in ["127.0.0.1", "localhost", "2130706433", "0x7f.1", "[::ffff:127.0.0.1]"] {
-        let request = Request::get(&format!("{}/secret", site.url.replace("127.0.0.1", host))).unwrap();
-        assert_eq!(Fetcher::new(Hosts::Public).send(request).await.err(), Some(Error::PrivateHost), "{host}");
+    for host in [
+        "127.0.0.1",
+        "localhost",
+        "2130706433",
+        "0x7f.1",
+        "[::ffff:127.0.0.1]",
+    ] {
+        let request =
+            Request::get(&format!("{}/secret", site.url.replace("127.0.0.1", host))).unwrap();
+        assert_eq!(
+            Fetcher::new(Hosts::Public).send(request).await.err(),
+            Some(Error::PrivateHost),
+            "{host}"
+        );
     }
 }
 

@@ -65,7 +65,10 @@ impl Audit {
             "the node had left logs out, or was on another fork; indexing again from there"
         );
         let checkpoints = reader.store.checkpoints(chain_id, u64::MAX).await?;
-        let block = checkpoints.iter().rfind(|(number, _)| *number < block).map_or(block, |(number, _)| number + 1);
+        let block = checkpoints
+            .iter()
+            .rfind(|(number, _)| *number < block)
+            .map_or(block, |(number, _)| number + 1);
         // The blocks that are now indexed again will need an audit of their own.
         self.from = self.from.min(block);
         self.until = None;
@@ -78,20 +81,34 @@ impl Audit {
         reader: &Writer,
         head: Block,
     ) -> Result<Option<u64>, Error> {
-        let Some(block) = reader.store.next_reread(&reader.cursor).await? else { return Ok(None) };
-        let gap = match first_gap(follower.reread(block..=block, head, &mut BatchSize::default()), reader).await {
+        let Some(block) = reader.store.next_reread(&reader.cursor).await? else {
+            return Ok(None);
+        };
+        let gap = match first_gap(
+            follower.reread(block..=block, head, &mut BatchSize::default()),
+            reader,
+        )
+        .await
+        {
             Err(Error::Chain(_)) if self.failures + 1 < MAX_REQUESTED_ATTEMPTS => {
                 self.failures += 1;
                 return Ok(None);
             }
             Err(Error::Chain(error)) => {
-                tracing::warn!(chain = reader.cursor.chain_id, block, "cannot read a block again: {error}");
+                tracing::warn!(
+                    chain = reader.cursor.chain_id,
+                    block,
+                    "cannot read a block again: {error}"
+                );
                 None
             }
             outcome => outcome?,
         };
         self.failures = 0;
-        reader.store.finish_reread(reader.cursor.chain_id, block).await?;
+        reader
+            .store
+            .finish_reread(reader.cursor.chain_id, block)
+            .await?;
         Ok(gap)
     }
 
@@ -101,9 +118,16 @@ impl Audit {
         reader: &Writer,
         head: Block,
     ) -> Result<Option<u64>, Error> {
-        let Some(blocks) = follower.unproven_blocks(reader.cursor.next_block) else { return Ok(None) };
+        let Some(blocks) = follower.unproven_blocks(reader.cursor.next_block) else {
+            return Ok(None);
+        };
         let blocks = reader.cursor.start_block.max(*blocks.start())..=*blocks.end();
-        match first_gap(follower.reread(blocks, head, &mut self.unproven_batch_size), reader).await {
+        match first_gap(
+            follower.reread(blocks, head, &mut self.unproven_batch_size),
+            reader,
+        )
+        .await
+        {
             // The next poll reads them again.
             Err(Error::Chain(_)) => Ok(None),
             outcome => outcome,
@@ -117,7 +141,9 @@ impl Audit {
         head: Block,
     ) -> Result<Option<u64>, Error> {
         let cursor = &reader.cursor;
-        let (until, since) = self.until.get_or_insert((cursor.next_block, Instant::now()));
+        let (until, since) = self
+            .until
+            .get_or_insert((cursor.next_block, Instant::now()));
         // A reorg may have moved the cursor back.
         *until = cursor.next_block.min(*until);
         let oldest_recent = until.saturating_sub(RECENT_BLOCKS).max(cursor.start_block);
@@ -128,12 +154,19 @@ impl Audit {
         *since = Instant::now();
         let gap = match follower.first_orphan(*until).await {
             Ok(None) if self.from < *until => {
-                first_gap(follower.reread(self.from..=*until - 1, head, &mut self.batch_size), reader).await
+                first_gap(
+                    follower.reread(self.from..=*until - 1, head, &mut self.batch_size),
+                    reader,
+                )
+                .await
             }
             orphan => orphan.map_err(Error::Chain),
         };
         if let Err(Error::Chain(error)) = &gap {
-            tracing::debug!(chain = cursor.chain_id, "a second look failed, and will be tried again: {error}");
+            tracing::debug!(
+                chain = cursor.chain_id,
+                "a second look failed, and will be tried again: {error}"
+            );
             return Ok(None);
         }
         self.from = *until;

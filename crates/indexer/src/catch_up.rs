@@ -16,7 +16,11 @@ const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 ///
 /// Invariant: batches are written in order and without gaps, each starting at the cursor. So after
 /// a failure the cache is complete up to the cursor, and the next call goes on from there.
-pub(crate) async fn catch_up(follower: &mut Follower, writer: &Mutex<Writer>, head: Block) -> Result<(), Error> {
+pub(crate) async fn catch_up(
+    follower: &mut Follower,
+    writer: &Mutex<Writer>,
+    head: Block,
+) -> Result<(), Error> {
     // Folding uses a clone, so that it need not wait for the lock while a batch is written.
     let folder = writer.lock().await.clone();
     let from = folder.cursor.next_block;
@@ -25,7 +29,9 @@ pub(crate) async fn catch_up(follower: &mut Follower, writer: &Mutex<Writer>, he
         return Ok(());
     }
     let newest_checkpoint = folder.store.checkpoints(chain_id, 1).await?.pop();
-    let parent_hash = newest_checkpoint.filter(|(block, _)| block + 1 == from).map(|(_, hash)| hash);
+    let parent_hash = newest_checkpoint
+        .filter(|(block, _)| block + 1 == from)
+        .map(|(_, hash)| hash);
     let mut batches = follower.catch_up(from, parent_hash, head);
 
     let start = Instant::now();
@@ -34,17 +40,41 @@ pub(crate) async fn catch_up(follower: &mut Follower, writer: &Mutex<Writer>, he
     let mut to_write = None;
     let mut read_error = None;
     while to_fold.is_some() || to_write.is_some() {
-        if let Some((end, _)) = to_fold.as_ref().filter(|_| logged_at.elapsed() >= PROGRESS_INTERVAL) {
-            let progress = ScanProgress::new(end.number + 1 - from, head.number + 1 - from, start.elapsed());
+        if let Some((end, _)) = to_fold
+            .as_ref()
+            .filter(|_| logged_at.elapsed() >= PROGRESS_INTERVAL)
+        {
+            let progress = ScanProgress::new(
+                end.number + 1 - from,
+                head.number + 1 - from,
+                start.elapsed(),
+            );
             tracing::info!(chain = chain_id, "catching up: {progress}");
             logged_at = Instant::now();
         }
         // After a failed read, the batches before it are still written. Otherwise a node that fails
         // often would allow no progress.
-        let reading = async { if read_error.is_none() { batches.next().await } else { Ok(None) } };
+        let reading = async {
+            if read_error.is_none() {
+                batches.next().await
+            } else {
+                Ok(None)
+            }
+        };
         let folding = async {
-            let Some((end, logs)) = to_fold else { return Ok(None) };
-            folder.prepare(Checkpoint { number: end.number, hash: end.hash }, logs).await.map(Some)
+            let Some((end, logs)) = to_fold else {
+                return Ok(None);
+            };
+            folder
+                .prepare(
+                    Checkpoint {
+                        number: end.number,
+                        hash: end.hash,
+                    },
+                    logs,
+                )
+                .await
+                .map(Some)
         };
         let writing = async {
             let Some(batch) = to_write else { return Ok(()) };

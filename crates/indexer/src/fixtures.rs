@@ -60,7 +60,12 @@ impl Logs {
             transferable: true,
             creator: OWNER,
         };
-        let manager = abi::AddedManager { user: OWNER, signer: FACTORY, time: logs.time(), number: U256::ONE };
+        let manager = abi::AddedManager {
+            user: OWNER,
+            signer: FACTORY,
+            time: logs.time(),
+            number: U256::ONE,
+        };
         let token = abi::TokenCreated {
             token: TOKEN,
             template: Address::ZERO,
@@ -92,7 +97,9 @@ impl Logs {
             url: PROVIDER_URL.to_owned(),
             flags: [if provider.is_some() { 2 } else { 0 }].into(),
             hash: envelope::hash(&bytes),
-            data: provider.map_or(bytes.clone(), |key| Wallet::anvil(key).encrypt(&bytes)).into(),
+            data: provider
+                .map_or(bytes.clone(), |key| Wallet::anvil(key).encrypt(&bytes))
+                .into(),
             time: self.time(),
             number: U256::ZERO,
         };
@@ -102,18 +109,36 @@ impl Logs {
     /// Adds a validator's proof of this document to the last transaction.
     pub(crate) fn proof(mut self, validator: Address, document: &Value) -> Self {
         let hash = envelope::hash(document.to_string().as_bytes());
-        let event = abi::MetadataValidated { validator, hash, v: 27, r: B256::ZERO, s: B256::ZERO };
+        let event = abi::MetadataValidated {
+            validator,
+            hash,
+            v: 27,
+            r: B256::ZERO,
+            s: B256::ZERO,
+        };
         self.push(self.head(), NFT, &event);
         self
     }
 
     pub(crate) fn state(self, state: u8) -> Self {
-        let event = abi::MetadataState { by: OWNER, state, time: self.time(), number: U256::ZERO };
+        let event = abi::MetadataState {
+            by: OWNER,
+            state,
+            time: self.time(),
+            number: U256::ZERO,
+        };
         self.block(NFT, &event)
     }
 
     pub(crate) fn transfer(self, to: Address) -> Self {
-        self.block(NFT, &abi::Transfer { from: OWNER, to, tokenId: U256::ONE })
+        self.block(
+            NFT,
+            &abi::Transfer {
+                from: OWNER,
+                to,
+                tokenId: U256::ONE,
+            },
+        )
     }
 
     pub(crate) fn order(self, datatoken: Address) -> Self {
@@ -130,7 +155,12 @@ impl Logs {
     }
 
     pub(crate) fn routed(&self) -> Routed {
-        route(&Cursor::unsaved(CHAIN_ID), &[FACTORY], HashMap::new(), &self.0)
+        route(
+            &Cursor::unsaved(CHAIN_ID),
+            &[FACTORY],
+            HashMap::new(),
+            &self.0,
+        )
     }
 
     pub(crate) fn events(&self) -> Vec<Event> {
@@ -143,7 +173,10 @@ impl Logs {
 
     /// The asset when none of it is stored yet.
     pub(crate) fn asset(&self) -> AssetEvents {
-        let mut asset = AssetEvents { events: self.events(), ..AssetEvents::default() };
+        let mut asset = AssetEvents {
+            events: self.events(),
+            ..AssetEvents::default()
+        };
         for order in self.routed().orders {
             *asset.orders.entry(order.datatoken).or_default() += 1;
         }
@@ -181,7 +214,11 @@ impl Logs {
             block_number: block,
             block_hash: B256::ZERO,
             transaction_hash: B256::with_last_byte(block as u8),
-            log_index: self.0.iter().filter(|log| log.block_number == block).count() as u64,
+            log_index: self
+                .0
+                .iter()
+                .filter(|log| log.block_number == block)
+                .count() as u64,
         });
     }
 }

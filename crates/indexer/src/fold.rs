@@ -43,7 +43,12 @@ pub(crate) struct Fold {
 
 impl Fold {
     pub(crate) fn new(commit: Commit, rules: &Rules, purgatory: Arc<Purgatory>) -> Self {
-        Self { commit, purgatory, rules: rules.clone(), reply_bytes: 0 }
+        Self {
+            commit,
+            purgatory,
+            rules: rules.clone(),
+            reply_bytes: 0,
+        }
     }
 
     /// Adds new logs to what is stored of their assets, and folds those assets. Gives up with
@@ -75,10 +80,18 @@ impl Fold {
     /// Folds an asset. The commit gets its row, its new events, and the old events whose verdict
     /// has changed. After an error, the commit is as it was.
     pub(crate) fn add(&mut self, asset: AssetEvents) -> Result<(), Error> {
-        let AssetEvents { events, stored, orders, mut answers, is_outdated } = asset;
+        let AssetEvents {
+            events,
+            stored,
+            orders,
+            mut answers,
+            is_outdated,
+        } = asset;
         let mut history = History::fold(&events)?;
         // A provider that refused because of the asset's state may answer now.
-        let should_retry = history.decryptable_again_at.is_some_and(|position| position >= stored);
+        let should_retry = history
+            .decryptable_again_at
+            .is_some_and(|position| position >= stored);
         for version in &mut history.versions {
             if let Some(verdict) = answers.remove(&version.position) {
                 version.verdict = verdict;
@@ -94,7 +107,12 @@ impl Fold {
         let listing = listing(&history, served, &orders, &self.purgatory);
 
         self.reply_bytes += listing.as_ref().map_or(0, |listing| listing.reply.len());
-        self.commit.assets.push(AssetRow { key: history.key, did: history.id().0, is_new: stored == 0, listing });
+        self.commit.assets.push(AssetRow {
+            key: history.key,
+            did: history.id().0,
+            is_new: stored == 0,
+            listing,
+        });
         self.save_events(history, events, stored);
         Ok(())
     }
@@ -112,7 +130,8 @@ impl Fold {
             if let Some(rejection) = verdict.as_ref().filter(is_rejection)
                 && event.verdict.as_ref().filter(is_rejection).is_none()
             {
-                tracing::info!(%did, tx = %event.tx, reason = rejection.reason, "rejected a document");
+                let reason = &rejection.reason;
+                tracing::info!(%did, tx = %event.tx, reason, "rejected a document");
             }
             event.verdict = verdict;
             self.commit.events.push(event);
@@ -129,12 +148,17 @@ mod tests {
 
     #[test]
     fn revoking_erases_the_plaintext_and_writes_no_other_old_event() {
-        let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
+        let logs = Logs::new()
+            .plain(&document("Old"))
+            .encrypted(&document("New"), 1);
         let stored = fold(&rules(), logs.asset()).events;
         assert!(!stored[3].verdict.as_ref().unwrap().plaintext.is_empty());
 
         let written = fold(&rules(), logs.state(3).after(&stored)).events;
-        assert_eq!(written.iter().map(|event| event.block).collect::<Vec<_>>(), [3, 4]);
+        assert_eq!(
+            written.iter().map(|event| event.block).collect::<Vec<_>>(),
+            [3, 4]
+        );
         assert!(written[0].verdict.as_ref().unwrap().plaintext.is_empty());
     }
 
@@ -158,8 +182,16 @@ mod tests {
         invalid["services"] = json!(7);
         let samples = [
             Logs::new(),
-            Logs::new().plain(&rich).order(TOKEN).transfer(STRANGER).state(5),
-            Logs::new().encrypted(&rich, 1).plain(&invalid).plain(&json!({})).encrypted(&rich, 2),
+            Logs::new()
+                .plain(&rich)
+                .order(TOKEN)
+                .transfer(STRANGER)
+                .state(5),
+            Logs::new()
+                .encrypted(&rich, 1)
+                .plain(&invalid)
+                .plain(&json!({}))
+                .encrypted(&rich, 2),
             Logs::new().encrypted(&rich, 1).state(3),
         ];
         let mut derived = String::new();
@@ -179,8 +211,12 @@ mod tests {
     #[test]
     fn an_outdated_asset_is_judged_again_without_a_provider() {
         let logs = Logs::new().plain(&document("Good")).plain(&json!({}));
-        let logs = logs.encrypted(&document("Ours"), 1).encrypted(&document("Theirs"), 2);
-        let logs = logs.encrypted(&json!({}), 2).encrypted(&document("Queued"), 2);
+        let logs = logs
+            .encrypted(&document("Ours"), 1)
+            .encrypted(&document("Theirs"), 2);
+        let logs = logs
+            .encrypted(&json!({}), 2)
+            .encrypted(&document("Queued"), 2);
         let mut stored = fold(&rules(), logs.asset()).events;
         // As if an earlier version had had other rules, and had asked the other provider.
         let opened = |document: serde_json::Value| Verdict {
@@ -194,13 +230,29 @@ mod tests {
         stored[6].verdict = Some(opened(json!({})));
         stored[7].verdict.as_mut().unwrap().attempts = 9;
 
-        let commit = fold(&rules(), AssetEvents { is_outdated: true, ..logs.after(&stored) });
+        let commit = fold(
+            &rules(),
+            AssetEvents {
+                is_outdated: true,
+                ..logs.after(&stored)
+            },
+        );
         let verdict = |event: &Event| (event.block, event.verdict.as_ref().unwrap().status);
         let changed: Vec<_> = commit.events.iter().map(verdict).collect();
         use Status::{Indexed, Rejected};
-        assert_eq!(changed, [(2, Indexed), (3, Rejected), (4, Indexed), (6, Rejected)]);
+        assert_eq!(
+            changed,
+            [(2, Indexed), (3, Rejected), (4, Indexed), (6, Rejected)]
+        );
         assert_eq!(commit.events[3].verdict.as_ref().unwrap().plaintext, b"{}");
-        assert!(commit.assets[0].listing.as_ref().unwrap().reply.contains("Theirs"));
+        assert!(
+            commit.assets[0]
+                .listing
+                .as_ref()
+                .unwrap()
+                .reply
+                .contains("Theirs")
+        );
     }
 
     #[test]
@@ -208,7 +260,9 @@ mod tests {
         let logs = Logs::new().plain(&document("Rain"));
         let fits = |limit| {
             let fold = Fold::new(Commit::default(), &rules(), Arc::default());
-            fold.with_logs(logs.routed(), BTreeMap::new(), limit).unwrap().is_some()
+            fold.with_logs(logs.routed(), BTreeMap::new(), limit)
+                .unwrap()
+                .is_some()
         };
         assert_eq!((fits(100), fits(100_000)), (false, true));
     }
@@ -232,14 +286,16 @@ mod tests {
                 };
                 let stepwise = fold(&rules, logs.after(&stored));
                 for event in stepwise.events {
-                    stored.retain(|old| (old.block, old.log_index) != (event.block, event.log_index));
+                    stored
+                        .retain(|old| (old.block, old.log_index) != (event.block, event.log_index));
                     stored.push(event);
                 }
                 stored.sort_by_key(|event| (event.block, event.log_index));
 
                 let at_once = fold(&rules, logs.asset());
                 assert_eq!(stored, at_once.events);
-                let reply = |row: &AssetRow| row.listing.as_ref().map(|listing| listing.reply.clone());
+                let reply =
+                    |row: &AssetRow| row.listing.as_ref().map(|listing| listing.reply.clone());
                 assert_eq!(reply(&stepwise.assets[0]), reply(&at_once.assets[0]));
             }
         }

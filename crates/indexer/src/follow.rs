@@ -6,7 +6,9 @@ use ddokit_chain::{Block, Chain, Checkpoint, Factory, Follower, Fork, ReorgDetec
 use ddokit_store::{Store, cache::Cursor};
 use tokio::{sync::Mutex, time::sleep};
 
-use crate::{Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, scope::Scope, writer::Writer};
+use crate::{
+    Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, scope::Scope, writer::Writer,
+};
 
 /// While the node fails, the pause between rounds grows to this many poll intervals.
 const MAX_BACKOFF: u32 = 10;
@@ -20,12 +22,18 @@ pub(crate) struct Source<'a> {
 }
 
 impl Source<'_> {
-    /// The chain's cursor. If the cache was built for another scope, or from too late a block, it is
-    /// emptied first.
+    /// The chain's cursor. If the cache was built for another scope, or from too late a block, it
+    /// is emptied first.
     pub(crate) async fn cursor(&self) -> Result<Cursor, Error> {
-        let known_start = self.factories.iter().map(Factory::start_block).min().filter(|start| *start > 0);
+        let known_start = self
+            .factories
+            .iter()
+            .map(Factory::start_block)
+            .min()
+            .filter(|start| *start > 0);
         let fits = |cursor: &Cursor| {
-            cursor.scope == self.scope.to_string() && known_start.is_none_or(|start| start >= cursor.start_block)
+            cursor.scope == self.scope.to_string()
+                && known_start.is_none_or(|start| start >= cursor.start_block)
         };
         match self.store.cursor(self.chain.id()).await?.filter(fits) {
             Some(cursor) => Ok(cursor),
@@ -38,7 +46,11 @@ impl Source<'_> {
     ///
     /// Each round asks for the head once, and its three steps all work towards that head. Each step
     /// relies on the one before: blocks are only ever added on top of blocks that are on its chain.
-    pub(crate) async fn follow(&self, writer: &Mutex<Writer>, poll: Duration) -> Result<Infallible, Error> {
+    pub(crate) async fn follow(
+        &self,
+        writer: &Mutex<Writer>,
+        poll: Duration,
+    ) -> Result<Infallible, Error> {
         let factories = Vec::from_iter(self.scope.factories.iter().copied());
         let contracts = self.store.contracts(self.chain.id()).await?;
         let mut follower = Follower::new(self.chain, &factories, contracts);
@@ -87,7 +99,12 @@ impl Source<'_> {
                     let mut writer = writer.lock().await;
                     writer.cursor = self.reset().await?;
                 }
-                Fork::NodeIsBehind => return Err(Error::Behind { head: head.number, indexed: newest.number }),
+                Fork::NodeIsBehind => {
+                    return Err(Error::Behind {
+                        head: head.number,
+                        indexed: newest.number,
+                    });
+                }
             }
         }
         let cursor = &mut writer.lock().await.cursor;
@@ -100,7 +117,10 @@ impl Source<'_> {
 
     async fn checkpoints(&self, limit: u64) -> Result<Vec<Checkpoint>, Error> {
         let checkpoints = self.store.checkpoints(self.chain.id(), limit).await?;
-        Ok(checkpoints.into_iter().map(|(number, hash)| Checkpoint { number, hash }).collect())
+        Ok(checkpoints
+            .into_iter()
+            .map(|(number, hash)| Checkpoint { number, hash })
+            .collect())
     }
 
     /// Empties the chain's cache, and puts the cursor at the first factory's first block.
@@ -117,6 +137,9 @@ impl Source<'_> {
                  scanning from block 0"
             );
         }
-        Ok(self.store.reset_chain(self.chain.id(), &self.scope.to_string(), start).await?)
+        Ok(self
+            .store
+            .reset_chain(self.chain.id(), &self.scope.to_string(), start)
+            .await?)
     }
 }

@@ -50,14 +50,30 @@ impl History {
         let no_creation = || stored_log::damaged("the creation of its asset's NFT");
         let first = events.first().ok_or_else(no_creation)?;
         let (factory, creation) = stored_log::decode(first)?;
-        let AssetEvent::Created { nft: address, owner, creator, name, symbol, token_uri } = creation else {
+        let AssetEvent::Created {
+            nft: address,
+            owner,
+            creator,
+            name,
+            symbol,
+            token_uri,
+        } = creation
+        else {
             return Err(no_creation());
         };
         let created = Timestamp::from_second(first.time).ok();
         let mut history = Self {
             key: first.asset,
             chain_id: first.chain_id,
-            nft: Nft { address, name, symbol, owner, state: AssetState::ACTIVE, created, token_uri },
+            nft: Nft {
+                address,
+                name,
+                symbol,
+                owner,
+                state: AssetState::ACTIVE,
+                created,
+                token_uri,
+            },
             datatokens: Vec::new(),
             versions: Vec::new(),
             changes: Vec::new(),
@@ -74,25 +90,51 @@ impl History {
     fn apply(&mut self, position: usize, event: &Event) -> Result<(), Error> {
         let Event { block, tx, .. } = *event;
         match stored_log::decode(event)?.1 {
-            AssetEvent::Datatoken { token, name, symbol, .. } => {
-                self.datatokens.push(Datatoken { address: token, name, symbol });
+            AssetEvent::Datatoken {
+                token,
+                name,
+                symbol,
+                ..
+            } => {
+                self.datatokens.push(Datatoken {
+                    address: token,
+                    name,
+                    symbol,
+                });
             }
             AssetEvent::TokenUri(uri) => self.nft.token_uri = uri,
             AssetEvent::Transfer(owner) => {
                 self.nft.owner = owner;
-                self.changes.push(Change::new(block, tx, format!("transferred to {owner}")));
+                self.changes
+                    .push(Change::new(block, tx, format!("transferred to {owner}")));
             }
             AssetEvent::Changed(NftEvent::State { state, .. }) => {
                 self.set_state(state, position);
-                self.changes.push(Change::new(block, tx, format!("set {state}")));
+                self.changes
+                    .push(Change::new(block, tx, format!("set {state}")));
             }
             AssetEvent::Changed(NftEvent::Write(write)) => {
                 self.set_state(write.state, position);
-                let publisher = if write.by == self.factory { self.creator } else { write.by };
+                let publisher = if write.by == self.factory {
+                    self.creator
+                } else {
+                    write.by
+                };
                 // A new document counts as withheld until it is judged.
-                let verdict = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
+                let verdict = event
+                    .verdict
+                    .clone()
+                    .unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
                 let validators = Vec::new();
-                self.versions.push(Version { position, block, tx, write, publisher, validators, verdict });
+                self.versions.push(Version {
+                    position,
+                    block,
+                    tx,
+                    write,
+                    publisher,
+                    validators,
+                    verdict,
+                });
             }
             AssetEvent::Validated { validator, hash } => {
                 if let Some(version) = self.versions.last_mut()
@@ -121,7 +163,10 @@ impl History {
     /// The index of the version to serve: the newest that is indexed, if the state shows any.
     pub(crate) fn served(&self) -> Option<usize> {
         let is_indexed = |version: &Version| version.verdict.status == Status::Indexed;
-        self.versions.iter().rposition(is_indexed).filter(|_| self.nft.state.shows_document())
+        self.versions
+            .iter()
+            .rposition(is_indexed)
+            .filter(|_| self.nft.state.shows_document())
     }
 
     /// The version at this index, as clients are told of it.
@@ -153,26 +198,46 @@ mod tests {
     #[test]
     fn the_last_transfer_and_state_count_and_each_is_listed() {
         let history = Logs::new().state(3).transfer(STRANGER).state(5).history();
-        assert_eq!((history.nft.owner, history.nft.state), (STRANGER, AssetState::UNLISTED));
+        assert_eq!(
+            (history.nft.owner, history.nft.state),
+            (STRANGER, AssetState::UNLISTED)
+        );
         assert_eq!(history.nft.created.unwrap().as_second(), CREATED);
         assert_eq!(history.datatokens[0].address, TOKEN);
-        let changes: Vec<_> = history.changes.iter().map(|change| (change.block, &*change.what)).collect();
+        let changes: Vec<_> = history
+            .changes
+            .iter()
+            .map(|change| (change.block, &*change.what))
+            .collect();
         let transfer = format!("transferred to {STRANGER}");
-        assert_eq!(changes, [(2, "set revoked"), (3, &*transfer), (4, "set unlisted")]);
+        assert_eq!(
+            changes,
+            [(2, "set revoked"), (3, &*transfer), (4, "set unlisted")]
+        );
     }
 
     #[test]
     fn the_factory_writes_for_the_creator_and_anyone_else_for_themselves() {
         let rain = document("Rain");
-        let history = Logs::new().write(FACTORY, &rain, None).write(STRANGER, &rain, None).history();
-        let publishers: Vec<_> = history.versions.iter().map(|version| version.publisher).collect();
+        let history = Logs::new()
+            .write(FACTORY, &rain, None)
+            .write(STRANGER, &rain, None)
+            .history();
+        let publishers: Vec<_> = history
+            .versions
+            .iter()
+            .map(|version| version.publisher)
+            .collect();
         assert_eq!(publishers, [OWNER, STRANGER]);
     }
 
     #[test]
     fn a_proof_counts_only_for_its_own_hash_in_its_own_transaction() {
         let rain = document("Rain");
-        let logs = Logs::new().plain(&rain).proof(OWNER, &rain).proof(STRANGER, &document("Snow"));
+        let logs = Logs::new()
+            .plain(&rain)
+            .proof(OWNER, &rain)
+            .proof(STRANGER, &document("Snow"));
         let history = logs.state(0).proof(FACTORY, &rain).history();
         assert_eq!(history.versions[0].validators, [OWNER]);
     }
@@ -183,8 +248,17 @@ mod tests {
         for length in 0..events[2].log.len() {
             let mut events = events.clone();
             events[2].log.truncate(length);
-            assert!(matches!(History::fold(&events), Err(Error::Damaged { table: "events", .. })));
+            assert!(matches!(
+                History::fold(&events),
+                Err(Error::Damaged {
+                    table: "events",
+                    ..
+                })
+            ));
         }
-        assert!(matches!(History::fold(&events[1..]), Err(Error::Damaged { .. })));
+        assert!(matches!(
+            History::fold(&events[1..]),
+            Err(Error::Damaged { .. })
+        ));
     }
 }

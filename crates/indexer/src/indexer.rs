@@ -10,15 +10,16 @@ use tokio::{
 };
 
 use crate::{
-    Error, Purgatory, Rules, follow::Source, heartbeat::heartbeat, refold::refold, retry::Queue, scope::Scope,
-    writer::Writer,
+    Error, Purgatory, Rules, follow::Source, heartbeat::heartbeat, refold::refold, retry::Queue,
+    scope::Scope, writer::Writer,
 };
 
 /// How often a process asks for a chain's lock while another has it.
 pub(crate) const LOCK_POLL: Duration = Duration::from_millis(500);
 const LOCK_RENEWAL: Duration = Duration::from_secs(3);
 
-/// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at a time.
+/// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at
+/// a time.
 pub struct Indexer {
     store: Store,
     factories: Vec<Factory>,
@@ -35,10 +36,17 @@ impl Indexer {
         rules: Rules,
         purgatory: watch::Receiver<Arc<Purgatory>>,
     ) -> Self {
-        Self { store, factories, rules, purgatory, poll: None }
+        Self {
+            store,
+            factories,
+            rules,
+            purgatory,
+            poll: None,
+        }
     }
 
-    /// How often the node is asked for its head: by default every 2 seconds, or 5 times a second on this machine.
+    /// How often the node is asked for its head: by default every 2 seconds, or 5 times a second on
+    /// this machine.
     pub fn poll_every(self, poll: Option<Duration>) -> Self {
         Self { poll, ..self }
     }
@@ -46,12 +54,21 @@ impl Indexer {
     /// Runs until it is dropped, which is safe at any point. After an error it logs the cause and
     /// starts again.
     pub async fn run(self) {
-        let Some(chain) = self.factories.first().map(Factory::chain) else { return };
+        let Some(chain) = self.factories.first().map(Factory::chain) else {
+            return;
+        };
         let mut last_error = None;
         loop {
-            let error = self.take_turn(chain).await.err().map(|error| error.to_string());
+            let error = self
+                .take_turn(chain)
+                .await
+                .err()
+                .map(|error| error.to_string());
             if let Some(error) = error.as_ref().filter(|_| error != last_error) {
-                tracing::warn!(chain = chain.id(), "indexing has stopped, and will start again: {error}");
+                tracing::warn!(
+                    chain = chain.id(),
+                    "indexing has stopped, and will start again: {error}"
+                );
             }
             last_error = error;
             sleep(LOCK_POLL).await;
@@ -60,7 +77,9 @@ impl Indexer {
 
     /// Returns at once if another process has the chain's lock, and otherwise only with an error.
     async fn take_turn(&self, chain: &Chain) -> Result<(), Error> {
-        let Some(lock) = self.store.lock_chain(chain.id()).await? else { return Ok(()) };
+        let Some(lock) = self.store.lock_chain(chain.id()).await? else {
+            return Ok(());
+        };
         let indexing = async {
             let Err(error) = self.index(chain).await;
             // If the store is what failed, this fails too, and only the log has the cause.
@@ -73,14 +92,30 @@ impl Indexer {
     async fn index(&self, chain: &Chain) -> Result<Infallible, Error> {
         let factories: Vec<_> = self.factories.iter().map(Factory::address).collect();
         let scope = Scope::new(&factories, &self.rules);
-        let source = Source { store: &self.store, chain, factories: &self.factories, scope };
+        let source = Source {
+            store: &self.store,
+            chain,
+            factories: &self.factories,
+            scope,
+        };
         let cursor = source.cursor().await?;
         tracing::info!(chain = chain.id(), block = cursor.next_block, "indexing");
 
-        let writer =
-            Writer::new(self.store.clone(), cursor, factories, self.rules.clone(), self.purgatory.clone()).await?;
+        let writer = Writer::new(
+            self.store.clone(),
+            cursor,
+            factories,
+            self.rules.clone(),
+            self.purgatory.clone(),
+        )
+        .await?;
         let writer = Mutex::new(writer);
-        let queue = Queue { store: &self.store, writer: &writer, opener: &self.rules.opener, chain_id: chain.id() };
+        let queue = Queue {
+            store: &self.store,
+            writer: &writer,
+            opener: &self.rules.opener,
+            chain_id: chain.id(),
+        };
         let poll = self.poll.unwrap_or(chain.usual_poll_interval());
         let refolding = async {
             refold(&writer).await?;
@@ -106,7 +141,11 @@ impl Indexer {
     }
 
     /// Puts the error that stopped indexing into the chain's health report.
-    async fn report_failure(&self, chain_id: u64, error: &Error) -> Result<(), ddokit_store::Error> {
+    async fn report_failure(
+        &self,
+        chain_id: u64,
+        error: &Error,
+    ) -> Result<(), ddokit_store::Error> {
         let trouble = match error {
             Error::Store(ddokit_store::Error::Overtaken) => return Ok(()),
             // The database's own words are for the operator.
@@ -124,7 +163,10 @@ impl Indexer {
 }
 
 /// Runs a task and keeps the lock alive. If the lock is lost, the task is dropped.
-pub(crate) async fn while_locked(mut lock: Lock, task: impl Future<Output = Result<(), Error>>) -> Result<(), Error> {
+pub(crate) async fn while_locked(
+    mut lock: Lock,
+    task: impl Future<Output = Result<(), Error>>,
+) -> Result<(), Error> {
     let renewing = async {
         loop {
             sleep(LOCK_RENEWAL).await;

@@ -35,13 +35,21 @@ pub(crate) struct Served {
 impl Rules {
     /// Admits every document that is verified and valid.
     pub fn new(opener: Opener) -> Self {
-        Self { opener, publishers: Vec::new(), validators: Vec::new() }
+        Self {
+            opener,
+            publishers: Vec::new(),
+            validators: Vec::new(),
+        }
     }
 
-    /// Gives every version the verdict that fits the asset's state, as far as that takes no request.
-    /// An encrypted document that only its provider can open is left awaiting it.
+    /// Gives every version the verdict that fits the asset's state, as far as that takes no
+    /// request. An encrypted document that only its provider can open is left awaiting it.
     pub(crate) fn judge(&self, history: &mut History) -> Result<Option<Served>, Error> {
-        let Nft { state, address: nft, .. } = history.nft;
+        let Nft {
+            state,
+            address: nft,
+            ..
+        } = history.nft;
         // Kept so that the document to serve need not be parsed twice.
         let mut newest_opened = None;
         for (index, version) in history.versions.iter_mut().enumerate() {
@@ -52,7 +60,10 @@ impl Rules {
                 let reason = format!("the asset is {state}, so its plaintext is erased");
                 version.verdict = Verdict::new(Status::Withheld, reason);
             } else if version.verdict.status == Status::Withheld {
-                let Some(opened) = self.opener.open_offline(history.chain_id, nft, &version.write) else {
+                let Some(opened) = self
+                    .opener
+                    .open_offline(history.chain_id, nft, &version.write)
+                else {
                     version.verdict = awaiting(&version.write.decryptor_url);
                     continue;
                 };
@@ -62,25 +73,35 @@ impl Rules {
                 }
             }
         }
-        let Some(index) = history.served() else { return Ok(None) };
+        let Some(index) = history.served() else {
+            return Ok(None);
+        };
         match newest_opened.filter(|opened| opened.index == index) {
             Some(served) => Ok(Some(served)),
-            None => Ok(Some(Served { index, ddo: document(&history.versions[index])? })),
+            None => Ok(Some(Served {
+                index,
+                ddo: document(&history.versions[index])?,
+            })),
         }
     }
 
-    /// Gives the verdicts of another version of the fold again, by today's rules and with no request.
-    /// [`judge`](Self::judge) must follow.
+    /// Gives the verdicts of another version of the fold again, by today's rules and with no
+    /// request. [`judge`](Self::judge) must follow.
     pub(crate) fn review(&self, history: &mut History) {
         for version in &mut history.versions {
             let is_encrypted = version.write.flags.encrypted;
             let plaintext = std::mem::take(&mut version.verdict.plaintext);
             if let Ok(ddo) = Ddo::parse(&plaintext) {
                 // The plaintext is kept even if it is rejected now, as its provider may be gone.
-                version.verdict = Verdict { plaintext, ..verdict(&Ok(ddo), is_encrypted) };
+                version.verdict = Verdict {
+                    plaintext,
+                    ..verdict(&Ok(ddo), is_encrypted)
+                };
                 continue;
             }
-            let opened = self.opener.open_offline(history.chain_id, history.nft.address, &version.write);
+            let opened =
+                self.opener
+                    .open_offline(history.chain_id, history.nft.address, &version.write);
             match (opened, version.verdict.status) {
                 (Some(opened), _) => version.verdict = verdict(&opened, is_encrypted),
                 // Only the provider could change these.
@@ -92,11 +113,18 @@ impl Rules {
 
     fn exclusion(&self, version: &Version) -> Option<String> {
         if !self.publishers.is_empty() && !self.publishers.contains(&version.publisher) {
-            return Some(format!("{} is not among the publishers that this cache allows", version.publisher));
+            return Some(format!(
+                "{} is not among the publishers that this cache allows",
+                version.publisher
+            ));
         }
         let unproven = !self.validators.is_empty()
-            && !version.validators.iter().any(|validator| self.validators.contains(validator));
-        unproven.then(|| "it has no proof by one of the validators that this cache requires".to_owned())
+            && !version
+                .validators
+                .iter()
+                .any(|validator| self.validators.contains(validator));
+        unproven
+            .then(|| "it has no proof by one of the validators that this cache requires".to_owned())
     }
 }
 
@@ -104,16 +132,32 @@ impl Rules {
 pub(crate) fn verdict(opened: &Result<Ddo, String>, is_encrypted: bool) -> Verdict {
     let ddo = match opened {
         Ok(ddo) => ddo,
-        Err(reason) => return Verdict::new(Status::Rejected, format!("it fails verification: {reason}")),
+        Err(reason) => {
+            return Verdict::new(Status::Rejected, format!("it fails verification: {reason}"));
+        }
     };
     let report = ddo.validate();
     if !report.is_valid() {
-        let problems: Vec<_> = report.errors().take(MAX_PROBLEMS).map(ToString::to_string).collect();
-        return Verdict::new(Status::Rejected, format!("it is invalid: {}", problems.join("; ")));
+        let problems: Vec<_> = report
+            .errors()
+            .take(MAX_PROBLEMS)
+            .map(ToString::to_string)
+            .collect();
+        return Verdict::new(
+            Status::Rejected,
+            format!("it is invalid: {}", problems.join("; ")),
+        );
     }
     // A plain document is in its log already.
-    let plaintext = if is_encrypted { ddokit_ddo::json::to_string(ddo.exact()).into_bytes() } else { Vec::new() };
-    Verdict { plaintext, ..Verdict::new(Status::Indexed, "") }
+    let plaintext = if is_encrypted {
+        ddokit_ddo::json::to_string(ddo.exact()).into_bytes()
+    } else {
+        Vec::new()
+    };
+    Verdict {
+        plaintext,
+        ..Verdict::new(Status::Indexed, "")
+    }
 }
 
 /// The document of a version that was verified before, from its log or its kept plaintext.
@@ -125,14 +169,20 @@ pub(crate) fn document(version: &Version) -> Result<Ddo, Error> {
         ("log", envelope::decompress(&write.data, write.flags).ok())
     };
     let ddo = bytes.and_then(|bytes| Ddo::parse(&bytes).ok());
-    ddo.map(Ddo::without_added_fields).ok_or_else(|| Error::damaged("events", column, "a document"))
+    ddo.map(Ddo::without_added_fields)
+        .ok_or_else(|| Error::damaged("events", column, "a document"))
 }
 
 /// Documents are queued by their provider's host, so that a slow one holds up only its own.
 fn awaiting(decryptor_url: &str) -> Verdict {
-    let provider = parse_url(decryptor_url)
-        .map_or_else(|_| "(no URL)".to_owned(), |url| printable(&url.origin().ascii_serialization()));
-    Verdict { provider, ..Verdict::new(Status::Awaiting, "its provider has not answered yet") }
+    let provider = parse_url(decryptor_url).map_or_else(
+        |_| "(no URL)".to_owned(),
+        |url| printable(&url.origin().ascii_serialization()),
+    );
+    Verdict {
+        provider,
+        ..Verdict::new(Status::Awaiting, "its provider has not answered yet")
+    }
 }
 
 #[cfg(test)]
@@ -147,7 +197,14 @@ mod tests {
         let mut history = logs.history();
         let served = rules.judge(&mut history).unwrap();
         let name = served.map(|served| served.ddo.metadata().unwrap().name().unwrap().to_owned());
-        (history.versions.iter().map(|version| version.verdict.status).collect(), name)
+        (
+            history
+                .versions
+                .iter()
+                .map(|version| version.verdict.status)
+                .collect(),
+            name,
+        )
     }
 
     #[test]
@@ -156,8 +213,13 @@ mod tests {
         nameless["metadata"]["name"] = json!(7);
         let mut foreign = document("Foreign");
         foreign["id"] = ddokit_testkit::did_of(STRANGER).into();
-        let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
-        let logs = logs.plain(&nameless).plain(&foreign).encrypted(&document("Newest"), 2);
+        let logs = Logs::new()
+            .plain(&document("Old"))
+            .encrypted(&document("New"), 1);
+        let logs = logs
+            .plain(&nameless)
+            .plain(&foreign)
+            .encrypted(&document("Newest"), 2);
 
         use Status::{Awaiting, Indexed, Rejected};
         let statuses = vec![Indexed, Indexed, Rejected, Rejected, Awaiting];
@@ -168,16 +230,24 @@ mod tests {
     fn a_document_waits_in_the_queue_of_its_providers_host() {
         let mut history = Logs::new().encrypted(&document("Rain"), 2).history();
         rules().judge(&mut history).unwrap();
-        assert_eq!(history.versions[0].verdict.provider, "https://provider.example.com");
+        assert_eq!(
+            history.versions[0].verdict.provider,
+            "https://provider.example.com"
+        );
     }
 
     #[test]
     fn only_deprecating_and_revoking_hide_the_document() {
         for state in 0..=6 {
-            let logs = Logs::new().plain(&document("Old")).encrypted(&document("New"), 1);
+            let logs = Logs::new()
+                .plain(&document("Old"))
+                .encrypted(&document("New"), 1);
             let expected = match state {
                 2 | 3 => (vec![Status::Indexed, Status::Withheld], None),
-                _ => (vec![Status::Indexed, Status::Indexed], Some("New".to_owned())),
+                _ => (
+                    vec![Status::Indexed, Status::Indexed],
+                    Some("New".to_owned()),
+                ),
             };
             assert_eq!(judged(&rules(), &logs.state(state)), expected, "{state}");
         }
@@ -187,8 +257,18 @@ mod tests {
     fn each_allow_list_must_be_met() {
         let rain = document("Rain");
         let logs = Logs::new().plain(&rain).proof(STRANGER, &rain);
-        let logs = logs.plain(&rain).write(STRANGER, &rain, None).proof(STRANGER, &rain);
-        let rules = Rules { publishers: vec![OWNER], validators: vec![STRANGER], ..rules() };
-        assert_eq!(judged(&rules, &logs).0, [Status::Indexed, Status::Excluded, Status::Excluded]);
+        let logs = logs
+            .plain(&rain)
+            .write(STRANGER, &rain, None)
+            .proof(STRANGER, &rain);
+        let rules = Rules {
+            publishers: vec![OWNER],
+            validators: vec![STRANGER],
+            ..rules()
+        };
+        assert_eq!(
+            judged(&rules, &logs).0,
+            [Status::Indexed, Status::Excluded, Status::Excluded]
+        );
     }
 }

@@ -18,7 +18,8 @@
 //! use ddokit_indexer::{Indexer, Purgatory, Rules};
 //!
 //! let (_lists, purgatory) = tokio::sync::watch::channel(Purgatory::default().into());
-//! Indexer::new(store, vec![factory], Rules::new(Opener::new(Hosts::Public)), purgatory).run().await;
+//! let rules = Rules::new(Opener::new(Hosts::Public));
+//! Indexer::new(store, vec![factory], rules, purgatory).run().await;
 //! # }
 //! ```
 
@@ -55,7 +56,9 @@ enum Error {
     Chain(#[from] ddokit_chain::Error),
     #[error(transparent)]
     Store(#[from] ddokit_store::Error),
-    #[error("the RPC node is at block {head}, behind the {indexed} that are indexed; waiting for it")]
+    #[error(
+        "the RPC node is at block {head}, behind the {indexed} that are indexed; waiting for it"
+    )]
     Behind { head: u64, indexed: u64 },
 }
 

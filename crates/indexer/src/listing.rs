@@ -35,7 +35,12 @@ pub(crate) fn listing(
         contract: history.nft.address,
         datetime: version.write.time,
     };
-    let asset = Asset { ddo, nft: history.nft.clone(), datatokens: history.datatokens.clone(), event };
+    let asset = Asset {
+        ddo,
+        nft: history.nft.clone(),
+        datatokens: history.datatokens.clone(),
+        event,
+    };
     let purgatory_reason = purgatory.reason(&history.id().to_string(), version.publisher);
     let values = search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
     let words = search_fields::words(&asset);
@@ -54,7 +59,10 @@ pub(crate) fn listing(
 
 /// A stub for the newest version, if the state hides a document that this cache would admit.
 fn stub(history: &History) -> Option<Served> {
-    let is_admitted = history.versions.iter().any(|version| version.verdict.status != Status::Excluded);
+    let is_admitted = history
+        .versions
+        .iter()
+        .any(|version| version.verdict.status != Status::Excluded);
     if history.nft.state.shows_document() || !is_admitted {
         return None;
     }
@@ -66,7 +74,10 @@ fn stub(history: &History) -> Option<Served> {
         nft_address: history.nft.address.to_string(),
     };
     let ddo = Ddo::parse(&serde_json::to_vec(&stub).ok()?).ok()?;
-    Some(Served { index: history.versions.len() - 1, ddo })
+    Some(Served {
+        index: history.versions.len() - 1,
+        ddo,
+    })
 }
 
 #[cfg(test)]
@@ -90,7 +101,12 @@ mod tests {
 
     #[test]
     fn the_reply_has_aquariuss_fields_and_ocean_nodes() {
-        let reply = reply(&Logs::new().plain(&document("Rain")).order(TOKEN).order(TOKEN));
+        let reply = reply(
+            &Logs::new()
+                .plain(&document("Rain"))
+                .order(TOKEN)
+                .order(TOKEN),
+        );
         let tx = format!("0x{:064x}", 2);
         let event = json!({
             "tx": tx, "block": 2, "from": OWNER.to_string(), "contract": NFT.to_string(),
@@ -125,7 +141,10 @@ mod tests {
     fn a_newer_version_that_is_not_served_is_pointed_out() {
         let reply = reply(&Logs::new().plain(&document("Rain")).plain(&json!({})));
         let newer = &reply["indexedMetadata"]["newerVersion"];
-        assert_eq!((&newer["version"], &newer["status"]), (&json!(2), &json!("rejected")));
+        assert_eq!(
+            (&newer["version"], &newer["status"]),
+            (&json!(2), &json!("rejected"))
+        );
     }
 
     #[test]
@@ -137,6 +156,15 @@ mod tests {
         assert_eq!(reply(&revoked)["version"], "deprecated");
 
         assert!(listed(&rules(), &Logs::new().state(3)).is_none());
-        assert!(listed(&Rules { publishers: vec![STRANGER], ..rules() }, &revoked).is_none());
+        assert!(
+            listed(
+                &Rules {
+                    publishers: vec![STRANGER],
+                    ..rules()
+                },
+                &revoked
+            )
+            .is_none()
+        );
     }
 }

@@ -30,14 +30,21 @@ pub struct PurgatorySources {
 
 impl Default for PurgatorySources {
     fn default() -> Self {
-        Self { assets: None, accounts: None, refresh: Duration::from_secs(3600) }
+        Self {
+            assets: None,
+            accounts: None,
+            refresh: Duration::from_secs(3600),
+        }
     }
 }
 
 impl Purgatory {
     /// `None` for an asset that neither list names.
     pub(crate) fn reason(&self, did: &str, publisher: Address) -> Option<String> {
-        self.0.get(did).or_else(|| self.0.get(&format!("{publisher:#x}"))).cloned()
+        self.0
+            .get(did)
+            .or_else(|| self.0.get(&format!("{publisher:#x}")))
+            .cloned()
     }
 }
 
@@ -50,16 +57,25 @@ impl PurgatorySources {
         let mut fresh = true;
         for (key, source) in [("did", &self.assets), ("address", &self.accounts)] {
             let Some(source) = source else { continue };
-            let entries = match read(source).await.and_then(|bytes| Ok((parse(&bytes, key)?, bytes))) {
-                Ok((entries, bytes)) => {
-                    store.save_list(key, bytes).await.map(|()| entries).map_err(|error| error.to_string())?
-                }
+            let entries = match read(source)
+                .await
+                .and_then(|bytes| Ok((parse(&bytes, key)?, bytes)))
+            {
+                Ok((entries, bytes)) => store
+                    .save_list(key, bytes)
+                    .await
+                    .map(|()| entries)
+                    .map_err(|error| error.to_string())?,
                 Err(reason) => {
                     let problem = format!(
                         "the purgatory list of {} cannot be used: {reason}",
                         if key == "did" { "assets" } else { "accounts" }
                     );
-                    let kept = store.list(key).await.map_err(|error| error.to_string())?.ok_or(&problem)?;
+                    let kept = store
+                        .list(key)
+                        .await
+                        .map_err(|error| error.to_string())?
+                        .ok_or(&problem)?;
                     tracing::warn!("{problem}; keeping its last good copy");
                     fresh = false;
                     parse(&kept, key)?
@@ -72,10 +88,23 @@ impl PurgatorySources {
 
     /// Reads the lists again and again, for ever, and sends them when they have changed.
     #[doc(hidden)]
-    pub async fn keep_fresh(&self, store: &Store, lists: &watch::Sender<Arc<Purgatory>>, mut fresh: bool) {
+    pub async fn keep_fresh(
+        &self,
+        store: &Store,
+        lists: &watch::Sender<Arc<Purgatory>>,
+        mut fresh: bool,
+    ) {
         loop {
-            tokio::time::sleep(if fresh { self.refresh } else { self.refresh.min(RETRY_PAUSE) }).await;
-            let loaded = self.load(store).await.inspect_err(|problem| tracing::warn!("{problem}"));
+            tokio::time::sleep(if fresh {
+                self.refresh
+            } else {
+                self.refresh.min(RETRY_PAUSE)
+            })
+            .await;
+            let loaded = self
+                .load(store)
+                .await
+                .inspect_err(|problem| tracing::warn!("{problem}"));
             fresh = loaded.as_ref().is_ok_and(|(_, fresh)| *fresh);
             if let Some((purgatory, _)) = loaded.ok().filter(|(new, _)| *new != **lists.borrow()) {
                 lists.send_replace(purgatory.into());
@@ -87,9 +116,15 @@ impl PurgatorySources {
 async fn read(source: &str) -> Result<Vec<u8>, String> {
     let Ok(request) = Request::get(source) else {
         let path = source.to_owned();
-        return tokio::task::spawn_blocking(move || read_file(&path)).await.map_err(|error| error.to_string())?;
+        return tokio::task::spawn_blocking(move || read_file(&path))
+            .await
+            .map_err(|error| error.to_string())?;
     };
-    match Fetcher::new(Hosts::Any).send(request.max_bytes(MAX_LIST_BYTES)).await.map_err(|error| error.to_string())? {
+    match Fetcher::new(Hosts::Any)
+        .send(request.max_bytes(MAX_LIST_BYTES))
+        .await
+        .map_err(|error| error.to_string())?
+    {
         reply if reply.status == 200 => Ok(reply.body),
         reply => Err(format!("its host answers HTTP {}", reply.status)),
     }
@@ -97,7 +132,8 @@ async fn read(source: &str) -> Result<Vec<u8>, String> {
 
 fn read_file(path: &str) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MAX_LIST_BYTES as u64 + 1).read_to_end(&mut bytes));
+    let read = File::open(path)
+        .and_then(|file| file.take(MAX_LIST_BYTES as u64 + 1).read_to_end(&mut bytes));
     if read.map_err(|error| error.to_string())? > MAX_LIST_BYTES {
         return Err("it is larger than 16 MiB".to_owned());
     }
@@ -107,13 +143,30 @@ fn read_file(path: &str) -> Result<Vec<u8>, String> {
 fn parse(bytes: &[u8], key: &str) -> Result<Vec<(String, String)>, String> {
     let list = json::read(json::decode(bytes)?.as_bytes())?;
     let entry = |(index, entry): (usize, &Value)| {
-        let subject = entry[key].as_str().ok_or_else(|| format!("entry {index} has no {key}"))?;
+        let subject = entry[key]
+            .as_str()
+            .ok_or_else(|| format!("entry {index} has no {key}"))?;
         let subject = subject.trim().to_ascii_lowercase();
-        let subject = if key == "address" && !subject.starts_with("0x") { format!("0x{subject}") } else { subject };
-        let reason = entry["reason"].as_str().map(printable).filter(|reason| !reason.is_empty());
-        Ok((subject, reason.unwrap_or_else(|| "no reason given".to_owned())))
+        let subject = if key == "address" && !subject.starts_with("0x") {
+            format!("0x{subject}")
+        } else {
+            subject
+        };
+        let reason = entry["reason"]
+            .as_str()
+            .map(printable)
+            .filter(|reason| !reason.is_empty());
+        Ok((
+            subject,
+            reason.unwrap_or_else(|| "no reason given".to_owned()),
+        ))
     };
-    list.as_array().ok_or("it is not a JSON array")?.iter().enumerate().map(entry).collect()
+    list.as_array()
+        .ok_or("it is not a JSON array")?
+        .iter()
+        .enumerate()
+        .map(entry)
+        .collect()
 }
 
 #[cfg(test)]
@@ -125,13 +178,19 @@ mod tests {
         let list = br#"[{"address": " ABABABABABABABABABABABABABABABABABABABAB ", "reason": ""}]"#;
         let purgatory = Purgatory(parse(list, "address").unwrap().into_iter().collect());
         let reason = |publisher| purgatory.reason("did:op:00", publisher);
-        assert_eq!(reason(Address::repeat_byte(0xab)).as_deref(), Some("no reason given"));
+        assert_eq!(
+            reason(Address::repeat_byte(0xab)).as_deref(),
+            Some("no reason given")
+        );
         assert_eq!(reason(Address::ZERO), None);
     }
 
     #[test]
     fn a_list_with_one_bad_entry_is_refused_whole() {
-        assert_eq!(parse(br#"[{"did": "did:op:1"}, {}]"#, "did").unwrap_err(), "entry 1 has no did");
+        assert_eq!(
+            parse(br#"[{"did": "did:op:1"}, {}]"#, "did").unwrap_err(),
+            "entry 1 has no did"
+        );
         assert_eq!(parse(b"{}", "did").unwrap_err(), "it is not a JSON array");
     }
 }

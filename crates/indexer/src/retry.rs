@@ -57,7 +57,10 @@ impl Queue<'_> {
                 }
             };
             // A provider that has had its turn waits behind the others.
-            waiting.extend(due.into_iter().filter(|provider| running_or_waiting.insert(provider.clone())));
+            waiting.extend(
+                due.into_iter()
+                    .filter(|provider| running_or_waiting.insert(provider.clone())),
+            );
             let free = MAX_PROVIDERS_AT_ONCE - running.len();
             for provider in waiting.drain(..waiting.len().min(free)) {
                 running.push(async move { self.take_turn(&provider).await.map(|()| provider) });
@@ -65,18 +68,26 @@ impl Queue<'_> {
         }
     }
 
-    /// Asks a provider for its due documents. They go one by one, as each nonce must be above the last.
+    /// Asks a provider for its due documents. They go one by one, as each nonce must be above the
+    /// last.
     async fn take_turn(&self, provider: &str) -> Result<(), Error> {
         let end = Instant::now() + TURN;
         loop {
             let mut answers = Vec::new();
             let mut has_decrypted = false;
             let mut has_recovered = false;
-            for event in self.store.due(self.chain_id, provider, now_ms(), DOCUMENTS_PER_COMMIT).await? {
+            for event in self
+                .store
+                .due(self.chain_id, provider, now_ms(), DOCUMENTS_PER_COMMIT)
+                .await?
+            {
                 let verdict = self.ask(&event).await?;
                 if !verdict.is_queued() {
                     has_decrypted = true;
-                    has_recovered |= event.verdict.as_ref().is_some_and(|before| before.attempts > 0);
+                    has_recovered |= event
+                        .verdict
+                        .as_ref()
+                        .is_some_and(|before| before.attempts > 0);
                 }
                 answers.push((event, verdict));
                 if Instant::now() > end {
@@ -99,7 +110,10 @@ impl Queue<'_> {
         let (nft, AssetEvent::Changed(NftEvent::Write(write))) = stored_log::decode(event)? else {
             return Err(stored_log::damaged("the log of a document"));
         };
-        let before = event.verdict.clone().unwrap_or_else(|| Verdict::new(Status::Awaiting, ""));
+        let before = event
+            .verdict
+            .clone()
+            .unwrap_or_else(|| Verdict::new(Status::Awaiting, ""));
         let verdict = match self.opener.open(self.chain_id, nft, event.tx, &write).await {
             Ok(ddo) => return Ok(judge::verdict(&Ok(ddo), true)),
             // This is retried too, because the provider may have had the wrong key for a while.
@@ -108,13 +122,22 @@ impl Queue<'_> {
             Err(error) => Verdict::new(Status::Awaiting, error.to_string()),
         };
         let retry_at = now_ms() + backoff_ms(verdict.status, before.attempts);
-        Ok(Verdict { provider: before.provider, attempts: before.attempts + 1, retry_at, ..verdict })
+        Ok(Verdict {
+            provider: before.provider,
+            attempts: before.attempts + 1,
+            retry_at,
+            ..verdict
+        })
     }
 }
 
 /// Doubles with each attempt, up to a limit.
 fn backoff_ms(status: Status, earlier_attempts: u64) -> i64 {
-    let max = if status == Status::Rejected { MAX_REJECTED_BACKOFF_MS } else { MAX_AWAITING_BACKOFF_MS };
+    let max = if status == Status::Rejected {
+        MAX_REJECTED_BACKOFF_MS
+    } else {
+        MAX_AWAITING_BACKOFF_MS
+    };
     (FIRST_BACKOFF_MS << earlier_attempts.min(20)).min(max)
 }
 

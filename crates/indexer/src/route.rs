@@ -29,14 +29,25 @@ pub(crate) fn route(
     logs: &[Log],
 ) -> Routed {
     let mut routed = Routed::default();
-    for (event, log) in logs.iter().filter_map(|log| Some((AssetEvent::decode(log)?, log))) {
-        let Log { block_number: block, log_index, .. } = *log;
+    for (event, log) in logs
+        .iter()
+        .filter_map(|log| Some((AssetEvent::decode(log)?, log)))
+    {
+        let Log {
+            block_number: block,
+            log_index,
+            ..
+        } = *log;
         let from_factory = factories.contains(&log.address);
         let (asset, created) = match &event {
-            AssetEvent::Created { nft, .. } => (from_factory.then(|| cursor.key(block, log_index)), Some(*nft)),
-            AssetEvent::Datatoken { token, nft, .. } => {
-                (known.get(nft).copied().filter(|_| from_factory), Some(*token))
-            }
+            AssetEvent::Created { nft, .. } => (
+                from_factory.then(|| cursor.key(block, log_index)),
+                Some(*nft),
+            ),
+            AssetEvent::Datatoken { token, nft, .. } => (
+                known.get(nft).copied().filter(|_| from_factory),
+                Some(*token),
+            ),
             _ => (known.get(&log.address).copied(), None),
         };
         let Some(asset) = asset else {
@@ -45,15 +56,25 @@ pub(crate) fn route(
         };
         if let Some(address) = created {
             known.insert(address, asset);
-            routed.contracts.push(Contract { address, block, asset });
+            routed.contracts.push(Contract {
+                address,
+                block,
+                asset,
+            });
         }
         let events = routed.events.entry(asset).or_default();
         match event {
-            AssetEvent::Ordered => routed.orders.push(Order { asset, datatoken: log.address, block, log_index }),
+            AssetEvent::Ordered => routed.orders.push(Order {
+                asset,
+                datatoken: log.address,
+                block,
+                log_index,
+            }),
             // The creation's log has no time, but the first manager's in the same block has.
             AssetEvent::Appointed(time) => {
-                let is_creation =
-                    |first: &&mut Event| first.block == block && cursor.key(block, first.log_index) == asset;
+                let is_creation = |first: &&mut Event| {
+                    first.block == block && cursor.key(block, first.log_index) == asset
+                };
                 if let Some(creation) = events.first_mut().filter(is_creation) {
                     creation.time = time.as_second();
                 }
@@ -75,11 +96,19 @@ pub(crate) fn route(
 
 /// The contracts that have to be known to route these logs.
 pub(crate) fn contracts_to_look_up(factories: &[Address], logs: &[Log]) -> Vec<Address> {
-    let contract = |log: &Log| match factories.contains(&log.address).then(|| AssetEvent::decode(log)).flatten() {
+    let contract = |log: &Log| match factories
+        .contains(&log.address)
+        .then(|| AssetEvent::decode(log))
+        .flatten()
+    {
         Some(AssetEvent::Datatoken { nft, .. }) => nft,
         _ => log.address,
     };
-    logs.iter().map(contract).collect::<BTreeSet<_>>().into_iter().collect()
+    logs.iter()
+        .map(contract)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect()
 }
 
 #[cfg(test)]
@@ -93,11 +122,26 @@ mod tests {
     fn an_nft_its_token_and_their_logs_go_to_one_asset() {
         let routed = Logs::new().state(5).order(TOKEN).routed();
         let asset = AssetKey::new(0, 1, 0);
-        let contracts = [NFT, TOKEN].map(|address| Contract { address, block: 1, asset });
+        let contracts = [NFT, TOKEN].map(|address| Contract {
+            address,
+            block: 1,
+            asset,
+        });
         assert_eq!(routed.contracts, contracts);
-        assert_eq!(routed.orders, [Order { asset, datatoken: TOKEN, block: 3, log_index: 0 }]);
+        assert_eq!(
+            routed.orders,
+            [Order {
+                asset,
+                datatoken: TOKEN,
+                block: 3,
+                log_index: 0
+            }]
+        );
         let events = &routed.events[&asset];
-        let positions: Vec<_> = events.iter().map(|event| (event.block, event.log_index)).collect();
+        let positions: Vec<_> = events
+            .iter()
+            .map(|event| (event.block, event.log_index))
+            .collect();
         assert_eq!(positions, [(1, 0), (1, 2), (2, 0)]);
         assert_eq!(events[0].time, CREATED);
     }
@@ -121,7 +165,12 @@ mod tests {
         assert_eq!(contracts_to_look_up(&[FACTORY], &later), [STRANGER, NFT]);
 
         let asset = AssetKey::new(0, 1, 0);
-        let routed = route(&Cursor::unsaved(CHAIN_ID), &[FACTORY], [(NFT, asset)].into(), &later);
+        let routed = route(
+            &Cursor::unsaved(CHAIN_ID),
+            &[FACTORY],
+            [(NFT, asset)].into(),
+            &later,
+        );
         assert_eq!(routed.events[&asset].len(), 2);
         assert_eq!(routed.unrouted, later[2..]);
     }

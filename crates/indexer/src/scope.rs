@@ -19,14 +19,20 @@ pub(crate) struct Scope {
 impl Scope {
     pub(crate) fn new(factories: &[Address], rules: &Rules) -> Self {
         let set = |addresses: &[Address]| addresses.iter().copied().collect();
-        Self { factories: set(factories), publishers: set(&rules.publishers), validators: set(&rules.validators) }
+        Self {
+            factories: set(factories),
+            publishers: set(&rules.publishers),
+            validators: set(&rules.validators),
+        }
     }
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let mut parts = text.split(' ');
         let mut list = |name: &str| {
             let addresses = parts.next()?.strip_prefix(name)?.split_terminator(',');
-            addresses.map(|address| address.parse().ok()).collect::<Option<BTreeSet<Address>>>()
+            addresses
+                .map(|address| address.parse().ok())
+                .collect::<Option<BTreeSet<Address>>>()
         };
         Some(Self {
             factories: list("factories=")?,
@@ -39,7 +45,11 @@ impl Scope {
 impl fmt::Display for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let list = |addresses: &BTreeSet<Address>| {
-            addresses.iter().map(|address| format!("{address:#x}")).collect::<Vec<_>>().join(",")
+            addresses
+                .iter()
+                .map(|address| format!("{address:#x}"))
+                .collect::<Vec<_>>()
+                .join(",")
         };
         write!(
             f,
@@ -57,9 +67,15 @@ mod tests {
 
     #[test]
     fn a_stored_scope_is_read_and_written_the_same() {
-        let stored = format!("factories=0x{:040x},0x{:040x} publishers= validators=0x{:040x}", 1, 171, 3);
+        let stored = format!(
+            "factories=0x{:040x},0x{:040x} publishers= validators=0x{:040x}",
+            1, 171, 3
+        );
         let scope = Scope::parse(&stored).unwrap();
-        assert_eq!(scope.factories, [1, 171].map(Address::with_last_byte).into());
+        assert_eq!(
+            scope.factories,
+            [1, 171].map(Address::with_last_byte).into()
+        );
         assert_eq!((scope.publishers.len(), scope.validators.len()), (0, 1));
         assert_eq!(scope.to_string(), stored);
         assert_eq!(Scope::parse("factories= publishers=0x12 validators="), None);

@@ -10,12 +10,20 @@ const MAX_DATATOKENS: usize = 64;
 
 /// The values that filters, sorts and aggregations use. A list has an entry for each of its own.
 pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(Field, Scalar)> {
-    let Asset { ddo, nft, event, .. } = asset;
+    let Asset {
+        ddo, nft, event, ..
+    } = asset;
     let hex = |address: Address| Scalar::Text(format!("{address:#x}"));
     let mut values = vec![
-        (Field::ChainId, Scalar::Number(ddo.chain_id().unwrap_or(0) as i64)),
+        (
+            Field::ChainId,
+            Scalar::Number(ddo.chain_id().unwrap_or(0) as i64),
+        ),
         (Field::State, Scalar::Number(nft.state.0.into())),
-        (Field::NftCreated, Scalar::Number(nft.created.unwrap_or_default().as_second())),
+        (
+            Field::NftCreated,
+            Scalar::Number(nft.created.unwrap_or_default().as_second()),
+        ),
         (Field::Block, Scalar::Number(event.block as i64)),
         (Field::Time, Scalar::Number(event.datetime.as_second())),
         (Field::Purgatory, Scalar::Number(is_in_purgatory.into())),
@@ -28,7 +36,11 @@ pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(
 
     let mut texts = vec![(Field::Did, ddo.id()), (Field::Version, ddo.version())];
     for service in ddo.services().unwrap_or_default() {
-        values.extend(service.datatoken_address().map(|address| (Field::Datatoken, hex(address))));
+        values.extend(
+            service
+                .datatoken_address()
+                .map(|address| (Field::Datatoken, hex(address))),
+        );
         texts.push((Field::ServiceKind, service.kind()));
     }
     if let Some(metadata) = ddo.metadata() {
@@ -40,12 +52,19 @@ pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(
             (Field::Created, metadata.created()),
             (Field::Updated, metadata.updated()),
         ]);
-        for (field, list) in [(Field::Tag, metadata.tags()), (Field::Category, metadata.categories())] {
+        for (field, list) in [
+            (Field::Tag, metadata.tags()),
+            (Field::Category, metadata.categories()),
+        ] {
             let list = list.into_iter().flatten().take(MAX_LIST_VALUES);
             texts.extend(list.map(|value| (field, Some(value))));
         }
     }
-    values.extend(texts.into_iter().filter_map(|(field, text)| Some((field, field.scalar(text?)?))));
+    values.extend(
+        texts
+            .into_iter()
+            .filter_map(|(field, text)| Some((field, field.scalar(text?)?))),
+    );
     values
 }
 
@@ -54,13 +73,24 @@ pub(crate) fn words(asset: &Asset) -> String {
     let metadata = asset.ddo.metadata();
     let owner = format!("{:#x}", asset.nft.owner);
     let tokens = asset.datatokens.iter().take(MAX_DATATOKENS);
-    let tokens: Vec<_> = tokens.map(|token| (format!("{:#x}", token.address), token)).collect();
+    let tokens: Vec<_> = tokens
+        .map(|token| (format!("{:#x}", token.address), token))
+        .collect();
 
-    let mut texts = vec![(TextField::Did, asset.ddo.id()), (TextField::Owner, Some(&*owner))];
+    let mut texts = vec![
+        (TextField::Did, asset.ddo.id()),
+        (TextField::Owner, Some(&*owner)),
+    ];
     if let Some(metadata) = metadata {
         texts.push((TextField::Name, metadata.name()));
         texts.push((TextField::Author, metadata.author()));
-        texts.extend(metadata.tags().into_iter().flatten().map(|tag| (TextField::Tags, Some(tag))));
+        texts.extend(
+            metadata
+                .tags()
+                .into_iter()
+                .flatten()
+                .map(|tag| (TextField::Tags, Some(tag))),
+        );
     }
     for (address, token) in &tokens {
         texts.push((TextField::DatatokenAddress, Some(address)));
@@ -68,6 +98,13 @@ pub(crate) fn words(asset: &Asset) -> String {
         texts.push((TextField::DatatokenSymbol, Some(&token.symbol)));
     }
     // Last, because the index takes only so many words.
-    texts.push((TextField::Description, metadata.and_then(|metadata| metadata.description())));
-    index_words(texts.into_iter().filter_map(|(field, text)| Some((field, text?))))
+    texts.push((
+        TextField::Description,
+        metadata.and_then(|metadata| metadata.description()),
+    ));
+    index_words(
+        texts
+            .into_iter()
+            .filter_map(|(field, text)| Some((field, text?))),
+    )
 }

@@ -9,14 +9,17 @@ pub enum Error {
     Malformed(&'static str),
     /// The claim is not the DID's next.
     #[error(
-        "the DID's next claim is number {0} and names the hash of the one before; this one is replayed, out of order, or was overtaken by another"
+        "the DID's next claim is number {0} and names the hash of the one before; this one is \
+         replayed, out of order, or was overtaken by another"
     )]
     OutOfOrder(usize),
     /// The claim is not the controller's.
     #[error("{0}")]
     Unauthorised(&'static str),
     /// The document would leave nobody able to change it.
-    #[error("the document has no usable key under authentication, so its owner would be locked out")]
+    #[error(
+        "the document has no usable key under authentication, so its owner would be locked out"
+    )]
     LockedOut,
     /// The DID was revoked.
     #[error("the DID is revoked, which is final")]

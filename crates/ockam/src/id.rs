@@ -31,9 +31,14 @@ impl Id {
 
     /// The specification hashes a key's bytes, and Ockam's SDK their hex text. Both count.
     pub(crate) fn is_derived_from(&self, key: &PublicKey) -> bool {
-        let code = Base::Base58Btc.decode(self.idstring()).ok().and_then(|bytes| bytes.first().copied());
-        let gives_it =
-            |bytes: &[u8]| code.and_then(|code| idstring(code, bytes)).is_some_and(|id| id == self.idstring());
+        let code = Base::Base58Btc
+            .decode(self.idstring())
+            .ok()
+            .and_then(|bytes| bytes.first().copied());
+        let gives_it = |bytes: &[u8]| {
+            code.and_then(|code| idstring(code, bytes))
+                .is_some_and(|id| id == self.idstring())
+        };
         gives_it(&key.bytes()) || gives_it(Base::Base16Lower.encode(key.bytes()).as_bytes())
     }
 }
@@ -65,12 +70,23 @@ impl TryFrom<&Did> for Id {
         let mut parts = did.method_specific_id().rsplit(':');
         let idstring = parts.next().unwrap_or_default();
         let is_base58 = |byte: u8| byte.is_ascii_alphanumeric() && !b"0OIl".contains(&byte);
-        let is_zone =
-            |zone: &str| !zone.is_empty() && zone.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9'));
-        if did.method() != "ockam" || !(28..=31).contains(&idstring.len()) || !idstring.bytes().all(is_base58) {
-            Err(InvalidDid::new("a did:ockam ends in 28 to 31 base58 digits"))
+        let is_zone = |zone: &str| {
+            !zone.is_empty()
+                && zone
+                    .bytes()
+                    .all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9'))
+        };
+        if did.method() != "ockam"
+            || !(28..=31).contains(&idstring.len())
+            || !idstring.bytes().all(is_base58)
+        {
+            Err(InvalidDid::new(
+                "a did:ockam ends in 28 to 31 base58 digits",
+            ))
         } else if !parts.all(is_zone) {
-            Err(InvalidDid::new("a did:ockam's zones have only lower-case letters and digits"))
+            Err(InvalidDid::new(
+                "a did:ockam's zones have only lower-case letters and digits",
+            ))
         } else {
             Ok(Self(did.clone()))
         }
@@ -97,16 +113,26 @@ mod tests {
 
     fn derives(key: &str, idstring: &str) -> bool {
         let key = serde_json::json!({"type": "Ed25519VerificationKey2018", "publicKeyHex": key});
-        format!("did:ockam:{idstring}").parse::<Id>().unwrap().is_derived_from(&PublicKey::from_json(&key).unwrap())
+        format!("did:ockam:{idstring}")
+            .parse::<Id>()
+            .unwrap()
+            .is_derived_from(&PublicKey::from_json(&key).unwrap())
     }
 
     #[test]
     fn both_derivations_and_other_hashes_are_read() {
-        // The one pair that Ockam published, which is by the hex text; then the first key of RFC 8032.
+        // The one pair that Ockam published, which is by the hex text; then the first key of RFC
+        // 8032.
         let sdk = "3c93f446990ecd3ce64bcf9a5f949423d2e348948ee3aeb1c78924490f6b50f9";
         let rfc = "d75a980182b10ab7d54bfed3c964073a0ee172f3daa62325af021a68f707511a";
-        assert!(derives(sdk, "2QyqWz4xWB5o4Pr9G9fcZjXTE2ej5") && derives(sdk, "2NZcxALhjyem5obaDtVh44QUWUqma"));
-        assert!(derives(rfc, "2NcHeuAiy4DnuAjJJuuXCeUoz1HZU") && derives(rfc, "27G2GSkuBXexNppi8S5bNNS7QNyMS"));
+        assert!(
+            derives(sdk, "2QyqWz4xWB5o4Pr9G9fcZjXTE2ej5")
+                && derives(sdk, "2NZcxALhjyem5obaDtVh44QUWUqma")
+        );
+        assert!(
+            derives(rfc, "2NcHeuAiy4DnuAjJJuuXCeUoz1HZU")
+                && derives(rfc, "27G2GSkuBXexNppi8S5bNNS7QNyMS")
+        );
         assert!(!derives(rfc, "2QyqWz4xWB5o4Pr9G9fcZjXTE2ej5"));
     }
 }

@@ -19,7 +19,13 @@ use sha2::Sha256;
 
 use crate::Error;
 
-const MATERIAL: [&str; 5] = ["publicKeyHex", "publicKeyBase58", "publicKeyPem", "publicKeyMultibase", "publicKeyJwk"];
+const MATERIAL: [&str; 5] = [
+    "publicKeyHex",
+    "publicKeyBase58",
+    "publicKeyPem",
+    "publicKeyMultibase",
+    "publicKeyJwk",
+];
 const MIN_RSA_BITS: usize = 2048;
 // Enough for an RSA key of 4,096 bits, which is the largest that is read.
 const MAX_ENCODED: usize = 1200;
@@ -61,7 +67,9 @@ impl SecretKey {
         Self(match kind {
             KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(&mut OsRng)),
             KeyType::Secp256k1 => Secret::Secp256k1(ecdsa::SigningKey::random(&mut OsRng)),
-            KeyType::Rsa => Secret::Rsa(RsaPrivateKey::new(&mut OsRng, MIN_RSA_BITS).expect("the size is valid")),
+            KeyType::Rsa => Secret::Rsa(
+                RsaPrivateKey::new(&mut OsRng, MIN_RSA_BITS).expect("the size is valid"),
+            ),
         })
     }
 
@@ -69,8 +77,11 @@ impl SecretKey {
     pub fn export(&self) -> String {
         let pem = match &self.0 {
             // OpenSSL does not read the form that includes the public key.
-            Secret::Ed25519(key) => ed25519_dalek::pkcs8::KeypairBytes { secret_key: key.to_bytes(), public_key: None }
-                .to_pkcs8_pem(LineEnding::LF),
+            Secret::Ed25519(key) => ed25519_dalek::pkcs8::KeypairBytes {
+                secret_key: key.to_bytes(),
+                public_key: None,
+            }
+            .to_pkcs8_pem(LineEnding::LF),
             Secret::Secp256k1(key) => key.to_pkcs8_pem(LineEnding::LF),
             Secret::Rsa(key) => key.to_pkcs8_pem(LineEnding::LF),
         };
@@ -90,9 +101,9 @@ impl SecretKey {
             Secret::Ed25519(key) => key.sign(message).to_vec(),
             Secret::Secp256k1(key) => Signer::<ecdsa::Signature>::sign(key, message).to_vec(),
             // The randomness only blinds the key.
-            Secret::Rsa(key) => {
-                pkcs1v15::SigningKey::<Sha256>::new(key.clone()).sign_with_rng(&mut OsRng, message).to_vec()
-            }
+            Secret::Rsa(key) => pkcs1v15::SigningKey::<Sha256>::new(key.clone())
+                .sign_with_rng(&mut OsRng, message)
+                .to_vec(),
         }
     }
 }
@@ -103,15 +114,29 @@ impl FromStr for SecretKey {
     fn from_str(text: &str) -> Result<Self, Error> {
         // `openssl ecparam -genkey` puts the curve's parameters first.
         let pem = text[text.rfind("-----BEGIN").unwrap_or(0)..].trim();
-        let rsa = || RsaPrivateKey::from_pkcs8_pem(pem).ok().or(RsaPrivateKey::from_pkcs1_pem(pem).ok());
-        let secp256k1 = || k256::SecretKey::from_pkcs8_pem(pem).ok().or(k256::SecretKey::from_sec1_pem(pem).ok());
-        (ed25519_dalek::SigningKey::from_pkcs8_pem(pem).ok().map(Secret::Ed25519))
-            .or_else(|| secp256k1().map(|key| Secret::Secp256k1(key.into())))
-            .or_else(|| rsa().filter(|key| (MIN_RSA_BITS..=4096).contains(&key.n().bits())).map(Secret::Rsa))
-            .map(Self)
-            .ok_or(Error::Malformed(
-                "it is not an unencrypted PEM key: Ed25519, secp256k1, or RSA of 2,048 to 4,096 bits",
-            ))
+        let rsa = || {
+            RsaPrivateKey::from_pkcs8_pem(pem)
+                .ok()
+                .or(RsaPrivateKey::from_pkcs1_pem(pem).ok())
+        };
+        let secp256k1 = || {
+            k256::SecretKey::from_pkcs8_pem(pem)
+                .ok()
+                .or(k256::SecretKey::from_sec1_pem(pem).ok())
+        };
+        (ed25519_dalek::SigningKey::from_pkcs8_pem(pem)
+            .ok()
+            .map(Secret::Ed25519))
+        .or_else(|| secp256k1().map(|key| Secret::Secp256k1(key.into())))
+        .or_else(|| {
+            rsa()
+                .filter(|key| (MIN_RSA_BITS..=4096).contains(&key.n().bits()))
+                .map(Secret::Rsa)
+        })
+        .map(Self)
+        .ok_or(Error::Malformed(
+            "it is not an unencrypted PEM key: Ed25519, secp256k1, or RSA of 2,048 to 4,096 bits",
+        ))
     }
 }
 
@@ -126,17 +151,31 @@ impl PublicKey {
     pub(crate) fn from_json(entry: &Value) -> Option<Self> {
         let kind = match entry["type"].as_str()? {
             "Ed25519VerificationKey2018" | "Ed25519VerificationKey2020" => KeyType::Ed25519,
-            "Secp256k1VerificationKey2018" | "EcdsaSecp256k1VerificationKey2019" => KeyType::Secp256k1,
+            "Secp256k1VerificationKey2018" | "EcdsaSecp256k1VerificationKey2019" => {
+                KeyType::Secp256k1
+            }
             "RsaVerificationKey2018" => KeyType::Rsa,
             _ => return None,
         };
-        let mut forms = entry.as_object()?.iter().filter(|(name, _)| MATERIAL.contains(&name.as_str()));
-        let (Some((form, value)), None) = (forms.next(), forms.next()) else { return None };
-        let text = || value.as_str().filter(|text| text.len() <= MAX_ENCODED && text.is_ascii());
+        let mut forms = entry
+            .as_object()?
+            .iter()
+            .filter(|(name, _)| MATERIAL.contains(&name.as_str()));
+        let (Some((form, value)), None) = (forms.next(), forms.next()) else {
+            return None;
+        };
+        let text = || {
+            value
+                .as_str()
+                .filter(|text| text.len() <= MAX_ENCODED && text.is_ascii())
+        };
         let key = match form.as_str() {
             "publicKeyHex" => Self::from_bytes(kind, &Base::Base16Lower.decode(text()?).ok()?),
             "publicKeyBase58" => Self::from_bytes(kind, &Base::Base58Btc.decode(text()?).ok()?),
-            "publicKeyMultibase" => match (kind, &Base::Base58Btc.decode(text()?.strip_prefix('z')?).ok()?[..]) {
+            "publicKeyMultibase" => match (
+                kind,
+                &Base::Base58Btc.decode(text()?.strip_prefix('z')?).ok()?[..],
+            ) {
                 (KeyType::Ed25519, [0xed, 0x01, bytes @ ..])
                 | (KeyType::Secp256k1, [0xe7, 0x01, bytes @ ..])
                 | (KeyType::Rsa, [0x85, 0x24, bytes @ ..]) => Self::from_bytes(kind, bytes),
@@ -155,26 +194,39 @@ impl PublicKey {
     fn from_bytes(kind: KeyType, bytes: &[u8]) -> Option<Self> {
         match kind {
             KeyType::Ed25519 => bytes.try_into().ok().map(Self::Ed25519),
-            KeyType::Secp256k1 => ecdsa::VerifyingKey::from_sec1_bytes(bytes).ok().map(Self::Secp256k1),
+            KeyType::Secp256k1 => ecdsa::VerifyingKey::from_sec1_bytes(bytes)
+                .ok()
+                .map(Self::Secp256k1),
             KeyType::Rsa => RsaPublicKey::from_pkcs1_der(bytes).ok().map(Self::Rsa),
         }
     }
 
     fn from_pem(kind: KeyType, pem: &str) -> Option<Self> {
         match kind {
-            KeyType::Ed25519 => DecodePublicKey::from_public_key_pem(pem).ok().map(Self::Ed25519),
-            KeyType::Secp256k1 => DecodePublicKey::from_public_key_pem(pem).ok().map(Self::Secp256k1),
-            KeyType::Rsa => {
-                RsaPublicKey::from_public_key_pem(pem).ok().or(RsaPublicKey::from_pkcs1_pem(pem).ok()).map(Self::Rsa)
-            }
+            KeyType::Ed25519 => DecodePublicKey::from_public_key_pem(pem)
+                .ok()
+                .map(Self::Ed25519),
+            KeyType::Secp256k1 => DecodePublicKey::from_public_key_pem(pem)
+                .ok()
+                .map(Self::Secp256k1),
+            KeyType::Rsa => RsaPublicKey::from_public_key_pem(pem)
+                .ok()
+                .or(RsaPublicKey::from_pkcs1_pem(pem).ok())
+                .map(Self::Rsa),
         }
     }
 
     fn from_jwk(kind: KeyType, jwk: &Value) -> Option<Self> {
-        let part = |name: &str| Base::Base64Url.decode(jwk[name].as_str().filter(|_| jwk.get("d").is_none())?).ok();
+        let part = |name: &str| {
+            Base::Base64Url
+                .decode(jwk[name].as_str().filter(|_| jwk.get("d").is_none())?)
+                .ok()
+        };
         match kind {
             KeyType::Ed25519 => Self::from_bytes(kind, &part("x")?),
-            KeyType::Secp256k1 => Self::from_bytes(kind, &[vec![4], part("x")?, part("y")?].concat()),
+            KeyType::Secp256k1 => {
+                Self::from_bytes(kind, &[vec![4], part("x")?, part("y")?].concat())
+            }
             KeyType::Rsa => {
                 let n = BigUint::from_bytes_be(&part("n")?);
                 let e = BigUint::from_bytes_be(&part("e")?);
@@ -188,16 +240,24 @@ impl PublicKey {
         match self {
             Self::Ed25519(key) => key.as_bytes().to_vec(),
             Self::Secp256k1(key) => key.to_encoded_point(true).as_bytes().to_vec(),
-            Self::Rsa(key) => key.to_pkcs1_der().expect("a valid key has an encoding").into_vec(),
+            Self::Rsa(key) => key
+                .to_pkcs1_der()
+                .expect("a valid key has an encoding")
+                .into_vec(),
         }
     }
 
     pub(crate) fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
         match self {
-            Self::Ed25519(key) => signature.try_into().and_then(|signature| key.verify(message, &signature)),
-            Self::Secp256k1(key) => ecdsa::Signature::from_slice(signature).and_then(|it| key.verify(message, &it)),
-            Self::Rsa(key) => (pkcs1v15::Signature::try_from(signature))
-                .and_then(|signature| pkcs1v15::VerifyingKey::<Sha256>::new(key.clone()).verify(message, &signature)),
+            Self::Ed25519(key) => signature
+                .try_into()
+                .and_then(|signature| key.verify(message, &signature)),
+            Self::Secp256k1(key) => {
+                ecdsa::Signature::from_slice(signature).and_then(|it| key.verify(message, &it))
+            }
+            Self::Rsa(key) => (pkcs1v15::Signature::try_from(signature)).and_then(|signature| {
+                pkcs1v15::VerifyingKey::<Sha256>::new(key.clone()).verify(message, &signature)
+            }),
         }
         .is_ok()
     }
@@ -217,12 +277,22 @@ impl PublicKey {
         let (name, (form, key)) = match self {
             Self::Ed25519(_) => ("Ed25519", hex()),
             Self::Secp256k1(_) => ("Secp256k1", hex()),
-            Self::Rsa(key) => {
-                ("Rsa", ("publicKeyPem", key.to_public_key_pem(LineEnding::LF).expect("a valid key has an encoding")))
-            }
+            Self::Rsa(key) => (
+                "Rsa",
+                (
+                    "publicKeyPem",
+                    key.to_public_key_pem(LineEnding::LF)
+                        .expect("a valid key has an encoding"),
+                ),
+            ),
         };
         (
-            json!({"id": id, "type": format!("{name}VerificationKey2018"), "owner": owner, form: key}),
+            json!({
+                "id": id,
+                "type": format!("{name}VerificationKey2018"),
+                "owner": owner,
+                form: key,
+            }),
             json!({"type": format!("{name}SignatureAuthentication2018"), "publicKey": id}),
         )
     }
@@ -230,13 +300,24 @@ impl PublicKey {
     pub(crate) fn jwk(&self) -> Value {
         let text = |bytes: &[u8]| Base::Base64Url.encode(bytes);
         match self {
-            Self::Ed25519(key) => json!({"kty": "OKP", "crv": "Ed25519", "x": text(key.as_bytes())}),
+            Self::Ed25519(key) => {
+                json!({"kty": "OKP", "crv": "Ed25519", "x": text(key.as_bytes())})
+            }
             Self::Secp256k1(key) => {
                 let point = key.to_encoded_point(false);
-                json!({"kty": "EC", "crv": "secp256k1", "x": text(&point.as_bytes()[1..33]), "y": text(&point.as_bytes()[33..])})
+                json!({
+                    "kty": "EC",
+                    "crv": "secp256k1",
+                    "x": text(&point.as_bytes()[1..33]),
+                    "y": text(&point.as_bytes()[33..]),
+                })
             }
             Self::Rsa(key) => {
-                json!({"kty": "RSA", "n": text(&key.n().to_bytes_be()), "e": text(&key.e().to_bytes_be())})
+                json!({
+                    "kty": "RSA",
+                    "n": text(&key.n().to_bytes_be()),
+                    "e": text(&key.e().to_bytes_be()),
+                })
             }
         }
     }

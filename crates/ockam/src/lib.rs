@@ -1,4 +1,5 @@
-//! The rules of `did:ockam`, as a pure function from a DID's state and a claim to its next state. No I/O.
+//! The rules of `did:ockam`, as a pure function from a DID's state and a claim to its next state.
+//! No I/O.
 //!
 //! ```
 //! use ddokit_ockam::{Id, KeyType, Record, SecretKey};

@@ -33,7 +33,13 @@ pub struct Record {
 impl Record {
     /// A DID that is not registered yet.
     pub fn new(id: Id) -> Self {
-        Self { id, claims: Vec::new(), hashes: Vec::new(), bytes: 0, signers: Vec::new() }
+        Self {
+            id,
+            claims: Vec::new(),
+            hashes: Vec::new(),
+            bytes: 0,
+            signers: Vec::new(),
+        }
     }
 
     /// The DID.
@@ -66,51 +72,87 @@ impl Record {
         self.claims.first()?.0["signature"]["domain"].as_str()
     }
 
-    /// For each key that may sign the next claim, the idstring that it gives. Its key file has that name.
+    /// For each key that may sign the next claim, the idstring that it gives. Its key file has that
+    /// name.
     #[doc(hidden)]
     pub fn key_names(&self) -> impl Iterator<Item = String> {
         self.signers.iter().map(|(_, key)| crate::id::name_of(key))
     }
 
-    /// The next claim: a registration, an update that replaces the whole document, or with null a revocation.
-    pub fn sign(&self, document: Value, key: &SecretKey, domain: &str, time: Timestamp) -> Result<Value, Error> {
+    /// The next claim: a registration, an update that replaces the whole document, or with null a
+    /// revocation.
+    pub fn sign(
+        &self,
+        document: Value,
+        key: &SecretKey,
+        domain: &str,
+        time: Timestamp,
+    ) -> Result<Value, Error> {
         if self.is_revoked() {
             return Err(Error::Revoked);
         }
         let did = self.id.did();
         let public = key.public();
-        let signers = if self.claims.is_empty() { signers(&self.id, &document)? } else { self.signers.clone() };
-        let (name, _) = signers.iter().find(|(_, signer)| *signer == public).ok_or(NOT_A_SIGNER)?;
-        let creator = if name.starts_with('#') { format!("{did}{name}") } else { name.clone() };
+        let signers = if self.claims.is_empty() {
+            signers(&self.id, &document)?
+        } else {
+            self.signers.clone()
+        };
+        let (name, _) = signers
+            .iter()
+            .find(|(_, signer)| *signer == public)
+            .ok_or(NOT_A_SIGNER)?;
+        let creator = if name.starts_with('#') {
+            format!("{did}{name}")
+        } else {
+            name.clone()
+        };
         let mut nonce = [0; 20];
         OsRng.fill_bytes(&mut nonce);
         let mut claim = json!({
-            "@context": "https://w3id.org/security/v1", "id": self.next_id(), "type": ["Credential"],
-            "issuer": did, "issued": time.strftime("%F").to_string(), "previous": self.hashes.last(),
+            "@context": "https://w3id.org/security/v1",
+            "id": self.next_id(),
+            "type": ["Credential"],
+            "issuer": did,
+            "issued": time.strftime("%F").to_string(),
+            "previous": self.hashes.last(),
             "claim": {"id": did, "document": document},
             "signature": {
-                "type": public.suite(), "created": format!("{time:.3}"), "creator": creator,
-                "domain": domain, "nonce": Base::Base16Lower.encode(nonce),
+                "type": public.suite(),
+                "created": format!("{time:.3}"),
+                "creator": creator,
+                "domain": domain,
+                "nonce": Base::Base16Lower.encode(nonce),
             },
         });
-        claim["signature"]["signatureValue"] =
-            Base::Base16Lower.encode(key.sign(signed_text(&claim).as_bytes())).into();
+        claim["signature"]["signatureValue"] = Base::Base16Lower
+            .encode(key.sign(signed_text(&claim).as_bytes()))
+            .into();
         Ok(claim)
     }
 
     /// Accepts the next claim, or says why not and stays as it was. `time` is the registry's.
     pub fn apply(&mut self, mut claim: Value, time: Timestamp) -> Result<(), Error> {
-        let signature =
-            claim.get_mut("signature").and_then(Value::as_object_mut).and_then(|it| it.shift_remove("signatureValue"));
+        let signature = claim
+            .get_mut("signature")
+            .and_then(Value::as_object_mut)
+            .and_then(|it| it.shift_remove("signatureValue"));
         let Some(Value::String(signature)) = signature else {
-            return Err(Error::Malformed("a claim has a signature with a signatureValue"));
+            return Err(Error::Malformed(
+                "a claim has a signature with a signatureValue",
+            ));
         };
         let text = signed_text(&claim);
         let document = self.check_form(&claim, text.len())?;
         let next_signers = match self.document() {
             _ if document.is_null() => Vec::new(),
-            // Decoding a key costs a tenth of checking a signature, and most updates keep their keys.
-            Some(before) if crate::document::KEY_LISTS.iter().all(|it| before[it] == document[it]) => {
+            // Decoding a key costs a tenth of checking a signature, and most updates keep their
+            // keys.
+            Some(before)
+                if crate::document::KEY_LISTS
+                    .iter()
+                    .all(|it| before[it] == document[it]) =>
+            {
                 self.signers.clone()
             }
             _ => signers(&self.id, document)?,
@@ -118,13 +160,28 @@ impl Record {
 
         // The keys of the current document must sign. If those of the new one could, anyone could
         // take over.
-        let authorised = if self.claims.is_empty() { &next_signers } else { &self.signers };
-        let creator = local(&self.id, claim["signature"]["creator"].as_str().unwrap_or_default());
-        let (_, key) = authorised.iter().find(|(name, _)| name == creator).ok_or(NOT_A_SIGNER)?;
+        let authorised = if self.claims.is_empty() {
+            &next_signers
+        } else {
+            &self.signers
+        };
+        let creator = local(
+            &self.id,
+            claim["signature"]["creator"].as_str().unwrap_or_default(),
+        );
+        let (_, key) = authorised
+            .iter()
+            .find(|(name, _)| name == creator)
+            .ok_or(NOT_A_SIGNER)?;
         if self.claims.is_empty() && !self.id.is_derived_from(key) {
-            return Err(Error::Unauthorised("a registration must be signed by the key that the DID is derived from"));
+            return Err(Error::Unauthorised(
+                "a registration must be signed by the key that the DID is derived from",
+            ));
         }
-        let bytes = Base::Base16Lower.decode(&signature).ok().filter(|_| !signature.contains(char::is_uppercase));
+        let bytes = Base::Base16Lower
+            .decode(&signature)
+            .ok()
+            .filter(|_| !signature.contains(char::is_uppercase));
         if claim["signature"]["type"] != key.suite()
             || !bytes.is_some_and(|bytes| key.verifies(text.as_bytes(), &bytes))
         {
@@ -132,10 +189,14 @@ impl Record {
         }
 
         claim["signature"]["signatureValue"] = signature.into();
-        self.hashes.push(Base::Base16Lower.encode(Sha256::digest(&text)));
+        self.hashes
+            .push(Base::Base16Lower.encode(Sha256::digest(&text)));
         let time = Timestamp::from_second(time.as_second()).unwrap_or(time);
         // Times never go back, even if the registry's clock does.
-        let time = self.claims.last().map_or(time, |(_, before)| time.max(*before));
+        let time = self
+            .claims
+            .last()
+            .map_or(time, |(_, before)| time.max(*before));
         self.claims.push((claim, time));
         self.signers = next_signers;
         self.bytes += text.len();
@@ -145,26 +206,36 @@ impl Record {
     fn check_form<'a>(&self, claim: &'a Value, bytes: usize) -> Result<&'a Value, Error> {
         let did = self.id.did().as_str();
         let domain = claim["signature"]["domain"].as_str();
-        let document =
-            claim["claim"].get("document").ok_or(Error::Malformed("a claim has a document, or null to revoke"))?;
+        let document = claim["claim"].get("document").ok_or(Error::Malformed(
+            "a claim has a document, or null to revoke",
+        ))?;
         if self.is_revoked() {
             Err(Error::Revoked)
         } else if claim["issuer"] != did
             || claim["claim"]["id"] != did
             || !(document.is_null() || document["id"] == did)
         {
-            Err(Error::Malformed("issuer, claim.id and claim.document.id must all be the DID"))
+            Err(Error::Malformed(
+                "issuer, claim.id and claim.document.id must all be the DID",
+            ))
         } else if claim["id"] != self.next_id() || claim["previous"] != json!(self.hashes.last()) {
             Err(Error::OutOfOrder(self.claims.len() + 1))
         } else if domain.is_none() || self.domain().is_some_and(|first| Some(first) != domain) {
-            Err(Error::Malformed("signature.domain must name the registry that the DID was registered for"))
+            Err(Error::Malformed(
+                "signature.domain must name the registry that the DID was registered for",
+            ))
         } else if bytes > MAX_CLAIM_BYTES {
             Err(Error::Malformed("a claim has at most 64 KiB"))
-        } else if !document.is_null() && (self.claims.len() >= MAX_CLAIMS || self.bytes + bytes > MAX_TOTAL_BYTES) {
-            Err(Error::Malformed("a DID has at most 10,000 versions and 48 MiB; it can still be revoked"))
+        } else if !document.is_null()
+            && (self.claims.len() >= MAX_CLAIMS || self.bytes + bytes > MAX_TOTAL_BYTES)
+        {
+            Err(Error::Malformed(
+                "a DID has at most 10,000 versions and 48 MiB; it can still be revoked",
+            ))
         } else if json::any_number(claim, json::is_rounded) {
             Err(Error::Malformed(
-                "the claim has a number with more digits than a signature covers; write it as a string",
+                "the claim has a number with more digits than a signature covers; write it as a \
+                 string",
             ))
         } else if json::depth(claim) > json::MAX_LOGGED_DEPTH {
             Err(Error::Malformed("a claim has at most 100 levels"))
@@ -178,7 +249,8 @@ impl Record {
     }
 }
 
-const NOT_A_SIGNER: Error = Error::Unauthorised("the signing key is not under the document's authentication");
+const NOT_A_SIGNER: Error =
+    Error::Unauthorised("the signing key is not under the document's authentication");
 
 fn signed_text(claim: &Value) -> String {
     [PREFIX, &json::canonical(claim)].concat()

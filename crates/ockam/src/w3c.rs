@@ -16,19 +16,35 @@ impl Record {
     /// A version's document. Its id is its claim's number, and its time the registry's.
     pub fn resolve(&self, version: &Version) -> Result<Resolution, Failure> {
         let claims = &self.claims()[..self.claims().len() - usize::from(self.is_revoked())];
-        let versions: Vec<_> =
-            (1..).zip(claims).map(|(number, (_, time)): (usize, _)| (number.to_string(), *time)).collect();
-        let revoked_at = self.claims().last().filter(|_| self.is_revoked()).map(|(_, time)| *time);
-        let is_after_the_end = matches!(version, Version::Time(time) if revoked_at.is_some_and(|end| end <= *time));
-        let version = if is_after_the_end { &Version::Latest } else { version };
+        let versions: Vec<_> = (1..)
+            .zip(claims)
+            .map(|(number, (_, time)): (usize, _)| (number.to_string(), *time))
+            .collect();
+        let revoked_at = self
+            .claims()
+            .last()
+            .filter(|_| self.is_revoked())
+            .map(|(_, time)| *time);
+        let is_after_the_end =
+            matches!(version, Version::Time(time) if revoked_at.is_some_and(|end| end <= *time));
+        let version = if is_after_the_end {
+            &Version::Latest
+        } else {
+            version
+        };
         let (index, metadata) = version.pick(&versions, self.is_revoked())?;
 
         let document = &claims[index].0["claim"]["document"];
-        let mut resolution = Resolution::new(document.clone(), self.did_document(document), metadata);
+        let mut resolution =
+            Resolution::new(document.clone(), self.did_document(document), metadata);
         resolution.checks = vec![
             "The DID is derived from the key that signed its registration.".to_owned(),
-            format!("Each claim ({} in all) has the next number and the hash of the one before.", self.claims().len()),
-            "Each claim is signed by a key that the document before it lists under authentication.".to_owned(),
+            format!(
+                "Each claim ({} in all) has the next number and the hash of the one before.",
+                self.claims().len()
+            ),
+            "Each claim is signed by a key that the document before it lists under authentication."
+                .to_owned(),
         ];
         Ok(resolution)
     }
@@ -36,9 +52,13 @@ impl Record {
     /// A step for each claim.
     pub fn history(&self) -> Vec<HistoryEntry> {
         let step = |(number, (claim, time)): (usize, &(Value, Timestamp))| {
-            let details = Map::from_iter([("key".to_owned(), claim["signature"]["creator"].clone())]);
+            let details =
+                Map::from_iter([("key".to_owned(), claim["signature"]["creator"].clone())]);
             if claim["claim"]["document"].is_null() {
-                return HistoryEntry { details, ..HistoryEntry::revoked(*time) };
+                return HistoryEntry {
+                    details,
+                    ..HistoryEntry::revoked(*time)
+                };
             }
             let action = if number == 1 { "created" } else { "updated" }.to_owned();
             HistoryEntry {
@@ -55,18 +75,31 @@ impl Record {
     fn did_document(&self, signed: &Value) -> Value {
         let did = self.id().did();
         let method = |entry: &Value| {
-            let controller = entry.get("controller").or(entry.get("owner")).map_or(json!(did), Value::clone);
+            let controller = entry
+                .get("controller")
+                .or(entry.get("owner"))
+                .map_or(json!(did), Value::clone);
             let mut method = match PublicKey::from_json(entry) {
-                Some(key) => json!({"id": entry["id"], "type": "JsonWebKey2020", "publicKeyJwk": key.jwk()}),
+                Some(key) => {
+                    json!({"id": entry["id"], "type": "JsonWebKey2020", "publicKeyJwk": key.jwk()})
+                }
                 None => entry.clone(),
             };
-            method.as_object_mut().map(|members| members.shift_remove("owner"));
+            method
+                .as_object_mut()
+                .map(|members| members.shift_remove("owner"));
             method["controller"] = controller;
             method
         };
         let mut members = Map::new();
-        members.insert("verificationMethod".to_owned(), key_entries(signed).map(method).collect());
-        members.insert("authentication".to_owned(), authentication(signed).collect());
+        members.insert(
+            "verificationMethod".to_owned(),
+            key_entries(signed).map(method).collect(),
+        );
+        members.insert(
+            "authentication".to_owned(),
+            authentication(signed).collect(),
+        );
         for (name, value) in signed.as_object().into_iter().flatten() {
             if !matches!(name.as_str(), "@context" | "publicKey") {
                 members.entry(name).or_insert_with(|| value.clone());

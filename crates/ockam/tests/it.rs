@@ -24,22 +24,43 @@ fn signed(record: &Record, document: Value, key: &SecretKey) -> Value {
 
 fn registered(key: &SecretKey) -> Record {
     let mut record = Record::new(Id::of(key, &["us", "east"]).unwrap());
-    record.apply(signed(&record, record.with_key(&json!({}), key), key), TIME).unwrap();
+    record
+        .apply(signed(&record, record.with_key(&json!({}), key), key), TIME)
+        .unwrap();
     record
 }
 
 fn node(script: &str, input: &Value) -> String {
-    let mut node =
-        Command::new("node").args(["-e", script]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    node.stdin.take().unwrap().write_all(input.to_string().as_bytes()).unwrap();
-    String::from_utf8(node.wait_with_output().unwrap().stdout).unwrap().trim().to_owned()
+    let mut node = Command::new("node")
+        .args(["-e", script])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    node.stdin
+        .take()
+        .unwrap()
+        .write_all(input.to_string().as_bytes())
+        .unwrap();
+    String::from_utf8(node.wait_with_output().unwrap().stdout)
+        .unwrap()
+        .trim()
+        .to_owned()
 }
 
 #[test]
 fn the_grammar_has_zones_and_a_base58_idstring() {
     let id = "2PCd14L1pLMpfSfpgKe2HyYZFu2pf";
-    for valid in [id.to_owned(), format!("us:east:{id}"), format!("0:{}", &id[1..]), format!("{id}ab")] {
-        assert!(format!("did:ockam:{valid}").parse::<Id>().is_ok(), "{valid}");
+    for valid in [
+        id.to_owned(),
+        format!("us:east:{id}"),
+        format!("0:{}", &id[1..]),
+        format!("{id}ab"),
+    ] {
+        assert!(
+            format!("did:ockam:{valid}").parse::<Id>().is_ok(),
+            "{valid}"
+        );
     }
     for invalid in [
         format!("US:{id}"),
@@ -49,7 +70,10 @@ fn the_grammar_has_zones_and_a_base58_idstring() {
         id[2..].to_owned(),
         id.replace('1', "0"),
     ] {
-        assert!(format!("did:ockam:{invalid}").parse::<Id>().is_err(), "{invalid}");
+        assert!(
+            format!("did:ockam:{invalid}").parse::<Id>().is_err(),
+            "{invalid}"
+        );
     }
 }
 
@@ -63,11 +87,19 @@ fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
         const key = crypto.createPublicKey({ key: jwk, format: 'jwk' }), hash = jwk.kty === 'OKP' ? null : 'sha256';
         console.log(key.equals(crypto.createPublicKey(pem)), crypto.verify(hash, Buffer.from(text), { key, dsaEncoding: 'ieee-p1363' }, Buffer.from(signatureValue, 'hex')));";
     for kind in [KeyType::Ed25519, KeyType::Secp256k1, KeyType::Rsa] {
-        let key: SecretKey = SecretKey::generate(kind).export().replace('\n', "\r\n").parse().unwrap();
+        let key: SecretKey = SecretKey::generate(kind)
+            .export()
+            .replace('\n', "\r\n")
+            .parse()
+            .unwrap();
         let record = registered(&key);
-        let jwk = &record.resolve(&Version::Latest).unwrap().did_document["verificationMethod"][0]["publicKeyJwk"];
+        let jwk = &record.resolve(&Version::Latest).unwrap().did_document["verificationMethod"][0]
+            ["publicKeyJwk"];
         assert_eq!(
-            node(CHECK, &json!({"claim": record.claims()[0].0, "pem": key.export(), "jwk": jwk})),
+            node(
+                CHECK,
+                &json!({"claim": record.claims()[0].0, "pem": key.export(), "jwk": jwk})
+            ),
             "true true",
             "{kind:?}"
         );
@@ -75,10 +107,18 @@ fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
         // The same key as a JWK controls the DID too.
         let did = record.id().to_string();
         let mut record = record.clone();
-        let mut entry = json!({"id": "#jwk", "type": record.document().unwrap()["publicKey"][0]["type"]});
+        let mut entry =
+            json!({"id": "#jwk", "type": record.document().unwrap()["publicKey"][0]["type"]});
         entry["publicKeyJwk"] = jwk.clone();
-        record.apply(signed(&record, json!({"id": did, "authentication": [entry]}), &key), TIME).unwrap();
-        record.apply(signed(&record, Value::Null, &key), TIME).unwrap();
+        record
+            .apply(
+                signed(&record, json!({"id": did, "authentication": [entry]}), &key),
+                TIME,
+            )
+            .unwrap();
+        record
+            .apply(signed(&record, Value::Null, &key), TIME)
+            .unwrap();
     }
 }
 
@@ -93,13 +133,21 @@ fn replayed_and_reordered_claims_are_refused() {
     let third = signed(&record, document, &key);
 
     assert_eq!(record.apply(second, TIME), Err(Error::OutOfOrder(3)));
-    assert_eq!(first.clone().apply(third.clone(), TIME), Err(Error::OutOfOrder(2)));
+    assert_eq!(
+        first.clone().apply(third.clone(), TIME),
+        Err(Error::OutOfOrder(2))
+    );
     // The right number, after another second claim.
     let mut other = first.clone();
     other.apply(rival, TIME).unwrap();
     assert_eq!(other.apply(third, TIME), Err(Error::OutOfOrder(3)));
-    let elsewhere = record.sign(Value::Null, &key, "another registry", TIME).unwrap();
-    assert!(matches!(record.apply(elsewhere, TIME), Err(Error::Malformed(_))));
+    let elsewhere = record
+        .sign(Value::Null, &key, "another registry", TIME)
+        .unwrap();
+    assert!(matches!(
+        record.apply(elsewhere, TIME),
+        Err(Error::Malformed(_))
+    ));
 }
 
 #[test]
@@ -109,16 +157,28 @@ fn nobody_registers_anothers_key_or_authorises_their_own_update() {
     let mut record = Record::new(Id::of(&victim, &["us", "east"]).unwrap());
     let both = record.with_key(&record.with_key(&json!({}), &victim), &thief);
     assert!(
-        record.apply(signed(&record, both.clone(), &thief), TIME).unwrap_err().to_string().contains("derived from")
+        record
+            .apply(signed(&record, both.clone(), &thief), TIME)
+            .unwrap_err()
+            .to_string()
+            .contains("derived from")
     );
 
     // A record in which the thief may sign gives a claim that is right in all but its key.
     let mut owned = registered(&victim);
     let mut wished = record.clone();
-    wished.apply(signed(&record, both.clone(), &victim), TIME).unwrap();
+    wished
+        .apply(signed(&record, both.clone(), &victim), TIME)
+        .unwrap();
     let mut takeover = signed(&wished, both, &thief);
     takeover["previous"] = owned.hashes()[0].clone().into();
-    assert!(owned.apply(takeover, TIME).unwrap_err().to_string().contains("not under the document's authentication"));
+    assert!(
+        owned
+            .apply(takeover, TIME)
+            .unwrap_err()
+            .to_string()
+            .contains("not under the document's authentication")
+    );
 }
 
 #[test]
@@ -127,13 +187,24 @@ fn an_update_cannot_lock_the_owner_out_and_a_rotated_key_is_powerless() {
     let new = new_key();
     let mut record = registered(&old);
     // As the specification's own example does.
-    let undefined = json!({"id": record.id().did(), "authentication": [{"type": "X", "publicKey": "#key2"}]});
-    assert_eq!(record.apply(signed(&record, undefined, &old), TIME), Err(Error::LockedOut));
+    let undefined =
+        json!({"id": record.id().did(), "authentication": [{"type": "X", "publicKey": "#key2"}]});
+    assert_eq!(
+        record.apply(signed(&record, undefined, &old), TIME),
+        Err(Error::LockedOut)
+    );
 
     let rotated = record.without_key(record.with_key(record.document().unwrap(), &new), &old);
     record.apply(signed(&record, rotated, &old), TIME).unwrap();
-    assert!(matches!(record.sign(Value::Null, &old, "test", TIME), Err(Error::Unauthorised(_))));
-    assert!(record.apply(signed(&record, Value::Null, &new), TIME).is_ok());
+    assert!(matches!(
+        record.sign(Value::Null, &old, "test", TIME),
+        Err(Error::Unauthorised(_))
+    ));
+    assert!(
+        record
+            .apply(signed(&record, Value::Null, &new), TIME)
+            .is_ok()
+    );
 }
 
 #[test]
@@ -141,15 +212,38 @@ fn revocation_is_final_and_earlier_versions_say_so() {
     let key = new_key();
     let mut record = registered(&key);
     let registration = record.claims()[0].0.clone();
-    record.apply(signed(&record, Value::Null, &key), TIME + jiff::SignedDuration::from_secs(9)).unwrap();
+    record
+        .apply(
+            signed(&record, Value::Null, &key),
+            TIME + jiff::SignedDuration::from_secs(9),
+        )
+        .unwrap();
     assert_eq!(record.apply(registration, TIME), Err(Error::Revoked));
-    assert_eq!(record.resolve(&Version::Latest).unwrap_err().kind, ErrorKind::Deactivated);
-    assert_eq!(record.resolve(&Version::Time(Timestamp::MAX)).unwrap_err().kind, ErrorKind::Deactivated);
-    assert!(record.resolve(&Version::Time(TIME)).unwrap().metadata.deactivated);
+    assert_eq!(
+        record.resolve(&Version::Latest).unwrap_err().kind,
+        ErrorKind::Deactivated
+    );
+    assert_eq!(
+        record
+            .resolve(&Version::Time(Timestamp::MAX))
+            .unwrap_err()
+            .kind,
+        ErrorKind::Deactivated
+    );
+    assert!(
+        record
+            .resolve(&Version::Time(TIME))
+            .unwrap()
+            .metadata
+            .deactivated
+    );
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 1500, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 1500, rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        ..Default::default()
+    })]
 
     #[test]
     fn no_changed_byte_gives_another_claim(update: bool, at in any::<prop::sample::Index>(), byte in 0x20u8..0x7f) {
@@ -174,6 +268,8 @@ fn a_claim_with_digits_that_its_signature_does_not_cover_is_refused() {
     let mut record = Record::new(Id::of(&key, &[]).unwrap());
     let claim = signed(&record, record.with_key(&json!({"n": 1}), &key), &key).to_string();
     let altered = claim.replace(r#""n":1"#, r#""n":1.00000000000000000001"#);
-    let refusal = record.apply(ddokit_did::json::read(altered.as_bytes()).unwrap(), TIME).unwrap_err();
+    let refusal = record
+        .apply(ddokit_did::json::read(altered.as_bytes()).unwrap(), TIME)
+        .unwrap_err();
     assert!(refusal.to_string().contains("more digits"), "{refusal}");
 }

@@ -36,7 +36,9 @@ impl Log {
     fn check_extension(&self, before: &Self, new: &Self) -> Result<(), Error> {
         // Its stored and exported forms wrap it further, and must still be readable.
         if json::depth(&new.to_json()) > json::MAX_LOGGED_DEPTH + 3 {
-            return Err(Error::Refused("a document or entry has more than 100 levels"));
+            return Err(Error::Refused(
+                "a document or entry has more than 100 levels",
+            ));
         }
         let count = |op| self.entries.iter().filter(|entry| entry.op == op).count();
         if count(CLONE).max(count(DELEGATE)) > MAX_UNVERIFIED_ENTRIES
@@ -51,8 +53,13 @@ impl Log {
         // revoking a DID whose key was stolen would not help.
         let revived = |pair: &[crate::Link<'_>]| {
             let was_public = |at: usize| {
-                let Entry { ts, op, doc, sig, .. } = &self.entries[at];
-                before.entries.iter().any(|old| (&old.ts, &old.op, &old.doc, &old.sig) == (ts, op, doc, sig))
+                let Entry {
+                    ts, op, doc, sig, ..
+                } = &self.entries[at];
+                before
+                    .entries
+                    .iter()
+                    .any(|old| (&old.ts, &old.op, &old.doc, &old.sig) == (ts, op, doc, sig))
             };
             pair[1].head >= known && pair[0].revoke.is_some_and(was_public)
         };
@@ -66,24 +73,45 @@ impl Log {
                 _ => used.contains(&at),
             };
             if !belongs || entry.previous().concat().len() > MAX_PREVIOUS_BYTES {
-                return Err(Error::Refused("an entry is not on the DID's chain of versions"));
+                return Err(Error::Refused(
+                    "an entry is not on the DID's chain of versions",
+                ));
             }
         }
-        let versions: HashSet<_> = chain.versions().iter().map(|link| link.id.identifier()).collect();
-        if !new.documents.keys().all(|identifier| versions.contains(identifier.as_str())) {
+        let versions: HashSet<_> = chain
+            .versions()
+            .iter()
+            .map(|link| link.id.identifier())
+            .collect();
+        if !new
+            .documents
+            .keys()
+            .all(|identifier| versions.contains(identifier.as_str()))
+        {
             return Err(Error::Refused("a document is none of the DID's versions"));
         }
         let is_confirmed_anew = |hash: &str| {
-            let mut links = chain.versions().iter().filter(|link| link.terminate >= known);
-            links.any(|link| link.delegates.iter().any(|at| self.entries[*at].hash(link.generation) == hash))
+            let mut links = chain
+                .versions()
+                .iter()
+                .filter(|link| link.terminate >= known);
+            links.any(|link| {
+                link.delegates
+                    .iter()
+                    .any(|at| self.entries[*at].hash(link.generation) == hash)
+            })
         };
         if !new.sealed.iter().all(|(hash, _)| is_confirmed_anew(hash)) {
-            return Err(Error::Refused("an encrypted revocation must come with the update that confirms its delegate"));
+            return Err(Error::Refused(
+                "an encrypted revocation must come with the update that confirms its delegate",
+            ));
         }
-        let mut unhashed =
-            (new.entries.iter().map(|entry| json!(entry.extra))).chain(new.sealed.iter().map(|(_, it)| it.clone()));
+        let mut unhashed = (new.entries.iter().map(|entry| json!(entry.extra)))
+            .chain(new.sealed.iter().map(|(_, it)| it.clone()));
         if unhashed.any(|members| json::to_string(&members).len() > MAX_EXTRA_BYTES) {
-            return Err(Error::Refused("an entry has more than 2 KiB that no hash covers"));
+            return Err(Error::Refused(
+                "an entry has more than 2 KiB that no hash covers",
+            ));
         }
         Ok(())
     }

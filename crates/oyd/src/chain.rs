@@ -18,7 +18,8 @@ use crate::{
 pub const MAX_VERSIONS: usize = 10_000;
 const MAX_ENTRIES: usize = 4 * MAX_VERSIONS;
 const MAX_COPIES: usize = 8;
-// Each candidate for an UPDATE is tried with each delegate's key, which a hostile log could multiply.
+// Each candidate for an UPDATE is tried with each delegate's key, which a hostile log could
+// multiply.
 const MAX_UPDATE_CHECKS: usize = 10 * MAX_VERSIONS;
 
 /// A log whose every hash and signature holds.
@@ -38,7 +39,8 @@ pub struct Link<'a> {
     /// How it is serialised.
     pub generation: Generation,
     pub(crate) keys: [PublicKey; 2],
-    /// Positions in the log: its CREATE or UPDATE, its TERMINATE, its REVOKE and the delegates that it confirms.
+    /// Positions in the log: its CREATE or UPDATE, its TERMINATE, its REVOKE and the delegates that
+    /// it confirms.
     pub(crate) head: usize,
     pub(crate) terminate: usize,
     pub(crate) revoke: Option<usize>,
@@ -62,13 +64,20 @@ impl<'a> Chain<'a> {
     }
 
     pub(crate) fn position(&self, id: &Id) -> Result<usize, Error> {
-        self.links.iter().position(|link| link.id.identifier() == id.identifier()).ok_or(Error::NotInChain)
+        self.links
+            .iter()
+            .position(|link| link.id.identifier() == id.identifier())
+            .ok_or(Error::NotInChain)
     }
 
     /// The positions of the entries that its versions rest on.
     pub(crate) fn positions(&self) -> HashSet<usize> {
-        let positions_of =
-            |link: &Link<'_>| [link.head, link.terminate].into_iter().chain(link.revoke).chain(link.delegates.clone());
+        let positions_of = |link: &Link<'_>| {
+            [link.head, link.terminate]
+                .into_iter()
+                .chain(link.revoke)
+                .chain(link.delegates.clone())
+        };
         self.links.iter().flat_map(positions_of).collect()
     }
 }
@@ -90,32 +99,52 @@ impl Log {
 
     /// As [`verify_for`](Self::verify_for), and the DID must not be revoked.
     pub fn verify_active(&self, id: &Id) -> Result<Chain<'_>, Error> {
-        Some(self.verify_for(id)?).filter(|chain| !chain.is_deactivated()).ok_or(Error::Revoked)
+        Some(self.verify_for(id)?)
+            .filter(|chain| !chain.is_deactivated())
+            .ok_or(Error::Revoked)
     }
 
-    /// Checks every hash and signature from the first version to the last. Entries that no version rests on are
-    /// ignored, and neither their order nor their times are relied on.
+    /// Checks every hash and signature from the first version to the last. Entries that no version
+    /// rests on are ignored, and neither their order nor their times are relied on.
     pub fn verify(&self) -> Result<Chain<'_>, Error> {
-        let positions_of = |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
+        let positions_of =
+            |op| (0..self.entries.len()).filter(move |at| self.entries[*at].op == op);
         if self.entries.len() > MAX_ENTRIES {
             return Err(Error::TooLong);
         }
         // A CREATE's time is unsigned, so anyone can make copies of it that differ.
         let mut starts: Vec<usize> = positions_of(CREATE).collect();
-        let first_versions = starts.iter().map(|at| bare(&self.entries[*at].doc)).collect::<HashSet<_>>().len();
+        let first_versions = starts
+            .iter()
+            .map(|at| bare(&self.entries[*at].doc))
+            .collect::<HashSet<_>>()
+            .len();
         if first_versions != 1 {
             return Err(Error::Start(first_versions));
         }
         starts.sort_by_key(|at| self.entries[*at].sig.is_none());
-        let mut index = Index { log: self, by_hash: Default::default(), updates: HashMap::new(), checks: Cell::new(0) };
+        let mut index = Index {
+            log: self,
+            by_hash: Default::default(),
+            updates: HashMap::new(),
+            checks: Cell::new(0),
+        };
         for at in positions_of(UPDATE) {
             for hash in self.entries[at].previous() {
                 index.updates.entry(bare(hash)).or_default().push(at);
             }
         }
 
-        let copies = if starts.len() > 1 { &starts[..starts.len().min(MAX_COPIES)] } else { &[] };
-        let start = copies.iter().copied().find(|at| index.link(*at).is_ok()).unwrap_or(starts[0]);
+        let copies = if starts.len() > 1 {
+            &starts[..starts.len().min(MAX_COPIES)]
+        } else {
+            &[]
+        };
+        let start = copies
+            .iter()
+            .copied()
+            .find(|at| index.link(*at).is_ok())
+            .unwrap_or(starts[0]);
         let mut links = Vec::<Link<'_>>::new();
         let mut seen = HashSet::new();
         let mut head = Some(start);
@@ -135,7 +164,8 @@ impl Log {
 }
 
 impl<'a> Index<'a> {
-    /// A TERMINATE or DELEGATE by its hash, or a REVOKE by the hash that it had while it was secret.
+    /// A TERMINATE or DELEGATE by its hash, or a REVOKE by the hash that it had while it was
+    /// secret.
     fn find(&self, generation: Generation, op: u64, hash: &str) -> impl Iterator<Item = usize> {
         let entries = &self.log.entries;
         let by_hash = self.by_hash[usize::from(generation == Generation::V03)].get_or_init(|| {
@@ -150,53 +180,91 @@ impl<'a> Index<'a> {
             }
             by_hash
         });
-        by_hash.get(bare(hash)).into_iter().flatten().copied().filter(move |at| entries[*at].op == op)
+        by_hash
+            .get(bare(hash))
+            .into_iter()
+            .flatten()
+            .copied()
+            .filter(move |at| entries[*at].op == op)
     }
 
     fn link(&self, head: usize) -> Result<Link<'a>, Error> {
         let entries = &self.log.entries;
         let id = Id::from_raw(&entries[head].doc);
         let fails = |reason| failed(&id, reason);
-        let document = self.log.document(id.identifier()).ok_or_else(|| fails("its document is missing"))?;
+        let document = self
+            .log
+            .document(id.identifier())
+            .ok_or_else(|| fails("its document is missing"))?;
         let log = document["log"].as_str().unwrap_or_default();
         let (generation, terminate) = [Generation::Current, Generation::V03]
             .into_iter()
-            .find_map(|generation| Some((generation, self.find(generation, TERMINATE, log).next()?)))
+            .find_map(|generation| {
+                Some((generation, self.find(generation, TERMINATE, log).next()?))
+            })
             .ok_or_else(|| fails("no TERMINATE entry has the hash that its document names"))?;
 
         let matches = Digest::matches(id.identifier(), &generation.serialise(document));
         if !matches.ok_or_else(|| fails("its identifier is no known hash"))? {
             return Err(fails("its document does not hash to its identifier"));
         }
-        let keys = (document["key"].as_str().and_then(|keys| keys.split_once(':')))
-            .and_then(|(document, revocation)| Some([PublicKey::parse(document)?, PublicKey::parse(revocation)?]))
-            .ok_or_else(|| fails("its document does not have two usable keys"))?;
+        let keys = (document["key"]
+            .as_str()
+            .and_then(|keys| keys.split_once(':')))
+        .and_then(|(document, revocation)| {
+            Some([PublicKey::parse(document)?, PublicKey::parse(revocation)?])
+        })
+        .ok_or_else(|| fails("its document does not have two usable keys"))?;
         if !entries[terminate].is_signed_by(&keys[0]) {
             return Err(fails("its TERMINATE is not signed by its document key"));
         }
         // A client that keeps its key from the repository leaves CREATE unsigned.
-        if entries[head].op == CREATE && entries[head].sig.is_some() && !entries[head].is_signed_by(&keys[0]) {
+        if entries[head].op == CREATE
+            && entries[head].sig.is_some()
+            && !entries[head].is_signed_by(&keys[0])
+        {
             return Err(fails("its CREATE is not signed by its document key"));
         }
         let confirmed = entries[terminate].previous().iter();
-        let delegates = confirmed.filter_map(|hash| self.find(generation, DELEGATE, hash).next()).collect();
+        let delegates = confirmed
+            .filter_map(|hash| self.find(generation, DELEGATE, hash).next())
+            .collect();
         // Take the location from the document, where it is hashed. Anyone can change that of an
         // unsigned CREATE.
         let id = Id::from_raw(&[id.identifier(), &log[bare(log).len()..]].concat());
-        Ok(Link { id, document, generation, keys, head, terminate, revoke: None, delegates })
+        Ok(Link {
+            id,
+            document,
+            generation,
+            keys,
+            head,
+            terminate,
+            revoke: None,
+            delegates,
+        })
     }
 
     /// Sets `link.revoke`, and returns the position of the UPDATE that follows that REVOKE.
     fn successor(&self, link: &mut Link<'a>) -> Result<Option<usize>, Error> {
         let entries = &self.log.entries;
         // There may be several copies. They differ only in `previous`, which anyone can change.
-        let revokes: Vec<usize> = self.find(link.generation, REVOKE, &entries[link.terminate].doc).collect();
-        let Some(&first) = revokes.first() else { return Ok(None) };
+        let revokes: Vec<usize> = self
+            .find(link.generation, REVOKE, &entries[link.terminate].doc)
+            .collect();
+        let Some(&first) = revokes.first() else {
+            return Ok(None);
+        };
         link.check_revocation(&entries[first])?;
         link.revoke = Some(first);
 
-        let delegates = link.delegates.iter().filter_map(|at| entries[*at].delegate());
-        let delegates: Vec<_> = delegates.filter(|(role, _)| *role == "doc").map(|(_, key)| key).collect();
+        let delegates = link
+            .delegates
+            .iter()
+            .filter_map(|at| entries[*at].delegate());
+        let delegates: Vec<_> = delegates
+            .filter(|(role, _)| *role == "doc")
+            .map(|(_, key)| key)
+            .collect();
         let is_authorised = |entry: &Entry| {
             link.keys[..1]
                 .iter()
@@ -207,7 +275,12 @@ impl<'a> Index<'a> {
         let mut next = None::<(usize, usize)>;
         let mut candidates = HashSet::new();
         for revoke in revokes {
-            for &update in self.updates.get(&*entries[revoke].hash(link.generation)).into_iter().flatten() {
+            for &update in self
+                .updates
+                .get(&*entries[revoke].hash(link.generation))
+                .into_iter()
+                .flatten()
+            {
                 if self.checks.replace(self.checks.get() + 1) > MAX_UPDATE_CHECKS {
                     return Err(Error::TooLong);
                 }
@@ -232,16 +305,26 @@ impl<'a> Index<'a> {
 
 impl Link<'_> {
     pub(crate) fn check_revocation(&self, revoke: &Entry) -> Result<(), Error> {
-        if revoke.doc != self.generation.subject(&self.document["doc"], &self.document["key"]) {
+        if revoke.doc
+            != self
+                .generation
+                .subject(&self.document["doc"], &self.document["key"])
+        {
             return Err(failed(&self.id, "its REVOKE is for another document"));
         }
         if !revoke.is_signed_by(&self.keys[1]) {
-            return Err(failed(&self.id, "its REVOKE is not signed by its revocation key"));
+            return Err(failed(
+                &self.id,
+                "its REVOKE is not signed by its revocation key",
+            ));
         }
         Ok(())
     }
 }
 
 fn failed(id: &Id, reason: &'static str) -> Error {
-    Error::Version { version: ddokit_did::core::escape(id.identifier()), reason }
+    Error::Version {
+        version: ddokit_did::core::escape(id.identifier()),
+        reason,
+    }
 }

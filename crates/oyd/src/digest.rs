@@ -1,4 +1,5 @@
-//! Identifiers' hashes. The header is one code byte and one length byte, which a stock multihash table misreads.
+//! Identifiers' hashes. The header is one code byte and one length byte, which a stock multihash
+//! table misreads.
 
 use std::str::FromStr;
 
@@ -8,7 +9,8 @@ use sha2::Digest as _;
 
 use crate::Error;
 
-/// A hash function for an identifier. It is read from a name such as `sha2-256`, `sha3-512` or `blake2b-16`.
+/// A hash function for an identifier. It is read from a name such as `sha2-256`, `sha3-512` or
+/// `blake2b-16`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Digest([u8; 2]);
 
@@ -46,8 +48,8 @@ impl Digest {
     pub(crate) fn of(identifier: &str) -> Option<(Self, Encoding)> {
         let (encoding, bytes) = decode(identifier)?;
         let (header, hash) = bytes.split_first_chunk::<2>()?;
-        let is_known =
-            NAMED.iter().any(|(_, named)| named == header) || Self::blake2b(header[1]) == Some(Self(*header));
+        let is_known = NAMED.iter().any(|(_, named)| named == header)
+            || Self::blake2b(header[1]) == Some(Self(*header));
         (is_known && hash.len() == usize::from(header[1])).then_some((Self(*header), encoding))
     }
 
@@ -68,7 +70,10 @@ impl Digest {
             _ => {
                 let mut hash = vec![0; self.0[1].into()];
                 let hasher = blake2::Blake2bVar::new(hash.len()).expect("the size is at most 64");
-                hasher.chain(text).finalize_variable(&mut hash).expect("the sizes are equal");
+                hasher
+                    .chain(text)
+                    .finalize_variable(&mut hash)
+                    .expect("the sizes are equal");
                 hash
             }
         };
@@ -82,8 +87,11 @@ pub(crate) fn link(text: &str) -> String {
 }
 
 pub(crate) fn decode(text: &str) -> Option<(Encoding, Vec<u8>)> {
-    let (_, base) = ENCODINGS.into_iter().find(|(_, base)| text.starts_with(base.code()))?;
-    let digits = Some(&text[1..]).filter(|digits| digits.len() <= MAX_ENCODED && digits.is_ascii())?;
+    let (_, base) = ENCODINGS
+        .into_iter()
+        .find(|(_, base)| text.starts_with(base.code()))?;
+    let digits =
+        Some(&text[1..]).filter(|digits| digits.len() <= MAX_ENCODED && digits.is_ascii())?;
     Some((Encoding(base), base.decode(digits).ok()?))
 }
 
@@ -109,10 +117,16 @@ impl FromStr for Digest {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let named = NAMED.into_iter().find(|(known, _)| *known == name).map(|(_, header)| Self(header));
-        named.or_else(|| Self::blake2b(name.strip_prefix("blake2b-")?.parse().ok()?)).ok_or(Error::Malformed(
-            "a digest is sha2-256, sha2-512, sha3-224, -256, -384 or -512, or blake2b- and 16 to 23, 32 or 64 bytes",
-        ))
+        let named = NAMED
+            .into_iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, header)| Self(header));
+        named
+            .or_else(|| Self::blake2b(name.strip_prefix("blake2b-")?.parse().ok()?))
+            .ok_or(Error::Malformed(
+                "a digest is sha2-256, sha2-512, sha3-224, -256, -384 or -512, or blake2b- and 16 \
+                 to 23, 32 or 64 bytes",
+            ))
     }
 }
 
@@ -120,7 +134,12 @@ impl FromStr for Encoding {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let named = ENCODINGS.into_iter().find(|(known, _)| *known == name).map(|(_, base)| Self(base));
-        named.ok_or(Error::Malformed("an encoding is base58btc, base16, base32 or base64"))
+        let named = ENCODINGS
+            .into_iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, base)| Self(base));
+        named.ok_or(Error::Malformed(
+            "an encoding is base58btc, base16, base32 or base64",
+        ))
     }
 }

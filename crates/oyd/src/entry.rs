@@ -51,7 +51,10 @@ impl Generation {
 
     /// What a version's REVOKE signs.
     pub(crate) fn subject(self, payload: &Value, keys: &Value) -> String {
-        link(&format!(r#"{{"doc":{},"key":{keys}}}"#, self.serialise(payload)))
+        link(&format!(
+            r#"{{"doc":{},"key":{keys}}}"#,
+            self.serialise(payload)
+        ))
     }
 }
 
@@ -59,10 +62,16 @@ impl Entry {
     /// From its JSON.
     pub fn from_json(value: Value) -> Result<Self, Error> {
         let text = |value: Value| {
-            if let Value::String(text) = value { (text.len() <= MAX_TEXT).then_some(text) } else { None }
+            if let Value::String(text) = value {
+                (text.len() <= MAX_TEXT).then_some(text)
+            } else {
+                None
+            }
         };
         let read = || {
-            let Value::Object(members) = value else { return None };
+            let Value::Object(members) = value else {
+                return None;
+            };
             let mut ts = None;
             let mut op = None;
             let mut doc = None;
@@ -83,7 +92,14 @@ impl Entry {
                     (_, value) => drop(extra.insert(name, json::simplified(value))),
                 }
             }
-            Some(Self { ts: ts?, op: op?, doc: doc?, sig, previous, extra })
+            Some(Self {
+                ts: ts?,
+                op: op?,
+                doc: doc?,
+                sig,
+                previous,
+                extra,
+            })
         };
         read().ok_or(Error::Malformed(
             "a log entry has the integers ts and op, the texts doc and sig, and a list, previous",
@@ -92,10 +108,20 @@ impl Entry {
 
     /// Its JSON, in the order of specification v0.3.
     pub fn to_json(&self) -> Value {
-        let hashed =
-            [("ts", json!(self.ts)), ("op", json!(self.op)), ("doc", json!(self.doc)), ("sig", json!(self.sig))];
-        let previous = self.previous.iter().map(|previous| ("previous", json!(previous)));
-        let extra = self.extra.iter().map(|(name, value)| (name.as_str(), value.clone()));
+        let hashed = [
+            ("ts", json!(self.ts)),
+            ("op", json!(self.op)),
+            ("doc", json!(self.doc)),
+            ("sig", json!(self.sig)),
+        ];
+        let previous = self
+            .previous
+            .iter()
+            .map(|previous| ("previous", json!(previous)));
+        let extra = self
+            .extra
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.clone()));
         hashed.into_iter().chain(previous).chain(extra).collect()
     }
 
@@ -108,16 +134,28 @@ impl Entry {
         let Self { ts, op, .. } = self;
         let doc = text_of(&self.doc);
         let sig = text_of(&self.sig);
-        let previous = previous.map_or(String::new(), |previous| format!(r#","previous":{}"#, text_of(previous)));
+        let previous = previous.map_or(String::new(), |previous| {
+            format!(r#","previous":{}"#, text_of(previous))
+        });
         link(&match generation {
-            Generation::Current => format!(r#"{{"doc":{doc},"op":{op}{previous},"sig":{sig},"ts":{ts}}}"#),
-            Generation::V03 => format!(r#"{{"ts":{ts},"op":{op},"doc":{doc},"sig":{sig}{previous}}}"#),
+            Generation::Current => {
+                format!(r#"{{"doc":{doc},"op":{op}{previous},"sig":{sig},"ts":{ts}}}"#)
+            }
+            Generation::V03 => {
+                format!(r#"{{"ts":{ts},"op":{op},"doc":{doc},"sig":{sig}{previous}}}"#)
+            }
         })
     }
 
     /// All that its hash covers.
     pub(crate) fn identity(&self) -> (u64, u64, &str, Option<&str>, Option<&[String]>) {
-        (self.ts, self.op, &self.doc, self.sig.as_deref(), self.previous.as_deref())
+        (
+            self.ts,
+            self.op,
+            &self.doc,
+            self.sig.as_deref(),
+            self.previous.as_deref(),
+        )
     }
 
     pub(crate) fn previous(&self) -> &[String] {
@@ -125,13 +163,17 @@ impl Entry {
     }
 
     pub(crate) fn is_signed_by(&self, key: &PublicKey) -> bool {
-        self.sig.as_ref().is_some_and(|signature| key.verifies(&self.doc, signature))
+        self.sig
+            .as_ref()
+            .is_some_and(|signature| key.verifies(&self.doc, signature))
     }
 
     /// The role, `doc` or `rev`, and the key of a DELEGATE.
     pub(crate) fn delegate(&self) -> Option<(&str, PublicKey)> {
-        let (role, key) =
-            self.doc.split_once(':').filter(|(role, _)| self.op == DELEGATE && matches!(*role, "doc" | "rev"))?;
+        let (role, key) = self
+            .doc
+            .split_once(':')
+            .filter(|(role, _)| self.op == DELEGATE && matches!(*role, "doc" | "rev"))?;
         Some((role, PublicKey::parse(key)?))
     }
 }

@@ -31,7 +31,10 @@ pub enum Error {
     #[error("the DID is revoked, which is final")]
     Revoked,
     /// The log is past a limit.
-    #[error("a log has at most 10,000 versions, 40,000 entries, 256 each of DELEGATE and CLONE, and 64 MiB")]
+    #[error(
+        "a log has at most 10,000 versions, 40,000 entries, 256 each of DELEGATE and CLONE, and \
+         64 MiB"
+    )]
     TooLong,
 }
 

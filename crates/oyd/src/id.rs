@@ -15,15 +15,23 @@ pub struct Id {
 }
 
 impl Id {
-    /// From the text that is hashed and signed: the identifier, and `@` and the location as their author typed it.
+    /// From the text that is hashed and signed: the identifier, and `@` and the location as their
+    /// author typed it.
     pub(crate) fn from_raw(raw: &str) -> Self {
         let location = raw.split_once('@').map(|(_, location)| location.to_owned());
-        Self { identifier: bare(raw).to_owned(), location: location.filter(|location| !location.is_empty()) }
+        Self {
+            identifier: bare(raw).to_owned(),
+            location: location.filter(|location| !location.is_empty()),
+        }
     }
 
     /// The form that is hashed and signed.
     pub fn raw(&self) -> String {
-        self.location.as_ref().map_or(self.identifier.clone(), |location| format!("{}@{location}", self.identifier))
+        self.location
+            .as_ref()
+            .map_or(self.identifier.clone(), |location| {
+                format!("{}@{location}", self.identifier)
+            })
     }
 
     /// The hash of the version's document. Two DIDs with the same one are the same.
@@ -41,10 +49,15 @@ impl Id {
         Self::repository_at(self.location()?)
     }
 
-    /// The URL that a location stands for. `local` has none, and the scheme is https unless one is given.
+    /// The URL that a location stands for. `local` has none, and the scheme is https unless one is
+    /// given.
     #[doc(hidden)]
     pub fn repository_at(location: &str) -> Option<String> {
-        let scheme = if location.contains("://") { "" } else { "https://" };
+        let scheme = if location.contains("://") {
+            ""
+        } else {
+            "https://"
+        };
         (location != "local").then(|| format!("{scheme}{}", location.trim_end_matches('/')))
     }
 }
@@ -60,17 +73,28 @@ impl FromStr for Id {
 
     fn from_str(text: &str) -> Result<Self, InvalidDid> {
         let text = text.trim();
-        let has_prefix = text.get(..8).is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"));
+        let has_prefix = text
+            .get(..8)
+            .is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"));
         let text = if has_prefix { &text[8..] } else { text };
-        let raw = if text.contains('@') { text.into() } else { percent_decode_str(text).decode_utf8_lossy() };
-        // A slash at the end may be a base64 digit, or part of a location, or what copying from an address bar left.
+        let raw = if text.contains('@') {
+            text.into()
+        } else {
+            percent_decode_str(text).decode_utf8_lossy()
+        };
+        // A slash at the end may be a base64 digit, or part of a location, or what copying from an
+        // address bar left.
         let id = Some(Self::from_raw(&raw)).filter(|id| Digest::of(&id.identifier).is_some());
         let id = id.unwrap_or_else(|| Self::from_raw(raw.trim_end_matches('/')));
         if Digest::of(&id.identifier).is_none() {
-            return Err(InvalidDid::new("a did:oyd is a multibase hash, such as zQm and 44 more base58 digits"));
+            return Err(InvalidDid::new(
+                "a did:oyd is a multibase hash, such as zQm and 44 more base58 digits",
+            ));
         }
         if id.location().is_some_and(|location| !is_location(location)) {
-            return Err(InvalidDid::new("a did:oyd's location has at most 512 bytes, and no space, @, ? or #"));
+            return Err(InvalidDid::new(
+                "a did:oyd's location has at most 512 bytes, and no space, @, ? or #",
+            ));
         }
         Ok(id)
     }
@@ -78,7 +102,9 @@ impl FromStr for Id {
 
 pub(crate) fn is_location(text: &str) -> bool {
     (1..=MAX_LOCATION).contains(&text.len())
-        && text.bytes().all(|byte| byte.is_ascii_graphic() && !b"@?#".contains(&byte))
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic() && !b"@?#".contains(&byte))
 }
 
 impl TryFrom<&Did> for Id {
@@ -92,7 +118,11 @@ impl TryFrom<&Did> for Id {
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "did:oyd:{}", escape(&self.identifier))?;
-        let location = self.location().map(|location| location.strip_prefix("https://").unwrap_or(location));
-        location.into_iter().try_for_each(|location| write!(f, "%40{}", escape(location)))
+        let location = self
+            .location()
+            .map(|location| location.strip_prefix("https://").unwrap_or(location));
+        location
+            .into_iter()
+            .try_for_each(|location| write!(f, "%40{}", escape(location)))
     }
 }

@@ -47,9 +47,11 @@ impl SecretKey {
         })
     }
 
-    /// The key that the method derives from a password, with no salt or stretching. Guessing it is cheap.
+    /// The key that the method derives from a password, with no salt or stretching. Guessing it is
+    /// cheap.
     pub fn from_password(kind: KeyType, password: &str) -> Result<Self, Error> {
-        Self::from_seed(kind, &Sha256::digest(password)).ok_or(Error::Malformed("that password gives no key"))
+        Self::from_seed(kind, &Sha256::digest(password))
+            .ok_or(Error::Malformed("that password gives no key"))
     }
 
     fn from_seed(kind: KeyType, seed: &[u8]) -> Option<Self> {
@@ -80,9 +82,8 @@ impl SecretKey {
     pub(crate) fn sign(&self, text: &str, encoding: Encoding) -> String {
         match &self.0 {
             Secret::Ed25519(key) => encoding.encode(&key.sign(text.as_bytes()).to_bytes()),
-            Secret::P256(key) => {
-                Base::Base64Url.encode(Signer::<ecdsa::Signature>::sign(key, text.as_bytes()).to_bytes())
-            }
+            Secret::P256(key) => Base::Base64Url
+                .encode(Signer::<ecdsa::Signature>::sign(key, text.as_bytes()).to_bytes()),
         }
     }
 }
@@ -97,7 +98,9 @@ impl FromStr for SecretKey {
             [0x06, 0x13, 0x20, seed @ ..] => Self::from_seed(KeyType::P256, seed),
             _ => None,
         });
-        key.ok_or(Error::Malformed("it is not a did:oyd private key, which is one line of multibase text"))
+        key.ok_or(Error::Malformed(
+            "it is not a did:oyd private key, which is one line of multibase text",
+        ))
     }
 }
 
@@ -111,12 +114,17 @@ impl PublicKey {
     pub(crate) fn parse(text: &str) -> Option<Self> {
         // With a key of small order, anyone can sign.
         let ed25519 = |bytes: &[u8]| {
-            ed25519_dalek::VerifyingKey::try_from(bytes).ok().filter(|key| !key.is_weak()).map(Self::Ed25519)
+            ed25519_dalek::VerifyingKey::try_from(bytes)
+                .ok()
+                .filter(|key| !key.is_weak())
+                .map(Self::Ed25519)
         };
         match &decode(text)?.1[..] {
             raw if raw.len() == 32 => ed25519(raw),
             [0xed, 0x01 | 0x20, raw @ ..] => ed25519(raw),
-            [0x80, 0x24, point @ ..] => ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P256),
+            [0x80, 0x24, point @ ..] => ecdsa::VerifyingKey::from_sec1_bytes(point)
+                .ok()
+                .map(Self::P256),
             _ => None,
         }
     }
@@ -125,7 +133,9 @@ impl PublicKey {
         encoding.encode(&match (self, generation) {
             (Self::Ed25519(key), Generation::V03) => key.as_bytes().to_vec(),
             (Self::Ed25519(key), _) => [&[0xed, 0x01], &key.as_bytes()[..]].concat(),
-            (Self::P256(key), _) => [&[0x80, 0x24], key.to_encoded_point(false).as_bytes()].concat(),
+            (Self::P256(key), _) => {
+                [&[0x80, 0x24], key.to_encoded_point(false).as_bytes()].concat()
+            }
         })
     }
 
@@ -146,7 +156,8 @@ impl PublicKey {
         let context = match self {
             Self::Ed25519(_) => {
                 method["type"] = "Ed25519VerificationKey2020".into();
-                method["publicKeyMultibase"] = self.encode(Generation::Current, Encoding::default()).into();
+                method["publicKeyMultibase"] =
+                    self.encode(Generation::Current, Encoding::default()).into();
                 "https://w3id.org/security/suites/ed25519-2020/v1"
             }
             Self::P256(key) => {

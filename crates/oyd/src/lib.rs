@@ -5,7 +5,8 @@
 //!
 //! let document_key = SecretKey::generate(KeyType::Ed25519);
 //! let revocation_key = SecretKey::generate(KeyType::Ed25519);
-//! let created = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1).create()?;
+//! let payload = serde_json::json!({"hello": "world"});
+//! let created = Draft::new(payload, document_key, revocation_key, 1).create()?;
 //!
 //! let mut log = Log::default();
 //! log.admit(created.change)?;

@@ -15,7 +15,8 @@ use crate::{
 pub const MAX_LOG_BYTES: usize = 64 << 20;
 const SEALED: &str = "encrypted-revocation-log";
 
-/// The documents and entries of all of a DID's versions, or a change to them. Nothing in it is verified yet.
+/// The documents and entries of all of a DID's versions, or a change to them. Nothing in it is
+/// verified yet.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Log {
     pub(crate) documents: BTreeMap<String, Value>,
@@ -25,7 +26,8 @@ pub struct Log {
 }
 
 impl Log {
-    /// From `{"documents": {identifier: document}, "log": [entry]}`. It fails on an entry that is malformed.
+    /// From `{"documents": {identifier: document}, "log": [entry]}`. It fails on an entry that is
+    /// malformed.
     pub fn from_json(value: Value) -> Result<Self, Error> {
         match Self::read(value) {
             (log, None) => Ok(log),
@@ -37,7 +39,10 @@ impl Log {
     /// so a malformed entry is left out.
     pub fn from_repository(value: Value) -> Self {
         let mut log = Self::default();
-        log.merge(Self { sealed: Vec::new(), ..Self::read(value).0 });
+        log.merge(Self {
+            sealed: Vec::new(),
+            ..Self::read(value).0
+        });
         log
     }
 
@@ -57,7 +62,10 @@ impl Log {
             if item.get("op").is_none()
                 && let Some(hash) = item.get("log").and_then(Value::as_str)
             {
-                log.sealed.push((hash.to_owned(), json!({"value": item["value"], "nonce": item["nonce"]})));
+                log.sealed.push((
+                    hash.to_owned(),
+                    json!({"value": item["value"], "nonce": item["nonce"]}),
+                ));
                 continue;
             }
             match Entry::from_json(item) {
@@ -70,14 +78,24 @@ impl Log {
 
     /// The form that [`from_json`](Self::from_json) reads.
     pub fn to_json(&self) -> Value {
-        let sealed =
-            self.sealed.iter().map(|(hash, it)| json!({"value": it["value"], "nonce": it["nonce"], "log": hash}));
-        json!({"documents": self.documents, "log": self.entries.iter().map(Entry::to_json).chain(sealed).collect::<Value>()})
+        let sealed = self
+            .sealed
+            .iter()
+            .map(|(hash, it)| json!({"value": it["value"], "nonce": it["nonce"], "log": hash}));
+        json!({
+            "documents": self.documents,
+            "log": self.entries.iter().map(Entry::to_json).chain(sealed).collect::<Value>(),
+        })
     }
 
-    /// Its entries as a repository lists them: by time, and each delegate with the revocation that is encrypted to it.
+    /// Its entries as a repository lists them: by time, and each delegate with the revocation that
+    /// is encrypted to it.
     pub fn listing(&self) -> Vec<Entry> {
-        let mut entries: Vec<_> = self.entries.iter().map(|entry| self.with_sealed(entry)).collect();
+        let mut entries: Vec<_> = self
+            .entries
+            .iter()
+            .map(|entry| self.with_sealed(entry))
+            .collect();
         entries.sort_by_key(|entry| entry.ts);
         entries
     }
@@ -98,12 +116,19 @@ impl Log {
 
     /// The versions that its CREATE and UPDATE entries name.
     pub fn named_versions(&self) -> impl Iterator<Item = Id> {
-        self.entries.iter().filter(|entry| matches!(entry.op, CREATE | UPDATE)).map(|entry| Id::from_raw(&entry.doc))
+        self.entries
+            .iter()
+            .filter(|entry| matches!(entry.op, CREATE | UPDATE))
+            .map(|entry| Id::from_raw(&entry.doc))
     }
 
     /// The hashes of the entries that this change builds on.
     pub fn builds_on(&self) -> impl Iterator<Item = &str> {
-        self.entries.iter().filter(|entry| entry.op == REVOKE).flat_map(Entry::previous).map(|hash| bare(hash))
+        self.entries
+            .iter()
+            .filter(|entry| entry.op == REVOKE)
+            .flat_map(Entry::previous)
+            .map(|hash| bare(hash))
     }
 
     /// Whether it holds nothing.
@@ -125,21 +150,44 @@ impl Log {
 
     pub(crate) fn missing_from_self(&self, other: Self) -> Self {
         let mut known: HashSet<_> = self.entries.iter().map(Entry::identity).collect();
-        let entries = other.entries.iter().filter(|entry| known.insert(entry.identity())).cloned().collect();
-        let documents = other.documents.into_iter().filter(|(id, _)| !self.documents.contains_key(id)).collect();
-        Self { documents, entries, sealed: other.sealed.into_iter().filter(|it| !self.sealed.contains(it)).collect() }
+        let entries = other
+            .entries
+            .iter()
+            .filter(|entry| known.insert(entry.identity()))
+            .cloned()
+            .collect();
+        let documents = other
+            .documents
+            .into_iter()
+            .filter(|(id, _)| !self.documents.contains_key(id))
+            .collect();
+        Self {
+            documents,
+            entries,
+            sealed: other
+                .sealed
+                .into_iter()
+                .filter(|it| !self.sealed.contains(it))
+                .collect(),
+        }
     }
 
     fn with_sealed(&self, entry: &Entry) -> Entry {
         let hash = (entry.op == DELEGATE).then(|| entry.hash(Generation::Current));
         let mut entry = entry.clone();
-        let sealed = self.sealed.iter().rfind(|(of, _)| Some(of) == hash.as_ref());
-        entry.extra.extend(sealed.map(|(_, sealed)| (SEALED.to_owned(), sealed.clone())));
+        let sealed = self
+            .sealed
+            .iter()
+            .rfind(|(of, _)| Some(of) == hash.as_ref());
+        entry
+            .extra
+            .extend(sealed.map(|(_, sealed)| (SEALED.to_owned(), sealed.clone())));
         entry
     }
 }
 
-/// Only a v0.3 identifier depends on how a number is spelled. Any other document gets plain numbers.
+/// Only a v0.3 identifier depends on how a number is spelled. Any other document gets plain
+/// numbers.
 fn with_needed_spelling(identifier: &str, document: Value) -> Value {
     if !json::has_literals(&document)
         || Digest::matches(identifier, &Generation::V03.serialise(&document)) == Some(true)
@@ -158,13 +206,25 @@ impl Chain<'_> {
         let mut revoke = None;
         let mut delegates = HashSet::new();
         for link in self.versions() {
-            let entries = revoke.into_iter().chain([link.head, link.terminate]).map(entry).collect();
+            let entries = revoke
+                .into_iter()
+                .chain([link.head, link.terminate])
+                .map(entry)
+                .collect();
             let documents = [(link.id.identifier().to_owned(), link.document.clone())].into();
-            let confirmed = link.delegates.iter().filter(|at| delegates.insert(**at)).map(|at| Log::from(entry(*at)));
+            let confirmed = link
+                .delegates
+                .iter()
+                .filter(|at| delegates.insert(**at))
+                .map(|at| Log::from(entry(*at)));
             // The first version goes before its delegates, since no log exists yet for them to
             // join.
             let at = steps.len();
-            let version = Log { documents, entries, sealed: Vec::new() };
+            let version = Log {
+                documents,
+                entries,
+                sealed: Vec::new(),
+            };
             steps.extend(confirmed);
             steps.insert(if at == 0 { 0 } else { steps.len() }, version);
             revoke = link.revoke;
@@ -176,6 +236,9 @@ impl Chain<'_> {
 
 impl From<Entry> for Log {
     fn from(entry: Entry) -> Self {
-        Self { entries: vec![entry], ..Self::default() }
+        Self {
+            entries: vec![entry],
+            ..Self::default()
+        }
     }
 }

@@ -56,7 +56,12 @@ impl Written {
 
 impl Draft {
     /// A draft of the current generation that names no location.
-    pub fn new(payload: Value, document_key: SecretKey, revocation_key: SecretKey, time: u64) -> Self {
+    pub fn new(
+        payload: Value,
+        document_key: SecretKey,
+        revocation_key: SecretKey,
+        time: u64,
+    ) -> Self {
         Self {
             payload,
             document_key,
@@ -69,11 +74,15 @@ impl Draft {
         }
     }
 
-    /// Whether the payload has a number that OwnYourData's tools may hash differently, or that RFC 8785 rounds.
+    /// Whether the payload has a number that OwnYourData's tools may hash differently, or that RFC
+    /// 8785 rounds.
     pub fn has_fragile_numbers(&self) -> bool {
         self.generation == Generation::Current
             && json::any_number(&self.payload, |number| {
-                number.parse::<i64>().ok().is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
+                number
+                    .parse::<i64>()
+                    .ok()
+                    .is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
             })
     }
 
@@ -82,29 +91,56 @@ impl Draft {
         self.version(CREATE, &self.document_key, Vec::new(), None)
     }
 
-    /// The version after a chain's latest. `key` is that version's document key or a delegate's, and `revocation` is
-    /// its secret REVOKE.
-    pub fn update(&self, chain: &Chain<'_>, key: &SecretKey, revocation: &Entry) -> Result<Written, Error> {
+    /// The version after a chain's latest. `key` is that version's document key or a delegate's,
+    /// and `revocation` is its secret REVOKE.
+    pub fn update(
+        &self,
+        chain: &Chain<'_>,
+        key: &SecretKey,
+        revocation: &Entry,
+    ) -> Result<Written, Error> {
         let latest = chain.latest();
         let revoke = chain.revoke(revocation)?;
         let public_key = key.public();
-        let mut delegates = latest.delegates.iter().filter_map(|at| chain.log.entries[*at].delegate());
-        if latest.keys[0] != public_key && !delegates.any(|(role, delegate)| role == "doc" && delegate == public_key) {
+        let mut delegates = latest
+            .delegates
+            .iter()
+            .filter_map(|at| chain.log.entries[*at].delegate());
+        if latest.keys[0] != public_key
+            && !delegates.any(|(role, delegate)| role == "doc" && delegate == public_key)
+        {
             return Err(Error::Refused(
                 "the key is neither the latest version's document key nor a confirmed delegate's",
             ));
         }
-        self.version(UPDATE, key, vec![revoke.hash(latest.generation)], Some(revoke))
+        self.version(
+            UPDATE,
+            key,
+            vec![revoke.hash(latest.generation)],
+            Some(revoke),
+        )
     }
 
-    /// A separate DID that starts from a chain's latest version, and the CLONE entry for the source's log.
+    /// A separate DID that starts from a chain's latest version, and the CLONE entry for the
+    /// source's log.
     pub fn clone_of(&self, source: &Chain<'_>) -> Result<(Written, Entry), Error> {
         let id = self.create()?.id;
         let latest = source.latest();
         let head = source.log.entries[latest.head].hash(latest.generation);
-        let origin = latest.id.location().map_or(head.clone(), |location| format!("{head}@{location}"));
+        let origin = latest
+            .id
+            .location()
+            .map_or(head.clone(), |location| format!("{head}@{location}"));
         let clone = self.entry(CLONE, id.raw(), &self.document_key, vec![origin]);
-        Ok((self.version(CREATE, &self.document_key, vec![clone.hash(self.generation)], None)?, clone))
+        Ok((
+            self.version(
+                CREATE,
+                &self.document_key,
+                vec![clone.hash(self.generation)],
+                None,
+            )?,
+            clone,
+        ))
     }
 
     fn version(
@@ -115,19 +151,55 @@ impl Draft {
         revoke: Option<Entry>,
     ) -> Result<Written, Error> {
         self.check()?;
-        let Self { generation, encoding, .. } = *self;
-        let location = self.location.as_ref().map_or(String::new(), |location| format!("@{location}"));
-        let keys = [&self.document_key, &self.revocation_key].map(|key| key.public().encode(generation, encoding));
+        let Self {
+            generation,
+            encoding,
+            ..
+        } = *self;
+        let location = self
+            .location
+            .as_ref()
+            .map_or(String::new(), |location| format!("@{location}"));
+        let keys = [&self.document_key, &self.revocation_key]
+            .map(|key| key.public().encode(generation, encoding));
         let keys = Value::from(keys.join(":"));
 
-        let revocation = secret_revoke(generation, &self.payload, &keys, &self.revocation_key, self.time);
-        let terminate = self.entry(TERMINATE, revocation.hash(generation) + &location, &self.document_key, Vec::new());
-        let document = json!({"doc": self.payload, "key": keys, "log": terminate.hash(generation) + &location});
-        let id = Id::from_raw(&(self.digest.hash(encoding, &generation.serialise(&document)) + &location));
+        let revocation = secret_revoke(
+            generation,
+            &self.payload,
+            &keys,
+            &self.revocation_key,
+            self.time,
+        );
+        let terminate = self.entry(
+            TERMINATE,
+            revocation.hash(generation) + &location,
+            &self.document_key,
+            Vec::new(),
+        );
+        let document = json!({
+            "doc": self.payload,
+            "key": keys,
+            "log": terminate.hash(generation) + &location,
+        });
+        let id = Id::from_raw(
+            &(self.digest.hash(encoding, &generation.serialise(&document)) + &location),
+        );
 
-        let entries = revoke.into_iter().chain([self.entry(op, id.raw(), signer, previous), terminate]).collect();
-        let change = Log { documents: [(id.identifier().to_owned(), document)].into(), entries, sealed: Vec::new() };
-        Ok(Written { id, change, revocation })
+        let entries = revoke
+            .into_iter()
+            .chain([self.entry(op, id.raw(), signer, previous), terminate])
+            .collect();
+        let change = Log {
+            documents: [(id.identifier().to_owned(), document)].into(),
+            entries,
+            sealed: Vec::new(),
+        };
+        Ok(Written {
+            id,
+            change,
+            revocation,
+        })
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -137,13 +209,19 @@ impl Draft {
             || (self.digest, self.encoding) != Default::default();
         let problem = if self.generation == Generation::V03 && is_modern {
             "v0.3 has only Ed25519 keys, sha2-256 and base58btc"
-        } else if self.location.as_deref().is_some_and(|location| !is_location(location)) {
+        } else if self
+            .location
+            .as_deref()
+            .is_some_and(|location| !is_location(location))
+        {
             "a location has at most 512 bytes, and no space, @, ? or #"
         } else if json::depth(&self.payload) > json::MAX_LOGGED_DEPTH
             || json::to_string(&self.payload).len() > MAX_PAYLOAD_BYTES
         {
             "a payload has at most 1 MiB and 100 levels"
-        } else if self.generation == Generation::Current && json::any_number(&self.payload, json::is_rounded) {
+        } else if self.generation == Generation::Current
+            && json::any_number(&self.payload, json::is_rounded)
+        {
             "the payload has a number with more digits than RFC 8785 keeps; write it as a string"
         } else if jiff::Timestamp::from_second(self.time.try_into().unwrap_or(i64::MAX)).is_err() {
             "the time is in Unix seconds, before the year 9999"
@@ -174,18 +252,30 @@ impl Chain<'_> {
             return Err(Error::Revoked);
         }
         if revocation.hash_with(latest.generation, None) != bare(&entries[latest.terminate].doc) {
-            return Err(Error::Refused("the revocation record or key is not the latest version's"));
+            return Err(Error::Refused(
+                "the revocation record or key is not the latest version's",
+            ));
         }
         latest.check_revocation(revocation)?;
-        let previous = [latest.head, latest.terminate].map(|at| entries[at].hash(latest.generation));
-        Ok(Entry { previous: Some(previous.into()), ..revocation.clone() })
+        let previous =
+            [latest.head, latest.terminate].map(|at| entries[at].hash(latest.generation));
+        Ok(Entry {
+            previous: Some(previous.into()),
+            ..revocation.clone()
+        })
     }
 
     /// The latest version's secret REVOKE, made again from its revocation key.
     pub fn revocation(&self, key: &SecretKey) -> Entry {
         let latest = self.latest();
         let document = self.latest().document;
-        secret_revoke(latest.generation, &document["doc"], &document["key"], key, self.log.entries[latest.terminate].ts)
+        secret_revoke(
+            latest.generation,
+            &document["doc"],
+            &document["key"],
+            key,
+            self.log.entries[latest.terminate].ts,
+        )
     }
 
     /// Whether the latest version confirms delegates. An update drops them.
@@ -194,7 +284,20 @@ impl Chain<'_> {
     }
 }
 
-fn secret_revoke(generation: Generation, payload: &Value, keys: &Value, key: &SecretKey, ts: u64) -> Entry {
+fn secret_revoke(
+    generation: Generation,
+    payload: &Value,
+    keys: &Value,
+    key: &SecretKey,
+    ts: u64,
+) -> Entry {
     let doc = generation.subject(payload, keys);
-    Entry { ts, op: REVOKE, sig: Some(key.sign(&doc, Encoding::default())), doc, previous: None, extra: Map::new() }
+    Entry {
+        ts,
+        op: REVOKE,
+        sig: Some(key.sign(&doc, Encoding::default())),
+        doc,
+        previous: None,
+        extra: Map::new(),
+    }
 }

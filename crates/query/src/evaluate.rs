@@ -12,20 +12,50 @@ impl Clause {
         match self {
             Self::Always(holds) => unscored(*holds),
             Self::Boost(inner, boost) => Some(boost * inner.score(asset)?.max(1.0)),
-            Self::OneOf(field, wanted) => unscored(scalars(*field, asset).iter().any(|value| wanted.contains(value))),
+            Self::OneOf(field, wanted) => unscored(
+                scalars(*field, asset)
+                    .iter()
+                    .any(|value| wanted.contains(value)),
+            ),
             Self::Compare(field, bounds) => {
-                let passes = |value: &Scalar| bounds.iter().all(|(comparison, bound)| comparison.holds(value, bound));
+                let passes = |value: &Scalar| {
+                    bounds
+                        .iter()
+                        .all(|(comparison, bound)| comparison.holds(value, bound))
+                };
                 unscored(scalars(*field, asset).iter().any(passes))
             }
             Self::Text(pattern, fields) => {
-                let has = |field: TextField| texts(asset, field.path()).iter().any(|text| pattern.occurs_in(text));
-                fields.iter().filter(|(field, _)| has(*field)).map(|(_, weight)| *weight).reduce(|a, b| a + b)
+                let has = |field: TextField| {
+                    texts(asset, field.path())
+                        .iter()
+                        .any(|text| pattern.occurs_in(text))
+                };
+                fields
+                    .iter()
+                    .filter(|(field, _)| has(*field))
+                    .map(|(_, weight)| *weight)
+                    .reduce(|a, b| a + b)
             }
-            Self::Bool { must, filter, must_not, should, minimum } => {
+            Self::Bool {
+                must,
+                filter,
+                must_not,
+                should,
+                minimum,
+            } => {
                 let holds = |clause: &Self| clause.score(asset).is_some();
-                let required: f64 = must.iter().map(|clause| clause.score(asset)).sum::<Option<f64>>()?;
-                let optional: Vec<f64> = should.iter().filter_map(|clause| clause.score(asset)).collect();
-                let passes = filter.iter().all(holds) && !must_not.iter().any(holds) && optional.len() >= *minimum;
+                let required: f64 = must
+                    .iter()
+                    .map(|clause| clause.score(asset))
+                    .sum::<Option<f64>>()?;
+                let optional: Vec<f64> = should
+                    .iter()
+                    .filter_map(|clause| clause.score(asset))
+                    .collect();
+                let passes = filter.iter().all(holds)
+                    && !must_not.iter().any(holds)
+                    && optional.len() >= *minimum;
                 passes.then(|| required + optional.iter().sum::<f64>())
             }
         }
@@ -39,9 +69,17 @@ impl Pattern {
         let mut ends: Option<Vec<bool>> = None;
         for wanted in self.words.iter().map(|word| WildMatch::new(word)) {
             let follows = |at: usize| {
-                ends.as_ref().is_none_or(|ends| ends[at.saturating_sub(usize::from(self.slop) + 1)..at].contains(&true))
+                ends.as_ref().is_none_or(|ends| {
+                    ends[at.saturating_sub(usize::from(self.slop) + 1)..at].contains(&true)
+                })
             };
-            ends = Some(words.iter().enumerate().map(|(at, word)| follows(at) && wanted.matches(word)).collect());
+            ends = Some(
+                words
+                    .iter()
+                    .enumerate()
+                    .map(|(at, word)| follows(at) && wanted.matches(word))
+                    .collect(),
+            );
         }
         ends.is_some_and(|ends| ends.contains(&true))
     }
@@ -59,27 +97,51 @@ impl Comparison {
 }
 
 fn scalars(field: Field, asset: &Value) -> Vec<Scalar> {
-    let values = texts(asset, field.path()).into_iter().filter_map(|text| field.scalar(&text));
+    let values = texts(asset, field.path())
+        .into_iter()
+        .filter_map(|text| field.scalar(&text));
     if field != Field::Orders {
         return values.collect();
     }
     // ocean-node counts them for each datatoken.
-    let counts = values.map(|value| if let Scalar::Number(count) = value { count } else { 0 });
+    let counts = values.map(|value| {
+        if let Scalar::Number(count) = value {
+            count
+        } else {
+            0
+        }
+    });
     vec![Scalar::Number(counts.fold(0, i64::saturating_add))]
 }
 
-/// The values at a path, under `indexedMetadata` or else at the top. A list on the way stands for each of its items.
+/// The values at a path, under `indexedMetadata` or else at the top. A list on the way stands for
+/// each of its items.
 fn texts(asset: &Value, path: &str) -> Vec<String> {
     fn items(value: &Value) -> &[Value] {
-        value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+        value
+            .as_array()
+            .map_or(std::slice::from_ref(value), Vec::as_slice)
     }
     let below = |root: &Value| -> Vec<String> {
         let values = path.split('.').fold(vec![root], |values, key| {
-            values.into_iter().filter_map(|value| value.get(key)).flat_map(items).collect()
+            values
+                .into_iter()
+                .filter_map(|value| value.get(key))
+                .flat_map(items)
+                .collect()
         });
-        values.into_iter().map(|value| value.as_str().map_or_else(|| value.to_string(), str::to_owned)).collect()
+        values
+            .into_iter()
+            .map(|value| {
+                value
+                    .as_str()
+                    .map_or_else(|| value.to_string(), str::to_owned)
+            })
+            .collect()
     };
-    Some(below(&asset["indexedMetadata"])).filter(|texts| !texts.is_empty()).unwrap_or_else(|| below(asset))
+    Some(below(&asset["indexedMetadata"]))
+        .filter(|texts| !texts.is_empty())
+        .unwrap_or_else(|| below(asset))
 }
 
 impl Field {

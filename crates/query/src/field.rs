@@ -70,7 +70,8 @@ pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 9] = [
 ];
 
 fn bare(name: &str) -> &str {
-    name.trim_start_matches("indexedMetadata.").trim_end_matches(".keyword")
+    name.trim_start_matches("indexedMetadata.")
+        .trim_end_matches(".keyword")
 }
 
 impl Field {
@@ -98,7 +99,9 @@ impl Field {
             "metadata.tags" => Self::Tag,
             "metadata.categories" => Self::Category,
             "services.type" => Self::ServiceKind,
-            "services.datatokenAddress" | "datatokens.address" | "stats.datatokenAddress" => Self::Datatoken,
+            "services.datatokenAddress" | "datatokens.address" | "stats.datatokenAddress" => {
+                Self::Datatoken
+            }
             "stats.allocated" | "content" | "price.type" | "price.value" => Self::Absent,
             other if other.starts_with("stats.price") => Self::Absent,
             _ => return None,
@@ -107,21 +110,30 @@ impl Field {
 
     /// Whether an asset can have several values.
     pub(crate) fn is_list(self) -> bool {
-        matches!(self, Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken)
+        matches!(
+            self,
+            Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken
+        )
     }
 
     /// Whether its values are seconds since 1970.
     pub fn is_time(self) -> bool {
-        matches!(self, Self::NftCreated | Self::Time | Self::Created | Self::Updated)
+        matches!(
+            self,
+            Self::NftCreated | Self::Time | Self::Created | Self::Updated
+        )
     }
 
     /// Whether its values are numbers other than times.
     pub fn is_number(self) -> bool {
-        matches!(self, Self::ChainId | Self::State | Self::Block | Self::Orders | Self::Purgatory)
+        matches!(
+            self,
+            Self::ChainId | Self::State | Self::Block | Self::Orders | Self::Purgatory
+        )
     }
 
-    /// A value as it is stored and compared: hex in lower case, a time in seconds, a flag as 0 or 1, and at most 256
-    /// characters of any other text. `None` if the field can have no such value.
+    /// A value as it is stored and compared: hex in lower case, a time in seconds, a flag as 0 or
+    /// 1, and at most 256 characters of any other text. `None` if the field can have no such value.
     pub fn scalar(self, text: &str) -> Option<Scalar> {
         Some(match self {
             Self::Purgatory => Scalar::Number(text.parse::<bool>().ok()?.into()),
@@ -137,9 +149,21 @@ impl Field {
 
 /// Reads ISO 8601, in UTC unless it says otherwise, or Elasticsearch's milliseconds.
 fn seconds(text: &str) -> Option<i64> {
-    let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    let milliseconds = text.parse::<i64>().ok().map(|milliseconds| milliseconds / 1000);
-    milliseconds.or_else(|| text.parse::<Timestamp>().ok().or_else(in_utc).map(Timestamp::as_second))
+    let in_utc = || {
+        TimeZone::UTC
+            .to_timestamp(text.parse::<DateTime>().ok()?)
+            .ok()
+    };
+    let milliseconds = text
+        .parse::<i64>()
+        .ok()
+        .map(|milliseconds| milliseconds / 1000);
+    milliseconds.or_else(|| {
+        text.parse::<Timestamp>()
+            .ok()
+            .or_else(in_utc)
+            .map(Timestamp::as_second)
+    })
 }
 
 impl TextField {
@@ -151,7 +175,9 @@ impl TextField {
             "metadata.description" => Self::Description,
             "id" | "_id" => Self::Did,
             "nft.owner" => Self::Owner,
-            "datatokens.address" | "stats.datatokenAddress" | "services.datatokenAddress" => Self::DatatokenAddress,
+            "datatokens.address" | "stats.datatokenAddress" | "services.datatokenAddress" => {
+                Self::DatatokenAddress
+            }
             "datatokens.name" | "stats.name" => Self::DatatokenName,
             "datatokens.symbol" | "stats.symbol" => Self::DatatokenSymbol,
             _ => return None,
@@ -161,7 +187,8 @@ impl TextField {
     /// The field, if a clause on that name works on words rather than on the whole value.
     pub(crate) fn analysed(name: &str) -> Option<Self> {
         Self::named(name).filter(|field| {
-            !name.ends_with(".keyword") && !matches!(field, Self::Did | Self::Owner | Self::DatatokenAddress)
+            !name.ends_with(".keyword")
+                && !matches!(field, Self::Did | Self::Owner | Self::DatatokenAddress)
         })
     }
 

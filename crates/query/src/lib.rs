@@ -1,4 +1,5 @@
-//! The Elasticsearch queries that Ocean's clients send, parsed into a tree that a store can answer. No I/O.
+//! The Elasticsearch queries that Ocean's clients send, parsed into a tree that a store can answer.
+//! No I/O.
 //!
 //! This crate is a part of ddokit's server, and has no stable interface of its own.
 //!
@@ -7,7 +8,8 @@
 //! ```
 //! use ddokit_query::Search;
 //!
-//! let search = Search::parse(&serde_json::json!({"query": {"match": {"metadata.name": "rain"}}, "size": 5}))?;
+//! let request = serde_json::json!({"query": {"match": {"metadata.name": "rain"}}, "size": 5});
+//! let search = Search::parse(&request)?;
 //! assert_eq!(search.size, 5);
 //! let refusal = Search::parse(&serde_json::json!({"query": {"fuzzy": {}}})).unwrap_err();
 //! assert_eq!(refusal.to_string(), "query.fuzzy: this clause is not supported");

@@ -43,7 +43,13 @@ pub enum Aggregation {
     Sum(Field),
     /// A bucket for each of a field's values, with its count and these named sums.
     #[allow(missing_docs)]
-    Terms { field: Field, size: u64, order: BucketOrder, descending: bool, sums: Vec<(String, Field)> },
+    Terms {
+        field: Field,
+        size: u64,
+        order: BucketOrder,
+        descending: bool,
+        sums: Vec<(String, Field)>,
+    },
 }
 
 /// What buckets are sorted by.
@@ -58,18 +64,31 @@ pub enum BucketOrder {
 }
 
 impl Search {
-    /// The request for what a person typed: all of its words, and each of the fields' values that is not null.
+    /// The request for what a person typed: all of its words, and each of the fields' values that
+    /// is not null.
     ///
-    /// People paste titles, so `?` is no wildcard here, and a text that is no query counts as plain words.
-    pub fn request<'a>(text: &str, filters: impl IntoIterator<Item = (&'a str, Value)>, from: u64, size: u64) -> Value {
-        let query = |text: String| json!({"query_string": {"query": text, "default_operator": "AND"}});
+    /// People paste titles, so `?` is no wildcard here, and a text that is no query counts as plain
+    /// words.
+    pub fn request<'a>(
+        text: &str,
+        filters: impl IntoIterator<Item = (&'a str, Value)>,
+        from: u64,
+        size: u64,
+    ) -> Value {
+        let query =
+            |text: String| json!({"query_string": {"query": text, "default_operator": "AND"}});
         let words = match query(text.replace('?', " ")) {
             _ if text.trim().is_empty() => json!({"match_all": {}}),
             as_typed if Self::parse(&json!({"query": as_typed})).is_ok() => as_typed,
-            _ => query(text.to_lowercase().replace(|c: char| c.is_ascii_punctuation(), " ")),
+            _ => query(
+                text.to_lowercase()
+                    .replace(|c: char| c.is_ascii_punctuation(), " "),
+            ),
         };
         let filters = filters.into_iter().filter(|(_, value)| !value.is_null());
-        let filters: Value = filters.map(|(field, value)| json!({"term": {field: value}})).collect();
+        let filters: Value = filters
+            .map(|(field, value)| json!({"term": {field: value}}))
+            .collect();
         json!({"query": {"bool": {"must": words, "filter": filters}}, "from": from, "size": size})
     }
 
@@ -78,29 +97,54 @@ impl Search {
         Self::read(&Node::root(request), 10, |from, _| from)
     }
 
-    /// Reads a request as ocean-node does: `from` is a page's number from 1, and a page has 100 hits.
+    /// Reads a request as ocean-node does: `from` is a page's number from 1, and a page has 100
+    /// hits.
     pub fn parse_paged(request: &Value) -> Result<Self, Error> {
-        Self::read(&Node::root(request), 100, |page, size| page.saturating_sub(1) * size)
+        Self::read(&Node::root(request), 100, |page, size| {
+            page.saturating_sub(1) * size
+        })
     }
 
-    fn read(root: &Node<'_>, default_size: u64, offset: fn(u64, u64) -> u64) -> Result<Self, Error> {
-        root.allow(&["query", "from", "size", "sort", "aggs", "aggregations", "index"])?;
+    fn read(
+        root: &Node<'_>,
+        default_size: u64,
+        offset: fn(u64, u64) -> u64,
+    ) -> Result<Self, Error> {
+        root.allow(&[
+            "query",
+            "from",
+            "size",
+            "sort",
+            "aggs",
+            "aggregations",
+            "index",
+        ])?;
         if let Some(index) = root.get("index")
-            && !index.items().all(|name| name.text().is_ok_and(|name| name.starts_with("op_ddo_")))
+            && !index
+                .items()
+                .all(|name| name.text().is_ok_and(|name| name.starts_with("op_ddo_")))
         {
             return Err(index.error("only the op_ddo_ indexes exist here, as one"));
         }
         let size = root.count("size", default_size, MAX_WINDOW)?;
         let from = offset(root.count("from", 0, MAX_WINDOW)?, size);
         if from + size > MAX_WINDOW {
-            return Err(
-                root.error(format_args!("from and size reach past hit {MAX_WINDOW}; narrow the query with a range"))
-            );
+            return Err(root.error(format_args!(
+                "from and size reach past hit {MAX_WINDOW}; narrow the query with a range"
+            )));
         }
         let query = root
             .get("query")
-            .map_or(Ok(Clause::Always(true)), |query| parse::clause(&query, &mut Budget::default(), 1))?;
-        Ok(Self { query, from, size, sort: sort(root)?, aggregations: aggregations(root, true)? })
+            .map_or(Ok(Clause::Always(true)), |query| {
+                parse::clause(&query, &mut Budget::default(), 1)
+            })?;
+        Ok(Self {
+            query,
+            from,
+            size,
+            sort: sort(root)?,
+            aggregations: aggregations(root, true)?,
+        })
     }
 }
 
@@ -119,7 +163,9 @@ fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {
         } else {
             for (name, order) in item.members()? {
                 let direction = if order.value.is_object() {
-                    order.allow(&["order"]).and_then(|()| order.require("order"))?
+                    order
+                        .allow(&["order"])
+                        .and_then(|()| order.require("order"))?
                 } else {
                     order.clone()
                 };
@@ -127,10 +173,16 @@ fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {
             }
         }
         if keys.len() > MAX_SORT_KEYS {
-            return Err(item.error(format_args!("a request has at most {MAX_SORT_KEYS} sort keys")));
+            return Err(item.error(format_args!(
+                "a request has at most {MAX_SORT_KEYS} sort keys"
+            )));
         }
     }
-    Ok(if keys.is_empty() { vec![(SortKey::Score, true)] } else { keys })
+    Ok(if keys.is_empty() {
+        vec![(SortKey::Score, true)]
+    } else {
+        keys
+    })
 }
 
 fn descends(node: &Node<'_>) -> Result<bool, Error> {
@@ -142,26 +194,44 @@ fn descends(node: &Node<'_>) -> Result<bool, Error> {
 }
 
 fn aggregations(parent: &Node<'_>, top: bool) -> Result<Vec<(String, Aggregation)>, Error> {
-    let Some(list) = parent.get("aggs").or(parent.get("aggregations")) else { return Ok(Vec::new()) };
+    let Some(list) = parent.get("aggs").or(parent.get("aggregations")) else {
+        return Ok(Vec::new());
+    };
     if list.members()?.count() > MAX_AGGREGATIONS {
         return Err(list.error(format_args!("has at most {MAX_AGGREGATIONS} entries")));
     }
     let one = |node: &Node<'_>| match node.get("terms").filter(|_| top) {
-        Some(options) => node.allow(&["terms", "aggs", "aggregations"]).and_then(|()| terms(node, &options)),
+        Some(options) => node
+            .allow(&["terms", "aggs", "aggregations"])
+            .and_then(|()| terms(node, &options)),
         None => {
             let options = node.allow(&["sum"]).and_then(|()| node.require("sum"))?;
             options.allow(&["field"])?;
-            let field = Some(field_of(&options)?).filter(|field| field.is_number() || *field == Field::Absent);
-            field.map(Aggregation::Sum).ok_or_else(|| options.error("only a number can be summed"))
+            let field = Some(field_of(&options)?)
+                .filter(|field| field.is_number() || *field == Field::Absent);
+            field
+                .map(Aggregation::Sum)
+                .ok_or_else(|| options.error("only a number can be summed"))
         }
     };
-    list.members()?.map(|(name, node)| Ok((name.to_owned(), one(&node)?))).collect()
+    list.members()?
+        .map(|(name, node)| Ok((name.to_owned(), one(&node)?)))
+        .collect()
 }
 
 fn terms(node: &Node<'_>, options: &Node<'_>) -> Result<Aggregation, Error> {
     options.allow(&["field", "size", "order"])?;
-    let sum = |(name, nested)| if let Aggregation::Sum(field) = nested { Some((name, field)) } else { None };
-    let sums: Vec<(String, Field)> = aggregations(node, false)?.into_iter().filter_map(sum).collect();
+    let sum = |(name, nested)| {
+        if let Aggregation::Sum(field) = nested {
+            Some((name, field))
+        } else {
+            None
+        }
+    };
+    let sums: Vec<(String, Field)> = aggregations(node, false)?
+        .into_iter()
+        .filter_map(sum)
+        .collect();
     let (order, descending) = match options.get("order") {
         None => (BucketOrder::Count, true),
         Some(order) => {
@@ -169,9 +239,14 @@ fn terms(node: &Node<'_>, options: &Node<'_>) -> Result<Aggregation, Error> {
             let by = match name {
                 "_count" => Some(BucketOrder::Count),
                 "_key" => Some(BucketOrder::Key),
-                _ => sums.iter().position(|(sum, _)| sum == name).map(BucketOrder::Sum),
+                _ => sums
+                    .iter()
+                    .position(|(sum, _)| sum == name)
+                    .map(BucketOrder::Sum),
             };
-            let by = by.ok_or_else(|| direction.error("is neither _count, _key nor one of the nested sums"))?;
+            let by = by.ok_or_else(|| {
+                direction.error("is neither _count, _key nor one of the nested sums")
+            })?;
             (by, descends(&direction)?)
         }
     };

@@ -1,4 +1,5 @@
-//! Text as words. Documents and queries go through the same steps here, so both databases match alike.
+//! Text as words. Documents and queries go through the same steps here, so both databases match
+//! alike.
 
 use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
@@ -13,13 +14,15 @@ const MAX_INDEXED_BYTES: usize = 512 << 10;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Pattern {
-    /// At least one. Each has only letters, digits and marks, `*` for any run of them, and `?` for any one.
+    /// At least one. Each has only letters, digits and marks, `*` for any run of them, and `?` for
+    /// any one.
     pub words: Vec<String>,
     /// How many other words may come between two of them.
     pub slop: u8,
 }
 
-/// A document's words, each behind its field's letter, separated by spaces. A lone `0` keeps two values apart.
+/// A document's words, each behind its field's letter, separated by spaces. A lone `0` keeps two
+/// values apart.
 pub fn index_words<'a>(values: impl IntoIterator<Item = (TextField, &'a str)>) -> String {
     let mut index = String::new();
     let mut words_left = MAX_INDEXED_WORDS;
@@ -43,13 +46,17 @@ pub(crate) fn split(text: impl Iterator<Item = (char, bool)>) -> Vec<String> {
     words
 }
 
-/// Lower-cases, drops accents, and splits at all that is neither letter nor digit. A character that is paired with
-/// `true` is a wildcard. Chinese and Japanese have no spaces, so each of their characters is a word.
+/// Lower-cases, drops accents, and splits at all that is neither letter nor digit. A character that
+/// is paired with `true` is a wildcard. Chinese and Japanese have no spaces, so each of their
+/// characters is a word.
 fn each_word(text: impl Iterator<Item = (char, bool)>, mut take: impl FnMut(&str)) {
     let mut word = String::new();
     let mut length = 0;
     let mut feed = |c: char, wild: bool| {
-        let is_own_word = matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}');
+        let is_own_word = matches!(
+            c,
+            '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}' | '\u{20000}'..='\u{2ffff}'
+        );
         let joins = wild || (!is_own_word && (c.is_alphanumeric() || is_combining_mark(c)));
         if joins && length < MAX_WORD_CHARS && !(c == '*' && word.ends_with('*')) {
             word.push(c);

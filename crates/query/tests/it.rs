@@ -19,8 +19,14 @@ fn what_is_outside_the_subset_is_named() {
             json!({"query": {"match": {"metadata.name": {"query": "a", "fuzziness": 1}}}}),
             "query.match.metadata.name.fuzziness: this option is not supported",
         ),
-        (json!({"query": {"term": {"secret": 1}}}), "query.term.secret: the field secret cannot be used here"),
-        (json!({"query": {"term": {"chainId": "one"}}}), "query.term.chainId: is not a value that this field can have"),
+        (
+            json!({"query": {"term": {"secret": 1}}}),
+            "query.term.secret: the field secret cannot be used here",
+        ),
+        (
+            json!({"query": {"term": {"chainId": "one"}}}),
+            "query.term.chainId: is not a value that this field can have",
+        ),
         (
             json!({"query": {"range": {"event.datetime": {"gt": "now-1d"}}}}),
             "query.range.event.datetime.gt: is not a value that this field can have",
@@ -33,10 +39,22 @@ fn what_is_outside_the_subset_is_named() {
             json!({"query": {"query_string": {"query": "(rain"}}}),
             "query.query_string.query: has a ( that is not closed",
         ),
-        (json!({"suggest": {}}), "suggest: this option is not supported"),
-        (json!({"aggs": {"a": {"avg": {}}}}), "aggs.a.avg: this option is not supported"),
-        (json!({"sort": {"metadata.tags": "asc"}}), "sort.metadata.tags: a list cannot be sorted by"),
-        (json!({"index": "order"}), "index: only the op_ddo_ indexes exist here, as one"),
+        (
+            json!({"suggest": {}}),
+            "suggest: this option is not supported",
+        ),
+        (
+            json!({"aggs": {"a": {"avg": {}}}}),
+            "aggs.a.avg: this option is not supported",
+        ),
+        (
+            json!({"sort": {"metadata.tags": "asc"}}),
+            "sort.metadata.tags: a list cannot be sorted by",
+        ),
+        (
+            json!({"index": "order"}),
+            "index: only the op_ddo_ indexes exist here, as one",
+        ),
     ] {
         assert_eq!(refusal(request), expected);
     }
@@ -45,14 +63,23 @@ fn what_is_outside_the_subset_is_named() {
 #[test]
 fn each_limit_is_named() {
     let text = |text: String| json!({"query": {"query_string": {"query": text}}});
-    let nested = (0..16).fold(json!({"match_all": {}}), |inner, _| json!({"bool": {"must": inner}}));
+    let nested = (0..16).fold(
+        json!({"match_all": {}}),
+        |inner, _| json!({"bool": {"must": inner}}),
+    );
     for (request, words) in [
         (json!({"query": nested}), "16 deep"),
         (text("(".repeat(4000)), "16 deep"),
         (text("a ".repeat(65)), "64 words"),
         (text("a".repeat(4097)), "4096 bytes"),
-        (json!({"query": {"bool": {"must": vec![json!({"match_all": {}}); 256]}}}), "256 clauses"),
-        (json!({"query": {"terms": {"chainId": vec![1; 4097]}}}), "4096 values"),
+        (
+            json!({"query": {"bool": {"must": vec![json!({"match_all": {}}); 256]}}}),
+            "256 clauses",
+        ),
+        (
+            json!({"query": {"terms": {"chainId": vec![1; 4097]}}}),
+            "4096 values",
+        ),
         (json!({"from": 9995, "size": 6}), "past hit 10000"),
     ] {
         assert!(refusal(request).contains(words), "{words}");
@@ -71,7 +98,14 @@ fn minimum_should_match_is_counted_as_elasticsearch_documents_it() {
         ("2<-25% 9<-3", 12, 9),
         ("9", 2, 2),
     ] {
-        let request = json!({"query": {"bool": {"should": vec![json!({"match_all": {}}); clauses], "minimum_should_match": rule}}});
+        let request = json!({
+            "query": {
+                "bool": {
+                    "should": vec![json!({"match_all": {}}); clauses],
+                    "minimum_should_match": rule,
+                },
+            },
+        });
         assert!(
             matches!(Search::parse(&request).unwrap().query, Clause::Bool { minimum, .. } if minimum == expected),
             "{rule}"
@@ -81,9 +115,17 @@ fn minimum_should_match_is_counted_as_elasticsearch_documents_it() {
 
 #[test]
 fn ocean_node_counts_pages_from_one() {
-    let window = |request: Value| Search::parse_paged(&request).map(|search| (search.from, search.size)).unwrap();
+    let window = |request: Value| {
+        Search::parse_paged(&request)
+            .map(|search| (search.from, search.size))
+            .unwrap()
+    };
     assert_eq!(
-        [window(json!({})), window(json!({"from": 1})), window(json!({"from": 3, "size": 20}))],
+        [
+            window(json!({})),
+            window(json!({"from": 1})),
+            window(json!({"from": 3, "size": 20}))
+        ],
         [(0, 100), (0, 100), (40, 20)]
     );
 }
@@ -92,7 +134,7 @@ fn ocean_node_counts_pages_from_one() {
 fn the_words_of_any_document_fit_in_the_mebibyte_that_postgres_holds() {
     // Each syllable decomposes into three letters of three bytes.
     let text = format!("{} ", "한".repeat(26)).repeat(10_000);
-    assert!(
-        (1 << 18..1 << 20).contains(&ddokit_query::index_words([(ddokit_query::TextField::Description, &*text)]).len())
-    );
+    assert!((1 << 18..1 << 20).contains(
+        &ddokit_query::index_words([(ddokit_query::TextField::Description, &*text)]).len()
+    ));
 }

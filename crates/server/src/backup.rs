@@ -1,7 +1,8 @@
-//! Moving users' data between stores: `did:oyd` logs, `did:ockam` claims, hosted OEP-7 documents and nonces.
+//! Moving users' data between stores: `did:oyd` logs, `did:ockam` claims, hosted OEP-7 documents
+//! and nonces.
 //!
-//! The file has a JSON object a line: a header with the format's version, the items, and their count. The cache is not
-//! in it, because a server rebuilds that from the chain.
+//! The file has a JSON object a line: a header with the format's version, the items, and their
+//! count. The cache is not in it, because a server rebuilds that from the chain.
 
 use std::{
     io::{self, BufRead, Read, Write},
@@ -31,19 +32,45 @@ const MAX_LINE_BYTES: u64 = 80 << 20;
 #[derive(Serialize)]
 #[serde(untagged)]
 enum Line<'a> {
-    Header { format: &'a str, version: u64 },
-    Oyd { oyd: &'a str, log: Verbatim<'a> },
-    Ockam { ockam: &'a str, claims: Verbatim<'a> },
-    Hosted { hosted: B256, checksum: B256, position: u64, document: &'a str },
-    Nonce { nonce: String, address: Address },
-    End { items: u64 },
+    Header {
+        format: &'a str,
+        version: u64,
+    },
+    Oyd {
+        oyd: &'a str,
+        log: Verbatim<'a>,
+    },
+    Ockam {
+        ockam: &'a str,
+        claims: Verbatim<'a>,
+    },
+    Hosted {
+        hosted: B256,
+        checksum: B256,
+        position: u64,
+        document: &'a str,
+    },
+    Nonce {
+        nonce: String,
+        address: Address,
+    },
+    End {
+        items: u64,
+    },
 }
 
-/// Writes all of a store's users' data, and gives the number of items. The store may be in use meanwhile.
+/// Writes all of a store's users' data, and gives the number of items. The store may be in use
+/// meanwhile.
 pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> {
     let repository = Repository::new(Arc::new(store.clone()));
     let registry = Registry::new(Arc::new(store.clone()));
-    write_line(&mut out, &Line::Header { format: FORMAT, version: VERSION })?;
+    write_line(
+        &mut out,
+        &Line::Header {
+            format: FORMAT,
+            version: VERSION,
+        },
+    )?;
     let mut count = 0;
     let mut item = |line: Line<'_>| {
         count += 1;
@@ -55,27 +82,48 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
         for key in &keys {
             if let Some(identifier) = Repository::identifier_in(key) {
                 let log = repository.read(identifier).await?.unwrap_or_default();
-                item(Line::Oyd { oyd: identifier, log: Verbatim(&log.to_json()) })?;
+                item(Line::Oyd {
+                    oyd: identifier,
+                    log: Verbatim(&log.to_json()),
+                })?;
             } else if let Ok(id) = key.parse() {
                 let claims = ockam::listing(&registry.read(&id).await?).collect();
-                item(Line::Ockam { ockam: key, claims: Verbatim(&claims) })?;
+                item(Line::Ockam {
+                    ockam: key,
+                    claims: Verbatim(&claims),
+                })?;
             }
         }
         keys = store.log_keys(last).await?;
     }
     let mut documents = store.hosted_after(None).await?;
     while let Some(last) = documents.last() {
-        for Hosted { did, checksum, position, document } in &documents {
-            let damaged = |_| ddokit_store::Error::damaged("hosted_documents", "document", "UTF-8 text");
+        for Hosted {
+            did,
+            checksum,
+            position,
+            document,
+        } in &documents
+        {
+            let damaged =
+                |_| ddokit_store::Error::damaged("hosted_documents", "document", "UTF-8 text");
             let document = str::from_utf8(document).map_err(damaged)?;
-            item(Line::Hosted { hosted: *did, checksum: *checksum, position: *position, document })?;
+            item(Line::Hosted {
+                hosted: *did,
+                checksum: *checksum,
+                position: *position,
+                document,
+            })?;
         }
         documents = store.hosted_after(Some(last)).await?;
     }
     let mut nonces = store.nonces_after(None).await?;
     while let Some((last, _)) = nonces.last() {
         for (address, nonce) in &nonces {
-            item(Line::Nonce { nonce: nonce.to_string(), address: *address })?;
+            item(Line::Nonce {
+                nonce: nonce.to_string(),
+                address: *address,
+            })?;
         }
         nonces = store.nonces_after(Some(*last)).await?;
     }
@@ -90,11 +138,14 @@ fn write_line(out: &mut impl Write, line: &Line<'_>) -> Result<(), Failure> {
 }
 
 fn write_failed(error: io::Error) -> Failure {
-    Failure::new(ErrorKind::Failed, format!("cannot write the export: {error}"))
+    Failure::new(
+        ErrorKind::Failed,
+        format!("cannot write the export: {error}"),
+    )
 }
 
-/// Verifies each item of an export and adds what the store lacks, and gives the number of items. It stops at the first
-/// that fails. Importing again does no harm.
+/// Verifies each item of an export and adds what the store lacks, and gives the number of items. It
+/// stops at the first that fails. Importing again does no harm.
 pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failure> {
     let mut number = 0;
     // `None` until the header is read.
@@ -102,8 +153,14 @@ pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failu
     loop {
         let mut line = Vec::new();
         number += 1;
-        let at_line = |failure: Failure| Failure::new(failure.kind, format!("line {number}: {failure}"));
-        if (&mut input).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).map_err(|error| at_line(bad(error)))? == 0 {
+        let at_line =
+            |failure: Failure| Failure::new(failure.kind, format!("line {number}: {failure}"));
+        if (&mut input)
+            .take(MAX_LINE_BYTES)
+            .read_until(b'\n', &mut line)
+            .map_err(|error| at_line(bad(error)))?
+            == 0
+        {
             return Err(bad("the export is cut short; what it held was imported"));
         }
         if line.trim_ascii().is_empty() {
@@ -113,10 +170,14 @@ pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failu
             .map_err(|_| at_line(bad("it is not a whole line of JSON, of at most 80 MiB")))?;
         match count {
             None if item["format"] != FORMAT => return Err(bad("it is not a ddokit export")),
-            None if item["version"] != VERSION => return Err(bad("a later ddokit wrote this export; upgrade")),
+            None if item["version"] != VERSION => {
+                return Err(bad("a later ddokit wrote this export; upgrade"));
+            }
             None => {}
             Some(count) if item["items"] == count => return Ok(count),
-            Some(_) if item.get("items").is_some() => return Err(bad("lines are missing; those it had were imported")),
+            Some(_) if item.get("items").is_some() => {
+                return Err(bad("lines are missing; those it had were imported"));
+            }
             Some(_) => restore(store, item).await.map_err(at_line)?,
         }
         count = Some(count.map_or(0, |count| count + 1));
@@ -127,18 +188,41 @@ async fn restore(store: &Store, mut item: Value) -> Result<(), Failure> {
     let logs = Arc::new(store.clone());
     let text = |name: &str| item[name].as_str().map(str::to_owned);
     if let Some(identifier) = text("oyd") {
-        Repository::new(logs).accept(&identifier, &Log::from_json(item["log"].take())?).await.map(drop)
+        Repository::new(logs)
+            .accept(&identifier, &Log::from_json(item["log"].take())?)
+            .await
+            .map(drop)
     } else if let Some(did) = text("ockam") {
-        let claims = item["claims"].as_array_mut().map(std::mem::take).ok_or_else(|| bad("claims is missing"))?;
-        Registry::new(logs).restore(&ockam::replay(did.parse()?, claims)?).await.map(drop)
+        let claims = item["claims"]
+            .as_array_mut()
+            .map(std::mem::take)
+            .ok_or_else(|| bad("claims is missing"))?;
+        Registry::new(logs)
+            .restore(&ockam::replay(did.parse()?, claims)?)
+            .await
+            .map(drop)
     } else if let (Some(document), Some(position)) = (text("document"), item["position"].as_u64()) {
         let did = B256::deserialize(&item["hosted"]).map_err(bad)?;
         let checksum = B256::deserialize(&item["checksum"]).map_err(bad)?;
-        let checked = Document::parse(document.as_bytes()).map_err(bad)?.check_integrity(AssetId(did), checksum);
+        let checked = Document::parse(document.as_bytes())
+            .map_err(bad)?
+            .check_integrity(AssetId(did), checksum);
         checked.map_err(|error| Failure::new(ErrorKind::Unverified, error))?;
-        Ok(store.restore_hosted(Hosted { did, checksum, position, document: document.into() }).await?)
-    } else if let (Some(nonce), Ok(address)) = (text("nonce"), Address::deserialize(&item["address"])) {
-        Ok(store.use_nonce(address, &nonce.parse().map_err(bad)?).await.map(drop)?)
+        Ok(store
+            .restore_hosted(Hosted {
+                did,
+                checksum,
+                position,
+                document: document.into(),
+            })
+            .await?)
+    } else if let (Some(nonce), Ok(address)) =
+        (text("nonce"), Address::deserialize(&item["address"]))
+    {
+        Ok(store
+            .use_nonce(address, &nonce.parse().map_err(bad)?)
+            .await
+            .map(drop)?)
     } else {
         Err(bad("it is no item that this ddokit knows"))
     }

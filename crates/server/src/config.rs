@@ -45,7 +45,8 @@ pub struct Config {
     pub ipfs_gateway: String,
     /// The gateway that `arweave` files are fetched through. `https://arweave.net` by default.
     pub arweave_gateway: String,
-    /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this machine.
+    /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this
+    /// machine.
     pub rate_limit: Option<u32>,
 }
 
@@ -75,12 +76,19 @@ impl Config {
 
     /// A server with no chain has no use for a key, and may have been given a throwaway one.
     pub(crate) fn lasting_wallet(&self) -> Result<&Wallet, Refusal> {
-        let refusal = || Refusal::bad_request("this server has no chain, so it neither encrypts nor signs");
-        self.chains().next().map(|_| &self.wallet).ok_or_else(refusal)
+        let refusal =
+            || Refusal::bad_request("this server has no chain, so it neither encrypts nor signs");
+        self.chains()
+            .next()
+            .map(|_| &self.wallet)
+            .ok_or_else(refusal)
     }
 
     pub(crate) fn chains(&self) -> impl Iterator<Item = &Chain> {
-        self.factories.iter().map(Factory::chain).chain(self.registries.iter().map(Registry::chain))
+        self.factories
+            .iter()
+            .map(Factory::chain)
+            .chain(self.registries.iter().map(Registry::chain))
     }
 
     pub(crate) fn chain_ids(&self) -> BTreeSet<u64> {
@@ -88,12 +96,21 @@ impl Config {
     }
 
     pub(crate) fn indexed_chains(&self) -> Vec<u64> {
-        Vec::from_iter(self.factories.iter().map(|factory| factory.chain().id()).collect::<BTreeSet<_>>())
+        Vec::from_iter(
+            self.factories
+                .iter()
+                .map(|factory| factory.chain().id())
+                .collect::<BTreeSet<_>>(),
+        )
     }
 
     /// The factories on a chain; at least one.
     pub(crate) fn factories_on(&self, chain_id: u64) -> Result<Vec<&Factory>, Refusal> {
-        let factories: Vec<_> = self.factories.iter().filter(|factory| factory.chain().id() == chain_id).collect();
+        let factories: Vec<_> = self
+            .factories
+            .iter()
+            .filter(|factory| factory.chain().id() == chain_id)
+            .collect();
         if factories.is_empty() {
             return Err(Refusal::bad_request(format!(
                 "this server serves chains {:?}, not chain {chain_id}",

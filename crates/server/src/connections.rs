@@ -24,16 +24,27 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 #[derive(Clone, Copy)]
 pub(crate) struct Peer(pub(crate) SocketAddr);
 
-pub(crate) async fn serve(listener: TcpListener, router: Router, shutdown: impl Future<Output = ()>) {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    router: Router,
+    shutdown: impl Future<Output = ()>,
+) {
     let graceful = GracefulShutdown::new();
     let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     let mut shutdown = pin!(shutdown);
     loop {
+        let accepting = async {
+            (
+                permits.clone().acquire_owned().await,
+                listener.accept().await,
+            )
+        };
         let (permit, accepted) = tokio::select! {
             () = &mut shutdown => break,
-            next = async { (permits.clone().acquire_owned().await, listener.accept().await) } => next,
+            next = accepting => next,
         };
-        let Ok((socket, peer)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
+        let Ok((socket, peer)) =
+            accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
         else {
             // Most likely there are no file descriptors left, so wait for connections to close.
             tokio::time::sleep(Duration::from_millis(100)).await;
@@ -47,7 +58,10 @@ pub(crate) async fn serve(listener: TcpListener, router: Router, shutdown: impl 
             routes.call(request)
         });
         let mut builder = http1::Builder::new();
-        builder.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADER_BYTES);
+        builder
+            .timer(TokioTimer::new())
+            .header_read_timeout(HEADER_TIMEOUT)
+            .max_buf_size(MAX_HEADER_BYTES);
         let connection = graceful.watch(builder.serve_connection(TokioIo::new(socket), service));
         tokio::spawn(async move { drop((connection.await, permit)) });
     }

@@ -24,8 +24,8 @@ const SWEEP_EVERY: u32 = 4096;
 
 pub(crate) struct Limiter {
     buckets: Option<DefaultKeyedRateLimiter<IpAddr>>,
-    /// Behind a proxy on this machine, every client comes from the loopback address. So that address
-    /// is limited only if the operator has set a rate.
+    /// Behind a proxy on this machine, every client comes from the loopback address. So that
+    /// address is limited only if the operator has set a rate.
     exempts_loopback: bool,
     checks: AtomicU32,
 }
@@ -43,14 +43,26 @@ impl Limiter {
 
     fn admits(&self, peer: IpAddr) -> bool {
         let peer = peer.to_canonical();
-        let Some(buckets) = self.buckets.as_ref().filter(|_| !(self.exempts_loopback && peer.is_loopback())) else {
+        let Some(buckets) = self
+            .buckets
+            .as_ref()
+            .filter(|_| !(self.exempts_loopback && peer.is_loopback()))
+        else {
             return true;
         };
-        if self.checks.fetch_add(1, Ordering::Relaxed).is_multiple_of(SWEEP_EVERY) {
+        if self
+            .checks
+            .fetch_add(1, Ordering::Relaxed)
+            .is_multiple_of(SWEEP_EVERY)
+        {
             buckets.retain_recent();
         }
         // One subscriber has a whole /64.
-        let key = if let IpAddr::V6(ip) = peer { Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into() } else { peer };
+        let key = if let IpAddr::V6(ip) = peer {
+            Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into()
+        } else {
+            peer
+        };
         buckets.check_key(&key).is_ok()
     }
 }
@@ -61,19 +73,36 @@ pub(crate) async fn around(State(app): State<App>, request: Request, next: Next)
     // The route's pattern is logged, because the path and query are a stranger's text.
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
-    let mut response = if request.extensions().get().is_none_or(|Peer(peer)| app.limiter.admits(peer.ip())) {
-        let late =
-            |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request took more than 60 seconds").into_response();
-        tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(late)
+    let mut response = if request
+        .extensions()
+        .get()
+        .is_none_or(|Peer(peer)| app.limiter.admits(peer.ip()))
+    {
+        let late = |_| {
+            Refusal::new(
+                StatusCode::REQUEST_TIMEOUT,
+                "the request took more than 60 seconds",
+            )
+            .into_response()
+        };
+        tokio::time::timeout(REQUEST_TIMEOUT, next.run(request))
+            .await
+            .unwrap_or_else(late)
     } else {
         let message = format!(
             "too many requests from this address; the limit is {} a second",
             app.rate_limit.unwrap_or(DEFAULT_RATE)
         );
-        let refusal = explorer::refuse(request.uri(), Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
+        let refusal = explorer::refuse(
+            request.uri(),
+            Refusal::new(StatusCode::TOO_MANY_REQUESTS, message),
+        );
         ([(header::RETRY_AFTER, "1")], refusal).into_response()
     };
-    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response.headers_mut().insert(
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    );
 
     let status = response.status().as_u16();
     let elapsed = start.elapsed();

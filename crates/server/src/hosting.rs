@@ -38,10 +38,24 @@ pub(crate) fn routes() -> Routes {
     params(("did" = String, Path), ("checksum" = Option<String>, Query)),
     responses((status = 200, description = "The document", body = Object), BadRequest, NotFound),
 )]
-async fn read(State(app): State<App>, did: Tail, query: Fields) -> Result<JsonText<Vec<u8>>, Refusal> {
-    let document = app.store.hosted(did.asset_id()?.0, query.optional("checksum", "32 bytes of hex")?).await?;
-    let document =
-        document.ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "no such document was handed to this host"))?;
+async fn read(
+    State(app): State<App>,
+    did: Tail,
+    query: Fields,
+) -> Result<JsonText<Vec<u8>>, Refusal> {
+    let document = app
+        .store
+        .hosted(
+            did.asset_id()?.0,
+            query.optional("checksum", "32 bytes of hex")?,
+        )
+        .await?;
+    let document = document.ok_or_else(|| {
+        Refusal::new(
+            StatusCode::NOT_FOUND,
+            "no such document was handed to this host",
+        )
+    })?;
     Ok(JsonText(document))
 }
 
@@ -67,26 +81,56 @@ async fn read(State(app): State<App>, did: Tail, query: Fields) -> Result<JsonTe
         NotFound,
     ),
 )]
-async fn write(State(app): State<App>, did: Tail, query: Fields, Body(body): Body) -> Result<Json<Hosted>, Refusal> {
+async fn write(
+    State(app): State<App>,
+    did: Tail,
+    query: Fields,
+    Body(body): Body,
+) -> Result<Json<Hosted>, Refusal> {
     let id = did.asset_id()?;
     let document = Document::parse(&body).map_err(Refusal::bad_request)?;
-    if document.did().is_none_or(|named| AssetId::try_from(&named) != Ok(id)) {
-        return Err(Refusal::bad_request(format!("the document's id is not {id}")));
+    if document
+        .did()
+        .is_none_or(|named| AssetId::try_from(&named) != Ok(id))
+    {
+        return Err(Refusal::bad_request(format!(
+            "the document's id is not {id}"
+        )));
     }
     let (registry, record) = find(&app.registries, id).await?;
-    let signer =
-        authenticate(&app, registry.chain(), &query, "publisherAddress", Action::Host(envelope::hash(&body))).await?;
+    let signer = authenticate(
+        &app,
+        registry.chain(),
+        &query,
+        "publisherAddress",
+        Action::Host(envelope::hash(&body)),
+    )
+    .await?;
     if signer != record.owner && !registry.is_delegate(id, signer).await? {
-        return Err(Refusal::forbidden(format!("{signer} is neither the DID's owner nor a delegate")));
+        return Err(Refusal::forbidden(format!(
+            "{signer} is neither the DID's owner nor a delegate"
+        )));
     }
 
-    let checksum =
-        registry.registrations(&record, Depth::Newest).await?.pop().map(|newest| newest.checksum).unwrap_or_default();
-    Resolver::new().registry(registry.clone()).verify(&body).await?;
+    let checksum = registry
+        .registrations(&record, Depth::Newest)
+        .await?
+        .pop()
+        .map(|newest| newest.checksum)
+        .unwrap_or_default();
+    Resolver::new()
+        .registry(registry.clone())
+        .verify(&body)
+        .await?;
     // The two reads of the chain must have seen the same registration.
-    document.check_integrity(id, checksum).map_err(Refusal::bad_request)?;
+    document
+        .check_integrity(id, checksum)
+        .map_err(Refusal::bad_request)?;
     app.store.host(id.0, checksum, body.to_vec()).await?;
-    Ok(Json(Hosted { did: id.to_string(), checksum }))
+    Ok(Json(Hosted {
+        did: id.to_string(),
+        checksum,
+    }))
 }
 
 async fn find(registries: &[Registry], id: AssetId) -> Result<(&Registry, DidRecord), Refusal> {
@@ -95,5 +139,8 @@ async fn find(registries: &[Registry], id: AssetId) -> Result<(&Registry, DidRec
             return Ok((registry, record));
         }
     }
-    Err(Refusal::new(StatusCode::NOT_FOUND, format!("{id} is in none of this host's registries; register it first")))
+    Err(Refusal::new(
+        StatusCode::NOT_FOUND,
+        format!("{id} is in none of this host's registries; register it first"),
+    ))
 }

@@ -46,15 +46,32 @@ pub(crate) fn routes() -> Routes {
     ),
 )]
 async fn resolve(State(app): State<App>, uri: Uri, headers: HeaderMap) -> Response {
-    let accept: Vec<_> = headers.get_all(header::ACCEPT).iter().filter_map(|value| value.to_str().ok()).collect();
+    let accept: Vec<_> = headers
+        .get_all(header::ACCEPT)
+        .iter()
+        .filter_map(|value| value.to_str().ok())
+        .collect();
     let answer = app.resolver.answer(&target(&uri), &accept.join(",")).await;
-    let body = if answer.body.is_null() { String::new() } else { json::to_string(&answer.body) };
+    let body = if answer.body.is_null() {
+        String::new()
+    } else {
+        json::to_string(&answer.body)
+    };
     let status = StatusCode::from_u16(answer.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-    let mut response =
-        (status, [(header::CONTENT_TYPE, answer.content_type), (header::VARY, "accept")], body).into_response();
-    response
-        .headers_mut()
-        .extend(answer.location.and_then(|url| Some((header::LOCATION, HeaderValue::try_from(url).ok()?))));
+    let mut response = (
+        status,
+        [
+            (header::CONTENT_TYPE, answer.content_type),
+            (header::VARY, "accept"),
+        ],
+        body,
+    )
+        .into_response();
+    response.headers_mut().extend(
+        answer
+            .location
+            .and_then(|url| Some((header::LOCATION, HeaderValue::try_from(url).ok()?))),
+    );
     response
 }
 
@@ -62,7 +79,9 @@ async fn resolve(State(app): State<App>, uri: Uri, headers: HeaderMap) -> Respon
 /// a `did:oyd` may have a `%40` of its own.
 fn target(uri: &Uri) -> String {
     let path = uri.path().splitn(4, '/').nth(3).unwrap_or_default();
-    let is_escaped = path.get(..6).is_some_and(|prefix| prefix.eq_ignore_ascii_case("did%3a"));
+    let is_escaped = path
+        .get(..6)
+        .is_some_and(|prefix| prefix.eq_ignore_ascii_case("did%3a"));
     let url = if is_escaped {
         percent_decode_str(path).decode_utf8_lossy().into_owned()
     } else {
@@ -71,6 +90,13 @@ fn target(uri: &Uri) -> String {
     let Some(query) = uri.query() else { return url };
     let (url, fragment) = url.split_at(url.find('#').unwrap_or(url.len()));
     // A fragment that follows the query arrives as the query's end, with its `#` escaped.
-    let query = if is_escaped || !fragment.is_empty() { query.to_owned() } else { query.replacen("%23", "#", 1) };
-    format!("{url}{}{query}{fragment}", if url.contains('?') { '&' } else { '?' })
+    let query = if is_escaped || !fragment.is_empty() {
+        query.to_owned()
+    } else {
+        query.replacen("%23", "#", 1)
+    };
+    format!(
+        "{url}{}{query}{fragment}",
+        if url.contains('?') { '&' } else { '?' }
+    )
 }

@@ -1,11 +1,16 @@
-//! The ddokit HTTP server: a provider, a metadata cache with its indexers, a DID resolver, and a home for OEP-7
-//! documents, `did:oyd` and `did:ockam`.
+//! The ddokit HTTP server: a provider, a metadata cache with its indexers, a DID resolver, and a
+//! home for OEP-7 documents, `did:oyd` and `did:ockam`.
 //!
 //! ```no_run
-//! # async fn example(factory: ddokit_chain::Factory, wallet: ddokit_chain::Wallet) -> Result<(), Box<dyn std::error::Error>> {
+//! # use ddokit_chain::{Factory, Wallet};
+//! # type Error = Box<dyn std::error::Error>;
+//! # async fn example(factory: Factory, wallet: Wallet) -> Result<(), Error> {
+//! use ddokit_server::{Config, Server};
+//!
 //! let store = ddokit_store::Store::open("ddokit.db").await?;
-//! let server = ddokit_server::Server::prepare(ddokit_server::Config::new(store, wallet, vec![factory])).await?;
-//! server.run(tokio::net::TcpListener::bind("127.0.0.1:8030").await?, std::future::pending()).await;
+//! let server = Server::prepare(Config::new(store, wallet, vec![factory])).await?;
+//! let listener = tokio::net::TcpListener::bind("127.0.0.1:8030").await?;
+//! server.run(listener, std::future::pending()).await;
 //! # Ok(()) }
 //! ```
 
@@ -100,17 +105,44 @@ impl Deref for Shared {
 impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
-        for chain_id in config.indexed_chains().into_iter().filter(|_| config.reindex) {
-            // An empty scope fits no indexer, so the next one to take the chain starts from its first block.
-            config.store.reset_chain(chain_id, "", 0).await.map_err(|error| StartError(error.to_string()))?;
+        for chain_id in config
+            .indexed_chains()
+            .into_iter()
+            .filter(|_| config.reindex)
+        {
+            // An empty scope fits no indexer, so the next one to take the chain starts from its
+            // first block.
+            config
+                .store
+                .reset_chain(chain_id, "", 0)
+                .await
+                .map_err(|error| StartError(error.to_string()))?;
         }
-        let (purgatory, purgatory_is_fresh) = config.purgatory.load(&config.store).await.map_err(StartError)?;
+        let (purgatory, purgatory_is_fresh) = config
+            .purgatory
+            .load(&config.store)
+            .await
+            .map_err(StartError)?;
         let opener = Opener::new(config.hosts).provider(config.wallet.clone());
         let logs = Arc::new(config.store.clone());
-        let oyd = Oyd::new().store(logs.clone()).hosts(config.hosts).only(&config.locations);
-        let resolver = Resolver::new().opener(opener.clone()).store(logs.clone()).method(oyd);
-        let resolver = config.factories.iter().cloned().fold(resolver, Resolver::factory);
-        let resolver = config.registries.iter().cloned().fold(resolver, Resolver::registry);
+        let oyd = Oyd::new()
+            .store(logs.clone())
+            .hosts(config.hosts)
+            .only(&config.locations);
+        let resolver = Resolver::new()
+            .opener(opener.clone())
+            .store(logs.clone())
+            .method(oyd);
+        let resolver = config
+            .factories
+            .iter()
+            .cloned()
+            .fold(resolver, Resolver::factory);
+        let resolver = config
+            .registries
+            .iter()
+            .cloned()
+            .fold(resolver, Resolver::registry);
         let resolver = config.v3.iter().cloned().fold(resolver, Resolver::v3);
         let shared = Shared {
             opener,
@@ -124,12 +156,21 @@ impl Server {
             metrics: monitor::Metrics::default(),
             config,
         };
-        Ok(Self { app: Arc::new(shared), purgatory, purgatory_is_fresh })
+        Ok(Self {
+            app: Arc::new(shared),
+            purgatory,
+            purgatory_is_fresh,
+        })
     }
 
-    /// Serves and indexes until `shutdown` completes, then gives the requests that are under way 10 seconds.
+    /// Serves and indexes until `shutdown` completes, then gives the requests that are under way 10
+    /// seconds.
     pub async fn run(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
-        let Self { app, purgatory, purgatory_is_fresh } = self;
+        let Self {
+            app,
+            purgatory,
+            purgatory_is_fresh,
+        } = self;
         let mut background = JoinSet::new();
         if app.index {
             let (lists, purgatory) = watch::channel(Arc::new(purgatory));
@@ -137,17 +178,35 @@ impl Server {
             rules.publishers = app.publishers.clone();
             rules.validators = app.validators.clone();
             for chain_id in app.indexed_chains() {
-                let factories =
-                    app.factories.iter().filter(|factory| factory.chain().id() == chain_id).cloned().collect();
+                let factories = app
+                    .factories
+                    .iter()
+                    .filter(|factory| factory.chain().id() == chain_id)
+                    .cloned()
+                    .collect();
                 background.spawn(
-                    Indexer::new(app.store.clone(), factories, rules.clone(), purgatory.clone())
-                        .poll_every(app.poll)
-                        .run(),
+                    Indexer::new(
+                        app.store.clone(),
+                        factories,
+                        rules.clone(),
+                        purgatory.clone(),
+                    )
+                    .poll_every(app.poll)
+                    .run(),
                 );
             }
-            background.spawn(refold_unfollowed(app.store.clone(), app.indexed_chains(), app.opener.clone(), purgatory));
+            background.spawn(refold_unfollowed(
+                app.store.clone(),
+                app.indexed_chains(),
+                app.opener.clone(),
+                purgatory,
+            ));
             let app = app.clone();
-            background.spawn(async move { app.purgatory.keep_fresh(&app.store, &lists, purgatory_is_fresh).await });
+            background.spawn(async move {
+                app.purgatory
+                    .keep_fresh(&app.store, &lists, purgatory_is_fresh)
+                    .await
+            });
         }
         connections::serve(listener, router(app), async {
             shutdown.await;
@@ -167,7 +226,10 @@ fn routes() -> Routes {
         .merge(tagged("did:oyd", oyd::routes()))
         .merge(tagged("did:ockam", ockam::routes()))
         .merge(tagged("explorer", explorer::routes()))
-        .merge(tagged("operation", monitor::routes().merge(openapi::routes())))
+        .merge(tagged(
+            "operation",
+            monitor::routes().merge(openapi::routes()),
+        ))
 }
 
 fn router(app: App) -> Router {
@@ -175,15 +237,25 @@ fn router(app: App) -> Router {
         .fallback(async |uri: Uri| {
             explorer::refuse(
                 &uri,
-                Refusal::new(StatusCode::NOT_FOUND, "there is no such route; GET /openapi.json lists them"),
+                Refusal::new(
+                    StatusCode::NOT_FOUND,
+                    "there is no such route; GET /openapi.json lists them",
+                ),
             )
         })
         .method_not_allowed_fallback(async || {
-            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+            Refusal::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "this route takes another method",
+            )
         })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(from_fn_with_state(app.clone(), guard::around))
         // No route relies on cookies, so any page may call any route.
-        .layer(CorsLayer::very_permissive().allow_credentials(false).expose_headers(tower_http::cors::Any))
+        .layer(
+            CorsLayer::very_permissive()
+                .allow_credentials(false)
+                .expose_headers(tower_http::cors::Any),
+        )
         .with_state(app)
 }

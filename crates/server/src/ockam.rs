@@ -39,7 +39,9 @@ struct AcceptedClaim {
 }
 
 pub(crate) fn routes() -> Routes {
-    Routes::new().routes(routes!(about)).routes(routes!(claims, submit))
+    Routes::new()
+        .routes(routes!(about))
+        .routes(routes!(claims, submit))
 }
 
 /// The registry's name, which a registration must carry
@@ -49,7 +51,9 @@ pub(crate) fn routes() -> Routes {
     responses((status = 200, description = "The name", body = RegistryName)),
 )]
 async fn about(State(app): State<App>) -> Result<Json<RegistryName>, Refusal> {
-    Ok(Json(RegistryName { domain: app.registry.domain().await? }))
+    Ok(Json(RegistryName {
+        domain: app.registry.domain().await?,
+    }))
 }
 
 /// A DID's claims
@@ -60,11 +64,20 @@ async fn about(State(app): State<App>) -> Result<Json<RegistryName>, Refusal> {
     responses((status = 200, description = "All of them", body = Claims), BadRequest, NotFound),
 )]
 async fn claims(State(app): State<App>, Tail(did): Tail) -> Result<Response, Refusal> {
-    let record = app.registry.read(&did.parse::<Id>().map_err(Refusal::bad_request)?).await?;
+    let record = app
+        .registry
+        .read(&did.parse::<Id>().map_err(Refusal::bad_request)?)
+        .await?;
     if record.claims().is_empty() {
-        return Err(Refusal::new(StatusCode::NOT_FOUND, "that DID is not registered here"));
+        return Err(Refusal::new(
+            StatusCode::NOT_FOUND,
+            "that DID is not registered here",
+        ));
     }
-    Ok(Json(Claims { claims: Verbatim(&listing(&record).collect()) }).into_response())
+    Ok(Json(Claims {
+        claims: Verbatim(&listing(&record).collect()),
+    })
+    .into_response())
 }
 
 /// Submit a DID's next claim
@@ -81,8 +94,15 @@ async fn claims(State(app): State<App>, Tail(did): Tail) -> Result<Response, Ref
         Gone,
     ),
 )]
-async fn submit(State(app): State<App>, Tail(did): Tail, body: Body) -> Result<Json<AcceptedClaim>, Refusal> {
+async fn submit(
+    State(app): State<App>,
+    Tail(did): Tail,
+    body: Body,
+) -> Result<Json<AcceptedClaim>, Refusal> {
     let id: Id = did.parse().map_err(Refusal::bad_request)?;
     let record = app.registry.accept(&id, body.unambiguous()?).await?;
-    Ok(Json(AcceptedClaim { number: record.claims().len(), hash: record.hashes().last().cloned() }))
+    Ok(Json(AcceptedClaim {
+        number: record.claims().len(),
+        hash: record.hashes().last().cloned(),
+    }))
 }

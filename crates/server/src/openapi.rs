@@ -1,4 +1,5 @@
-//! `/openapi.json`, generated from the routes' `#[utoipa::path]` attributes and their replies' types.
+//! `/openapi.json`, generated from the routes' `#[utoipa::path]` attributes and their replies'
+//! types.
 
 use std::{collections::BTreeMap, sync::LazyLock};
 
@@ -32,7 +33,9 @@ static DESCRIPTION: LazyLock<String> = LazyLock::new(|| {
     let mut api = Api::openapi().merge_from(crate::routes().into_openapi());
     // axum marks a parameter that may have slashes, and OpenAPI has no such mark.
     let paths = std::mem::take(&mut api.paths.paths).into_iter();
-    api.paths.paths = paths.map(|(path, item)| (path.replace("{*", "{"), item)).collect();
+    api.paths.paths = paths
+        .map(|(path, item)| (path.replace("{*", "{"), item))
+        .collect();
     // These would be the handlers' names, which are neither unique nor part of the interface.
     operations(&mut api.paths).for_each(|operation| operation.operation_id = None);
     api.to_json().expect("a description is JSON")
@@ -65,7 +68,14 @@ pub(crate) fn alias(path: &str, mut route: UtoipaMethodRouter<App>) -> UtoipaMet
 
 fn operations(paths: &mut Paths) -> impl Iterator<Item = &mut Operation> {
     let items = paths.paths.values_mut();
-    let methods = items.flat_map(|item| [&mut item.get, &mut item.post, &mut item.put, &mut item.delete]);
+    let methods = items.flat_map(|item| {
+        [
+            &mut item.get,
+            &mut item.post,
+            &mut item.put,
+            &mut item.delete,
+        ]
+    });
     methods.flatten()
 }
 

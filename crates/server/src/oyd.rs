@@ -1,4 +1,5 @@
-//! A `did:oyd` repository with OwnYourData's API. Unlike theirs it verifies all that is posted, and deletes nothing.
+//! A `did:oyd` repository with OwnYourData's API. Unlike theirs it verifies all that is posted, and
+//! deletes nothing.
 
 use std::collections::BTreeMap;
 
@@ -58,7 +59,8 @@ struct RawDocument<'a> {
     doc: Verbatim<'a>,
     #[schema(value_type = Vec<Object>)]
     log: Verbatim<'a>,
-    /// With `all=true`, every version's document. Only ddokit has this; it saves a request for each.
+    /// With `all=true`, every version's document. Only ddokit has this; it saves a request for
+    /// each.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     documents: Option<BTreeMap<&'a String, Verbatim<'a>>>,
@@ -76,7 +78,11 @@ pub(crate) fn routes() -> Routes {
 
 impl NewVersion {
     fn read(mut body: Value) -> Result<Self, Refusal> {
-        let did = body["did"].as_str().unwrap_or_default().parse().map_err(Refusal::bad_request)?;
+        let did = body["did"]
+            .as_str()
+            .unwrap_or_default()
+            .parse()
+            .map_err(Refusal::bad_request)?;
         let document = body["did-document"].take();
         let logs = body["logs"].take();
         if !document.is_object() {
@@ -86,26 +92,39 @@ impl NewVersion {
             let reason = "did-document needs key and log, and logs two entries";
             return Err(Refusal::new(StatusCode::PRECONDITION_FAILED, reason));
         }
-        Ok(Self { did, document, logs })
+        Ok(Self {
+            did,
+            document,
+            logs,
+        })
     }
 }
 
 impl NewEntry {
     fn read(mut body: Value) -> Result<Self, Refusal> {
-        Ok(Self { log: Entry::from_json(body["log"].take()).map_err(Refusal::bad_request)? })
+        Ok(Self {
+            log: Entry::from_json(body["log"].take()).map_err(Refusal::bad_request)?,
+        })
     }
 }
 
 async fn find(app: &App, id: &Id) -> Result<Log, Refusal> {
-    app.repository.read(id.identifier()).await?.ok_or_else(unknown)
+    app.repository
+        .read(id.identifier())
+        .await?
+        .ok_or_else(unknown)
 }
 
 fn unknown() -> Refusal {
-    Refusal::new(StatusCode::NOT_FOUND, "this repository does not have that DID")
+    Refusal::new(
+        StatusCode::NOT_FOUND,
+        "this repository does not have that DID",
+    )
 }
 
 fn parse(id: &str) -> Result<Id, Refusal> {
-    id.parse().map_err(|error| Refusal::new(StatusCode::NOT_FOUND, error))
+    id.parse()
+        .map_err(|error| Refusal::new(StatusCode::NOT_FOUND, error))
 }
 
 fn listing(log: &Log) -> Value {
@@ -126,11 +145,21 @@ fn listing(log: &Log) -> Value {
     ),
 )]
 async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccepted>, Refusal> {
-    let NewVersion { did, document, logs } = NewVersion::read(body.unambiguous()?)?;
+    let NewVersion {
+        did,
+        document,
+        logs,
+    } = NewVersion::read(body.unambiguous()?)?;
     let change = json!({"documents": {did.identifier(): document}, "log": logs});
     let change = Log::from_json(change).map_err(Refusal::bad_request)?;
-    let is_new = app.repository.accept(did.identifier(), &change).await.map_err(refused)?;
-    Ok(Json(VersionAccepted { message: (!is_new).then_some("this repository has that DID already") }))
+    let is_new = app
+        .repository
+        .accept(did.identifier(), &change)
+        .await
+        .map_err(refused)?;
+    Ok(Json(VersionAccepted {
+        message: (!is_new).then_some("this repository has that DID already"),
+    }))
 }
 
 /// Add a REVOKE, DELEGATE or CLONE entry
@@ -145,18 +174,29 @@ async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccept
         NotFound,
     ),
 )]
-async fn append(State(app): State<App>, Tail(id): Tail, body: Body) -> Result<Json<EntryAccepted>, Refusal> {
+async fn append(
+    State(app): State<App>,
+    Tail(id): Tail,
+    body: Body,
+) -> Result<Json<EntryAccepted>, Refusal> {
     let id = parse(&id)?;
     let NewEntry { log: entry } = NewEntry::read(body.unambiguous()?)?;
     find(&app, &id).await?;
     let hash = entry.hash(Generation::Current);
-    app.repository.accept(id.identifier(), &entry.into()).await.map_err(refused)?;
+    app.repository
+        .accept(id.identifier(), &entry.into())
+        .await
+        .map_err(refused)?;
     Ok(Json(EntryAccepted { log: hash }))
 }
 
 /// Their API has 400 for a hash or signature that fails.
 fn refused(failure: Failure) -> Refusal {
-    if failure.kind == ddokit_did::ErrorKind::Unverified { Refusal::bad_request(failure) } else { failure.into() }
+    if failure.kind == ddokit_did::ErrorKind::Unverified {
+        Refusal::bad_request(failure)
+    } else {
+        failure.into()
+    }
 }
 
 /// The latest version's document
@@ -179,7 +219,9 @@ async fn latest(State(app): State<App>, Tail(id): Tail) -> Result<JsonText<Strin
         Err(ddokit_oyd::Error::NotInChain) => Err(unknown()),
         Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
     };
-    tokio::task::spawn_blocking(verify).await.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
+    tokio::task::spawn_blocking(verify)
+        .await
+        .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
 }
 
 /// That version's document and the whole log
@@ -192,7 +234,12 @@ async fn latest(State(app): State<App>, Tail(id): Tail) -> Result<JsonText<Strin
 async fn exact(State(app): State<App>, Tail(id): Tail, query: Fields) -> Result<Response, Refusal> {
     let id = parse(&id)?;
     let log = find(&app, &id).await?;
-    let all_documents = || log.documents().iter().map(|(id, document)| (id, Verbatim(document))).collect();
+    let all_documents = || {
+        log.documents()
+            .iter()
+            .map(|(id, document)| (id, Verbatim(document)))
+            .collect()
+    };
     let reply = RawDocument {
         doc: Verbatim(log.documents().get(id.identifier()).ok_or_else(unknown)?),
         log: Verbatim(&listing(&log)),
@@ -220,9 +267,16 @@ async fn entries(State(app): State<App>, Tail(name): Tail) -> Result<JsonText<St
         return Ok(JsonText::verbatim(&listing(&log.unwrap_or_default())));
     };
     let id = parse(hash)?;
-    let has_that_hash =
-        |entry: &Entry| [Generation::Current, Generation::V03].iter().any(|it| entry.hash(*it) == id.identifier());
-    let entry = find(&app, &id).await?.listing().into_iter().find(has_that_hash);
+    let has_that_hash = |entry: &Entry| {
+        [Generation::Current, Generation::V03]
+            .iter()
+            .any(|it| entry.hash(*it) == id.identifier())
+    };
+    let entry = find(&app, &id)
+        .await?
+        .listing()
+        .into_iter()
+        .find(has_that_hash);
     entry
         .map(|entry| JsonText::verbatim(&entry.to_json()))
         .ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "no entry has that hash"))

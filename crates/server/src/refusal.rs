@@ -20,7 +20,10 @@ pub(crate) struct Refusal {
 
 impl Refusal {
     pub(crate) fn new(status: StatusCode, message: impl ToString) -> Self {
-        Self { status, message: message.to_string() }
+        Self {
+            status,
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn bad_request(message: impl ToString) -> Self {
@@ -34,7 +37,10 @@ impl Refusal {
     /// The cause goes to the log. The client learns only that the fault is the server's.
     fn unavailable(what: &str, cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("{cause}");
-        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("the server cannot use its {what} just now; try again"))
+        Self::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            format!("the server cannot use its {what} just now; try again"),
+        )
     }
 }
 

@@ -1,4 +1,5 @@
-//! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content types mean little.
+//! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content
+//! types mean little.
 
 use std::{collections::HashMap, convert::Infallible, str::FromStr};
 
@@ -32,12 +33,16 @@ impl<S: Send + Sync> FromRequest<S> for Body {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
-        Bytes::from_request(request, state).await.map(Self).map_err(|rejection| match rejection.status() {
-            StatusCode::PAYLOAD_TOO_LARGE => {
-                Refusal::new(rejection.status(), format!("the body is larger than {} bytes", crate::MAX_BODY_BYTES))
-            }
-            status => Refusal::new(status, "the body cannot be read"),
-        })
+        Bytes::from_request(request, state)
+            .await
+            .map(Self)
+            .map_err(|rejection| match rejection.status() {
+                StatusCode::PAYLOAD_TOO_LARGE => Refusal::new(
+                    rejection.status(),
+                    format!("the body is larger than {} bytes", crate::MAX_BODY_BYTES),
+                ),
+                status => Refusal::new(status, "the body cannot be read"),
+            })
     }
 }
 
@@ -45,8 +50,9 @@ impl<S: Send + Sync> FromRequestParts<S> for Tail {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
-        let Path(tail) =
-            Path::from_request_parts(parts, state).await.map_err(|_| Refusal::bad_request("the path is not UTF-8"))?;
+        let Path(tail) = Path::from_request_parts(parts, state)
+            .await
+            .map_err(|_| Refusal::bad_request("the path is not UTF-8"))?;
         Ok(Self(tail))
     }
 }
@@ -58,22 +64,28 @@ impl Tail {
 }
 
 pub(crate) fn asset_id(did: &str) -> Result<AssetId, Refusal> {
-    did.parse().and_then(|did| AssetId::try_from(&did)).map_err(Refusal::bad_request)
+    did.parse()
+        .and_then(|did| AssetId::try_from(&did))
+        .map_err(Refusal::bad_request)
 }
 
 impl Body {
     /// An object that is to be hashed or signed, and so may name no member twice.
     pub(crate) fn unambiguous(&self) -> Result<Value, Refusal> {
-        let value =
-            json::read_verbatim(&self.0).map_err(|reason| Refusal::bad_request(format!("the body: {reason}")))?;
-        Some(value).filter(Value::is_object).ok_or_else(|| Refusal::bad_request("the body must be a JSON object"))
+        let value = json::read_verbatim(&self.0)
+            .map_err(|reason| Refusal::bad_request(format!("the body: {reason}")))?;
+        Some(value)
+            .filter(Value::is_object)
+            .ok_or_else(|| Refusal::bad_request("the body must be a JSON object"))
     }
 
     pub(crate) fn fields(&self) -> Result<Fields, Refusal> {
         match json::parse_verbatim(&self.0) {
             Ok(object @ Value::Object(_)) => Ok(Fields::new(object)),
             Ok(_) => Err(Refusal::bad_request("the body must be a JSON object")),
-            Err(error) => Err(Refusal::bad_request(format!("the body is not JSON: {error}"))),
+            Err(error) => Err(Refusal::bad_request(format!(
+                "the body is not JSON: {error}"
+            ))),
         }
     }
 }
@@ -82,36 +94,56 @@ impl<S: Send + Sync> FromRequestParts<S> for Fields {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        Ok(Self::new(url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect()))
+        Ok(Self::new(
+            url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect(),
+        ))
     }
 }
 
 impl Fields {
     fn new(object: Value) -> Self {
         let members = object.as_object().into_iter().flatten();
-        let numbers = members.filter_map(|(name, value)| Some((name.clone(), json::number_text(value)?.into_owned())));
-        Self { numbers: numbers.collect(), json: object }
+        let numbers = members.filter_map(|(name, value)| {
+            Some((name.clone(), json::number_text(value)?.into_owned()))
+        });
+        Self {
+            numbers: numbers.collect(),
+            json: object,
+        }
     }
 
     /// A value as it was spelled. JavaScript's "undefined" is no value.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
-        let text = self.json[name].as_str().or(self.numbers.get(name).map(String::as_str));
+        let text = self.json[name]
+            .as_str()
+            .or(self.numbers.get(name).map(String::as_str));
         text.filter(|text| !matches!(*text, "" | "undefined"))
     }
 
     pub(crate) fn text(&self, name: &str) -> Result<&str, Refusal> {
-        self.get(name).ok_or_else(|| Refusal::bad_request(format!("{name} is required")))
+        self.get(name)
+            .ok_or_else(|| Refusal::bad_request(format!("{name} is required")))
     }
 
     pub(crate) fn parse<T: FromStr>(&self, name: &str, expected: &str) -> Result<T, Refusal> {
-        self.text(name)?.trim().parse().map_err(|_| Refusal::bad_request(format!("{name} must be {expected}")))
+        self.text(name)?
+            .trim()
+            .parse()
+            .map_err(|_| Refusal::bad_request(format!("{name} must be {expected}")))
     }
 
-    pub(crate) fn optional<T: FromStr>(&self, name: &str, expected: &str) -> Result<Option<T>, Refusal> {
-        self.get(name).map(|_| self.parse(name, expected)).transpose()
+    pub(crate) fn optional<T: FromStr>(
+        &self,
+        name: &str,
+        expected: &str,
+    ) -> Result<Option<T>, Refusal> {
+        self.get(name)
+            .map(|_| self.parse(name, expected))
+            .transpose()
     }
 
     pub(crate) fn address(&self, name: &str) -> Result<Address, Refusal> {
-        parse_address(self.text(name)?).map_err(|error| Refusal::bad_request(format!("{name}: {error}")))
+        parse_address(self.text(name)?)
+            .map_err(|error| Refusal::bad_request(format!("{name}: {error}")))
     }
 }

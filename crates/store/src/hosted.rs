@@ -24,7 +24,9 @@ pub struct Hosted {
 impl Store {
     /// The next page of hosted documents after `after`. An empty page is the end.
     pub async fn hosted_after(&self, after: Option<&Hosted>) -> Result<Vec<Hosted>, Error> {
-        let (did, checksum) = after.map(|after| (after.did.to_vec(), after.checksum.to_vec())).unwrap_or_default();
+        let (did, checksum) = after
+            .map(|after| (after.did.to_vec(), after.checksum.to_vec()))
+            .unwrap_or_default();
         let select = sql!(
             "SELECT did, checksum, position, document FROM hosted_documents
              WHERE (did, checksum) > ($1, $2) ORDER BY did, checksum LIMIT 16",
@@ -53,10 +55,14 @@ impl Store {
             hosted.position,
             hosted.document,
         );
-        self.db.write(Durability::Durable, vec![upsert]).await.map(drop)
+        self.db
+            .write(Durability::Durable, vec![upsert])
+            .await
+            .map(drop)
     }
 
-    /// Makes `document` a DID's current one, durably. It replaces an earlier one with the same checksum.
+    /// Makes `document` a DID's current one, durably. It replaces an earlier one with the same
+    /// checksum.
     pub async fn host(&self, did: B256, checksum: B256, document: Vec<u8>) -> Result<(), Error> {
         let upsert = sql!(
             "INSERT INTO hosted_documents (did, checksum, position, document)
@@ -67,17 +73,35 @@ impl Store {
             checksum,
             document,
         );
-        self.db.write(Durability::Durable, vec![upsert]).await.map(drop)
+        self.db
+            .write(Durability::Durable, vec![upsert])
+            .await
+            .map(drop)
     }
 
     /// A DID's document with that checksum, or its current one.
-    pub async fn hosted(&self, did: B256, checksum: Option<B256>) -> Result<Option<Vec<u8>>, Error> {
+    pub async fn hosted(
+        &self,
+        did: B256,
+        checksum: Option<B256>,
+    ) -> Result<Option<Vec<u8>>, Error> {
         let select = match checksum {
             Some(checksum) => {
-                sql!("SELECT document FROM hosted_documents WHERE did = $1 AND checksum = $2", did, checksum)
+                sql!(
+                    "SELECT document FROM hosted_documents WHERE did = $1 AND checksum = $2",
+                    did,
+                    checksum
+                )
             }
-            None => sql!("SELECT document FROM hosted_documents WHERE did = $1 ORDER BY position DESC LIMIT 1", did),
+            None => sql!(
+                "SELECT document FROM hosted_documents WHERE did = $1 ORDER BY position DESC \
+                 LIMIT 1",
+                did
+            ),
         };
-        self.db.lookup("hosted_documents", select).await?.optional("document")
+        self.db
+            .lookup("hosted_documents", select)
+            .await?
+            .optional("document")
     }
 }

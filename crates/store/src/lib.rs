@@ -39,7 +39,10 @@ pub enum Error {
     #[error("{0}")]
     Limit(&'static str),
     /// A later release has changed the schema.
-    #[error("the database has schema version {found}, and this ddokit knows only up to {known}; upgrade ddokit")]
+    #[error(
+        "the database has schema version {found}, and this ddokit knows only up to {known}; \
+         upgrade ddokit"
+    )]
     TooNew {
         /// The database's version.
         found: i64,
@@ -47,7 +50,10 @@ pub enum Error {
         known: i64,
     },
     /// A row holds something that ddokit does not write.
-    #[error("the database's table {table} is damaged: a row's {column} is not {expected}; {}", remedy(table))]
+    #[error(
+        "the database's table {table} is damaged: a row's {column} is not {expected}; {}",
+        remedy(table)
+    )]
     #[non_exhaustive]
     Damaged {
         /// The row's table.
@@ -63,7 +69,11 @@ impl Error {
     /// For a reader that finds a column's content to be wrong.
     #[doc(hidden)]
     pub fn damaged(table: &'static str, column: &str, expected: &'static str) -> Self {
-        Self::Damaged { table, column: column.to_owned(), expected }
+        Self::Damaged {
+            table,
+            column: column.to_owned(),
+            expected,
+        }
     }
 }
 
@@ -82,7 +92,8 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens a `postgres://` URL, or else a SQLite file, which is created if need be, and brings its schema up to date.
+    /// Opens a `postgres://` URL, or else a SQLite file, which is created if need be, and brings
+    /// its schema up to date.
     pub async fn open(location: &str) -> Result<Self, Error> {
         let db = db::Db::open(location.trim()).await?;
         migrate::run(&db).await?;

@@ -15,31 +15,57 @@ const MIGRATIONS: &[[&str; 3]] = &[
         include_str!("../migrations/3-cache.postgres.sql"),
     ],
     [include_str!("../migrations/4-logs.sql"), "", ""],
-    [include_str!("../migrations/5-catch-up.sql"), include_str!("../migrations/5-catch-up.sqlite.sql"), ""],
+    [
+        include_str!("../migrations/5-catch-up.sql"),
+        include_str!("../migrations/5-catch-up.sqlite.sql"),
+        "",
+    ],
     [include_str!("../migrations/6-folds.sql"), "", ""],
 ];
 
-const VERSION_TABLE: &str = "CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)";
+const VERSION_TABLE: &str =
+    "CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)";
 
 pub(crate) async fn run(db: &Db) -> Result<(), Error> {
     let known = MIGRATIONS.len() as i64;
-    db.write(Durability::Durable, vec![db.schema_lock(), sql!(VERSION_TABLE).script()]).await?;
+    db.write(
+        Durability::Durable,
+        vec![db.schema_lock(), sql!(VERSION_TABLE).script()],
+    )
+    .await?;
     let newest = sql!("SELECT COALESCE(MAX(version), 0) AS version FROM schema_versions");
-    let found: i64 = db.query("schema_versions", newest).await?.single("version")?;
+    let found: i64 = db
+        .query("schema_versions", newest)
+        .await?
+        .single("version")?;
     if found > known {
         return Err(Error::TooNew { found, known });
     }
-    for (version, [shared, sqlite, postgres]) in (1i64..).zip(MIGRATIONS.iter().copied()).skip(found as usize) {
+    for (version, [shared, sqlite, postgres]) in (1i64..)
+        .zip(MIGRATIONS.iter().copied())
+        .skip(found as usize)
+    {
         let script = match db.dialect() {
-            // Only INTEGER makes a key SQLite's rowid, and only "C" makes PostgreSQL sort text as SQLite does.
-            Dialect::Sqlite => format!("{shared}\n{sqlite}").replace("{id}", "INTEGER").replace("{text}", "TEXT"),
-            Dialect::Postgres => {
-                format!("{shared}\n{postgres}").replace("{id}", "BIGINT").replace("{text}", "TEXT COLLATE \"C\"")
-            }
+            // Only INTEGER makes a key SQLite's rowid, and only "C" makes PostgreSQL sort text as
+            // SQLite does.
+            Dialect::Sqlite => format!("{shared}\n{sqlite}")
+                .replace("{id}", "INTEGER")
+                .replace("{text}", "TEXT"),
+            Dialect::Postgres => format!("{shared}\n{postgres}")
+                .replace("{id}", "BIGINT")
+                .replace("{text}", "TEXT COLLATE \"C\""),
         };
         // If another server has claimed this version first, the guard stops the rest.
-        let claim = sql!("INSERT INTO schema_versions VALUES ($1) ON CONFLICT DO NOTHING", version).guard();
-        db.write(Durability::Durable, vec![db.schema_lock(), claim, sql!(script).script()]).await?;
+        let claim = sql!(
+            "INSERT INTO schema_versions VALUES ($1) ON CONFLICT DO NOTHING",
+            version
+        )
+        .guard();
+        db.write(
+            Durability::Durable,
+            vec![db.schema_lock(), claim, sql!(script).script()],
+        )
+        .await?;
     }
     Ok(())
 }

@@ -12,7 +12,8 @@ use crate::{
 const WHOLE_DIGITS: usize = 78;
 const FRACTION_DIGITS: usize = 18;
 
-/// A decimal number as a client spelled it. Clients send counters, and times in seconds, with a fraction, or in nanoseconds.
+/// A decimal number as a client spelled it. Clients send counters, and times in seconds, with a
+/// fraction, or in nanoseconds.
 #[derive(Clone, Debug)]
 pub struct Nonce(String);
 
@@ -33,10 +34,17 @@ impl FromStr for Nonce {
 
     fn from_str(text: &str) -> Result<Self, InvalidNonce> {
         let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
-        let fits = |digits: &str, max| (1..=max).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
-        let valid =
-            fits(whole, WHOLE_DIGITS) && fits(fraction, FRACTION_DIGITS) && text.contains(|c| ('1'..='9').contains(&c));
-        if valid { Ok(Self(text.to_owned())) } else { Err(InvalidNonce) }
+        let fits = |digits: &str, max| {
+            (1..=max).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit())
+        };
+        let valid = fits(whole, WHOLE_DIGITS)
+            && fits(fraction, FRACTION_DIGITS)
+            && text.contains(|c| ('1'..='9').contains(&c));
+        if valid {
+            Ok(Self(text.to_owned()))
+        } else {
+            Err(InvalidNonce)
+        }
     }
 }
 
@@ -53,9 +61,13 @@ impl fmt::Display for Nonce {
 #[doc(hidden)]
 impl Store {
     /// The next page of nonces after that address's. An empty page is the end.
-    pub async fn nonces_after(&self, after: Option<Address>) -> Result<Vec<(Address, Nonce)>, Error> {
+    pub async fn nonces_after(
+        &self,
+        after: Option<Address>,
+    ) -> Result<Vec<(Address, Nonce)>, Error> {
         let after = after.map(|address| address.to_vec()).unwrap_or_default();
-        let select = "SELECT address, nonce FROM nonces WHERE address > $1 ORDER BY address LIMIT 1024";
+        let select =
+            "SELECT address, nonce FROM nonces WHERE address > $1 ORDER BY address LIMIT 1024";
         let rows = self.db.query("nonces", sql!(select, after)).await?;
         rows.map(|row| Ok((row.get("address")?, row.get("nonce")?)))
     }
@@ -67,7 +79,8 @@ impl Store {
         Ok(nonce.unwrap_or_else(|| Nonce("0".to_owned())))
     }
 
-    /// Records `nonce`, durably, if it is above the last one. Of two requests with the same nonce, one gets `false`.
+    /// Records `nonce`, durably, if it is above the last one. Of two requests with the same nonce,
+    /// one gets `false`.
     pub async fn use_nonce(&self, address: Address, nonce: &Nonce) -> Result<bool, Error> {
         let upsert = sql!(
             "INSERT INTO nonces (address, nonce, rank) VALUES ($1, $2, $3)
@@ -77,6 +90,8 @@ impl Store {
             nonce.0.as_str(),
             nonce.rank(),
         );
-        self.db.write(Durability::Durable, vec![upsert.guard()]).await
+        self.db
+            .write(Durability::Durable, vec![upsert.guard()])
+            .await
     }
 }

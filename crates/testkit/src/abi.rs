@@ -7,42 +7,125 @@ use alloy_sol_types::{SolCall, sol};
 sol! {
     #[derive(Default)]
     struct Proof { address validator; uint8 v; bytes32 r; bytes32 s; }
-    struct NftData { string name; string symbol; uint256 template; string uri; bool transferable; address owner; }
-    struct TokenData { uint256 template; string[] strings; address[] addresses; uint256[] uints; bytes[] bytess; }
+    struct NftData {
+        string name;
+        string symbol;
+        uint256 template;
+        string uri;
+        bool transferable;
+        address owner;
+    }
+    struct TokenData {
+        uint256 template;
+        string[] strings;
+        address[] addresses;
+        uint256[] uints;
+        bytes[] bytess;
+    }
     #[derive(Default)]
-    struct ProviderFee { address provider; address token; uint256 amount; uint8 v; bytes32 r; bytes32 s; uint256 validUntil; bytes data; }
+    struct ProviderFee {
+        address provider;
+        address token;
+        uint256 amount;
+        uint8 v;
+        bytes32 r;
+        bytes32 s;
+        uint256 validUntil;
+        bytes data;
+    }
     #[derive(Default)]
     struct MarketFee { address market; address token; uint256 amount; }
 
     function createNftWithErc20(NftData nft, TokenData token);
-    function deployERC721Contract(string name, string symbol, uint256 template, address deployer, address updater, string uri, bool transferable, address owner);
+    function deployERC721Contract(
+        string name,
+        string symbol,
+        uint256 template,
+        address deployer,
+        address updater,
+        string uri,
+        bool transferable,
+        address owner
+    );
     #[derive(Default)]
-    function setMetaData(uint8 state, string url, string decryptor, bytes flags, bytes data, bytes32 hash, Proof[] proofs);
+    function setMetaData(
+        uint8 state,
+        string url,
+        string decryptor,
+        bytes flags,
+        bytes data,
+        bytes32 hash,
+        Proof[] proofs
+    );
     function setMetaDataState(uint8 state);
     function setTokenURI(uint256 tokenId, string uri);
     function transferFrom(address from, address to, uint256 tokenId);
     function addMinter(address account);
     function mint(address account, uint256 value);
     #[derive(Default)]
-    function startOrder(address consumer, uint256 serviceIndex, ProviderFee fee, MarketFee marketFee);
+    function startOrder(
+        address consumer,
+        uint256 serviceIndex,
+        ProviderFee fee,
+        MarketFee marketFee
+    );
     #[derive(Default)]
     function reuseOrder(bytes32 order, ProviderFee fee);
     function execute(address[] targets, bytes[] calls);
 
-    event MetadataCreated(address indexed by, uint8 state, string url, bytes flags, bytes data, bytes32 hash, uint256 time, uint256 number);
+    event MetadataCreated(
+        address indexed by,
+        uint8 state,
+        string url,
+        bytes flags,
+        bytes data,
+        bytes32 hash,
+        uint256 time,
+        uint256 number
+    );
     event MetadataState(address indexed by, uint8 state, uint256 time, uint256 number);
     event MetadataValidated(address indexed validator, bytes32 hash, uint8 v, bytes32 r, bytes32 s);
     event AddedManager(address indexed user, address indexed signer, uint256 time, uint256 number);
     event Transfer(address indexed from, address indexed to, uint256 indexed tokenId);
-    event OrderStarted(address indexed consumer, address payer, uint256 amount, uint256 serviceIndex, uint256 time, address indexed market, uint256 number);
-    event NFTCreated(address nft, address indexed template, string name, address indexed owner, string symbol, string uri, bool transferable, address indexed creator);
-    event TokenCreated(address indexed token, address indexed template, string name, string symbol, uint256 cap, address nft);
+    event OrderStarted(
+        address indexed consumer,
+        address payer,
+        uint256 amount,
+        uint256 serviceIndex,
+        uint256 time,
+        address indexed market,
+        uint256 number
+    );
+    event NFTCreated(
+        address nft,
+        address indexed template,
+        string name,
+        address indexed owner,
+        string symbol,
+        string uri,
+        bool transferable,
+        address indexed creator
+    );
+    event TokenCreated(
+        address indexed token,
+        address indexed template,
+        string name,
+        string symbol,
+        uint256 cap,
+        address nft
+    );
 }
 
 /// Writes a document, and makes the asset active.
 pub fn set_metadata(url: &str, flags: u8, data: &[u8], hash: B256) -> Vec<u8> {
-    setMetaDataCall { url: url.into(), flags: [flags].into(), data: data.to_vec().into(), hash, ..Default::default() }
-        .abi_encode()
+    setMetaDataCall {
+        url: url.into(),
+        flags: [flags].into(),
+        data: data.to_vec().into(),
+        hash,
+        ..Default::default()
+    }
+    .abi_encode()
 }
 
 /// Creates an NFT and a datatoken, both `owner`'s.

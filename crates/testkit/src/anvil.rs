@@ -53,14 +53,21 @@ impl Anvil {
     /// Starts one with another chain id.
     pub async fn with_id(chain_id: u64, arguments: &[&str]) -> Self {
         let mut command = Command::new(Self::tool("anvil"));
-        command.args(["--port", "0", "--chain-id", &chain_id.to_string()]).args(arguments);
+        command
+            .args(["--port", "0", "--chain-id", &chain_id.to_string()])
+            .args(arguments);
         Self::spawn(command).await
     }
 
     /// Starts Hardhat, with blocks of 200M gas and anvil's accounts.
     pub async fn hardhat(hardfork: &str) -> Self {
-        let packages = root().join("tests/peers/node_modules").read_dir().expect("`script/peers` has been sourced");
-        let node_22 = packages.map(|package| package.unwrap().path().join("bin/node")).find(|path| path.is_file());
+        let packages = root()
+            .join("tests/peers/node_modules")
+            .read_dir()
+            .expect("`script/peers` has been sourced");
+        let node_22 = packages
+            .map(|package| package.unwrap().path().join("bin/node"))
+            .find(|path| path.is_file());
         Self::peer(node_22.unwrap_or("node".into()), "hardhat.mjs", hardfork).await
     }
 
@@ -71,41 +78,68 @@ impl Anvil {
 
     async fn peer(node: PathBuf, script: &str, hardfork: &str) -> Self {
         let mut command = Command::new(node);
-        command.arg(root().join("tests/peers").join(script)).args([&CHAIN_ID.to_string(), hardfork]);
+        command
+            .arg(root().join("tests/peers").join(script))
+            .args([&CHAIN_ID.to_string(), hardfork]);
         Self::spawn(command).await
     }
 
     async fn spawn(mut command: Command) -> Self {
-        let mut process = command.stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
+        let mut process = command
+            .stdout(Stdio::piped())
+            .kill_on_drop(true)
+            .spawn()
+            .unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
         let url = loop {
-            if let Some(address) =
-                lines.next_line().await.unwrap().expect("the node starts").strip_prefix("Listening on ")
+            if let Some(address) = lines
+                .next_line()
+                .await
+                .unwrap()
+                .expect("the node starts")
+                .strip_prefix("Listening on ")
             {
                 break format!("http://{address}");
             }
         };
-        tokio::spawn(async move { tokio::io::copy_buf(&mut lines.into_inner(), &mut tokio::io::sink()).await });
-        Self { url, _process: process }
+        tokio::spawn(async move {
+            tokio::io::copy_buf(&mut lines.into_inner(), &mut tokio::io::sink()).await
+        });
+        Self {
+            url,
+            _process: process,
+        }
     }
 
     /// The native binary of one of Foundry's tools.
     pub fn tool(name: &str) -> PathBuf {
-        let packages = root().join("node_modules/@foundry-rs").read_dir().expect("`npm ci` has been run");
-        packages.map(|package| package.unwrap().path().join("bin").join(name)).find(|path| path.is_file()).unwrap()
+        let packages = root()
+            .join("node_modules/@foundry-rs")
+            .read_dir()
+            .expect("`npm ci` has been run");
+        packages
+            .map(|package| package.unwrap().path().join("bin").join(name))
+            .find(|path| path.is_file())
+            .unwrap()
     }
 
     /// The result of a request that must succeed.
     pub async fn rpc(&self, method: &str, params: Value) -> Value {
-        let mut reply =
-            post(&self.url, &json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params})).await.json();
+        let mut reply = post(
+            &self.url,
+            &json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}),
+        )
+        .await
+        .json();
         assert!(reply["error"].is_null(), "{method}: {reply}");
         reply["result"].take()
     }
 
     /// The result of a request that gives a number.
     pub async fn number(&self, method: &str, params: Value) -> u64 {
-        serde_json::from_value::<U64>(self.rpc(method, params).await).unwrap().to()
+        serde_json::from_value::<U64>(self.rpc(method, params).await)
+            .unwrap()
+            .to()
     }
 
     /// The number of its newest block.
@@ -115,9 +149,11 @@ impl Anvil {
 
     /// The gas that a mined transaction used.
     pub async fn gas_used(&self, tx: &Value) -> f64 {
-        serde_json::from_value::<U64>(self.rpc("eth_getTransactionReceipt", json!([tx])).await["gasUsed"].take())
-            .unwrap()
-            .into()
+        serde_json::from_value::<U64>(
+            self.rpc("eth_getTransactionReceipt", json!([tx])).await["gasUsed"].take(),
+        )
+        .unwrap()
+        .into()
     }
 
     /// Mines empty blocks.
@@ -133,20 +169,27 @@ impl Anvil {
 
     /// How many transactions an account has had mined, or with `"pending"`, sent.
     pub async fn sent(&self, account: Address, tag: &str) -> u64 {
-        self.number("eth_getTransactionCount", json!([account, tag])).await
+        self.number("eth_getTransactionCount", json!([account, tag]))
+            .await
     }
 
-    /// Sends from one of anvil's own accounts, and returns the receipt of a transaction that must succeed.
+    /// Sends from one of anvil's own accounts, and returns the receipt of a transaction that must
+    /// succeed.
     pub async fn send(&self, from: Address, to: Option<Address>, data: impl Into<Bytes>) -> Value {
-        let receipt = self.rpc("eth_sendTransactionSync", json!([{"from": from, "to": to, "data": data.into()}])).await;
+        let receipt = self
+            .rpc(
+                "eth_sendTransactionSync",
+                json!([{"from": from, "to": to, "data": data.into()}]),
+            )
+            .await;
         assert_eq!(receipt["status"], "0x1", "{receipt}");
         receipt
     }
 
     /// Deploys a contract of `tests/forge/fixtures`, which `forge build` has compiled.
     pub async fn deploy_fixture(&self, from: Address, name: &str) -> Address {
-        let artifact =
-            std::fs::read(root().join(format!("out/Fixtures.sol/{name}.json"))).expect("`forge build` has been run");
+        let artifact = std::fs::read(root().join(format!("out/Fixtures.sol/{name}.json")))
+            .expect("`forge build` has been run");
         let code: Bytes = serde_json::from_slice::<Value>(&artifact).unwrap()["bytecode"]["object"]
             .as_str()
             .unwrap()
@@ -155,7 +198,8 @@ impl Anvil {
         serde_json::from_value(self.send(from, None, code).await["contractAddress"].take()).unwrap()
     }
 
-    /// Runs a script of `tests/interop` with this chain's URL as its first argument, and returns the JSON that it prints.
+    /// Runs a script of `tests/interop` with this chain's URL as its first argument, and returns
+    /// the JSON that it prints.
     pub async fn node(&self, script: &str, arguments: &[&str]) -> Value {
         let output = Command::new("node")
             .arg(root().join("tests/interop").join(script))
@@ -164,7 +208,11 @@ impl Anvil {
             .output()
             .await
             .unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         serde_json::from_slice(&output.stdout).unwrap()
     }
 }

@@ -15,7 +15,8 @@ use tokio::{
 
 use crate::{ACCOUNTS, Answer, Anvil, eventually, get};
 
-/// The `ddokit` binary, in a directory of its own and with nothing of this process's environment. Clones share it.
+/// The `ddokit` binary, in a directory of its own and with nothing of this process's environment.
+/// Clones share it.
 #[derive(Clone)]
 pub struct Cli {
     binary: PathBuf,
@@ -46,8 +47,11 @@ pub struct Server {
 impl Cli {
     /// That binary, with no settings.
     pub fn new(binary: impl Into<PathBuf>) -> Self {
-        let cli =
-            Self { binary: binary.into(), directory: Arc::new(TempDir::new().unwrap()), environment: BTreeMap::new() };
+        let cli = Self {
+            binary: binary.into(),
+            directory: Arc::new(TempDir::new().unwrap()),
+            environment: BTreeMap::new(),
+        };
         let home = cli.path("home").display().to_string();
         cli.with("HOME", home)
     }
@@ -87,7 +91,11 @@ impl Cli {
             .current_dir(self.directory.path())
             .env_clear()
             .envs(&self.environment);
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .kill_on_drop(true);
         command
     }
 
@@ -101,16 +109,38 @@ impl Cli {
         self.run(&format!("{arguments} --json")).await.json()
     }
 
-    /// Starts `serve` or `dev`, on a free port unless the arguments name one, and waits until it listens.
+    /// Starts `serve` or `dev`, on a free port unless the arguments name one, and waits until it
+    /// listens.
     pub async fn serve(&self, arguments: &str) -> Server {
-        let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
+        let listen = if arguments.contains("--listen") {
+            ""
+        } else {
+            "--listen 127.0.0.1:0"
+        };
         let log = NamedTempFile::new().unwrap();
-        let mut process =
-            self.command(&format!("{arguments} {listen} --json")).stderr(File::create(&log).unwrap()).spawn().unwrap();
-        let line = BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
-        let ready: Value =
-            serde_json::from_str(&line.unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap()))).unwrap();
-        Server { url: ready["url"].as_str().or(ready["provider"].as_str()).unwrap().to_owned(), process, log }
+        let mut process = self
+            .command(&format!("{arguments} {listen} --json"))
+            .stderr(File::create(&log).unwrap())
+            .spawn()
+            .unwrap();
+        let line = BufReader::new(process.stdout.take().unwrap())
+            .lines()
+            .next_line()
+            .await
+            .unwrap();
+        let ready: Value = serde_json::from_str(
+            &line.unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap())),
+        )
+        .unwrap();
+        Server {
+            url: ready["url"]
+                .as_str()
+                .or(ready["provider"].as_str())
+                .unwrap()
+                .to_owned(),
+            process,
+            log,
+        }
     }
 }
 
@@ -119,7 +149,11 @@ impl Outcome {
     pub async fn of(process: Child) -> Self {
         let output = process.wait_with_output().await.unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code().unwrap_or(-1),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     /// Its output. It must have succeeded.
@@ -138,13 +172,19 @@ impl Outcome {
     /// Its output as a JSON value a line. It must have succeeded.
     #[track_caller]
     pub fn lines(&self) -> Vec<Value> {
-        self.ok().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.ok()
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     /// Checks that it ended with this code and said these words.
     #[track_caller]
     pub fn fails(&self, code: i32, words: &str) -> &Self {
-        assert!(self.code == code && self.stderr.contains(words), "expected {code} {words:?}, got {self:#?}");
+        assert!(
+            self.code == code && self.stderr.contains(words),
+            "expected {code} {words:?}, got {self:#?}"
+        );
         self
     }
 }
@@ -159,15 +199,21 @@ impl Server {
     pub async fn reaches(&self, anvil: &Anvil) {
         let head = anvil.head().await;
         let id = anvil.number("eth_chainId", json!([])).await;
-        let indexed =
-            async || get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"] == head;
+        let indexed = async || {
+            get(&format!("{}/health", self.url)).await.json()["chains"][id.to_string()]["indexed"]
+                == head
+        };
         eventually("the indexer", async || indexed().await.then_some(())).await;
     }
 
     /// The most memory that it has had resident, in MiB.
     pub fn peak_mib(&self) -> f64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
+        let peak = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:"))
+            .unwrap();
         let kib: f64 = peak.trim_end_matches("kB").trim().parse().unwrap();
         kib / 1024.0
     }
@@ -192,7 +238,11 @@ impl Server {
 
     async fn signal(&self, signal: &str) {
         let pid = self.process.id().unwrap().to_string();
-        let status = Command::new("kill").args([signal, &pid]).status().await.unwrap();
+        let status = Command::new("kill")
+            .args([signal, &pid])
+            .status()
+            .await
+            .unwrap();
         assert!(status.success());
     }
 

@@ -46,12 +46,17 @@ pub struct Hosted {
 impl FileHost {
     /// Serves this content, with ranges.
     pub async fn start(content: impl Into<Bytes>) -> Self {
-        let state = Arc::new(Mutex::new(Hosted { content: content.into(), ranges: true, ..Hosted::default() }));
+        let state = Arc::new(Mutex::new(Hosted {
+            content: content.into(),
+            ranges: true,
+            ..Hosted::default()
+        }));
         let shared = state.clone();
-        let server = Stub::start(
-            Router::new().fallback(async move |request: Request| answer(&mut shared.lock().unwrap(), &request)),
-        )
-        .await;
+        let server =
+            Stub::start(Router::new().fallback(async move |request: Request| {
+                answer(&mut shared.lock().unwrap(), &request)
+            }))
+            .await;
         Self {
             url: format!("{}/canary.csv?key=canary", server.url),
             origin: server.url.clone(),
@@ -67,7 +72,12 @@ impl FileHost {
 }
 
 fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
-    hosted.seen.push(format!("{} {} {:?}", request.method(), request.uri(), request.headers()));
+    hosted.seen.push(format!(
+        "{} {} {:?}",
+        request.method(),
+        request.uri(),
+        request.headers()
+    ));
     let total = hosted.content.len();
     let tag = alloy_primitives::keccak256(&hosted.content[..hosted.content.len().min(64)]);
     let mut response = Response::builder()
@@ -77,13 +87,24 @@ fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
         response = response.header("etag", format!("\"canary{tag}\""));
     }
     if let Some(status) = hosted.status {
-        return response.status(status).body(request.uri().to_string().into()).unwrap();
+        return response
+            .status(status)
+            .body(request.uri().to_string().into())
+            .unwrap();
     }
     let from = request
         .headers()
         .get("range")
         .filter(|_| hosted.ranges)
-        .and_then(|range| range.to_str().ok()?.strip_prefix("bytes=")?.strip_suffix('-')?.parse().ok());
+        .and_then(|range| {
+            range
+                .to_str()
+                .ok()?
+                .strip_prefix("bytes=")?
+                .strip_suffix('-')?
+                .parse()
+                .ok()
+        });
     match from {
         Some(from) if from >= total => {
             return response
@@ -93,7 +114,10 @@ fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
                 .unwrap();
         }
         Some(from) => {
-            response = response.status(206).header("content-range", format!("bytes {from}-{}/{total}", total - 1))
+            response = response.status(206).header(
+                "content-range",
+                format!("bytes {from}-{}/{total}", total - 1),
+            )
         }
         None => {}
     }
@@ -107,5 +131,9 @@ fn answer(hosted: &mut Hosted, request: &Request) -> Response<Body> {
         tokio::time::sleep(Duration::from_millis(50)).await;
         Err(io::Error::other("cut"))
     });
-    response.body(Body::from_stream(stream::iter([Ok(rest.slice(..sent))]).chain(breaking))).unwrap()
+    response
+        .body(Body::from_stream(
+            stream::iter([Ok(rest.slice(..sent))]).chain(breaking),
+        ))
+        .unwrap()
 }

@@ -17,7 +17,9 @@ impl Answer {
     /// Sends any request.
     pub async fn to(request: Request) -> Self {
         let fetcher = FETCHER.with(|fetcher| Fetcher::clone(fetcher));
-        let request = request.max_bytes(1 << 30).timeout(std::time::Duration::from_secs(300));
+        let request = request
+            .max_bytes(1 << 30)
+            .timeout(std::time::Duration::from_secs(300));
         Self(match fetcher.send(request.clone()).await {
             // Hardhat closes an idle connection, now and then just as it is used again.
             Err(ddokit_fetch::Error::Broken) => fetcher.send(request).await.unwrap(),
@@ -74,13 +76,24 @@ impl Stub {
     pub async fn start(router: Router) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
-        let listener = axum::serve::ListenerExt::tap_io(listener, |socket| drop(socket.set_nodelay(true)));
-        Self { url, task: tokio::spawn(async { axum::serve(listener, router).await.unwrap() }) }
+        let listener =
+            axum::serve::ListenerExt::tap_io(listener, |socket| drop(socket.set_nodelay(true)));
+        Self {
+            url,
+            task: tokio::spawn(async { axum::serve(listener, router).await.unwrap() }),
+        }
     }
 
     /// A URL on loopback where nothing listens any more.
     pub async fn dead_url() -> String {
-        format!("http://{}", TcpListener::bind("127.0.0.1:0").await.unwrap().local_addr().unwrap())
+        format!(
+            "http://{}",
+            TcpListener::bind("127.0.0.1:0")
+                .await
+                .unwrap()
+                .local_addr()
+                .unwrap()
+        )
     }
 }
 

@@ -1,6 +1,8 @@
-//! What ddokit's tests and benchmarks stand on: anvil, a faulty RPC proxy, the binary, and fixtures.
+//! What ddokit's tests and benchmarks stand on: anvil, a faulty RPC proxy, the binary, and
+//! fixtures.
 //!
-//! Everything listens on loopback at a free port, and stops when it is dropped. A failure here is a panic.
+//! Everything listens on loopback at a free port, and stops when it is dropped. A failure here is a
+//! panic.
 #![allow(clippy::unwrap_used)]
 
 pub mod abi;
@@ -26,16 +28,31 @@ pub use stack::{Contracts, Stack};
 
 /// The repository.
 pub fn root() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap().to_owned()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .ancestors()
+        .nth(2)
+        .unwrap()
+        .to_owned()
 }
 
-/// The name and content of each file in a folder of other people's documents, under `$DDOKIT_VECTORS`.
+/// The name and content of each file in a folder of other people's documents, under
+/// `$DDOKIT_VECTORS`.
 pub fn vectors(folder: &str, prefix: &str) -> Vec<(String, Vec<u8>)> {
-    let directory =
-        PathBuf::from(std::env::var_os("DDOKIT_VECTORS").expect("DDOKIT_VECTORS names the vectors' folder"));
-    let files = directory.join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let directory = PathBuf::from(
+        std::env::var_os("DDOKIT_VECTORS").expect("DDOKIT_VECTORS names the vectors' folder"),
+    );
+    let files = directory
+        .join(folder)
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let mut vectors: Vec<_> = files
-        .map(|path| (path.file_name().unwrap().to_str().unwrap().to_owned(), std::fs::read(&path).unwrap()))
+        .map(|path| {
+            (
+                path.file_name().unwrap().to_str().unwrap().to_owned(),
+                std::fs::read(&path).unwrap(),
+            )
+        })
         .filter(|(name, _)| name.starts_with(prefix) && name.ends_with(".json"))
         .collect();
     assert!(!vectors.is_empty(), "no vectors start with {prefix}");
@@ -49,7 +66,12 @@ pub const CANARY: &str = "https://files.example.com/canary-7f3a9.csv";
 /// A valid draft with one service, whose file is [`CANARY`].
 pub fn draft(name: &str) -> Value {
     json!({
-        "metadata": {"type": "dataset", "name": name, "description": "Daily rainfall ― São Paulo, 東京 🌧", "author": "Test"},
+        "metadata": {
+            "type": "dataset",
+            "name": name,
+            "description": "Daily rainfall ― São Paulo, 東京 🌧",
+            "author": "Test",
+        },
         "services": [{"type": "access", "files": [{"type": "url", "url": CANARY}]}],
     })
 }
@@ -57,9 +79,28 @@ pub fn draft(name: &str) -> Value {
 /// A whole, valid document for an NFT and its datatoken.
 pub fn document(nft: Address, datatoken: Address, name: &str) -> Value {
     json!({
-        "@context": ["https://w3id.org/did/v1"], "id": did_of(nft), "version": "4.1.0", "chainId": CHAIN_ID, "nftAddress": nft.to_string(),
-        "metadata": {"type": "dataset", "name": name, "description": "Daily rainfall", "author": "Test", "license": "MIT"},
-        "services": [{"id": "0", "type": "access", "datatokenAddress": datatoken.to_string(), "serviceEndpoint": "https://example.com", "files": "0x04", "timeout": 0}],
+        "@context": ["https://w3id.org/did/v1"],
+        "id": did_of(nft),
+        "version": "4.1.0",
+        "chainId": CHAIN_ID,
+        "nftAddress": nft.to_string(),
+        "metadata": {
+            "type": "dataset",
+            "name": name,
+            "description": "Daily rainfall",
+            "author": "Test",
+            "license": "MIT",
+        },
+        "services": [
+            {
+                "id": "0",
+                "type": "access",
+                "datatokenAddress": datatoken.to_string(),
+                "serviceEndpoint": "https://example.com",
+                "files": "0x04",
+                "timeout": 0,
+            },
+        ],
     })
 }
 

@@ -57,13 +57,23 @@ impl Fault {
 
     /// Passes a request on with other parameters.
     pub fn with_params(request: &Value, params: Value) -> Self {
-        Self::Replace(json!({"jsonrpc": "2.0", "id": request["id"], "method": request["method"], "params": params}))
+        Self::Replace(json!({
+            "jsonrpc": "2.0",
+            "id": request["id"],
+            "method": request["method"],
+            "params": params,
+        }))
     }
 
     /// Refuses a request for the logs of more than `blocks` blocks, with this message.
     pub fn cap(request: &Value, blocks: u64, message: &str) -> Self {
-        let too_wide = span(request).is_some_and(|span| span.end().saturating_sub(*span.start()) >= blocks);
-        if too_wide { Self::Error(400, -32600, message.to_owned()) } else { Self::None }
+        let too_wide =
+            span(request).is_some_and(|span| span.end().saturating_sub(*span.start()) >= blocks);
+        if too_wide {
+            Self::Error(400, -32600, message.to_owned())
+        } else {
+            Self::None
+        }
     }
 }
 
@@ -90,7 +100,10 @@ struct InFlight(Arc<Load>);
 
 impl InFlight {
     fn new(load: &Arc<Load>) -> Self {
-        load.peak.fetch_max(load.now.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        load.peak.fetch_max(
+            load.now.fetch_add(1, Ordering::SeqCst) + 1,
+            Ordering::SeqCst,
+        );
         Self(load.clone())
     }
 }
@@ -103,7 +116,13 @@ impl Drop for InFlight {
 
 /// The blocks that an `eth_getLogs` request asks for.
 pub fn span(request: &Value) -> Option<RangeInclusive<u64>> {
-    let block = |key: &str| Some(serde_json::from_value::<U64>(request["params"][0][key].clone()).ok()?.to());
+    let block = |key: &str| {
+        Some(
+            serde_json::from_value::<U64>(request["params"][0][key].clone())
+                .ok()?
+                .to(),
+        )
+    };
     (request["method"] == "eth_getLogs").then(|| Some(block("fromBlock")?..=block("toBlock")?))?
 }
 
@@ -115,22 +134,32 @@ impl Proxy {
         let shared = state.clone();
         let load = Arc::new(Load::default());
         let counted = load.clone();
-        let server = Stub::start(Router::new().fallback(async move |Json(request): Json<Value>| {
-            let _in_flight = InFlight::new(&counted);
-            let fault = {
-                let (rule, seen) = &mut *shared.lock().unwrap();
-                seen.push(request.clone());
-                rule(&request)
-            };
-            answer(&upstream, &request, fault).await
-        }))
+        let server = Stub::start(Router::new().fallback(
+            async move |Json(request): Json<Value>| {
+                let _in_flight = InFlight::new(&counted);
+                let fault = {
+                    let (rule, seen) = &mut *shared.lock().unwrap();
+                    seen.push(request.clone());
+                    rule(&request)
+                };
+                answer(&upstream, &request, fault).await
+            },
+        ))
         .await;
-        Self { url: server.url.clone(), state, load, _server: server }
+        Self {
+            url: server.url.clone(),
+            state,
+            load,
+            _server: server,
+        }
     }
 
     /// One that refuses log ranges above 10 blocks, in Alchemy's words.
     pub async fn capped(upstream: &str) -> Self {
-        Self::start(upstream, |request| Fault::cap(request, 10, "up to a 10 block range")).await
+        Self::start(upstream, |request| {
+            Fault::cap(request, 10, "up to a 10 block range")
+        })
+        .await
     }
 
     /// Changes the rule.
@@ -163,19 +192,33 @@ async fn answer(upstream: &str, request: &Value, mut fault: Fault) -> Response {
             _ => break,
         }
     }
-    let result = |result: Value| Json(json!({"jsonrpc": "2.0", "id": request["id"], "result": result})).into_response();
+    let result = |result: Value| {
+        Json(json!({"jsonrpc": "2.0", "id": request["id"], "result": result})).into_response()
+    };
     match fault {
-        Fault::None | Fault::After(_) | Fault::Delay(..) => post(upstream, request).await.0.body.into_response(),
+        Fault::None | Fault::After(_) | Fault::Delay(..) => {
+            post(upstream, request).await.0.body.into_response()
+        }
         Fault::Text(status, text) => (StatusCode::from_u16(status).unwrap(), text).into_response(),
         Fault::Replace(other) => post(upstream, &other).await.0.body.into_response(),
         Fault::Error(status, code, message) => {
-            let error = json!({"jsonrpc": "2.0", "id": request["id"], "error": {"code": code, "message": message}});
+            let error = json!({
+                "jsonrpc": "2.0",
+                "id": request["id"],
+                "error": {"code": code, "message": message},
+            });
             (StatusCode::from_u16(status).unwrap(), Json(error)).into_response()
         }
         Fault::Result(value) => result(value),
-        Fault::Html => (StatusCode::BAD_GATEWAY, "<html><body>Bad gateway</body></html>").into_response(),
-        Fault::Drop => Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>(io::Error::other("dropped"))]))
+        Fault::Html => (
+            StatusCode::BAD_GATEWAY,
+            "<html><body>Bad gateway</body></html>",
+        )
             .into_response(),
+        Fault::Drop => Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>(
+            io::Error::other("dropped"),
+        )]))
+        .into_response(),
         Fault::Edit(edit) => {
             let mut value = post(upstream, request).await.json()["result"].take();
             edit(&mut value);

@@ -13,7 +13,8 @@ pub enum Contracts {
     Ocean,
 }
 
-/// A chain, a factory and a server whose key is account 3's, with a command line that publishes as account 1.
+/// A chain, a factory and a server whose key is account 3's, with a command line that publishes as
+/// account 1.
 pub struct Stack {
     /// The chain.
     pub anvil: Anvil,
@@ -39,9 +40,16 @@ impl Stack {
     }
 
     /// Starts the rest on a chain that is there.
-    pub async fn on_chain(binary: &str, anvil: Anvil, contracts: Contracts, engine: Engine) -> Self {
+    pub async fn on_chain(
+        binary: &str,
+        anvil: Anvil,
+        contracts: Contracts,
+        engine: Engine,
+    ) -> Self {
         let database = Database::new(engine);
-        let cli = Cli::new(binary).with("ETH_RPC_URL", &anvil.url).with("DDOKIT_DATABASE", &database.location);
+        let cli = Cli::new(binary)
+            .with("ETH_RPC_URL", &anvil.url)
+            .with("DDOKIT_DATABASE", &database.location);
         let deployed = match contracts {
             Contracts::Ours => cli.as_account(0).json("deploy").await,
             Contracts::Ocean => anvil.node("deploy-ocean.mjs", &["v4"]).await,
@@ -50,12 +58,19 @@ impl Stack {
         let cli = cli.with("DDOKIT_FACTORY", factory);
         let server = cli.as_account(3).serve("serve --allow-private-hosts").await;
         let cli = cli.as_account(1).with("DDOKIT_PROVIDER", &server.url);
-        Self { anvil, factory, server, cli, database }
+        Self {
+            anvil,
+            factory,
+            server,
+            cli,
+            database,
+        }
     }
 
     /// Kills the server with SIGKILL, and starts another with these flags at the same URL.
     pub async fn restart(&mut self, flags: &str) {
-        self.serve_anew(&format!("--allow-private-hosts {flags}")).await;
+        self.serve_anew(&format!("--allow-private-hosts {flags}"))
+            .await;
     }
 
     /// Restarts the server with no flags, so that it refuses private hosts.
@@ -65,7 +80,11 @@ impl Stack {
 
     async fn serve_anew(&mut self, flags: &str) {
         self.server.kill().await;
-        self.server = self.cli.as_account(3).serve(&format!("serve {} {flags}", self.server.same_port())).await;
+        self.server = self
+            .cli
+            .as_account(3)
+            .serve(&format!("serve {} {flags}", self.server.same_port()))
+            .await;
     }
 
     /// What the cache serves for a DID, once it has indexed the head.
@@ -77,14 +96,24 @@ impl Stack {
     /// What `state/ddo` answers to a query, once the cache has indexed the head.
     pub async fn status(&self, query: &str) -> Value {
         self.synced().await;
-        self.server.cache(&format!("state/ddo?{query}")).await.json()
+        self.server
+            .cache(&format!("state/ddo?{query}"))
+            .await
+            .json()
     }
 
     /// Creates an NFT without a document and a datatoken, and returns both.
     pub async fn create_nft(&self, owner: Address) -> (Address, Address) {
-        let mut receipt = self.anvil.send(owner, Some(self.factory), abi::create_nft(owner)).await;
-        let logs: Vec<alloy_primitives::Log> = serde_json::from_value(receipt["logs"].take()).unwrap();
-        let created = logs.iter().find_map(|log| abi::TokenCreated::decode_log_data(log).ok()).unwrap();
+        let mut receipt = self
+            .anvil
+            .send(owner, Some(self.factory), abi::create_nft(owner))
+            .await;
+        let logs: Vec<alloy_primitives::Log> =
+            serde_json::from_value(receipt["logs"].take()).unwrap();
+        let created = logs
+            .iter()
+            .find_map(|log| abi::TokenCreated::decode_log_data(log).ok())
+            .unwrap();
         (created.nft, created.token)
     }
 
@@ -97,13 +126,18 @@ impl Stack {
     pub async fn publish(&self, draft: &Value, flags: &str) -> (String, Address) {
         self.cli.write("draft.json", draft);
         let published = self.cli.json(&format!("publish draft.json {flags}")).await;
-        (published["did"].as_str().unwrap().to_owned(), published["nftAddress"].as_str().unwrap().parse().unwrap())
+        (
+            published["did"].as_str().unwrap().to_owned(),
+            published["nftAddress"].as_str().unwrap().parse().unwrap(),
+        )
     }
 
     /// Updates an asset with these flags, and returns what that printed.
     pub async fn update(&self, did: &str, draft: &Value, flags: &str) -> Value {
         self.cli.write("update.json", draft);
-        self.cli.json(&format!("update {did} update.json {flags}")).await
+        self.cli
+            .json(&format!("update {did} update.json {flags}"))
+            .await
     }
 
     /// Resolves without a key.

@@ -17,7 +17,10 @@ pub struct Snapshot(Value);
 
 impl Anvil {
     pub fn new(url: &str) -> Self {
-        Self { url: url.to_owned(), http: Fetcher::new(Hosts::Any) }
+        Self {
+            url: url.to_owned(),
+            http: Fetcher::new(Hosts::Any),
+        }
     }
 
     /// Gives the account one ether.

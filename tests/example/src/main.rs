@@ -95,7 +95,9 @@ fn draft(city: &str, lat: f64) -> Result<Draft> {
 }
 
 async fn next(stream: &mut EventStream) -> Result<Notification> {
-    let item = tokio::time::timeout(Duration::from_secs(30), stream.next()).await.wrap_err("no notification came")?;
+    let item = tokio::time::timeout(Duration::from_secs(30), stream.next())
+        .await
+        .wrap_err("no notification came")?;
     Ok(item.ok_or_eyre("the stream ended")??)
 }
 

@@ -49,10 +49,16 @@ impl Change {
 }
 
 impl Factory {
-    /// An NFT's changes, oldest first, checked against what the contract says it has. Fills in `nft.created` where it can.
+    /// An NFT's changes, oldest first, checked against what the contract says it has. Fills in
+    /// `nft.created` where it can.
     ///
-    /// On our contracts that takes one request for each block with a change, and one in all for the newest document.
-    pub async fn changes(&self, record: &mut NftRecord, depth: Depth) -> Result<Vec<Change>, Error> {
+    /// On our contracts that takes one request for each block with a change, and one in all for the
+    /// newest document.
+    pub async fn changes(
+        &self,
+        record: &mut NftRecord,
+        depth: Depth,
+    ) -> Result<Vec<Change>, Error> {
         let filter = filter(record);
         if let LogHints::Indexed(index) = &record.log_hints {
             let changes = self.read_indexed_changes(&filter, index, depth).await?;
@@ -61,11 +67,16 @@ impl Factory {
             }
         }
         for _ in 0..SCAN_ATTEMPTS {
-            let mut scan = self.chain.scan_history(filter.clone(), self.blocks_of(record).await?).await?;
+            let mut scan = self
+                .chain
+                .scan_history(filter.clone(), self.blocks_of(record).await?)
+                .await?;
             let mut changes = Vec::new();
             let mut mint = None;
             while mint.is_none() && !is_deep_enough(&changes, depth) {
-                let Some(batch) = scan.next().await? else { break };
+                let Some(batch) = scan.next().await? else {
+                    break;
+                };
                 mint = mint_block(&batch.logs);
                 changes.splice(0..0, decode(&batch.logs));
             }
@@ -86,16 +97,28 @@ impl Factory {
     /// All changes, as [`changes`](Self::changes) gives with [`Depth::All`], if they can be read
     /// without a scan. Otherwise only the changes that `tx` made, if the node has its receipt.
     #[doc(hidden)]
-    pub async fn changes_for(&self, record: &mut NftRecord, tx: B256) -> Result<Excerpt<Change>, Error> {
+    pub async fn changes_for(
+        &self,
+        record: &mut NftRecord,
+        tx: B256,
+    ) -> Result<Excerpt<Change>, Error> {
         let filter = filter(record);
         if let LogHints::Indexed(index) = &record.log_hints {
-            let changes = self.read_indexed_changes(&filter, index, Depth::All).await?;
+            let changes = self
+                .read_indexed_changes(&filter, index, Depth::All)
+                .await?;
             if is_complete(record, &changes, Depth::All) {
                 return Ok(Excerpt::Whole(changes));
             }
         }
-        match self.chain.excerpt(&filter, self.blocks_of(record).await?, tx).await? {
-            Some(Excerpt::Transaction(logs)) => return Ok(Excerpt::Transaction(decode(&logs).collect())),
+        match self
+            .chain
+            .excerpt(&filter, self.blocks_of(record).await?, tx)
+            .await?
+        {
+            Some(Excerpt::Transaction(logs)) => {
+                return Ok(Excerpt::Transaction(decode(&logs).collect()));
+            }
             Some(Excerpt::Whole(logs)) => {
                 let changes: Vec<_> = decode(&logs).collect();
                 if is_complete(record, &changes, Depth::All) {
@@ -128,7 +151,11 @@ impl Factory {
     }
 
     /// Sets `nft.created` to the time of the mint's block, unless it is set already.
-    async fn set_creation_time(&self, record: &mut NftRecord, mint: Option<u64>) -> Result<(), Error> {
+    async fn set_creation_time(
+        &self,
+        record: &mut NftRecord,
+        mint: Option<u64>,
+    ) -> Result<(), Error> {
         if record.nft.created.is_none()
             && let Some(block) = mint
         {
@@ -143,7 +170,11 @@ impl Factory {
         index: &LogIndex,
         depth: Depth,
     ) -> Result<Vec<Change>, Error> {
-        let newest = if depth == Depth::All { index.change_block } else { index.metadata_block };
+        let newest = if depth == Depth::All {
+            index.change_block
+        } else {
+            index.metadata_block
+        };
         let link = |log: &Log| {
             events::decode::<PreviousChange>(log)
                 .filter(|_| depth == Depth::All)
@@ -154,18 +185,32 @@ impl Factory {
 }
 
 fn filter(record: &NftRecord) -> Filter {
-    let others = [MetadataState::SIGNATURE_HASH, PreviousChange::SIGNATURE_HASH, Transfer::SIGNATURE_HASH];
-    Filter { addresses: vec![record.nft.address], topics: vec![[&WRITE_TOPICS[..], &others].concat()] }
+    let others = [
+        MetadataState::SIGNATURE_HASH,
+        PreviousChange::SIGNATURE_HASH,
+        Transfer::SIGNATURE_HASH,
+    ];
+    Filter {
+        addresses: vec![record.nft.address],
+        topics: vec![[&WRITE_TOPICS[..], &others].concat()],
+    }
 }
 
 fn decode(logs: &[Log]) -> impl Iterator<Item = Change> {
     logs.iter().filter_map(|log| {
-        Some(Change { event: NftEvent::decode(log)?, block: log.block_number, tx: log.transaction_hash })
+        Some(Change {
+            event: NftEvent::decode(log)?,
+            block: log.block_number,
+            tx: log.transaction_hash,
+        })
     })
 }
 
 fn is_deep_enough(changes: &[Change], depth: Depth) -> bool {
-    changes.iter().filter_map(Change::write).any(|write| depth == Depth::Newest || write.first)
+    changes
+        .iter()
+        .filter_map(Change::write)
+        .any(|write| depth == Depth::Newest || write.first)
 }
 
 /// Whether the changes agree with what the contract says. The logs alone cannot show that they are
@@ -183,7 +228,9 @@ fn is_complete(record: &NftRecord, changes: &[Change], depth: Depth) -> bool {
         }
         LogHints::Unindexed { decryptor_url, .. } => {
             newest.decryptor_url == *decryptor_url
-                && changes.last().is_some_and(|last| last.event.state() == record.nft.state)
+                && changes
+                    .last()
+                    .is_some_and(|last| last.event.state() == record.nft.state)
         }
     }
 }
@@ -196,13 +243,23 @@ fn mint_block(logs: &[Log]) -> Option<u64> {
 
 /// Scans further back for the block of the mint. The limit is a number of blocks before the write,
 /// not of requests, so that the result does not depend on which blocks the scan's memory skips.
-async fn search_mint(mut scan: Scan, changes: &[Change], depth: Depth) -> Result<Option<u64>, Error> {
+async fn search_mint(
+    mut scan: Scan,
+    changes: &[Change],
+    depth: Depth,
+) -> Result<Option<u64>, Error> {
     let mut writes = changes.iter().filter(|change| change.write().is_some());
-    let write = if depth == Depth::Newest { writes.next_back() } else { writes.next() };
+    let write = if depth == Depth::Newest {
+        writes.next_back()
+    } else {
+        writes.next()
+    };
     let Some(write) = write else {
         return Ok(None);
     };
-    let oldest = write.block.saturating_sub(scan.usual_span().saturating_mul(MINT_SEARCH_REQUESTS));
+    let oldest = write
+        .block
+        .saturating_sub(scan.usual_span().saturating_mul(MINT_SEARCH_REQUESTS));
     scan.skip_before(oldest);
     loop {
         match scan.next().await {

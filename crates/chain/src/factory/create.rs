@@ -24,17 +24,26 @@ impl Factory {
         if self.start_block > 0 {
             return Ok(self.start_block);
         }
-        // A contract's nonce is 1 from its creation on, and ours may have made its two templates in the same block.
-        let max_initial_nonce = if self.flavor().await? == Flavor::Ddokit { 3 } else { 1 };
+        // A contract's nonce is 1 from its creation on, and ours may have made its two templates in
+        // the same block.
+        let max_initial_nonce = if self.flavor().await? == Flavor::Ddokit {
+            3
+        } else {
+            1
+        };
         // The factory has no nonce at block `before`, and has `nonce_since` at block `since`.
         let mut before = 0;
         let mut since = head + 1;
         let mut nonce_since = 0;
         while since - before > 1 {
             let step = (since - before).div_ceil(SEARCH_PARTS);
-            let blocks: Vec<_> =
-                (1..SEARCH_PARTS).map(|part| before + part * step).filter(|block| *block < since).collect();
-            let nonces = blocks.iter().map(|block| self.chain.old_transaction_count(self.address, *block));
+            let blocks: Vec<_> = (1..SEARCH_PARTS)
+                .map(|part| before + part * step)
+                .filter(|block| *block < since)
+                .collect();
+            let nonces = blocks
+                .iter()
+                .map(|block| self.chain.old_transaction_count(self.address, *block));
             let nonces = match try_join_all(nonces).await {
                 // The node keeps no old state, so its answers for earlier blocks cannot be trusted.
                 Err(Error::Rpc { .. }) => return Ok(0),
@@ -51,7 +60,11 @@ impl Factory {
         }
         // A higher nonce means that the factory had made clones before this block. So it is older,
         // and the node answered 0 for state that it has pruned.
-        Ok(if (1..=max_initial_nonce).contains(&nonce_since) { since } else { 0 })
+        Ok(if (1..=max_initial_nonce).contains(&nonce_since) {
+            since
+        } else {
+            0
+        })
     }
 
     /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
@@ -64,11 +77,33 @@ impl Factory {
         if self.flavor().await? != Flavor::Ddokit {
             return Err(Error::Unsupported("publish in one transaction"));
         }
-        let nft =
-            self.chain.call(self.address, abi::PredictNftCall { publisher: h160(publisher), salt: salt.0 }).await?;
-        let calls = (0..tokens)
-            .map(|index| self.chain.call(self.address, abi::PredictDatatokenCall { nft, index: index.into() }));
-        Ok((address(nft), try_join_all(calls).await?.into_iter().map(address).collect()))
+        let nft = self
+            .chain
+            .call(
+                self.address,
+                abi::PredictNftCall {
+                    publisher: h160(publisher),
+                    salt: salt.0,
+                },
+            )
+            .await?;
+        let calls = (0..tokens).map(|index| {
+            self.chain.call(
+                self.address,
+                abi::PredictDatatokenCall {
+                    nft,
+                    index: index.into(),
+                },
+            )
+        });
+        Ok((
+            address(nft),
+            try_join_all(calls)
+                .await?
+                .into_iter()
+                .map(address)
+                .collect(),
+        ))
     }
 
     /// Creates a whole asset. Only ddokit's factory has this call.
@@ -110,17 +145,34 @@ impl Factory {
         nft: &NftSettings,
         tokens: &[TokenSettings],
     ) -> Result<Option<Call>, Error> {
-        let version: Option<abi::VersionReturn> = self.chain.try_call(self.address, abi::VersionCall).await?;
+        let version: Option<abi::VersionReturn> =
+            self.chain.try_call(self.address, abi::VersionCall).await?;
         let datatokens = tokens.iter().map(datatoken_spec).collect();
-        let call = abi::CreateAssetCall { salt: salt.0, nft_data: nft_data(nft, owner), datatokens };
+        let call = abi::CreateAssetCall {
+            salt: salt.0,
+            nft_data: nft_data(nft, owner),
+            datatokens,
+        };
         Ok(version.map(|_| Call::of(self.address, call).callable_by(AllowedCaller::Anyone)))
     }
 
     /// Creates an NFT without a document, and its first datatoken if there is one.
-    pub fn create_nft(&self, owner: Address, nft: &NftSettings, token: Option<&TokenSettings>) -> Call {
+    pub fn create_nft(
+        &self,
+        owner: Address,
+        nft: &NftSettings,
+        token: Option<&TokenSettings>,
+    ) -> Call {
         let nft_data = nft_data(nft, owner);
         let Some(token) = token else {
-            let abi::NftCreateData { name, symbol, template_index, token_uri, transferable, owner } = nft_data;
+            let abi::NftCreateData {
+                name,
+                symbol,
+                template_index,
+                token_uri,
+                transferable,
+                owner,
+            } = nft_data;
             let call = abi::DeployERC721ContractCall {
                 name,
                 symbol,
@@ -132,8 +184,14 @@ impl Factory {
             };
             return Call::of(self.address, call).callable_by(AllowedCaller::Anyone);
         };
-        Call::of(self.address, abi::CreateNftWithErc20Call { nft_data, token_data: ocean_token(token, owner) })
-            .callable_by(AllowedCaller::Anyone)
+        Call::of(
+            self.address,
+            abi::CreateNftWithErc20Call {
+                nft_data,
+                token_data: ocean_token(token, owner),
+            },
+        )
+        .callable_by(AllowedCaller::Anyone)
     }
 
     /// The NFT that this factory created in a transaction.
@@ -143,16 +201,25 @@ impl Factory {
 
     /// The datatoken that this factory created in a transaction.
     pub fn datatoken_in(&self, receipt: &Receipt) -> Option<Address> {
-        self.event_in::<TokenCreated>(receipt).map(|event| event.token)
+        self.event_in::<TokenCreated>(receipt)
+            .map(|event| event.token)
     }
 
     fn event_in<E: alloy_sol_types::SolEvent>(&self, receipt: &Receipt) -> Option<E> {
-        receipt.logs.iter().filter(|log| log.address == self.address).find_map(events::decode)
+        receipt
+            .logs
+            .iter()
+            .filter(|log| log.address == self.address)
+            .find_map(events::decode)
     }
 }
 
 fn datatoken_spec(token: &TokenSettings) -> abi::DatatokenSpec {
-    abi::DatatokenSpec { name: token.name.clone(), symbol: token.symbol.clone(), cap: uint(token.cap) }
+    abi::DatatokenSpec {
+        name: token.name.clone(),
+        symbol: token.symbol.clone(),
+        cap: uint(token.cap),
+    }
 }
 
 fn nft_data(nft: &NftSettings, owner: Address) -> abi::NftCreateData {
@@ -171,7 +238,9 @@ pub(crate) fn ocean_token(token: &TokenSettings, minter: Address) -> abi::ErcCre
     abi::ErcCreateData {
         template_index: TEMPLATE.into(),
         strings: vec![token.name.clone(), token.symbol.clone()],
-        addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO].map(h160).to_vec(),
+        addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO]
+            .map(h160)
+            .to_vec(),
         uints: vec![uint(token.cap), 0.into()],
         bytess: Vec::new(),
     }

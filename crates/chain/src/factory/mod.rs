@@ -55,7 +55,11 @@ pub struct NftRecord {
 impl NftRecord {
     /// How many documents were written. Ocean's NFTs do not count them.
     pub fn versions(&self) -> Option<u32> {
-        if let LogHints::Indexed(index) = &self.log_hints { Some(index.versions) } else { None }
+        if let LogHints::Indexed(index) = &self.log_hints {
+            Some(index.versions)
+        } else {
+            None
+        }
     }
 }
 
@@ -74,10 +78,16 @@ enum LogHints {
 deployments::impl_contract_accessors!(Factory, FACTORIES);
 
 impl Factory {
-    /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one of Ocean's.
+    /// The factory at `address`. Scans go back to block 0, or to the known start block if it is one
+    /// of Ocean's.
     pub fn new(chain: &Chain, address: Address) -> Self {
         let start_block = deployments::start_block(&deployments::FACTORIES, chain, address);
-        Self { chain: chain.clone(), address, start_block, flavor: Arc::default() }
+        Self {
+            chain: chain.clone(),
+            address,
+            start_block,
+            flavor: Arc::default(),
+        }
     }
 
     /// Whether the factory is ddokit's or Ocean's. Fails if the address holds no factory.
@@ -104,7 +114,9 @@ impl Factory {
         if !self.has_created(nft).await? {
             return Ok(None);
         }
-        Ok(Some(AssetState(self.chain.call(nft, nft::MetaDataStateCall).await?)))
+        Ok(Some(AssetState(
+            self.chain.call(nft, nft::MetaDataStateCall).await?,
+        )))
     }
 
     /// Calls `describe`, and remembers the factory's flavor. `None` on Ocean's, which has no such
@@ -117,24 +129,37 @@ impl Factory {
             None => self.chain.try_call(self.address, call).await?,
         };
         if view.is_none() {
-            let listed: Option<abi::Erc721ListReturn> =
-                self.chain.try_call(self.address, abi::Erc721ListCall::default()).await?;
+            let listed: Option<abi::Erc721ListReturn> = self
+                .chain
+                .try_call(self.address, abi::Erc721ListCall::default())
+                .await?;
             listed.ok_or_else(|| self.chain.wrong_contract(self.address, A_FACTORY))?;
         }
-        self.flavor.get_or_init(|| if view.is_some() { Flavor::Ddokit } else { Flavor::Ocean });
+        self.flavor.get_or_init(|| {
+            if view.is_some() {
+                Flavor::Ddokit
+            } else {
+                Flavor::Ocean
+            }
+        });
         Ok(view.map(|reply| reply.asset))
     }
 
     async fn has_created(&self, nft: Address) -> Result<bool, Error> {
-        let abi::Erc721ListReturn(listed) =
-            self.chain.call(self.address, abi::Erc721ListCall { nft: h160(nft) }).await?;
+        let abi::Erc721ListReturn(listed) = self
+            .chain
+            .call(self.address, abi::Erc721ListCall { nft: h160(nft) })
+            .await?;
         Ok(!listed.is_zero())
     }
 }
 
 fn record(view: abi::AssetView) -> NftRecord {
-    let token =
-        |token: abi::DatatokenView| Datatoken { address: address(token.token), name: token.name, symbol: token.symbol };
+    let token = |token: abi::DatatokenView| Datatoken {
+        address: address(token.token),
+        name: token.name,
+        symbol: token.symbol,
+    };
     NftRecord {
         nft: Nft {
             address: address(view.nft),

@@ -32,61 +32,110 @@ impl Decoder {
     /// `logs` must be oldest first, and continue from the last call without a gap. Logs before
     /// `first_block` only update the owners. After an error the owners may include a part of
     /// `logs`, so the caller must roll them back.
-    pub(super) async fn events(&mut self, logs: &[Log], first_block: u64) -> Result<Vec<Event>, Error> {
+    pub(super) async fn events(
+        &mut self,
+        logs: &[Log],
+        first_block: u64,
+    ) -> Result<Vec<Event>, Error> {
         let mut events = Vec::new();
         for (index, log) in logs.iter().enumerate() {
             self.record_ownership(log);
             if log.block_number < first_block {
                 continue;
             }
-            let event = if self.sources.registries.iter().any(|registry| registry.address() == log.address) {
+            let event = if self
+                .sources
+                .registries
+                .iter()
+                .any(|registry| registry.address() == log.address)
+            {
                 self.registration(log, logs.get(index + 1)).await?
-            } else if self.sources.v3.iter().any(|metadata| metadata.address() == log.address) {
+            } else if self
+                .sources
+                .v3
+                .iter()
+                .any(|metadata| metadata.address() == log.address)
+            {
                 self.v3_write(log).await?
             } else {
                 self.nft_change(log).await?
             };
-            let is_wanted =
-                |event: &Event| allows(&self.filter.kinds, &event.kind) && allows(&self.filter.owners, &event.owner);
+            let is_wanted = |event: &Event| {
+                allows(&self.filter.kinds, &event.kind) && allows(&self.filter.owners, &event.owner)
+            };
             events.extend(event.filter(is_wanted));
         }
         Ok(events)
     }
 
     fn record_ownership(&mut self, log: &Log) {
-        if self.sources.factories.iter().any(|factory| factory.address() == log.address) {
+        if self
+            .sources
+            .factories
+            .iter()
+            .any(|factory| factory.address() == log.address)
+        {
             if let Some(created) = decode::<NFTCreated>(log) {
-                self.owners.record_creation(created.nft, log.block_number, created.owner);
+                self.owners
+                    .record_creation(created.nft, log.block_number, created.owner);
             }
         } else if let Some(transfer) = decode::<Transfer>(log) {
-            self.owners.record_transfer(log.address, log.block_number, transfer.to);
+            self.owners
+                .record_transfer(log.address, log.block_number, transfer.to);
         }
     }
 
     async fn registration(&self, log: &Log, next: Option<&Log>) -> Result<Option<Event>, Error> {
         let did = log.topics.get(1).map(|id| AssetId(*id).did());
-        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else { return Ok(None) };
-        let Some(entry) = Registration::decode(&self.chain, log, next).await? else { return Ok(None) };
-        let header =
-            Header { kind: EventKind::DidAttributeRegistered, did, owner: entry.owner, by: entry.by, time: entry.time };
+        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else {
+            return Ok(None);
+        };
+        let Some(entry) = Registration::decode(&self.chain, log, next).await? else {
+            return Ok(None);
+        };
+        let header = Header {
+            kind: EventKind::DidAttributeRegistered,
+            did,
+            owner: entry.owner,
+            by: entry.by,
+            time: entry.time,
+        };
         Ok(Some(header.event(log, EventData::Registration(entry))))
     }
 
     async fn v3_write(&self, log: &Log) -> Result<Option<Event>, Error> {
-        let did = log.topics.get(1).map(|token| v3_did(Address::from_word(*token)));
-        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else { return Ok(None) };
-        let Some(write) = V3Write::decode(&self.chain, log).await? else { return Ok(None) };
+        let did = log
+            .topics
+            .get(1)
+            .map(|token| v3_did(Address::from_word(*token)));
+        let Some(did) = did.filter(|did| allows(&self.filter.dids, did)) else {
+            return Ok(None);
+        };
+        let Some(write) = V3Write::decode(&self.chain, log).await? else {
+            return Ok(None);
+        };
         let kind = EventKind::of_write(write.created);
-        let header = Header { kind, did, owner: write.by, by: write.by, time: write.time };
+        let header = Header {
+            kind,
+            did,
+            owner: write.by,
+            by: write.by,
+            time: write.time,
+        };
         Ok(Some(header.event(log, EventData::V3Write(write))))
     }
 
     async fn nft_change(&mut self, log: &Log) -> Result<Option<Event>, Error> {
         let (kind, by, time, data) = match NftEvent::decode(log) {
-            Some(NftEvent::Write(write)) => {
-                (EventKind::of_write(write.first), write.by, write.time, EventData::Write(write))
+            Some(NftEvent::Write(write)) => (
+                EventKind::of_write(write.first),
+                write.by,
+                write.time,
+                EventData::Write(write),
+            ),
+            Some(NftEvent::State { by, state, time }) => {
+                (EventKind::MetadataState, by, time, EventData::State(state))
             }
-            Some(NftEvent::State { by, state, time }) => (EventKind::MetadataState, by, time, EventData::State(state)),
             None => return Ok(None),
         };
         let did = AssetId::of(log.address, self.chain.id()).did();
@@ -95,7 +144,16 @@ impl Decoder {
             return Ok(None);
         }
         let owner = self.owners.at(log, &self.sources.factories).await?;
-        Ok(owner.map(|owner| Header { kind, did, owner, by, time }.event(log, data)))
+        Ok(owner.map(|owner| {
+            Header {
+                kind,
+                did,
+                owner,
+                by,
+                time,
+            }
+            .event(log, data)
+        }))
     }
 }
 

@@ -15,8 +15,8 @@ use crate::{Registration, V3Write, Write};
 pub enum Notification {
     /// The next event, in the order of the chain.
     Event(Box<Event>),
-    /// The chain was reorganised. The events that came from this block or a later one no longer count, and the stream
-    /// goes on from this block of the new chain.
+    /// The chain was reorganised. The events that came from this block or a later one no longer
+    /// count, and the stream goes on from this block of the new chain.
     Reorg {
         /// The first block that may have changed.
         from_block: u64,
@@ -25,8 +25,8 @@ pub enum Notification {
 
 /// Something that a contract logged about a DID.
 ///
-/// The log is known to come from a contract that was asked for, or from one of its NFTs. A document in it has been
-/// neither opened nor verified: resolve the DID for that.
+/// The log is known to come from a contract that was asked for, or from one of its NFTs. A document
+/// in it has been neither opened nor verified: resolve the DID for that.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Event {
@@ -34,7 +34,8 @@ pub struct Event {
     pub kind: EventKind,
     /// The DID that it is about.
     pub did: Did,
-    /// Who owned the NFT or the registered DID at that moment. In Ocean v3 it is the datatoken's minter.
+    /// Who owned the NFT or the registered DID at that moment. In Ocean v3 it is the datatoken's
+    /// minter.
     pub owner: Address,
     /// Who wrote it. That is the factory for an asset that was published in one transaction.
     pub by: Address,
@@ -84,7 +85,11 @@ pub enum EventData {
 
 impl EventKind {
     pub(super) fn of_write(is_first: bool) -> Self {
-        if is_first { Self::MetadataCreated } else { Self::MetadataUpdated }
+        if is_first {
+            Self::MetadataCreated
+        } else {
+            Self::MetadataUpdated
+        }
     }
 }
 

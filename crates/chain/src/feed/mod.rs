@@ -1,4 +1,5 @@
-//! A stream of `DIDAttributeRegistered` and Metadata events, from ddokit's contracts and from Ocean's.
+//! A stream of `DIDAttributeRegistered` and Metadata events, from ddokit's contracts and from
+//! Ocean's.
 //!
 //! ```no_run
 //! # use ddokit_chain::{Error, Factory, feed::{EventKind, Events, Notification}};
@@ -9,7 +10,7 @@
 //! while let Some(notification) = stream.next().await {
 //!     match notification? {
 //!         Notification::Event(event) => println!("{} published {}", event.owner, event.did),
-//!         Notification::Reorg { from_block } => println!("forget the events from block {from_block} on"),
+//!         Notification::Reorg { from_block } => println!("undo from block {from_block}"),
 //!         _ => {}
 //!     }
 //! }

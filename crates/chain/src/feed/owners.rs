@@ -22,7 +22,10 @@ pub(super) struct Owners {
 
 impl Owners {
     pub(super) fn new(is_complete: bool) -> Self {
-        Self { known: HashMap::new(), is_complete }
+        Self {
+            known: HashMap::new(),
+            is_complete,
+        }
     }
 
     pub(super) fn is_complete(&self) -> bool {
@@ -49,9 +52,18 @@ impl Owners {
 
     /// The owner of the NFT that made this log, or `None` if it is no NFT of these factories.
     ///
-    /// Every creation and transfer before the log must have been recorded, from the block where reading began.
-    pub(super) async fn at(&mut self, log: &Log, factories: &[Factory]) -> Result<Option<Address>, Error> {
-        if let Some((_, owner)) = self.known.get(&log.address).and_then(|owners| owners.last()) {
+    /// Every creation and transfer before the log must have been recorded, from the block where
+    /// reading began.
+    pub(super) async fn at(
+        &mut self,
+        log: &Log,
+        factories: &[Factory],
+    ) -> Result<Option<Address>, Error> {
+        if let Some((_, owner)) = self
+            .known
+            .get(&log.address)
+            .and_then(|owners| owners.last())
+        {
             return Ok(Some(*owner));
         }
         if self.is_complete {
@@ -60,7 +72,8 @@ impl Owners {
         for factory in factories {
             if factory.state_of(log.address).await?.is_some() {
                 let owner = look_up_owner(factory, log).await?;
-                self.known.insert(log.address, vec![(log.block_number, owner)]);
+                self.known
+                    .insert(log.address, vec![(log.block_number, owner)]);
                 return Ok(Some(owner));
             }
         }
@@ -75,8 +88,16 @@ async fn look_up_owner(factory: &Factory, log: &Log) -> Result<Address, Error> {
     let current = NftContract(log.address).owner(chain).await?;
     // The head is read after the owner, so that the logs include the transfer to that owner.
     let head = chain.head().await?.number;
-    let filter = Filter { addresses: vec![log.address], topics: vec![vec![Transfer::SIGNATURE_HASH]] };
+    let filter = Filter {
+        addresses: vec![log.address],
+        topics: vec![vec![Transfer::SIGNATURE_HASH]],
+    };
     let transfers = chain.logs(filter, log.block_number..=head).await?;
-    let is_later = |other: &&Log| (other.block_number, other.log_index) > (log.block_number, log.log_index);
-    Ok(transfers.iter().filter(is_later).find_map(decode::<Transfer>).map_or(current, |transfer| transfer.from))
+    let is_later =
+        |other: &&Log| (other.block_number, other.log_index) > (log.block_number, log.log_index);
+    Ok(transfers
+        .iter()
+        .filter(is_later)
+        .find_map(decode::<Transfer>)
+        .map_or(current, |transfer| transfer.from))
 }

@@ -72,7 +72,8 @@ impl Events {
         self
     }
 
-    /// Only the events of these blocks, such as `1000..` or `..=2000`. By default, all since the contracts' start.
+    /// Only the events of these blocks, such as `1000..` or `..=2000`. By default, all since the
+    /// contracts' start.
     pub fn blocks(self, blocks: impl RangeBounds<u64>) -> Self {
         let start = match blocks.start_bound() {
             Bound::Included(first) => *first,
@@ -84,30 +85,44 @@ impl Events {
             Bound::Excluded(after) => *after,
             Bound::Unbounded => u64::MAX,
         };
-        Self { blocks: Some(start..end), ..self }
+        Self {
+            blocks: Some(start..end),
+            ..self
+        }
     }
 
-    /// Goes on with new blocks as they come, up to the end of the range. Without this, the stream ends at the block
-    /// that was the newest when it began.
+    /// Goes on with new blocks as they come, up to the end of the range. Without this, the stream
+    /// ends at the block that was the newest when it began.
     pub fn follow(self) -> Self {
-        Self { follows: true, ..self }
+        Self {
+            follows: true,
+            ..self
+        }
     }
 
-    /// How often to ask for new blocks. By default every 2 seconds, or 5 times a second if the node is on this machine.
+    /// How often to ask for new blocks. By default every 2 seconds, or 5 times a second if the node
+    /// is on this machine.
     pub fn poll_every(self, interval: Duration) -> Self {
-        Self { poll_interval: Some(interval), ..self }
+        Self {
+            poll_interval: Some(interval),
+            ..self
+        }
     }
 
     /// Checks the query and the contracts, and gives the events, oldest first.
     ///
-    /// A failure of the node ends the stream, unless it [follows](Self::follow). Then each failure is an item, and the
-    /// stream goes on from the same place, so that no event is lost.
+    /// A failure of the node ends the stream, unless it [follows](Self::follow). Then each failure
+    /// is an item, and the stream goes on from the same place, so that no event is lost.
     pub async fn stream(mut self) -> Result<EventStream, Error> {
         for did in &mut self.filter.dids {
-            *did = canonical(did).ok_or(Error::EventFilter("only a did:op of 64 or 40 hex digits has events"))?;
+            *did = canonical(did).ok_or(Error::EventFilter(
+                "only a did:op of 64 or 40 hex digits has events",
+            ))?;
         }
         let chain = self.sources.chain()?.clone();
-        let poll_interval = self.follows.then(|| self.poll_interval.unwrap_or(chain.usual_poll_interval()));
+        let poll_interval = self
+            .follows
+            .then(|| self.poll_interval.unwrap_or(chain.usual_poll_interval()));
         let blocks = self.blocks.unwrap_or(0..u64::MAX);
         let reader = Reader::start(chain, self.sources, self.filter, blocks, poll_interval).await?;
         Ok(Box::pin(stream::unfold(Some(reader), |reader| async {
@@ -124,5 +139,8 @@ pub type EventStream = Pin<Box<dyn Stream<Item = Result<Notification, Error>> + 
 
 /// The DID in the spelling that events use. `None` if it is no `did:op` that can have events.
 fn canonical(did: &Did) -> Option<Did> {
-    AssetId::try_from(did).ok().map(AssetId::did).or_else(|| v3_datatoken(did).map(v3_did))
+    AssetId::try_from(did)
+        .ok()
+        .map(AssetId::did)
+        .or_else(|| v3_datatoken(did).map(v3_did))
 }

@@ -40,7 +40,8 @@ pub(super) struct Reader {
     wanted: Range<u64>,
     /// `None` unless new blocks are followed.
     poll_interval: Option<Duration>,
-    /// Where reading began. It is before the wanted blocks if the owners are learned from the factories' history.
+    /// Where reading began. It is before the wanted blocks if the owners are learned from the
+    /// factories' history.
     start_block: u64,
     next_block: u64,
     checkpoints: Vec<Checkpoint>,
@@ -69,7 +70,12 @@ impl Reader {
         let is_recent = wanted.start > 0 && wanted.start.saturating_add(RECENT_BLOCKS) > head;
         let mut reader = Self {
             follower: Follower::selecting(&chain, sources.selection(true), Vec::new()),
-            decoder: Decoder { chain: chain.clone(), sources, filter, owners: Owners::new(false) },
+            decoder: Decoder {
+                chain: chain.clone(),
+                sources,
+                filter,
+                owners: Owners::new(false),
+            },
             chain,
             detector: ReorgDetector::default(),
             start_block: wanted.start,
@@ -110,7 +116,8 @@ impl Reader {
                     sleep(interval).await;
                     continue;
                 }
-                // The range ends at a head that the node has shown before, so the node has fallen back.
+                // The range ends at a head that the node has shown before, so the node has fallen
+                // back.
                 (Ok(Progress::AtHead), None) => Error::Moved,
                 (Err(error), _) => error,
             };
@@ -131,9 +138,16 @@ impl Reader {
     async fn step(&mut self) -> Result<Progress, Error> {
         let head = self.chain.head().await?;
         if let Some(newest) = self.checkpoints.last()
-            && !self.detector.is_on_chain(&self.chain, head, *newest).await?
+            && !self
+                .detector
+                .is_on_chain(&self.chain, head, *newest)
+                .await?
         {
-            match self.detector.find_fork(&self.chain, head, &self.checkpoints).await? {
+            match self
+                .detector
+                .find_fork(&self.chain, head, &self.checkpoints)
+                .await?
+            {
                 Fork::At(block) => self.roll_back(block),
                 Fork::BeforeAllCheckpoints => self.roll_back(self.start_block),
                 Fork::NodeIsBehind => return Err(Error::Moved),
@@ -152,25 +166,48 @@ impl Reader {
     /// advance together, and after an error they and the owners are unchanged.
     async fn read_batch(&mut self, head: Block) -> Result<(), Error> {
         let last_wanted = self.wanted.end - 1;
-        let target = if last_wanted < head.number { self.chain.known_block(last_wanted).await? } else { head };
+        let target = if last_wanted < head.number {
+            self.chain.known_block(last_wanted).await?
+        } else {
+            head
+        };
         let parent = self.checkpoints.last().map(|checkpoint| checkpoint.hash);
-        let Some((end, logs)) = self.follower.read_proven(self.next_block, parent, target).next().await? else {
+        let Some((end, logs)) = self
+            .follower
+            .read_proven(self.next_block, parent, target)
+            .next()
+            .await?
+        else {
             return Ok(());
         };
         let has_factories = !self.decoder.sources.factories.is_empty();
-        if has_factories && self.follower.requires_addresses() && !self.decoder.owners.is_complete() {
-            // The node gives only the logs of named contracts, so the batch lacks those of the older NFTs.
+        if has_factories && self.follower.requires_addresses() && !self.decoder.owners.is_complete()
+        {
+            // The node gives only the logs of named contracts, so the batch lacks those of the
+            // older NFTs.
             return self.start_with_history(head.number).await;
         }
 
         let events = self.decoder.events(&logs, self.wanted.start).await;
         let events = events.inspect_err(|_| self.decoder.owners.roll_back(self.next_block))?;
-        self.checkpoints.extend(events.iter().map(|event| Checkpoint { number: event.block, hash: event.block_hash }));
-        self.checkpoints.push(Checkpoint { number: end.number, hash: end.hash });
+        self.checkpoints
+            .extend(events.iter().map(|event| Checkpoint {
+                number: event.block,
+                hash: event.block_hash,
+            }));
+        self.checkpoints.push(Checkpoint {
+            number: end.number,
+            hash: end.hash,
+        });
         self.checkpoints.dedup();
-        self.checkpoints.drain(..self.checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
+        self.checkpoints
+            .drain(..self.checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
         self.next_block = end.number + 1;
-        self.ready.extend(events.into_iter().map(|event| Notification::Event(Box::new(event))));
+        self.ready.extend(
+            events
+                .into_iter()
+                .map(|event| Notification::Event(Box::new(event))),
+        );
         Ok(())
     }
 
@@ -180,7 +217,9 @@ impl Reader {
     async fn start_with_history(&mut self, head: u64) -> Result<(), Error> {
         let sources = &self.decoder.sources;
         let of_factories = sources.first_block_of_factories(head).await?;
-        let of_others = sources.first_block_of_others().map(|block| block.max(self.next_block));
+        let of_others = sources
+            .first_block_of_others()
+            .map(|block| block.max(self.next_block));
         self.start_block = of_factories.into_iter().chain(of_others).min().unwrap_or(0);
         self.wanted.start = self.next_block;
         self.next_block = self.start_block;
@@ -199,7 +238,8 @@ impl Reader {
         if from_block < self.next_block {
             self.ready.push_back(Notification::Reorg { from_block });
         }
-        self.checkpoints.retain(|checkpoint| checkpoint.number < block);
+        self.checkpoints
+            .retain(|checkpoint| checkpoint.number < block);
         self.decoder.owners.roll_back(block);
         self.next_block = block;
     }

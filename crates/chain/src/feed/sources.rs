@@ -23,9 +23,13 @@ impl Sources {
         let mut chains = (self.factories.iter().map(Factory::chain))
             .chain(self.registries.iter().map(Registry::chain))
             .chain(self.v3.iter().map(V3Metadata::chain));
-        let first = chains.next().ok_or(Error::EventFilter("events need a factory, a registry or a v3 contract"))?;
+        let first = chains.next().ok_or(Error::EventFilter(
+            "events need a factory, a registry or a v3 contract",
+        ))?;
         if chains.any(|other| other.id() != first.id()) {
-            return Err(Error::EventFilter("the contracts of one stream of events must be on one chain"));
+            return Err(Error::EventFilter(
+                "the contracts of one stream of events must be on one chain",
+            ));
         }
         Ok(first)
     }
@@ -46,7 +50,11 @@ impl Sources {
 
     /// The block before which no registry and no v3 contract has logged anything.
     pub(super) fn first_block_of_others(&self) -> Option<u64> {
-        self.registries.iter().map(Registry::start_block).chain(self.v3.iter().map(V3Metadata::start_block)).min()
+        self.registries
+            .iter()
+            .map(Registry::start_block)
+            .chain(self.v3.iter().map(V3Metadata::start_block))
+            .min()
     }
 
     /// The block before which no factory has logged anything.
@@ -60,7 +68,11 @@ impl Sources {
 
     pub(super) fn selection(&self, includes_unknown: bool) -> Selection {
         // A new manager is the follower's hint that an NFT has changed hands.
-        let nft_topics = [NFTCreated::SIGNATURE_HASH, MetadataState::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH];
+        let nft_topics = [
+            NFTCreated::SIGNATURE_HASH,
+            MetadataState::SIGNATURE_HASH,
+            AddedManager::SIGNATURE_HASH,
+        ];
         let mut topics: Vec<B256> = Vec::new();
         if !self.factories.is_empty() {
             topics.extend(WRITE_TOPICS.iter().chain(&nft_topics));
@@ -71,8 +83,17 @@ impl Sources {
         if !self.v3.is_empty() {
             topics.extend(v3::TOPICS);
         }
-        let others = self.registries.iter().map(Registry::address).chain(self.v3.iter().map(V3Metadata::address));
+        let others = self
+            .registries
+            .iter()
+            .map(Registry::address)
+            .chain(self.v3.iter().map(V3Metadata::address));
         let factories = self.factories.iter().map(Factory::address).collect();
-        Selection { factories, others: others.collect(), topics, includes_unknown }
+        Selection {
+            factories,
+            others: others.collect(),
+            topics,
+            includes_unknown,
+        }
     }
 }

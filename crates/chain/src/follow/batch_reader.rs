@@ -9,7 +9,8 @@ use alloy_primitives::B256;
 use futures_util::future::try_join_all;
 
 use super::{
-    BatchSize, ReadHistory, batch_size::BATCH_BYTES, unfinalized::UnfinalizedHeaders, watched::WatchedContracts,
+    BatchSize, ReadHistory, batch_size::BATCH_BYTES, unfinalized::UnfinalizedHeaders,
+    watched::WatchedContracts,
 };
 use crate::{
     Batch, Block, Error, Log, Order,
@@ -51,18 +52,38 @@ impl<'a> BatchReader<'a> {
         blocks: RangeInclusive<u64>,
         head: Block,
     ) -> Self {
-        Self { watched, batch_size, history: None, head, blocks, parent: None, prove_from: u64::MAX, unfinalized: None }
+        Self {
+            watched,
+            batch_size,
+            history: None,
+            head,
+            blocks,
+            parent: None,
+            prove_from: u64::MAX,
+            unfinalized: None,
+        }
     }
 
     /// Continues from the block with this hash. If `proves` is true, the unfinalized blocks are
     /// checked against their headers.
     pub(super) fn continuing_from(self, parent: Option<B256>, proves: bool) -> Self {
-        let prove_from = if proves { self.first_unfinalized() } else { u64::MAX };
-        Self { parent, prove_from, ..self }
+        let prove_from = if proves {
+            self.first_unfinalized()
+        } else {
+            u64::MAX
+        };
+        Self {
+            parent,
+            prove_from,
+            ..self
+        }
     }
 
     pub(super) fn recording_in(self, history: &'a mut ReadHistory) -> Self {
-        Self { history: Some(history), ..self }
+        Self {
+            history: Some(history),
+            ..self
+        }
     }
 
     /// The next batch's last block and its logs, oldest first.
@@ -73,22 +94,33 @@ impl<'a> BatchReader<'a> {
     ///   head. If not, this fails with [`Error::Moved`].
     /// - After an error, the next call starts at the same block.
     pub async fn next(&mut self) -> Result<Option<(Block, Vec<Log>)>, Error> {
-        let Some(Batch { blocks, logs }) = self.next_batch().await? else { return Ok(None) };
+        let Some(Batch { blocks, logs }) = self.next_batch().await? else {
+            return Ok(None);
+        };
         let last = *blocks.end();
-        let to_confirm =
-            logs.iter().filter(|log| log.block_number >= self.first_unfinalized() || log.block_number == last);
-        let mut blocks_with_logs: Vec<_> = to_confirm.map(|log| (log.block_number, log.block_hash)).collect();
+        let to_confirm = logs
+            .iter()
+            .filter(|log| log.block_number >= self.first_unfinalized() || log.block_number == last);
+        let mut blocks_with_logs: Vec<_> = to_confirm
+            .map(|log| (log.block_number, log.block_hash))
+            .collect();
         blocks_with_logs.dedup();
 
         let end = match &self.unfinalized {
-            Some(unfinalized) => unfinalized.confirm(&logs).map(|()| unfinalized.header(last))?,
+            Some(unfinalized) => unfinalized
+                .confirm(&logs)
+                .map(|()| unfinalized.header(last))?,
             None => self.confirm(last, &blocks_with_logs).await?,
         };
         self.blocks = last + 1..=*self.blocks.end();
         self.parent = Some(end.hash);
         let first_unfinalized = self.first_unfinalized();
         if let Some(history) = &mut self.history {
-            history.blocks_with_logs.extend(blocks_with_logs.iter().filter(|(number, _)| *number >= first_unfinalized));
+            history.blocks_with_logs.extend(
+                blocks_with_logs
+                    .iter()
+                    .filter(|(number, _)| *number >= first_unfinalized),
+            );
             history.reached = (last == self.head.number).then_some(end);
         }
         Ok(Some((end, logs)))
@@ -97,7 +129,9 @@ impl<'a> BatchReader<'a> {
     /// The next batch's logs, oldest first. Unlike [`next`](Self::next), it makes no requests to
     /// check that they are on the head's chain, and records no progress.
     pub async fn next_unconfirmed(&mut self) -> Result<Option<Vec<Log>>, Error> {
-        let Some(Batch { blocks, logs }) = self.next_batch().await? else { return Ok(None) };
+        let Some(Batch { blocks, logs }) = self.next_batch().await? else {
+            return Ok(None);
+        };
         self.blocks = blocks.end() + 1..=*self.blocks.end();
         Ok(Some(logs))
     }
@@ -111,7 +145,9 @@ impl<'a> BatchReader<'a> {
                 // The change is permanent and costs more requests, so a single error must not cause
                 // it.
                 Err(Error::AddressCount { .. }) if !is_repeated => is_repeated = true,
-                Err(Error::AddressCount { count, .. }) if self.watched.adapt_to_address_limit(count) => {
+                Err(Error::AddressCount { count, .. })
+                    if self.watched.adapt_to_address_limit(count) =>
+                {
                     is_repeated = false
                 }
                 outcome => return outcome,
@@ -122,12 +158,20 @@ impl<'a> BatchReader<'a> {
     /// Reads one batch from the start of `blocks`, without advancing. Its logs are oldest first.
     async fn read(&mut self) -> Result<Option<Batch>, Error> {
         let (first, limit) = self.blocks.clone().into_inner();
-        let stop = if first < self.prove_from { limit.min(self.prove_from - 1) } else { limit };
+        let stop = if first < self.prove_from {
+            limit.min(self.prove_from - 1)
+        } else {
+            limit
+        };
         let wanted = first..=stop.min(first.saturating_add(self.batch_size.0 - 1));
-        let Some(Batch { blocks, logs }) = self.fetch_batch(wanted).await? else { return Ok(None) };
+        let Some(Batch { blocks, logs }) = self.fetch_batch(wanted).await? else {
+            return Ok(None);
+        };
         if first >= self.prove_from && self.unfinalized.is_none() {
-            self.unfinalized =
-                Some(UnfinalizedHeaders::read(&self.watched.chain, first, self.parent, self.head).await?);
+            self.unfinalized = Some(
+                UnfinalizedHeaders::read(&self.watched.chain, first, self.parent, self.head)
+                    .await?,
+            );
         }
 
         let mut logs = match &self.unfinalized {
@@ -135,16 +179,25 @@ impl<'a> BatchReader<'a> {
             None => self.watched.complete(&blocks, logs).await?,
         };
         logs.sort_by_key(|log| (log.block_number, log.log_index));
-        self.batch_size.adapt(&blocks, &logs, *blocks.end() == limit);
-        Ok(Some(Batch { blocks, logs: self.watched.filter_and_add_transfers(logs).await? }))
+        self.batch_size
+            .adapt(&blocks, &logs, *blocks.end() == limit);
+        Ok(Some(Batch {
+            blocks,
+            logs: self.watched.filter_and_add_transfers(logs).await?,
+        }))
     }
 
     /// The first filter's logs, from the start of `wanted` until the batch is full or its time is
     /// up.
     async fn fetch_batch(&self, wanted: RangeInclusive<u64>) -> Result<Option<Batch>, Error> {
         let start = Instant::now();
-        let mut scan = self.watched.chain.scan(self.watched.first_filter(), wanted, Order::OldestFirst);
-        let Some(mut batch) = scan.next().await? else { return Ok(None) };
+        let mut scan =
+            self.watched
+                .chain
+                .scan(self.watched.first_filter(), wanted, Order::OldestFirst);
+        let Some(mut batch) = scan.next().await? else {
+            return Ok(None);
+        };
         let mut bytes = reply_bytes(&batch.logs);
         // A later failure only ends the batch early. If it persists, the next batch reports it.
         while bytes < BATCH_BYTES
@@ -170,11 +223,24 @@ impl<'a> BatchReader<'a> {
         if last == head.number && blocks_with_logs.is_empty() {
             return Ok(head);
         }
-        let header = async |number| if number == head.number { Ok(head) } else { chain.known_block(number).await };
+        let header = async |number| {
+            if number == head.number {
+                Ok(head)
+            } else {
+                chain.known_block(number).await
+            }
+        };
         let headers = try_join_all(blocks_with_logs.iter().map(|(number, _)| header(*number)));
         let (end, headers) = tokio::try_join!(header(last), headers)?;
-        let is_on_chain = headers.iter().zip(blocks_with_logs).all(|(header, (_, hash))| header.hash == *hash);
-        if is_on_chain && chain.known_block(head.number).await?.hash == head.hash { Ok(end) } else { Err(Error::Moved) }
+        let is_on_chain = headers
+            .iter()
+            .zip(blocks_with_logs)
+            .all(|(header, (_, hash))| header.hash == *hash);
+        if is_on_chain && chain.known_block(head.number).await?.hash == head.hash {
+            Ok(end)
+        } else {
+            Err(Error::Moved)
+        }
     }
 
     fn first_unfinalized(&self) -> u64 {

@@ -7,8 +7,8 @@ use crate::{
     scan::{length, reply_bytes},
 };
 
-/// The size of batch to aim for. It bounds the memory that catching up takes, and a smaller one makes the store
-/// rewrite its indexes more often.
+/// The size of batch to aim for. It bounds the memory that catching up takes, and a smaller one
+/// makes the store rewrite its indexes more often.
 pub(super) const BATCH_BYTES: usize = 6 << 20;
 /// The most blocks for the next read's first batch, after a read has reached its end.
 const MAX_AFTER_LAST_BATCH: u64 = 1 << 14;
@@ -33,8 +33,13 @@ impl BatchSize {
     /// it had no logs.
     pub(super) fn adapt(&mut self, blocks: &RangeInclusive<u64>, logs: &[Log], is_last: bool) {
         let growth = if logs.is_empty() { 16 } else { 4 };
-        let limit = if is_last { MAX_AFTER_LAST_BATCH } else { length(blocks).saturating_mul(growth) };
-        // Blocks before the first log do not count, or the start of a dense stretch would be taken for a sparse one.
+        let limit = if is_last {
+            MAX_AFTER_LAST_BATCH
+        } else {
+            length(blocks).saturating_mul(growth)
+        };
+        // Blocks before the first log do not count, or the start of a dense stretch would be taken
+        // for a sparse one.
         self.0 = logs.first().map_or(limit, |oldest| {
             let blocks = blocks.end() - oldest.block_number + 1;
             (blocks.saturating_mul(BATCH_BYTES as u64) / reply_bytes(logs) as u64).clamp(1, limit)

@@ -33,10 +33,15 @@ const LOCAL_POLL_INTERVAL: Duration = Duration::from_millis(200);
 const REMOTE_POLL_INTERVAL: Duration = Duration::from_secs(2);
 
 impl Chain {
-    /// How often to ask for the head, unless the user says otherwise. A remote node may charge for each request.
+    /// How often to ask for the head, unless the user says otherwise. A remote node may charge for
+    /// each request.
     #[doc(hidden)]
     pub fn usual_poll_interval(&self) -> Duration {
-        if self.is_local() { LOCAL_POLL_INTERVAL } else { REMOTE_POLL_INTERVAL }
+        if self.is_local() {
+            LOCAL_POLL_INTERVAL
+        } else {
+            REMOTE_POLL_INTERVAL
+        }
     }
 }
 
@@ -74,19 +79,31 @@ impl Follower {
     /// If there are any, an earlier run has read some blocks. It may have stopped before it reread
     /// the newest ones, so those count as unproven.
     pub fn new(chain: &Chain, factories: &[Address], contracts: Vec<Address>) -> Self {
-        let unproven = (!contracts.is_empty()).then_some(Unproven { first: 0, next: 0, rounds_left: REREAD_ROUNDS });
+        let unproven = (!contracts.is_empty()).then_some(Unproven {
+            first: 0,
+            next: 0,
+            rounds_left: REREAD_ROUNDS,
+        });
         let selection = Selection {
             factories: factories.to_vec(),
             others: Vec::new(),
             topics: cache_topics(),
             includes_unknown: false,
         };
-        Self { unproven, ..Self::selecting(chain, selection, contracts) }
+        Self {
+            unproven,
+            ..Self::selecting(chain, selection, contracts)
+        }
     }
 
     pub(crate) fn selecting(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {
         let watched = WatchedContracts::new(chain, selection, contracts);
-        Self { watched, batch_size: BatchSize::default(), history: ReadHistory::default(), unproven: None }
+        Self {
+            watched,
+            batch_size: BatchSize::default(),
+            history: ReadHistory::default(),
+            unproven: None,
+        }
     }
 
     /// Whether filters must name their addresses. If so, unknown contracts' logs are not seen.
@@ -96,12 +113,23 @@ impl Follower {
 
     /// As [`catch_up`](Self::catch_up), but unfinalized blocks are always proven. This is for a
     /// caller that never rereads, and it records nothing for [`first_orphan`](Self::first_orphan).
-    pub(crate) fn read_proven(&mut self, from: u64, parent: Option<B256>, head: Block) -> BatchReader<'_> {
-        BatchReader::new(&mut self.watched, &mut self.batch_size, from..=head.number, head)
-            .continuing_from(parent, true)
+    pub(crate) fn read_proven(
+        &mut self,
+        from: u64,
+        parent: Option<B256>,
+        head: Block,
+    ) -> BatchReader<'_> {
+        BatchReader::new(
+            &mut self.watched,
+            &mut self.batch_size,
+            from..=head.number,
+            head,
+        )
+        .continuing_from(parent, true)
     }
 
-    /// Reads the blocks from `from` up to `head`. `parent` is the hash of the block before `from`, if it is known.
+    /// Reads the blocks from `from` up to `head`. `parent` is the hash of the block before `from`,
+    /// if it is known.
     ///
     /// The caller must fetch `head` first, and only then check that `parent` is on the node's
     /// chain.
@@ -114,19 +142,34 @@ impl Follower {
     /// - Otherwise they are unproven, and the caller must reread what
     ///   [`unproven_blocks`](Self::unproven_blocks) returns.
     pub fn catch_up(&mut self, from: u64, parent: Option<B256>, head: Block) -> BatchReader<'_> {
-        let continues =
-            self.history.reached.is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
+        let continues = self
+            .history
+            .reached
+            .is_some_and(|block| block.number + 1 == from && Some(block.hash) == parent);
         let proves = !continues || from == head.number;
         if !continues {
             self.batch_size = BatchSize::default();
         }
         if !proves {
-            let unproven = self.unproven.get_or_insert(Unproven { first: from, next: from, rounds_left: 0 });
+            let unproven = self.unproven.get_or_insert(Unproven {
+                first: from,
+                next: from,
+                rounds_left: 0,
+            });
             unproven.rounds_left = REREAD_ROUNDS;
         }
-        self.history.blocks_with_logs.retain(|(number, _)| *number < from);
-        let reader = BatchReader::new(&mut self.watched, &mut self.batch_size, from..=head.number, head);
-        reader.continuing_from(parent, proves).recording_in(&mut self.history)
+        self.history
+            .blocks_with_logs
+            .retain(|(number, _)| *number < from);
+        let reader = BatchReader::new(
+            &mut self.watched,
+            &mut self.batch_size,
+            from..=head.number,
+            head,
+        );
+        reader
+            .continuing_from(parent, proves)
+            .recording_in(&mut self.history)
     }
 
     /// Reads blocks below `head` again, with few requests and no proof that the node left nothing

@@ -35,7 +35,8 @@ pub enum Fork {
 
 /// Compares checkpoints with a node's chain.
 ///
-/// A block's hash covers all blocks before it. So if a checkpoint is on the chain, every older one is too.
+/// A block's hash covers all blocks before it. So if a checkpoint is on the chain, every older one
+/// is too.
 #[derive(Debug, Default)]
 pub struct ReorgDetector {
     shorter_since: Option<Instant>,
@@ -46,7 +47,12 @@ impl ReorgDetector {
     ///
     /// If so, no block up to `newest` has changed. If not, there was a reorg or the node is behind,
     /// and [`find_fork`](Self::find_fork) tells which.
-    pub async fn is_on_chain(&mut self, chain: &Chain, head: Block, newest: Checkpoint) -> Result<bool, Error> {
+    pub async fn is_on_chain(
+        &mut self,
+        chain: &Chain,
+        head: Block,
+        newest: Checkpoint,
+    ) -> Result<bool, Error> {
         if head.number < newest.number {
             return Ok(false);
         }
@@ -58,9 +64,15 @@ impl ReorgDetector {
     ///
     /// `checkpoints` must be of one chain, oldest first. A [`Fork::At`] is never later than the
     /// real fork, and may be earlier, since only the checkpoints are compared.
-    pub async fn find_fork(&mut self, chain: &Chain, head: Block, checkpoints: &[Checkpoint]) -> Result<Fork, Error> {
+    pub async fn find_fork(
+        &mut self,
+        chain: &Chain,
+        head: Block,
+        checkpoints: &[Checkpoint],
+    ) -> Result<Fork, Error> {
         let comparable = checkpoints.partition_point(|checkpoint| checkpoint.number <= head.number);
-        // Invariant: the checkpoints before `good` are on the chain, and those from `bad` on are not.
+        // Invariant: the checkpoints before `good` are on the chain, and those from `bad` on are
+        // not.
         let mut good = 0;
         let mut bad = comparable;
         // Most reorgs are shallow, so the newest is tried first.
@@ -74,15 +86,22 @@ impl ReorgDetector {
             probe = good.midpoint(bad);
         }
 
-        let missing_blocks = checkpoints.last().map_or(0, |newest| newest.number.saturating_sub(head.number));
+        let missing_blocks = checkpoints
+            .last()
+            .map_or(0, |newest| newest.number.saturating_sub(head.number));
         if missing_blocks > 0 && good == comparable {
-            let shorter_for = self.shorter_since.get_or_insert_with(Instant::now).elapsed();
+            let shorter_for = self
+                .shorter_since
+                .get_or_insert_with(Instant::now)
+                .elapsed();
             let is_syncing = missing_blocks > MAX_SHORTENING && !chain.is_local();
             if shorter_for < SHORTER_CHAIN_TIMEOUT || is_syncing {
                 return Ok(Fork::NodeIsBehind);
             }
         }
-        Ok(checkpoints[..good].last().map_or(Fork::BeforeAllCheckpoints, |last| Fork::At(last.number + 1)))
+        Ok(checkpoints[..good]
+            .last()
+            .map_or(Fork::BeforeAllCheckpoints, |last| Fork::At(last.number + 1)))
     }
 }
 

@@ -11,8 +11,8 @@ use alloy_sol_types::SolEvent;
 use crate::{
     Chain, Error, Filter, Log,
     events::{
-        AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated, TokenURIUpdate,
-        Transfer, WRITE_TOPICS, decode,
+        AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated,
+        TokenURIUpdate, Transfer, WRITE_TOPICS, decode,
     },
 };
 
@@ -76,7 +76,10 @@ impl WatchedContracts {
     }
 
     fn filter(&self, addresses: &[Address]) -> Filter {
-        Filter { addresses: addresses.to_vec(), topics: vec![self.selection.topics.clone()] }
+        Filter {
+            addresses: addresses.to_vec(),
+            topics: vec![self.selection.topics.clone()],
+        }
     }
 
     /// Changes how logs are requested, after the node has refused a filter with `count` addresses.
@@ -106,7 +109,10 @@ impl WatchedContracts {
             return Vec::new();
         }
         let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
-        contracts.chunks(self.addresses_per_request).map(|addresses| self.filter(addresses)).collect()
+        contracts
+            .chunks(self.addresses_per_request)
+            .map(|addresses| self.filter(addresses))
+            .collect()
     }
 
     /// Watches the contracts that `logs` show to be new, and adds the logs that the first filter
@@ -125,10 +131,21 @@ impl WatchedContracts {
 
     /// Drops the logs of unknown contracts, unless the selection includes them, and adds the NFTs'
     /// transfers. The logs are oldest first, before and after.
-    pub(super) async fn filter_and_add_transfers(&self, mut logs: Vec<Log>) -> Result<Vec<Log>, Error> {
-        let Selection { factories, others, includes_unknown, .. } = &self.selection;
-        let is_followed =
-            |address| factories.contains(&address) || others.contains(&address) || self.contracts.contains(&address);
+    pub(super) async fn filter_and_add_transfers(
+        &self,
+        mut logs: Vec<Log>,
+    ) -> Result<Vec<Log>, Error> {
+        let Selection {
+            factories,
+            others,
+            includes_unknown,
+            ..
+        } = &self.selection;
+        let is_followed = |address| {
+            factories.contains(&address)
+                || others.contains(&address)
+                || self.contracts.contains(&address)
+        };
         logs.retain(|log| *includes_unknown || is_followed(log.address));
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));
@@ -137,9 +154,14 @@ impl WatchedContracts {
 
     /// Follows the contracts that the factories make in these logs.
     pub(super) fn watch_created(&mut self, logs: &[Log]) {
-        for log in logs.iter().filter(|log| self.selection.factories.contains(&log.address)) {
-            self.contracts.extend(decode::<NFTCreated>(log).map(|created| created.nft));
-            self.contracts.extend(decode::<TokenCreated>(log).map(|created| created.token));
+        for log in logs
+            .iter()
+            .filter(|log| self.selection.factories.contains(&log.address))
+        {
+            self.contracts
+                .extend(decode::<NFTCreated>(log).map(|created| created.nft));
+            self.contracts
+                .extend(decode::<TokenCreated>(log).map(|created| created.token));
         }
     }
 
@@ -149,30 +171,52 @@ impl WatchedContracts {
     /// A new owner is also logged as a new manager, so transfers are requested only around those
     /// logs.
     async fn transfers(&self, logs: &[Log]) -> Result<Vec<Log>, Error> {
-        let from_factories = logs.iter().filter(|log| self.selection.factories.contains(&log.address));
-        let mut newly_created: HashSet<Address> =
-            from_factories.filter_map(decode::<NFTCreated>).map(|created| created.nft).collect();
+        let from_factories = logs
+            .iter()
+            .filter(|log| self.selection.factories.contains(&log.address));
+        let mut newly_created: HashSet<Address> = from_factories
+            .filter_map(decode::<NFTCreated>)
+            .map(|created| created.nft)
+            .collect();
         let adds_manager = |log: &&Log| log.topics.first() == Some(&AddedManager::SIGNATURE_HASH);
         // An NFT's first manager comes with its mint, which is no change of owner.
-        let hints: Vec<&Log> =
-            logs.iter().filter(adds_manager).filter(|log| !newly_created.remove(&log.address)).collect();
-        let nfts: Vec<Address> = hints.iter().map(|log| log.address).collect::<BTreeSet<_>>().into_iter().collect();
+        let hints: Vec<&Log> = logs
+            .iter()
+            .filter(adds_manager)
+            .filter(|log| !newly_created.remove(&log.address))
+            .collect();
+        let nfts: Vec<Address> = hints
+            .iter()
+            .map(|log| log.address)
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect();
 
         let mut transfers = Vec::new();
         for addresses in nfts.chunks(self.addresses_per_request) {
-            let own: Vec<_> = hints.iter().filter(|log| addresses.contains(&log.address)).collect();
-            let (Some(first), Some(last)) = (own.first(), own.last()) else { continue };
+            let own: Vec<_> = hints
+                .iter()
+                .filter(|log| addresses.contains(&log.address))
+                .collect();
+            let (Some(first), Some(last)) = (own.first(), own.last()) else {
+                continue;
+            };
             // The `AddedManager` logs are requested again, to show that the answering node has
             // those blocks.
             let filter = Filter {
                 addresses: addresses.to_vec(),
                 topics: vec![vec![Transfer::SIGNATURE_HASH, AddedManager::SIGNATURE_HASH]],
             };
-            let found = self.chain.logs(filter, first.block_number..=last.block_number).await?;
+            let found = self
+                .chain
+                .logs(filter, first.block_number..=last.block_number)
+                .await?;
             if !found.contains(last) {
                 return Err(Error::Moved);
             }
-            let changes_owner = |log: &Log| decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero());
+            let changes_owner = |log: &Log| {
+                decode::<Transfer>(log).is_some_and(|transfer| !transfer.from.is_zero())
+            };
             transfers.extend(found.into_iter().filter(changes_owner));
         }
         Ok(transfers)

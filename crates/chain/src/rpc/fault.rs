@@ -1,4 +1,5 @@
-//! What a node's error means. Codes alone do not tell: -32005 is a rate limit, a result limit or a disabled method.
+//! What a node's error means. Codes alone do not tell: -32005 is a rate limit, a result limit or a
+//! disabled method.
 
 use std::time::Duration;
 
@@ -54,7 +55,8 @@ impl NodeError {
     }
 
     pub(crate) fn is_rate_limit(&self) -> bool {
-        let looks_like_one = self.status == 429 || self.code == Some(429) || self.mentions(&RATE_LIMITED);
+        let looks_like_one =
+            self.status == 429 || self.code == Some(429) || self.mentions(&RATE_LIMITED);
         // A revert's text is a contract's, and may say anything.
         looks_like_one && !self.is_pruned() && self.revert_data().is_none()
     }
@@ -77,16 +79,23 @@ impl NodeError {
     }
 
     pub(crate) fn lacks_funds(&self) -> bool {
-        self.mentions(&["insufficient funds", "insufficient balance", "enough funds"]) && self.revert_data().is_none()
+        self.mentions(&["insufficient funds", "insufficient balance", "enough funds"])
+            && self.revert_data().is_none()
     }
 
     /// Whether a simulation needed more gas than it was given.
     pub(crate) fn is_out_of_gas(&self) -> bool {
-        self.mentions(&["exceeds allowance", "out of gas", "outofgas"]) && self.revert_data().is_none()
+        self.mentions(&["exceeds allowance", "out of gas", "outofgas"])
+            && self.revert_data().is_none()
     }
 
     pub(crate) fn is_invalid_opcode(&self) -> bool {
-        self.mentions(&["invalid opcode", "notactivated", "opcodenotfound", "bad instruction"])
+        self.mentions(&[
+            "invalid opcode",
+            "notactivated",
+            "opcodenotfound",
+            "bad instruction",
+        ])
     }
 
     /// Whether it is EIP-1474's "limit exceeded", with no word on which limit.
@@ -102,7 +111,9 @@ impl NodeError {
     /// Whether it may mean that a request for logs asked for too much.
     pub(crate) fn is_about_size(&self) -> bool {
         self.status == 413
-            || self.mentions(&["result", "size", "large", "big", "range", "block", "logs", "many", "time", "max"])
+            || self.mentions(&[
+                "result", "size", "large", "big", "range", "block", "logs", "many", "time", "max",
+            ])
     }
 
     /// Whether the node does not have a block yet, which happens behind a load balancer.
@@ -112,7 +123,10 @@ impl NodeError {
 
     /// Whether a gateway answered in the node's place. Then it is unknown what the node did.
     pub(crate) fn is_from_gateway(&self) -> bool {
-        matches!((self.status, self.code), (502..=504, _) | (408 | 500.., None)) && !self.is_rate_limit()
+        matches!(
+            (self.status, self.code),
+            (502..=504, _) | (408 | 500.., None)
+        ) && !self.is_rate_limit()
     }
 
     /// The data of a revert, which may be empty. `None` if the error is something else.
@@ -121,9 +135,18 @@ impl NodeError {
             return None;
         }
         // Hardhat and Ganache nest the data, and Nethermind puts a word before it.
-        let text =
-            self.data.as_str().or(self.data["data"].as_str()).or(self.data["result"].as_str()).unwrap_or_default();
-        Some(text.rsplit(' ').next().and_then(|hex| hex.parse().ok()).unwrap_or_default())
+        let text = self
+            .data
+            .as_str()
+            .or(self.data["data"].as_str())
+            .or(self.data["result"].as_str())
+            .unwrap_or_default();
+        Some(
+            text.rsplit(' ')
+                .next()
+                .and_then(|hex| hex.parse().ok())
+                .unwrap_or_default(),
+        )
     }
 
     /// How long the node asks us to wait.
@@ -133,7 +156,9 @@ impl NodeError {
             let duration: jiff::SignedDuration = rest.split([' ', ',']).next()?.parse().ok()?;
             duration.try_into().ok()
         };
-        let seconds = self.retry_after.or(self.data["rate"]["backoff_seconds"].as_u64());
+        let seconds = self
+            .retry_after
+            .or(self.data["rate"]["backoff_seconds"].as_u64());
         seconds.map(Duration::from_secs).or_else(in_text)
     }
 
@@ -147,9 +172,14 @@ impl NodeError {
             Some(digits) => u64::from_str_radix(digits, 16).ok(),
             None => word
                 .strip_suffix('k')
-                .map_or(word.parse().ok(), |thousands| thousands.parse::<u64>().ok()?.checked_mul(1000)),
+                .map_or(word.parse().ok(), |thousands| {
+                    thousands.parse::<u64>().ok()?.checked_mul(1000)
+                }),
         };
-        let numbers: Vec<u64> = text.split(|c: char| !c.is_ascii_alphanumeric()).filter_map(number).collect();
+        let numbers: Vec<u64> = text
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter_map(number)
+            .collect();
         let ends_with_range = text.contains("[0x") || text.contains("with the range");
         match numbers[..] {
             [.., from, to] if ends_with_range => to.checked_sub(from)?.checked_add(1),
@@ -160,7 +190,8 @@ impl NodeError {
 }
 
 impl Fault {
-    /// Whether the node says that it does not have a block's state, or that the block is no valid parameter.
+    /// Whether the node says that it does not have a block's state, or that the block is no valid
+    /// parameter.
     pub(crate) fn is_block_unavailable(&self) -> bool {
         matches!(self, Self::Node(error) if error.is_pruned() || error.code == Some(-32602))
     }
@@ -170,7 +201,10 @@ impl Fault {
     pub(crate) fn is_transient(&self) -> bool {
         match self {
             Self::Transport(error) => {
-                matches!(error, ddokit_fetch::Error::Broken | ddokit_fetch::Error::Unreachable(_))
+                matches!(
+                    error,
+                    ddokit_fetch::Error::Broken | ddokit_fetch::Error::Unreachable(_)
+                )
             }
             Self::Node(error) => !error.is_permanent() && !error.is_rate_limit(),
         }
@@ -188,7 +222,10 @@ impl Fault {
                 Some(data) if data.is_empty() => Error::Reverted(error.message),
                 Some(data) => Error::Reverted(revert::explain(&data)),
                 None if error.is_rate_limit() => Error::RateLimited(error.message),
-                None => Error::Rpc { method, message: error.message },
+                None => Error::Rpc {
+                    method,
+                    message: error.message,
+                },
             },
         }
     }
@@ -199,28 +236,57 @@ mod tests {
     use super::*;
 
     fn error(code: i64, message: &str) -> NodeError {
-        NodeError { status: 200, code: Some(code), message: message.to_owned(), ..Default::default() }
+        NodeError {
+            status: 200,
+            code: Some(code),
+            message: message.to_owned(),
+            ..Default::default()
+        }
     }
 
     #[test]
     fn range_errors_are_neither_rate_limits_nor_pruning_and_suggest_their_cap() {
         for (code, message, span) in [
-            (-32005, "query returned more than 10000 results. Try with this block range [0x10, 0x1f].", Some(16)),
+            (
+                -32005,
+                "query returned more than 10000 results. Try with this block range [0x10, 0x1f].",
+                Some(16),
+            ),
             (-32602, "range 1000000 exceeds limit of 10000", Some(10_000)),
             (
                 -32602,
-                "Log response size exceeded. You can make eth_getLogs requests with up to a 2K block range",
+                "Log response size exceeded. You can make eth_getLogs requests with up to a 2K \
+                 block range",
                 Some(2000),
             ),
-            (-32614, "eth_getLogs is limited to a 10,000 range", Some(10_000)),
-            (-32602, "query exceeds max results 20000, retry with the range 25766988-25775072", Some(8085)),
-            (-32000, "requested too many blocks from 5 to 9000, maximum is set to 2048", Some(2048)),
-            (-32000, "invalid request: max allowed of rounds in logs query is: 100", Some(100)),
+            (
+                -32614,
+                "eth_getLogs is limited to a 10,000 range",
+                Some(10_000),
+            ),
+            (
+                -32602,
+                "query exceeds max results 20000, retry with the range 25766988-25775072",
+                Some(8085),
+            ),
+            (
+                -32000,
+                "requested too many blocks from 5 to 9000, maximum is set to 2048",
+                Some(2048),
+            ),
+            (
+                -32000,
+                "invalid request: max allowed of rounds in logs query is: 100",
+                Some(100),
+            ),
             (-32005, "limit exceeded", None),
             (-32008, "Response is too big", None),
         ] {
             let error = error(code, message);
-            assert!(!error.is_rate_limit() && !error.is_pruned() && !error.is_permanent(), "{message}");
+            assert!(
+                !error.is_rate_limit() && !error.is_pruned() && !error.is_permanent(),
+                "{message}"
+            );
             assert_eq!(error.suggested_span(), span, "{message}");
         }
     }
@@ -229,14 +295,29 @@ mod tests {
     fn rate_limits_are_known_by_their_words() {
         for (code, message, seconds) in [
             (-32005, "project ID request rate exceeded", None),
-            (-32005, "daily request count exceeded, request rate limited", None),
-            (429, "Your app has exceeded its compute units per second capacity.", None),
+            (
+                -32005,
+                "daily request count exceeded, request rate limited",
+                None,
+            ),
+            (
+                429,
+                "Your app has exceeded its compute units per second capacity.",
+                None,
+            ),
             (-32007, "100/second request limit reached", None),
             (-32012, "credits limited to 6000/sec", None),
-            (-32090, "Too many requests, reason: call rate limit exhausted, retry in 10m0s", Some(600)),
+            (
+                -32090,
+                "Too many requests, reason: call rate limit exhausted, retry in 10m0s",
+                Some(600),
+            ),
         ] {
             assert!(error(code, message).is_rate_limit(), "{message}");
-            assert_eq!(error(code, message).requested_wait(), seconds.map(Duration::from_secs));
+            assert_eq!(
+                error(code, message).requested_wait(),
+                seconds.map(Duration::from_secs)
+            );
         }
         assert!(!error(3, "execution reverted: rate limit").is_rate_limit());
     }
@@ -263,7 +344,11 @@ mod tests {
             ("invalid memory address or nil pointer dereference", false),
             ("too many requests from this address", false),
         ] {
-            assert_eq!(error(-32000, message).is_about_addresses(), expected, "{message}");
+            assert_eq!(
+                error(-32000, message).is_about_addresses(),
+                expected,
+                "{message}"
+            );
         }
     }
 }

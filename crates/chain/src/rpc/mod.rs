@@ -1,4 +1,5 @@
-//! JSON-RPC over HTTP, one stateless request at a time: nodes differ too much on batches and filters.
+//! JSON-RPC over HTTP, one stateless request at a time: nodes differ too much on batches and
+//! filters.
 
 mod fault;
 mod throttle;
@@ -27,8 +28,12 @@ pub(crate) const MAX_REPLY_BYTES: usize = 32 << 20;
 /// in two and then missed by the redaction.
 const MAX_ERROR_BODY_BYTES: usize = 16 << 10;
 /// The pauses before each retry after a transient failure.
-pub(crate) const RETRY_PAUSES: [Duration; 4] =
-    [Duration::from_millis(20), Duration::from_millis(80), Duration::from_millis(300), Duration::from_millis(900)];
+pub(crate) const RETRY_PAUSES: [Duration; 4] = [
+    Duration::from_millis(20),
+    Duration::from_millis(80),
+    Duration::from_millis(300),
+    Duration::from_millis(900),
+];
 pub(crate) const OUTAGE_PAUSE: Duration = Duration::from_secs(1);
 const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(120);
 const MAX_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
@@ -54,7 +59,10 @@ pub(crate) struct Retries {
 }
 
 impl Retries {
-    pub(crate) const NONE: Self = Self { count: 0, first_failure: None };
+    pub(crate) const NONE: Self = Self {
+        count: 0,
+        first_failure: None,
+    };
 
     /// Whether the short pauses are used up.
     pub(crate) fn has_used_short_pauses(&self) -> bool {
@@ -69,7 +77,9 @@ struct Envelope<'a> {
     error: Option<Value>,
 }
 
-fn even_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<&'de RawValue>, D::Error> {
+fn even_if_null<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<&'de RawValue>, D::Error> {
     Deserialize::deserialize(deserializer).map(Some)
 }
 
@@ -109,8 +119,14 @@ impl Rpc {
 
     /// Sends a request, and retries after a transient failure. Only for requests that are safe to
     /// repeat.
-    pub(crate) async fn request<T: DeserializeOwned>(&self, method: &'static str, params: Value) -> Result<T, Error> {
-        self.request_with_retries(method, &params).await.map_err(|fault| fault.into_error(method))
+    pub(crate) async fn request<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: Value,
+    ) -> Result<T, Error> {
+        self.request_with_retries(method, &params)
+            .await
+            .map_err(|fault| fault.into_error(method))
     }
 
     /// As [`request`](Self::request), but gives the caller the fault to inspect.
@@ -123,7 +139,10 @@ impl Rpc {
         loop {
             match self.attempt(method, params).await {
                 Err(fault)
-                    if fault.is_transient() && self.wait_before_retry(self.is_outage(&fault), &mut retries).await => {}
+                    if fault.is_transient()
+                        && self
+                            .wait_before_retry(self.is_outage(&fault), &mut retries)
+                            .await => {}
                 outcome => return outcome,
             }
         }
@@ -132,7 +151,10 @@ impl Rpc {
     /// Waits before a retry, or returns false if there have been enough. An outage is retried until
     /// its timeout, and any other fault only a few times.
     pub(crate) async fn wait_before_retry(&self, is_outage: bool, retries: &mut Retries) -> bool {
-        let failing_for = retries.first_failure.get_or_insert_with(Instant::now).elapsed();
+        let failing_for = retries
+            .first_failure
+            .get_or_insert_with(Instant::now)
+            .elapsed();
         let pause = match RETRY_PAUSES.get(retries.count) {
             Some(pause) => *pause,
             None if is_outage && failing_for < self.outage_timeout => {
@@ -151,13 +173,19 @@ impl Rpc {
 
     pub(crate) fn is_outage(&self, fault: &Fault) -> bool {
         match fault {
-            Fault::Transport(_) => fault.is_transient() && self.has_answered.load(Ordering::Relaxed),
+            Fault::Transport(_) => {
+                fault.is_transient() && self.has_answered.load(Ordering::Relaxed)
+            }
             Fault::Node(error) => error.is_from_gateway() || error.is_internal(),
         }
     }
 
     /// Sends a request once. Only a rate limit is retried, since the node has then done nothing.
-    pub(crate) async fn attempt<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Fault> {
+    pub(crate) async fn attempt<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        params: &Value,
+    ) -> Result<T, Fault> {
         self.attempt_within(method, params, MAX_REPLY_BYTES).await
     }
 
@@ -168,8 +196,12 @@ impl Rpc {
         params: &Value,
         max_bytes: usize,
     ) -> Result<T, Fault> {
-        let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
-        let request = self.post(body.into_bytes()).map_err(Fault::Transport)?.max_bytes(max_bytes);
+        let body =
+            json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
+        let request = self
+            .post(body.into_bytes())
+            .map_err(Fault::Transport)?
+            .max_bytes(max_bytes);
 
         let mut backoff = Duration::from_millis(50);
         let mut waited = Duration::ZERO;
@@ -191,9 +223,15 @@ impl Rpc {
                     return Ok(result);
                 }
                 Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_TIMEOUT => {
-                    let wait = error.requested_wait().unwrap_or_default().clamp(backoff, MAX_REQUESTED_WAIT);
+                    let wait = error
+                        .requested_wait()
+                        .unwrap_or_default()
+                        .clamp(backoff, MAX_REQUESTED_WAIT);
                     if self.throttle.on_rate_limit(wait) && wait.as_secs() > 1 {
-                        tracing::warn!("the RPC node is rate limiting; waiting {} s", wait.as_secs());
+                        tracing::warn!(
+                            "the RPC node is rate limiting; waiting {} s",
+                            wait.as_secs()
+                        );
                     }
                     backoff = (backoff * 2).min(Duration::from_secs(10));
                     waited += wait;
@@ -223,36 +261,72 @@ impl Rpc {
 
     fn post(&self, body: Vec<u8>) -> Result<Request, ddokit_fetch::Error> {
         let request = Request::post(self.url.as_str(), "application/json", body)?.timeout(TIMEOUT);
-        self.headers.iter().try_fold(request, |request, (name, value)| request.header(name, value))
+        self.headers
+            .iter()
+            .try_fold(request, |request, (name, value)| {
+                request.header(name, value)
+            })
     }
 
     fn decode<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T, Box<NodeError>> {
         let status = reply.status;
         // Nodes put their reason in a JSON body under HTTP 400, 413 and 429 too.
         let (message, error) = match serde_json::from_slice::<Envelope<'_>>(&reply.body) {
-            Ok(Envelope { error: Some(error), .. }) => {
-                (error["message"].as_str().or(error.as_str()).unwrap_or("an error without a message").to_owned(), error)
-            }
-            Ok(Envelope { result: Some(result), .. }) if status == 200 => match serde_json::from_str(result.get()) {
+            Ok(Envelope {
+                error: Some(error), ..
+            }) => (
+                error["message"]
+                    .as_str()
+                    .or(error.as_str())
+                    .unwrap_or("an error without a message")
+                    .to_owned(),
+                error,
+            ),
+            Ok(Envelope {
+                result: Some(result),
+                ..
+            }) if status == 200 => match serde_json::from_str(result.get()) {
                 Ok(result) => return Ok(result),
-                Err(_) => ("its result is not of the expected form".to_owned(), Value::Null),
+                Err(_) => (
+                    "its result is not of the expected form".to_owned(),
+                    Value::Null,
+                ),
             },
             _ if reply.is_html() => {
-                let advice = if status < 500 { "check the RPC URL" } else { "its gateway is down" };
-                (format!("it answered with a web page (HTTP {status}); {advice}"), Value::Null)
+                let advice = if status < 500 {
+                    "check the RPC URL"
+                } else {
+                    "its gateway is down"
+                };
+                (
+                    format!("it answered with a web page (HTTP {status}); {advice}"),
+                    Value::Null,
+                )
             }
-            _ if reply.body.trim_ascii().first().is_some_and(|first| status >= 400 || !b"{[".contains(first)) => {
-                let words = String::from_utf8_lossy(&reply.body[..reply.body.len().min(MAX_ERROR_BODY_BYTES)]);
+            _ if reply
+                .body
+                .trim_ascii()
+                .first()
+                .is_some_and(|first| status >= 400 || !b"{[".contains(first)) =>
+            {
+                let words = String::from_utf8_lossy(
+                    &reply.body[..reply.body.len().min(MAX_ERROR_BODY_BYTES)],
+                );
                 (format!("it answered HTTP {status}: {words}"), Value::Null)
             }
-            _ => (format!("its reply is not JSON-RPC (HTTP {status}); check the RPC URL"), Value::Null),
+            _ => (
+                format!("its reply is not JSON-RPC (HTTP {status}); check the RPC URL"),
+                Value::Null,
+            ),
         };
         Err(Box::new(NodeError {
             status,
             code: error["code"].as_i64(),
             message: printable(&self.redact(message)),
             data: error["data"].clone(),
-            retry_after: reply.header("retry-after").and_then(|seconds| seconds.parse().ok()),
+            retry_after: reply
+                .header("retry-after")
+                .and_then(|seconds| seconds.parse().ok()),
         }))
     }
 
@@ -262,8 +336,16 @@ impl Rpc {
         let url = self.url.as_str();
         let url_parts = url.split(['/', '?', '&', '=', ':', '@']).skip(1);
         let host_labels = self.url.host_str().unwrap_or_default().split('.');
-        let header_words = self.headers.iter().flat_map(|(_, value)| value.split_whitespace());
-        let secrets = url_parts.chain(host_labels).chain(header_words).filter(|part| part.len() >= 6);
-        std::iter::once(url).chain(secrets).fold(message, |text, secret| text.replace(secret, "…"))
+        let header_words = self
+            .headers
+            .iter()
+            .flat_map(|(_, value)| value.split_whitespace());
+        let secrets = url_parts
+            .chain(host_labels)
+            .chain(header_words)
+            .filter(|part| part.len() >= 6);
+        std::iter::once(url)
+            .chain(secrets)
+            .fold(message, |text, secret| text.replace(secret, "…"))
     }
 }

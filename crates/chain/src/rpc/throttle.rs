@@ -1,4 +1,5 @@
-//! How many requests are in flight: the user's limit, and fewer after the node has said that it is too many.
+//! How many requests are in flight: the user's limit, and fewer after the node has said that it is
+//! too many.
 
 use std::{
     sync::{Mutex, MutexGuard, PoisonError},
@@ -29,8 +30,16 @@ struct State {
 impl Throttle {
     pub(super) fn new(concurrency: u16) -> Self {
         let max_allowed = u32::from(concurrency).clamp(1, MAX_CONCURRENCY);
-        let state = State { allowed: max_allowed, successes: 0, paused_until: Instant::now() };
-        Self { max_allowed, permits: Semaphore::new(max_allowed as usize), state: Mutex::new(state) }
+        let state = State {
+            allowed: max_allowed,
+            successes: 0,
+            paused_until: Instant::now(),
+        };
+        Self {
+            max_allowed,
+            permits: Semaphore::new(max_allowed as usize),
+            state: Mutex::new(state),
+        }
     }
 
     /// How many requests may be in flight now.
@@ -42,7 +51,11 @@ impl Throttle {
     pub(super) async fn acquire(&self) -> SemaphorePermit<'_> {
         // The fewer are allowed, the more permits each takes.
         let weight = self.max_allowed.div_ceil(self.state().allowed);
-        let permit = self.permits.acquire_many(weight).await.expect("the semaphore is never closed");
+        let permit = self
+            .permits
+            .acquire_many(weight)
+            .await
+            .expect("the semaphore is never closed");
         loop {
             let paused_until = self.state().paused_until;
             if paused_until <= Instant::now() {

@@ -18,8 +18,17 @@ impl Filter {
     /// The parameter of `eth_getLogs`: `blocks`, which names a range or a hash, with this filter
     /// added.
     pub(super) fn to_params(&self, mut blocks: Value) -> Value {
-        blocks["topics"] =
-            self.topics.iter().map(|any| if any.is_empty() { Value::Null } else { json!(any) }).collect();
+        blocks["topics"] = self
+            .topics
+            .iter()
+            .map(|any| {
+                if any.is_empty() {
+                    Value::Null
+                } else {
+                    json!(any)
+                }
+            })
+            .collect();
         if !self.addresses.is_empty() {
             blocks["address"] = json!(self.addresses);
         }
@@ -31,7 +40,10 @@ impl Filter {
     pub(super) fn check_address_count(&self, fault: &Fault) -> Result<(), Error> {
         match (fault, self.addresses.len()) {
             (Fault::Node(error), count) if count != 1 && error.is_about_addresses() => {
-                Err(Error::AddressCount { count, message: error.message.clone() })
+                Err(Error::AddressCount {
+                    count,
+                    message: error.message.clone(),
+                })
             }
             _ => Ok(()),
         }
@@ -39,7 +51,11 @@ impl Filter {
 
     pub(super) fn matches(&self, log: &Log) -> bool {
         let topic_matches = |(index, any): (usize, &Vec<B256>)| {
-            any.is_empty() || log.topics.get(index).is_some_and(|topic| any.contains(topic))
+            any.is_empty()
+                || log
+                    .topics
+                    .get(index)
+                    .is_some_and(|topic| any.contains(topic))
         };
         (self.addresses.is_empty() || self.addresses.contains(&log.address))
             && self.topics.iter().enumerate().all(topic_matches)

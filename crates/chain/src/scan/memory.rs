@@ -63,17 +63,35 @@ struct File {
 impl ScanMemory {
     /// Loads what is remembered and still valid. `None` if the connection keeps no memory.
     pub(super) async fn load(chain: &Chain, filter: &Filter) -> Result<Option<Self>, Error> {
-        let Some(directory) = &chain.connection.scan_memory else { return Ok(None) };
-        let key = keccak256(json!([chain.rpc.origin(), filter.addresses, filter.topics]).to_string());
+        let Some(directory) = &chain.connection.scan_memory else {
+            return Ok(None);
+        };
+        let key =
+            keccak256(json!([chain.rpc.origin(), filter.addresses, filter.topics]).to_string());
         let path = directory.join(format!("{}-{key:x}.json", chain.id()));
-        let file = fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<File>(&bytes).ok());
-        let file = file.filter(|file| file.version == VERSION && file.checksum == checksum(&path, &file.content));
-        let is_fresh =
-            |content: &Content| content.since.is_some_and(|since| Timestamp::now().duration_since(since) < LIFETIME);
-        let content = file.map(|file| file.content).filter(|content| is_fresh(content) && !chain.connection.rescan);
+        let file = fs::read(&path)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice::<File>(&bytes).ok());
+        let file = file.filter(|file| {
+            file.version == VERSION && file.checksum == checksum(&path, &file.content)
+        });
+        let is_fresh = |content: &Content| {
+            content
+                .since
+                .is_some_and(|since| Timestamp::now().duration_since(since) < LIFETIME)
+        };
+        let content = file
+            .map(|file| file.content)
+            .filter(|content| is_fresh(content) && !chain.connection.rescan);
         let mut content = content.unwrap_or_default();
         content.check(chain).await?;
-        Ok(Some(Self { path, saved: content.clone(), content, saved_at: Instant::now(), is_writable: true }))
+        Ok(Some(Self {
+            path,
+            saved: content.clone(),
+            content,
+            saved_at: Instant::now(),
+            is_writable: true,
+        }))
     }
 
     /// The parts of `blocks` that have to be read, ascending.
@@ -94,11 +112,17 @@ impl ScanMemory {
     /// Moves the anchor up to block `number`, so that blocks up to it can be remembered. Only
     /// replies to requests that are sent after this call may be recorded.
     pub(super) async fn anchor_at(&mut self, chain: &Chain, number: u64) -> Result<(), Error> {
-        if self.content.anchor.is_none_or(|anchor| anchor.number < number)
+        if self
+            .content
+            .anchor
+            .is_none_or(|anchor| anchor.number < number)
             && let Some(block) = chain.block(number).await?
         {
             self.content.check(chain).await?;
-            self.content.anchor = Some(Anchor { number, hash: block.hash });
+            self.content.anchor = Some(Anchor {
+                number,
+                hash: block.hash,
+            });
             self.content.since.get_or_insert_with(Timestamp::now);
         }
         Ok(())
@@ -125,7 +149,10 @@ impl ScanMemory {
     /// Remembers and returns the larger of `span` and the remembered span. `u64::MAX` means that no
     /// cap is known: it is not remembered, and is returned only if nothing is.
     pub(super) fn largest_span(&mut self, span: u64) -> u64 {
-        self.content.span = self.content.span.max(Some(span).filter(|span| *span < u64::MAX));
+        self.content.span = self
+            .content
+            .span
+            .max(Some(span).filter(|span| *span < u64::MAX));
         self.content.span.unwrap_or(span)
     }
 
@@ -139,7 +166,11 @@ impl ScanMemory {
         if self.is_writable && self.content != self.saved && !self.content.empty.is_empty() {
             // Reading must work from a read-only home.
             if let Err(error) = self.write() {
-                tracing::warn!("cannot remember the scan in {}: {}", self.path.display(), error.kind());
+                tracing::warn!(
+                    "cannot remember the scan in {}: {}",
+                    self.path.display(),
+                    error.kind()
+                );
                 self.is_writable = false;
             }
             self.saved = self.content.clone();
@@ -152,7 +183,11 @@ impl ScanMemory {
         fs::create_dir_all(directory)?;
         let checksum = checksum(&self.path, &self.content);
         let mut file = NamedTempFile::new_in(directory)?;
-        file.write_all(&serde_json::to_vec(&File { version: VERSION, content: self.content.clone(), checksum })?)?;
+        file.write_all(&serde_json::to_vec(&File {
+            version: VERSION,
+            content: self.content.clone(),
+            checksum,
+        })?)?;
         file.persist(&self.path)?;
         Ok(())
     }
@@ -162,7 +197,10 @@ impl Content {
     /// Forgets everything if the node's chain lacks the anchor.
     async fn check(&mut self, chain: &Chain) -> Result<(), Error> {
         if let Some(anchor) = self.anchor
-            && chain.block(anchor.number).await?.is_none_or(|block| block.hash != anchor.hash)
+            && chain
+                .block(anchor.number)
+                .await?
+                .is_none_or(|block| block.hash != anchor.hash)
         {
             *self = Self::default();
         }
@@ -170,7 +208,9 @@ impl Content {
     }
 
     fn add_empty(&mut self, blocks: std::ops::Range<u64>) {
-        let end = self.anchor.map_or(0, |anchor| blocks.end.min(anchor.number + 1));
+        let end = self
+            .anchor
+            .map_or(0, |anchor| blocks.end.min(anchor.number + 1));
         if blocks.start >= end {
             return;
         }
@@ -197,7 +237,10 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            ..Default::default()
+        })]
 
         #[test]
         fn just_the_empty_blocks_up_to_the_anchor_are_skipped(

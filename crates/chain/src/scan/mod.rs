@@ -59,7 +59,8 @@ pub struct Scan {
     chain: Chain,
     filter: Arc<Filter>,
     queue: Queue,
-    /// How many requests to have under way. It starts low where the scan may end early, and falls where logs are dense.
+    /// How many requests to have under way. It starts low where the scan may end early, and falls
+    /// where logs are dense.
     lookahead: usize,
     /// This scan's own limit on a request's blocks. It shrinks near pruned history, and is kept
     /// apart from the [`Window`] because that says nothing about the node's cap.
@@ -82,7 +83,11 @@ impl Chain {
             chain: self.clone(),
             filter: Arc::new(filter),
             queue: Queue::new(vec![blocks], order),
-            lookahead: if order == Order::OldestFirst { usize::MAX } else { 1 },
+            lookahead: if order == Order::OldestFirst {
+                usize::MAX
+            } else {
+                1
+            },
             max_span: u64::MAX,
             memory: None,
             pending_anchor: None,
@@ -96,7 +101,11 @@ impl Chain {
     /// Starts a scan of `blocks`, newest first. It skips the blocks that earlier scans with this
     /// filter found empty.
     #[doc(hidden)]
-    pub async fn scan_history(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Scan, Error> {
+    pub async fn scan_history(
+        &self,
+        filter: Filter,
+        blocks: RangeInclusive<u64>,
+    ) -> Result<Scan, Error> {
         let memory = ScanMemory::load(self, &filter).await?;
         let mut scan = self.scan(filter, blocks.clone(), Order::NewestFirst);
         if let Some(memory) = memory {
@@ -115,14 +124,20 @@ impl Chain {
 }
 
 impl Scan {
-    /// The next batch, or `None` once every block is covered. After an error the scan has not moved.
+    /// The next batch, or `None` once every block is covered. After an error the scan has not
+    /// moved.
     pub async fn next(&mut self) -> Result<Option<Batch>, Error> {
         let mut retries = Retries::NONE;
         loop {
             self.anchor_memory().await?;
             self.request_ahead();
-            let Some(chunk) = self.queue.get(0) else { return Ok(None) };
-            let request = chunk.request.as_mut().expect("the first piece is always asked for");
+            let Some(chunk) = self.queue.get(0) else {
+                return Ok(None);
+            };
+            let request = chunk
+                .request
+                .as_mut()
+                .expect("the first piece is always asked for");
             let outcome = request.join().await;
             chunk.request = None;
             let blocks = chunk.blocks.clone();
@@ -142,7 +157,9 @@ impl Scan {
     /// skips most blocks, and never meets the cap, gets the same number.
     pub(crate) fn usual_span(&mut self) -> u64 {
         let span = self.chain.window().largest_span();
-        self.memory.as_mut().map_or(span, |memory| memory.largest_span(span))
+        self.memory
+            .as_mut()
+            .map_or(span, |memory| memory.largest_span(span))
     }
 
     /// Deletes the memory, after the scan has missed something. Returns whether it made the scan
@@ -178,19 +195,29 @@ impl Scan {
         // One request at a time may try more blocks than the node is known to give.
         let mut is_probing = self.queue.longest_request() > safe_span;
         for index in 0..self.lookahead.min(self.chain.rpc.concurrency()) {
-            let span = if is_probing && (index > 0 || safe_span > 0) { safe_span } else { span };
+            let span = if is_probing && (index > 0 || safe_span > 0) {
+                safe_span
+            } else {
+                span
+            };
             match self.queue.get(index) {
                 Some(chunk) if chunk.request.is_some() => continue,
                 Some(_) if span > 0 => {}
                 _ => break,
             }
-            let max_bytes = if index == 0 { MAX_REPLY_BYTES } else { self.max_bytes_ahead() };
+            let max_bytes = if index == 0 {
+                MAX_REPLY_BYTES
+            } else {
+                self.max_bytes_ahead()
+            };
             let chunk = self.queue.cut(index, span.min(self.max_span));
             let chain = self.chain.clone();
             let filter = self.filter.clone();
             let blocks = chunk.blocks.clone();
             is_probing |= length(&blocks) > safe_span;
-            chunk.request = Some(Task::spawn(async move { chain.fetch_logs(&filter, &blocks, max_bytes).await }));
+            chunk.request = Some(Task::spawn(async move {
+                chain.fetch_logs(&filter, &blocks, max_bytes).await
+            }));
         }
     }
 
@@ -204,7 +231,11 @@ impl Scan {
         self.queue.pop();
         self.chain.window().on_success(length(&batch.blocks));
         let is_dense = reply_bytes(&batch.logs) > self.max_bytes_ahead() / 2;
-        self.lookahead = if is_dense { 1 } else { self.lookahead.saturating_mul(2) };
+        self.lookahead = if is_dense {
+            1
+        } else {
+            self.lookahead.saturating_mul(2)
+        };
         if let Some(memory) = &mut self.memory {
             memory.record(&batch);
         }
@@ -231,16 +262,20 @@ impl Scan {
         // If the node has given this span before and the error does not mention size, it is
         // transient.
         let has_worked = self.chain.window().has_worked(span);
-        let is_transient =
-            rpc.is_outage(&fault) || matches!(&fault, Fault::Node(error) if has_worked && !error.is_about_size());
+        let is_transient = rpc.is_outage(&fault)
+            || matches!(&fault, Fault::Node(error) if has_worked && !error.is_about_size());
         match &fault {
             Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => self.lookahead = 1,
-            Fault::Node(error) if error.is_pruned() && span == 1 => return Err(Error::Pruned(*blocks.start())),
+            Fault::Node(error) if error.is_pruned() && span == 1 => {
+                return Err(Error::Pruned(*blocks.start()));
+            }
             Fault::Node(error) if error.is_pruned() => {
                 self.max_span = self.max_span.min(span / 2);
                 self.cancel_lookahead();
             }
-            Fault::Node(error) if error.is_permanent() || error.is_rate_limit() => return Err(fault.into_error(METHOD)),
+            Fault::Node(error) if error.is_permanent() || error.is_rate_limit() => {
+                return Err(fault.into_error(METHOD));
+            }
             _ if is_transient => {
                 if matches!(&fault, Fault::Node(error) if error.is_unspecified_limit()) {
                     rpc.slow_down();
@@ -252,7 +287,10 @@ impl Scan {
                 // report too much work as an outage.
                 if retries.has_used_short_pauses()
                     && span > 1
-                    && rpc.attempt::<Value>("eth_chainId", &json!([])).await.is_ok()
+                    && rpc
+                        .attempt::<Value>("eth_chainId", &json!([]))
+                        .await
+                        .is_ok()
                 {
                     self.reduce_span(span, None);
                     sleep(OUTAGE_PAUSE).await;
@@ -286,7 +324,12 @@ impl Scan {
     fn report(&self, is_over: bool) {
         if let Some(on_progress) = &self.chain.connection.on_progress {
             let total = self.blocks_done + self.queue.blocks_left();
-            on_progress(ScanProgress { done: self.blocks_done, total, elapsed: self.start.elapsed(), is_over });
+            on_progress(ScanProgress {
+                done: self.blocks_done,
+                total,
+                elapsed: self.start.elapsed(),
+                is_over,
+            });
         }
     }
 }
@@ -305,7 +348,9 @@ impl Drop for Scan {
 
 /// About how large the node's reply with these logs was.
 pub(crate) fn reply_bytes(logs: &[Log]) -> usize {
-    logs.iter().map(|log| 2 * log.data.len() + LOG_OVERHEAD_BYTES).sum()
+    logs.iter()
+        .map(|log| 2 * log.data.len() + LOG_OVERHEAD_BYTES)
+        .sum()
 }
 
 /// The number of blocks in a range, which must not be empty.

@@ -22,13 +22,19 @@ impl ScanProgress {
     /// The progress of a scan that has not ended.
     #[doc(hidden)]
     pub fn new(done: u64, total: u64, elapsed: Duration) -> Self {
-        Self { done, total, elapsed, is_over: false }
+        Self {
+            done,
+            total,
+            elapsed,
+            is_over: false,
+        }
     }
 
     /// How long the remaining blocks take at the pace so far.
     pub fn time_left(&self) -> Duration {
         let share_left = self.total.saturating_sub(self.done) as f64 / self.done.max(1) as f64;
-        Duration::try_from_secs_f64(self.elapsed.as_secs_f64() * share_left).unwrap_or(Duration::MAX)
+        Duration::try_from_secs_f64(self.elapsed.as_secs_f64() * share_left)
+            .unwrap_or(Duration::MAX)
     }
 }
 
@@ -37,6 +43,10 @@ impl fmt::Display for ScanProgress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let percent = u128::from(self.done) * 100 / u128::from(self.total.max(1));
         let left = SignedDuration::from_secs(self.time_left().as_secs_f64().ceil() as i64);
-        write!(f, "{} of {} blocks ({percent}%), at most {left:#} left", self.done, self.total)
+        write!(
+            f,
+            "{} of {} blocks ({percent}%), at most {left:#} left",
+            self.done, self.total
+        )
     }
 }

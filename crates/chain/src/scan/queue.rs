@@ -25,8 +25,17 @@ impl Queue {
         if order == Order::NewestFirst {
             parts.reverse();
         }
-        let chunks = parts.into_iter().filter(|part| !part.is_empty()).map(|blocks| Chunk { blocks, request: None });
-        Self { order, chunks: chunks.collect() }
+        let chunks = parts
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .map(|blocks| Chunk {
+                blocks,
+                request: None,
+            });
+        Self {
+            order,
+            chunks: chunks.collect(),
+        }
     }
 
     pub(super) fn blocks_left(&self) -> u64 {
@@ -36,7 +45,10 @@ impl Queue {
     /// The number of blocks in the longest chunk that has been requested.
     pub(super) fn longest_request(&self) -> u64 {
         let requested = self.chunks.iter().filter(|chunk| chunk.request.is_some());
-        requested.map(|chunk| length(&chunk.blocks)).max().unwrap_or(0)
+        requested
+            .map(|chunk| length(&chunk.blocks))
+            .max()
+            .unwrap_or(0)
     }
 
     pub(super) fn get(&mut self, index: usize) -> Option<&mut Chunk> {
@@ -52,9 +64,14 @@ impl Queue {
     pub(super) fn cut(&mut self, index: usize, span: u64) -> &mut Chunk {
         let (mut first, mut last) = self.chunks[index].blocks.clone().into_inner();
         let can_merge = |chunk: &Chunk, first: u64, last: u64| {
-            chunk.request.is_none() && (chunk.blocks.end() + 1 == first || last + 1 == *chunk.blocks.start())
+            chunk.request.is_none()
+                && (chunk.blocks.end() + 1 == first || last + 1 == *chunk.blocks.start())
         };
-        while self.chunks.get(index + 1).is_some_and(|next| can_merge(next, first, last)) {
+        while self
+            .chunks
+            .get(index + 1)
+            .is_some_and(|next| can_merge(next, first, last))
+        {
             let next = &self.chunks[index + 1].blocks;
             first = first.min(*next.start());
             last = last.max(*next.end());
@@ -67,19 +84,31 @@ impl Queue {
                 Order::NewestFirst => (last - (span - 1)..=last, first..=last - span),
             };
             self.chunks[index].blocks = taken;
-            self.chunks.insert(index + 1, Chunk { blocks: rest, request: None });
+            self.chunks.insert(
+                index + 1,
+                Chunk {
+                    blocks: rest,
+                    request: None,
+                },
+            );
         }
         &mut self.chunks[index]
     }
 
     pub(super) fn cancel_requests(&mut self) {
-        self.chunks.iter_mut().for_each(|chunk| chunk.request = None);
+        self.chunks
+            .iter_mut()
+            .for_each(|chunk| chunk.request = None);
     }
 
     /// Drops the blocks before `block`. A chunk that is requested and reaches `block` stays whole.
     pub(super) fn skip_before(&mut self, block: u64) {
         self.chunks.retain(|chunk| *chunk.blocks.end() >= block);
-        for chunk in self.chunks.iter_mut().filter(|chunk| chunk.request.is_none()) {
+        for chunk in self
+            .chunks
+            .iter_mut()
+            .filter(|chunk| chunk.request.is_none())
+        {
             chunk.blocks = block.max(*chunk.blocks.start())..=*chunk.blocks.end();
         }
     }

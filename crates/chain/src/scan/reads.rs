@@ -34,7 +34,11 @@ impl<T> Excerpt<T> {
 impl Chain {
     /// All the matching logs of `blocks`, oldest first.
     #[doc(hidden)]
-    pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
+    pub async fn logs(
+        &self,
+        filter: Filter,
+        blocks: RangeInclusive<u64>,
+    ) -> Result<Vec<Log>, Error> {
         let mut scan = self.scan(filter, blocks, Order::OldestFirst);
         let mut logs = Vec::new();
         while let Some(batch) = scan.next().await? {
@@ -45,8 +49,8 @@ impl Chain {
 
     /// The logs of block `newest`, and of each earlier block that `link` finds named in those logs.
     ///
-    /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's block numbers are
-    /// another chain's, and may point at empty, future or pruned blocks.
+    /// The caller must check that they are complete, and scan if not: on Arbitrum a contract's
+    /// block numbers are another chain's, and may point at empty, future or pruned blocks.
     pub(crate) async fn linked_logs(
         &self,
         filter: &Filter,
@@ -60,7 +64,10 @@ impl Chain {
                 Err(Error::Rpc { .. } | Error::Pruned(_)) => break,
                 logs => logs?,
             };
-            next = logs.iter().find_map(&link).filter(|previous| *previous < block);
+            next = logs
+                .iter()
+                .find_map(&link)
+                .filter(|previous| *previous < block);
             all.splice(0..0, logs);
         }
         Ok(all)
@@ -79,7 +86,14 @@ impl Chain {
         };
         logs.sort_by_key(|log| log.log_index);
         logs.dedup();
-        if logs.iter().all(|log| log.block_hash == block && filter.matches(log)) { Ok(logs) } else { Err(Error::Moved) }
+        if logs
+            .iter()
+            .all(|log| log.block_hash == block && filter.matches(log))
+        {
+            Ok(logs)
+        } else {
+            Err(Error::Moved)
+        }
     }
 
     /// The logs of `tx`, or of all `blocks` if the node gives those in one reply.
@@ -100,8 +114,14 @@ impl Chain {
             Err(Error::Rpc { .. }) => None,
             receipt => receipt?,
         };
-        let Some(receipt) = receipt else { return Ok(None) };
-        let logs = receipt.logs.into_iter().filter(|log| filter.matches(log)).collect();
+        let Some(receipt) = receipt else {
+            return Ok(None);
+        };
+        let logs = receipt
+            .logs
+            .into_iter()
+            .filter(|log| filter.matches(log))
+            .collect();
         Ok(Some(Excerpt::Transaction(logs)))
     }
 
@@ -112,12 +132,22 @@ impl Chain {
         blocks: &RangeInclusive<u64>,
         max_bytes: usize,
     ) -> Result<Vec<Log>, Fault> {
-        let query =
-            filter.to_params(json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}));
-        let mut logs: Vec<Log> = self.rpc.attempt_within(METHOD, &json!([query]), max_bytes).await?;
-        if !logs.iter().all(|log| blocks.contains(&log.block_number) && filter.matches(log)) {
+        let query = filter.to_params(
+            json!({"fromBlock": U64::from(*blocks.start()), "toBlock": U64::from(*blocks.end())}),
+        );
+        let mut logs: Vec<Log> = self
+            .rpc
+            .attempt_within(METHOD, &json!([query]), max_bytes)
+            .await?;
+        if !logs
+            .iter()
+            .all(|log| blocks.contains(&log.block_number) && filter.matches(log))
+        {
             let message = "it returned logs that were not asked for".to_owned();
-            return Err(Fault::Node(NodeError { message, ..Default::default() }));
+            return Err(Fault::Node(NodeError {
+                message,
+                ..Default::default()
+            }));
         }
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         logs.dedup();

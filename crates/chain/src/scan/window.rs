@@ -62,7 +62,11 @@ impl Window {
     /// The most blocks that the node has given in one request, or `u64::MAX` if it has refused
     /// none.
     pub(crate) fn largest_span(&self) -> u64 {
-        if self.span == u64::MAX || self.largest == 0 { self.span } else { self.largest }
+        if self.span == u64::MAX || self.largest == 0 {
+            self.span
+        } else {
+            self.largest
+        }
     }
 
     pub(crate) fn has_worked(&self, span: u64) -> bool {
@@ -75,7 +79,8 @@ impl Window {
         if tried > self.span {
             return;
         }
-        // A suggestion that just failed is not followed by another: some nodes suggest one block less each time.
+        // A suggestion that just failed is not followed by another: some nodes suggest one block
+        // less each time.
         let suggestion = suggestion.filter(|span| (1..tried).contains(span) && !self.suggested);
         if self.accepted >= tried {
             self.accepted = 0;
@@ -83,9 +88,17 @@ impl Window {
         } else if self.accepted > 0 {
             self.successes_to_grow = (self.successes_to_grow * 2).min(MAX_SUCCESSES_TO_GROW);
         }
-        let fallback = if self.accepted > 0 { self.accepted } else { tried / 2 };
+        let fallback = if self.accepted > 0 {
+            self.accepted
+        } else {
+            tried / 2
+        };
         self.span = suggestion.unwrap_or(fallback).max(self.accepted).max(1);
-        let refused = self.refused_before.take().filter(|_| self.accepted > 0).unwrap_or(tried);
+        let refused = self
+            .refused_before
+            .take()
+            .filter(|_| self.accepted > 0)
+            .unwrap_or(tried);
         self.refused = Some(refused);
         self.suggested = suggestion.is_some();
         self.successes = 0;
@@ -126,8 +139,13 @@ mod tests {
     use super::*;
     use proptest::prelude::*;
 
-    /// The requests that it takes to cover `blocks`, where `cap` gives the node's limit at each block.
-    fn requests(blocks: u64, cap: impl Fn(u64) -> u64, suggest: impl Fn(u64) -> Option<u64>) -> u64 {
+    /// The requests that it takes to cover `blocks`, where `cap` gives the node's limit at each
+    /// block.
+    fn requests(
+        blocks: u64,
+        cap: impl Fn(u64) -> u64,
+        suggest: impl Fn(u64) -> Option<u64>,
+    ) -> u64 {
         let mut window = Window::default();
         let mut at = 0;
         let mut count = 0;
@@ -145,7 +163,10 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            ..Default::default()
+        })]
 
         #[test]
         fn any_cap_is_learned_whatever_the_node_suggests(cap in 1..100_000u64, style in 0..4) {
@@ -157,7 +178,11 @@ mod tests {
 
     #[test]
     fn one_dense_stretch_does_not_slow_the_rest() {
-        let count = requests(50_000_000, |at| if at < 100 { 2 } else { u64::MAX }, |_| None);
+        let count = requests(
+            50_000_000,
+            |at| if at < 100 { 2 } else { u64::MAX },
+            |_| None,
+        );
         assert!(count < 200, "{count}");
     }
 }

@@ -40,18 +40,30 @@ pub(crate) enum AllowedCaller {
 impl Call {
     /// A call of the contract at `to`.
     pub fn new(to: Address, data: impl Into<Bytes>) -> Self {
-        Self { to: Some(to), data: data.into(), allowed_caller: AllowedCaller::Unspecified }
+        Self {
+            to: Some(to),
+            data: data.into(),
+            allowed_caller: AllowedCaller::Unspecified,
+        }
     }
 
     /// The creation of a contract.
     pub(crate) fn create(code: impl Into<Bytes>) -> Self {
-        Self { to: None, data: code.into(), allowed_caller: AllowedCaller::Anyone }
+        Self {
+            to: None,
+            data: code.into(),
+            allowed_caller: AllowedCaller::Anyone,
+        }
     }
 
-    /// Appends bytes that the contract ignores, so that two calls with the same arguments are two transactions.
+    /// Appends bytes that the contract ignores, so that two calls with the same arguments are two
+    /// transactions.
     #[doc(hidden)]
     pub fn tagged(self, tag: B256) -> Self {
-        Self { data: [&self.data[..], tag.as_slice()].concat().into(), ..self }
+        Self {
+            data: [&self.data[..], tag.as_slice()].concat().into(),
+            ..self
+        }
     }
 
     pub(crate) fn of(to: Address, call: impl AbiEncode) -> Self {
@@ -59,7 +71,10 @@ impl Call {
     }
 
     pub(crate) fn callable_by(self, allowed_caller: AllowedCaller) -> Self {
-        Self { allowed_caller, ..self }
+        Self {
+            allowed_caller,
+            ..self
+        }
     }
 }
 
@@ -76,12 +91,17 @@ impl AllowedCaller {
                 let owner = NftContract(nft).owner(chain).await?;
                 (owner == account, "is not the NFT's owner".to_owned())
             }
-            Self::NftRole(nft, role) => {
-                (NftContract(nft).roles(chain, account).await?.contains(&role), format!("lacks the {role} role"))
-            }
+            Self::NftRole(nft, role) => (
+                NftContract(nft)
+                    .roles(chain, account)
+                    .await?
+                    .contains(&role),
+                format!("lacks the {role} role"),
+            ),
             Self::Minter(token, amount) => {
                 let token::CapReturn(cap) = chain.call(token, token::CapCall).await?;
-                let token::TotalSupplyReturn(supply) = chain.call(token, token::TotalSupplyCall).await?;
+                let token::TotalSupplyReturn(supply) =
+                    chain.call(token, token::TotalSupplyCall).await?;
                 if uint(amount) > cap.saturating_sub(supply) {
                     return Err(Error::Reverted(revert::PAST_THE_CAP.to_owned()));
                 }
@@ -90,9 +110,16 @@ impl AllowedCaller {
             }
             Self::DidOwner(registry, id) => {
                 let record = Registry::new(chain, registry).find(id).await?;
-                (record.is_some_and(|record| record.owner == account), "is not the DID's owner".to_owned())
+                (
+                    record.is_some_and(|record| record.owner == account),
+                    "is not the DID's owner".to_owned(),
+                )
             }
         };
-        if is_allowed { Ok(()) } else { Err(Error::Reverted(format!("{account} {reason}"))) }
+        if is_allowed {
+            Ok(())
+        } else {
+            Err(Error::Reverted(format!("{account} {reason}")))
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! Sending transactions: simulated first, with nonces that survive a failure, and re-priced when stuck.
+//! Sending transactions: simulated first, with nonces that survive a failure, and re-priced when
+//! stuck.
 
 mod call;
 mod fees;
@@ -33,10 +34,11 @@ const REMEMBERED_TRANSACTIONS: usize = 8;
 
 pub(crate) type Recorder<'a> = &'a (dyn Fn(B256) -> io::Result<()> + Sync);
 
-/// An account that sends. Clones share its nonces, and any number of sends may be under way at once.
+/// An account that sends. Clones share its nonces, and any number of sends may be under way at
+/// once.
 ///
-/// A plain `Sender` has the account's key, as a [`Wallet`]. A `Sender<AnySigner>` only asks a signer for signatures.
-/// Whatever takes a sender takes both kinds.
+/// A plain `Sender` has the account's key, as a [`Wallet`]. A `Sender<AnySigner>` only asks a
+/// signer for signatures. Whatever takes a sender takes both kinds.
 #[derive(Clone, Debug)]
 pub struct Sender<K = Wallet> {
     key: K,
@@ -104,18 +106,25 @@ impl<K: Key> Sender<K> {
     /// them.
     #[doc(hidden)]
     pub fn mined(&self) -> Vec<B256> {
-        self.mined.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().collect()
+        self.mined
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .copied()
+            .collect()
     }
 
-    /// Simulates, sends, and waits until the transaction has succeeded and its block is the node's too.
+    /// Simulates, sends, and waits until the transaction has succeeded and its block is the node's
+    /// too.
     ///
-    /// Once the transaction is sent, no failure of the node ends the wait, and every error names the transaction.
+    /// Once the transaction is sent, no failure of the node ends the wait, and every error names
+    /// the transaction.
     pub async fn send(&self, call: &Call) -> Result<Receipt, Error> {
         self.to_any().send_recorded(call, &|_| Ok(())).await
     }
 
-    /// Replaces each of the account's unmined transactions with an empty one, and waits until one or the other is
-    /// mined. Returns how many there were.
+    /// Replaces each of the account's unmined transactions with an empty one, and waits until one
+    /// or the other is mined. Returns how many there were.
     pub async fn cancel_pending(&self) -> Result<u64, Error> {
         self.to_any().replace_pending().await
     }
@@ -124,7 +133,8 @@ impl<K: Key> Sender<K> {
 impl Sender<AnySigner> {
     /// Sends on `chain` through an alloy signer, such as a hardware wallet or a KMS.
     ///
-    /// The signer is asked once for each transaction, and once more each time that a stuck one is re-priced.
+    /// The signer is asked once for each transaction, and once more each time that a stuck one is
+    /// re-priced.
     pub fn with_signer(chain: &Chain, signer: impl Into<AnySigner>, fees: Fees) -> Self {
         Self::with_key(chain, signer.into(), fees)
     }
@@ -133,10 +143,15 @@ impl Sender<AnySigner> {
     /// any.
     #[doc(hidden)]
     pub async fn send_unless(&self, done: bool, call: &Call) -> Result<Option<B256>, Error> {
-        if done { Ok(None) } else { Ok(Some(self.send(call).await?.transaction_hash)) }
+        if done {
+            Ok(None)
+        } else {
+            Ok(Some(self.send(call).await?.transaction_hash))
+        }
     }
 
-    /// As [`send`](Self::send), and hands each signed version's hash to `record` before the node sees it.
+    /// As [`send`](Self::send), and hands each signed version's hash to `record` before the node
+    /// sees it.
     #[doc(hidden)]
     pub async fn send_recorded(&self, call: &Call, record: Recorder<'_>) -> Result<Receipt, Error> {
         self.wait_for_earlier_transactions().await?;
@@ -145,7 +160,8 @@ impl Sender<AnySigner> {
         self.confirm(pending).await
     }
 
-    /// How many of the account's transactions are mined, for [`send_unless_overtaken`](Self::send_unless_overtaken).
+    /// How many of the account's transactions are mined, for
+    /// [`send_unless_overtaken`](Self::send_unless_overtaken).
     #[doc(hidden)]
     pub async fn mined_count(&self) -> Result<u64, Error> {
         self.wait_for_earlier_transactions().await?;
@@ -157,9 +173,15 @@ impl Sender<AnySigner> {
     /// transactions are mined, and returns `None`. The caller must then read the chain's state
     /// again.
     #[doc(hidden)]
-    pub async fn send_unless_overtaken(&self, call: &Call, mined_count: u64) -> Result<Option<Receipt>, Error> {
+    pub async fn send_unless_overtaken(
+        &self,
+        call: &Call,
+        mined_count: u64,
+    ) -> Result<Option<Receipt>, Error> {
         let mut pending = self.prepare(call, &|_| Ok(())).await?;
-        let Some(_reservation) = self.submit(&mut pending, Some(mined_count)).await? else { return Ok(None) };
+        let Some(_reservation) = self.submit(&mut pending, Some(mined_count)).await? else {
+            return Ok(None);
+        };
         self.confirm(pending).await.map(Some)
     }
 
@@ -173,13 +195,19 @@ impl Sender<AnySigner> {
             Err(Error::Reverted(reason)) => reason,
             // A call keeps back a 64th of its gas from an inner call, so running out leaves some
             // unused.
-            _ if receipt.gas_used >= pending.gas - pending.gas / 16 => "it ran out of gas".to_owned(),
+            _ if receipt.gas_used >= pending.gas - pending.gas / 16 => {
+                "it ran out of gas".to_owned()
+            }
             _ => "the contract refused it, and a simulation does not show why".to_owned(),
         };
-        Err(Error::Failed { tx: receipt.transaction_hash, reason })
+        Err(Error::Failed {
+            tx: receipt.transaction_hash,
+            reason,
+        })
     }
 
-    /// The receipt of a transaction that an earlier run signed. Waits for it if the node has it in its pool.
+    /// The receipt of a transaction that an earlier run signed. Waits for it if the node has it in
+    /// its pool.
     ///
     /// [`Self::wait_for_earlier_transactions`] is not enough for that, because not every node
     /// includes its pool in an account's pending count.
@@ -188,7 +216,9 @@ impl Sender<AnySigner> {
         let start = Instant::now();
         loop {
             match self.chain.receipt(tx).await? {
-                Some(receipt) if self.chain.has_block_of(&receipt).await? => return Ok(Some(receipt)),
+                Some(receipt) if self.chain.has_block_of(&receipt).await? => {
+                    return Ok(Some(receipt));
+                }
                 None if !self.chain.has_transaction(tx).await? => return Ok(None),
                 _ if start.elapsed() >= self.fees.timeout => return Err(Error::Stuck(tx)),
                 _ => sleep(poll_interval(start)).await,
@@ -205,7 +235,11 @@ impl Sender<AnySigner> {
             let sent = self.count("pending").await?;
             self.wait_for_mined_count(sent).await
         };
-        self.nonces.earlier_are_mined.get_or_try_init(wait).await.copied()
+        self.nonces
+            .earlier_are_mined
+            .get_or_try_init(wait)
+            .await
+            .copied()
     }
 
     async fn replace_pending(&self) -> Result<u64, Error> {
@@ -213,10 +247,13 @@ impl Sender<AnySigner> {
         let pending = self.count("pending").await?;
         let self_transfer = Call::new(self.address(), Bytes::new());
         for nonce in mined..pending {
-            let mut empty = PendingTransaction { nonce, ..self.prepare(&self_transfer, &|_| Ok(())).await? };
+            let mut empty = PendingTransaction {
+                nonce,
+                ..self.prepare(&self_transfer, &|_| Ok(())).await?
+            };
             for _ in 0..MAX_CANCEL_RAISES {
-                let is_underpriced =
-                    matches!(empty.broadcast().await?, Broadcast::NonceRefused) && self.count("latest").await? <= nonce;
+                let is_underpriced = matches!(empty.broadcast().await?, Broadcast::NonceRefused)
+                    && self.count("latest").await? <= nonce;
                 if !is_underpriced || !empty.reprice().await? {
                     break;
                 }
@@ -226,18 +263,32 @@ impl Sender<AnySigner> {
         Ok(pending.saturating_sub(mined))
     }
 
-    async fn prepare<'a>(&'a self, call: &'a Call, record: Recorder<'a>) -> Result<PendingTransaction<'a>, Error> {
+    async fn prepare<'a>(
+        &'a self,
+        call: &'a Call,
+        record: Recorder<'a>,
+    ) -> Result<PendingTransaction<'a>, Error> {
         let market = async {
             let head = self.chain.head().await?;
             Ok::<_, Error>((head, self.fees.market(&self.chain, &head).await?))
         };
         // Not try_join: where several fail, the simulation has the best reason.
-        let (simulation, estimate, market) = tokio::join!(self.simulate(call), self.estimate(call), market);
+        let (simulation, estimate, market) =
+            tokio::join!(self.simulate(call), self.estimate(call), market);
         simulation?;
         let (head, price) = market?;
         let gas = simulate::gas_limit(estimate?, &head)?;
         let signed_at = head.number;
-        Ok(PendingTransaction { sender: self, call, record, gas, nonce: 0, price, signed_at, versions: Vec::new() })
+        Ok(PendingTransaction {
+            sender: self,
+            call,
+            record,
+            gas,
+            nonce: 0,
+            price,
+            signed_at,
+            versions: Vec::new(),
+        })
     }
 
     fn record_mined(&self, receipt: &Receipt) {

@@ -14,7 +14,8 @@ const REMEMBERED_NONCES: usize = 1024;
 /// next one, skipping those that our own sends have reserved.
 #[derive(Debug, Default)]
 pub(super) struct Nonces {
-    /// Held from choosing a nonce until the node has answered, so that a refused send leaves no gap.
+    /// Held from choosing a nonce until the node has answered, so that a refused send leaves no
+    /// gap.
     pub(super) submit_lock: tokio::sync::Mutex<()>,
     in_flight: Mutex<BTreeSet<u64>>,
     /// The newest nonces that our own sends have used.
@@ -32,7 +33,9 @@ pub(super) struct Reservation<'a> {
 
 impl Nonces {
     fn in_flight(&self) -> MutexGuard<'_, BTreeSet<u64>> {
-        self.in_flight.lock().unwrap_or_else(PoisonError::into_inner)
+        self.in_flight
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn record_own(&self, nonce: u64) {
@@ -53,7 +56,10 @@ impl Nonces {
         while !in_flight.insert(nonce) {
             nonce += 1;
         }
-        Reservation { nonces: self, nonce }
+        Reservation {
+            nonces: self,
+            nonce,
+        }
     }
 }
 

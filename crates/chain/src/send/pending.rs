@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use alloy_primitives::{B256, Bytes, U64, keccak256};
-use ethers_core::types::{Eip1559TransactionRequest, TransactionRequest, transaction::eip2718::TypedTransaction};
+use ethers_core::types::{
+    Eip1559TransactionRequest, TransactionRequest, transaction::eip2718::TypedTransaction,
+};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,7 +16,12 @@ use crate::{AnySigner, Chain, Error, Receipt, bindings::h160, rpc::Fault};
 
 const METHOD: &str = "eth_sendRawTransaction";
 const NONCE_ERRORS: [&str; 3] = ["nonce", "replacement", "already been used"];
-const ALREADY_KNOWN: [&str; 4] = ["already known", "known transaction", "already imported", "alreadyknown"];
+const ALREADY_KNOWN: [&str; 4] = [
+    "already known",
+    "known transaction",
+    "already imported",
+    "alreadyknown",
+];
 const FIRST_RESEND_AFTER: Duration = Duration::from_secs(1);
 /// The time that one poll is allowed, even when the overall timeout is nearly up.
 const MIN_POLL_TIMEOUT: Duration = Duration::from_secs(3);
@@ -35,7 +42,8 @@ pub(super) struct PendingTransaction<'a> {
     pub(super) versions: Vec<Signed>,
 }
 
-/// One version of a transaction. It is kept, because a signer may ask a person, or sign differently each time.
+/// One version of a transaction. It is kept, because a signer may ask a person, or sign differently
+/// each time.
 #[derive(Clone)]
 pub(super) struct Signed {
     price: Price,
@@ -70,15 +78,23 @@ struct WaitState {
 }
 
 impl PendingTransaction<'_> {
-    /// Hands the transaction to the node. An error means that the node has refused it and does not have it.
+    /// Hands the transaction to the node. An error means that the node has refused it and does not
+    /// have it.
     pub(super) async fn broadcast(&mut self) -> Result<Broadcast, Error> {
         let chain = &self.sender.chain;
         let Signed { raw, hash, .. } = self.signed_at_price(self.price).await?;
         let error = match chain.rpc.attempt::<Value>(METHOD, &json!([raw])).await {
-            Err(Fault::Node(error)) if !error.is_from_gateway() && !error.mentions(&ALREADY_KNOWN) => error,
+            Err(Fault::Node(error))
+                if !error.is_from_gateway() && !error.mentions(&ALREADY_KNOWN) =>
+            {
+                error
+            }
             // It is unknown whether the node got it. The same bytes are sent again while waiting.
             Err(Fault::Node(error)) if error.is_from_gateway() => {
-                tracing::warn!("transaction {hash} may not have reached the node: {}", error.message);
+                tracing::warn!(
+                    "transaction {hash} may not have reached the node: {}",
+                    error.message
+                );
                 return Ok(Broadcast::Sent);
             }
             _ => return Ok(Broadcast::Sent),
@@ -86,7 +102,9 @@ impl PendingTransaction<'_> {
         // Some nodes report an error and keep the transaction all the same.
         match chain.has_transaction(hash).await {
             Ok(true) => return Ok(Broadcast::Sent),
-            Err(_) if !error.is_permanent() && !error.is_rate_limit() => return Ok(Broadcast::Sent),
+            Err(_) if !error.is_permanent() && !error.is_rate_limit() => {
+                return Ok(Broadcast::Sent);
+            }
             _ => {}
         }
         if error.mentions(&NONCE_ERRORS) {
@@ -98,14 +116,20 @@ impl PendingTransaction<'_> {
         }
     }
 
-    /// Waits for a receipt, sending again if the node lost the transaction and re-pricing if it is stuck.
+    /// Waits for a receipt, sending again if the node lost the transaction and re-pricing if it is
+    /// stuck.
     ///
-    /// Only the timeout, or proof that another transaction took the nonce, ends the wait without one.
+    /// Only the timeout, or proof that another transaction took the nonce, ends the wait without
+    /// one.
     pub(super) async fn wait(&mut self) -> Result<Receipt, Error> {
         let start = Instant::now();
         let max_wait = self.sender.fees.timeout;
-        let mut state =
-            WaitState { start, priced_at: start, next_resend: start + FIRST_RESEND_AFTER, nonce_used_at: None };
+        let mut state = WaitState {
+            start,
+            priced_at: start,
+            next_resend: start + FIRST_RESEND_AFTER,
+            nonce_used_at: None,
+        };
         let mut last_failure = None;
         loop {
             let left = max_wait.saturating_sub(start.elapsed());
@@ -114,7 +138,10 @@ impl PendingTransaction<'_> {
                 Ok(Some(receipt)) => return Ok(receipt),
                 Err(replaced @ Error::Replaced(_)) => return Err(replaced),
                 Err(error) if last_failure.as_ref() != Some(&error) => {
-                    tracing::warn!("still waiting for transaction {}: {error}", self.newest_hash());
+                    tracing::warn!(
+                        "still waiting for transaction {}: {error}",
+                        self.newest_hash()
+                    );
                     last_failure = Some(error);
                 }
                 _ => {}
@@ -131,7 +158,12 @@ impl PendingTransaction<'_> {
     async fn poll(&mut self, state: &mut WaitState) -> Result<Option<Receipt>, Error> {
         let receipt = self.receipt().await;
         if let Ok(Some(receipt)) = receipt {
-            return Ok(self.sender.chain.has_block_of(&receipt).await?.then_some(receipt));
+            return Ok(self
+                .sender
+                .chain
+                .has_block_of(&receipt)
+                .await?
+                .then_some(receipt));
         }
         // Resend even if asking for the receipt failed: the node may never have got the
         // transaction.
@@ -197,28 +229,50 @@ impl PendingTransaction<'_> {
         let chain = &self.sender.chain;
         let head = chain.latest_block().await?.number;
         // Count at that same block, because the next request may reach another node.
-        let is_used = chain.old_transaction_count(self.sender.address(), head).await? > self.nonce;
+        let is_used = chain
+            .old_transaction_count(self.sender.address(), head)
+            .await?
+            > self.nonce;
         if !is_used || head.saturating_sub(self.signed_at) > MAX_BLOCKS_SEARCHED {
             return Ok(Inclusion::Unknown);
         }
         let bodies: Vec<_> = (self.signed_at..=head)
-            .map(|number| chain.rpc.request::<Body>("eth_getBlockByNumber", json!([U64::from(number), false])))
+            .map(|number| {
+                chain
+                    .rpc
+                    .request::<Body>("eth_getBlockByNumber", json!([U64::from(number), false]))
+            })
             .collect();
-        let bodies: Vec<Body> = stream::iter(bodies).buffered(chain.rpc.concurrency()).try_collect().await?;
+        let bodies: Vec<Body> = stream::iter(bodies)
+            .buffered(chain.rpc.concurrency())
+            .try_collect()
+            .await?;
         let is_ours = |tx: &B256| self.versions.iter().any(|version| version.hash == *tx);
-        let is_mined = bodies.iter().flat_map(|body| &body.transactions).any(is_ours);
-        Ok(if is_mined { Inclusion::Mined } else { Inclusion::Replaced })
+        let is_mined = bodies
+            .iter()
+            .flat_map(|body| &body.transactions)
+            .any(is_ours);
+        Ok(if is_mined {
+            Inclusion::Mined
+        } else {
+            Inclusion::Replaced
+        })
     }
 
     fn newest_hash(&self) -> B256 {
-        self.versions.last().map(|version| version.hash).unwrap_or_default()
+        self.versions
+            .last()
+            .map(|version| version.hash)
+            .unwrap_or_default()
     }
 
     /// Raises the price if the ceiling allows, and says whether it did.
     pub(super) async fn reprice(&mut self) -> Result<bool, Error> {
         let Sender { fees, chain, .. } = self.sender;
         let market = fees.market(chain, &chain.head().await?).await?;
-        let Some(price) = fees.raised(self.price, market) else { return Ok(false) };
+        let Some(price) = fees.raised(self.price, market) else {
+            return Ok(false);
+        };
         tracing::info!(
             "re-pricing the transaction with nonce {} to {:.3} gwei",
             self.nonce,
@@ -235,8 +289,16 @@ impl PendingTransaction<'_> {
         if let Some(version) = self.versions.iter().find(|version| version.price == price) {
             return Ok(version.clone());
         }
-        let raw = self.sender.key.sign_transaction(&self.unsigned(price)).await?;
-        let version = Signed { price, hash: keccak256(&raw), raw };
+        let raw = self
+            .sender
+            .key
+            .sign_transaction(&self.unsigned(price))
+            .await?;
+        let version = Signed {
+            price,
+            hash: keccak256(&raw),
+            raw,
+        };
         (self.record)(version.hash).map_err(|error| Error::NotRecorded(error.to_string()))?;
         self.versions.push(version.clone());
         Ok(version)
@@ -244,9 +306,13 @@ impl PendingTransaction<'_> {
 
     fn unsigned(&self, price: Price) -> TypedTransaction {
         let mut tx: TypedTransaction = match price {
-            Price { max_fee, tip: Some(tip) } => {
-                Eip1559TransactionRequest::new().max_fee_per_gas(max_fee).max_priority_fee_per_gas(tip).into()
-            }
+            Price {
+                max_fee,
+                tip: Some(tip),
+            } => Eip1559TransactionRequest::new()
+                .max_fee_per_gas(max_fee)
+                .max_priority_fee_per_gas(tip)
+                .into(),
             Price { max_fee, tip: None } => TransactionRequest::new().gas_price(max_fee).into(),
         };
         tx.set_chain_id(self.sender.chain.id())
@@ -264,7 +330,11 @@ impl Chain {
     /// Whether the node has a transaction, mined or in its pool.
     pub(super) async fn has_transaction(&self, tx: B256) -> Result<bool, Error> {
         const METHOD: &str = "eth_getTransactionByHash";
-        match self.rpc.request_with_retries::<Value>(METHOD, &json!([tx])).await {
+        match self
+            .rpc
+            .request_with_retries::<Value>(METHOD, &json!([tx]))
+            .await
+        {
             Ok(transaction) => Ok(!transaction.is_null()),
             // geth says this once it has found nothing in its pool or in the newest blocks.
             Err(Fault::Node(error)) if error.mentions(&["indexing is in progress"]) => Ok(false),
@@ -275,7 +345,8 @@ impl Chain {
     /// Whether `latest` has reached a receipt's block. If so, no later read is from before it.
     pub(super) async fn has_block_of(&self, receipt: &Receipt) -> Result<bool, Error> {
         // A receipt from a block that is still being built has no block hash.
-        let has_it = self.latest_block().await?.number >= receipt.block_number && !receipt.block_hash.is_zero();
+        let has_it = self.latest_block().await?.number >= receipt.block_number
+            && !receipt.block_hash.is_zero();
         if has_it {
             self.own_block.set(receipt.block_number);
         }

@@ -37,7 +37,9 @@ impl Sender<AnySigner> {
         for _ in 0..MAX_NONCE_CLASHES {
             let reservation = self.nonces.reserve(self.next_nonce().await?.max(lowest));
             let nonce = reservation.nonce;
-            if expected_nonce.is_some_and(|expected_nonce| !self.nonces.are_own(expected_nonce..nonce)) {
+            if expected_nonce
+                .is_some_and(|expected_nonce| !self.nonces.are_own(expected_nonce..nonce))
+            {
                 return self.wait_for_mined_count(nonce).await.map(|()| None);
             }
             if start.elapsed() > STALE_AFTER {
@@ -57,14 +59,20 @@ impl Sender<AnySigner> {
     async fn next_nonce(&self) -> Result<u64, Error> {
         let next = self.count("pending").await?;
         // A node that lags has not counted our last transaction.
-        let mined =
-            if self.chain.own_block.recent().is_some() { self.chain.nonce_of(self.address()).await? } else { 0 };
+        let mined = if self.chain.own_block.recent().is_some() {
+            self.chain.nonce_of(self.address()).await?
+        } else {
+            0
+        };
         Ok(next.max(mined))
     }
 
     /// Broadcasts with one nonce until the node has the transaction or may have it. Returns false
     /// if a different transaction has used the nonce.
-    async fn broadcast_with_nonce(&self, pending: &mut PendingTransaction<'_>) -> Result<bool, Error> {
+    async fn broadcast_with_nonce(
+        &self,
+        pending: &mut PendingTransaction<'_>,
+    ) -> Result<bool, Error> {
         let start = Instant::now();
         let mut pauses = RETRY_PAUSES.into_iter();
         loop {
@@ -79,7 +87,8 @@ impl Sender<AnySigner> {
                 Err(_) => return refusal.map_or(Ok(true), Err),
             };
             if mined < pending.nonce {
-                // Pools limit how many transactions an account has in flight, and each says so in other words.
+                // Pools limit how many transactions an account has in flight, and each says so in
+                // other words.
                 self.wait_for_mined_count(mined + 1).await?;
                 continue;
             }
@@ -98,7 +107,9 @@ impl Sender<AnySigner> {
             }
             match refusal {
                 // Another transaction is in the pool under this nonce.
-                None if start.elapsed() < self.fees.timeout => sleep(poll_interval(start).max(MIN_PAUSE)).await,
+                None if start.elapsed() < self.fees.timeout => {
+                    sleep(poll_interval(start).max(MIN_PAUSE)).await
+                }
                 None => return Err(Error::Blocked(self.address())),
                 Some(refusal @ Error::Rpc { .. }) => sleep(pauses.next().ok_or(refusal)?).await,
                 Some(refusal) => return Err(refusal),

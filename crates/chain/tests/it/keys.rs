@@ -17,7 +17,14 @@ fn what_eciesjs_encrypted_opens_and_no_changed_byte_does() {
     for at in 0..sealed.len() {
         let mut changed = sealed;
         changed[at] ^= 1;
-        assert_eq!((key_one().decrypt(&changed), key_one().decrypt(&sealed[..at])), (None, None), "byte {at}");
+        assert_eq!(
+            (
+                key_one().decrypt(&changed),
+                key_one().decrypt(&sealed[..at])
+            ),
+            (None, None),
+            "byte {at}"
+        );
     }
 }
 
@@ -35,15 +42,30 @@ fn a_keystore_that_cast_wrote_opens_with_its_password_only() {
         "pass word",
         "--keystore-dir",
     ]);
-    assert!(cast.arg(directory.path()).output().unwrap().status.success());
+    assert!(
+        cast.arg(directory.path())
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
     let path = directory.path().join("k");
 
-    assert_eq!(Wallet::from_keystore(&path, "pass word").unwrap().address(), ACCOUNTS[1].0);
+    assert_eq!(
+        Wallet::from_keystore(&path, "pass word").unwrap().address(),
+        ACCOUNTS[1].0
+    );
     assert_eq!(
         Wallet::from_keystore(&path, "wrong").unwrap_err(),
         Error::Key("the password does not open the keystore")
     );
-    std::fs::write(&path, std::fs::read_to_string(&path).unwrap().replace("\"dklen\":32", "\"dklen\":3")).unwrap();
+    std::fs::write(
+        &path,
+        std::fs::read_to_string(&path)
+            .unwrap()
+            .replace("\"dklen\":32", "\"dklen\":3"),
+    )
+    .unwrap();
     assert_eq!(
         Wallet::from_keystore(&path, "pass word").unwrap_err(),
         Error::Key("the file is not a version 3 JSON keystore")
@@ -52,7 +74,11 @@ fn a_keystore_that_cast_wrote_opens_with_its_password_only() {
 
 fn sample(name: &str) -> Value {
     serde_json::from_slice(
-        &std::fs::read(format!("{}/tests/keystores/{name}.json", env!("CARGO_MANIFEST_DIR"))).unwrap(),
+        &std::fs::read(format!(
+            "{}/tests/keystores/{name}.json",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+        .unwrap(),
     )
     .unwrap()
 }
@@ -71,18 +97,41 @@ fn other_wallets_keystores_open_as_the_key_that_went_in() {
         ("eth-keyfile-scrypt", "pw"),
         ("version-1", "pw"),
     ] {
-        assert_eq!(open(&sample(name), password).unwrap().address(), ACCOUNTS[1].0, "{name}");
-        assert_eq!(open(&sample(name), "other").unwrap_err(), Error::Key("the password does not open the keystore"));
+        assert_eq!(
+            open(&sample(name), password).unwrap().address(),
+            ACCOUNTS[1].0,
+            "{name}"
+        );
+        assert_eq!(
+            open(&sample(name), "other").unwrap_err(),
+            Error::Key("the password does not open the keystore")
+        );
     }
 }
 
 #[test]
 fn a_keystore_that_cannot_be_opened_is_refused_for_the_true_reason() {
     for (pointer, value, words) in [
-        ("/crypto/cipher", json!("aes-256-gcm"), "its cipher, aes-256-gcm, is not supported"),
-        ("/crypto/cipher", json!("aes-128-ctr"), "not that of its address"),
-        ("/crypto/cipherparams/iv", json!("00".repeat(16)), "not that of its address"),
-        ("/crypto/kdf", json!("argon2id"), "its key derivation, argon2id,"),
+        (
+            "/crypto/cipher",
+            json!("aes-256-gcm"),
+            "its cipher, aes-256-gcm, is not supported",
+        ),
+        (
+            "/crypto/cipher",
+            json!("aes-128-ctr"),
+            "not that of its address",
+        ),
+        (
+            "/crypto/cipherparams/iv",
+            json!("00".repeat(16)),
+            "not that of its address",
+        ),
+        (
+            "/crypto/kdf",
+            json!("argon2id"),
+            "its key derivation, argon2id,",
+        ),
         ("/crypto/kdfparams/n", json!(1u64 << 40), "over 1 GiB"),
         ("/crypto/kdfparams/p", json!(1u64 << 40), "over 1 GiB"),
         ("/crypto/kdfparams/n", json!(1000), "not a version 3"),
@@ -97,14 +146,25 @@ fn a_keystore_that_cannot_be_opened_is_refused_for_the_true_reason() {
 
 #[test]
 fn a_key_is_never_shown() {
-    assert_eq!(format!("{:?}", Wallet::anvil(1)), format!("Wallet({:?})", ACCOUNTS[1].0));
+    assert_eq!(
+        format!("{:?}", Wallet::anvil(1)),
+        format!("Wallet({:?})", ACCOUNTS[1].0)
+    );
     for bad in [&ACCOUNTS[1].1[..60], &"f".repeat(64), &"0".repeat(64)] {
-        assert!(!bad.parse::<Wallet>().unwrap_err().to_string().contains(&bad[2..12]));
+        assert!(
+            !bad.parse::<Wallet>()
+                .unwrap_err()
+                .to_string()
+                .contains(&bad[2..12])
+        );
     }
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
     fn a_signature_with_a_bad_r_or_v_has_no_signer(r in prop_oneof![Just([0; 32]), Just([0xff; 32]), any::<[u8; 32]>()], s: [u8; 32], v in 0..40u8) {

@@ -15,6 +15,8 @@ const LOGGER: Address = address!("0x00000000000000000000000000000000000010c0");
 
 async fn chain_with_logger(arguments: &[&str]) -> Anvil {
     let anvil = Anvil::with(arguments).await;
-    anvil.rpc("anvil_setCode", json!([LOGGER, "0x60003560006000a100"])).await;
+    anvil
+        .rpc("anvil_setCode", json!([LOGGER, "0x60003560006000a100"]))
+        .await;
     anvil
 }

@@ -29,7 +29,11 @@ pub(crate) fn impatient(timeout_ms: u64) -> Fees {
 async fn faulty(anvil: &Anvil, faults: Vec<Fault>) -> Proxy {
     let mut faults = faults.into_iter();
     Proxy::start(&anvil.url, move |request| {
-        if request["method"] == "eth_sendRawTransaction" { faults.next().unwrap_or(Fault::None) } else { Fault::None }
+        if request["method"] == "eth_sendRawTransaction" {
+            faults.next().unwrap_or(Fault::None)
+        } else {
+            Fault::None
+        }
     })
     .await
 }
@@ -43,10 +47,20 @@ async fn pending_fee(anvil: &Anvil) -> Option<u64> {
 #[tokio::test]
 async fn a_send_that_the_node_refuses_leaves_no_gap() {
     let anvil = chain_with_logger(&[]).await;
-    let proxy = faulty(&anvil, vec![Fault::error(-32000, "insufficient funds for gas * price + value")]).await;
+    let proxy = faulty(
+        &anvil,
+        vec![Fault::error(
+            -32000,
+            "insufficient funds for gas * price + value",
+        )],
+    )
+    .await;
     let sender = sender(&proxy.url, Fees::default()).await;
 
-    assert_eq!(sender.send(&call(1)).await.unwrap_err(), Error::InsufficientFunds(ME));
+    assert_eq!(
+        sender.send(&call(1)).await.unwrap_err(),
+        Error::InsufficientFunds(ME)
+    );
     sender.send(&call(2)).await.unwrap();
     assert_eq!(anvil.sent(ME, "latest").await, 1);
 }
@@ -65,16 +79,28 @@ async fn whatever_happens_to_the_reply_the_transaction_is_mined_once() {
     ] {
         let anvil = chain_with_logger(&[]).await;
         let proxy = faulty(&anvil, vec![fault]).await;
-        let receipt = sender(&proxy.url, Fees::default()).await.send(&call(1)).await.unwrap();
-        assert_eq!((receipt.logs.len(), anvil.sent(ME, "pending").await), (1, 1));
+        let receipt = sender(&proxy.url, Fees::default())
+            .await
+            .send(&call(1))
+            .await
+            .unwrap();
+        assert_eq!(
+            (receipt.logs.len(), anvil.sent(ME, "pending").await),
+            (1, 1)
+        );
     }
 }
 
 #[tokio::test]
 async fn a_node_that_counts_too_few_nonces_is_overtaken() {
     let anvil = chain_with_logger(&[]).await;
-    let stale =
-        |request: &Value| if request["params"][1] == "pending" { Fault::Result(json!("0x0")) } else { Fault::None };
+    let stale = |request: &Value| {
+        if request["params"][1] == "pending" {
+            Fault::Result(json!("0x0"))
+        } else {
+            Fault::None
+        }
+    };
     let proxy = Proxy::start(&anvil.url, stale).await;
     let sender = sender(&proxy.url, Fees::default()).await;
     for number in 0..3 {
@@ -86,14 +112,33 @@ async fn a_node_that_counts_too_few_nonces_is_overtaken() {
 #[tokio::test]
 async fn two_senders_share_a_key_and_sends_share_a_block() {
     let anvil = chain_with_logger(&["--block-time", "0.5"]).await;
-    let senders = [sender(&anvil.url, Fees::default()).await, sender(&anvil.url, Fees::default()).await];
+    let senders = [
+        sender(&anvil.url, Fees::default()).await,
+        sender(&anvil.url, Fees::default()).await,
+    ];
     let calls: Vec<_> = (0..12).map(call).collect();
-    let receipts =
-        try_join_all(calls.iter().zip(senders.iter().cycle()).map(|(call, sender)| sender.send(call))).await.unwrap();
+    let receipts = try_join_all(
+        calls
+            .iter()
+            .zip(senders.iter().cycle())
+            .map(|(call, sender)| sender.send(call)),
+    )
+    .await
+    .unwrap();
 
-    let topics: Vec<_> = receipts.iter().map(|receipt| receipt.logs[0].topics[0][31]).collect();
+    let topics: Vec<_> = receipts
+        .iter()
+        .map(|receipt| receipt.logs[0].topics[0][31])
+        .collect();
     assert_eq!(topics, (0..12).collect::<Vec<_>>());
-    assert!(receipts.iter().map(|receipt| receipt.block_number).collect::<std::collections::HashSet<_>>().len() < 12);
+    assert!(
+        receipts
+            .iter()
+            .map(|receipt| receipt.block_number)
+            .collect::<std::collections::HashSet<_>>()
+            .len()
+            < 12
+    );
 }
 
 #[tokio::test]
@@ -102,7 +147,12 @@ async fn a_stuck_transaction_is_re_priced_until_it_is_mined() {
     let sender = sender(&anvil.url, impatient(30_000)).await;
     let spike = async {
         let first = eventually("the transaction", async || pending_fee(&anvil).await).await;
-        anvil.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", first * 3)])).await;
+        anvil
+            .rpc(
+                "anvil_setNextBlockBaseFeePerGas",
+                json!([format!("{:#x}", first * 3)]),
+            )
+            .await;
         anvil.mine(1).await;
         eventually("a price that is mined", async || {
             let outbids = pending_fee(&anvil).await? > first * 3;
@@ -113,7 +163,13 @@ async fn a_stuck_transaction_is_re_priced_until_it_is_mined() {
     };
     let call = call(1);
     let (receipt, ()) = tokio::join!(sender.send(&call), spike);
-    assert_eq!((receipt.unwrap().block_number, anvil.sent(ME, "pending").await), (2, 1));
+    assert_eq!(
+        (
+            receipt.unwrap().block_number,
+            anvil.sent(ME, "pending").await
+        ),
+        (2, 1)
+    );
 }
 
 #[tokio::test]
@@ -121,34 +177,78 @@ async fn the_ceiling_holds_and_a_later_run_can_cancel_what_is_stuck() {
     let anvil = chain_with_logger(&["--no-mining"]).await;
     let mut fees = impatient(700);
     fees.max_fee = Some(4_000_000_000);
-    assert!(matches!(sender(&anvil.url, fees).await.send(&call(1)).await, Err(Error::Stuck(_))));
+    assert!(matches!(
+        sender(&anvil.url, fees).await.send(&call(1)).await,
+        Err(Error::Stuck(_))
+    ));
     let stuck = pending_fee(&anvil).await.unwrap();
     assert!(stuck <= 4_000_000_000);
-    assert_eq!(sender(&anvil.url, impatient(50)).await.send(&call(2)).await.unwrap_err(), Error::Blocked(ME));
+    assert_eq!(
+        sender(&anvil.url, impatient(50))
+            .await
+            .send(&call(2))
+            .await
+            .unwrap_err(),
+        Error::Blocked(ME)
+    );
 
     let later = sender(&anvil.url, impatient(30_000)).await;
     let mine = async {
-        eventually("the replacement", async || pending_fee(&anvil).await.filter(|fee| *fee > stuck)).await;
+        eventually("the replacement", async || {
+            pending_fee(&anvil).await.filter(|fee| *fee > stuck)
+        })
+        .await;
         anvil.mine(1).await;
     };
     assert_eq!(tokio::join!(later.cancel_pending(), mine).0, Ok(1));
-    assert_eq!(anvil.rpc("eth_getLogs", json!([{"fromBlock": "0x0"}])).await, json!([]));
+    assert_eq!(
+        anvil
+            .rpc("eth_getLogs", json!([{"fromBlock": "0x0"}]))
+            .await,
+        json!([])
+    );
 }
 
 #[tokio::test]
 async fn a_chain_without_a_base_fee_gets_a_legacy_transaction() {
     let anvil = chain_with_logger(&["--hardfork", "berlin"]).await;
-    let receipt = sender(&anvil.url, Fees::default()).await.send(&call(1)).await.unwrap();
-    assert_eq!(anvil.rpc("eth_getTransactionByHash", json!([receipt.transaction_hash])).await["type"], "0x0");
+    let receipt = sender(&anvil.url, Fees::default())
+        .await
+        .send(&call(1))
+        .await
+        .unwrap();
+    assert_eq!(
+        anvil
+            .rpc(
+                "eth_getTransactionByHash",
+                json!([receipt.transaction_hash])
+            )
+            .await["type"],
+        "0x0"
+    );
 }
 
 #[tokio::test]
 async fn an_empty_account_and_an_unrecorded_transaction_send_nothing() {
     let anvil = chain_with_logger(&[]).await;
-    let poor = Sender::new(&Chain::connect(&anvil.url).await.unwrap(), Wallet::random(), Fees::default());
-    assert_eq!(poor.send(&call(1)).await.unwrap_err(), Error::InsufficientFunds(poor.address()));
+    let poor = Sender::new(
+        &Chain::connect(&anvil.url).await.unwrap(),
+        Wallet::random(),
+        Fees::default(),
+    );
+    assert_eq!(
+        poor.send(&call(1)).await.unwrap_err(),
+        Error::InsufficientFunds(poor.address())
+    );
 
     let full_disk = |_| Err(std::io::Error::other("disk full"));
-    let outcome = sender(&anvil.url, Fees::default()).await.to_any().send_recorded(&call(1), &full_disk).await;
-    assert_eq!((outcome.unwrap_err(), anvil.sent(ME, "pending").await), (Error::NotRecorded("disk full".into()), 0));
+    let outcome = sender(&anvil.url, Fees::default())
+        .await
+        .to_any()
+        .send_recorded(&call(1), &full_disk)
+        .await;
+    assert_eq!(
+        (outcome.unwrap_err(), anvil.sent(ME, "pending").await),
+        (Error::NotRecorded("disk full".into()), 0)
+    );
 }

@@ -21,7 +21,8 @@ pub(crate) struct Compute {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Say whether an algorithm may run on a dataset, and why; exit 5 if not, or 4 if it has changed
+    /// Say whether an algorithm may run on a dataset, and why; exit 5 if not, or 4 if it has
+    /// changed
     #[command(after_help = example!("compute check $DATASET $ALGORITHM --network"))]
     Check {
         #[command(flatten)]
@@ -52,7 +53,12 @@ enum Action {
         #[command(flatten)]
         parameters: Parameters,
         /// The file to write
-        #[arg(long, short, value_name = "FILE", default_value = "algoCustomData.json")]
+        #[arg(
+            long,
+            short,
+            value_name = "FILE",
+            default_value = "algoCustomData.json"
+        )]
         output: PathBuf,
     },
 }
@@ -70,12 +76,16 @@ impl Compute {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let resolver = context.resolver().await?;
         match self.action {
-            Action::Check { target, algorithm, network } => {
+            Action::Check {
+                target,
+                algorithm,
+                network,
+            } => {
                 let did = match algorithm.parse::<Did>() {
                     Err(_) if Path::new(&algorithm).is_file() => None,
-                    parsed => {
-                        Some(parsed.map_err(|error| bad_input(format!("the algorithm is no file, and {error}")))?)
-                    }
+                    parsed => Some(parsed.map_err(|error| {
+                        bad_input(format!("the algorithm is no file, and {error}"))
+                    })?),
                 };
                 let decision = resolver
                     .check_job(Job {
@@ -85,34 +95,68 @@ impl Compute {
                         needs_network: network,
                     })
                     .await?;
-                let network = if decision.network_access { "with" } else { "without" };
+                let network = if decision.network_access {
+                    "with"
+                } else {
+                    "without"
+                };
                 if decision.allowed || context.output.json {
                     context.output.result(
                         &json!(decision),
                         format_args!("it may run, {network} network access: {}", decision.reason),
                     )?;
                 }
-                let kind = if decision.changed { ErrorKind::Unverified } else { ErrorKind::Withheld };
+                let kind = if decision.changed {
+                    ErrorKind::Unverified
+                } else {
+                    ErrorKind::Withheld
+                };
                 if decision.allowed {
                     Ok(())
                 } else {
-                    Err(ddokit_client::Failure::new(kind, format!("it may not run: {}", decision.reason)).into())
+                    Err(ddokit_client::Failure::new(
+                        kind,
+                        format!("it may not run: {}", decision.reason),
+                    )
+                    .into())
                 }
             }
-            Action::Trust { target: Target { dataset, service }, algorithm, encoding, sending } => {
-                let draft = resolver.trusting(&dataset, service.as_deref(), &algorithm).await?;
-                let updated =
-                    context.publisher(&sending).await?.encoding(encoding.encoding()).update(&dataset, &draft).await?;
+            Action::Trust {
+                target: Target { dataset, service },
+                algorithm,
+                encoding,
+                sending,
+            } => {
+                let draft = resolver
+                    .trusting(&dataset, service.as_deref(), &algorithm)
+                    .await?;
+                let updated = context
+                    .publisher(&sending)
+                    .await?
+                    .encoding(encoding.encoding())
+                    .update(&dataset, &draft)
+                    .await?;
                 context.output.done(
                     json!({"did": dataset, "algorithm": algorithm}),
                     &format!("{dataset} trusts {algorithm}"),
                     updated.transactions.last().copied(),
                 )
             }
-            Action::Inputs { algorithm, parameters, output } => {
-                let values = Value::Object(resolver.algorithm_inputs(&algorithm, &parameters.values()?).await?);
-                std::fs::write(&output, format!("{values:#}\n")).map_err(|error| input::file_error(&output, error))?;
-                context.output.result(&values, format_args!("wrote {}", output.display()))
+            Action::Inputs {
+                algorithm,
+                parameters,
+                output,
+            } => {
+                let values = Value::Object(
+                    resolver
+                        .algorithm_inputs(&algorithm, &parameters.values()?)
+                        .await?,
+                );
+                std::fs::write(&output, format!("{values:#}\n"))
+                    .map_err(|error| input::file_error(&output, error))?;
+                context
+                    .output
+                    .result(&values, format_args!("wrote {}", output.display()))
             }
         }
     }

@@ -65,7 +65,11 @@ pub(crate) struct Download {
 #[derive(Args)]
 pub(super) struct Parameters {
     /// A consumer parameter; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", value_parser = |text: &str| text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected NAME=VALUE"))]
+    #[arg(
+        long,
+        value_name = "NAME=VALUE",
+        value_parser = |text: &str| text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected NAME=VALUE")
+    )]
     param: Vec<(String, String)>,
     /// A JSON object of consumer parameters, which --param overrides
     #[arg(long, value_name = "FILE")]
@@ -78,26 +82,55 @@ fn tokens(text: &str) -> Result<U256, &'static str> {
     let (whole, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
     let is_plain = whole.len() <= 50
         && fraction.len() <= 18
-        && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
-    parse_ether(text.trim()).ok().filter(|_| is_plain).ok_or("expected a number of tokens, such as 10 or 0.5")
+        && whole
+            .bytes()
+            .chain(fraction.bytes())
+            .all(|byte| byte.is_ascii_digit());
+    parse_ether(text.trim())
+        .ok()
+        .filter(|_| is_plain)
+        .ok_or("expected a number of tokens, such as 10 or 0.5")
 }
 
 impl Parameters {
     pub(super) fn values(&self) -> eyre::Result<Map<String, Value>> {
-        let mut values = self.params.as_deref().map(input::object).transpose()?.unwrap_or_default();
-        values.extend(self.param.iter().map(|(name, value)| (name.clone(), value.as_str().into())));
+        let mut values = self
+            .params
+            .as_deref()
+            .map(input::object)
+            .transpose()?
+            .unwrap_or_default();
+        values.extend(
+            self.param
+                .iter()
+                .map(|(name, value)| (name.clone(), value.as_str().into())),
+        );
         Ok(values)
     }
 }
 
 impl Mint {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let consumer = Consumer::new(context.factory().await?, context.sender(&self.sending).await?);
-        let (datatoken, transactions) = consumer.mint(&self.did, self.service.as_deref(), self.to, self.amount).await?;
-        let json = json!({"did": self.did, "datatoken": datatoken.to_string(), "to": self.to.to_string(), "transactions": transactions});
+        let consumer = Consumer::new(
+            context.factory().await?,
+            context.sender(&self.sending).await?,
+        );
+        let (datatoken, transactions) = consumer
+            .mint(&self.did, self.service.as_deref(), self.to, self.amount)
+            .await?;
+        let json = json!({
+            "did": self.did,
+            "datatoken": datatoken.to_string(),
+            "to": self.to.to_string(),
+            "transactions": transactions,
+        });
         context.output.result(
             &json,
-            format_args!("minted tokens of {datatoken} for {} in {}", self.to, transactions[transactions.len() - 1]),
+            format_args!(
+                "minted tokens of {datatoken} for {} in {}",
+                self.to,
+                transactions[transactions.len() - 1]
+            ),
         )
     }
 }
@@ -113,7 +146,10 @@ impl Order {
         let mut request = Request::default();
         request.service = self.service.clone();
         request.parameters = self.parameters.values()?;
-        let consumer = Consumer::new(context.factory().await?, context.sender(&self.sending).await?);
+        let consumer = Consumer::new(
+            context.factory().await?,
+            context.sender(&self.sending).await?,
+        );
         Ok((consumer.pay_fees(self.pay_fees), request))
     }
 }
@@ -124,25 +160,43 @@ impl Download {
         request.file = self.index;
         request.order = self.tx;
         // indicatif draws only on a terminal.
-        let bar = ProgressBar::no_length()
-            .with_style(ProgressStyle::with_template("{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left")?);
+        let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template(
+            "{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left",
+        )?);
         let show = |progress: Progress| {
             bar.set_length(progress.total.unwrap_or(progress.done));
             bar.set_position(progress.done);
         };
-        let outcome = consumer.download(&self.order.did, &request, &self.output, &show).await;
+        let outcome = consumer
+            .download(&self.order.did, &request, &self.output, &show)
+            .await;
         bar.finish_and_clear();
 
         let (order, paths) = outcome?;
         let (mut json, text) = describe(&self.order.did, &order);
-        let paths = paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>();
+        let paths = paths
+            .iter()
+            .map(|path| path.display().to_string())
+            .collect::<Vec<_>>();
         json["files"] = json!(paths);
-        context.output.result(&json, format_args!("{text}\nwrote {}", paths.join(", ")))
+        context
+            .output
+            .result(&json, format_args!("{text}\nwrote {}", paths.join(", ")))
     }
 }
 
 fn describe(did: &Did, order: &ddokit_client::Order) -> (Value, String) {
-    let json = json!({"did": did, "serviceId": order.service, "datatoken": order.datatoken.to_string(), "order": order.tx, "reused": order.reused});
-    let outcome = if order.reused { "is an order that is still valid" } else { "ordered, for one datatoken" };
+    let json = json!({
+        "did": did,
+        "serviceId": order.service,
+        "datatoken": order.datatoken.to_string(),
+        "order": order.tx,
+        "reused": order.reused,
+    });
+    let outcome = if order.reused {
+        "is an order that is still valid"
+    } else {
+        "ordered, for one datatoken"
+    };
     (json, format!("{}  {outcome}", order.tx))
 }

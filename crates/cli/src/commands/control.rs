@@ -15,7 +15,8 @@ use crate::{
 pub(crate) struct State {
     /// The asset
     did: Did,
-    /// active, end-of-life, deprecated, revoked, ordering-paused or unlisted, or its number from 0 to 5
+    /// active, end-of-life, deprecated, revoked, ordering-paused or unlisted, or its number from 0
+    /// to 5
     state: AssetState,
     #[command(flatten)]
     sending: Sending,
@@ -82,7 +83,11 @@ enum RoleName {
 
 impl State {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let tx = context.publisher(&self.sending).await?.set_state(&self.did, self.state).await?;
+        let tx = context
+            .publisher(&self.sending)
+            .await?
+            .set_state(&self.did, self.state)
+            .await?;
         context.output.done(
             json!({"did": self.did, "state": self.state}),
             &format!("{} is {}", self.did, self.state),
@@ -93,7 +98,11 @@ impl State {
 
 impl Transfer {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let tx = context.publisher(&self.sending).await?.transfer(&self.did, self.address).await?;
+        let tx = context
+            .publisher(&self.sending)
+            .await?
+            .transfer(&self.did, self.address)
+            .await?;
         context.output.done(
             json!({"did": self.did, "owner": self.address.to_string()}),
             &format!("{} belongs to {}", self.did, self.address),
@@ -109,7 +118,12 @@ impl Roles {
             RoleAction::Grant(change) => (change, true),
             RoleAction::Revoke(change) => (change, false),
         };
-        let RoleChange { did, role, address, sending } = change;
+        let RoleChange {
+            did,
+            role,
+            address,
+            sending,
+        } = change;
         let role = match role {
             RoleName::Manager => Role::Manager,
             RoleName::Metadata => Role::Metadata,
@@ -121,19 +135,51 @@ impl Roles {
         } else {
             publisher.revoke(&did, role, address).await?
         };
-        let json = json!({"did": did, "address": address.to_string(), "role": role.to_string(), "held": held});
-        context.output.done(json, &format!("{address} {} the {role} role", if held { "has" } else { "lacks" }), tx)
+        let json = json!({
+            "did": did,
+            "address": address.to_string(),
+            "role": role.to_string(),
+            "held": held,
+        });
+        context.output.done(
+            json,
+            &format!(
+                "{address} {} the {role} role",
+                if held { "has" } else { "lacks" }
+            ),
+            tx,
+        )
     }
 }
 
 async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::Result<()> {
-    let holders = Resolver::new().factory(context.factory().await?).roles(did, address).await?;
+    let holders = Resolver::new()
+        .factory(context.factory().await?)
+        .roles(did, address)
+        .await?;
     let names = |roles: &[Role]| roles.iter().map(Role::to_string).collect::<Vec<_>>();
-    let json = holders.iter().map(|holder| json!({"address": holder.address.to_string(), "owner": holder.is_owner, "roles": names(&holder.roles)}));
+    let json = holders.iter().map(|holder| {
+        json!({
+            "address": holder.address.to_string(),
+            "owner": holder.is_owner,
+            "roles": names(&holder.roles),
+        })
+    });
     let rows = holders.iter().map(|holder| {
-        let roles =
-            holder.is_owner.then(|| "owner".to_owned()).into_iter().chain(names(&holder.roles)).collect::<Vec<_>>();
-        vec![holder.address.to_string(), if roles.is_empty() { "none".to_owned() } else { roles.join(", ") }]
+        let roles = holder
+            .is_owner
+            .then(|| "owner".to_owned())
+            .into_iter()
+            .chain(names(&holder.roles))
+            .collect::<Vec<_>>();
+        vec![
+            holder.address.to_string(),
+            if roles.is_empty() {
+                "none".to_owned()
+            } else {
+                roles.join(", ")
+            },
+        ]
     });
     context.output.result(&json.collect(), table(rows))
 }

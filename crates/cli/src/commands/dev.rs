@@ -50,14 +50,20 @@ impl Dev {
         let path = &context.settings_path;
         if path.exists() && context.file.dev_account.is_none() {
             return Err(bad_input(format!(
-                "{} holds settings that `dev` would replace; run it in another directory, or give --config",
+                "{} holds settings that `dev` would replace; run it in another directory, or give \
+                 --config",
                 path.display()
             )));
         }
         let stop = stop_signal()?;
         let (listener, url) = self.listen.bind().await?;
-        let (mut anvil, rpc_url) = start_anvil(&self.anvil.unwrap_or_else(find_anvil), self.anvil_port).await?;
-        let sender = Sender::new(&Chain::connect(&rpc_url).await?, Wallet::anvil(PUBLISHER_ACCOUNT), Fees::default());
+        let (mut anvil, rpc_url) =
+            start_anvil(&self.anvil.unwrap_or_else(find_anvil), self.anvil_port).await?;
+        let sender = Sender::new(
+            &Chain::connect(&rpc_url).await?,
+            Wallet::anvil(PUBLISHER_ACCOUNT),
+            Fees::default(),
+        );
         let deployment = Deployment::create(&sender, &Journal::none()).await?;
 
         let mut config = Config::new(
@@ -84,8 +90,14 @@ impl Dev {
         json["account"] = sender.address().to_string().into();
         context.output.members(&json)?;
         let overriding = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
-        for name in overriding.into_iter().filter(|name| foundry::variable(name).is_some()) {
-            tracing::warn!("{name} is set and outranks {}; unset it where you run the other commands", path.display());
+        for name in overriding
+            .into_iter()
+            .filter(|name| foundry::variable(name).is_some())
+        {
+            tracing::warn!(
+                "{name} is set and outranks {}; unset it where you run the other commands",
+                path.display()
+            );
         }
         tracing::info!(
             "ready: ddokit commands in this directory use this stack through {}; Ctrl-C stops it",
@@ -106,26 +118,48 @@ impl Dev {
 
 /// Finds npm's native anvil binary. Killing npm's launcher script would leave anvil running.
 fn find_anvil() -> PathBuf {
-    let starts = [env::current_dir().unwrap_or_default(), env::current_exe().unwrap_or_default()];
+    let starts = [
+        env::current_dir().unwrap_or_default(),
+        env::current_exe().unwrap_or_default(),
+    ];
     let packages = starts
         .iter()
         .flat_map(|start| start.ancestors())
         .flat_map(|directory| directory.join("node_modules/@foundry-rs").read_dir());
-    let mut binaries = packages.flatten().flatten().map(|package| package.path().join("bin/anvil"));
-    binaries.find(|binary| binary.is_file()).unwrap_or_else(|| "anvil".into())
+    let mut binaries = packages
+        .flatten()
+        .flatten()
+        .map(|package| package.path().join("bin/anvil"));
+    binaries
+        .find(|binary| binary.is_file())
+        .unwrap_or_else(|| "anvil".into())
 }
 
 async fn start_anvil(binary: &Path, port: u16) -> eyre::Result<(Child, String)> {
     let mut anvil = Command::new(binary)
-        .args(["--host", "127.0.0.1", "--port", &port.to_string(), "--chain-id", CHAIN_ID])
+        .args([
+            "--host",
+            "127.0.0.1",
+            "--port",
+            &port.to_string(),
+            "--chain-id",
+            CHAIN_ID,
+        ])
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .kill_on_drop(true)
         .spawn()
         .wrap_err(
-            "cannot start anvil; install Foundry, or run `npm install @foundry-rs/anvil` here, or give --anvil",
+            "cannot start anvil; install Foundry, or run `npm install @foundry-rs/anvil` here, or \
+             give --anvil",
         )?;
-    let mut lines = BufReader::new(anvil.stdout.take().ok_or_else(|| eyre!("anvil has no output"))?).lines();
+    let mut lines = BufReader::new(
+        anvil
+            .stdout
+            .take()
+            .ok_or_else(|| eyre!("anvil has no output"))?,
+    )
+    .lines();
     while let Some(line) = lines.next_line().await? {
         if let Some(address) = line.strip_prefix("Listening on ") {
             // anvil logs every request, and would block once the pipe is full.

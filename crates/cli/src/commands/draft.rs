@@ -40,14 +40,22 @@ impl Init {
             Kind::Algorithm => include_str!("../../templates/algorithm.json"),
         };
         let Some(path) = self.file else {
-            return context.output.result(&serde_json::from_str(template)?, template.trim_end());
+            return context
+                .output
+                .result(&serde_json::from_str(template)?, template.trim_end());
         };
         if path.exists() {
             return Err(input::file_error(&path, "it exists; choose another name"));
         }
-        File::create_new(&path).map_err(|error| input::file_error(&path, error))?.write_all(template.as_bytes())?;
+        File::create_new(&path)
+            .map_err(|error| input::file_error(&path, error))?
+            .write_all(template.as_bytes())?;
         let name = path.display();
-        let next = if matches!(self.kind, Kind::Oep7) { "registry register" } else { "publish" };
+        let next = if matches!(self.kind, Kind::Oep7) {
+            "registry register"
+        } else {
+            "publish"
+        };
         context.output.result(
             &json!({"file": name.to_string()}),
             format_args!("wrote {name}; edit it, then run: ddokit {next} {name}"),
@@ -58,20 +66,33 @@ impl Init {
 impl Validate {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let document = input::document(&self.file)?;
-        let report = match (document.as_json().get("service"), document.as_json().get("dataToken")) {
+        let report = match (
+            document.as_json().get("service"),
+            document.as_json().get("dataToken"),
+        ) {
             (Some(_), Some(_)) => document.validate_v3(),
-            (Some(_), None) if document.as_json().get("metadata").is_none() => document.validate_oep7(),
+            (Some(_), None) if document.as_json().get("metadata").is_none() => {
+                document.validate_oep7()
+            }
             _ => Draft::parse(document.as_json().to_string().as_bytes())?.validate(),
         };
         let errors: Vec<_> = report.errors().collect();
         let warnings: Vec<_> = report.warnings().collect();
         if !context.output.json {
-            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            warnings
+                .iter()
+                .for_each(|warning| tracing::warn!("{warning}"));
         }
         if context.output.json || report.is_valid() {
             let json = json!({"valid": report.is_valid(), "errors": errors, "warnings": warnings});
-            context.output.result(&json, format_args!("{} is valid", self.file.display()))?;
+            context
+                .output
+                .result(&json, format_args!("{} is valid", self.file.display()))?;
         }
-        if report.is_valid() { Ok(()) } else { Err(Error::Invalid(report)).wrap_err(self.file.display().to_string()) }
+        if report.is_valid() {
+            Ok(())
+        } else {
+            Err(Error::Invalid(report)).wrap_err(self.file.display().to_string())
+        }
     }
 }

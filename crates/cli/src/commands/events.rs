@@ -65,7 +65,10 @@ enum Block {
 fn block(text: &str) -> Result<Block, &'static str> {
     match text.trim() {
         latest if latest.eq_ignore_ascii_case("latest") => Ok(Block::Latest),
-        number => number.parse().map(Block::Number).map_err(|_| "expected a block's number, or latest"),
+        number => number
+            .parse()
+            .map(Block::Number)
+            .map_err(|_| "expected a block's number, or latest"),
     }
 }
 
@@ -92,7 +95,9 @@ impl Events {
                     print(context, &notification)?;
                 }
                 // Waiting cannot bring back pruned logs.
-                Err(error) if !follows || matches!(error, ddokit_chain::Error::Pruned(_)) => return Err(error.into()),
+                Err(error) if !follows || matches!(error, ddokit_chain::Error::Pruned(_)) => {
+                    return Err(error.into());
+                }
                 Err(error) if last_failure.as_ref() == Some(&error) => {}
                 Err(error) => {
                     tracing::warn!("{error}; trying again");
@@ -113,15 +118,23 @@ impl Events {
         let first = self.from_block.map_or(0, number);
         let last = self.to_block.map_or(u64::MAX, number);
         if first > last {
-            return Err(bad_input(format!("--from-block {first} is after --to-block {last}")));
+            return Err(bad_input(format!(
+                "--from-block {first} is after --to-block {last}"
+            )));
         }
         if first > head && !self.follow {
-            return Err(bad_input(format!("the chain ends at block {head}; add --follow to wait for block {first}")));
+            return Err(bad_input(format!(
+                "the chain ends at block {head}; add --follow to wait for block {first}"
+            )));
         }
         query = query.blocks(first..=last);
         query = self.did.iter().fold(query, events::Events::did);
         query = self.owner.into_iter().fold(query, events::Events::owner);
-        query = self.kind.into_iter().map(EventKind::from).fold(query, events::Events::kind);
+        query = self
+            .kind
+            .into_iter()
+            .map(EventKind::from)
+            .fold(query, events::Events::kind);
         if let Some(interval) = self.poll_interval {
             query = query.poll_every(interval);
         }
@@ -132,7 +145,14 @@ impl Events {
 fn print(context: &Context, notification: &Notification) -> eyre::Result<()> {
     match notification {
         Notification::Event(event) => {
-            let Event { block, kind, did, owner, tx, .. } = &**event;
+            let Event {
+                block,
+                kind,
+                did,
+                owner,
+                tx,
+                ..
+            } = &**event;
             let (details, summary) = details(&event.data);
             let mut json = json!({
                 "kind": kind.to_string(),
@@ -149,7 +169,10 @@ fn print(context: &Context, notification: &Notification) -> eyre::Result<()> {
             for (name, value) in details {
                 json[name] = value;
             }
-            context.output.result(&json, format_args!("{block}  {kind:22}  {did}  {owner}  {tx}  {summary}"))
+            context.output.result(
+                &json,
+                format_args!("{block}  {kind:22}  {did}  {owner}  {tx}  {summary}"),
+            )
         }
         Notification::Reorg { from_block } => context.output.result(
             &json!({"kind": "Reorg", "fromBlock": from_block}),
@@ -163,9 +186,13 @@ fn print(context: &Context, notification: &Notification) -> eyre::Result<()> {
 fn details(data: &EventData) -> (Vec<(&'static str, Value)>, String) {
     let secrecy = |is_encrypted| if is_encrypted { "encrypted" } else { "plain" };
     match data {
-        EventData::Registration(entry) => {
-            (vec![("checksum", json!(entry.checksum)), ("value", json!(entry.value))], printable(&entry.value))
-        }
+        EventData::Registration(entry) => (
+            vec![
+                ("checksum", json!(entry.checksum)),
+                ("value", json!(entry.value)),
+            ],
+            printable(&entry.value),
+        ),
         EventData::Write(write) => {
             let members = vec![
                 ("state", json!(write.state)),
@@ -174,12 +201,17 @@ fn details(data: &EventData) -> (Vec<(&'static str, Value)>, String) {
                 ("hash", json!(write.hash)),
                 ("decryptorUrl", json!(write.decryptor_url)),
             ];
-            (members, format!("{}, {}", secrecy(write.flags.encrypted), write.state))
+            (
+                members,
+                format!("{}, {}", secrecy(write.flags.encrypted), write.state),
+            )
         }
         EventData::State(state) => (vec![("state", json!(state))], state.to_string()),
         EventData::V3Write(write) => {
-            let members =
-                vec![("encrypted", json!(write.flags.encrypted)), ("compressed", json!(write.flags.compressed))];
+            let members = vec![
+                ("encrypted", json!(write.flags.encrypted)),
+                ("compressed", json!(write.flags.compressed)),
+            ];
             (members, secrecy(write.flags.encrypted).to_owned())
         }
         _ => Default::default(),

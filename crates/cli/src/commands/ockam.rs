@@ -28,7 +28,14 @@ enum Action {
         #[arg(long, value_delimiter = ':')]
         zone: Vec<String>,
         /// The kind of key to generate
-        #[arg(long, short = 'k', value_enum, default_value = "ed25519", ignore_case = true, conflicts_with = "key")]
+        #[arg(
+            long,
+            short = 'k',
+            value_enum,
+            default_value = "ed25519",
+            ignore_case = true,
+            conflicts_with = "key"
+        )]
         key_type: Kind,
         #[command(flatten)]
         keys: Keys,
@@ -50,7 +57,14 @@ enum Action {
         #[arg(long, requires = "file")]
         merge: bool,
         /// Put a new key of this kind in the place of the one that signs
-        #[arg(long, value_enum, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "ed25519")]
+        #[arg(
+            long,
+            value_enum,
+            value_name = "KIND",
+            num_args = 0..=1,
+            require_equals = true,
+            default_missing_value = "ed25519"
+        )]
         rotate: Option<Kind>,
         #[command(flatten)]
         keys: Keys,
@@ -78,7 +92,8 @@ struct Target {
 
 #[derive(Args)]
 struct Keys {
-    /// A PEM file with the private key [default: a new one, or the one in --keys that controls the DID]
+    /// A PEM file with the private key [default: a new one, or the one in --keys that controls the
+    /// DID]
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
     /// The directory of the key files
@@ -108,11 +123,19 @@ impl Keys {
         if record.is_revoked() {
             return Err(Failure::from(ddokit_ockam::Error::Revoked).into());
         }
-        let mut files =
-            self.key.iter().cloned().chain(record.key_names().map(|name| self.keys.join(format!("{name}.pem"))));
-        let file = files.find(|file| self.key.is_some() || file.exists()).ok_or_else(|| {
-            bad_input(format!("{} has no key that controls the DID; give --key or --keys", self.keys.display()))
-        })?;
+        let mut files = self.key.iter().cloned().chain(
+            record
+                .key_names()
+                .map(|name| self.keys.join(format!("{name}.pem"))),
+        );
+        let file = files
+            .find(|file| self.key.is_some() || file.exists())
+            .ok_or_else(|| {
+                bad_input(format!(
+                    "{} has no key that controls the DID; give --key or --keys",
+                    self.keys.display()
+                ))
+            })?;
         input::parsed(&file)
     }
 }
@@ -121,27 +144,69 @@ impl Ockam {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let done = |what: &str, record: Record, key: Option<PathBuf>| {
             let id = record.id();
-            key.iter().for_each(|path| tracing::info!("its key is in {}", path.display()));
-            let json = json!({"did": id.did(), "operation": what, "claim": record.claims().len(), "keyFile": key});
+            key.iter()
+                .for_each(|path| tracing::info!("its key is in {}", path.display()));
+            let json = json!({
+                "did": id.did(),
+                "operation": what,
+                "claim": record.claims().len(),
+                "keyFile": key,
+            });
             context.output.result(&json, format_args!("{what} {id}"))
         };
         match self.action {
-            Action::Create { file, zone, key_type, keys, at } => {
-                let members = Value::from(file.map(|file| input::object(&file)).transpose()?.unwrap_or_default());
-                let key = keys.key.as_deref().map(input::parsed).transpose()?.unwrap_or_else(|| key_type.generate());
-                let id = Id::of(&key, &zone.iter().map(String::as_str).collect::<Vec<_>>()).map_err(bad_input)?;
-                let path = keys.key.map_or_else(|| client::Ockam::keep_key(&key, &keys.keys), Ok)?;
-                done("created", context.ockam(&at).create(&id, &members, &key).await?, Some(path))
+            Action::Create {
+                file,
+                zone,
+                key_type,
+                keys,
+                at,
+            } => {
+                let members = Value::from(
+                    file.map(|file| input::object(&file))
+                        .transpose()?
+                        .unwrap_or_default(),
+                );
+                let key = keys
+                    .key
+                    .as_deref()
+                    .map(input::parsed)
+                    .transpose()?
+                    .unwrap_or_else(|| key_type.generate());
+                let id = Id::of(&key, &zone.iter().map(String::as_str).collect::<Vec<_>>())
+                    .map_err(bad_input)?;
+                let path = keys
+                    .key
+                    .map_or_else(|| client::Ockam::keep_key(&key, &keys.keys), Ok)?;
+                done(
+                    "created",
+                    context.ockam(&at).create(&id, &members, &key).await?,
+                    Some(path),
+                )
             }
-            Action::Read(Target { did, at }) => {
-                context.output.document(&context.ockam(&at).read(&did).await?.resolve(&Version::Latest)?.document)
-            }
-            Action::Update { target: Target { did, at }, file, merge, rotate, keys } => {
+            Action::Read(Target { did, at }) => context.output.document(
+                &context
+                    .ockam(&at)
+                    .read(&did)
+                    .await?
+                    .resolve(&Version::Latest)?
+                    .document,
+            ),
+            Action::Update {
+                target: Target { did, at },
+                file,
+                merge,
+                rotate,
+                keys,
+            } => {
                 let ockam = context.ockam(&at);
                 let members = file.map(|file| input::object(&file)).transpose()?;
                 let record = ockam.read(&did).await?;
                 let key = keys.controlling(&record)?;
-                let current = record.document().and_then(Value::as_object).filter(|_| merge || members.is_none());
+                let current = record
+                    .document()
+                    .and_then(Value::as_object)
+                    .filter(|_| merge || members.is_none());
                 let mut document = current.cloned().unwrap_or_default();
                 document.extend(members.unwrap_or_default());
                 document.retain(|_, value| !(merge && value.is_null()));
@@ -153,16 +218,27 @@ impl Ockam {
                     document = record.without_key(record.with_key(&document, &new), &key);
                     path = Some(client::Ockam::keep_key(&new, &keys.keys)?);
                 }
-                done("updated", ockam.update(&record, document, &key).await?, path)
+                done(
+                    "updated",
+                    ockam.update(&record, document, &key).await?,
+                    path,
+                )
             }
-            Action::Revoke { target: Target { did, at }, keys } => {
+            Action::Revoke {
+                target: Target { did, at },
+                keys,
+            } => {
                 let ockam = context.ockam(&at);
                 let record = ockam.read(&did).await?;
-                done("revoked", ockam.revoke(&record, &keys.controlling(&record)?).await?, None)
+                done(
+                    "revoked",
+                    ockam.revoke(&record, &keys.controlling(&record)?).await?,
+                    None,
+                )
             }
-            Action::Log(Target { did, at }) => {
-                context.output.document(&client::listing(&context.ockam(&at).read(&did).await?).collect())
-            }
+            Action::Log(Target { did, at }) => context
+                .output
+                .document(&client::listing(&context.ockam(&at).read(&did).await?).collect()),
         }
     }
 }

@@ -61,24 +61,40 @@ impl EncodingFlags {
             (true, false) => Encoding::PLAIN,
             (true, true) => Encoding::PLAIN_FOR_OCEAN_NODE,
         };
-        if self.compress { encoding.compressed() } else { encoding }
+        if self.compress {
+            encoding.compressed()
+        } else {
+            encoding
+        }
     }
 }
 
 impl Publish {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let drafts = read_all(&self.files)?;
-        let publisher = context.publisher(&self.sending).await?.encoding(self.encoding.encoding());
-        let results = publisher.publish_all(&drafts).await.map_err(|error| match error {
-            Error::InDraft { index, error } => {
-                eyre::Report::new(*error).wrap_err(self.files[index].display().to_string())
-            }
-            other => other.into(),
-        })?;
+        let publisher = context
+            .publisher(&self.sending)
+            .await?
+            .encoding(self.encoding.encoding());
+        let results = publisher
+            .publish_all(&drafts)
+            .await
+            .map_err(|error| match error {
+                Error::InDraft { index, error } => {
+                    eyre::Report::new(*error).wrap_err(self.files[index].display().to_string())
+                }
+                other => other.into(),
+            })?;
 
         // indicatif draws only on a terminal.
-        let bar = if drafts.len() > 1 { ProgressBar::new(drafts.len() as u64) } else { ProgressBar::hidden() };
-        bar.set_style(ProgressStyle::with_template("{bar:40} {pos}/{len} assets, {eta} left")?);
+        let bar = if drafts.len() > 1 {
+            ProgressBar::new(drafts.len() as u64)
+        } else {
+            ProgressBar::hidden()
+        };
+        bar.set_style(ProgressStyle::with_template(
+            "{bar:40} {pos}/{len} assets, {eta} left",
+        )?);
         bar.tick();
         let mut results = pin!(results);
         let mut failures = Vec::new();
@@ -92,12 +108,18 @@ impl Publish {
                     let text = format!(
                         "{}  {}  {}",
                         asset.did,
-                        if existed { "already published" } else { "published" },
+                        if existed {
+                            "already published"
+                        } else {
+                            "published"
+                        },
                         file.display()
                     );
                     bar.suspend(|| context.output.result(&json, text))?;
                 }
-                Some(Err(error)) => failures.push(eyre::Report::new(error).wrap_err(file.display().to_string())),
+                Some(Err(error)) => {
+                    failures.push(eyre::Report::new(error).wrap_err(file.display().to_string()))
+                }
                 None => break,
             }
             bar.inc(1);
@@ -116,21 +138,37 @@ impl Update {
             .encoding(self.encoding.encoding())
             .update(&self.did, &draft)
             .await?;
-        let outcome = asset.transactions.last().map_or("unchanged".to_owned(), |tx| format!("updated in {tx}"));
-        context.output.result(&describe(&asset), format_args!("{}  {outcome}", asset.did))
+        let outcome = asset
+            .transactions
+            .last()
+            .map_or("unchanged".to_owned(), |tx| format!("updated in {tx}"));
+        context
+            .output
+            .result(&describe(&asset), format_args!("{}  {outcome}", asset.did))
     }
 }
 
 fn describe(asset: &Published) -> Value {
     let datatokens: Vec<_> = asset.datatokens.iter().map(ToString::to_string).collect();
-    json!({"did": asset.did, "nftAddress": asset.nft.to_string(), "datatokens": datatokens, "transactions": asset.transactions})
+    json!({
+        "did": asset.did,
+        "nftAddress": asset.nft.to_string(),
+        "datatokens": datatokens,
+        "transactions": asset.transactions,
+    })
 }
 
 fn read_valid(file: &Path) -> eyre::Result<Draft> {
     let draft = input::draft(file)?;
     let report = draft.validate();
-    report.warnings().for_each(|warning| tracing::warn!("{}: {warning}", file.display()));
-    if report.is_valid() { Ok(draft) } else { Err(Error::Invalid(report)).wrap_err(file.display().to_string()) }
+    report
+        .warnings()
+        .for_each(|warning| tracing::warn!("{}: {warning}", file.display()));
+    if report.is_valid() {
+        Ok(draft)
+    } else {
+        Err(Error::Invalid(report)).wrap_err(file.display().to_string())
+    }
 }
 
 /// Reports the problems of all the files at once, before anything is sent.
@@ -146,7 +184,10 @@ fn read_all(files: &[PathBuf]) -> eyre::Result<Vec<Draft>> {
     if problems.is_empty() {
         Ok(drafts)
     } else {
-        Err(bad_input(format!("nothing was published\n{}", problems.join("\n"))))
+        Err(bad_input(format!(
+            "nothing was published\n{}",
+            problems.join("\n")
+        )))
     }
 }
 

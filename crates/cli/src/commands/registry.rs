@@ -23,7 +23,9 @@ pub(crate) struct Registry {
 #[derive(Subcommand)]
 enum Action {
     /// Register a document's checksum, and hand the document to --provider
-    #[command(after_help = example!("init ddo.json --type oep7 && ddokit registry register ddo.json"))]
+    #[command(
+        after_help = example!("init ddo.json --type oep7 && ddokit registry register ddo.json")
+    )]
     Register {
         /// The document; without one, a provider's DID is registered, which only points at --value
         #[arg(required_unless_present = "value")]
@@ -61,10 +63,12 @@ enum Action {
 
 #[derive(Args)]
 struct Placement {
-    /// Where resolvers look: the document's URL, a base URL or a provider's DID [default: its URL at --provider]
+    /// Where resolvers look: the document's URL, a base URL or a provider's DID [default: its URL
+    /// at --provider]
     #[arg(long)]
     value: Option<String>,
-    /// Write the signed document to this new file, to host it yourself, instead of handing it to --provider
+    /// Write the signed document to this new file, to host it yourself, instead of handing it to
+    /// --provider
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -85,8 +89,16 @@ struct Target {
 impl Registry {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         match self.action {
-            Action::Register { file, random, placement } => {
-                let source = if random { DidSource::Random } else { DidSource::Document };
+            Action::Register {
+                file,
+                random,
+                placement,
+            } => {
+                let source = if random {
+                    DidSource::Random
+                } else {
+                    DidSource::Document
+                };
                 placement
                     .write(context, file, async |registrar, document| match document {
                         Some(document) => registrar.register(document, source).await,
@@ -94,16 +106,46 @@ impl Registry {
                     })
                     .await
             }
-            Action::Update { did, file, placement } => {
-                placement.write(context, file, async |registrar, document| registrar.update(&did, document).await).await
+            Action::Update {
+                did,
+                file,
+                placement,
+            } => {
+                placement
+                    .write(context, file, async |registrar, document| {
+                        registrar.update(&did, document).await
+                    })
+                    .await
             }
-            Action::Delegate { target: Target { did, address, sending }, revoke } => {
-                let tx = registrar(context, &sending).await?.delegate(&did, address, !revoke).await?;
+            Action::Delegate {
+                target:
+                    Target {
+                        did,
+                        address,
+                        sending,
+                    },
+                revoke,
+            } => {
+                let tx = registrar(context, &sending)
+                    .await?
+                    .delegate(&did, address, !revoke)
+                    .await?;
                 let fact = format!("{address} is {} delegate", if revoke { "no" } else { "a" });
-                context.output.done(json!({"did": did, "address": address.to_string(), "delegate": !revoke}), &fact, tx)
+                context.output.done(
+                    json!({"did": did, "address": address.to_string(), "delegate": !revoke}),
+                    &fact,
+                    tx,
+                )
             }
-            Action::Transfer(Target { did, address, sending }) => {
-                let tx = registrar(context, &sending).await?.transfer(&did, address).await?;
+            Action::Transfer(Target {
+                did,
+                address,
+                sending,
+            }) => {
+                let tx = registrar(context, &sending)
+                    .await?
+                    .transfer(&did, address)
+                    .await?;
                 context.output.done(
                     json!({"did": did, "owner": address.to_string()}),
                     &format!("{did} belongs to {address}"),
@@ -115,7 +157,10 @@ impl Registry {
 }
 
 async fn registrar(context: &Context, sending: &Sending) -> eyre::Result<Registrar> {
-    Ok(Registrar::new(context.registry().await?, context.sender(sending).await?))
+    Ok(Registrar::new(
+        context.registry().await?,
+        context.sender(sending).await?,
+    ))
 }
 
 impl Placement {
@@ -127,7 +172,10 @@ impl Placement {
     ) -> eyre::Result<()> {
         let document = file.as_deref().map(input::document).transpose()?;
         if let Some(document) = &document {
-            document.validate_oep7().warnings().for_each(|warning| tracing::warn!("{warning}"));
+            document
+                .validate_oep7()
+                .warnings()
+                .for_each(|warning| tracing::warn!("{warning}"));
         }
         let mut registrar = registrar(context, &self.sending).await?;
         if let Some(value) = &self.value {
@@ -137,7 +185,8 @@ impl Placement {
             (Some(_), None, Some(url)) => registrar = registrar.host(url)?,
             (Some(_), None, None) => {
                 return Err(bad_input(
-                    "the signed document needs a place; give --provider, or --output to host it yourself",
+                    "the signed document needs a place; give --provider, or --output to host it \
+                     yourself",
                 ));
             }
             _ => {}
@@ -150,16 +199,37 @@ impl Placement {
             .map(|path| File::create_new(path).map_err(|error| input::file_error(path, error)))
             .transpose()?;
         let registered = act(&registrar, document.as_ref()).await;
-        match (output, registered.as_ref().ok().and_then(|registered| registered.document.as_ref())) {
+        match (
+            output,
+            registered
+                .as_ref()
+                .ok()
+                .and_then(|registered| registered.document.as_ref()),
+        ) {
             (Some(mut output), Some(document)) => writeln!(output, "{}", document.as_json())?,
             _ => self.output.iter().try_for_each(std::fs::remove_file)?,
         }
-        let Registered { did, checksum, value, transaction, .. } = registered?;
+        let Registered {
+            did,
+            checksum,
+            value,
+            transaction,
+            ..
+        } = registered?;
 
-        let json = json!({"did": did, "checksum": checksum, "value": value, "transactions": transaction.as_slice()});
-        let outcome =
-            transaction.map_or("the registry has this checksum already".to_owned(), |tx| format!("registered in {tx}"));
-        context.output.result(&json, format_args!("{did}  {outcome}"))?;
+        let json = json!({
+            "did": did,
+            "checksum": checksum,
+            "value": value,
+            "transactions": transaction.as_slice(),
+        });
+        let outcome = transaction
+            .map_or("the registry has this checksum already".to_owned(), |tx| {
+                format!("registered in {tx}")
+            });
+        context
+            .output
+            .result(&json, format_args!("{did}  {outcome}"))?;
         if !checksum.is_zero() {
             check_reachable(context, &did).await?;
         }
@@ -170,7 +240,13 @@ impl Placement {
 /// Warns if the DID does not resolve to this document. Its value may point somewhere else, or an
 /// NFT may have the same DID.
 async fn check_reachable(context: &Context, did: &Did) -> eyre::Result<()> {
-    match context.contracts().await?.resolver()?.resolve(did, &Version::Latest).await {
+    match context
+        .contracts()
+        .await?
+        .resolver()?
+        .resolve(did, &Version::Latest)
+        .await
+    {
         Ok(resolution) if resolution.document.get("nft").is_some() => {
             tracing::warn!("an NFT has this DID, and resolvers will give its document")
         }

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ddokit_client::{Did, HistoryEntry, Resolution, Resolver, Verdict, Version, parse_did, parse_did_url};
+use ddokit_client::{
+    Did, HistoryEntry, Resolution, Resolver, Verdict, Version, parse_did, parse_did_url,
+};
 use ddokit_did::w3c::Answer;
 use eyre::WrapErr;
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
@@ -48,8 +50,15 @@ pub(crate) struct Verify {
 
 fn time(text: &str) -> Result<Timestamp, &'static str> {
     let text = text.trim();
-    let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    text.parse().ok().or_else(in_utc).ok_or("expected an ISO 8601 time, such as 2026-01-31T09:30:00Z")
+    let in_utc = || {
+        TimeZone::UTC
+            .to_timestamp(text.parse::<DateTime>().ok()?)
+            .ok()
+    };
+    text.parse()
+        .ok()
+        .or_else(in_utc)
+        .ok_or("expected an ISO 8601 time, such as 2026-01-31T09:30:00Z")
 }
 
 /// Only a `did:op` needs a chain.
@@ -68,16 +77,29 @@ impl Resolve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let mut url = match parse_did_url(&self.did) {
             Ok(url) => url,
-            Err(_) if self.w3c => return self.print(context, Resolver::new().answer(&self.did, &self.accept).await),
+            Err(_) if self.w3c => {
+                return self.print(
+                    context,
+                    Resolver::new().answer(&self.did, &self.accept).await,
+                );
+            }
             Err(error) => return Err(bad_input(error)),
         };
         let resolver = resolver(context, url.did(), &self.at).await?;
         let is_bare = url == url.did().clone().into();
-        let version = self.version_id.as_ref().map(|id| Version::Id(id.trim().to_owned()));
-        let version = version.or(self.version_time.map(Version::Time)).unwrap_or_default();
+        let version = self
+            .version_id
+            .as_ref()
+            .map(|id| Version::Id(id.trim().to_owned()));
+        let version = version
+            .or(self.version_time.map(Version::Time))
+            .unwrap_or_default();
         if is_bare && !self.w3c {
             let resolution = resolver.resolve(url.did(), &version).await?;
-            resolution.notes.iter().for_each(|note| tracing::info!("{note}"));
+            resolution
+                .notes
+                .iter()
+                .for_each(|note| tracing::info!("{note}"));
             if resolution.metadata.deactivated {
                 tracing::warn!("the DID has since been revoked");
             }
@@ -88,14 +110,20 @@ impl Resolve {
             Version::Time(time) => url = url.with_parameter("versionTime", &time.to_string()),
             Version::Latest => {}
         }
-        let accept = if self.w3c { &self.accept } else { "application/did" };
+        let accept = if self.w3c {
+            &self.accept
+        } else {
+            "application/did"
+        };
         self.print(context, resolver.answer(&url.to_string(), accept).await)
     }
 
     fn print(&self, context: &Context, answer: Answer) -> eyre::Result<()> {
         match &answer.location {
             Some(location) => context.output.result(&json!(location), location)?,
-            None if self.w3c || answer.failure.is_none() => context.output.document(&answer.body)?,
+            None if self.w3c || answer.failure.is_none() => {
+                context.output.document(&answer.body)?
+            }
             None => {}
         }
         answer.failure.map_or(Ok(()), |failure| Err(failure.into()))
@@ -104,9 +132,15 @@ impl Resolve {
 
 impl History {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let entries = resolver(context, &self.did, &self.at).await?.history(&self.did).await?;
+        let entries = resolver(context, &self.did, &self.at)
+            .await?
+            .history(&self.did)
+            .await?;
         let titles = ["VERSION", "TIME", "WHAT", "TRANSACTION", "VERDICT"];
-        context.output.result(&json!(entries), titled_table(titles, entries.iter().map(row)))
+        context.output.result(
+            &json!(entries),
+            titled_table(titles, entries.iter().map(row)),
+        )
     }
 }
 
@@ -114,12 +148,28 @@ impl Verify {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let text = input::json_text(&self.file)?;
         let name = self.file.display();
-        let Resolution { did_document, checks, notes, .. } =
-            context.resolver().await?.verify(text.as_bytes()).await.wrap_err_with(|| name.to_string())?;
+        let Resolution {
+            did_document,
+            checks,
+            notes,
+            ..
+        } = context
+            .resolver()
+            .await?
+            .verify(text.as_bytes())
+            .await
+            .wrap_err_with(|| name.to_string())?;
         let did = did_document["id"].as_str().unwrap_or_default();
-        let lines: String = checks.iter().chain(&notes).map(|line| format!("\n  {line}")).collect();
+        let lines: String = checks
+            .iter()
+            .chain(&notes)
+            .map(|line| format!("\n  {line}"))
+            .collect();
         let json = json!({"did": did, "verified": true, "checks": checks, "notes": notes});
-        context.output.result(&json, format_args!("{name} is the current document of {did}{lines}"))
+        context.output.result(
+            &json,
+            format_args!("{name} is the current document of {did}{lines}"),
+        )
     }
 }
 
@@ -130,7 +180,11 @@ fn row(entry: &HistoryEntry) -> Vec<String> {
         Some(Verdict::Unchecked(reason)) => format!("not checked: {reason}"),
         None => String::new(),
     };
-    let tx = entry.details.get("tx").and_then(|tx| tx.as_str()).unwrap_or("-");
+    let tx = entry
+        .details
+        .get("tx")
+        .and_then(|tx| tx.as_str())
+        .unwrap_or("-");
     vec![
         entry.version_id.clone().unwrap_or("-".to_owned()),
         entry.time.to_string(),

@@ -46,10 +46,20 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     poll_interval: Option<Duration>,
     /// The gateway for ipfs files [default: https://ipfs.io]
-    #[arg(long, value_name = "URL", env = "DDOKIT_IPFS_GATEWAY", hide_env_values = true)]
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "DDOKIT_IPFS_GATEWAY",
+        hide_env_values = true
+    )]
     ipfs_gateway: Option<String>,
     /// The gateway for arweave files [default: https://arweave.net]
-    #[arg(long, value_name = "URL", env = "DDOKIT_ARWEAVE_GATEWAY", hide_env_values = true)]
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "DDOKIT_ARWEAVE_GATEWAY",
+        hide_env_values = true
+    )]
     arweave_gateway: Option<String>,
     /// Never index; serve what other servers put in the database
     #[arg(long)]
@@ -57,7 +67,8 @@ pub(crate) struct Serve {
     /// Forget the cached assets and read the chains again; all other data stays
     #[arg(long, conflicts_with = "no_index")]
     reindex: bool,
-    /// Requests a second from one address, 0 for any number [default: 100, and any number from this machine]
+    /// Requests a second from one address, 0 for any number [default: 100, and any number from this
+    /// machine]
     #[arg(long, value_name = "REQUESTS")]
     rate_limit: Option<u32>,
 }
@@ -70,15 +81,28 @@ pub(super) struct Listen {
 }
 
 pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.trim().parse().ok().filter(|seconds| (0.01..=1e7).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds, such as 0.5")
+    let seconds = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|seconds| (0.01..=1e7).contains(seconds));
+    seconds
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds, such as 0.5")
 }
 
 impl Listen {
     /// The socket, and its URL.
     pub(super) async fn bind(&self) -> eyre::Result<(TcpListener, String)> {
-        let advice = || format!("cannot listen on {}; choose another HOST:PORT with --listen", self.listen);
-        let listener = TcpListener::bind(self.listen.trim()).await.wrap_err_with(advice)?;
+        let advice = || {
+            format!(
+                "cannot listen on {}; choose another HOST:PORT with --listen",
+                self.listen
+            )
+        };
+        let listener = TcpListener::bind(self.listen.trim())
+            .await
+            .wrap_err_with(advice)?;
         let url = format!("http://{}", listener.local_addr()?);
         Ok((listener, url))
     }
@@ -88,7 +112,10 @@ impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let chains = context.served_contracts().await?;
         let wallet = if chains.is_empty() {
-            tracing::info!("no chain is set, so only did:oyd and did:ockam are served; give --rpc-url for did:op");
+            tracing::info!(
+                "no chain is set, so only did:oyd and did:ockam are served; give --rpc-url for \
+                 did:op"
+            );
             Wallet::random()
         } else {
             context.wallet().await?
@@ -113,7 +140,11 @@ impl Serve {
         config.rate_limit = self.rate_limit;
         config.ipfs_gateway = self.ipfs_gateway.unwrap_or(config.ipfs_gateway);
         config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
-        config.hosts = if self.allow_private_hosts { Hosts::Any } else { Hosts::Public };
+        config.hosts = if self.allow_private_hosts {
+            Hosts::Any
+        } else {
+            Hosts::Public
+        };
 
         config.locations = self.allow_location;
         config.reindex = self.reindex;
@@ -124,7 +155,9 @@ impl Serve {
             &json!({"url": url, "providerAddress": address}),
             format_args!(
                 "serving at {url}{}; the explorer is at {url}/explorer",
-                address.as_ref().map_or(String::new(), |address| format!(" as {address}"))
+                address
+                    .as_ref()
+                    .map_or(String::new(), |address| format!(" as {address}"))
             ),
         )?;
         server.run(listener, stop).await;

@@ -39,11 +39,17 @@ impl V3 {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let (Action::Create(write) | Action::Update(write)) = &self.action;
         let document = input::document(&write.file)?;
-        let publisher = V3Publisher::new(context.v3_metadata().await?, context.sender(&write.sending).await?);
+        let publisher = V3Publisher::new(
+            context.v3_metadata().await?,
+            context.sender(&write.sending).await?,
+        );
         let (did, tx) = match self.action {
             Action::Create(_) => publisher.create(&document).await?,
             Action::Update(_) => publisher.update(&document).await?,
         };
-        context.output.result(&json!({"did": did, "transactions": [tx]}), format_args!("{did}  written in {tx}"))
+        context.output.result(
+            &json!({"did": did, "transactions": [tx]}),
+            format_args!("{did}  written in {tx}"),
+        )
     }
 }

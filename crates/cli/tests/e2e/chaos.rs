@@ -8,8 +8,8 @@ use ddokit_chain::Wallet;
 use ddokit_client::{Chain, ErrorKind, Factory, Resolver};
 use ddokit_ddo::envelope::hash;
 use ddokit_testkit::{
-    ACCOUNTS, Contracts, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually, on_each_database, post,
-    span,
+    ACCOUNTS, Contracts, Fault, Proxy, Server, Stack, abi::*, did_of, document, eventually,
+    on_each_database, post, span,
 };
 use fastrand::Rng;
 use serde_json::{Value, json};
@@ -30,7 +30,9 @@ fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
     let mut newest = 0;
     move |request| {
         let with = |params: Value| {
-            Fault::Replace(json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}))
+            Fault::Replace(
+                json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}),
+            )
         };
         newest = span(request).map_or(newest, |span| *span.end());
         match (rng.u8(..100), span(request)) {
@@ -55,21 +57,58 @@ fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
 
 /// Sends something to an asset. It may revert, as an order on a paused asset does.
 async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
-    let text = document(asset.nft, asset.token, &format!("Version {step}")).to_string().into_bytes();
+    let text = document(asset.nft, asset.token, &format!("Version {step}"))
+        .to_string()
+        .into_bytes();
     let heir = ACCOUNTS[rng.usize(1..3)].0;
     let calls = match rng.u8(..12) {
         0..2 => vec![(asset.nft, set_metadata("", 0, &text, hash(&text)))],
-        2..5 => vec![(asset.nft, set_metadata(&stack.server.url, 2, &Wallet::anvil(3).encrypt(&text), hash(&text)))],
+        2..5 => vec![(
+            asset.nft,
+            set_metadata(
+                &stack.server.url,
+                2,
+                &Wallet::anvil(3).encrypt(&text),
+                hash(&text),
+            ),
+        )],
         5 => vec![(asset.nft, set_metadata("", 0, &text, B256::ZERO))],
-        6..8 => vec![(asset.nft, setMetaDataStateCall { state: rng.u8(..6) }.abi_encode())],
-        8 => vec![(asset.nft, setTokenURICall { tokenId: U256::ONE, uri: format!("uri {step}") }.abi_encode())],
-        9 => vec![(asset.nft, transferFromCall { from: asset.owner, to: heir, tokenId: U256::ONE }.abi_encode())],
+        6..8 => vec![(
+            asset.nft,
+            setMetaDataStateCall { state: rng.u8(..6) }.abi_encode(),
+        )],
+        8 => vec![(
+            asset.nft,
+            setTokenURICall {
+                tokenId: U256::ONE,
+                uri: format!("uri {step}"),
+            }
+            .abi_encode(),
+        )],
+        9 => vec![(
+            asset.nft,
+            transferFromCall {
+                from: asset.owner,
+                to: heir,
+                tokenId: U256::ONE,
+            }
+            .abi_encode(),
+        )],
         _ => {
-            let minter = addMinterCall { account: asset.owner };
-            let mint = mintCall { account: asset.owner, value: U256::from(10).pow(U256::from(18)) };
-            [minter.abi_encode(), mint.abi_encode(), startOrderCall::default().abi_encode()]
-                .map(|call| (asset.token, call))
-                .to_vec()
+            let minter = addMinterCall {
+                account: asset.owner,
+            };
+            let mint = mintCall {
+                account: asset.owner,
+                value: U256::from(10).pow(U256::from(18)),
+            };
+            [
+                minter.abi_encode(),
+                mint.abi_encode(),
+                startOrderCall::default().abi_encode(),
+            ]
+            .map(|call| (asset.token, call))
+            .to_vec()
         }
     };
     let from = asset.owner;
@@ -89,12 +128,24 @@ async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
 
 /// All that a server says about these NFTs, and what a search finds.
 async fn dump(server: &Server, nfts: &BTreeSet<Address>) -> Value {
-    let search = json!({"query": {"query_string": {"query": "version nft.state:(0 1 2 3 4 5)"}}, "size": 1000});
-    let mut dump = json!({"search": post(&format!("{}/api/aquarius/assets/query", server.url), &search).await.json()});
+    let search = json!({
+        "query": {"query_string": {"query": "version nft.state:(0 1 2 3 4 5)"}},
+        "size": 1000,
+    });
+    let mut dump = json!({
+        "search": post(&format!("{}/api/aquarius/assets/query", server.url), &search).await.json(),
+    });
     for nft in nfts {
-        for route in [format!("assets/ddo/{}", did_of(*nft)), format!("state/ddo?nft={nft}")] {
+        for route in [
+            format!("assets/ddo/{}", did_of(*nft)),
+            format!("state/ddo?nft={nft}"),
+        ] {
             let answer = server.cache(&route).await;
-            dump[route] = if answer.status() == 200 { answer.json() } else { answer.status().into() };
+            dump[route] = if answer.status() == 200 {
+                answer.json()
+            } else {
+                answer.status().into()
+            };
         }
     }
     dump
@@ -111,12 +162,16 @@ async fn play(mut stack: Stack, seed: u64) {
     for step in 0..STEPS {
         match if step == 0 { 0 } else { rng.u8(..100) } {
             0..4 => {
-                // A server that cannot reach its node refuses to start, which is not what is tested here.
+                // A server that cannot reach its node refuses to start, which is not what is tested
+                // here.
                 proxy.set(|_| Fault::None);
                 stack.restart("--poll-interval 0.01").await;
                 proxy.set(faults(rng.u64(..)));
             }
-            4..14 => forks.push((stack.anvil.rpc("evm_snapshot", json!([])).await, assets.clone())),
+            4..14 => forks.push((
+                stack.anvil.rpc("evm_snapshot", json!([])).await,
+                assets.clone(),
+            )),
             14..22 => {
                 if let Some((snapshot, before)) = forks.pop() {
                     stack.anvil.rpc("evm_revert", json!([snapshot])).await;
@@ -126,7 +181,11 @@ async fn play(mut stack: Stack, seed: u64) {
             22..28 => stack.anvil.mine(rng.u64(1..8)).await,
             roll if roll < 40 || assets.is_empty() => {
                 let (nft, token) = stack.create_nft(ACCOUNTS[1].0).await;
-                assets.push(Asset { nft, token, owner: ACCOUNTS[1].0 });
+                assets.push(Asset {
+                    nft,
+                    token,
+                    owner: ACCOUNTS[1].0,
+                });
                 ever.insert(nft);
             }
             _ => {
@@ -138,40 +197,53 @@ async fn play(mut stack: Stack, seed: u64) {
     }
     stack.anvil.mine(1).await;
 
-    let clean = direct.with("DDOKIT_DATABASE", "clean.db").serve("serve").await;
+    let clean = direct
+        .with("DDOKIT_DATABASE", "clean.db")
+        .serve("serve")
+        .await;
     clean.reaches(&stack.anvil).await;
     let expected = dump(&clean, &ever).await;
     let mut shown = Vec::new();
-    eventually(&format!("the stores to be equal, with seed {seed}"), async || {
-        stack.synced().await;
-        let paths = ddokit_ddo::json::differences(&dump(&stack.server, &ever).await, &expected);
-        if paths != shown {
-            // Seen only if the test fails.
-            eprintln!("they differ at {paths:?}\n{}", stack.server.log());
-            shown = paths;
-        }
-        shown.is_empty().then_some(())
-    })
+    eventually(
+        &format!("the stores to be equal, with seed {seed}"),
+        async || {
+            stack.synced().await;
+            let paths = ddokit_ddo::json::differences(&dump(&stack.server, &ever).await, &expected);
+            if paths != shown {
+                // Seen only if the test fails.
+                eprintln!("they differ at {paths:?}\n{}", stack.server.log());
+                shown = paths;
+            }
+            shown.is_empty().then_some(())
+        },
+    )
     .await;
 
     proxy.set(|_| Fault::None);
-    let resolver =
-        Resolver::new().factory(Factory::new(&Chain::connect(&stack.anvil.url).await.unwrap(), stack.factory));
+    let resolver = Resolver::new().factory(Factory::new(
+        &Chain::connect(&stack.anvil.url).await.unwrap(),
+        stack.factory,
+    ));
     for nft in ever {
         let mut cached = expected[format!("assets/ddo/{}", did_of(nft))].clone();
         let state = cached["nft"]["state"].as_u64();
         let superseded = cached["indexedMetadata"].get("newerVersion").is_some();
-        match resolver.asset(&did_of(nft).parse().unwrap()).await.map_err(|error| error.kind()) {
+        match resolver
+            .asset(&did_of(nft).parse().unwrap())
+            .await
+            .map_err(|error| error.kind())
+        {
             Ok(asset) => {
-                cached
-                    .as_object_mut()
-                    .unwrap()
-                    .retain(|key, _| !["stats", "purgatory", "indexedMetadata"].contains(&key.as_str()));
+                cached.as_object_mut().unwrap().retain(|key, _| {
+                    !["stats", "purgatory", "indexedMetadata"].contains(&key.as_str())
+                });
                 assert_eq!(cached, asset.to_json());
             }
             Err(ErrorKind::NotFound) => assert_eq!(cached, 404),
             Err(ErrorKind::Unverified) => assert!(cached == 404 || superseded),
-            Err(ErrorKind::Deactivated | ErrorKind::Withheld) => assert!(matches!(state, Some(1..=3)) || cached == 404),
+            Err(ErrorKind::Deactivated | ErrorKind::Withheld) => {
+                assert!(matches!(state, Some(1..=3)) || cached == 404)
+            }
             Err(kind) => panic!("{kind:?}"),
         }
     }
@@ -181,8 +253,16 @@ on_each_database! {
     async fn the_store_ends_as_a_clean_runs_and_agrees_with_the_resolver(engine) {
         // DDOKIT_SEEDS plays more of them.
         for seed in 0..std::env::var("DDOKIT_SEEDS").map_or(2, |count| count.parse().unwrap()) {
-            let contracts = if seed % 2 == 0 { Contracts::Ours } else { Contracts::Ocean };
-            play(Stack::on(BINARY, contracts, engine).await, seed * 2 + engine as u64).await;
+            let contracts = if seed % 2 == 0 {
+                Contracts::Ours
+            } else {
+                Contracts::Ocean
+            };
+            play(
+                Stack::on(BINARY, contracts, engine).await,
+                seed * 2 + engine as u64,
+            )
+            .await;
         }
     }
 }

@@ -15,24 +15,49 @@ on_both! {
         ]);
         let mut data = draft("Rain");
         data["services"][0]["type"] = json!("compute");
-        data["services"][0]["compute"] = json!({"allowRawAlgorithm": false, "allowNetworkAccess": false, "publisherTrustedAlgorithms": []});
+        data["services"][0]["compute"] = json!({
+            "allowRawAlgorithm": false,
+            "allowNetworkAccess": false,
+            "publisherTrustedAlgorithms": [],
+        });
         let (algorithm, _) = stack.publish(&code, "").await;
         let (dataset, _) = stack.publish(&data, "").await;
-        let check = async |what: &str| cli.keyless().run(&format!("compute check {dataset} {what}")).await;
+        let check = async |what: &str| {
+            cli.keyless()
+                .run(&format!("compute check {dataset} {what}"))
+                .await
+        };
 
         check(&algorithm).await.fails(5, "neither among");
-        check("draft.json").await.fails(5, "allowRawAlgorithm is false");
+        check("draft.json")
+            .await
+            .fails(5, "allowRawAlgorithm is false");
         check(&dataset).await.fails(5, "not an algorithm");
-        cli.json(&format!("compute trust {dataset} {algorithm}")).await;
-        assert_eq!(cli.json(&format!("compute trust {dataset} {algorithm}")).await["transactions"], json!([]));
+        cli.json(&format!("compute trust {dataset} {algorithm}"))
+            .await;
+        assert_eq!(
+            cli.json(&format!("compute trust {dataset} {algorithm}"))
+                .await["transactions"],
+            json!([])
+        );
         // printf data | sha256sum, and the same for the template's entry point and checksum.
-        assert_eq!(stack.resolve(&dataset).await["services"][0]["compute"]["publisherTrustedAlgorithms"], json!([{
-            "did": algorithm,
-            "filesChecksum": "3a6eb0790f39ac87c94f3856b2dd2c5d110e6811602261a9a923d3bb23adc8b7".repeat(2),
-            "containerSectionChecksum": "466d57a50035065d0cdc4de45987fdcdbfc4da998fde9e73be17aafdade03da1",
-        }]));
-        assert!(check(&algorithm).await.ok().starts_with("it may run, without network access"));
-        check(&format!("{algorithm} --network")).await.fails(5, "allowNetworkAccess");
+        assert_eq!(
+            stack.resolve(&dataset).await["services"][0]["compute"]["publisherTrustedAlgorithms"],
+            json!([{
+                "did": algorithm,
+                "filesChecksum": "3a6eb0790f39ac87c94f3856b2dd2c5d110e6811602261a9a923d3bb23adc8b7".repeat(2),
+                "containerSectionChecksum": "466d57a50035065d0cdc4de45987fdcdbfc4da998fde9e73be17aafdade03da1",
+            }])
+        );
+        assert!(
+            check(&algorithm)
+                .await
+                .ok()
+                .starts_with("it may run, without network access")
+        );
+        check(&format!("{algorithm} --network"))
+            .await
+            .fails(5, "allowNetworkAccess");
 
         host.state().content = "other code".into();
         check(&algorithm).await.fails(4, "filesChecksum");
@@ -40,9 +65,16 @@ on_both! {
         stack.update(&algorithm, &code, "").await;
         check(&algorithm).await.fails(4, "containerSectionChecksum");
 
-        cli.run(&format!("compute inputs {algorithm}")).await.fails(2, "\"rounds\" is required");
-        cli.run(&format!("compute inputs {algorithm} --param rounds=3")).await.ok();
-        let written: Value = std::fs::read_to_string(cli.path("algoCustomData.json")).unwrap().parse().unwrap();
+        cli.run(&format!("compute inputs {algorithm}"))
+            .await
+            .fails(2, "\"rounds\" is required");
+        cli.run(&format!("compute inputs {algorithm} --param rounds=3"))
+            .await
+            .ok();
+        let written: Value = std::fs::read_to_string(cli.path("algoCustomData.json"))
+            .unwrap()
+            .parse()
+            .unwrap();
         assert_eq!(written, json!({"rounds": 3, "town": "São Paulo"}));
     }
 }

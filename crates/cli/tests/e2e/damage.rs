@@ -10,13 +10,30 @@ on_each_database! {
         let mut stack = stack(engine).await;
         let (did, _) = stack.publish(&draft("Rain"), "").await;
         let served = stack.cached(&did).await;
-        let cut_short = if engine == Engine::Sqlite { "x'00'" } else { r"'\x00'" };
-        stack.database.execute("UPDATE replies SET reply = '{\"id\": '").await;
-        stack.database.execute(&format!("UPDATE events SET log = {cut_short}")).await;
+        let cut_short = if engine == Engine::Sqlite {
+            "x'00'"
+        } else {
+            r"'\x00'"
+        };
+        stack
+            .database
+            .execute("UPDATE replies SET reply = '{\"id\": '")
+            .await;
+        stack
+            .database
+            .execute(&format!("UPDATE events SET log = {cut_short}"))
+            .await;
 
         let url = stack.server.url.clone();
-        for route in [format!("assets/ddo/{did}"), format!("assets/metadata/{did}")] {
-            stack.server.cache(&route).await.refused(503, "table replies is damaged");
+        for route in [
+            format!("assets/ddo/{did}"),
+            format!("assets/metadata/{did}"),
+        ] {
+            stack
+                .server
+                .cache(&route)
+                .await
+                .refused(503, "table replies is damaged");
         }
         let search = post(&format!("{url}/api/aquarius/assets/query"), &json!({})).await;
         search.refused(503, "table replies is damaged");

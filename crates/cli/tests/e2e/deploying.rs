@@ -8,14 +8,25 @@ use crate::BINARY;
 
 pub(crate) fn keystore(cli: &Cli, account: usize) {
     let mut cast = std::process::Command::new(Anvil::tool("cast"));
-    cast.args(["wallet", "import", "me", "--private-key", ACCOUNTS[account].1, "--unsafe-password", "pw"])
-        .env("HOME", cli.path("home"));
+    cast.args([
+        "wallet",
+        "import",
+        "me",
+        "--private-key",
+        ACCOUNTS[account].1,
+        "--unsafe-password",
+        "pw",
+    ])
+    .env("HOME", cli.path("home"));
     assert!(cast.output().unwrap().status.success());
     cli.write("password", &"pw\n");
 }
 
 pub(crate) fn plain_draft(cli: &Cli) {
-    cli.write("a.json", &json!({"version": "4.5.0", "metadata": draft("Rain")["metadata"]}));
+    cli.write(
+        "a.json",
+        &json!({"version": "4.5.0", "metadata": draft("Rain")["metadata"]}),
+    );
 }
 
 #[tokio::test]
@@ -24,21 +35,45 @@ async fn deploy_leaves_what_later_commands_need() {
     let cli = Cli::new(BINARY);
     keystore(&cli, 1);
     cli.write("ddokit.toml", &"# mine\ndatabase = \"kept.db\"\n");
-    cli.run(&format!("deploy --rpc-url {}", anvil.url)).await.fails(2, "no key is set");
-    cli.run(&format!("deploy --rpc-url {} --account me", anvil.url)).await.fails(2, "--password-file");
-    let deployed = cli.json(&format!("deploy --rpc-url {} --account me --password-file password", anvil.url)).await;
-    assert_eq!((&deployed["chainId"], &deployed["startBlock"]), (&json!(8996), &json!(1)));
+    cli.run(&format!("deploy --rpc-url {}", anvil.url))
+        .await
+        .fails(2, "no key is set");
+    cli.run(&format!("deploy --rpc-url {} --account me", anvil.url))
+        .await
+        .fails(2, "--password-file");
+    let deployed = cli
+        .json(&format!(
+            "deploy --rpc-url {} --account me --password-file password",
+            anvil.url
+        ))
+        .await;
+    assert_eq!(
+        (&deployed["chainId"], &deployed["startBlock"]),
+        (&json!(8996), &json!(1))
+    );
     assert_eq!(deployed["factory"], ACCOUNTS[1].0.create(0).to_string());
 
     plain_draft(&cli);
     let path = cli.path("home/.foundry/keystores/me");
-    std::fs::write(&path, crate::utf16(&std::fs::read_to_string(&path).unwrap(), u16::to_le_bytes)).unwrap();
-    let did = cli.json("publish a.json --plain --password-file password").await["did"].take();
+    std::fs::write(
+        &path,
+        crate::utf16(&std::fs::read_to_string(&path).unwrap(), u16::to_le_bytes),
+    )
+    .unwrap();
+    let did = cli
+        .json("publish a.json --plain --password-file password")
+        .await["did"]
+        .take();
     assert_eq!(
-        cli.json(&format!("resolve {}", did.as_str().unwrap())).await["nft"]["owner"],
+        cli.json(&format!("resolve {}", did.as_str().unwrap()))
+            .await["nft"]["owner"],
         ACCOUNTS[1].0.to_string()
     );
-    assert!(std::fs::read_to_string(cli.path("ddokit.toml")).unwrap().starts_with("# mine\ndatabase = \"kept.db\"\n"));
+    assert!(
+        std::fs::read_to_string(cli.path("ddokit.toml"))
+            .unwrap()
+            .starts_with("# mine\ndatabase = \"kept.db\"\n")
+    );
 
     let mainnet = Proxy::start(&anvil.url, |_| Fault::Result(json!("0x1"))).await;
     cli.with("ETH_RPC_URL", &mainnet.url)
@@ -56,7 +91,11 @@ async fn keys_and_rpc_urls_are_never_shown_or_saved() {
     let mut shown = Vec::new();
     let cli = cli.with("ETH_RPC_URL", format!("{}/v3/topsecret", proxy.url));
     shown.push(cli.run("deploy").await);
-    assert!(!std::fs::read_to_string(cli.path("ddokit.toml")).unwrap().contains("topsecret"));
+    assert!(
+        !std::fs::read_to_string(cli.path("ddokit.toml"))
+            .unwrap()
+            .contains("topsecret")
+    );
 
     proxy.set(|_| Fault::Error(401, -32000, "invalid project id topsecret".into()));
     for arguments in [
@@ -69,21 +108,36 @@ async fn keys_and_rpc_urls_are_never_shown_or_saved() {
     }
     proxy.set(|_| Fault::None);
     shown.push(cli.run(&format!("deploy --account {key}")).await);
-    shown.push(cli.with("DDOKIT_PRIVATE_KEY", &key[..65]).run("deploy").await);
-    for settings in ["rpc_url = \"https://topsecret", "chain_id = \"https://topsecret\""] {
+    shown.push(
+        cli.with("DDOKIT_PRIVATE_KEY", &key[..65])
+            .run("deploy")
+            .await,
+    );
+    for settings in [
+        "rpc_url = \"https://topsecret",
+        "chain_id = \"https://topsecret\"",
+    ] {
         cli.write("ddokit.toml", &settings);
         shown.push(cli.run("deploy").await);
     }
-    assert_eq!(shown.iter().map(|outcome| outcome.code).collect::<Vec<_>>(), [0, 1, 0, 2, 1, 2, 2, 2, 2]);
+    assert_eq!(
+        shown.iter().map(|outcome| outcome.code).collect::<Vec<_>>(),
+        [0, 1, 0, 2, 1, 2, 2, 2, 2]
+    );
     let everything = format!("{shown:?}");
-    assert!(!everything.contains("topsecret") && !everything.contains(&key[2..20]), "{everything}");
+    assert!(
+        !everything.contains("topsecret") && !everything.contains(&key[2..20]),
+        "{everything}"
+    );
 }
 
 #[tokio::test]
 async fn settings_of_a_later_version_or_with_a_typo_are_refused() {
     let cli = Cli::new(BINARY);
-    for (settings, words) in [("version = 2\nnew = 1", "upgrade"), ("\nfactroy = 1", "line 2: unknown field `factroy`")]
-    {
+    for (settings, words) in [
+        ("version = 2\nnew = 1", "upgrade"),
+        ("\nfactroy = 1", "line 2: unknown field `factroy`"),
+    ] {
         cli.write("ddokit.toml", &settings);
         cli.run("deploy").await.fails(2, words);
     }
@@ -99,7 +153,9 @@ async fn dev_leaves_a_stack_for_the_users_commands_and_takes_anvil_down_with_it(
     let asset = cli.json(&resolve).await;
     assert!(dev.terminate().await, "{}", dev.log());
     assert_eq!(asset["services"][0]["serviceEndpoint"], dev.url);
-    cli.run(&resolve).await.fails(1, "the connection was refused");
+    cli.run(&resolve)
+        .await
+        .fails(1, "the connection was refused");
 
     cli.write("ddokit.toml", &"account = \"real\"");
     cli.run("dev").await.fails(2, "would replace");
@@ -107,7 +163,14 @@ async fn dev_leaves_a_stack_for_the_users_commands_and_takes_anvil_down_with_it(
 
 #[tokio::test]
 async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
-    for (stop_at, is_sent) in [(1, true), (2, false), (2, true), (3, true), (4, false), (4, true)] {
+    for (stop_at, is_sent) in [
+        (1, true),
+        (2, false),
+        (2, true),
+        (3, true),
+        (4, false),
+        (4, true),
+    ] {
         let anvil = Anvil::start().await;
         let cli = Cli::new(BINARY).as_account(0);
         let stopped = Arc::new(Notify::new());
@@ -120,18 +183,31 @@ async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
             }
             notify.notify_one();
             let hang = Fault::Drop.after_ms(60_000);
-            if is_sent { Fault::After(Box::new(hang)) } else { hang }
+            if is_sent {
+                Fault::After(Box::new(hang))
+            } else {
+                hang
+            }
         })
         .await;
-        let mut first = cli.command(&format!("deploy --rpc-url {}", proxy.url)).spawn().unwrap();
+        let mut first = cli
+            .command(&format!("deploy --rpc-url {}", proxy.url))
+            .spawn()
+            .unwrap();
         stopped.notified().await;
         let expected = stop_at as u64 - u64::from(!is_sent);
-        eventually("the transaction", async || (anvil.head().await == expected).then_some(())).await;
+        eventually("the transaction", async || {
+            (anvil.head().await == expected).then_some(())
+        })
+        .await;
         first.kill().await.unwrap();
 
         let deployed = cli.json(&format!("deploy --rpc-url {}", anvil.url)).await;
         let contracts = [0, 1].map(|nonce| ACCOUNTS[0].0.create(nonce).to_string());
-        assert_eq!(json!([deployed["factory"], deployed["registry"]]), json!(contracts));
+        assert_eq!(
+            json!([deployed["factory"], deployed["registry"]]),
+            json!(contracts)
+        );
         assert_eq!(anvil.sent(ACCOUNTS[0].0, "pending").await, 4);
         plain_draft(&cli);
         cli.json("publish a.json --plain").await;
@@ -146,10 +222,22 @@ async fn replacing_a_live_factory_is_said_with_the_old_addresses() {
     let outcome = cli.run("deploy").await;
     let [factory, registry] = ["factory", "registry"].map(|key| old[key].as_str().unwrap());
     assert!(!outcome.ok().contains(factory));
-    assert!(outcome.stderr.contains("warning: this replaces a live factory"), "{outcome:?}");
-    assert!(outcome.stderr.contains(&format!("--factory {factory} --registry {registry} --start-block 1")));
+    assert!(
+        outcome
+            .stderr
+            .contains("warning: this replaces a live factory"),
+        "{outcome:?}"
+    );
+    assert!(outcome.stderr.contains(&format!(
+        "--factory {factory} --registry {registry} --start-block 1"
+    )));
 
     let restarted = Anvil::start().await;
-    let outcome = cli.run(&format!("deploy --rpc-url {}", restarted.url)).await;
-    assert!(outcome.ok().contains(factory) && !outcome.stderr.contains("warning"), "{outcome:?}");
+    let outcome = cli
+        .run(&format!("deploy --rpc-url {}", restarted.url))
+        .await;
+    assert!(
+        outcome.ok().contains(factory) && !outcome.stderr.contains("warning"),
+        "{outcome:?}"
+    );
 }

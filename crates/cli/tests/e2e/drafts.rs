@@ -7,7 +7,9 @@ use crate::BINARY;
 async fn init_writes_a_valid_draft_and_overwrites_nothing() {
     let cli = Cli::new(BINARY);
     for kind in ["dataset", "algorithm"] {
-        cli.run(&format!("init {kind}.json --type {kind}")).await.ok();
+        cli.run(&format!("init {kind}.json --type {kind}"))
+            .await
+            .ok();
         assert_eq!(
             cli.json(&format!("validate {kind}.json")).await,
             json!({"valid": true, "errors": [], "warnings": []})
@@ -27,9 +29,20 @@ async fn validate_lists_errors_and_warnings_with_their_paths() {
     file["version"] = json!("4.2.0");
     file["metadata"]["author"] = json!(null);
     cli.write("a.json", &file);
-    cli.run("validate a.json").await.fails(2, "$.metadata.author: is required").fails(2, "warning: $.version");
+    cli.run("validate a.json")
+        .await
+        .fails(2, "$.metadata.author: is required")
+        .fails(2, "warning: $.version");
 
-    let report: Value =
-        serde_json::from_str(&cli.run("validate a.json --json").await.fails(2, "badInput").stdout).unwrap();
-    assert_eq!((&report["valid"], &report["errors"][0]["path"]), (&json!(false), &json!("$.metadata.author")));
+    let report: Value = serde_json::from_str(
+        &cli.run("validate a.json --json")
+            .await
+            .fails(2, "badInput")
+            .stdout,
+    )
+    .unwrap();
+    assert_eq!(
+        (&report["valid"], &report["errors"][0]["path"]),
+        (&json!(false), &json!("$.metadata.author"))
+    );
 }

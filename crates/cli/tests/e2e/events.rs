@@ -27,8 +27,15 @@ use crate::{PUBLISHER, STRANGER, on_both, ours, registry, v3, write_plain};
 
 /// Each line's kind, DID and owner.
 async fn events(cli: &Cli, flags: &str) -> Vec<Value> {
-    let lines = cli.keyless().run(&format!("events --json {flags}")).await.lines();
-    lines.iter().map(|line| json!([line["kind"], line["did"], line["owner"]])).collect()
+    let lines = cli
+        .keyless()
+        .run(&format!("events --json {flags}"))
+        .await
+        .lines();
+    lines
+        .iter()
+        .map(|line| json!([line["kind"], line["did"], line["owner"]]))
+        .collect()
 }
 
 fn event(kind: &str, did: &str, owner: Address) -> Value {
@@ -36,7 +43,19 @@ fn event(kind: &str, did: &str, owner: Address) -> Value {
 }
 
 async fn transfer(stack: &Stack, nft: Address, from: Address, to: Address) {
-    stack.anvil.send(from, Some(nft), transferFromCall { from, to, tokenId: U256::ONE }.abi_encode()).await;
+    stack
+        .anvil
+        .send(
+            from,
+            Some(nft),
+            transferFromCall {
+                from,
+                to,
+                tokenId: U256::ONE,
+            }
+            .abi_encode(),
+        )
+        .await;
 }
 
 struct Follow {
@@ -46,12 +65,20 @@ struct Follow {
 
 impl Follow {
     fn start(cli: &Cli, flags: &str) -> Self {
-        let mut process = cli.command(&format!("events --follow --json {flags}")).spawn().unwrap();
-        Self { lines: BufReader::new(process.stdout.take().unwrap()).lines(), _process: process }
+        let mut process = cli
+            .command(&format!("events --follow --json {flags}"))
+            .spawn()
+            .unwrap();
+        Self {
+            lines: BufReader::new(process.stdout.take().unwrap()).lines(),
+            _process: process,
+        }
     }
 
     async fn next(&mut self) -> Value {
-        let line = timeout(Duration::from_secs(60), self.lines.next_line()).await.expect("a line");
+        let line = timeout(Duration::from_secs(60), self.lines.next_line())
+            .await
+            .expect("a line");
         serde_json::from_str(&line.unwrap().expect("the command goes on")).unwrap()
     }
 }
@@ -65,7 +92,11 @@ on_both! {
         let middle = stack.anvil.head().await + 1;
         stack.update(&first, &draft("One again"), "").await;
         transfer(&stack, nft, PUBLISHER, STRANGER).await;
-        stack.cli.as_account(2).json(&format!("state {first} revoked")).await;
+        stack
+            .cli
+            .as_account(2)
+            .json(&format!("state {first} revoked"))
+            .await;
         let all = [
             event("MetadataCreated", &first, PUBLISHER),
             event("MetadataCreated", &second, PUBLISHER),
@@ -76,31 +107,48 @@ on_both! {
 
         let capped = Proxy::capped(&stack.anvil.url).await;
         let wants_addresses = Proxy::start(&stack.anvil.url, |request| {
-            let is_open = request["method"] == "eth_getLogs" && request["params"][0]["address"].is_null();
-            if is_open { Fault::error(-32701, "Please specify an address in your request") } else { Fault::None }
+            let is_open =
+                request["method"] == "eth_getLogs" && request["params"][0]["address"].is_null();
+            if is_open {
+                Fault::error(-32701, "Please specify an address in your request")
+            } else {
+                Fault::None
+            }
         })
         .await;
         for url in [&stack.anvil.url, &capped.url, &wants_addresses.url] {
             let cli = stack.cli.with("ETH_RPC_URL", url);
             for (flags, expected) in [
                 (String::new(), vec![0, 1, 2, 3, 4]),
-                (format!("--did {}", first.to_uppercase().replace("DID:OP", "did:op")), vec![0, 3, 4]),
+                (
+                    format!("--did {}", first.to_uppercase().replace("DID:OP", "did:op")),
+                    vec![0, 3, 4],
+                ),
                 (format!("--did {second} --did {registered}"), vec![1, 2]),
                 (format!("--owner {STRANGER}"), vec![4]),
                 ("--kind registered,MetadataState".to_owned(), vec![2, 4]),
                 (format!("--from-block {middle}"), vec![3, 4]),
-                (format!("--from-block {middle} --owner {PUBLISHER}"), vec![3]),
+                (
+                    format!("--from-block {middle} --owner {PUBLISHER}"),
+                    vec![3],
+                ),
                 (format!("--to-block {}", middle - 1), vec![0, 1, 2]),
                 ("--from-block latest".to_owned(), vec![4]),
             ] {
-                let expected: Vec<_> = expected.into_iter().map(|index| all[index].clone()).collect();
+                let expected: Vec<_> = expected
+                    .into_iter()
+                    .map(|index| all[index].clone())
+                    .collect();
                 assert_eq!(events(&cli, &flags).await, expected, "{flags}");
             }
         }
 
         // A range far behind the head learns the owners from the factory's history.
         stack.anvil.mine(10_100).await;
-        assert_eq!(events(&stack.cli, &format!("--from-block {middle}")).await, all[3..]);
+        assert_eq!(
+            events(&stack.cli, &format!("--from-block {middle}")).await,
+            all[3..]
+        );
     }
 
     async fn following_reports_a_reorg_and_then_the_new_chains_events(stack) {
@@ -111,17 +159,43 @@ on_both! {
         let fork = stack.anvil.head().await + 1;
         let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
         transfer(&stack, nft, PUBLISHER, STRANGER).await;
-        let undone = stack.anvil.send(STRANGER, Some(nft), setMetaDataStateCall { state: 3 }.abi_encode()).await;
+        let undone = stack
+            .anvil
+            .send(
+                STRANGER,
+                Some(nft),
+                setMetaDataStateCall { state: 3 }.abi_encode(),
+            )
+            .await;
         let line = follow.next().await;
-        assert_eq!((&line["tx"], &line["owner"]), (&undone["transactionHash"], &json!(STRANGER.to_string())));
+        assert_eq!(
+            (&line["tx"], &line["owner"]),
+            (&undone["transactionHash"], &json!(STRANGER.to_string()))
+        );
 
         stack.anvil.rpc("evm_revert", json!([snapshot])).await;
-        let kept = stack.anvil.send(PUBLISHER, Some(nft), setMetaDataStateCall { state: 5 }.abi_encode()).await;
+        let kept = stack
+            .anvil
+            .send(
+                PUBLISHER,
+                Some(nft),
+                setMetaDataStateCall { state: 5 }.abi_encode(),
+            )
+            .await;
         stack.anvil.mine(3).await;
-        assert_eq!(follow.next().await, json!({"kind": "Reorg", "fromBlock": fork}));
+        assert_eq!(
+            follow.next().await,
+            json!({"kind": "Reorg", "fromBlock": fork})
+        );
         let line = follow.next().await;
-        assert_eq!((&line["tx"], &line["owner"]), (&kept["transactionHash"], &json!(PUBLISHER.to_string())));
-        assert_eq!((&line["state"], &line["blockHash"]), (&json!(5), &kept["blockHash"]));
+        assert_eq!(
+            (&line["tx"], &line["owner"]),
+            (&kept["transactionHash"], &json!(PUBLISHER.to_string()))
+        );
+        assert_eq!(
+            (&line["state"], &line["blockHash"]),
+            (&json!(5), &kept["blockHash"])
+        );
     }
 }
 
@@ -135,7 +209,10 @@ async fn another_factorys_nft_is_left_out() {
 
     assert_eq!(events(&foreign, "").await.len(), 1);
     for flags in ["", "--from-block 1"] {
-        assert_eq!(events(&stack.cli, flags).await, [event("MetadataCreated", &did, PUBLISHER)]);
+        assert_eq!(
+            events(&stack.cli, flags).await,
+            [event("MetadataCreated", &did, PUBLISHER)]
+        );
     }
 }
 
@@ -143,11 +220,20 @@ async fn another_factorys_nft_is_left_out() {
 async fn v3s_events_have_the_minter_as_owner() {
     let (stack, _, [token, _]) = v3::with_v3().await;
     stack.cli.write("one.json", &v3::document(token, "One"));
-    let did = stack.cli.json("v3 create one.json").await["did"].as_str().unwrap().to_owned();
+    let did = stack.cli.json("v3 create one.json").await["did"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     stack.cli.json("v3 update one.json").await;
     stack.publish(&draft("Other"), "").await;
-    let expected = [event("MetadataCreated", &did, PUBLISHER), event("MetadataUpdated", &did, PUBLISHER)];
-    assert_eq!(events(&stack.cli, &format!("--did {}", did.to_lowercase())).await, expected);
+    let expected = [
+        event("MetadataCreated", &did, PUBLISHER),
+        event("MetadataUpdated", &did, PUBLISHER),
+    ];
+    assert_eq!(
+        events(&stack.cli, &format!("--did {}", did.to_lowercase())).await,
+        expected
+    );
 }
 
 #[tokio::test]
@@ -155,12 +241,22 @@ async fn a_query_that_can_have_no_events_is_refused() {
     let stack = ours().await;
     for (flags, words) in [
         ("--did did:web:example.com".to_owned(), "only a did:op"),
-        ("--from-block 9 --to-block 3".to_owned(), "is after --to-block"),
+        (
+            "--from-block 9 --to-block 3".to_owned(),
+            "is after --to-block",
+        ),
         ("--from-block 99999".to_owned(), "add --follow"),
         ("--kind ordered".to_owned(), "possible values"),
-        (format!("--follow --factory {STRANGER}"), "is not ddokit's AssetFactory"),
+        (
+            format!("--follow --factory {STRANGER}"),
+            "is not ddokit's AssetFactory",
+        ),
     ] {
-        stack.cli.run(&format!("events {flags}")).await.fails(2, words);
+        stack
+            .cli
+            .run(&format!("events {flags}"))
+            .await
+            .fails(2, words);
     }
 }
 
@@ -171,18 +267,40 @@ async fn following_outlasts_a_failing_node_and_loses_nothing() {
     let is_down = Arc::new(AtomicBool::new(false));
     let switch = is_down.clone();
     let proxy = Proxy::start(&stack.anvil.url, move |_| {
-        if switch.load(Ordering::Relaxed) { Fault::Text(401, "bad key".to_owned()) } else { Fault::None }
+        if switch.load(Ordering::Relaxed) {
+            Fault::Text(401, "bad key".to_owned())
+        } else {
+            Fault::None
+        }
     })
     .await;
     let factory = Factory::new(&Chain::connect(&proxy.url).await.unwrap(), stack.factory);
-    let mut stream = Events::new().factory(factory).follow().stream().await.unwrap();
-    assert!(matches!(stream.next().await, Some(Ok(Notification::Event(_)))));
+    let mut stream = Events::new()
+        .factory(factory)
+        .follow()
+        .stream()
+        .await
+        .unwrap();
+    assert!(matches!(
+        stream.next().await,
+        Some(Ok(Notification::Event(_)))
+    ));
 
     is_down.store(true, Ordering::Relaxed);
     let missed = write_plain(&stack, nft, b"{}").await["transactionHash"].take();
-    assert!(stream.next().await.unwrap().unwrap_err().to_string().contains("401"));
+    assert!(
+        stream
+            .next()
+            .await
+            .unwrap()
+            .unwrap_err()
+            .to_string()
+            .contains("401")
+    );
     is_down.store(false, Ordering::Relaxed);
-    let Some(Ok(Notification::Event(event))) = stream.next().await else { panic!("expected an event") };
+    let Some(Ok(Notification::Event(event))) = stream.next().await else {
+        panic!("expected an event")
+    };
     assert_eq!(json!(event.tx), missed);
 }
 
@@ -199,7 +317,11 @@ async fn after_random_reorgs_the_stream_agrees_with_the_chain() {
     let mut expected: Vec<Value> = Vec::new();
     for step in 0..60u8 {
         match random.u8(..10) {
-            0..=1 => snapshots.push((stack.anvil.rpc("evm_snapshot", json!([])).await, owner, expected.len())),
+            0..=1 => snapshots.push((
+                stack.anvil.rpc("evm_snapshot", json!([])).await,
+                owner,
+                expected.len(),
+            )),
             2..=3 if !snapshots.is_empty() => {
                 let (snapshot, owner_then, writes) = snapshots.pop().unwrap();
                 stack.anvil.rpc("evm_revert", json!([snapshot])).await;
@@ -207,24 +329,37 @@ async fn after_random_reorgs_the_stream_agrees_with_the_chain() {
                 expected.truncate(writes);
             }
             4 => {
-                let buyer = if owner == PUBLISHER { STRANGER } else { PUBLISHER };
+                let buyer = if owner == PUBLISHER {
+                    STRANGER
+                } else {
+                    PUBLISHER
+                };
                 transfer(&stack, nft, owner, buyer).await;
                 owner = buyer;
             }
             5 => stack.anvil.mine(random.u64(1..5)).await,
             _ => {
-                let receipt = stack.anvil.send(owner, Some(nft), set_metadata("", 0, &[step], B256::ZERO)).await;
+                let receipt = stack
+                    .anvil
+                    .send(owner, Some(nft), set_metadata("", 0, &[step], B256::ZERO))
+                    .await;
                 expected.push(json!([receipt["transactionHash"], owner.to_string()]));
             }
         }
         tokio::time::sleep(Duration::from_millis(random.u64(..40))).await;
     }
-    let last = stack.anvil.send(owner, Some(nft), set_metadata("", 0, b"last", B256::ZERO)).await;
+    let last = stack
+        .anvil
+        .send(owner, Some(nft), set_metadata("", 0, b"last", B256::ZERO))
+        .await;
     expected.push(json!([last["transactionHash"], owner.to_string()]));
 
     let mut seen: Vec<Value> = Vec::new();
     let mut dids = BTreeSet::new();
-    while seen.last().is_none_or(|line| line["tx"] != last["transactionHash"]) {
+    while seen
+        .last()
+        .is_none_or(|line| line["tx"] != last["transactionHash"])
+    {
         let line = follow.next().await;
         match line["fromBlock"].as_u64() {
             Some(fork) => seen.retain(|line| line["block"].as_u64().unwrap() < fork),
@@ -234,6 +369,11 @@ async fn after_random_reorgs_the_stream_agrees_with_the_chain() {
             }
         }
     }
-    assert_eq!(seen.iter().map(|line| json!([line["tx"], line["owner"]])).collect::<Vec<_>>(), expected);
+    assert_eq!(
+        seen.iter()
+            .map(|line| json!([line["tx"], line["owner"]]))
+            .collect::<Vec<_>>(),
+        expected
+    );
     assert_eq!(dids, BTreeSet::from([did_of(nft)]));
 }

@@ -1,4 +1,5 @@
-//! `hosts(Hosts::Public)` on each type that makes requests. Every server here is on loopback, and so is private.
+//! `hosts(Hosts::Public)` on each type that makes requests. Every server here is on loopback, and
+//! so is private.
 
 use std::sync::{
     Arc,
@@ -7,8 +8,8 @@ use std::sync::{
 
 use axum::Router;
 use ddokit_client::{
-    Cache, Chain, Consumer, DidSource, Document, Draft, Encoding, Factory, Fees, Hosts, Publisher, Registrar, Registry,
-    Request, Resolver, Sender, Wallet,
+    Cache, Chain, Consumer, DidSource, Document, Draft, Encoding, Factory, Fees, Hosts, Publisher,
+    Registrar, Registry, Request, Resolver, Sender, Wallet,
     ockam::{Id, KeyType, Ockam, SecretKey},
     oyd::Oyd,
 };
@@ -45,16 +46,46 @@ async fn no_type_contacts_a_private_host_once_it_is_guarded() {
     let publisher = || Publisher::new(factory.clone(), sender.clone());
     let registrar = Registrar::new(Registry::deploy(&sender).await.unwrap(), sender.clone());
     let ockam_id = Id::of(&SecretKey::generate(KeyType::Ed25519), &[]).unwrap();
-    let oyd_id = "did:oyd:zQmVwbkYV4GbVN1fCT2rTyHzkTNqfDvRrKkpNzTQyLmRSHr".parse().unwrap();
+    let oyd_id = "did:oyd:zQmVwbkYV4GbVN1fCT2rTyHzkTNqfDvRrKkpNzTQyLmRSHr"
+        .parse()
+        .unwrap();
     let output = stack.cli.path("data");
 
     let errors = [
-        consumer.download(&did, &Request::default(), &output, &|_| ()).await.unwrap_err().to_string(),
-        consumer.order(&encrypted, &Request::default()).await.unwrap_err().to_string(),
-        publisher().encoding(Encoding::PLAIN).hosts(Hosts::Public).publish(&hostile).await.unwrap_err().to_string(),
+        consumer
+            .download(&did, &Request::default(), &output, &|_| ())
+            .await
+            .unwrap_err()
+            .to_string(),
+        consumer
+            .order(&encrypted, &Request::default())
+            .await
+            .unwrap_err()
+            .to_string(),
+        publisher()
+            .encoding(Encoding::PLAIN)
+            .hosts(Hosts::Public)
+            .publish(&hostile)
+            .await
+            .unwrap_err()
+            .to_string(),
         // In either order.
-        publisher().provider(url).unwrap().hosts(Hosts::Public).publish(&hostile).await.unwrap_err().to_string(),
-        publisher().hosts(Hosts::Public).provider(url).unwrap().publish(&hostile).await.unwrap_err().to_string(),
+        publisher()
+            .provider(url)
+            .unwrap()
+            .hosts(Hosts::Public)
+            .publish(&hostile)
+            .await
+            .unwrap_err()
+            .to_string(),
+        publisher()
+            .hosts(Hosts::Public)
+            .provider(url)
+            .unwrap()
+            .publish(&hostile)
+            .await
+            .unwrap_err()
+            .to_string(),
         registrar
             .host(url)
             .unwrap()
@@ -63,13 +94,40 @@ async fn no_type_contacts_a_private_host_once_it_is_guarded() {
             .await
             .unwrap_err()
             .to_string(),
-        Resolver::new().factory(factory.clone()).hosts(Hosts::Public).asset(&encrypted).await.unwrap_err().to_string(),
-        Cache::new(url).unwrap().hosts(Hosts::Public).health().await.unwrap_err().to_string(),
-        Ockam::new().location(url).hosts(Hosts::Public).read(&ockam_id).await.unwrap_err().to_string(),
-        Oyd::new().location(url).hosts(Hosts::Public).read(&oyd_id).await.unwrap_err().to_string(),
+        Resolver::new()
+            .factory(factory.clone())
+            .hosts(Hosts::Public)
+            .asset(&encrypted)
+            .await
+            .unwrap_err()
+            .to_string(),
+        Cache::new(url)
+            .unwrap()
+            .hosts(Hosts::Public)
+            .health()
+            .await
+            .unwrap_err()
+            .to_string(),
+        Ockam::new()
+            .location(url)
+            .hosts(Hosts::Public)
+            .read(&ockam_id)
+            .await
+            .unwrap_err()
+            .to_string(),
+        Oyd::new()
+            .location(url)
+            .hosts(Hosts::Public)
+            .read(&oyd_id)
+            .await
+            .unwrap_err()
+            .to_string(),
     ];
     for error in errors {
-        assert!(error.contains(&ddokit_fetch::Error::PrivateHost.to_string()), "{error}");
+        assert!(
+            error.contains(&ddokit_fetch::Error::PrivateHost.to_string()),
+            "{error}"
+        );
     }
     assert_eq!(requests.load(Ordering::Relaxed), 0);
 

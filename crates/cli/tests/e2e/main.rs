@@ -1,4 +1,5 @@
-//! The binary as a user runs it, against anvil and other nodes, with our contracts and with Ocean's.
+//! The binary as a user runs it, against anvil and other nodes, with our contracts and with
+//! Ocean's.
 #![allow(clippy::unwrap_used)]
 
 mod cache_api;
@@ -79,37 +80,70 @@ async fn oceans() -> Stack {
 
 /// Ocean's contracts on SQLite and ours on PostgreSQL, which covers both of each in half the time.
 async fn stack(engine: Engine) -> Stack {
-    Stack::on(BINARY, if engine == Engine::Sqlite { Contracts::Ocean } else { Contracts::Ours }, engine).await
+    Stack::on(
+        BINARY,
+        if engine == Engine::Sqlite {
+            Contracts::Ocean
+        } else {
+            Contracts::Ours
+        },
+        engine,
+    )
+    .await
 }
 
 fn content() -> Vec<u8> {
     (0..100_000u32).flat_map(u32::to_le_bytes).collect()
 }
 
-/// Publishes an asset for the host's file after `edit` has had its say, and gives the stranger ten tokens.
+/// Publishes an asset for the host's file after `edit` has had its say, and gives the stranger ten
+/// tokens.
 async fn offer(stack: &Stack, host: &FileHost, edit: impl FnOnce(&mut Value)) -> (String, Address) {
     let mut file = draft("Rain");
-    file["services"][0]["files"][0] = json!({"type": "url", "url": host.url, "headers": [{"X-Key": "canary"}]});
+    file["services"][0]["files"][0] =
+        json!({"type": "url", "url": host.url, "headers": [{"X-Key": "canary"}]});
     edit(&mut file);
     let (did, _) = stack.publish(&file, "").await;
-    let token = stack.cli.json(&format!("mint {did} --to {STRANGER} --amount 10")).await["datatoken"].take();
+    let token = stack
+        .cli
+        .json(&format!("mint {did} --to {STRANGER} --amount 10"))
+        .await["datatoken"]
+        .take();
     (did, serde_json::from_value(token).unwrap())
 }
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
+    format!("\u{feff}{text}")
+        .encode_utf16()
+        .flat_map(unit)
+        .collect()
 }
 
 /// Every such event on the chain, with the contract that logged it.
 async fn events<E: SolEvent>(stack: &Stack) -> Vec<(Address, E)> {
-    let logs = stack.anvil.rpc("eth_getLogs", json!([{"fromBlock": "0x0", "topics": [E::SIGNATURE_HASH]}])).await;
+    let logs = stack
+        .anvil
+        .rpc(
+            "eth_getLogs",
+            json!([{"fromBlock": "0x0", "topics": [E::SIGNATURE_HASH]}]),
+        )
+        .await;
     let logs: Vec<alloy_primitives::Log> = serde_json::from_value(logs).unwrap();
-    logs.iter().map(|log| (log.address, E::decode_log_data(log).unwrap())).collect()
+    logs.iter()
+        .map(|log| (log.address, E::decode_log_data(log).unwrap()))
+        .collect()
 }
 
 /// Writes these bytes as a plain document with their true hash, as any other tool might.
 async fn write_plain(stack: &Stack, nft: Address, bytes: &[u8]) -> Value {
-    stack.anvil.send(PUBLISHER, Some(nft), set_metadata("", 0, bytes, ddokit_ddo::envelope::hash(bytes))).await
+    stack
+        .anvil
+        .send(
+            PUBLISHER,
+            Some(nft),
+            set_metadata("", 0, bytes, ddokit_ddo::envelope::hash(bytes)),
+        )
+        .await
 }
 
 /// An NFT without a document, and its DID.
@@ -128,7 +162,10 @@ async fn empty_nft(stack: &Stack, owner: Address) -> (String, Address) {
         transferable: true,
         owner,
     };
-    stack.anvil.send(PUBLISHER, Some(stack.factory), call.abi_encode()).await;
+    stack
+        .anvil
+        .send(PUBLISHER, Some(stack.factory), call.abi_encode())
+        .await;
     let nft = events::<NFTCreated>(stack).await.pop().unwrap().1.nft;
     (ddokit_testkit::did_of(nft), nft)
 }
@@ -136,7 +173,10 @@ async fn empty_nft(stack: &Stack, owner: Address) -> (String, Address) {
 /// A resolved document as it is on chain, under another name.
 fn renamed(resolved: &Value, name: &str) -> Value {
     let mut document = resolved.clone();
-    document.as_object_mut().unwrap().retain(|key, _| !["nft", "datatokens", "event"].contains(&key.as_str()));
+    document
+        .as_object_mut()
+        .unwrap()
+        .retain(|key, _| !["nft", "datatokens", "event"].contains(&key.as_str()));
     document["metadata"]["name"] = name.into();
     document
 }

@@ -8,32 +8,72 @@ use serde_json::json;
 use crate::BINARY;
 
 pub(crate) async fn create(cli: &Cli, flags: &str) -> String {
-    cli.json(&format!("ockam create {flags}")).await["did"].as_str().unwrap().to_owned()
+    cli.json(&format!("ockam create {flags}")).await["did"]
+        .as_str()
+        .unwrap()
+        .to_owned()
 }
 
 #[tokio::test]
 async fn a_did_lives_its_whole_life_offline() {
     let cli = Cli::new(BINARY);
-    cli.run("ockam create --zone US").await.fails(2, "lower-case");
+    cli.run("ockam create --zone US")
+        .await
+        .fails(2, "lower-case");
     let did = create(&cli, "--zone us --zone east --key-type rsa").await;
     let first_key = format!("{}.pem", did.strip_prefix("did:ockam:us:east:").unwrap());
-    cli.run(&format!("resolve {}", did.replace("us:east:", ""))).await.fails(3, "is not in the local store");
+    cli.run(&format!("resolve {}", did.replace("us:east:", "")))
+        .await
+        .fails(3, "is not in the local store");
 
     cli.write(
         "service.json",
-        &json!({"service": [{"id": "#inbox", "type": "Inbox", "serviceEndpoint": "https://example.com"}]}),
+        &json!({
+            "service": [
+                {"id": "#inbox", "type": "Inbox", "serviceEndpoint": "https://example.com"},
+            ],
+        }),
     );
-    cli.run(&format!("ockam update {did} service.json")).await.fails(2, "locked out");
-    cli.run(&format!("ockam update {did} service.json --merge --rotate=secp256k1")).await.ok();
-    cli.run(&format!("ockam revoke {did} --key {first_key}")).await.fails(4, "not under the document's authentication");
-    assert_eq!(cli.json(&format!("ockam read {did}")).await["publicKey"][0]["type"], "Secp256k1VerificationKey2018");
-    assert_eq!(cli.json(&format!("resolve {did}#inbox")).await["serviceEndpoint"], "https://example.com");
-    assert_eq!(cli.json(&format!("resolve {did}#key1 --version-id 1")).await["publicKeyJwk"]["kty"], "RSA");
+    cli.run(&format!("ockam update {did} service.json"))
+        .await
+        .fails(2, "locked out");
+    cli.run(&format!(
+        "ockam update {did} service.json --merge --rotate=secp256k1"
+    ))
+    .await
+    .ok();
+    cli.run(&format!("ockam revoke {did} --key {first_key}"))
+        .await
+        .fails(4, "not under the document's authentication");
+    assert_eq!(
+        cli.json(&format!("ockam read {did}")).await["publicKey"][0]["type"],
+        "Secp256k1VerificationKey2018"
+    );
+    assert_eq!(
+        cli.json(&format!("resolve {did}#inbox")).await["serviceEndpoint"],
+        "https://example.com"
+    );
+    assert_eq!(
+        cli.json(&format!("resolve {did}#key1 --version-id 1"))
+            .await["publicKeyJwk"]["kty"],
+        "RSA"
+    );
 
     cli.run(&format!("ockam revoke {did}")).await.ok();
-    cli.run(&format!("ockam read {did}")).await.fails(5, "revoked");
-    cli.run(&format!("ockam create --zone us:east --key {first_key}")).await.fails(5, "revoked");
-    assert_eq!(cli.json(&format!("ockam log {did}")).await.as_array().unwrap().len(), 3);
+    cli.run(&format!("ockam read {did}"))
+        .await
+        .fails(5, "revoked");
+    cli.run(&format!("ockam create --zone us:east --key {first_key}"))
+        .await
+        .fails(5, "revoked");
+    assert_eq!(
+        cli.json(&format!("ockam log {did}"))
+            .await
+            .as_array()
+            .unwrap()
+            .len(),
+        3
+    );
 }
 
 #[tokio::test]
@@ -45,22 +85,38 @@ async fn a_registry_can_neither_forge_a_claim_nor_take_one_back_nor_use_anothers
     let did = create(&cli, &at).await;
     std::fs::copy(host.path("ddokit.db"), host.path("old.db")).unwrap();
     std::fs::copy(host.path("ddokit.db-wal"), host.path("old.db-wal")).unwrap();
-    cli.run(&format!("ockam update {did} --rotate {at}")).await.ok();
+    cli.run(&format!("ockam update {did} --rotate {at}"))
+        .await
+        .ok();
 
     let mut claims = get(&format!("{}/ockam/{did}", server.url)).await.json();
-    post(&format!("{}/ockam/{did}", server.url), &claims["claims"][1]["claim"]).await.refused(409, "replayed");
+    post(
+        &format!("{}/ockam/{did}", server.url),
+        &claims["claims"][1]["claim"],
+    )
+    .await
+    .refused(409, "replayed");
     let other = Cli::new(BINARY).serve("serve").await;
-    post(&format!("{}/ockam/{did}", other.url), &claims["claims"][0]["claim"])
-        .await
-        .refused(400, "not this registry's name");
+    post(
+        &format!("{}/ockam/{did}", other.url),
+        &claims["claims"][0]["claim"],
+    )
+    .await
+    .refused(400, "not this registry's name");
 
     claims["claims"][1]["claim"]["claim"]["document"]["added"] = true.into();
     let forger = Stub::start(Router::new().fallback(routing::get(Json(claims)))).await;
-    cli.run(&format!("resolve {did} -l {}", forger.url)).await.fails(4, "claim 2 fails verification");
+    cli.run(&format!("resolve {did} -l {}", forger.url))
+        .await
+        .fails(4, "claim 2 fails verification");
 
     server.kill().await;
-    let _rolled_back = host.serve(&format!("serve --database old.db {}", server.same_port())).await;
-    cli.run(&format!("resolve {did} {at}")).await.fails(4, "which it gave before");
+    let _rolled_back = host
+        .serve(&format!("serve --database old.db {}", server.same_port()))
+        .await;
+    cli.run(&format!("resolve {did} {at}"))
+        .await
+        .fails(4, "which it gave before");
 }
 
 on_each_database! {
@@ -75,8 +131,15 @@ on_each_database! {
         let mut record = local.create(&id, &json!({}), &key).await.unwrap();
         for round in 2..8 {
             let rivals = servers.iter().cycle().take(6).map(async |server| {
-                let claim = record.sign(record.document().unwrap().clone(), &key, record.domain().unwrap(), jiff::Timestamp::now());
-                post(&format!("{}/ockam/{id}", server.url), &claim.unwrap()).await.status()
+                let claim = record.sign(
+                    record.document().unwrap().clone(),
+                    &key,
+                    record.domain().unwrap(),
+                    jiff::Timestamp::now(),
+                );
+                post(&format!("{}/ockam/{id}", server.url), &claim.unwrap())
+                    .await
+                    .status()
             });
             let mut statuses = futures_util::future::join_all(rivals).await;
             statuses.sort_unstable();

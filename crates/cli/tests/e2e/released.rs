@@ -13,14 +13,15 @@ use crate::BINARY;
 pub(crate) fn assert_contains(actual: &Value, recorded: &Value, path: &str) {
     match recorded {
         Value::Object(members) => {
-            members.iter().for_each(|(key, member)| assert_contains(&actual[key], member, &format!("{path}.{key}")));
+            members.iter().for_each(|(key, member)| {
+                assert_contains(&actual[key], member, &format!("{path}.{key}"))
+            });
         }
         Value::Array(items) => {
             assert_eq!(actual.as_array().map(Vec::len), Some(items.len()), "{path}");
-            items
-                .iter()
-                .enumerate()
-                .for_each(|(at, item)| assert_contains(&actual[at], item, &format!("{path}[{at}]")));
+            items.iter().enumerate().for_each(|(at, item)| {
+                assert_contains(&actual[at], item, &format!("{path}[{at}]"))
+            });
         }
         _ => assert_eq!(actual, recorded, "{path}"),
     }
@@ -33,36 +34,76 @@ async fn the_first_releases_data_and_contracts_go_on_working() {
     for file in sample.read_dir().unwrap().map(Result::unwrap) {
         fs::copy(file.path(), cli.path(file.file_name().to_str().unwrap())).unwrap();
     }
-    let answers: Value = serde_json::from_slice(&fs::read(cli.path("answers.json")).unwrap()).unwrap();
+    let answers: Value =
+        serde_json::from_slice(&fs::read(cli.path("answers.json")).unwrap()).unwrap();
     let did = |name: &str| answers["dids"][name].as_str().unwrap();
-    let anvil = Anvil::with(&["--load-state", cli.path("anvil-state.json").to_str().unwrap()]).await;
+    let anvil = Anvil::with(&[
+        "--load-state",
+        cli.path("anvil-state.json").to_str().unwrap(),
+    ])
+    .await;
     let cli = cli.with("ETH_RPC_URL", &anvil.url);
     // The documents on chain name these two ports.
-    let server = cli.as_account(3).serve("serve --allow-private-hosts --listen 127.0.0.1:18030").await;
-    let host = tokio::net::TcpListener::bind("127.0.0.1:18031").await.unwrap();
+    let server = cli
+        .as_account(3)
+        .serve("serve --allow-private-hosts --listen 127.0.0.1:18030")
+        .await;
+    let host = tokio::net::TcpListener::bind("127.0.0.1:18031")
+        .await
+        .unwrap();
     tokio::spawn(async { axum::serve(host, Router::new().fallback(async || "tides")).await });
     server.reaches(&anvil).await;
 
     for (name, recorded) in answers["cache"].as_object().unwrap() {
-        assert_contains(&server.cache(&format!("assets/ddo/{}", did(name))).await.json(), recorded, name);
+        assert_contains(
+            &server
+                .cache(&format!("assets/ddo/{}", did(name)))
+                .await
+                .json(),
+            recorded,
+            name,
+        );
     }
     for (name, recorded) in answers["resolve"].as_object().unwrap() {
-        assert_contains(&cli.json(&format!("resolve {}", did(name))).await, recorded, name);
+        assert_contains(
+            &cli.json(&format!("resolve {}", did(name))).await,
+            recorded,
+            name,
+        );
     }
     let imported = cli.with("DDOKIT_DATABASE", "imported.db");
     imported.run("import export.jsonl").await.ok();
     for name in ["oyd", "ockam"] {
-        assert_contains(&imported.json(&format!("resolve {}", did(name))).await, &answers["resolve"][name], name);
+        assert_contains(
+            &imported.json(&format!("resolve {}", did(name))).await,
+            &answers["resolve"][name],
+            name,
+        );
         cli.run(&format!("{name} revoke {}", did(name))).await.ok();
     }
 
-    let buyer = cli.as_account(2).json(&format!("download {} --output data", did("encrypted"))).await;
-    assert_eq!((&buyer["reused"], fs::read(cli.path("data")).unwrap()), (&true.into(), b"tides".to_vec()));
+    let buyer = cli
+        .as_account(2)
+        .json(&format!("download {} --output data", did("encrypted")))
+        .await;
+    assert_eq!(
+        (&buyer["reused"], fs::read(cli.path("data")).unwrap()),
+        (&true.into(), b"tides".to_vec())
+    );
     let publisher = cli.as_account(1).with("DDOKIT_PROVIDER", &server.url);
     let again = publisher.json("publish encrypted.json").await;
-    assert_eq!((&again["did"], &again["alreadyPublished"]), (&did("encrypted").into(), &true.into()));
+    assert_eq!(
+        (&again["did"], &again["alreadyPublished"]),
+        (&did("encrypted").into(), &true.into())
+    );
     publisher.write("new.json", &draft("New"));
     let new = publisher.json("publish new.json").await["did"].take();
     server.reaches(&anvil).await;
-    assert_eq!(server.cache(&format!("assets/ddo/{}", new.as_str().unwrap())).await.json()["metadata"]["name"], "New");
+    assert_eq!(
+        server
+            .cache(&format!("assets/ddo/{}", new.as_str().unwrap()))
+            .await
+            .json()["metadata"]["name"],
+        "New"
+    );
 }

@@ -16,16 +16,26 @@ fn capped(request: &Value) -> Fault {
 
 /// On Hardhat, which mines any number of blocks at once.
 async fn start() -> (Stack, Proxy, Cli) {
-    let stack = Stack::on_chain(BINARY, Anvil::hardhat("prague").await, Contracts::Ocean, Engine::Sqlite).await;
+    let stack = Stack::on_chain(
+        BINARY,
+        Anvil::hardhat("prague").await,
+        Contracts::Ocean,
+        Engine::Sqlite,
+    )
+    .await;
     let proxy = Proxy::start(&stack.anvil.url, capped).await;
     let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
     (stack, proxy, cli)
 }
 
-/// What a command prints, which must be the same as with nothing remembered, and how many requests it took.
+/// What a command prints, which must be the same as with nothing remembered, and how many requests
+/// it took.
 async fn answer(cli: &Cli, proxy: &Proxy, command: &str) -> (Value, usize) {
     let fresh = tempfile::tempdir().unwrap();
-    let expected = cli.with("DDOKIT_HOME", fresh.path().display()).json(command).await;
+    let expected = cli
+        .with("DDOKIT_HOME", fresh.path().display())
+        .json(command)
+        .await;
     proxy.take();
     assert_eq!(cli.json(command).await, expected, "{command}");
     (expected, proxy.take().len())
@@ -59,7 +69,12 @@ async fn what_is_remembered_shortens_a_scan_and_changes_no_answer() {
     stack.update(&did, &draft("Three"), "").await;
     stack.anvil.mine(3 * CAP).await;
     resolves_to("Three").await;
-    for file in cli.path("home/.local/share/ddokit/scans").read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+    for file in cli
+        .path("home/.local/share/ddokit/scans")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         let mut content: Value = serde_json::from_slice(&std::fs::read(&file).unwrap()).unwrap();
         assert_eq!(content["version"], 1);
         content["content"]["empty"] = json!([[100, 1_000_000]]);
@@ -91,9 +106,15 @@ async fn a_new_chain_with_the_same_id_and_addresses_is_read_afresh() {
     .await;
     let proxy = Proxy::start(&switch.url, capped).await;
     let cli = first.cli.with("ETH_RPC_URL", &proxy.url);
-    assert_eq!(cli.json(&format!("resolve {did}")).await["metadata"]["name"], "One");
+    assert_eq!(
+        cli.json(&format!("resolve {did}")).await["metadata"]["name"],
+        "One"
+    );
     *target.lock().unwrap() = second.anvil.url.clone();
-    assert_eq!(cli.json(&format!("resolve {did}")).await["metadata"]["name"], "Two");
+    assert_eq!(
+        cli.json(&format!("resolve {did}")).await["metadata"]["name"],
+        "Two"
+    );
 }
 
 #[tokio::test]
@@ -111,13 +132,22 @@ async fn a_node_that_left_logs_out_spoils_no_later_answer() {
     };
     let resolve = format!("resolve {did}");
 
-    let hide =
-        Fault::Edit(Arc::new(move |logs| logs.as_array_mut().unwrap().retain(|log| log["transactionHash"] != tx)));
+    let hide = Fault::Edit(Arc::new(move |logs| {
+        logs.as_array_mut()
+            .unwrap()
+            .retain(|log| log["transactionHash"] != tx)
+    }));
     let other = Proxy::start(&stack.anvil.url, unless_capped(hide)).await;
-    assert_eq!(cli.with("ETH_RPC_URL", &other.url).json(&resolve).await["metadata"]["name"], "One");
+    assert_eq!(
+        cli.with("ETH_RPC_URL", &other.url).json(&resolve).await["metadata"]["name"],
+        "One"
+    );
     other.set(capped);
     for flag in ["--rescan", ""] {
-        let asset = cli.with("ETH_RPC_URL", &other.url).json(&format!("{resolve} {flag}")).await;
+        let asset = cli
+            .with("ETH_RPC_URL", &other.url)
+            .json(&format!("{resolve} {flag}"))
+            .await;
         assert_eq!(asset["metadata"]["name"], "Two");
     }
     proxy.set(unless_capped(Fault::Result(json!([]))));
@@ -132,16 +162,46 @@ async fn a_long_scan_tells_its_progress_and_goes_on_after_a_kill() {
     let (did, _) = stack.publish(&draft("Rain"), "").await;
     stack.anvil.mine(400 * CAP).await;
     proxy.set(|request| capped(request).after_ms(if span(request).is_some() { 40 } else { 0 }));
-    let mut slow = cli.command(&format!("resolve {did} --rpc-concurrency 2")).spawn().unwrap();
-    let line = BufReader::new(slow.stderr.take().unwrap()).lines().next_line().await.unwrap().unwrap();
-    assert!(line.starts_with("reading logs: ") && line.contains("%), at most") && line.ends_with("s left"), "{line}");
+    let mut slow = cli
+        .command(&format!("resolve {did} --rpc-concurrency 2"))
+        .spawn()
+        .unwrap();
+    let line = BufReader::new(slow.stderr.take().unwrap())
+        .lines()
+        .next_line()
+        .await
+        .unwrap()
+        .unwrap();
+    assert!(
+        line.starts_with("reading logs: ")
+            && line.contains("%), at most")
+            && line.ends_with("s left"),
+        "{line}"
+    );
     slow.kill().await.unwrap();
     assert_eq!(proxy.take_peak(), 2);
 
-    let oldest_before = proxy.take().iter().filter_map(span).map(|span| *span.end()).min().unwrap();
-    assert_eq!(cli.json(&format!("resolve {did}")).await["metadata"]["name"], "Rain");
-    let reread = proxy.take().iter().filter_map(span).filter(|span| *span.end() > oldest_before).count() as u64;
-    assert!(reread < (400 * CAP - oldest_before) / CAP * 2 / 3, "{reread} of the windows above {oldest_before}");
+    let oldest_before = proxy
+        .take()
+        .iter()
+        .filter_map(span)
+        .map(|span| *span.end())
+        .min()
+        .unwrap();
+    assert_eq!(
+        cli.json(&format!("resolve {did}")).await["metadata"]["name"],
+        "Rain"
+    );
+    let reread = proxy
+        .take()
+        .iter()
+        .filter_map(span)
+        .filter(|span| *span.end() > oldest_before)
+        .count() as u64;
+    assert!(
+        reread < (400 * CAP - oldest_before) / CAP * 2 / 3,
+        "{reread} of the windows above {oldest_before}"
+    );
 }
 
 #[tokio::test]
@@ -153,25 +213,52 @@ async fn a_version_that_is_named_by_its_transaction_needs_no_scan() {
     let keeper = stack.anvil.node("deploy-ocean.mjs", &["v1"]).await;
     cli = cli.with("DDOKIT_V3_METADATA", v3["metadata"].as_str().unwrap());
     cli = cli.with("DDOKIT_REGISTRY", keeper["registry"].as_str().unwrap());
-    cli.write("v3.json", &crate::v3::document(serde_json::from_value(v3["datatokens"][0].clone()).unwrap(), "Two"));
+    cli.write(
+        "v3.json",
+        &crate::v3::document(
+            serde_json::from_value(v3["datatokens"][0].clone()).unwrap(),
+            "Two",
+        ),
+    );
     let in_v3 = cli.json("v3 create v3.json").await;
     let signed = cli.path("signed.json");
-    let host =
-        ddokit_testkit::Stub::start(axum::Router::new().fallback(async move || std::fs::read(&signed).unwrap())).await;
+    let host = ddokit_testkit::Stub::start(
+        axum::Router::new().fallback(async move || std::fs::read(&signed).unwrap()),
+    )
+    .await;
     cli.write("oep7.json", &crate::registry::document("Two"));
-    let registered =
-        cli.json(&format!("registry register oep7.json --value {}/a --output signed.json", host.url)).await;
+    let registered = cli
+        .json(&format!(
+            "registry register oep7.json --value {}/a --output signed.json",
+            host.url
+        ))
+        .await;
     stack.anvil.mine(100 * CAP).await;
     stack.update(&v4, &draft("Three"), "").await;
 
-    let named = |written: &Value| (written["did"].as_str().unwrap().to_owned(), written["transactions"][0].clone());
+    let named = |written: &Value| {
+        (
+            written["did"].as_str().unwrap().to_owned(),
+            written["transactions"][0].clone(),
+        )
+    };
     for (did, tx) in [(v4.clone(), v4_tx), named(&in_v3), named(&registered)] {
         proxy.take();
-        let outcome = cli.run(&format!("resolve {did} --version-id {}", tx.as_str().unwrap())).await;
-        assert!(outcome.ok().contains(r#""name": "Two""#) && outcome.stderr.contains("a later version may exist"));
+        let outcome = cli
+            .run(&format!(
+                "resolve {did} --version-id {}",
+                tx.as_str().unwrap()
+            ))
+            .await;
+        assert!(
+            outcome.ok().contains(r#""name": "Two""#)
+                && outcome.stderr.contains("a later version may exist")
+        );
         assert!(proxy.take().iter().filter_map(span).count() <= 3, "{did}");
     }
     let foreign = in_v3["transactions"][0].as_str().unwrap();
-    cli.run(&format!("resolve {v4} --version-id {foreign}")).await.fails(3, "has no version");
+    cli.run(&format!("resolve {v4} --version-id {foreign}"))
+        .await
+        .fails(3, "has no version");
     assert!(proxy.take().len() <= 20);
 }

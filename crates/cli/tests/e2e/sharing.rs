@@ -9,7 +9,10 @@ on_each_database! {
         let second = stack.cli.as_account(3).serve("serve").await;
         let (before, _) = stack.publish(&draft("Before"), "").await;
         let reply = stack.cached(&before).await;
-        assert_eq!(second.cache(&format!("assets/ddo/{before}")).await.json(), reply);
+        assert_eq!(
+            second.cache(&format!("assets/ddo/{before}")).await.json(),
+            reply
+        );
         assert!(!second.log().contains("\"indexing\""));
 
         stack.server.kill().await;
@@ -27,7 +30,15 @@ async fn the_server_outlasts_a_crash_of_postgres() {
     stack.synced().await;
     stack.database.crash();
     stack.publish(&draft("After"), "").await;
-    let both = async || stack.cli.run("search rainfall").await.stdout.contains("1 to 2 of 2").then_some(());
+    let both = async || {
+        stack
+            .cli
+            .run("search rainfall")
+            .await
+            .stdout
+            .contains("1 to 2 of 2")
+            .then_some(())
+    };
     eventually("both assets", both).await;
 }
 

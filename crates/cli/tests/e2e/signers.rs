@@ -13,8 +13,8 @@ use alloy_primitives::{Address, B256, Signature, U256};
 use alloy_signer_local::PrivateKeySigner;
 use async_trait::async_trait;
 use ddokit_client::{
-    AnySigner, Chain, Consumer, DidSource, Document, Draft, Factory, Fees, Publisher, Registrar, Registry, Request,
-    Resolver, Sender, Version,
+    AnySigner, Chain, Consumer, DidSource, Document, Draft, Factory, Fees, Publisher, Registrar,
+    Registry, Request, Resolver, Sender, Version,
     chain::{
         Call, Error, TxSigner,
         alloy_signer::{self, Signer, UnsupportedSignerOperation},
@@ -41,14 +41,20 @@ struct Device {
 
 impl Device {
     fn of(account: usize, approvals: usize) -> Self {
-        Self { key: key(account), address: ACCOUNTS[account].0, approvals: Arc::new(approvals.into()) }
+        Self {
+            key: key(account),
+            address: ACCOUNTS[account].0,
+            approvals: Arc::new(approvals.into()),
+        }
     }
 }
 
 #[async_trait]
 impl Signer for Device {
     async fn sign_hash(&self, _: &B256) -> alloy_signer::Result<Signature> {
-        Err(alloy_signer::Error::UnsupportedOperation(UnsupportedSignerOperation::SignHash))
+        Err(alloy_signer::Error::UnsupportedOperation(
+            UnsupportedSignerOperation::SignHash,
+        ))
     }
 
     async fn sign_message(&self, message: &[u8]) -> alloy_signer::Result<Signature> {
@@ -72,8 +78,15 @@ impl TxSigner<Signature> for Device {
         self.address
     }
 
-    async fn sign_transaction(&self, tx: &mut dyn SignableTransaction<Signature>) -> alloy_signer::Result<Signature> {
-        let approved = self.approvals.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
+    async fn sign_transaction(
+        &self,
+        tx: &mut dyn SignableTransaction<Signature>,
+    ) -> alloy_signer::Result<Signature> {
+        let approved = self
+            .approvals
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
+                left.checked_sub(1)
+            });
         approved.map_err(|_| alloy_signer::Error::other("rejected on the device"))?;
         self.key.sign_transaction(tx).await
     }
@@ -86,9 +99,15 @@ struct Kms(PrivateKeySigner);
 impl Signer for Kms {
     async fn sign_hash(&self, hash: &B256) -> alloy_signer::Result<Signature> {
         let random = &mut k256::elliptic_curve::rand_core::OsRng;
-        let signature: k256::ecdsa::Signature = self.0.credential().sign_prehash_with_rng(random, hash.as_slice())?;
-        let candidates = [false, true].map(|parity| Signature::from_signature_and_parity(signature, parity));
-        let is_ours = |candidate: &Signature| candidate.recover_address_from_prehash(hash).ok() == Some(self.address());
+        let signature: k256::ecdsa::Signature = self
+            .0
+            .credential()
+            .sign_prehash_with_rng(random, hash.as_slice())?;
+        let candidates =
+            [false, true].map(|parity| Signature::from_signature_and_parity(signature, parity));
+        let is_ours = |candidate: &Signature| {
+            candidate.recover_address_from_prehash(hash).ok() == Some(self.address())
+        };
         Ok(candidates.into_iter().find(is_ours).unwrap())
     }
 
@@ -111,7 +130,10 @@ async fn sender(url: &str, signer: impl Into<AnySigner>) -> Sender<AnySigner> {
 async fn publisher(stack: &Stack, signer: impl Into<AnySigner>, machine: &str) -> Publisher {
     let sender = sender(&stack.anvil.url, signer).await;
     let publisher = Publisher::new(Factory::new(sender.chain(), stack.factory), sender);
-    publisher.provider(&stack.server.url).unwrap().journal(stack.cli.path(machine))
+    publisher
+        .provider(&stack.server.url)
+        .unwrap()
+        .journal(stack.cli.path(machine))
 }
 
 fn rain(url: &str) -> Draft {
@@ -123,21 +145,43 @@ fn rain(url: &str) -> Draft {
 on_both! {
     async fn a_hardware_wallet_publishes_and_a_kms_orders_and_downloads(stack) {
         let host = FileHost::start(content()).await;
-        let did = publisher(&stack, Device::of(1, 9), "a").await.publish(&rain(&host.url)).await.unwrap().did;
-        assert_eq!(stack.resolve(did.as_str()).await["nft"]["owner"], PUBLISHER.to_string());
-        stack.cli.json(&format!("mint {did} --to {STRANGER} --amount 1")).await;
+        let did = publisher(&stack, Device::of(1, 9), "a")
+            .await
+            .publish(&rain(&host.url))
+            .await
+            .unwrap()
+            .did;
+        assert_eq!(
+            stack.resolve(did.as_str()).await["nft"]["owner"],
+            PUBLISHER.to_string()
+        );
+        stack
+            .cli
+            .json(&format!("mint {did} --to {STRANGER} --amount 1"))
+            .await;
 
         let buyer = sender(&stack.anvil.url, AnySigner::from_hash_signer(Kms(key(2)))).await;
         let consumer = Consumer::new(Factory::new(buyer.chain(), stack.factory), buyer);
-        consumer.download(&did, &Request::default(), &stack.cli.path("data"), &|_| ()).await.unwrap();
+        consumer
+            .download(&did, &Request::default(), &stack.cli.path("data"), &|_| ())
+            .await
+            .unwrap();
         assert_eq!(std::fs::read(stack.cli.path("data")).unwrap(), content());
     }
 
     async fn a_kms_that_publishes_a_draft_again_makes_no_twin(stack) {
         let kms = || AnySigner::from_hash_signer(Kms(key(1)));
         let draft = rain("https://example.com/rain.csv");
-        let first = publisher(&stack, kms(), "a").await.publish(&draft).await.unwrap();
-        let again = publisher(&stack, kms(), "a").await.publish(&draft).await.unwrap();
+        let first = publisher(&stack, kms(), "a")
+            .await
+            .publish(&draft)
+            .await
+            .unwrap();
+        let again = publisher(&stack, kms(), "a")
+            .await
+            .publish(&draft)
+            .await
+            .unwrap();
         assert_eq!((again.did, again.transactions), (first.did, vec![]));
     }
 }
@@ -146,17 +190,33 @@ on_both! {
 async fn a_hardware_wallet_recognises_its_drafts_on_another_machine_and_a_kms_needs_its_file() {
     let stack = ours().await;
     let draft = rain("https://example.com/rain.csv");
-    let first = publisher(&stack, Device::of(1, 1), "a").await.publish(&draft).await.unwrap();
+    let first = publisher(&stack, Device::of(1, 1), "a")
+        .await
+        .publish(&draft)
+        .await
+        .unwrap();
     // A file where the directory should be, so that nothing can be kept.
     stack.cli.write("unwritable", &"");
     for machine in ["b", "unwritable"] {
-        let again = publisher(&stack, Device::of(1, 0), machine).await.publish(&draft).await.unwrap();
+        let again = publisher(&stack, Device::of(1, 0), machine)
+            .await
+            .publish(&draft)
+            .await
+            .unwrap();
         assert_eq!(again.did, first.did);
     }
 
-    let kms = publisher(&stack, AnySigner::from_hash_signer(Kms(key(2))), "unwritable").await;
+    let kms = publisher(
+        &stack,
+        AnySigner::from_hash_signer(Kms(key(2))),
+        "unwritable",
+    )
+    .await;
     let error = kms.publish(&draft).await.unwrap_err().to_string();
-    assert!(error.contains("the secret that recognises this signer's drafts"), "{error}");
+    assert!(
+        error.contains("the secret that recognises this signer's drafts"),
+        "{error}"
+    );
     assert_eq!(stack.anvil.sent(STRANGER, "pending").await, 0);
 }
 
@@ -166,38 +226,77 @@ async fn a_hardware_wallet_deploys_and_registers_with_and_without_eip_1559() {
     let sender = sender(&stack.anvil.url, Device::of(1, 9)).await;
     let registry = Registry::deploy(&sender).await.unwrap();
     let document = Document::parse(registry::document("Old").to_string().as_bytes()).unwrap();
-    let registrar = Registrar::new(registry.clone(), sender).value("https://example.com/ddo.json").unwrap();
-    let registered = registrar.register(&document, DidSource::Document).await.unwrap();
+    let registrar = Registrar::new(registry.clone(), sender)
+        .value("https://example.com/ddo.json")
+        .unwrap();
+    let registered = registrar
+        .register(&document, DidSource::Document)
+        .await
+        .unwrap();
     let signed = serde_json::to_vec(&registered.document).unwrap();
-    Resolver::new().registry(registry).verify(&signed).await.unwrap();
+    Resolver::new()
+        .registry(registry)
+        .verify(&signed)
+        .await
+        .unwrap();
 
     let legacy = Anvil::with(&["--hardfork", "berlin"]).await;
     let sender = self::sender(&legacy.url, Device::of(1, 1)).await;
-    let tx = sender.send(&Call::new(STRANGER, [])).await.unwrap().transaction_hash;
+    let tx = sender
+        .send(&Call::new(STRANGER, []))
+        .await
+        .unwrap()
+        .transaction_hash;
     let mined = legacy.rpc("eth_getTransactionByHash", json!([tx])).await;
-    assert_eq!((&mined["type"], &mined["from"]), (&json!("0x0"), &json!(PUBLISHER)));
+    assert_eq!(
+        (&mined["type"], &mined["from"]),
+        (&json!("0x0"), &json!(PUBLISHER))
+    );
 }
 
 #[tokio::test]
 async fn a_resolver_signs_its_decrypt_requests_with_a_signer() {
     let mut stack = ours().await;
     let did = stack.publish(&draft("Rain"), "").await.0.parse().unwrap();
-    stack.restart(&format!("--allow-decrypter {STRANGER}")).await;
-    let resolver =
-        Resolver::new().factory(Factory::new(&Chain::connect(&stack.anvil.url).await.unwrap(), stack.factory));
+    stack
+        .restart(&format!("--allow-decrypter {STRANGER}"))
+        .await;
+    let resolver = Resolver::new().factory(Factory::new(
+        &Chain::connect(&stack.anvil.url).await.unwrap(),
+        stack.factory,
+    ));
     assert!(resolver.resolve(&did, &Version::Latest).await.is_err());
-    resolver.signer(Device::of(2, 0)).resolve(&did, &Version::Latest).await.unwrap();
+    resolver
+        .signer(Device::of(2, 0))
+        .resolve(&did, &Version::Latest)
+        .await
+        .unwrap();
 }
 
 #[tokio::test]
 async fn a_refusal_or_another_keys_signature_sends_nothing() {
     let anvil = Anvil::start().await;
-    let impostor = Device { address: PUBLISHER, ..Device::of(2, 1) };
-    for (device, words) in [(Device::of(1, 0), "rejected on the device"), (impostor, "is not that of")] {
-        let outcome = sender(&anvil.url, device).await.send(&Call::new(Address::ZERO, [])).await;
-        assert!(matches!(&outcome, Err(Error::Signer(reason)) if reason.contains(words)), "{outcome:?}");
+    let impostor = Device {
+        address: PUBLISHER,
+        ..Device::of(2, 1)
+    };
+    for (device, words) in [
+        (Device::of(1, 0), "rejected on the device"),
+        (impostor, "is not that of"),
+    ] {
+        let outcome = sender(&anvil.url, device)
+            .await
+            .send(&Call::new(Address::ZERO, []))
+            .await;
+        assert!(
+            matches!(&outcome, Err(Error::Signer(reason)) if reason.contains(words)),
+            "{outcome:?}"
+        );
     }
-    assert_eq!(anvil.sent(PUBLISHER, "pending").await + anvil.sent(STRANGER, "pending").await, 0);
+    assert_eq!(
+        anvil.sent(PUBLISHER, "pending").await + anvil.sent(STRANGER, "pending").await,
+        0
+    );
 }
 
 #[tokio::test]
@@ -207,7 +306,11 @@ async fn a_transaction_that_the_node_lost_is_sent_again_without_asking_the_signe
     let mut fees = Fees::default();
     // The holder refuses each re-pricing.
     fees.reprice_after = Duration::from_millis(1500);
-    let sender = Sender::with_signer(&Chain::connect(&anvil.url).await.unwrap(), Device::of(1, 1), fees);
+    let sender = Sender::with_signer(
+        &Chain::connect(&anvil.url).await.unwrap(),
+        Device::of(1, 1),
+        fees,
+    );
     let call = Call::new(Address::ZERO, U256::ONE.to_be_bytes_vec());
     let node = async {
         let is_pending = async || (anvil.sent(PUBLISHER, "pending").await == 1).then_some(());

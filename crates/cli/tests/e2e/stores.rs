@@ -16,14 +16,19 @@ on_each_database! {
         let claimed = ockam::create(&cli, &at).await;
         for round in 1..4 {
             oyd::write(&cli, &format!("update {logged}"), json!(round)).await;
-            cli.run(&format!("ockam update {claimed} --rotate {at}")).await.ok();
+            cli.run(&format!("ockam update {claimed} --rotate {at}"))
+                .await
+                .ok();
             server.kill().await;
             if engine == Engine::Postgres {
                 database.crash();
             }
             server = host.serve(&format!("serve {}", server.same_port())).await;
             assert_eq!(cli.json(&format!("resolve {logged}")).await["doc"], round);
-            assert_eq!(cli.json(&format!("resolve {claimed} --w3c {at}")).await["didDocumentMetadata"]["versionId"], (round + 1).to_string());
+            assert_eq!(
+                cli.json(&format!("resolve {claimed} --w3c {at}")).await["didDocumentMetadata"]["versionId"],
+                (round + 1).to_string()
+            );
         }
     }
 }
@@ -34,7 +39,10 @@ async fn an_export_goes_to_postgres_and_back_without_loss() {
     let postgres = Database::new(Engine::Postgres);
     let cli = &stack.cli;
     cli.run("init old.json --type oep7").await.ok();
-    let hosted = cli.json("registry register old.json").await["did"].as_str().unwrap().to_owned();
+    let hosted = cli.json("registry register old.json").await["did"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let logged = oyd::write(cli, "create", json!("São")).await;
     let claimed = ockam::create(cli, "--zone eu").await;
     oyd::write(cli, &format!("update {logged}"), json!(2)).await;
@@ -48,7 +56,10 @@ async fn an_export_goes_to_postgres_and_back_without_loss() {
     moved.run("import first.jsonl").await.ok();
     std::fs::write(
         cli.path("second.jsonl"),
-        utf16(&moved.run("export").await.ok().replace('\n', "\r\n"), u16::to_le_bytes),
+        utf16(
+            &moved.run("export").await.ok().replace('\n', "\r\n"),
+            u16::to_le_bytes,
+        ),
     )
     .unwrap();
     cli.run("import second.jsonl --database back.db").await.ok();
@@ -70,10 +81,20 @@ async fn an_export_goes_to_postgres_and_back_without_loss() {
         (export.replace("São", "Sao"), 4, "does not hash"),
         (export.replace("CC-BY-4.0", "Mine"), 4, "line 4"),
         (lines[..3].join("\n"), 2, "cut short"),
-        ([&lines[..2], &lines[3..]].concat().join("\n"), 2, "lines are missing"),
-        (export.replacen(r#""version":1"#, r#""version":2"#, 1), 2, "upgrade"),
+        (
+            [&lines[..2], &lines[3..]].concat().join("\n"),
+            2,
+            "lines are missing",
+        ),
+        (
+            export.replacen(r#""version":1"#, r#""version":2"#, 1),
+            2,
+            "upgrade",
+        ),
     ] {
         cli.write("damaged.jsonl", &damaged);
-        cli.run("import damaged.jsonl --database damaged.db").await.fails(code, words);
+        cli.run("import damaged.jsonl --database damaged.db")
+            .await
+            .fails(code, words);
     }
 }

@@ -16,7 +16,11 @@ async fn the_typed_answers_say_what_the_chain_does() {
     let host = FileHost::start(content()).await;
     let (did, token) = offer(&stack, &host, |_| ()).await;
     stack.cli.as_account(2).json(&format!("order {did}")).await;
-    let nft = stack.resolve(&did).await["nftAddress"].as_str().unwrap().parse().unwrap();
+    let nft = stack.resolve(&did).await["nftAddress"]
+        .as_str()
+        .unwrap()
+        .parse()
+        .unwrap();
     let rejected = write_plain(&stack, nft, b"{}").await["transactionHash"].take();
     let (empty, _) = stack.create_nft(STRANGER).await;
     stack.synced().await;
@@ -27,12 +31,21 @@ async fn the_typed_answers_say_what_the_chain_does() {
     assert_eq!(asset.ddo.metadata().unwrap().name(), Some("Rain"));
     assert_eq!(asset.state, Some(AssetState::ACTIVE));
     assert_eq!(asset.nft.as_ref().unwrap().owner, PUBLISHER);
-    assert_eq!((asset.datatokens[0].token.address, asset.orders), (token, Some(1)));
-    assert_eq!(asset.newer_version.as_ref().unwrap().status, Verdict::Rejected);
+    assert_eq!(
+        (asset.datatokens[0].token.address, asset.orders),
+        (token, Some(1))
+    );
+    assert_eq!(
+        asset.newer_version.as_ref().unwrap().status,
+        Verdict::Rejected
+    );
     assert_eq!(json!(asset), stack.cached(did.as_str()).await);
 
     let sum = json!({"sum": {"field": "stats.orders"}});
-    let results = cache.assets(&json!({"aggs": {"orders": sum}})).await.unwrap();
+    let results = cache
+        .assets(&json!({"aggs": {"orders": sum}}))
+        .await
+        .unwrap();
     assert_eq!((results.total, results.assets), (1, vec![asset]));
     assert_eq!(results.aggregations["orders"]["value"], 1.0);
 
@@ -40,19 +53,32 @@ async fn the_typed_answers_say_what_the_chain_does() {
     let tx = serde_json::from_value(rejected).unwrap();
     for lookup in [Lookup::Did(id), Lookup::Contract(token), Lookup::Tx(tx)] {
         let status = cache.asset_status(lookup).await.unwrap();
-        let verdicts: Vec<_> = status.versions.iter().map(|version| version.status).collect();
+        let verdicts: Vec<_> = status
+            .versions
+            .iter()
+            .map(|version| version.status)
+            .collect();
         assert_eq!(verdicts, [Verdict::Indexed, Verdict::Rejected]);
-        assert_eq!((status.served_version, status.document.tx_id), (Some(1), Some(tx)));
+        assert_eq!(
+            (status.served_version, status.document.tx_id),
+            (Some(1), Some(tx))
+        );
         assert_eq!(json!(status), stack.status(&format!("did={did}")).await);
     }
     let status = cache.asset_status(Lookup::Contract(empty)).await.unwrap();
     assert_eq!(status.document.status, Verdict::Empty);
-    let error = cache.asset(&did_of(empty).parse().unwrap()).await.unwrap_err();
+    let error = cache
+        .asset(&did_of(empty).parse().unwrap())
+        .await
+        .unwrap_err();
     assert!(error.kind() == ErrorKind::NotFound && error.to_string().contains("no document yet"));
 
     let health = cache.chain_health().await.unwrap();
     let indexed = health.chains[&CHAIN_ID].progress.as_ref().unwrap().indexed;
-    assert_eq!((health.status, indexed), (HealthStatus::Ok, Some(stack.anvil.head().await)));
+    assert_eq!(
+        (health.status, indexed),
+        (HealthStatus::Ok, Some(stack.anvil.head().await))
+    );
 }
 
 #[tokio::test]
@@ -60,13 +86,22 @@ async fn a_server_that_is_no_cache_is_an_error() {
     let other = Stub::start(Router::new().fallback(async || r#"{"hello": "world"}"#)).await;
     let cache = Cache::new(&other.url).unwrap();
     let errors = [
-        cache.asset(&did_of(PUBLISHER).parse().unwrap()).await.unwrap_err(),
+        cache
+            .asset(&did_of(PUBLISHER).parse().unwrap())
+            .await
+            .unwrap_err(),
         cache.assets(&json!({})).await.unwrap_err(),
-        cache.asset_status(Lookup::Contract(PUBLISHER)).await.unwrap_err(),
+        cache
+            .asset_status(Lookup::Contract(PUBLISHER))
+            .await
+            .unwrap_err(),
         cache.chain_health().await.unwrap_err(),
     ];
     for error in errors {
-        assert!(error.to_string().contains("is not a metadata cache's"), "{error}");
+        assert!(
+            error.to_string().contains("is not a metadata cache's"),
+            "{error}"
+        );
     }
 }
 
@@ -89,6 +124,9 @@ async fn openapi_defines_every_type_that_it_names() {
     let references = references(&description);
     assert!(references.contains(&"#/components/schemas/CachedAsset"));
     for reference in references {
-        assert!(description.pointer(&reference[1..]).is_some(), "{reference}");
+        assert!(
+            description.pointer(&reference[1..]).is_some(),
+            "{reference}"
+        );
     }
 }

@@ -22,7 +22,9 @@ on_both! {
 
         cli.write("old.json", &asset);
         stack.update(&did, &draft("Two"), "").await;
-        cli.run("verify old.json").await.fails(4, "an earlier version");
+        cli.run("verify old.json")
+            .await
+            .fails(4, "an earlier version");
         cli.write("new.json", &format!("{:#}", stack.resolve(&did).await));
         stack.server.kill().await;
         assert_eq!(cli.json("verify new.json").await["did"], did);
@@ -32,9 +34,15 @@ on_both! {
 
     async fn a_document_that_python_serialised_verifies_in_any_other_spelling(stack) {
         let (did, nft) = stack.publish(&draft("One"), "").await;
-        let python = renamed(&stack.resolve(&did).await, "São").to_string().replace('ã', "\\u00e3").replace("\"timeout\":0", "\"timeout\": 0.0");
+        let python = renamed(&stack.resolve(&did).await, "São")
+            .to_string()
+            .replace('ã', "\\u00e3")
+            .replace("\"timeout\":0", "\"timeout\": 0.0");
         write_plain(&stack, nft, python.as_bytes()).await;
-        stack.cli.write("copy.json", &stack.resolve(&did).await.to_string().replace("0.0,", "0,"));
+        stack.cli.write(
+            "copy.json",
+            &stack.resolve(&did).await.to_string().replace("0.0,", "0,"),
+        );
         stack.cli.run("verify copy.json").await.ok();
     }
 }

@@ -12,8 +12,8 @@
 mod ocean_node;
 
 pub use ddokit_ddo::cache::{
-    AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, Lookup, Progress, Purgatory, SearchResults,
-    ServiceToken, Verdict, VersionStatus,
+    AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, Lookup, Progress,
+    Purgatory, SearchResults, ServiceToken, Verdict, VersionStatus,
 };
 use ddokit_ddo::{AssetId, cache::SearchReply};
 use ddokit_did::{Did, json};
@@ -29,7 +29,8 @@ use crate::{Error, provider::error_message};
 const QUERY_PATH: &str = "/api/aquarius/assets/query";
 const MAX_REPLY_BYTES: usize = 40 << 20;
 
-/// A metadata cache with Aquarius's routes. Its answers are its own word: [`Resolver::verify`](crate::Resolver::verify) checks one.
+/// A metadata cache with Aquarius's routes. Its answers are its own word:
+/// [`Resolver::verify`](crate::Resolver::verify) checks one.
 #[derive(Clone, Debug)]
 pub struct Cache {
     base: String,
@@ -40,32 +41,50 @@ pub struct Cache {
 impl Cache {
     /// The cache at this URL.
     pub fn new(url: &str) -> Result<Self, Error> {
-        let url = parse_url(url).map_err(|error| Error::Input(format!("the cache's URL cannot be used: {error}")))?;
-        let base = url[..url::Position::AfterPath].trim_end_matches('/').to_owned();
-        Ok(Self { base, origin: url.origin().ascii_serialization(), fetcher: Fetcher::new(Hosts::Any) })
+        let url = parse_url(url)
+            .map_err(|error| Error::Input(format!("the cache's URL cannot be used: {error}")))?;
+        let base = url[..url::Position::AfterPath]
+            .trim_end_matches('/')
+            .to_owned();
+        Ok(Self {
+            base,
+            origin: url.origin().ascii_serialization(),
+            fetcher: Fetcher::new(Hosts::Any),
+        })
     }
 
-    /// Limits the hosts that its URL, and any redirect, may lead to. A service should use [`Hosts::Public`] for a URL
-    /// that a stranger gave it.
+    /// Limits the hosts that its URL, and any redirect, may lead to. A service should use
+    /// [`Hosts::Public`] for a URL that a stranger gave it.
     pub fn hosts(self, hosts: Hosts) -> Self {
-        Self { fetcher: Fetcher::new(hosts), ..self }
+        Self {
+            fetcher: Fetcher::new(hosts),
+            ..self
+        }
     }
 
     pub(crate) fn at(base: &str, origin: &str, fetcher: &Fetcher) -> Self {
-        Self { base: base.to_owned(), origin: origin.to_owned(), fetcher: fetcher.clone() }
+        Self {
+            base: base.to_owned(),
+            origin: origin.to_owned(),
+            fetcher: fetcher.clone(),
+        }
     }
 
     /// The asset that the cache serves for a DID. If there is none, the error's kind is `NotFound`,
     /// and a ddokit server's message says why.
     pub async fn asset(&self, did: &Did) -> Result<CachedAsset, Error> {
         let id = AssetId::try_from(did).map_err(|error| Error::Input(error.to_string()))?;
-        self.typed(self.ask(self.get(&format!("/api/aquarius/assets/ddo/{id}"))).await?)
+        self.typed(
+            self.ask(self.get(&format!("/api/aquarius/assets/ddo/{id}")))
+                .await?,
+        )
     }
 
     /// Searches with an Elasticsearch request. ocean-node has no such route.
     pub async fn assets(&self, request: &Value) -> Result<SearchResults, Error> {
         let reply = self.ask(self.json_request(QUERY_PATH, request)).await?;
-        self.typed::<SearchReply<CachedAsset>>(reply).map(Into::into)
+        self.typed::<SearchReply<CachedAsset>>(reply)
+            .map(Into::into)
     }
 
     /// What became of an asset's documents, and so why it is served or not.
@@ -74,7 +93,8 @@ impl Cache {
             return node.status(lookup).await;
         }
         let (by, value) = lookup.parameter();
-        self.typed(self.status(by, &value).await?).map(AssetStatus::normalized)
+        self.typed(self.status(by, &value).await?)
+            .map(AssetStatus::normalized)
     }
 
     /// How far each chain is indexed. Aquarius has no such route.
@@ -93,7 +113,9 @@ impl Cache {
     /// As [`asset_status`](Self::asset_status), but returns the cache's own JSON. `by` is `did`,
     /// `nft` or `txId`.
     pub async fn status(&self, by: &str, value: &str) -> Result<Value, Error> {
-        let request = self.get("/api/aquarius/state/ddo").map(|request| request.query(by, value));
+        let request = self
+            .get("/api/aquarius/state/ddo")
+            .map(|request| request.query(by, value));
         self.ask(request).await.map(json::nearest)
     }
 
@@ -103,7 +125,9 @@ impl Cache {
     }
 
     async fn post(&self, path: &str, body: &Value) -> Result<Value, Error> {
-        self.ask(self.json_request(path, body)).await.map(json::nearest)
+        self.ask(self.json_request(path, body))
+            .await
+            .map(json::nearest)
     }
 
     fn get(&self, path: &str) -> Result<Request, ddokit_fetch::Error> {
@@ -111,7 +135,11 @@ impl Cache {
     }
 
     fn json_request(&self, path: &str, body: &Value) -> Result<Request, ddokit_fetch::Error> {
-        Request::post(&format!("{}{path}", self.base), "application/json", body.to_string().into_bytes())
+        Request::post(
+            &format!("{}{path}", self.base),
+            "application/json",
+            body.to_string().into_bytes(),
+        )
     }
 
     fn typed<T: DeserializeOwned>(&self, reply: Value) -> Result<T, Error> {
@@ -122,19 +150,33 @@ impl Cache {
     }
 
     fn failed(&self, reason: impl ToString) -> Error {
-        Error::Provider { url: self.origin.clone(), reason: reason.to_string() }
+        Error::Provider {
+            url: self.origin.clone(),
+            reason: reason.to_string(),
+        }
     }
 
     /// The reply's JSON, with its numbers as they were written.
     async fn ask(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Value, Error> {
-        let request = request.map_err(|error| self.failed(error))?.max_bytes(MAX_REPLY_BYTES);
-        let reply = self.fetcher.send(request).await.map_err(|error| self.failed(error))?;
+        let request = request
+            .map_err(|error| self.failed(error))?
+            .max_bytes(MAX_REPLY_BYTES);
+        let reply = self
+            .fetcher
+            .send(request)
+            .await
+            .map_err(|error| self.failed(error))?;
         match (reply.status, json::parse_verbatim(&reply.body)) {
             (200, Ok(json)) => Ok(json),
             (400, Ok(_)) => Err(Error::Input(error_message(&reply))),
             // ocean-node says so in plain text, and has a web page for a route that it lacks.
-            (404, _) if !reply.is_html() && !reply.body.is_empty() => Err(Error::NoDocument(error_message(&reply))),
-            (status, _) => Err(self.failed(format!("it answered HTTP {status}: {}", error_message(&reply)))),
+            (404, _) if !reply.is_html() && !reply.body.is_empty() => {
+                Err(Error::NoDocument(error_message(&reply)))
+            }
+            (status, _) => Err(self.failed(format!(
+                "it answered HTTP {status}: {}",
+                error_message(&reply)
+            ))),
         }
     }
 }

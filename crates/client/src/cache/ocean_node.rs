@@ -6,7 +6,9 @@ use ddokit_did::{Did, ErrorKind, core::entries, json::text};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AssetStatus, Cache, CachedAsset, ChainHealth, Health, Lookup, Progress, Verdict, VersionStatus};
+use super::{
+    AssetStatus, Cache, CachedAsset, ChainHealth, Health, Lookup, Progress, Verdict, VersionStatus,
+};
 use crate::Error;
 
 const QUERY_PATH: &str = "/api/aquarius/assets/metadata/query";
@@ -53,15 +55,20 @@ pub(crate) fn is_ocean_node(root: &Value) -> bool {
 impl OceanNode<'_> {
     /// `None` if its database is Elasticsearch, which can search.
     ///
-    /// On Typesense the node runs a query in every collection, and one that lacks a field makes all of it fail. So
-    /// only a query without fields has hits.
+    /// On Typesense the node runs a query in every collection, and one that lacks a field makes all
+    /// of it fail. So only a query without fields has hits.
     pub async fn listing(self) -> Result<Option<Listing>, Error> {
-        let reply = self.0.post(QUERY_PATH, &json!({"query": {"bool": {}}, "size": 1})).await?;
+        let reply = self
+            .0
+            .post(QUERY_PATH, &json!({"query": {"bool": {}}, "size": 1}))
+            .await?;
         let collections = entries(&reply);
         if !collections.iter().any(Value::is_object) {
             return Ok(None);
         }
-        let hits = collections.iter().flat_map(|collection| entries(&collection["hits"]));
+        let hits = collections
+            .iter()
+            .flat_map(|collection| entries(&collection["hits"]));
         Ok(Some(Listing {
             assets: hits.map(|hit| hit["document"].clone()).collect(),
             total: collections
@@ -71,14 +78,22 @@ impl OceanNode<'_> {
         }))
     }
 
-    /// The hits of a `bool` query on Elasticsearch, a page from each index. `from` is the page's number.
+    /// The hits of a `bool` query on Elasticsearch, a page from each index. `from` is the page's
+    /// number.
     pub async fn search(self, request: &Value) -> Result<Vec<Value>, Error> {
-        Ok(entries(&self.0.post(QUERY_PATH, request).await?).iter().flat_map(entries).cloned().collect())
+        Ok(entries(&self.0.post(QUERY_PATH, request).await?)
+            .iter()
+            .flat_map(entries)
+            .cloned()
+            .collect())
     }
 
     /// The last block that is indexed of each chain.
     pub async fn health(self) -> Result<Health, Error> {
-        let status = self.0.post("/directCommand", &json!({"command": "status"})).await?;
+        let status = self
+            .0
+            .post("/directCommand", &json!({"command": "status"}))
+            .await?;
         let chain = |indexer: &Value| {
             let mut progress = Progress::default();
             progress.indexed = text(&indexer["block"]).parse().ok();
@@ -86,7 +101,12 @@ impl OceanNode<'_> {
             health.progress = Some(progress);
             Some((text(&indexer["chainId"]).parse().ok()?, health))
         };
-        Ok(Health::new(entries(&status["indexer"]).iter().filter_map(chain).collect()))
+        Ok(Health::new(
+            entries(&status["indexer"])
+                .iter()
+                .filter_map(chain)
+                .collect(),
+        ))
     }
 
     /// The verdict on an asset's newest document. The node keeps none on earlier ones.
@@ -112,7 +132,10 @@ impl OceanNode<'_> {
         };
 
         let mut document = VersionStatus::new(verdict, error);
-        document.tx_id = state.tx_id.and_then(|tx| tx.trim().parse().ok()).or(stored_tx);
+        document.tx_id = state
+            .tx_id
+            .and_then(|tx| tx.trim().parse().ok())
+            .or(stored_tx);
         let nft = state.nft.and_then(|nft| nft.parse().ok());
         let mut status = AssetStatus::new(did, nft, text(&state.chain_id).parse().ok(), document);
         status.state = asset_state;
@@ -124,7 +147,10 @@ impl OceanNode<'_> {
         let (by, value) = lookup.parameter();
         let reply = found(self.0.status(by, &value).await)?;
         // Its look-up forgives typing errors, and so may give another asset.
-        match (reply.filter(|reply| text(&reply[by]).eq_ignore_ascii_case(&value)), lookup) {
+        match (
+            reply.filter(|reply| text(&reply[by]).eq_ignore_ascii_case(&value)),
+            lookup,
+        ) {
             (Some(reply), _) => self.0.typed(reply).map(Some),
             // It notes the transaction only of a document that it refuses.
             (None, Lookup::Tx(tx)) => Ok(self.written_in(tx).await?.map(|asset| State {
@@ -143,14 +169,18 @@ impl OceanNode<'_> {
             Some(listing) => listing.assets,
             None => {
                 let term = json!({"term": {"indexedMetadata.event.txid": tx}});
-                self.search(&json!({"query": {"bool": {"filter": [term]}}})).await?
+                self.search(&json!({"query": {"bool": {"filter": [term]}}}))
+                    .await?
             }
         };
-        let mut assets = assets.into_iter().filter_map(|asset| CachedAsset::deserialize(asset).ok());
+        let mut assets = assets
+            .into_iter()
+            .filter_map(|asset| CachedAsset::deserialize(asset).ok());
         Ok(assets.find(|asset| asset.event.as_ref().is_some_and(|event| event.tx == tx)))
     }
 
-    /// The transaction of the version that it serves: `None` if it serves none, and zero if it does not say.
+    /// The transaction of the version that it serves: `None` if it serves none, and zero if it does
+    /// not say.
     pub(crate) async fn served_version(self, id: AssetId) -> Result<Option<B256>, Error> {
         let asset = found(self.0.asset(&id.did()).await)?;
         Ok(asset.map(|asset| asset.event.map(|event| event.tx).unwrap_or_default()))

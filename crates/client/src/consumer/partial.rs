@@ -30,7 +30,8 @@ impl Partial {
         let part = with_suffix(".part");
         let tag = with_suffix(".part.tag");
         // A link would take the bytes elsewhere, and a device must not be replaced.
-        let is_irregular = |path: &&Path| path.symlink_metadata().is_ok_and(|found| !found.is_file());
+        let is_irregular =
+            |path: &&Path| path.symlink_metadata().is_ok_and(|found| !found.is_file());
         if let Some(path) = [target, &part, &tag].into_iter().find(is_irregular) {
             return Err(write_error(path, &"it is not a regular file"));
         }
@@ -40,8 +41,14 @@ impl Partial {
             .create(true)
             .open(&part)
             .map_err(|error| write_error(target, &error))?;
-        file.try_lock().map_err(|_| write_error(target, &"another download is writing it"))?;
-        Ok(Self { target: target.to_owned(), part, tag, file })
+        file.try_lock()
+            .map_err(|_| write_error(target, &"another download is writing it"))?;
+        Ok(Self {
+            target: target.to_owned(),
+            part,
+            tag,
+            file,
+        })
     }
 
     /// How many bytes of the file that `source` names are on disk, and the provider's ETag for
@@ -67,7 +74,11 @@ impl Partial {
     pub(super) fn tail(&self, from: u64) -> Result<Vec<u8>, Error> {
         let mut file = &self.file;
         let mut tail = Vec::new();
-        self.check(file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))).map(|_| tail)
+        self.check(
+            file.seek(SeekFrom::Start(from))
+                .and_then(|_| file.read_to_end(&mut tail)),
+        )
+        .map(|_| tail)
     }
 
     pub(super) fn append(&self, bytes: &[u8]) -> Result<(), Error> {

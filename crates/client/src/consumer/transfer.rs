@@ -15,8 +15,12 @@ use crate::{
 };
 
 /// The pauses between attempts. They start over whenever an attempt gets further than those before.
-const PAUSES: [Duration; 4] =
-    [Duration::from_millis(50), Duration::from_millis(200), Duration::from_millis(800), Duration::from_secs(2)];
+const PAUSES: [Duration; 4] = [
+    Duration::from_millis(50),
+    Duration::from_millis(200),
+    Duration::from_millis(800),
+    Duration::from_secs(2),
+];
 const OVERLAP_BYTES: u64 = 64 << 10;
 
 pub(super) struct Transfer<'a> {
@@ -30,8 +34,15 @@ pub(super) struct Transfer<'a> {
 
 impl Transfer<'_> {
     pub(super) async fn run(&self, partial: Partial) -> Result<(), Error> {
-        let FileRequest { did, service, parameters } = self.file_request;
-        let source = format!("ddokit part 1 {}", keccak256(json!([did, service, self.index, parameters]).to_string()));
+        let FileRequest {
+            did,
+            service,
+            parameters,
+        } = self.file_request;
+        let source = format!(
+            "ddokit part 1 {}",
+            keccak256(json!([did, service, self.index, parameters]).to_string())
+        );
         let mut pauses = PAUSES.iter();
         let mut furthest = 0;
         loop {
@@ -40,7 +51,10 @@ impl Transfer<'_> {
                 Err(error @ Error::Provider { .. }) => error,
                 Err(error) => return Err(error),
             };
-            if let Some((reached, _)) = partial.resumable(&source).filter(|(reached, _)| *reached > furthest) {
+            if let Some((reached, _)) = partial
+                .resumable(&source)
+                .filter(|(reached, _)| *reached > furthest)
+            {
                 pauses = PAUSES.iter();
                 furthest = reached;
             }
@@ -54,27 +68,60 @@ impl Transfer<'_> {
         let resume = partial.resumable(source);
         // If the ETag is only the file's size, the file may have changed. So the last bytes on disk
         // are fetched again and compared.
-        let overlap =
-            |length: u64, tag: &str| if tag.contains(SIZE_ONLY_TAG) { OVERLAP_BYTES.min(length / 2) } else { 0 };
-        let resume_from = resume.as_ref().map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
-        let response =
-            self.provider.download(self.signer, self.file_request, self.index, self.order, resume_from).await?;
+        let overlap = |length: u64, tag: &str| {
+            if tag.contains(SIZE_ONLY_TAG) {
+                OVERLAP_BYTES.min(length / 2)
+            } else {
+                0
+            }
+        };
+        let resume_from = resume
+            .as_ref()
+            .map(|(length, tag)| (length - overlap(*length, tag), tag.as_str()));
+        let response = self
+            .provider
+            .download(
+                self.signer,
+                self.file_request,
+                self.index,
+                self.order,
+                resume_from,
+            )
+            .await?;
         let tag = response.header("etag").unwrap_or_default();
-        let range = response.header("content-range").and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
-        let range = range
-            .map(|(span, total)| (span.split('-').next().and_then(|first| first.parse().ok()), total.parse().ok()));
+        let range = response
+            .header("content-range")
+            .and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
+        let range = range.map(|(span, total)| {
+            (
+                span.split('-').next().and_then(|first| first.parse().ok()),
+                total.parse().ok(),
+            )
+        });
 
         let progress = match (response.status(), resume_from, range) {
             (200, ..) => {
                 partial.restart(source, tag)?;
-                Progress { done: 0, total: response.header("content-length").and_then(|length| length.parse().ok()) }
+                Progress {
+                    done: 0,
+                    total: response
+                        .header("content-length")
+                        .and_then(|length| length.parse().ok()),
+                }
             }
-            (206, Some((offset, same)), Some((first, total))) if first == Some(offset) && tag == same => {
-                Progress { done: offset, total }
+            (206, Some((offset, same)), Some((first, total)))
+                if first == Some(offset) && tag == same =>
+            {
+                Progress {
+                    done: offset,
+                    total,
+                }
             }
             _ => {
                 partial.restart(source, "")?;
-                return Err(self.provider.error("it cannot continue the file from where it broke off"));
+                return Err(self
+                    .provider
+                    .error("it cannot continue the file from where it broke off"));
             }
         };
         if let Some(encoding) = response.header("content-encoding") {
@@ -86,13 +133,20 @@ impl Transfer<'_> {
         self.receive(response, partial, progress).await
     }
 
-    async fn receive(&self, mut response: Response, partial: &Partial, mut progress: Progress) -> Result<(), Error> {
+    async fn receive(
+        &self,
+        mut response: Response,
+        partial: &Partial,
+        mut progress: Progress,
+    ) -> Result<(), Error> {
         let mut already_on_disk = Bytes::from(partial.tail(progress.done)?);
         let error = loop {
             (self.progress)(progress);
             let mut chunk = match response.chunk().await {
                 Ok(Some(chunk)) => chunk,
-                Ok(None) if progress.total.is_none_or(|total| total == progress.done) => return Ok(()),
+                Ok(None) if progress.total.is_none_or(|total| total == progress.done) => {
+                    return Ok(());
+                }
                 Ok(None) => break ddokit_fetch::Error::Broken,
                 Err(error) => break error,
             };
@@ -100,12 +154,17 @@ impl Transfer<'_> {
             let shared = already_on_disk.len().min(chunk.len());
             if already_on_disk.split_to(shared) != chunk.split_to(shared) {
                 partial.restart("", "")?;
-                return Err(self.provider.error("the file has changed since the download broke off"));
+                return Err(self
+                    .provider
+                    .error("the file has changed since the download broke off"));
             }
             // A blocking write: handing each chunk to another thread costs more than writing to the
             // page cache.
             partial.append(&chunk)?;
         };
-        Err(self.provider.error(format_args!("{error}, after {} bytes; the same command resumes", progress.done)))
+        Err(self.provider.error(format_args!(
+            "{error}, after {} bytes; the same command resumes",
+            progress.done
+        )))
     }
 }

@@ -8,7 +8,10 @@ use std::path::PathBuf;
 pub use self::whole_file::WholeFile;
 pub(crate) use self::whole_file::directory;
 
-/// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data directory.
+/// Where ddokit keeps a user's data: `$DDOKIT_HOME`, or else `ddokit` in the system's data
+/// directory.
 pub fn home() -> Option<PathBuf> {
-    std::env::var_os("DDOKIT_HOME").map(Into::into).or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
+    std::env::var_os("DDOKIT_HOME")
+        .map(Into::into)
+        .or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
 }

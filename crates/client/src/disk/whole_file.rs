@@ -18,9 +18,13 @@ pub struct WholeFile {
 impl WholeFile {
     /// Starts the file, in the directory of `path`, with this content.
     pub fn begin(path: &Path, content: &str) -> io::Result<Self> {
-        let mut file = NamedTempFile::new_in(directory(path)).map_err(|error| io::Error::from(error.kind()))?;
+        let mut file = NamedTempFile::new_in(directory(path))
+            .map_err(|error| io::Error::from(error.kind()))?;
         file.write_all(content.as_bytes())?;
-        Ok(Self { file, path: path.to_owned() })
+        Ok(Self {
+            file,
+            path: path.to_owned(),
+        })
     }
 
     /// For writing more.
@@ -38,13 +42,22 @@ impl WholeFile {
         self.finish(|file, path| file.persist(path))
     }
 
-    fn finish(self, name: fn(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>) -> io::Result<()> {
+    fn finish(
+        self,
+        name: fn(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>,
+    ) -> io::Result<()> {
         self.file.as_file().sync_all()?;
         name(self.file, &self.path)?;
-        if cfg!(unix) { File::open(directory(&self.path))?.sync_all() } else { Ok(()) }
+        if cfg!(unix) {
+            File::open(directory(&self.path))?.sync_all()
+        } else {
+            Ok(())
+        }
     }
 }
 
 pub(crate) fn directory(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }

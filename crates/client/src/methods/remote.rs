@@ -17,17 +17,31 @@ pub(crate) struct Remote<'a> {
 
 impl<'a> Remote<'a> {
     pub(crate) fn new(fetcher: &'a Fetcher, url: &'a str) -> Result<Self, Failure> {
-        let parsed = parse_url(url)
-            .map_err(|_| Failure::new(ErrorKind::BadInput, "the location is not an http or https URL"))?;
-        Ok(Self { fetcher, base: url.trim().trim_end_matches('/'), origin: parsed.origin().ascii_serialization() })
+        let parsed = parse_url(url).map_err(|_| {
+            Failure::new(
+                ErrorKind::BadInput,
+                "the location is not an http or https URL",
+            )
+        })?;
+        Ok(Self {
+            fetcher,
+            base: url.trim().trim_end_matches('/'),
+            origin: parsed.origin().ascii_serialization(),
+        })
     }
 
     /// The JSON at a path, with its size. `None` if there is none.
-    pub(crate) async fn get(&self, path: &str, max_bytes: usize) -> Result<Option<(Value, usize)>, Failure> {
-        let request = Request::get(&format!("{}{path}", self.base)).map(|request| request.max_bytes(max_bytes));
+    pub(crate) async fn get(
+        &self,
+        path: &str,
+        max_bytes: usize,
+    ) -> Result<Option<(Value, usize)>, Failure> {
+        let request = Request::get(&format!("{}{path}", self.base))
+            .map(|request| request.max_bytes(max_bytes));
         match self.send(request).await {
             Ok(body) => {
-                let value = json::read_verbatim(&body).map_err(|_| self.unusable("its reply is not JSON"))?;
+                let value = json::read_verbatim(&body)
+                    .map_err(|_| self.unusable("its reply is not JSON"))?;
                 Ok(Some((value, body.len())))
             }
             Err(failure) if failure.kind == ErrorKind::NotFound => Ok(None),
@@ -43,9 +57,18 @@ impl<'a> Remote<'a> {
         self.send(request).await.map(drop)
     }
 
-    async fn send(&self, request: Result<Request, ddokit_fetch::Error>) -> Result<Vec<u8>, Failure> {
-        let request = request.map_err(|error| self.unusable(error))?.timeout(TIMEOUT);
-        let reply = self.fetcher.send(request).await.map_err(|error| self.unusable(error))?;
+    async fn send(
+        &self,
+        request: Result<Request, ddokit_fetch::Error>,
+    ) -> Result<Vec<u8>, Failure> {
+        let request = request
+            .map_err(|error| self.unusable(error))?
+            .timeout(TIMEOUT);
+        let reply = self
+            .fetcher
+            .send(request)
+            .await
+            .map_err(|error| self.unusable(error))?;
         let kind = match reply.status {
             200 => return Ok(reply.body),
             400 | 412 | 413 => ErrorKind::BadInput,
@@ -55,13 +78,25 @@ impl<'a> Remote<'a> {
             410 => ErrorKind::Deactivated,
             _ => ErrorKind::Failed,
         };
-        let said =
-            json::read(&reply.body).ok().and_then(|body| Some(format!(": {}", printable(body["error"].as_str()?))));
-        Err(Failure::new(kind, format!("{} answers {}{}", self.origin, reply.status, said.unwrap_or_default())))
+        let said = json::read(&reply.body)
+            .ok()
+            .and_then(|body| Some(format!(": {}", printable(body["error"].as_str()?))));
+        Err(Failure::new(
+            kind,
+            format!(
+                "{} answers {}{}",
+                self.origin,
+                reply.status,
+                said.unwrap_or_default()
+            ),
+        ))
     }
 
     pub(crate) fn unusable(&self, reason: impl std::fmt::Display) -> Failure {
-        Failure::new(ErrorKind::Failed, format!("{} cannot be used: {reason}", self.origin))
+        Failure::new(
+            ErrorKind::Failed,
+            format!("{} cannot be used: {reason}", self.origin),
+        )
     }
 }
 
@@ -69,9 +104,14 @@ impl<'a> Remote<'a> {
 pub(crate) async fn run_blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
 ) -> Result<T, Failure> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Failure::new(ErrorKind::Failed, error))?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| Failure::new(ErrorKind::Failed, error))?
 }
 
 pub(crate) fn no_location_error() -> Failure {
-    Failure::new(ErrorKind::BadInput, "there is neither a local store nor a location to publish to")
+    Failure::new(
+        ErrorKind::BadInput,
+        "there is neither a local store nor a location to publish to",
+    )
 }

@@ -54,7 +54,8 @@ impl Provider {
             return Ok(());
         }
         Err(self.error(format_args!(
-            "it hosts no documents for registry {address} on chain {chain_id}; start it with --registry"
+            "it hosts no documents for registry {address} on chain {chain_id}; start it with \
+             --registry"
         )))
     }
 
@@ -68,7 +69,10 @@ impl Provider {
 
     async fn about(&self) -> Result<Arc<About>, Error> {
         let mut known = self.about.lock().await;
-        match known.clone().filter(|about| about.fetched_at.elapsed() < ABOUT_LIFETIME) {
+        match known
+            .clone()
+            .filter(|about| about.fetched_at.elapsed() < ABOUT_LIFETIME)
+        {
             Some(about) => Ok(about),
             None => Ok(known.insert(self.fetch_about().await?.into()).clone()),
         }
@@ -77,18 +81,29 @@ impl Provider {
     async fn fetch_about(&self) -> Result<About, Error> {
         let root = self.get_json(&format!("{}/", self.base)).await?;
         // Provider 1.x has one `chainId`, and ocean-node lists strings.
-        let listed = root["chainIds"].as_array().map_or(std::slice::from_ref(&root["chainId"]), Vec::as_slice);
-        let chain_ids: Vec<u64> =
-            listed.iter().filter_map(|id| id.as_u64().or_else(|| id.as_str()?.parse().ok())).take(64).collect();
+        let listed = root["chainIds"]
+            .as_array()
+            .map_or(std::slice::from_ref(&root["chainId"]), Vec::as_slice);
+        let chain_ids: Vec<u64> = listed
+            .iter()
+            .filter_map(|id| id.as_u64().or_else(|| id.as_str()?.parse().ok()))
+            .take(64)
+            .collect();
         if chain_ids.is_empty() {
             return Err(self.error("it names no chain, so it is not a provider; check the URL"));
         }
-        // Every ocean-node gives its version as 0.0.1. Its public key came with the new signatures, in 1.0.
+        // Every ocean-node gives its version as 0.0.1. Its public key came with the new signatures,
+        // in 1.0.
         let dialect = match (cache::is_ocean_node(&root), root.get("nodePublicKey")) {
             (true, Some(_)) => Dialect::Node,
             (true, None) => Dialect::EarlyNode,
             (false, _) => Dialect::Classic,
         };
-        Ok(About { fetched_at: Instant::now(), dialect, chain_ids, registries: root["registries"].clone() })
+        Ok(About {
+            fetched_at: Instant::now(),
+            dialect,
+            chain_ids,
+            registries: root["registries"].clone(),
+        })
     }
 }

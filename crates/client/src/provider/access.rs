@@ -31,11 +31,23 @@ struct Initialized {
 
 impl Provider {
     /// What the provider knows of each file.
-    pub(crate) async fn file_info(&self, did: &str, service: &str, checksum: bool) -> Result<Vec<Value>, Error> {
+    pub(crate) async fn file_info(
+        &self,
+        did: &str,
+        service: &str,
+        checksum: bool,
+    ) -> Result<Vec<Value>, Error> {
         let body = json!({"did": did, "serviceId": service, "checksum": checksum}).to_string();
-        let request = Request::post(&self.route("fileinfo"), "application/json", body.into_bytes())
-            .map_err(|error| self.error(error))?;
-        let body = self.body_or_refusal(self.send_waiting_out_rate_limits(request.timeout(CHECKSUM_TIMEOUT)).await?)?;
+        let request = Request::post(
+            &self.route("fileinfo"),
+            "application/json",
+            body.into_bytes(),
+        )
+        .map_err(|error| self.error(error))?;
+        let body = self.body_or_refusal(
+            self.send_waiting_out_rate_limits(request.timeout(CHECKSUM_TIMEOUT))
+                .await?,
+        )?;
         serde_json::from_slice(&body).map_err(|_| self.error("its reply to fileinfo is not a list"))
     }
 
@@ -47,11 +59,17 @@ impl Provider {
         consumer: Address,
         file: Option<usize>,
     ) -> Result<Quote, Error> {
-        let request =
-            self.file_route_request("initialize", file_request, file)?.query("consumerAddress", &consumer.to_string());
-        let body = self.body_or_refusal(self.send_waiting_out_rate_limits(request.timeout(STALL_TIMEOUT)).await?)?;
+        let request = self
+            .file_route_request("initialize", file_request, file)?
+            .query("consumerAddress", &consumer.to_string());
+        let body = self.body_or_refusal(
+            self.send_waiting_out_rate_limits(request.timeout(STALL_TIMEOUT))
+                .await?,
+        )?;
         let reply = serde_json::from_slice::<Initialized>(&body);
-        Ok(reply.map_err(|_| self.error("its reply to initialize has no providerFee"))?.provider_fee)
+        Ok(reply
+            .map_err(|_| self.error("its reply to initialize has no providerFee"))?
+            .provider_fee)
     }
 
     /// Starts a download. `resume` is the offset to continue from, and the ETag that the file must
@@ -76,18 +94,26 @@ impl Provider {
         }
         let start = Instant::now();
         loop {
-            let (_nonce_guard, [address, nonce, signature]) =
-                self.sign(Some(signer), Action::Download(file_request.did)).await?;
+            let (_nonce_guard, [address, nonce, signature]) = self
+                .sign(Some(signer), Action::Download(file_request.did))
+                .await?;
             let signed = request
                 .clone()
                 .query("consumerAddress", &address)
                 .query("nonce", &nonce)
                 .query("signature", &signature);
-            let response = self.fetcher.open(signed).await.map_err(|error| self.error(error))?;
+            let response = self
+                .fetcher
+                .open(signed)
+                .await
+                .map_err(|error| self.error(error))?;
             if matches!(response.status(), 200 | 206 | 416) {
                 return Ok(response);
             }
-            let reply = response.read(MAX_ERROR_BYTES).await.map_err(|error| self.error(error))?;
+            let reply = response
+                .read(MAX_ERROR_BYTES)
+                .await
+                .map_err(|error| self.error(error))?;
             if !self.wait_out_rate_limit(&reply, start).await {
                 self.body_or_refusal(reply)?;
                 return Err(self.error("its reply to download is not a file"));
@@ -118,7 +144,10 @@ impl Provider {
             .query("documentId", file_request.did)
             .query("serviceId", file_request.service);
         if !file_request.parameters.is_empty() {
-            request = request.query("userdata", &ddokit_did::json::to_string(&json!(file_request.parameters)));
+            request = request.query(
+                "userdata",
+                &ddokit_did::json::to_string(&json!(file_request.parameters)),
+            );
         }
         if let Some(index) = file {
             request = request.query("fileIndex", &index.to_string());
@@ -136,7 +165,11 @@ impl Provider {
                     && !is_rate_limit(&reply)
                     && !mentions(&reply, &["unknown or not mined"]) =>
             {
-                Err(Error::Refused(format!("{} says: {}", self.origin, error_message(&reply))))
+                Err(Error::Refused(format!(
+                    "{} says: {}",
+                    self.origin,
+                    error_message(&reply)
+                )))
             }
             _ => self.success_body(reply),
         }

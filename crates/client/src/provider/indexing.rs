@@ -31,7 +31,8 @@ impl Provider {
             // Read its progress before the asset. Otherwise a node that indexes the block between
             // the two requests would seem to have rejected the asset.
             let health = node.health().await.ok();
-            let indexed = health.and_then(|mut health| health.chains.remove(&chain_id)?.progress?.indexed);
+            let indexed =
+                health.and_then(|mut health| health.chains.remove(&chain_id)?.progress?.indexed);
             let is_behind = indexed.is_some_and(|indexed| indexed < asset.event.block);
             let served = match node.served_version(id).await {
                 Ok(served) => served,
@@ -50,15 +51,23 @@ impl Provider {
                 break (served, is_behind);
             }
             if pause.is_none() {
-                tracing::info!("waiting for the provider to index block {}", asset.event.block);
+                tracing::info!(
+                    "waiting for the provider to index block {}",
+                    asset.event.block
+                );
             }
             // Poll slowly, because by default ocean-node allows 30 requests a minute.
-            let next =
-                pause.map_or(Duration::from_millis(500), |pause: Duration| (pause * 2).min(Duration::from_secs(10)));
+            let next = pause.map_or(Duration::from_millis(500), |pause: Duration| {
+                (pause * 2).min(Duration::from_secs(10))
+            });
             tokio::time::sleep(*pause.insert(next)).await;
         };
 
-        let error = node.status(Lookup::Did(id)).await.ok().map(|status| status.document.error);
+        let error = node
+            .status(Lookup::Did(id))
+            .await
+            .ok()
+            .map(|status| status.document.error);
         let reason = match error.filter(|error| !error.is_empty()) {
             _ if is_behind => format!("it has not come to block {} yet", asset.event.block),
             Some(error) => printable(&error),

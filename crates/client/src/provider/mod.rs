@@ -54,15 +54,26 @@ pub(crate) struct Provider {
 
 impl Providers {
     pub(crate) fn new(hosts: Hosts) -> Self {
-        let providers =
-            Self { fetcher: Fetcher::new(hosts), rate_limit_timeout: RATE_LIMIT_TIMEOUT, known: Arc::default() };
-        if hosts == Hosts::Public { providers.without_rate_limit_wait() } else { providers }
+        let providers = Self {
+            fetcher: Fetcher::new(hosts),
+            rate_limit_timeout: RATE_LIMIT_TIMEOUT,
+            known: Arc::default(),
+        };
+        if hosts == Hosts::Public {
+            providers.without_rate_limit_wait()
+        } else {
+            providers
+        }
     }
 
     /// Does not wait out rate limits. This is for a server, which an untrusted provider must not
     /// stall.
     pub(crate) fn without_rate_limit_wait(self) -> Self {
-        Self { rate_limit_timeout: Duration::ZERO, known: Arc::default(), ..self }
+        Self {
+            rate_limit_timeout: Duration::ZERO,
+            known: Arc::default(),
+            ..self
+        }
     }
 
     pub(crate) fn fetcher(&self) -> &Fetcher {
@@ -71,22 +82,30 @@ impl Providers {
 
     /// A provider whose URL is fit to go on chain.
     pub(crate) fn publishable(&self, url: &str) -> Result<Arc<Provider>, Error> {
-        let has_secret = parse_url(url)
-            .is_ok_and(|url| !url.username().is_empty() || url.password().is_some() || url.query().is_some());
-        let refusal = "the provider's URL goes on chain, so it must be http or https, with no credentials and no query";
-        self.at(url).filter(|_| !has_secret).ok_or_else(|| Error::Input(refusal.to_owned()))
+        let has_secret = parse_url(url).is_ok_and(|url| {
+            !url.username().is_empty() || url.password().is_some() || url.query().is_some()
+        });
+        let refusal = "the provider's URL goes on chain, so it must be http or https, with no \
+                       credentials and no query";
+        self.at(url)
+            .filter(|_| !has_secret)
+            .ok_or_else(|| Error::Input(refusal.to_owned()))
     }
 
     /// The provider that serves a service's files.
     pub(crate) fn of_service(&self, service: Service<'_>) -> Result<Arc<Provider>, Error> {
         let provider = service.service_endpoint().and_then(|url| self.at(url));
-        provider.ok_or_else(|| Error::Refused("the service's endpoint is not an http or https URL".to_owned()))
+        provider.ok_or_else(|| {
+            Error::Refused("the service's endpoint is not an http or https URL".to_owned())
+        })
     }
 
     /// `None` if the text is not an http or https URL.
     pub(crate) fn at(&self, url: &str) -> Option<Arc<Provider>> {
         let url: Url = parse_url(url).ok()?;
-        let base = url[..url::Position::AfterPath].trim_end_matches('/').to_owned();
+        let base = url[..url::Position::AfterPath]
+            .trim_end_matches('/')
+            .to_owned();
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() >= MAX_CACHED_PROVIDERS {
             known.clear();
@@ -112,7 +131,8 @@ impl Provider {
         &self.base
     }
 
-    /// Tries again after a rate limit, a gateway's error, or a nonce that another process with the same key took.
+    /// Tries again after a rate limit, a gateway's error, or a nonce that another process with the
+    /// same key took.
     async fn with_retries<F: Future<Output = Result<Reply, Error>>>(
         &self,
         attempt: impl Fn() -> F,
@@ -126,7 +146,9 @@ impl Provider {
             }
             match (reply, pauses.next()) {
                 (reply, Some(pause))
-                    if is_rate_limit(&reply) || matches!(reply.status, 502..=504) || is_about_nonce(&reply) =>
+                    if is_rate_limit(&reply)
+                        || matches!(reply.status, 502..=504)
+                        || is_about_nonce(&reply) =>
                 {
                     tokio::time::sleep(pause).await
                 }
@@ -141,11 +163,22 @@ impl Provider {
             return false;
         }
         let words = error_message(reply);
-        let in_words = words.split_once("again in ").and_then(|(_, rest)| rest.split(' ').next());
-        let seconds = reply.header("retry-after").or(in_words).and_then(|seconds| seconds.parse().ok());
-        let pause = seconds.map_or(RATE_LIMIT_PAUSE, Duration::from_secs).clamp(RETRY_PAUSES[1], MAX_RATE_LIMIT_PAUSE);
+        let in_words = words
+            .split_once("again in ")
+            .and_then(|(_, rest)| rest.split(' ').next());
+        let seconds = reply
+            .header("retry-after")
+            .or(in_words)
+            .and_then(|seconds| seconds.parse().ok());
+        let pause = seconds
+            .map_or(RATE_LIMIT_PAUSE, Duration::from_secs)
+            .clamp(RETRY_PAUSES[1], MAX_RATE_LIMIT_PAUSE);
         if pause.as_secs() > 1 {
-            tracing::warn!("the provider {} is rate limiting; waiting {} s", self.origin, pause.as_secs());
+            tracing::warn!(
+                "the provider {} is rate limiting; waiting {} s",
+                self.origin,
+                pause.as_secs()
+            );
         }
         tokio::time::sleep(pause).await;
         true
@@ -158,13 +191,19 @@ impl Provider {
     }
 
     async fn send(&self, request: Request) -> Result<Reply, Error> {
-        self.fetcher.send(request).await.map_err(|error| self.error(error))
+        self.fetcher
+            .send(request)
+            .await
+            .map_err(|error| self.error(error))
     }
 
     fn success_body(&self, reply: Reply) -> Result<Vec<u8>, Error> {
         match reply.status {
             200 | 201 if !reply.is_html() => Ok(reply.body),
-            status => Err(self.error(format_args!("it answered HTTP {status}: {}", error_message(&reply)))),
+            status => Err(self.error(format_args!(
+                "it answered HTTP {status}: {}",
+                error_message(&reply)
+            ))),
         }
     }
 
@@ -173,7 +212,10 @@ impl Provider {
     }
 
     pub(crate) fn error(&self, reason: impl std::fmt::Display) -> Error {
-        Error::Provider { url: self.origin.clone(), reason: reason.to_string() }
+        Error::Provider {
+            url: self.origin.clone(),
+            reason: reason.to_string(),
+        }
     }
 }
 
@@ -184,9 +226,13 @@ pub(crate) fn error_message(reply: &Reply) -> String {
         return "a web page; check the URL".to_owned();
     }
     match serde_json::from_slice::<Value>(&reply.body) {
-        Ok(json) => {
-            printable(json["error"].as_str().or(json["message"].as_str()).or(json.as_str()).unwrap_or("no reason"))
-        }
+        Ok(json) => printable(
+            json["error"]
+                .as_str()
+                .or(json["message"].as_str())
+                .or(json.as_str())
+                .unwrap_or("no reason"),
+        ),
         Err(_) => printable(&String::from_utf8_lossy(&reply.body)),
     }
 }
@@ -198,7 +244,8 @@ fn mentions(reply: &Reply, phrases: &[&str]) -> bool {
 
 /// ocean-node answers 403 for some of its rate limits.
 fn is_rate_limit(reply: &Reply) -> bool {
-    reply.status == 429 || (reply.status == 403 && mentions(reply, &["rate limit", "too many active connections"]))
+    reply.status == 429
+        || (reply.status == 403 && mentions(reply, &["rate limit", "too many active connections"]))
 }
 
 fn is_about_nonce(reply: &Reply) -> bool {

@@ -24,7 +24,8 @@ impl Provider {
     ) -> Result<Reply, Error> {
         self.with_retries(|| async {
             let (_nonce_guard, [address, nonce, signature]) = self.sign(signer, action).await?;
-            self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?).await
+            self.send(build(&address, &nonce, &signature).map_err(|error| self.error(error))?)
+                .await
         })
         .await
     }
@@ -58,9 +59,17 @@ impl Provider {
     }
 
     async fn last_nonce(&self, address: Address) -> Result<u128, Error> {
-        let nonce = &self.get_json(&format!("{}?userAddress={address}", self.route("nonce"))).await?["nonce"];
-        let text = nonce.as_str().map(Into::into).or_else(|| number_text(nonce)).unwrap_or("0".into());
+        let nonce = &self
+            .get_json(&format!("{}?userAddress={address}", self.route("nonce")))
+            .await?["nonce"];
+        let text = nonce
+            .as_str()
+            .map(Into::into)
+            .or_else(|| number_text(nonce))
+            .unwrap_or("0".into());
         let whole_part = text.split('.').next();
-        whole_part.and_then(|whole| whole.parse().ok()).ok_or_else(|| self.error("its nonce is not a number"))
+        whole_part
+            .and_then(|whole| whole.parse().ok())
+            .ok_or_else(|| self.error("its nonce is not a number"))
     }
 }

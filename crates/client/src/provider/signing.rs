@@ -1,9 +1,11 @@
-//! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are in use.
+//! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are
+//! in use.
 
 use alloy_primitives::{Address, B256, eip191_hash_message, keccak256};
 use ddokit_chain::{AnySigner, Chain, Error, recover_signer};
 
-/// A request that is signed. Addresses are spelled as in the request, since that is how they enter the message.
+/// A request that is signed. Addresses are spelled as in the request, since that is how they enter
+/// the message.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Action<'a> {
@@ -46,12 +48,16 @@ impl Action<'_> {
             Self::Validate(did) | Self::Download(did) => format!("{did}{nonce}"),
             Self::Host(_) => self.current_message(address, nonce),
             Self::Decrypt { tx, nft, chain_id } => {
-                format!("{}{address}{chain_id}{nonce}", if tx.is_empty() { nft } else { tx })
+                format!(
+                    "{}{address}{chain_id}{nonce}",
+                    if tx.is_empty() { nft } else { tx }
+                )
             }
         }
     }
 
-    /// Whether `signer`, spelled `address`, signed this action in any form, with a key or as an ERC-1271 wallet.
+    /// Whether `signer`, spelled `address`, signed this action in any form, with a key or as an
+    /// ERC-1271 wallet.
     pub async fn is_signed(
         self,
         chain: &Chain,
@@ -60,7 +66,10 @@ impl Action<'_> {
         nonce: &str,
         signature: &[u8],
     ) -> Result<bool, Error> {
-        let mut messages = vec![self.current_message(address, nonce), self.classic_message(address, nonce)];
+        let mut messages = vec![
+            self.current_message(address, nonce),
+            self.classic_message(address, nonce),
+        ];
         if let Self::Decrypt { tx, nft, chain_id } = self
             && !tx.is_empty()
         {
@@ -73,12 +82,20 @@ impl Action<'_> {
         }
         messages.dedup();
         let is_by_signer = |payload: Vec<u8>| recover_signer(&payload, signature) == Some(signer);
-        if messages.iter().flat_map(|message| payloads(message)).any(is_by_signer) {
+        if messages
+            .iter()
+            .flat_map(|message| payloads(message))
+            .any(is_by_signer)
+        {
             return Ok(true);
         }
         for message in &messages {
             let digest = keccak256(message);
-            for hash in [eip191_hash_message(digest), digest, eip191_hash_message(message)] {
+            for hash in [
+                eip191_hash_message(digest),
+                digest,
+                eip191_hash_message(message),
+            ] {
                 if chain.wallet_accepts(signer, hash, signature).await? {
                     return Ok(true);
                 }
@@ -92,8 +109,11 @@ impl Action<'_> {
 /// (as ocean.js does), and the digest's hex text.
 fn payloads(message: &str) -> Vec<Vec<u8>> {
     let digest = keccak256(message);
-    let mut payloads =
-        vec![digest.to_vec(), without_leading_zeros(digest.as_slice()).to_vec(), digest.to_string().into_bytes()];
+    let mut payloads = vec![
+        digest.to_vec(),
+        without_leading_zeros(digest.as_slice()).to_vec(),
+        digest.to_string().into_bytes(),
+    ];
     payloads.dedup();
     payloads
 }
@@ -102,7 +122,8 @@ fn without_leading_zeros(bytes: &[u8]) -> &[u8] {
     &bytes[bytes.iter().take_while(|byte| **byte == 0).count()..]
 }
 
-/// Signs with the first nonce after `last` whose digest has no leading zero, as servers disagree about those.
+/// Signs with the first nonce after `last` whose digest has no leading zero, as servers disagree
+/// about those.
 pub(crate) async fn sign(
     signer: &AnySigner,
     last: u128,
@@ -114,7 +135,10 @@ pub(crate) async fn sign(
         let digest = keccak256(message(&nonce.to_string()));
         if digest[0] != 0 {
             let signature = signer.sign_message(digest.as_slice()).await?;
-            return Ok((nonce.to_string(), alloy_primitives::hex::encode_prefixed(signature)));
+            return Ok((
+                nonce.to_string(),
+                alloy_primitives::hex::encode_prefixed(signature),
+            ));
         }
     }
 }
@@ -125,11 +149,18 @@ mod tests {
 
     #[tokio::test]
     async fn signatures_are_those_of_ocean_js_and_skip_a_disputed_digest() {
-        let wallet = format!("{:064}", 1).parse::<ddokit_chain::Wallet>().unwrap().into();
-        let message =
-            |nonce: &str| Action::Encrypt.current_message("0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf", nonce);
+        let wallet = format!("{:064}", 1)
+            .parse::<ddokit_chain::Wallet>()
+            .unwrap()
+            .into();
+        let message = |nonce: &str| {
+            Action::Encrypt.current_message("0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf", nonce)
+        };
         let expected = "0xe6c0a1170f576399698c9c71223e23ceb21e3ad68eac9b2d019d7e69d1bafd470074070287a8e50e8be3fdfd66678b0011f5088a06d8e6feb54623fa10e2b9b01c";
-        assert_eq!(sign(&wallet, 0, message).await.unwrap(), ("1".to_owned(), expected.to_owned()));
+        assert_eq!(
+            sign(&wallet, 0, message).await.unwrap(),
+            ("1".to_owned(), expected.to_owned())
+        );
         assert_eq!(sign(&wallet, 730, message).await.unwrap().0, "732");
     }
 }

@@ -1,5 +1,5 @@
-//! Creating an asset: in one transaction where that works, and else an NFT, its datatokens and then the document.
-//! Each step can be resumed.
+//! Creating an asset: in one transaction where that works, and else an NFT, its datatokens and then
+//! the document. Each step can be resumed.
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{Call, Flavor, NftContract, Receipt};
@@ -13,7 +13,11 @@ use crate::{Error, resolver::FoundAsset};
 
 impl Publisher {
     /// Finds, finishes or creates the asset that has this fingerprint.
-    pub(super) async fn create(&self, draft: &Draft, fingerprint: B256) -> Result<Published, Error> {
+    pub(super) async fn create(
+        &self,
+        draft: &Draft,
+        fingerprint: B256,
+    ) -> Result<Published, Error> {
         match self.factory.flavor().await? {
             Flavor::Ddokit => self.create_salted(draft, fingerprint).await,
             Flavor::Ocean => self.create_journaled(draft, fingerprint).await,
@@ -33,26 +37,42 @@ impl Publisher {
         }
 
         let tokens: Vec<_> = draft.services().map(|service| service.token()).collect();
-        let metadata = self.encode_metadata(draft, &Target::new(nft, &datatokens)).await?;
+        let metadata = self
+            .encode_metadata(draft, &Target::new(nft, &datatokens))
+            .await?;
         let is_separate = self.needs_own_transaction().await?;
         let call = if is_separate {
-            factory.create_asset(salt, owner, &draft.nft(), &tokens).await?
+            factory
+                .create_asset(salt, owner, &draft.nft(), &tokens)
+                .await?
         } else {
             Some(factory.publish(salt, owner, &draft.nft(), &tokens, &metadata))
         };
         // A factory of version 1 takes no salt without a document.
-        let Some(call) = call else { return self.create_journaled(draft, salt).await };
+        let Some(call) = call else {
+            return self.create_journaled(draft, salt).await;
+        };
 
         let mut transactions = match self.sender.send(&call).await {
             Ok(receipt) => vec![receipt.transaction_hash],
             // Another process with the same key and draft got there first.
-            Err(_) if factory.state_of(nft).await.is_ok_and(|state| state.is_some()) => {
+            Err(_)
+                if factory
+                    .state_of(nft)
+                    .await
+                    .is_ok_and(|state| state.is_some()) =>
+            {
                 return self.finish(draft, nft, Vec::new()).await;
             }
             Err(error) => return Err(error.into()),
         };
         if is_separate {
-            transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
+            transactions.push(
+                self.sender
+                    .send(&NftContract(nft).set_metadata(&metadata))
+                    .await?
+                    .transaction_hash,
+            );
         }
         Ok(self.published(nft, datatokens, transactions))
     }
@@ -60,51 +80,98 @@ impl Publisher {
     /// Creates the asset with Ocean's calls. Their addresses cannot be predicted, so the journal
     /// records them.
     async fn create_journaled(&self, draft: &Draft, fingerprint: B256) -> Result<Published, Error> {
-        let open = || Journal::open(self.journal_dir.clone(), &self.factory, self.sender.address());
+        let open = || {
+            Journal::open(
+                self.journal_dir.clone(),
+                &self.factory,
+                self.sender.address(),
+            )
+        };
         let journal = self.journal.get_or_try_init(open).await?;
         if let Some(nft) = self.earlier_nft(journal, fingerprint).await? {
             return self.finish(draft, nft, Vec::new()).await;
         }
         // Try encoding first, so that a provider that will not encrypt leaves no empty NFT behind.
         let placeholders = vec![Address::ZERO; draft.services().len()];
-        self.encode_metadata(draft, &Target::new(Address::ZERO, &placeholders)).await?;
+        self.encode_metadata(draft, &Target::new(Address::ZERO, &placeholders))
+            .await?;
 
         let record = |tx| journal.append(fingerprint, Entry::Sent(tx));
-        let receipt = self.sender.send_recorded(&self.unsalted_call(draft).tagged(fingerprint), &record).await?;
+        let receipt = self
+            .sender
+            .send_recorded(&self.unsalted_call(draft).tagged(fingerprint), &record)
+            .await?;
         let nft = self.record_nft(journal, fingerprint, &receipt)?;
-        let nft = nft.ok_or(ddokit_chain::Error::IncompleteHistory(self.factory.address()))?;
-        self.finish(draft, nft, vec![receipt.transaction_hash]).await
+        let nft = nft.ok_or(ddokit_chain::Error::IncompleteHistory(
+            self.factory.address(),
+        ))?;
+        self.finish(draft, nft, vec![receipt.transaction_hash])
+            .await
     }
 
     fn unsalted_call(&self, draft: &Draft) -> Call {
         let first_token = draft.services().next().map(|service| service.token());
-        self.factory.create_nft(self.sender.address(), &draft.nft(), first_token.as_ref())
+        self.factory
+            .create_nft(self.sender.address(), &draft.nft(), first_token.as_ref())
     }
 
     /// Gives an NFT the datatokens and the document that it still lacks.
-    async fn finish(&self, draft: &Draft, nft: Address, mut transactions: Vec<B256>) -> Result<Published, Error> {
+    async fn finish(
+        &self,
+        draft: &Draft,
+        nft: Address,
+        mut transactions: Vec<B256>,
+    ) -> Result<Published, Error> {
         let services = draft.services().len();
-        let record = FoundAsset::require(&self.factory, AssetId::of(nft, self.factory.chain().id())).await?.record;
+        let record =
+            FoundAsset::require(&self.factory, AssetId::of(nft, self.factory.chain().id()))
+                .await?
+                .record;
         if record.has_metadata {
-            let datatokens = record.datatokens.iter().take(services).map(|token| token.address).collect();
+            let datatokens = record
+                .datatokens
+                .iter()
+                .take(services)
+                .map(|token| token.address)
+                .collect();
             return Ok(self.published(nft, datatokens, transactions));
         }
-        let datatokens =
-            self.assign_or_create_datatokens(draft, &record, &vec![None; services], &[], &mut transactions).await?;
-        let metadata = self.encode_metadata(draft, &Target::new(nft, &datatokens)).await?;
-        transactions.push(self.sender.send(&NftContract(nft).set_metadata(&metadata)).await?.transaction_hash);
+        let datatokens = self
+            .assign_or_create_datatokens(
+                draft,
+                &record,
+                &vec![None; services],
+                &[],
+                &mut transactions,
+            )
+            .await?;
+        let metadata = self
+            .encode_metadata(draft, &Target::new(nft, &datatokens))
+            .await?;
+        transactions.push(
+            self.sender
+                .send(&NftContract(nft).set_metadata(&metadata))
+                .await?
+                .transaction_hash,
+        );
         Ok(self.published(nft, datatokens, transactions))
     }
 
     /// The NFT that an earlier run made for this draft, if the chain still has it.
-    async fn earlier_nft(&self, journal: &Journal, fingerprint: B256) -> Result<Option<Address>, Error> {
+    async fn earlier_nft(
+        &self,
+        journal: &Journal,
+        fingerprint: B256,
+    ) -> Result<Option<Address>, Error> {
         let chain = self.factory.chain();
         for entry in journal.entries(fingerprint).into_iter().rev() {
             let nft = match entry {
                 // Check the block's hash, because a restarted test chain reuses the addresses.
-                Entry::Created { nft, block, hash } => {
-                    chain.block(block).await?.filter(|block| block.hash == hash).map(|_| nft)
-                }
+                Entry::Created { nft, block, hash } => chain
+                    .block(block)
+                    .await?
+                    .filter(|block| block.hash == hash)
+                    .map(|_| nft),
                 Entry::Sent(tx) => match self.sender.earlier_receipt(tx).await? {
                     Some(receipt) => self.record_nft(journal, fingerprint, &receipt)?,
                     None => None,
@@ -118,10 +185,23 @@ impl Publisher {
     }
 
     /// Records the NFT itself, because nodes forget old transactions' hashes.
-    fn record_nft(&self, journal: &Journal, fingerprint: B256, receipt: &Receipt) -> Result<Option<Address>, Error> {
-        let Some(nft) = self.factory.nft_in(receipt) else { return Ok(None) };
-        let entry = Entry::Created { nft, block: receipt.block_number, hash: receipt.block_hash };
-        journal.append(fingerprint, entry).map_err(|error| Error::Journal(format!("cannot be written: {error}")))?;
+    fn record_nft(
+        &self,
+        journal: &Journal,
+        fingerprint: B256,
+        receipt: &Receipt,
+    ) -> Result<Option<Address>, Error> {
+        let Some(nft) = self.factory.nft_in(receipt) else {
+            return Ok(None);
+        };
+        let entry = Entry::Created {
+            nft,
+            block: receipt.block_number,
+            hash: receipt.block_hash,
+        };
+        journal
+            .append(fingerprint, entry)
+            .map_err(|error| Error::Journal(format!("cannot be written: {error}")))?;
         Ok(Some(nft))
     }
 }

@@ -26,16 +26,38 @@ pub struct Encoding {
 
 impl Encoding {
     /// Encrypted: the one form that all of Ocean's servers read.
-    pub const ENCRYPTED: Self = Self { flags: Flags { compressed: false, encrypted: true }, ocean_node_hash: false };
-    /// Readable by anyone for good, with the specification's hash. Aquarius reads it; ocean-node does not.
-    pub const PLAIN: Self = Self { flags: Flags { compressed: false, encrypted: false }, ocean_node_hash: false };
+    pub const ENCRYPTED: Self = Self {
+        flags: Flags {
+            compressed: false,
+            encrypted: true,
+        },
+        ocean_node_hash: false,
+    };
+    /// Readable by anyone for good, with the specification's hash. Aquarius reads it; ocean-node
+    /// does not.
+    pub const PLAIN: Self = Self {
+        flags: Flags {
+            compressed: false,
+            encrypted: false,
+        },
+        ocean_node_hash: false,
+    };
     /// Plain, with the hash that ocean-node demands and Aquarius refuses.
-    pub const PLAIN_FOR_OCEAN_NODE: Self = Self { ocean_node_hash: true, ..Self::PLAIN };
+    pub const PLAIN_FOR_OCEAN_NODE: Self = Self {
+        ocean_node_hash: true,
+        ..Self::PLAIN
+    };
 
     /// This encoding, compressed with xz. It always has the specification's hash, since ocean-node
     /// reads no compressed document anyway.
     pub const fn compressed(self) -> Self {
-        Self { flags: Flags { compressed: true, ..self.flags }, ocean_node_hash: false }
+        Self {
+            flags: Flags {
+                compressed: true,
+                ..self.flags
+            },
+            ocean_node_hash: false,
+        }
     }
 
     pub(super) fn flags(self) -> Flags {
@@ -43,7 +65,11 @@ impl Encoding {
     }
 
     pub(super) fn hash(self, plaintext: &[u8]) -> alloy_primitives::B256 {
-        if self.ocean_node_hash { envelope::ocean_node_hash(plaintext) } else { envelope::hash(plaintext) }
+        if self.ocean_node_hash {
+            envelope::ocean_node_hash(plaintext)
+        } else {
+            envelope::hash(plaintext)
+        }
     }
 }
 
@@ -57,7 +83,12 @@ pub(super) struct Target<'a> {
 
 impl<'a> Target<'a> {
     pub(super) fn new(nft: Address, datatokens: &'a [Address]) -> Self {
-        Self { nft, datatokens, state: AssetState::ACTIVE, previous: None }
+        Self {
+            nft,
+            datatokens,
+            state: AssetState::ACTIVE,
+            previous: None,
+        }
     }
 }
 
@@ -71,7 +102,8 @@ impl Publisher {
         let chain_id = self.factory.chain().id();
         if let Some(named) = draft.chain_id().filter(|named| *named != chain_id) {
             return Err(Error::Input(format!(
-                "the document is for chain {named}, and the node serves chain {chain_id}; change the RPC URL, or remove chainId and id"
+                "the document is for chain {named}, and the node serves chain {chain_id}; change \
+                 the RPC URL, or remove chainId and id"
             )));
         }
 
@@ -80,7 +112,8 @@ impl Publisher {
             // ocean-node reads the body of `encrypt` as text, which would corrupt compressed bytes.
             if self.encoding.flags.compressed && provider.is_ocean_node().await? {
                 return Err(Error::Input(
-                    "ocean-node cannot read a compressed document; publish it uncompressed".to_owned(),
+                    "ocean-node cannot read a compressed document; publish it uncompressed"
+                        .to_owned(),
                 ));
             }
         }
@@ -94,7 +127,10 @@ impl Publisher {
                 provider.check_chain(chain_id).await?;
                 self.warn_if_unreadable(&provider).await;
             }
-            services.push(ServiceValues { endpoint: self.endpoint(service)?, ..service.stand_in() });
+            services.push(ServiceValues {
+                endpoint: self.endpoint(service)?,
+                ..service.stand_in()
+            });
         }
         let trial = draft.complete(&Completion {
             chain_id,
@@ -110,14 +146,16 @@ impl Publisher {
     /// only the assets that it has indexed. A provider that does not answer is no error here,
     /// because a plain document does not need one.
     async fn warn_if_unreadable(&self, provider: &Provider) {
-        let is_readable = self.encoding.flags.encrypted || self.encoding == Encoding::PLAIN_FOR_OCEAN_NODE;
+        let is_readable =
+            self.encoding.flags.encrypted || self.encoding == Encoding::PLAIN_FOR_OCEAN_NODE;
         if !is_readable
             && provider.is_ocean_node().await.unwrap_or(false)
             && !self.has_warned_of_encoding.swap(true, Ordering::Relaxed)
         {
             tracing::warn!(
-                "the provider is an ocean-node, which cannot read a document in this encoding and so will neither \
-                 list the asset nor serve its files; encrypt it, or use --plain --ocean-node-hash without --compress"
+                "the provider is an ocean-node, which cannot read a document in this encoding and \
+                 so will neither list the asset nor serve its files; encrypt it, or use --plain \
+                 --ocean-node-hash without --compress"
             );
         }
     }
@@ -132,26 +170,38 @@ impl Publisher {
     }
 
     /// Completes the draft, encrypts its files, and encodes the document as it is written on chain.
-    pub(super) async fn encode_metadata(&self, draft: &Draft, target: &Target<'_>) -> Result<Metadata, Error> {
+    pub(super) async fn encode_metadata(
+        &self,
+        draft: &Draft,
+        target: &Target<'_>,
+    ) -> Result<Metadata, Error> {
         let chain_id = self.factory.chain().id();
         let signer = &self.sender.signer();
         let mut services = Vec::new();
         for (service, &datatoken) in draft.services().zip(target.datatokens) {
             let files = match service.files_plaintext(target.nft, datatoken) {
-                Some(plaintext) => {
-                    Some(self.service_provider(service)?.encrypt(signer, chain_id, &plaintext).await?.to_string())
-                }
+                Some(plaintext) => Some(
+                    self.service_provider(service)?
+                        .encrypt(signer, chain_id, &plaintext)
+                        .await?
+                        .to_string(),
+                ),
                 None => {
                     if service.datatoken() != Some(datatoken) && !target.nft.is_zero() {
                         tracing::warn!(
-                            "the files of service {:?} are already encrypted, and work only if that was for this NFT and datatoken",
+                            "the files of service {:?} are already encrypted, and work only if \
+                             that was for this NFT and datatoken",
                             service.id()
                         );
                     }
                     None
                 }
             };
-            services.push(ServiceValues { datatoken, endpoint: self.endpoint(service)?, files });
+            services.push(ServiceValues {
+                datatoken,
+                endpoint: self.endpoint(service)?,
+                files,
+            });
         }
         let ddo = draft.complete(&Completion {
             chain_id,
@@ -187,9 +237,19 @@ impl Publisher {
     }
 
     fn pack(&self, plaintext: &[u8]) -> Result<Vec<u8>, Error> {
-        let Flags { compressed, encrypted } = self.encoding.flags;
-        let packed = if compressed { envelope::compress(plaintext) } else { plaintext.to_vec() };
-        check_size(packed.len() + if encrypted { ENCRYPTION_OVERHEAD } else { 0 }, plaintext.len())?;
+        let Flags {
+            compressed,
+            encrypted,
+        } = self.encoding.flags;
+        let packed = if compressed {
+            envelope::compress(plaintext)
+        } else {
+            plaintext.to_vec()
+        };
+        check_size(
+            packed.len() + if encrypted { ENCRYPTION_OVERHEAD } else { 0 },
+            plaintext.len(),
+        )?;
         Ok(packed)
     }
 
@@ -198,17 +258,22 @@ impl Publisher {
             (_, false) => Ok(None),
             (Some(provider), true) => Ok(Some(provider)),
             (None, true) => Err(Error::Input(
-                "encrypting the document needs a provider; give --provider, or --plain if each service has a serviceEndpoint".to_owned(),
+                "encrypting the document needs a provider; give --provider, or --plain if each \
+                 service has a serviceEndpoint"
+                    .to_owned(),
             )),
         }
     }
 
     /// The provider that will serve a service's files, and so the one that has to encrypt them.
     fn service_provider(&self, service: ServiceDraft<'_>) -> Result<Arc<Provider>, Error> {
-        let provider = service.endpoint().map_or(self.provider.clone(), |url| self.opener.providers.at(url));
+        let provider = service
+            .endpoint()
+            .map_or(self.provider.clone(), |url| self.opener.providers.at(url));
         provider.ok_or_else(|| {
             Error::Input(format!(
-                "service {:?} needs a provider with an http or https URL; give --provider, or a serviceEndpoint",
+                "service {:?} needs a provider with an http or https URL; give --provider, or a \
+                 serviceEndpoint",
                 service.id()
             ))
         })
@@ -228,7 +293,7 @@ pub(super) fn check_size(on_chain: usize, uncompressed: usize) -> Result<(), Err
         return Ok(());
     }
     Err(Error::Input(format!(
-        "the document is too large: it takes {on_chain} bytes on chain, where 120 KiB fit, and {uncompressed} \
-         uncompressed, where 1 MiB does; shorten or compress it"
+        "the document is too large: it takes {on_chain} bytes on chain, where 120 KiB fit, and \
+         {uncompressed} uncompressed, where 1 MiB does; shorten or compress it"
     )))
 }

@@ -17,18 +17,23 @@ use crate::{
 };
 
 /// A hardware wallet shows this text. Any change to it would make every draft a new asset.
-const MESSAGE: &str = "ddokit: derive the secret that recognises the drafts of this account. \
-                       Sign this only in your own publishing program. Version 1";
+const MESSAGE: &str = "ddokit: derive the secret that recognises the drafts of this account. Sign \
+                       this only in your own publishing program. Version 1";
 /// The first line of the secret's file. The second is the secret, in hex.
 const HEADER: &str = "ddokit fingerprint secret 1\n";
 
 impl Publisher {
     pub(super) async fn fingerprint(&self, draft: &Draft) -> Result<B256, Error> {
-        Ok(self.fingerprint_key().await?.fingerprint(&draft.canonical_bytes()))
+        Ok(self
+            .fingerprint_key()
+            .await?
+            .fingerprint(&draft.canonical_bytes()))
     }
 
     pub(super) async fn fingerprint_key(&self) -> Result<&Wallet, Error> {
-        self.fingerprint_key.get_or_try_init(|| self.load_fingerprint_key()).await
+        self.fingerprint_key
+            .get_or_try_init(|| self.load_fingerprint_key())
+            .await
     }
 
     async fn load_fingerprint_key(&self) -> Result<Wallet, Error> {
@@ -47,8 +52,8 @@ impl Publisher {
                 Err(error) => return Err(unusable(&path, error)),
                 Ok(()) if is_repeatable => {}
                 Ok(()) => tracing::warn!(
-                    "this signer signs differently each time, so keep {}: without it, a draft that is published \
-                     again becomes a second asset",
+                    "this signer signs differently each time, so keep {}: without it, a draft \
+                     that is published again becomes a second asset",
                     path.display()
                 ),
             }
@@ -73,5 +78,8 @@ fn save(path: &Path, secret: B256) -> io::Result<()> {
 }
 
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
-    Error::Journal(format!("cannot use {}, the secret that recognises this signer's drafts: {reason}", path.display()))
+    Error::Journal(format!(
+        "cannot use {}, the secret that recognises this signer's drafts: {reason}",
+        path.display()
+    ))
 }

@@ -1,7 +1,8 @@
 //! Records which draft became which NFT on Ocean's factory, where addresses cannot be predicted.
 //!
-//! There is a file for each chain, factory and account. Its first line is [`HEADER`]; each further line is the JSON
-//! array `[fingerprint, entry]`, on disk before the transaction that it names is sent.
+//! There is a file for each chain, factory and account. Its first line is [`HEADER`]; each further
+//! line is the JSON array `[fingerprint, entry]`, on disk before the transaction that it names is
+//! sent.
 
 use std::{
     collections::HashMap,
@@ -24,7 +25,11 @@ const HEADER: &str = "ddokit journal 1";
 #[serde(rename_all = "lowercase")]
 pub(super) enum Entry {
     Sent(B256),
-    Created { nft: Address, block: u64, hash: B256 },
+    Created {
+        nft: Address,
+        block: u64,
+        hash: B256,
+    },
 }
 
 #[derive(Debug)]
@@ -33,13 +38,23 @@ pub(super) struct Journal(Mutex<(File, HashMap<B256, Vec<Entry>>)>);
 impl Journal {
     /// Opens and locks the file. A second publisher with the same account is refused, because both
     /// could publish the same draft.
-    pub(super) async fn open(directory: Option<PathBuf>, factory: &Factory, account: Address) -> Result<Self, Error> {
+    pub(super) async fn open(
+        directory: Option<PathBuf>,
+        factory: &Factory,
+        account: Address,
+    ) -> Result<Self, Error> {
         let path = path(directory, factory, account).ok_or_else(no_directory)?;
-        let fail = |what: &dyn std::fmt::Display| Error::Journal(format!("{} cannot be used: {what}", path.display()));
+        let fail = |what: &dyn std::fmt::Display| {
+            Error::Journal(format!("{} cannot be used: {what}", path.display()))
+        };
 
         fs::create_dir_all(disk::directory(&path)).map_err(|error| fail(&error))?;
-        let mut file =
-            File::options().read(true).append(true).create(true).open(&path).map_err(|error| fail(&error))?;
+        let mut file = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(&path)
+            .map_err(|error| fail(&error))?;
         // A process that was just killed may hold the lock for a moment longer.
         for attempts_left in (0..20).rev() {
             match file.try_lock() {
@@ -48,29 +63,41 @@ impl Journal {
                     tokio::time::sleep(Duration::from_millis(100)).await
                 }
                 Err(TryLockError::WouldBlock) => {
-                    return Err(fail(&"another publisher with this account has it open; wait for that one"));
+                    return Err(fail(
+                        &"another publisher with this account has it open; wait for that one",
+                    ));
                 }
                 Err(TryLockError::Error(error)) => return Err(fail(&error)),
             }
         }
 
         let mut text = String::new();
-        file.read_to_string(&mut text).map_err(|error| fail(&error))?;
+        file.read_to_string(&mut text)
+            .map_err(|error| fail(&error))?;
         if let Some(rest) = HEADER.strip_prefix(&text) {
-            file.write_all(rest.as_bytes()).map_err(|error| fail(&error))?;
+            file.write_all(rest.as_bytes())
+                .map_err(|error| fail(&error))?;
         } else if text.lines().next() != Some(HEADER) {
             return Err(fail(&"a newer ddokit wrote it"));
         }
         let mut entries = HashMap::<_, Vec<_>>::new();
         // A line that does not parse was cut short, so its transaction was never sent.
-        for (fingerprint, entry) in text.lines().filter_map(|line| serde_json::from_str(line).ok()) {
+        for (fingerprint, entry) in text
+            .lines()
+            .filter_map(|line| serde_json::from_str(line).ok())
+        {
             entries.entry(fingerprint).or_default().push(entry);
         }
         Ok(Self(Mutex::new((file, entries))))
     }
 
     /// Whether there is a file with an entry for this draft. Takes no lock, and creates nothing.
-    pub(super) fn mentions(directory: Option<PathBuf>, factory: &Factory, account: Address, fingerprint: B256) -> bool {
+    pub(super) fn mentions(
+        directory: Option<PathBuf>,
+        factory: &Factory,
+        account: Address,
+        fingerprint: B256,
+    ) -> bool {
         let text = path(directory, factory, account).and_then(|path| fs::read_to_string(path).ok());
         text.is_some_and(|text| text.contains(&fingerprint.to_string()))
     }
@@ -105,5 +132,9 @@ fn no_directory() -> Error {
 }
 
 fn path(chosen: Option<PathBuf>, factory: &Factory, account: Address) -> Option<PathBuf> {
-    Some(directory(chosen)?.join(format!("{}-{:x}-{account:x}", factory.chain().id(), factory.address())))
+    Some(directory(chosen)?.join(format!(
+        "{}-{:x}-{account:x}",
+        factory.chain().id(),
+        factory.address()
+    )))
 }

@@ -1,4 +1,5 @@
-//! Writing `did:op` documents: `Publisher` for v4 assets, `Registrar` for OEP-7 and `V3Publisher` for v3.
+//! Writing `did:op` documents: `Publisher` for v4 assets, `Registrar` for OEP-7 and `V3Publisher`
+//! for v3.
 
 mod create;
 mod encode;
@@ -40,7 +41,8 @@ const PIPELINE_DEPTH: usize = 16;
 
 /// Publishes and changes assets from one account, on ddokit's factory or on Ocean's.
 ///
-/// Nothing is sent before the document is valid, its providers serve this chain, and a simulation has succeeded.
+/// Nothing is sent before the document is valid, its providers serve this chain, and a simulation
+/// has succeeded.
 #[derive(Debug)]
 pub struct Publisher {
     factory: Factory,
@@ -71,7 +73,8 @@ pub struct Published {
 }
 
 impl Publisher {
-    /// Publishes on `factory` from `sender`'s account. Documents are encrypted, which needs a [`provider`](Self::provider).
+    /// Publishes on `factory` from `sender`'s account. Documents are encrypted, which needs a
+    /// [`provider`](Self::provider).
     pub fn new(factory: Factory, sender: Sender<impl Key>) -> Self {
         Self {
             factory,
@@ -87,17 +90,21 @@ impl Publisher {
         }
     }
 
-    /// The provider that encrypts the document, and serves each service that names no other. Its URL goes on chain.
+    /// The provider that encrypts the document, and serves each service that names no other. Its
+    /// URL goes on chain.
     pub fn provider(mut self, url: &str) -> Result<Self, Error> {
         self.provider = Some(self.opener.providers.publishable(url)?);
         Ok(self)
     }
 
-    /// Limits the hosts that it contacts: its provider, a draft's service endpoints, and the decryptor that an asset
-    /// names. A service that publishes its users' drafts should use [`Hosts::Public`].
+    /// Limits the hosts that it contacts: its provider, a draft's service endpoints, and the
+    /// decryptor that an asset names. A service that publishes its users' drafts should use
+    /// [`Hosts::Public`].
     pub fn hosts(mut self, hosts: Hosts) -> Self {
         self.opener = self.opener.hosts(hosts);
-        self.provider = self.provider.and_then(|provider| self.opener.providers.at(provider.url()));
+        self.provider = self
+            .provider
+            .and_then(|provider| self.opener.providers.at(provider.url()));
         self
     }
 
@@ -106,26 +113,32 @@ impl Publisher {
         Self { encoding, ..self }
     }
 
-    /// Where to record which draft became which NFT on Ocean's factory. By default that is `journal` under
-    /// `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory. ddokit's factory needs no journal,
-    /// unless it is of version 1 and an ocean-node encrypts the document.
+    /// Where to record which draft became which NFT on Ocean's factory. By default that is
+    /// `journal` under `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory.
+    /// ddokit's factory needs no journal, unless it is of version 1 and an ocean-node encrypts the
+    /// document.
     ///
-    /// With an alloy signer, this directory also holds the secret by which the account's drafts are recognised.
+    /// With an alloy signer, this directory also holds the secret by which the account's drafts are
+    /// recognised.
     pub fn journal(self, directory: impl Into<PathBuf>) -> Self {
-        Self { journal_dir: Some(directory.into()), ..self }
+        Self {
+            journal_dir: Some(directory.into()),
+            ..self
+        }
     }
 
     /// Makes sure that the draft is on chain as one complete asset.
     ///
-    /// The same content from the same account is the same asset: a second call, even after a crash in the middle of
-    /// the first, finishes or finds it. A changed draft is a new asset; [`update`](Self::update) changes an old one.
+    /// The same content from the same account is the same asset: a second call, even after a crash
+    /// in the middle of the first, finishes or finds it. A changed draft is a new asset;
+    /// [`update`](Self::update) changes an old one.
     pub async fn publish(&self, draft: &Draft) -> Result<Published, Error> {
         self.check_new(draft).await?;
         self.publish_checked(draft).await
     }
 
-    /// Checks every draft, and only then publishes them, up to 16 at a time. Results come in the drafts' order, and
-    /// one that fails does not stop the others.
+    /// Checks every draft, and only then publishes them, up to 16 at a time. Results come in the
+    /// drafts' order, and one that fails does not stop the others.
     pub async fn publish_all<'a>(
         &'a self,
         drafts: &'a [Draft],
@@ -135,16 +148,25 @@ impl Publisher {
             .enumerate()
             .map(|(index, draft)| async move {
                 self.check_new(draft).await.map_err(|error| match error {
-                    Error::Invalid(_) | Error::Input(_) => Error::InDraft { index, error: Box::new(error) },
+                    Error::Invalid(_) | Error::Input(_) => Error::InDraft {
+                        index,
+                        error: Box::new(error),
+                    },
                     other => other,
                 })
             })
             .collect();
-        stream::iter(checks).buffered(PIPELINE_DEPTH).try_collect::<()>().await?;
+        stream::iter(checks)
+            .buffered(PIPELINE_DEPTH)
+            .try_collect::<()>()
+            .await?;
         // Load the key now. Otherwise a signer that refuses would be asked again for each draft.
         self.fingerprint_key().await?;
         self.sender.wait_for_earlier_transactions().await?;
-        let publishes: Vec<_> = drafts.iter().map(|draft| self.publish_checked(draft)).collect();
+        let publishes: Vec<_> = drafts
+            .iter()
+            .map(|draft| self.publish_checked(draft))
+            .collect();
         Ok(stream::iter(publishes).buffered(PIPELINE_DEPTH))
     }
 
@@ -152,25 +174,51 @@ impl Publisher {
     pub async fn set_state(&self, did: &Did, state: AssetState) -> Result<Option<B256>, Error> {
         let record = self.find(did).await?.record;
         let call = NftContract(record.nft.address).set_state(state);
-        Ok(self.sender.send_unless(record.nft.state == state, &call).await?)
+        Ok(self
+            .sender
+            .send_unless(record.nft.state == state, &call)
+            .await?)
     }
 
     /// Gives `account` a role. Sends nothing if it has the role already.
-    pub async fn grant(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
+    pub async fn grant(
+        &self,
+        did: &Did,
+        role: Role,
+        account: Address,
+    ) -> Result<Option<B256>, Error> {
         let (nft, held) = self.roles(did, account).await?;
-        Ok(self.sender.send_unless(held.contains(&role), &nft.grant(role, account)).await?)
+        Ok(self
+            .sender
+            .send_unless(held.contains(&role), &nft.grant(role, account))
+            .await?)
     }
 
     /// Takes a role from `account`. Sends nothing if it does not have the role.
-    pub async fn revoke(&self, did: &Did, role: Role, account: Address) -> Result<Option<B256>, Error> {
+    pub async fn revoke(
+        &self,
+        did: &Did,
+        role: Role,
+        account: Address,
+    ) -> Result<Option<B256>, Error> {
         let (nft, held) = self.roles(did, account).await?;
-        Ok(self.sender.send_unless(!held.contains(&role), &nft.revoke(role, account)).await?)
+        Ok(self
+            .sender
+            .send_unless(!held.contains(&role), &nft.revoke(role, account))
+            .await?)
     }
 
-    /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it already.
+    /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it
+    /// already.
     pub async fn transfer(&self, did: &Did, to: Address) -> Result<Option<B256>, Error> {
         let nft = self.find(did).await?.record.nft;
-        Ok(self.sender.send_unless(nft.owner == to, &NftContract(nft.address).transfer(nft.owner, to)).await?)
+        Ok(self
+            .sender
+            .send_unless(
+                nft.owner == to,
+                &NftContract(nft.address).transfer(nft.owner, to),
+            )
+            .await?)
     }
 
     async fn roles(&self, did: &Did, account: Address) -> Result<(NftContract, Vec<Role>), Error> {
@@ -188,17 +236,21 @@ impl Publisher {
         let adjusted = self.replace_template_endpoint(draft);
         if matches!(adjusted, Cow::Owned(_)) {
             tracing::warn!(
-                "the draft is a template of ocean-cli's, so the provider takes the place of its serviceEndpoint"
+                "the draft is a template of ocean-cli's, so the provider takes the place of its \
+                 serviceEndpoint"
             );
         }
         self.check(&adjusted).await?;
         if let Some(id) = draft.id() {
             if self.factory.find(id).await?.is_some() {
                 return Err(Error::Input(format!(
-                    "{id} is already published; update it, or remove id and nftAddress to publish a copy"
+                    "{id} is already published; update it, or remove id and nftAddress to publish \
+                     a copy"
                 )));
             }
-            tracing::warn!("{id} is not on this factory, so the asset gets a new id, NFT and datatokens");
+            tracing::warn!(
+                "{id} is not on this factory, so the asset gets a new id, NFT and datatokens"
+            );
         }
         Ok(())
     }
@@ -208,13 +260,18 @@ impl Publisher {
         let lock = self.draft_lock(fingerprint);
         let _guard = lock.lock().await;
         self.sender.wait_for_earlier_transactions().await?;
-        self.create(&self.replace_template_endpoint(draft), fingerprint).await
+        self.create(&self.replace_template_endpoint(draft), fingerprint)
+            .await
     }
 
     /// If the draft is a template of ocean-cli's, drops its endpoint so that our provider is used,
     /// as that tool does.
     fn replace_template_endpoint<'a>(&self, draft: &'a Draft) -> Cow<'a, Draft> {
-        let named = draft.services().next().and_then(|service| service.endpoint()).filter(|_| draft.is_template());
+        let named = draft
+            .services()
+            .next()
+            .and_then(|service| service.endpoint())
+            .filter(|_| draft.is_template());
         match (named, &self.provider) {
             (Some(named), Some(provider)) if named.trim_end_matches('/') != provider.url() => {
                 Cow::Owned(draft.clone().without_first_endpoint())
@@ -223,8 +280,18 @@ impl Publisher {
         }
     }
 
-    fn published(&self, nft: Address, datatokens: Vec<Address>, transactions: Vec<B256>) -> Published {
-        Published { did: AssetId::of(nft, self.factory.chain().id()).did(), nft, datatokens, transactions }
+    fn published(
+        &self,
+        nft: Address,
+        datatokens: Vec<Address>,
+        transactions: Vec<B256>,
+    ) -> Published {
+        Published {
+            did: AssetId::of(nft, self.factory.chain().id()).did(),
+            nft,
+            datatokens,
+            transactions,
+        }
     }
 
     /// Each service's datatoken: its assigned one, else an unused one of the NFT's, else a new one.
@@ -246,13 +313,13 @@ impl Publisher {
             datatokens.push(match assigned.or_else(|| spare.next()) {
                 Some(token) => token,
                 None => {
-                    let call =
-                        NftContract(record.nft.address).create_datatoken(&service.token(), self.sender.address());
+                    let call = NftContract(record.nft.address)
+                        .create_datatoken(&service.token(), self.sender.address());
                     let receipt = self.sender.send(&call).await?;
                     transactions.push(receipt.transaction_hash);
-                    self.factory
-                        .datatoken_in(&receipt)
-                        .ok_or(ddokit_chain::Error::IncompleteHistory(self.factory.address()))?
+                    self.factory.datatoken_in(&receipt).ok_or(
+                        ddokit_chain::Error::IncompleteHistory(self.factory.address()),
+                    )?
                 }
             });
         }
@@ -260,12 +327,18 @@ impl Publisher {
     }
 
     fn draft_lock(&self, fingerprint: B256) -> Arc<tokio::sync::Mutex<()>> {
-        let mut draft_locks = self.draft_locks.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut draft_locks = self
+            .draft_locks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         draft_locks.retain(|_, lock| lock.strong_count() > 0);
-        draft_locks.get(&fingerprint).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let lock = Arc::default();
-            draft_locks.insert(fingerprint, Arc::downgrade(&lock));
-            lock
-        })
+        draft_locks
+            .get(&fingerprint)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                let lock = Arc::default();
+                draft_locks.insert(fingerprint, Arc::downgrade(&lock));
+                lock
+            })
     }
 }

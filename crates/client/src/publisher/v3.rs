@@ -13,7 +13,8 @@ use jiff::Timestamp;
 use super::encode::check_size;
 use crate::{Error, resolver::describe_contract};
 
-/// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's minter.
+/// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's
+/// minter.
 #[derive(Debug)]
 pub struct V3Publisher {
     contract: V3Metadata,
@@ -23,10 +24,14 @@ pub struct V3Publisher {
 impl V3Publisher {
     /// Writes to `contract` from `sender`'s account.
     pub fn new(contract: V3Metadata, sender: Sender<impl Key>) -> Self {
-        Self { contract, sender: sender.to_any() }
+        Self {
+            contract,
+            sender: sender.to_any(),
+        }
     }
 
-    /// Writes the first document of the datatoken that `dataToken` names. Returns the DID and the transaction.
+    /// Writes the first document of the datatoken that `dataToken` names. Returns the DID and the
+    /// transaction.
     pub async fn create(&self, document: &Document) -> Result<(Did, B256), Error> {
         self.write(document, true).await
     }
@@ -43,22 +48,39 @@ impl V3Publisher {
         };
         let did = v3_did(token);
         let chain = self.contract.chain();
-        let plaintext =
-            json::stringify(document.for_datatoken(token, self.sender.address(), Timestamp::now()).as_json());
+        let plaintext = json::stringify(
+            document
+                .for_datatoken(token, self.sender.address(), Timestamp::now())
+                .as_json(),
+        );
         let packed = envelope::compress_legacy(plaintext.as_bytes());
         check_size(packed.len(), plaintext.len())?;
 
         self.sender.wait_for_earlier_transactions().await?;
         let Some(minter) = self.contract.minter(token).await? else {
-            return Err(Error::Input(format!("{token} is not a v3 datatoken on chain {}", chain.id())));
+            return Err(Error::Input(format!(
+                "{token} is not a v3 datatoken on chain {}",
+                chain.id()
+            )));
         };
         // The contract allows either call at any time, but Ocean's cache ignores the wrong one.
-        match (first, self.contract.writes(token, Depth::Newest).await?.is_empty()) {
-            (true, false) => return Err(Error::Input(format!("{did} has a document already; update it"))),
+        match (
+            first,
+            self.contract.writes(token, Depth::Newest).await?.is_empty(),
+        ) {
+            (true, false) => {
+                return Err(Error::Input(format!(
+                    "{did} has a document already; update it"
+                )));
+            }
             (false, true) => {
                 return Err(Error::NotFound {
                     did,
-                    searched: describe_contract("v3 Metadata contract", self.contract.address(), chain),
+                    searched: describe_contract(
+                        "v3 Metadata contract",
+                        self.contract.address(),
+                        chain,
+                    ),
                 });
             }
             _ => {}
@@ -68,7 +90,15 @@ impl V3Publisher {
             let reason = format!("this account is not the datatoken's minter ({minter} is)");
             return Err(ddokit_chain::Error::Reverted(reason).into());
         }
-        let call = self.contract.write(token, first, Flags { compressed: true, encrypted: false }, packed);
+        let call = self.contract.write(
+            token,
+            first,
+            Flags {
+                compressed: true,
+                encrypted: false,
+            },
+            packed,
+        );
         Ok((did, self.sender.send(&call).await?.transaction_hash))
     }
 }

@@ -25,13 +25,17 @@ impl Location {
             return AssetId::try_from(&did).ok().map(Self::Provider);
         }
         // The specification speaks of a provider's "public hostname".
-        let url =
-            if value.contains("://") || !value.contains('.') { value.to_owned() } else { format!("https://{value}") };
+        let url = if value.contains("://") || !value.contains('.') {
+            value.to_owned()
+        } else {
+            format!("https://{value}")
+        };
         parse_url(&url).is_ok().then_some(Self::Url(url))
     }
 }
 
-/// Fetches a DID's document, unverified. With `checksum`, asks for that version, which only our host understands.
+/// Fetches a DID's document, unverified. With `checksum`, asks for that version, which only our
+/// host understands.
 pub(super) async fn fetch(
     fetcher: &Fetcher,
     registry: &Registry,
@@ -44,13 +48,22 @@ pub(super) async fn fetch(
     for url in candidates(&follow_providers(registry, id, value).await?, id) {
         let host = url.origin().ascii_serialization();
         let failed = |reason: &dyn std::fmt::Display| Error::Host(format!("{host}: {reason}"));
-        let mut request = Request::get(url.as_str()).map_err(|error| failed(&error))?.max_bytes(MAX_DOCUMENT_BYTES);
+        let mut request = Request::get(url.as_str())
+            .map_err(|error| failed(&error))?
+            .max_bytes(MAX_DOCUMENT_BYTES);
         if let Some(checksum) = checksum {
             request = request.query("checksum", &checksum.to_string());
         }
-        let reply = fetcher.send(request).await.map_err(|error| failed(&error))?;
+        let reply = fetcher
+            .send(request)
+            .await
+            .map_err(|error| failed(&error))?;
         let error = match (reply.status, Document::parse(&reply.body)) {
-            (200, Ok(document)) if document.did().is_some_and(|did| AssetId::try_from(&did) == Ok(id)) => {
+            (200, Ok(document))
+                if document
+                    .did()
+                    .is_some_and(|did| AssetId::try_from(&did) == Ok(id)) =>
+            {
                 return Ok(document);
             }
             // Kept in case no other URL has this DID's, so that a changed id counts as tampering.
@@ -67,7 +80,9 @@ pub(super) async fn fetch(
     }
     let absent = || {
         Error::NoDocument(
-            "the DID is registered, but its host has no such document; its owner can put it there again".to_owned(),
+            "the DID is registered, but its host has no such document; its owner can put it there \
+             again"
+                .to_owned(),
         )
     };
     other_dids_document.ok_or_else(|| first_error.unwrap_or_else(absent))
@@ -81,7 +96,9 @@ async fn follow_providers(registry: &Registry, id: AssetId, value: &str) -> Resu
         let last = visited[visited.len() - 1];
         let provider = match Location::parse(&value) {
             // A provider's value may be the URL of its own document. The others are then beside it.
-            Some(Location::Url(url)) => return Ok(url.replace(&format!("{:x}", last.0), &format!("{:x}", id.0))),
+            Some(Location::Url(url)) => {
+                return Ok(url.replace(&format!("{:x}", last.0), &format!("{:x}", id.0)));
+            }
             Some(Location::Provider(provider)) => provider,
             None => {
                 return Err(Error::Host(format!(
@@ -90,17 +107,25 @@ async fn follow_providers(registry: &Registry, id: AssetId, value: &str) -> Resu
             }
         };
         if visited.contains(&provider) {
-            return Err(Error::Host(format!("the providers' DIDs form a loop at {provider}")));
+            return Err(Error::Host(format!(
+                "the providers' DIDs form a loop at {provider}"
+            )));
         }
         if visited.len() > MAX_PROVIDER_DEPTH {
-            return Err(Error::Host(format!("the providers' DIDs are nested more than {MAX_PROVIDER_DEPTH} deep")));
+            return Err(Error::Host(format!(
+                "the providers' DIDs are nested more than {MAX_PROVIDER_DEPTH} deep"
+            )));
         }
         let record = registry
             .find(provider)
             .await?
             .ok_or_else(|| Error::Host(format!("its DID, {provider}, is not registered")))?;
-        value =
-            registry.registrations(&record, Depth::Newest).await?.pop().map(|newest| newest.value).unwrap_or_default();
+        value = registry
+            .registrations(&record, Depth::Newest)
+            .await?
+            .pop()
+            .map(|newest| newest.value)
+            .unwrap_or_default();
         visited.push(provider);
     }
 }
@@ -109,13 +134,18 @@ async fn follow_providers(registry: &Registry, id: AssetId, value: &str) -> Resu
 /// document's, a folder's, or the root of a ddokit server.
 fn candidates(url: &str, id: AssetId) -> Vec<Url> {
     let url = url.replace("{did}", &id.to_string());
-    let Ok(given) = parse_url(&url) else { return Vec::new() };
+    let Ok(given) = parse_url(&url) else {
+        return Vec::new();
+    };
     if url.to_ascii_lowercase().contains(&format!("{:x}", id.0)) {
         return vec![given];
     }
     let below = |path: &str| {
         let mut url = given.clone();
-        url.set_path(&format!("{}{path}/{id}", given.path().trim_end_matches('/')));
+        url.set_path(&format!(
+            "{}{path}/{id}",
+            given.path().trim_end_matches('/')
+        ));
         url
     };
     vec![given.clone(), below(""), below(HOSTED_PATH)]

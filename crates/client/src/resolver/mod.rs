@@ -34,11 +34,11 @@ use crate::{Error, ockam::Ockam, oyd::Oyd, provider::Providers};
 
 const MAX_LISTED: usize = 20;
 
-/// Resolves `did:op` straight from the chain, `did:oyd`, `did:ockam`, and any method that is added. Clones share
-/// their connections.
+/// Resolves `did:op` straight from the chain, `did:oyd`, `did:ockam`, and any method that is added.
+/// Clones share their connections.
 ///
-/// Contracts may be on different chains, and are asked in the order in which they were added. Every factory is asked
-/// before any registry, so nobody can shadow an asset by registering its DID.
+/// Contracts may be on different chains, and are asked in the order in which they were added. Every
+/// factory is asked before any registry, so nobody can shadow an asset by registering its DID.
 #[derive(Clone, Debug)]
 pub struct Resolver {
     factories: Vec<Factory>,
@@ -97,12 +97,14 @@ impl Resolver {
         self
     }
 
-    /// Signs decrypt requests with this key instead of a throwaway one, for a provider with an allow list.
+    /// Signs decrypt requests with this key instead of a throwaway one, for a provider with an
+    /// allow list.
     pub fn decrypter(self, wallet: Wallet) -> Self {
         self.signer(wallet)
     }
 
-    /// As [`decrypter`](Self::decrypter), with any alloy signer. It only signs: the provider does the decrypting.
+    /// As [`decrypter`](Self::decrypter), with any alloy signer. It only signs: the provider does
+    /// the decrypting.
     pub fn signer(mut self, signer: impl Into<AnySigner>) -> Self {
         self.opener = self.opener.signer(signer.into());
         self
@@ -111,10 +113,14 @@ impl Resolver {
     /// Limits the hosts that publishers' URLs may lead to. A service should use [`Hosts::Public`].
     pub fn hosts(mut self, hosts: Hosts) -> Self {
         self.opener = self.opener.hosts(hosts);
-        Self { oyd: self.oyd.hosts(hosts), ..self }
+        Self {
+            oyd: self.oyd.hosts(hosts),
+            ..self
+        }
     }
 
-    /// Opens documents with this, in place of what [`decrypter`](Self::decrypter) and [`hosts`](Self::hosts) set.
+    /// Opens documents with this, in place of what [`decrypter`](Self::decrypter) and
+    /// [`hosts`](Self::hosts) set.
     #[doc(hidden)]
     pub fn opener(self, opener: Opener) -> Self {
         Self { opener, ..self }
@@ -129,7 +135,11 @@ impl Resolver {
         }
         match self.find(did, version).await? {
             Subject::Asset(mut asset) => asset.resolve(&self.opener, did, version).await,
-            Subject::Registered(entry) => entry.resolve(self.opener.providers.fetcher(), did, version).await,
+            Subject::Registered(entry) => {
+                entry
+                    .resolve(self.opener.providers.fetcher(), did, version)
+                    .await
+            }
             Subject::V3(written) => written.resolve(did, version),
         }
     }
@@ -148,15 +158,24 @@ impl Resolver {
 
     /// Checks that a copy of a `did:op` document, such as a cache's answer, is the current one.
     ///
-    /// Spacing and key order do not count. What a v4 copy says in `nft`, `datatokens` and `event` is checked too.
+    /// Spacing and key order do not count. What a v4 copy says in `nft`, `datatokens` and `event`
+    /// is checked too.
     pub async fn verify(&self, document: &[u8]) -> Result<Resolution, Error> {
         let unreadable = |error: json::Error| Error::Input(error.to_string());
         let copy = Document::parse(document).map_err(unreadable)?;
-        let did: Did =
-            copy.id().ok_or_else(|| Error::Input("the document has no id to verify it by".to_owned()))?.parse()?;
+        let did: Did = copy
+            .id()
+            .ok_or_else(|| Error::Input("the document has no id to verify it by".to_owned()))?
+            .parse()?;
         match self.find(&did, &Version::Latest).await? {
             Subject::Asset(mut asset) => {
-                asset.compare(&self.opener, &did, &Ddo::parse(document).map_err(unreadable)?).await
+                asset
+                    .compare(
+                        &self.opener,
+                        &did,
+                        &Ddo::parse(document).map_err(unreadable)?,
+                    )
+                    .await
             }
             Subject::Registered(entry) => entry.compare(&did, &copy).await,
             Subject::V3(written) => written.compare(&did, copy),
@@ -168,8 +187,13 @@ impl Resolver {
         self.find_asset(did).await?.asset(&self.opener).await
     }
 
-    /// Who holds a role on a v4 asset, the owner first; or what one account holds, which needs no scan of the logs.
-    pub async fn roles(&self, did: &Did, account: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
+    /// Who holds a role on a v4 asset, the owner first; or what one account holds, which needs no
+    /// scan of the logs.
+    pub async fn roles(
+        &self,
+        did: &Did,
+        account: Option<Address>,
+    ) -> Result<Vec<RoleHolder>, Error> {
         self.find_asset(did).await?.role_holders(account).await
     }
 
@@ -180,14 +204,19 @@ impl Resolver {
     async fn find_asset(&self, did: &Did) -> Result<Box<FoundAsset>, Error> {
         match self.find(did, &Version::Latest).await? {
             Subject::Asset(asset) => Ok(asset),
-            _ => Err(Error::Input(format!("{did} is of an earlier generation, and has no NFT"))),
+            _ => Err(Error::Input(format!(
+                "{did} is of an earlier generation, and has no NFT"
+            ))),
         }
     }
 
     async fn find(&self, did: &Did, version: &Version) -> Result<Subject, Error> {
         if did.method() != "op" {
             return Err(match self.find_method(did.method()) {
-                Some(_) => Error::Input(format!("this works on a did:op only, and not on a did:{}", did.method())),
+                Some(_) => Error::Input(format!(
+                    "this works on a did:op only, and not on a did:{}",
+                    did.method()
+                )),
                 None => Error::MethodNotSupported(did.method().to_owned()),
             });
         }
@@ -197,22 +226,37 @@ impl Resolver {
                 if let Some(written) = v3::Written::on(contract, token, version).await? {
                     return Ok(Subject::V3(written));
                 }
-                searched.push(describe_contract("v3 Metadata contract", contract.address(), contract.chain()));
+                searched.push(describe_contract(
+                    "v3 Metadata contract",
+                    contract.address(),
+                    contract.chain(),
+                ));
             }
         } else {
-            let id =
-                AssetId::try_from(did).map_err(|_| InvalidDid::new("a did:op has 64 hex digits, or 40 in Ocean v3"))?;
+            let id = AssetId::try_from(did)
+                .map_err(|_| InvalidDid::new("a did:op has 64 hex digits, or 40 in Ocean v3"))?;
             for factory in &self.factories {
                 if let Some(asset) = FoundAsset::on(factory, id).await? {
                     return Ok(Subject::Asset(Box::new(asset)));
                 }
-                searched.push(describe_contract("factory", factory.address(), factory.chain()));
+                searched.push(describe_contract(
+                    "factory",
+                    factory.address(),
+                    factory.chain(),
+                ));
             }
             for registry in &self.registries {
                 if let Some(record) = registry.find(id).await? {
-                    return Ok(Subject::Registered(oep7::Registered { registry: registry.clone(), record }));
+                    return Ok(Subject::Registered(oep7::Registered {
+                        registry: registry.clone(),
+                        record,
+                    }));
                 }
-                searched.push(describe_contract("registry", registry.address(), registry.chain()));
+                searched.push(describe_contract(
+                    "registry",
+                    registry.address(),
+                    registry.chain(),
+                ));
             }
         }
         let searched = if searched.is_empty() {
@@ -220,7 +264,10 @@ impl Resolver {
         } else {
             searched.join(" or ")
         };
-        Err(Error::NotFound { did: did.clone(), searched })
+        Err(Error::NotFound {
+            did: did.clone(),
+            searched,
+        })
     }
 }
 
@@ -237,11 +284,18 @@ fn validation_notes(report: &Report) -> Vec<String> {
 }
 
 fn fail_on_differences(mut paths: Vec<String>, hint: &str) -> Result<(), Error> {
-    let more = if paths.len() > MAX_LISTED { ", and more" } else { "" };
+    let more = if paths.len() > MAX_LISTED {
+        ", and more"
+    } else {
+        ""
+    };
     paths.truncate(MAX_LISTED);
     if paths.is_empty() {
         Ok(())
     } else {
-        Err(Error::Mismatch(format!("it differs at {}{more}{hint}", paths.join(", "))))
+        Err(Error::Mismatch(format!(
+            "it differs at {}{more}{hint}",
+            paths.join(", ")
+        )))
     }
 }

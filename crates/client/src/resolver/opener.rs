@@ -14,7 +14,8 @@ use crate::{
 /// hash from a wrong id would let anyone test a guess of an encrypted file URL.
 const NOT_OPENED: &str = "it does not open to this NFT's document with this hash";
 
-/// Decrypts, decompresses and verifies a v4 write, for the resolver and the indexer alike. Clones share connections.
+/// Decrypts, decompresses and verifies a v4 write, for the resolver and the indexer alike. Clones
+/// share connections.
 #[derive(Clone, Debug)]
 pub struct Opener {
     pub(crate) providers: Providers,
@@ -27,19 +28,30 @@ pub struct Opener {
 impl Opener {
     /// Asks providers on those hosts, and signs with throwaway keys.
     pub fn new(hosts: Hosts) -> Self {
-        Self { providers: Providers::new(hosts), signer: None, own_key: None }
+        Self {
+            providers: Providers::new(hosts),
+            signer: None,
+            own_key: None,
+        }
     }
 
     /// Signs decrypt requests as this account, for a provider with an allow list.
     pub(crate) fn signer(self, signer: AnySigner) -> Self {
-        Self { signer: Some(signer), ..self }
+        Self {
+            signer: Some(signer),
+            ..self
+        }
     }
 
     pub(crate) fn hosts(self, hosts: Hosts) -> Self {
-        Self { providers: Providers::new(hosts), ..self }
+        Self {
+            providers: Providers::new(hosts),
+            ..self
+        }
     }
 
-    /// For a provider itself: signs with this key, and opens what was encrypted to it without asking anyone.
+    /// For a provider itself: signs with this key, and opens what was encrypted to it without
+    /// asking anyone.
     pub fn provider(self, wallet: Wallet) -> Self {
         Self {
             providers: self.providers.without_rate_limit_wait(),
@@ -50,9 +62,20 @@ impl Opener {
 
     /// Opens a write without any request. `None` if it needs a provider. The error says why it
     /// fails verification.
-    pub fn open_offline(&self, chain_id: u64, nft: Address, write: &Write) -> Option<Result<Ddo, String>> {
+    pub fn open_offline(
+        &self,
+        chain_id: u64,
+        nft: Address,
+        write: &Write,
+    ) -> Option<Result<Ddo, String>> {
         let verify = |packed: &[u8]| {
-            envelope::verify(&envelope::decompress(packed, write.flags)?, write.flags, write.hash, nft, chain_id)
+            envelope::verify(
+                &envelope::decompress(packed, write.flags)?,
+                write.flags,
+                write.hash,
+                nft,
+                chain_id,
+            )
         };
         if !write.flags.encrypted {
             return Some(verify(&write.data).map_err(|error| error.to_string()));
@@ -61,17 +84,31 @@ impl Opener {
     }
 
     /// Opens the write of transaction `tx`. What a provider returns is verified like anything else.
-    pub async fn open(&self, chain_id: u64, nft: Address, tx: B256, write: &Write) -> Result<Ddo, Error> {
+    pub async fn open(
+        &self,
+        chain_id: u64,
+        nft: Address,
+        tx: B256,
+        write: &Write,
+    ) -> Result<Ddo, Error> {
         let unverified = |reason: String| Error::Unverified { tx, reason };
         if let Some(outcome) = self.open_offline(chain_id, nft, write) {
             return outcome.map_err(unverified);
         }
-        let unreachable = "it is encrypted, and its decryptor is not an http or https URL (a peer id needs ocean-node)";
-        let provider =
-            self.providers.at(&write.decryptor_url).ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
-        match provider.decrypt(self.signer.as_ref(), chain_id, nft, write).await? {
-            Decrypted::Plaintext(bytes) => envelope::verify(&bytes, write.flags, write.hash, nft, chain_id)
-                .map_err(|error| unverified(error.to_string())),
+        let unreachable = "it is encrypted, and its decryptor is not an http or https URL (a peer \
+                           id needs ocean-node)";
+        let provider = self
+            .providers
+            .at(&write.decryptor_url)
+            .ok_or_else(|| Error::Withheld(unreachable.to_owned()))?;
+        match provider
+            .decrypt(self.signer.as_ref(), chain_id, nft, write)
+            .await?
+        {
+            Decrypted::Plaintext(bytes) => {
+                envelope::verify(&bytes, write.flags, write.hash, nft, chain_id)
+                    .map_err(|error| unverified(error.to_string()))
+            }
             Decrypted::Refused(reason) => Err(Error::Withheld(reason)),
             Decrypted::Rejected(reason) => Err(unverified(reason)),
         }

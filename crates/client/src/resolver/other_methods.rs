@@ -13,12 +13,20 @@ use crate::Error;
 impl Resolver {
     /// Looks for `did:oyd` and `did:ockam` in this store too.
     pub fn store(self, store: Arc<dyn Logs>) -> Self {
-        Self { oyd: self.oyd.store(store.clone()), ockam: self.ockam.store(store), ..self }
+        Self {
+            oyd: self.oyd.store(store.clone()),
+            ockam: self.ockam.store(store),
+            ..self
+        }
     }
 
     /// Looks for `did:oyd` and `did:ockam` at this URL.
     pub fn location(self, location: &str) -> Self {
-        Self { oyd: self.oyd.location(location), ockam: self.ockam.location(location), ..self }
+        Self {
+            oyd: self.oyd.location(location),
+            ockam: self.ockam.location(location),
+            ..self
+        }
     }
 
     /// Adds a method, which takes the place of any other of its name.
@@ -27,10 +35,14 @@ impl Resolver {
         self
     }
 
-    /// Resolves a DID or dereferences a DID URL as W3C's HTTP binding does. `accept` is an `Accept` header.
+    /// Resolves a DID or dereferences a DID URL as W3C's HTTP binding does. `accept` is an `Accept`
+    /// header.
     pub async fn answer(&self, target: &str, accept: &str) -> Answer {
-        let target = parse_did_url(target).map_or_else(|_| target.to_owned(), |url| url.to_string());
-        match Request::new(&target, accept, |method| method == "op" || self.find_method(method).is_some()) {
+        let target =
+            parse_did_url(target).map_or_else(|_| target.to_owned(), |url| url.to_string());
+        match Request::new(&target, accept, |method| {
+            method == "op" || self.find_method(method).is_some()
+        }) {
             Ok(request) => {
                 let outcome = self.resolve(request.did(), request.version()).await;
                 request.answer(outcome.map_err(|error: Error| Failure::new(error.kind(), error)))
@@ -41,7 +53,11 @@ impl Resolver {
 
     pub(super) fn find_method(&self, name: &str) -> Option<&dyn Method> {
         let built_in: [&dyn Method; 2] = [&self.oyd, &self.ockam];
-        self.methods.iter().map(Arc::as_ref).chain(built_in).find(|method| method.name() == name)
+        self.methods
+            .iter()
+            .map(Arc::as_ref)
+            .chain(built_in)
+            .find(|method| method.name() == name)
     }
 }
 
@@ -49,7 +65,11 @@ impl Resolver {
 pub fn parse_did_url(text: &str) -> Result<DidUrl, InvalidDid> {
     let text = text.trim();
     let (did, rest) = text.split_at(text.find(['?', '#']).unwrap_or(text.len()));
-    if did.contains('@') && did.get(..8).is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:")) {
+    if did.contains('@')
+        && did
+            .get(..8)
+            .is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"))
+    {
         return format!("{}{rest}", did.parse::<ddokit_oyd::Id>()?).parse();
     }
     text.parse()

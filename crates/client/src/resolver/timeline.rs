@@ -9,11 +9,16 @@ use serde_json::{Map, Value};
 use crate::Error;
 
 /// The note for a version that was read from its transaction alone, so that its number is unknown.
-pub(super) const SINGLE_TRANSACTION_NOTE: &str =
-    "Only this version's transaction was read, so a later version may exist; its history lists them all.";
+pub(super) const SINGLE_TRANSACTION_NOTE: &str = "Only this version's transaction was read, so a \
+                                                  later version may exist; its history lists them \
+                                                  all.";
 
 pub(super) fn depth(version: &Version) -> Depth {
-    if *version == Version::Latest { Depth::Newest } else { Depth::All }
+    if *version == Version::Latest {
+        Depth::Newest
+    } else {
+        Depth::All
+    }
 }
 
 /// The transaction that names this version, if one does.
@@ -33,13 +38,21 @@ pub(super) fn select(
 ) -> Result<(usize, Metadata), Error> {
     let writes: Vec<_> = writes.collect();
     let unread = total.map(|total| total.saturating_sub(writes.len()));
-    let id = |index: usize, tx: B256| unread.map_or_else(|| tx.to_string(), |unread| (unread + index + 1).to_string());
-    let versions: Vec<_> = writes.iter().enumerate().map(|(index, (tx, time))| (id(index, *tx), *time)).collect();
+    let id = |index: usize, tx: B256| {
+        unread.map_or_else(|| tx.to_string(), |unread| (unread + index + 1).to_string())
+    };
+    let versions: Vec<_> = writes
+        .iter()
+        .enumerate()
+        .map(|(index, (tx, time))| (id(index, *tx), *time))
+        .collect();
 
     let index = match version {
         Version::Id(id) if !id.bytes().all(|byte| byte.is_ascii_digit()) => {
             let wanted: B256 = id.parse().map_err(|_| {
-                Error::Input("a did:op version id is a number from 1, or a transaction hash".to_owned())
+                Error::Input(
+                    "a did:op version id is a number from 1, or a transaction hash".to_owned(),
+                )
             })?;
             writes.iter().rposition(|(tx, _)| *tx == wanted)
         }
@@ -55,8 +68,15 @@ pub(super) fn select(
 }
 
 pub(super) fn details(by: Address, block: u64, tx: B256) -> Map<String, Value> {
-    let details = [("from", by.to_string().into()), ("block", block.into()), ("tx", tx.to_string().into())];
-    details.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+    let details = [
+        ("from", by.to_string().into()),
+        ("block", block.into()),
+        ("tx", tx.to_string().into()),
+    ];
+    details
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
 }
 
 pub(super) fn verdict<T>(outcome: Result<T, Error>) -> Verdict {

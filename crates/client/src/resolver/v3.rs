@@ -21,9 +21,15 @@ pub(super) struct Written {
 }
 
 impl Written {
-    pub(super) async fn on(contract: &V3Metadata, token: Address, version: &Version) -> Result<Option<Self>, Error> {
+    pub(super) async fn on(
+        contract: &V3Metadata,
+        token: Address,
+        version: &Version,
+    ) -> Result<Option<Self>, Error> {
         // Only a token's minter can write, so an address without one needs no scan.
-        let Some(minter) = contract.minter(token).await? else { return Ok(None) };
+        let Some(minter) = contract.minter(token).await? else {
+            return Ok(None);
+        };
         let tx = timeline::transaction(version);
         let depth = timeline::depth(version);
         let (writes, is_complete) = match tx {
@@ -33,7 +39,13 @@ impl Written {
         // If only one transaction was read, finding no write there does not show that the DID has
         // none.
         let exists = !writes.is_empty() || (tx.is_some() && !is_complete);
-        Ok(exists.then(|| Self { contract: contract.clone(), token, minter, writes, is_complete }))
+        Ok(exists.then(|| Self {
+            contract: contract.clone(),
+            token,
+            minter,
+            writes,
+            is_complete,
+        }))
     }
 
     pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
@@ -42,23 +54,36 @@ impl Written {
 
     fn select(&self, did: &Did, version: &Version) -> Result<(Resolution, Document), Error> {
         let total = self.is_complete.then_some(self.writes.len());
-        let (index, mut metadata) =
-            timeline::select(self.writes.iter().map(|write| (write.tx, write.time)), total, version)?;
+        let (index, mut metadata) = timeline::select(
+            self.writes.iter().map(|write| (write.tx, write.time)),
+            total,
+            version,
+        )?;
         let write = &self.writes[index];
         if total.is_none() && write.created {
             metadata.created = metadata.updated.take();
         }
         let document = self.open(write)?;
-        let did_document = w3c::from_earlier_document(did, self.contract.chain().id(), self.minter, &document);
+        let did_document =
+            w3c::from_earlier_document(did, self.contract.chain().id(), self.minter, &document);
         let mut resolution = Resolution::new(document.as_json().clone(), did_document, metadata);
         resolution.checks = vec![
-            format!("Contract {} logged this document in transaction {}.", self.contract.address(), write.tx),
-            format!("It was sent by {}, the datatoken's minter at the time.", write.by),
+            format!(
+                "Contract {} logged this document in transaction {}.",
+                self.contract.address(),
+                write.tx
+            ),
+            format!(
+                "It was sent by {}, the datatoken's minter at the time.",
+                write.by
+            ),
             "Its id and dataToken are this datatoken's.".to_owned(),
         ];
         resolution.notes = super::validation_notes(&document.validate_v3());
         if !self.is_complete && *version != Version::Latest {
-            resolution.notes.push(timeline::SINGLE_TRANSACTION_NOTE.to_owned());
+            resolution
+                .notes
+                .push(timeline::SINGLE_TRANSACTION_NOTE.to_owned());
         }
         Ok((resolution, document))
     }
@@ -83,16 +108,26 @@ impl Written {
     fn open(&self, write: &V3Write) -> Result<Document, Error> {
         if write.flags.encrypted {
             return Err(Error::Withheld(
-                "it is encrypted to a metadata cache's key, and v3 has no way to ask for it".to_owned(),
+                "it is encrypted to a metadata cache's key, and v3 has no way to ask for it"
+                    .to_owned(),
             ));
         }
-        let unverified = |reason: &dyn ToString| Error::Unverified { tx: write.tx, reason: reason.to_string() };
-        let bytes = envelope::decompress(&write.data, write.flags).map_err(|error| unverified(&error))?;
-        let document = Document::parse(&bytes).map_err(|error| unverified(&error))?.without_added_fields();
+        let unverified = |reason: &dyn ToString| Error::Unverified {
+            tx: write.tx,
+            reason: reason.to_string(),
+        };
+        let bytes =
+            envelope::decompress(&write.data, write.flags).map_err(|error| unverified(&error))?;
+        let document = Document::parse(&bytes)
+            .map_err(|error| unverified(&error))?
+            .without_added_fields();
         if document.did().as_ref().and_then(v3_datatoken) != Some(self.token) {
             return Err(unverified(&"its id is not this datatoken's"));
         }
-        if document.datatoken().is_some_and(|named| named != self.token) {
+        if document
+            .datatoken()
+            .is_some_and(|named| named != self.token)
+        {
             return Err(unverified(&"its dataToken is another"));
         }
         Ok(document)

@@ -47,12 +47,18 @@ pub(crate) struct FoundAsset {
 
 impl FoundAsset {
     pub(crate) async fn on(factory: &Factory, id: AssetId) -> Result<Option<Self>, Error> {
-        Ok(factory.find(id).await?.map(|record| Self { factory: factory.clone(), record }))
+        Ok(factory.find(id).await?.map(|record| Self {
+            factory: factory.clone(),
+            record,
+        }))
     }
 
     pub(crate) async fn require(factory: &Factory, id: AssetId) -> Result<Self, Error> {
         let searched = || super::describe_contract("factory", factory.address(), factory.chain());
-        Self::on(factory, id).await?.ok_or_else(|| Error::NotFound { did: id.did(), searched: searched() })
+        Self::on(factory, id).await?.ok_or_else(|| Error::NotFound {
+            did: id.did(),
+            searched: searched(),
+        })
     }
 
     pub(crate) async fn asset(&mut self, opener: &Opener) -> Result<Asset, Error> {
@@ -61,20 +67,32 @@ impl FoundAsset {
         Ok(self.assemble(self.open(opener, change, write).await?, change, write))
     }
 
-    pub(super) async fn resolve(&mut self, opener: &Opener, did: &Did, version: &Version) -> Result<Resolution, Error> {
+    pub(super) async fn resolve(
+        &mut self,
+        opener: &Opener,
+        did: &Did,
+        version: &Version,
+    ) -> Result<Resolution, Error> {
         let (changes, is_complete) = self.visible_changes(version).await?;
         let (change, write, metadata) = self.select(&changes, is_complete, version)?;
         let asset = self.assemble(self.open(opener, change, write).await?, change, write);
         let mut resolution = self.resolution(did, &asset, metadata, write);
-        resolution.notes.extend((!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
+        resolution
+            .notes
+            .extend((!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
         Ok(resolution)
     }
 
-    /// The changes to pick a version from, and whether none is left out between them and the newest.
+    /// The changes to pick a version from, and whether none is left out between them and the
+    /// newest.
     async fn visible_changes(&mut self, version: &Version) -> Result<(Vec<Change>, bool), Error> {
         self.check_visible()?;
         let changes = match timeline::transaction(version).filter(|_| self.record.has_metadata) {
-            Some(tx) => self.factory.changes_for(&mut self.record, tx).await?.into_parts(),
+            Some(tx) => self
+                .factory
+                .changes_for(&mut self.record, tx)
+                .await?
+                .into_parts(),
             None => (self.changes(timeline::depth(version)).await?, true),
         };
         // Check again, because reading the logs may have refreshed the record's state.
@@ -88,34 +106,65 @@ impl FoundAsset {
         is_complete: bool,
         version: &Version,
     ) -> Result<(&'a Change, &'a Write, Metadata), Error> {
-        let writes: Vec<_> = changes.iter().filter_map(|change| Some((change, change.write()?))).collect();
+        let writes: Vec<_> = changes
+            .iter()
+            .filter_map(|change| Some((change, change.write()?)))
+            .collect();
         let from_first = writes.first().is_some_and(|(_, write)| write.first);
-        let total = if from_first { Some(writes.len()) } else { self.record.versions().map(|count| count as usize) };
+        let total = if from_first {
+            Some(writes.len())
+        } else {
+            self.record.versions().map(|count| count as usize)
+        };
         let total = total.filter(|_| is_complete);
-        let (index, mut metadata) =
-            timeline::select(writes.iter().map(|(change, write)| (change.tx, write.time)), total, version)?;
+        let (index, mut metadata) = timeline::select(
+            writes.iter().map(|(change, write)| (change.tx, write.time)),
+            total,
+            version,
+        )?;
         metadata.created = self.record.nft.created.or(metadata.created);
         Ok((writes[index].0, writes[index].1, metadata))
     }
 
-    fn resolution(&self, did: &Did, asset: &Asset, metadata: Metadata, write: &Write) -> Resolution {
+    fn resolution(
+        &self,
+        did: &Did,
+        asset: &Asset,
+        metadata: Metadata,
+        write: &Write,
+    ) -> Resolution {
         let nft = &asset.nft;
         let chain_id = self.factory.chain().id();
         let services = asset.ddo.services().unwrap_or_default().into_iter();
-        let services =
-            services.map(|service| (service.id().map(str::to_owned), service.kind(), service.service_endpoint()));
-        let mut resolution =
-            Resolution::new(asset.to_json(), w3c::document(did, chain_id, nft.owner, services), metadata);
+        let services = services.map(|service| {
+            (
+                service.id().map(str::to_owned),
+                service.kind(),
+                service.service_endpoint(),
+            )
+        });
+        let mut resolution = Resolution::new(
+            asset.to_json(),
+            w3c::document(did, chain_id, nft.owner, services),
+            metadata,
+        );
         resolution.checks = vec![
             format!(
                 "The DID is that of NFT {} on chain {chain_id}, which factory {} created.",
                 nft.address,
                 self.factory.address()
             ),
-            format!("The NFT logged this document in transaction {}.", asset.event.tx),
+            format!(
+                "The NFT logged this document in transaction {}.",
+                asset.event.tx
+            ),
             format!(
                 "Its bytes{} have the hash in that log, {}.",
-                if write.flags.encrypted { ", once decrypted," } else { "" },
+                if write.flags.encrypted {
+                    ", once decrypted,"
+                } else {
+                    ""
+                },
                 write.hash
             ),
             "Its id, nftAddress and chainId are this asset's.".to_owned(),
@@ -125,7 +174,10 @@ impl FoundAsset {
     }
 
     /// The newest write, and its document if that can be opened and verified.
-    pub(crate) async fn newest(&mut self, opener: &Opener) -> Result<(Write, Result<Ddo, Error>), Error> {
+    pub(crate) async fn newest(
+        &mut self,
+        opener: &Opener,
+    ) -> Result<(Write, Result<Ddo, Error>), Error> {
         let changes = self.changes(Depth::Newest).await?;
         let (change, write, _) = self.select(&changes, true, &Version::Latest)?;
         Ok((write.clone(), self.open(opener, change, write).await))
@@ -133,26 +185,51 @@ impl FoundAsset {
 
     pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
         let changes = self.changes(Depth::All).await?;
-        let verdicts: Vec<_> = changes.iter().map(|change| self.verdict(opener, change)).collect();
-        let verdicts: Vec<_> = stream::iter(verdicts).buffered(CONCURRENT_DECRYPTS).collect().await;
+        let verdicts: Vec<_> = changes
+            .iter()
+            .map(|change| self.verdict(opener, change))
+            .collect();
+        let verdicts: Vec<_> = stream::iter(verdicts)
+            .buffered(CONCURRENT_DECRYPTS)
+            .collect()
+            .await;
         let mut numbers = 1..;
-        let entries = changes.iter().zip(verdicts).filter_map(|(change, verdict)| {
-            let (action, by, time) = match &change.event {
-                NftEvent::Write(write) => {
-                    (if write.first { "created" } else { "updated" }.to_owned(), write.by, write.time)
-                }
-                NftEvent::State { by, state, time } => (format!("set {state}"), *by, *time),
-                _ => return None,
-            };
-            let mut details = timeline::details(by, change.block, change.tx);
-            details.insert("state".to_owned(), json!(change.event.state()));
-            let version_id = change.write().and_then(|_| numbers.next()).map(|number: u32| number.to_string());
-            Some(HistoryEntry { version_id, action, time, verdict, details })
-        });
+        let entries = changes
+            .iter()
+            .zip(verdicts)
+            .filter_map(|(change, verdict)| {
+                let (action, by, time) = match &change.event {
+                    NftEvent::Write(write) => (
+                        if write.first { "created" } else { "updated" }.to_owned(),
+                        write.by,
+                        write.time,
+                    ),
+                    NftEvent::State { by, state, time } => (format!("set {state}"), *by, *time),
+                    _ => return None,
+                };
+                let mut details = timeline::details(by, change.block, change.tx);
+                details.insert("state".to_owned(), json!(change.event.state()));
+                let version_id = change
+                    .write()
+                    .and_then(|_| numbers.next())
+                    .map(|number: u32| number.to_string());
+                Some(HistoryEntry {
+                    version_id,
+                    action,
+                    time,
+                    verdict,
+                    details,
+                })
+            });
         Ok(entries.collect())
     }
 
-    pub(crate) async fn compare(&mut self, opener: &Opener, did: &Did, copy: &Ddo) -> Result<Resolution, Error> {
+    pub(crate) async fn compare(
+        &mut self,
+        opener: &Opener,
+        did: &Did,
+        copy: &Ddo,
+    ) -> Result<Resolution, Error> {
         let (changes, _) = self.visible_changes(&Version::Latest).await?;
         let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
         // If the copy has the right hash, no provider is needed. If not, it may only be serialised
@@ -165,25 +242,43 @@ impl FoundAsset {
             Err(_) => self.open(opener, change, write).await?,
         };
 
-        let mut paths = json::differences(copy.clone().without_added_fields().exact(), current.exact());
-        let hint = if paths.is_empty() { "" } else { self.older_version_hint(&bytes).await };
-        let resolution = self.resolution(did, &self.assemble(current, change, write), metadata, write);
+        let mut paths =
+            json::differences(copy.clone().without_added_fields().exact(), current.exact());
+        let hint = if paths.is_empty() {
+            ""
+        } else {
+            self.older_version_hint(&bytes).await
+        };
+        let resolution =
+            self.resolution(did, &self.assemble(current, change, write), metadata, write);
         paths.extend(contradicted_paths(copy.as_json(), &resolution.document));
         super::fail_on_differences(paths, hint).map(|()| resolution)
     }
 
-    pub(crate) async fn role_holders(&self, only: Option<Address>) -> Result<Vec<RoleHolder>, Error> {
+    pub(crate) async fn role_holders(
+        &self,
+        only: Option<Address>,
+    ) -> Result<Vec<RoleHolder>, Error> {
         let nft = NftContract(self.record.nft.address);
         let owner = self.record.nft.owner;
         let mut accounts = vec![only.unwrap_or(owner)];
         if only.is_none() {
-            accounts.extend(nft.appointees(&self.factory).await?.into_iter().filter(|account| *account != owner));
+            accounts.extend(
+                nft.appointees(&self.factory)
+                    .await?
+                    .into_iter()
+                    .filter(|account| *account != owner),
+            );
         }
         let mut holders = Vec::new();
         for address in accounts {
             let roles = nft.roles(self.factory.chain(), address).await?;
             if holders.is_empty() || !roles.is_empty() {
-                holders.push(RoleHolder { address, is_owner: address == owner, roles });
+                holders.push(RoleHolder {
+                    address,
+                    is_owner: address == owner,
+                    roles,
+                });
             }
         }
         Ok(holders)
@@ -192,8 +287,15 @@ impl FoundAsset {
     async fn older_version_hint(&mut self, bytes: &[u8]) -> &'static str {
         let hashes = [envelope::hash(bytes), envelope::ocean_node_hash(bytes)];
         let changes = self.changes(Depth::All).await.unwrap_or_default();
-        let is_older = changes.iter().filter_map(Change::write).any(|write| hashes.contains(&write.hash));
-        if is_older { "; it is an earlier version, so its source is out of date" } else { "" }
+        let is_older = changes
+            .iter()
+            .filter_map(Change::write)
+            .any(|write| hashes.contains(&write.hash));
+        if is_older {
+            "; it is an earlier version, so its source is out of date"
+        } else {
+            ""
+        }
     }
 
     async fn changes(&mut self, depth: Depth) -> Result<Vec<Change>, Error> {
@@ -205,13 +307,29 @@ impl FoundAsset {
 
     fn check_visible(&self) -> Result<(), Error> {
         let state = self.record.nft.state;
-        if state.shows_document() { Ok(()) } else { Err(Error::Hidden(state)) }
+        if state.shows_document() {
+            Ok(())
+        } else {
+            Err(Error::Hidden(state))
+        }
     }
 
     async fn open(&self, opener: &Opener, change: &Change, write: &Write) -> Result<Ddo, Error> {
         let state = self.record.nft.state;
-        match opener.open(self.factory.chain().id(), self.record.nft.address, change.tx, write).await {
-            Ok(_) if write.flags.encrypted && !state.allows_decryption() && opener.holds_key_to(write) => {
+        match opener
+            .open(
+                self.factory.chain().id(),
+                self.record.nft.address,
+                change.tx,
+                write,
+            )
+            .await
+        {
+            Ok(_)
+                if write.flags.encrypted
+                    && !state.allows_decryption()
+                    && opener.holds_key_to(write) =>
+            {
                 Err(Error::Hidden(state))
             }
             // The provider is asked whatever the state, because ocean-node does decrypt at end of
@@ -222,14 +340,26 @@ impl FoundAsset {
     }
 
     async fn verdict(&self, opener: &Opener, change: &Change) -> Option<Verdict> {
-        Some(timeline::verdict(self.open(opener, change, change.write()?).await))
+        Some(timeline::verdict(
+            self.open(opener, change, change.write()?).await,
+        ))
     }
 
     fn assemble(&self, ddo: Ddo, change: &Change, write: &Write) -> Asset {
         let nft = self.record.nft.clone();
-        let event =
-            Event { tx: change.tx, block: change.block, from: write.by, contract: nft.address, datetime: write.time };
-        Asset { ddo, nft, datatokens: self.record.datatokens.clone(), event }
+        let event = Event {
+            tx: change.tx,
+            block: change.block,
+            from: write.by,
+            contract: nft.address,
+            datetime: write.time,
+        };
+        Asset {
+            ddo,
+            nft,
+            datatokens: self.record.datatokens.clone(),
+            event,
+        }
     }
 }
 
@@ -243,7 +373,10 @@ fn contradicted_paths(copy: &Value, on_chain: &Value) -> Vec<String> {
     for prefix in ["", "/indexedMetadata"] {
         for (theirs, ours) in CHECKED_FIELDS {
             let place = format!("{prefix}{theirs}");
-            if copy.pointer(&place).is_some_and(|claim| !same(claim, on_chain.pointer(ours).unwrap_or(&Value::Null))) {
+            if copy
+                .pointer(&place)
+                .is_some_and(|claim| !same(claim, on_chain.pointer(ours).unwrap_or(&Value::Null)))
+            {
                 paths.push(format!("${}", place.replace('/', ".")));
             }
         }

@@ -27,17 +27,40 @@ pub(super) fn document<'a>(
         "assertionMethod": [key],
         "capabilityInvocation": [key],
     });
-    let services = services.enumerate().map(|(position, (id, kind, endpoint))| {
-        let id = format!("#{}", core::escape(&id.unwrap_or_else(|| position.to_string())));
-        json!({"id": id, "type": kind, "serviceEndpoint": endpoint.map(|url| url.replace("{did}", did.as_str()))})
-    });
-    core::adopt(&mut document, did, &Map::from_iter([("service".to_owned(), services.collect())]));
+    let services = services
+        .enumerate()
+        .map(|(position, (id, kind, endpoint))| {
+            let id = format!(
+                "#{}",
+                core::escape(&id.unwrap_or_else(|| position.to_string()))
+            );
+            json!({
+                "id": id,
+                "type": kind,
+                "serviceEndpoint": endpoint.map(|url| url.replace("{did}", did.as_str())),
+            })
+        });
+    core::adopt(
+        &mut document,
+        did,
+        &Map::from_iter([("service".to_owned(), services.collect())]),
+    );
     document
 }
 
-pub(super) fn from_earlier_document(did: &Did, chain_id: u64, owner: Address, earlier: &Document) -> Value {
+pub(super) fn from_earlier_document(
+    did: &Did,
+    chain_id: u64,
+    owner: Address,
+    earlier: &Document,
+) -> Value {
     let services = earlier.services().unwrap_or_default().into_iter();
-    let services =
-        services.map(|service| (service.index().map(|index| index.0), service.kind(), service.service_endpoint()));
+    let services = services.map(|service| {
+        (
+            service.index().map(|index| index.0),
+            service.kind(),
+            service.service_endpoint(),
+        )
+    });
     document(did, chain_id, owner, services)
 }

@@ -61,7 +61,11 @@ impl CachedAsset {
     /// A verified asset with the number of orders of each of its datatokens, and the reason why it
     /// is in purgatory if it is.
     #[doc(hidden)]
-    pub fn new(asset: Asset, orders: &HashMap<Address, u64>, purgatory_reason: Option<String>) -> Self {
+    pub fn new(
+        asset: Asset,
+        orders: &HashMap<Address, u64>,
+        purgatory_reason: Option<String>,
+    ) -> Self {
         let datatokens = asset.token_entries().into_iter().map(|entry| ServiceToken {
             orders: Some(orders.get(&entry.token.address).copied().unwrap_or(0)),
             token: entry.token,
@@ -73,7 +77,10 @@ impl CachedAsset {
             state: Some(asset.nft.state),
             nft: Some(asset.nft),
             event: Some(asset.event),
-            purgatory: Purgatory { state: purgatory_reason.is_some(), reason: purgatory_reason },
+            purgatory: Purgatory {
+                state: purgatory_reason.is_some(),
+                reason: purgatory_reason,
+            },
             orders: Some(orders.values().sum()),
             newer_version: None,
         }
@@ -83,7 +90,16 @@ impl CachedAsset {
     /// that a service names.
     #[doc(hidden)]
     pub fn into_asset(self) -> Option<Asset> {
-        let datatokens = self.datatokens.into_iter().map(|entry| entry.token).collect();
-        Some(Asset { ddo: self.ddo, nft: self.nft?, datatokens, event: self.event? })
+        let datatokens = self
+            .datatokens
+            .into_iter()
+            .map(|entry| entry.token)
+            .collect();
+        Some(Asset {
+            ddo: self.ddo,
+            nft: self.nft?,
+            datatokens,
+            event: self.event?,
+        })
     }
 }

@@ -59,7 +59,10 @@ struct IndexedMetadata {
     stats: Vec<TokenStats>,
     #[serde(deserialize_with = "or_default")]
     purgatory: Option<Purgatory>,
-    #[serde(deserialize_with = "or_default", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        deserialize_with = "or_default",
+        skip_serializing_if = "Option::is_none"
+    )]
     newer_version: Option<VersionStatus>,
 }
 
@@ -76,7 +79,10 @@ struct IndexedEvent {
     #[serde(serialize_with = "wire::checksummed")]
     #[cfg_attr(feature = "openapi", schema(value_type = String))]
     contract: Address,
-    #[serde(serialize_with = "wire::milliseconds", deserialize_with = "wire::timestamp")]
+    #[serde(
+        serialize_with = "wire::milliseconds",
+        deserialize_with = "wire::timestamp"
+    )]
     #[cfg_attr(feature = "openapi", schema(value_type = String))]
     datetime: Timestamp,
 }
@@ -154,7 +160,11 @@ impl CachedAsset {
 
 impl Serialize for CachedAsset {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Reply { ddo: &self.ddo, added: self.added_fields() }.serialize(serializer)
+        Reply {
+            ddo: &self.ddo,
+            added: self.added_fields(),
+        }
+        .serialize(serializer)
     }
 }
 
@@ -187,26 +197,61 @@ mod schema {
 }
 
 impl From<&Event> for IndexedEvent {
-    fn from(&Event { tx, block, from, contract, datetime }: &Event) -> Self {
-        Self { txid: tx, block, from, contract, datetime }
+    fn from(
+        &Event {
+            tx,
+            block,
+            from,
+            contract,
+            datetime,
+        }: &Event,
+    ) -> Self {
+        Self {
+            txid: tx,
+            block,
+            from,
+            contract,
+            datetime,
+        }
     }
 }
 
 impl From<IndexedEvent> for Event {
-    fn from(IndexedEvent { txid, block, from, contract, datetime }: IndexedEvent) -> Self {
-        Self { tx: txid, block, from, contract, datetime }
+    fn from(
+        IndexedEvent {
+            txid,
+            block,
+            from,
+            contract,
+            datetime,
+        }: IndexedEvent,
+    ) -> Self {
+        Self {
+            tx: txid,
+            block,
+            from,
+            contract,
+            datetime,
+        }
     }
 }
 
 impl From<&ServiceToken> for TokenEntry {
     fn from(entry: &ServiceToken) -> Self {
-        Self { token: entry.token.clone(), service_id: entry.service_id.clone() }
+        Self {
+            token: entry.token.clone(),
+            service_id: entry.service_id.clone(),
+        }
     }
 }
 
 impl From<TokenEntry> for ServiceToken {
     fn from(TokenEntry { token, service_id }: TokenEntry) -> Self {
-        Self { token, service_id, orders: None }
+        Self {
+            token,
+            service_id,
+            orders: None,
+        }
     }
 }
 
@@ -225,7 +270,15 @@ impl From<&ServiceToken> for TokenStats {
 
 impl From<TokenStats> for ServiceToken {
     fn from(stats: TokenStats) -> Self {
-        let token = Datatoken { address: stats.datatoken_address, name: stats.name, symbol: stats.symbol };
-        Self { token, service_id: stats.service_id, orders: stats.orders }
+        let token = Datatoken {
+            address: stats.datatoken_address,
+            name: stats.name,
+            symbol: stats.symbol,
+        };
+        Self {
+            token,
+            service_id: stats.service_id,
+            orders: stats.orders,
+        }
     }
 }

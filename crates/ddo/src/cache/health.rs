@@ -74,6 +74,13 @@ impl Health {
     #[doc(hidden)]
     pub fn new(chains: BTreeMap<u64, ChainHealth>) -> Self {
         let is_well = chains.values().all(|chain| chain.error.is_none());
-        Self { status: if is_well { HealthStatus::Ok } else { HealthStatus::Degraded }, chains }
+        Self {
+            status: if is_well {
+                HealthStatus::Ok
+            } else {
+                HealthStatus::Degraded
+            },
+            chains,
+        }
     }
 }

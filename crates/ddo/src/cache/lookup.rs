@@ -18,10 +18,15 @@ pub enum Lookup {
 impl Lookup {
     /// Tells the three apart by their form.
     pub fn parse(text: &str) -> Option<Self> {
-        let id = text.parse().ok().and_then(|did| AssetId::try_from(&did).ok());
+        let id = text
+            .parse()
+            .ok()
+            .and_then(|did| AssetId::try_from(&did).ok());
         let address = parse_address(text).ok();
         let tx = text.trim().parse().ok();
-        id.map(Self::Did).or(address.map(Self::Contract)).or(tx.map(Self::Tx))
+        id.map(Self::Did)
+            .or(address.map(Self::Contract))
+            .or(tx.map(Self::Tx))
     }
 
     /// Its name and value in the query of `/state/ddo`.

@@ -68,7 +68,9 @@ impl From<SearchReply<CachedAsset>> for SearchResults {
         Self {
             total: reply.hits.total.value,
             assets: reply.hits.hits.into_iter().map(|hit| hit.source).collect(),
-            aggregations: aggregations.map(|(name, result)| (name, ddokit_did::json::nearest(result))).collect(),
+            aggregations: aggregations
+                .map(|(name, result)| (name, ddokit_did::json::nearest(result)))
+                .collect(),
         }
     }
 }

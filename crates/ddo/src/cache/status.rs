@@ -26,7 +26,11 @@ pub struct AssetStatus {
     #[cfg_attr(feature = "openapi", schema(value_type = String))]
     pub did: Did,
     /// Its NFT.
-    #[serde(default, serialize_with = "wire::optional_checksummed", deserialize_with = "or_default")]
+    #[serde(
+        default,
+        serialize_with = "wire::optional_checksummed",
+        deserialize_with = "or_default"
+    )]
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
     pub nft: Option<Address>,
     /// Its chain.
@@ -80,7 +84,10 @@ pub struct VersionStatus {
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
     pub datetime: Option<Timestamp>,
     /// Its publisher.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "wire::optional_checksummed")]
+    #[serde(
+        skip_serializing_if = "Option::is_none",
+        serialize_with = "wire::optional_checksummed"
+    )]
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
     pub from: Option<Address>,
     /// Whether it is encrypted on chain.
@@ -139,7 +146,12 @@ pub struct Change {
 impl AssetStatus {
     /// A status that says nothing of the asset's state or its other versions.
     #[doc(hidden)]
-    pub fn new(did: Did, nft: Option<Address>, chain_id: Option<u64>, document: VersionStatus) -> Self {
+    pub fn new(
+        did: Did,
+        nft: Option<Address>,
+        chain_id: Option<u64>,
+        document: VersionStatus,
+    ) -> Self {
         Self {
             aquarius_chain_id: chain_id,
             aquarius_tx_id: document.tx_id,
@@ -163,7 +175,11 @@ impl AssetStatus {
         if is_from_aquarius {
             self.chain_id = self.aquarius_chain_id;
             self.document.tx_id = self.aquarius_tx_id;
-            self.document.status = if self.document.valid { Verdict::Indexed } else { Verdict::Rejected };
+            self.document.status = if self.document.valid {
+                Verdict::Indexed
+            } else {
+                Verdict::Rejected
+            };
         }
         self
     }
@@ -173,7 +189,12 @@ impl VersionStatus {
     /// A verdict with its reason, and nothing about the document.
     #[doc(hidden)]
     pub fn new(status: Verdict, error: String) -> Self {
-        Self { status, valid: status == Verdict::Indexed, error, ..Self::default() }
+        Self {
+            status,
+            valid: status == Verdict::Indexed,
+            error,
+            ..Self::default()
+        }
     }
 }
 

@@ -18,7 +18,11 @@ impl Draft {
         let root = Path::Root;
         let json = self.0.as_json();
         checker.check(&SETTINGS, self.0.exact(), &root);
-        check_numbers(&mut checker.report, self.0.clone().without_added_fields().exact(), &root);
+        check_numbers(
+            &mut checker.report,
+            self.0.clone().without_added_fields().exact(),
+            &root,
+        );
 
         let list = root.key("services");
         let mut services = Vec::new();
@@ -62,11 +66,13 @@ impl Draft {
     }
 }
 
-/// Ocean's tools hash what JavaScript prints, so a number that JavaScript cannot hold would be changed.
+/// Ocean's tools hash what JavaScript prints, so a number that JavaScript cannot hold would be
+/// changed.
 fn check_numbers(report: &mut Report, value: &Value, path: &Path<'_>) {
     if let Some(number) = number_text(value).filter(|number| is_rounded(number)) {
         let written = json::stringify(value);
-        let message = format!("would be published as {written}; write it as a string to keep every digit");
+        let message =
+            format!("would be published as {written}; write it as a string to keep every digit");
         if is_fraction(&number) && written != "null" {
             report.warn(path, message);
         } else {
@@ -74,10 +80,13 @@ fn check_numbers(report: &mut Report, value: &Value, path: &Path<'_>) {
         }
     }
     match value {
-        Value::Array(items) => {
-            items.iter().enumerate().for_each(|(index, item)| check_numbers(report, item, &path.index(index)))
-        }
-        Value::Object(members) => members.iter().for_each(|(key, item)| check_numbers(report, item, &path.key(key))),
+        Value::Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, item)| check_numbers(report, item, &path.index(index))),
+        Value::Object(members) => members
+            .iter()
+            .for_each(|(key, item)| check_numbers(report, item, &path.key(key))),
         _ => {}
     }
 }

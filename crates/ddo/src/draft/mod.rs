@@ -22,21 +22,24 @@ use crate::{
     validate::{shape::items_of, v4::DID_CONTEXT},
 };
 
-// The one version that every generation of Ocean's servers knows, and the one with no length limits.
+// The one version that every generation of Ocean's servers knows, and the one with no length
+// limits.
 const DEFAULT_VERSION: &str = "4.1.0";
 const DEFAULT_LICENSE: &str = "No License Specified";
 const TEMPLATE_ID: &str = "did:op";
 const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAddress"];
 
-/// A v4 document in which everything derivable may be left out, and `services[].files` may be clear file objects.
+/// A v4 document in which everything derivable may be left out, and `services[].files` may be clear
+/// file objects.
 ///
-/// A whole document is a draft too. Of the fields that a cache adds, `nft` and `datatokens` name the tokens to create;
-/// all of them are dropped from what is published.
+/// A whole document is a draft too. Of the fields that a cache adds, `nft` and `datatokens` name
+/// the tokens to create; all of them are dropped from what is published.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Draft(Ddo);
 
-/// The values that publishing derives. Dates and each service's `id`, `timeout` and `serviceEndpoint` are filled in
-/// only where the draft leaves them out; the rest replaces what it says.
+/// The values that publishing derives. Dates and each service's `id`, `timeout` and
+/// `serviceEndpoint` are filled in only where the draft leaves them out; the rest replaces what it
+/// says.
 #[derive(Clone, Debug)]
 pub struct Completion<'a> {
     /// The chain.
@@ -59,7 +62,8 @@ pub struct ServiceValues {
     pub datatoken: Address,
     /// Its provider's URL.
     pub endpoint: String,
-    /// The encryption of [`ServiceDraft::files_plaintext`], as hex, where the draft has clear files.
+    /// The encryption of [`ServiceDraft::files_plaintext`], as hex, where the draft has clear
+    /// files.
     pub files: Option<String>,
 }
 
@@ -82,7 +86,9 @@ impl Draft {
 
         if let Some(metadata) = json.get_mut("metadata").filter(|value| value.is_object()) {
             for key in ["created", "updated"] {
-                if let Some(ParsedDate::Other(iso)) = metadata.get(key).and_then(Value::as_str).map(dates::read) {
+                if let Some(ParsedDate::Other(iso)) =
+                    metadata.get(key).and_then(Value::as_str).map(dates::read)
+                {
                     metadata[key] = iso.into();
                 }
             }
@@ -91,7 +97,14 @@ impl Draft {
             if before.is_some_and(|before| before.updated() == metadata["updated"].as_str()) {
                 metadata["updated"] = Value::Null;
             }
-            fill(metadata, "created", before.and_then(|before| before.created()).unwrap_or(&now).into());
+            fill(
+                metadata,
+                "created",
+                before
+                    .and_then(|before| before.created())
+                    .unwrap_or(&now)
+                    .into(),
+            );
             fill(metadata, "updated", now.into());
             fill(metadata, "license", DEFAULT_LICENSE.into());
         }
@@ -99,8 +112,12 @@ impl Draft {
         for (draft, values) in self.services().zip(values.services) {
             let service = &mut json["services"][draft.index];
             if let Value::Object(members) = service {
-                members
-                    .insert("id".to_owned(), given(draft.json(), "id").cloned().unwrap_or_else(|| draft.id().into()));
+                members.insert(
+                    "id".to_owned(),
+                    given(draft.json(), "id")
+                        .cloned()
+                        .unwrap_or_else(|| draft.id().into()),
+                );
                 json::move_to_front(members, &["id"]);
                 if draft.datatoken() != Some(values.datatoken) {
                     service["datatokenAddress"] = values.datatoken.to_string().into();
@@ -118,7 +135,8 @@ impl Draft {
         Ddo::new(json)
     }
 
-    /// The draft's content, whatever its spacing and key order. It holds any clear file locations: keep it secret.
+    /// The draft's content, whatever its spacing and key order. It holds any clear file locations:
+    /// keep it secret.
     pub fn canonical_bytes(&self) -> Vec<u8> {
         json::sorted(self.0.exact()).into_bytes()
     }
@@ -162,7 +180,8 @@ impl Draft {
 
     /// The services, in order.
     pub fn services(&self) -> impl ExactSizeIterator<Item = ServiceDraft<'_>> + Clone {
-        (0..items_of(&self.0.as_json()["services"]).len()).map(|index| ServiceDraft { draft: self, index })
+        (0..items_of(&self.0.as_json()["services"]).len())
+            .map(|index| ServiceDraft { draft: self, index })
     }
 }
 
@@ -185,7 +204,10 @@ impl fmt::Debug for Draft {
 /// derived.
 fn given<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
     member(object, key).filter(|value| match value.as_str() {
-        Some(text) => !matches!(text.trim_end_matches('0'), TEMPLATE_ID | "did:op:" | "0x") && !text.is_empty(),
+        Some(text) => {
+            !matches!(text.trim_end_matches('0'), TEMPLATE_ID | "did:op:" | "0x")
+                && !text.is_empty()
+        }
         None => key != "chainId" || **value != 0,
     })
 }

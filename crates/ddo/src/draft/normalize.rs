@@ -22,8 +22,16 @@ pub(super) fn normalize(draft: &mut Value) {
         edit_at(service, &["serviceEndpoint"], &url);
         edit_at(service, &["files", "*", "url"], &url);
         edit_at(service, &["credentials", "*", "*"], &credential);
-        edit_at(service, &["compute", "publisherTrustedAlgorithmPublishers", "*"], &address);
-        edit_at(service, &["compute", "publisherTrustedAlgorithms", "*", "did"], &did);
+        edit_at(
+            service,
+            &["compute", "publisherTrustedAlgorithmPublishers", "*"],
+            &address,
+        );
+        edit_at(
+            service,
+            &["compute", "publisherTrustedAlgorithms", "*", "did"],
+            &did,
+        );
     });
 }
 
@@ -31,11 +39,16 @@ pub(super) fn normalize(draft: &mut Value) {
 fn edit_at(value: &mut Value, path: &[&str], edit: &dyn Fn(&mut Value)) {
     match (path, value) {
         ([], value) => edit(value),
-        (["*", rest @ ..], Value::Array(items)) => items.iter_mut().for_each(|item| edit_at(item, rest, edit)),
-        (["*", rest @ ..], Value::Object(members)) => {
-            members.values_mut().for_each(|member| edit_at(member, rest, edit))
+        (["*", rest @ ..], Value::Array(items)) => {
+            items.iter_mut().for_each(|item| edit_at(item, rest, edit))
         }
-        ([key, rest @ ..], value) => value.get_mut(key).into_iter().for_each(|member| edit_at(member, rest, edit)),
+        (["*", rest @ ..], Value::Object(members)) => members
+            .values_mut()
+            .for_each(|member| edit_at(member, rest, edit)),
+        ([key, rest @ ..], value) => value
+            .get_mut(key)
+            .into_iter()
+            .for_each(|member| edit_at(member, rest, edit)),
     }
 }
 
@@ -46,14 +59,19 @@ fn credential(entry: &mut Value) {
 }
 
 fn address(value: &mut Value) {
-    let loose = value.as_str().filter(|text| text.len() != 42 || !text.starts_with("0x"));
+    let loose = value
+        .as_str()
+        .filter(|text| text.len() != 42 || !text.starts_with("0x"));
     if let Some(address) = loose.and_then(|text| parse_address(text).ok()) {
         *value = address.to_string().into();
     }
 }
 
 fn did(value: &mut Value) {
-    if let Some(id) = value.as_str().and_then(|text| AssetId::try_from(&text.parse().ok()?).ok()) {
+    if let Some(id) = value
+        .as_str()
+        .and_then(|text| AssetId::try_from(&text.parse().ok()?).ok())
+    {
         *value = id.to_string().into();
     }
 }

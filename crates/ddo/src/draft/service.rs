@@ -39,7 +39,10 @@ impl<'a> ServiceDraft<'a> {
 
     /// The `datatokenAddress` that it gives, if any.
     pub fn datatoken(self) -> Option<Address> {
-        given(self.json(), "datatokenAddress")?.as_str()?.parse().ok()
+        given(self.json(), "datatokenAddress")?
+            .as_str()?
+            .parse()
+            .ok()
     }
 
     /// The `serviceEndpoint` that it gives, if any.
@@ -54,15 +57,17 @@ impl<'a> ServiceDraft<'a> {
 
     /// What its provider has to encrypt, if its files are clear.
     pub fn files_plaintext(self, nft: Address, datatoken: Address) -> Option<Vec<u8>> {
-        self.clear_files().map(|clear| files::plaintext(clear, nft, datatoken))
+        self.clear_files()
+            .map(|clear| files::plaintext(clear, nft, datatoken))
     }
 
     /// Values of the right form and size, for checking a draft before the real ones exist.
     pub fn stand_in(self) -> ServiceValues {
         // Hashes, because they compress no better than a ciphertext does.
         let noise = (self.index << 16..).flat_map(|counter| envelope::hash(&counter.to_le_bytes()));
-        let size =
-            self.files_plaintext(Address::ZERO, Address::ZERO).map(|bytes| bytes.len() + envelope::ENCRYPTION_OVERHEAD);
+        let size = self
+            .files_plaintext(Address::ZERO, Address::ZERO)
+            .map(|bytes| bytes.len() + envelope::ENCRYPTION_OVERHEAD);
         ServiceValues {
             datatoken: Address::ZERO,
             endpoint: "https://provider.invalid".to_owned(),
@@ -74,7 +79,8 @@ impl<'a> ServiceDraft<'a> {
         &self.draft.0.as_json()["services"][self.index]
     }
 
-    /// Clear files are the array itself, or the object around it that the specification sends to a provider.
+    /// Clear files are the array itself, or the object around it that the specification sends to a
+    /// provider.
     pub(super) fn clear_files(self) -> Option<&'a Value> {
         let files = &self.json()["files"];
         Some(files.get("files").unwrap_or(files)).filter(|files| files.is_array())

@@ -21,8 +21,10 @@ const NFT: Shape = Shape::Object(&[
     optional("tokenURI", STRING),
     optional("transferable", Shape::Bool),
 ]);
-pub(super) const SETTINGS: Shape =
-    Shape::Object(&[optional("nft", NFT), optional("datatokens", Shape::List(&TOKEN, UNLIMITED))]);
+pub(super) const SETTINGS: Shape = Shape::Object(&[
+    optional("nft", NFT),
+    optional("datatokens", Shape::List(&TOKEN, UNLIMITED)),
+]);
 
 /// What a new NFT is called.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,7 +40,8 @@ pub struct NftSettings {
     pub transferable: bool,
 }
 
-/// What a new datatoken is called, from the entry of `datatokens` with the service's id, or else at its position.
+/// What a new datatoken is called, from the entry of `datatokens` with the service's id, or else at
+/// its position.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TokenSettings {
@@ -57,7 +60,11 @@ impl Draft {
         let nft = &json["nft"];
         // ocean-cli's templates have the name and symbol under `indexedMetadata`, as ocean-node's
         // replies do.
-        let label = |key: &str| nft[key].as_str().or_else(|| given(&json["indexedMetadata"]["nft"], key)?.as_str());
+        let label = |key: &str| {
+            nft[key]
+                .as_str()
+                .or_else(|| given(&json["indexedMetadata"]["nft"], key)?.as_str())
+        };
         NftSettings {
             name: label("name").unwrap_or("Data NFT").to_owned(),
             symbol: label("symbol").unwrap_or("DN-1").to_owned(),
@@ -72,11 +79,19 @@ impl ServiceDraft<'_> {
     pub fn token(self) -> TokenSettings {
         let tokens = items_of(&self.draft.0.exact()["datatokens"]);
         let id = self.id();
-        let unassigned = tokens.get(self.index).filter(|token| member(token, "serviceId").is_none());
-        let token = tokens.iter().find(|token| token["serviceId"] == id).or(unassigned).unwrap_or(&Value::Null);
+        let unassigned = tokens
+            .get(self.index)
+            .filter(|token| member(token, "serviceId").is_none());
+        let token = tokens
+            .iter()
+            .find(|token| token["serviceId"] == id)
+            .or(unassigned)
+            .unwrap_or(&Value::Null);
         TokenSettings {
             name: token["name"].as_str().unwrap_or("Datatoken").to_owned(),
-            symbol: token["symbol"].as_str().map_or_else(|| format!("DT-{}", self.index + 1), str::to_owned),
+            symbol: token["symbol"]
+                .as_str()
+                .map_or_else(|| format!("DT-{}", self.index + 1), str::to_owned),
             cap: parse_cap(&token["cap"]).unwrap_or(U256::MAX),
         }
     }
@@ -85,12 +100,16 @@ impl ServiceDraft<'_> {
 fn parse_cap(value: &Value) -> Option<U256> {
     let text = ddokit_did::json::text(value);
     let whole = (1..50).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_digit());
-    parse_ether(&text).ok().filter(|cap| whole && !cap.is_zero())
+    parse_ether(&text)
+        .ok()
+        .filter(|cap| whole && !cap.is_zero())
 }
 
 fn cap(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if parse_cap(value).is_none() {
-        checker.report.error(path, "must be a whole number of tokens above 0");
+        checker
+            .report
+            .error(path, "must be a whole number of tokens above 0");
     }
 }
 

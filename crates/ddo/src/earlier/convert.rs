@@ -8,24 +8,46 @@ use crate::json::Path;
 
 /// Why a member, known by its key, has no place in v4.
 const REASONS: [(&[&str], &str); 8] = [
-    (&["id", "dataToken"], "a v4 asset gets a new DID and datatokens when it is published"),
-    (&["proof", "publicKey", "authentication"], "in v4 the NFT's owner takes the place of keys and proofs"),
-    (&["encryptedFiles"], "only the old provider can decrypt it; give the files' locations again"),
-    (&["cost", "price"], "a v4 order costs one datatoken, and prices are an exchange's business"),
-    (&["serviceEndpoint", "purchaseEndpoint"], "the old provider does not serve v4 assets"),
+    (
+        &["id", "dataToken"],
+        "a v4 asset gets a new DID and datatokens when it is published",
+    ),
+    (
+        &["proof", "publicKey", "authentication"],
+        "in v4 the NFT's owner takes the place of keys and proofs",
+    ),
+    (
+        &["encryptedFiles"],
+        "only the old provider can decrypt it; give the files' locations again",
+    ),
+    (
+        &["cost", "price"],
+        "a v4 order costs one datatoken, and prices are an exchange's business",
+    ),
+    (
+        &["serviceEndpoint", "purchaseEndpoint"],
+        "the old provider does not serve v4 assets",
+    ),
     (
         &["trustedAlgorithms", "publisherTrustedAlgorithms"],
         "these are old DIDs; no algorithm is trusted until you trust them again",
     ),
-    (&["accessWhiteList"], "this restricted access, and the draft does not; list the addresses in credentials.allow"),
-    (&["files"], "v4 keeps only the files' locations, and a file without a url has none"),
+    (
+        &["accessWhiteList"],
+        "this restricted access, and the draft does not; list the addresses in credentials.allow",
+    ),
+    (
+        &["files"],
+        "v4 keeps only the files' locations, and a file without a url has none",
+    ),
 ];
 
 /// A v4 draft, and what is not in it.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Conversion {
-    /// The draft. It may hold file locations, and may lack fields that v4 requires. [`json::to_string`](crate::json::to_string) writes it with every digit.
+    /// The draft. It may hold file locations, and may lack fields that v4 requires.
+    /// [`json::to_string`](crate::json::to_string) writes it with every digit.
     pub draft: Value,
     /// What could not be carried over.
     pub losses: Vec<Loss>,
@@ -42,16 +64,26 @@ pub struct Loss {
 }
 
 impl Document {
-    /// A v4 draft with as much of this document as v4 can say. `None` if it has no metadata service.
+    /// A v4 draft with as much of this document as v4 can say. `None` if it has no metadata
+    /// service.
     pub fn to_v4(&self) -> Option<Conversion> {
-        let whole = ddokit_did::json::simplified(self.clone().without_added_fields().exact().clone());
+        let whole =
+            ddokit_did::json::simplified(self.clone().without_added_fields().exact().clone());
         let mut old = whole.clone();
         let kinds: Vec<String> = old["service"]
             .as_array()?
             .iter()
-            .map(|service| service["type"].as_str().unwrap_or_default().to_ascii_lowercase())
+            .map(|service| {
+                service["type"]
+                    .as_str()
+                    .unwrap_or_default()
+                    .to_ascii_lowercase()
+            })
             .collect();
-        let described = format!("/service/{}", kinds.iter().position(|kind| kind == "metadata")?);
+        let described = format!(
+            "/service/{}",
+            kinds.iter().position(|kind| kind == "metadata")?
+        );
         let sections = [
             "attributes/main",
             "metadata/main",
@@ -63,10 +95,20 @@ impl Document {
 
         let files = files(&mut old, &sections[..3]);
         let mut draft = json!({"metadata": metadata(&mut old, &sections), "services": []});
-        let usable = kinds.iter().enumerate().filter(|(_, kind)| ["access", "compute"].contains(&kind.as_str()));
-        draft["services"] = usable.map(|(index, kind)| service(&mut old["service"][index], kind, &files)).collect();
+        let usable = kinds
+            .iter()
+            .enumerate()
+            .filter(|(_, kind)| ["access", "compute"].contains(&kind.as_str()));
+        draft["services"] = usable
+            .map(|(index, kind)| service(&mut old["service"][index], kind, &files))
+            .collect();
         put(&mut draft, "credentials", take(&mut old, "/credentials"));
-        for structure in ["/@context", "/created", &format!("{described}/type"), &format!("{described}/index")] {
+        for structure in [
+            "/@context",
+            "/created",
+            &format!("{described}/type"),
+            &format!("{described}/index"),
+        ] {
             take(&mut old, structure);
         }
 
@@ -78,9 +120,21 @@ impl Document {
 
 fn metadata(old: &mut Value, sections: &[String]) -> Value {
     let mut new = json!({});
-    let mut find = |key: &str| sections.iter().find_map(|section| take(old, &format!("{section}/{key}")));
+    let mut find = |key: &str| {
+        sections
+            .iter()
+            .find_map(|section| take(old, &format!("{section}/{key}")))
+    };
     put(&mut new, "type", find("type").or(Some("dataset".into())));
-    for key in ["name", "description", "author", "license", "copyrightHolder", "tags", "categories"] {
+    for key in [
+        "name",
+        "description",
+        "author",
+        "license",
+        "copyrightHolder",
+        "tags",
+        "categories",
+    ] {
         put(&mut new, key, find(key));
     }
     put(&mut new, "contentLanguage", find("inLanguage"));
@@ -90,7 +144,9 @@ fn metadata(old: &mut Value, sections: &[String]) -> Value {
         put(&mut algorithm, key, find(&format!("algorithm/{key}")));
     }
     put(&mut new, "algorithm", Some(algorithm).filter(has_content));
-    let links: Vec<_> = (0..).map_while(|index| find(&format!("links/{index}/url"))).collect();
+    let links: Vec<_> = (0..)
+        .map_while(|index| find(&format!("links/{index}/url")))
+        .collect();
     put(&mut new, "links", Some(links.into()).filter(has_content));
 
     if new["created"].is_null() {
@@ -98,10 +154,13 @@ fn metadata(old: &mut Value, sections: &[String]) -> Value {
     }
     put(&mut new, "updated", take(old, "/updated"));
     // v4 has the same free-form section, so what is left of it moves as it is.
-    let free = sections[3..].iter().find_map(|section| take(old, section)).and_then(|mut rest| {
-        rest.as_object_mut()?.retain(|_, value| has_content(value));
-        Some(rest)
-    });
+    let free = sections[3..]
+        .iter()
+        .find_map(|section| take(old, section))
+        .and_then(|mut rest| {
+            rest.as_object_mut()?.retain(|_, value| has_content(value));
+            Some(rest)
+        });
     put(&mut new, "additionalInformation", free.filter(has_content));
     new
 }
@@ -109,7 +168,10 @@ fn metadata(old: &mut Value, sections: &[String]) -> Value {
 /// The clear file objects, if every file still has its URL. A partial list would change their
 /// indexes.
 fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
-    let list = sections.iter().map(|section| format!("{section}/files")).find(|list| old.pointer(list).is_some())?;
+    let list = sections
+        .iter()
+        .map(|section| format!("{section}/files"))
+        .find(|list| old.pointer(list).is_some())?;
     let files = old
         .pointer_mut(&list)?
         .as_array_mut()
@@ -128,15 +190,27 @@ fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
 fn service(old: &mut Value, kind: &str, files: &Option<Value>) -> Value {
     take(old, "/type");
     let mut new = json!({"type": kind});
-    put(&mut new, "id", take(old, "/index").map(|index| ddokit_did::json::text(&index).into()));
+    put(
+        &mut new,
+        "id",
+        take(old, "/index").map(|index| ddokit_did::json::text(&index).into()),
+    );
     put(&mut new, "name", take(old, "/attributes/main/name"));
-    put(&mut new, "description", take(old, "/attributes/additionalInformation/description").filter(has_content));
+    put(
+        &mut new,
+        "description",
+        take(old, "/attributes/additionalInformation/description").filter(has_content),
+    );
     put(&mut new, "files", files.clone());
     put(&mut new, "timeout", take(old, "/attributes/main/timeout"));
     if kind == "compute" {
-        let mut allows =
-            |key: &str| take(old, &format!("/attributes/main/privacy/{key}")).is_some_and(|value| value == true);
-        new["compute"] = json!({"allowRawAlgorithm": allows("allowRawAlgorithm"), "allowNetworkAccess": allows("allowNetworkAccess")});
+        let mut allows = |key: &str| {
+            take(old, &format!("/attributes/main/privacy/{key}")).is_some_and(|value| value == true)
+        };
+        new["compute"] = json!({
+            "allowRawAlgorithm": allows("allowRawAlgorithm"),
+            "allowNetworkAccess": allows("allowNetworkAccess"),
+        });
         if !allows("allowAllPublishedAlgorithms") {
             new["compute"]["publisherTrustedAlgorithms"] = json!([]);
             new["compute"]["publisherTrustedAlgorithmPublishers"] = json!([]);
@@ -146,7 +220,10 @@ fn service(old: &mut Value, kind: &str, files: &Option<Value>) -> Value {
 }
 
 fn take(value: &mut Value, pointer: &str) -> Option<Value> {
-    value.pointer_mut(pointer).map(Value::take).filter(|taken| !taken.is_null())
+    value
+        .pointer_mut(pointer)
+        .map(Value::take)
+        .filter(|taken| !taken.is_null())
 }
 
 fn put(object: &mut Value, key: &str, value: Option<Value>) {
@@ -170,21 +247,32 @@ fn collect_losses(rest: &Value, whole: &Value, path: &Path<'_>, key: &str, losse
     if !has_content(rest) {
         return;
     }
-    let reason = REASONS.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, reason)| *reason);
+    let reason = REASONS
+        .iter()
+        .find(|(keys, _)| keys.contains(&key))
+        .map(|(_, reason)| *reason);
     match rest {
-        Value::Object(members) if rest != whole || holds_a_known_key(members) && reason.is_none() => {
-            members.iter().for_each(|(key, member)| collect_losses(member, &whole[key], &path.key(key), key, losses));
+        Value::Object(members)
+            if rest != whole || holds_a_known_key(members) && reason.is_none() =>
+        {
+            members.iter().for_each(|(key, member)| {
+                collect_losses(member, &whole[key], &path.key(key), key, losses)
+            });
         }
         Value::Array(items) if rest != whole && reason.is_none() => {
-            items
-                .iter()
-                .enumerate()
-                .for_each(|(index, item)| collect_losses(item, &whole[index], &path.index(index), "", losses));
+            items.iter().enumerate().for_each(|(index, item)| {
+                collect_losses(item, &whole[index], &path.index(index), "", losses)
+            });
         }
-        _ => losses.push(Loss { path: path.to_string(), reason: reason.unwrap_or("v4 has no such field") }),
+        _ => losses.push(Loss {
+            path: path.to_string(),
+            reason: reason.unwrap_or("v4 has no such field"),
+        }),
     }
 }
 
 fn holds_a_known_key(members: &Map<String, Value>) -> bool {
-    ["trustedAlgorithms", "publisherTrustedAlgorithms", "cost"].iter().any(|key| members.contains_key(*key))
+    ["trustedAlgorithms", "publisherTrustedAlgorithms", "cost"]
+        .iter()
+        .any(|key| members.contains_key(*key))
 }

@@ -51,7 +51,8 @@ pub enum Tampering {
     Proof,
     /// Nothing in it gives the registered checksum.
     #[error(
-        "it does not have the registered checksum in any known dialect, and neither does its proof, so the changed service cannot be named"
+        "it does not have the registered checksum in any known dialect, and neither does its \
+         proof, so the changed service cannot be named"
     )]
     Checksum,
 }
@@ -61,11 +62,15 @@ impl Dialect {
     pub fn unprotected(self) -> &'static str {
         match self {
             Self::Specification => {
-                "all outside each service's attributes.main, such as endpoints, keys and encrypted files"
+                "all outside each service's attributes.main, such as endpoints, keys and encrypted \
+                 files"
             }
-            Self::SquidPy09 => "all outside each service's attributes.main, and every space inside it",
+            Self::SquidPy09 => {
+                "all outside each service's attributes.main, and every space inside it"
+            }
             Self::SquidPy06 | Self::SquidJs => {
-                "all but the name, author, licence and file checksums, and where one of those ends and the next begins"
+                "all but the name, author, licence and file checksums, and where one of those ends \
+                 and the next begins"
             }
         }
     }
@@ -89,42 +94,91 @@ impl Document {
             return Err(Tampering::Id);
         }
         let claimed = self.claimed_checksums();
-        let matched = |dialect, signed_messages| Ok(Integrity { dialect, signed_messages });
+        let matched = |dialect, signed_messages| {
+            Ok(Integrity {
+                dialect,
+                signed_messages,
+            })
+        };
         // Two dialects hash the map of checksums alike. Its entries tell them apart: squid-py
         // writes no 0x.
         if of_map(&claimed) == registered {
-            if claimed.as_object().into_iter().flat_map(Map::values).all(|entry| text_of(entry).starts_with("0x")) {
+            if claimed
+                .as_object()
+                .into_iter()
+                .flat_map(Map::values)
+                .all(|entry| text_of(entry).starts_with("0x"))
+            {
                 self.check_services(&claimed, |main| specified_checksum(main).to_string())?;
-                return matched(Dialect::Specification, vec![text_of(&self.as_json()["id"]).into()]);
+                return matched(
+                    Dialect::Specification,
+                    vec![text_of(&self.as_json()["id"]).into()],
+                );
             }
             self.check_services(&claimed, |main| format!("{:x}", squid_py_checksum(main)))?;
             // Its signing library may or may not have prefixed the already prefixed hash again.
-            return matched(Dialect::SquidPy09, vec![id.0.to_vec(), eip191_hash_message(id.0).to_vec()]);
+            return matched(
+                Dialect::SquidPy09,
+                vec![id.0.to_vec(), eip191_hash_message(id.0).to_vec()],
+            );
         }
 
         // web3.py signs a hex string as text, and web3.js as bytes.
-        let spellings =
-            |checksum: B256| vec![checksum.to_vec(), checksum.to_string().into(), format!("{checksum:x}").into()];
-        let metadata = self.services().unwrap_or_default().into_iter().find(|service| service.is_metadata());
-        if let Some(checksum) =
-            metadata.and_then(|service| self.summary(&service.as_json()["metadata"]["base"])).map(sha3)
+        let spellings = |checksum: B256| {
+            vec![
+                checksum.to_vec(),
+                checksum.to_string().into(),
+                format!("{checksum:x}").into(),
+            ]
+        };
+        let metadata = self
+            .services()
+            .unwrap_or_default()
+            .into_iter()
+            .find(|service| service.is_metadata());
+        if let Some(checksum) = metadata
+            .and_then(|service| self.summary(&service.as_json()["metadata"]["base"]))
+            .map(sha3)
             && keccak256(format!("{checksum:x}")) == registered
         {
             return matched(Dialect::SquidPy06, spellings(checksum));
         }
-        if metadata.and_then(|service| self.summary(service.main()?)).map(keccak256) == Some(registered) {
+        if metadata
+            .and_then(|service| self.summary(service.main()?))
+            .map(keccak256)
+            == Some(registered)
+        {
             return matched(Dialect::SquidJs, spellings(registered));
         }
-        Err(if of_map(&checksums(self)) == registered { Tampering::Proof } else { Tampering::Checksum })
+        Err(if of_map(&checksums(self)) == registered {
+            Tampering::Proof
+        } else {
+            Tampering::Checksum
+        })
     }
 
-    /// The specification shows each entry as a string, and describes it as an object with `checksum`.
+    /// The specification shows each entry as a string, and describes it as an object with
+    /// `checksum`.
     fn claimed_checksums(&self) -> Value {
-        let entries = self.exact()["proof"]["checksum"].as_object().into_iter().flatten();
-        entries.map(|(index, entry)| (index.clone(), entry.get("checksum").unwrap_or(entry).clone())).collect()
+        let entries = self.exact()["proof"]["checksum"]
+            .as_object()
+            .into_iter()
+            .flatten();
+        entries
+            .map(|(index, entry)| {
+                (
+                    index.clone(),
+                    entry.get("checksum").unwrap_or(entry).clone(),
+                )
+            })
+            .collect()
     }
 
-    fn check_services(&self, claimed: &Value, checksum: impl Fn(&Value) -> String) -> Result<(), Tampering> {
+    fn check_services(
+        &self,
+        claimed: &Value,
+        checksum: impl Fn(&Value) -> String,
+    ) -> Result<(), Tampering> {
         let mut seen = HashSet::new();
         let mut changes = Vec::new();
         for service in self.services().unwrap_or_default() {
@@ -134,7 +188,11 @@ impl Document {
                 (None, None) => continue,
                 (Some(_), None) => "was added",
                 _ if !seen.insert(index.clone()) => "is there twice",
-                (main, Some(expected)) if *expected == checksum(main.unwrap_or(&Map::new().into())) => continue,
+                (main, Some(expected))
+                    if *expected == checksum(main.unwrap_or(&Map::new().into())) =>
+                {
+                    continue;
+                }
                 _ => "has its attributes.main changed",
             };
             changes.push(format!("{} {change}", name(service)));
@@ -143,21 +201,43 @@ impl Document {
         let removed = indexes.filter(|index| !seen.contains(&Some((*index).clone())));
         changes.extend(removed.map(|index| format!("service {index:?} was removed")));
         changes.truncate(20);
-        if changes.is_empty() { Ok(()) } else { Err(Tampering::Services(changes)) }
+        if changes.is_empty() {
+            Ok(())
+        } else {
+            Err(Tampering::Services(changes))
+        }
     }
 
     /// The few fields that the two early dialects join and hash.
     fn summary(&self, main: &Value) -> Option<String> {
-        let files = items_of(&main["files"]).iter().map(|file| Some(text_of(&file["checksum"])));
-        files.chain([main["name"].as_str(), main["author"].as_str(), main["license"].as_str(), self.id()]).collect()
+        let files = items_of(&main["files"])
+            .iter()
+            .map(|file| Some(text_of(&file["checksum"])));
+        files
+            .chain([
+                main["name"].as_str(),
+                main["author"].as_str(),
+                main["license"].as_str(),
+                self.id(),
+            ])
+            .collect()
     }
 }
 
 fn name(service: Service<'_>) -> String {
-    let short = |text: &str| text.chars().take(40).flat_map(char::escape_debug).collect::<String>();
+    let short = |text: &str| {
+        text.chars()
+            .take(40)
+            .flat_map(char::escape_debug)
+            .collect::<String>()
+    };
     format!(
         "service {} ({})",
-        short(&service.index().map_or("without an index".to_owned(), |index| index.0)),
+        short(
+            &service
+                .index()
+                .map_or("without an index".to_owned(), |index| index.0)
+        ),
         short(service.kind().unwrap_or("untyped"))
     )
 }
@@ -166,7 +246,12 @@ fn name(service: Service<'_>) -> String {
 pub(super) fn checksums(document: &Document) -> Value {
     let services = document.services().unwrap_or_default().into_iter();
     services
-        .filter_map(|service| Some((service.index()?.0, specified_checksum(service.exact_main()?).to_string())))
+        .filter_map(|service| {
+            Some((
+                service.index()?.0,
+                specified_checksum(service.exact_main()?).to_string(),
+            ))
+        })
         .collect()
 }
 
@@ -182,10 +267,22 @@ fn specified_checksum(value: &Value) -> B256 {
 fn squid_py_checksum(value: &Value) -> B256 {
     let mut value = value.clone();
     value.as_object_mut().into_iter().for_each(Map::sort_keys);
-    let units = json::to_string(&value).encode_utf16().filter(|unit| *unit != u16::from(b' ')).collect::<Vec<_>>();
-    let ascii =
-        |unit: u16| u8::try_from(unit).ok().filter(|byte| *byte < 0x7f).map(|byte| char::from(byte).to_string());
-    sha3(units.into_iter().map(|unit| ascii(unit).unwrap_or_else(|| format!("\\u{unit:04x}"))).collect::<String>())
+    let units = json::to_string(&value)
+        .encode_utf16()
+        .filter(|unit| *unit != u16::from(b' '))
+        .collect::<Vec<_>>();
+    let ascii = |unit: u16| {
+        u8::try_from(unit)
+            .ok()
+            .filter(|byte| *byte < 0x7f)
+            .map(|byte| char::from(byte).to_string())
+    };
+    sha3(
+        units
+            .into_iter()
+            .map(|unit| ascii(unit).unwrap_or_else(|| format!("\\u{unit:04x}")))
+            .collect::<String>(),
+    )
 }
 
 fn sha3(text: String) -> B256 {

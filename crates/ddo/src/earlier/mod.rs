@@ -1,6 +1,8 @@
-//! The documents of `did:op` before v4: OEP-7's, whose checksum is in a registry, and v3's, which are on chain.
+//! The documents of `did:op` before v4: OEP-7's, whose checksum is in a registry, and v3's, which
+//! are on chain.
 //!
-//! The two have one layout, so they have one model. As with v4, a document is kept as the JSON that it came as.
+//! The two have one layout, so they have one model. As with v4, a document is kept as the JSON that
+//! it came as.
 
 mod convert;
 mod integrity;
@@ -30,7 +32,13 @@ use crate::{
 
 const LEADING_KEYS: [&str; 4] = ["@context", "id", "created", "updated"];
 /// What v3's Aquarius adds to a document.
-const V3_ADDED_FIELDS: [&str; 5] = ["event", "price", "dataTokenInfo", "isInPurgatory", "purgatoryData"];
+const V3_ADDED_FIELDS: [&str; 5] = [
+    "event",
+    "price",
+    "dataTokenInfo",
+    "isInPurgatory",
+    "purgatoryData",
+];
 
 /// An OEP-7 or v3 document. It need not be valid or complete.
 #[derive(Clone, PartialEq, Eq, serde::Serialize)]
@@ -45,12 +53,17 @@ pub struct Document {
 
 /// The datatoken that a 40-digit `did:op` names. `None` for any other DID.
 pub fn v3_datatoken(did: &Did) -> Option<Address> {
-    did.method_specific_id().parse().ok().filter(|_| did.method() == "op")
+    did.method_specific_id()
+        .parse()
+        .ok()
+        .filter(|_| did.method() == "op")
 }
 
 /// A datatoken's DID, in the mixed case that Ocean's v3 cache uses.
 pub fn v3_did(datatoken: Address) -> Did {
-    format!("did:op:{}", &datatoken.to_string()[2..]).parse().expect("hex digits make a valid DID")
+    format!("did:op:{}", &datatoken.to_string()[2..])
+        .parse()
+        .expect("hex digits make a valid DID")
 }
 
 impl Document {
@@ -62,15 +75,21 @@ impl Document {
     fn new(object: Value) -> Self {
         let cost = |service: &Value| {
             let cost = &service["attributes"]["main"]["cost"];
-            cost.as_str().map(Into::into).or_else(|| number_text(cost)).map(String::from)
+            cost.as_str()
+                .map(Into::into)
+                .or_else(|| number_text(cost))
+                .map(String::from)
         };
-        Self { costs: items_of(&object["service"]).iter().map(cost).collect(), json: object.into() }
+        Self {
+            costs: items_of(&object["service"]).iter().map(cost).collect(),
+            json: object.into(),
+        }
     }
 
     /// The document as it was read.
     ///
-    /// A number that a `Value` cannot hold is given as the nearest one that it can. Checksums and serializing use the
-    /// number as it was written.
+    /// A number that a `Value` cannot hold is given as the nearest one that it can. Checksums and
+    /// serializing use the number as it was written.
     pub fn as_json(&self) -> &Value {
         self.json.nearest()
     }
@@ -83,9 +102,22 @@ impl Document {
 
     /// `service`.
     pub fn services(&self) -> Option<Vec<Service<'_>>> {
-        let entries = self.as_json()["service"].as_array()?.iter().zip(items_of(&self.exact()["service"]));
-        let services = entries.zip(&self.costs).filter(|((json, _), _)| json.is_object());
-        Some(services.map(|((json, exact), cost)| Service { json, exact, cost: cost.as_deref() }).collect())
+        let entries = self.as_json()["service"]
+            .as_array()?
+            .iter()
+            .zip(items_of(&self.exact()["service"]));
+        let services = entries
+            .zip(&self.costs)
+            .filter(|((json, _), _)| json.is_object());
+        Some(
+            services
+                .map(|((json, exact), cost)| Service {
+                    json,
+                    exact,
+                    cost: cost.as_deref(),
+                })
+                .collect(),
+        )
     }
 
     /// Its `id`, if that is a DID.
@@ -93,7 +125,8 @@ impl Document {
         self.id()?.parse().ok()
     }
 
-    /// Finds every problem that keeps it from being registered. What registering derives may be left out.
+    /// Finds every problem that keeps it from being registered. What registering derives may be
+    /// left out.
     pub fn validate_oep7(&self) -> Report {
         validate::check_oep7(&self.clone().indexed())
     }
@@ -103,13 +136,21 @@ impl Document {
         validate::check_v3(&self.clone().indexed())
     }
 
-    /// The checksum that goes on chain, which is also the id of a DID that is derived from the content.
+    /// The checksum that goes on chain, which is also the id of a DID that is derived from the
+    /// content.
     pub fn integrity_checksum(&self) -> B256 {
         integrity::of_map(&integrity::checksums(&self.clone().indexed()))
     }
 
-    /// The whole OEP-7 document for `id`, with a new proof. `sign` makes `creator`'s EIP-191 signature of a message.
-    pub fn signed(&self, id: AssetId, creator: Address, now: Timestamp, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> Self {
+    /// The whole OEP-7 document for `id`, with a new proof. `sign` makes `creator`'s EIP-191
+    /// signature of a message.
+    pub fn signed(
+        &self,
+        id: AssetId,
+        creator: Address,
+        now: Timestamp,
+        sign: impl FnOnce(&[u8]) -> Vec<u8>,
+    ) -> Self {
         let whole = self.completed(&id.did(), creator, now);
         let proof = json!({
             "type": "DDOIntegritySignature",
@@ -121,7 +162,8 @@ impl Document {
         whole.with("proof", proof)
     }
 
-    /// The message that [`signed`](Self::signed) asks a signature of, for a signer that has to be awaited.
+    /// The message that [`signed`](Self::signed) asks a signature of, for a signer that has to be
+    /// awaited.
     #[doc(hidden)]
     pub fn proof_message(id: AssetId) -> Vec<u8> {
         id.to_string().into_bytes()
@@ -129,7 +171,9 @@ impl Document {
 
     /// The whole v3 document for a datatoken, without the fields that a cache adds.
     pub fn for_datatoken(&self, datatoken: Address, creator: Address, now: Timestamp) -> Self {
-        let whole = self.completed(&v3_did(datatoken), creator, now).without_added_fields();
+        let whole = self
+            .completed(&v3_did(datatoken), creator, now)
+            .without_added_fields();
         whole.with("dataToken", datatoken.to_string().into())
     }
 
@@ -152,8 +196,13 @@ impl Document {
         fill(&mut json, "@context", DID_CONTEXT.into());
         fill(&mut json, "created", in_seconds(now).into());
         if member(&json, "publicKey").is_none() {
-            json["publicKey"] = json!([{"id": key, "type": "EthereumECDSAKey", "owner": creator.to_string()}]);
-            fill(&mut json, "authentication", json!([{"type": "EthereumECDSAKey", "publicKey": key}]));
+            json["publicKey"] =
+                json!([{"id": key, "type": "EthereumECDSAKey", "owner": creator.to_string()}]);
+            fill(
+                &mut json,
+                "authentication",
+                json!([{"type": "EthereumECDSAKey", "publicKey": key}]),
+            );
         }
         if let Value::Object(members) = &mut json {
             json::move_to_front(members, &LEADING_KEYS);
@@ -164,7 +213,11 @@ impl Document {
     /// Gives each service that has no index its position.
     fn indexed(self) -> Self {
         let mut json = self.json.into_exact();
-        let services = json.get_mut("service").and_then(Value::as_array_mut).into_iter().flatten();
+        let services = json
+            .get_mut("service")
+            .and_then(Value::as_array_mut)
+            .into_iter()
+            .flatten();
         for (position, service) in services.enumerate() {
             if service.is_object() && number_text(service).is_none() {
                 fill(service, "index", position.into());
@@ -188,7 +241,9 @@ impl Document {
 /// Shows nothing of the content, which may hold file locations.
 impl std::fmt::Debug for Document {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Document").field("id", &self.id()).finish_non_exhaustive()
+        f.debug_struct("Document")
+            .field("id", &self.id())
+            .finish_non_exhaustive()
     }
 }
 
@@ -198,7 +253,11 @@ pub struct Index(pub String);
 
 impl FromJson<'_> for Index {
     fn from_json(value: &Value) -> Option<Self> {
-        value.as_str().map(str::to_owned).or_else(|| Some(whole_number(value)?.to_string())).map(Self)
+        value
+            .as_str()
+            .map(str::to_owned)
+            .or_else(|| Some(whole_number(value)?.to_string()))
+            .map(Self)
     }
 }
 
@@ -257,7 +316,8 @@ impl<'a> Service<'a> {
         self.cost
     }
 
-    /// [`main`](Self::main) with every number as it was written, which is what checksums are taken of.
+    /// [`main`](Self::main) with every number as it was written, which is what checksums are taken
+    /// of.
     fn exact_main(self) -> Option<&'a Value> {
         member(&self.exact["attributes"], "main")
     }
@@ -269,6 +329,7 @@ impl<'a> Service<'a> {
 
     /// Whether it is the one that describes the asset.
     pub(crate) fn is_metadata(self) -> bool {
-        self.kind().is_some_and(|kind| kind.eq_ignore_ascii_case("metadata"))
+        self.kind()
+            .is_some_and(|kind| kind.eq_ignore_ascii_case("metadata"))
     }
 }

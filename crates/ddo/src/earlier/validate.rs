@@ -23,7 +23,13 @@ const SHARED: Shape = Object(&[
     optional("id", STRING),
     optional("created", DATE),
     optional("updated", DATE),
-    optional("publicKey", List(&Object(&[required("id", STRING), required("type", STRING)]), UNLIMITED)),
+    optional(
+        "publicKey",
+        List(
+            &Object(&[required("id", STRING), required("type", STRING)]),
+            UNLIMITED,
+        ),
+    ),
     optional("authentication", List(&Any, UNLIMITED)),
     optional("proof", Object(&[])),
     required("service", And(&List(&SERVICE, UNLIMITED), indexes)),
@@ -35,27 +41,48 @@ const SERVICE: Shape = Object(&[
     optional("attributes", Object(&[optional("main", Object(&[]))])),
 ]);
 
-const V3: Shape = Object(&[required("dataToken", And(&STRING, address)), optional("credentials", CREDENTIALS)]);
+const V3: Shape = Object(&[
+    required("dataToken", And(&STRING, address)),
+    optional("credentials", CREDENTIALS),
+]);
 const V3_METADATA: Shape = Object(&[
     required("type", STRING),
     required("name", STRING),
     required("author", STRING),
     required("license", STRING),
 ]);
-const V3_TERMS: Shape = Object(&[required("cost", And(&Any, cost)), required("timeout", WholeNumber)]);
+const V3_TERMS: Shape = Object(&[
+    required("cost", And(&Any, cost)),
+    required("timeout", WholeNumber),
+]);
 
 pub(super) fn check_oep7(document: &Document) -> Report {
     let mut checker = shared(document);
     let root = Path::Root;
-    if document.id().is_some() && document.did().is_none_or(|did| AssetId::try_from(&did).is_err()) {
-        checker.report.error(&root.key("id"), "must be did:op: and 64 hex digits, or be left out");
+    if document.id().is_some()
+        && document
+            .did()
+            .is_none_or(|did| AssetId::try_from(&did).is_err())
+    {
+        checker.report.error(
+            &root.key("id"),
+            "must be did:op: and 64 hex digits, or be left out",
+        );
     }
-    if document.services().is_some_and(|services| services.iter().all(|service| service.main().is_none())) {
+    if document
+        .services()
+        .is_some_and(|services| services.iter().all(|service| service.main().is_none()))
+    {
+        checker.report.error(
+            &root.key("service"),
+            "needs a service with attributes.main, which is all that the checksum covers",
+        );
+    }
+    each_clear_url(document, |path| {
         checker
             .report
-            .error(&root.key("service"), "needs a service with attributes.main, which is all that the checksum covers");
-    }
-    each_clear_url(document, |path| checker.report.warn(path, "will be readable by anyone who resolves the DID"));
+            .warn(path, "will be readable by anyone who resolves the DID")
+    });
     checker.report
 }
 
@@ -68,12 +95,17 @@ pub(super) fn check_v3(document: &Document) -> Report {
         && let Some(token) = document.datatoken()
         && document.did().as_ref().and_then(v3_datatoken) != Some(token)
     {
-        checker.report.error(&root.key("id"), "must be did:op: and the 40 digits of dataToken, or be left out");
+        checker.report.error(
+            &root.key("id"),
+            "must be did:op: and the 40 digits of dataToken, or be left out",
+        );
     }
 
     let list = root.key("service");
     if document.services().is_some() && !services.iter().any(|service| service.is_metadata()) {
-        checker.report.error(&list, "needs a service of type metadata");
+        checker
+            .report
+            .error(&list, "needs a service of type metadata");
     }
     for (position, service) in items_of(&document.as_json()["service"]).iter().enumerate() {
         let shape = match service["type"].as_str() {
@@ -91,7 +123,10 @@ pub(super) fn check_v3(document: &Document) -> Report {
         }
     }
     each_clear_url(document, |path| {
-        checker.report.error(path, "would be public on chain for good; v3 keeps URLs in encryptedFiles")
+        checker.report.error(
+            path,
+            "would be public on chain for good; v3 keeps URLs in encryptedFiles",
+        )
     });
     checker.report
 }
@@ -104,22 +139,40 @@ fn shared(document: &Document) -> Checker {
 
 fn each_clear_url(document: &Document, mut report: impl FnMut(&Path<'_>)) {
     for (position, service) in items_of(&document.as_json()["service"]).iter().enumerate() {
-        let files = items_of(&service["attributes"]["main"]["files"]).iter().enumerate();
+        let files = items_of(&service["attributes"]["main"]["files"])
+            .iter()
+            .enumerate();
         for (number, _) in files.filter(|(_, file)| member(file, "url").is_some()) {
             let list = Path::Root.key("service");
-            report(&list.index(position).key("attributes").key("main").key("files").index(number).key("url"));
+            report(
+                &list
+                    .index(position)
+                    .key("attributes")
+                    .key("main")
+                    .key("files")
+                    .index(number)
+                    .key("url"),
+            );
         }
     }
 }
 
 fn indexes(checker: &mut Checker, services: &Value, path: &Path<'_>) {
     let mut seen = HashSet::new();
-    for (position, service) in items_of(services).iter().enumerate().filter(|(_, service)| service.is_object()) {
+    for (position, service) in items_of(services)
+        .iter()
+        .enumerate()
+        .filter(|(_, service)| service.is_object())
+    {
         match Index::from_json(&service["index"]) {
-            None => checker.report.error(&path.index(position).key("index"), "must be a whole number or a string"),
-            Some(index) if !seen.insert(index.clone()) => {
-                checker.report.error(&path.index(position).key("index"), "repeats an earlier entry's")
-            }
+            None => checker.report.error(
+                &path.index(position).key("index"),
+                "must be a whole number or a string",
+            ),
+            Some(index) if !seen.insert(index.clone()) => checker.report.error(
+                &path.index(position).key("index"),
+                "repeats an earlier entry's",
+            ),
             Some(_) => {}
         }
     }
@@ -128,6 +181,9 @@ fn indexes(checker: &mut Checker, services: &Value, path: &Path<'_>) {
 fn cost(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let amount = value.as_f64().or_else(|| value.as_str()?.parse().ok());
     if !amount.is_some_and(|amount| amount.is_finite() && amount >= 0.0) {
-        checker.report.error(path, "must be an amount of datatokens, as a number or a string");
+        checker.report.error(
+            path,
+            "must be an amount of datatokens, as a number or a string",
+        );
     }
 }

@@ -16,7 +16,8 @@ const MAX_PROBLEMS_OF_A_KIND: usize = 1000;
 pub enum Severity {
     /// The document is invalid.
     Error,
-    /// The document is valid, but Ocean's validators would refuse it, or it will not do what it seems to.
+    /// The document is valid, but Ocean's validators would refuse it, or it will not do what it
+    /// seems to.
     Warning,
 }
 
@@ -38,7 +39,8 @@ impl fmt::Display for Problem {
     }
 }
 
-/// Every problem of a document, up to 1,000 errors and 1,000 warnings. It displays its errors, a line each.
+/// Every problem of a document, up to 1,000 errors and 1,000 warnings. It displays its errors, a
+/// line each.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Report {
     errors: Vec<Problem>,
@@ -77,12 +79,22 @@ impl Report {
 
 fn add(list: &mut Vec<Problem>, severity: Severity, path: &Path<'_>, message: &dyn fmt::Display) {
     if list.len() < MAX_PROBLEMS_OF_A_KIND {
-        list.push(Problem { severity, path: path.to_string(), message: message.to_string() });
+        list.push(Problem {
+            severity,
+            path: path.to_string(),
+            message: message.to_string(),
+        });
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.errors().map(|problem| format!("  {problem}")).collect::<Vec<_>>().join("\n"))
+        f.write_str(
+            &self
+                .errors()
+                .map(|problem| format!("  {problem}"))
+                .collect::<Vec<_>>()
+                .join("\n"),
+        )
     }
 }

@@ -12,7 +12,8 @@ use crate::{
 /// From this minor version of v4 on, Ocean's schemas have length limits.
 pub(crate) const LIMITS_SINCE: u32 = 3;
 
-/// A check that the table cannot express. It runs only on a value that has the shape it is attached to.
+/// A check that the table cannot express. It runs only on a value that has the shape it is attached
+/// to.
 pub(crate) type Rule = fn(&mut Checker, &Value, &Path<'_>);
 
 #[derive(Clone, Copy)]
@@ -43,14 +44,26 @@ pub(crate) struct Field {
 }
 
 pub(crate) const UNLIMITED: usize = usize::MAX;
-pub(crate) const STRING: Shape = Shape::Text(Text { max: UNLIMITED, min: (0, 0), refused: &[] });
+pub(crate) const STRING: Shape = Shape::Text(Text {
+    max: UNLIMITED,
+    min: (0, 0),
+    refused: &[],
+});
 
 pub(crate) const fn required(name: &'static str, shape: Shape) -> Field {
-    Field { name, required: true, shape }
+    Field {
+        name,
+        required: true,
+        shape,
+    }
 }
 
 pub(crate) const fn optional(name: &'static str, shape: Shape) -> Field {
-    Field { name, required: false, shape }
+    Field {
+        name,
+        required: false,
+        shape,
+    }
 }
 
 impl Shape {
@@ -65,10 +78,22 @@ impl Shape {
             Self::Any => json!({}),
             Self::Bool => json!({"type": "boolean"}),
             Self::WholeNumber => json!({"type": "integer", "minimum": 0}),
-            Self::Text(Text { max, min: (min, since), .. }) => {
-                with(with(json!({"type": "string"}), "maxLength", *max, 0), "minLength", *min, *since)
-            }
-            Self::List(item, max) => with(json!({"type": "array", "items": item.schema(minor)}), "maxItems", *max, 0),
+            Self::Text(Text {
+                max,
+                min: (min, since),
+                ..
+            }) => with(
+                with(json!({"type": "string"}), "maxLength", *max, 0),
+                "minLength",
+                *min,
+                *since,
+            ),
+            Self::List(item, max) => with(
+                json!({"type": "array", "items": item.schema(minor)}),
+                "maxItems",
+                *max,
+                0,
+            ),
             Self::And(shape, _) => shape.schema(minor),
             Self::Object(fields) => json!({
                 "type": "object",
@@ -97,7 +122,10 @@ impl Checker {
             (Shape::Text(limits), Value::String(text)) => self.text(limits, text, path),
             (Shape::List(shape, max), Value::Array(items)) => {
                 if self.minor >= LIMITS_SINCE && items.len() > *max {
-                    self.report.error(path, format_args!("has {} entries; the limit is {max}", items.len()));
+                    self.report.error(
+                        path,
+                        format_args!("has {} entries; the limit is {max}", items.len()),
+                    );
                 }
                 for (index, item) in items.iter().enumerate() {
                     self.check(shape, item, &path.index(index));
@@ -107,7 +135,9 @@ impl Checker {
                 for field in *fields {
                     match member(value, field.name) {
                         Some(value) => drop(self.check(&field.shape, value, &path.key(field.name))),
-                        None if field.required => self.report.error(&path.key(field.name), "is required"),
+                        None if field.required => {
+                            self.report.error(&path.key(field.name), "is required")
+                        }
                         None => {}
                     }
                 }
@@ -119,7 +149,10 @@ impl Checker {
                 rule(self, value, path);
             }
             _ => {
-                self.report.error(path, format_args!("must be {}, not {}", expected(shape), found(value)));
+                self.report.error(
+                    path,
+                    format_args!("must be {}, not {}", expected(shape), found(value)),
+                );
                 return false;
             }
         }
@@ -128,18 +161,31 @@ impl Checker {
 
     fn text(&mut self, limits: &Text, text: &str, path: &Path<'_>) {
         if limits.refused.iter().any(|refused| text.contains(*refused)) {
-            self.report.warn(path, "has a line break of a kind that Ocean's validators refuse here");
+            self.report.warn(
+                path,
+                "has a line break of a kind that Ocean's validators refuse here",
+            );
         }
         if self.minor < LIMITS_SINCE {
             return;
         }
         // Count UTF-16 code units, as JavaScript does.
-        let length = if text.is_ascii() { text.len() } else { text.encode_utf16().count() };
+        let length = if text.is_ascii() {
+            text.len()
+        } else {
+            text.encode_utf16().count()
+        };
         let (min, since) = limits.min;
         if length > limits.max {
-            self.report.error(path, format_args!("has {length} characters; the limit is {}", limits.max));
+            self.report.error(
+                path,
+                format_args!("has {length} characters; the limit is {}", limits.max),
+            );
         } else if length < min && self.minor >= since {
-            self.report.error(path, format_args!("needs at least {min} characters from version 4.{since}.0 on"));
+            self.report.error(
+                path,
+                format_args!("needs at least {min} characters from version 4.{since}.0 on"),
+            );
         }
     }
 }
@@ -185,7 +231,9 @@ pub(crate) fn unique(checker: &mut Checker, list: &Value, path: &Path<'_>, key: 
     let mut seen = std::collections::HashSet::new();
     for (index, item) in items_of(list).iter().enumerate() {
         if member(item, key).is_some_and(|value| !seen.insert(value)) {
-            checker.report.error(&path.index(index).key(key), "repeats an earlier entry's");
+            checker
+                .report
+                .error(&path.index(index).key(key), "repeats an earlier entry's");
         }
     }
 }

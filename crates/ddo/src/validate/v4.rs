@@ -1,4 +1,5 @@
-//! The rules of DDO 4.1.0 to 4.7.0: the specification's, with the limits that Ocean's schemas added later.
+//! The rules of DDO 4.1.0 to 4.7.0: the specification's, with the limits that Ocean's schemas added
+//! later.
 
 use serde_json::Value;
 
@@ -24,15 +25,27 @@ const EMPTY_SERVICES_SINCE: u32 = 5;
 const NO_MINIMUM: (usize, u32) = (0, 0);
 
 const fn line(max: usize, min: (usize, u32)) -> Shape {
-    Shape::Text(Text { max, min, refused: &['\n', '\r', '\u{2028}', '\u{2029}'] })
+    Shape::Text(Text {
+        max,
+        min,
+        refused: &['\n', '\r', '\u{2028}', '\u{2029}'],
+    })
 }
 
 const fn free(max: usize, min: (usize, u32)) -> Shape {
-    Shape::Text(Text { max, min, refused: &[] })
+    Shape::Text(Text {
+        max,
+        min,
+        refused: &[],
+    })
 }
 
 const fn description(min: (usize, u32)) -> Shape {
-    Shape::Text(Text { max: 7000, min, refused: &['\r', '\u{2028}', '\u{2029}'] })
+    Shape::Text(Text {
+        max: 7000,
+        min,
+        refused: &['\r', '\u{2028}', '\u{2029}'],
+    })
 }
 
 const LINE: Shape = line(256, NO_MINIMUM);
@@ -47,7 +60,12 @@ const DDO: Shape = Object(&[
     required("chainId", WholeNumber),
     required("nftAddress", And(&STRING, address)),
     required("metadata", And(&METADATA, metadata)),
-    optional("services", And(&List(&And(&SERVICE, service), 64), |c, list, path| unique(c, list, path, "id"))),
+    optional(
+        "services",
+        And(&List(&And(&SERVICE, service), 64), |c, list, path| {
+            unique(c, list, path, "id")
+        }),
+    ),
     optional("credentials", CREDENTIALS),
 ]);
 
@@ -71,7 +89,10 @@ const ALGORITHM: Shape = Object(&[
     optional("language", LINE),
     optional("version", LINE),
     required("container", CONTAINER),
-    optional("consumerParameters", And(&Any, |c, value, path| parameters(c, value, path, 64))),
+    optional(
+        "consumerParameters",
+        And(&Any, |c, value, path| parameters(c, value, path, 64)),
+    ),
 ]);
 
 const CONTAINER: Shape = Object(&[
@@ -91,15 +112,24 @@ const SERVICE: Shape = Object(&[
     required("files", And(&line(8192, NO_MINIMUM), encrypted_files)),
     required("timeout", WholeNumber),
     optional("compute", COMPUTE),
-    optional("consumerParameters", And(&Any, |c, value, path| parameters(c, value, path, UNLIMITED))),
+    optional(
+        "consumerParameters",
+        And(&Any, |c, value, path| parameters(c, value, path, UNLIMITED)),
+    ),
     optional("credentials", CREDENTIALS),
 ]);
 
 const COMPUTE: Shape = Object(&[
     required("allowRawAlgorithm", Bool),
     required("allowNetworkAccess", Bool),
-    optional("publisherTrustedAlgorithmPublishers", List(&And(&LINE, account), UNLIMITED)),
-    optional("publisherTrustedAlgorithms", List(&And(&Any, trusted), UNLIMITED)),
+    optional(
+        "publisherTrustedAlgorithmPublishers",
+        List(&And(&LINE, account), UNLIMITED),
+    ),
+    optional(
+        "publisherTrustedAlgorithms",
+        List(&And(&Any, trusted), UNLIMITED),
+    ),
 ]);
 
 const TRUSTED_ALGORITHM: Shape = Object(&[
@@ -120,20 +150,37 @@ const PARAMETER: Shape = Object(&[
 ]);
 
 const CREDENTIAL_LIST: Shape = List(&And(&CREDENTIAL, credential), UNLIMITED);
-const CREDENTIAL: Shape = Object(&[required("type", LINE), required("values", List(&CHECKSUM, UNLIMITED))]);
-pub(crate) const CREDENTIALS: Shape = Object(&[optional("allow", CREDENTIAL_LIST), optional("deny", CREDENTIAL_LIST)]);
+const CREDENTIAL: Shape = Object(&[
+    required("type", LINE),
+    required("values", List(&CHECKSUM, UNLIMITED)),
+]);
+pub(crate) const CREDENTIALS: Shape = Object(&[
+    optional("allow", CREDENTIAL_LIST),
+    optional("deny", CREDENTIAL_LIST),
+]);
 
 pub(crate) fn check(ddo: &Ddo, is_draft: bool) -> Report {
-    let mut checker =
-        Checker { report: Report::default(), minor: ddo.version().and_then(minor).unwrap_or(1), is_draft };
+    let mut checker = Checker {
+        report: Report::default(),
+        minor: ddo.version().and_then(minor).unwrap_or(1),
+        is_draft,
+    };
     let root = Path::Root;
     checker.check(&DDO, ddo.as_json(), &root);
 
-    if member(ddo.as_json(), "services").is_none_or(|list| list.as_array().is_some_and(Vec::is_empty)) {
+    if member(ddo.as_json(), "services")
+        .is_none_or(|list| list.as_array().is_some_and(Vec::is_empty))
+    {
         if checker.minor < EMPTY_SERVICES_SINCE {
-            checker.report.error(&root.key("services"), "needs at least one service before version 4.5.0");
+            checker.report.error(
+                &root.key("services"),
+                "needs at least one service before version 4.5.0",
+            );
         } else {
-            checker.report.warn(&root.key("services"), "is empty, so nobody can use the asset");
+            checker.report.warn(
+                &root.key("services"),
+                "is empty, so nobody can use the asset",
+            );
         }
     }
     if let Some(id) = ddo.id().filter(|id| is_id(id))
@@ -159,8 +206,14 @@ pub(crate) fn schema(version: &str) -> Option<Value> {
 
 fn minor(version: &str) -> Option<u32> {
     let (minor, patch) = version.strip_prefix("4.")?.split_once('.')?;
-    let is_number = |text: &str| text.parse::<u16>().is_ok_and(|number| number.to_string() == text);
-    minor.parse().ok().filter(|number| (1..=7).contains(number) && is_number(minor) && is_number(patch))
+    let is_number = |text: &str| {
+        text.parse::<u16>()
+            .is_ok_and(|number| number.to_string() == text)
+    };
+    minor
+        .parse()
+        .ok()
+        .filter(|number| (1..=7).contains(number) && is_number(minor) && is_number(patch))
 }
 
 fn is_id(text: &str) -> bool {
@@ -170,29 +223,44 @@ fn is_id(text: &str) -> bool {
 
 fn is_hex(text: &str) -> bool {
     // `fold` has no early exit, so the compiler can check many digits at once.
-    text.strip_prefix("0x").is_some_and(|digits| digits.bytes().fold(true, |all, b| all & b.is_ascii_hexdigit()))
+    text.strip_prefix("0x").is_some_and(|digits| {
+        digits
+            .bytes()
+            .fold(true, |all, b| all & b.is_ascii_hexdigit())
+    })
 }
 
 fn id(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if !is_id(text_of(value)) {
-        checker.report.error(path, "must be did:op: and 64 hex digits");
+        checker
+            .report
+            .error(path, "must be did:op: and 64 hex digits");
     }
 }
 
 fn context(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if items_of(value).is_empty() {
-        checker.report.error(path, format_args!("needs an entry, such as {DID_CONTEXT}"));
+        checker
+            .report
+            .error(path, format_args!("needs an entry, such as {DID_CONTEXT}"));
     }
 }
 
 fn version(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let version = text_of(value);
     if minor(version).is_none() {
-        checker.report.error(path, "must be a version from 4.1.0 to 4.7.0");
+        checker
+            .report
+            .error(path, "must be a version from 4.1.0 to 4.7.0");
     } else if !OCEAN_VERSIONS.contains(&version) {
-        checker.report.warn(path, format_args!("Ocean's validators know only {}", OCEAN_VERSIONS.join(", ")));
+        checker.report.warn(
+            path,
+            format_args!("Ocean's validators know only {}", OCEAN_VERSIONS.join(", ")),
+        );
     } else if version == "4.7.0" {
-        checker.report.warn(path, "ocean-node accepts 4.7.0, but Aquarius refuses it");
+        checker
+            .report
+            .warn(path, "ocean-node accepts 4.7.0, but Aquarius refuses it");
     }
 }
 
@@ -202,7 +270,9 @@ pub(crate) fn address(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     match parse_address(text) {
         Ok(_) if spelled_out => {}
         Err(error @ InvalidAddress::Checksum) => checker.report.error(path, error),
-        _ => checker.report.error(path, "must be an address: 0x and 40 hex digits"),
+        _ => checker
+            .report
+            .error(path, "must be an address: 0x and 40 hex digits"),
     }
 }
 
@@ -210,7 +280,10 @@ fn datatoken(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
     // The 4.1.0 text abbreviates addresses so in its own examples.
     if checker.minor < LIMITS_SINCE && text.len() < 42 && is_hex(text) {
-        checker.report.warn(path, "is too short for an address, so the service cannot be ordered");
+        checker.report.warn(
+            path,
+            "is too short for an address, so the service cannot be ordered",
+        );
     } else {
         address(checker, value, path);
     }
@@ -235,36 +308,54 @@ fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         ParsedDate::Iso => {}
         // RFC 3339 allows a space for the T.
         ParsedDate::Other(_) if dates::read(&text.replacen(' ', "T", 1)) == ParsedDate::Iso => {}
-        ParsedDate::Ambiguous(reason) => {
-            checker.report.error(path, format!("is ambiguous: {reason}; write it as YYYY-MM-DD"))
-        }
+        ParsedDate::Ambiguous(reason) => checker.report.error(
+            path,
+            format!("is ambiguous: {reason}; write it as YYYY-MM-DD"),
+        ),
         // An offset followed by `Z`. Aquarius's own samples have it, and both of Ocean's validators
         // accept it.
-        _ if text.strip_suffix('Z').is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) => {
+        _ if text
+            .strip_suffix('Z')
+            .is_some_and(|rest| rest.parse::<jiff::Timestamp>().is_ok()) =>
+        {
             checker.report.warn(path, "has two time zones");
         }
-        _ => checker.report.error(path, "must be a day that exists, in ISO 8601, such as 2026-01-31T09:30:00Z"),
+        _ => checker.report.error(
+            path,
+            "must be a day that exists, in ISO 8601, such as 2026-01-31T09:30:00Z",
+        ),
     }
 }
 
 fn metadata(checker: &mut Checker, value: &Value, path: &Path<'_>) {
-    for key in ["created", "updated"].into_iter().filter(|key| member(value, key).is_none()) {
-        checker.report.warn(&path.key(key), "is optional, but ocean-node's validator requires it");
+    for key in ["created", "updated"]
+        .into_iter()
+        .filter(|key| member(value, key).is_none())
+    {
+        checker.report.warn(
+            &path.key(key),
+            "is optional, but ocean-node's validator requires it",
+        );
     }
     match value["type"].as_str() {
         Some("algorithm") if member(value, "algorithm").is_none() => {
-            checker.report.error(&path.key("algorithm"), "is required for an algorithm");
+            checker
+                .report
+                .error(&path.key("algorithm"), "is required for an algorithm");
         }
         Some("algorithm" | "dataset") | None => {}
-        Some(_) => {
-            checker.report.warn(&path.key("type"), "is neither dataset nor algorithm, so markets will not list it")
-        }
+        Some(_) => checker.report.warn(
+            &path.key("type"),
+            "is neither dataset nor algorithm, so markets will not list it",
+        ),
     }
 }
 
 fn service(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if value["type"] == "compute" && member(value, "compute").is_none() {
-        checker.report.error(&path.key("compute"), "is required for a compute service");
+        checker
+            .report
+            .error(&path.key("compute"), "is required for a compute service");
     }
 }
 
@@ -272,7 +363,10 @@ fn endpoint(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
     // ocean-node also takes a libp2p peer id here.
     if text.len() > 40 && text.bytes().all(|b| b.is_ascii_alphanumeric()) {
-        checker.report.warn(path, "looks like a peer id, which only ocean-node can reach");
+        checker.report.warn(
+            path,
+            "looks like a peer id, which only ocean-node can reach",
+        );
     } else if !is_web_url(text) {
         checker.report.error(path, "must be an http or https URL");
     }
@@ -284,9 +378,14 @@ fn encrypted_files(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         return;
     }
     if text.contains(['/', '{', '[', '.']) {
-        checker.report.error(path, "is not encrypted and would be public; in a draft, give an array of file objects");
+        checker.report.error(
+            path,
+            "is not encrypted and would be public; in a draft, give an array of file objects",
+        );
     } else {
-        checker.report.warn(path, "is not hex, so no provider can decrypt it");
+        checker
+            .report
+            .warn(path, "is not hex, so no provider can decrypt it");
     }
 }
 
@@ -298,7 +397,10 @@ fn trusted(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 
 fn parameters(checker: &mut Checker, value: &Value, path: &Path<'_>, max: usize) {
     if value.as_object().is_some_and(serde_json::Map::is_empty) {
-        checker.report.warn(path, "is {} as in the specification's example, but Ocean's validators want an array");
+        checker.report.warn(
+            path,
+            "is {} as in the specification's example, but Ocean's validators want an array",
+        );
     } else if checker.check(&List(&And(&PARAMETER, parameter), max), value, path) {
         unique(checker, value, path, "name");
     }
@@ -306,19 +408,28 @@ fn parameters(checker: &mut Checker, value: &Value, path: &Path<'_>, max: usize)
 
 fn parameter(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if value["type"] == "select" && member(value, "options").is_none() {
-        checker.report.warn(&path.key("options"), "is missing, so there is nothing to select");
+        checker.report.warn(
+            &path.key("options"),
+            "is missing, so there is nothing to select",
+        );
     }
 }
 
 fn parameter_type(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if !["text", "number", "boolean", "select"].contains(&text_of(value)) {
-        checker.report.warn(path, "is none of text, number, boolean and select, so it is read as text");
+        checker.report.warn(
+            path,
+            "is none of text, number, boolean and select, so it is read as text",
+        );
     }
 }
 
 fn default(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if value.is_number() || value.is_boolean() {
-        checker.report.warn(path, "is valid, but Ocean's validators accept only a string");
+        checker.report.warn(
+            path,
+            "is valid, but Ocean's validators accept only a string",
+        );
     } else {
         checker.check(&LINE, value, path);
     }
@@ -326,14 +437,23 @@ fn default(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 
 fn options(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     // Ocean's market writes the whole list as one string of JSON, to get past those validators.
-    checker.check(if value.is_string() { &LINE } else { &List(&And(&Any, option), UNLIMITED) }, value, path);
+    checker.check(
+        if value.is_string() {
+            &LINE
+        } else {
+            &List(&And(&Any, option), UNLIMITED)
+        },
+        value,
+        path,
+    );
 }
 
 fn option(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     match value.as_object() {
-        Some(pair) if pair.len() == 1 => {
-            checker.report.warn(path, "is valid, but Ocean's validators accept only a string")
-        }
+        Some(pair) if pair.len() == 1 => checker.report.warn(
+            path,
+            "is valid, but Ocean's validators accept only a string",
+        ),
         Some(_) => checker.report.error(path, "must have exactly one key"),
         None => drop(checker.check(&LINE, value, path)),
     }
@@ -342,7 +462,9 @@ fn option(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 fn credential(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let values = path.key("values");
     if value["values"].as_array().is_some_and(Vec::is_empty) {
-        checker.report.warn(&values, "is empty, which Ocean's validators refuse");
+        checker
+            .report
+            .warn(&values, "is empty, which Ocean's validators refuse");
     }
     if value["type"] == "address" {
         for (index, entry) in items_of(&value["values"]).iter().enumerate() {

@@ -16,8 +16,13 @@ fn admits(asset: Value, service: Value) -> Result<(), Denial> {
 
 #[test]
 fn credentials_follow_their_truth_table_on_the_asset_and_on_the_service() {
-    let [me, other, all, none] = [json!([format!("0x{ME:X}")]), json!([NFT]), json!(["*"]), json!([])]
-        .map(|values| json!({"type": "address", "values": values}));
+    let [me, other, all, none] = [
+        json!([format!("0x{ME:X}")]),
+        json!([NFT]),
+        json!(["*"]),
+        json!([]),
+    ]
+    .map(|values| json!({"type": "address", "values": values}));
     let unknown = json!({"type": "accessList", "values": [ME]});
     for (credentials, admitted) in [
         (json!(null), true),
@@ -36,10 +41,21 @@ fn credentials_follow_their_truth_table_on_the_asset_and_on_the_service() {
         (json!({"allow": other}), false),
         (json!([other]), false),
     ] {
-        assert_eq!(admits(credentials.clone(), Value::Null).is_ok(), admitted, "{credentials}");
-        assert_eq!(admits(json!({"allow": [me]}), credentials.clone()).is_ok(), admitted, "{credentials}");
+        assert_eq!(
+            admits(credentials.clone(), Value::Null).is_ok(),
+            admitted,
+            "{credentials}"
+        );
+        assert_eq!(
+            admits(json!({"allow": [me]}), credentials.clone()).is_ok(),
+            admitted,
+            "{credentials}"
+        );
     }
-    assert_eq!(admits(json!({"deny": [me]}), json!({"allow": [me]})), Err(Denial::Denied("asset", ME)));
+    assert_eq!(
+        admits(json!({"deny": [me]}), json!({"allow": [me]})),
+        Err(Denial::Denied("asset", ME))
+    );
 }
 
 #[test]
@@ -56,15 +72,21 @@ fn parameters_get_their_types_and_defaults_or_every_problem_at_once() {
     let ddo = ddo(&json);
     let declared = ddo.services().unwrap()[0].consumer_parameters().unwrap();
     let check = |given: Value| {
-        consumer_parameters(&declared, given.as_object().unwrap()).map(Value::Object).map_err(|error| error.to_string())
+        consumer_parameters(&declared, given.as_object().unwrap())
+            .map(Value::Object)
+            .map_err(|error| error.to_string())
     };
 
     assert_eq!(
         check(json!({"town": "São Paulo"})),
         Ok(json!({"town": "São Paulo", "age": 0, "developer": false, "language": "js"}))
     );
-    let as_text = json!({"town": "", "age": "1.5", "developer": "true", "language": "py", "market": "a"});
-    assert_eq!(check(as_text), Ok(json!({"town": "", "age": 1.5, "developer": true, "language": "py", "market": "a"})));
+    let as_text =
+        json!({"town": "", "age": "1.5", "developer": "true", "language": "py", "market": "a"});
+    assert_eq!(
+        check(as_text),
+        Ok(json!({"town": "", "age": 1.5, "developer": true, "language": "py", "market": "a"}))
+    );
     let expected = [
         r#""key" is not declared"#,
         r#""town" is required"#,
@@ -73,7 +95,12 @@ fn parameters_get_their_types_and_defaults_or_every_problem_at_once() {
         r#""language" must be one of ["js", "py"]"#,
     ];
     let wrong = json!({"key": 1, "age": "1e999", "developer": 1, "language": "Python"});
-    assert_eq!(check(wrong), Err(expected.map(|problem| format!("the parameter {problem}")).join("; ")));
+    assert_eq!(
+        check(wrong),
+        Err(expected
+            .map(|problem| format!("the parameter {problem}"))
+            .join("; "))
+    );
 }
 
 fn algorithm(writer: Address, owner: Address) -> Asset {
@@ -92,13 +119,22 @@ fn algorithm(writer: Address, owner: Address) -> Asset {
         ddo: ddo(&document()),
         nft,
         datatokens: Vec::new(),
-        event: Event { tx: B256::ZERO, block: 1, from: writer, contract, datetime: Default::default() },
+        event: Event {
+            tx: B256::ZERO,
+            block: 1,
+            from: writer,
+            contract,
+            datetime: Default::default(),
+        },
     }
 }
 
 fn decide(compute: Value, algorithm: Algorithm<'_>, network: bool) -> (bool, bool) {
     let ddo = ddo(&json!({"services": [{"compute": compute}]}));
-    let decision = ddo.services().unwrap()[0].compute().unwrap().decide(algorithm, network);
+    let decision = ddo.services().unwrap()[0]
+        .compute()
+        .unwrap()
+        .decide(algorithm, network);
     (decision.allowed, decision.changed)
 }
 
@@ -122,23 +158,50 @@ fn algorithms_follow_their_truth_table() {
         (&absent, &other, (false, false)),
         (&empty, &json!(["*"]), (true, false)),
         (&empty, &entry("AB", container), (true, false)),
-        (&json!([NFT]), &entry("*", &format!("0x{container}")), (true, false)),
+        (
+            &json!([NFT]),
+            &entry("*", &format!("0x{container}")),
+            (true, false),
+        ),
         (&absent, &entry("cd", container), (false, true)),
         (&absent, &entry("ab", "00"), (false, true)),
     ] {
-        let compute =
-            json!({"publisherTrustedAlgorithmPublishers": publishers, "publisherTrustedAlgorithms": algorithms});
-        assert_eq!(decide(compute.clone(), Algorithm::Published(&mine, Some("ab")), false), expected, "{compute}");
+        let compute = json!({
+            "publisherTrustedAlgorithmPublishers": publishers,
+            "publisherTrustedAlgorithms": algorithms,
+        });
+        assert_eq!(
+            decide(
+                compute.clone(),
+                Algorithm::Published(&mine, Some("ab")),
+                false
+            ),
+            expected,
+            "{compute}"
+        );
     }
 }
 
 #[test]
 fn a_gift_to_a_trusted_publisher_raw_code_and_the_network_each_need_their_own_permission() {
     let gift = algorithm(Address::ZERO, ME);
-    assert!(!decide(json!({"publisherTrustedAlgorithmPublishers": [ME]}), Algorithm::Published(&gift, None), false).0);
+    assert!(
+        !decide(
+            json!({"publisherTrustedAlgorithmPublishers": [ME]}),
+            Algorithm::Published(&gift, None),
+            false
+        )
+        .0
+    );
     for (raw, network, needs) in (0..8).map(|bits| (bits & 1 != 0, bits & 2 != 0, bits & 4 != 0)) {
-        let compute =
-            json!({"allowRawAlgorithm": raw, "allowNetworkAccess": network, "publisherTrustedAlgorithms": []});
-        assert_eq!(decide(compute, Algorithm::Raw, needs).0, raw && (network || !needs));
+        let compute = json!({
+            "allowRawAlgorithm": raw,
+            "allowNetworkAccess": network,
+            "publisherTrustedAlgorithms": [],
+        });
+        assert_eq!(
+            decide(compute, Algorithm::Raw, needs).0,
+            raw && (network || !needs)
+        );
     }
 }

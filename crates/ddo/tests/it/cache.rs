@@ -63,7 +63,10 @@ fn aquarius_and_ocean_node_give_the_same_asset() {
         assert!(asset.purgatory.state);
         assert_eq!(asset.datatokens[0].token.symbol, "DT");
         assert_eq!(asset.datatokens[0].service_id.as_deref(), Some("0"));
-        assert_eq!(asset.nft.unwrap().created.unwrap().as_second(), 1_704_067_200);
+        assert_eq!(
+            asset.nft.unwrap().created.unwrap().as_second(),
+            1_704_067_200
+        );
         let event = asset.event.unwrap();
         assert_eq!((event.tx, event.datetime.as_second()), (TX, 1_704_164_645));
     }
@@ -76,7 +79,10 @@ fn what_a_cache_does_not_know_is_none() {
     assert_eq!(parse(&reply).orders, None);
 
     let stub = parse(&json!({"id": DID_ON_CHAIN_1, "indexedMetadata": {"nft": {"state": 3}}}));
-    assert_eq!((stub.state, stub.nft, stub.event), (Some(AssetState::REVOKED), None, None));
+    assert_eq!(
+        (stub.state, stub.nft, stub.event),
+        (Some(AssetState::REVOKED), None, None)
+    );
     for not_an_asset in ["[]", "null", r#"{"error": "no"}"#, r#"{"id": 7}"#, ""] {
         CachedAsset::parse(not_an_asset.as_bytes()).unwrap_err();
     }
@@ -86,7 +92,10 @@ fn what_a_cache_does_not_know_is_none() {
 fn a_wrong_type_in_any_added_field_loses_only_that_field() {
     for reply in [from_aquarius(), from_ocean_node()] {
         let published = pointers(&document());
-        for pointer in pointers(&reply).into_iter().filter(|pointer| !published.contains(pointer)) {
+        for pointer in pointers(&reply)
+            .into_iter()
+            .filter(|pointer| !published.contains(pointer))
+        {
             for wrong in [json!(null), json!(-1.5), json!("x"), json!([[]]), json!({})] {
                 let mut reply = reply.clone();
                 *reply.pointer_mut(&pointer).unwrap() = wrong;
@@ -116,20 +125,33 @@ fn aquariuss_verdict_is_read_in_its_own_spelling() {
         "did": DID_ON_CHAIN_1, "nft": NFT, "chain_id": 1, "tx_id": TX, "valid": false,
         "error": "no name",
     });
-    let status = serde_json::from_value::<AssetStatus>(reply).unwrap().normalized();
-    assert_eq!((status.chain_id, status.document.tx_id), (Some(1), Some(TX)));
-    assert_eq!((status.document.status, &*status.document.error), (Verdict::Rejected, "no name"));
+    let status = serde_json::from_value::<AssetStatus>(reply)
+        .unwrap()
+        .normalized();
+    assert_eq!(
+        (status.chain_id, status.document.tx_id),
+        (Some(1), Some(TX))
+    );
+    assert_eq!(
+        (status.document.status, &*status.document.error),
+        (Verdict::Rejected, "no name")
+    );
 }
 
 #[test]
 fn a_later_servers_words_do_not_break_this_client() {
     let reply = json!({"did": DID_ON_CHAIN_1, "chainId": 1, "status": "appealed", "score": 0.5});
-    let status = serde_json::from_value::<AssetStatus>(reply).unwrap().normalized();
+    let status = serde_json::from_value::<AssetStatus>(reply)
+        .unwrap()
+        .normalized();
     assert_eq!(status.document.status, Verdict::Unknown);
 
     let reply = json!({"status": "asleep", "chains": {"1": {"error": "not begun", "load": 0.5}}});
     let health: Health = serde_json::from_value(reply).unwrap();
-    assert_eq!((health.status, &health.chains[&1].progress), (HealthStatus::Degraded, &None));
+    assert_eq!(
+        (health.status, &health.chains[&1].progress),
+        (HealthStatus::Degraded, &None)
+    );
 }
 
 #[test]
@@ -142,8 +164,16 @@ fn real_caches_replies_are_read_whole() {
         let asset = CachedAsset::parse(&bytes).unwrap();
         assert_eq!(json!(asset.state), added["nft"]["state"], "{name}");
         if name.contains("node-indexed") || name.contains("market-dataset") {
-            assert_eq!(asset.nft.unwrap().owner.to_string(), added["nft"]["owner"], "{name}");
-            assert_eq!(asset.event.unwrap().block, added["event"]["block"], "{name}");
+            assert_eq!(
+                asset.nft.unwrap().owner.to_string(),
+                added["nft"]["owner"],
+                "{name}"
+            );
+            assert_eq!(
+                asset.event.unwrap().block,
+                added["event"]["block"],
+                "{name}"
+            );
             with_an_nft += 1;
         }
     }

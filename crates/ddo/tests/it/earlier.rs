@@ -15,13 +15,29 @@ fn parse(json: &Value) -> Document {
 }
 
 fn signed() -> Document {
-    let draft = parse(&json!({"service": [
-        {"type": "metadata", "attributes": {"main": {"name": "São Paulo rain", "files": [{"url": "u", "index": 0}], "n": 9007199254740993u64}}},
-        {"type": "a", "index": "10", "attributes": {"main": {}, "free": 1}},
-        {"type": "b", "index": 2, "attributes": {"main": {"timeout": 60}}},
-        {"type": "authorization", "serviceEndpoint": "https://example.com"},
-    ]}));
-    draft.signed(ID, Address::ZERO, jiff::Timestamp::UNIX_EPOCH, <[u8]>::to_vec)
+    let draft = parse(&json!({
+        "service": [
+            {
+                "type": "metadata",
+                "attributes": {
+                    "main": {
+                        "name": "São Paulo rain",
+                        "files": [{"url": "u", "index": 0}],
+                        "n": 9007199254740993u64,
+                    },
+                },
+            },
+            {"type": "a", "index": "10", "attributes": {"main": {}, "free": 1}},
+            {"type": "b", "index": 2, "attributes": {"main": {"timeout": 60}}},
+            {"type": "authorization", "serviceEndpoint": "https://example.com"},
+        ],
+    }));
+    draft.signed(
+        ID,
+        Address::ZERO,
+        jiff::Timestamp::UNIX_EPOCH,
+        <[u8]>::to_vec,
+    )
 }
 
 #[test]
@@ -52,9 +68,13 @@ fn every_change_inside_main_is_caught_and_none_outside_it() {
             continue;
         }
         *value = json!(9007199254740992u64);
-        let covered = pointer.contains("/main/") || (pointer.ends_with("/index") && !pointer.starts_with("/3"));
+        let covered = pointer.contains("/main/")
+            || (pointer.ends_with("/index") && !pointer.starts_with("/3"));
         assert_eq!(
-            matches!(parse(&json).check_integrity(ID, checksum), Err(Tampering::Services(_))),
+            matches!(
+                parse(&json).check_integrity(ID, checksum),
+                Err(Tampering::Services(_))
+            ),
             covered,
             "{pointer}"
         );
@@ -79,20 +99,37 @@ fn squid_py_09_is_recognised_and_is_blind_to_spaces() {
         ),
     ] {
         let check = |name: &str| {
-            let main: Value =
-                serde_json::from_str(&format!(r#"{{"name":"{name}","files":[{{"url":"u","index":0}}]{extra}}}"#))
-                    .unwrap();
-            let json = json!({"id": AssetId(id).to_string(), "proof": {"checksum": {"0": checksum}}, "service": [{"index": 0, "attributes": {"main": main}}]});
-            parse(&json).check_integrity(AssetId(id), id).map(|integrity| integrity.dialect)
+            let main: Value = serde_json::from_str(&format!(
+                r#"{{"name":"{name}","files":[{{"url":"u","index":0}}]{extra}}}"#
+            ))
+            .unwrap();
+            let json = json!({
+                "id": AssetId(id).to_string(),
+                "proof": {"checksum": {"0": checksum}},
+                "service": [{"index": 0, "attributes": {"main": main}}],
+            });
+            parse(&json)
+                .check_integrity(AssetId(id), id)
+                .map(|integrity| integrity.dialect)
         };
-        assert_eq!((check(name), check(&name.replace(' ', ""))), (Ok(Dialect::SquidPy09), Ok(Dialect::SquidPy09)));
+        assert_eq!(
+            (check(name), check(&name.replace(' ', ""))),
+            (Ok(Dialect::SquidPy09), Ok(Dialect::SquidPy09))
+        );
         assert!(check("other").is_err());
     }
 }
 
 #[test]
 fn the_two_dialects_that_hash_a_few_fields_are_recognised() {
-    let fields = |license: &str| json!({"name": "Rain", "author": "Test", "license": license, "files": [{"checksum": "c1"}, {}]});
+    let fields = |license: &str| {
+        json!({
+            "name": "Rain",
+            "author": "Test",
+            "license": license,
+            "files": [{"checksum": "c1"}, {}],
+        })
+    };
     let check = |service: Value, registered| {
         parse(&json!({"id": ID.to_string(), "service": [service]}))
             .check_integrity(ID, registered)
@@ -101,39 +138,98 @@ fn the_two_dialects_that_hash_a_few_fields_are_recognised() {
     let python = keccak256("afe3e86e9276b472ed0cd0a7ff0ddba7fbb93e07ee6ff900ffe1421ec0ddb964");
     let javascript = keccak256(format!("c1RainTestMIT{ID}"));
 
-    assert_eq!(check(json!({"type": "Metadata", "metadata": {"base": fields("MIT")}}), python), Ok(Dialect::SquidPy06));
     assert_eq!(
-        check(json!({"type": "metadata", "attributes": {"main": fields("MIT")}}), javascript),
+        check(
+            json!({"type": "Metadata", "metadata": {"base": fields("MIT")}}),
+            python
+        ),
+        Ok(Dialect::SquidPy06)
+    );
+    assert_eq!(
+        check(
+            json!({"type": "metadata", "attributes": {"main": fields("MIT")}}),
+            javascript
+        ),
         Ok(Dialect::SquidJs)
     );
     assert_eq!(
-        check(json!({"type": "metadata", "attributes": {"main": fields("GPL")}}), javascript),
+        check(
+            json!({"type": "metadata", "attributes": {"main": fields("GPL")}}),
+            javascript
+        ),
         Err(Tampering::Checksum)
     );
 }
 
 #[test]
 fn v3_validation_reports_every_problem() {
-    let json = json!({"id": "did:op:00", "dataToken": NFT, "credentials": {"allow": [{}]}, "service": [
-        {"type": "metadata", "attributes": {"main": {"type": "dataset", "author": "A", "license": "L", "files": [{"url": "https://secret"}]}}},
-        {"type": "access", "attributes": {"main": {"cost": "free", "timeout": -1}}},
-        {"type": "compute"},
-    ]});
-    let expected = "$.credentials.allow[0].type $.credentials.allow[0].values $.id $.service[0].attributes.main.name \
-        $.service[1].attributes.main.cost $.service[1].attributes.main.timeout $.service[2].attributes.main \
-        $.service[0].attributes.main.files[0].url";
-    assert_eq!(error_paths(&parse(&json).validate_v3()), expected.split_whitespace().collect::<Vec<_>>());
+    let json = json!({
+        "id": "did:op:00",
+        "dataToken": NFT,
+        "credentials": {"allow": [{}]},
+        "service": [
+            {
+                "type": "metadata",
+                "attributes": {
+                    "main": {
+                        "type": "dataset",
+                        "author": "A",
+                        "license": "L",
+                        "files": [{"url": "https://secret"}],
+                    },
+                },
+            },
+            {"type": "access", "attributes": {"main": {"cost": "free", "timeout": -1}}},
+            {"type": "compute"},
+        ],
+    });
+    let expected = "$.credentials.allow[0].type $.credentials.allow[0].values $.id \
+                    $.service[0].attributes.main.name $.service[1].attributes.main.cost \
+                    $.service[1].attributes.main.timeout $.service[2].attributes.main \
+                    $.service[0].attributes.main.files[0].url";
+    assert_eq!(
+        error_paths(&parse(&json).validate_v3()),
+        expected.split_whitespace().collect::<Vec<_>>()
+    );
 }
 
 fn old_asset() -> Value {
-    json!({"id": ID.to_string(), "accessWhiteList": [NFT], "service": [
-        {"index": 0, "type": "metadata", "attributes": {
-            "main": {"name": "Rain", "author": "A", "dateCreated": "2019-02-08T08:13:49Z", "price": "10", "files": [{"url": "ipfs://Qm1", "index": 0, "encoding": "UTF-8"}]},
-            "additionalInformation": {"description": "Daily", "inLanguage": "en", "links": [{"url": "https://example.com"}], "own": 1},
-        }},
-        {"index": 1, "type": "compute", "attributes": {"main": {"timeout": 5, "privacy": {"allowNetworkAccess": true, "trustedAlgorithms": ["did:op:1"]}}}},
-        {"index": 2, "type": "provenance"},
-    ]})
+    json!({
+        "id": ID.to_string(),
+        "accessWhiteList": [NFT],
+        "service": [
+            {
+                "index": 0,
+                "type": "metadata",
+                "attributes": {
+                    "main": {
+                        "name": "Rain",
+                        "author": "A",
+                        "dateCreated": "2019-02-08T08:13:49Z",
+                        "price": "10",
+                        "files": [{"url": "ipfs://Qm1", "index": 0, "encoding": "UTF-8"}],
+                    },
+                    "additionalInformation": {
+                        "description": "Daily",
+                        "inLanguage": "en",
+                        "links": [{"url": "https://example.com"}],
+                        "own": 1,
+                    },
+                },
+            },
+            {
+                "index": 1,
+                "type": "compute",
+                "attributes": {
+                    "main": {
+                        "timeout": 5,
+                        "privacy": {"allowNetworkAccess": true, "trustedAlgorithms": ["did:op:1"]},
+                    },
+                },
+            },
+            {"index": 2, "type": "provenance"},
+        ],
+    })
 }
 
 #[test]
@@ -143,18 +239,40 @@ fn a_conversion_carries_what_v4_can_say_and_lists_the_rest() {
         conversion.draft,
         json!({
             "metadata": {
-                "type": "dataset", "name": "Rain", "description": "Daily", "author": "A", "contentLanguage": "en", "created": "2019-02-08T08:13:49Z",
-                "links": ["https://example.com"], "additionalInformation": {"own": 1},
+                "type": "dataset",
+                "name": "Rain",
+                "description": "Daily",
+                "author": "A",
+                "contentLanguage": "en",
+                "created": "2019-02-08T08:13:49Z",
+                "links": ["https://example.com"],
+                "additionalInformation": {"own": 1},
             },
-            "services": [{"type": "compute", "id": "1", "files": [{"type": "ipfs", "hash": "Qm1"}], "timeout": 5, "compute": {
-                "allowRawAlgorithm": false, "allowNetworkAccess": true, "publisherTrustedAlgorithms": [], "publisherTrustedAlgorithmPublishers": [],
-            }}],
+            "services": [
+                {
+                    "type": "compute",
+                    "id": "1",
+                    "files": [{"type": "ipfs", "hash": "Qm1"}],
+                    "timeout": 5,
+                    "compute": {
+                        "allowRawAlgorithm": false,
+                        "allowNetworkAccess": true,
+                        "publisherTrustedAlgorithms": [],
+                        "publisherTrustedAlgorithmPublishers": [],
+                    },
+                },
+            ],
         })
     );
-    let expected = "$.id $.accessWhiteList $.service[0].attributes.main.price $.service[0].attributes.main.files \
-        $.service[1].attributes.main.privacy.trustedAlgorithms $.service[2]";
+    let expected = "$.id $.accessWhiteList $.service[0].attributes.main.price \
+                    $.service[0].attributes.main.files \
+                    $.service[1].attributes.main.privacy.trustedAlgorithms $.service[2]";
     assert_eq!(
-        conversion.losses.iter().map(|loss| &*loss.path).collect::<Vec<_>>(),
+        conversion
+            .losses
+            .iter()
+            .map(|loss| &*loss.path)
+            .collect::<Vec<_>>(),
         expected.split_whitespace().collect::<Vec<_>>()
     );
 }
@@ -162,11 +280,21 @@ fn a_conversion_carries_what_v4_can_say_and_lists_the_rest() {
 #[test]
 fn no_value_anywhere_makes_the_earlier_rules_panic() {
     for pointer in pointers(&old_asset()) {
-        for wrong in [json!(null), json!(7), json!("metadata"), json!([1]), json!({})] {
+        for wrong in [
+            json!(null),
+            json!(7),
+            json!("metadata"),
+            json!([1]),
+            json!({}),
+        ] {
             let mut json = old_asset();
             *json.pointer_mut(&pointer).unwrap() = wrong;
             let document = parse(&json);
-            let _ = (document.validate_oep7(), document.validate_v3(), document.to_v4());
+            let _ = (
+                document.validate_oep7(),
+                document.validate_v3(),
+                document.to_v4(),
+            );
             assert!(document.check_integrity(ID, B256::ZERO).is_err());
         }
     }
@@ -178,13 +306,25 @@ fn oceans_v1_and_v3_documents_round_trip_and_convert() {
     for (name, bytes) in [vectors("ddo", "v1"), vectors("ddo", "v3")].concat() {
         let document = Document::parse(&bytes).unwrap();
         let original = serde_json::from_slice::<Value>(&bytes).unwrap();
-        assert_eq!(serde_json::to_string(&document).unwrap(), original.to_string(), "{name}");
-        assert_eq!(document.services().unwrap().len(), original["service"].as_array().unwrap().len(), "{name}");
+        assert_eq!(
+            serde_json::to_string(&document).unwrap(),
+            original.to_string(),
+            "{name}"
+        );
+        assert_eq!(
+            document.services().unwrap().len(),
+            original["service"].as_array().unwrap().len(),
+            "{name}"
+        );
 
         // Only what the old document does not have may be missing from the draft.
-        let report = Draft::parse(document.to_v4().unwrap().draft.to_string().as_bytes()).unwrap().validate();
+        let report = Draft::parse(document.to_v4().unwrap().draft.to_string().as_bytes())
+            .unwrap()
+            .validate();
         assert!(
-            error_paths(&report).iter().all(|path| path.ends_with(".files") || path.ends_with(".description")),
+            error_paths(&report)
+                .iter()
+                .all(|path| path.ends_with(".files") || path.ends_with(".description")),
             "{name}: {report}"
         );
     }
@@ -195,14 +335,26 @@ fn keys_authentication_and_costs_are_read_in_either_spelling() {
     let json = serde_json::json!({
         "publicKey": [{"id": "#k", "type": "EthereumECDSAKey", "owner": "0xab"}],
         "authentication": [{"type": "RsaSignatureAuthentication2018", "publicKey": "#k"}],
-        "service": [{"attributes": {"main": {"cost": "1.0"}}}, {"attributes": {"main": {"cost": 2}}}],
+        "service": [
+            {"attributes": {"main": {"cost": "1.0"}}},
+            {"attributes": {"main": {"cost": 2}}},
+        ],
     });
     let document = ddokit_ddo::earlier::Document::parse(json.to_string().as_bytes()).unwrap();
     let key = document.public_keys().unwrap()[0];
     let way = document.authentication().unwrap()[0];
-    assert_eq!([key.id(), key.owner(), way.public_key()], ["#k", "0xab", "#k"].map(Some));
     assert_eq!(
-        Vec::from_iter(document.services().unwrap().iter().map(|service| service.cost())),
+        [key.id(), key.owner(), way.public_key()],
+        ["#k", "0xab", "#k"].map(Some)
+    );
+    assert_eq!(
+        Vec::from_iter(
+            document
+                .services()
+                .unwrap()
+                .iter()
+                .map(|service| service.cost())
+        ),
         ["1.0", "2"].map(Some)
     );
 }

@@ -8,9 +8,18 @@ use serde_json::json;
 
 use crate::{NFT, ddo, document};
 
-const PLAIN: Flags = Flags { compressed: false, encrypted: false };
-const COMPRESSED: Flags = Flags { compressed: true, encrypted: false };
-const ENCRYPTED: Flags = Flags { compressed: false, encrypted: true };
+const PLAIN: Flags = Flags {
+    compressed: false,
+    encrypted: false,
+};
+const COMPRESSED: Flags = Flags {
+    compressed: true,
+    encrypted: false,
+};
+const ENCRYPTED: Flags = Flags {
+    compressed: false,
+    encrypted: true,
+};
 
 fn nft() -> Address {
     NFT.parse().unwrap()
@@ -19,7 +28,10 @@ fn nft() -> Address {
 #[test]
 fn hashes_are_oceans() {
     let bytes = ddo(&json!({"name": "São", "nft": {"owner": "dropped"}})).to_bytes();
-    assert_eq!(envelope::hash(&bytes), b256!("fcc5b0d99e7aad940c9f3e8b49967b8f38ec3caab5ebc25a77b82d8d9ffb60f4"));
+    assert_eq!(
+        envelope::hash(&bytes),
+        b256!("fcc5b0d99e7aad940c9f3e8b49967b8f38ec3caab5ebc25a77b82d8d9ffb60f4")
+    );
     assert_eq!(
         envelope::ocean_node_hash(&bytes),
         b256!("5fae750d82e1ccddd3dd488e037db8104888f15a325f62c0cd95aab343919c9d")
@@ -28,11 +40,25 @@ fn hashes_are_oceans() {
 
 #[test]
 fn the_received_bytes_are_hashed_not_a_copy_of_them() {
-    let python = format!("{:#}", document()).replace("\"Rain\"", "\"S\\u00e3o \\u2015\", \"x\": 1.0");
-    let opened = envelope::verify(python.as_bytes(), PLAIN, envelope::hash(python.as_bytes()), nft(), 1).unwrap();
+    let python =
+        format!("{:#}", document()).replace("\"Rain\"", "\"S\\u00e3o \\u2015\", \"x\": 1.0");
+    let opened = envelope::verify(
+        python.as_bytes(),
+        PLAIN,
+        envelope::hash(python.as_bytes()),
+        nft(),
+        1,
+    )
+    .unwrap();
     assert_eq!(opened.metadata().unwrap().name(), Some("São ―"));
     assert_eq!(
-        envelope::verify(python.as_bytes(), PLAIN, envelope::hash(&opened.to_bytes()), nft(), 1),
+        envelope::verify(
+            python.as_bytes(),
+            PLAIN,
+            envelope::hash(&opened.to_bytes()),
+            nft(),
+            1
+        ),
         Err(Error::Hash)
     );
 }
@@ -42,7 +68,10 @@ fn ocean_nodes_hash_counts_only_for_a_plain_document() {
     let bytes = ddo(&document()).to_bytes();
     let hash = envelope::ocean_node_hash(&bytes);
     assert!(envelope::verify(&bytes, PLAIN, hash, nft(), 1).is_ok());
-    assert_eq!(envelope::verify(&bytes, ENCRYPTED, hash, nft(), 1), Err(Error::Hash));
+    assert_eq!(
+        envelope::verify(&bytes, ENCRYPTED, hash, nft(), 1),
+        Err(Error::Hash)
+    );
 }
 
 #[test]
@@ -54,9 +83,17 @@ fn another_assets_document_fails_and_forged_cache_fields_are_dropped() {
         envelope::verify(&bytes, PLAIN, envelope::hash(&bytes), nft(), 1)
     };
     assert_eq!(check("id", json!("did:op:00")), Err(Error::Identity("id")));
-    assert_eq!(check("nftAddress", json!(Address::ZERO)), Err(Error::Identity("nftAddress")));
+    assert_eq!(
+        check("nftAddress", json!(Address::ZERO)),
+        Err(Error::Identity("nftAddress"))
+    );
     assert_eq!(check("chainId", json!(2)), Err(Error::Identity("chainId")));
-    assert_eq!(check("purgatory", json!({"state": false})).unwrap().as_json(), &document());
+    assert_eq!(
+        check("purgatory", json!({"state": false}))
+            .unwrap()
+            .as_json(),
+        &document()
+    );
 }
 
 #[test]
@@ -66,19 +103,30 @@ fn both_of_pythons_containers_open() {
         "fd377a585a000004e6d6b4460200210116000000742fe5a30100046f6365616e0000000044ce9802bf0977b200011d05b82d80af1fb6f37d010000000004595a",
         "5d00008000ffffffffffffffff003798c8e214722ea49ffffc357000",
     ] {
-        assert_eq!(&*envelope::decompress(&hex::decode(packed).unwrap(), COMPRESSED).unwrap(), b"ocean");
+        assert_eq!(
+            &*envelope::decompress(&hex::decode(packed).unwrap(), COMPRESSED).unwrap(),
+            b"ocean"
+        );
     }
 }
 
 #[test]
 fn a_bomb_stops_at_the_limit() {
-    assert_eq!(envelope::decompress(&envelope::compress(&vec![0; 1 << 20]), COMPRESSED).unwrap().len(), 1 << 20);
+    assert_eq!(
+        envelope::decompress(&envelope::compress(&vec![0; 1 << 20]), COMPRESSED)
+            .unwrap()
+            .len(),
+        1 << 20
+    );
     assert_eq!(
         envelope::decompress(&envelope::compress(&vec![0; 8 << 20]), COMPRESSED),
         Err(json::Error::TooLarge.into())
     );
     let four_gib_dictionary = hex::decode("5dffffffffffffffffffffffff00").unwrap();
-    assert_eq!(envelope::decompress(&four_gib_dictionary, COMPRESSED), Err(Error::Compression));
+    assert_eq!(
+        envelope::decompress(&four_gib_dictionary, COMPRESSED),
+        Err(Error::Compression)
+    );
 }
 
 proptest! {

@@ -1,4 +1,5 @@
-//! Numbers that a `Value` cannot hold. `script/test` runs these with serde_json's `arbitrary_precision` and without.
+//! Numbers that a `Value` cannot hold. `script/test` runs these with serde_json's
+//! `arbitrary_precision` and without.
 
 use alloy_primitives::{B256, b256};
 use ddokit_ddo::{
@@ -8,13 +9,17 @@ use ddokit_ddo::{
 };
 use proptest::prelude::*;
 
-const MAIN: &str = r#"{"big":123456789012345678901234567890,"cost":1.50,"long":0.12345678901234567890123}"#;
+const MAIN: &str =
+    r#"{"big":123456789012345678901234567890,"cost":1.50,"long":0.12345678901234567890123}"#;
 const NUMBER: &str = "-?(0|[1-9][0-9]{0,30})(\\.[0-9]{1,25})?(e[+-][0-9]{1,3})?";
 
 fn document(main: &str, proof: &str) -> Document {
     let id = AssetId(B256::ZERO);
     let service = format!(r#"{{"index":0,"type":"metadata","attributes":{{"main":{main}}}}}"#);
-    Document::parse(format!(r#"{{"id":"{id}","service":[{service}],"proof":{{{proof}}}}}"#).as_bytes()).unwrap()
+    Document::parse(
+        format!(r#"{{"id":"{id}","service":[{service}],"proof":{{{proof}}}}}"#).as_bytes(),
+    )
+    .unwrap()
 }
 
 // The expected hashes are from Python's hashlib.
@@ -29,7 +34,8 @@ fn a_checksum_covers_every_digit() {
 
 #[test]
 fn squid_pys_checksum_covers_a_numbers_spelling() {
-    let proof = r#""checksum":{"0":"5c017fac5c3b33920a19e50c72eba36579383fc1ecd8a7401eafd29f47d07dd2"}"#;
+    let proof =
+        r#""checksum":{"0":"5c017fac5c3b33920a19e50c72eba36579383fc1ecd8a7401eafd29f47d07dd2"}"#;
     let registered = b256!("c8d206139b6688422171343adf94d298412291cd4dfca7bfbb03096b68d9bb22");
     let check = |main: &str| document(main, proof).check_integrity(AssetId(B256::ZERO), registered);
     assert_eq!(check(MAIN).unwrap().dialect, Dialect::SquidPy09);
@@ -42,16 +48,30 @@ fn a_document_reads_as_plain_numbers() {
     let service = document.services().unwrap()[0];
     assert_eq!(service.cost(), Some("1.50"));
     assert_eq!(service.main().unwrap()["cost"].as_f64(), Some(1.5));
-    assert_eq!(service.main().unwrap()["big"].as_f64(), Some(1.2345678901234568e29));
-    assert_eq!(Ddo::parse(br#"{"chainId": 8.996E3}"#).unwrap().chain_id(), Some(8996));
-    assert_eq!(json::parse(br#"{"lat": 52.50}"#).unwrap()["lat"].as_f64(), Some(52.5));
+    assert_eq!(
+        service.main().unwrap()["big"].as_f64(),
+        Some(1.2345678901234568e29)
+    );
+    assert_eq!(
+        Ddo::parse(br#"{"chainId": 8.996E3}"#).unwrap().chain_id(),
+        Some(8996)
+    );
+    assert_eq!(
+        json::parse(br#"{"lat": 52.50}"#).unwrap()["lat"].as_f64(),
+        Some(52.5)
+    );
 }
 
 #[test]
 fn a_long_cap_keeps_its_digits() {
-    let draft = Draft::parse(br#"{"services": [{}], "datatokens": [{"cap": 100000000000000000001}]}"#).unwrap();
+    let draft =
+        Draft::parse(br#"{"services": [{}], "datatokens": [{"cap": 100000000000000000001}]}"#)
+            .unwrap();
     let cap = draft.services().next().unwrap().token().cap;
-    assert_eq!(cap.to_string(), format!("100000000000000000001{}", "0".repeat(18)));
+    assert_eq!(
+        cap.to_string(),
+        format!("100000000000000000001{}", "0".repeat(18))
+    );
 }
 
 #[test]
@@ -64,8 +84,13 @@ fn a_number_beyond_a_doubles_range_makes_nothing_panic() {
 #[test]
 fn an_object_cannot_pass_other_json_off_as_a_number() {
     let forged = br#"{"a": {"$serde_json::private::Number": "1,\"b\":2"}}"#;
-    assert!(Ddo::parse(forged).ok().is_none_or(|ddo| ddo.to_bytes() != br#"{"a":1,"b":2}"#));
-    let refusal = ddokit_did::json::read(br#"{"a": {"$serde_json::private::Number": "1"}}"#).unwrap_err();
+    assert!(
+        Ddo::parse(forged)
+            .ok()
+            .is_none_or(|ddo| ddo.to_bytes() != br#"{"a":1,"b":2}"#)
+    );
+    let refusal =
+        ddokit_did::json::read(br#"{"a": {"$serde_json::private::Number": "1"}}"#).unwrap_err();
     assert!(refusal.contains("reserved"), "{refusal}");
 }
 

@@ -9,12 +9,34 @@ fn a_whole_document_has_no_problems_and_reads_through_its_views() {
     assert_eq!(ddo.validate(), Default::default());
 
     let service = ddo.services().unwrap()[0];
-    assert_eq!((service.timeout(), service.datatoken_address()), (Some(60), NFT.parse().ok()));
-    assert_eq!(ddo.metadata().unwrap().algorithm().unwrap().container().unwrap().image(), Some("python"));
-    assert_eq!(ddo.credentials().unwrap().allow().unwrap()[0].values().unwrap(), [NFT]);
-    assert_eq!(service.consumer_parameters().unwrap()[0].default(), Some(&json!("x")));
+    assert_eq!(
+        (service.timeout(), service.datatoken_address()),
+        (Some(60), NFT.parse().ok())
+    );
+    assert_eq!(
+        ddo.metadata()
+            .unwrap()
+            .algorithm()
+            .unwrap()
+            .container()
+            .unwrap()
+            .image(),
+        Some("python")
+    );
+    assert_eq!(
+        ddo.credentials().unwrap().allow().unwrap()[0]
+            .values()
+            .unwrap(),
+        [NFT]
+    );
+    assert_eq!(
+        service.consumer_parameters().unwrap()[0].default(),
+        Some(&json!("x"))
+    );
     let trusted = service.compute().unwrap().trusted_algorithms().unwrap();
-    assert!(matches!(trusted[..], [Trusted::Any, Trusted::Algorithm(one)] if one.files_checksum() == Some("1")));
+    assert!(
+        matches!(trusted[..], [Trusted::Any, Trusted::Algorithm(one)] if one.files_checksum() == Some("1"))
+    );
 }
 
 #[test]
@@ -30,9 +52,13 @@ fn every_problem_is_reported_at_once_with_its_path() {
     json["services"][1]["compute"] = Value::Null;
     json["services"][1]["datatokenAddress"] = json!(NFT.replace("5FC8", "5FC9"));
     json["services"][1]["serviceEndpoint"] = json!("file:///etc/passwd");
-    let expected = "$.metadata.created $.metadata.name $.metadata.tags[1] $.metadata.algorithm $.services[0].timeout \
-        $.services[1].datatokenAddress $.services[1].serviceEndpoint $.services[1].compute $.services[1].id $.id";
-    assert_eq!(error_paths(&ddo(&json).validate()), expected.split_whitespace().collect::<Vec<_>>());
+    let expected = "$.metadata.created $.metadata.name $.metadata.tags[1] $.metadata.algorithm \
+                    $.services[0].timeout $.services[1].datatokenAddress \
+                    $.services[1].serviceEndpoint $.services[1].compute $.services[1].id $.id";
+    assert_eq!(
+        error_paths(&ddo(&json).validate()),
+        expected.split_whitespace().collect::<Vec<_>>()
+    );
 }
 
 #[test]
@@ -44,9 +70,13 @@ fn the_specifications_own_forms_are_valid_with_a_warning() {
     json["services"][0]["consumerParameters"][0]["options"] = json!([{"nodejs": "I love NodeJs"}]);
     let report = ddo(&json).validate();
     assert!(report.is_valid(), "{report}");
-    let expected = "$.metadata.algorithm.consumerParameters $.metadata.created $.services[0].consumerParameters[0].default \
-        $.services[0].consumerParameters[0].options[0]";
-    assert_eq!(warning_paths(&report), expected.split_whitespace().collect::<Vec<_>>());
+    let expected = "$.metadata.algorithm.consumerParameters $.metadata.created \
+                    $.services[0].consumerParameters[0].default \
+                    $.services[0].consumerParameters[0].options[0]";
+    assert_eq!(
+        warning_paths(&report),
+        expected.split_whitespace().collect::<Vec<_>>()
+    );
 }
 
 #[test]
@@ -74,15 +104,25 @@ fn limits_begin_with_the_version_that_brought_them() {
 #[test]
 fn no_value_anywhere_makes_validation_panic_and_a_wrong_type_is_always_an_error() {
     for pointer in pointers(&document()) {
-        for wrong in
-            [json!(null), json!(true), json!(1.5), json!(""), json!([]), json!([[]]), json!({}), json!({"files": [1]})]
-        {
+        for wrong in [
+            json!(null),
+            json!(true),
+            json!(1.5),
+            json!(""),
+            json!([]),
+            json!([[]]),
+            json!({}),
+            json!({"files": [1]}),
+        ] {
             let mut json = document();
             let old = std::mem::replace(json.pointer_mut(&pointer).unwrap(), wrong.clone());
             let whole = ddo(&json).validate();
             let draft = Draft::from(ddo(&json)).validate();
             if wrong == 1.5 && !pointer.ends_with("default") {
-                assert!(!whole.is_valid() && !draft.is_valid(), "{pointer} was {old}");
+                assert!(
+                    !whole.is_valid() && !draft.is_valid(),
+                    "{pointer} was {old}"
+                );
             }
         }
     }

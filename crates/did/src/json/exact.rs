@@ -51,9 +51,15 @@ impl Exact {
 impl From<Value> for Exact {
     fn from(value: Value) -> Self {
         if !has_literals(&value) {
-            return Self { nearest: value, with_literals: None };
+            return Self {
+                nearest: value,
+                with_literals: None,
+            };
         }
-        Self { nearest: nearest(value.clone()), with_literals: Some(Box::new(value)) }
+        Self {
+            nearest: nearest(value.clone()),
+            with_literals: Some(Box::new(value)),
+        }
     }
 }
 
@@ -62,7 +68,9 @@ impl Serialize for Exact {
         // `json!` would panic on a number beyond a double's range.
         let is_out_of_range = |text: &str| text.parse::<Number>().is_err();
         match &self.with_literals {
-            Some(value) if !any_literal(value, &is_out_of_range) => Verbatim(value).serialize(serializer),
+            Some(value) if !any_literal(value, &is_out_of_range) => {
+                Verbatim(value).serialize(serializer)
+            }
             _ => self.nearest.serialize(serializer),
         }
     }
@@ -76,7 +84,9 @@ impl Serialize for Verbatim<'_> {
         }
         match self.0 {
             Value::Array(items) => serializer.collect_seq(items.iter().map(Verbatim)),
-            Value::Object(members) => serializer.collect_map(members.iter().map(|(key, value)| (key, Verbatim(value)))),
+            Value::Object(members) => {
+                serializer.collect_map(members.iter().map(|(key, value)| (key, Verbatim(value))))
+            }
             scalar => scalar.serialize(serializer),
         }
     }
@@ -87,8 +97,11 @@ pub fn parse_verbatim(bytes: &[u8]) -> Result<Value, serde_json::Error> {
     match with_literals(bytes) {
         Cow::Borrowed(_) => serde_json::from_slice(bytes),
         // The columns of a syntax error must be those of the original text.
-        Cow::Owned(rewritten) => serde_json::from_slice(&rewritten)
-            .map_err(|error| serde_json::from_slice::<IgnoredAny>(bytes).err().unwrap_or(error)),
+        Cow::Owned(rewritten) => serde_json::from_slice(&rewritten).map_err(|error| {
+            serde_json::from_slice::<IgnoredAny>(bytes)
+                .err()
+                .unwrap_or(error)
+        }),
     }
 }
 
@@ -99,7 +112,9 @@ pub fn to_string(value: &Value) -> String {
 
 /// Replaces each literal with the nearest number, or with null if it is beyond a double's range.
 pub fn nearest(mut value: Value) -> Value {
-    replace_literals(&mut value, &|text| Some(text.parse().map_or(Value::Null, Value::Number)));
+    replace_literals(&mut value, &|text| {
+        Some(text.parse().map_or(Value::Null, Value::Number))
+    });
     value
 }
 
@@ -126,10 +141,15 @@ pub fn number_text(value: &Value) -> Option<Cow<'_, str>> {
 }
 
 pub(super) fn literal(value: &Value) -> Option<&str> {
-    let (key, text) = value.as_object().filter(|members| members.len() == 1)?.iter().next()?;
+    let (key, text) = value
+        .as_object()
+        .filter(|members| members.len() == 1)?
+        .iter()
+        .next()?;
     // A document may itself hold such an object. Its text must be a number, or it could inject
     // other JSON.
-    text.as_str().filter(|text| key == LITERAL_KEY && is_number(text))
+    text.as_str()
+        .filter(|text| key == LITERAL_KEY && is_number(text))
 }
 
 /// The same JSON, with a literal in place of each number that needs one. Lines stay as they are.
@@ -162,7 +182,10 @@ fn number_tokens(bytes: &[u8]) -> impl Iterator<Item = (usize, &str)> {
     outside_strings(bytes).flat_map(move |mut rest| {
         std::iter::from_fn(move || {
             let start = rest.start + bytes[rest.clone()].iter().position(starts_number)?;
-            let length = bytes[start..rest.end].iter().take_while(continues_number).count();
+            let length = bytes[start..rest.end]
+                .iter()
+                .take_while(continues_number)
+                .count();
             rest.start = start + length;
             Some((start, str::from_utf8(&bytes[start..rest.start]).ok()?))
         })
@@ -172,7 +195,9 @@ fn number_tokens(bytes: &[u8]) -> impl Iterator<Item = (usize, &str)> {
 /// `1E5` as `1e+5`. That is how the feature stores it, and checksums depend on the spelling.
 fn usual_exponent(token: &str) -> Cow<'_, str> {
     match token.split_once(['e', 'E']) {
-        Some((mantissa, exponent)) if exponent.starts_with(['+', '-']) => format!("{mantissa}e{exponent}").into(),
+        Some((mantissa, exponent)) if exponent.starts_with(['+', '-']) => {
+            format!("{mantissa}e{exponent}").into()
+        }
         Some((mantissa, exponent)) => format!("{mantissa}e+{exponent}").into(),
         None => token.into(),
     }
@@ -190,7 +215,8 @@ fn is_number(text: &str) -> bool {
 }
 
 fn keeps_spelling(text: &str) -> bool {
-    text.parse::<Number>().is_ok_and(|number| number.to_string() == text)
+    text.parse::<Number>()
+        .is_ok_and(|number| number.to_string() == text)
 }
 
 fn any_literal(value: &Value, test: &dyn Fn(&str) -> bool) -> bool {
@@ -210,8 +236,12 @@ fn replace_literals(value: &mut Value, replacement: &dyn Fn(&str) -> Option<Valu
         return;
     }
     match value {
-        Value::Array(items) => items.iter_mut().for_each(|item| replace_literals(item, replacement)),
-        Value::Object(members) => members.values_mut().for_each(|member| replace_literals(member, replacement)),
+        Value::Array(items) => items
+            .iter_mut()
+            .for_each(|item| replace_literals(item, replacement)),
+        Value::Object(members) => members
+            .values_mut()
+            .for_each(|member| replace_literals(member, replacement)),
         _ => {}
     }
 }

@@ -19,7 +19,8 @@ pub use {
     write::sorted,
 };
 
-/// How deep a value in a log may nest. A log wraps it in a few more levels, and readers stop at 127.
+/// How deep a value in a log may nest. A log wraps it in a few more levels, and readers stop at
+/// 127.
 #[doc(hidden)]
 pub const MAX_LOGGED_DEPTH: usize = 100;
 

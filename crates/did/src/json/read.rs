@@ -16,22 +16,32 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
         let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
-        text.ok().filter(|_| rest.is_empty()).ok_or_else(|| "it is broken UTF-16; save it as UTF-8".to_owned())
+        text.ok()
+            .filter(|_| rest.is_empty())
+            .ok_or_else(|| "it is broken UTF-16; save it as UTF-8".to_owned())
     };
     // Without a byte order mark, the first character shows the encoding, since it is ASCII.
     let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => Err("it is UTF-32 or not text; save it as UTF-8".to_owned()),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => {
+            Err("it is UTF-32 or not text; save it as UTF-8".to_owned())
+        }
         [0xff, 0xfe, ..] | [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, ..] => utf16(bytes, u16::from_be_bytes),
         _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
-            let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+            let line = bytes[..error.valid_up_to()]
+                .split(|byte| *byte == b'\n')
+                .count();
             let cause = "is not UTF-8, and may be in a legacy code page such as Windows-1252";
             format!("line {line} {cause}; save the file as UTF-8")
         }),
     }?;
     let text = text.trim_start_matches('\u{feff}');
     // Errors count line feeds, and old Macs wrote none.
-    Ok(if text.contains('\n') { text.to_owned() } else { text.replace('\r', "\n") })
+    Ok(if text.contains('\n') {
+        text.to_owned()
+    } else {
+        text.replace('\r', "\n")
+    })
 }
 
 /// Any JSON value that names no member twice. The error names the cause and the line.
@@ -54,26 +64,42 @@ pub fn read_verbatim(bytes: &[u8]) -> Result<Value, String> {
     }
     Err(match serde_json::from_slice::<Unique>(&text) {
         Err(error) => explain(&text, &error),
-        Ok(Unique) => "a member's name starts with $serde_json::private, which is reserved".to_owned(),
+        Ok(Unique) => {
+            "a member's name starts with $serde_json::private, which is reserved".to_owned()
+        }
     })
 }
 
 fn explain(bytes: &[u8], error: &serde_json::Error) -> String {
-    let line = bytes.split(|byte| *byte == b'\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
-    let rest = String::from_utf8_lossy(line.get(error.column().saturating_sub(1)..).unwrap_or_default());
+    let line = bytes
+        .split(|byte| *byte == b'\n')
+        .nth(error.line().saturating_sub(1))
+        .unwrap_or_default();
+    let rest = String::from_utf8_lossy(
+        line.get(error.column().saturating_sub(1)..)
+            .unwrap_or_default(),
+    );
     let message = error.to_string();
-    let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
+    let message = message
+        .rsplit_once(" at line ")
+        .map_or(&*message, |(message, _)| message);
     let cause = match rest.chars().next() {
-        _ if bytes.trim_ascii().is_empty() => return "it is empty, and JSON is expected".to_owned(),
+        _ if bytes.trim_ascii().is_empty() => {
+            return "it is empty, and JSON is expected".to_owned();
+        }
         _ if error.is_data() => message,
-        _ if message == "trailing comma" => "a trailing comma, which JSON does not allow; remove it",
+        _ if message == "trailing comma" => {
+            "a trailing comma, which JSON does not allow; remove it"
+        }
         _ if message.starts_with("recursion") => "it is nested more than 127 deep",
         _ if error.is_eof() => "it ends before its JSON does",
         _ if message.contains("escape") => "a bad escape in a string; write a backslash as \\\\",
         Some('/' | '#') => "a comment, which JSON does not allow; remove it",
         Some('\'' | '‘' | '“' | '„' | '”') => "JSON takes only straight double quotes",
         Some('`') => "a Markdown fence; keep only the JSON inside it",
-        Some('N' | 'I') if rest.starts_with("NaN") || rest.starts_with("Infinity") => "JSON has no NaN or Infinity",
+        Some('N' | 'I') if rest.starts_with("NaN") || rest.starts_with("Infinity") => {
+            "JSON has no NaN or Infinity"
+        }
         Some('\u{a0}') => "a no-break space; use a plain one",
         _ => return format!("line {}: not JSON: {message}", error.line()),
     };
@@ -91,7 +117,10 @@ fn members(value: &Value) -> usize {
 
 /// The colons outside strings, in valid JSON: one for each member.
 fn colons(bytes: &[u8]) -> usize {
-    outside_strings(bytes).flat_map(|stretch| &bytes[stretch]).filter(|byte| **byte == b':').count()
+    outside_strings(bytes)
+        .flat_map(|stretch| &bytes[stretch])
+        .filter(|byte| **byte == b':')
+        .count()
 }
 
 /// Fails at the first duplicate key.
@@ -114,7 +143,14 @@ macro_rules! scalars {
 impl<'de> Visitor<'de> for Unique {
     type Value = Self;
 
-    scalars!(visit_unit(), visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64), visit_str(&str));
+    scalars!(
+        visit_unit(),
+        visit_bool(bool),
+        visit_i64(i64),
+        visit_u64(u64),
+        visit_f64(f64),
+        visit_str(&str)
+    );
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("JSON")
@@ -130,7 +166,9 @@ impl<'de> Visitor<'de> for Unique {
         while let Some(name) = object.next_key::<String>()? {
             if let Some(name) = names.replace(name) {
                 let name: String = name.chars().take(60).collect();
-                return Err(de::Error::custom(format!("a duplicate key, {name:?}; keep one of the two")));
+                return Err(de::Error::custom(format!(
+                    "a duplicate key, {name:?}; keep one of the two"
+                )));
             }
             object.next_value::<Self>()?;
         }

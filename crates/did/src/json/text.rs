@@ -7,7 +7,10 @@ pub(super) fn outside_strings(bytes: &[u8]) -> impl Iterator<Item = Range<usize>
     let mut next = Some(0);
     std::iter::from_fn(move || {
         let start = next?;
-        let quote = bytes[start..].iter().position(|byte| *byte == b'"').map(|offset| start + offset);
+        let quote = bytes[start..]
+            .iter()
+            .position(|byte| *byte == b'"')
+            .map(|offset| start + offset);
         next = quote.and_then(|quote| end_of_string(bytes, quote + 1));
         Some(start..quote.unwrap_or(bytes.len()))
     })

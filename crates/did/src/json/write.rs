@@ -12,17 +12,30 @@ use super::{
 /// What JavaScript's `JSON.stringify` gives for this value, byte for byte.
 pub fn stringify(value: &Value) -> String {
     // JavaScript lists an object's array-index keys first, in numeric order. The sort is stable.
-    Style { order: |a, b| array_index(a).cmp(&array_index(b)), number: javascript_number }.text(value)
+    Style {
+        order: |a, b| array_index(a).cmp(&array_index(b)),
+        number: javascript_number,
+    }
+    .text(value)
 }
 
 /// As [`stringify()`], but with the keys sorted at every level (RFC 8785).
 pub fn canonical(value: &Value) -> String {
-    Style { order: by_utf16, number: javascript_number }.text(value)
+    Style {
+        order: by_utf16,
+        number: javascript_number,
+    }
+    .text(value)
 }
 
-/// As [`canonical`], but a number that JavaScript would round stays as it is written, so no two values share a text.
+/// As [`canonical`], but a number that JavaScript would round stays as it is written, so no two
+/// values share a text.
 pub fn sorted(value: &Value) -> String {
-    Style { order: by_utf16, number: exact_number }.text(value)
+    Style {
+        order: by_utf16,
+        number: exact_number,
+    }
+    .text(value)
 }
 
 struct Style {
@@ -74,9 +87,16 @@ fn by_utf16(a: &str, b: &str) -> Ordering {
 
 /// The key as an array index, or `u32::MAX`, which is none.
 fn array_index(key: &str) -> u32 {
-    key.parse::<u32>().ok().filter(|index| index.to_string() == key).unwrap_or(u32::MAX)
+    key.parse::<u32>()
+        .ok()
+        .filter(|index| index.to_string() == key)
+        .unwrap_or(u32::MAX)
 }
 
 fn exact_number(number: &str) -> String {
-    if is_rounded(number) { number.to_owned() } else { javascript_number(number) }
+    if is_rounded(number) {
+        number.to_owned()
+    } else {
+        javascript_number(number)
+    }
 }

@@ -27,8 +27,15 @@ pub(super) struct Problem {
 
 impl Code {
     pub(super) fn because(self, detail: impl ToString) -> Problem {
-        let kind = if self == Self::NotFound { ErrorKind::NotFound } else { ErrorKind::BadInput };
-        Problem { code: self, failure: Failure::new(kind, detail) }
+        let kind = if self == Self::NotFound {
+            ErrorKind::NotFound
+        } else {
+            ErrorKind::BadInput
+        };
+        Problem {
+            code: self,
+            failure: Failure::new(kind, detail),
+        }
     }
 }
 
@@ -59,13 +66,22 @@ impl Problem {
     pub(super) fn metadata(&self, dialect: Dialect) -> Value {
         // Each dialect spells the variant's name in its own case.
         let name = format!("{:?}", self.code);
-        let words: String = name.chars().flat_map(|c| [c.is_uppercase().then_some(' '), Some(c)]).flatten().collect();
+        let words: String = name
+            .chars()
+            .flat_map(|c| [c.is_uppercase().then_some(' '), Some(c)])
+            .flatten()
+            .collect();
         let words = words.trim();
         let detail = &self.failure.message;
         match dialect {
-            Dialect::Core => json!({"error": name[..1].to_lowercase() + &name[1..], "errorMessage": detail}),
+            Dialect::Core => {
+                json!({"error": name[..1].to_lowercase() + &name[1..], "errorMessage": detail})
+            }
             Dialect::Resolution => {
-                let kind = format!("https://www.w3.org/ns/did#{}", words.replace(' ', "_").to_uppercase());
+                let kind = format!(
+                    "https://www.w3.org/ns/did#{}",
+                    words.replace(' ', "_").to_uppercase()
+                );
                 json!({"error": {"type": kind, "title": words, "detail": detail}})
             }
         }

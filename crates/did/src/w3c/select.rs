@@ -48,10 +48,13 @@ impl Options {
         }
         let invalid = |reason: &str| Code::InvalidOptions.because(reason);
         options.version = match (id, time) {
-            (Some(_), Some(_)) => return Err(invalid("versionId and versionTime exclude each other")),
+            (Some(_), Some(_)) => {
+                return Err(invalid("versionId and versionTime exclude each other"));
+            }
             (Some(id), None) => Version::Id(id),
             (None, Some(time)) => Version::Time(
-                time.parse::<Timestamp>().map_err(|_| invalid("versionTime is a time like 2026-01-31T09:30:00Z"))?,
+                time.parse::<Timestamp>()
+                    .map_err(|_| invalid("versionTime is a time like 2026-01-31T09:30:00Z"))?,
             ),
             (None, None) => Version::Latest,
         };
@@ -67,13 +70,19 @@ impl Options {
 
     /// Whether the URL names anything but a whole document.
     pub(super) fn dereferences(&self, url: &DidUrl) -> bool {
-        self.selects_services() || self.unknown || !url.path().is_empty() || url.fragment().is_some()
+        self.selects_services()
+            || self.unknown
+            || !url.path().is_empty()
+            || url.fragment().is_some()
     }
 
-    /// The document, reduced to the services that are asked for, or the object that the fragment names.
+    /// The document, reduced to the services that are asked for, or the object that the fragment
+    /// names.
     pub(super) fn select(&self, url: &DidUrl, mut document: Value) -> Result<Value, Problem> {
         if self.unknown || !url.path().is_empty() {
-            return Err(Code::NotFound.because("this DID's method defines no such path or parameter"));
+            return Err(
+                Code::NotFound.because("this DID's method defines no such path or parameter")
+            );
         }
         if !self.selects_services() {
             return match url.fragment() {
@@ -81,13 +90,29 @@ impl Options {
                 None => Ok(document),
             };
         }
-        let id = self.service.as_ref().map(|name| absolute(url.did(), name).unwrap_or_default());
-        let escaped = self.service.as_ref().map(|name| format!("{}#{}", url.did(), crate::core::escape(name)));
+        let id = self
+            .service
+            .as_ref()
+            .map(|name| absolute(url.did(), name).unwrap_or_default());
+        let escaped = self
+            .service
+            .as_ref()
+            .map(|name| format!("{}#{}", url.did(), crate::core::escape(name)));
         let is_wanted = |service: &&Value| {
-            (id.is_none() || [&id, &escaped].iter().any(|id| service["id"].as_str() == id.as_deref()))
-                && self.service_type.as_ref().is_none_or(|kind| entries(&service["type"]).iter().any(|has| has == kind))
+            (id.is_none()
+                || [&id, &escaped]
+                    .iter()
+                    .any(|id| service["id"].as_str() == id.as_deref()))
+                && self
+                    .service_type
+                    .as_ref()
+                    .is_none_or(|kind| entries(&service["type"]).iter().any(|has| has == kind))
         };
-        let mut services: Vec<Value> = entries(&document["service"]).iter().filter(is_wanted).cloned().collect();
+        let mut services: Vec<Value> = entries(&document["service"])
+            .iter()
+            .filter(is_wanted)
+            .cloned()
+            .collect();
         if services.is_empty() {
             return Err(Code::NotFound.because("the document has no such service"));
         }
@@ -98,7 +123,8 @@ impl Options {
             };
             for endpoint in endpoints {
                 if let Value::String(endpoint) = endpoint {
-                    *endpoint = resolve_endpoint(endpoint, self.relative_ref.as_deref(), url.fragment())?;
+                    *endpoint =
+                        resolve_endpoint(endpoint, self.relative_ref.as_deref(), url.fragment())?;
                 }
             }
         }
@@ -108,40 +134,70 @@ impl Options {
 
     fn object(&self, url: &DidUrl, document: &Value, fragment: &str) -> Result<Value, Problem> {
         let id = format!("{}#{fragment}", url.did());
-        let mut lists = ["verificationMethod"].into_iter().chain(RELATIONSHIPS).chain(["service"]);
-        let found = lists.find_map(|list| Some((list, entries(&document[list]).iter().find(|it| it["id"] == *id)?)));
-        let (list, object) = found.ok_or_else(|| Code::NotFound.because("the document has nothing with that id"))?;
+        let mut lists = ["verificationMethod"]
+            .into_iter()
+            .chain(RELATIONSHIPS)
+            .chain(["service"]);
+        let found = lists.find_map(|list| {
+            Some((
+                list,
+                entries(&document[list]).iter().find(|it| it["id"] == *id)?,
+            ))
+        });
+        let (list, object) =
+            found.ok_or_else(|| Code::NotFound.because("the document has nothing with that id"))?;
         if let Some(relationship) = self.relationship.as_deref() {
             if list == "service" {
                 return Err(Code::InvalidVerificationMethod.because("that is a service, not a key"));
             }
-            let is_listed = entries(&document[relationship]).iter().any(|key| *key == *id || key["id"] == *id);
+            let is_listed = entries(&document[relationship])
+                .iter()
+                .any(|key| *key == *id || key["id"] == *id);
             if !(RELATIONSHIPS.contains(&relationship) && is_listed) {
-                return Err(Code::InvalidRelationshipForVerificationMethod.because("the key is not listed for that"));
+                return Err(Code::InvalidRelationshipForVerificationMethod
+                    .because("the key is not listed for that"));
             }
         }
         // An object that is returned alone needs the document's JSON-LD context.
-        let members = object.as_object().into_iter().flatten().filter(|(name, _)| *name != "@context");
+        let members = object
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(name, _)| *name != "@context");
         let context = [("@context", document["@context"].clone())].into_iter();
-        Ok(context.chain(members.map(|(name, value)| (name.as_str(), value.clone()))).collect())
+        Ok(context
+            .chain(members.map(|(name, value)| (name.as_str(), value.clone())))
+            .collect())
     }
 }
 
 /// An endpoint with a relative reference resolved against it by RFC 3986, and a fragment added.
-fn resolve_endpoint(endpoint: &str, reference: Option<&str>, fragment: Option<&str>) -> Result<String, Problem> {
+fn resolve_endpoint(
+    endpoint: &str,
+    reference: Option<&str>,
+    fragment: Option<&str>,
+) -> Result<String, Problem> {
     let invalid = |reason: &str| Code::InvalidDidUrl.because(reason);
     let mut target = endpoint.to_owned();
     if let Some(reference) = reference {
-        let path = percent_decode_str(reference.split(['?', '#']).next().unwrap_or_default()).decode_utf8_lossy();
+        let path = percent_decode_str(reference.split(['?', '#']).next().unwrap_or_default())
+            .decode_utf8_lossy();
         // URL parsers drop tabs and line ends, which could then join two dots.
-        if path.contains(char::is_control) || path.split(['/', '\\']).any(|part| matches!(part.trim(), "." | "..")) {
+        if path.contains(char::is_control)
+            || path
+                .split(['/', '\\'])
+                .any(|part| matches!(part.trim(), "." | ".."))
+        {
             return Err(invalid("relativeRef may not have dot segments"));
         }
         let joined = Url::parse(endpoint).ok().and_then(|base| {
             let joined = base.join(reference).ok()?;
-            (joined.scheme() == base.scheme() && joined.authority() == base.authority()).then_some(joined)
+            (joined.scheme() == base.scheme() && joined.authority() == base.authority())
+                .then_some(joined)
         });
-        target = joined.ok_or_else(|| invalid("relativeRef must stay on the endpoint's scheme and host"))?.into();
+        target = joined
+            .ok_or_else(|| invalid("relativeRef must stay on the endpoint's scheme and host"))?
+            .into();
     }
     match fragment {
         Some(_) if target.contains('#') => Err(invalid("the endpoint has a fragment already")),

@@ -36,19 +36,35 @@ struct Bucket {
 }
 
 /// Hits in the form of Elasticsearch's reply.
-pub fn elasticsearch_reply<'a>(search: &Search, hits: &'a Hits) -> Result<SearchReply<&'a RawValue>, Error> {
+pub fn elasticsearch_reply<'a>(
+    search: &Search,
+    hits: &'a Hits,
+) -> Result<SearchReply<&'a RawValue>, Error> {
     let hit = |hit: &'a cache::Hit| {
         let source = raw_reply(&hit.reply)?;
-        Ok(Hit { index: INDEX.to_owned(), id: hit.did.clone(), score: hit.score, source })
+        Ok(Hit {
+            index: INDEX.to_owned(),
+            id: hit.did.clone(),
+            score: hit.score,
+            source,
+        })
     };
     let list = HitList {
-        total: Total { value: hits.total, relation: "eq".to_owned() },
+        total: Total {
+            value: hits.total,
+            relation: "eq".to_owned(),
+        },
         max_score: hits.page.iter().map(|hit| hit.score).reduce(f64::max),
         hits: hits.page.iter().map(hit).collect::<Result<_, Error>>()?,
     };
     let results = search.aggregations.iter().zip(&hits.aggregations);
-    let aggregations = results.map(|((name, asked), result)| (name.clone(), aggregation(asked, result)));
-    Ok(SearchReply { timed_out: false, hits: list, aggregations: aggregations.collect() })
+    let aggregations =
+        results.map(|((name, asked), result)| (name.clone(), aggregation(asked, result)));
+    Ok(SearchReply {
+        timed_out: false,
+        hits: list,
+        aggregations: aggregations.collect(),
+    })
 }
 
 fn aggregation(asked: &Aggregation, result: &AggregationResult) -> Value {
@@ -57,7 +73,10 @@ fn aggregation(asked: &Aggregation, result: &AggregationResult) -> Value {
             json!(Terms {
                 doc_count_error_upper_bound: 0,
                 sum_other_doc_count: *others,
-                buckets: buckets.iter().map(|found| bucket(*field, sums, found)).collect(),
+                buckets: buckets
+                    .iter()
+                    .map(|found| bucket(*field, sums, found))
+                    .collect(),
             })
         }
         (_, AggregationResult::Sum(value)) => json!(Sum { value: *value }),
@@ -73,5 +92,9 @@ fn bucket(field: Field, asked_sums: &[(String, Field)], found: &cache::Bucket) -
     };
     let sums = asked_sums.iter().zip(&found.sums);
     let sums = sums.map(|((name, _), value)| (name.clone(), json!(Sum { value: *value })));
-    Bucket { sums: sums.collect(), key, doc_count: found.count }
+    Bucket {
+        sums: sums.collect(),
+        key,
+        doc_count: found.count,
+    }
 }

@@ -22,7 +22,12 @@ const MAX_LISTED: usize = 200;
 
 /// The asset that is served for a DID, if one is.
 pub async fn asset(store: &Store, id: AssetId) -> Result<Option<CachedAsset>, Error> {
-    store.reply(id.0).await?.as_deref().map(parse_reply).transpose()
+    store
+        .reply(id.0)
+        .await?
+        .as_deref()
+        .map(parse_reply)
+        .transpose()
 }
 
 /// A stored reply as the type that it was written from.

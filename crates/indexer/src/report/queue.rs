@@ -39,9 +39,14 @@ pub async fn retry_queue(store: &Store) -> Result<Vec<QueuedDocument>, Error> {
     let now = Timestamp::now().as_second();
     let mut queue = Vec::new();
     for cursor in store.cursors().await? {
-        for event in store.retry_queue(cursor.chain_id, MAX_LISTED as u64).await? {
+        for event in store
+            .retry_queue(cursor.chain_id, MAX_LISTED as u64)
+            .await?
+        {
             let (nft, _) = stored_log::decode(&event)?;
-            let Some(verdict) = event.verdict else { continue };
+            let Some(verdict) = event.verdict else {
+                continue;
+            };
             let next_retry = Timestamp::from_second(now.max(verdict.retry_at / 1000));
             queue.push(QueuedDocument {
                 did: AssetId::of(nft, event.chain_id).to_string(),
@@ -51,7 +56,8 @@ pub async fn retry_queue(store: &Store) -> Result<Vec<QueuedDocument>, Error> {
                 provider: verdict.provider,
                 attempts: verdict.attempts,
                 error: verdict.reason,
-                next_retry: next_retry.map_err(|_| Error::damaged("events", "retry_at", "a time"))?,
+                next_retry: next_retry
+                    .map_err(|_| Error::damaged("events", "retry_at", "a time"))?,
             });
         }
     }

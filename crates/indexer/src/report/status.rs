@@ -16,7 +16,8 @@ use ddokit_store::{
 use super::MAX_LISTED;
 use crate::{heartbeat::trouble, history::History, judge};
 
-const NO_DOCUMENT: &str = "the NFT has no document yet; its publisher can publish again, or update it";
+const NO_DOCUMENT: &str =
+    "the NFT has no document yet; its publisher can publish again, or update it";
 
 /// The outcome of a look-up.
 #[derive(Debug)]
@@ -30,19 +31,28 @@ pub enum Found {
     },
 }
 
-/// The verdict on an asset's newest document, or on the one in that transaction, with all its versions.
+/// The verdict on an asset's newest document, or on the one in that transaction, with all its
+/// versions.
 pub async fn status(store: &Store, lookup: Lookup) -> Result<Found, Error> {
     let keys = match lookup {
         Lookup::Did(id) => store.find_by_did(id.0).await?,
         Lookup::Contract(address) => store.find_by_contract(address).await?,
         Lookup::Tx(tx) => store.find_by_tx(tx).await?,
     };
-    let tx = if let Lookup::Tx(tx) = lookup { Some(tx) } else { None };
+    let tx = if let Lookup::Tx(tx) = lookup {
+        Some(tx)
+    } else {
+        None
+    };
     let events = store.events(&keys).await?;
-    let histories = events.chunk_by(|a, b| a.asset == b.asset).map(History::fold);
+    let histories = events
+        .chunk_by(|a, b| a.asset == b.asset)
+        .map(History::fold);
     let mut statuses = histories.map(|history| Ok(asset_status(&history?, tx)));
     let Some(mut first) = statuses.next().transpose()? else {
-        return Ok(Found::Nothing { reason: why_unknown(&store.cursors().await?) });
+        return Ok(Found::Nothing {
+            reason: why_unknown(&store.cursors().await?),
+        });
     };
     first.others = statuses.collect::<Result<_, Error>>()?;
     Ok(Found::Asset(Box::new(first)))
@@ -76,11 +86,18 @@ fn why_unknown(cursors: &[Cursor]) -> String {
             "chain {} is indexed from block {} to its head, {}",
             cursor.chain_id, cursor.start_block, cursor.head
         ),
-        (lag, None) => format!("chain {} is not synced yet, with {lag} blocks to go", cursor.chain_id),
+        (lag, None) => format!(
+            "chain {} is not synced yet, with {lag} blocks to go",
+            cursor.chain_id
+        ),
         (_, Some(trouble)) => format!("chain {} is not synced, because {trouble}", cursor.chain_id),
     };
     let states: Vec<_> = cursors.iter().map(state).collect();
-    let states = if states.is_empty() { "no chain is indexed yet".to_owned() } else { states.join("; ") };
+    let states = if states.is_empty() {
+        "no chain is indexed yet".to_owned()
+    } else {
+        states.join("; ")
+    };
     format!("this cache has seen no such asset from its factories: {states}")
 }
 
@@ -95,10 +112,17 @@ fn asset_status(history: &History, tx: Option<B256>) -> AssetStatus {
             empty
         }
     };
-    let mut status = AssetStatus::new(history.id().did(), Some(history.nft.address), Some(history.chain_id), document);
+    let mut status = AssetStatus::new(
+        history.id().did(),
+        Some(history.nft.address),
+        Some(history.chain_id),
+        document,
+    );
     status.state = Some(history.nft.state);
     status.served_version = history.served().map(|index| index + 1);
-    status.versions = listed(versions.len()).map(|index| history.version_status(index)).collect();
+    status.versions = listed(versions.len())
+        .map(|index| history.version_status(index))
+        .collect();
     status.changes = history.changes[listed(history.changes.len())].to_vec();
     status
 }

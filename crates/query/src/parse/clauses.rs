@@ -23,12 +23,25 @@ pub(crate) fn clause(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Resu
 }
 
 fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
-    node.allow(&["must", "filter", "must_not", "should", "minimum_should_match", "boost"])?;
+    node.allow(&[
+        "must",
+        "filter",
+        "must_not",
+        "should",
+        "minimum_should_match",
+        "boost",
+    ])?;
     let mut list = |key: &str| -> Result<Vec<Clause>, Error> {
-        let Some(list) = node.get(key) else { return Ok(Vec::new()) };
+        let Some(list) = node.get(key) else {
+            return Ok(Vec::new());
+        };
         // Ocean's market builds its lists with `condition && clause`.
-        let clauses = list.items().filter(|item| !item.value.is_null() && *item.value != false);
-        clauses.map(|item| clause(&item, budget, depth + 1)).collect()
+        let clauses = list
+            .items()
+            .filter(|item| !item.value.is_null() && *item.value != false);
+        clauses
+            .map(|item| clause(&item, budget, depth + 1))
+            .collect()
     };
     let must = list("must")?;
     let filter = list("filter")?;
@@ -36,7 +49,14 @@ fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause,
     let should = list("should")?;
     let alone = usize::from(must.is_empty() && filter.is_empty() && !should.is_empty());
     let minimum = minimum_should_match(node, should.len())?.max(alone);
-    Ok(Clause::Bool { must, filter, must_not, should, minimum }.boosted(node.boost()?))
+    Ok(Clause::Bool {
+        must,
+        filter,
+        must_not,
+        should,
+        minimum,
+    }
+    .boosted(node.boost()?))
 }
 
 fn exists(node: &Node<'_>) -> Result<Clause, Error> {
@@ -61,36 +81,54 @@ fn range(node: &Node<'_>, budget: &mut Budget) -> Result<Clause, Error> {
         ("lt", Comparison::Below),
         ("lte", Comparison::AtMost),
     ];
-    let given = kinds.into_iter().filter_map(|(key, comparison)| Some((comparison, bounds.get(key)?)));
-    let comparisons = given.map(|(comparison, bound)| Ok((comparison, budget.value(field, &bound.text()?, &bound)?)));
+    let given = kinds
+        .into_iter()
+        .filter_map(|(key, comparison)| Some((comparison, bounds.get(key)?)));
+    let comparisons = given
+        .map(|(comparison, bound)| Ok((comparison, budget.value(field, &bound.text()?, &bound)?)));
     Ok(Clause::Compare(field, comparisons.collect::<Result<_, _>>()?).boosted(bounds.boost()?))
 }
 
 fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clause, Error> {
     let (name, options) = node.only_member()?;
     let keys: &[&str] = match kind {
-        "match" => &["query", "operator", "minimum_should_match", "lenient", "boost"],
+        "match" => &[
+            "query",
+            "operator",
+            "minimum_should_match",
+            "lenient",
+            "boost",
+        ],
         "match_phrase" => &["query", "slop", "boost"],
         _ => &["value", "boost"],
     };
     let argument = if options.value.is_object() {
-        options.allow(keys).and_then(|()| options.require(keys[0]))?
+        options
+            .allow(keys)
+            .and_then(|()| options.require(keys[0]))?
     } else {
         options.clone()
     };
-    let values: Vec<_> =
-        if kind == "terms" { argument.items().take(MAX_VALUES + 1).collect() } else { vec![argument.clone()] };
+    let values: Vec<_> = if kind == "terms" {
+        argument.items().take(MAX_VALUES + 1).collect()
+    } else {
+        vec![argument.clone()]
+    };
 
     let clause = match TextField::analysed(name).map(|field| [(field, 1.0)]) {
         // Ocean's market names Aquarius's index, and here there is only one.
         None if name == "_index" => Clause::Always(true),
         None => {
             let field = options.field(name)?;
-            let scalars = values.iter().map(|value| budget.value(field, &value.text()?, value));
+            let scalars = values
+                .iter()
+                .map(|value| budget.value(field, &value.text()?, value));
             Clause::OneOf(field, scalars.collect::<Result<_, _>>()?)
         }
         Some(fields) if kind == "match" => {
-            let each = plain_words(&argument)?.into_iter().map(|word| budget.text(&argument, vec![word], 0, &fields));
+            let each = plain_words(&argument)?
+                .into_iter()
+                .map(|word| budget.text(&argument, vec![word], 0, &fields));
             let each: Vec<_> = each.collect::<Result<_, _>>()?;
             let minimum = if requires_all(&options, "operator")? {
                 each.len()
@@ -101,7 +139,9 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         }
         Some(fields) => {
             let slop = options.count("slop", 0, MAX_SLOP)?;
-            let phrases = values.iter().map(|value| budget.text(value, plain_words(value)?, slop, &fields));
+            let phrases = values
+                .iter()
+                .map(|value| budget.text(value, plain_words(value)?, slop, &fields));
             Clause::at_least(1, phrases.collect::<Result<_, _>>()?)
         }
     };
@@ -109,5 +149,7 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
 }
 
 fn plain_words(node: &Node<'_>) -> Result<Vec<String>, Error> {
-    Ok(words::split(bounded_text(node)?.chars().map(|c| (c, false))))
+    Ok(words::split(
+        bounded_text(node)?.chars().map(|c| (c, false)),
+    ))
 }

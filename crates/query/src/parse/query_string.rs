@@ -1,4 +1,5 @@
-//! Lucene's query syntax: words, wildcards, "phrases", `field:value`, groups, AND, OR, NOT, `+` and `-`.
+//! Lucene's query syntax: words, wildcards, "phrases", `field:value`, groups, AND, OR, NOT, `+` and
+//! `-`.
 
 use std::{iter::Peekable, vec::IntoIter};
 
@@ -45,7 +46,11 @@ struct Parser<'a> {
     slop: u64,
 }
 
-pub(super) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
+pub(super) fn parse(
+    options: &Node<'_>,
+    budget: &mut Budget,
+    depth: usize,
+) -> Result<Clause, Error> {
     options.allow(&[
         "query",
         "fields",
@@ -57,23 +62,39 @@ pub(super) fn parse(options: &Node<'_>, budget: &mut Budget, depth: usize) -> Re
         "lenient",
     ])?;
     let node = options.require("query")?;
-    let tokens = tokens(&bounded_text(&node)?).map_err(|message| node.error(message))?.into_iter().peekable();
+    let tokens = tokens(&bounded_text(&node)?)
+        .map_err(|message| node.error(message))?
+        .into_iter()
+        .peekable();
     let defaults_to_and = requires_all(options, "default_operator")?;
     let slop = options.count("phrase_slop", 0, MAX_SLOP)?;
-    let mut parser = Parser { tokens, node: &node, budget, defaults_to_and, slop };
+    let mut parser = Parser {
+        tokens,
+        node: &node,
+        budget,
+        defaults_to_and,
+        slop,
+    };
 
     let mut clause = parser.group(&Scope::Words(fields(options)?), depth)?;
     if parser.tokens.next().is_some() {
         return Err(node.error("has a ) without its ("));
     }
-    if let Clause::Bool { should, minimum, .. } = &mut clause {
+    if let Clause::Bool {
+        should, minimum, ..
+    } = &mut clause
+    {
         *minimum = minimum_should_match(options, should.len())?.max(*minimum);
     }
     Ok(clause.boosted(options.boost()?))
 }
 
 fn fields(options: &Node<'_>) -> Result<Vec<(TextField, f64)>, Error> {
-    let Some(list) = options.get("fields").or(options.get("default_field")).filter(|list| *list.value != "*") else {
+    let Some(list) = options
+        .get("fields")
+        .or(options.get("default_field"))
+        .filter(|list| *list.value != "*")
+    else {
         return Ok(DEFAULT_TEXT_FIELDS.to_vec());
     };
     let mut fields = Vec::new();
@@ -88,7 +109,11 @@ fn fields(options: &Node<'_>) -> Result<Vec<(TextField, f64)>, Error> {
         }
         fields.push(field);
     }
-    Ok(if fields.is_empty() { DEFAULT_TEXT_FIELDS.to_vec() } else { fields })
+    Ok(if fields.is_empty() {
+        DEFAULT_TEXT_FIELDS.to_vec()
+    } else {
+        fields
+    })
 }
 
 fn tokens(text: &str) -> Result<Vec<Token>, String> {
@@ -115,12 +140,16 @@ fn tokens(text: &str) -> Result<Vec<Token>, String> {
                         // A DID's colons are text, escaped or not.
                         Some(':') if !starts_a_did(&text) => break Token::Field(spelling(&text)),
                         Some(c @ ('[' | '{' | '~' | '^' | '<' | '>')) => {
-                            return Err(format!("{c} is not supported; escape it with a backslash"));
+                            return Err(format!(
+                                "{c} is not supported; escape it with a backslash"
+                            ));
                         }
                         Some(c) => text.push((c, matches!(c, '*' | '?'))),
                         None => break word(text),
                     }
-                    next = chars.next_if(|c| quoted || !(c.is_whitespace() || matches!(c, '(' | ')' | '"')));
+                    next = chars.next_if(|c| {
+                        quoted || !(c.is_whitespace() || matches!(c, '(' | ')' | '"'))
+                    });
                 }
             }
         };
@@ -134,7 +163,10 @@ fn spelling(text: &[(char, bool)]) -> String {
 }
 
 fn starts_a_did(text: &[(char, bool)]) -> bool {
-    spelling(text).split(':').next().is_some_and(|scheme| scheme.eq_ignore_ascii_case("did"))
+    spelling(text)
+        .split(':')
+        .next()
+        .is_some_and(|scheme| scheme.eq_ignore_ascii_case("did"))
 }
 
 fn word(text: Vec<(char, bool)>) -> Token {
@@ -168,11 +200,15 @@ impl Parser<'_> {
                     {
                         *before = occur;
                     }
-                    let occur = prefix.take().or(operator.take()).unwrap_or(if self.defaults_to_and {
-                        Occur::Must
-                    } else {
-                        Occur::Should
-                    });
+                    let occur =
+                        prefix
+                            .take()
+                            .or(operator.take())
+                            .unwrap_or(if self.defaults_to_and {
+                                Occur::Must
+                            } else {
+                                Occur::Should
+                            });
                     operator = None;
                     // Punctuation alone gives no word. Skip it, or a required clause could never
                     // match.
@@ -183,41 +219,63 @@ impl Parser<'_> {
             }
         }
         let clauses_that = |occur| {
-            parts.iter().filter(|(kind, _)| *kind == occur).map(|(_, clause)| clause.clone()).collect::<Vec<_>>()
+            parts
+                .iter()
+                .filter(|(kind, _)| *kind == occur)
+                .map(|(_, clause)| clause.clone())
+                .collect::<Vec<_>>()
         };
         let must = clauses_that(Occur::Must);
         let must_not = clauses_that(Occur::MustNot);
         let should = clauses_that(Occur::Should);
         let minimum = usize::from(must.is_empty() && (must_not.is_empty() || !should.is_empty()));
-        Ok(Clause::Bool { must, filter: Vec::new(), must_not, should, minimum })
+        Ok(Clause::Bool {
+            must,
+            filter: Vec::new(),
+            must_not,
+            should,
+            minimum,
+        })
     }
 
     fn operand(&mut self, token: Token, scope: &Scope, depth: usize) -> Result<Clause, Error> {
         match (token, scope) {
             (Token::Open, _) => {
                 let clause = self.group(scope, depth + 1)?;
-                self.tokens.next().map(|_| clause).ok_or_else(|| self.node.error("has a ( that is not closed"))
+                self.tokens
+                    .next()
+                    .map(|_| clause)
+                    .ok_or_else(|| self.node.error("has a ( that is not closed"))
             }
             (Token::Field(name), _) => {
                 let scope = match TextField::analysed(&name) {
                     Some(field) => Scope::Words(vec![(field, 1.0)]),
                     None => Scope::Whole(self.node.field(&name)?),
                 };
-                let value = self.tokens.next_if(|token| matches!(token, Token::Open | Token::Text(..)));
-                let value = value.ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?;
+                let value = self
+                    .tokens
+                    .next_if(|token| matches!(token, Token::Open | Token::Text(..)));
+                let value = value
+                    .ok_or_else(|| self.node.error(format_args!("has no value after {name}:")))?;
                 self.operand(value, &scope, depth)
             }
-            (Token::Text(text, quoted), Scope::Words(fields)) => {
-                self.budget.text(self.node, words::split(text.into_iter()), if quoted { self.slop } else { 0 }, fields)
-            }
+            (Token::Text(text, quoted), Scope::Words(fields)) => self.budget.text(
+                self.node,
+                words::split(text.into_iter()),
+                if quoted { self.slop } else { 0 },
+                fields,
+            ),
             (Token::Text(text, _), Scope::Whole(field)) => {
                 self.budget.clause(self.node, depth)?;
                 match text[..] {
                     [('*', true)] => Ok(Clause::Compare(*field, Vec::new())),
-                    _ if text.iter().any(|(_, wild)| *wild) => {
-                        Err(self.node.error("has a wildcard in a field that is not text"))
-                    }
-                    _ => Ok(Clause::OneOf(*field, vec![self.budget.value(*field, &spelling(&text), self.node)?])),
+                    _ if text.iter().any(|(_, wild)| *wild) => Err(self
+                        .node
+                        .error("has a wildcard in a field that is not text")),
+                    _ => Ok(Clause::OneOf(
+                        *field,
+                        vec![self.budget.value(*field, &spelling(&text), self.node)?],
+                    )),
                 }
             }
             _ => Err(self.node.error("has an operator where a word should be")),

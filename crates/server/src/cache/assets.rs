@@ -37,7 +37,10 @@ struct NamesRequest {
         NotFound,
     ),
 )]
-pub(super) async fn document(State(app): State<App>, did: Tail) -> Result<JsonText<String>, Refusal> {
+pub(super) async fn document(
+    State(app): State<App>,
+    did: Tail,
+) -> Result<JsonText<String>, Refusal> {
     let id = did.asset_id()?;
     if let Some(reply) = app.store.reply(id.0).await? {
         report::raw_reply(&reply)?;
@@ -60,14 +63,22 @@ pub(super) async fn document(State(app): State<App>, did: Tail) -> Result<JsonTe
         NotFound,
     ),
 )]
-pub(super) async fn metadata(State(app): State<App>, did: Tail) -> Result<JsonText<String>, Refusal> {
+pub(super) async fn metadata(
+    State(app): State<App>,
+    did: Tail,
+) -> Result<JsonText<String>, Refusal> {
     let id = did.asset_id()?;
     let Some(asset) = report::asset(&app.store, id).await? else {
-        return Err(Refusal::new(StatusCode::NOT_FOUND, why_not_served(&app, id).await?));
+        return Err(Refusal::new(
+            StatusCode::NOT_FOUND,
+            why_not_served(&app, id).await?,
+        ));
     };
     let erased = "the asset is deprecated or revoked, so its metadata is erased";
     let metadata = asset.ddo.exact().get("metadata");
-    metadata.map(JsonText::verbatim).ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, erased))
+    metadata
+        .map(JsonText::verbatim)
+        .ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, erased))
 }
 
 /// Assets' names
@@ -84,10 +95,16 @@ pub(super) async fn metadata(State(app): State<App>, did: Tail) -> Result<JsonTe
         BadRequest,
     ),
 )]
-pub(super) async fn names(State(app): State<App>, body: Body) -> Result<Json<Map<String, Value>>, Refusal> {
+pub(super) async fn names(
+    State(app): State<App>,
+    body: Body,
+) -> Result<Json<Map<String, Value>>, Refusal> {
     let request = NamesRequest::deserialize(body.fields()?.json).ok();
-    let Some(request) = request.filter(|request| (1..=MAX_NAMES).contains(&request.did_list.len())) else {
-        return Err(Refusal::bad_request(format!("didList must be an array of 1 to {MAX_NAMES} DIDs")));
+    let Some(request) = request.filter(|request| (1..=MAX_NAMES).contains(&request.did_list.len()))
+    else {
+        return Err(Refusal::bad_request(format!(
+            "didList must be an array of 1 to {MAX_NAMES} DIDs"
+        )));
     };
     let mut names = Map::new();
     for did in request.did_list {
@@ -95,7 +112,9 @@ pub(super) async fn names(State(app): State<App>, body: Body) -> Result<Json<Map
             Ok(id) => report::asset(&app.store, id).await?,
             Err(_) => None,
         };
-        let name = asset.as_ref().and_then(|asset| asset.ddo.metadata()?.name());
+        let name = asset
+            .as_ref()
+            .and_then(|asset| asset.ddo.metadata()?.name());
         names.insert(did, name.unwrap_or_default().into());
     }
     Ok(Json(names))

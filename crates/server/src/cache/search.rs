@@ -17,7 +17,10 @@ use crate::{App, Shared, openapi::BadRequest, refusal::Refusal, request::Body};
 
 /// An Elasticsearch request.
 #[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes the request, which `Search::parse` reads")]
+#[expect(
+    dead_code,
+    reason = "it describes the request, which `Search::parse` reads"
+)]
 struct SearchRequest {
     query: Option<Value>,
     from: Option<u64>,
@@ -37,7 +40,9 @@ impl Shared {
             let _permit = permit;
             store.search(&search).await
         });
-        Ok(task.await.map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the search failed"))??)
+        Ok(task
+            .await
+            .map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the search failed"))??)
     }
 }
 
@@ -77,6 +82,10 @@ pub(super) async fn paged_query(State(app): State<App>, body: Body) -> Result<Re
     let hits = app.search(&search).await?;
     let assets = hits.page.iter().map(|hit| report::raw_reply(&hit.reply));
     let assets: Vec<_> = assets.collect::<Result<_, _>>()?;
-    let indexes = if assets.is_empty() { Vec::new() } else { vec![assets] };
+    let indexes = if assets.is_empty() {
+        Vec::new()
+    } else {
+        vec![assets]
+    };
     Ok(Json(indexes).into_response())
 }

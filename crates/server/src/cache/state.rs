@@ -50,7 +50,10 @@ pub(super) struct ChainStatus {
         NotFound,
     ),
 )]
-pub(super) async fn status(State(app): State<App>, query: Fields) -> Result<Json<AssetStatus>, Refusal> {
+pub(super) async fn status(
+    State(app): State<App>,
+    query: Fields,
+) -> Result<Json<AssetStatus>, Refusal> {
     let lookup = if let Some(tx) = query.optional("txId", "a transaction hash")? {
         Lookup::Tx(tx)
     } else if let Some(did) = query.get("did") {
@@ -74,7 +77,9 @@ pub(super) async fn status(State(app): State<App>, query: Fields) -> Result<Json
         (status = 200, description = "The first 200 of each chain", body = Vec<QueuedDocument>),
     ),
 )]
-pub(super) async fn retry_queue(State(app): State<App>) -> Result<Json<Vec<QueuedDocument>>, Refusal> {
+pub(super) async fn retry_queue(
+    State(app): State<App>,
+) -> Result<Json<Vec<QueuedDocument>>, Refusal> {
     Ok(Json(report::retry_queue(&app.store).await?))
 }
 
@@ -89,16 +94,29 @@ pub(super) async fn retry_queue(State(app): State<App>) -> Result<Json<Vec<Queue
         NotFound,
     ),
 )]
-pub(super) async fn trigger(State(app): State<App>, body: Body) -> Result<Json<&'static str>, Refusal> {
+pub(super) async fn trigger(
+    State(app): State<App>,
+    body: Body,
+) -> Result<Json<&'static str>, Refusal> {
     let TriggerRequest { tx, chain_id } = TriggerRequest::read(&body.fields()?)?;
     let chain = app.factories_on(chain_id)?[0].chain();
-    let touches_an_asset = |receipt: &Receipt| receipt.logs.iter().any(|log| AssetEvent::decode(log).is_some());
+    let touches_an_asset = |receipt: &Receipt| {
+        receipt
+            .logs
+            .iter()
+            .any(|log| AssetEvent::decode(log).is_some())
+    };
     match chain.receipt(tx).await?.filter(touches_an_asset) {
-        Some(receipt) => app.store.request_reread(chain_id, receipt.block_number).await?,
+        Some(receipt) => {
+            app.store
+                .request_reread(chain_id, receipt.block_number)
+                .await?
+        }
         // Nodes forget old transactions.
         None if !app.store.find_by_tx(tx).await?.is_empty() => {}
         None => {
-            let reason = format!("on chain {chain_id}, that transaction is not mined, or touched no asset");
+            let reason =
+                format!("on chain {chain_id}, that transaction is not mined, or touched no asset");
             return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
         }
     }
@@ -124,7 +142,12 @@ impl TriggerRequest {
     ),
 )]
 pub(super) async fn chains(State(app): State<App>) -> Json<BTreeMap<u64, bool>> {
-    Json(app.indexed_chains().into_iter().map(|id| (id, true)).collect())
+    Json(
+        app.indexed_chains()
+            .into_iter()
+            .map(|id| (id, true))
+            .collect(),
+    )
 }
 
 /// How far a chain is indexed
@@ -134,13 +157,26 @@ pub(super) async fn chains(State(app): State<App>) -> Json<BTreeMap<u64, bool>> 
     params(("id" = String, Path)),
     responses((status = 200, description = "Its health", body = ChainStatus), NotFound),
 )]
-pub(super) async fn chain(State(app): State<App>, Tail(id): Tail) -> Result<Json<ChainStatus>, Refusal> {
+pub(super) async fn chain(
+    State(app): State<App>,
+    Tail(id): Tail,
+) -> Result<Json<ChainStatus>, Refusal> {
     let indexed = app.indexed_chains();
     let Some(chain_id) = id.parse().ok().filter(|id| indexed.contains(id)) else {
-        return Err(Refusal::new(StatusCode::NOT_FOUND, format!("this cache indexes chains {indexed:?}")));
+        return Err(Refusal::new(
+            StatusCode::NOT_FOUND,
+            format!("this cache indexes chains {indexed:?}"),
+        ));
     };
     let mut chains = report::health(&app.store, Some(&[chain_id])).await?.chains;
     let health = chains.remove(&chain_id).unwrap_or_default();
-    let last_block = health.progress.as_ref().and_then(|progress| progress.indexed);
-    Ok(Json(ChainStatus { health, last_block, version: env!("CARGO_PKG_VERSION") }))
+    let last_block = health
+        .progress
+        .as_ref()
+        .and_then(|progress| progress.indexed);
+    Ok(Json(ChainStatus {
+        health,
+        last_block,
+        version: env!("CARGO_PKG_VERSION"),
+    }))
 }

@@ -59,22 +59,43 @@ struct Invalid {
 pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
     let fields = body.fields()?;
     // Clients give both forms the same content type, so only the body tells which it is.
-    let enveloped = fields.json.get("ddo").filter(|_| fields.json.get("id").is_none());
+    let enveloped = fields
+        .json
+        .get("ddo")
+        .filter(|_| fields.json.get("id").is_none());
     // The hash must be that of the bytes which the client will go on to publish.
     let bytes = enveloped.map_or_else(|| body.0.to_vec(), |ddo| stringify(ddo).into_bytes());
     let ddo = Ddo::parse(&bytes).map_err(Refusal::bad_request)?;
 
-    let chain = app.chains().find(|chain| Some(chain.id()) == ddo.chain_id()).or(app.chains().next());
+    let chain = app
+        .chains()
+        .find(|chain| Some(chain.id()) == ddo.chain_id())
+        .or(app.chains().next());
     if let (Some(chain), Some(_), Some(_)) = (chain, enveloped, fields.get("signature")) {
-        authenticate(&app, chain, &fields, "publisherAddress", Action::Validate(ddo.id().unwrap_or_default())).await?;
+        authenticate(
+            &app,
+            chain,
+            &fields,
+            "publisherAddress",
+            Action::Validate(ddo.id().unwrap_or_default()),
+        )
+        .await?;
     }
     let report = ddo.validate();
     if !report.is_valid() {
         let errors: Map<_, _> = report
             .errors()
-            .map(|problem| (problem.path.trim_start_matches("$.").to_owned(), problem.message.clone().into()))
+            .map(|problem| {
+                (
+                    problem.path.trim_start_matches("$.").to_owned(),
+                    problem.message.clone().into(),
+                )
+            })
             .collect();
-        let invalid = Invalid { error: "the document is invalid", errors };
+        let invalid = Invalid {
+            error: "the document is invalid",
+            errors,
+        };
         return Ok((StatusCode::BAD_REQUEST, Json(invalid)).into_response());
     }
 
@@ -99,5 +120,10 @@ pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Respo
 )]
 pub(super) async fn schema(query: Fields) -> Result<Json<Value>, Refusal> {
     let schema = Ddo::schema(query.get("version").unwrap_or("4.5.0"));
-    schema.map(Json).ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "the versions run from 4.1.0 to 4.7.0"))
+    schema.map(Json).ok_or_else(|| {
+        Refusal::new(
+            StatusCode::NOT_FOUND,
+            "the versions run from 4.1.0 to 4.7.0",
+        )
+    })
 }

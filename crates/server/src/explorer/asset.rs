@@ -11,7 +11,8 @@ use ddokit_indexer::report;
 use maud::{Markup, html};
 
 use super::layout::{
-    Page, Tone, badge, changed, checks, explanation, external_link, facts, href, lookup, optional, source, tag_links,
+    Page, Tone, badge, changed, checks, explanation, external_link, facts, href, lookup, optional,
+    source, tag_links,
 };
 use crate::{App, refusal::Refusal, request::asset_id};
 
@@ -38,7 +39,9 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
     // A deprecated or revoked asset has a stub, which has no metadata.
     let served = asset.filter(|_| metadata.is_some());
-    let title = metadata.and_then(Metadata::name).unwrap_or("This asset is not served");
+    let title = metadata
+        .and_then(Metadata::name)
+        .unwrap_or("This asset is not served");
     let body = html! {
         h1 dir="auto" { (title) }
         p { code { (id) } }
@@ -70,7 +73,15 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
         }
         @if let Some(asset) = served { (source("The document as JSON", asset)) }
     };
-    Ok(Page::new(if served.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND }, title, body))
+    Ok(Page::new(
+        if served.is_some() {
+            StatusCode::OK
+        } else {
+            StatusCode::NOT_FOUND
+        },
+        title,
+        body,
+    ))
 }
 
 pub(super) fn badges(asset: &CachedAsset) -> Markup {
@@ -89,16 +100,26 @@ fn why_not_served(status: &AssetStatus) -> Markup {
     let state = status.state.unwrap_or_default();
     if !state.shows_document() {
         let reason = format!("its publisher has marked it {state}");
-        let next = format!("Its publisher can bring it back with `ddokit state {} active`.", status.did);
+        let next = format!(
+            "Its publisher can bring it back with `ddokit state {} active`.",
+            status.did
+        );
         return explanation(&[&reason], &next);
     }
-    let VersionStatus { version, status: verdict, error, .. } = &status.document;
+    let VersionStatus {
+        version,
+        status: verdict,
+        error,
+        ..
+    } = &status.document;
     let next = match verdict {
         Verdict::Awaiting if error.contains(&ddokit_fetch::Error::PrivateHost.to_string()) => {
             "Its publisher can update it with a public provider, or this server can run with \
              `--allow-private-hosts`."
         }
-        Verdict::Awaiting => "The server keeps asking the provider; the status page shows when. Check that it is up.",
+        Verdict::Awaiting => {
+            "The server keeps asking the provider; the status page shows when. Check that it is up."
+        }
         Verdict::Empty => "Its publisher can finish it by running `ddokit publish` again.",
         _ => {
             "Its publisher can check the document with `ddokit validate` and replace it with \
@@ -118,14 +139,25 @@ fn why_not_served(status: &AssetStatus) -> Markup {
 fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
     let links = metadata.and_then(Metadata::links).unwrap_or_default();
-    let owner = asset.and_then(|asset| asset.nft.as_ref()).map(|nft| nft.owner);
+    let owner = asset
+        .and_then(|asset| asset.nft.as_ref())
+        .map(|nft| nft.owner);
     facts([
         ("Author", optional(metadata.and_then(Metadata::author))),
-        ("Licence", external_link(metadata.and_then(Metadata::license).unwrap_or_default())),
+        (
+            "Licence",
+            external_link(metadata.and_then(Metadata::license).unwrap_or_default()),
+        ),
         ("Created", optional(metadata.and_then(Metadata::created))),
         ("Updated", optional(metadata.and_then(Metadata::updated))),
-        ("Tags", tag_links(metadata.and_then(Metadata::tags).unwrap_or_default())),
-        ("Links", html! { @for link in links { div { (external_link(link)) } } }),
+        (
+            "Tags",
+            tag_links(metadata.and_then(Metadata::tags).unwrap_or_default()),
+        ),
+        (
+            "Links",
+            html! { @for link in links { div { (external_link(link)) } } },
+        ),
         ("Owner", owner.map(lookup).unwrap_or_default()),
         ("NFT", html! { code { (optional(status.nft)) } }),
         ("Chain", optional(status.chain_id)),
@@ -163,8 +195,14 @@ fn service(service: Service<'_>) -> Markup {
 /// What the indexer required of the served document.
 fn verified(app: &App, status: &AssetStatus) -> Vec<String> {
     let number = status.served_version.unwrap_or_default();
-    let served = status.versions.iter().find(|version| version.version == Some(number));
-    let hash = served.and_then(|version| version.hash).map(short).unwrap_or_default();
+    let served = status
+        .versions
+        .iter()
+        .find(|version| version.version == Some(number));
+    let hash = served
+        .and_then(|version| version.hash)
+        .map(short)
+        .unwrap_or_default();
 
     let mut checks = vec![
         "The NFT was made by a factory that this server follows.".to_owned(),
@@ -173,7 +211,9 @@ fn verified(app: &App, status: &AssetStatus) -> Vec<String> {
     if served.is_some_and(|version| version.encrypted == Some(true)) {
         checks.push("It was encrypted; the checks below are of what it decrypts to.".to_owned());
     }
-    checks.push(format!("Its bytes have the hash that is on chain ({hash})."));
+    checks.push(format!(
+        "Its bytes have the hash that is on chain ({hash})."
+    ));
     checks.push("Its DID is the hash of this NFT's address and chain.".to_owned());
     checks.push("It is valid by the DDO specification.".to_owned());
     if !app.publishers.is_empty() {
@@ -192,16 +232,20 @@ fn timeline(status: &AssetStatus, changed_paths: &[Option<Vec<String>>]) -> Mark
         time: None,
         body: html! { h3 { (change.what) } },
     });
-    let versions = status.versions.iter().enumerate().map(|(index, version)| Step {
-        block: version.block,
-        tx: version.tx_id,
-        time: version.datetime,
-        body: html! {
-            h3 { "Version " (optional(version.version)) " " (verdict_badge(version.status)) }
-            @if !version.valid { p { (version.error) } }
-            @if let Some(Some(paths)) = changed_paths.get(index) { (changed(paths)) }
-        },
-    });
+    let versions = status
+        .versions
+        .iter()
+        .enumerate()
+        .map(|(index, version)| Step {
+            block: version.block,
+            tx: version.tx_id,
+            time: version.datetime,
+            body: html! {
+                h3 { "Version " (optional(version.version)) " " (verdict_badge(version.status)) }
+                @if !version.valid { p { (version.error) } }
+                @if let Some(Some(paths)) = changed_paths.get(index) { (changed(paths)) }
+            },
+        });
     let mut steps: Vec<_> = changes.chain(versions).collect();
     steps.sort_by_key(|step| step.block);
     html! {

@@ -1,4 +1,5 @@
-//! The page of a DID that is resolved on request: `did:oyd`, `did:ockam`, and a `did:op` that the cache does not have.
+//! The page of a DID that is resolved on request: `did:oyd`, `did:ockam`, and a `did:op` that the
+//! cache does not have.
 
 use axum::http::StatusCode;
 use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
@@ -18,11 +19,20 @@ const MAX_STEPS: usize = 200;
 // Each version that is compared has to be resolved.
 const MAX_COMPARED: usize = 5;
 
-pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: Option<String>) -> Page {
+pub(super) async fn page(
+    app: &App,
+    did: &Did,
+    version: Option<&str>,
+    unknown: Option<String>,
+) -> Page {
     let version = version.map_or(Version::Latest, |id| Version::Id(id.to_owned()));
     let error = match app.resolver.resolve(did, &version).await {
         Ok(resolution) => {
-            return Page::new(StatusCode::OK, did.as_str(), resolved(did, &resolution, timeline(app, did).await));
+            return Page::new(
+                StatusCode::OK,
+                did.as_str(),
+                resolved(did, &resolution, timeline(app, did).await),
+            );
         }
         Err(error) => error,
     };
@@ -34,17 +44,40 @@ pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: O
             StatusCode::NOT_FOUND,
             "Not found",
             match did.method() {
-                "oyd" => "Check the DID, or copy it here with `ddokit oyd mirror` or `ddokit import`.",
-                _ => "Check the DID, or copy it here from its server with `ddokit export` and `ddokit import`.",
+                "oyd" => {
+                    "Check the DID, or copy it here with `ddokit oyd mirror` or `ddokit import`."
+                }
+                _ => {
+                    "Check the DID, or copy it here from its server with `ddokit export` and \
+                     `ddokit import`."
+                }
             },
         ),
-        ErrorKind::BadInput => (StatusCode::BAD_REQUEST, "That DID cannot be resolved", "Correct it in the box above."),
-        ErrorKind::Deactivated => (StatusCode::GONE, "This DID is revoked", "Its earlier versions are below."),
-        ErrorKind::Unverified => {
-            (StatusCode::BAD_GATEWAY, "This DID fails verification", "Trust no copy of it, and tell its controller.")
-        }
-        ErrorKind::Withheld => (StatusCode::FORBIDDEN, "This document is withheld", "Ask its publisher."),
-        _ => (StatusCode::BAD_GATEWAY, "This DID cannot be read just now", "Try again in a moment."),
+        ErrorKind::BadInput => (
+            StatusCode::BAD_REQUEST,
+            "That DID cannot be resolved",
+            "Correct it in the box above.",
+        ),
+        ErrorKind::Deactivated => (
+            StatusCode::GONE,
+            "This DID is revoked",
+            "Its earlier versions are below.",
+        ),
+        ErrorKind::Unverified => (
+            StatusCode::BAD_GATEWAY,
+            "This DID fails verification",
+            "Trust no copy of it, and tell its controller.",
+        ),
+        ErrorKind::Withheld => (
+            StatusCode::FORBIDDEN,
+            "This document is withheld",
+            "Ask its publisher.",
+        ),
+        _ => (
+            StatusCode::BAD_GATEWAY,
+            "This DID cannot be read just now",
+            "Try again in a moment.",
+        ),
     };
     let history = if status == StatusCode::GONE {
         timeline(app, did).await
@@ -54,12 +87,21 @@ pub(super) async fn page(app: &App, did: &Did, version: Option<&str>, unknown: O
     Page::new(
         status,
         title,
-        html! { h1 { (title) } p { code { (did) } } (explanation(&[&error.to_string()], next)) (history) },
+        html! {
+            h1 { (title) }
+            p { code { (did) } }
+            (explanation(&[&error.to_string()], next))
+            (history)
+        },
     )
 }
 
 fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
-    let Resolution { did_document: document, metadata, .. } = resolution;
+    let Resolution {
+        did_document: document,
+        metadata,
+        ..
+    } = resolution;
     let name = |id: &serde_json::Value| text(id).replace(did.as_str(), "");
     html! {
         h1 { "did:" (did.method()) }
@@ -85,7 +127,10 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
                     section {
                         h2 { "Services" }
                         @for service in entries(&document["service"]) {
-                            h3 { (name(&service["id"])) " " (badge(Tone::Neutral, text(&service["type"]))) }
+                            h3 {
+                                (name(&service["id"])) " "
+                                (badge(Tone::Neutral, text(&service["type"])))
+                            }
                             (facts([
                                 ("Endpoint", external_link(&text(&service["serviceEndpoint"]))),
                                 ("Payload", html! { (text(&service["payload"])) }),
@@ -107,14 +152,27 @@ async fn timeline(app: &App, did: &Did) -> Markup {
         Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },
     };
     let newest: Vec<&HistoryEntry> = history.iter().rev().take(MAX_STEPS).collect();
-    let ids: Vec<&String> = newest.iter().filter_map(|entry| entry.version_id.as_ref()).take(MAX_COMPARED).collect();
+    let ids: Vec<&String> = newest
+        .iter()
+        .filter_map(|entry| entry.version_id.as_ref())
+        .take(MAX_COMPARED)
+        .collect();
     let mut documents = Vec::new();
     for id in ids.iter().filter(|_| ids.len() > 1) {
-        documents.push(app.resolver.resolve(did, &Version::Id((*id).clone())).await.ok().map(|it| it.document));
+        documents.push(
+            app.resolver
+                .resolve(did, &Version::Id((*id).clone()))
+                .await
+                .ok()
+                .map(|it| it.document),
+        );
     }
     let paths = |id: &String| {
         let at = ids.iter().position(|compared| *compared == id)?;
-        Some(ddokit_ddo::json::differences(documents.get(at + 1)?.as_ref()?, documents[at].as_ref()?))
+        Some(ddokit_ddo::json::differences(
+            documents.get(at + 1)?.as_ref()?,
+            documents[at].as_ref()?,
+        ))
     };
     html! {
         section {

@@ -10,8 +10,8 @@ use maud::{DOCTYPE, Markup, html};
 use serde::Serialize;
 
 const MAX_CHANGED_PATHS: usize = 12;
-const POLICY: &str =
-    "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+const POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; \
+                      frame-ancestors 'none'";
 
 pub(super) struct Page {
     pub(super) status: StatusCode,
@@ -22,16 +22,28 @@ pub(super) struct Page {
 
 impl Page {
     pub(super) fn new(status: StatusCode, title: &str, body: Markup) -> Self {
-        Self { status, title: title.to_owned(), body, query: String::new() }
+        Self {
+            status,
+            title: title.to_owned(),
+            body,
+            query: String::new(),
+        }
     }
 
     pub(super) fn missing(status: StatusCode, title: &str, reasons: &[&str], next: &str) -> Self {
-        Self::new(status, title, html! { h1 { (title) } (explanation(reasons, next)) })
+        Self::new(
+            status,
+            title,
+            html! { h1 { (title) } (explanation(reasons, next)) },
+        )
     }
 
     /// Shows the query in the search box.
     pub(super) fn with_query(self, query: &str) -> Self {
-        Self { query: query.to_owned(), ..self }
+        Self {
+            query: query.to_owned(),
+            ..self
+        }
     }
 }
 
@@ -62,14 +74,22 @@ impl IntoResponse for Page {
                 }
             }
         };
-        let headers = [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "no-referrer")];
+        let headers = [
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::REFERRER_POLICY, "no-referrer"),
+        ];
         (self.status, headers, Html(page.into_string())).into_response()
     }
 }
 
 /// The explorer's page for these parameters.
 pub(super) fn href<'a>(parameters: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
-    format!("/explorer?{}", url::form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish())
+    format!(
+        "/explorer?{}",
+        url::form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(parameters)
+            .finish()
+    )
 }
 
 /// A DID, address or hash that leads to its page.

@@ -1,4 +1,5 @@
-//! Pages for people. They have no scripts and load nothing but their style sheet, and the templates escape all text.
+//! Pages for people. They have no scripts and load nothing but their style sheet, and the templates
+//! escape all text.
 
 mod asset;
 mod identifier;
@@ -82,13 +83,20 @@ async fn status_page(State(app): State<App>, query: Fields) -> Page {
     responses((status = 200, description = "CSS")),
 )]
 async fn style_sheet() -> impl IntoResponse {
-    let headers = [(header::CONTENT_TYPE, "text/css"), (header::CACHE_CONTROL, "max-age=300")];
+    let headers = [
+        (header::CONTENT_TYPE, "text/css"),
+        (header::CACHE_CONTROL, "max-age=300"),
+    ];
     (headers, include_str!("style.css"))
 }
 
 /// A refusal as a page if the request was for one, and else as JSON.
 pub(crate) fn refuse(uri: &Uri, refusal: Refusal) -> Response {
-    if uri.path().starts_with("/explorer") { refused(refusal).into_response() } else { refusal.into_response() }
+    if uri.path().starts_with("/explorer") {
+        refused(refusal).into_response()
+    } else {
+        refusal.into_response()
+    }
 }
 
 fn refused(refusal: Refusal) -> Page {
@@ -97,19 +105,29 @@ fn refused(refusal: Refusal) -> Page {
         StatusCode::NOT_FOUND => "Search in the box above.",
         _ => "Try again in a moment.",
     };
-    Page::missing(refusal.status, "That did not work", &[&refusal.message], next)
+    Page::missing(
+        refusal.status,
+        "That did not work",
+        &[&refusal.message],
+        next,
+    )
 }
 
 fn or_refusal(page: Result<Page, Refusal>, query: &Fields) -> Page {
-    page.unwrap_or_else(refused).with_query(query.get("q").unwrap_or_default())
+    page.unwrap_or_else(refused)
+        .with_query(query.get("q").unwrap_or_default())
 }
 
 /// The page for what was typed in the search box: a DID, an address, a transaction or words.
 async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let text = query.get("q").unwrap_or_default().trim();
-    let is_did = text.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("did:"));
-    let did =
-        is_did.then(|| parse_did_url(text).map(|url| url.did().clone())).transpose().map_err(Refusal::bad_request)?;
+    let is_did = text
+        .get(..4)
+        .is_some_and(|scheme| scheme.eq_ignore_ascii_case("did:"));
+    let did = is_did
+        .then(|| parse_did_url(text).map(|url| url.did().clone()))
+        .transpose()
+        .map_err(Refusal::bad_request)?;
     let lookup = Lookup::parse(did.as_ref().map_or(text, |did| did.as_str()));
     if lookup.is_none() && text.len() == 42 && text.starts_with("0x") {
         ddokit_ddo::parse_address(text).map_err(Refusal::bad_request)?;
@@ -122,11 +140,17 @@ async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
         None => None,
     };
     match (did, unknown) {
-        (Some(did), unknown) => Ok(identifier::page(app, &did, query.get("version"), unknown).await),
+        (Some(did), unknown) => {
+            Ok(identifier::page(app, &did, query.get("version"), unknown).await)
+        }
         (None, Some(reason)) => {
             // An address may be an owner's.
             let owned = results::page(app, query).await?;
-            Ok(if owned.status.is_success() { owned } else { asset::unknown(&[&reason]) })
+            Ok(if owned.status.is_success() {
+                owned
+            } else {
+                asset::unknown(&[&reason])
+            })
         }
         (None, None) => results::page(app, query).await,
     }

@@ -19,12 +19,18 @@ const KEPT: [&str; 6] = ["q", "type", "tag", "chain", "state", "sort"];
 
 pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let words = query.get("q").unwrap_or_default();
-    let number = query.optional::<u16>("page", "a number")?.unwrap_or(1).max(1);
+    let number = query
+        .optional::<u16>("page", "a number")?
+        .unwrap_or(1)
+        .max(1);
     let state = query.optional::<ddokit_ddo::AssetState>("state", "a state's name or number")?;
     let filters = [
         ("metadata.type", json!(query.get("type"))),
         ("metadata.tags.keyword", json!(query.get("tag"))),
-        ("chainId", json!(query.optional::<u64>("chain", "a chain id")?)),
+        (
+            "chainId",
+            json!(query.optional::<u64>("chain", "a chain id")?),
+        ),
         ("nft.state", json!(state)),
     ];
     let from = u64::from(number - 1) * PAGE_SIZE;
@@ -36,16 +42,26 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         }
         _ => {}
     }
-    let hits = app.search(&Search::parse(&request).map_err(Refusal::bad_request)?).await?;
+    let hits = app
+        .search(&Search::parse(&request).map_err(Refusal::bad_request)?)
+        .await?;
     let assets = hits.page.iter().map(|hit| report::parse_reply(&hit.reply));
-    let cards: Vec<_> = assets.map(|asset| Ok(card(&asset?))).collect::<Result<_, Refusal>>()?;
+    let cards: Vec<_> = assets
+        .map(|asset| Ok(card(&asset?)))
+        .collect::<Result<_, Refusal>>()?;
 
     let to_page = |number: u16| {
-        let kept = KEPT.into_iter().filter_map(|name| Some((name, query.get(name)?)));
+        let kept = KEPT
+            .into_iter()
+            .filter_map(|name| Some((name, query.get(name)?)));
         href(kept.chain([("page", &*number.to_string())]))
     };
     let is_narrowed = KEPT.iter().any(|name| query.get(name).is_some());
-    let title = format!("{} {}", hits.total, if hits.total == 1 { "asset" } else { "assets" });
+    let title = format!(
+        "{} {}",
+        hits.total,
+        if hits.total == 1 { "asset" } else { "assets" }
+    );
     let body = html! {
         h1 { (title) }
         (filter_form(app, query))
@@ -76,7 +92,15 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
             }
         }
     };
-    Ok(Page::new(if hits.total == 0 && is_narrowed { StatusCode::NOT_FOUND } else { StatusCode::OK }, &title, body))
+    Ok(Page::new(
+        if hits.total == 0 && is_narrowed {
+            StatusCode::NOT_FOUND
+        } else {
+            StatusCode::OK
+        },
+        &title,
+        body,
+    ))
 }
 
 fn filter_form(app: &App, query: &Fields) -> Markup {
@@ -94,7 +118,9 @@ fn filter_form(app: &App, query: &Fields) -> Markup {
         }
     };
     let chains = app.indexed_chains().iter().map(u64::to_string).collect();
-    let states = (0..6).map(|state| ddokit_ddo::AssetState(state).to_string()).collect();
+    let states = (0..6)
+        .map(|state| ddokit_ddo::AssetState(state).to_string())
+        .collect();
     html! {
         form.filters action="/explorer" aria-label="Filters" {
             input type="hidden" name="q" value=[query.get("q")];
@@ -114,7 +140,10 @@ fn card(asset: &CachedAsset) -> Markup {
     let name = metadata.and_then(Metadata::name).unwrap_or(did);
     let description = metadata.and_then(Metadata::description).unwrap_or_default();
     let tags = metadata.and_then(Metadata::tags).unwrap_or_default();
-    let day = asset.event.as_ref().map(|event| event.datetime.strftime("%F"));
+    let day = asset
+        .event
+        .as_ref()
+        .map(|event| event.datetime.strftime("%F"));
     html! {
         li {
             h2 dir="auto" { a href=(href([("q", did)])) { (name) } }

@@ -9,7 +9,9 @@ use super::layout::{Page, Tone, badge, facts, lookup, optional};
 use crate::{App, refusal::Refusal};
 
 pub(super) async fn page(app: &App) -> Result<Page, Refusal> {
-    let chains = report::health(&app.store, Some(&app.indexed_chains())).await?.chains;
+    let chains = report::health(&app.store, Some(&app.indexed_chains()))
+        .await?
+        .chains;
     let queue = report::retry_queue(&app.store).await?;
     let body = html! {
         h1 { "Status" }

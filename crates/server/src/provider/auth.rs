@@ -21,13 +21,29 @@ pub(crate) async fn authenticate(
 ) -> Result<Address, Refusal> {
     let unauthorized = |message: String| Refusal::new(StatusCode::UNAUTHORIZED, message);
     let signer = fields.address(who)?;
-    let signature: Bytes = fields.parse("signature", "hex; this provider takes no tokens in its place")?;
-    let nonce: Nonce = fields.text("nonce")?.parse().map_err(Refusal::bad_request)?;
+    let signature: Bytes = fields.parse(
+        "signature",
+        "hex; this provider takes no tokens in its place",
+    )?;
+    let nonce: Nonce = fields
+        .text("nonce")?
+        .parse()
+        .map_err(Refusal::bad_request)?;
 
     if signature.len() > MAX_SIGNATURE_BYTES
-        || !action.is_signed(chain, signer, fields.text(who)?, fields.text("nonce")?, &signature).await?
+        || !action
+            .is_signed(
+                chain,
+                signer,
+                fields.text(who)?,
+                fields.text("nonce")?,
+                &signature,
+            )
+            .await?
     {
-        return Err(unauthorized(format!("the signature is not that of {signer} for this request")));
+        return Err(unauthorized(format!(
+            "the signature is not that of {signer} for this request"
+        )));
     }
     if !app.store.use_nonce(signer, &nonce).await? {
         return Err(unauthorized(format!(

@@ -1,4 +1,5 @@
-//! Opening a document for an indexer or a resolver, and nothing else that was encrypted to this key.
+//! Opening a document for an indexer or a resolver, and nothing else that was encrypted to this
+//! key.
 
 use alloy_primitives::{Address, B256, Bytes};
 use axum::{
@@ -22,13 +23,18 @@ use crate::{
     request::Body,
 };
 
-/// One answer for every failure after decryption: telling a wrong hash from a wrong id would confirm a guessed file URL.
-const NOT_OPENED: &str = "failed to decrypt: the data does not open to this NFT's document with this hash";
+/// One answer for every failure after decryption: telling a wrong hash from a wrong id would
+/// confirm a guessed file URL.
+const NOT_OPENED: &str =
+    "failed to decrypt: the data does not open to this NFT's document with this hash";
 
 /// Give either `transactionId`, or `encryptedDocument` with its `flags` and `documentHash`.
 #[derive(ToSchema)]
 #[schema(rename_all = "camelCase")]
-#[expect(dead_code, reason = "it describes the request, whose signature covers the fields as spelled")]
+#[expect(
+    dead_code,
+    reason = "it describes the request, whose signature covers the fields as spelled"
+)]
 struct DecryptRequest {
     chain_id: u64,
     decrypter_address: String,
@@ -60,7 +66,10 @@ struct Envelope {
         Forbidden,
     ),
 )]
-pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl IntoResponse, Refusal> {
+pub(super) async fn decrypt(
+    State(app): State<App>,
+    body: Body,
+) -> Result<impl IntoResponse, Refusal> {
     let fields = body.fields()?;
     let chain_id = fields.parse("chainId", "a number")?;
     let factories = app.factories_on(chain_id)?;
@@ -69,7 +78,9 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
     let decrypter = fields.address("decrypterAddress")?;
     let nft = fields.address("dataNftAddress")?;
     if !app.decrypters.is_empty() && !app.decrypters.contains(&decrypter) {
-        return Err(Refusal::forbidden(format!("{decrypter} is not among the decrypters that this provider allows")));
+        return Err(Refusal::forbidden(format!(
+            "{decrypter} is not among the decrypters that this provider allows"
+        )));
     }
     let action = Action::Decrypt {
         tx: fields.get("transactionId").unwrap_or_default(),
@@ -88,13 +99,22 @@ pub(super) async fn decrypt(State(app): State<App>, body: Body) -> Result<impl I
         },
     };
     if !state.allows_decryption() {
-        let status = if state.is_known() { StatusCode::FORBIDDEN } else { StatusCode::BAD_REQUEST };
+        let status = if state.is_known() {
+            StatusCode::FORBIDDEN
+        } else {
+            StatusCode::BAD_REQUEST
+        };
         return Err(Refusal::new(status, format!("the asset is {state}")));
     }
 
-    let plaintext = open(&app, &encoded, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
+    let plaintext =
+        open(&app, &encoded, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
     // 201, because Aquarius accepts nothing else.
-    Ok((StatusCode::CREATED, [(header::CONTENT_TYPE, "text/plain; charset=utf-8")], plaintext))
+    Ok((
+        StatusCode::CREATED,
+        [(header::CONTENT_TYPE, "text/plain; charset=utf-8")],
+        plaintext,
+    ))
 }
 
 async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Refusal> {
@@ -108,22 +128,36 @@ async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Re
     )))
 }
 
-/// The NFT's first write in a transaction. Other contracts' logs may look the same, and do not count.
+/// The NFT's first write in a transaction. Other contracts' logs may look the same, and do not
+/// count.
 async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Envelope, Refusal> {
     let receipt = chain
         .receipt(tx)
         .await?
         .ok_or_else(|| Refusal::bad_request(format!("transaction {tx} is unknown or not mined")))?;
-    let write = receipt.logs.iter().filter(|log| log.address == nft).find_map(|log| match NftEvent::decode(log)? {
-        NftEvent::Write(write) => Some(Envelope { data: write.data, flags: write.flags, hash: write.hash }),
-        _ => None,
-    });
-    write.ok_or_else(|| Refusal::bad_request(format!("transaction {tx} wrote no document to {nft}")))
+    let write = receipt
+        .logs
+        .iter()
+        .filter(|log| log.address == nft)
+        .find_map(|log| match NftEvent::decode(log)? {
+            NftEvent::Write(write) => Some(Envelope {
+                data: write.data,
+                flags: write.flags,
+                hash: write.hash,
+            }),
+            _ => None,
+        });
+    write
+        .ok_or_else(|| Refusal::bad_request(format!("transaction {tx} wrote no document to {nft}")))
 }
 
 /// Plain documents pass through too, because Aquarius sends every document here.
 fn open(app: &Config, encoded: &Envelope, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
-    let packed = if encoded.flags.encrypted { app.wallet.decrypt(&encoded.data)? } else { encoded.data.to_vec() };
+    let packed = if encoded.flags.encrypted {
+        app.wallet.decrypt(&encoded.data)?
+    } else {
+        encoded.data.to_vec()
+    };
     let plaintext = envelope::decompress(&packed, encoded.flags).ok()?;
     envelope::verify(&plaintext, encoded.flags, encoded.hash, nft, chain_id).ok()?;
     Some(plaintext.into_owned())

@@ -73,7 +73,10 @@ pub(super) enum Initialization {
         BadGateway,
     ),
 )]
-pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<Json<Initialization>, Refusal> {
+pub(super) async fn initialize(
+    State(app): State<App>,
+    query: Fields,
+) -> Result<Json<Initialization>, Refusal> {
     let consumer = query.address("consumerAddress")?;
     let service_id = query.text("serviceId")?;
     let offer = Offer::find(&app, query.text("documentId")?, service_id).await?;
@@ -84,7 +87,8 @@ pub(super) async fn initialize(State(app): State<App>, query: Fields) -> Result<
         return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
     }
     let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
-    // ocean.js leaves the parameters out until it downloads, and without them the host may well refuse.
+    // ocean.js leaves the parameters out until it downloads, and without them the host may well
+    // refuse.
     match offer.parameters(query.get("userdata")) {
         Ok(parameters) => drop(app.upstream.open(&file, &parameters, None).await?),
         Err(refusal) if query.get("userdata").is_some() => return Err(refusal),
@@ -130,10 +134,23 @@ pub(super) async fn download(
 ) -> Result<Response, Refusal> {
     let did = query.text("documentId")?;
     let index = query.parse("fileIndex", AN_INDEX)?;
-    let tx = query.parse("transferTxId", A_HASH).or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
+    let tx = query
+        .parse("transferTxId", A_HASH)
+        .or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
     let offer = Offer::find(&app, did, query.text("serviceId")?).await?;
-    let consumer = authenticate(&app, &offer.chain, &query, "consumerAddress", Action::Download(did)).await?;
-    offer.purchase(consumer)?.check(&offer.chain, tx).await?.map_err(Refusal::forbidden)?;
+    let consumer = authenticate(
+        &app,
+        &offer.chain,
+        &query,
+        "consumerAddress",
+        Action::Download(did),
+    )
+    .await?;
+    offer
+        .purchase(consumer)?
+        .check(&offer.chain, tx)
+        .await?
+        .map_err(Refusal::forbidden)?;
     let file = offer.file(&app, index)?;
     let parameters = offer.parameters(query.get("userdata"))?;
     relay::relay(&app, &file, &parameters, index, &headers).await
@@ -141,8 +158,14 @@ pub(super) async fn download(
 
 /// ocean.py sends the hash as its 32 bytes when it is given what its own payment returned.
 fn binary_order(uri: &Uri) -> Option<B256> {
-    let value = uri.query()?.split('&').find_map(|pair| pair.strip_prefix("transferTxId="))?.replace('+', " ");
+    let value = uri
+        .query()?
+        .split('&')
+        .find_map(|pair| pair.strip_prefix("transferTxId="))?
+        .replace('+', " ");
     let bytes: Vec<u8> = percent_decode_str(&value).collect();
     // Half a hash in hex has 32 bytes too, and is a mistake.
-    B256::try_from(&bytes[..]).ok().filter(|_| !bytes.iter().all(u8::is_ascii_alphanumeric))
+    B256::try_from(&bytes[..])
+        .ok()
+        .filter(|_| !bytes.iter().all(u8::is_ascii_alphanumeric))
 }

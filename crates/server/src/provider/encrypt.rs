@@ -41,11 +41,23 @@ pub(super) async fn encrypt(
         None => app.factories.first(),
     };
     if plaintext.is_empty() {
-        return Err(Refusal::bad_request("the body is empty, so there is nothing to encrypt"));
+        return Err(Refusal::bad_request(
+            "the body is empty, so there is nothing to encrypt",
+        ));
     }
     if let (Some(factory), Some(_)) = (factory, query.get("signature")) {
-        auth::authenticate(&app, factory.chain(), &query, "consumerAddress", Action::Encrypt).await?;
+        auth::authenticate(
+            &app,
+            factory.chain(),
+            &query,
+            "consumerAddress",
+            Action::Encrypt,
+        )
+        .await?;
     }
     // 201, because ocean.py accepts nothing else.
-    Ok((StatusCode::CREATED, hex::encode_prefixed(app.lasting_wallet()?.encrypt(&plaintext))))
+    Ok((
+        StatusCode::CREATED,
+        hex::encode_prefixed(app.lasting_wallet()?.encrypt(&plaintext)),
+    ))
 }

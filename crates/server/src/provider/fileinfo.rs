@@ -28,7 +28,10 @@ const FILES_AT_ONCE: usize = 4;
 /// Either a service's `did` and `serviceId`, or one file object with its `type`.
 #[derive(ToSchema)]
 #[schema(rename_all = "camelCase")]
-#[expect(dead_code, reason = "it describes the request, which clients spell in several ways")]
+#[expect(
+    dead_code,
+    reason = "it describes the request, which clients spell in several ways"
+)]
 struct FileInfoRequest {
     did: Option<String>,
     service_id: Option<String>,
@@ -90,7 +93,10 @@ struct Question<'a> {
         NotFound,
     ),
 )]
-pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<Vec<FileInfo>>, Refusal> {
+pub(super) async fn fileinfo(
+    State(app): State<App>,
+    body: Body,
+) -> Result<Json<Vec<FileInfo>>, Refusal> {
     let fields = body.fields()?;
     // ocean.py sends 1.
     let checksum = fields.json["checksum"] == true || fields.get("checksum") == Some("1");
@@ -99,16 +105,35 @@ pub(super) async fn fileinfo(State(app): State<App>, body: Body) -> Result<Json<
             let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
             // ocean.py sends its parameters before it pays. They are ignored with a checksum, from
             // which a short answer could be guessed.
-            let userdata = Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
-            let parameters = userdata.map(|userdata| offer.parameters(Some(&json::to_string(userdata)))).transpose()?;
+            let userdata =
+                Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
+            let parameters = userdata
+                .map(|userdata| offer.parameters(Some(&json::to_string(userdata))))
+                .transpose()?;
             (offer.files(&app)?, parameters.unwrap_or_default())
         }
         // This is how markets check a file before they publish it.
-        None => (vec![Ok(File::from_json(&fields.json).map_err(Refusal::bad_request)?)], Map::new()),
+        None => (
+            vec![Ok(
+                File::from_json(&fields.json).map_err(Refusal::bad_request)?
+            )],
+            Map::new(),
+        ),
     };
-    let question = Question { app: &app, parameters, checksum, deadline: Instant::now() + TIMEOUT };
-    let infos: Vec<_> = files.into_iter().enumerate().map(|(index, file)| info(&question, index, file)).collect();
-    Ok(Json(stream::iter(infos).buffered(FILES_AT_ONCE).collect().await))
+    let question = Question {
+        app: &app,
+        parameters,
+        checksum,
+        deadline: Instant::now() + TIMEOUT,
+    };
+    let infos: Vec<_> = files
+        .into_iter()
+        .enumerate()
+        .map(|(index, file)| info(&question, index, file))
+        .collect();
+    Ok(Json(
+        stream::iter(infos).buffered(FILES_AT_ONCE).collect().await,
+    ))
 }
 
 async fn info(question: &Question<'_>, index: usize, file: Result<File, BadFiles>) -> FileInfo {
@@ -120,13 +145,29 @@ async fn info(question: &Question<'_>, index: usize, file: Result<File, BadFiles
     };
     let kind = file.ok().as_ref().map(File::kind);
     match outcome {
-        Ok(content) => FileInfo { valid: true, content: Some(content), error: None, index, kind },
-        Err(refusal) => FileInfo { valid: false, content: None, error: Some(refusal.message), index, kind },
+        Ok(content) => FileInfo {
+            valid: true,
+            content: Some(content),
+            error: None,
+            index,
+            kind,
+        },
+        Err(refusal) => FileInfo {
+            valid: false,
+            content: None,
+            error: Some(refusal.message),
+            index,
+            kind,
+        },
     }
 }
 
 async fn inspect(question: &Question<'_>, file: &File) -> Result<Content, Refusal> {
-    let mut response = question.app.upstream.open(file, &question.parameters, None).await?;
+    let mut response = question
+        .app
+        .upstream
+        .open(file, &question.parameters, None)
+        .await?;
     let content_type = upstream::content_type(&response).to_owned();
     let mut length = upstream::content_length(&response);
     let mut checksum = None;
@@ -136,7 +177,9 @@ async fn inspect(question: &Question<'_>, file: &File) -> Result<Content, Refusa
         while let Some(chunk) = response.chunk().await.map_err(upstream::unreachable)? {
             read += chunk.len() as u64;
             if read.max(length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
-                return Err(Refusal::bad_request("a file of more than 256 MiB gets no checksum"));
+                return Err(Refusal::bad_request(
+                    "a file of more than 256 MiB gets no checksum",
+                ));
             }
             hasher.update(&chunk);
         }

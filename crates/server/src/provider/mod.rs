@@ -28,5 +28,7 @@ pub(crate) fn routes() -> Routes {
         .routes(alias("/fileInfo", routes!(fileinfo::fileinfo)))
         .routes(routes!(download::initialize))
         .routes(routes!(download::download));
-    Routes::new().routes(routes!(root::root)).nest(SERVICES_PATH, services)
+    Routes::new()
+        .routes(routes!(root::root))
+        .nest(SERVICES_PATH, services)
 }

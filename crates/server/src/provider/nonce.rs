@@ -35,17 +35,26 @@ enum Nonce {
         BadRequest,
     ),
 )]
-pub(super) async fn nonce(State(app): State<App>, query: Fields) -> Result<Json<NonceReply>, Refusal> {
+pub(super) async fn nonce(
+    State(app): State<App>,
+    query: Fields,
+) -> Result<Json<NonceReply>, Refusal> {
     let last = app.store.nonce(query.address("userAddress")?).await?;
-    Ok(Json(NonceReply { nonce: Nonce::new(last.to_string()) }))
+    Ok(Json(NonceReply {
+        nonce: Nonce::new(last.to_string()),
+    }))
 }
 
 impl Nonce {
     fn new(decimal: String) -> Self {
         let (whole, fraction) = decimal.split_at(decimal.find('.').unwrap_or(decimal.len()));
         // Parsing also drops leading zeros, which JSON does not allow.
-        let whole = whole.parse::<u64>().ok().filter(|whole| *whole < MAX_SAFE_INTEGER);
-        let number = whole.and_then(|whole| RawValue::from_string(format!("{whole}{fraction}")).ok());
+        let whole = whole
+            .parse::<u64>()
+            .ok()
+            .filter(|whole| *whole < MAX_SAFE_INTEGER);
+        let number =
+            whole.and_then(|whole| RawValue::from_string(format!("{whole}{fraction}")).ok());
         number.map_or(Self::Text(decimal), Self::Number)
     }
 }

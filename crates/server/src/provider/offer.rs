@@ -2,7 +2,9 @@
 
 use alloy_primitives::{Address, Bytes};
 use ddokit_chain::{Chain, Flavor, Purchase};
-use ddokit_ddo::{Asset, AssetId, BadFiles, File, cache::CachedAsset, consumer_parameters, model::Service};
+use ddokit_ddo::{
+    Asset, AssetId, BadFiles, File, cache::CachedAsset, consumer_parameters, model::Service,
+};
 use ddokit_did::json;
 use ddokit_indexer::report;
 use serde_json::{Map, Value};
@@ -31,16 +33,28 @@ impl Offer {
         let service = asset.ddo.service(Some(service_id), "");
         let (position, service) =
             service.ok_or_else(|| Refusal::bad_request("the asset has no service with that id"))?;
-        let datatoken = asset.datatoken_of(service).map_err(Refusal::forbidden)?.address;
-        let chain = app.factories_on(asset.ddo.chain_id().unwrap_or(0))?[0].chain().clone();
-        Ok(Self { asset, position, datatoken, chain })
+        let datatoken = asset
+            .datatoken_of(service)
+            .map_err(Refusal::forbidden)?
+            .address;
+        let chain = app.factories_on(asset.ddo.chain_id().unwrap_or(0))?[0]
+            .chain()
+            .clone();
+        Ok(Self {
+            asset,
+            position,
+            datatoken,
+            chain,
+        })
     }
 
     /// What an order must be for, if the service can be downloaded and admits this consumer.
     pub(super) fn purchase(&self, consumer: Address) -> Result<Purchase, Refusal> {
         let service = self.service();
         if service.is_compute() {
-            return Err(Refusal::bad_request("a compute service cannot be downloaded, and this provider runs no jobs"));
+            return Err(Refusal::bad_request(
+                "a compute service cannot be downloaded, and this provider runs no jobs",
+            ));
         }
         Purchase::of(&self.asset, (self.position, service), consumer).map_err(Refusal::forbidden)
     }
@@ -52,17 +66,25 @@ impl Offer {
             _ => None,
         };
         let given = userdata.map_or(Some(Map::new()), parse);
-        let given = given.ok_or_else(|| Refusal::bad_request("userdata must be a JSON object of at most 16 KiB"))?;
-        consumer_parameters(&self.service().consumer_parameters().unwrap_or_default(), &given)
-            .map_err(Refusal::bad_request)
+        let given = given.ok_or_else(|| {
+            Refusal::bad_request("userdata must be a JSON object of at most 16 KiB")
+        })?;
+        consumer_parameters(
+            &self.service().consumer_parameters().unwrap_or_default(),
+            &given,
+        )
+        .map_err(Refusal::bad_request)
     }
 
     pub(super) fn files(&self, app: &Shared) -> Result<Vec<Result<File, BadFiles>>, Refusal> {
-        let ciphertext = self.service().files().and_then(|hex| hex.parse::<Bytes>().ok()).unwrap_or_default();
-        let plaintext = app
-            .wallet
-            .decrypt(&ciphertext)
-            .ok_or_else(|| Refusal::forbidden("the service's files were not encrypted by this provider"))?;
+        let ciphertext = self
+            .service()
+            .files()
+            .and_then(|hex| hex.parse::<Bytes>().ok())
+            .unwrap_or_default();
+        let plaintext = app.wallet.decrypt(&ciphertext).ok_or_else(|| {
+            Refusal::forbidden("the service's files were not encrypted by this provider")
+        })?;
         File::list(&plaintext, self.asset.nft.address, self.datatoken).map_err(Refusal::forbidden)
     }
 
@@ -72,7 +94,9 @@ impl Offer {
         files
             .into_iter()
             .nth(index)
-            .ok_or_else(|| Refusal::bad_request(format!("the service has {count} files, counted from 0")))?
+            .ok_or_else(|| {
+                Refusal::bad_request(format!("the service has {count} files, counted from 0"))
+            })?
             .map_err(Refusal::bad_request)
     }
 
@@ -81,21 +105,35 @@ impl Offer {
     }
 }
 
-/// The cache's copy of an asset, if the chain has nothing newer. On Ocean's contracts that saves the
-/// scan that resolving would take.
+/// The cache's copy of an asset, if the chain has nothing newer. On Ocean's contracts that saves
+/// the scan that resolving would take.
 async fn cached(app: &Shared, id: AssetId) -> Result<Option<Asset>, Refusal> {
     // The cursors are read first, so that the asset is at least as new as they are.
     let cursors = app.store.cursors().await?;
-    let is_newest = |cached: &CachedAsset| cached.ddo.services().is_some() && cached.newer_version.is_none();
-    let Some(asset) = report::asset(&app.store, id).await?.filter(is_newest).and_then(CachedAsset::into_asset) else {
+    let is_newest =
+        |cached: &CachedAsset| cached.ddo.services().is_some() && cached.newer_version.is_none();
+    let Some(asset) = report::asset(&app.store, id)
+        .await?
+        .filter(is_newest)
+        .and_then(CachedAsset::into_asset)
+    else {
         return Ok(None);
     };
     let chain_id = asset.ddo.chain_id();
-    let cursor = cursors.iter().find(|cursor| Some(cursor.chain_id) == chain_id);
+    let cursor = cursors
+        .iter()
+        .find(|cursor| Some(cursor.chain_id) == chain_id);
     let cursor = cursor.filter(|cursor| cursor.trouble.is_empty() && cursor.lag() <= MAX_CACHE_LAG);
-    let factory = app.factories.iter().find(|factory| Some(factory.chain().id()) == chain_id);
-    let (Some(cursor), Some(factory)) = (cursor, factory) else { return Ok(None) };
+    let factory = app
+        .factories
+        .iter()
+        .find(|factory| Some(factory.chain().id()) == chain_id);
+    let (Some(cursor), Some(factory)) = (cursor, factory) else {
+        return Ok(None);
+    };
     let is_current = factory.flavor().await? == Flavor::Ocean
-        && factory.unchanged_since(asset.nft.address, cursor.next_block).await?;
+        && factory
+            .unchanged_since(asset.nft.address, cursor.next_block)
+            .await?;
     Ok(is_current.then_some(asset))
 }

@@ -48,18 +48,29 @@ pub(super) async fn root(State(app): State<App>) -> JsonText<Bytes> {
 
 /// That route's reply. It never changes, and clients ask for it before most other requests.
 pub(crate) fn about(app: &Config) -> Bytes {
-    let address = app.lasting_wallet().ok().map(|wallet| wallet.address().to_string());
+    let address = app
+        .lasting_wallet()
+        .ok()
+        .map(|wallet| wallet.address().to_string());
     let mut registries = BTreeMap::<_, Vec<_>>::new();
     for registry in &app.registries {
-        registries.entry(registry.chain().id()).or_default().push(registry.address().to_string());
+        registries
+            .entry(registry.chain().id())
+            .or_default()
+            .push(registry.address().to_string());
     }
-    let endpoint = |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
+    let endpoint =
+        |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
     let about = About {
         software: "ddokit",
         plugin: "ddokit",
         version: env!("CARGO_PKG_VERSION"),
         chain_ids: app.chain_ids(),
-        provider_addresses: app.chain_ids().into_iter().map(|id| (id, address.clone())).collect(),
+        provider_addresses: app
+            .chain_ids()
+            .into_iter()
+            .map(|id| (id, address.clone()))
+            .collect(),
         provider_address: address,
         registries,
         service_endpoints: Endpoints {
@@ -71,5 +82,7 @@ pub(crate) fn about(app: &Config) -> Bytes {
             download: endpoint("GET", "download"),
         },
     };
-    serde_json::to_vec(&about).expect("the reply is JSON").into()
+    serde_json::to_vec(&about)
+        .expect("the reply is JSON")
+        .into()
 }

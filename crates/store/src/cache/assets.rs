@@ -80,8 +80,12 @@ pub(super) enum Storage {
 }
 
 pub(super) fn storage(field: Field) -> Storage {
-    let name_in =
-        |table: &[(Field, &'static str)]| table.iter().find(|(known, _)| *known == field).map(|(_, name)| *name);
+    let name_in = |table: &[(Field, &'static str)]| {
+        table
+            .iter()
+            .find(|(known, _)| *known == field)
+            .map(|(_, name)| *name)
+    };
     let column = name_in(&COLUMNS).map(Storage::Column);
     let terms = name_in(&TERMS).map(Storage::Terms);
     column.or(terms).unwrap_or(Storage::Nowhere)
@@ -89,7 +93,11 @@ pub(super) fn storage(field: Field) -> Storage {
 
 /// What a column holds for an asset without that field.
 pub(super) fn no_value(field: Field) -> Cell {
-    if field.is_number() || field.is_time() { Cell::Int(i64::MIN) } else { Cell::Text(String::new()) }
+    if field.is_number() || field.is_time() {
+        Cell::Int(i64::MIN)
+    } else {
+        Cell::Text(String::new())
+    }
 }
 
 impl From<&Scalar> for Cell {
@@ -104,17 +112,30 @@ impl From<&Scalar> for Cell {
 /// The statements that put these rows in place of the old ones.
 pub(super) fn replace(mut rows: Vec<AssetRow>) -> Vec<Sql> {
     rows.sort_by_key(|row| row.key);
-    let old: Vec<_> = rows.iter().filter(|row| !row.is_new).map(|row| row.key).collect();
+    let old: Vec<_> = rows
+        .iter()
+        .filter(|row| !row.is_new)
+        .map(|row| row.key)
+        .collect();
     let mut statements: Vec<_> = BY_ASSET
         .iter()
-        .flat_map(|table| Sql::in_lists(&format!("DELETE FROM {table} WHERE id IN ({{}})"), &[], &old))
+        .flat_map(|table| {
+            Sql::in_lists(
+                &format!("DELETE FROM {table} WHERE id IN ({{}})"),
+                &[],
+                &old,
+            )
+        })
         .collect();
 
     let mut replies = Vec::new();
     let mut assets = Vec::new();
     let mut terms = Vec::new();
     let mut text = Vec::new();
-    for AssetRow { key, did, listing, .. } in rows {
+    for AssetRow {
+        key, did, listing, ..
+    } in rows
+    {
         let id = || ("id", Cell::from(key));
         let mut reply = String::new();
         if let Some(listing) = listing {
@@ -150,12 +171,21 @@ fn asset_columns(key: AssetKey, listing: &Listing) -> Vec<(&'static str, Cell)> 
 }
 
 fn distinct_terms(listing: &Listing, field: Field) -> BTreeSet<String> {
-    let text = |value| if let Cell::Text(text) = value { Some(text) } else { None };
+    let text = |value| {
+        if let Cell::Text(text) = value {
+            Some(text)
+        } else {
+            None
+        }
+    };
     values_of(listing, field).filter_map(text).collect()
 }
 
 fn values_of(listing: &Listing, wanted: Field) -> impl Iterator<Item = Cell> {
-    let values = listing.values.iter().filter(move |(field, _)| *field == wanted);
+    let values = listing
+        .values
+        .iter()
+        .filter(move |(field, _)| *field == wanted);
     values.map(|(_, value)| Cell::from(value))
 }
 
@@ -180,7 +210,10 @@ impl Store {
         let mut from = cursor.first_key();
         let mut outdated = Vec::new();
         loop {
-            let rows = self.db.query("assets", sql!(select, from, cursor.last_key())).await?;
+            let rows = self
+                .db
+                .query("assets", sql!(select, from, cursor.last_key()))
+                .await?;
             let page = rows.map(|row| {
                 let key: AssetKey = row.get("id")?;
                 let did: String = row.get("did")?;
@@ -190,7 +223,9 @@ impl Store {
                 }
                 Ok(key)
             })?;
-            let Some(last) = page.last() else { return Ok(outdated) };
+            let Some(last) = page.last() else {
+                return Ok(outdated);
+            };
             from = AssetKey(last.0 + 1);
         }
     }
@@ -209,6 +244,9 @@ impl Store {
             name,
             content
         );
-        self.db.write(Durability::Relaxed, vec![upsert]).await.map(drop)
+        self.db
+            .write(Durability::Relaxed, vec![upsert])
+            .await
+            .map(drop)
     }
 }

@@ -68,10 +68,17 @@ pub struct Staged {
 }
 
 impl Commit {
-    /// Turns the rows so far into statements, which can be done while the database works on an earlier commit.
+    /// Turns the rows so far into statements, which can be done while the database works on an
+    /// earlier commit.
     pub fn stage(&mut self, chain_id: u64) {
-        let Staged { statements, erases_plaintext } = &mut self.staged;
-        let mut verdicts = self.events.iter().filter_map(|event| event.verdict.as_ref());
+        let Staged {
+            statements,
+            erases_plaintext,
+        } = &mut self.staged;
+        let mut verdicts = self
+            .events
+            .iter()
+            .filter_map(|event| event.verdict.as_ref());
         *erases_plaintext |= verdicts.any(|verdict| verdict.status == Status::Withheld);
         let contracts = self.contracts.drain(..).map(|contract| {
             [
@@ -100,28 +107,45 @@ impl Commit {
 
 #[doc(hidden)]
 impl Store {
-    /// Applies a commit and advances `cursor`, unless another process has committed since it was read.
+    /// Applies a commit and advances `cursor`, unless another process has committed since it was
+    /// read.
     pub async fn commit(&self, cursor: &mut Cursor, mut commit: Commit) -> Result<(), Error> {
         let chain_id = cursor.chain_id;
-        let next_block =
-            commit.checkpoint.map(|(block, _)| block + 1).or(commit.rewind_to).unwrap_or(cursor.next_block);
+        let next_block = commit
+            .checkpoint
+            .map(|(block, _)| block + 1)
+            .or(commit.rewind_to)
+            .unwrap_or(cursor.next_block);
         let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1
             WHERE chain_id = $1 AND revision = $2";
-        let mut statements = vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
+        let mut statements =
+            vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
 
         if let Some(block) = commit.rewind_to {
             statements.extend(BY_BLOCK.map(|table| {
-                sql!(format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"), chain_id, block)
+                sql!(
+                    format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"),
+                    chain_id,
+                    block
+                )
             }));
             statements.extend(BY_ASSET.map(|table| {
-                sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), cursor.key(block, 0), cursor.last_key())
+                sql!(
+                    format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"),
+                    cursor.key(block, 0),
+                    cursor.last_key()
+                )
             }));
         }
         if let Some((block, hash)) = commit.checkpoint {
             // The newest of the old checkpoints stays, so that a deep reorg has one to go back to.
             let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block <
                 (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
-            statements.push(sql!(prune, chain_id, block.saturating_sub(CHECKPOINT_DEPTH)));
+            statements.push(sql!(
+                prune,
+                chain_id,
+                block.saturating_sub(CHECKPOINT_DEPTH)
+            ));
             statements.push(sql!(
                 "INSERT INTO checkpoints (chain_id, block, hash) VALUES ($1, $2, $3)",
                 chain_id,
@@ -129,9 +153,16 @@ impl Store {
                 hash
             ));
         }
-        statements.extend(commit.refolded_from.map(|key| set_outdated_below(chain_id, key)));
+        statements.extend(
+            commit
+                .refolded_from
+                .map(|key| set_outdated_below(chain_id, key)),
+        );
         commit.stage(chain_id);
-        let Staged { statements: rows, erases_plaintext } = commit.staged;
+        let Staged {
+            statements: rows,
+            erases_plaintext,
+        } = commit.staged;
         statements.extend(rows);
 
         if !self.db.write(Durability::Relaxed, statements).await? {
@@ -139,6 +170,10 @@ impl Store {
         }
         cursor.next_block = next_block;
         cursor.revision += 1;
-        if erases_plaintext { self.db.erase_deleted().await } else { Ok(()) }
+        if erases_plaintext {
+            self.db.erase_deleted().await
+        } else {
+            Ok(())
+        }
     }
 }

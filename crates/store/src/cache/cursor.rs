@@ -53,7 +53,8 @@ impl Cursor {
         }
     }
 
-    /// The key of the asset whose NFT was created by this log. Keys ascend, which the text index needs to be fast.
+    /// The key of the asset whose NFT was created by this log. Keys ascend, which the text index
+    /// needs to be fast.
     pub fn key(&self, block: u64, log_index: u64) -> AssetKey {
         AssetKey::new(self.slot, block, log_index)
     }
@@ -88,7 +89,8 @@ impl Cursor {
 
 #[doc(hidden)]
 impl Store {
-    /// The right to index a chain, unless another process has it. It ends when it is dropped or its holder dies.
+    /// The right to index a chain, unless another process has it. It ends when it is dropped or its
+    /// holder dies.
     pub async fn lock_chain(&self, chain_id: u64) -> Result<Option<Lock>, Error> {
         self.db.try_lock(&format!("chain-{chain_id}")).await
     }
@@ -102,14 +104,25 @@ impl Store {
     /// One chain's, if it was ever indexed.
     pub async fn cursor(&self, chain_id: u64) -> Result<Option<Cursor>, Error> {
         let select = sql!(format!("{SELECT} WHERE chain_id = $1"), chain_id);
-        Ok(self.db.query("cursors", select).await?.map(Cursor::read)?.pop())
+        Ok(self
+            .db
+            .query("cursors", select)
+            .await?
+            .map(Cursor::read)?
+            .pop())
     }
 
     /// Forgets all that is cached of a chain, and sets its cursor to `start_block`.
     ///
     /// This is the remedy for a damaged cache, so it reads nothing of the old cursor but its slot.
-    pub async fn reset_chain(&self, chain_id: u64, scope: &str, start_block: u64) -> Result<Cursor, Error> {
-        let too_many_chains = || Error::Database("it has no room for more than 128 chains".to_owned());
+    pub async fn reset_chain(
+        &self,
+        chain_id: u64,
+        scope: &str,
+        start_block: u64,
+    ) -> Result<Cursor, Error> {
+        let too_many_chains =
+            || Error::Database("it has no room for more than 128 chains".to_owned());
         let create = sql!(
             "INSERT INTO cursors (chain_id, slot, scope, start_block, next_block, revision, head,
                  trouble, checked_at)
@@ -117,7 +130,9 @@ impl Store {
              ON CONFLICT (chain_id) DO NOTHING",
             chain_id
         );
-        self.db.write(Durability::Relaxed, vec![self.db.schema_lock(), create]).await?;
+        self.db
+            .write(Durability::Relaxed, vec![self.db.schema_lock(), create])
+            .await?;
         let select = sql!("SELECT slot FROM cursors WHERE chain_id = $1", chain_id);
         let slot = self.db.query("cursors", select).await?.optional("slot")?;
         let slot = slot.ok_or_else(too_many_chains)?;
@@ -133,10 +148,17 @@ impl Store {
             start_block
         )];
         statements.push(set_outdated_below(chain_id, AssetKey::MIN));
-        statements.extend(BY_BLOCK.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)));
         statements.extend(
-            BY_ASSET.map(|table| sql!(format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"), first_key, last_key)),
+            BY_BLOCK
+                .map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)),
         );
+        statements.extend(BY_ASSET.map(|table| {
+            sql!(
+                format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"),
+                first_key,
+                last_key
+            )
+        }));
         self.db.write(Durability::Relaxed, statements).await?;
         self.cursor(chain_id).await?.ok_or_else(too_many_chains)
     }
@@ -153,14 +175,26 @@ impl Store {
             cursor.checked_at,
             cursor.revision
         );
-        if self.db.write(Durability::Relaxed, vec![update.guard()]).await? { Ok(()) } else { Err(Error::Overtaken) }
+        if self
+            .db
+            .write(Durability::Relaxed, vec![update.guard()])
+            .await?
+        {
+            Ok(())
+        } else {
+            Err(Error::Overtaken)
+        }
     }
 
-    /// A chain's remembered blocks and their hashes, oldest first: all of them, or the newest `limit`.
+    /// A chain's remembered blocks and their hashes, oldest first: all of them, or the newest
+    /// `limit`.
     pub async fn checkpoints(&self, chain_id: u64, limit: u64) -> Result<Vec<(u64, B256)>, Error> {
         let select = "SELECT block, hash FROM checkpoints WHERE chain_id = $1
             ORDER BY block DESC LIMIT $2";
-        let rows = self.db.query("checkpoints", sql!(select, chain_id, limit)).await?;
+        let rows = self
+            .db
+            .query("checkpoints", sql!(select, chain_id, limit))
+            .await?;
         let mut checkpoints = rows.map(|row| Ok((row.get("block")?, row.get("hash")?)))?;
         checkpoints.reverse();
         Ok(checkpoints)

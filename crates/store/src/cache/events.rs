@@ -15,7 +15,8 @@ use crate::{
 pub(super) const COLUMNS: &str = "asset, block, log_index, chain_id, tx, time, status, reason,
     provider, attempts, retry_at, plaintext, log";
 
-/// The events of transaction `$1`, by the index. Given `tx = $1`, SQLite would simplify the indexed part away.
+/// The events of transaction `$1`, by the index. Given `tx = $1`, SQLite would simplify the indexed
+/// part away.
 pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx BETWEEN $1 AND $1";
 
 /// An asset's number in this database.
@@ -82,7 +83,13 @@ pub enum Status {
 }
 
 impl Status {
-    const ALL: [Self; 5] = [Self::Indexed, Self::Awaiting, Self::Rejected, Self::Excluded, Self::Withheld];
+    const ALL: [Self; 5] = [
+        Self::Indexed,
+        Self::Awaiting,
+        Self::Rejected,
+        Self::Excluded,
+        Self::Withheld,
+    ];
 
     /// Its name, as it is stored.
     pub fn name(self) -> &'static str {
@@ -97,7 +104,14 @@ impl Status {
 impl Verdict {
     /// A verdict with no plaintext that waits for nothing.
     pub fn new(status: Status, reason: impl Into<String>) -> Self {
-        Self { status, reason: reason.into(), provider: String::new(), attempts: 0, retry_at: 0, plaintext: Vec::new() }
+        Self {
+            status,
+            reason: reason.into(),
+            provider: String::new(),
+            attempts: 0,
+            retry_at: 0,
+            plaintext: Vec::new(),
+        }
     }
 
     /// Whether its provider will be asked, or asked again.
@@ -123,8 +137,13 @@ from_cell! {
 
 impl Event {
     pub(super) fn into_columns(self) -> [(&'static str, Cell); 13] {
-        let status = self.verdict.as_ref().map_or("", |verdict| verdict.status.name());
-        let verdict = self.verdict.unwrap_or_else(|| Verdict::new(Status::Indexed, ""));
+        let status = self
+            .verdict
+            .as_ref()
+            .map_or("", |verdict| verdict.status.name());
+        let verdict = self
+            .verdict
+            .unwrap_or_else(|| Verdict::new(Status::Indexed, ""));
         [
             ("asset", self.asset.into()),
             ("block", self.block.into()),
@@ -179,7 +198,11 @@ pub struct OrderCount {
 #[doc(hidden)]
 impl Store {
     /// The assets that these NFTs and datatokens belong to. Other addresses are left out.
-    pub async fn assets_of(&self, chain_id: u64, addresses: &[Address]) -> Result<HashMap<Address, AssetKey>, Error> {
+    pub async fn assets_of(
+        &self,
+        chain_id: u64,
+        addresses: &[Address],
+    ) -> Result<HashMap<Address, AssetKey>, Error> {
         let selects = Sql::in_lists(
             "SELECT address, asset FROM contracts WHERE chain_id = $1 AND address IN ({})",
             &[chain_id.into()],
@@ -198,7 +221,10 @@ impl Store {
         let mut contracts = Vec::new();
         loop {
             let after = contracts.last().copied().unwrap_or(Address::ZERO);
-            let rows = self.db.query("contracts", sql!(select, chain_id, after)).await?;
+            let rows = self
+                .db
+                .query("contracts", sql!(select, chain_id, after))
+                .await?;
             let page: Vec<Address> = rows.column("address")?;
             if page.is_empty() {
                 return Ok(contracts);
@@ -209,17 +235,30 @@ impl Store {
 
     /// Those assets' events, each asset's oldest first.
     pub async fn events(&self, assets: &[AssetKey]) -> Result<Vec<Event>, Error> {
-        let select = format!("SELECT {COLUMNS} FROM events WHERE asset IN ({{}}) ORDER BY asset, block, log_index");
-        self.db.query_all("events", Sql::in_lists(&select, &[], assets)).await?.map(Event::read)
+        let select = format!(
+            "SELECT {COLUMNS} FROM events WHERE asset IN ({{}}) ORDER BY asset, block, log_index"
+        );
+        self.db
+            .query_all("events", Sql::in_lists(&select, &[], assets))
+            .await?
+            .map(Event::read)
     }
 
     /// How often each of those assets' datatokens was ordered before a block.
-    pub async fn order_counts(&self, assets: &[AssetKey], before: u64) -> Result<Vec<OrderCount>, Error> {
+    pub async fn order_counts(
+        &self,
+        assets: &[AssetKey],
+        before: u64,
+    ) -> Result<Vec<OrderCount>, Error> {
         let select = "SELECT asset, datatoken, COUNT(*) AS orders FROM orders
             WHERE block < $1 AND asset IN ({}) GROUP BY asset, datatoken";
         let selects = Sql::in_lists(select, &[before.into()], assets);
         self.db.query_all("orders", selects).await?.map(|row| {
-            Ok(OrderCount { asset: row.get("asset")?, datatoken: row.get("datatoken")?, orders: row.get("orders")? })
+            Ok(OrderCount {
+                asset: row.get("asset")?,
+                datatoken: row.get("datatoken")?,
+                orders: row.get("orders")?,
+            })
         })
     }
 
@@ -241,8 +280,10 @@ impl Store {
     ) -> Result<HashSet<(u64, u64)>, Error> {
         let mut positions = HashSet::new();
         for table in ["events", "orders"] {
-            let select =
-                format!("SELECT block, log_index FROM {table} WHERE chain_id = $1 AND block BETWEEN $2 AND $3");
+            let select = format!(
+                "SELECT block, log_index FROM {table} WHERE chain_id = $1 AND block BETWEEN $2 \
+                 AND $3"
+            );
             let select = sql!(select, chain_id, *blocks.start(), *blocks.end());
             let rows = self.db.query(table, select).await?;
             positions.extend(rows.map(|row| Ok((row.get("block")?, row.get("log_index")?)))?);
@@ -252,18 +293,26 @@ impl Store {
 
     /// The asset with this DID.
     pub async fn find_by_did(&self, did: B256) -> Result<Vec<AssetKey>, Error> {
-        self.keys("replies", sql!("SELECT id AS asset FROM replies WHERE did = $1", did)).await
+        self.keys(
+            "replies",
+            sql!("SELECT id AS asset FROM replies WHERE did = $1", did),
+        )
+        .await
     }
 
     /// The assets, on any chain, whose NFT or datatoken is at this address.
     pub async fn find_by_contract(&self, address: Address) -> Result<Vec<AssetKey>, Error> {
-        let select = sql!("SELECT asset FROM contracts WHERE address = $1 ORDER BY asset", address);
+        let select = sql!(
+            "SELECT asset FROM contracts WHERE address = $1 ORDER BY asset",
+            address
+        );
         self.keys("contracts", select).await
     }
 
     /// The assets that a transaction created or changed.
     pub async fn find_by_tx(&self, tx: B256) -> Result<Vec<AssetKey>, Error> {
-        let select = format!("SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100");
+        let select =
+            format!("SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100");
         self.keys("events", sql!(select, tx)).await
     }
 
@@ -272,13 +321,24 @@ impl Store {
         let select = "SELECT status, COUNT(*) AS documents FROM events
             WHERE chain_id = $1 AND status <> '' GROUP BY status";
         let rows = self.db.query("events", sql!(select, chain_id)).await?;
-        let counts: Vec<(Option<Status>, u64)> = rows.map(|row| Ok((row.get("status")?, row.get("documents")?)))?;
-        let count_of =
-            |status| counts.iter().find(|(counted, _)| *counted == Some(status)).map_or(0, |(_, count)| *count);
-        Ok(Status::ALL.map(|status| (status, count_of(status))).to_vec())
+        let counts: Vec<(Option<Status>, u64)> =
+            rows.map(|row| Ok((row.get("status")?, row.get("documents")?)))?;
+        let count_of = |status| {
+            counts
+                .iter()
+                .find(|(counted, _)| *counted == Some(status))
+                .map_or(0, |(_, count)| *count)
+        };
+        Ok(Status::ALL
+            .map(|status| (status, count_of(status)))
+            .to_vec())
     }
 
-    pub(super) async fn keys(&self, table: &'static str, select: Sql) -> Result<Vec<AssetKey>, Error> {
+    pub(super) async fn keys(
+        &self,
+        table: &'static str,
+        select: Sql,
+    ) -> Result<Vec<AssetKey>, Error> {
         self.db.query(table, select).await?.column("asset")
     }
 }

@@ -19,10 +19,16 @@ pub struct FoldState {
 impl Store {
     /// Where a chain stands.
     pub async fn fold_state(&self, chain_id: u64) -> Result<FoldState, Error> {
-        let select = sql!("SELECT version, outdated_below FROM folds WHERE chain_id = $1", chain_id);
+        let select = sql!(
+            "SELECT version, outdated_below FROM folds WHERE chain_id = $1",
+            chain_id
+        );
         let mut states = self.db.lookup("folds", select).await?.map(|row| {
             let outdated_below: u64 = row.get("outdated_below")?;
-            Ok(FoldState { version: row.get("version")?, is_refolding: outdated_below > 0 })
+            Ok(FoldState {
+                version: row.get("version")?,
+                is_refolding: outdated_below > 0,
+            })
         })?;
         Ok(states.pop().unwrap_or_default())
     }
@@ -41,15 +47,26 @@ impl Store {
             cursor.first_key(),
             cursor.last_key(),
         );
-        self.db.write(Durability::Relaxed, vec![upsert]).await.map(drop)
+        self.db
+            .write(Durability::Relaxed, vec![upsert])
+            .await
+            .map(drop)
     }
 
     /// Up to `limit` of a chain's outdated assets, newest first.
-    pub async fn outdated_assets(&self, cursor: &Cursor, limit: u64) -> Result<Vec<AssetKey>, Error> {
+    pub async fn outdated_assets(
+        &self,
+        cursor: &Cursor,
+        limit: u64,
+    ) -> Result<Vec<AssetKey>, Error> {
         let select = "SELECT DISTINCT asset FROM events
             WHERE asset >= $1 AND asset < (SELECT outdated_below FROM folds WHERE chain_id = $2)
             ORDER BY asset DESC LIMIT $3";
-        self.keys("events", sql!(select, cursor.first_key(), cursor.chain_id, limit)).await
+        self.keys(
+            "events",
+            sql!(select, cursor.first_key(), cursor.chain_id, limit),
+        )
+        .await
     }
 }
 
@@ -59,5 +76,9 @@ impl AssetKey {
 }
 
 pub(super) fn set_outdated_below(chain_id: u64, key: AssetKey) -> Sql {
-    sql!("UPDATE folds SET outdated_below = $2 WHERE chain_id = $1", chain_id, key)
+    sql!(
+        "UPDATE folds SET outdated_below = $2 WHERE chain_id = $1",
+        chain_id,
+        key
+    )
 }

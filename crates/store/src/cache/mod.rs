@@ -21,7 +21,9 @@ pub use self::{
 
 /// Whether resetting a chain clears its rows in this table.
 pub(crate) fn is_rebuilt_from_chain(table: &str) -> bool {
-    ["cursors", "folds"].contains(&table) || cursor::BY_ASSET.contains(&table) || cursor::BY_BLOCK.contains(&table)
+    ["cursors", "folds"].contains(&table)
+        || cursor::BY_ASSET.contains(&table)
+        || cursor::BY_BLOCK.contains(&table)
 }
 
 #[cfg(test)]

@@ -79,7 +79,8 @@ pub struct Bucket {
 
 #[doc(hidden)]
 impl Store {
-    /// Runs a search. Equal hits come newest first; among equal scores, shorter names come before that.
+    /// Runs a search. Equal hits come newest first; among equal scores, shorter names come before
+    /// that.
     pub async fn search(&self, search: &Search) -> Result<Hits, Error> {
         let query = Translation::new(self.db.dialect(), &search.query);
         let deadline = Instant::now() + SEARCH_TIMEOUT;
@@ -98,21 +99,44 @@ impl Store {
         for (_, aggregation) in &search.aggregations {
             aggregations.push(self.aggregate(query.clone(), aggregation, deadline).await?);
         }
-        Ok(Hits { total, page, aggregations })
-    }
-
-    async fn matches(&self, query: Translation, search: &Search, deadline: Instant) -> Result<Vec<Match>, Error> {
-        if search.size == 0 {
-            return Ok(Vec::new());
-        }
-        self.db.search("assets", page(query, search), deadline).await?.map(|row| {
-            Ok(Match { key: row.get("id")?, did: row.get("did")?, score: row.get("score")?, total: row.get("total")? })
+        Ok(Hits {
+            total,
+            page,
+            aggregations,
         })
     }
 
+    async fn matches(
+        &self,
+        query: Translation,
+        search: &Search,
+        deadline: Instant,
+    ) -> Result<Vec<Match>, Error> {
+        if search.size == 0 {
+            return Ok(Vec::new());
+        }
+        self.db
+            .search("assets", page(query, search), deadline)
+            .await?
+            .map(|row| {
+                Ok(Match {
+                    key: row.get("id")?,
+                    did: row.get("did")?,
+                    score: row.get("score")?,
+                    total: row.get("total")?,
+                })
+            })
+    }
+
     async fn count(&self, query: Translation, deadline: Instant) -> Result<u64, Error> {
-        let select = format!("SELECT COUNT(*) AS total FROM assets a WHERE {}", query.condition);
-        self.db.search("assets", query.finish(&select), deadline).await?.single("total")
+        let select = format!(
+            "SELECT COUNT(*) AS total FROM assets a WHERE {}",
+            query.condition
+        );
+        self.db
+            .search("assets", query.finish(&select), deadline)
+            .await?
+            .single("total")
     }
 
     async fn with_replies(&self, matches: &[Match]) -> Result<Vec<Hit>, Error> {
@@ -120,18 +144,25 @@ impl Store {
         let mut bytes = 0;
         for matches in matches.chunks(REPLIES_AT_ONCE) {
             let keys: Vec<_> = matches.iter().map(|found| found.key).collect();
-            let selects = Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys);
+            let selects =
+                Sql::in_lists("SELECT id, reply FROM replies WHERE id IN ({})", &[], &keys);
             let rows = self.db.query_all("replies", selects).await?;
             let replies = rows.map(|row| Ok((row.get("id")?, row.get("reply")?)))?;
             let mut replies: HashMap<AssetKey, String> = replies.into_iter().collect();
             bytes += replies.values().map(String::len).sum::<usize>();
             if bytes > MAX_PAGE_BYTES {
-                return Err(Error::Limit("the page would be larger than 32 MiB; ask for fewer hits"));
+                return Err(Error::Limit(
+                    "the page would be larger than 32 MiB; ask for fewer hits",
+                ));
             }
             for found in matches {
                 // An asset that a reorg has just removed has no reply any more.
                 if let Some(reply) = replies.remove(&found.key).filter(|reply| !reply.is_empty()) {
-                    hits.push(Hit { did: found.did.clone(), score: found.score, reply });
+                    hits.push(Hit {
+                        did: found.did.clone(),
+                        score: found.score,
+                        reply,
+                    });
                 }
             }
         }
@@ -146,19 +177,37 @@ impl Store {
     ) -> Result<AggregationResult, Error> {
         let condition = query.condition.clone();
         let (field, size, order, descending, sums) = match aggregation {
-            Aggregation::Terms { field, size, order, descending, sums } => (*field, size, order, descending, sums),
+            Aggregation::Terms {
+                field,
+                size,
+                order,
+                descending,
+                sums,
+            } => (*field, size, order, descending, sums),
             Aggregation::Sum(field) => {
-                let select = format!("SELECT {} AS total FROM assets a WHERE {condition}", sum(*field));
-                let rows = self.db.search("assets", query.finish(&select), deadline).await?;
+                let select = format!(
+                    "SELECT {} AS total FROM assets a WHERE {condition}",
+                    sum(*field)
+                );
+                let rows = self
+                    .db
+                    .search("assets", query.finish(&select), deadline)
+                    .await?;
                 return Ok(AggregationResult::Sum(rows.single("total")?));
             }
         };
         let (key, join) = match storage(field) {
             Storage::Column(name) => (format!("a.{name}"), String::new()),
-            Storage::Terms(name) => {
-                ("t.value".to_owned(), format!("JOIN asset_terms t ON t.id = a.id AND t.field = '{name}'"))
+            Storage::Terms(name) => (
+                "t.value".to_owned(),
+                format!("JOIN asset_terms t ON t.id = a.id AND t.field = '{name}'"),
+            ),
+            Storage::Nowhere => {
+                return Ok(AggregationResult::Terms {
+                    buckets: Vec::new(),
+                    others: 0,
+                });
             }
-            Storage::Nowhere => return Ok(AggregationResult::Terms { buckets: Vec::new(), others: 0 }),
         };
         let sum_name = |index: usize| format!("sum{index}");
         let sort_column = match order {
@@ -179,7 +228,10 @@ impl Store {
         );
 
         let mut total: u64 = 0;
-        let rows = self.db.search("assets", query.finish(&select), deadline).await?;
+        let rows = self
+            .db
+            .search("assets", query.finish(&select), deadline)
+            .await?;
         let buckets = rows.map(|row| {
             total = row.get("total")?;
             let key = if field.is_number() || field.is_time() {
@@ -189,7 +241,11 @@ impl Store {
             };
             let count = row.get("hits")?;
             let sums = (0..sums.len()).map(|index| row.get(&sum_name(index)));
-            Ok(Bucket { key, count, sums: sums.collect::<Result<_, _>>()? })
+            Ok(Bucket {
+                key,
+                count,
+                sums: sums.collect::<Result<_, _>>()?,
+            })
         })?;
         let others = total - buckets.iter().map(|bucket| bucket.count).sum::<u64>();
         Ok(AggregationResult::Terms { buckets, others })
@@ -201,7 +257,9 @@ fn page(mut query: Translation, search: &Search) -> Sql {
     let mut keys = Vec::new();
     for (key, descending) in &search.sort {
         match key {
-            SortKey::Score if scored => keys.push(format!("score {}, length(a.name)", direction(*descending))),
+            SortKey::Score if scored => {
+                keys.push(format!("score {}, length(a.name)", direction(*descending)))
+            }
             SortKey::Score => {}
             SortKey::Field(field) => {
                 if let Storage::Column(name) = storage(*field) {
@@ -217,7 +275,10 @@ fn page(mut query: Translation, search: &Search) -> Sql {
     }
     keys.push("a.time DESC, a.did".to_owned());
     // Counting here saves a text search its second run; a plain count is faster without it.
-    let (score, total) = query.score.as_deref().map_or(("1.0", "0"), |score| (score, "COUNT(*) OVER ()"));
+    let (score, total) = query
+        .score
+        .as_deref()
+        .map_or(("1.0", "0"), |score| (score, "COUNT(*) OVER ()"));
     let select = format!(
         "SELECT a.id, a.did, CAST({score} AS DOUBLE PRECISION) AS score, {total} AS total
          FROM assets a WHERE {} ORDER BY {} LIMIT {} OFFSET {}",
@@ -230,7 +291,11 @@ fn page(mut query: Translation, search: &Search) -> Sql {
 }
 
 fn sum(field: Field) -> String {
-    let column = if let Storage::Column(name) = storage(field) { format!("a.{name}") } else { "0".to_owned() };
+    let column = if let Storage::Column(name) = storage(field) {
+        format!("a.{name}")
+    } else {
+        "0".to_owned()
+    };
     format!("COALESCE(SUM(CAST({column} AS DOUBLE PRECISION)), 0.0)")
 }
 

@@ -1,4 +1,5 @@
-//! A query as SQL over `assets a`. Only names from this crate and numbers enter the text; all else is bound.
+//! A query as SQL over `assets a`. Only names from this crate and numbers enter the text; all else
+//! is bound.
 
 use ddokit_ddo::AssetState;
 use ddokit_query::{Clause, Comparison, Field, Pattern, TextField};
@@ -25,19 +26,32 @@ struct Part {
 
 impl Part {
     fn unscored(condition: impl Into<String>) -> Self {
-        Self { condition: condition.into(), score: None }
+        Self {
+            condition: condition.into(),
+            score: None,
+        }
     }
 }
 
 impl Translation {
     pub(super) fn new(dialect: Dialect, query: &Clause) -> Self {
-        let mut translation =
-            Self { dialect, params: Vec::new(), sets: Vec::new(), condition: String::new(), score: None };
+        let mut translation = Self {
+            dialect,
+            params: Vec::new(),
+            sets: Vec::new(),
+            condition: String::new(),
+            score: None,
+        };
         let Part { condition, score } = translation.clause(query);
         let explicit = query.includes_hidden_assets();
-        let hidden = (0..=u8::MAX).filter(|state| !AssetState(*state).is_searchable()).map(|state| state.to_string());
-        translation.condition =
-            if explicit { condition } else { format!("a.state NOT IN {} AND {condition}", join(hidden, ", ", "")) };
+        let hidden = (0..=u8::MAX)
+            .filter(|state| !AssetState(*state).is_searchable())
+            .map(|state| state.to_string());
+        translation.condition = if explicit {
+            condition
+        } else {
+            format!("a.state NOT IN {} AND {condition}", join(hidden, ", ", ""))
+        };
         translation.score = score;
         translation
     }
@@ -48,9 +62,17 @@ impl Translation {
     }
 
     pub(super) fn finish(self, select: &str) -> Sql {
-        let sets: Vec<_> =
-            self.sets.iter().enumerate().map(|(number, set)| format!("set{number} AS MATERIALIZED ({set})")).collect();
-        let with = if sets.is_empty() { String::new() } else { format!("WITH {} ", sets.join(", ")) };
+        let sets: Vec<_> = self
+            .sets
+            .iter()
+            .enumerate()
+            .map(|(number, set)| format!("set{number} AS MATERIALIZED ({set})"))
+            .collect();
+        let with = if sets.is_empty() {
+            String::new()
+        } else {
+            format!("WITH {} ", sets.join(", "))
+        };
         Sql::new(format!("{with}{select}"), self.params)
     }
 
@@ -60,9 +82,14 @@ impl Translation {
             Clause::Boost(inner, boost) => {
                 let Part { condition, score } = self.clause(inner);
                 let score = format!("{boost:?} * {}", score.as_deref().unwrap_or("1.0"));
-                Part { condition, score: Some(score) }
+                Part {
+                    condition,
+                    score: Some(score),
+                }
             }
-            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => Part::unscored("false"),
+            Clause::OneOf(field, values) if values.is_empty() || *field == Field::Absent => {
+                Part::unscored("false")
+            }
             Clause::OneOf(field, values) => {
                 let list: Vec<_> = values.iter().map(|value| self.bind(value)).collect();
                 let among = |value: &str| format!("{value} IN ({})", list.join(", "));
@@ -70,39 +97,84 @@ impl Translation {
                     return Part::unscored(on(*field, among));
                 }
                 // The index has only these digits. Without `||`, SQLite would simplify them away.
-                let digits = join(list.iter().map(|did| format!("substr({did}, 8, 8)")), ", ", "");
-                Part::unscored(format!("(substr(a.did, 8, 8) IN {digits} AND {})", among("a.did || ''")))
+                let digits = join(
+                    list.iter().map(|did| format!("substr({did}, 8, 8)")),
+                    ", ",
+                    "",
+                );
+                Part::unscored(format!(
+                    "(substr(a.did, 8, 8) IN {digits} AND {})",
+                    among("a.did || ''")
+                ))
             }
             Clause::Compare(Field::Absent, _) => Part::unscored("false"),
             Clause::Compare(field, bounds) => {
                 let mut tests = vec![format!("<> {}", self.bind(no_value(*field)))];
-                tests.extend(
-                    bounds.iter().map(|(comparison, bound)| format!("{} {}", operator(*comparison), self.bind(bound))),
-                );
-                let passes_all =
-                    |value: &str| join(tests.iter().map(|test| format!("{value} {test}")), " AND ", "true");
+                tests.extend(bounds.iter().map(|(comparison, bound)| {
+                    format!("{} {}", operator(*comparison), self.bind(bound))
+                }));
+                let passes_all = |value: &str| {
+                    join(
+                        tests.iter().map(|test| format!("{value} {test}")),
+                        " AND ",
+                        "true",
+                    )
+                };
                 Part::unscored(on(*field, passes_all))
             }
             Clause::Text(pattern, fields) => self.text(pattern, fields),
-            Clause::Bool { must, filter, must_not, should, minimum } => {
-                let [must, filter, must_not, should] = [must, filter, must_not, should]
-                    .map(|list| list.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>());
-                let mut conditions: Vec<_> = must.iter().chain(&filter).map(|part| part.condition.clone()).collect();
-                conditions.extend(must_not.iter().map(|part| format!("NOT ({})", part.condition)));
+            Clause::Bool {
+                must,
+                filter,
+                must_not,
+                should,
+                minimum,
+            } => {
+                let [must, filter, must_not, should] =
+                    [must, filter, must_not, should].map(|list| {
+                        list.iter()
+                            .map(|clause| self.clause(clause))
+                            .collect::<Vec<_>>()
+                    });
+                let mut conditions: Vec<_> = must
+                    .iter()
+                    .chain(&filter)
+                    .map(|part| part.condition.clone())
+                    .collect();
+                conditions.extend(
+                    must_not
+                        .iter()
+                        .map(|part| format!("NOT ({})", part.condition)),
+                );
                 conditions.extend(match *minimum {
                     0 => None,
-                    1 => Some(join(should.iter().map(|part| part.condition.clone()), " OR ", "false")),
-                    all if all == should.len() => {
-                        Some(join(should.iter().map(|part| part.condition.clone()), " AND ", "true"))
-                    }
+                    1 => Some(join(
+                        should.iter().map(|part| part.condition.clone()),
+                        " OR ",
+                        "false",
+                    )),
+                    all if all == should.len() => Some(join(
+                        should.iter().map(|part| part.condition.clone()),
+                        " AND ",
+                        "true",
+                    )),
                     some => Some(format!(
                         "{} >= {some}",
-                        join(should.iter().map(|part| when(&part.condition, "1")), " + ", "0")
+                        join(
+                            should.iter().map(|part| when(&part.condition, "1")),
+                            " + ",
+                            "0"
+                        )
                     )),
                 });
-                let optional =
-                    should.iter().map(|Part { condition, score }| when(condition, score.as_deref().unwrap_or("1.0")));
-                let scores: Vec<_> = must.into_iter().filter_map(|part| part.score).chain(optional).collect();
+                let optional = should.iter().map(|Part { condition, score }| {
+                    when(condition, score.as_deref().unwrap_or("1.0"))
+                });
+                let scores: Vec<_> = must
+                    .into_iter()
+                    .filter_map(|part| part.score)
+                    .chain(optional)
+                    .collect();
                 Part {
                     condition: join(conditions, " AND ", "true"),
                     score: (!scores.is_empty()).then(|| join(scores, " + ", "0")),
@@ -119,18 +191,28 @@ impl Translation {
         let mut sets = Vec::new();
         let mut scores = Vec::new();
         for weight in weights {
-            let letters: Vec<char> =
-                fields.iter().filter(|(_, own)| *own == weight).map(|(field, _)| field.letter()).collect();
+            let letters: Vec<char> = fields
+                .iter()
+                .filter(|(_, own)| *own == weight)
+                .map(|(field, _)| field.letter())
+                .collect();
             let set = self.set(pattern, &letters);
             let name = format!("set{}", self.sets.len());
             self.sets.push(set);
-            scores.push(when(&format!("a.id IN (SELECT id FROM {name})"), &format!("{weight:?}")));
+            scores.push(when(
+                &format!("a.id IN (SELECT id FROM {name})"),
+                &format!("{weight:?}"),
+            ));
             sets.push(format!("SELECT id FROM {name}"));
         }
-        Part { condition: format!("a.id IN ({})", sets.join(" UNION ALL ")), score: Some(join(scores, " + ", "0")) }
+        Part {
+            condition: format!("a.id IN ({})", sets.join(" UNION ALL ")),
+            score: Some(join(scores, " + ", "0")),
+        }
     }
 
-    /// The index finds the assets that have the words' beginnings. Order and inner wildcards take a regular expression.
+    /// The index finds the assets that have the words' beginnings. Order and inner wildcards take a
+    /// regular expression.
     fn set(&mut self, pattern: &Pattern, letters: &[char]) -> String {
         let is_wild = |c: char| matches!(c, '*' | '?');
         let sqlite = self.dialect == Dialect::Sqlite;
@@ -138,16 +220,28 @@ impl Translation {
             .words
             .iter()
             .filter_map(|word| {
-                word.split(is_wild).next().filter(|start| !start.is_empty()).map(|start| (start, start != word))
+                word.split(is_wild)
+                    .next()
+                    .filter(|start| !start.is_empty())
+                    .map(|start| (start, start != word))
             })
             .collect();
         let term = |letter: &char, (start, prefix): &(&str, bool)| match (sqlite, prefix) {
             (true, _) => format!("\"{letter}{start}\"{}", if *prefix { "*" } else { "" }),
             (false, _) => format!("'{letter}{start}'{}", if *prefix { ":*" } else { "" }),
         };
-        let (and, or) = if sqlite { (" AND ", " OR ") } else { (" & ", " | ") };
-        let lookup =
-            join(letters.iter().map(|letter| join(starts.iter().map(|start| term(letter, start)), and, "")), or, "");
+        let (and, or) = if sqlite {
+            (" AND ", " OR ")
+        } else {
+            (" & ", " | ")
+        };
+        let lookup = join(
+            letters
+                .iter()
+                .map(|letter| join(starts.iter().map(|start| term(letter, start)), and, "")),
+            or,
+            "",
+        );
 
         let narrowed = if starts.is_empty() {
             let longest = pattern
@@ -163,8 +257,10 @@ impl Translation {
                 format!("words LIKE {}", self.bind(format!("%{longest}%").as_str()))
             }
         } else if sqlite {
-            let found =
-                format!("SELECT rowid AS id FROM asset_words WHERE asset_words MATCH {}", self.bind(lookup.as_str()));
+            let found = format!(
+                "SELECT rowid AS id FROM asset_words WHERE asset_words MATCH {}",
+                self.bind(lookup.as_str())
+            );
             if is_exact(pattern) {
                 return found;
             }
@@ -185,14 +281,26 @@ impl Translation {
 
 /// Whether the index alone decides: one word, or one word's beginning.
 fn is_exact(pattern: &Pattern) -> bool {
-    matches!(&pattern.words[..], [word] if !word.trim_end_matches('*').contains(['*', '?']) && !word.starts_with('*'))
+    let [word] = &pattern.words[..] else {
+        return false;
+    };
+    !word.trim_end_matches('*').contains(['*', '?']) && !word.starts_with('*')
 }
 
 /// In the syntax that both databases share. Words have no special characters but their wildcards.
 fn regular_expression(pattern: &Pattern, letters: &[char]) -> String {
     let letter = format!("[{}]", letters.iter().collect::<String>());
-    let words = pattern.words.iter().map(|word| format!("{letter}{}", word.replace('*', "[^ ]*").replace('?', "[^ ]")));
-    let gap = if pattern.slop == 0 { " ".to_owned() } else { format!("(?: {letter}[^ ]*){{0,{}}} ", pattern.slop) };
+    let words = pattern.words.iter().map(|word| {
+        format!(
+            "{letter}{}",
+            word.replace('*', "[^ ]*").replace('?', "[^ ]")
+        )
+    });
+    let gap = if pattern.slop == 0 {
+        " ".to_owned()
+    } else {
+        format!("(?: {letter}[^ ]*){{0,{}}} ", pattern.slop)
+    };
     // The text always ends in a separator, so a space follows every word.
     format!("(?:^| ){} ", words.collect::<Vec<_>>().join(&gap))
 }
@@ -202,7 +310,10 @@ fn on(field: Field, test: impl Fn(&str) -> String) -> String {
     match storage(field) {
         Storage::Column(name) => test(&format!("a.{name}")),
         Storage::Terms(name) => {
-            format!("a.id IN (SELECT id FROM asset_terms WHERE field = '{name}' AND {})", test("value"))
+            format!(
+                "a.id IN (SELECT id FROM asset_terms WHERE field = '{name}' AND {})",
+                test("value")
+            )
         }
         Storage::Nowhere => "false".to_owned(),
     }
@@ -223,5 +334,9 @@ fn when(condition: &str, value: &str) -> String {
 
 fn join(parts: impl IntoIterator<Item = String>, separator: &str, if_none: &str) -> String {
     let parts: Vec<_> = parts.into_iter().collect();
-    if parts.is_empty() { if_none.to_owned() } else { format!("({})", parts.join(separator)) }
+    if parts.is_empty() {
+        if_none.to_owned()
+    } else {
+        format!("({})", parts.join(separator))
+    }
 }

@@ -23,7 +23,8 @@ use crate::Error;
 pub(crate) const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
 const SEARCH_TOO_SLOW: Error = Error::Limit("the search takes more than 10 seconds; narrow it");
 
-/// Something that one process at a time may do. It ends when it is dropped, or when the process dies.
+/// Something that one process at a time may do. It ends when it is dropped, or when the process
+/// dies.
 pub struct Lock(LockKind);
 
 enum LockKind {
@@ -32,7 +33,8 @@ enum LockKind {
 }
 
 impl Lock {
-    /// Fails if the lock was lost. PostgreSQL takes it from a holder that has not called this for 15 seconds.
+    /// Fails if the lock was lost. PostgreSQL takes it from a holder that has not called this for
+    /// 15 seconds.
     pub async fn renew(&mut self) -> Result<(), Error> {
         match &mut self.0 {
             LockKind::File(_) => Ok(()),
@@ -64,8 +66,12 @@ pub(crate) enum Durability {
 impl Db {
     pub(crate) async fn open(location: &str) -> Result<Self, Error> {
         match location.split_once("://") {
-            Some(("postgres" | "postgresql", _)) => postgres::Postgres::connect(location).await.map(Self::Postgres),
-            Some(_) => Err(Error::Database("its location is neither a file path nor a postgres:// URL".to_owned())),
+            Some(("postgres" | "postgresql", _)) => postgres::Postgres::connect(location)
+                .await
+                .map(Self::Postgres),
+            Some(_) => Err(Error::Database(
+                "its location is neither a file path nor a postgres:// URL".to_owned(),
+            )),
             None => sqlite::Sqlite::open(location).map(|db| Self::Sqlite(Arc::new(db))),
         }
     }
@@ -96,8 +102,16 @@ impl Db {
     }
 
     /// The rows of several statements that select the same columns.
-    pub(crate) async fn query_all(&self, table: &'static str, statements: Vec<Sql>) -> Result<Rows, Error> {
-        let mut all = Rows { table, columns: Vec::new(), cells: Vec::new() };
+    pub(crate) async fn query_all(
+        &self,
+        table: &'static str,
+        statements: Vec<Sql>,
+    ) -> Result<Rows, Error> {
+        let mut all = Rows {
+            table,
+            columns: Vec::new(),
+            cells: Vec::new(),
+        };
         for sql in statements {
             let rows = self.query(table, sql).await?;
             if !rows.cells.is_empty() {
@@ -109,9 +123,17 @@ impl Db {
     }
 
     /// Reads rows for a client's search, and gives up at the deadline.
-    pub(crate) async fn search(&self, table: &'static str, sql: Sql, deadline: Instant) -> Result<Rows, Error> {
+    pub(crate) async fn search(
+        &self,
+        table: &'static str,
+        sql: Sql,
+        deadline: Instant,
+    ) -> Result<Rows, Error> {
         match self {
-            Self::Sqlite(db) => db.on_thread(move |db| db.search(table, &sql, deadline)).await,
+            Self::Sqlite(db) => {
+                db.on_thread(move |db| db.search(table, &sql, deadline))
+                    .await
+            }
             Self::Postgres(db) => db.search(table, sql, deadline).await,
         }
     }
@@ -128,7 +150,11 @@ impl Db {
     pub(crate) async fn try_lock(&self, name: &str) -> Result<Option<Lock>, Error> {
         Ok(match self {
             Self::Sqlite(db) => db.try_lock(name)?.map(LockKind::File),
-            Self::Postgres(db) => db.try_lock(name).await?.map(Box::new).map(LockKind::Session),
+            Self::Postgres(db) => db
+                .try_lock(name)
+                .await?
+                .map(Box::new)
+                .map(LockKind::Session),
         }
         .map(Lock))
     }
@@ -143,9 +169,16 @@ impl Db {
     }
 
     /// Runs statements in one transaction. `false` if a guard undid it.
-    pub(crate) async fn write(&self, durability: Durability, statements: Vec<Sql>) -> Result<bool, Error> {
+    pub(crate) async fn write(
+        &self,
+        durability: Durability,
+        statements: Vec<Sql>,
+    ) -> Result<bool, Error> {
         match self {
-            Self::Sqlite(db) => db.on_writer(move |db| db.write(durability, &statements)).await,
+            Self::Sqlite(db) => {
+                db.on_writer(move |db| db.write(durability, &statements))
+                    .await
+            }
             Self::Postgres(db) => db.write(durability, statements).await,
         }
     }
@@ -160,13 +193,20 @@ mod tests {
     on_each_database! {
         async fn a_search_that_never_ends_is_stopped_at_its_deadline(engine) {
             let database = Database::new(engine);
-            let endless = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT 1 FROM numbers)
+            let endless = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT 1 FROM \
+                           numbers)
                 SELECT COUNT(*) FROM numbers";
             let db = Db::open(&database.location).await.unwrap();
             let soon = Instant::now() + Duration::from_millis(50);
-            assert!(matches!(db.search("", sql!(endless), soon).await, Err(Error::Limit(_))));
+            assert!(matches!(
+                db.search("", sql!(endless), soon).await,
+                Err(Error::Limit(_))
+            ));
             let later = Instant::now() + SEARCH_TIMEOUT;
-            let rows = db.search("", sql!("SELECT 7 AS seven"), later).await.unwrap();
+            let rows = db
+                .search("", sql!("SELECT 7 AS seven"), later)
+                .await
+                .unwrap();
             assert_eq!(rows.single::<i64>("seven").unwrap(), 7);
         }
     }

@@ -21,9 +21,25 @@ pub(crate) struct Row<'a> {
 
 impl Rows {
     /// Turns each row into a value.
-    pub(crate) fn map<T>(self, mut read: impl FnMut(&mut Row<'_>) -> Result<T, Error>) -> Result<Vec<T>, Error> {
-        let Self { table, columns, cells } = self;
-        cells.into_iter().map(|cells| read(&mut Row { table, columns: &columns, cells })).collect()
+    pub(crate) fn map<T>(
+        self,
+        mut read: impl FnMut(&mut Row<'_>) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        let Self {
+            table,
+            columns,
+            cells,
+        } = self;
+        cells
+            .into_iter()
+            .map(|cells| {
+                read(&mut Row {
+                    table,
+                    columns: &columns,
+                    cells,
+                })
+            })
+            .collect()
     }
 
     /// One column of each row.
@@ -49,7 +65,9 @@ impl Row<'_> {
     pub(crate) fn get<T: FromCell>(&mut self, column: &str) -> Result<T, Error> {
         let table = self.table;
         let Some(index) = self.columns.iter().position(|name| name == column) else {
-            return Err(Error::Database(format!("a query of {table} has no column {column}")));
+            return Err(Error::Database(format!(
+                "a query of {table} has no column {column}"
+            )));
         };
         let cell = std::mem::take(&mut self.cells[index]);
         T::from_cell(cell).ok_or_else(|| Error::damaged(table, column, T::EXPECTED))

@@ -32,16 +32,27 @@ pub(crate) use sql;
 
 impl Sql {
     pub(crate) fn new(text: impl Into<Cow<'static, str>>, params: Vec<Cell>) -> Self {
-        Self { text: text.into(), params, mode: Mode::Plain }
+        Self {
+            text: text.into(),
+            params,
+            mode: Mode::Plain,
+        }
     }
 
     /// As many copies of a statement as it takes to cover all the `values`. In each, a list of some
     /// of them replaces the `{}` in `text`. The `leading` parameters come before that list.
-    pub(crate) fn in_lists<T: Copy + Into<Cell>>(text: &str, leading: &[Cell], values: &[T]) -> Vec<Self> {
+    pub(crate) fn in_lists<T: Copy + Into<Cell>>(
+        text: &str,
+        leading: &[Cell],
+        values: &[T],
+    ) -> Vec<Self> {
         let statement = |chunk: &[T]| {
             let listed = chunk.iter().map(|value| (*value).into());
             let params = leading.iter().cloned().chain(listed).collect();
-            Self::new(text.replace("{}", &placeholders(leading.len(), chunk.len())), params)
+            Self::new(
+                text.replace("{}", &placeholders(leading.len(), chunk.len())),
+                params,
+            )
         };
         values.chunks(VALUES_PER_LIST).map(statement).collect()
     }
@@ -62,9 +73,14 @@ impl Sql {
             params.extend(more_rows.flatten().map(|(_, cell)| cell));
 
             let row_starts = (0..params.len()).step_by(width);
-            let values: Vec<_> = row_starts.map(|before| placeholders(before, width)).collect();
-            let text =
-                format!("INSERT INTO {table} ({}) VALUES ({}) {on_conflict}", names.join(", "), values.join("), ("));
+            let values: Vec<_> = row_starts
+                .map(|before| placeholders(before, width))
+                .collect();
+            let text = format!(
+                "INSERT INTO {table} ({}) VALUES ({}) {on_conflict}",
+                names.join(", "),
+                values.join("), (")
+            );
             statements.push(Self::new(text, params));
         }
         statements
@@ -72,17 +88,26 @@ impl Sql {
 
     /// If this statement changes no row, the whole write is undone.
     pub(crate) fn guard(self) -> Self {
-        Self { mode: Mode::Guard, ..self }
+        Self {
+            mode: Mode::Guard,
+            ..self
+        }
     }
 
     /// Several statements, without parameters.
     pub(crate) fn script(self) -> Self {
-        Self { mode: Mode::Script, ..self }
+        Self {
+            mode: Mode::Script,
+            ..self
+        }
     }
 }
 
 /// `count` placeholders, numbered after the first `before`.
 fn placeholders(before: usize, count: usize) -> String {
     let numbers = before + 1..=before + count;
-    numbers.map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
+    numbers
+        .map(|number| format!("${number}"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -21,7 +21,8 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 const WRITER_CACHE_KIB: i32 = 8 << 10;
 /// A page holds several replies, and is written in one call.
 const PAGE_BYTES: i32 = 16 << 10;
-/// Most commits touch the same index pages, so a longer log means fewer copies of them, and fewer syncs.
+/// Most commits touch the same index pages, so a longer log means fewer copies of them, and fewer
+/// syncs.
 const LOG_BYTES: i32 = 64 << 20;
 const VALUES_OF_A_LARGE_WRITE: usize = 10_000;
 const IDLE_READERS: usize = 8;
@@ -72,7 +73,9 @@ impl Sqlite {
         work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let db = self.clone();
-        tokio::task::spawn_blocking(move || work(&db)).await.map_err(|error| Error::Database(error.to_string()))?
+        tokio::task::spawn_blocking(move || work(&db))
+            .await
+            .map_err(|error| Error::Database(error.to_string()))?
     }
 
     pub(super) async fn on_writer<T: Send + 'static>(
@@ -87,7 +90,12 @@ impl Sqlite {
         self.with_reader(|reader| read(reader, table, sql))
     }
 
-    pub(super) fn search(&self, table: &'static str, sql: &Sql, deadline: Instant) -> Result<Rows, Error> {
+    pub(super) fn search(
+        &self,
+        table: &'static str,
+        sql: &Sql,
+        deadline: Instant,
+    ) -> Result<Rows, Error> {
         self.with_reader(|reader| {
             reader.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
             let rows = read(reader, table, sql);
@@ -96,15 +104,17 @@ impl Sqlite {
     }
 
     pub(super) fn truncate_log(&self) -> Result<(), Error> {
-        Ok(self.writer.lock().unwrap_or_else(PoisonError::into_inner).query_row(
-            "PRAGMA wal_checkpoint(TRUNCATE)",
-            [],
-            |_| Ok(()),
-        )?)
+        Ok(self
+            .writer
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?)
     }
 
     pub(super) fn try_lock(&self, name: &str) -> Result<Option<File>, Error> {
-        let failed = |error: std::io::Error| Error::Database(format!("its lock file cannot be used: {error}"));
+        let failed = |error: std::io::Error| {
+            Error::Database(format!("its lock file cannot be used: {error}"))
+        };
         let file = File::create(format!("{}-{name}.lock", self.path)).map_err(failed)?;
         match file.try_lock() {
             Ok(()) => Ok(Some(file)),
@@ -113,8 +123,15 @@ impl Sqlite {
         }
     }
 
-    fn with_reader<T>(&self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
-        let idle = self.readers.lock().unwrap_or_else(PoisonError::into_inner).pop();
+    fn with_reader<T>(
+        &self,
+        work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, Error> {
+        let idle = self
+            .readers
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .pop();
         let mut reader = idle.map_or_else(|| connect(&self.path), Ok)?;
         let rows = work(&mut reader);
         let mut readers = self.readers.lock().unwrap_or_else(PoisonError::into_inner);
@@ -126,7 +143,15 @@ impl Sqlite {
 
     pub(super) fn write(&self, durability: Durability, statements: &[Sql]) -> Result<bool, Error> {
         let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
-        writer.pragma_update(None, "synchronous", if durability == Durability::Durable { "full" } else { "normal" })?;
+        writer.pragma_update(
+            None,
+            "synchronous",
+            if durability == Durability::Durable {
+                "full"
+            } else {
+                "normal"
+            },
+        )?;
         let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
         for sql in statements {
             if sql.mode == Mode::Script {
@@ -160,7 +185,8 @@ fn connect(path: &str) -> Result<Connection, Error> {
         2,
         FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC,
         |call| {
-            let regex = call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
+            let regex =
+                call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
             Ok(regex.is_match(call.get_raw(1).as_str().unwrap_or_default()))
         },
     )?;
@@ -170,9 +196,20 @@ fn connect(path: &str) -> Result<Connection, Error> {
 fn read(connection: &Connection, table: &'static str, sql: &Sql) -> rusqlite::Result<Rows> {
     let mut statement = bind(connection, sql)?;
     let columns: Vec<_> = statement.column_names().map(str::to_owned).collect();
-    let cells = |row: &rusqlite::Row<'_>| (0..columns.len()).map(|index| row.get_ref(index).map(cell)).collect();
-    let cells = statement.raw_query().mapped(cells).collect::<Result<_, _>>()?;
-    Ok(Rows { table, columns, cells })
+    let cells = |row: &rusqlite::Row<'_>| {
+        (0..columns.len())
+            .map(|index| row.get_ref(index).map(cell))
+            .collect()
+    };
+    let cells = statement
+        .raw_query()
+        .mapped(cells)
+        .collect::<Result<_, _>>()?;
+    Ok(Rows {
+        table,
+        columns,
+        cells,
+    })
 }
 
 fn cell(value: ValueRef<'_>) -> Cell {
@@ -180,7 +217,9 @@ fn cell(value: ValueRef<'_>) -> Cell {
         ValueRef::Null => Cell::Null,
         ValueRef::Integer(number) => Cell::Int(number),
         ValueRef::Real(number) => Cell::Real(number),
-        ValueRef::Text(bytes) => String::from_utf8(bytes.to_vec()).map_or(Cell::InvalidText, Cell::Text),
+        ValueRef::Text(bytes) => {
+            String::from_utf8(bytes.to_vec()).map_or(Cell::InvalidText, Cell::Text)
+        }
         ValueRef::Blob(bytes) => Cell::Blob(bytes.to_vec()),
     }
 }
@@ -189,7 +228,10 @@ fn bind<'a>(connection: &'a Connection, sql: &Sql) -> rusqlite::Result<CachedSta
     // To SQLite, `$2` is a name and `?2` a number. No statement has a `$` of any other kind.
     let text = sql.text.replace('$', "?");
     // OR FAIL saves SQLite a journal for each statement. Any failure undoes the whole transaction.
-    let text = text.strip_prefix("INSERT INTO").map(|rest| format!("INSERT OR FAIL INTO{rest}")).unwrap_or(text);
+    let text = text
+        .strip_prefix("INSERT INTO")
+        .map(|rest| format!("INSERT OR FAIL INTO{rest}"))
+        .unwrap_or(text);
     let mut statement = connection.prepare_cached(&text)?;
     for (position, cell) in (1..=statement.parameter_count()).zip(&sql.params) {
         let value = match cell {

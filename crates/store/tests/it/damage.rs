@@ -34,10 +34,24 @@ async fn fill_cache(store: &Store) {
     let address = Address::with_last_byte(1);
     let commit = Commit {
         checkpoint: Some((1, B256::ZERO)),
-        contracts: vec![Contract { address, block: 1, asset }],
+        contracts: vec![Contract {
+            address,
+            block: 1,
+            asset,
+        }],
         events: vec![event],
-        orders: vec![Order { asset, datatoken: address, block: 1, log_index: 1 }],
-        assets: vec![AssetRow { key: asset, did: B256::ZERO, is_new: true, listing: Some(listing) }],
+        orders: vec![Order {
+            asset,
+            datatoken: address,
+            block: 1,
+            log_index: 1,
+        }],
+        assets: vec![AssetRow {
+            key: asset,
+            did: B256::ZERO,
+            is_new: true,
+            listing: Some(listing),
+        }],
         ..Commit::default()
     };
     store.commit(&mut cursor, commit).await.unwrap();
@@ -51,7 +65,9 @@ async fn read_everything(store: &Store) -> Result<(), Error> {
     store.events(&assets).await?;
     store.order_counts(&assets, 9).await?;
     store.reply(B256::ZERO).await?;
-    store.with_outdated_purgatory(&cursor, |_, _| String::new()).await?;
+    store
+        .with_outdated_purgatory(&cursor, |_, _| String::new())
+        .await?;
     store.search(&Search::parse(&json!({})).unwrap()).await?;
     store.nonces_after(None).await?;
     store.hosted_after(None).await.map(drop)
@@ -61,13 +77,20 @@ async fn read_everything(store: &Store) -> Result<(), Error> {
 fn assert_names(outcome: Result<(), Error>, table: &str, column: &str, remedy: &str) {
     let message = outcome.expect_err(column).to_string();
     let start = format!("the database's table {table} is damaged: a row's {column} is not ");
-    assert!(message.starts_with(&start) && message.contains(remedy), "{message}");
+    assert!(
+        message.starts_with(&start) && message.contains(remedy),
+        "{message}"
+    );
 }
 
 on_each_database! {
     async fn damage_to_the_cache_is_named_and_a_reset_mends_it(engine) {
         let (store, database) = crate::open(engine).await;
-        let two_bytes = if engine == Engine::Sqlite { "x'ffff'" } else { r"'\xffff'" };
+        let two_bytes = if engine == Engine::Sqlite {
+            "x'ffff'"
+        } else {
+            r"'\xffff'"
+        };
         let mut cases = vec![
             ("cursors", "next_block", "-1"),
             ("cursors", "head", "-1"),
@@ -95,18 +118,33 @@ on_each_database! {
         for (table, column, value) in cases {
             fill_cache(&store).await;
             read_everything(&store).await.unwrap();
-            database.execute(&format!("UPDATE {table} SET {column} = {value}")).await;
+            database
+                .execute(&format!("UPDATE {table} SET {column} = {value}"))
+                .await;
             assert_names(read_everything(&store).await, table, column, "--reindex");
         }
     }
 
     async fn a_damaged_nonce_or_hosted_document_is_not_taken_for_none(engine) {
         let (store, database) = crate::open(engine).await;
-        store.use_nonce(Address::ZERO, &"7".parse().unwrap()).await.unwrap();
-        store.host(B256::ZERO, B256::ZERO, b"{}".to_vec()).await.unwrap();
-        database.execute("UPDATE nonces SET nonce = ''; UPDATE hosted_documents SET position = -1").await;
+        store
+            .use_nonce(Address::ZERO, &"7".parse().unwrap())
+            .await
+            .unwrap();
+        store
+            .host(B256::ZERO, B256::ZERO, b"{}".to_vec())
+            .await
+            .unwrap();
+        database
+            .execute("UPDATE nonces SET nonce = ''; UPDATE hosted_documents SET position = -1")
+            .await;
 
-        assert_names(store.nonce(Address::ZERO).await.map(drop), "nonces", "nonce", "backup");
+        assert_names(
+            store.nonce(Address::ZERO).await.map(drop),
+            "nonces",
+            "nonce",
+            "backup",
+        );
         let hosted = store.hosted_after(None).await.map(drop);
         assert_names(hosted, "hosted_documents", "position", "backup");
     }
@@ -120,5 +158,8 @@ async fn a_damaged_log_record_is_not_read_as_an_empty_one() {
     assert!(store.append(append).await.unwrap());
     database.execute("UPDATE log_records SET record = 7").await;
     let message = store.read("key").await.unwrap_err().to_string();
-    assert!(message.contains("table log_records is damaged"), "{message}");
+    assert!(
+        message.contains("table log_records is damaged"),
+        "{message}"
+    );
 }

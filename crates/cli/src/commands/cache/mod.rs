@@ -22,7 +22,8 @@ impl Source {
             Some(url) => Ok(Self::Remote(Cache::new(url)?)),
             None if crate::local::exists(database) => Ok(Self::Local(Store::open(database).await?)),
             None => Err(bad_input(
-                "there is no cache to ask; give a server's URL with --provider, or its database with --database",
+                "there is no cache to ask; give a server's URL with --provider, or its database \
+                 with --database",
             )),
         }
     }

@@ -15,7 +15,8 @@ pub(super) const STATE_FIELD: &str = "indexedMetadata.nft.state";
 
 #[derive(Args)]
 pub(crate) struct Search {
-    /// Words, all of which must occur; also "phrases", rain*, OR, field:value and, in a quoted query, -word [default: everything]
+    /// Words, all of which must occur; also "phrases", rain*, OR, field:value and, in a quoted
+    /// query, -word [default: everything]
     text: Vec<String>,
     /// Only assets of this type, such as dataset
     #[arg(long = "type", value_name = "TYPE")]
@@ -73,7 +74,10 @@ impl Page {
         let reply = SearchReply::<Value>::deserialize(reply)
             .map_err(|_| eyre::eyre!("the cache's answer is not a search result"))?;
         let assets = reply.hits.hits.into_iter().map(|hit| hit.source).collect();
-        Ok(Self { total: reply.hits.total.value, assets })
+        Ok(Self {
+            total: reply.hits.total.value,
+            assets,
+        })
     }
 
     /// `from` is the number of hits on earlier pages.
@@ -82,8 +86,12 @@ impl Page {
             (0, 0) => "no hits".to_owned(),
             (0, total) => format!("no hits on this page, of {total}"),
             (count, total) => {
-                let assets = self.assets.iter().filter_map(|json| CachedAsset::deserialize(json).ok());
-                let rows = titled_table(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"], assets.map(row));
+                let assets = self
+                    .assets
+                    .iter()
+                    .filter_map(|json| CachedAsset::deserialize(json).ok());
+                let rows =
+                    titled_table(["DID", "TYPE", "NAME", "AUTHOR", "ORDERS"], assets.map(row));
                 format!("{rows}\n{} to {} of {total}", from + 1, from + count)
             }
         }

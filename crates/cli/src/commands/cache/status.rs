@@ -50,11 +50,19 @@ impl Status {
             Source::Remote(cache) => remote_status(&cache, lookup).await?,
             Source::Local(store) => match report::status(&store, lookup).await? {
                 Found::Asset(status) => json!(status),
-                Found::Nothing { reason } => return Err(Failure::new(ErrorKind::NotFound, reason).into()),
+                Found::Nothing { reason } => {
+                    return Err(Failure::new(ErrorKind::NotFound, reason).into());
+                }
             },
         };
-        let status = AssetStatus::deserialize(&json).map_err(unexpected)?.normalized();
-        let assets: Vec<_> = [&status].into_iter().chain(&status.others).map(verdicts).collect();
+        let status = AssetStatus::deserialize(&json)
+            .map_err(unexpected)?
+            .normalized();
+        let assets: Vec<_> = [&status]
+            .into_iter()
+            .chain(&status.others)
+            .map(verdicts)
+            .collect();
         context.output.result(&json, assets.join("\n\n"))
     }
 }
@@ -78,7 +86,9 @@ async fn remote_status(cache: &Cache, lookup: Lookup) -> Result<Value, ddokit_cl
     };
     for pause in RETRY_PAUSES_MS {
         match ask().await {
-            Err(error) if error.kind() == ErrorKind::NotFound => tokio::time::sleep(Duration::from_millis(pause)).await,
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                tokio::time::sleep(Duration::from_millis(pause)).await
+            }
             answer => return answer,
         }
     }
@@ -96,7 +106,10 @@ fn chains(health: &Health) -> String {
             cell(chain.error.as_ref()),
         ]
     };
-    titled_table(["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"], health.chains.iter().map(row))
+    titled_table(
+        ["CHAIN", "HEAD", "INDEXED", "LAG", "TROUBLE"],
+        health.chains.iter().map(row),
+    )
 }
 
 fn verdicts(status: &AssetStatus) -> String {
@@ -108,7 +121,10 @@ fn verdicts(status: &AssetStatus) -> String {
     };
     let summary = table([
         vec![status.did.to_string(), format!("{state}{served}")],
-        vec![status.document.status.to_string(), status.document.error.clone()],
+        vec![
+            status.document.status.to_string(),
+            status.document.error.clone(),
+        ],
     ]);
     if status.versions.is_empty() {
         return summary;
@@ -123,7 +139,10 @@ fn verdicts(status: &AssetStatus) -> String {
         ]
     };
     let titles = ["VERSION", "BLOCK", "TRANSACTION", "VERDICT", "REASON"];
-    format!("{summary}\n{}", titled_table(titles, status.versions.iter().map(row)))
+    format!(
+        "{summary}\n{}",
+        titled_table(titles, status.versions.iter().map(row))
+    )
 }
 
 fn cell(value: Option<impl ToString>) -> String {

@@ -1,6 +1,8 @@
-//! The transactions of a deploy that is under way, so that the next run goes on with the same contracts.
+//! The transactions of a deploy that is under way, so that the next run goes on with the same
+//! contracts.
 //!
-//! There is a file for each chain and account under `DDOKIT_HOME`. It is removed once the addresses are saved.
+//! There is a file for each chain and account under `DDOKIT_HOME`. It is removed once the addresses
+//! are saved.
 
 use std::{
     fs, io,
@@ -32,16 +34,29 @@ pub(super) struct Content {
 impl Journal {
     /// A journal that is not saved, for a chain that ends with this process.
     pub(crate) fn none() -> Self {
-        Self { path: None, content: Mutex::default() }
+        Self {
+            path: None,
+            content: Mutex::default(),
+        }
     }
 
     pub(super) fn open(sender: &Sender) -> Self {
         let name = format!("{}-{:x}.json", sender.chain().id(), sender.address());
         let path = ddokit_client::home().map(|home| home.join("deploys").join(name));
-        let fresh = Content { version: VERSION, code: Factory::code_hash(), ..Content::default() };
-        let stored = path.as_ref().and_then(|path| serde_json::from_slice::<Content>(&fs::read(path).ok()?).ok());
-        let stored = stored.filter(|stored| stored.version == fresh.version && stored.code == fresh.code);
-        Self { path, content: Mutex::new(stored.unwrap_or(fresh)) }
+        let fresh = Content {
+            version: VERSION,
+            code: Factory::code_hash(),
+            ..Content::default()
+        };
+        let stored = path
+            .as_ref()
+            .and_then(|path| serde_json::from_slice::<Content>(&fs::read(path).ok()?).ok());
+        let stored =
+            stored.filter(|stored| stored.version == fresh.version && stored.code == fresh.code);
+        Self {
+            path,
+            content: Mutex::new(stored.unwrap_or(fresh)),
+        }
     }
 
     pub(super) fn content(&self) -> MutexGuard<'_, Content> {
@@ -56,7 +71,10 @@ impl Journal {
         if let Some(path) = &self.path
             && let Err(error) = write(path, &content)
         {
-            tracing::warn!("an interrupted deploy cannot go on, as {} cannot be written: {error}", path.display());
+            tracing::warn!(
+                "an interrupted deploy cannot go on, as {} cannot be written: {error}",
+                path.display()
+            );
         }
         Ok(())
     }

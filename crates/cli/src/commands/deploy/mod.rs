@@ -34,20 +34,45 @@ impl Deployment {
     pub(super) async fn create(sender: &Sender, journal: &Journal) -> eyre::Result<Self> {
         let earlier = journal.content().clone();
         let record = |tx| journal.update(|content| content.factory.push(tx));
-        let factory =
-            Factory::deploy_without_templates(sender, Attempts { earlier: &earlier.factory, record: &record }).await?;
+        let factory = Factory::deploy_without_templates(
+            sender,
+            Attempts {
+                earlier: &earlier.factory,
+                record: &record,
+            },
+        )
+        .await?;
 
-        let unfinished = || format!("the deploy of factory {} is unfinished; run it again to go on", factory.address());
+        let unfinished = || {
+            format!(
+                "the deploy of factory {} is unfinished; run it again to go on",
+                factory.address()
+            )
+        };
         let record = |tx| journal.update(|content| content.registry.push(tx));
-        let registry = Registry::deploy_once(sender, Attempts { earlier: &earlier.registry, record: &record });
+        let registry = Registry::deploy_once(
+            sender,
+            Attempts {
+                earlier: &earlier.registry,
+                record: &record,
+            },
+        );
         let registry = registry.await.wrap_err_with(unfinished)?;
-        factory.deploy_templates(sender).await.wrap_err_with(unfinished)?;
+        factory
+            .deploy_templates(sender)
+            .await
+            .wrap_err_with(unfinished)?;
         Ok(Self { factory, registry })
     }
 
     pub(super) fn json(&self) -> Value {
         let factory = &self.factory;
-        json!({"chainId": factory.chain().id(), "factory": factory.address().to_string(), "registry": self.registry.address().to_string(), "startBlock": factory.start_block()})
+        json!({
+            "chainId": factory.chain().id(),
+            "factory": factory.address().to_string(),
+            "registry": self.registry.address().to_string(),
+            "startBlock": factory.start_block(),
+        })
     }
 
     pub(super) fn settings(&self) -> Vec<(&'static str, Option<toml_edit::Value>)> {
@@ -63,8 +88,15 @@ impl Deployment {
 
 impl Deploy {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        if context.settings_path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
-            return Err(input::file_error(&context.settings_path, "its directory does not exist"));
+        if context
+            .settings_path
+            .parent()
+            .is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir())
+        {
+            return Err(input::file_error(
+                &context.settings_path,
+                "its directory does not exist",
+            ));
         }
         let sender = context.sender(&self.sending).await?;
         let journal = Journal::open(&sender);
@@ -79,19 +111,37 @@ impl Deploy {
             // anvil's well-known key must not be used on the new chain, which may be a real one.
             changes.push(("dev_account", None));
         }
-        match flags.rpc_url.as_deref().map(str::trim).filter(|url| Some(*url) != file.rpc_url.as_deref()) {
-            Some(url) if is_local(url) || foundry::alias(url).is_ok_and(|alias| alias.is_some()) => {
+        match flags
+            .rpc_url
+            .as_deref()
+            .map(str::trim)
+            .filter(|url| Some(*url) != file.rpc_url.as_deref())
+        {
+            Some(url)
+                if is_local(url) || foundry::alias(url).is_ok_and(|alias| alias.is_some()) =>
+            {
                 changes.push(("rpc_url", text(url)))
             }
-            Some(_) => tracing::info!("the RPC URL is not saved, since it may hold a key; keep it in ETH_RPC_URL"),
+            Some(_) => tracing::info!(
+                "the RPC URL is not saved, since it may hold a key; keep it in ETH_RPC_URL"
+            ),
             None => {}
         }
         if flags.account.is_some() || flags.keystore.is_some() {
             changes.push(("account", flags.account.as_ref().and_then(text)));
             // If the settings are in a directory above, a relative path would be read from there.
             let is_above = context.settings_path.is_absolute();
-            let keystore = flags.keystore.as_ref().map(|path| if is_above { absolute(path) } else { Ok(path.clone()) });
-            changes.push(("keystore", keystore.transpose()?.and_then(|path| text(path.display()))));
+            let keystore = flags.keystore.as_ref().map(|path| {
+                if is_above {
+                    absolute(path)
+                } else {
+                    Ok(path.clone())
+                }
+            });
+            changes.push((
+                "keystore",
+                keystore.transpose()?.and_then(|path| text(path.display())),
+            ));
         }
         warn_of_replacement(context, &deployment).await;
         settings::save(&context.settings_path, changes)?;
@@ -111,15 +161,24 @@ async fn warn_of_replacement(context: &Context, new: &Deployment) {
     // A factory on another chain cannot be checked, so it counts as live.
     let is_gone = file.chain_id.is_none_or(|id| id == chain.id())
         && (old == new.factory.address()
-            || matches!(Factory::new(chain, old).flavor().await, Err(ddokit_chain::Error::WrongContract { .. })));
+            || matches!(
+                Factory::new(chain, old).flavor().await,
+                Err(ddokit_chain::Error::WrongContract { .. })
+            ));
     if is_gone {
         return;
     }
-    let registry = saved.registry.map(|registry| format!(" --registry {registry}")).unwrap_or_default();
-    let start_block = saved.start_block.map(|block| format!(" --start-block {block}")).unwrap_or_default();
+    let registry = saved
+        .registry
+        .map(|registry| format!(" --registry {registry}"))
+        .unwrap_or_default();
+    let start_block = saved
+        .start_block
+        .map(|block| format!(" --start-block {block}"))
+        .unwrap_or_default();
     tracing::warn!(
-        "this replaces a live factory on chain {} in {}; its assets stay there, and are reached with \
-         --factory {old}{registry}{start_block}",
+        "this replaces a live factory on chain {} in {}; its assets stay there, and are reached \
+         with --factory {old}{registry}{start_block}",
         file.chain_id.unwrap_or(chain.id()),
         context.settings_path.display(),
     );
@@ -128,6 +187,7 @@ async fn warn_of_replacement(context: &Context, new: &Deployment) {
 /// Whether a URL is on this machine and has no part that could be a key.
 fn is_local(url: &str) -> bool {
     Url::parse(url).is_ok_and(|url| {
-        ddokit_fetch::is_loopback(&url) && url.as_str() == format!("{}/", url.origin().ascii_serialization())
+        ddokit_fetch::is_loopback(&url)
+            && url.as_str() == format!("{}/", url.origin().ascii_serialization())
     })
 }

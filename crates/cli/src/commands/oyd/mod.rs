@@ -115,31 +115,62 @@ fn trim_location(location: &str) -> &str {
 impl Oyd {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let done = |what: &str, id: &Id| {
-            context.output.result(&json!({"did": id.to_string(), "operation": what}), format_args!("{what} {id}"))
+            context.output.result(
+                &json!({"did": id.to_string(), "operation": what}),
+                format_args!("{what} {id}"),
+            )
         };
         let simulated = |written: Result<Written, ddokit_oyd::Error>| {
             let Written { id, change, .. } = written.map_err(Failure::from)?;
             let log: Value = change.entries().iter().map(Entry::to_json).collect();
-            context
-                .output
-                .document(&json!({"did": id.to_string(), "doc": change.documents().values().next(), "log": log}))
+            context.output.document(&json!({
+                "did": id.to_string(),
+                "doc": change.documents().values().next(),
+                "log": log,
+            }))
         };
         match self.action {
-            Action::Create { file, location, new } => {
-                let draft = new.draft(input::json(&file)?, location.as_deref().map(trim_location))?;
+            Action::Create {
+                file,
+                location,
+                new,
+            } => {
+                let draft =
+                    new.draft(input::json(&file)?, location.as_deref().map(trim_location))?;
                 if new.simulate {
                     return simulated(draft.create());
                 }
-                done("created", &context.oyd(None).create(&draft, &new.keys.keys).await?)
+                done(
+                    "created",
+                    &context.oyd(None).create(&draft, &new.keys.keys).await?,
+                )
             }
-            Action::Read { target, w3c_did, show_verification } => {
+            Action::Read {
+                target,
+                w3c_did,
+                show_verification,
+            } => {
                 let did = target.did.to_string().parse()?;
-                let resolution = context.oyd(target.at.location.as_deref()).resolve(&did, &Version::Latest).await?;
+                let resolution = context
+                    .oyd(target.at.location.as_deref())
+                    .resolve(&did, &Version::Latest)
+                    .await?;
                 let checks = resolution.checks.iter().filter(|_| show_verification);
-                checks.chain(&resolution.notes).for_each(|line| tracing::info!("{line}"));
-                context.output.document(if w3c_did { &resolution.did_document } else { &resolution.document })
+                checks
+                    .chain(&resolution.notes)
+                    .for_each(|line| tracing::info!("{line}"));
+                context.output.document(if w3c_did {
+                    &resolution.did_document
+                } else {
+                    &resolution.document
+                })
             }
-            Action::Update { target, file, new, old } => {
+            Action::Update {
+                target,
+                file,
+                new,
+                old,
+            } => {
                 let oyd = context.oyd(target.at.location.as_deref());
                 let payload = input::json(&file)?;
                 let log = oyd.read(&target.did).await?;
@@ -148,13 +179,23 @@ impl Oyd {
                 let key = old.document_key(&chain, &new.keys)?;
                 let revocation = old.revocation(&chain, &new.keys)?;
                 if chain.has_delegates() {
-                    tracing::warn!("the new version does not confirm the delegates of the one before");
+                    tracing::warn!(
+                        "the new version does not confirm the delegates of the one before"
+                    );
                 }
                 if new.simulate {
                     // The REVOKE is left out, because whoever reads it can deactivate the DID.
-                    return simulated(draft.update(&chain, &key, &revocation).map(Written::without_revoke));
+                    return simulated(
+                        draft
+                            .update(&chain, &key, &revocation)
+                            .map(Written::without_revoke),
+                    );
                 }
-                done("updated", &oyd.update(&chain, &draft, &key, &revocation, &new.keys.keys).await?)
+                done(
+                    "updated",
+                    &oyd.update(&chain, &draft, &key, &revocation, &new.keys.keys)
+                        .await?,
+                )
             }
             Action::Revoke { target, keys, old } => {
                 let oyd = context.oyd(target.at.location.as_deref());
@@ -167,25 +208,39 @@ impl Oyd {
                 let oyd = context.oyd(copy.from.as_deref());
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_active(&copy.did).map_err(Failure::from)?;
-                let draft =
-                    new.draft(chain.latest().document["doc"].clone(), copy.location.as_deref().map(trim_location))?;
+                let draft = new.draft(
+                    chain.latest().document["doc"].clone(),
+                    copy.location.as_deref().map(trim_location),
+                )?;
                 if new.simulate {
                     return simulated(draft.clone_of(&chain).map(|(written, _)| written));
                 }
-                done("cloned", &oyd.create_clone(&chain, &draft, &new.keys.keys).await?)
+                done(
+                    "cloned",
+                    &oyd.create_clone(&chain, &draft, &new.keys.keys).await?,
+                )
             }
             Action::Mirror(copy) => {
                 let oyd = context.oyd(copy.from.as_deref());
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_for(&copy.did).map_err(Failure::from)?;
-                oyd.mirror(&chain, copy.location.as_deref().unwrap_or("local")).await?;
+                oyd.mirror(&chain, copy.location.as_deref().unwrap_or("local"))
+                    .await?;
                 done("mirrored", &chain.latest().id)
             }
             Action::Logs(target) => {
-                let log = context.oyd(target.at.location.as_deref()).read(&target.did).await?;
+                let log = context
+                    .oyd(target.at.location.as_deref())
+                    .read(&target.did)
+                    .await?;
                 // Print before verifying, so that a log that fails can be inspected.
-                context.output.document(&log.listing().iter().map(Entry::to_json).collect())?;
-                Ok(log.verify_for(&target.did).map(drop).map_err(Failure::from)?)
+                context
+                    .output
+                    .document(&log.listing().iter().map(Entry::to_json).collect())?;
+                Ok(log
+                    .verify_for(&target.did)
+                    .map(drop)
+                    .map_err(Failure::from)?)
             }
         }
     }

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use ddokit_client::oyd::{Chain, Digest, Draft, Encoding, Entry, Generation, KeyFiles, KeyType, SecretKey};
+use ddokit_client::oyd::{
+    Chain, Digest, Draft, Encoding, Entry, Generation, KeyFiles, KeyType, SecretKey,
+};
 use serde_json::Value;
 
 use crate::{failure::bad_input, input};
@@ -27,7 +29,13 @@ pub(super) struct Keys {
     #[arg(long, value_name = "DIRECTORY", default_value = ".")]
     pub(super) keys: PathBuf,
     /// The kind of key to generate or to derive from a password
-    #[arg(long, short = 'k', value_enum, default_value = "ed25519", ignore_case = true)]
+    #[arg(
+        long,
+        short = 'k',
+        value_enum,
+        default_value = "ed25519",
+        ignore_case = true
+    )]
     key_type: Kind,
     /// A file with the document key [default: a new key]
     #[arg(long, value_name = "FILE", conflicts_with = "doc_pwd")]
@@ -53,7 +61,8 @@ pub(super) struct New {
     /// The generation of the method to write
     #[arg(long, value_enum, default_value = "current")]
     generation: Spec,
-    /// The identifier's hash: sha2-256, sha2-512, sha3-224 to sha3-512, blake2b-16 to -23, -32 or -64
+    /// The identifier's hash: sha2-256, sha2-512, sha3-224 to sha3-512, blake2b-16 to -23, -32 or
+    /// -64
     #[arg(long, default_value = "sha2-256")]
     digest: Digest,
     /// base58btc, base16, base32 or base64
@@ -89,10 +98,16 @@ impl Keys {
         }
     }
 
-    fn given(&self, file: &Option<PathBuf>, password: &Option<String>) -> eyre::Result<Option<SecretKey>> {
+    fn given(
+        &self,
+        file: &Option<PathBuf>,
+        password: &Option<String>,
+    ) -> eyre::Result<Option<SecretKey>> {
         match (file, password) {
             (Some(file), _) => input::parsed(file).map(Some),
-            (_, Some(password)) => SecretKey::from_password(self.kind(), password).map(Some).map_err(bad_input),
+            (_, Some(password)) => SecretKey::from_password(self.kind(), password)
+                .map(Some)
+                .map_err(bad_input),
             _ => Ok(None),
         }
     }
@@ -101,18 +116,31 @@ impl Keys {
 impl New {
     pub(super) fn draft(&self, payload: Value, location: Option<&str>) -> eyre::Result<Draft> {
         let keys = &self.keys;
-        let given_or_new =
-            |file, password| eyre::Ok(keys.given(file, password)?.unwrap_or_else(|| SecretKey::generate(keys.kind())));
+        let given_or_new = |file, password| {
+            eyre::Ok(
+                keys.given(file, password)?
+                    .unwrap_or_else(|| SecretKey::generate(keys.kind())),
+            )
+        };
         let document = given_or_new(&keys.doc_key, &keys.doc_pwd);
         let revocation = given_or_new(&keys.rev_key, &keys.rev_pwd);
-        let time = self.timestamp.unwrap_or_else(|| jiff::Timestamp::now().as_second().unsigned_abs());
+        let time = self
+            .timestamp
+            .unwrap_or_else(|| jiff::Timestamp::now().as_second().unsigned_abs());
         let mut draft = Draft::new(payload, document?, revocation?, time);
         draft.digest = self.digest;
         draft.encoding = self.encode;
         draft.location = location.map(|it| it.to_owned());
-        draft.generation = if matches!(self.generation, Spec::V03) { Generation::V03 } else { Generation::Current };
+        draft.generation = if matches!(self.generation, Spec::V03) {
+            Generation::V03
+        } else {
+            Generation::Current
+        };
         if draft.has_fragile_numbers() {
-            tracing::warn!("OwnYourData's tools hash some fractions and large integers differently; a string is safe");
+            tracing::warn!(
+                "OwnYourData's tools hash some fractions and large integers differently; a string \
+                 is safe"
+            );
         }
         Ok(draft)
     }
@@ -127,7 +155,8 @@ impl Old {
         if file.exists() {
             return input::parsed(&file);
         }
-        keys.given(&keys.doc_key, &keys.doc_pwd)?.ok_or_else(|| missing(&file, "--old-doc-key"))
+        keys.given(&keys.doc_key, &keys.doc_pwd)?
+            .ok_or_else(|| missing(&file, "--old-doc-key"))
     }
 
     pub(super) fn revocation(&self, chain: &Chain<'_>, keys: &Keys) -> eyre::Result<Entry> {
@@ -139,9 +168,9 @@ impl Old {
                 return record.map_err(|error| input::file_error(&files.revocation, error));
             }
             None if files.revocation_key.exists() => input::parsed(&files.revocation_key)?,
-            None => {
-                keys.given(&keys.rev_key, &keys.rev_pwd)?.ok_or_else(|| missing(&files.revocation, "--old-rev-key"))?
-            }
+            None => keys
+                .given(&keys.rev_key, &keys.rev_pwd)?
+                .ok_or_else(|| missing(&files.revocation, "--old-rev-key"))?,
         };
         Ok(chain.revocation(&key))
     }
@@ -154,6 +183,8 @@ fn files(chain: &Chain<'_>, keys: &Keys) -> KeyFiles {
 fn missing(file: &Path, flag: &str) -> eyre::Report {
     input::file_error(
         file,
-        format!("the latest version's secret is not there; give its directory with --keys, or {flag}"),
+        format!(
+            "the latest version's secret is not there; give its directory with --keys, or {flag}"
+        ),
     )
 }

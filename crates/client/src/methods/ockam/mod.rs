@@ -20,7 +20,9 @@ use std::{
     sync::Arc,
 };
 
-use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
+use ddokit_did::{
+    Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version,
+};
 use ddokit_fetch::{Fetcher, Hosts};
 pub use ddokit_ockam::*;
 use jiff::Timestamp;
@@ -47,28 +49,44 @@ impl Default for Ockam {
 }
 
 impl Ockam {
-    /// A client with neither a store nor a registry. It remembers the newest claims in the user's data directory.
+    /// A client with neither a store nor a registry. It remembers the newest claims in the user's
+    /// data directory.
     pub fn new() -> Self {
         Self::with(Fetcher::new(Hosts::Any))
     }
 
     pub(crate) fn with(fetcher: Fetcher) -> Self {
-        Self { local: None, location: None, heads: crate::home().map(|home| home.join("ockam")), fetcher }
+        Self {
+            local: None,
+            location: None,
+            heads: crate::home().map(|home| home.join("ockam")),
+            fetcher,
+        }
     }
 
     /// Uses this store, unless it has a location.
     pub fn store(self, store: Arc<dyn Logs>) -> Self {
-        Self { local: Some(Registry::new(store)), ..self }
+        Self {
+            local: Some(Registry::new(store)),
+            ..self
+        }
     }
 
     /// Uses the registry at this URL, or the store for `local`.
     pub fn location(self, location: &str) -> Self {
-        Self { location: ddokit_oyd::Id::repository_at(location.trim()), ..self }
+        Self {
+            location: ddokit_oyd::Id::repository_at(location.trim()),
+            ..self
+        }
     }
 
-    /// Limits the hosts that its location, and any redirect, may lead to. A service should use [`Hosts::Public`].
+    /// Limits the hosts that its location, and any redirect, may lead to. A service should use
+    /// [`Hosts::Public`].
     pub fn hosts(self, hosts: Hosts) -> Self {
-        Self { fetcher: Fetcher::new(hosts), ..self }
+        Self {
+            fetcher: Fetcher::new(hosts),
+            ..self
+        }
     }
 
     /// Writes a key to a new file in a directory, readable only by its owner, and returns the path.
@@ -82,8 +100,15 @@ impl Ockam {
     pub async fn read(&self, id: &Id) -> Result<Record, Failure> {
         let (record, place) = match (self.remote()?, &self.local) {
             (Some(remote), _) => {
-                let mut reply = remote.get(&format!("/ockam/{id}"), MAX_REPLY_BYTES).await?.unwrap_or_default().0;
-                let claims = reply.get_mut("claims").and_then(Value::as_array_mut).map(std::mem::take);
+                let mut reply = remote
+                    .get(&format!("/ockam/{id}"), MAX_REPLY_BYTES)
+                    .await?
+                    .unwrap_or_default()
+                    .0;
+                let claims = reply
+                    .get_mut("claims")
+                    .and_then(Value::as_array_mut)
+                    .map(std::mem::take);
                 let id = id.clone();
                 let record = run_blocking(move || replay(id, claims.unwrap_or_default())).await?;
                 self.remember(&record)?;
@@ -93,62 +118,116 @@ impl Ockam {
             (None, None) => (Record::new(id.clone()), "known here".to_owned()),
         };
         if record.claims().is_empty() {
-            let advice = "give the location of its registry. DIDs of the former Ockam Network do not resolve";
-            return Err(Failure::new(ErrorKind::NotFound, format!("{id} is not {place}; {advice}")));
+            let advice = "give the location of its registry. DIDs of the former Ockam Network do \
+                          not resolve";
+            return Err(Failure::new(
+                ErrorKind::NotFound,
+                format!("{id} is not {place}; {advice}"),
+            ));
         }
         Ok(record)
     }
 
     /// Registers a key's DID. Its document has these members, and the key under `authentication`.
-    pub async fn create(&self, id: &Id, members: &Value, key: &SecretKey) -> Result<Record, Failure> {
+    pub async fn create(
+        &self,
+        id: &Id,
+        members: &Value,
+        key: &SecretKey,
+    ) -> Result<Record, Failure> {
         let domain = match self.remote()? {
             Some(remote) => {
                 let about = remote.get("/ockam", 4096).await?.unwrap_or_default().0;
-                about["domain"].as_str().ok_or_else(|| remote.unusable("it is no did:ockam registry"))?.to_owned()
+                about["domain"]
+                    .as_str()
+                    .ok_or_else(|| remote.unusable("it is no did:ockam registry"))?
+                    .to_owned()
             }
-            None => self.local.as_ref().ok_or_else(no_location_error)?.domain().await?,
+            None => {
+                self.local
+                    .as_ref()
+                    .ok_or_else(no_location_error)?
+                    .domain()
+                    .await?
+            }
         };
         let record = Record::new(id.clone());
-        self.submit(&record, record.with_key(members, key), key, &domain).await.map_err(|failure| match failure.kind {
-            ErrorKind::Conflict => {
-                Failure::new(ErrorKind::Conflict, format!("{id} is registered already; update it instead"))
-            }
-            _ => failure,
-        })
+        self.submit(&record, record.with_key(members, key), key, &domain)
+            .await
+            .map_err(|failure| match failure.kind {
+                ErrorKind::Conflict => Failure::new(
+                    ErrorKind::Conflict,
+                    format!("{id} is registered already; update it instead"),
+                ),
+                _ => failure,
+            })
     }
 
     /// Replaces the whole document, unless another claim has come since `record` was read.
-    pub async fn update(&self, record: &Record, document: Value, key: &SecretKey) -> Result<Record, Failure> {
+    pub async fn update(
+        &self,
+        record: &Record,
+        document: Value,
+        key: &SecretKey,
+    ) -> Result<Record, Failure> {
         if !document.is_object() {
-            return Err(Failure::new(ErrorKind::BadInput, "a document is a JSON object"));
+            return Err(Failure::new(
+                ErrorKind::BadInput,
+                "a document is a JSON object",
+            ));
         }
-        self.submit(record, document, key, record.domain().unwrap_or_default()).await
+        self.submit(record, document, key, record.domain().unwrap_or_default())
+            .await
     }
 
     /// Deactivates a DID for good.
     pub async fn revoke(&self, record: &Record, key: &SecretKey) -> Result<Record, Failure> {
-        self.submit(record, Value::Null, key, record.domain().unwrap_or_default()).await
+        self.submit(
+            record,
+            Value::Null,
+            key,
+            record.domain().unwrap_or_default(),
+        )
+        .await
     }
 
-    async fn submit(&self, record: &Record, document: Value, key: &SecretKey, domain: &str) -> Result<Record, Failure> {
+    async fn submit(
+        &self,
+        record: &Record,
+        document: Value,
+        key: &SecretKey,
+        domain: &str,
+    ) -> Result<Record, Failure> {
         let claim = record.sign(document, key, domain, Timestamp::now())?;
         let mut next = record.clone();
         next.apply(claim.clone(), Timestamp::now())?;
         let Some(remote) = self.remote()? else {
-            return self.local.as_ref().ok_or_else(no_location_error)?.accept(record.id(), claim).await;
+            return self
+                .local
+                .as_ref()
+                .ok_or_else(no_location_error)?
+                .accept(record.id(), claim)
+                .await;
         };
-        remote.post(&format!("/ockam/{}", record.id()), &claim).await?;
+        remote
+            .post(&format!("/ockam/{}", record.id()), &claim)
+            .await?;
         // Ignore a failure: another process may have remembered a later claim in the meantime.
         drop(self.remember(&next));
         Ok(next)
     }
 
     fn remote(&self) -> Result<Option<Remote<'_>>, Failure> {
-        self.location.as_deref().map(|url| Remote::new(&self.fetcher, url)).transpose()
+        self.location
+            .as_deref()
+            .map(|url| Remote::new(&self.fetcher, url))
+            .transpose()
     }
 
     fn remember(&self, record: &Record) -> Result<(), Failure> {
-        let (Some(directory), Some(remote)) = (&self.heads, self.remote()?) else { return Ok(()) };
+        let (Some(directory), Some(remote)) = (&self.heads, self.remote()?) else {
+            return Ok(());
+        };
         heads::check_and_advance(directory, &remote.origin, record)
     }
 }

@@ -29,35 +29,55 @@ impl Registry {
             if let Some((_, records)) = self.0.read(DOMAIN_KEY).await? {
                 return Ok(String::from_utf8_lossy(&records.concat()).into_owned());
             }
-            let name = format!("ddokit-{}", hex::encode(&keccak256(crate::Wallet::random().address())[..8]));
-            self.0.append(Append::new(DOMAIN_KEY.to_owned(), 0, vec![name.into()])).await?;
+            let name = format!(
+                "ddokit-{}",
+                hex::encode(&keccak256(crate::Wallet::random().address())[..8])
+            );
+            self.0
+                .append(Append::new(DOMAIN_KEY.to_owned(), 0, vec![name.into()]))
+                .await?;
         }
     }
 
     /// A DID's claims, replayed. It has none if it is not registered.
     pub async fn read(&self, id: &Id) -> Result<Record, Failure> {
         let (_, records) = self.0.read(id.did().as_str()).await?.unwrap_or_default();
-        let claims = records.into_iter().map(|record| serde_json::from_slice(&record).unwrap_or_default());
+        let claims = records
+            .into_iter()
+            .map(|record| serde_json::from_slice(&record).unwrap_or_default());
         let id = id.clone();
         run_blocking(move || replay(id, claims)).await
     }
 
-    /// Adds a DID's next claim, durably. Of two that come together, one fails with [`ErrorKind::Conflict`].
+    /// Adds a DID's next claim, durably. Of two that come together, one fails with
+    /// [`ErrorKind::Conflict`].
     pub async fn accept(&self, id: &Id, claim: Value) -> Result<Record, Failure> {
         let mut record = self.read(id).await?;
         let known = record.claims().len();
         record.apply(claim, Timestamp::now())?;
         if known == 0 && record.domain() != Some(&self.domain().await?) {
-            return Err(Error::Malformed("signature.domain is not this registry's name, which GET /ockam gives").into());
+            return Err(Error::Malformed(
+                "signature.domain is not this registry's name, which GET /ockam gives",
+            )
+            .into());
         }
         self.append(&record, known).await.map(|()| record)
     }
 
-    /// Adds the claims of another registry's record that this one lacks. It returns whether there were any.
+    /// Adds the claims of another registry's record that this one lacks. It returns whether there
+    /// were any.
     pub async fn restore(&self, record: &Record) -> Result<bool, Failure> {
         let here = self.read(record.id()).await?;
-        if here.hashes().iter().zip(record.hashes()).any(|(here, there)| here != there) {
-            return Err(Failure::new(ErrorKind::Conflict, format!("{} has other claims in this store", record.id())));
+        if here
+            .hashes()
+            .iter()
+            .zip(record.hashes())
+            .any(|(here, there)| here != there)
+        {
+            return Err(Failure::new(
+                ErrorKind::Conflict,
+                format!("{} has other claims in this store", record.id()),
+            ));
         }
         let is_behind = here.claims().len() < record.claims().len();
         if is_behind {
@@ -67,15 +87,28 @@ impl Registry {
     }
 
     async fn append(&self, record: &Record, known: usize) -> Result<(), Failure> {
-        let new = listing(record).skip(known).map(|claim| claim.to_string().into()).collect();
-        let is_appended = self.0.append(Append::new(record.id().to_string(), known, new)).await?;
-        if is_appended { Ok(()) } else { Err(Error::OutOfOrder(known + 2).into()) }
+        let new = listing(record)
+            .skip(known)
+            .map(|claim| claim.to_string().into())
+            .collect();
+        let is_appended = self
+            .0
+            .append(Append::new(record.id().to_string(), known, new))
+            .await?;
+        if is_appended {
+            Ok(())
+        } else {
+            Err(Error::OutOfOrder(known + 2).into())
+        }
     }
 }
 
 /// A record's claims as a registry stores and serves them: `{"time", "claim"}` each.
 pub fn listing(record: &Record) -> impl Iterator<Item = Value> {
-    record.claims().iter().map(|(claim, time)| json!({"time": time, "claim": claim}))
+    record
+        .claims()
+        .iter()
+        .map(|(claim, time)| json!({"time": time, "claim": claim}))
 }
 
 /// Verifies the claims of a [`listing`] in order, and builds their record. Fails at the first bad
@@ -89,7 +122,10 @@ pub fn replay(id: Id, listing: impl IntoIterator<Item = Value>) -> Result<Record
             _ => Err(Error::Malformed("it is not a claim with a time")),
         };
         applied.map_err(|error| {
-            Failure::new(ErrorKind::Unverified, format!("claim {number} fails verification: {error}"))
+            Failure::new(
+                ErrorKind::Unverified,
+                format!("claim {number} fails verification: {error}"),
+            )
         })?;
     }
     Ok(record)

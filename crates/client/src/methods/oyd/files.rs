@@ -23,7 +23,11 @@ impl KeyFiles {
     /// The files of a version in a directory.
     pub fn of(directory: &Path, id: &Id, generation: Generation) -> Self {
         let prefix: String = id.identifier().replace('/', "_").chars().take(10).collect();
-        let extension = if generation == Generation::V03 { "b58" } else { "enc" };
+        let extension = if generation == Generation::V03 {
+            "b58"
+        } else {
+            "enc"
+        };
         Self {
             document_key: directory.join(format!("{prefix}_private_key.{extension}")),
             revocation_key: directory.join(format!("{prefix}_revocation_key.{extension}")),
@@ -33,8 +37,14 @@ impl KeyFiles {
 
     pub(super) fn write(directory: &Path, draft: &Draft, written: &Written) -> Result<(), Failure> {
         let files = Self::of(directory, &written.id, draft.generation);
-        save(&files.document_key, &draft.document_key.export(draft.generation))?;
-        save(&files.revocation_key, &draft.revocation_key.export(draft.generation))?;
+        save(
+            &files.document_key,
+            &draft.document_key.export(draft.generation),
+        )?;
+        save(
+            &files.revocation_key,
+            &draft.revocation_key.export(draft.generation),
+        )?;
         save(&files.revocation, &written.revocation.to_json().to_string())
     }
 }

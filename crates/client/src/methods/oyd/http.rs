@@ -14,15 +14,17 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
     let name = escape(id.identifier());
     let mut log = Log::default();
     // ddokit's repository gives every version's document at once. OwnYourData's ignores `all`.
-    if let Some((mut reply @ Value::Object(_), _)) =
-        remote.get(&format!("/doc_raw/{name}?all=true"), MAX_LOG_BYTES).await?
+    if let Some((mut reply @ Value::Object(_), _)) = remote
+        .get(&format!("/doc_raw/{name}?all=true"), MAX_LOG_BYTES)
+        .await?
     {
         if reply["documents"].is_object() {
             return Ok(Some(Log::from_repository(reply)));
         }
-        log = Log::from_repository(
-            json!({"documents": {id.identifier(): reply["doc"].take()}, "log": reply["log"].take()}),
-        );
+        log = Log::from_repository(json!({
+            "documents": {id.identifier(): reply["doc"].take()},
+            "log": reply["log"].take(),
+        }));
     }
     if let Some((entries, _)) = remote.get(&format!("/log/{name}"), MAX_LOG_BYTES).await? {
         log.merge(Log::from_repository(json!({"log": entries})));
@@ -37,17 +39,24 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
         }
         let name = escape(version.identifier());
         // A v0.3 repository has only `/doc`, and gives the exact version there.
-        let found = match remote.get(&format!("/doc_raw/{name}"), MAX_LOG_BYTES).await? {
+        let found = match remote
+            .get(&format!("/doc_raw/{name}"), MAX_LOG_BYTES)
+            .await?
+        {
             Some((reply, bytes)) => Some((reply["doc"].clone(), bytes)),
             None => remote.get(&format!("/doc/{name}"), MAX_LOG_BYTES).await?,
         };
-        let Some((document, bytes)) = found else { continue };
+        let Some((document, bytes)) = found else {
+            continue;
+        };
         fetched += bytes;
         kept += document.to_string().len();
         if fetched > MAX_FETCHED_BYTES || kept > MAX_LOG_BYTES {
             return Err(ddokit_oyd::Error::TooLong.into());
         }
-        log.extend(Log::from_repository(json!({"documents": {version.identifier(): document}, "log": []})));
+        log.extend(Log::from_repository(
+            json!({"documents": {version.identifier(): document}, "log": []}),
+        ));
     }
     Ok((!log.is_empty()).then_some(log))
 }
@@ -58,11 +67,20 @@ pub(super) async fn post(remote: &Remote<'_>, id: &Id, change: &Log) -> Result<(
         && let Some(document) = change.documents().values().next()
     {
         let logs: Value = change.entries().iter().map(Entry::to_json).collect();
-        let body = json!({"did": format!("did:oyd:{}", version.raw()), "did-document": document, "logs": logs});
+        let body = json!({
+            "did": format!("did:oyd:{}", version.raw()),
+            "did-document": document,
+            "logs": logs,
+        });
         return remote.post("/doc", &body).await;
     }
     for entry in change.entries() {
-        remote.post(&format!("/log/{}", escape(id.identifier())), &json!({"log": entry.to_json()})).await?;
+        remote
+            .post(
+                &format!("/log/{}", escape(id.identifier())),
+                &json!({"log": entry.to_json()}),
+            )
+            .await?;
     }
     Ok(())
 }

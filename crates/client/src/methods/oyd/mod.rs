@@ -6,7 +6,8 @@
 //!
 //! let document_key = SecretKey::generate(KeyType::Ed25519);
 //! let revocation_key = SecretKey::generate(KeyType::Ed25519);
-//! let mut draft = Draft::new(serde_json::json!({"hello": "world"}), document_key, revocation_key, 1_767_225_600);
+//! let payload = serde_json::json!({"hello": "world"});
+//! let mut draft = Draft::new(payload, document_key, revocation_key, 1_767_225_600);
 //! draft.location = Some("http://127.0.0.1:8030".to_owned());
 //! println!("{}", Oyd::new().create(&draft, "keys".as_ref()).await?);
 //! # Ok(()) }
@@ -18,7 +19,9 @@ mod repository;
 
 use std::{path::Path, sync::Arc, time::Duration};
 
-use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version};
+use ddokit_did::{
+    Did, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Version,
+};
 use ddokit_fetch::{Fetcher, Hosts};
 pub use ddokit_oyd::*;
 
@@ -49,33 +52,55 @@ impl Oyd {
     }
 
     pub(crate) fn with(fetcher: Fetcher) -> Self {
-        Self { local: None, location: None, allowed: Vec::new(), fetcher }
+        Self {
+            local: None,
+            location: None,
+            allowed: Vec::new(),
+            fetcher,
+        }
     }
 
     /// Keeps the DIDs that name no repository here.
     pub fn store(self, store: Arc<dyn Logs>) -> Self {
-        Self { local: Some(Repository::new(store)), ..self }
+        Self {
+            local: Some(Repository::new(store)),
+            ..self
+        }
     }
 
     /// Uses this repository, or the store for `local`, whatever a DID names.
     pub fn location(self, location: &str) -> Self {
-        Self { location: Some(location.trim().to_owned()), ..self }
+        Self {
+            location: Some(location.trim().to_owned()),
+            ..self
+        }
     }
 
     /// Limits the hosts that a DID may lead to. A service should use [`Hosts::Public`].
     pub fn hosts(self, hosts: Hosts) -> Self {
-        Self { fetcher: Fetcher::new(hosts), ..self }
+        Self {
+            fetcher: Fetcher::new(hosts),
+            ..self
+        }
     }
 
     /// Contacts no repository but these, if any are given.
     pub fn only(self, locations: &[String]) -> Self {
-        Self { allowed: locations.iter().filter_map(|location| Id::repository_at(location.trim())).collect(), ..self }
+        Self {
+            allowed: locations
+                .iter()
+                .filter_map(|location| Id::repository_at(location.trim()))
+                .collect(),
+            ..self
+        }
     }
 
     /// A DID's log. Call [`Log::verify`] before believing any of it.
     pub async fn read(&self, id: &Id) -> Result<Log, Failure> {
         let (log, warning) = self.read_merged(id).await?;
-        warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        warning
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
         Ok(log)
     }
 
@@ -83,7 +108,9 @@ impl Oyd {
     pub async fn create(&self, draft: &Draft, keys: &Path) -> Result<Id, Failure> {
         let written = draft.create()?;
         KeyFiles::write(keys, draft, &written)?;
-        self.publish(&written.id, &written.change).await.map(|()| written.id)
+        self.publish(&written.id, &written.change)
+            .await
+            .map(|()| written.id)
     }
 
     /// As [`create`](Self::create), for the next version of a chain. It needs the latest version's
@@ -104,26 +131,40 @@ impl Oyd {
         }
         let written = draft.update(chain, key, revocation)?;
         KeyFiles::write(keys, draft, &written)?;
-        self.publish(&written.id, &written.change).await.map(|()| written.id)
+        self.publish(&written.id, &written.change)
+            .await
+            .map(|()| written.id)
     }
 
     /// Deactivates a DID for good.
     pub async fn revoke(&self, chain: &Chain<'_>, revocation: &Entry) -> Result<(), Failure> {
-        self.publish(&chain.latest().id, &chain.revoke(revocation)?.into()).await
+        self.publish(&chain.latest().id, &chain.revoke(revocation)?.into())
+            .await
     }
 
     /// Creates a separate DID at the draft's location, and notes it in the source's log.
-    pub async fn create_clone(&self, source: &Chain<'_>, draft: &Draft, keys: &Path) -> Result<Id, Failure> {
+    pub async fn create_clone(
+        &self,
+        source: &Chain<'_>,
+        draft: &Draft,
+        keys: &Path,
+    ) -> Result<Id, Failure> {
         let (written, note) = draft.clone_of(source)?;
         KeyFiles::write(keys, draft, &written)?;
-        Self { location: None, ..self.clone() }.publish(&written.id, &written.change).await?;
+        Self {
+            location: None,
+            ..self.clone()
+        }
+        .publish(&written.id, &written.change)
+        .await?;
         if let Err(failure) = self.publish(&source.latest().id, &note.into()).await {
             tracing::warn!("the clone is not noted in its source's log: {failure}");
         }
         Ok(written.id)
     }
 
-    /// Copies a DID, unchanged, to another repository or to `local`. Doing so again brings the copy up to date.
+    /// Copies a DID, unchanged, to another repository or to `local`. Doing so again brings the copy
+    /// up to date.
     pub async fn mirror(&self, chain: &Chain<'_>, to: &str) -> Result<(), Failure> {
         let target = self.clone().location(to);
         let first = &chain.versions()[0].id;
@@ -148,14 +189,25 @@ impl Oyd {
 
     fn remote<'a>(&'a self, url: &'a str) -> Result<Remote<'a>, Failure> {
         let remote = Remote::new(&self.fetcher, url)?;
-        let is_allowed = self.allowed.is_empty() || self.allowed.iter().any(|allowed| allowed == url);
-        if is_allowed { Ok(remote) } else { Err(remote.unusable("it is not among the allowed repositories")) }
+        let is_allowed =
+            self.allowed.is_empty() || self.allowed.iter().any(|allowed| allowed == url);
+        if is_allowed {
+            Ok(remote)
+        } else {
+            Err(remote.unusable("it is not among the allowed repositories"))
+        }
     }
 
     async fn publish(&self, id: &Id, change: &Log) -> Result<(), Failure> {
         match self.repository(id) {
             Some(url) => http::post(&self.remote(&url)?, id, change).await,
-            None => self.local.as_ref().ok_or_else(no_location_error)?.accept(id.identifier(), change).await.map(drop),
+            None => self
+                .local
+                .as_ref()
+                .ok_or_else(no_location_error)?
+                .accept(id.identifier(), change)
+                .await
+                .map(drop),
         }
     }
 
@@ -166,17 +218,31 @@ impl Oyd {
             Some(local) => local.read(id.identifier()).await?,
             None => None,
         };
-        let unknown =
-            |place: &str, advice: &str| Failure::new(ErrorKind::NotFound, format!("{id} is not {place}; {advice}"));
+        let unknown = |place: &str, advice: &str| {
+            Failure::new(
+                ErrorKind::NotFound,
+                format!("{id} is not {place}; {advice}"),
+            )
+        };
         let Some(url) = self.repository(id) else {
-            let advice = "it names no repository, so give its location. OwnYourData's own is oydid.ownyourdata.eu";
-            return Ok((local.ok_or_else(|| unknown("in the local store", advice))?, None));
+            let advice = "it names no repository, so give its location. OwnYourData's own is \
+                          oydid.ownyourdata.eu";
+            return Ok((
+                local.ok_or_else(|| unknown("in the local store", advice))?,
+                None,
+            ));
         };
         let fetched = async {
             let remote = self.remote(&url)?;
             let log = tokio::time::timeout(READ_TIMEOUT, http::fetch(&remote, id)).await;
-            let log = log.map_err(|_| remote.unusable("reading the DID took more than 5 minutes"))??;
-            log.ok_or_else(|| unknown(&format!("at {}", remote.origin), "check the DID and the location"))
+            let log =
+                log.map_err(|_| remote.unusable("reading the DID took more than 5 minutes"))??;
+            log.ok_or_else(|| {
+                unknown(
+                    &format!("at {}", remote.origin),
+                    "check the DID and the location",
+                )
+            })
         };
         match (local, fetched.await) {
             (None, fetched) => Ok((fetched?, None)),
@@ -184,13 +250,22 @@ impl Oyd {
                 let join = move || {
                     log.merge(fetched.clone());
                     // Anyone may have posted the local copy. If its CREATE differs, it is ignored.
-                    Ok(if matches!(log.verify(), Err(ddokit_oyd::Error::Start(_))) { fetched } else { log })
+                    Ok(
+                        if matches!(log.verify(), Err(ddokit_oyd::Error::Start(_))) {
+                            fetched
+                        } else {
+                            log
+                        },
+                    )
                 };
                 Ok((run_blocking(join).await?, None))
             }
-            (Some(log), Err(failure)) => {
-                Ok((log, Some(format!("This is the local copy, which may be behind: {failure}"))))
-            }
+            (Some(log), Err(failure)) => Ok((
+                log,
+                Some(format!(
+                    "This is the local copy, which may be behind: {failure}"
+                )),
+            )),
         }
     }
 }
@@ -205,7 +280,8 @@ impl Method for Oyd {
             let (log, warning) = self.read_merged(&did.try_into()?).await?;
             let did = did.clone();
             let version = version.clone();
-            let mut resolution = run_blocking(move || log.verify()?.resolve(&did, &version)).await?;
+            let mut resolution =
+                run_blocking(move || log.verify()?.resolve(&did, &version)).await?;
             resolution.notes.extend(warning);
             Ok(resolution)
         })

@@ -30,8 +30,8 @@ impl Repository {
         Ok(self.load(name).await?.map(|(_, _, log)| log))
     }
 
-    /// Adds a change, durably, to the log that has `name` or that the change builds on, or else starts one. It returns
-    /// whether any of it was new.
+    /// Adds a change, durably, to the log that has `name` or that the change builds on, or else
+    /// starts one. It returns whether any of it was new.
     pub async fn accept(&self, name: &str, change: &Log) -> Result<bool, Failure> {
         for _ in 0..ATTEMPTS {
             let mut found = self.load(name).await?;
@@ -40,16 +40,23 @@ impl Repository {
             {
                 found = self.load(hash).await?;
             }
-            let (key, after, mut log) = found.unwrap_or_else(|| (format!("{PREFIX}{name}"), 0, Log::default()));
+            let (key, after, mut log) =
+                found.unwrap_or_else(|| (format!("{PREFIX}{name}"), 0, Log::default()));
             let change = change.clone();
             let new = run_blocking(move || Ok(log.admit(change)?)).await?;
             if new.is_empty() {
                 return Ok(false);
             }
             let mut append = Append::new(key, after, vec![json::to_string(&new.to_json()).into()]);
-            append.names = new.documents().keys().map(|identifier| format!("{PREFIX}{identifier}")).collect();
-            let hashes =
-                new.entries().iter().flat_map(|entry| [Generation::Current, Generation::V03].map(|it| entry.hash(it)));
+            append.names = new
+                .documents()
+                .keys()
+                .map(|identifier| format!("{PREFIX}{identifier}"))
+                .collect();
+            let hashes = new
+                .entries()
+                .iter()
+                .flat_map(|entry| [Generation::Current, Generation::V03].map(|it| entry.hash(it)));
             append.aliases = hashes.map(|hash| format!("{PREFIX}{hash}")).collect();
             if after == 0 && !append.names.contains(&append.key) {
                 return Err(ddokit_oyd::Error::NotInChain.into());
@@ -65,12 +72,18 @@ impl Repository {
     }
 
     async fn load(&self, name: &str) -> Result<Option<(String, usize, Log)>, Failure> {
-        let Some((key, records)) = self.0.read(&format!("{PREFIX}{name}")).await? else { return Ok(None) };
+        let Some((key, records)) = self.0.read(&format!("{PREFIX}{name}")).await? else {
+            return Ok(None);
+        };
         let read = move || {
             let mut log = Log::default();
             for record in &records {
-                let change = json::parse_verbatim(record).ok().and_then(|change| Log::from_json(change).ok());
-                log.extend(change.ok_or_else(|| Failure::new(ErrorKind::Unverified, "the stored log is damaged"))?);
+                let change = json::parse_verbatim(record)
+                    .ok()
+                    .and_then(|change| Log::from_json(change).ok());
+                log.extend(change.ok_or_else(|| {
+                    Failure::new(ErrorKind::Unverified, "the stored log is damaged")
+                })?);
             }
             Ok(Some((key, records.len(), log)))
         };
