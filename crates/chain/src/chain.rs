@@ -93,6 +93,13 @@ pub struct Block {
     pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
 }
 
+impl Block {
+    /// Its parent's hash, unless the node left that out. Hardhat does for the blocks that it skips.
+    pub(crate) fn known_parent(&self) -> Option<B256> {
+        Some(self.parent_hash).filter(|hash| !hash.is_zero())
+    }
+}
+
 fn quantity<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     U64::deserialize(deserializer).map(|number| number.to())
 }

@@ -67,5 +67,6 @@ pub use wallet::{Wallet, recover_signer};
 pub use {
     deploy::Attempts,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
+    revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
     scan::{Batch, Excerpt, Filter, Order, Scan},
 };

@@ -305,6 +305,12 @@ impl Registry {
             .map(Excerpt::Whole)
     }
 
+    /// Whether an account is the DID's owner or one of its delegates.
+    #[doc(hidden)]
+    pub async fn may_update(&self, record: &DidRecord, account: Address) -> Result<bool, Error> {
+        Ok(account == record.owner || self.is_delegate(record.id, account).await?)
+    }
+
     /// Registers or updates a DID. On keeper-contracts, the providers that `record` has are kept.
     pub async fn register(
         &self,

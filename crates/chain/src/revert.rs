@@ -11,8 +11,12 @@ use crate::bindings::{
     token::DatatokenErrors,
 };
 
+/// Follows an account in a message, whether a revert or an earlier check showed it.
+pub const NOT_OWNER_OR_DELEGATE: &str = "is neither the DID's owner nor a delegate";
 pub(crate) const PAST_THE_CAP: &str = "that would pass the datatoken's cap";
-const NEEDS_METADATA_ROLE: &str = "lacks the metadata role; the owner or a manager can grant it";
+/// Follows an account in a message, whether a revert or an earlier check showed it.
+pub const NEEDS_METADATA_ROLE: &str =
+    "lacks the metadata role; the owner or a manager can grant it";
 const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
 
 /// A distinctive part of each of Ocean's revert strings, and what it means.
@@ -93,10 +97,7 @@ fn registry_error(data: &[u8]) -> Option<String> {
     use DidRegistryErrors as E;
     Some(match E::decode(data).ok()? {
         E::NotDidOwner(e) => format!("{} is not the DID's owner", address(e.account)),
-        E::NotOwnerOrDelegate(e) => format!(
-            "{} is neither the DID's owner nor a delegate",
-            address(e.account)
-        ),
+        E::NotOwnerOrDelegate(e) => format!("{} {NOT_OWNER_OR_DELEGATE}", address(e.account)),
         E::ValueTooLong(e) => format!("a value has at most {} bytes", e.limit),
         E::ZeroAccount(_) => "the zero address can be neither owner nor delegate".to_owned(),
         other => format!("{other:?}"),

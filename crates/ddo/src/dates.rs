@@ -38,6 +38,12 @@ pub(crate) enum ParsedDate {
     Unknown,
 }
 
+/// Reads ISO 8601. A time without a zone is in UTC, as Aquarius means it.
+pub fn parse_time(text: &str) -> Result<Timestamp, jiff::Error> {
+    let in_utc = |_| Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
+    text.parse().or_else(in_utc)
+}
+
 pub(crate) fn read(text: &str) -> ParsedDate {
     let joined = text.trim().replacen(' ', "T", 1);
     if joined.as_bytes().get(4) == Some(&b'-') {

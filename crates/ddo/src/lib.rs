@@ -29,6 +29,8 @@ mod wire;
 
 pub use access::{BadParameters, Denial, consumer_parameters};
 pub use asset::{Asset, Datatoken, Event, Nft};
+#[doc(hidden)]
+pub use dates::parse_time;
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
 pub use files::{BadFiles, File};
 pub use id::{AssetId, InvalidAddress, parse_address};

@@ -2,7 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_did::Did;
-use jiff::{Timestamp, civil::DateTime, tz::Offset};
+use jiff::Timestamp;
 use serde::{
     Deserialize, Deserializer, Serializer,
     de::{DeserializeOwned, Error},
@@ -35,11 +35,8 @@ pub(crate) fn milliseconds<S: Serializer>(
     serializer.collect_str(&format_args!("{time:.3}"))
 }
 
-/// Aquarius leaves out the zone, and means UTC.
 pub(crate) fn timestamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp, D::Error> {
-    let text = String::deserialize(deserializer)?;
-    let in_utc = |_| Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
-    text.parse().or_else(in_utc).map_err(Error::custom)
+    crate::parse_time(&String::deserialize(deserializer)?).map_err(Error::custom)
 }
 
 pub(crate) fn optional_timestamp<'de, D: Deserializer<'de>>(

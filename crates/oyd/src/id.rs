@@ -67,16 +67,22 @@ pub(crate) fn bare(raw: &str) -> &str {
     raw.split_once('@').map_or(raw, |(bare, _)| bare)
 }
 
+impl Id {
+    /// What follows `did:oyd:`, which may be in any case.
+    #[doc(hidden)]
+    pub fn strip_prefix(text: &str) -> Option<&str> {
+        let (prefix, rest) = text.split_at_checked(8)?;
+        prefix.eq_ignore_ascii_case("did:oyd:").then_some(rest)
+    }
+}
+
 /// The prefix may be left out, and the location may be raw or escaped.
 impl FromStr for Id {
     type Err = InvalidDid;
 
     fn from_str(text: &str) -> Result<Self, InvalidDid> {
         let text = text.trim();
-        let has_prefix = text
-            .get(..8)
-            .is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"));
-        let text = if has_prefix { &text[8..] } else { text };
+        let text = Self::strip_prefix(text).unwrap_or(text);
         let raw = if text.contains('@') {
             text.into()
         } else {

@@ -106,9 +106,10 @@ async fn write(
         Action::Host(envelope::hash(&body)),
     )
     .await?;
-    if signer != record.owner && !registry.is_delegate(id, signer).await? {
+    if !registry.may_update(&record, signer).await? {
         return Err(Refusal::forbidden(format!(
-            "{signer} is neither the DID's owner nor a delegate"
+            "{signer} {}",
+            ddokit_chain::NOT_OWNER_OR_DELEGATE
         )));
     }
 

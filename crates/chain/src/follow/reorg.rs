@@ -109,8 +109,7 @@ impl ReorgDetector {
 async fn contains(chain: &Chain, head: Block, checkpoint: Checkpoint) -> Result<bool, Error> {
     let hash = match head.number - checkpoint.number {
         0 => head.hash,
-        // Hardhat gives the blocks that it skips no parent.
-        1 if !head.parent_hash.is_zero() => head.parent_hash,
+        1 if head.known_parent().is_some() => head.parent_hash,
         _ => chain.known_block(checkpoint.number).await?.hash,
     };
     Ok(hash == checkpoint.hash)

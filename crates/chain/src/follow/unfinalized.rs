@@ -37,10 +37,8 @@ impl UnfinalizedHeaders {
             .try_collect()
             .await?;
         headers.push(head);
-        // Hardhat gives the blocks that it skips no parent.
-        let follows = |block: &Block, parent: B256| {
-            block.parent_hash == parent || block.parent_hash.is_zero()
-        };
+        let follows =
+            |block: &Block, parent: B256| block.known_parent().is_none_or(|known| known == parent);
         let is_linked = parent.is_none_or(|parent| follows(&headers[0], parent))
             && headers
                 .windows(2)

@@ -8,7 +8,7 @@ use ddokit_client::{
 };
 use ddokit_did::w3c::Answer;
 use eyre::WrapErr;
-use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
+use jiff::Timestamp;
 use serde_json::json;
 
 use crate::{context::Context, failure::bad_input, input, local::Location, output::titled_table};
@@ -49,16 +49,8 @@ pub(crate) struct Verify {
 }
 
 fn time(text: &str) -> Result<Timestamp, &'static str> {
-    let text = text.trim();
-    let in_utc = || {
-        TimeZone::UTC
-            .to_timestamp(text.parse::<DateTime>().ok()?)
-            .ok()
-    };
-    text.parse()
-        .ok()
-        .or_else(in_utc)
-        .ok_or("expected an ISO 8601 time, such as 2026-01-31T09:30:00Z")
+    ddokit_ddo::parse_time(text.trim())
+        .map_err(|_| "expected an ISO 8601 time, such as 2026-01-31T09:30:00Z")
 }
 
 /// Only a `did:op` needs a chain.

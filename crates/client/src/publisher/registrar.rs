@@ -161,9 +161,10 @@ impl Registrar {
         }
         let record = self.find(did).await?;
         let me = self.sender.address();
-        if record.owner != me && !self.registry.is_delegate(record.id, me).await? {
+        if !self.registry.may_update(&record, me).await? {
             return Err(ddokit_chain::Error::Reverted(format!(
-                "{me} is neither the DID's owner nor a delegate"
+                "{me} {}",
+                ddokit_chain::NOT_OWNER_OR_DELEGATE
             ))
             .into());
         }

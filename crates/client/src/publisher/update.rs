@@ -36,8 +36,9 @@ impl Publisher {
             .contains(&Role::Metadata)
         {
             return Err(ddokit_chain::Error::Reverted(format!(
-                "{} lacks the metadata role; the owner or a manager can grant it",
-                self.sender.address()
+                "{} {}",
+                self.sender.address(),
+                ddokit_chain::NEEDS_METADATA_ROLE
             ))
             .into());
         }

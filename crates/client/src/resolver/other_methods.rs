@@ -65,11 +65,7 @@ impl Resolver {
 pub fn parse_did_url(text: &str) -> Result<DidUrl, InvalidDid> {
     let text = text.trim();
     let (did, rest) = text.split_at(text.find(['?', '#']).unwrap_or(text.len()));
-    if did.contains('@')
-        && did
-            .get(..8)
-            .is_some_and(|prefix| prefix.eq_ignore_ascii_case("did:oyd:"))
-    {
+    if ddokit_oyd::Id::strip_prefix(did).is_some_and(|id| id.contains('@')) {
         return format!("{}{rest}", did.parse::<ddokit_oyd::Id>()?).parse();
     }
     text.parse()
