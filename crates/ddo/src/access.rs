@@ -226,7 +226,7 @@ fn number(text: &str) -> Option<Value> {
 fn option_keys(options: &Value) -> Vec<String> {
     let parsed = options
         .as_str()
-        .and_then(|text| serde_json::from_str::<Value>(text).ok());
+        .and_then(|text| ddokit_did::json::parse_verbatim(text.as_bytes()).ok());
     let key = |option: &Value| {
         option
             .as_str()

@@ -48,7 +48,10 @@ impl Provider {
             self.send_waiting_out_rate_limits(request.timeout(CHECKSUM_TIMEOUT))
                 .await?,
         )?;
-        serde_json::from_slice(&body).map_err(|_| self.error("its reply to fileinfo is not a list"))
+        match ddokit_did::json::parse_verbatim(&body) {
+            Ok(Value::Array(files)) => Ok(files),
+            _ => Err(self.error("its reply to fileinfo is not a list")),
+        }
     }
 
     /// The provider's price. If it would refuse the download, it refuses here, before a token is

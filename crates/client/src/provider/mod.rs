@@ -225,7 +225,7 @@ pub(crate) fn error_message(reply: &Reply) -> String {
     if reply.is_html() {
         return "a web page; check the URL".to_owned();
     }
-    match serde_json::from_slice::<Value>(&reply.body) {
+    match parse_verbatim(&reply.body) {
         Ok(json) => printable(
             json["error"]
                 .as_str()

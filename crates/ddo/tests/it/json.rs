@@ -104,3 +104,26 @@ fn many_differences_below_a_long_key_stay_small() {
         (100, &format!("$.{}[99]", "k".repeat(80)))
     );
 }
+
+/// serde_json would parse that member's text as JSON, with a fresh limit on nesting.
+#[test]
+fn serde_jsons_reserved_name_is_refused_however_it_is_spelled() {
+    let nested = format!("{}{}", "[".repeat(126), "]".repeat(126));
+    for name in [
+        "$serde_json::private::RawValue",
+        r"\u0024serde_json::private::Raw\u0056alue",
+    ] {
+        let text = format!(r#"{{"a": {{"b": {{"{name}" : "{nested}"}}}}}}"#);
+        let errors = [
+            ddokit_ddo::Ddo::parse(text.as_bytes())
+                .unwrap_err()
+                .to_string(),
+            ddokit_did::json::read(text.as_bytes()).unwrap_err(),
+        ];
+        assert!(
+            errors.iter().all(|error| error.contains("reserved")),
+            "{errors:?}"
+        );
+        ddokit_ddo::Ddo::parse(format!(r#"{{"as a value": "{name}"}}"#).as_bytes()).unwrap();
+    }
+}

@@ -12,7 +12,10 @@ use std::{borrow::Cow, sync::LazyLock};
 use serde::{Serialize, Serializer, de::IgnoredAny, ser::Error as _};
 use serde_json::{Number, Value, json, value::RawValue};
 
-use super::{number::same_number, text::outside_strings};
+use super::{
+    number::same_number,
+    text::{RESERVED_NAME, has_raw_value_key, outside_strings},
+};
 
 /// serde_json's own name for this, so that a literal means the same with the feature and without.
 const LITERAL_KEY: &str = "$serde_json::private::Number";
@@ -94,6 +97,9 @@ impl Serialize for Verbatim<'_> {
 
 /// Parses JSON. Each number that a `Value` would spell differently becomes a literal.
 pub fn parse_verbatim(bytes: &[u8]) -> Result<Value, serde_json::Error> {
+    if has_raw_value_key(bytes) {
+        return Err(serde_json::Error::custom(RESERVED_NAME));
+    }
     match with_literals(bytes) {
         Cow::Borrowed(_) => serde_json::from_slice(bytes),
         // The columns of a syntax error must be those of the original text.

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{
     exact::{literal, simplified, with_literals},
-    text::outside_strings,
+    text::{RESERVED_NAME, has_raw_value_key, outside_strings},
 };
 
 /// A file's text, from UTF-8 or the UTF-16 that PowerShell's `>` writes. The error names the cause.
@@ -55,6 +55,9 @@ pub fn read(bytes: &[u8]) -> Result<Value, String> {
 
 /// As [`read`], but numbers keep their spelling too.
 pub fn read_verbatim(bytes: &[u8]) -> Result<Value, String> {
+    if has_raw_value_key(bytes) {
+        return Err(RESERVED_NAME.to_owned());
+    }
     let text = with_literals(bytes);
     let value = serde_json::from_slice(&text).map_err(|error| explain(&text, &error))?;
     // A duplicate key leaves fewer members than colons. Counting is several times cheaper than a
@@ -64,9 +67,7 @@ pub fn read_verbatim(bytes: &[u8]) -> Result<Value, String> {
     }
     Err(match serde_json::from_slice::<Unique>(&text) {
         Err(error) => explain(&text, &error),
-        Ok(Unique) => {
-            "a member's name starts with $serde_json::private, which is reserved".to_owned()
-        }
+        Ok(Unique) => RESERVED_NAME.to_owned(),
     })
 }
 

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+pub(super) const RESERVED_NAME: &str =
+    "a member's name starts with $serde_json::private, which is reserved";
+
 /// The stretches of the text that are not inside a string. The text need not be valid.
 pub(super) fn outside_strings(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut next = Some(0);
@@ -13,6 +16,25 @@ pub(super) fn outside_strings(bytes: &[u8]) -> impl Iterator<Item = Range<usize>
             .map(|offset| start + offset);
         next = quote.and_then(|quote| end_of_string(bytes, quote + 1));
         Some(start..quote.unwrap_or(bytes.len()))
+    })
+}
+
+/// Whether a member has the name at which serde_json parses a string as more JSON. It does so with a
+/// fresh limit on nesting each time, so a stranger's text could overflow the stack.
+pub(super) fn has_raw_value_key(bytes: &[u8]) -> bool {
+    const KEY: &str = "$serde_json::private::RawValue";
+    let contains = |part: &[u8]| memchr::memmem::find(bytes, part).is_some();
+    if !contains(KEY.as_bytes()) && !contains(b"\\u00") {
+        return false;
+    }
+    let mut string_start = None;
+    outside_strings(bytes).any(|stretch| {
+        let Some(start) = string_start.replace(stretch.end) else {
+            return false;
+        };
+        let string = &bytes[start..stretch.start];
+        bytes[stretch].trim_ascii_start().starts_with(b":")
+            && serde_json::from_slice::<String>(string).is_ok_and(|name| name == KEY)
     })
 }
 
