@@ -33,6 +33,14 @@ impl Ddo {
         json::parse_document(bytes).map(Self::new)
     }
 
+    /// Reads a document that ddokit has verified and written out again. That may have made it longer
+    /// than the limit, as `1e5` becomes `1e+5`.
+    #[doc(hidden)]
+    pub fn parse_kept(bytes: &[u8]) -> Option<Self> {
+        let value = ddokit_did::json::parse_verbatim(bytes).ok();
+        value.filter(Value::is_object).map(Self::new)
+    }
+
     /// Takes an object, in which long numbers may be kept as text, as `ddokit_did::json` reads
     /// them.
     pub(crate) fn new(object: Value) -> Self {

@@ -90,7 +90,10 @@ impl Logs {
     }
 
     pub(crate) fn write(self, by: Address, document: &Value, provider: Option<u8>) -> Self {
-        let bytes = document.to_string().into_bytes();
+        self.write_bytes(by, document.to_string().into_bytes(), provider)
+    }
+
+    pub(crate) fn write_bytes(self, by: Address, bytes: Vec<u8>, provider: Option<u8>) -> Self {
         let event = abi::MetadataCreated {
             by,
             state: 0,

@@ -103,7 +103,12 @@ impl Fold {
         if is_outdated {
             self.rules.review(&mut history);
         }
-        let served = self.rules.judge(&mut history)?;
+        let served = self.rules.judge(&mut history).or_else(|error| {
+            // One document must not stop the chain. Its log has all that it takes to open it again.
+            tracing::warn!(did = %history.id(), "opening an asset's documents again: {error}");
+            self.rules.review(&mut history);
+            self.rules.judge(&mut history)
+        })?;
         let listing = listing(&history, served, &orders, &self.purgatory);
 
         self.reply_bytes += listing.as_ref().map_or(0, |listing| listing.reply.len());
@@ -299,5 +304,60 @@ mod tests {
                 assert_eq!(reply(&stepwise.assets[0]), reply(&at_once.assets[0]));
             }
         }
+    }
+
+    #[test]
+    fn a_document_that_grows_past_the_limit_when_it_is_kept_is_still_served() {
+        let mut large = document("Large");
+        large["metadata"]["additionalInformation"] = json!({"numbers": "NUMBERS"});
+        let numbers = format!("[{}0]", "1e5,".repeat(220_000));
+        let bytes = large
+            .to_string()
+            .replace("\"NUMBERS\"", &numbers)
+            .into_bytes();
+        let logs = Logs::new().write_bytes(STRANGER, bytes, Some(1));
+        let stored = fold(&rules(), logs.asset()).events;
+        assert!(stored[2].verdict.as_ref().unwrap().plaintext.len() > 1 << 20);
+
+        // Without the key, only the kept plaintext can give the document.
+        let keyless = Rules::new(ddokit_client::Opener::new(ddokit_client::Hosts::Public));
+        let commit = fold(&keyless, logs.state(5).after(&stored));
+        assert!(
+            commit.assets[0]
+                .listing
+                .as_ref()
+                .unwrap()
+                .reply
+                .contains("Large")
+        );
+    }
+
+    #[test]
+    fn a_plaintext_that_cannot_be_read_is_decrypted_again() {
+        let logs = Logs::new().encrypted(&document("Rain"), 1);
+        let good = fold(&rules(), logs.asset()).events;
+        let mut stored = good.clone();
+        stored[2].verdict.as_mut().unwrap().plaintext.truncate(9);
+        assert_eq!(
+            fold(&rules(), logs.state(5).after(&stored)).events[0],
+            good[2]
+        );
+    }
+
+    #[test]
+    fn an_old_rejection_without_a_plaintext_is_asked_of_its_provider_again() {
+        let logs = Logs::new().encrypted(&document("Rain"), 2);
+        let mut stored = fold(&rules(), logs.asset()).events;
+        stored[2].verdict = Some(Verdict::new(Status::Rejected, "an old rule"));
+        let commit = fold(
+            &rules(),
+            AssetEvents {
+                is_outdated: true,
+                ..logs.after(&stored)
+            },
+        );
+        let verdict = commit.events[0].verdict.as_ref().unwrap();
+        assert!(verdict.status == Status::Rejected && verdict.is_queued());
+        assert_eq!(verdict.provider, "https://provider.example.com");
     }
 }

@@ -85,28 +85,28 @@ impl Rules {
         }
     }
 
-    /// Gives the verdicts of another version of the fold again, by today's rules and with no
-    /// request. [`judge`](Self::judge) must follow.
+    /// Judges every version again by today's rules, with no request. This is for verdicts that
+    /// another version of the fold stored. [`judge`](Self::judge) must follow.
     pub(crate) fn review(&self, history: &mut History) {
         for version in &mut history.versions {
-            let is_encrypted = version.write.flags.encrypted;
-            let plaintext = std::mem::take(&mut version.verdict.plaintext);
-            if let Ok(ddo) = Ddo::parse(&plaintext) {
-                // The plaintext is kept even if it is rejected now, as its provider may be gone.
-                version.verdict = Verdict {
-                    plaintext,
-                    ..verdict(&Ok(ddo), is_encrypted)
-                };
-                continue;
-            }
-            let opened =
-                self.opener
-                    .open_offline(history.chain_id, history.nft.address, &version.write);
-            match (opened, version.verdict.status) {
-                (Some(opened), _) => version.verdict = verdict(&opened, is_encrypted),
-                // Only the provider could change these.
-                (None, Status::Awaiting | Status::Rejected) => {}
-                (None, _) => version.verdict = awaiting(&version.write.decryptor_url),
+            let write = &version.write;
+            let opened = match Ddo::parse_kept(&version.verdict.plaintext) {
+                Some(ddo) => Some(Ok(ddo)),
+                None => self
+                    .opener
+                    .open_offline(history.chain_id, history.nft.address, write),
+            };
+            let old = &mut version.verdict;
+            match opened {
+                Some(opened) => *old = verdict(&opened, write.flags.encrypted),
+                None if old.is_queued() => {}
+                // The first release kept no plaintext of an invalid document. The verdict stands
+                // until its provider answers.
+                None if old.status == Status::Rejected => {
+                    old.provider = awaiting(&write.decryptor_url).provider;
+                    old.retry_at = 1;
+                }
+                None => *old = awaiting(&write.decryptor_url),
             }
         }
     }
@@ -137,26 +137,25 @@ pub(crate) fn verdict(opened: &Result<Ddo, String>, is_encrypted: bool) -> Verdi
         }
     };
     let report = ddo.validate();
-    if !report.is_valid() {
+    let verdict = if report.is_valid() {
+        Verdict::new(Status::Indexed, "")
+    } else {
         let problems: Vec<_> = report
             .errors()
             .take(MAX_PROBLEMS)
             .map(ToString::to_string)
             .collect();
-        return Verdict::new(
+        Verdict::new(
             Status::Rejected,
             format!("it is invalid: {}", problems.join("; ")),
-        );
-    }
-    // A plain document is in its log already.
-    let plaintext = if is_encrypted {
-        ddokit_ddo::json::to_string(ddo.exact()).into_bytes()
-    } else {
-        Vec::new()
+        )
     };
+    // A plain document is in its log already. An invalid one is kept too, because a later release
+    // may find it valid when its provider is gone.
+    let plaintext = is_encrypted.then(|| ddokit_ddo::json::to_string(ddo.exact()).into_bytes());
     Verdict {
-        plaintext,
-        ..Verdict::new(Status::Indexed, "")
+        plaintext: plaintext.unwrap_or_default(),
+        ..verdict
     }
 }
 
@@ -168,7 +167,7 @@ pub(crate) fn document(version: &Version) -> Result<Ddo, Error> {
     } else {
         ("log", envelope::decompress(&write.data, write.flags).ok())
     };
-    let ddo = bytes.and_then(|bytes| Ddo::parse(&bytes).ok());
+    let ddo = bytes.and_then(|bytes| Ddo::parse_kept(&bytes));
     ddo.map(Ddo::without_added_fields)
         .ok_or_else(|| Error::damaged("events", column, "a document"))
 }

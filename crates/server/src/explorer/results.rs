@@ -45,10 +45,14 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let hits = app
         .search(&Search::parse(&request).map_err(Refusal::bad_request)?)
         .await?;
-    let assets = hits.page.iter().map(|hit| report::parse_reply(&hit.reply));
-    let cards: Vec<_> = assets
-        .map(|asset| Ok(card(&asset?)))
-        .collect::<Result<_, Refusal>>()?;
+    // One damaged asset must not hide the others.
+    let cards = hits
+        .page
+        .iter()
+        .map(|hit| match report::parse_reply(&hit.reply) {
+            Ok(asset) => card(&asset),
+            Err(error) => html! { li { p { code { (hit.did) } } p { (error) } } },
+        });
 
     let to_page = |number: u16| {
         let kept = KEPT
