@@ -1,22 +1,24 @@
-//! Taking the turn to index a chain, and running the tasks that do it.
+//! Taking a chain's lock, and running the tasks that index it.
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use ddokit_chain::{Chain, Factory};
-use ddokit_store::{Lock, Store};
+use ddokit_store::Store;
 use tokio::{
     sync::{Mutex, watch},
     time::sleep,
 };
 
 use crate::{
-    Error, Purgatory, Rules, follow::Source, heartbeat::heartbeat, refold::refold, retry::Queue,
-    scope::Scope, writer::Writer,
+    Error, Purgatory, Rules,
+    follow::Source,
+    heartbeat::heartbeat,
+    lock::{LOCK_POLL, while_locked},
+    refold::refold,
+    retry::Queue,
+    scope::Scope,
+    writer::Writer,
 };
-
-/// How often a process asks for a chain's lock while another has it.
-pub(crate) const LOCK_POLL: Duration = Duration::from_millis(500);
-const LOCK_RENEWAL: Duration = Duration::from_secs(3);
 
 /// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at
 /// a time.
@@ -60,7 +62,7 @@ impl Indexer {
         let mut last_error = None;
         loop {
             let error = self
-                .take_turn(chain)
+                .index_if_unlocked(chain)
                 .await
                 .err()
                 .map(|error| error.to_string());
@@ -76,7 +78,7 @@ impl Indexer {
     }
 
     /// Returns at once if another process has the chain's lock, and otherwise only with an error.
-    async fn take_turn(&self, chain: &Chain) -> Result<(), Error> {
+    async fn index_if_unlocked(&self, chain: &Chain) -> Result<(), Error> {
         let Some(lock) = self.store.lock_chain(chain.id()).await? else {
             return Ok(());
         };
@@ -159,22 +161,5 @@ impl Indexer {
             None => self.store.reset_chain(chain_id, "", 0).await?,
         };
         heartbeat(&self.store, &mut cursor, trouble).await
-    }
-}
-
-/// Runs a task and keeps the lock alive. If the lock is lost, the task is dropped.
-pub(crate) async fn while_locked(
-    mut lock: Lock,
-    task: impl Future<Output = Result<(), Error>>,
-) -> Result<(), Error> {
-    let renewing = async {
-        loop {
-            sleep(LOCK_RENEWAL).await;
-            lock.renew().await?;
-        }
-    };
-    tokio::select! {
-        lost = renewing => lost,
-        outcome = task => outcome,
     }
 }

@@ -34,6 +34,7 @@ mod history;
 mod indexer;
 mod judge;
 mod listing;
+mod lock;
 mod purgatory;
 mod refold;
 pub mod report;

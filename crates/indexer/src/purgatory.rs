@@ -39,6 +39,11 @@ impl Default for PurgatorySources {
 }
 
 impl Purgatory {
+    /// Lists that name just these assets, each by its DID and with its reason.
+    pub(crate) fn of_assets(assets: Vec<(String, String)>) -> Self {
+        Self(assets.into_iter().collect())
+    }
+
     /// `None` for an asset that neither list names.
     pub(crate) fn reason(&self, did: &str, publisher: Address) -> Option<String> {
         self.0

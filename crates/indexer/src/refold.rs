@@ -4,8 +4,6 @@
 //! few assets and notes how far it has got. So the server answers meanwhile, with each asset either
 //! as it was or as it is now, and a restart goes on where it stopped.
 
-use std::sync::Arc;
-
 use ddokit_client::Opener;
 use ddokit_store::{Store, cache::FoldState};
 use tokio::{
@@ -16,7 +14,7 @@ use tokio::{
 use crate::{
     Error, Purgatory, Rules,
     fold::FOLD_VERSION,
-    indexer::{LOCK_POLL, while_locked},
+    lock::{LOCK_POLL, while_locked},
     scope::Scope,
     writer::Writer,
 };
@@ -45,86 +43,69 @@ pub(crate) async fn refold(writer: &Mutex<Writer>) -> Result<(), Error> {
 
 /// Folds again the chains that are in the store but not among `followed`, since they are served
 /// too. An [`Indexer`](crate::Indexer) does so for its own chain. Returns when all are up to date.
-pub async fn refold_unfollowed(
-    store: Store,
-    followed: Vec<u64>,
-    opener: Opener,
-    purgatory: watch::Receiver<Arc<Purgatory>>,
-) {
-    let task = Unfollowed {
-        store,
-        followed,
-        opener,
-        purgatory,
-    };
+pub async fn refold_unfollowed(store: Store, followed: Vec<u64>, opener: Opener) {
+    let mut chain_ids = store.chain_ids().await.unwrap_or_else(|error| {
+        tracing::warn!("cannot tell which chains to fold again: {error}");
+        Vec::new()
+    });
+    chain_ids.retain(|id| !followed.contains(id));
+    // Each has a loop of its own, so that one that fails holds up no other.
+    let refold_chain = |chain_id| keep_trying(&store, chain_id, &opener);
+    futures_util::future::join_all(chain_ids.into_iter().map(refold_chain)).await;
+}
+
+async fn keep_trying(store: &Store, chain_id: u64, opener: &Opener) {
     let mut last_error = None;
     loop {
-        let error = match task.refold_all().await {
+        let error = match refold_if_unlocked(store, chain_id, opener).await {
             Ok(true) => return,
             Ok(false) => None,
             Err(error) => Some(error.to_string()),
         };
         if let Some(error) = error.as_ref().filter(|_| error != last_error) {
-            tracing::warn!("folding has stopped, and will start again: {error}");
+            tracing::warn!(
+                chain = chain_id,
+                "folding has stopped, and will start again: {error}"
+            );
         }
         last_error = error;
         sleep(LOCK_POLL).await;
     }
 }
 
-struct Unfollowed {
-    store: Store,
-    followed: Vec<u64>,
-    opener: Opener,
-    purgatory: watch::Receiver<Arc<Purgatory>>,
+/// `false` if the chain is not up to date and another process has its lock.
+async fn refold_if_unlocked(store: &Store, chain_id: u64, opener: &Opener) -> Result<bool, Error> {
+    if store.fold_state(chain_id).await? == UP_TO_DATE {
+        return Ok(true);
+    }
+    let Some(lock) = store.lock_chain(chain_id).await? else {
+        return Ok(false);
+    };
+    while_locked(lock, refold_as_indexed(store, chain_id, opener)).await?;
+    Ok(true)
 }
 
-impl Unfollowed {
-    /// `false` if another process has the lock of a chain that is not up to date.
-    async fn refold_all(&self) -> Result<bool, Error> {
-        let mut is_done = true;
-        for cursor in self.store.cursors().await? {
-            let chain_id = cursor.chain_id;
-            if self.followed.contains(&chain_id)
-                || self.store.fold_state(chain_id).await? == UP_TO_DATE
-            {
-                continue;
-            }
-            match self.store.lock_chain(chain_id).await? {
-                Some(lock) => while_locked(lock, self.refold_chain(chain_id)).await?,
-                None => is_done = false,
-            }
-        }
-        Ok(is_done)
-    }
-
-    async fn refold_chain(&self, chain_id: u64) -> Result<(), Error> {
-        // Read under the lock, because its last holder may have moved the cursor.
-        let Some(cursor) = self.store.cursor(chain_id).await? else {
-            return Ok(());
-        };
-        // A chain that was reset has no scope, and no assets either.
-        if cursor.scope.is_empty() {
-            return Ok(());
-        }
-        // The allow lists are those that the chain was indexed with, and not this server's.
-        let damaged =
-            || ddokit_store::Error::damaged("cursors", "scope", "three lists of addresses");
-        let scope = Scope::parse(&cursor.scope).ok_or_else(damaged)?;
-        let rules = Rules {
-            opener: self.opener.clone(),
-            publishers: Vec::from_iter(scope.publishers),
-            validators: Vec::from_iter(scope.validators),
-        };
-        let factories = Vec::from_iter(scope.factories);
-        let writer = Writer::new(
-            self.store.clone(),
-            cursor,
-            factories,
-            rules,
-            self.purgatory.clone(),
-        )
-        .await?;
-        refold(&Mutex::new(writer)).await
-    }
+/// The allow lists and purgatory flags stay as the chain's own indexer left them. This server's
+/// are for other chains.
+async fn refold_as_indexed(store: &Store, chain_id: u64, opener: &Opener) -> Result<(), Error> {
+    // A chain that was reset has no scope, and no assets either.
+    let Some(cursor) = store
+        .cursor(chain_id)
+        .await?
+        .filter(|cursor| !cursor.scope.is_empty())
+    else {
+        return Ok(());
+    };
+    let damaged = || ddokit_store::Error::damaged("cursors", "scope", "three lists of addresses");
+    let scope = Scope::parse(&cursor.scope).ok_or_else(damaged)?;
+    let rules = Rules {
+        opener: opener.clone(),
+        publishers: Vec::from_iter(scope.publishers),
+        validators: Vec::from_iter(scope.validators),
+    };
+    let factories = Vec::from_iter(scope.factories);
+    let flagged = Purgatory::of_assets(store.in_purgatory(&cursor).await?);
+    let (_sender, purgatory) = watch::channel(flagged.into());
+    let writer = Writer::new(store.clone(), cursor, factories, rules, purgatory).await?;
+    refold(&Mutex::new(writer)).await
 }

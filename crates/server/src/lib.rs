@@ -105,16 +105,8 @@ impl Deref for Shared {
 impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
-        for chain_id in config
-            .indexed_chains()
-            .into_iter()
-            .filter(|_| config.reindex)
-        {
-            // An empty scope fits no indexer, so the next one to take the chain starts from its
-            // first block.
-            config
-                .store
-                .reset_chain(chain_id, "", 0)
+        if config.reindex {
+            forget_cache(&config)
                 .await
                 .map_err(|error| StartError(error.to_string()))?;
         }
@@ -199,7 +191,6 @@ impl Server {
                 app.store.clone(),
                 app.indexed_chains(),
                 app.opener.clone(),
-                purgatory,
             ));
             let app = app.clone();
             background.spawn(async move {
@@ -215,6 +206,21 @@ impl Server {
         })
         .await;
     }
+}
+
+/// Empties the cache of the chains that this server indexes, and of any whose cursor is damaged.
+async fn forget_cache(config: &Config) -> Result<(), ddokit_store::Error> {
+    let mut chain_ids = config.indexed_chains();
+    for chain_id in config.store.chain_ids().await? {
+        if let Err(ddokit_store::Error::Damaged { .. }) = config.store.cursor(chain_id).await {
+            chain_ids.push(chain_id);
+        }
+    }
+    for chain_id in chain_ids {
+        // An empty scope fits no indexer, so the next one starts from the chain's first block.
+        config.store.reset_chain(chain_id, "", 0).await?;
+    }
+    Ok(())
 }
 
 fn routes() -> Routes {

@@ -79,7 +79,7 @@ impl Error {
 
 fn remedy(table: &str) -> &'static str {
     if cache::is_rebuilt_from_chain(table) {
-        "`ddokit serve --reindex` builds it again from the chain"
+        "`ddokit serve --reindex` builds it again from the chain and the assets' providers"
     } else {
         "restore the database from a backup"
     }

@@ -230,3 +230,26 @@ async fn the_first_releases_events_fold_to_the_answers_that_it_gave() {
         crate::released::assert_contains(&served, answer, name);
     }
 }
+
+#[tokio::test]
+async fn a_server_without_the_purgatory_list_keeps_another_chains_flags() {
+    let mut stack = ours().await;
+    let (did, _) = stack.publish(&draft("Rain"), "").await;
+    stack
+        .cli
+        .write("list.json", &json!([{"did": did, "reason": "spam"}]));
+    stack.restart("--purgatory-assets list.json").await;
+    let is_flagged =
+        async || (stack.cached(&did).await["purgatory"]["state"] == true).then_some(());
+    eventually("the flag", is_flagged).await;
+    stack.server.kill().await;
+    stack
+        .database
+        .execute("UPDATE replies SET reply = '{}'; DELETE FROM folds")
+        .await;
+
+    let server = chainless(&stack.database).await;
+    refolded(&server).await;
+    let asset = server.cache(&format!("assets/ddo/{did}")).await.json();
+    assert_eq!(asset["purgatory"], json!({"state": true, "reason": "spam"}));
+}

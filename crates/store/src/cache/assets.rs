@@ -230,6 +230,15 @@ impl Store {
         }
     }
 
+    /// The DID of each of a chain's assets that is flagged, with its reason.
+    pub async fn in_purgatory(&self, cursor: &Cursor) -> Result<Vec<(String, String)>, Error> {
+        let select = "SELECT did, purgatory_reason FROM assets
+            WHERE id BETWEEN $1 AND $2 AND purgatory_reason <> ''";
+        let select = sql!(select, cursor.first_key(), cursor.last_key());
+        let rows = self.db.query("assets", select).await?;
+        rows.map(|row| Ok((row.get("did")?, row.get("purgatory_reason")?)))
+    }
+
     /// The last good copy of a list.
     pub async fn list(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
         let select = sql!("SELECT content FROM lists WHERE name = $1", name);

@@ -101,7 +101,13 @@ impl Store {
         self.db.query("cursors", select).await?.map(Cursor::read)
     }
 
-    /// One chain's, if it was ever indexed.
+    /// The ids of those chains. They can be read even if the rest of a cursor is damaged.
+    pub async fn chain_ids(&self) -> Result<Vec<u64>, Error> {
+        let select = sql!("SELECT chain_id FROM cursors ORDER BY chain_id");
+        self.db.query("cursors", select).await?.column("chain_id")
+    }
+
+    /// One chain's cursor, if it was ever indexed.
     pub async fn cursor(&self, chain_id: u64) -> Result<Option<Cursor>, Error> {
         let select = sql!(format!("{SELECT} WHERE chain_id = $1"), chain_id);
         Ok(self
