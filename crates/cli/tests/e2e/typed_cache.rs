@@ -130,3 +130,49 @@ async fn openapi_defines_every_type_that_it_names() {
         );
     }
 }
+
+/// A cache whose root names this software, and whose one asset is `reply`.
+async fn serving(software: &'static str, reply: Value) -> (Stub, Cache) {
+    let hit = json!({"_id": did_of(PUBLISHER), "_source": reply});
+    let hits = json!({"hits": {"total": {"value": 1}, "hits": [hit]}});
+    let answer = async move |uri: axum::http::Uri| match uri.path() {
+        "/" => json!({"software": software}).to_string(),
+        "/api/aquarius/assets/query" => hits.to_string(),
+        _ => reply.to_string(),
+    };
+    let stub = Stub::start(Router::new().fallback(answer)).await;
+    let cache = Cache::new(&stub.url).unwrap();
+    (stub, cache)
+}
+
+#[tokio::test]
+async fn a_caches_own_fields_beat_those_that_a_publisher_wrote() {
+    let did = did_of(PUBLISHER).parse().unwrap();
+    let stats = json!({"datatokenAddress": STRANGER, "orders": 5});
+    let reply = json!({
+        "id": did,
+        "nft": {"state": 1},
+        "stats": {"orders": 1},
+        "indexedMetadata": {"nft": {"state": 5}, "stats": [stats, stats]},
+    });
+    for (software, number) in [("Aquarius", 1), ("Ocean-Node", 5)] {
+        let (_stub, cache) = serving(software, reply.clone()).await;
+        let asset = cache.asset(&did).await.unwrap();
+        assert_eq!(
+            (asset.state, asset.orders),
+            (Some(AssetState(number)), Some(number.into()))
+        );
+    }
+}
+
+#[tokio::test]
+async fn aquariuss_stub_without_an_id_is_an_asset() {
+    let (_stub, cache) = serving("Aquarius", json!({"nft": {"state": 3}})).await;
+    let did = did_of(PUBLISHER);
+    let asset = cache.asset(&did.parse().unwrap()).await.unwrap();
+    assert_eq!(
+        (asset.ddo.id(), asset.state),
+        (Some(&*did), Some(AssetState::REVOKED))
+    );
+    assert_eq!(cache.assets(&json!({})).await.unwrap().assets, [asset]);
+}

@@ -15,7 +15,10 @@ pub use ddokit_ddo::cache::{
     AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, Lookup, Progress,
     Purgatory, SearchResults, ServiceToken, Verdict, VersionStatus,
 };
-use ddokit_ddo::{AssetId, cache::SearchReply};
+use ddokit_ddo::{
+    AssetId,
+    cache::{Layout, SearchReply},
+};
 use ddokit_did::{Did, json};
 use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
 use serde::de::DeserializeOwned;
@@ -74,17 +77,23 @@ impl Cache {
     /// and a ddokit server's message says why.
     pub async fn asset(&self, did: &Did) -> Result<CachedAsset, Error> {
         let id = AssetId::try_from(did).map_err(|error| Error::Input(error.to_string()))?;
-        self.typed(
-            self.ask(self.get(&format!("/api/aquarius/assets/ddo/{id}")))
-                .await?,
-        )
+        let reply = self.asset_reply(id).await?;
+        let as_aquarius = self.read_asset(reply.clone(), Layout::TopLevel, id)?;
+        let as_ocean_node = self.read_asset(reply, Layout::IndexedMetadata, id)?;
+        // They differ only if the publisher has put such fields into the document itself.
+        let is_from_ocean_node = as_aquarius != as_ocean_node && self.ocean_node().await.is_some();
+        Ok(if is_from_ocean_node {
+            as_ocean_node
+        } else {
+            as_aquarius
+        })
     }
 
     /// Searches with an Elasticsearch request. ocean-node has no such route.
     pub async fn assets(&self, request: &Value) -> Result<SearchResults, Error> {
         let reply = self.ask(self.json_request(QUERY_PATH, request)).await?;
-        self.typed::<SearchReply<CachedAsset>>(reply)
-            .map(Into::into)
+        let results = self.typed::<SearchReply<Value>>(reply)?.into_results();
+        results.map_err(|error| self.unexpected(error))
     }
 
     /// What became of an asset's documents, and so why it is served or not.
@@ -142,11 +151,23 @@ impl Cache {
         )
     }
 
+    async fn asset_reply(&self, id: AssetId) -> Result<Value, Error> {
+        self.ask(self.get(&format!("/api/aquarius/assets/ddo/{id}")))
+            .await
+    }
+
+    fn read_asset(&self, reply: Value, layout: Layout, id: AssetId) -> Result<CachedAsset, Error> {
+        CachedAsset::from_reply(reply, layout, Some(&id.to_string()))
+            .map_err(|error| self.unexpected(error))
+    }
+
     fn typed<T: DeserializeOwned>(&self, reply: Value) -> Result<T, Error> {
-        T::deserialize(reply).map_err(|error| {
-            let cause = ddokit_fetch::printable(&error.to_string());
-            self.failed(format!("its answer is not a metadata cache's: {cause}"))
-        })
+        T::deserialize(reply).map_err(|error| self.unexpected(error))
+    }
+
+    fn unexpected(&self, error: serde_json::Error) -> Error {
+        let cause = ddokit_fetch::printable(&error.to_string());
+        self.failed(format!("its answer is not a metadata cache's: {cause}"))
     }
 
     fn failed(&self, reason: impl ToString) -> Error {

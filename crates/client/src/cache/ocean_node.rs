@@ -1,7 +1,7 @@
 //! ocean-node as a cache. It has few of Aquarius's routes, and its answers depend on its database.
 
 use alloy_primitives::B256;
-use ddokit_ddo::{AssetId, AssetState};
+use ddokit_ddo::{AssetId, AssetState, cache::Layout};
 use ddokit_did::{Did, ErrorKind, core::entries, json::text};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -117,7 +117,10 @@ impl OceanNode<'_> {
         let did = state.did.and_then(|did| did.parse::<Did>().ok());
         let did = did.ok_or_else(|| missing("this ocean-node's verdict names no DID"))?;
 
-        let asset = found(self.0.asset(&did).await)?;
+        let asset = match AssetId::try_from(&did) {
+            Ok(id) => self.asset(id).await?,
+            Err(_) => None,
+        };
         let asset_state = asset.as_ref().and_then(|asset| asset.state);
         let stored_tx = asset.and_then(|asset| asset.event).map(|event| event.tx);
         let is_shown = asset_state.is_none_or(AssetState::shows_document);
@@ -163,6 +166,13 @@ impl OceanNode<'_> {
         }
     }
 
+    async fn asset(self, id: AssetId) -> Result<Option<CachedAsset>, Error> {
+        let reply = found(self.0.asset_reply(id).await)?;
+        reply
+            .map(|reply| self.0.read_asset(reply, Layout::IndexedMetadata, id))
+            .transpose()
+    }
+
     /// The asset whose served version this transaction wrote.
     async fn written_in(self, tx: B256) -> Result<Option<CachedAsset>, Error> {
         let assets = match self.listing().await? {
@@ -182,7 +192,7 @@ impl OceanNode<'_> {
     /// The transaction of the version that it serves: `None` if it serves none, and zero if it does
     /// not say.
     pub(crate) async fn served_version(self, id: AssetId) -> Result<Option<B256>, Error> {
-        let asset = found(self.0.asset(&id.did()).await)?;
+        let asset = self.asset(id).await?;
         Ok(asset.map(|asset| asset.event.map(|event| event.tx).unwrap_or_default()))
     }
 }

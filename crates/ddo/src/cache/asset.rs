@@ -19,7 +19,7 @@ pub struct CachedAsset {
     pub ddo: Ddo,
     /// The asset's state.
     pub state: Option<AssetState>,
-    /// Its NFT. With a stub, Aquarius and ocean-node give only the state.
+    /// Its NFT. With a stub, ocean-node gives only the state.
     pub nft: Option<Nft>,
     /// The datatoken of each service.
     pub datatokens: Vec<ServiceToken>,

@@ -1,6 +1,8 @@
 //! A [`CachedAsset`] as JSON. Aquarius adds its fields at the top of the document, and ocean-node
 //! under `indexedMetadata`. ddokit writes both, so that the clients of either can read it.
 
+use std::collections::HashMap;
+
 use alloy_primitives::{Address, B256};
 use ddokit_did::json::parse_verbatim;
 use jiff::Timestamp;
@@ -105,37 +107,65 @@ struct TokenStats {
     prices: Vec<Value>,
 }
 
+/// Where in its reply a cache puts the added fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// Aquarius's.
+    TopLevel,
+    /// ocean-node's.
+    IndexedMetadata,
+}
+
 impl CachedAsset {
     /// Reads a cache's reply for one asset, with every digit of the document's numbers.
+    ///
+    /// If the reply has both layouts and they disagree, `indexedMetadata` counts.
     pub fn parse(bytes: &[u8]) -> Result<Self, serde_json::Error> {
-        Self::from_reply(parse_verbatim(bytes)?)
+        Self::from_reply(parse_verbatim(bytes)?, Layout::IndexedMetadata, None)
     }
 
-    fn from_reply(reply: Value) -> Result<Self, serde_json::Error> {
+    /// `trusted` counts if the two layouts disagree. The other is then the publisher's own text,
+    /// which the cache has left in the document. `id` is for Aquarius's stubs, which have none.
+    #[doc(hidden)]
+    pub fn from_reply(
+        mut reply: Value,
+        trusted: Layout,
+        id: Option<&str>,
+    ) -> Result<Self, serde_json::Error> {
         if !reply["id"].is_string() {
-            return Err(Error::custom("an asset is an object with an id"));
+            if !reply["nft"].is_object() {
+                return Err(Error::custom("an asset is an object with an id or an nft"));
+            }
+            reply["id"] = id.into();
         }
-        let added = AddedFields::deserialize(&reply)?;
+        let layout = match (reply.get("nft"), reply.get("indexedMetadata")) {
+            (_, None) => Layout::TopLevel,
+            (None, Some(_)) => Layout::IndexedMetadata,
+            (Some(_), Some(_)) => trusted,
+        };
+        let state = reply.pointer(match layout {
+            Layout::TopLevel => "/nft/state",
+            Layout::IndexedMetadata => "/indexedMetadata/nft/state",
+        });
+        // Read apart from `nft`, which in a stub may have nothing else.
+        let state = state.and_then(|state| AssetState::deserialize(state).ok());
+        let added = AddedFields::deserialize(&reply)?.believed(layout);
         let indexed = added.indexed_metadata;
-        // A stub's `nft` may have nothing else.
-        let state_at = |pointer| AssetState::deserialize(reply.pointer(pointer)?).ok();
-        let state = state_at("/indexedMetadata/nft/state").or_else(|| state_at("/nft/state"));
 
         let datatokens: Vec<ServiceToken> = if indexed.stats.is_empty() {
             added.datatokens.into_iter().map(Into::into).collect()
         } else {
             indexed.stats.into_iter().map(Into::into).collect()
         };
-        let counts = datatokens.iter().filter_map(|token| token.orders);
-        let counted = counts.reduce(u64::saturating_add);
+        let orders = added.stats.map(|stats| stats.orders);
         Ok(Self {
             ddo: Ddo::new(reply).without_added_fields(),
             state,
             nft: indexed.nft.or(added.nft),
+            orders: orders.or_else(|| total_orders(&datatokens)),
             datatokens,
             event: indexed.event.map(Into::into).or(added.event),
             purgatory: indexed.purgatory.or(added.purgatory).unwrap_or_default(),
-            orders: added.stats.map(|stats| stats.orders).or(counted),
             newer_version: indexed.newer_version,
         })
     }
@@ -158,6 +188,43 @@ impl CachedAsset {
     }
 }
 
+impl AddedFields {
+    /// Only the fields of that layout, unless both have the same NFT and event, as ddokit's do. A
+    /// document cannot name the transaction that writes it, so no publisher can fake that.
+    fn believed(self, layout: Layout) -> Self {
+        let indexed = &self.indexed_metadata;
+        let indexed_tx = indexed.event.as_ref().map(|event| event.txid);
+        let is_same_event = self
+            .event
+            .as_ref()
+            .is_some_and(|event| Some(event.tx) == indexed_tx);
+        match layout {
+            _ if is_same_event && self.nft == indexed.nft => self,
+            Layout::TopLevel => Self {
+                indexed_metadata: IndexedMetadata::default(),
+                ..self
+            },
+            // ocean-node has `datatokens` at the top too.
+            Layout::IndexedMetadata => Self {
+                datatokens: self.datatokens,
+                indexed_metadata: self.indexed_metadata,
+                ..Self::default()
+            },
+        }
+    }
+}
+
+/// Two services may share a datatoken, whose orders count once.
+fn total_orders(datatokens: &[ServiceToken]) -> Option<u64> {
+    let counts = datatokens
+        .iter()
+        .filter_map(|entry| Some((entry.token.address, entry.orders?)));
+    counts
+        .collect::<HashMap<_, _>>()
+        .into_values()
+        .reduce(u64::saturating_add)
+}
+
 impl Serialize for CachedAsset {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         Reply {
@@ -170,7 +237,12 @@ impl Serialize for CachedAsset {
 
 impl<'de> Deserialize<'de> for CachedAsset {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::from_reply(Value::deserialize(deserializer)?).map_err(Error::custom)
+        Self::from_reply(
+            Value::deserialize(deserializer)?,
+            Layout::IndexedMetadata,
+            None,
+        )
+        .map_err(Error::custom)
     }
 }
 

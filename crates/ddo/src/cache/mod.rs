@@ -19,4 +19,7 @@ pub use self::{
 };
 // For ddokit's own crates.
 #[doc(hidden)]
-pub use self::search::{Hit, HitList, SearchReply, Total};
+pub use self::{
+    asset_reply::Layout,
+    search::{Hit, HitList, SearchReply, Total},
+};

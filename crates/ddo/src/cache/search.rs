@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::CachedAsset;
+use super::{CachedAsset, Layout};
 use crate::wire::or_default;
 
 /// One page of a search's hits.
@@ -62,15 +62,23 @@ pub struct Hit<A> {
     pub source: A,
 }
 
-impl From<SearchReply<CachedAsset>> for SearchResults {
-    fn from(reply: SearchReply<CachedAsset>) -> Self {
-        let aggregations = reply.aggregations.into_iter();
-        Self {
-            total: reply.hits.total.value,
-            assets: reply.hits.hits.into_iter().map(|hit| hit.source).collect(),
+impl Hit<Value> {
+    /// Only ddokit and Aquarius answer with hits, and both have their fields at the top.
+    pub fn into_asset(self) -> Result<CachedAsset, serde_json::Error> {
+        CachedAsset::from_reply(self.source, Layout::TopLevel, Some(&self.id))
+    }
+}
+
+impl SearchReply<Value> {
+    pub fn into_results(self) -> Result<SearchResults, serde_json::Error> {
+        let assets = self.hits.hits.into_iter().map(Hit::into_asset);
+        let aggregations = self.aggregations.into_iter();
+        Ok(SearchResults {
+            total: self.hits.total.value,
+            assets: assets.collect::<Result<_, _>>()?,
             aggregations: aggregations
                 .map(|(name, result)| (name, ddokit_did::json::nearest(result)))
                 .collect(),
-        }
+        })
     }
 }

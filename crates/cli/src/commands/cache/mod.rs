@@ -1,6 +1,7 @@
 //! `search` and `status`: questions to the cache at `--provider`, or else to the local database.
 
 mod ocean_node;
+mod page;
 mod search;
 mod status;
 

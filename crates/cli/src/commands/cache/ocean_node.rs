@@ -5,7 +5,10 @@ use ddokit_query::Search;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::search::{Page, STATE_FIELD};
+use super::page::Page;
+
+/// As ocean-node has it. Our own server takes either name, and Aquarius only the short one.
+pub(super) const STATE_FIELD: &str = "indexedMetadata.nft.state";
 
 pub(super) async fn search(
     node: OceanNode<'_>,
