@@ -121,3 +121,13 @@ proptest! {
         prop_assert!(json::differences(&parse(""), &parse("0")).is_empty());
     }
 }
+
+#[test]
+fn a_number_beyond_a_doubles_range_rounds_no_other() {
+    let ddo = ddokit_ddo::Ddo::parse(br#"{"huge": 1e999, "long": 100000000000000000001}"#).unwrap();
+    assert!(
+        serde_json::to_string(&ddo)
+            .unwrap()
+            .ends_with(r#""long":100000000000000000001}"#)
+    );
+}

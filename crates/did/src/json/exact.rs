@@ -68,14 +68,19 @@ impl From<Value> for Exact {
 
 impl Serialize for Exact {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        // `json!` would panic on a number beyond a double's range.
+        let Some(value) = self.with_literals.as_deref() else {
+            return self.nearest.serialize(serializer);
+        };
         let is_out_of_range = |text: &str| text.parse::<Number>().is_err();
-        match &self.with_literals {
-            Some(value) if !any_literal(value, &is_out_of_range) => {
-                Verbatim(value).serialize(serializer)
-            }
-            _ => self.nearest.serialize(serializer),
+        if !any_literal(value, &is_out_of_range) {
+            return Verbatim(value).serialize(serializer);
         }
+        // `json!` would panic on a number beyond a double's range, so that one becomes null.
+        let mut value = value.clone();
+        replace_literals(&mut value, &|text| {
+            is_out_of_range(text).then_some(Value::Null)
+        });
+        Verbatim(&value).serialize(serializer)
     }
 }
 
