@@ -2,7 +2,7 @@
 //!
 //! Any contract can log what looks like a Metadata event, and the event does not name the owner.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::Address;
 use alloy_sol_types::SolEvent;
@@ -12,12 +12,16 @@ use crate::{
     events::{Transfer, decode},
 };
 
+const MAX_STRANGERS: usize = 10_000;
+
 pub(super) struct Owners {
     /// For each NFT, its owners, each with the first block at which that owner is known to hold it.
     /// Each list is oldest first and never empty.
     known: HashMap<Address, Vec<(u64, Address)>>,
     /// Whether reading began at the factories' first block. If so, `known` has all of their NFTs.
     is_complete: bool,
+    /// Contracts that were found to be no such NFT, so that each is looked up once.
+    strangers: HashSet<Address>,
 }
 
 impl Owners {
@@ -25,6 +29,7 @@ impl Owners {
         Self {
             known: HashMap::new(),
             is_complete,
+            strangers: HashSet::new(),
         }
     }
 
@@ -44,6 +49,7 @@ impl Owners {
 
     /// Forgets all that was learned from `block` and later blocks.
     pub(super) fn roll_back(&mut self, block: u64) {
+        self.strangers.clear();
         self.known.retain(|_, owners| {
             owners.retain(|(since, _)| *since < block);
             !owners.is_empty()
@@ -66,7 +72,7 @@ impl Owners {
         {
             return Ok(Some(*owner));
         }
-        if self.is_complete {
+        if self.is_complete || self.strangers.contains(&log.address) {
             return Ok(None);
         }
         for factory in factories {
@@ -77,6 +83,10 @@ impl Owners {
                 return Ok(Some(owner));
             }
         }
+        if self.strangers.len() >= MAX_STRANGERS {
+            self.strangers.clear();
+        }
+        self.strangers.insert(log.address);
         Ok(None)
     }
 }

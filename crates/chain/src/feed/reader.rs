@@ -25,13 +25,13 @@ const RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// Turns blocks into notifications.
 ///
 /// Invariants between calls:
-/// - The blocks in `start_block..next_block` have been read, and their wanted events are delivered
-///   or queued in `ready`.
-/// - The decoder's owners are those at the end of these blocks.
-/// - `checkpoints` ascend. Unless there are none, the last is the block before `next_block`.
+/// - The blocks in `start_block..next_block` have been read. Their wanted events are delivered or
+///   queued in `ready`, and so are those before `replay_end`.
+/// - The decoder's owners are those at the end of the block before `next_block`.
+/// - `checkpoints` ascend. Unless there are none, the last is the newest block that was read.
 /// - Each block with a delivered event has a checkpoint, until it is older than the newest
-///   [`MAX_CHECKPOINTS`] or reading restarts from the history. So a reorg takes back only the
-///   events that have left the chain, as far as the checkpoints reach.
+///   [`MAX_CHECKPOINTS`]. So a reorg takes back only the events that have left the chain, as far as
+///   the checkpoints reach.
 pub(super) struct Reader {
     chain: Chain,
     decoder: Decoder,
@@ -44,6 +44,8 @@ pub(super) struct Reader {
     /// factories' history.
     start_block: u64,
     next_block: u64,
+    /// The blocks before this one are being read a second time, only to learn the owners.
+    replay_end: u64,
     checkpoints: Vec<Checkpoint>,
     ready: VecDeque<Notification>,
     has_failed: bool,
@@ -80,6 +82,7 @@ impl Reader {
             detector: ReorgDetector::default(),
             start_block: wanted.start,
             next_block: wanted.start,
+            replay_end: 0,
             wanted,
             poll_interval,
             checkpoints: Vec::new(),
@@ -105,7 +108,7 @@ impl Reader {
             sleep(self.poll_interval.unwrap_or(RETRY_PAUSE)).await;
         }
         let mut attempts = 0;
-        while self.ready.is_empty() && self.next_block.max(self.wanted.start) < self.wanted.end {
+        while self.ready.is_empty() && self.first_undelivered_block() < self.wanted.end {
             let error = match (self.step().await, self.poll_interval) {
                 (Ok(Progress::Advanced), _) => {
                     attempts = 0;
@@ -129,6 +132,10 @@ impl Reader {
             sleep(RETRY_PAUSE).await;
         }
         Ok(self.ready.pop_front())
+    }
+
+    fn first_undelivered_block(&self) -> u64 {
+        self.next_block.max(self.replay_end).max(self.wanted.start)
     }
 
     /// Rolls back if there was a reorg, and otherwise reads one batch.
@@ -171,7 +178,10 @@ impl Reader {
         } else {
             head
         };
-        let parent = self.checkpoints.last().map(|checkpoint| checkpoint.hash);
+        let newest = self.checkpoints.last().copied();
+        let parent = newest
+            .filter(|newest| newest.number + 1 == self.next_block)
+            .map(|parent| parent.hash);
         let Some((end, logs)) = self
             .follower
             .read_proven(self.next_block, parent, target)
@@ -188,17 +198,20 @@ impl Reader {
             return self.start_with_history(head.number).await;
         }
 
-        let events = self.decoder.events(&logs, self.wanted.start).await;
+        let from_block = self.first_undelivered_block();
+        let events = self.decoder.events(&logs, from_block).await;
         let events = events.inspect_err(|_| self.decoder.owners.roll_back(self.next_block))?;
         self.checkpoints
             .extend(events.iter().map(|event| Checkpoint {
                 number: event.block,
                 hash: event.block_hash,
             }));
-        self.checkpoints.push(Checkpoint {
-            number: end.number,
-            hash: end.hash,
-        });
+        if newest.is_none_or(|newest| newest.number < end.number) {
+            self.checkpoints.push(Checkpoint {
+                number: end.number,
+                hash: end.hash,
+            });
+        }
         self.checkpoints.dedup();
         self.checkpoints
             .drain(..self.checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
@@ -213,17 +226,16 @@ impl Reader {
 
     /// Restarts at the factories' first block, to learn their NFTs and owners from the logs alone.
     ///
-    /// The wanted range then starts at the old `next_block`, so no event is delivered twice.
+    /// No event is delivered twice. The checkpoints stay, so a reorg of those events is still seen.
     async fn start_with_history(&mut self, head: u64) -> Result<(), Error> {
         let sources = &self.decoder.sources;
         let of_factories = sources.first_block_of_factories(head).await?;
         let of_others = sources
             .first_block_of_others()
-            .map(|block| block.max(self.next_block));
+            .map(|block| block.max(self.wanted.start));
         self.start_block = of_factories.into_iter().chain(of_others).min().unwrap_or(0);
-        self.wanted.start = self.next_block;
+        self.replay_end = self.next_block;
         self.next_block = self.start_block;
-        self.checkpoints.clear();
         self.follower = Follower::selecting(&self.chain, sources.selection(false), Vec::new());
         self.decoder.owners = Owners::new(true);
         Ok(())
@@ -235,12 +247,13 @@ impl Reader {
     /// forgotten.
     fn roll_back(&mut self, block: u64) {
         let from_block = block.max(self.wanted.start);
-        if from_block < self.next_block {
+        if from_block < self.first_undelivered_block() {
             self.ready.push_back(Notification::Reorg { from_block });
         }
         self.checkpoints
             .retain(|checkpoint| checkpoint.number < block);
         self.decoder.owners.roll_back(block);
-        self.next_block = block;
+        self.replay_end = self.replay_end.min(block);
+        self.next_block = self.next_block.min(block);
     }
 }

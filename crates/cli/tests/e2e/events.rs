@@ -377,3 +377,41 @@ async fn after_random_reorgs_the_stream_agrees_with_the_chain() {
     );
     assert_eq!(dids, BTreeSet::from([did_of(nft)]));
 }
+
+#[tokio::test]
+async fn a_reorg_is_reported_even_after_the_node_has_begun_to_demand_addresses() {
+    let stack = ours().await;
+    let (_, nft) = stack.publish(&draft("One"), "").await;
+    let demands_addresses = Arc::new(AtomicBool::new(false));
+    let switch = demands_addresses.clone();
+    let proxy = Proxy::start(&stack.anvil.url, move |request| {
+        let is_open =
+            request["method"] == "eth_getLogs" && request["params"][0]["address"].is_null();
+        if is_open && switch.load(Ordering::Relaxed) {
+            Fault::error(-32701, "Please specify an address in your request")
+        } else {
+            Fault::None
+        }
+    })
+    .await;
+    let fork = stack.anvil.head().await + 1;
+    let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
+    let mut follow = Follow::start(&cli, &format!("--from-block {fork}"));
+    let write = async |text: &str| {
+        write_plain(&stack, nft, text.as_bytes()).await["transactionHash"].take()
+    };
+
+    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    assert_eq!(write("before").await, follow.next().await["tx"]);
+    demands_addresses.store(true, Ordering::Relaxed);
+    assert_eq!(write("after").await, follow.next().await["tx"]);
+
+    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    let replacement = write("instead").await;
+    stack.anvil.mine(3).await;
+    assert_eq!(
+        follow.next().await,
+        json!({"kind": "Reorg", "fromBlock": fork})
+    );
+    assert_eq!(follow.next().await["tx"], replacement);
+}
