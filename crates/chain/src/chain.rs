@@ -12,10 +12,9 @@ use serde_json::json;
 
 use crate::{
     Connection, Error,
-    events::timestamp,
+    own_block::OwnBlock,
     rpc::{RETRY_PAUSES, Rpc},
     scan::Window,
-    state::OwnBlock,
 };
 
 /// A JSON-RPC node. Clones share the connection and what was learned about the node's limits.
@@ -91,6 +90,10 @@ pub struct Block {
     pub(crate) gas_used: Option<alloy_primitives::U128>,
     pub(crate) gas_limit: Option<alloy_primitives::U128>,
     pub(crate) base_fee_per_gas: Option<alloy_primitives::U128>,
+}
+
+pub(crate) fn timestamp(seconds: U256) -> Timestamp {
+    Timestamp::from_second(seconds.saturating_to()).unwrap_or(Timestamp::MAX)
 }
 
 impl Block {

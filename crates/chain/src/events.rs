@@ -1,11 +1,11 @@
 //! A data NFT's logs, decoded.
 
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes};
 use alloy_sol_types::{SolEvent, sol};
 use ddokit_ddo::{AssetState, envelope::Flags};
 use jiff::Timestamp;
 
-use crate::Log;
+use crate::{Log, chain::timestamp};
 
 sol! {
     event MetadataCreated(
@@ -233,10 +233,6 @@ pub(crate) fn decode<E: SolEvent>(log: &Log) -> Option<E> {
         return None;
     }
     E::decode_raw_log(log.topics.iter().copied(), &log.data).ok()
-}
-
-pub(crate) fn timestamp(seconds: U256) -> Timestamp {
-    Timestamp::from_second(seconds.saturating_to()).unwrap_or(Timestamp::MAX)
 }
 
 /// Reads a hash from its 32 bytes or from its hex text, since the specification does not say which

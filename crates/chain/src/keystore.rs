@@ -1,5 +1,7 @@
 //! JSON keystores (Web3 Secret Storage), in the variants that wallets write.
 
+use std::path::Path;
+
 use aes::{
     Aes128,
     cipher::{BlockDecryptMut, KeyIvInit, StreamCipher, block_padding::NoPadding},
@@ -34,7 +36,23 @@ enum Kdf {
     Pbkdf2 { rounds: u32 },
 }
 
-pub(crate) fn open(json: &[u8], password: &str) -> Result<Wallet, Error> {
+impl Wallet {
+    /// Opens a JSON keystore, such as cast, geth, ethers or web3.js writes.
+    pub fn from_keystore(path: &Path, password: &str) -> Result<Self, Error> {
+        Self::from_keystore_json(
+            &std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?,
+            password,
+        )
+    }
+
+    /// As [`from_keystore`](Self::from_keystore), from the file's content.
+    #[doc(hidden)]
+    pub fn from_keystore_json(json: &[u8], password: &str) -> Result<Self, Error> {
+        open(json, password)
+    }
+}
+
+fn open(json: &[u8], password: &str) -> Result<Wallet, Error> {
     let keystore = Keystore::parse(&serde_json::from_slice(json).map_err(|_| MALFORMED)?)?;
     // ethers normalises a password, and geth takes it as typed.
     let mut spellings = vec![password.to_owned(), password.nfkc().collect()];

@@ -1,18 +1,20 @@
 //! The calls on a data NFT, ours or Ocean's.
 
-use std::{collections::BTreeSet, fmt};
+use std::collections::BTreeSet;
 
 use alloy_primitives::{Address, B256, Bytes};
 use alloy_sol_types::SolEvent;
 use ddokit_ddo::{AssetState, TokenSettings, envelope::Flags};
 
 use crate::{
-    Call, Chain, Error, Factory, Filter,
-    bindings::{address, h160, nft as abi},
+    Call, Chain, Error, Factory, Filter, Role,
+    bindings::{address, factory, h160, nft as abi, uint},
     events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
-    factory::ocean_token,
     send::AllowedCaller,
 };
+
+// Ocean's plain template, and our only one.
+pub(crate) const TEMPLATE: u64 = 1;
 
 /// A version of a document, ready to be written.
 #[derive(Clone, Debug)]
@@ -27,28 +29,6 @@ pub struct Metadata {
     pub data: Bytes,
     /// The hash of the document before it was compressed or encrypted.
     pub hash: B256,
-}
-
-/// What an account may do to an asset.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Role {
-    /// Grants and revokes the other two. The owner appoints managers.
-    Manager,
-    /// Writes the document and the state.
-    Metadata,
-    /// Creates datatokens and chooses their minters.
-    Datatoken,
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Manager => "manager",
-            Self::Metadata => "metadata",
-            Self::Datatoken => "datatoken",
-        })
-    }
 }
 
 /// The NFT at an address.
@@ -206,5 +186,18 @@ impl NftContract {
         }
         scan.forget();
         Err(Error::IncompleteHistory(self.0))
+    }
+}
+
+/// A datatoken whose payments go to the NFT's owner, with no market fee.
+pub(crate) fn ocean_token(token: &TokenSettings, minter: Address) -> factory::ErcCreateData {
+    factory::ErcCreateData {
+        template_index: TEMPLATE.into(),
+        strings: vec![token.name.clone(), token.symbol.clone()],
+        addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO]
+            .map(h160)
+            .to_vec(),
+        uints: vec![uint(token.cap), 0.into()],
+        bytess: Vec::new(),
     }
 }

@@ -10,8 +10,9 @@ use jiff::Timestamp;
 use crate::{
     Batch, Call, Chain, Depth, Error, Excerpt, Filter, Flavor, Log,
     bindings::{address, earlier, h160, registry as abi},
+    chain::timestamp,
     deployments,
-    events::{decode, timestamp},
+    events::decode,
     send::AllowedCaller,
 };
 

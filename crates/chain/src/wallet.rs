@@ -1,6 +1,6 @@
 //! A secp256k1 key and all that is done with it. The key itself never leaves it.
 
-use std::{fmt, path::Path, str::FromStr};
+use std::{fmt, str::FromStr};
 
 use alloy_primitives::{Address, B256, Bytes, eip191_hash_message, keccak256};
 use ethers_core::{
@@ -9,7 +9,7 @@ use ethers_core::{
 };
 use ethers_signers::{LocalWallet, MnemonicBuilder, Signer, coins_bip39::English};
 
-use crate::{Error, bindings::address, keystore};
+use crate::{Error, bindings::address};
 
 const ANVIL_MNEMONIC: &str = "test test test test test test test test test test test junk";
 
@@ -30,20 +30,6 @@ impl Wallet {
             .index(index)
             .and_then(|builder| builder.build());
         Self(wallet.expect("anvil's mnemonic is valid"))
-    }
-
-    /// Opens a JSON keystore, such as cast, geth, ethers or web3.js writes.
-    pub fn from_keystore(path: &Path, password: &str) -> Result<Self, Error> {
-        Self::from_keystore_json(
-            &std::fs::read(path).map_err(|_| Error::Key("the keystore cannot be read"))?,
-            password,
-        )
-    }
-
-    /// As [`from_keystore`](Self::from_keystore), from the file's content.
-    #[doc(hidden)]
-    pub fn from_keystore_json(json: &[u8], password: &str) -> Result<Self, Error> {
-        keystore::open(json, password)
     }
 
     /// The key's address.

@@ -13,7 +13,6 @@ use ddokit_client::{Publisher, Resolver};
 use tokio::sync::OnceCell;
 
 use crate::{
-    commands::Command,
     failure::bad_input,
     foundry, input, keys,
     output::Output,
@@ -131,16 +130,28 @@ pub(crate) struct Context {
     sender: OnceLock<Sender>,
 }
 
+/// What the context must know about the command that is run.
+#[derive(Clone, Copy)]
+pub(crate) struct CommandTraits {
+    pub(crate) is_dev: bool,
+    pub(crate) is_server: bool,
+    pub(crate) writes_settings: bool,
+}
+
 impl Context {
-    pub(crate) fn new(flags: Globals, output: Output, command: &Command) -> eyre::Result<Self> {
+    pub(crate) fn new(
+        flags: Globals,
+        output: Output,
+        command: CommandTraits,
+    ) -> eyre::Result<Self> {
         let here = Path::new(settings::DEFAULT_FILE);
         let settings_path = match &flags.config {
-            Some(path) if !command.writes_settings() && path != here && !path.exists() => {
+            Some(path) if !command.writes_settings && path != here && !path.exists() => {
                 return Err(input::file_error(path, "there is no such settings file"));
             }
             Some(path) => path.clone(),
             // A local stack must not take over the settings of the project around it.
-            None if matches!(command, Command::Dev(_)) => here.to_owned(),
+            None if command.is_dev => here.to_owned(),
             None => {
                 settings::find_upwards(settings::DEFAULT_FILE).unwrap_or_else(|| here.to_owned())
             }
@@ -152,13 +163,12 @@ impl Context {
         {
             file.rebase(directory);
         }
-        let is_server = command.is_server();
         Ok(Self {
             flags,
             file,
             settings_path,
             output,
-            is_server,
+            is_server: command.is_server,
             chain: OnceCell::new(),
             sender: OnceLock::new(),
         })

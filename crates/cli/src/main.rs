@@ -68,7 +68,7 @@ fn main() -> ExitCode {
         Builder::new_current_thread()
     };
     let work = async {
-        let context = Context::new(globals, output, &command)?;
+        let context = Context::new(globals, output, command.traits())?;
         command
             .run(&context)
             .await

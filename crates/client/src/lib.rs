@@ -51,7 +51,7 @@ pub use {
     cache::{Listing, OceanNode},
     consumer::SIZE_ONLY_TAG,
     disk::{WholeFile, home},
+    provider::HOSTED_PATH,
     provider::signing,
-    publisher::HOSTED_PATH,
     resolver::Opener,
 };

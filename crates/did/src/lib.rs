@@ -8,6 +8,7 @@
 
 pub mod core;
 mod did;
+mod failure;
 pub mod json;
 mod method;
 mod resolution;
@@ -15,6 +16,7 @@ mod url;
 pub mod w3c;
 
 pub use did::{Did, InvalidDid};
-pub use method::{Append, Failure, Logs, Method, Pending};
-pub use resolution::{ErrorKind, HistoryEntry, Metadata, Resolution, Verdict, Version};
+pub use failure::{ErrorKind, Failure};
+pub use method::{Append, Logs, Method, Pending};
+pub use resolution::{HistoryEntry, Metadata, Resolution, Verdict, Version};
 pub use url::DidUrl;

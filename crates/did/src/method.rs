@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 
-use crate::{Did, ErrorKind, HistoryEntry, InvalidDid, Resolution, Version};
+use crate::{Did, Failure, HistoryEntry, Resolution, Version};
 
 /// A boxed future that gives a `T` or a [`Failure`].
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Failure>> + Send + 'a>>;
@@ -13,38 +13,11 @@ pub trait Method: std::fmt::Debug + Send + Sync {
     fn name(&self) -> &str;
 
     /// A version of a DID's document, verified. A DID that the method's syntax refuses is
-    /// [`ErrorKind::BadInput`].
+    /// [`ErrorKind::BadInput`](crate::ErrorKind::BadInput).
     fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution>;
 
     /// Every step in the life of a DID, oldest first.
     fn history<'a>(&'a self, did: &'a Did) -> Pending<'a, Vec<HistoryEntry>>;
-}
-
-/// Why a method gave no answer.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
-#[non_exhaustive]
-pub struct Failure {
-    /// What sort of failure it is.
-    pub kind: ErrorKind,
-    /// The cause and, where there is one, the next step.
-    pub message: String,
-}
-
-impl Failure {
-    /// A failure of that kind.
-    pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
-        Self {
-            kind,
-            message: message.to_string(),
-        }
-    }
-}
-
-impl From<InvalidDid> for Failure {
-    fn from(error: InvalidDid) -> Self {
-        Self::new(ErrorKind::BadInput, error)
-    }
 }
 
 /// Durable lists of records that only grow. A list has a key, and may be found by other names too.

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::Failure;
+use crate::{ErrorKind, Failure};
 
 /// Which version of a document.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -187,25 +187,4 @@ pub enum Verdict {
     Failed(String),
     /// It could not be checked, for this reason.
     Unchecked(String),
-}
-
-/// The kinds of failure that a caller acts on differently.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "camelCase")]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The work could not be done. It says nothing about the DID.
-    Failed,
-    /// What the caller gave is wrong.
-    BadInput,
-    /// Another change came first.
-    Conflict,
-    /// There is no such DID or version.
-    NotFound,
-    /// There is a document, but it fails verification.
-    Unverified,
-    /// The DID's controller has revoked it.
-    Deactivated,
-    /// There is a document, but it is not handed out or decrypted.
-    Withheld,
 }

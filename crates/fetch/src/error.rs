@@ -1,6 +1,9 @@
 use std::{io, iter::successors};
 
-use crate::guard::PrivateAddress;
+/// What the guard's DNS resolver fails with. It is found again among the causes of reqwest's error.
+#[derive(Debug, thiserror::Error)]
+#[error("private address")]
+pub(crate) struct PrivateAddress;
 
 /// Why a fetch failed. No variant holds any part of the URL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use url::{Host, Url};
 
-use crate::Error;
+use crate::{Error, error::PrivateAddress};
 
 /// Which hosts may be fetched from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,10 +43,6 @@ pub fn is_loopback(url: &Url) -> bool {
         None => false,
     }
 }
-
-#[derive(Debug, thiserror::Error)]
-#[error("private address")]
-pub(crate) struct PrivateAddress;
 
 pub(crate) struct PublicDns;
 

@@ -15,6 +15,7 @@
 //! ```
 
 mod document;
+mod edit;
 mod error;
 mod id;
 mod key;

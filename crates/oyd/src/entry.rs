@@ -3,7 +3,7 @@
 use ddokit_did::json;
 use serde_json::{Map, Value, json};
 
-use crate::{Error, digest::link, id::MAX_LOCATION, key::PublicKey};
+use crate::{Error, Generation, digest::link, id::MAX_LOCATION, key::PublicKey};
 
 pub(crate) const TERMINATE: u64 = 0;
 pub(crate) const REVOKE: u64 = 1;
@@ -17,17 +17,6 @@ const MAX_INTEGER: u64 = 1 << 53;
 const MAX_TEXT: usize = MAX_LOCATION + 256;
 const MAX_PREVIOUS: usize = 256;
 
-/// How a version is serialised for hashing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Generation {
-    /// RFC 8785. Keys have the prefix `ed 01`, or `ed 20` if they were written before 2025.
-    #[default]
-    Current,
-    /// Specification v0.3: members in their author's order, and keys without a prefix.
-    V03,
-}
-
 /// One entry of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
@@ -39,23 +28,6 @@ pub struct Entry {
     pub(crate) previous: Option<Vec<String>>,
     /// Members that no hash covers.
     pub(crate) extra: Map<String, Value>,
-}
-
-impl Generation {
-    pub(crate) fn serialise(self, value: &Value) -> String {
-        match self {
-            Self::Current => json::canonical(value),
-            Self::V03 => json::to_string(value),
-        }
-    }
-
-    /// What a version's REVOKE signs.
-    pub(crate) fn subject(self, payload: &Value, keys: &Value) -> String {
-        link(&format!(
-            r#"{{"doc":{},"key":{keys}}}"#,
-            self.serialise(payload)
-        ))
-    }
 }
 
 impl Entry {

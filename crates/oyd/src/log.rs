@@ -6,7 +6,7 @@ use ddokit_did::json;
 use serde_json::{Value, json};
 
 use crate::{
-    Chain, Digest, Entry, Error, Generation, Id,
+    Digest, Entry, Error, Generation, Id,
     entry::{CREATE, DELEGATE, REVOKE, UPDATE},
     id::bare,
 };
@@ -172,7 +172,7 @@ impl Log {
         }
     }
 
-    fn with_sealed(&self, entry: &Entry) -> Entry {
+    pub(crate) fn with_sealed(&self, entry: &Entry) -> Entry {
         let hash = (entry.op == DELEGATE).then(|| entry.hash(Generation::Current));
         let mut entry = entry.clone();
         let sealed = self
@@ -195,43 +195,6 @@ fn with_needed_spelling(identifier: &str, document: Value) -> Value {
         return document;
     }
     json::simplified(document)
-}
-
-impl Chain<'_> {
-    /// The changes that rebuild the chain in another repository, in order. Each is a version or one
-    /// entry. Entries that no version rests on are left out.
-    pub fn steps(&self) -> Vec<Log> {
-        let entry = |at: usize| self.log.with_sealed(&self.log.entries[at]);
-        let mut steps = Vec::new();
-        let mut revoke = None;
-        let mut delegates = HashSet::new();
-        for link in self.versions() {
-            let entries = revoke
-                .into_iter()
-                .chain([link.head, link.terminate])
-                .map(entry)
-                .collect();
-            let documents = [(link.id.identifier().to_owned(), link.document.clone())].into();
-            let confirmed = link
-                .delegates
-                .iter()
-                .filter(|at| delegates.insert(**at))
-                .map(|at| Log::from(entry(*at)));
-            // The first version goes before its delegates, since no log exists yet for them to
-            // join.
-            let at = steps.len();
-            let version = Log {
-                documents,
-                entries,
-                sealed: Vec::new(),
-            };
-            steps.extend(confirmed);
-            steps.insert(if at == 0 { 0 } else { steps.len() }, version);
-            revoke = link.revoke;
-        }
-        steps.extend(revoke.map(|at| entry(at).into()));
-        steps
-    }
 }
 
 impl From<Entry> for Log {

@@ -9,13 +9,12 @@ use crate::{
     Call, Error, Metadata, Receipt,
     bindings::{address, factory as abi, h160, uint},
     events::{self, NFTCreated, TokenCreated},
+    nft::{TEMPLATE, ocean_token},
     send::AllowedCaller,
 };
 
 /// Each round of the search for the first block splits the remaining range into this many parts.
 const SEARCH_PARTS: u64 = 8;
-// Ocean's plain template, and our only one.
-const TEMPLATE: u64 = 1;
 
 impl Factory {
     /// The block to index from: the start block if one is set, or else the block that the factory
@@ -230,18 +229,5 @@ fn nft_data(nft: &NftSettings, owner: Address) -> abi::NftCreateData {
         token_uri: nft.token_uri.clone(),
         transferable: nft.transferable,
         owner: h160(owner),
-    }
-}
-
-/// A datatoken whose payments go to the NFT's owner, with no market fee.
-pub(crate) fn ocean_token(token: &TokenSettings, minter: Address) -> abi::ErcCreateData {
-    abi::ErcCreateData {
-        template_index: TEMPLATE.into(),
-        strings: vec![token.name.clone(), token.symbol.clone()],
-        addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO]
-            .map(h160)
-            .to_vec(),
-        uints: vec![uint(token.cap), 0.into()],
-        bytess: Vec::new(),
     }
 }

@@ -10,12 +10,11 @@ use alloy_primitives::{Address, U256};
 use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
 
 pub use self::changes::{Change, Depth};
-pub(crate) use self::create::ocean_token;
 use crate::{
     Chain, Error,
     bindings::{address, factory as abi, h160, nft},
+    chain::timestamp,
     deployments,
-    events::timestamp,
 };
 
 const A_FACTORY: &str = "ddokit's AssetFactory or Ocean's ERC721Factory";

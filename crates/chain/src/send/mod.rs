@@ -2,6 +2,7 @@
 //! stuck.
 
 mod call;
+mod check_caller;
 mod fees;
 mod nonces;
 mod pending;

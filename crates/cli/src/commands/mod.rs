@@ -27,7 +27,7 @@ mod v3;
 
 use clap::Subcommand;
 
-use crate::context::Context;
+use crate::context::{CommandTraits, Context};
 
 macro_rules! commands {
     ($($(#[$attribute:meta])* $name:ident($arguments:ty) $example:literal,)*) => {
@@ -106,8 +106,12 @@ commands! {
 }
 
 impl Command {
-    pub(crate) fn writes_settings(&self) -> bool {
-        matches!(self, Self::Dev(_) | Self::Deploy(_))
+    pub(crate) fn traits(&self) -> CommandTraits {
+        CommandTraits {
+            is_dev: matches!(self, Self::Dev(_)),
+            is_server: self.is_server(),
+            writes_settings: matches!(self, Self::Dev(_) | Self::Deploy(_)),
+        }
     }
 
     pub(crate) fn is_server(&self) -> bool {

@@ -22,6 +22,8 @@ use url::Url;
 pub(crate) use self::{access::FileRequest, documents::Decrypted};
 use crate::Error;
 
+/// Where below its root a host keeps OEP-7 documents: the path of Ocean's first metadata store.
+pub const HOSTED_PATH: &str = "/api/v1/aquarius/assets/ddo";
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 /// ocean-node counts requests by the minute.
 const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(150);

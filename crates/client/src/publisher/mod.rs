@@ -26,7 +26,7 @@ use tokio::sync::OnceCell;
 
 pub use self::{
     encode::Encoding,
-    registrar::{DidSource, HOSTED_PATH, Registered, Registrar},
+    registrar::{DidSource, Registered, Registrar},
     v3::V3Publisher,
 };
 use self::{encode::Target, journal::Journal};

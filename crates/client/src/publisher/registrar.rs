@@ -15,12 +15,9 @@ use jiff::Timestamp;
 
 use crate::{
     Error,
-    provider::{Provider, Providers},
+    provider::{HOSTED_PATH, Provider, Providers},
     resolver::{Location, describe_contract},
 };
-
-/// Where below its root a host keeps OEP-7 documents: the path of Ocean's first metadata store.
-pub const HOSTED_PATH: &str = "/api/v1/aquarius/assets/ddo";
 
 /// Registers and changes OEP-7 DIDs from one account, in ddokit's registry or in keeper-contracts'.
 #[derive(Debug)]

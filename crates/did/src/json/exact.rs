@@ -143,6 +143,16 @@ pub fn has_literals(value: &Value) -> bool {
     any_literal(value, &|_| true)
 }
 
+/// Whether any number in a value passes a test.
+pub fn any_number(value: &Value, test: fn(&str) -> bool) -> bool {
+    match (number_text(value), value) {
+        (Some(number), _) => test(&number),
+        (None, Value::Array(items)) => items.iter().any(|item| any_number(item, test)),
+        (None, Value::Object(members)) => members.values().any(|member| any_number(member, test)),
+        _ => false,
+    }
+}
+
 /// The text of a number or of a literal.
 pub fn number_text(value: &Value) -> Option<Cow<'_, str>> {
     match value {

@@ -13,8 +13,10 @@ pub use write::{canonical, stringify};
 // For ddokit's own crates.
 #[doc(hidden)]
 pub use {
-    exact::{Exact, Verbatim, has_literals, nearest, number_text, parse_verbatim, simplified},
-    number::{any_number, is_fraction, is_rounded, same_number},
+    exact::{
+        Exact, Verbatim, any_number, has_literals, nearest, number_text, parse_verbatim, simplified,
+    },
+    number::{is_fraction, is_rounded, same_number},
     read::read_verbatim,
     write::sorted,
 };

@@ -1,19 +1,5 @@
 //! JSON's numbers, exactly and as JavaScript holds them. Each function takes a number's text.
 
-use serde_json::Value;
-
-use super::exact::number_text;
-
-/// Whether any number in a value passes a test.
-pub fn any_number(value: &Value, test: fn(&str) -> bool) -> bool {
-    match (number_text(value), value) {
-        (Some(number), _) => test(&number),
-        (None, Value::Array(items)) => items.iter().any(|item| any_number(item, test)),
-        (None, Value::Object(members)) => members.values().any(|member| any_number(member, test)),
-        _ => false,
-    }
-}
-
 /// Whether JavaScript, and so RFC 8785, would change this number's value.
 pub fn is_rounded(number: &str) -> bool {
     !same_number(&javascript_number(number), number)

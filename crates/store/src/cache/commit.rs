@@ -4,8 +4,7 @@ use alloy_primitives::{Address, B256};
 
 use super::{
     AssetKey, AssetRow, Cursor, Event, Status, assets,
-    cursor::{BY_ASSET, BY_BLOCK},
-    folds::set_outdated_below,
+    cursor::{BY_ASSET, BY_BLOCK, set_outdated_below},
 };
 use crate::{
     Error, Store,

@@ -2,10 +2,10 @@
 
 use alloy_primitives::B256;
 
-use super::{AssetKey, folds::set_outdated_below};
+use super::AssetKey;
 use crate::{
     Error, Lock, Store,
-    db::{Durability, Row, sql},
+    db::{Durability, Row, Sql, sql},
 };
 
 const SELECT: &str = "SELECT chain_id, slot, scope, start_block, next_block, revision, head,
@@ -205,4 +205,13 @@ impl Store {
         checkpoints.reverse();
         Ok(checkpoints)
     }
+}
+
+/// Moves the mark of how far a chain is folded again. It moves with the cursor, in the same write.
+pub(super) fn set_outdated_below(chain_id: u64, key: AssetKey) -> Sql {
+    sql!(
+        "UPDATE folds SET outdated_below = $2 WHERE chain_id = $1",
+        chain_id,
+        key
+    )
 }

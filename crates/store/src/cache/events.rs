@@ -24,6 +24,9 @@ pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx BETWE
 pub struct AssetKey(pub(super) i64);
 
 impl AssetKey {
+    /// No asset's key is below this.
+    pub const MIN: Self = Self(0);
+
     /// The key of the asset whose NFT was created by this log, on the chain with this slot. It has
     /// 7 bits of the slot, 36 of the block and 20 of the log's index.
     pub fn new(slot: u64, block: u64, log_index: u64) -> Self {

@@ -3,7 +3,7 @@
 use super::{AssetKey, Cursor};
 use crate::{
     Error, Store,
-    db::{Durability, Sql, sql},
+    db::{Durability, sql},
 };
 
 /// Where a chain stands with the fold's versions.
@@ -68,17 +68,4 @@ impl Store {
         )
         .await
     }
-}
-
-impl AssetKey {
-    /// No asset's key is below this.
-    pub const MIN: Self = Self(0);
-}
-
-pub(super) fn set_outdated_below(chain_id: u64, key: AssetKey) -> Sql {
-    sql!(
-        "UPDATE folds SET outdated_below = $2 WHERE chain_id = $1",
-        chain_id,
-        key
-    )
 }
