@@ -26,11 +26,11 @@ use crate::{
 
 const AFTER_HELP: &str = "\
 Settings come from a flag, else the environment, else ddokit.toml here or in a directory above.
-A key comes from --account, --keystore, DDOKIT_PRIVATE_KEY or Foundry's variables, never from a \
-                          flag.
+A key comes from --account, --keystore, DDOKIT_PRIVATE_KEY or Foundry's variables, \
+never from a flag.
 
 Exit codes: 0 done, 1 failed, 2 bad input, 3 not found, 4 failed verification, 5 deactivated or \
-                          withheld.
+withheld.
 
 Example:
   ddokit dev    # then, in another terminal in the same directory:

@@ -34,13 +34,13 @@ pub struct Decision {
 }
 
 /// A [`Decision`] without the part about the network.
-struct Verdict {
+struct IndexVerdict {
     allowed: bool,
     changed: bool,
     reason: String,
 }
 
-impl Verdict {
+impl IndexVerdict {
     fn allow(reason: &str) -> Self {
         Self {
             allowed: true,
@@ -107,12 +107,12 @@ impl<'a> Compute<'a> {
         let network_access = self.allow_network_access() == Some(true);
         let verdict = match algorithm {
             _ if needs_network && !network_access => {
-                Verdict::refuse("the job needs the network, and allowNetworkAccess is false")
+                IndexVerdict::refuse("the job needs the network, and allowNetworkAccess is false")
             }
             Algorithm::Raw => {
                 let allowed = self.allow_raw_algorithm() == Some(true);
                 let reason = format!("it is a raw algorithm, and allowRawAlgorithm is {allowed}");
-                Verdict {
+                IndexVerdict {
                     allowed,
                     changed: false,
                     reason,
@@ -120,7 +120,7 @@ impl<'a> Compute<'a> {
             }
             Algorithm::Published(asset, files) => self.decide_published(asset, files),
         };
-        let Verdict {
+        let IndexVerdict {
             allowed,
             changed,
             reason,
@@ -165,14 +165,14 @@ impl<'a> Compute<'a> {
 
     /// An algorithm is allowed if either trusted list has it. If both lists are absent, any is
     /// allowed.
-    fn decide_published(self, algorithm: &Asset, files: Option<&str>) -> Verdict {
+    fn decide_published(self, algorithm: &Asset, files: Option<&str>) -> IndexVerdict {
         let Some(container) = algorithm.ddo.container_checksum() else {
-            return Verdict::refuse("that asset is not an algorithm");
+            return IndexVerdict::refuse("that asset is not an algorithm");
         };
         let publishers = self.trusted_publishers();
         let entries = self.trusted_algorithms();
         if publishers.is_none() && entries.is_none() {
-            return Verdict::allow(
+            return IndexVerdict::allow(
                 "the dataset has neither trusted list, which allows every published algorithm",
             );
         }
@@ -181,14 +181,14 @@ impl<'a> Compute<'a> {
             .flatten()
             .any(|entry| matches!(entry, Trusted::Any))
         {
-            return Verdict::allow("the dataset trusts every published algorithm");
+            return IndexVerdict::allow("the dataset trusts every published algorithm");
         }
         // Check the document's writer, not the NFT's owner: anyone can send their NFT to a trusted
         // address.
         let publishers = publishers.unwrap_or_default();
         let writer = algorithm.event.from;
         if lists(&publishers, writer) {
-            return Verdict::allow(&format!(
+            return IndexVerdict::allow(&format!(
                 "it was published by {writer}, whom the dataset trusts"
             ));
         }
@@ -202,11 +202,11 @@ impl<'a> Compute<'a> {
             })
         };
         let mut verdict = if lists(&publishers, algorithm.nft.owner) {
-            Verdict::refuse(&format!(
+            IndexVerdict::refuse(&format!(
                 "its owner is trusted, but its document was written by {writer}, who is not"
             ))
         } else {
-            Verdict::refuse(
+            IndexVerdict::refuse(
                 "it is neither among the dataset's trusted algorithms nor by one of its trusted \
                  publishers",
             )
@@ -217,7 +217,7 @@ impl<'a> Compute<'a> {
             let has_same_files = matches_pin(entry.files_checksum(), files);
             let what = match (has_same_container, has_same_files) {
                 (true, true) => {
-                    return Verdict::allow(
+                    return IndexVerdict::allow(
                         "it is among the dataset's trusted algorithms, and its files and \
                          container are unchanged",
                     );
@@ -225,7 +225,7 @@ impl<'a> Compute<'a> {
                 (false, _) => "container no longer has the trusted containerSectionChecksum",
                 (true, false) => "files no longer have the trusted filesChecksum",
             };
-            verdict = Verdict {
+            verdict = IndexVerdict {
                 allowed: false,
                 changed: true,
                 reason: format!("it was trusted, but its {what}"),

@@ -165,7 +165,7 @@ impl Audit {
         if let Err(Error::Chain(error)) = &gap {
             tracing::debug!(
                 chain = cursor.chain_id,
-                "a second look failed, and will be tried again: {error}"
+                "reading recent blocks again failed, and will be tried again: {error}"
             );
             return Ok(None);
         }

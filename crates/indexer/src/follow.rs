@@ -44,8 +44,9 @@ impl Source<'_> {
     /// Follows the head until the store fails. A failure of the node goes into the health report,
     /// and the next round tries again.
     ///
-    /// Each round asks for the head once, and its three steps all work towards that head. Each step
-    /// relies on the one before: blocks are only ever added on top of blocks that are on its chain.
+    /// Each round asks for the head once. It then undoes any reorg, reads old blocks again, and
+    /// adds the new ones. Invariant: blocks are added only after all stored blocks are known to be
+    /// on that head's chain.
     pub(crate) async fn follow(
         &self,
         writer: &Mutex<Writer>,

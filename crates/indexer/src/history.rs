@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256};
 use ddokit_chain::{AssetEvent, NftEvent, Write};
 use ddokit_ddo::{
     AssetId, AssetState, Datatoken, Nft,
-    cache::{self, Change, VersionStatus},
+    cache::{Change, IndexVerdict, VersionStatus},
 };
 use ddokit_store::{
     Error,
@@ -173,10 +173,10 @@ impl History {
     pub(crate) fn version_status(&self, index: usize) -> VersionStatus {
         let version = &self.versions[index];
         let verdict = match version.verdict.status {
-            Status::Indexed => cache::Verdict::Indexed,
-            Status::Awaiting => cache::Verdict::Awaiting,
-            Status::Rejected | Status::Excluded => cache::Verdict::Rejected,
-            Status::Withheld => cache::Verdict::Withheld,
+            Status::Indexed => IndexVerdict::Indexed,
+            Status::Awaiting => IndexVerdict::Awaiting,
+            Status::Rejected | Status::Excluded => IndexVerdict::Rejected,
+            Status::Withheld => IndexVerdict::Withheld,
         };
         let mut status = VersionStatus::new(verdict, version.verdict.reason.clone());
         status.version = Some(index + 1);

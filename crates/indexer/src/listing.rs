@@ -68,7 +68,7 @@ fn stub(history: &History) -> Option<Served> {
     }
     let stub = Stub {
         id: history.id().to_string(),
-        // By this ddo-js knows a stub.
+        // ddo-js recognises a stub by this version.
         version: "deprecated",
         chain_id: history.chain_id,
         nft_address: history.nft.address.to_string(),

@@ -4,11 +4,12 @@ use alloy_primitives::Address;
 use ddokit_ddo::Asset;
 use ddokit_query::{Field, Scalar, TextField, index_words};
 
-/// Of tags, and of categories.
+/// The most tags, and the most categories, that are indexed for one asset.
 const MAX_LIST_VALUES: usize = 256;
 const MAX_DATATOKENS: usize = 64;
 
-/// The values that filters, sorts and aggregations use. A list has an entry for each of its own.
+/// The values that filters, sorts and aggregations use. A field that is a list appears once for
+/// each of its values.
 pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(Field, Scalar)> {
     let Asset {
         ddo, nft, event, ..

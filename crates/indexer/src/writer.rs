@@ -159,7 +159,8 @@ impl Writer {
         Ok(Attempt::Committed)
     }
 
-    /// Takes logs of blocks that are indexed. Gives the first block with one that the store lacks.
+    /// Compares logs that were read again with the store, and gives the first block in which the
+    /// store lacks one.
     pub(crate) async fn first_gap(&self, logs: &[Log]) -> Result<Option<u64>, Error> {
         let (Some(first), Some(last)) = (logs.first(), logs.last()) else {
             return Ok(None);

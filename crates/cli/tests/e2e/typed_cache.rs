@@ -3,7 +3,7 @@
 use axum::Router;
 use ddokit_client::{
     AssetId, AssetState, Cache, Did, ErrorKind,
-    cache::{HealthStatus, Lookup, Verdict},
+    cache::{HealthStatus, IndexVerdict, Lookup},
 };
 use ddokit_testkit::{CHAIN_ID, FileHost, Stub, did_of, get};
 use serde_json::{Value, json};
@@ -37,7 +37,7 @@ async fn the_typed_answers_say_what_the_chain_does() {
     );
     assert_eq!(
         asset.newer_version.as_ref().unwrap().status,
-        Verdict::Rejected
+        IndexVerdict::Rejected
     );
     assert_eq!(json!(asset), stack.cached(did.as_str()).await);
 
@@ -58,7 +58,7 @@ async fn the_typed_answers_say_what_the_chain_does() {
             .iter()
             .map(|version| version.status)
             .collect();
-        assert_eq!(verdicts, [Verdict::Indexed, Verdict::Rejected]);
+        assert_eq!(verdicts, [IndexVerdict::Indexed, IndexVerdict::Rejected]);
         assert_eq!(
             (status.served_version, status.document.tx_id),
             (Some(1), Some(tx))
@@ -66,7 +66,7 @@ async fn the_typed_answers_say_what_the_chain_does() {
         assert_eq!(json!(status), stack.status(&format!("did={did}")).await);
     }
     let status = cache.asset_status(Lookup::Contract(empty)).await.unwrap();
-    assert_eq!(status.document.status, Verdict::Empty);
+    assert_eq!(status.document.status, IndexVerdict::Empty);
     let error = cache
         .asset(&did_of(empty).parse().unwrap())
         .await

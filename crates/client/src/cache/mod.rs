@@ -12,8 +12,8 @@
 mod ocean_node;
 
 pub use ddokit_ddo::cache::{
-    AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, Lookup, Progress,
-    Purgatory, SearchResults, ServiceToken, Verdict, VersionStatus,
+    AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, IndexProgress,
+    IndexVerdict, Lookup, PurgatoryFlag, SearchResults, ServiceToken, VersionStatus,
 };
 use ddokit_ddo::{
     AssetId,

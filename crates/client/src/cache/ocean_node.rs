@@ -7,7 +7,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    AssetStatus, Cache, CachedAsset, ChainHealth, Health, Lookup, Progress, Verdict, VersionStatus,
+    AssetStatus, Cache, CachedAsset, ChainHealth, Health, IndexProgress, IndexVerdict, Lookup,
+    VersionStatus,
 };
 use crate::Error;
 
@@ -95,7 +96,7 @@ impl OceanNode<'_> {
             .post("/directCommand", &json!({"command": "status"}))
             .await?;
         let chain = |indexer: &Value| {
-            let mut progress = Progress::default();
+            let mut progress = IndexProgress::default();
             progress.indexed = text(&indexer["block"]).parse().ok();
             let mut health = ChainHealth::default();
             health.progress = Some(progress);
@@ -127,11 +128,11 @@ impl OceanNode<'_> {
         let error = state.error.unwrap_or_default().trim().to_owned();
         // It may call a document valid and give an error too, if it then failed to store it.
         let verdict = if state.valid == Some(false) || !error.is_empty() {
-            Verdict::Rejected
+            IndexVerdict::Rejected
         } else if is_shown {
-            Verdict::Indexed
+            IndexVerdict::Indexed
         } else {
-            Verdict::Withheld
+            IndexVerdict::Withheld
         };
 
         let mut document = VersionStatus::new(verdict, error);

@@ -26,7 +26,7 @@ pub struct CachedAsset {
     /// The write that the document came from.
     pub event: Option<Event>,
     /// Whether markets should flag it.
-    pub purgatory: Purgatory,
+    pub purgatory: PurgatoryFlag,
     /// How often its datatokens were ordered, all together. Aquarius may not know.
     pub orders: Option<u64>,
     /// Its newest version, if the cache does not serve that one.
@@ -49,7 +49,7 @@ pub struct ServiceToken {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
-pub struct Purgatory {
+pub struct PurgatoryFlag {
     /// True if one does.
     pub state: bool,
     /// The reason that the list gives.
@@ -77,7 +77,7 @@ impl CachedAsset {
             state: Some(asset.nft.state),
             nft: Some(asset.nft),
             event: Some(asset.event),
-            purgatory: Purgatory {
+            purgatory: PurgatoryFlag {
                 state: purgatory_reason.is_some(),
                 reason: purgatory_reason,
             },

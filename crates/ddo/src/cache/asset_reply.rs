@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use serde_json::Value;
 
-use super::{CachedAsset, Purgatory, ServiceToken, VersionStatus};
+use super::{CachedAsset, PurgatoryFlag, ServiceToken, VersionStatus};
 use crate::{
     AssetState, Datatoken, Ddo, Event, Nft,
     asset::TokenEntry,
@@ -36,7 +36,7 @@ struct AddedFields {
     #[serde(deserialize_with = "or_default")]
     event: Option<Event>,
     #[serde(deserialize_with = "or_default")]
-    purgatory: Option<Purgatory>,
+    purgatory: Option<PurgatoryFlag>,
     #[serde(deserialize_with = "or_default")]
     stats: Option<Stats>,
     #[serde(deserialize_with = "or_default")]
@@ -60,7 +60,7 @@ struct IndexedMetadata {
     #[serde(deserialize_with = "or_default")]
     stats: Vec<TokenStats>,
     #[serde(deserialize_with = "or_default")]
-    purgatory: Option<Purgatory>,
+    purgatory: Option<PurgatoryFlag>,
     #[serde(
         deserialize_with = "or_default",
         skip_serializing_if = "Option::is_none"

@@ -36,8 +36,8 @@ pub enum HealthStatus {
 pub struct ChainHealth {
     /// How far it has got, once it has begun.
     #[serde(flatten)]
-    #[cfg_attr(feature = "openapi", schema(value_type = Progress))]
-    pub progress: Option<Progress>,
+    #[cfg_attr(feature = "openapi", schema(value_type = IndexProgress))]
+    pub progress: Option<IndexProgress>,
     /// What keeps it from going on.
     pub error: Option<String>,
     /// Whether it is still deriving its assets again after an upgrade. It serves meanwhile.
@@ -50,7 +50,7 @@ pub struct ChainHealth {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
-pub struct Progress {
+pub struct IndexProgress {
     /// The node's newest block.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub head: Option<u64>,

@@ -11,11 +11,11 @@ mod search;
 mod status;
 
 pub use self::{
-    asset::{CachedAsset, Purgatory, ServiceToken},
-    health::{ChainHealth, Health, HealthStatus, Progress},
+    asset::{CachedAsset, PurgatoryFlag, ServiceToken},
+    health::{ChainHealth, Health, HealthStatus, IndexProgress},
     lookup::Lookup,
     search::SearchResults,
-    status::{AssetStatus, Change, Verdict, VersionStatus},
+    status::{AssetStatus, Change, IndexVerdict, VersionStatus},
 };
 // For ddokit's own crates.
 #[doc(hidden)]

@@ -98,7 +98,7 @@ pub struct VersionStatus {
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
     pub hash: Option<B256>,
     /// The verdict.
-    pub status: Verdict,
+    pub status: IndexVerdict,
     /// Whether the verdict is `indexed`.
     pub valid: bool,
     /// The reason for any other verdict.
@@ -111,7 +111,7 @@ pub struct VersionStatus {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
-pub enum Verdict {
+pub enum IndexVerdict {
     /// It is verified and valid.
     Indexed,
     /// Its provider has not decrypted it yet.
@@ -171,14 +171,15 @@ impl AssetStatus {
     /// Fills in what Aquarius spells differently. It has no verdict but `valid`.
     #[doc(hidden)]
     pub fn normalized(mut self) -> Self {
-        let is_from_aquarius = self.chain_id.is_none() && self.document.status == Verdict::Unknown;
+        let is_from_aquarius =
+            self.chain_id.is_none() && self.document.status == IndexVerdict::Unknown;
         if is_from_aquarius {
             self.chain_id = self.aquarius_chain_id;
             self.document.tx_id = self.aquarius_tx_id;
             self.document.status = if self.document.valid {
-                Verdict::Indexed
+                IndexVerdict::Indexed
             } else {
-                Verdict::Rejected
+                IndexVerdict::Rejected
             };
         }
         self
@@ -188,10 +189,10 @@ impl AssetStatus {
 impl VersionStatus {
     /// A verdict with its reason, and nothing about the document.
     #[doc(hidden)]
-    pub fn new(status: Verdict, error: String) -> Self {
+    pub fn new(status: IndexVerdict, error: String) -> Self {
         Self {
             status,
-            valid: status == Verdict::Indexed,
+            valid: status == IndexVerdict::Indexed,
             error,
             ..Self::default()
         }
@@ -205,7 +206,7 @@ impl Change {
     }
 }
 
-impl fmt::Display for Verdict {
+impl fmt::Display for IndexVerdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)
     }

@@ -3,7 +3,7 @@
 use alloy_primitives::B256;
 use ddokit_ddo::{
     AssetState,
-    cache::{AssetStatus, CachedAsset, Health, HealthStatus, Verdict},
+    cache::{AssetStatus, CachedAsset, Health, HealthStatus, IndexVerdict},
 };
 use ddokit_testkit::vectors;
 use serde_json::{Value, json};
@@ -134,7 +134,7 @@ fn aquariuss_verdict_is_read_in_its_own_spelling() {
     );
     assert_eq!(
         (status.document.status, &*status.document.error),
-        (Verdict::Rejected, "no name")
+        (IndexVerdict::Rejected, "no name")
     );
 }
 
@@ -144,7 +144,7 @@ fn a_later_servers_words_do_not_break_this_client() {
     let status = serde_json::from_value::<AssetStatus>(reply)
         .unwrap()
         .normalized();
-    assert_eq!(status.document.status, Verdict::Unknown);
+    assert_eq!(status.document.status, IndexVerdict::Unknown);
 
     let reply = json!({"status": "asleep", "chains": {"1": {"error": "not begun", "load": 0.5}}});
     let health: Health = serde_json::from_value(reply).unwrap();

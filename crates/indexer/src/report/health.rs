@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ddokit_ddo::cache::{ChainHealth, Health, Progress};
+use ddokit_ddo::cache::{ChainHealth, Health, IndexProgress};
 use ddokit_store::{Error, Store, cache::Cursor};
 use jiff::Timestamp;
 
@@ -25,8 +25,8 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Health, 
     Ok(Health::new(chains))
 }
 
-fn progress(cursor: &Cursor) -> Progress {
-    let mut progress = Progress::default();
+fn progress(cursor: &Cursor) -> IndexProgress {
+    let mut progress = IndexProgress::default();
     progress.head = Some(cursor.head);
     progress.indexed = cursor.next_block.checked_sub(1);
     progress.lag = Some(cursor.lag());

@@ -5,7 +5,7 @@ use std::ops::Range;
 use alloy_primitives::B256;
 use ddokit_ddo::{
     AssetId, Ddo,
-    cache::{AssetStatus, Lookup, Verdict, VersionStatus},
+    cache::{AssetStatus, IndexVerdict, Lookup, VersionStatus},
     json::differences,
 };
 use ddokit_store::{
@@ -107,7 +107,7 @@ fn asset_status(history: &History, tx: Option<B256>) -> AssetStatus {
     let document = match written_in_tx.or(versions.len().checked_sub(1)) {
         Some(index) => history.version_status(index),
         None => {
-            let mut empty = VersionStatus::new(Verdict::Empty, NO_DOCUMENT.to_owned());
+            let mut empty = VersionStatus::new(IndexVerdict::Empty, NO_DOCUMENT.to_owned());
             empty.tx_id = tx;
             empty
         }

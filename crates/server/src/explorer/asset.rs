@@ -4,7 +4,7 @@ use alloy_primitives::B256;
 use axum::http::StatusCode;
 use ddokit_client::Timestamp;
 use ddokit_ddo::{
-    cache::{AssetStatus, CachedAsset, Verdict, VersionStatus},
+    cache::{AssetStatus, CachedAsset, IndexVerdict, VersionStatus},
     model::{Metadata, Service},
 };
 use ddokit_indexer::report;
@@ -113,14 +113,14 @@ fn why_not_served(status: &AssetStatus) -> Markup {
         ..
     } = &status.document;
     let next = match verdict {
-        Verdict::Awaiting if error.contains(&ddokit_fetch::Error::PrivateHost.to_string()) => {
+        IndexVerdict::Awaiting if error.contains(&ddokit_fetch::Error::PrivateHost.to_string()) => {
             "Its publisher can update it with a public provider, or this server can run with \
              `--allow-private-hosts`."
         }
-        Verdict::Awaiting => {
+        IndexVerdict::Awaiting => {
             "The server keeps asking the provider; the status page shows when. Check that it is up."
         }
-        Verdict::Empty => "Its publisher can finish it by running `ddokit publish` again.",
+        IndexVerdict::Empty => "Its publisher can finish it by running `ddokit publish` again.",
         _ => {
             "Its publisher can check the document with `ddokit validate` and replace it with \
              `ddokit update`."
@@ -269,10 +269,10 @@ fn timeline(status: &AssetStatus, changed_paths: &[Option<Vec<String>>]) -> Mark
     }
 }
 
-fn verdict_badge(verdict: Verdict) -> Markup {
+fn verdict_badge(verdict: IndexVerdict) -> Markup {
     match verdict {
-        Verdict::Indexed => badge(Tone::Good, "verified"),
-        Verdict::Rejected => badge(Tone::Bad, verdict),
+        IndexVerdict::Indexed => badge(Tone::Good, "verified"),
+        IndexVerdict::Rejected => badge(Tone::Bad, verdict),
         _ => badge(Tone::Warn, verdict),
     }
 }

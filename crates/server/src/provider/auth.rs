@@ -8,7 +8,7 @@ use ddokit_store::Nonce;
 
 use crate::{Config, refusal::Refusal, request::Fields};
 
-// Room for a multi-signature wallet's.
+// Large enough for the signature of a wallet with many owners.
 const MAX_SIGNATURE_BYTES: usize = 8 << 10;
 
 /// Checks that the address in the field `who` signed `action`, and uses up the nonce.

@@ -58,7 +58,7 @@ pub(super) struct FileInfo {
     kind: Option<&'static str>,
 }
 
-/// Of a file that can be fetched.
+/// What is known about a file that can be fetched.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct Content {

@@ -64,7 +64,7 @@ pub struct Listing {
     pub publisher: Address,
     /// Why it is in purgatory; empty if it is not.
     pub purgatory_reason: String,
-    /// Its fields' values. A list has an entry for each of its own.
+    /// Its fields' values. A field that is a list appears once for each of its values.
     pub values: Vec<(Field, Scalar)>,
     /// From [`ddokit_query::index_words`].
     pub words: String,
