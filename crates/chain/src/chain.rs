@@ -126,6 +126,18 @@ impl Chain {
         })
     }
 
+    /// Fails if the node no longer serves the chain that it did at first.
+    pub(crate) async fn confirm_id(&self) -> Result<(), Error> {
+        let found: U64 = self.rpc.request("eth_chainId", json!([])).await?;
+        match found.to() {
+            found if found == self.id => Ok(()),
+            found => Err(Error::OtherChain {
+                expected: self.id,
+                found,
+            }),
+        }
+    }
+
     /// The chain id.
     pub fn id(&self) -> u64 {
         self.id

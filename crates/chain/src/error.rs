@@ -45,6 +45,15 @@ pub enum Error {
          whole history"
     )]
     IncompleteHistory(Address),
+    /// The node at the same URL has become another chain's, as a restarted anvil can.
+    #[error("the RPC node now serves chain {found}, and no longer chain {expected}")]
+    #[non_exhaustive]
+    OtherChain {
+        /// The chain that it served at first.
+        expected: u64,
+        /// The chain that it serves now.
+        found: u64,
+    },
     /// The chain was reorganised, or the node fell behind, between two requests. Reading again will
     /// do.
     #[error("the chain changed, or the RPC node fell behind, while it was being read")]

@@ -70,6 +70,8 @@ impl ReorgDetector {
         head: Block,
         checkpoints: &[Checkpoint],
     ) -> Result<Fork, Error> {
+        // Another chain would look like a deep reorg, and its assets would get this chain's DIDs.
+        chain.confirm_id().await?;
         let comparable = checkpoints.partition_point(|checkpoint| checkpoint.number <= head.number);
         // Invariant: the checkpoints before `good` are on the chain, and those from `bad` on are
         // not.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::Address;
 use clap::{Args, ValueEnum};
+use ddokit_chain::Error;
 use ddokit_client::{
     Did, StreamExt,
     events::{self, Event, EventData, EventKind, Notification},
@@ -94,8 +95,10 @@ impl Events {
                     last_failure = None;
                     print(context, &notification)?;
                 }
-                // Waiting cannot bring back pruned logs.
-                Err(error) if !follows || matches!(error, ddokit_chain::Error::Pruned(_)) => {
+                // Waiting cures neither of these two.
+                Err(error)
+                    if !follows || matches!(error, Error::Pruned(_) | Error::OtherChain { .. }) =>
+                {
                     return Err(error.into());
                 }
                 Err(error) if last_failure.as_ref() == Some(&error) => {}

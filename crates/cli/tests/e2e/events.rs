@@ -415,3 +415,48 @@ async fn a_reorg_is_reported_even_after_the_node_has_begun_to_demand_addresses()
     );
     assert_eq!(follow.next().await["tx"], replacement);
 }
+
+#[tokio::test]
+async fn a_node_that_becomes_another_chains_stops_the_stream_and_the_indexer() {
+    let stack = ours().await;
+    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let (did, _) = stack.publish(&draft("One"), "").await;
+    let served = stack.cached(&did).await;
+    let factory = Factory::new(
+        &Chain::connect(&stack.anvil.url).await.unwrap(),
+        stack.factory,
+    );
+    let mut stream = Events::new()
+        .factory(factory)
+        .follow()
+        .stream()
+        .await
+        .unwrap();
+    stream.next().await.unwrap().unwrap();
+
+    stack.anvil.rpc("anvil_setChainId", json!([5555])).await;
+    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.mine(5).await;
+    let words = "now serves chain 5555";
+    assert!(
+        stream
+            .next()
+            .await
+            .unwrap()
+            .unwrap_err()
+            .to_string()
+            .contains(words)
+    );
+    ddokit_testkit::eventually("the log", async || {
+        stack.server.log().contains(words).then_some(())
+    })
+    .await;
+    assert_eq!(
+        stack
+            .server
+            .cache(&format!("assets/ddo/{did}"))
+            .await
+            .json(),
+        served
+    );
+}
