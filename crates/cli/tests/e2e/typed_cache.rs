@@ -123,6 +123,12 @@ async fn openapi_defines_every_type_that_it_names() {
     let description = get(&format!("{}/openapi.json", server.url)).await.json();
     let references = references(&description);
     assert!(references.contains(&"#/components/schemas/CachedAsset"));
+    // A key in JSON is text, even if it is a chain's id.
+    assert!(
+        !description
+            .to_string()
+            .contains(r#""propertyNames":{"type":"integer""#)
+    );
     for reference in references {
         assert!(
             description.pointer(&reference[1..]).is_some(),

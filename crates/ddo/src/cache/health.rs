@@ -13,6 +13,7 @@ pub struct Health {
     /// Whether all is well.
     pub status: HealthStatus,
     /// Each chain, by its id.
+    #[cfg_attr(feature = "openapi", schema(value_type = BTreeMap<String, ChainHealth>))]
     pub chains: BTreeMap<u64, ChainHealth>,
 }
 

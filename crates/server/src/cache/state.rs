@@ -138,7 +138,7 @@ impl TriggerRequest {
     get,
     path = "/chains/list",
     responses(
-        (status = 200, description = "`true` for each chain's id", body = BTreeMap<u64, bool>),
+        (status = 200, description = "`true` for each chain's id", body = BTreeMap<String, bool>),
     ),
 )]
 pub(super) async fn chains(State(app): State<App>) -> Json<BTreeMap<u64, bool>> {

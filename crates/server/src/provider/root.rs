@@ -19,8 +19,10 @@ struct About {
     /// Null on a server without a chain.
     provider_address: Option<String>,
     /// The same address for each chain. Some of Ocean's clients read this, and others the above.
+    #[schema(value_type = BTreeMap<String, Option<String>>)]
     provider_addresses: BTreeMap<u64, Option<String>>,
     /// The registries on each chain whose OEP-7 documents it hosts.
+    #[schema(value_type = BTreeMap<String, Vec<String>>)]
     registries: BTreeMap<u64, Vec<String>>,
     service_endpoints: Endpoints,
 }
