@@ -232,7 +232,8 @@ mod tests {
         stored[3].verdict = Some(Verdict::new(Status::Indexed, ""));
         stored[4].verdict = Some(Verdict::new(Status::Rejected, "an old rule"));
         stored[5].verdict = Some(opened(document("Theirs")));
-        stored[6].verdict = Some(opened(json!({})));
+        let invalid = json!({"id": document("")["id"]});
+        stored[6].verdict = Some(opened(invalid.clone()));
         stored[7].verdict.as_mut().unwrap().attempts = 9;
 
         let commit = fold(
@@ -249,7 +250,10 @@ mod tests {
             changed,
             [(2, Indexed), (3, Rejected), (4, Indexed), (6, Rejected)]
         );
-        assert_eq!(commit.events[3].verdict.as_ref().unwrap().plaintext, b"{}");
+        assert_eq!(
+            commit.events[3].verdict.as_ref().unwrap().plaintext,
+            invalid.to_string().as_bytes()
+        );
         assert!(
             commit.assets[0]
                 .listing
@@ -336,12 +340,12 @@ mod tests {
     fn a_plaintext_that_cannot_be_read_is_decrypted_again() {
         let logs = Logs::new().encrypted(&document("Rain"), 1);
         let good = fold(&rules(), logs.asset()).events;
-        let mut stored = good.clone();
-        stored[2].verdict.as_mut().unwrap().plaintext.truncate(9);
-        assert_eq!(
-            fold(&rules(), logs.state(5).after(&stored)).events[0],
-            good[2]
-        );
+        for damaged in [&b"{\"id\": "[..], b"{}"] {
+            let mut stored = good.clone();
+            stored[2].verdict.as_mut().unwrap().plaintext = damaged.to_vec();
+            let revealed = Logs(logs.0.clone()).state(5);
+            assert_eq!(fold(&rules(), revealed.after(&stored)).events[0], good[2]);
+        }
     }
 
     #[test]

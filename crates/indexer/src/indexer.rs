@@ -20,6 +20,9 @@ use crate::{
     writer::Writer,
 };
 
+/// Damage does not pass by itself, so there is no hurry to try again.
+const DAMAGE_PAUSE: Duration = Duration::from_secs(10);
+
 /// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at
 /// a time.
 pub struct Indexer {
@@ -61,11 +64,12 @@ impl Indexer {
         };
         let mut last_error = None;
         loop {
-            let error = self
-                .index_if_unlocked(chain)
-                .await
-                .err()
-                .map(|error| error.to_string());
+            let error = self.index_if_unlocked(chain).await.err();
+            let is_damaged = matches!(
+                error,
+                Some(Error::Store(ddokit_store::Error::Damaged { .. }))
+            );
+            let error = error.map(|error| error.to_string());
             if let Some(error) = error.as_ref().filter(|_| error != last_error) {
                 tracing::warn!(
                     chain = chain.id(),
@@ -73,7 +77,7 @@ impl Indexer {
                 );
             }
             last_error = error;
-            sleep(LOCK_POLL).await;
+            sleep(if is_damaged { DAMAGE_PAUSE } else { LOCK_POLL }).await;
         }
     }
 
@@ -119,15 +123,15 @@ impl Indexer {
             chain_id: chain.id(),
         };
         let poll = self.poll.unwrap_or(chain.usual_poll_interval());
-        let refolding = async {
+        // In this order, because flagging reads the rows that a refold replaces.
+        let deriving = async {
             refold(&writer).await?;
-            std::future::pending().await
+            self.watch_purgatory(&writer).await
         };
         tokio::select! {
-            stopped = refolding => stopped,
+            stopped = deriving => stopped,
             stopped = source.follow(&writer, poll) => stopped,
             stopped = queue.run() => Ok(stopped?),
-            stopped = self.watch_purgatory(&writer) => stopped,
         }
     }
 

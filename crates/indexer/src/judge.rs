@@ -2,7 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_client::Opener;
-use ddokit_ddo::{Ddo, Nft, envelope};
+use ddokit_ddo::{AssetId, Ddo, Nft, envelope};
 use ddokit_fetch::{parse_url, printable};
 use ddokit_store::{
     Error,
@@ -80,7 +80,7 @@ impl Rules {
             Some(served) => Ok(Some(served)),
             None => Ok(Some(Served {
                 index,
-                ddo: document(&history.versions[index])?,
+                ddo: document(&history.versions[index], history.id())?,
             })),
         }
     }
@@ -88,9 +88,10 @@ impl Rules {
     /// Judges every version again by today's rules, with no request. This is for verdicts that
     /// another version of the fold stored. [`judge`](Self::judge) must follow.
     pub(crate) fn review(&self, history: &mut History) {
+        let id = history.id();
         for version in &mut history.versions {
             let write = &version.write;
-            let opened = match Ddo::parse_kept(&version.verdict.plaintext) {
+            let opened = match kept(&version.verdict.plaintext, id) {
                 Some(ddo) => Some(Ok(ddo)),
                 None => self
                     .opener
@@ -160,16 +161,23 @@ pub(crate) fn verdict(opened: &Result<Ddo, String>, is_encrypted: bool) -> Verdi
 }
 
 /// The document of a version that was verified before, from its log or its kept plaintext.
-pub(crate) fn document(version: &Version) -> Result<Ddo, Error> {
+pub(crate) fn document(version: &Version, id: AssetId) -> Result<Ddo, Error> {
     let write = &version.write;
     let (column, bytes) = if write.flags.encrypted {
         ("plaintext", Some((&version.verdict.plaintext).into()))
     } else {
         ("log", envelope::decompress(&write.data, write.flags).ok())
     };
-    let ddo = bytes.and_then(|bytes| Ddo::parse_kept(&bytes));
+    let ddo = bytes.and_then(|bytes| kept(&bytes, id));
     ddo.map(Ddo::without_added_fields)
         .ok_or_else(|| Error::damaged("events", column, "a document"))
+}
+
+/// A document that passed verification, and so has this asset's id. Anything else is damage.
+fn kept(bytes: &[u8], id: AssetId) -> Option<Ddo> {
+    let ddo = Ddo::parse_kept(bytes)?;
+    let named = ddo.id()?.parse().ok()?;
+    (AssetId::try_from(&named) == Ok(id)).then_some(ddo)
 }
 
 /// Documents are queued by their provider's host, so that a slow one holds up only its own.

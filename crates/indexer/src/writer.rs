@@ -269,7 +269,7 @@ impl Writer {
                     is_outdated: true,
                     ..asset
                 }) {
-                    warn_of_damage(&error);
+                    warn_of_damage(key, &error);
                 }
                 if fold.reply_bytes > MAX_REPLY_BYTES {
                     fold.commit.refolded_from = Some(key);
@@ -289,7 +289,7 @@ impl Writer {
         let mut assets = BTreeMap::new();
         for key in keys {
             match self.load(&[*key]).await {
-                Err(error @ Error::Damaged { .. }) => warn_of_damage(&error),
+                Err(error @ Error::Damaged { .. }) => warn_of_damage(*key, &error),
                 loaded => assets.extend(loaded?),
             }
         }
@@ -358,8 +358,8 @@ impl Writer {
     }
 }
 
-fn warn_of_damage(error: &Error) {
-    tracing::warn!("an asset cannot be folded again, and stays as it was: {error}");
+fn warn_of_damage(key: AssetKey, error: &Error) {
+    tracing::warn!("asset {key} cannot be folded again, and stays as it was: {error}");
 }
 
 /// One block cannot be split, so it has no limit.

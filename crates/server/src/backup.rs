@@ -105,9 +105,7 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
             document,
         } in &documents
         {
-            let damaged =
-                |_| ddokit_store::Error::damaged("hosted_documents", "document", "UTF-8 text");
-            let document = str::from_utf8(document).map_err(damaged)?;
+            let document = crate::hosting::hosted_text(document)?;
             item(Line::Hosted {
                 hosted: *did,
                 checksum: *checksum,

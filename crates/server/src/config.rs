@@ -33,6 +33,8 @@ pub struct Config {
     pub index: bool,
     /// Whether it first forgets what is cached of its chains. Users' data stays.
     pub reindex: bool,
+    /// Whether it derives its assets again from the kept events, as it does after an upgrade.
+    pub refold: bool,
     /// How often it asks each node for its head, if not as the indexer sees fit.
     pub poll: Option<Duration>,
     /// If any are listed, only their documents are indexed.
@@ -64,6 +66,7 @@ impl Config {
             locations: Vec::new(),
             index: true,
             reindex: false,
+            refold: false,
             poll: None,
             publishers: Vec::new(),
             validators: Vec::new(),

@@ -56,6 +56,7 @@ async fn read(
             "no such document was handed to this host",
         )
     })?;
+    hosted_text(&document)?;
     Ok(JsonText(document))
 }
 
@@ -144,4 +145,12 @@ async fn find(registries: &[Registry], id: AssetId) -> Result<(&Registry, DidRec
         StatusCode::NOT_FOUND,
         format!("{id} is in none of this host's registries; register it first"),
     ))
+}
+
+/// A stored document as text. Only documents are stored, so anything else is damage.
+pub(crate) fn hosted_text(bytes: &[u8]) -> Result<&str, ddokit_store::Error> {
+    let text = str::from_utf8(bytes)
+        .ok()
+        .filter(|_| Document::parse(bytes).is_ok());
+    text.ok_or_else(|| ddokit_store::Error::damaged("hosted_documents", "document", "a document"))
 }

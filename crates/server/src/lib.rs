@@ -105,6 +105,13 @@ impl Deref for Shared {
 impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
+        if config.refold {
+            config
+                .store
+                .request_refold()
+                .await
+                .map_err(|error| StartError(error.to_string()))?;
+        }
         if config.reindex {
             forget_cache(&config)
                 .await

@@ -78,10 +78,13 @@ impl Error {
 }
 
 fn remedy(table: &str) -> &'static str {
-    if cache::is_rebuilt_from_chain(table) {
-        "`ddokit serve --reindex` builds it again from the chain and the assets' providers"
+    if cache::is_rebuilt_by_refold(table) {
+        "`ddokit serve --refold` builds it again from the kept events"
+    } else if cache::is_rebuilt_by_reindex(table) {
+        "`ddokit serve --reindex` builds it again from the chain, but loses the encrypted \
+         documents of providers that are gone"
     } else {
-        "restore the database from a backup"
+        "import a backup into a new database"
     }
 }
 

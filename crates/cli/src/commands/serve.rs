@@ -67,6 +67,9 @@ pub(crate) struct Serve {
     /// Forget the cached assets and read the chains again; all other data stays
     #[arg(long, conflicts_with = "no_index")]
     reindex: bool,
+    /// Derive the cached assets again from their kept events, which takes no node and loses nothing
+    #[arg(long, conflicts_with = "no_index")]
+    refold: bool,
     /// Requests a second from one address, 0 for any number [default: 100, and any number from this
     /// machine]
     #[arg(long, value_name = "REQUESTS")]
@@ -148,6 +151,7 @@ impl Serve {
 
         config.locations = self.allow_location;
         config.reindex = self.reindex;
+        config.refold = self.refold;
         let server = Server::prepare(config).await.map_err(bad_input)?;
         let (listener, url) = self.listen.bind().await?;
         let stop = stop_signal()?;

@@ -67,3 +67,51 @@ async fn a_reindex_also_mends_the_cursor_of_a_chain_that_is_no_longer_followed()
     stack.synced().await;
     assert_eq!(get(&health).await.status(), 200);
 }
+
+#[tokio::test]
+async fn a_refold_mends_the_derived_tables() {
+    let mut stack = crate::ours().await;
+    let (did, _) = stack.publish(&draft("Rain"), "").await;
+    let served = stack.cached(&did).await;
+    stack
+        .database
+        .execute("UPDATE replies SET reply = '{'; UPDATE assets SET publisher = 7")
+        .await;
+    let route = format!("assets/ddo/{did}");
+    stack.server.cache(&route).await.refused(503, "--refold");
+
+    stack.restart("--refold").await;
+    let is_mended = async || (stack.server.cache(&route).await.json() == served).then_some(());
+    eventually("the refold", is_mended).await;
+    assert_eq!(stack.cli.json("search rain").await["total"], 1);
+}
+
+#[tokio::test]
+async fn damaged_users_data_is_neither_served_nor_exported() {
+    let stack = crate::ours().await;
+    let cli = &stack.cli;
+    let hosted = crate::registry::register(&stack, &crate::registry::document("Old"), "").await;
+    let logged = crate::oyd::write(cli, "create", json!(1)).await;
+    let claimed = crate::ockam::create(cli, "").await;
+    let url = |path: String| format!("{}{path}", stack.server.url);
+
+    stack
+        .database
+        .execute("UPDATE hosted_documents SET document = x'00'")
+        .await;
+    let document = get(&url(format!("{}/{hosted}", ddokit_client::HOSTED_PATH))).await;
+    document.refused(503, "table hosted_documents is damaged");
+    cli.run("export")
+        .await
+        .fails(1, "table hosted_documents is damaged");
+
+    stack
+        .database
+        .execute("UPDATE log_records SET record = x'00'")
+        .await;
+    for path in [format!("/doc/{logged}"), format!("/ockam/{claimed}")] {
+        assert_eq!(get(&url(path)).await.status(), 503);
+    }
+    assert!(stack.server.log().contains("log_records"));
+    cli.run("export").await.fails(1, "log_records");
+}

@@ -3,3 +3,10 @@
 pub mod ockam;
 pub mod oyd;
 mod remote;
+
+/// A store has given a record that is none of ours.
+fn damaged_log() -> ddokit_did::Failure {
+    let message = "a stored log is damaged (in ddokit's database, the table log_records); import a \
+                   backup into a new database";
+    ddokit_did::Failure::new(ddokit_did::ErrorKind::Failed, message)
+}

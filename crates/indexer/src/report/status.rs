@@ -73,7 +73,7 @@ pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<
             paths.push(None);
             continue;
         }
-        let document = judge::document(version)?;
+        let document = judge::document(version, id)?;
         paths.push(previous.map(|previous| differences(previous.exact(), document.exact())));
         previous = Some(document);
     }

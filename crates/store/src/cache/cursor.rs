@@ -120,7 +120,7 @@ impl Store {
 
     /// Forgets all that is cached of a chain, and sets its cursor to `start_block`.
     ///
-    /// This is the remedy for a damaged cache, so it reads nothing of the old cursor but its slot.
+    /// This is the remedy for a damaged cache, so it relies on nothing in the old cursor.
     pub async fn reset_chain(
         &self,
         chain_id: u64,
@@ -139,19 +139,18 @@ impl Store {
         self.db
             .write(Durability::Relaxed, vec![self.db.schema_lock(), create])
             .await?;
-        let select = sql!("SELECT slot FROM cursors WHERE chain_id = $1", chain_id);
-        let slot = self.db.query("cursors", select).await?.optional("slot")?;
-        let slot = slot.ok_or_else(too_many_chains)?;
+        let slot = self.slot(chain_id).await?.ok_or_else(too_many_chains)?;
         let first_key = AssetKey::new(slot, 0, 0);
         let last_key = AssetKey::new(slot, u64::MAX, u64::MAX);
 
         let mut statements = vec![sql!(
             "UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, head = 0,
-                 revision = CAST(revision AS BIGINT) + 1, trouble = '', checked_at = 0
+                 revision = CAST(revision AS BIGINT) + 1, trouble = '', checked_at = 0, slot = $4
              WHERE chain_id = $1",
             chain_id,
             scope,
-            start_block
+            start_block,
+            slot
         )];
         statements.push(set_outdated_below(chain_id, AssetKey::MIN));
         statements.extend(
@@ -167,6 +166,21 @@ impl Store {
         }));
         self.db.write(Durability::Relaxed, statements).await?;
         self.cursor(chain_id).await?.ok_or_else(too_many_chains)
+    }
+
+    /// A chain's slot. They are given out from 0 up, so a damaged one is the first that is missing.
+    async fn slot(&self, chain_id: u64) -> Result<Option<u64>, Error> {
+        let own = sql!("SELECT slot FROM cursors WHERE chain_id = $1", chain_id);
+        match self.db.query("cursors", own).await?.optional("slot") {
+            Err(Error::Damaged { .. }) => {}
+            slot => return slot,
+        }
+        let all = self
+            .db
+            .query("cursors", sql!("SELECT slot FROM cursors"))
+            .await?;
+        let taken = all.map(|row| Ok(row.get::<u64>("slot").ok()))?;
+        Ok((0..).find(|slot| !taken.contains(&Some(*slot))))
     }
 
     /// Saves the node's head and any trouble, which every server's health report then shows. Fails

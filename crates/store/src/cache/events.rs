@@ -23,6 +23,13 @@ pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx BETWE
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AssetKey(pub(super) i64);
 
+/// The number in the tables' `asset` and `id` columns.
+impl std::fmt::Display for AssetKey {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
 impl AssetKey {
     /// No asset's key is below this.
     pub const MIN: Self = Self(0);

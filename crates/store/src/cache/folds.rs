@@ -53,6 +53,14 @@ impl Store {
             .map(drop)
     }
 
+    /// Has every chain folded again, as after an upgrade.
+    pub async fn request_refold(&self) -> Result<(), Error> {
+        self.db
+            .write(Durability::Relaxed, vec![sql!("DELETE FROM folds")])
+            .await
+            .map(drop)
+    }
+
     /// Up to `limit` of a chain's outdated assets, newest first.
     pub async fn outdated_assets(
         &self,

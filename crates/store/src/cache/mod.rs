@@ -19,11 +19,14 @@ pub use self::{
     search::{AggregationResult, Bucket, Hit, Hits},
 };
 
-/// Whether resetting a chain clears its rows in this table.
-pub(crate) fn is_rebuilt_from_chain(table: &str) -> bool {
-    ["cursors", "folds"].contains(&table)
-        || cursor::BY_ASSET.contains(&table)
-        || cursor::BY_BLOCK.contains(&table)
+/// Whether this table is derived from the kept events alone.
+pub(crate) fn is_rebuilt_by_refold(table: &str) -> bool {
+    table == "folds" || cursor::BY_ASSET.contains(&table)
+}
+
+/// Whether this table holds what was read from a chain.
+pub(crate) fn is_rebuilt_by_reindex(table: &str) -> bool {
+    table == "cursors" || cursor::BY_BLOCK.contains(&table)
 }
 
 #[cfg(test)]

@@ -94,6 +94,7 @@ on_each_database! {
         let mut cases = vec![
             ("cursors", "next_block", "-1"),
             ("cursors", "head", "-1"),
+            ("cursors", "slot", "-1"),
             ("checkpoints", "hash", two_bytes),
             ("contracts", "address", two_bytes),
             ("events", "tx", two_bytes),
@@ -121,7 +122,9 @@ on_each_database! {
             database
                 .execute(&format!("UPDATE {table} SET {column} = {value}"))
                 .await;
-            assert_names(read_everything(&store).await, table, column, "--reindex");
+            let is_derived = ["replies", "assets"].contains(&table);
+            let remedy = if is_derived { "--refold" } else { "--reindex" };
+            assert_names(read_everything(&store).await, table, column, remedy);
         }
     }
 

@@ -43,8 +43,9 @@ impl Registry {
     pub async fn read(&self, id: &Id) -> Result<Record, Failure> {
         let (_, records) = self.0.read(id.did().as_str()).await?.unwrap_or_default();
         let claims = records
-            .into_iter()
-            .map(|record| serde_json::from_slice(&record).unwrap_or_default());
+            .iter()
+            .map(|record| json::parse_verbatim(record).map_err(|_| crate::methods::damaged_log()));
+        let claims: Vec<_> = claims.collect::<Result<_, _>>()?;
         let id = id.clone();
         run_blocking(move || replay(id, claims)).await
     }

@@ -81,9 +81,7 @@ impl Repository {
                 let change = json::parse_verbatim(record)
                     .ok()
                     .and_then(|change| Log::from_json(change).ok());
-                log.extend(change.ok_or_else(|| {
-                    Failure::new(ErrorKind::Unverified, "the stored log is damaged")
-                })?);
+                log.extend(change.ok_or_else(crate::methods::damaged_log)?);
             }
             Ok(Some((key, records.len(), log)))
         };
