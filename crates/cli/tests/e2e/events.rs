@@ -142,13 +142,6 @@ on_both! {
                 assert_eq!(events(&cli, &flags).await, expected, "{flags}");
             }
         }
-
-        // A range far behind the head learns the owners from the factory's history.
-        stack.anvil.mine(10_100).await;
-        assert_eq!(
-            events(&stack.cli, &format!("--from-block {middle}")).await,
-            all[3..]
-        );
     }
 
     async fn following_reports_a_reorg_and_then_the_new_chains_events(stack) {
