@@ -3,6 +3,7 @@
 use std::{
     io::ErrorKind,
     path::{Path, PathBuf},
+    str::FromStr,
 };
 
 use alloy_primitives::Address;
@@ -70,6 +71,7 @@ macro_rules! chain_table {
             registry: Option<Address>,
             #[serde(default, deserialize_with = "address")]
             v3_metadata: Option<Address>,
+            #[serde(default, deserialize_with = "whole_number")]
             start_block: Option<u64>,
             $($own)*
         }
@@ -86,15 +88,17 @@ macro_rules! chain_table {
 chain_table! {
     /// The whole file.
     struct Settings {
-        #[serde(rename = "version")]
-        _version: Option<i64>,
+        #[serde(rename = "version", default, deserialize_with = "whole_number")]
+        _version: Option<u64>,
         /// The chain that the contracts are on.
+        #[serde(default, deserialize_with = "whole_number")]
         pub(crate) chain_id: Option<u64>,
         pub(crate) provider: Option<String>,
         pub(crate) database: Option<String>,
         pub(crate) account: Option<String>,
         pub(crate) keystore: Option<PathBuf>,
         /// One of anvil's public test accounts, which is used only on `chain_id`.
+        #[serde(default, deserialize_with = "whole_number")]
         pub(crate) dev_account: Option<u8>,
         /// Further chains for `serve`.
         #[serde(default)]
@@ -125,14 +129,29 @@ fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Address>
         .map_err(serde::de::Error::custom)
 }
 
+/// A number, with or without quotes around it.
+fn whole_number<'de, D: Deserializer<'de>, T: FromStr>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    let number = match serde_json::Value::deserialize(deserializer)? {
+        serde_json::Value::String(text) => text.trim().parse(),
+        other => other.to_string().parse(),
+    };
+    number
+        .map(Some)
+        .map_err(|_| serde::de::Error::custom("expected a whole number"))
+}
+
 impl Settings {
     /// Empty if there is no such file.
     pub(crate) fn load(path: &Path) -> eyre::Result<Self> {
         let (text, document) = read(path)?;
-        if document
-            .get("version")
-            .is_some_and(|version| version.as_integer() != Some(VERSION))
-        {
+        // Before the rest, whose keys another version may have changed.
+        let version = document.get("version").and_then(|version| {
+            let quoted = || version.as_str()?.trim().parse().ok();
+            version.as_integer().or_else(quoted)
+        });
+        if version.is_some_and(|version| version != VERSION) {
             return Err(input::file_error(
                 path,
                 format!("this ddokit reads only version {VERSION} of the settings; upgrade it"),
