@@ -97,9 +97,12 @@ impl Asset {
 }
 
 impl Service<'_> {
-    /// Whether its data is only computed on, and never downloaded.
+    /// Whether its data is only computed on, and never downloaded. A type that was misspelt on
+    /// chain counts as `compute`, because the mistake must not hand the data out.
     pub fn is_compute(self) -> bool {
-        self.kind() == Some("compute")
+        let kind = self.kind().unwrap_or_default().trim();
+        kind.eq_ignore_ascii_case("compute")
+            || (self.compute().is_some() && !kind.eq_ignore_ascii_case("access"))
     }
 }
 

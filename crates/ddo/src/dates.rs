@@ -54,7 +54,10 @@ pub(crate) fn read(text: &str) -> ParsedDate {
             (_, Ok(in_utc)) => return ParsedDate::Other(format!("{in_utc}Z")),
         }
     }
-    if let Ok(time) = rfc2822::DateTimeParser::new().parse_timestamp(text.trim()) {
+    // That parser reads a zone's name that it does not know as UTC.
+    if !names_a_zone(text)
+        && let Ok(time) = rfc2822::DateTimeParser::new().parse_timestamp(text.trim())
+    {
         return ParsedDate::Other(time.to_string());
     }
     let Some(Parts {
@@ -82,6 +85,31 @@ pub(crate) fn read(text: &str) -> ParsedDate {
         [one, other] => ParsedDate::Ambiguous(format!("it may be {one} or {other}")),
         _ => ParsedDate::Unknown,
     }
+}
+
+/// Whether a zone's name, such as `CEST` or `[Europe/Paris]`, stands in place of an offset.
+pub(crate) fn names_a_zone(text: &str) -> bool {
+    const NO_ZONES: [&str; 4] = ["z", "ut", "utc", "gmt"];
+    if text.contains('[') {
+        return text.parse::<Timestamp>().is_err() && text.parse::<DateTime>().is_ok();
+    }
+    let is_month = |word: &str| {
+        ["%b", "%B"]
+            .iter()
+            .any(|format| strtime::parse(format, word).is_ok())
+    };
+    let is_weekday =
+        |word: &str| word.len() >= 3 && WEEKDAYS.iter().any(|name| name.starts_with(word));
+    let is_zone = |word: &str| {
+        let is_other_word = NO_ZONES.contains(&word) || is_month(word) || is_weekday(word);
+        !is_other_word && word.bytes().all(|byte| byte.is_ascii_alphabetic())
+    };
+    text.to_ascii_lowercase()
+        .split_whitespace()
+        .skip_while(|word| !word.contains(':'))
+        .skip(1)
+        .find(|word| !matches!(*word, "am" | "pm"))
+        .is_some_and(is_zone)
 }
 
 pub(crate) fn in_seconds(time: Timestamp) -> String {
@@ -240,6 +268,8 @@ mod tests {
             "yesterday",
             "1769817600",
             "31 Jan 2026 09:30 CEST+",
+            "31 Jan 2026 09:30 CEST",
+            "Sat, 31 Jan 2026 09:30:00 CST",
             "Sat Jan 31 21:30:00 CST 2026",
             "Monday 31 Jan 2026",
             "",

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// What a metadata cache or a resolver adds to a document. None of it goes on chain or into a hash.
-const ADDED_FIELDS: [&str; 6] = [
+pub(crate) const ADDED_FIELDS: [&str; 6] = [
     "nft",
     "datatokens",
     "event",

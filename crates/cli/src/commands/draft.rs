@@ -30,6 +30,9 @@ enum Kind {
 pub(crate) struct Validate {
     /// A draft or a whole document of any generation; - for standard input
     file: PathBuf,
+    /// Treat warnings as errors
+    #[arg(long)]
+    strict: bool,
 }
 
 impl Init {
@@ -76,6 +79,7 @@ impl Validate {
             }
             _ => Draft::parse(document.as_json().to_string().as_bytes())?.validate(),
         };
+        let report = if self.strict { report.strict() } else { report };
         let errors: Vec<_> = report.errors().collect();
         let warnings: Vec<_> = report.warnings().collect();
         if !context.output.json {

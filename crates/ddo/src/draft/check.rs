@@ -4,7 +4,7 @@ use ddokit_did::json::{is_fraction, is_rounded, number_text};
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{Completion, Draft, given, tokens::SETTINGS};
+use super::{Completion, Draft, given, members, tokens::SETTINGS, values};
 use crate::{
     Ddo, Report, files,
     json::{self, Path},
@@ -12,7 +12,8 @@ use crate::{
 };
 
 impl Draft {
-    /// Finds every problem that the completed document would have.
+    /// Finds every problem that the completed document would have, and every slip that would open
+    /// the asset or publish a secret.
     pub fn validate(&self) -> Report {
         let mut checker = Checker::default();
         let root = Path::Root;
@@ -23,6 +24,9 @@ impl Draft {
             self.0.clone().without_added_fields().exact(),
             &root,
         );
+
+        members::check(&mut checker.report, json);
+        values::check(&mut checker.report, self);
 
         let list = root.key("services");
         let mut services = Vec::new();

@@ -1,9 +1,13 @@
 //! A document as its publisher writes it, and how it becomes a whole one.
 
 mod check;
+mod members;
+mod misplaced;
 mod normalize;
 mod service;
+mod spelling;
 mod tokens;
+mod values;
 
 use std::fmt;
 

@@ -9,6 +9,9 @@ use crate::{
     validate::shape::{items_of, text_of},
 };
 
+/// The first byte of every ciphertext.
+const PUBLIC_KEY_PREFIX: u8 = 4;
+
 /// One service of a draft.
 #[derive(Clone, Copy)]
 pub struct ServiceDraft<'a> {
@@ -65,6 +68,7 @@ impl<'a> ServiceDraft<'a> {
     pub fn stand_in(self) -> ServiceValues {
         // Hashes, because they compress no better than a ciphertext does.
         let noise = (self.index << 16..).flat_map(|counter| envelope::hash(&counter.to_le_bytes()));
+        let noise = [PUBLIC_KEY_PREFIX].into_iter().chain(noise);
         let size = self
             .files_plaintext(Address::ZERO, Address::ZERO)
             .map(|bytes| bytes.len() + envelope::ENCRYPTION_OVERHEAD);

@@ -10,12 +10,12 @@ use crate::{
 };
 
 const SYMBOL: Shape = Shape::And(&STRING, symbol);
-const TOKEN: Shape = Shape::Object(&[
+pub(super) const TOKEN: Shape = Shape::Object(&[
     optional("name", STRING),
     optional("symbol", SYMBOL),
     optional("cap", Shape::And(&Shape::Any, cap)),
 ]);
-const NFT: Shape = Shape::Object(&[
+pub(super) const NFT: Shape = Shape::Object(&[
     optional("name", STRING),
     optional("symbol", SYMBOL),
     optional("tokenURI", STRING),

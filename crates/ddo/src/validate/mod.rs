@@ -63,6 +63,15 @@ impl Report {
         self.warnings.iter()
     }
 
+    /// The same problems, all of them as errors.
+    pub fn strict(mut self) -> Self {
+        for mut warning in self.warnings.drain(..) {
+            warning.severity = Severity::Error;
+            self.errors.push(warning);
+        }
+        self
+    }
+
     pub(crate) fn error(&mut self, path: &Path<'_>, message: impl fmt::Display) {
         add(&mut self.errors, Severity::Error, path, &message);
     }

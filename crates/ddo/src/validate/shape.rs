@@ -67,6 +67,15 @@ pub(crate) const fn optional(name: &'static str, shape: Shape) -> Field {
 }
 
 impl Shape {
+    /// The names of an object's members.
+    pub(crate) fn names(&self) -> Vec<&'static str> {
+        match self {
+            Self::Object(fields) => fields.iter().map(|field| field.name).collect(),
+            Self::And(shape, _) => shape.names(),
+            _ => Vec::new(),
+        }
+    }
+
     pub(crate) fn schema(&self, minor: u32) -> Value {
         let with = |mut schema: Value, key: &str, limit: usize, since: u32| {
             if minor >= since.max(LIMITS_SINCE) && ![0, UNLIMITED].contains(&limit) {

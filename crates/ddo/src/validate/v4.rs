@@ -14,6 +14,7 @@ use super::{
 use crate::{
     AssetId, Ddo, InvalidAddress,
     dates::{self, ParsedDate},
+    envelope::ENCRYPTION_OVERHEAD,
     json::{Path, member},
     parse_address,
 };
@@ -53,7 +54,7 @@ const WORDS: Shape = free(256, NO_MINIMUM);
 const CHECKSUM: Shape = line(1024, NO_MINIMUM);
 pub(crate) const DATE: Shape = And(&STRING, date);
 
-const DDO: Shape = Object(&[
+pub(crate) const DDO: Shape = Object(&[
     required("@context", And(&List(&STRING, UNLIMITED), context)),
     required("id", And(&STRING, id)),
     required("version", And(&STRING, version)),
@@ -69,7 +70,7 @@ const DDO: Shape = Object(&[
     optional("credentials", CREDENTIALS),
 ]);
 
-const METADATA: Shape = Object(&[
+pub(crate) const METADATA: Shape = Object(&[
     optional("created", DATE),
     optional("updated", DATE),
     required("type", WORDS),
@@ -85,7 +86,7 @@ const METADATA: Shape = Object(&[
     optional("algorithm", ALGORITHM),
 ]);
 
-const ALGORITHM: Shape = Object(&[
+pub(crate) const ALGORITHM: Shape = Object(&[
     optional("language", LINE),
     optional("version", LINE),
     required("container", CONTAINER),
@@ -95,14 +96,14 @@ const ALGORITHM: Shape = Object(&[
     ),
 ]);
 
-const CONTAINER: Shape = Object(&[
+pub(crate) const CONTAINER: Shape = Object(&[
     required("entrypoint", line(256, (3, 5))),
     required("image", line(256, (1, 5))),
     required("tag", line(256, (1, 5))),
     required("checksum", line(512, (7, 3))),
 ]);
 
-const SERVICE: Shape = Object(&[
+pub(crate) const SERVICE: Shape = Object(&[
     required("id", LINE),
     required("type", LINE),
     optional("name", line(256, (4, 3))),
@@ -119,7 +120,7 @@ const SERVICE: Shape = Object(&[
     optional("credentials", CREDENTIALS),
 ]);
 
-const COMPUTE: Shape = Object(&[
+pub(crate) const COMPUTE: Shape = Object(&[
     required("allowRawAlgorithm", Bool),
     required("allowNetworkAccess", Bool),
     optional(
@@ -132,14 +133,14 @@ const COMPUTE: Shape = Object(&[
     ),
 ]);
 
-const TRUSTED_ALGORITHM: Shape = Object(&[
+pub(crate) const TRUSTED_ALGORITHM: Shape = Object(&[
     required("did", LINE),
     optional("serviceId", CHECKSUM),
     required("filesChecksum", CHECKSUM),
     required("containerSectionChecksum", CHECKSUM),
 ]);
 
-const PARAMETER: Shape = Object(&[
+pub(crate) const PARAMETER: Shape = Object(&[
     required("name", LINE),
     required("type", And(&LINE, parameter_type)),
     required("label", LINE),
@@ -150,7 +151,7 @@ const PARAMETER: Shape = Object(&[
 ]);
 
 const CREDENTIAL_LIST: Shape = List(&And(&CREDENTIAL, credential), UNLIMITED);
-const CREDENTIAL: Shape = Object(&[
+pub(crate) const CREDENTIAL: Shape = Object(&[
     required("type", LINE),
     required("values", List(&CHECKSUM, UNLIMITED)),
 ]);
@@ -294,7 +295,8 @@ fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         && text != "*"
         && let Err(error) = parse_address(text)
     {
-        if checker.is_draft && error == InvalidAddress::Checksum {
+        // In a deny list, a mistyped address would admit the account that was meant.
+        if checker.is_draft {
             checker.report.error(path, error);
         } else {
             checker.report.warn(path, error);
@@ -305,6 +307,11 @@ fn account(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 fn date(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
     match dates::read(text) {
+        _ if checker.is_draft && dates::names_a_zone(text) => checker.report.error(
+            path,
+            "names a time zone, and such names are not unique; give an offset, as in \
+             2026-01-31T09:30:00+02:00",
+        ),
         ParsedDate::Iso => {}
         // RFC 3339 allows a space for the T.
         ParsedDate::Other(_) if dates::read(&text.replacen(' ', "T", 1)) == ParsedDate::Iso => {}
@@ -374,19 +381,30 @@ fn endpoint(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 
 fn encrypted_files(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let text = text_of(value);
-    if is_hex(text) {
-        return;
-    }
-    if text.contains(['/', '{', '[', '.']) {
+    let is_exposed = if checker.is_draft {
+        !is_ciphertext(text)
+    } else {
+        !is_hex(text) && text.contains(['/', '{', '[', '.'])
+    };
+    if is_exposed {
         checker.report.error(
             path,
             "is not encrypted and would be public; in a draft, give an array of file objects",
         );
-    } else {
+    } else if !is_hex(text) {
         checker
             .report
             .warn(path, "is not hex, so no provider can decrypt it");
     }
+}
+
+/// Whether the text has the form of what a provider encrypts: a public key first, and then more.
+fn is_ciphertext(text: &str) -> bool {
+    let bytes = text.len().saturating_sub(2) / 2;
+    is_hex(text)
+        && text.starts_with("0x04")
+        && text.len().is_multiple_of(2)
+        && bytes > ENCRYPTION_OVERHEAD
 }
 
 fn trusted(checker: &mut Checker, value: &Value, path: &Path<'_>) {

@@ -1,0 +1,118 @@
+//! Values that a document on chain may have, and that in a draft are slips.
+
+use serde_json::Value;
+
+use super::{Draft, spelling::near_miss};
+use crate::{
+    Report,
+    json::{self, Path, member},
+    validate::shape::{items_of, text_of},
+};
+
+pub(super) fn check(report: &mut Report, draft: &Draft) {
+    let root = Path::Root;
+    let json = draft.0.as_json();
+    blanks(report, &json["metadata"], &root.key("metadata"));
+    credentials(report, &json["credentials"], &root.key("credentials"));
+
+    let public_text = json::stringify(&json["metadata"]);
+    let list = root.key("services");
+    for service in draft.services() {
+        let path = list.index(service.index);
+        let json = service.json();
+        service_type(report, json, &path);
+        credentials(report, &json["credentials"], &path.key("credentials"));
+        endpoint(
+            report,
+            &json["serviceEndpoint"],
+            &path.key("serviceEndpoint"),
+        );
+
+        let files = path.key("files");
+        for (index, file) in service
+            .clear_files()
+            .map_or(&[][..], items_of)
+            .iter()
+            .enumerate()
+        {
+            if is_quoted_in(&public_text, file) {
+                report.warn(
+                    &files.index(index),
+                    "has a location that the metadata repeats, so anyone can fetch it unpaid",
+                );
+            }
+        }
+    }
+}
+
+fn blanks(report: &mut Report, metadata: &Value, path: &Path<'_>) {
+    let is_blank = |key| {
+        metadata[key]
+            .as_str()
+            .is_some_and(|text: &str| text.trim().is_empty())
+    };
+    if is_blank("name") {
+        report.error(&path.key("name"), "is empty");
+    }
+    for key in ["description", "author"] {
+        if is_blank(key) {
+            report.warn(&path.key(key), "is empty");
+        }
+    }
+}
+
+fn credentials(report: &mut Report, credentials: &Value, path: &Path<'_>) {
+    for key in ["match_allow", "match_deny"] {
+        if member(credentials, key).is_some_and(|value| value != "any" && value != "all") {
+            report.error(&path.key(key), "must be \"any\" or \"all\"");
+        }
+    }
+    for key in ["allow", "deny"] {
+        let list = path.key(key);
+        for (index, entry) in items_of(&credentials[key]).iter().enumerate() {
+            let kind = text_of(&entry["type"]);
+            if kind != "address" && near_miss(kind, &["address", "addresses"]).is_some() {
+                report.error(
+                    &list.index(index).key("type"),
+                    "is a type that nobody can prove; did you mean \"address\"?",
+                );
+            }
+        }
+    }
+}
+
+fn service_type(report: &mut Report, service: &Value, path: &Path<'_>) {
+    let Some(kind) = service["type"].as_str().filter(|kind| *kind != "compute") else {
+        return;
+    };
+    let path = path.key("type");
+    let meant = near_miss(kind, &["access", "compute"]);
+    if meant == Some("compute") || member(service, "compute").is_some() {
+        report.error(
+            &path,
+            "would let the data be downloaded, whatever the compute rules; did you mean \
+             \"compute\"?",
+        );
+    } else if meant.is_some() && kind != "access" {
+        report.warn(&path, "is not a known type; did you mean \"access\"?");
+    }
+}
+
+fn endpoint(report: &mut Report, endpoint: &Value, path: &Path<'_>) {
+    let has_secret = |url: url::Url| !url.username().is_empty() || url.password().is_some();
+    if text_of(endpoint).parse().is_ok_and(has_secret) {
+        report.error(path, "has a user name or password, which would be public");
+    }
+}
+
+/// Whether the text has the file's whole location, and not only a longer one that starts alike.
+fn is_quoted_in(text: &str, file: &Value) -> bool {
+    // A shorter value is no location, and would be found by chance.
+    const MIN_LENGTH: usize = 12;
+    let goes_on = |rest: &str| rest.starts_with(|c: char| c.is_alphanumeric() || "/-_".contains(c));
+    ["url", "hash", "transactionId"]
+        .iter()
+        .filter_map(|key| file[key].as_str())
+        .filter(|location| location.len() >= MIN_LENGTH)
+        .any(|location| text.split(location).skip(1).any(|rest| !goes_on(rest)))
+}
