@@ -169,6 +169,20 @@ impl DatatokenContract {
         Ok(U256::from_limbs(balance.0))
     }
 
+    /// How much has been minted and not burnt, in the token's smallest unit.
+    #[doc(hidden)]
+    pub async fn supply(self, chain: &Chain) -> Result<U256, Error> {
+        let abi::TotalSupplyReturn(supply) = chain.call(self.0, abi::TotalSupplyCall).await?;
+        Ok(U256::from_limbs(supply.0))
+    }
+
+    /// The most that the supply may be.
+    #[doc(hidden)]
+    pub async fn cap(self, chain: &Chain) -> Result<U256, Error> {
+        let abi::CapReturn(cap) = chain.call(self.0, abi::CapCall).await?;
+        Ok(U256::from_limbs(cap.0))
+    }
+
     /// Whether an account may mint.
     pub async fn is_minter(self, chain: &Chain, account: Address) -> Result<bool, Error> {
         chain

@@ -73,6 +73,14 @@ impl Ddo {
         if !self.validate().is_valid() {
             return Err(Denial::Invalid);
         }
+        self.check_credentials(service, consumer)
+    }
+
+    pub(crate) fn check_credentials(
+        &self,
+        service: Service<'_>,
+        consumer: Address,
+    ) -> Result<(), Denial> {
         for (whose, credentials) in [
             ("asset", self.credentials()),
             ("service", service.credentials()),

@@ -147,6 +147,17 @@ impl<'a> Compute<'a> {
             .filter(|id| !matches!(*id, "" | "*"))
     }
 
+    pub(crate) fn trusts_every_algorithm(self) -> bool {
+        let publishers = self.trusted_publishers();
+        let entries = self.trusted_algorithms();
+        (publishers.is_none() && entries.is_none())
+            || publishers.is_some_and(|publishers| publishers.contains(&"*"))
+            || entries
+                .iter()
+                .flatten()
+                .any(|entry| matches!(entry, Trusted::Any))
+    }
+
     fn entries_for(self, algorithm: &Asset) -> impl Iterator<Item = TrustedAlgorithm<'a>> {
         let is_it = |did: &str| {
             algorithm

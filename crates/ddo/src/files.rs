@@ -119,6 +119,16 @@ pub(crate) fn check(checker: &mut Checker, files: &Value, path: &Path<'_>) {
 /// What a provider encrypts: the files, bound to one NFT and datatoken, in the form that Ocean's
 /// providers read.
 pub(crate) fn plaintext(files: &Value, nft: Address, datatoken: Address) -> Vec<u8> {
+    let bound = json!({
+        "nftAddress": nft.to_string(),
+        "datatokenAddress": datatoken.to_string(),
+        "files": normalized(files),
+    });
+    json::stringify(&bound).into_bytes()
+}
+
+/// The file objects, each URL with a method and with its headers as one object.
+pub(crate) fn normalized(files: &Value) -> Vec<Value> {
     let mut files = items_of(files).to_vec();
     for file in files.iter_mut().filter(|file| file["type"] == "url") {
         file["method"] = file["method"]
@@ -130,12 +140,7 @@ pub(crate) fn plaintext(files: &Value, nft: Address, datatoken: Address) -> Vec<
             file["headers"] = merged.into();
         }
     }
-    let bound = json!({
-        "nftAddress": nft.to_string(),
-        "datatokenAddress": datatoken.to_string(),
-        "files": files,
-    });
-    json::stringify(&bound).into_bytes()
+    files
 }
 
 /// Headers come as one object, or as the specification's array of objects.

@@ -25,15 +25,16 @@ pub mod model;
 mod state;
 mod validate;
 mod view;
+mod widening;
 mod wire;
 
 pub use access::{BadParameters, Denial, consumer_parameters};
 pub use asset::{Asset, Datatoken, Event, Nft};
-#[doc(hidden)]
-pub use dates::parse_time;
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
 pub use files::{BadFiles, File};
 pub use id::{AssetId, InvalidAddress, parse_address};
 pub use model::Ddo;
 pub use state::{AssetState, UnknownState};
 pub use validate::{Problem, Report, Severity};
+#[doc(hidden)]
+pub use {dates::parse_time, draft::Succession};

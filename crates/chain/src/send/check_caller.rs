@@ -3,11 +3,7 @@
 use alloy_primitives::Address;
 
 use super::AllowedCaller;
-use crate::{
-    Chain, DatatokenContract, Error, NftContract, Registry, Role,
-    bindings::{token, uint},
-    revert,
-};
+use crate::{Chain, DatatokenContract, Error, NftContract, Registry, Role, revert};
 
 impl AllowedCaller {
     /// Fails if the contract would refuse `account`, judging by its getters.
@@ -30,10 +26,9 @@ impl AllowedCaller {
                 format!("lacks the {role} role"),
             ),
             Self::Minter(token, amount) => {
-                let token::CapReturn(cap) = chain.call(token, token::CapCall).await?;
-                let token::TotalSupplyReturn(supply) =
-                    chain.call(token, token::TotalSupplyCall).await?;
-                if uint(amount) > cap.saturating_sub(supply) {
+                let cap = DatatokenContract(token).cap(chain).await?;
+                let supply = DatatokenContract(token).supply(chain).await?;
+                if amount > cap.saturating_sub(supply) {
                     return Err(Error::Reverted(revert::PAST_THE_CAP.to_owned()));
                 }
                 let is_minter = DatatokenContract(token).is_minter(chain, account).await?;

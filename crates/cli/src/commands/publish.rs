@@ -7,6 +7,7 @@ use std::{
 
 use clap::Args;
 use ddokit_client::{Did, Draft, Encoding, Error, Published};
+use ddokit_ddo::Report;
 use eyre::WrapErr;
 use futures_util::StreamExt;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -25,6 +26,9 @@ pub(crate) struct Publish {
     files: Vec<PathBuf>,
     #[command(flatten)]
     encoding: EncodingFlags,
+    /// Treat warnings as errors, and send nothing
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     sending: Sending,
 }
@@ -37,6 +41,9 @@ pub(crate) struct Update {
     file: PathBuf,
     #[command(flatten)]
     encoding: EncodingFlags,
+    /// Treat warnings as errors, and send nothing
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     sending: Sending,
 }
@@ -71,11 +78,12 @@ impl EncodingFlags {
 
 impl Publish {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let drafts = read_all(&self.files)?;
+        let drafts = read_all(&self.files, self.strict)?;
         let publisher = context
             .publisher(&self.sending)
             .await?
-            .encoding(self.encoding.encoding());
+            .encoding(self.encoding.encoding())
+            .strict(self.strict);
         let results = publisher
             .publish_all(&drafts)
             .await
@@ -131,11 +139,12 @@ impl Publish {
 
 impl Update {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let draft = read_valid(&self.file)?;
+        let draft = read_valid(&self.file, Draft::validate_as_update, self.strict)?;
         let asset = context
             .publisher(&self.sending)
             .await?
             .encoding(self.encoding.encoding())
+            .strict(self.strict)
             .update(&self.did, &draft)
             .await?;
         let outcome = asset
@@ -158,9 +167,10 @@ fn describe(asset: &Published) -> Value {
     })
 }
 
-fn read_valid(file: &Path) -> eyre::Result<Draft> {
+fn read_valid(file: &Path, validate: fn(&Draft) -> Report, strict: bool) -> eyre::Result<Draft> {
     let draft = input::draft(file)?;
-    let report = draft.validate();
+    let report = validate(&draft);
+    let report = if strict { report.strict() } else { report };
     report
         .warnings()
         .for_each(|warning| tracing::warn!("{}: {warning}", file.display()));
@@ -172,11 +182,11 @@ fn read_valid(file: &Path) -> eyre::Result<Draft> {
 }
 
 /// Reports the problems of all the files at once, before anything is sent.
-fn read_all(files: &[PathBuf]) -> eyre::Result<Vec<Draft>> {
+fn read_all(files: &[PathBuf], strict: bool) -> eyre::Result<Vec<Draft>> {
     let mut drafts = Vec::new();
     let mut problems = Vec::new();
     for file in files {
-        match read_valid(file) {
+        match read_valid(file, Draft::validate, strict) {
             Ok(draft) => drafts.push(draft),
             Err(error) => problems.push(format!("{error:#}")),
         }

@@ -136,14 +136,11 @@ impl Publisher {
                 .collect();
             return Ok(self.published(nft, datatokens, transactions));
         }
+        // No version has named any of these, so none has been sold.
+        let mut spares = record.datatokens.iter().map(|token| token.address);
+        let assigned: Vec<_> = draft.services().map(|_| spares.next()).collect();
         let datatokens = self
-            .assign_or_create_datatokens(
-                draft,
-                &record,
-                &vec![None; services],
-                &[],
-                &mut transactions,
-            )
+            .create_datatokens(draft, nft, &assigned, &mut transactions)
             .await?;
         let metadata = self
             .encode_metadata(draft, &Target::new(nft, &datatokens))

@@ -1,6 +1,6 @@
 //! From a draft to the bytes that go on chain.
 
-use std::sync::{Arc, atomic::Ordering};
+use std::sync::Arc;
 
 use alloy_primitives::Address;
 use ddokit_chain::Metadata;
@@ -93,12 +93,9 @@ impl<'a> Target<'a> {
 }
 
 impl Publisher {
-    /// Runs every check that needs nothing to be encrypted or sent.
-    pub(super) async fn check(&self, draft: &Draft) -> Result<(), Error> {
-        let report = draft.validate();
-        if !report.is_valid() {
-            return Err(Error::Invalid(report));
-        }
+    /// Runs every check of a valid draft that needs nothing to be encrypted or sent. Returns the
+    /// document with stand-ins for what is still to come.
+    pub(super) async fn check(&self, draft: &Draft) -> Result<Ddo, Error> {
         let chain_id = self.factory.chain().id();
         if let Some(named) = draft.chain_id().filter(|named| *named != chain_id) {
             return Err(Error::Input(format!(
@@ -118,14 +115,14 @@ impl Publisher {
             }
         }
         if let Some(provider) = &self.provider {
-            self.warn_if_unreadable(provider).await;
+            self.warn_if_unreadable(provider).await?;
         }
         let mut services = Vec::new();
         for service in draft.services() {
             if service.has_clear_files() {
                 let provider = self.service_provider(service)?;
                 provider.check_chain(chain_id).await?;
-                self.warn_if_unreadable(&provider).await;
+                self.warn_if_unreadable(&provider).await?;
             }
             services.push(ServiceValues {
                 endpoint: self.endpoint(service)?,
@@ -139,25 +136,24 @@ impl Publisher {
             now: Timestamp::now(),
             previous: None,
         });
-        self.pack(&trial.to_bytes()).map(drop)
+        self.pack(&trial.to_bytes())?;
+        Ok(trial)
     }
 
-    /// Warns once if the provider is an ocean-node that cannot index this encoding, since it serves
+    /// Warns if the provider is an ocean-node that cannot index this encoding, since it serves
     /// only the assets that it has indexed. A provider that does not answer is no error here,
     /// because a plain document does not need one.
-    async fn warn_if_unreadable(&self, provider: &Provider) {
+    async fn warn_if_unreadable(&self, provider: &Provider) -> Result<(), Error> {
         let is_readable =
             self.encoding.flags.encrypted || self.encoding == Encoding::PLAIN_FOR_OCEAN_NODE;
-        if !is_readable
-            && provider.is_ocean_node().await.unwrap_or(false)
-            && !self.has_warned_of_encoding.swap(true, Ordering::Relaxed)
-        {
-            tracing::warn!(
+        if !is_readable && provider.is_ocean_node().await.unwrap_or(false) {
+            self.warn(
                 "the provider is an ocean-node, which cannot read a document in this encoding and \
                  so will neither list the asset nor serve its files; encrypt it, or use --plain \
-                 --ocean-node-hash without --compress"
-            );
+                 --ocean-node-hash without --compress",
+            )?;
         }
+        Ok(())
     }
 
     /// Whether the document must be written in a transaction of its own. ocean-node decrypts a
@@ -186,16 +182,7 @@ impl Publisher {
                         .await?
                         .to_string(),
                 ),
-                None => {
-                    if service.datatoken() != Some(datatoken) && !target.nft.is_zero() {
-                        tracing::warn!(
-                            "the files of service {:?} are already encrypted, and work only if \
-                             that was for this NFT and datatoken",
-                            service.id()
-                        );
-                    }
-                    None
-                }
+                None => None,
             };
             services.push(ServiceValues {
                 datatoken,

@@ -2,6 +2,7 @@
 //! for v3.
 
 mod create;
+mod datatokens;
 mod encode;
 mod fingerprint;
 mod journal;
@@ -11,14 +12,14 @@ mod v3;
 
 use std::{
     borrow::Cow,
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     path::PathBuf,
-    sync::{Arc, Mutex, PoisonError, Weak, atomic::AtomicBool},
+    sync::{Arc, Mutex, PoisonError, Weak},
 };
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AnySigner, Factory, Key, NftContract, NftRecord, Role, Sender, Wallet};
-use ddokit_ddo::{AssetId, AssetState, Draft};
+use ddokit_chain::{AnySigner, Factory, Key, NftContract, Role, Sender, Wallet};
+use ddokit_ddo::{AssetId, AssetState, Draft, Report, ServiceDraft};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
@@ -38,6 +39,7 @@ use crate::{
 
 // geth guarantees an account 16 places in its pool.
 const PIPELINE_DEPTH: usize = 16;
+const MAX_REMEMBERED_WARNINGS: usize = 1000;
 
 /// Publishes and changes assets from one account, on ddokit's factory or on Ocean's.
 ///
@@ -50,7 +52,9 @@ pub struct Publisher {
     opener: Opener,
     provider: Option<Arc<Provider>>,
     encoding: Encoding,
-    has_warned_of_encoding: AtomicBool,
+    is_strict: bool,
+    /// The warnings that were given, so that a batch of drafts gives each only once.
+    warnings: Mutex<HashSet<String>>,
     journal_dir: Option<PathBuf>,
     journal: OnceCell<Journal>,
     fingerprint_key: OnceCell<Wallet>,
@@ -82,7 +86,8 @@ impl Publisher {
             opener: Opener::new(Hosts::Any).signer(sender.signer()),
             provider: None,
             encoding: Encoding::ENCRYPTED,
-            has_warned_of_encoding: AtomicBool::new(false),
+            is_strict: false,
+            warnings: Mutex::default(),
             journal_dir: None,
             journal: OnceCell::new(),
             fingerprint_key: OnceCell::new(),
@@ -111,6 +116,12 @@ impl Publisher {
     /// How documents are written.
     pub fn encoding(self, encoding: Encoding) -> Self {
         Self { encoding, ..self }
+    }
+
+    /// Whether a warning is an error, so that nothing is sent. That covers the warnings of
+    /// [`Draft::validate`], a file that the provider cannot fetch, and an update that widens access.
+    pub fn strict(self, is_strict: bool) -> Self {
+        Self { is_strict, ..self }
     }
 
     /// Where to record which draft became which NFT on Ocean's factory. By default that is
@@ -234,11 +245,12 @@ impl Publisher {
 
     async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
         let adjusted = self.replace_template_endpoint(draft);
+        self.require_valid(draft.validate())?;
         if matches!(adjusted, Cow::Owned(_)) {
-            tracing::warn!(
+            self.warn(
                 "the draft is a template of ocean-cli's, so the provider takes the place of its \
-                 serviceEndpoint"
-            );
+                 serviceEndpoint",
+            )?;
         }
         self.check(&adjusted).await?;
         if let Some(id) = draft.id() {
@@ -248,11 +260,56 @@ impl Publisher {
                      a copy"
                 )));
             }
-            tracing::warn!(
+            self.warn(format_args!(
                 "{id} is not on this factory, so the asset gets a new id, NFT and datatokens"
-            );
+            ))?;
+        }
+        for service in draft.services() {
+            self.warn_if_encrypted(service)?;
         }
         Ok(())
+    }
+
+    fn require_valid(&self, report: Report) -> Result<(), Error> {
+        let report = if self.is_strict {
+            report.strict()
+        } else {
+            report
+        };
+        if report.is_valid() {
+            Ok(())
+        } else {
+            Err(Error::Invalid(report))
+        }
+    }
+
+    /// Logs a warning, or fails if warnings are errors. Every call comes before anything is sent.
+    fn warn(&self, warning: impl std::fmt::Display) -> Result<(), Error> {
+        if self.is_strict {
+            return Err(Error::Input(format!(
+                "{warning} (an error because of --strict)"
+            )));
+        }
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if warnings.len() >= MAX_REMEMBERED_WARNINGS {
+            warnings.clear();
+        }
+        if warnings.insert(warning.to_string()) {
+            tracing::warn!("{warning}");
+        }
+        Ok(())
+    }
+
+    /// For a service that gets a datatoken which its files may not have been encrypted for.
+    fn warn_if_encrypted(&self, service: ServiceDraft<'_>) -> Result<(), Error> {
+        if service.has_clear_files() {
+            return Ok(());
+        }
+        self.warn(format_args!(
+            "the files of service {:?} are already encrypted, and work only if that was for this \
+             NFT and datatoken",
+            service.id()
+        ))
     }
 
     async fn publish_checked(&self, draft: &Draft) -> Result<Published, Error> {
@@ -292,38 +349,6 @@ impl Publisher {
             datatokens,
             transactions,
         }
-    }
-
-    /// Each service's datatoken: its assigned one, else an unused one of the NFT's, else a new one.
-    async fn assign_or_create_datatokens(
-        &self,
-        draft: &Draft,
-        record: &NftRecord,
-        assigned: &[Option<Address>],
-        taken: &[Address],
-        transactions: &mut Vec<B256>,
-    ) -> Result<Vec<Address>, Error> {
-        let mut spare = record
-            .datatokens
-            .iter()
-            .map(|token| token.address)
-            .filter(|token| !assigned.contains(&Some(*token)) && !taken.contains(token));
-        let mut datatokens = Vec::new();
-        for (service, assigned) in draft.services().zip(assigned) {
-            datatokens.push(match assigned.or_else(|| spare.next()) {
-                Some(token) => token,
-                None => {
-                    let call = NftContract(record.nft.address)
-                        .create_datatoken(&service.token(), self.sender.address());
-                    let receipt = self.sender.send(&call).await?;
-                    transactions.push(receipt.transaction_hash);
-                    self.factory.datatoken_in(&receipt).ok_or(
-                        ddokit_chain::Error::IncompleteHistory(self.factory.address()),
-                    )?
-                }
-            });
-        }
-        Ok(datatokens)
     }
 
     fn draft_lock(&self, fingerprint: B256) -> Arc<tokio::sync::Mutex<()>> {

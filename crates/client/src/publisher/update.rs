@@ -1,25 +1,81 @@
 //! Writing a new version of an asset's document.
 
 use alloy_primitives::Address;
-use ddokit_chain::{NftContract, NftRecord, Role, Write};
-use ddokit_ddo::{AssetId, Ddo, Draft, ServiceDraft};
+use ddokit_chain::{NftContract, Role, Write};
+use ddokit_ddo::{AssetId, Ddo, Draft, Succession};
 use ddokit_did::Did;
 
 use super::{Published, Publisher, Target};
-use crate::Error;
+use crate::{Error, resolver::FoundAsset};
+
+/// What an update replaces.
+#[derive(Default)]
+struct Current {
+    /// The newest write, if there is one.
+    write: Option<Write>,
+    /// The newest document that passes verification, if it can be read.
+    ddo: Option<Ddo>,
+}
 
 impl Publisher {
     /// Replaces an asset's document with the draft, which may be what the resolver returned. The
     /// state stays.
     ///
-    /// A service that names no datatoken keeps the one that its id had, or takes a spare one, or
-    /// gets a new one. Sends nothing if the draft is the current document and is encoded the same
-    /// way.
+    /// What the draft leaves out of `timeout`, credentials and compute rules is kept, and every
+    /// change that widens access is logged as a warning. A service keeps its datatoken, and a new
+    /// service gets one that no other has had. Sends nothing if the draft is the current document
+    /// and is encoded the same way.
     pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
         let draft = &*self.replace_template_endpoint(draft);
-        self.check(draft).await?;
+        self.require_valid(draft.validate_as_update())?;
         let mut found = self.find(did).await?;
         let nft = found.record.nft.address;
+        self.check_target(did, draft, nft).await?;
+
+        let current = self.current(draft, &mut found).await?;
+        let previous = current.ddo.as_ref();
+        let succession = succession(draft, previous)?;
+        let draft = &succession.draft;
+        let trial = self.check(draft).await?;
+
+        let before = previous.and_then(Ddo::services).unwrap_or_default();
+        let kept: Vec<_> = succession
+            .predecessors
+            .iter()
+            .map(|old| before[(*old)?].datatoken_address())
+            .collect();
+        let assigned = self.assign_datatokens(draft, &mut found, &kept).await?;
+        if self.is_unchanged(draft, &current) {
+            return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
+        }
+        self.warn_of_changes(did, &current, &succession, &trial)?;
+        for (service, token) in draft.services().zip(&assigned) {
+            let was_its_own = before.iter().any(|old| {
+                old.files() == service.encrypted_files() && old.datatoken_address() == *token
+            });
+            if !was_its_own && (token.is_none() || service.datatoken() != *token) {
+                self.warn_if_encrypted(service)?;
+            }
+        }
+
+        let mut transactions = Vec::new();
+        let datatokens = self
+            .create_datatokens(draft, nft, &assigned, &mut transactions)
+            .await?;
+        let target = Target {
+            nft,
+            datatokens: &datatokens,
+            state: found.record.nft.state,
+            previous,
+        };
+        let metadata = self.encode_metadata(draft, &target).await?;
+        let call = NftContract(nft).set_metadata(&metadata);
+        transactions.push(self.sender.send(&call).await?.transaction_hash);
+        Ok(self.published(nft, datatokens, transactions))
+    }
+
+    /// Checks that the draft is this asset's, and that the account may write it.
+    async fn check_target(&self, did: &Did, draft: &Draft, nft: Address) -> Result<(), Error> {
         if draft
             .id()
             .is_some_and(|id| Ok(id) != AssetId::try_from(did))
@@ -30,122 +86,164 @@ impl Publisher {
             )));
         }
         // Check the role now: a datatoken may be created before the write is simulated.
-        if !NftContract(nft)
-            .roles(self.factory.chain(), self.sender.address())
-            .await?
-            .contains(&Role::Metadata)
-        {
-            return Err(ddokit_chain::Error::Reverted(format!(
-                "{} {}",
-                self.sender.address(),
-                ddokit_chain::NEEDS_METADATA_ROLE
-            ))
-            .into());
-        }
-
-        let newest = if found.record.has_metadata {
-            Some(found.newest(&self.opener).await?)
-        } else {
-            None
-        };
-        // An update must be able to repair a version that cannot be opened.
-        let previous = newest.as_ref().and_then(|(_, ddo)| ddo.as_ref().ok());
-        let assigned = assigned_datatokens(draft, &found.record, previous)?;
-        if let Some((write, _)) = &newest
-            && let Some(previous) = previous
-            && self.is_unchanged(draft, write, previous)
-        {
-            return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
-        }
-
-        if newest
-            .as_ref()
-            .is_some_and(|(write, _)| !write.flags.encrypted)
-            && self.encoding.flags().encrypted
-        {
-            tracing::warn!(
-                "the document was plain, and this version is encrypted; --plain would keep it so"
-            );
-        }
-        // Do not reuse a removed service's token: its holders would get access to another service.
-        let before = previous.and_then(Ddo::services).unwrap_or_default();
-        let taken: Vec<_> = before
-            .iter()
-            .filter_map(|service| service.datatoken_address())
-            .collect();
-        let has_moved = |(position, token): (usize, &Option<Address>)| {
-            token.is_some_and(|token| taken.contains(&token) && taken.get(position) != Some(&token))
-        };
-        if assigned.iter().enumerate().any(has_moved) {
-            tracing::warn!(
-                "a service changes its position, which ends the orders that were made for it"
-            );
-        }
-        let mut transactions = Vec::new();
-        let datatokens = self
-            .assign_or_create_datatokens(draft, &found.record, &assigned, &taken, &mut transactions)
+        let account = self.sender.address();
+        let roles = NftContract(nft)
+            .roles(self.factory.chain(), account)
             .await?;
-        let metadata = self
-            .encode_metadata(
-                draft,
-                &Target {
-                    nft,
-                    datatokens: &datatokens,
-                    state: found.record.nft.state,
-                    previous,
-                },
-            )
-            .await?;
-        transactions.push(
-            self.sender
-                .send(&NftContract(nft).set_metadata(&metadata))
-                .await?
-                .transaction_hash,
-        );
-        Ok(self.published(nft, datatokens, transactions))
+        if !roles.contains(&Role::Metadata) {
+            let reason = format!("{account} {}", ddokit_chain::NEEDS_METADATA_ROLE);
+            return Err(ddokit_chain::Error::Reverted(reason).into());
+        }
+        Ok(())
     }
 
-    fn is_unchanged(&self, draft: &Draft, write: &Write, previous: &Ddo) -> bool {
+    async fn current(&self, draft: &Draft, found: &mut FoundAsset) -> Result<Current, Error> {
+        if !found.record.has_metadata {
+            return Ok(Current::default());
+        }
+        let (write, newest) = found.newest(&self.opener).await?;
+        // An update must be able to repair a version that is broken.
+        let is_broken = newest.is_err() && !write.flags.encrypted;
+        let readable = if is_broken {
+            found.documents(&self.opener).await?.pop()
+        } else {
+            Some(newest)
+        };
+        if let Some(Err(reason)) = &readable {
+            self.check_blind_update(draft, found, is_broken, reason)
+                .await?;
+        }
+        Ok(Current {
+            write: Some(write),
+            ddo: readable.and_then(Result::ok),
+        })
+    }
+
+    /// Nothing can be kept of a version that cannot be read, so the draft has to say it all.
+    async fn check_blind_update(
+        &self,
+        draft: &Draft,
+        found: &FoundAsset,
+        is_broken: bool,
+        reason: &Error,
+    ) -> Result<(), Error> {
+        let tokens: Vec<_> = found
+            .record
+            .datatokens
+            .iter()
+            .map(|token| token.address)
+            .collect();
+        let minted = self.minted(&tokens).await?;
+        let names_its_tokens = draft
+            .services()
+            .all(|service| service.datatoken().is_some());
+        let mut lacking = Vec::new();
+        // A broken asset serves nobody, so it has no rules in force that could be loosened.
+        if !is_broken && !draft.states_its_rules() {
+            lacking.push("\"credentials\" ({} for none) and each service's \"timeout\"".to_owned());
+        }
+        if !minted.is_empty() && !names_its_tokens {
+            let minted: Vec<_> = minted.iter().map(Address::to_string).collect();
+            lacking.push(format!(
+                "each service's \"datatokenAddress\" (minted so far: {})",
+                minted.join(", ")
+            ));
+        }
+        if !lacking.is_empty() {
+            return Err(Error::Input(format!(
+                "the version that this update replaces cannot be read, so nothing of it can be \
+                 kept: {reason}. Mend that, or state in the draft {}",
+                lacking.join(", and ")
+            )));
+        }
+        self.warn(format_args!(
+            "no rule of access is kept or compared, because the version that this update replaces \
+             cannot be read: {reason}"
+        ))
+    }
+
+    fn is_unchanged(&self, draft: &Draft, current: &Current) -> bool {
+        let Some((write, previous)) = current.write.as_ref().zip(current.ddo.as_ref()) else {
+            return false;
+        };
         draft.says_the_same_as(previous)
             && write.flags == self.encoding.flags()
             && write.hash == self.encoding.hash(&previous.to_bytes())
             && write.decryptor_url == self.decryptor_url()
     }
+
+    fn warn_of_changes(
+        &self,
+        did: &Did,
+        current: &Current,
+        succession: &Succession,
+        trial: &Ddo,
+    ) -> Result<(), Error> {
+        let mut changes = Vec::new();
+        let was_encrypted = current.write.as_ref().map(|write| write.flags.encrypted);
+        match (was_encrypted, self.encoding.flags().encrypted) {
+            (Some(false), true) => changes.push(
+                "the document was plain, and this version is encrypted; --plain would keep it so"
+                    .to_owned(),
+            ),
+            (Some(true), false) => changes.push(
+                "the document was encrypted, and this version makes it public for good".to_owned(),
+            ),
+            _ => {}
+        }
+        if let Some(previous) = &current.ddo {
+            changes.extend(trial.widenings(previous, &succession.predecessors));
+        }
+        let mut positions = succession.predecessors.iter().enumerate();
+        if positions.any(|(new, old)| old.is_some_and(|old| old != new)) {
+            changes.push(
+                "a service changes its position, which ends the orders that were made for it"
+                    .to_owned(),
+            );
+        }
+        changes.extend(succession.guessed.iter().map(|id| {
+            format!(
+                "a service without an id is taken for service {id:?}, whose buyers get its new \
+                 files; a new offer needs an id of its own"
+            )
+        }));
+        if self.is_strict && !changes.is_empty() {
+            return self.warn(changes.join("; "));
+        }
+        // Not through `warn`, which would say only once what a later update may do again.
+        for change in changes {
+            tracing::warn!("{did}: {change}");
+        }
+        Ok(())
+    }
 }
 
-/// For each service, the datatoken that the draft names or that its id had before.
-fn assigned_datatokens(
-    draft: &Draft,
-    record: &NftRecord,
-    previous: Option<&Ddo>,
-) -> Result<Vec<Option<Address>>, Error> {
-    let is_own = |address: &Address| {
-        record
-            .datatokens
-            .iter()
-            .any(|token| token.address == *address)
+/// The draft with what it keeps of the previous version. It is valid as a whole.
+fn succession(draft: &Draft, previous: Option<&Ddo>) -> Result<Succession, Error> {
+    let succession = match previous {
+        Some(previous) => draft.succeeding(previous).map_err(|position| {
+            let before = previous.services().unwrap_or_default();
+            let ids: Vec<_> = before.iter().filter_map(|old| old.id()).collect();
+            Error::Input(format!(
+                "it is not clear whether $.services[{position}] is new or one of the asset's \
+                 {ids:?}, so give each service its id"
+            ))
+        })?,
+        None => Succession {
+            draft: draft.clone(),
+            predecessors: vec![None; draft.services().len()],
+            guessed: Vec::new(),
+        },
     };
-    let before = previous.and_then(Ddo::services).unwrap_or_default();
-    let lacks_id =
-        |service: &ServiceDraft<'_>| !service.names_its_id() && service.datatoken().is_none();
-    if draft.services().count() < before.len() && draft.services().any(|service| lacks_id(&service))
-    {
-        let message = "the draft has fewer services than the asset, so give each service its id, \
-                       to say which stay";
-        return Err(Error::Input(message.to_owned()));
+    let report = succession.draft.validate();
+    if report.is_valid() {
+        return Ok(succession);
     }
-    draft
-        .services()
-        .map(|service| match service.datatoken() {
-            Some(named) if is_own(&named) => Ok(Some(named)),
-            Some(named) => Err(Error::Input(format!(
-                "{named} is not a datatoken of this asset; leave datatokenAddress out to get one"
-            ))),
-            None => Ok(before
-                .iter()
-                .find(|old| old.id() == Some(&service.id()))
-                .and_then(|old| old.datatoken_address())
-                .filter(is_own)),
-        })
-        .collect()
+    if !draft.validate().is_valid() {
+        return Err(Error::Invalid(report));
+    }
+    Err(Error::Input(format!(
+        "the rules that the draft leaves out would be kept, and they are invalid; state them in \
+         the draft:\n{report}"
+    )))
 }

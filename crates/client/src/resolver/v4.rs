@@ -183,6 +183,25 @@ impl FoundAsset {
         Ok((write.clone(), self.open(opener, change, write).await))
     }
 
+    /// Every version's document or why it cannot be had, oldest first. A version that fails
+    /// verification is left out, because no provider has served anyone by it.
+    pub(crate) async fn documents(
+        &mut self,
+        opener: &Opener,
+    ) -> Result<Vec<Result<Ddo, Error>>, Error> {
+        let changes = self.changes(Depth::All).await?;
+        let openings: Vec<_> = changes
+            .iter()
+            .filter_map(|change| Some(self.open(opener, change, change.write()?)))
+            .collect();
+        let mut documents: Vec<_> = stream::iter(openings)
+            .buffered(CONCURRENT_DECRYPTS)
+            .collect()
+            .await;
+        documents.retain(|document| !matches!(document, Err(Error::Unverified { .. })));
+        Ok(documents)
+    }
+
     pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
         let changes = self.changes(Depth::All).await?;
         let verdicts: Vec<_> = changes

@@ -6,6 +6,7 @@ mod misplaced;
 mod normalize;
 mod service;
 mod spelling;
+mod succession;
 mod tokens;
 mod values;
 
@@ -17,6 +18,7 @@ use serde_json::{Value, json};
 
 pub use self::{
     service::ServiceDraft,
+    succession::Succession,
     tokens::{NftSettings, TokenSettings},
 };
 use crate::{

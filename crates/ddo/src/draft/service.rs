@@ -58,6 +58,20 @@ impl<'a> ServiceDraft<'a> {
         self.clear_files().is_some()
     }
 
+    /// Its `files`, if they are encrypted already.
+    #[doc(hidden)]
+    pub fn encrypted_files(self) -> Option<&'a str> {
+        self.json()["files"].as_str()
+    }
+
+    /// Its clear file objects.
+    #[doc(hidden)]
+    pub fn file_objects(self) -> Vec<Value> {
+        self.clear_files()
+            .map(files::normalized)
+            .unwrap_or_default()
+    }
+
     /// What its provider has to encrypt, if its files are clear.
     pub fn files_plaintext(self, nft: Address, datatoken: Address) -> Option<Vec<u8>> {
         self.clear_files()

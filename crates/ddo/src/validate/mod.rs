@@ -80,6 +80,10 @@ impl Report {
         add(&mut self.warnings, Severity::Warning, path, &message);
     }
 
+    pub(crate) fn retain_errors(&mut self, keep: impl Fn(&Problem) -> bool) {
+        self.errors.retain(keep);
+    }
+
     pub(crate) fn extend(&mut self, other: Self) {
         self.errors.extend(other.errors);
         self.warnings.extend(other.warnings);
