@@ -10,6 +10,13 @@ import {Script} from "./Script.sol";
 /// `{{did}}`, `{{nft}}`, `{{datatoken}}` and `"{{chainId}}"`. Encrypting needs a provider, so `ddokit publish` does that.
 contract Publish is Script {
     error TemplateLacksDid();
+    /// @notice The member at `path` is not a provider's ciphertext, and would put a secret on chain for good.
+    error TemplateHasSecret(string path);
+    /// @notice Nothing reads the member at `path`, so it would restrict nobody.
+    error TemplateHasIgnoredRule(string path);
+
+    // A public key, a nonce and a tag.
+    uint256 private constant ENCRYPTION_OVERHEAD = 97;
 
     function run() external returns (string memory did, address nft, address datatoken) {
         IAssetFactory factory = IAssetFactory(VM.envAddress("DDOKIT_FACTORY"));
@@ -28,9 +35,60 @@ contract Publish is Script {
         ddo = VM.replace(ddo, "{{datatoken}}", VM.toString(datatoken));
         ddo = VM.replace(ddo, '"{{chainId}}"', VM.toString(block.chainid));
         require(sha256(bytes(VM.parseJsonString(ddo, ".id"))) == sha256(bytes(did)), TemplateLacksDid());
+        _checkSecrets(ddo);
+        _checkRules(ddo);
 
         _publish(factory, salt, publisher, bytes(ddo));
         VM.stopBroadcast();
+    }
+
+    /// @dev The worst of the slips that `ddokit validate` finds.
+    function _checkSecrets(string memory ddo) private view {
+        uint256 services;
+        for (; VM.keyExists(ddo, _service(services)); ++services) {
+            string memory path = string.concat(_service(services), ".files");
+            try VM.parseJsonBytes(ddo, path) returns (bytes memory files) {
+                require(files.length > ENCRYPTION_OVERHEAD && files[0] == 0x04, TemplateHasSecret(path));
+            } catch {
+                revert TemplateHasSecret(path);
+            }
+        }
+        require(_count(ddo, '"files":') == services, TemplateHasSecret("files"));
+        require(_count(ddo, '"headers":') == 0, TemplateHasSecret("headers"));
+        require(_count(ddo, '"type":"url"') + _count(ddo, '"type":"ipfs"') == 0, TemplateHasSecret("type"));
+    }
+
+    /// @dev Every entry that names addresses must stand in a list that is read.
+    function _checkRules(string memory ddo) private view {
+        uint256 entries = _addressEntries(ddo, "");
+        for (uint256 i; VM.keyExists(ddo, _service(i)); ++i) {
+            entries += _addressEntries(ddo, _service(i));
+        }
+        require(_count(ddo, '"type":"address"') == entries, TemplateHasIgnoredRule("credentials"));
+    }
+
+    function _addressEntries(string memory ddo, string memory parent) private view returns (uint256 count) {
+        string[2] memory lists = [".credentials.allow[", ".credentials.deny["];
+        for (uint256 list; list < lists.length; ++list) {
+            for (uint256 i;; ++i) {
+                string memory path = string.concat(parent, lists[list], VM.toString(i), "].type");
+                if (!VM.keyExists(ddo, path)) break;
+                if (sha256(bytes(VM.parseJsonString(ddo, path))) == sha256("address")) ++count;
+            }
+        }
+    }
+
+    function _service(uint256 index) private pure returns (string memory) {
+        return string.concat(".services[", VM.toString(index), "]");
+    }
+
+    /// @dev How often `text` stands in the JSON, whatever its spacing.
+    function _count(string memory json, string memory text) private pure returns (uint256) {
+        string[4] memory spaces = [" ", "\t", "\r", "\n"];
+        for (uint256 i; i < spaces.length; ++i) {
+            json = VM.replace(json, spaces[i], "");
+        }
+        return (bytes(json).length - bytes(VM.replace(json, text, "")).length) / bytes(text).length;
     }
 
     function _publish(IAssetFactory factory, bytes32 salt, address owner, bytes memory ddo) private {
