@@ -40,6 +40,15 @@ pub(crate) mod earlier {
     );
 }
 
+/// What is called on Ocean's datatokens only.
+#[allow(clippy::all, dead_code, missing_docs, unreachable_pub, unused_imports)]
+pub(crate) mod ocean_token {
+    ethers_contract::abigen!(
+        OceanToken,
+        r"[function removePaymentManager(address account)]"
+    );
+}
+
 pub(crate) fn h160(address: Address) -> ethers::H160 {
     ethers::H160(address.into_array())
 }

@@ -66,6 +66,7 @@ pub struct Receipt {
     pub gas_used: u64,
     /// Its logs. There are none if it failed.
     pub logs: Vec<Log>,
+    pub(crate) from: Option<Address>,
     pub(crate) contract_address: Option<Address>,
     #[serde(deserialize_with = "quantity")]
     pub(crate) status: u64,

@@ -195,16 +195,27 @@ impl DatatokenContract {
             .await
     }
 
-    /// The provider's and the publishing market's fees, added up for each token.
-    pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
+    /// Who gets the publishing market's fee, and that fee.
+    #[doc(hidden)]
+    pub async fn market_fee(self, chain: &Chain) -> Result<(Address, Fee), Error> {
         let abi::GetPublishingMarketFeeReturn(market, token, amount) =
             chain.call(self.0, abi::GetPublishingMarketFeeCall).await?;
+        let fee = Fee {
+            token: address(token),
+            amount: U256::from_limbs(amount.0),
+        };
+        Ok((address(market), fee))
+    }
+
+    /// The provider's and the publishing market's fees, added up for each token.
+    pub async fn fees(self, chain: &Chain, quote: &Quote) -> Result<Vec<Fee>, Error> {
+        let (market, fee) = self.market_fee(chain).await?;
         let provider_fee = (
             quote.provider_fee_address,
             quote.provider_fee_token,
             quote.provider_fee_amount,
         );
-        let market_fee = (address(market), address(token), U256::from_limbs(amount.0));
+        let market_fee = (market, fee.token, fee.amount);
         let mut fees = Vec::<Fee>::new();
         for (recipient, token, amount) in [provider_fee, market_fee] {
             if recipient.is_zero() || token.is_zero() || amount.is_zero() {

@@ -63,6 +63,19 @@ sol! {
         uint256 time,
         uint256 number
     );
+    event AddedMinter(address indexed user, address indexed signer, uint256 time, uint256 number);
+    event AddedPaymentManager(
+        address indexed user,
+        address indexed signer,
+        uint256 time,
+        uint256 number
+    );
+    event NewPaymentCollector(
+        address indexed signer,
+        address indexed user,
+        uint256 time,
+        uint256 number
+    );
 
     event NFTCreated(
         address nft,

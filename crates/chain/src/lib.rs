@@ -20,6 +20,8 @@ extern crate self as ethers;
 #[allow(unused_imports)]
 use {ethers_contract as contract, ethers_core as core};
 
+mod amount;
+mod appointments;
 mod bindings;
 mod chain;
 mod connection;
@@ -68,6 +70,8 @@ pub use wallet::{Wallet, recover_signer};
 // For ddokit's own crates.
 #[doc(hidden)]
 pub use {
+    amount::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
+    appointments::{Appointment, Right},
     deploy::Attempts,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
     revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},

@@ -1,15 +1,11 @@
 //! The calls on a data NFT, ours or Ocean's.
 
-use std::collections::BTreeSet;
-
 use alloy_primitives::{Address, B256, Bytes};
-use alloy_sol_types::SolEvent;
 use ddokit_ddo::{AssetState, TokenSettings, envelope::Flags};
 
 use crate::{
-    Call, Chain, Error, Factory, Filter, Role,
+    Call, Chain, Error, Role,
     bindings::{address, factory, h160, nft as abi, uint},
-    events::{self, AddedManager, AddedToCreateERC20List, AddedToMetadataList, Transfer},
     send::AllowedCaller,
 };
 
@@ -149,43 +145,6 @@ impl NftContract {
             .into_iter()
             .filter_map(|(held, role)| held.then_some(role))
             .collect())
-    }
-
-    /// Everyone who was given a role since the NFT last changed hands. Finding them takes a scan
-    /// back to that transfer.
-    pub async fn appointees(self, factory: &Factory) -> Result<BTreeSet<Address>, Error> {
-        let topics = [
-            AddedManager::SIGNATURE_HASH,
-            AddedToMetadataList::SIGNATURE_HASH,
-            AddedToCreateERC20List::SIGNATURE_HASH,
-            Transfer::SIGNATURE_HASH,
-        ];
-        let filter = Filter {
-            addresses: vec![self.0],
-            topics: vec![topics.to_vec()],
-        };
-        let chain = factory.chain();
-        let mut scan = chain
-            .scan_history(filter, factory.start_block()..=chain.head().await?.number)
-            .await?;
-        let mut accounts = BTreeSet::new();
-        while let Some(batch) = scan.next().await? {
-            let (transfers, grants): (Vec<_>, Vec<_>) = batch
-                .logs
-                .iter()
-                .partition(|log| events::decode::<Transfer>(log).is_some());
-            accounts.extend(
-                grants
-                    .iter()
-                    .filter_map(|log| log.topics.get(1))
-                    .map(|topic| Address::from_word(*topic)),
-            );
-            if !transfers.is_empty() {
-                return Ok(accounts);
-            }
-        }
-        scan.forget();
-        Err(Error::IncompleteHistory(self.0))
     }
 }
 

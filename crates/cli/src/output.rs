@@ -46,12 +46,18 @@ impl Output {
         )
     }
 
-    /// Prints a fact that now holds, with the transaction that made it so if one was needed.
-    pub(crate) fn done(self, mut json: Value, fact: &str, tx: Option<B256>) -> eyre::Result<()> {
-        json["transactions"] = json!(tx.as_slice());
+    /// Prints a fact that now holds, with the transactions that made it so if any were needed.
+    pub(crate) fn done(
+        self,
+        mut json: Value,
+        fact: &str,
+        transactions: impl IntoIterator<Item = B256>,
+    ) -> eyre::Result<()> {
+        let transactions = Vec::from_iter(transactions);
+        json["transactions"] = json!(transactions);
         self.result(
             &json,
-            tx.map_or_else(
+            transactions.last().map_or_else(
                 || format!("{fact} already"),
                 |tx| format!("{fact} since {tx}"),
             ),

@@ -24,8 +24,8 @@ pub use consumer::{Consumer, Order, Progress, Request};
 #[doc(inline)]
 pub use ddokit_chain::feed as events;
 pub use ddokit_chain::{
-    AnySigner, Chain, Connection, Depth, Factory, Fees, Key, Registry, Role, ScanProgress, Sender,
-    V3Metadata, Wallet,
+    AnySigner, Chain, Connection, Depth, Factory, Fee, Fees, Key, Registry, Role, ScanProgress,
+    Sender, V3Metadata, Wallet,
 };
 pub use ddokit_ddo::{Asset, AssetId, AssetState, Ddo, Draft, earlier::Document};
 pub use ddokit_did::{
@@ -38,7 +38,7 @@ pub use futures_util::{Stream, StreamExt};
 pub use jiff::Timestamp;
 pub use methods::{ockam, oyd};
 pub use publisher::{
-    DidSource, Encoding, Published, Publisher, Registered, Registrar, V3Publisher,
+    DidSource, Encoding, Holding, Published, Publisher, Registered, Registrar, V3Publisher,
 };
 pub use resolver::{Job, Resolver, RoleHolder, parse_did, parse_did_url};
 pub use {

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use alloy_primitives::{Address, B256, U256, utils::parse_ether};
+use alloy_primitives::{Address, B256, U256};
 use clap::Args;
+use ddokit_chain::{DATATOKEN_DECIMALS, parse_tokens};
 use ddokit_client::{Consumer, Did, Progress, Request};
 use ddokit_ddo::parse_address;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -76,20 +77,8 @@ pub(super) struct Parameters {
     params: Option<PathBuf>,
 }
 
-/// Parses an amount of tokens. More than 18 decimals are refused, since they would be silently cut
-/// off.
 fn tokens(text: &str) -> Result<U256, &'static str> {
-    let (whole, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
-    let is_plain = whole.len() <= 50
-        && fraction.len() <= 18
-        && whole
-            .bytes()
-            .chain(fraction.bytes())
-            .all(|byte| byte.is_ascii_digit());
-    parse_ether(text.trim())
-        .ok()
-        .filter(|_| is_plain)
-        .ok_or("expected a number of tokens, such as 10 or 0.5")
+    parse_tokens(text, DATATOKEN_DECIMALS).ok_or("expected a number of tokens, such as 10 or 0.5")
 }
 
 impl Parameters {

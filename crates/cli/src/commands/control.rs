@@ -1,10 +1,11 @@
 //! `state`, `roles` and `transfer`: changes to an asset that leave its document alone.
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, U256};
 use clap::{Args, Subcommand, ValueEnum};
-use ddokit_client::{AssetState, Did, Resolver, Role};
+use ddokit_chain::{DATATOKEN_DECIMALS, format_tokens};
+use ddokit_client::{AssetState, Did, Holding, Resolver, Role};
 use ddokit_ddo::parse_address;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{
     context::{Context, Sending},
@@ -41,7 +42,7 @@ pub(crate) struct Roles {
 
 #[derive(Subcommand)]
 enum RoleAction {
-    /// Show who holds which role
+    /// Show who holds which role, and who mints and collects payments
     #[command(after_help = example!("roles list $DID"))]
     List {
         /// The asset
@@ -53,7 +54,7 @@ enum RoleAction {
     /// Give an account a role
     #[command(after_help = example!("roles grant $DID metadata $ADDRESS"))]
     Grant(RoleChange),
-    /// Take a role from an account
+    /// Take a role from an account, and end all that the role gave
     #[command(after_help = example!("roles revoke $DID manager $ADDRESS"))]
     Revoke(RoleChange),
 }
@@ -98,16 +99,50 @@ impl State {
 
 impl Transfer {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let tx = context
-            .publisher(&self.sending)
-            .await?
-            .transfer(&self.did, self.address)
-            .await?;
-        context.output.done(
-            json!({"did": self.did, "owner": self.address.to_string()}),
-            &format!("{} belongs to {}", self.did, self.address),
-            tx,
-        )
+        let publisher = context.publisher(&self.sending).await?;
+        let mut holdings = publisher.holdings(&self.did, None).await?;
+        holdings.retain(|holding| holding.account != self.address);
+        let tx = publisher.transfer(&self.did, self.address).await?;
+        holdings.iter().for_each(warn_of_holding);
+        let kept = holdings.iter().map(|holding| {
+            json!({
+                "datatoken": holding.datatoken.to_string(),
+                "balance": holding.balance.to_string(),
+                "supply": holding.supply.to_string(),
+                "cap": holding.cap.to_string(),
+                "marketFee": holding.market_fee.is_some(),
+            })
+        });
+        let json = json!({
+            "did": self.did,
+            "owner": self.address.to_string(),
+            "sellerKeeps": kept.collect::<Value>(),
+        });
+        let fact = format!("{} belongs to {}", self.did, self.address);
+        context.output.done(json, &fact, tx)
+    }
+}
+
+fn warn_of_holding(holding: &Holding) {
+    let Holding {
+        account, datatoken, ..
+    } = holding;
+    let tokens = |units| format_tokens(units, DATATOKEN_DECIMALS);
+    if !holding.balance.is_zero() {
+        tracing::warn!(
+            "{account} keeps {} tokens of {datatoken}, and each is good for an order",
+            tokens(holding.balance)
+        );
+    }
+    if !holding.supply.is_zero() && holding.cap != U256::MAX {
+        tracing::warn!(
+            "{} tokens of {datatoken} are minted, so its cap leaves {} to mint",
+            tokens(holding.supply),
+            tokens(holding.cap.saturating_sub(holding.supply))
+        );
+    }
+    if holding.market_fee.is_some() {
+        tracing::warn!("{account} stays the market of {datatoken}, and gets its fee of each order");
     }
 }
 
@@ -130,11 +165,15 @@ impl Roles {
             RoleName::Datatoken => Role::Datatoken,
         };
         let publisher = context.publisher(&sending).await?;
-        let tx = if held {
-            publisher.grant(&did, role, address).await?
+        let transactions = if held {
+            Vec::from_iter(publisher.grant(&did, role, address).await?)
         } else {
-            publisher.revoke(&did, role, address).await?
+            publisher.revoke_listing(&did, role, address).await?
         };
+        if !held && role != Role::Metadata && !transactions.is_empty() {
+            let holdings = publisher.holdings(&did, Some(address)).await?;
+            holdings.iter().for_each(warn_of_holding);
+        }
         let json = json!({
             "did": did,
             "address": address.to_string(),
@@ -147,7 +186,7 @@ impl Roles {
                 "{address} {} the {role} role",
                 if held { "has" } else { "lacks" }
             ),
-            tx,
+            transactions,
         )
     }
 }
@@ -158,11 +197,15 @@ async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::R
         .roles(did, address)
         .await?;
     let names = |roles: &[Role]| roles.iter().map(Role::to_string).collect::<Vec<_>>();
+    let addresses = |tokens: &[Address]| tokens.iter().map(Address::to_string).collect::<Vec<_>>();
     let json = holders.iter().map(|holder| {
         json!({
             "address": holder.address.to_string(),
             "owner": holder.is_owner,
             "roles": names(&holder.roles),
+            "minterOf": addresses(&holder.minter_of),
+            "collectorOf": addresses(&holder.collector_of),
+            "paymentManagerOf": addresses(&holder.payment_manager_of),
         })
     });
     let rows = holders.iter().map(|holder| {
@@ -172,6 +215,15 @@ async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::R
             .into_iter()
             .chain(names(&holder.roles))
             .collect::<Vec<_>>();
+        let rights = [
+            ("minter", &holder.minter_of),
+            ("collector", &holder.collector_of),
+            ("payment manager", &holder.payment_manager_of),
+        ];
+        let rights = rights
+            .iter()
+            .filter(|(_, tokens)| !tokens.is_empty())
+            .map(|(name, tokens)| format!("{name} of {}", addresses(tokens).join(", ")));
         vec![
             holder.address.to_string(),
             if roles.is_empty() {
@@ -179,6 +231,7 @@ async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::R
             } else {
                 roles.join(", ")
             },
+            rights.collect::<Vec<_>>().join("; "),
         ]
     });
     context.output.result(&json.collect(), table(rows))

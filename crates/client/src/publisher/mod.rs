@@ -7,6 +7,7 @@ mod encode;
 mod fingerprint;
 mod journal;
 mod registrar;
+mod roles;
 mod update;
 mod v3;
 
@@ -18,7 +19,7 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AnySigner, Factory, Key, NftContract, Role, Sender, Wallet};
+use ddokit_chain::{AnySigner, Factory, Key, NftContract, Sender, Wallet};
 use ddokit_ddo::{AssetId, AssetState, Draft, Report, ServiceDraft};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
@@ -28,6 +29,7 @@ use tokio::sync::OnceCell;
 pub use self::{
     encode::Encoding,
     registrar::{DidSource, Registered, Registrar},
+    roles::Holding,
     v3::V3Publisher,
 };
 use self::{encode::Target, journal::Journal};
@@ -189,52 +191,6 @@ impl Publisher {
             .sender
             .send_unless(record.nft.state == state, &call)
             .await?)
-    }
-
-    /// Gives `account` a role. Sends nothing if it has the role already.
-    pub async fn grant(
-        &self,
-        did: &Did,
-        role: Role,
-        account: Address,
-    ) -> Result<Option<B256>, Error> {
-        let (nft, held) = self.roles(did, account).await?;
-        Ok(self
-            .sender
-            .send_unless(held.contains(&role), &nft.grant(role, account))
-            .await?)
-    }
-
-    /// Takes a role from `account`. Sends nothing if it does not have the role.
-    pub async fn revoke(
-        &self,
-        did: &Did,
-        role: Role,
-        account: Address,
-    ) -> Result<Option<B256>, Error> {
-        let (nft, held) = self.roles(did, account).await?;
-        Ok(self
-            .sender
-            .send_unless(!held.contains(&role), &nft.revoke(role, account))
-            .await?)
-    }
-
-    /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it
-    /// already.
-    pub async fn transfer(&self, did: &Did, to: Address) -> Result<Option<B256>, Error> {
-        let nft = self.find(did).await?.record.nft;
-        Ok(self
-            .sender
-            .send_unless(
-                nft.owner == to,
-                &NftContract(nft.address).transfer(nft.owner, to),
-            )
-            .await?)
-    }
-
-    async fn roles(&self, did: &Did, account: Address) -> Result<(NftContract, Vec<Role>), Error> {
-        let nft = NftContract(self.find(did).await?.record.nft.address);
-        Ok((nft, nft.roles(self.factory.chain(), account).await?))
     }
 
     async fn find(&self, did: &Did) -> Result<FoundAsset, Error> {

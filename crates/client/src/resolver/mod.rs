@@ -5,6 +5,7 @@ mod locate;
 mod oep7;
 mod opener;
 mod other_methods;
+mod roles;
 mod service;
 mod timeline;
 mod v3;
@@ -27,7 +28,7 @@ pub use self::{
     compute::Job,
     opener::Opener,
     other_methods::{parse_did, parse_did_url},
-    v4::RoleHolder,
+    roles::RoleHolder,
 };
 pub(crate) use self::{locate::Location, service::choose_service, v4::FoundAsset};
 use crate::{Error, ockam::Ockam, oyd::Oyd, provider::Providers};
@@ -187,8 +188,8 @@ impl Resolver {
         self.find_asset(did).await?.asset(&self.opener).await
     }
 
-    /// Who holds a role on a v4 asset, the owner first; or what one account holds, which needs no
-    /// scan of the logs.
+    /// Who holds a role on a v4 asset, or mints or collects one of its datatokens, the owner first;
+    /// or what one account holds, which needs no scan of the logs.
     pub async fn roles(
         &self,
         did: &Did,

@@ -1,7 +1,6 @@
 //! Resolving an asset that has an NFT.
 
-use alloy_primitives::Address;
-use ddokit_chain::{Change, Depth, Factory, NftContract, NftEvent, NftRecord, Role, Write};
+use ddokit_chain::{Change, Depth, Factory, NftEvent, NftRecord, Write};
 use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
 use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Verdict, Version};
 use futures_util::{StreamExt, stream};
@@ -27,21 +26,9 @@ const CHECKED_FIELDS: [(&str, &str); 9] = [
     ("/event/txid", "/event/tx"),
 ];
 
-/// An account and what it may do to an asset.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct RoleHolder {
-    /// The account.
-    pub address: Address,
-    /// Whether it owns the NFT.
-    pub is_owner: bool,
-    /// Its roles.
-    pub roles: Vec<Role>,
-}
-
 /// An NFT that a factory has confirmed to be its own.
 pub(crate) struct FoundAsset {
-    factory: Factory,
+    pub(super) factory: Factory,
     pub(crate) record: NftRecord,
 }
 
@@ -183,23 +170,32 @@ impl FoundAsset {
         Ok((write.clone(), self.open(opener, change, write).await))
     }
 
-    /// Every version's document or why it cannot be had, oldest first. A version that fails
-    /// verification is left out, because no provider has served anyone by it.
+    /// Every version's document or why it cannot be had, oldest first. A plain version that fails
+    /// verification is left out, because no provider has served anyone by it. An encrypted one is
+    /// not, since its provider may only have changed its key.
     pub(crate) async fn documents(
         &mut self,
         opener: &Opener,
     ) -> Result<Vec<Result<Ddo, Error>>, Error> {
         let changes = self.changes(Depth::All).await?;
-        let openings: Vec<_> = changes
+        let writes: Vec<_> = changes
             .iter()
-            .filter_map(|change| Some(self.open(opener, change, change.write()?)))
+            .filter_map(|change| Some((change, change.write()?)))
             .collect();
-        let mut documents: Vec<_> = stream::iter(openings)
+        let openings: Vec<_> = writes
+            .iter()
+            .map(|(change, write)| self.open(opener, change, write))
+            .collect();
+        let documents: Vec<_> = stream::iter(openings)
             .buffered(CONCURRENT_DECRYPTS)
             .collect()
             .await;
-        documents.retain(|document| !matches!(document, Err(Error::Unverified { .. })));
-        Ok(documents)
+        Ok(documents
+            .into_iter()
+            .zip(writes)
+            .filter(|(document, (_, write))| document.is_ok() || write.flags.encrypted)
+            .map(|(document, _)| document)
+            .collect())
     }
 
     pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
@@ -272,35 +268,6 @@ impl FoundAsset {
             self.resolution(did, &self.assemble(current, change, write), metadata, write);
         paths.extend(contradicted_paths(copy.as_json(), &resolution.document));
         super::fail_on_differences(paths, hint).map(|()| resolution)
-    }
-
-    pub(crate) async fn role_holders(
-        &self,
-        only: Option<Address>,
-    ) -> Result<Vec<RoleHolder>, Error> {
-        let nft = NftContract(self.record.nft.address);
-        let owner = self.record.nft.owner;
-        let mut accounts = vec![only.unwrap_or(owner)];
-        if only.is_none() {
-            accounts.extend(
-                nft.appointees(&self.factory)
-                    .await?
-                    .into_iter()
-                    .filter(|account| *account != owner),
-            );
-        }
-        let mut holders = Vec::new();
-        for address in accounts {
-            let roles = nft.roles(self.factory.chain(), address).await?;
-            if holders.is_empty() || !roles.is_empty() {
-                holders.push(RoleHolder {
-                    address,
-                    is_owner: address == owner,
-                    roles,
-                });
-            }
-        }
-        Ok(holders)
     }
 
     async fn older_version_hint(&mut self, bytes: &[u8]) -> &'static str {
