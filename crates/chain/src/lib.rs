@@ -24,6 +24,7 @@ mod amount;
 mod appointments;
 mod bindings;
 mod chain;
+mod chain_binding;
 mod connection;
 mod datatoken;
 mod deploy;
@@ -72,6 +73,7 @@ pub use wallet::{Wallet, recover_signer};
 pub use {
     amount::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
     appointments::{Appointment, Right},
+    chain_binding::bound_chain,
     deploy::Attempts,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
     revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},

@@ -9,7 +9,7 @@ use ethers_core::{
 };
 use ethers_signers::{LocalWallet, MnemonicBuilder, Signer, coins_bip39::English};
 
-use crate::{Error, bindings::address};
+use crate::{Error, bindings::address, chain_binding};
 
 const ANVIL_MNEMONIC: &str = "test test test test test test test test test test test junk";
 
@@ -62,6 +62,14 @@ impl Wallet {
     pub fn encrypt(&self, plaintext: &[u8]) -> Vec<u8> {
         let public = self.0.signer().verifying_key().to_encoded_point(false);
         ecies::encrypt(public.as_bytes(), plaintext).expect("a valid key encrypts anything")
+    }
+
+    /// As [`encrypt`](Self::encrypt), and binds the ciphertext to a chain.
+    #[doc(hidden)]
+    pub fn encrypt_for_chain(&self, chain_id: u64, plaintext: &[u8]) -> Vec<u8> {
+        let public = self.0.signer().verifying_key().to_encoded_point(false);
+        chain_binding::encrypt(public.as_bytes(), chain_id, plaintext)
+            .expect("a valid key encrypts anything")
     }
 
     /// Decrypts a ciphertext. `None` if it was encrypted to another key, or has been changed.

@@ -15,6 +15,7 @@ use crate::{
 /// Encrypt the body to the provider's key
 ///
 /// Anyone may encrypt, as anyone could with the public key. A signature is checked if there is one.
+/// With `chainId`, files that are encrypted here are served on that chain only.
 #[utoipa::path(
     post,
     path = "/encrypt",
@@ -36,7 +37,8 @@ pub(super) async fn encrypt(
     query: Fields,
     Body(plaintext): Body,
 ) -> Result<(StatusCode, String), Refusal> {
-    let factory = match query.optional("chainId", "a number")? {
+    let chain_id = query.optional("chainId", "a number")?;
+    let factory = match chain_id {
         Some(chain_id) => app.factories_on(chain_id)?.first().copied(),
         None => app.factories.first(),
     };
@@ -55,9 +57,11 @@ pub(super) async fn encrypt(
         )
         .await?;
     }
+    let wallet = app.lasting_wallet()?;
+    let ciphertext = match chain_id {
+        Some(chain_id) => wallet.encrypt_for_chain(chain_id, &plaintext),
+        None => wallet.encrypt(&plaintext),
+    };
     // 201, because ocean.py accepts nothing else.
-    Ok((
-        StatusCode::CREATED,
-        hex::encode_prefixed(app.lasting_wallet()?.encrypt(&plaintext)),
-    ))
+    Ok((StatusCode::CREATED, hex::encode_prefixed(ciphertext)))
 }

@@ -1,7 +1,7 @@
 //! A service as it stands on chain now: what every route between a DID and the data starts from.
 
 use alloy_primitives::{Address, Bytes};
-use ddokit_chain::{Chain, Flavor, Purchase};
+use ddokit_chain::{Chain, Flavor, Purchase, bound_chain};
 use ddokit_ddo::{
     Asset, AssetId, BadFiles, File, cache::CachedAsset, consumer_parameters, model::Service,
 };
@@ -85,6 +85,12 @@ impl Offer {
         let plaintext = app.wallet.decrypt(&ciphertext).ok_or_else(|| {
             Refusal::forbidden("the service's files were not encrypted by this provider")
         })?;
+        // Another chain may have an NFT and a datatoken at the same addresses.
+        if let Some(bound) = bound_chain(&ciphertext).filter(|bound| *bound != self.chain.id()) {
+            return Err(Refusal::forbidden(format!(
+                "the service's files were encrypted for chain {bound}"
+            )));
+        }
         File::list(&plaintext, self.asset.nft.address, self.datatoken).map_err(Refusal::forbidden)
     }
 
