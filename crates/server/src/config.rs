@@ -37,7 +37,8 @@ pub struct Config {
     pub refold: bool,
     /// How often it asks each node for its head, if not as the indexer sees fit.
     pub poll: Option<Duration>,
-    /// If any are listed, only their documents are indexed.
+    /// If any are listed, only their documents are indexed, decrypted and hosted, and only their
+    /// files are served.
     pub publishers: Vec<Address>,
     /// If any are listed, a document is indexed only with the proof of one of them.
     pub validators: Vec<Address>,
@@ -85,6 +86,15 @@ impl Config {
             .next()
             .map(|_| &self.wallet)
             .ok_or_else(refusal)
+    }
+
+    pub(crate) fn check_publisher(&self, publisher: Address) -> Result<(), Refusal> {
+        if self.publishers.is_empty() || self.publishers.contains(&publisher) {
+            return Ok(());
+        }
+        Err(Refusal::forbidden(format!(
+            "{publisher} is not among the publishers that this provider serves"
+        )))
     }
 
     pub(crate) fn chains(&self) -> impl Iterator<Item = &Chain> {

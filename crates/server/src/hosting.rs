@@ -4,13 +4,14 @@ use alloy_primitives::B256;
 use axum::{Json, extract::State, http::StatusCode};
 use ddokit_chain::{Depth, DidRecord, Registry};
 use ddokit_client::{Document, HOSTED_PATH, Resolver, signing::Action};
-use ddokit_ddo::{AssetId, envelope};
+use ddokit_ddo::{AssetId, cache::Lookup, envelope};
+use ddokit_indexer::report::{self, Found};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use crate::{
-    App,
+    App, Config,
     openapi::{BadRequest, Forbidden, NotFound, Routes, Unauthorized},
     provider::auth::authenticate,
     refusal::Refusal,
@@ -43,19 +44,27 @@ async fn read(
     did: Tail,
     query: Fields,
 ) -> Result<JsonText<Vec<u8>>, Refusal> {
-    let document = app
-        .store
-        .hosted(
-            did.asset_id()?.0,
-            query.optional("checksum", "32 bytes of hex")?,
-        )
-        .await?;
+    let id = did.asset_id()?;
+    let checksum = query.optional("checksum", "32 bytes of hex")?;
+    let document = app.store.hosted(id.0, checksum).await?;
     let document = document.ok_or_else(|| {
         Refusal::new(
             StatusCode::NOT_FOUND,
             "no such document was handed to this host",
         )
     })?;
+    // Hosted documents do not depend on the node, so the cache decides while that is down.
+    let is_asset = match has_nft(&app, id).await {
+        Ok(is_asset) => is_asset,
+        Err(_) => matches!(
+            report::status(&app.store, Lookup::Did(id)).await?,
+            Found::Asset(_)
+        ),
+    };
+    if is_asset {
+        let reason = format!("{id} is the DID of a data NFT, so no OEP-7 document stands for it");
+        return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
+    }
     hosted_text(&document)?;
     Ok(JsonText(document))
 }
@@ -107,6 +116,7 @@ async fn write(
         Action::Host(envelope::hash(&body)),
     )
     .await?;
+    app.check_publisher(signer)?;
     if !registry.may_update(&record, signer).await? {
         return Err(Refusal::forbidden(format!(
             "{signer} {}",
@@ -133,6 +143,16 @@ async fn write(
         did: id.to_string(),
         checksum,
     }))
+}
+
+/// Anyone can enter an asset's digits in a registry, even before its NFT exists.
+async fn has_nft(app: &Config, id: AssetId) -> Result<bool, ddokit_chain::Error> {
+    for factory in &app.factories {
+        if factory.find(id).await?.is_some() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 async fn find(registries: &[Registry], id: AssetId) -> Result<(&Registry, DidRecord), Refusal> {

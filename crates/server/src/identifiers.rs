@@ -5,6 +5,7 @@ use axum::{
     http::{HeaderMap, HeaderValue, StatusCode, Uri, header},
     response::{IntoResponse, Response},
 };
+use ddokit_client::{DidUrl, parse_did_url};
 use ddokit_did::json;
 use percent_encoding::percent_decode_str;
 use utoipa_axum::routes;
@@ -51,7 +52,10 @@ async fn resolve(State(app): State<App>, uri: Uri, headers: HeaderMap) -> Respon
         .iter()
         .filter_map(|value| value.to_str().ok())
         .collect();
-    let answer = app.resolver.answer(&target(&uri), &accept.join(",")).await;
+    let target = target(&uri);
+    let url = parse_did_url(&target).ok();
+    let resolver = app.public_resolver(url.as_ref().map(DidUrl::did)).await;
+    let answer = resolver.answer(&target, &accept.join(",")).await;
     let body = if answer.body.is_null() {
         String::new()
     } else {

@@ -31,7 +31,7 @@ mod refusal;
 mod reply;
 mod request;
 
-use std::{ops::Deref, sync::Arc};
+use std::{borrow::Cow, ops::Deref, sync::Arc};
 
 use axum::{
     Router,
@@ -40,11 +40,12 @@ use axum::{
     middleware::from_fn_with_state,
 };
 use ddokit_client::{
-    Opener, Resolver,
+    Did, Opener, Resolver,
     ockam::Registry,
     oyd::{Oyd, Repository},
 };
-use ddokit_indexer::{Indexer, Purgatory, Rules, refold_unfollowed};
+use ddokit_ddo::{AssetId, cache::CachedAsset};
+use ddokit_indexer::{Indexer, Purgatory, Rules, refold_unfollowed, report};
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, watch},
@@ -99,6 +100,29 @@ impl Deref for Shared {
 
     fn deref(&self) -> &Config {
         &self.config
+    }
+}
+
+impl Shared {
+    /// The resolver for a route that anyone may call. Of the encrypted versions of `did`, it opens
+    /// only those that `decrypt` would open for anyone, and the one that the cache serves.
+    async fn public_resolver(&self, did: Option<&Did>) -> Cow<'_, Resolver> {
+        if self.decrypters.is_empty() && self.publishers.is_empty() {
+            return Cow::Borrowed(&self.resolver);
+        }
+        let cached = match did.and_then(|did| AssetId::try_from(did).ok()) {
+            Some(id) => report::asset(&self.store, id).await.ok().flatten(),
+            None => None,
+        };
+        let served = cached
+            .and_then(CachedAsset::into_asset)
+            .map(|asset| asset.event.tx);
+        let only = (!self.decrypters.is_empty()).then(|| Vec::from_iter(served));
+        let opener = self
+            .opener
+            .clone()
+            .withholding(self.publishers.clone(), only);
+        Cow::Owned(self.resolver.clone().opener(opener))
     }
 }
 

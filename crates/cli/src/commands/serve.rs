@@ -24,7 +24,7 @@ pub(crate) struct Serve {
     /// Decrypt documents only for this address; may be repeated [default: for anyone]
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
     allow_decrypter: Vec<Address>,
-    /// Index only this address's documents; may be repeated [default: anyone's]
+    /// Index, decrypt and serve only this address's assets; may be repeated [default: anyone's]
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address, value_delimiter = ',')]
     allow_publisher: Vec<Address>,
     /// Index only documents with the proof of this validator or another that is named

@@ -5,7 +5,9 @@ use std::{
     time::{Duration, Instant},
 };
 
+use alloy_primitives::Address;
 use ddokit_chain::Registry;
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::Provider;
@@ -21,6 +23,8 @@ pub(super) struct About {
     chain_ids: Vec<u64>,
     /// The registries whose documents it hosts, by chain id. Only ours does that.
     registries: Value,
+    /// The only publishers that it serves, if it names any.
+    publishers: Vec<Address>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +61,11 @@ impl Provider {
             "it hosts no documents for registry {address} on chain {chain_id}; start it with \
              --registry"
         )))
+    }
+
+    pub(crate) async fn serves_publisher(&self, publisher: Address) -> Result<bool, Error> {
+        let listed = &self.about().await?.publishers;
+        Ok(listed.is_empty() || listed.contains(&publisher))
     }
 
     pub(crate) async fn is_ocean_node(&self) -> Result<bool, Error> {
@@ -104,6 +113,7 @@ impl Provider {
             dialect,
             chain_ids,
             registries: root["registries"].clone(),
+            publishers: Vec::deserialize(&root["allowedPublishers"]).unwrap_or_default(),
         })
     }
 }

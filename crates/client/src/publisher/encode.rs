@@ -105,7 +105,7 @@ impl Publisher {
         }
 
         if let Some(provider) = self.document_provider()? {
-            provider.check_chain(chain_id).await?;
+            self.check_provider(provider).await?;
             // ocean-node reads the body of `encrypt` as text, which would corrupt compressed bytes.
             if self.encoding.flags.compressed && provider.is_ocean_node().await? {
                 return Err(Error::Input(
@@ -121,7 +121,7 @@ impl Publisher {
         for service in draft.services() {
             if service.has_clear_files() {
                 let provider = self.service_provider(service)?;
-                provider.check_chain(chain_id).await?;
+                self.check_provider(&provider).await?;
                 self.warn_if_unreadable(&provider).await?;
             }
             services.push(ServiceValues {
@@ -138,6 +138,18 @@ impl Publisher {
         });
         self.pack(&trial.to_bytes())?;
         Ok(trial)
+    }
+
+    async fn check_provider(&self, provider: &Provider) -> Result<(), Error> {
+        provider.check_chain(self.factory.chain().id()).await?;
+        let publisher = self.sender.address();
+        if !provider.serves_publisher(publisher).await? {
+            self.warn(format_args!(
+                "{publisher} is not among the publishers that the provider serves, so nobody will \
+                 get this document or its files from it"
+            ))?;
+        }
+        Ok(())
     }
 
     /// Warns if the provider is an ocean-node that cannot index this encoding, since it serves

@@ -23,6 +23,10 @@ pub struct Opener {
     signer: Option<AnySigner>,
     /// The key of the provider that this runs in.
     own_key: Option<Wallet>,
+    /// If any are listed, only their documents are opened with that key.
+    publishers: Vec<Address>,
+    /// If set, only the encrypted writes of these transactions are opened.
+    only: Option<Vec<B256>>,
 }
 
 impl Opener {
@@ -32,6 +36,8 @@ impl Opener {
             providers: Providers::new(hosts),
             signer: None,
             own_key: None,
+            publishers: Vec::new(),
+            only: None,
         }
     }
 
@@ -57,6 +63,18 @@ impl Opener {
             providers: self.providers.without_rate_limit_wait(),
             signer: Some(wallet.clone().into()),
             own_key: Some(wallet),
+            ..self
+        }
+    }
+
+    /// For a provider that answers strangers: withholds what was encrypted to it by anyone but
+    /// `publishers`, if any are listed, and with `only`, every encrypted write of other
+    /// transactions.
+    pub fn withholding(self, publishers: Vec<Address>, only: Option<Vec<B256>>) -> Self {
+        Self {
+            publishers,
+            only,
+            ..self
         }
     }
 
@@ -91,6 +109,7 @@ impl Opener {
         tx: B256,
         write: &Write,
     ) -> Result<Ddo, Error> {
+        self.check_withheld(tx, write)?;
         let unverified = |reason: String| Error::Unverified { tx, reason };
         if let Some(outcome) = self.open_offline(chain_id, nft, write) {
             return outcome.map_err(unverified);
@@ -112,6 +131,25 @@ impl Opener {
             Decrypted::Refused(reason) => Err(Error::Withheld(reason)),
             Decrypted::Rejected(reason) => Err(unverified(reason)),
         }
+    }
+
+    fn check_withheld(&self, tx: B256, write: &Write) -> Result<(), Error> {
+        if !write.flags.encrypted {
+            return Ok(());
+        }
+        if self.only.as_ref().is_some_and(|only| !only.contains(&tx)) {
+            return Err(Error::Withheld(
+                "this server decrypts only for the accounts that it allows".to_owned(),
+            ));
+        }
+        let is_listed = self.publishers.is_empty() || self.publishers.contains(&write.by);
+        if !is_listed && self.holds_key_to(write) {
+            return Err(Error::Withheld(format!(
+                "{} is not among the publishers that this provider serves",
+                write.by
+            )));
+        }
+        Ok(())
     }
 
     pub(crate) fn holds_key_to(&self, write: &Write) -> bool {

@@ -2,7 +2,7 @@
 //! cache does not have.
 
 use axum::http::StatusCode;
-use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Verdict, Version};
+use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Resolver, Verdict, Version};
 use ddokit_did::{
     core::entries,
     json::{Verbatim, text},
@@ -26,12 +26,13 @@ pub(super) async fn page(
     unknown: Option<String>,
 ) -> Page {
     let version = version.map_or(Version::Latest, |id| Version::Id(id.to_owned()));
-    let error = match app.resolver.resolve(did, &version).await {
+    let resolver = app.public_resolver(Some(did)).await;
+    let error = match resolver.resolve(did, &version).await {
         Ok(resolution) => {
             return Page::new(
                 StatusCode::OK,
                 did.as_str(),
-                resolved(did, &resolution, timeline(app, did).await),
+                resolved(did, &resolution, timeline(&resolver, did).await),
             );
         }
         Err(error) => error,
@@ -80,7 +81,7 @@ pub(super) async fn page(
         ),
     };
     let history = if status == StatusCode::GONE {
-        timeline(app, did).await
+        timeline(&resolver, did).await
     } else {
         html! {}
     };
@@ -146,8 +147,8 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
     }
 }
 
-async fn timeline(app: &App, did: &Did) -> Markup {
-    let history = match app.resolver.history(did).await {
+async fn timeline(resolver: &Resolver, did: &Did) -> Markup {
+    let history = match resolver.history(did).await {
         Ok(history) => history,
         Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },
     };
@@ -160,7 +161,7 @@ async fn timeline(app: &App, did: &Did) -> Markup {
     let mut documents = Vec::new();
     for id in ids.iter().filter(|_| ids.len() > 1) {
         documents.push(
-            app.resolver
+            resolver
                 .resolve(did, &Version::Id((*id).clone()))
                 .await
                 .ok()

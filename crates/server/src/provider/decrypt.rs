@@ -7,10 +7,10 @@ use axum::{
     http::{StatusCode, header},
     response::IntoResponse,
 };
-use ddokit_chain::{Chain, Factory, NftEvent};
+use ddokit_chain::{Chain, Change, Depth, Factory, NftEvent};
 use ddokit_client::signing::Action;
 use ddokit_ddo::{
-    AssetState,
+    AssetId, AssetState,
     envelope::{self, Flags},
 };
 use utoipa::ToSchema;
@@ -107,6 +107,10 @@ pub(super) async fn decrypt(
         return Err(Refusal::new(status, format!("the asset is {state}")));
     }
 
+    if !app.publishers.is_empty() {
+        app.check_publisher(writer(&factories, nft, encoded.hash).await?)?;
+    }
+
     let plaintext =
         open(&app, &encoded, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
     // 201, because Aquarius accepts nothing else.
@@ -125,6 +129,26 @@ async fn state_of(factories: &[&Factory], nft: Address) -> Result<AssetState, Re
     }
     Err(Refusal::bad_request(format!(
         "{nft} is not an NFT of this provider's factory, or its node has not seen it yet"
+    )))
+}
+
+/// Who last wrote the document with this hash to the NFT.
+async fn writer(factories: &[&Factory], nft: Address, hash: B256) -> Result<Address, Refusal> {
+    for factory in factories {
+        let record = factory.find(AssetId::of(nft, factory.chain().id())).await?;
+        let Some(mut record) = record.filter(|record| record.has_metadata) else {
+            continue;
+        };
+        for depth in [Depth::Newest, Depth::All] {
+            let changes = factory.changes(&mut record, depth).await?;
+            let mut writes = changes.iter().filter_map(Change::write);
+            if let Some(write) = writes.rfind(|write| write.hash == hash) {
+                return Ok(write.by);
+            }
+        }
+    }
+    Err(Refusal::bad_request(format!(
+        "{nft} has logged no such document, or this provider's node has not seen it yet"
     )))
 }
 

@@ -7,7 +7,7 @@ use ddokit_client::signing::Action;
 use super::auth;
 use crate::{
     App,
-    openapi::{BadRequest, Unauthorized},
+    openapi::{BadRequest, Forbidden, Unauthorized},
     refusal::Refusal,
     request::{Body, Fields},
 };
@@ -30,6 +30,7 @@ use crate::{
         (status = 201, description = "The ciphertext, as hex", body = String),
         BadRequest,
         Unauthorized,
+        Forbidden,
     ),
 )]
 pub(super) async fn encrypt(
@@ -48,7 +49,7 @@ pub(super) async fn encrypt(
         ));
     }
     if let (Some(factory), Some(_)) = (factory, query.get("signature")) {
-        auth::authenticate(
+        let signer = auth::authenticate(
             &app,
             factory.chain(),
             &query,
@@ -56,6 +57,7 @@ pub(super) async fn encrypt(
             Action::Encrypt,
         )
         .await?;
+        app.check_publisher(signer)?;
     }
     let wallet = app.lasting_wallet()?;
     let ciphertext = match chain_id {

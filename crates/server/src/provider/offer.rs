@@ -30,6 +30,7 @@ impl Offer {
             Some(asset) => asset,
             None => app.resolver.asset(&id.did()).await?,
         };
+        app.check_publisher(asset.event.from)?;
         let service = asset.ddo.service(Some(service_id), "");
         let (position, service) =
             service.ok_or_else(|| Refusal::bad_request("the asset has no service with that id"))?;

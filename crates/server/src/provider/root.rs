@@ -24,6 +24,10 @@ struct About {
     /// The registries on each chain whose OEP-7 documents it hosts.
     #[schema(value_type = BTreeMap<String, Vec<String>>)]
     registries: BTreeMap<u64, Vec<String>>,
+    /// The only publishers that it serves. Absent if it serves all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    allowed_publishers: Vec<String>,
     service_endpoints: Endpoints,
 }
 
@@ -75,6 +79,7 @@ pub(crate) fn about(app: &Config) -> Bytes {
             .collect(),
         provider_address: address,
         registries,
+        allowed_publishers: app.publishers.iter().map(ToString::to_string).collect(),
         service_endpoints: Endpoints {
             nonce: endpoint("GET", "nonce"),
             encrypt: endpoint("POST", "encrypt"),
