@@ -58,6 +58,13 @@ impl IndexVerdict {
     }
 }
 
+/// Whether two endpoints are the same, but for their spelling.
+#[doc(hidden)]
+pub fn is_same_provider(one: Option<&str>, other: Option<&str>) -> bool {
+    let parse = |url: Option<&str>| url::Url::parse(url?.trim().trim_end_matches('/')).ok();
+    parse(one).is_some() && parse(one) == parse(other)
+}
+
 impl Ddo {
     /// `containerSectionChecksum`: SHA-256 of the container's entry point and checksum. `None` for
     /// a dataset.
@@ -74,13 +81,22 @@ impl Ddo {
     }
 
     /// The document with `algorithm` trusted on the service at that position, in place of any
-    /// earlier entry for it.
+    /// earlier entry for it. The entry names the algorithm's provider, if that is not the dataset's.
     pub fn trusting(&self, service: usize, algorithm: &Self, files_checksum: &str) -> Option<Self> {
-        let entry = json!({
+        let mut entry = json!({
             "did": algorithm.id()?,
             "filesChecksum": files_checksum,
             "containerSectionChecksum": algorithm.container_checksum()?,
         });
+        // The checksum is a provider's word, so the entry says whose, unless it is the dataset's.
+        let provider = algorithm
+            .services()?
+            .first()
+            .and_then(|first| first.service_endpoint());
+        let own = self.services()?.get(service)?.service_endpoint();
+        if let Some(provider) = provider.filter(|url| !is_same_provider(Some(url), own)) {
+            entry["serviceEndpoint"] = provider.into();
+        }
         let mut json = self.exact().clone();
         let compute = json
             .get_mut("services")?
@@ -145,6 +161,12 @@ impl<'a> Compute<'a> {
             .next()?
             .service_id()
             .filter(|id| !matches!(*id, "" | "*"))
+    }
+
+    /// The provider whose checksum of the algorithm's files was trusted, if the entry names it.
+    #[doc(hidden)]
+    pub fn pinned_provider_of(self, algorithm: &Asset) -> Option<&'a str> {
+        self.entries_for(algorithm).next()?.as_json()["serviceEndpoint"].as_str()
     }
 
     pub(crate) fn trusts_every_algorithm(self) -> bool {

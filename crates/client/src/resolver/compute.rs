@@ -1,8 +1,8 @@
 //! The compute rules, applied to assets as they are on chain now.
 
 use ddokit_ddo::{
-    Asset, Draft,
-    compute::{Algorithm, Decision},
+    Asset, Ddo, Draft,
+    compute::{Algorithm, Decision, is_same_provider},
     consumer_parameters,
     model::Compute,
 };
@@ -26,27 +26,66 @@ pub struct Job<'a> {
 }
 
 impl Resolver {
-    /// Whether a job may run. Where the dataset pins the algorithm's files, its provider is asked
-    /// for their checksums.
+    /// Whether a job may run.
+    ///
+    /// Where the dataset pins the algorithm's files, the algorithm's provider is asked for their
+    /// checksums. That must be the dataset's own provider, or the one that it had when it was
+    /// trusted.
     pub async fn check_job(&self, job: Job<'_>) -> Result<Decision, Error> {
         let dataset = self.usable_asset(job.dataset, "dataset").await?;
-        let (_, compute) = compute_service(&dataset, job.service)?;
+        let (position, compute) = compute_service(&dataset, job.service)?;
         let Some(did) = job.algorithm else {
             return Ok(compute.decide(Algorithm::Raw, job.needs_network));
         };
         let algorithm = self.usable_asset(did, "algorithm").await?;
-        let files = if compute.pins_files_of(&algorithm) {
-            Some(
-                self.files_checksum(&algorithm, compute.pinned_service_of(&algorithm))
-                    .await?,
-            )
-        } else {
-            None
-        };
+        let decide =
+            |files| compute.decide(Algorithm::Published(&algorithm, files), job.needs_network);
+        let mut unchecked = decide(None);
+        // Only a refusal for a change can turn on the files.
+        if !unchecked.changed || !compute.pins_files_of(&algorithm) {
+            return Ok(unchecked);
+        }
+        let service = compute.pinned_service_of(&algorithm);
+        let provider = endpoint(&algorithm.ddo, service);
+        let own = dataset.ddo.services().unwrap_or_default()[position].service_endpoint();
+        let is_trusted = is_same_provider(provider, own)
+            || match compute.pinned_provider_of(&algorithm) {
+                Some(pinned) => is_same_provider(provider, Some(pinned)),
+                None => self.has_kept_its_provider(did, service, provider).await?,
+            };
+        if !is_trusted {
+            unchecked.reason =
+                "it was trusted, but its provider may have changed since, and a new \
+                                provider's checksum proves nothing; trust it again if you trust \
+                                that provider"
+                    .to_owned();
+            return Ok(unchecked);
+        }
+        let files = self.files_checksum(&algorithm, service).await?;
         Ok(compute.decide(
-            Algorithm::Published(&algorithm, files.as_deref()),
+            Algorithm::Published(&algorithm, Some(&files)),
             job.needs_network,
         ))
+    }
+
+    /// Whether every version of the algorithm can be read, and names this provider.
+    async fn has_kept_its_provider(
+        &self,
+        algorithm: &Did,
+        service: Option<&str>,
+        provider: Option<&str>,
+    ) -> Result<bool, Error> {
+        let versions = self
+            .find_asset(algorithm)
+            .await?
+            .documents(&self.opener)
+            .await?;
+        Ok(versions.iter().all(|version| {
+            version.as_ref().is_ok_and(|ddo| {
+                endpoint(ddo, service)
+                    .is_none_or(|earlier| is_same_provider(Some(earlier), provider))
+            })
+        }))
     }
 
     /// The dataset's document with the algorithm trusted as it is now, ready for
@@ -64,6 +103,13 @@ impl Resolver {
             tracing::warn!(
                 "the dataset had no trusted lists and so allowed every published algorithm; now \
                  it allows only this one"
+            );
+        }
+        let own = dataset.ddo.services().unwrap_or_default()[position].service_endpoint();
+        if !is_same_provider(endpoint(&algorithm.ddo, None), own) {
+            tracing::warn!(
+                "the algorithm has another provider than the dataset, and the checksum of its \
+                 files is that provider's word"
             );
         }
         let document = dataset.ddo.trusting(
@@ -148,6 +194,15 @@ impl Resolver {
             ))
         })
     }
+}
+
+/// The provider of the service with that id, or else of the first.
+fn endpoint<'a>(ddo: &'a Ddo, service: Option<&str>) -> Option<&'a str> {
+    let services = ddo.services()?;
+    let found = services
+        .iter()
+        .find(|each| service.is_none() || each.id() == service);
+    found?.service_endpoint()
 }
 
 fn compute_service<'a>(
