@@ -1,17 +1,11 @@
-//! Who may use a service, and with which parameters. The consumer and the provider both decide by
-//! this.
+//! Who may use a service. The consumer and the provider both decide by this.
 
 use alloy_primitives::Address;
-use ddokit_did::json;
-use serde_json::{Map, Value};
 
 use crate::{
     Asset, AssetState, Datatoken, Ddo,
-    model::{ConsumerParameter, Credential, Credentials, Service},
-    validate::shape::items_of,
+    model::{Credential, Credentials, Service},
 };
-
-const MAX_VALUE_BYTES: usize = 2048;
 
 /// Why a consumer may not use a service.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -41,11 +35,6 @@ pub enum Denial {
     #[error("the service's datatoken is not one of its NFT's")]
     ForeignDatatoken,
 }
-
-/// What is wrong with a consumer's parameters, a sentence each.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}", .0.join("; "))]
-pub struct BadParameters(Vec<String>);
 
 impl Ddo {
     /// A service and its position: the one with that id, or with no id, the first of that type.
@@ -153,99 +142,4 @@ pub(crate) fn lists(values: &[&str], account: Address) -> bool {
     values
         .iter()
         .any(|value| *value == "*" || value.trim().to_ascii_lowercase().parse() == Ok(account))
-}
-
-/// Checks a consumer's values against what a service or an algorithm declares, and adds the
-/// defaults.
-///
-/// Values may come as text, as forms and command lines give them; they go back in their declared
-/// types, in the declared order. A required parameter must be given although it has a default, and
-/// an undeclared one is refused.
-pub fn consumer_parameters(
-    declared: &[ConsumerParameter<'_>],
-    given: &Map<String, Value>,
-) -> Result<Map<String, Value>, BadParameters> {
-    let quoted = |name: &str| format!("the parameter {:?}", format!("{name:.60}"));
-    let undeclared = given.keys().filter(|name| {
-        !declared
-            .iter()
-            .any(|parameter| parameter.name() == Some(name))
-    });
-    let mut problems: Vec<_> = undeclared
-        .take(10)
-        .map(|name| format!("{} is not declared", quoted(name)))
-        .collect();
-    let mut values = Map::new();
-    for parameter in declared {
-        let name = parameter.name().unwrap_or_default();
-        let value = match given.get(name).filter(|value| !value.is_null()) {
-            Some(value) => typed(*parameter, value).map(Some),
-            None if parameter.required() == Some(true) => Err("is required".to_owned()),
-            // A default that does not fit, such as "" for a number, means that there is none.
-            None => Ok(parameter
-                .default()
-                .and_then(|default| typed(*parameter, default).ok())),
-        };
-        match value {
-            Ok(value) => values.extend(value.map(|value| (name.to_owned(), value))),
-            Err(problem) => problems.push(format!("{} {problem}", quoted(name))),
-        }
-    }
-    if problems.is_empty() {
-        Ok(values)
-    } else {
-        Err(BadParameters(problems))
-    }
-}
-
-fn typed(parameter: ConsumerParameter<'_>, value: &Value) -> Result<Value, String> {
-    let text = json::text(value);
-    if text.len() > MAX_VALUE_BYTES {
-        return Err(format!("is longer than {MAX_VALUE_BYTES} bytes"));
-    }
-    match parameter.kind() {
-        Some("number") => number(text.trim()).ok_or_else(|| "must be a number".to_owned()),
-        Some("boolean") => text
-            .trim()
-            .parse()
-            .map(Value::Bool)
-            .map_err(|_| "must be true or false".to_owned()),
-        Some("select") => {
-            let options = option_keys(&parameter.as_json()["options"]);
-            if options.contains(&text) {
-                Ok(text.into())
-            } else {
-                Err(format!(
-                    "must be one of {:?}",
-                    &options[..options.len().min(20)]
-                ))
-            }
-        }
-        _ if value.is_string() => Ok(text.into()),
-        _ => Err("must be text".to_owned()),
-    }
-}
-
-/// A JSON number within a double's range, with all its digits.
-fn number(text: &str) -> Option<Value> {
-    let is_finite = text.parse::<f64>().is_ok_and(f64::is_finite);
-    json::read(text.as_bytes()).ok().filter(|_| is_finite)
-}
-
-/// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string
-/// of JSON.
-fn option_keys(options: &Value) -> Vec<String> {
-    let parsed = options
-        .as_str()
-        .and_then(|text| ddokit_did::json::parse_verbatim(text.as_bytes()).ok());
-    let key = |option: &Value| {
-        option
-            .as_str()
-            .map(str::to_owned)
-            .or_else(|| option.as_object()?.keys().next().cloned())
-    };
-    items_of(parsed.as_ref().unwrap_or(options))
-        .iter()
-        .filter_map(key)
-        .collect()
 }

@@ -2,6 +2,7 @@
 //! message.
 
 use alloy_primitives::Address;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::{Map, Value, json};
 
 use crate::{
@@ -18,9 +19,9 @@ const URL: Shape = Shape::Object(&[
     optional("method", Shape::And(&STRING, method)),
     optional("headers", Shape::And(&Shape::Any, headers)),
 ]);
-const IPFS: Shape = Shape::Object(&[required("hash", Shape::And(&STRING, gateway_path))]);
+const IPFS: Shape = Shape::Object(&[required("hash", Shape::And(&STRING, content_path))]);
 const ARWEAVE: Shape =
-    Shape::Object(&[required("transactionId", Shape::And(&STRING, gateway_path))]);
+    Shape::Object(&[required("transactionId", Shape::And(&STRING, content_path))]);
 
 /// Where a file is. It has no `Debug` or `Display`, so that it cannot reach a log.
 #[derive(Clone)]
@@ -215,18 +216,27 @@ fn headers(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     }
 }
 
-/// The value is appended to a gateway's URL, so it must not be able to leave that path.
-fn gateway_path(checker: &mut Checker, value: &Value, path: &Path<'_>) {
-    let is_segment = |part: &str| {
-        !matches!(part, "" | "." | "..")
-            && part
-                .bytes()
-                .all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
-    };
-    if !text_of(value).split('/').all(is_segment) {
+fn content_path(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if gateway_path(text_of(value)).is_none() {
         checker.report.error(
             path,
             "must be a content id, optionally followed by a path, without a scheme",
         );
     }
+}
+
+/// A content id and its path, escaped for a gateway's URL. The path may be escaped already. `None`
+/// if it could lead anywhere else on the gateway.
+pub fn gateway_path(text: &str) -> Option<String> {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'_').remove(b'-');
+    let escape = |(position, part): (usize, &str)| {
+        let name = percent_decode_str(part).decode_utf8().ok()?;
+        let escaped = utf8_percent_encode(&name, RESERVED).to_string();
+        let is_name = !matches!(&*name, "" | "." | "..")
+            && !name.contains(|c: char| c.is_control() || "/\\".contains(c));
+        // A content id needs no escaping.
+        (is_name && (position > 0 || escaped == name)).then_some(escaped)
+    };
+    let parts: Option<Vec<_>> = text.split('/').enumerate().map(escape).collect();
+    Some(parts?.join("/"))
 }

@@ -22,19 +22,23 @@ mod files;
 mod id;
 pub mod json;
 pub mod model;
+mod parameters;
 mod state;
 mod validate;
 mod view;
 mod widening;
 mod wire;
 
-pub use access::{BadParameters, Denial, consumer_parameters};
+pub use access::Denial;
 pub use asset::{Asset, Datatoken, Event, Nft};
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
 pub use files::{BadFiles, File};
 pub use id::{AssetId, InvalidAddress, parse_address};
 pub use model::Ddo;
+pub use parameters::{BadParameters, consumer_parameters};
 pub use state::{AssetState, UnknownState};
 pub use validate::{Problem, Report, Severity};
 #[doc(hidden)]
-pub use {dates::parse_time, draft::Succession};
+pub use {
+    dates::parse_time, draft::Succession, files::gateway_path, parameters::default_parameters,
+};

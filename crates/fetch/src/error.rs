@@ -34,6 +34,9 @@ pub enum Error {
     /// It redirects too often, or would have a request's body sent to another host.
     #[error("{0}")]
     Redirect(&'static str),
+    /// The reply's body is not what its `Content-Encoding` says.
+    #[error("its reply is cut short or is not compressed as it says")]
+    Undecodable,
 }
 
 impl From<reqwest::Error> for Error {

@@ -3,12 +3,15 @@ use std::{
     time::Duration,
 };
 
-use reqwest::{Client, ClientBuilder, Method, header::HeaderMap, redirect::Policy};
+use reqwest::{
+    Client, ClientBuilder, Method,
+    header::{CONTENT_LENGTH, HeaderMap},
+    redirect::Policy,
+};
 use tokio::time::timeout;
 
-use crate::{Error, Hosts, Request, guard::PublicDns, is_loopback, parse_url};
+use crate::{Error, Hosts, Request, guard::PublicDns, is_loopback, redirect::Redirects};
 
-const MAX_REDIRECTS: usize = 5;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 // The system's roots serve company networks; the built-in ones serve containers that have none.
@@ -96,7 +99,8 @@ impl Fetcher {
 
     /// Sends a request and returns as soon as the reply's headers are in.
     pub async fn open(&self, mut request: Request) -> Result<Response, Error> {
-        for _ in 0..=MAX_REDIRECTS {
+        let mut redirects = Redirects::default();
+        loop {
             self.hosts.check(&request.url)?;
             // Bypass any proxy for loopback, which to the proxy would mean its own machine.
             let client = if is_loopback(&request.url) {
@@ -106,49 +110,24 @@ impl Fetcher {
             };
             let mut call = client
                 .request(request.method.clone(), request.url.clone())
-                .headers(request.headers.clone());
+                .headers(redirects.headers(&request));
             if request.method == Method::POST {
-                call = call.body(request.body.clone());
+                // Some hosts refuse a POST that does not give its length, even if that is 0.
+                call = call
+                    .header(CONTENT_LENGTH, request.body.len())
+                    .body(request.body.clone());
             }
             let inner = timeout(request.timeout, call.send())
                 .await
                 .map_err(|_| Error::Timeout)??;
-            let response = Response {
-                inner,
-                timeout: request.timeout,
-            };
-            match (response.status(), response.header("location")) {
-                (status @ (301..=303 | 307 | 308), Some(location)) => {
-                    redirect(&mut request, status, location)?
-                }
-                _ => return Ok(response),
+            if !redirects.follow(&mut request, inner.status().as_u16(), inner.headers())? {
+                return Ok(Response {
+                    inner,
+                    timeout: request.timeout,
+                });
             }
         }
-        Err(Error::Redirect("it redirects more than 5 times"))
     }
-}
-
-fn redirect(request: &mut Request, status: u16, location: &str) -> Result<(), Error> {
-    let target = parse_url(request.url.join(location).map_err(|_| Error::Url)?.as_str())?;
-    if status == 303 {
-        request.method = Method::GET;
-        request.body = Vec::new();
-    }
-    if target.origin() != request.url.origin() {
-        if !request.body.is_empty() {
-            return Err(Error::Redirect(
-                "it redirects a request with a body to another host or scheme",
-            ));
-        }
-        // Drop the headers, which may be secret. `Range` is not, and the new host needs it.
-        let range = request.headers.remove("range");
-        request.headers = range
-            .map(|range| (reqwest::header::RANGE, range))
-            .into_iter()
-            .collect();
-    }
-    request.url = target;
-    Ok(())
 }
 
 impl Response {

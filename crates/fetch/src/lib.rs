@@ -16,6 +16,7 @@
 mod error;
 mod fetcher;
 mod guard;
+mod redirect;
 mod request;
 
 // These two are in this crate's signatures.

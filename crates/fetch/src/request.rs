@@ -45,6 +45,7 @@ pub struct Request {
     pub(crate) body: Vec<u8>,
     pub(crate) timeout: Duration,
     pub(crate) max_bytes: usize,
+    pub(crate) is_like_a_browser: bool,
 }
 
 impl Request {
@@ -57,6 +58,7 @@ impl Request {
             body: Vec::new(),
             timeout: Duration::from_secs(15),
             max_bytes: 4 << 20,
+            is_like_a_browser: false,
         })
     }
 
@@ -70,10 +72,31 @@ impl Request {
         .header("content-type", content_type)
     }
 
+    /// A POST that has no body, and so no content type.
+    #[doc(hidden)]
+    pub fn empty_post(url: &str) -> Result<Self, Error> {
+        Ok(Self {
+            method: Method::POST,
+            ..Self::get(url)?
+        })
+    }
+
+    /// Follows redirects as a browser does: up to 20, with the cookies that they set, and with a
+    /// POST that becomes a GET after a 301 or 302. The body may go to another host, so it must hold
+    /// no secret.
+    #[doc(hidden)]
+    pub fn like_a_browser(self) -> Self {
+        Self {
+            is_like_a_browser: true,
+            ..self
+        }
+    }
+
     /// Sets a header. It is not sent on to another host after a redirect.
     pub fn header(mut self, name: &str, value: &str) -> Result<Self, Error> {
         let name = HeaderName::try_from(name).map_err(|_| Error::Header)?;
-        let mut value = HeaderValue::try_from(value).map_err(|_| Error::Header)?;
+        // As bytes, since curl also sends a value that is not ASCII.
+        let mut value = HeaderValue::from_bytes(value.as_bytes()).map_err(|_| Error::Header)?;
         value.set_sensitive(true);
         self.headers.insert(name, value);
         Ok(self)

@@ -48,6 +48,10 @@ pub struct Config {
     pub ipfs_gateway: String,
     /// The gateway that `arweave` files are fetched through. `https://arweave.net` by default.
     pub arweave_gateway: String,
+    /// Further gateways for `ipfs` files, which are tried in turn when the ones before fail.
+    pub ipfs_fallbacks: Vec<String>,
+    /// The same for `arweave` files.
+    pub arweave_fallbacks: Vec<String>,
     /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this
     /// machine.
     pub rate_limit: Option<u32>,
@@ -74,6 +78,8 @@ impl Config {
             purgatory: PurgatorySources::default(),
             ipfs_gateway: "https://ipfs.io".to_owned(),
             arweave_gateway: "https://arweave.net".to_owned(),
+            ipfs_fallbacks: Vec::new(),
+            arweave_fallbacks: Vec::new(),
             rate_limit: None,
         }
     }

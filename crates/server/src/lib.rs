@@ -90,6 +90,7 @@ struct Shared {
     /// The reply to `GET /`.
     about: axum::body::Bytes,
     upstream: provider::Upstream,
+    probes: provider::Probes,
     searches: Arc<Semaphore>,
     limiter: guard::Limiter,
     metrics: monitor::Metrics,
@@ -174,6 +175,7 @@ impl Server {
             registry: Registry::new(logs),
             about: provider::about(&config),
             upstream: provider::Upstream::new(&config).map_err(StartError)?,
+            probes: provider::Probes::default(),
             searches: Arc::new(Semaphore::new(CONCURRENT_SEARCHES)),
             limiter: guard::Limiter::new(config.rate_limit),
             metrics: monitor::Metrics::default(),

@@ -45,22 +45,25 @@ pub(crate) struct Serve {
     /// How often to ask each node for new blocks [default: 2, or 0.2 for one on this machine]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     poll_interval: Option<Duration>,
-    /// The gateway for ipfs files [default: https://ipfs.io]
+    /// A gateway for ipfs files; may be repeated, and they are tried in turn [default:
+    /// https://ipfs.io]
     #[arg(
         long,
         value_name = "URL",
         env = "DDOKIT_IPFS_GATEWAY",
-        hide_env_values = true
+        hide_env_values = true,
+        value_delimiter = ','
     )]
-    ipfs_gateway: Option<String>,
-    /// The gateway for arweave files [default: https://arweave.net]
+    ipfs_gateway: Vec<String>,
+    /// A gateway for arweave files; may be repeated [default: https://arweave.net]
     #[arg(
         long,
         value_name = "URL",
         env = "DDOKIT_ARWEAVE_GATEWAY",
-        hide_env_values = true
+        hide_env_values = true,
+        value_delimiter = ','
     )]
-    arweave_gateway: Option<String>,
+    arweave_gateway: Vec<String>,
     /// Never index; serve what other servers put in the database
     #[arg(long)]
     no_index: bool,
@@ -141,8 +144,20 @@ impl Serve {
         config.index = !self.no_index;
         config.poll = self.poll_interval;
         config.rate_limit = self.rate_limit;
-        config.ipfs_gateway = self.ipfs_gateway.unwrap_or(config.ipfs_gateway);
-        config.arweave_gateway = self.arweave_gateway.unwrap_or(config.arweave_gateway);
+        if let [first, others @ ..] = &self.ipfs_gateway[..] {
+            config.ipfs_gateway = first.clone();
+            config.ipfs_fallbacks = others.to_vec();
+        } else if !config.factories.is_empty() {
+            tracing::warn!(
+                "ipfs files are fetched through {}, which may refuse programs; name one or more \
+                 gateways with --ipfs-gateway",
+                config.ipfs_gateway
+            );
+        }
+        if let [first, others @ ..] = &self.arweave_gateway[..] {
+            config.arweave_gateway = first.clone();
+            config.arweave_fallbacks = others.to_vec();
+        }
         config.hosts = if self.allow_private_hosts {
             Hosts::Any
         } else {

@@ -10,8 +10,8 @@ use axum::{
 use ddokit_chain::Quote;
 use ddokit_client::signing::Action;
 use percent_encoding::percent_decode_str;
-use serde::Serialize;
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, value::RawValue};
 use utoipa::ToSchema;
 
 use super::{auth::authenticate, offer::Offer, relay};
@@ -75,6 +75,7 @@ pub(super) enum Initialization {
 )]
 pub(super) async fn initialize(
     State(app): State<App>,
+    uri: Uri,
     query: Fields,
 ) -> Result<Json<Initialization>, Refusal> {
     let consumer = query.address("consumerAddress")?;
@@ -87,12 +88,13 @@ pub(super) async fn initialize(
         return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
     }
     let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
-    // ocean.js leaves the parameters out until it downloads, and without them the host may well
-    // refuse.
-    match offer.parameters(query.get("userdata")) {
-        Ok(parameters) => drop(app.upstream.open(&file, &parameters, None).await?),
-        Err(refusal) if query.get("userdata").is_some() => return Err(refusal),
-        Err(_) => {}
+    // ocean.js leaves the parameters out until it downloads.
+    if let Some(userdata) = userdata(&uri, &query) {
+        offer.parameters(Some(&userdata))?;
+    }
+    match offer.probe(file, false).run(&app).await {
+        Err(failure) if !offer.may_want_parameters(&failure) => return Err(failure.into()),
+        _ => {}
     }
     Ok(Json(Initialization::Terms {
         datatoken: offer.datatoken.to_string(),
@@ -152,8 +154,31 @@ pub(super) async fn download(
         .await?
         .map_err(Refusal::forbidden)?;
     let file = offer.file(&app, index)?;
-    let parameters = offer.parameters(query.get("userdata"))?;
-    relay::relay(&app, &file, &parameters, index, &headers).await
+    let parameters = offer.parameters(userdata(&uri, &query).as_deref())?;
+    let outcome = relay::relay(&app, &file, &parameters, index, &headers).await;
+    offer
+        .probe(file, false)
+        .correct(&app.probes, outcome.is_ok());
+    outcome
+}
+
+/// The text of the consumer's parameters.
+///
+/// ocean.js escapes it with `encodeURI`, which leaves `&` and `+` as they are. Read as a form, it
+/// would end at the first `&`, and have a space for each `+`.
+fn userdata(uri: &Uri, query: &Fields) -> Option<String> {
+    let as_ocean_js_sends_it = || {
+        let query = format!("&{}", uri.query()?);
+        let (_, rest) = query.split_once("&userdata=")?;
+        // A form's encoding would have escaped the colon after the first name.
+        rest.split('&')
+            .next()
+            .filter(|start| start.contains("%22:"))?;
+        let rest = percent_decode_str(rest).decode_utf8().ok()?;
+        let mut reader = serde_json::Deserializer::from_str(&rest);
+        Some(<&RawValue>::deserialize(&mut reader).ok()?.get().to_owned())
+    };
+    as_ocean_js_sends_it().or_else(|| query.get("userdata").map(str::to_owned))
 }
 
 /// ocean.py sends the hash as its 32 bytes when it is given what its own payment returned.

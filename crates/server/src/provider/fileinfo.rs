@@ -1,28 +1,25 @@
 //! What can be said of files without saying where they are.
 
-use std::time::Duration;
-
 use axum::{Json, extract::State};
 use ddokit_ddo::{BadFiles, File};
 use ddokit_did::json;
-use futures_util::{StreamExt, stream};
+use futures_util::{FutureExt, StreamExt, stream};
 use serde::Serialize;
 use serde_json::{Map, Value};
-use sha2::{Digest, Sha256};
 use tokio::time::{Instant, timeout_at};
 use utoipa::ToSchema;
 
-use super::{offer::Offer, upstream};
+use super::{
+    offer::Offer,
+    probe::{self, Facts, Probe},
+};
 use crate::{
-    App, Shared,
+    App,
     openapi::{BadRequest, Forbidden, NotFound},
     refusal::Refusal,
     request::Body,
 };
 
-// Anyone may ask, so the work is bounded.
-const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
-const TIMEOUT: Duration = Duration::from_secs(50);
 const FILES_AT_ONCE: usize = 4;
 
 /// Either a service's `did` and `serviceId`, or one file object with its `type`.
@@ -35,7 +32,11 @@ const FILES_AT_ONCE: usize = 4;
 struct FileInfoRequest {
     did: Option<String>,
     service_id: Option<String>,
+    /// Of a service, only an algorithm's files get one.
     checksum: Option<bool>,
+    /// With false, a service's files are only listed, and no host is asked.
+    probe: Option<bool>,
+    /// It is checked, and not sent to the file's host.
     userdata: Option<Value>,
     r#type: Option<String>,
     url: Option<String>,
@@ -73,14 +74,6 @@ struct Content {
     content_length: String,
 }
 
-/// What is asked about each file.
-struct Question<'a> {
-    app: &'a Shared,
-    parameters: Map<String, Value>,
-    checksum: bool,
-    deadline: Instant,
-}
-
 /// Size, type and checksum of a service's files, or of a file object
 #[utoipa::path(
     post,
@@ -100,96 +93,78 @@ pub(super) async fn fileinfo(
     let fields = body.fields()?;
     // ocean.py sends 1.
     let checksum = fields.json["checksum"] == true || fields.get("checksum") == Some("1");
-    let (files, parameters) = match fields.get("did") {
-        Some(did) => {
-            let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
-            // ocean.py sends its parameters before it pays. They are ignored with a checksum, from
-            // which a short answer could be guessed.
-            let userdata =
-                Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
-            let parameters = userdata
-                .map(|userdata| offer.parameters(Some(&json::to_string(userdata))))
-                .transpose()?;
-            (offer.files(&app)?, parameters.unwrap_or_default())
-        }
+    let deadline = Instant::now() + probe::TIMEOUT;
+    let Some(did) = fields.get("did") else {
         // This is how markets check a file before they publish it.
-        None => (
-            vec![Ok(
-                File::from_json(&fields.json).map_err(Refusal::bad_request)?
-            )],
-            Map::new(),
-        ),
+        let file = File::from_json(&fields.json).map_err(Refusal::bad_request)?;
+        let kind = file.kind();
+        let probe = Probe {
+            file,
+            parameters: Map::new(),
+            wants_checksum: checksum,
+            is_published: false,
+        };
+        let outcome = probe.run(&app).await.map(Some);
+        return Ok(Json(vec![FileInfo::new(
+            0,
+            Some(kind),
+            outcome.map_err(|failure| failure.message),
+        )]));
     };
-    let question = Question {
-        app: &app,
-        parameters,
-        checksum,
-        deadline: Instant::now() + TIMEOUT,
+
+    let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
+    // ocean.py sends its parameters before it pays.
+    if fields.json["userdata"].is_object() && !checksum {
+        offer.parameters(Some(&json::to_string(&fields.json["userdata"])))?;
+    }
+    let inspect = async |file: Result<File, BadFiles>| {
+        let probe = offer.probe(file.map_err(|problem| problem.to_string())?, checksum);
+        if fields.json["probe"] == false {
+            return Ok(None);
+        }
+        let outcome = timeout_at(deadline, probe.run(&app)).await;
+        match outcome.unwrap_or(Err(ddokit_fetch::Error::Timeout.into())) {
+            Ok(facts) => Ok(Some(facts)),
+            Err(failure) if offer.may_want_parameters(&failure) => Ok(None),
+            Err(failure) => Err(failure.message),
+        }
     };
-    let infos: Vec<_> = files
-        .into_iter()
-        .enumerate()
-        .map(|(index, file)| info(&question, index, file))
-        .collect();
+    let mut infos = Vec::new();
+    for (index, file) in offer.files(&app)?.into_iter().enumerate() {
+        let kind = file.as_ref().ok().map(File::kind);
+        infos.push(inspect(file).map(move |outcome| FileInfo::new(index, kind, outcome)));
+    }
     Ok(Json(
         stream::iter(infos).buffered(FILES_AT_ONCE).collect().await,
     ))
 }
 
-async fn info(question: &Question<'_>, index: usize, file: Result<File, BadFiles>) -> FileInfo {
-    let outcome = match &file {
-        Ok(file) => timeout_at(question.deadline, inspect(question, file))
-            .await
-            .unwrap_or(Err(upstream::unreachable(ddokit_fetch::Error::Timeout))),
-        Err(problem) => Err(Refusal::bad_request(problem)),
-    };
-    let kind = file.ok().as_ref().map(File::kind);
-    match outcome {
-        Ok(content) => FileInfo {
-            valid: true,
-            content: Some(content),
-            error: None,
-            index,
-            kind,
-        },
-        Err(refusal) => FileInfo {
-            valid: false,
-            content: None,
-            error: Some(refusal.message),
-            index,
-            kind,
-        },
-    }
-}
-
-async fn inspect(question: &Question<'_>, file: &File) -> Result<Content, Refusal> {
-    let mut response = question
-        .app
-        .upstream
-        .open(file, &question.parameters, None)
-        .await?;
-    let content_type = upstream::content_type(&response).to_owned();
-    let mut length = upstream::content_length(&response);
-    let mut checksum = None;
-    if question.checksum {
-        let mut hasher = Sha256::new();
-        let mut read = 0;
-        while let Some(chunk) = response.chunk().await.map_err(upstream::unreachable)? {
-            read += chunk.len() as u64;
-            if read.max(length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
-                return Err(Refusal::bad_request(
-                    "a file of more than 256 MiB gets no checksum",
-                ));
+impl FileInfo {
+    /// `outcome` has no facts for a file that was not, or could not be, tried.
+    fn new(
+        index: usize,
+        kind: Option<&'static str>,
+        outcome: Result<Option<Facts>, String>,
+    ) -> Self {
+        let content = |facts: Option<Facts>| {
+            let Facts {
+                content_type,
+                length,
+                checksum,
+            } = facts.unwrap_or_default();
+            Content {
+                content_type,
+                checksum_type: checksum.map(|_| "sha256"),
+                checksum: checksum.map(alloy_primitives::hex::encode),
+                content_length: length.map(|length| length.to_string()).unwrap_or_default(),
             }
-            hasher.update(&chunk);
+        };
+        Self {
+            valid: outcome.is_ok(),
+            error: outcome.as_ref().err().cloned(),
+            content: outcome.ok().map(content),
+            index,
+            kind,
         }
-        checksum = Some(alloy_primitives::hex::encode(hasher.finalize()));
-        length = Some(read);
     }
-    Ok(Content {
-        content_type,
-        checksum_type: checksum.is_some().then_some("sha256"),
-        checksum,
-        content_length: length.map(|length| length.to_string()).unwrap_or_default(),
-    })
 }

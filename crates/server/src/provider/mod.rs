@@ -7,13 +7,15 @@ mod encrypt;
 mod fileinfo;
 mod nonce;
 mod offer;
+mod probe;
 mod relay;
 mod root;
+mod source;
 mod upstream;
 
 use utoipa_axum::routes;
 
-pub(crate) use self::{root::about, upstream::Upstream};
+pub(crate) use self::{probe::Probes, root::about, upstream::Upstream};
 use crate::openapi::{Routes, alias};
 
 const SERVICES_PATH: &str = "/api/services";

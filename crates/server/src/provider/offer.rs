@@ -3,12 +3,16 @@
 use alloy_primitives::{Address, Bytes};
 use ddokit_chain::{Chain, Flavor, Purchase, bound_chain};
 use ddokit_ddo::{
-    Asset, AssetId, BadFiles, File, cache::CachedAsset, consumer_parameters, model::Service,
+    Asset, AssetId, BadFiles, File,
+    cache::CachedAsset,
+    consumer_parameters, default_parameters,
+    model::{ConsumerParameter, Service},
 };
 use ddokit_did::json;
 use ddokit_indexer::report;
 use serde_json::{Map, Value};
 
+use super::{probe::Probe, upstream::Unfetched};
 use crate::{Shared, refusal::Refusal, request::asset_id};
 
 const MAX_USERDATA_BYTES: usize = 16 << 10;
@@ -64,17 +68,47 @@ impl Offer {
     pub(super) fn parameters(&self, userdata: Option<&str>) -> Result<Map<String, Value>, Refusal> {
         let parse = |text: &str| match json::parse_verbatim(text.as_bytes()) {
             Ok(Value::Object(members)) if text.len() <= MAX_USERDATA_BYTES => Some(members),
+            // JavaScript's way to give none.
+            Ok(Value::Null) => Some(Map::new()),
             _ => None,
         };
         let given = userdata.map_or(Some(Map::new()), parse);
         let given = given.ok_or_else(|| {
             Refusal::bad_request("userdata must be a JSON object of at most 16 KiB")
         })?;
-        consumer_parameters(
-            &self.service().consumer_parameters().unwrap_or_default(),
-            &given,
-        )
-        .map_err(Refusal::bad_request)
+        consumer_parameters(&self.declared(), &given).map_err(Refusal::bad_request)
+    }
+
+    /// A try of one of the service's files. Only the publisher's own defaults go to the host, and
+    /// only an algorithm gets a checksum: from that of a short answer, the answer can be guessed.
+    pub(super) fn probe(&self, file: File, wants_checksum: bool) -> Probe {
+        let kind = self
+            .asset
+            .ddo
+            .metadata()
+            .and_then(|metadata| metadata.kind());
+        let wants_checksum = wants_checksum && kind == Some("algorithm");
+        let parameters = if wants_checksum {
+            Map::new()
+        } else {
+            default_parameters(&self.declared())
+        };
+        Probe {
+            file,
+            parameters,
+            wants_checksum,
+            is_published: true,
+        }
+    }
+
+    /// Whether a host may have refused a try only because the consumer's values were not in it.
+    pub(super) fn may_want_parameters(&self, failure: &Unfetched) -> bool {
+        let is_required = |parameter: &ConsumerParameter<'_>| parameter.required() == Some(true);
+        matches!(failure.status, Some(400 | 404 | 422)) && self.declared().iter().any(is_required)
+    }
+
+    fn declared(&self) -> Vec<ConsumerParameter<'_>> {
+        self.service().consumer_parameters().unwrap_or_default()
     }
 
     pub(super) fn files(&self, app: &Shared) -> Result<Vec<Result<File, BadFiles>>, Refusal> {

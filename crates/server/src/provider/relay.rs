@@ -9,11 +9,11 @@ use axum::{
 };
 use ddokit_client::SIZE_ONLY_TAG;
 use ddokit_ddo::File;
-use ddokit_fetch::{Error, Response as Upstream};
+use ddokit_fetch::Error;
 use futures_util::stream;
 use serde_json::{Map, Value};
 
-use super::upstream::{content_length, content_type};
+use super::source::Source;
 use crate::{Shared, refusal::Refusal};
 
 /// One range of bytes, as a client may ask for it. Anything else gets the whole file, which HTTP
@@ -51,7 +51,9 @@ pub(super) async fn relay(
     {
         // The file has changed, so the client gets all of it.
         range = None;
-        upstream = app.upstream.open(file, parameters, None).await?;
+        if upstream.status != 200 {
+            upstream = app.upstream.open(file, parameters, None).await?;
+        }
     }
 
     let (total, sent) = extent(&upstream).ok_or_else(|| {
@@ -62,14 +64,14 @@ pub(super) async fn relay(
     })?;
     // A host that ignores ranges is read from the start, and the part is cut out here.
     let part = range.and_then(|(_, asked)| {
-        if upstream.status() == 200 {
+        if upstream.status == 200 {
             total.map(|total| asked.within(total))
         } else {
             Some(sent.clone())
         }
     });
     let mut response = Response::builder()
-        .header(header::CONTENT_TYPE, content_type(&upstream))
+        .header(header::CONTENT_TYPE, &upstream.content_type)
         .header(
             header::CONTENT_DISPOSITION,
             format!("attachment;filename=file{index}"),
@@ -78,10 +80,7 @@ pub(super) async fn relay(
         .header(header::CACHE_CONTROL, "no-store")
         // The file is a stranger's, and this origin also serves the explorer.
         .header(header::CONTENT_SECURITY_POLICY, "sandbox");
-    let encoding = upstream
-        .header("content-encoding")
-        .filter(|name| ["gzip", "br", "deflate", "zstd"].contains(name))
-        .map(str::to_owned);
+    let encoding = upstream.encoding.map(str::to_owned);
     for (name, value) in [
         (header::ETAG, etag(app, &location, &upstream)),
         (header::CONTENT_ENCODING, encoding),
@@ -123,7 +122,7 @@ pub(super) async fn relay(
 
 /// The bytes `wanted` of a reply that starts at `position`. If they do not all come, the body ends
 /// in an error, which breaks the connection, so that no client can take a part for the whole.
-fn body(upstream: Upstream, position: u64, wanted: Option<Range<u64>>) -> Body {
+fn body(upstream: Source, position: u64, wanted: Option<Range<u64>>) -> Body {
     let Range { start, end } = wanted.clone().unwrap_or(0..u64::MAX);
     let is_sized = wanted.is_some();
     Body::from_stream(stream::try_unfold(
@@ -156,15 +155,16 @@ fn body(upstream: Upstream, position: u64, wanted: Option<Range<u64>>) -> Body {
 }
 
 /// The whole file's size if it is known, and which of its bytes the reply has.
-fn extent(upstream: &Upstream) -> Option<(Option<u64>, Range<u64>)> {
-    if upstream.status() == 200 {
-        return Some((content_length(upstream), 0..u64::MAX));
+fn extent(upstream: &Source) -> Option<(Option<u64>, Range<u64>)> {
+    if upstream.status == 200 {
+        return Some((upstream.length, 0..u64::MAX));
     }
     let parts = upstream
-        .header("content-range")
+        .content_range
+        .as_deref()
         .and_then(|range| range.strip_prefix("bytes ")?.split_once('/'));
     let total = parts.and_then(|(_, total)| total.parse().ok());
-    if upstream.status() == 416 {
+    if upstream.status == 416 {
         return Some((total, 0..0));
     }
     let (first, last) = parts?.0.split_once('-')?;
@@ -177,8 +177,8 @@ fn extent(upstream: &Upstream) -> Option<(Option<u64>, Range<u64>)> {
 
 /// An ETag that changes with the file's location and with its host's ETag. It is a keyed hash,
 /// because a gateway's own ETag is the content id, which would give the location away.
-fn etag(app: &Shared, location: &str, upstream: &Upstream) -> Option<String> {
-    let validator = upstream.header("etag").or(upstream.header("last-modified"));
+fn etag(app: &Shared, location: &str, upstream: &Source) -> Option<String> {
+    let validator = upstream.validator.as_deref();
     let (size, _) = extent(upstream)?;
     let prefix = if validator.is_some() {
         ""

@@ -4,122 +4,231 @@
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use ddokit_ddo::File;
-use ddokit_did::json::text;
-use ddokit_fetch::{Error, Fetcher, Hosts, Request, Response, parse_url};
+use ddokit_ddo::{File, gateway_path};
+use ddokit_did::json;
+use ddokit_fetch::{Error, Fetcher, Hosts, Request, parse_url};
 use serde_json::{Map, Value};
 
+use super::source::{Encoding, Source};
 use crate::{Config, refusal::Refusal};
 
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
+/// For all the gateways together, so that the last is reached before the reply is due.
+const GATEWAYS_TIMEOUT: Duration = Duration::from_secs(45);
+/// These describe a connection or a body. A publisher who copied them from a browser copied those
+/// of another request.
+const OWN_HEADERS: [&str; 7] = [
+    "connection",
+    "content-length",
+    "expect",
+    "keep-alive",
+    "te",
+    "transfer-encoding",
+    "upgrade",
+];
 
 pub(crate) struct Upstream {
     publishers: Fetcher,
     /// The operator chose the gateways, so they may be private.
-    gateways: Fetcher,
-    ipfs: String,
-    arweave: String,
+    gateway_fetcher: Fetcher,
+    ipfs: Gateways,
+    arweave: Gateways,
+}
+
+struct Gateways {
+    /// What a file's path is appended to.
+    bases: Vec<String>,
+    flag: &'static str,
+}
+
+/// Why a file cannot be fetched.
+#[derive(Clone, Debug)]
+pub(super) struct Unfetched {
+    /// The host's status, if it answered.
+    pub(super) status: Option<u16>,
+    pub(super) message: String,
+}
+
+impl Unfetched {
+    fn status(status: u16) -> Self {
+        // The reply's body may repeat the URL, so it is left out.
+        Self {
+            status: Some(status),
+            message: format!("the file's host answers HTTP {status}"),
+        }
+    }
+}
+
+impl From<Error> for Unfetched {
+    fn from(error: Error) -> Self {
+        Self {
+            status: None,
+            message: format!("the file's host cannot be used: {error}"),
+        }
+    }
+}
+
+impl From<Unfetched> for Refusal {
+    fn from(failure: Unfetched) -> Self {
+        Self::new(StatusCode::BAD_GATEWAY, failure.message)
+    }
+}
+
+impl Gateways {
+    fn new(
+        first: &str,
+        others: &[String],
+        prefix: &str,
+        flag: &'static str,
+    ) -> Result<Self, String> {
+        let base = |url: &str| {
+            let url =
+                parse_url(url).map_err(|error| format!("a gateway cannot be used: {error}"))?;
+            let root = url.as_str().trim_end_matches('/');
+            Ok(format!(
+                "{}{prefix}",
+                root.strip_suffix(prefix).unwrap_or(root)
+            ))
+        };
+        let urls = std::iter::once(first).chain(others.iter().map(String::as_str));
+        let bases = urls.map(base).collect::<Result<_, String>>()?;
+        Ok(Self { bases, flag })
+    }
 }
 
 impl Upstream {
     pub(crate) fn new(config: &Config) -> Result<Self, String> {
-        let base = |url: &str| {
-            parse_url(url)
-                .map(|url| url.as_str().trim_end_matches('/').to_owned())
-                .map_err(|error| format!("a gateway cannot be used: {error}"))
-        };
-        let ipfs = base(&config.ipfs_gateway)?
-            .trim_end_matches("/ipfs")
-            .to_owned();
         Ok(Self {
             publishers: Fetcher::new(config.hosts),
-            gateways: Fetcher::new(Hosts::Any),
-            ipfs,
-            arweave: base(&config.arweave_gateway)?,
+            gateway_fetcher: Fetcher::new(Hosts::Any),
+            ipfs: Gateways::new(
+                &config.ipfs_gateway,
+                &config.ipfs_fallbacks,
+                "/ipfs",
+                "--ipfs-gateway",
+            )?,
+            arweave: Gateways::new(
+                &config.arweave_gateway,
+                &config.arweave_fallbacks,
+                "",
+                "--arweave-gateway",
+            )?,
         })
     }
 
-    /// The reply's status is 200, or for a range also 206 or 416.
+    /// Asks for the file, or for a range of it. The reply may be the whole file all the same.
     pub(super) async fn open(
         &self,
         file: &File,
         parameters: &Map<String, Value>,
         range: Option<&str>,
-    ) -> Result<Response, Refusal> {
-        let (fetcher, request) = self.request(file).map_err(unreachable)?;
-        let mut request = parameters.iter().fold(request, |request, (name, value)| {
-            request.query(name, &text(value))
-        });
-        if let Some(range) = range {
-            request = request.header("range", range).map_err(unreachable)?;
-        }
-        let response = fetcher
-            .open(request.timeout(STALL_TIMEOUT))
-            .await
-            .map_err(unreachable)?;
-        match (response.status(), range) {
-            (200, _) | (206 | 416, Some(_)) => Ok(response),
-            // Its body may repeat the URL.
-            (status, _) => Err(Refusal::new(
-                StatusCode::BAD_GATEWAY,
-                format!("the file's host answers HTTP {status}"),
-            )),
-        }
-    }
-
-    fn request(&self, file: &File) -> Result<(&Fetcher, Request), Error> {
-        Ok(match file {
+    ) -> Result<Source, Unfetched> {
+        let (gateways, path) = match file {
             File::Url { url, post, headers } => {
-                let request = if *post {
-                    Request::post(url, "application/json", Vec::new())
-                } else {
-                    Request::get(url)
-                };
-                (
-                    &self.publishers,
-                    headers
-                        .iter()
-                        .try_fold(request?, |request, (name, value)| {
-                            request.header(name, value)
-                        })?,
-                )
+                let request = with_query(url_request(url, *post, headers, parameters)?, parameters);
+                // The publisher's own range is the file, and a consumer's must not reach past it.
+                if headers
+                    .iter()
+                    .any(|(name, _)| name.eq_ignore_ascii_case("range"))
+                {
+                    return whole(&self.publishers, request, &[206]).await;
+                }
+                return fetch(&self.publishers, request, range).await;
             }
-            File::Ipfs(path) => (
-                &self.gateways,
-                Request::get(&format!("{}/ipfs/{path}", self.ipfs))?,
+            File::Ipfs(path) => (&self.ipfs, path),
+            File::Arweave(path) => (&self.arweave, path),
+            _ => return Err(Error::Url.into()),
+        };
+        let path = gateway_path(path).ok_or(Error::Url)?;
+        let turn = GATEWAYS_TIMEOUT / gateways.bases.len() as u32;
+        let mut failures = Vec::new();
+        for base in &gateways.bases {
+            let request = with_query(Request::get(&format!("{base}/{path}"))?, parameters);
+            let outcome =
+                tokio::time::timeout(turn, fetch(&self.gateway_fetcher, request, range)).await;
+            match outcome.unwrap_or(Err(Error::Timeout.into())) {
+                Ok(source) => return Ok(source),
+                Err(failure) => failures.push(failure.message),
+            }
+        }
+        Err(Unfetched {
+            status: None,
+            message: format!(
+                "no gateway gives the file ({}); the provider's operator can name others with {}",
+                failures.join("; then "),
+                gateways.flag
             ),
-            File::Arweave(path) => (
-                &self.gateways,
-                Request::get(&format!("{}/{path}", self.arweave))?,
-            ),
-            _ => return Err(Error::Url),
         })
     }
 }
 
-pub(super) fn unreachable(error: Error) -> Refusal {
-    Refusal::new(
-        StatusCode::BAD_GATEWAY,
-        format!("the file's host cannot be used: {error}"),
-    )
-}
-
-/// The media type alone: its parameters can carry the file's name.
-pub(super) fn content_type(response: &Response) -> &str {
-    let kind = response
-        .header("content-type")
-        .and_then(|value| value.split(';').next())
-        .map(str::trim);
-    let is_plain = |kind: &&str| {
-        kind.len() <= 100
-            && kind.matches('/').count() == 1
-            && kind
-                .bytes()
-                .all(|b| b.is_ascii_alphanumeric() || b"/.+-".contains(&b))
+/// A POST has the parameters as its JSON body, as Ocean's Provider sends them.
+fn url_request(
+    url: &str,
+    is_post: bool,
+    headers: &[(String, String)],
+    parameters: &Map<String, Value>,
+) -> Result<Request, Error> {
+    let request = match (is_post, parameters.is_empty()) {
+        (false, _) => Request::get(url),
+        (true, true) => Request::empty_post(url),
+        (true, false) => {
+            let body = json::to_string(&parameters.clone().into());
+            Request::post(url, "application/json", body.into_bytes())
+        }
     };
-    kind.filter(is_plain).unwrap_or("application/octet-stream")
+    headers
+        .iter()
+        .filter(|(name, _)| !OWN_HEADERS.iter().any(|own| name.eq_ignore_ascii_case(own)))
+        .try_fold(request?, |request, (name, value)| {
+            request.header(name, value.trim())
+        })
 }
 
-pub(super) fn content_length(response: &Response) -> Option<u64> {
-    response.header("content-length")?.parse().ok()
+/// A POST gets them here too, for the hosts that read them from its URL.
+fn with_query(request: Request, parameters: &Map<String, Value>) -> Request {
+    parameters.iter().fold(request, |request, (name, value)| {
+        request.query(name, &json::text(value))
+    })
+}
+
+async fn fetch(
+    fetcher: &Fetcher,
+    request: Request,
+    range: Option<&str>,
+) -> Result<Source, Unfetched> {
+    if let Some(range) = range {
+        let response = fetcher
+            .open(prepared(request.clone().header("range", range)?))
+            .await?;
+        match response.status() {
+            // A range of compressed bytes cannot be decoded, and some hosts refuse any range.
+            206 | 416 if Encoding::of(&response).is_some() => {}
+            400 | 405 | 501 => {}
+            status @ (206 | 416) => return Ok(Source::new(status, response).await?),
+            status if is_whole(status) => return Ok(Source::new(200, response).await?),
+            status => return Err(Unfetched::status(status)),
+        }
+    }
+    whole(fetcher, request, &[]).await
+}
+
+/// `also` has the statuses that count as the whole file besides the usual ones.
+async fn whole(fetcher: &Fetcher, request: Request, also: &[u16]) -> Result<Source, Unfetched> {
+    let response = fetcher.open(prepared(request)).await?;
+    match response.status() {
+        status if is_whole(status) || also.contains(&status) => {
+            Ok(Source::new(200, response).await?)
+        }
+        status => Err(Unfetched::status(status)),
+    }
+}
+
+/// 202 and 204 succeed too, but bring no file.
+fn is_whole(status: u16) -> bool {
+    matches!(status, 200 | 201 | 203)
+}
+
+fn prepared(request: Request) -> Request {
+    request.like_a_browser().timeout(STALL_TIMEOUT)
 }

@@ -1,0 +1,187 @@
+//! Trying a file for a caller who has not paid.
+//!
+//! Each try is a request to the publisher's host, with the publisher's secrets, and may cost them
+//! money. So a file is tried only so often, and other callers get the last result.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use alloy_primitives::{B256, keccak256};
+use ddokit_ddo::File;
+use ddokit_fetch::Error;
+use serde_json::{Map, Value};
+use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout};
+
+use super::upstream::{Unfetched, Upstream};
+use crate::App;
+
+/// A file may be tried this often in a row, and then once in each interval.
+const BURST: u32 = 4;
+const INTERVAL: Duration = Duration::from_secs(60);
+/// A file that failed is tried again sooner, so that a host that is back can sell again.
+const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(5);
+const MAX_REMEMBERED_FILES: usize = 100_000;
+const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
+pub(super) const TIMEOUT: Duration = Duration::from_secs(50);
+
+/// What a try finds out about a file.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Facts {
+    pub(super) content_type: String,
+    pub(super) length: Option<u64>,
+    pub(super) checksum: Option<B256>,
+}
+
+type Outcome = Result<Facts, Unfetched>;
+
+/// What to try.
+pub(super) struct Probe {
+    pub(super) file: File,
+    pub(super) parameters: Map<String, Value>,
+    pub(super) wants_checksum: bool,
+    /// Whether it is a service's file, and not one that the caller named.
+    pub(super) is_published: bool,
+}
+
+/// The last tries. Callers' own files are kept apart, so that they cannot crowd the others out.
+#[derive(Default)]
+pub(crate) struct Probes {
+    published: Table,
+    unpublished: Table,
+}
+
+#[derive(Default)]
+struct Table(Mutex<HashMap<B256, Arc<tokio::sync::Mutex<History>>>>);
+
+#[derive(Default)]
+struct History {
+    last: Option<(Instant, Outcome)>,
+    /// When the tries so far will all have been earned back, at one for each interval.
+    rested: Option<Instant>,
+}
+
+impl History {
+    /// The last outcome, if the file may not be tried again yet.
+    fn standing(&self, now: Instant) -> Option<&Outcome> {
+        let (time, outcome) = self.last.as_ref()?;
+        let has_tries = self.rested? <= now + INTERVAL * (BURST - 1);
+        let may_have_recovered = outcome.is_err() && *time + INTERVAL_AFTER_FAILURE <= now;
+        (!has_tries && !may_have_recovered).then_some(outcome)
+    }
+
+    fn record(&mut self, now: Instant, outcome: Outcome) {
+        let rested = self.rested.map_or(now, |rested| rested.max(now)) + INTERVAL;
+        self.rested = Some(rested.min(now + INTERVAL * BURST));
+        self.last = Some((now, outcome));
+    }
+}
+
+impl Table {
+    fn history(&self, key: B256) -> Arc<tokio::sync::Mutex<History>> {
+        let mut table = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if table.len() >= MAX_REMEMBERED_FILES {
+            table.clear();
+        }
+        table.entry(key).or_default().clone()
+    }
+}
+
+impl Probe {
+    /// Tries the file, or gives the last result. Callers who come meanwhile wait for the same try.
+    pub(super) async fn run(self, app: &App) -> Outcome {
+        let mut history = self.history(&app.probes).lock_owned().await;
+        if let Some(outcome) = history.standing(Instant::now()) {
+            return outcome.clone();
+        }
+        let app = app.clone();
+        // A task of its own, so that a caller who hangs up still leaves a result.
+        let task = tokio::spawn(async move {
+            let outcome = timeout(TIMEOUT, self.inspect(&app.upstream)).await;
+            let outcome = outcome.unwrap_or(Err(Error::Timeout.into()));
+            history.record(Instant::now(), outcome.clone());
+            outcome
+        });
+        task.await.unwrap_or(Err(Error::Broken.into()))
+    }
+
+    /// Drops the last result if a paid download has just shown it to be out of date.
+    pub(super) fn correct(&self, probes: &Probes, is_fetchable: bool) {
+        if let Ok(mut history) = self.history(probes).try_lock() {
+            history
+                .last
+                .take_if(|(_, outcome)| outcome.is_ok() != is_fetchable);
+        }
+    }
+
+    fn history(&self, probes: &Probes) -> Arc<tokio::sync::Mutex<History>> {
+        let location = match &self.file {
+            File::Url { url, post, headers } => format!("{url:?} {post} {headers:?}"),
+            File::Ipfs(path) | File::Arweave(path) => format!("{} {path:?}", self.file.kind()),
+            _ => String::new(),
+        };
+        let key = keccak256(format!(
+            "{location} {:?} {}",
+            self.parameters, self.wants_checksum
+        ));
+        if self.is_published {
+            probes.published.history(key)
+        } else {
+            probes.unpublished.history(key)
+        }
+    }
+
+    async fn inspect(&self, upstream: &Upstream) -> Outcome {
+        let mut source = upstream.open(&self.file, &self.parameters, None).await?;
+        let mut facts = Facts {
+            content_type: source.content_type.clone(),
+            length: source.length,
+            checksum: None,
+        };
+        if self.wants_checksum {
+            let mut hasher = Sha256::new();
+            let mut read = 0;
+            while let Some(chunk) = source.chunk().await? {
+                read += chunk.len() as u64;
+                if read.max(source.length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
+                    return Err(Unfetched {
+                        status: None,
+                        message: "a file of more than 256 MiB gets no checksum".to_owned(),
+                    });
+                }
+                hasher.update(&chunk);
+            }
+            facts.checksum = Some(B256::from_slice(&hasher.finalize()));
+            facts.length = Some(read);
+        }
+        Ok(facts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many of an hour's callers, one each second, cause a request to the host.
+    fn tries(outcome: &Outcome) -> usize {
+        let start = Instant::now();
+        let mut history = History::default();
+        let mut tries = 0;
+        for now in (0..3600).map(|second| start + Duration::from_secs(second)) {
+            if history.standing(now).is_none() {
+                history.record(now, outcome.clone());
+                tries += 1;
+            }
+        }
+        tries
+    }
+
+    #[test]
+    fn a_file_is_tried_once_a_minute_after_a_burst_and_a_dead_one_every_five_seconds() {
+        assert_eq!(tries(&Ok(Facts::default())), 4 + 59);
+        assert_eq!(tries(&Err(Error::Timeout.into())), 4 + 719);
+    }
+}

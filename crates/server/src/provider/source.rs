@@ -1,0 +1,128 @@
+//! A file as its host sends it, with any content encoding undone.
+
+use std::{io, pin::Pin};
+
+use async_compression::tokio::bufread::{BrotliDecoder, DeflateDecoder, GzipDecoder, ZlibDecoder};
+use ddokit_fetch::{Bytes, Error, Response};
+use futures_util::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
+use tokio::io::{AsyncBufReadExt, AsyncRead};
+use tokio_util::io::{ReaderStream, StreamReader};
+
+const DECODED_CHUNK_BYTES: usize = 64 << 10;
+
+/// What a host answered. None of it says where the file is, except for `validator`.
+pub(super) struct Source {
+    /// 200, or for a range also 206 or 416.
+    pub(super) status: u16,
+    /// The media type alone: its parameters can carry the file's name.
+    pub(super) content_type: String,
+    /// The length of the body, if it is known.
+    pub(super) length: Option<u64>,
+    pub(super) content_range: Option<String>,
+    /// The host's ETag, or else the file's date.
+    pub(super) validator: Option<String>,
+    /// An encoding that is left for the client to undo.
+    pub(super) encoding: Option<&'static str>,
+    body: BoxStream<'static, Result<Bytes, Error>>,
+}
+
+/// The content encodings that are undone here.
+#[derive(Clone, Copy)]
+pub(super) enum Encoding {
+    Gzip,
+    Deflate,
+    Brotli,
+}
+
+impl Encoding {
+    pub(super) fn of(response: &Response) -> Option<Self> {
+        // Object stores also list what is no encoding, such as `aws-chunked` or `UTF-8`.
+        encodings(response).find_map(|name| match name.as_str() {
+            "gzip" | "x-gzip" => Some(Self::Gzip),
+            "deflate" => Some(Self::Deflate),
+            "br" => Some(Self::Brotli),
+            _ => None,
+        })
+    }
+}
+
+impl Source {
+    pub(super) async fn new(status: u16, response: Response) -> Result<Self, Error> {
+        let header = |name| response.header(name).map(str::to_owned);
+        let length = header("content-length").and_then(|length| length.parse().ok());
+        let encoding = Encoding::of(&response).filter(|_| length != Some(0));
+        let is_zstd = encodings(&response).any(|name| name == "zstd");
+        Ok(Self {
+            status,
+            content_type: content_type(&response).to_owned(),
+            length: length.filter(|_| encoding.is_none()),
+            content_range: header("content-range"),
+            validator: header("etag").or(header("last-modified")),
+            encoding: is_zstd.then_some("zstd"),
+            body: match encoding {
+                Some(encoding) => decoded(chunks(response), encoding).await?,
+                None => chunks(response),
+            },
+        })
+    }
+
+    /// The next piece of the body, or `None` at its end.
+    pub(super) async fn chunk(&mut self) -> Result<Option<Bytes>, Error> {
+        self.body.try_next().await
+    }
+}
+
+fn encodings(response: &Response) -> impl Iterator<Item = String> {
+    let listed = response.header("content-encoding").unwrap_or_default();
+    listed
+        .split(',')
+        .map(|name| name.trim().to_ascii_lowercase())
+}
+
+fn chunks(response: Response) -> BoxStream<'static, Result<Bytes, Error>> {
+    let next =
+        async |mut response: Response| Ok(response.chunk().await?.map(|chunk| (chunk, response)));
+    stream::try_unfold(response, next).boxed()
+}
+
+/// Decodes a piece at a time, so that memory does not depend on how well the file compresses.
+async fn decoded(
+    body: BoxStream<'static, Result<Bytes, Error>>,
+    encoding: Encoding,
+) -> Result<BoxStream<'static, Result<Bytes, Error>>, Error> {
+    let cause = |error: io::Error| error.downcast().unwrap_or(Error::Undecodable);
+    let mut reader = StreamReader::new(body.map_err(io::Error::other));
+    let decoder: Pin<Box<dyn AsyncRead + Send>> = match encoding {
+        Encoding::Gzip => {
+            let mut decoder = GzipDecoder::new(reader);
+            decoder.multiple_members(true);
+            Box::pin(decoder)
+        }
+        Encoding::Brotli => Box::pin(BrotliDecoder::new(reader)),
+        // The standard asks for zlib's header, and browsers also read the data without it.
+        Encoding::Deflate => match reader.fill_buf().await.map_err(cause)? {
+            [first, ..] if first & 0x0f == 8 => Box::pin(ZlibDecoder::new(reader)),
+            _ => Box::pin(DeflateDecoder::new(reader)),
+        },
+    };
+    let chunks = ReaderStream::with_capacity(decoder, DECODED_CHUNK_BYTES);
+    Ok(chunks.map_err(cause).boxed())
+}
+
+fn content_type(response: &Response) -> &str {
+    let kind = response
+        .header("content-type")
+        .and_then(|value| value.split(';').next())
+        .map(str::trim);
+    let is_plain = |kind: &&str| {
+        kind.len() <= 100
+            && kind.matches('/').count() == 1
+            && kind
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"/.+-".contains(&b))
+    };
+    kind.filter(is_plain).unwrap_or("application/octet-stream")
+}
