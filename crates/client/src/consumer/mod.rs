@@ -190,9 +190,8 @@ impl Consumer {
         let file_request = plan.file_request(request);
         let files = plan
             .provider
-            .file_info(file_request.did, file_request.service, false)
-            .await?
-            .len();
+            .file_count(file_request.did, file_request.service)
+            .await?;
         let indexes = match request.file {
             Some(index) if index >= files => {
                 return Err(Error::Input(format!(

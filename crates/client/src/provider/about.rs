@@ -20,6 +20,7 @@ const ABOUT_LIFETIME: Duration = Duration::from_secs(60);
 pub(super) struct About {
     fetched_at: Instant,
     dialect: Dialect,
+    is_ddokit: bool,
     chain_ids: Vec<u64>,
     /// The registries whose documents it hosts, by chain id. Only ours does that.
     registries: Value,
@@ -72,6 +73,10 @@ impl Provider {
         Ok(self.dialect().await? != Dialect::Classic)
     }
 
+    pub(super) async fn is_ddokit(&self) -> Result<bool, Error> {
+        Ok(self.about().await?.is_ddokit)
+    }
+
     pub(super) async fn dialect(&self) -> Result<Dialect, Error> {
         Ok(self.about().await?.dialect)
     }
@@ -111,6 +116,7 @@ impl Provider {
         Ok(About {
             fetched_at: Instant::now(),
             dialect,
+            is_ddokit: root["software"] == "ddokit",
             chain_ids,
             registries: root["registries"].clone(),
             publishers: Vec::deserialize(&root["allowedPublishers"]).unwrap_or_default(),

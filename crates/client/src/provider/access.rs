@@ -11,8 +11,6 @@ use serde_json::{Map, Value, json};
 use super::{Provider, error_message, is_about_nonce, is_rate_limit, mentions, signing::Action};
 use crate::Error;
 
-// The provider has to read every file to the end first.
-const CHECKSUM_TIMEOUT: Duration = Duration::from_secs(90);
 const STALL_TIMEOUT: Duration = Duration::from_secs(65);
 const MAX_ERROR_BYTES: usize = 64 << 10;
 
@@ -30,30 +28,6 @@ struct Initialized {
 }
 
 impl Provider {
-    /// What the provider knows of each file.
-    pub(crate) async fn file_info(
-        &self,
-        did: &str,
-        service: &str,
-        checksum: bool,
-    ) -> Result<Vec<Value>, Error> {
-        let body = json!({"did": did, "serviceId": service, "checksum": checksum}).to_string();
-        let request = Request::post(
-            &self.route("fileinfo"),
-            "application/json",
-            body.into_bytes(),
-        )
-        .map_err(|error| self.error(error))?;
-        let body = self.body_or_refusal(
-            self.send_waiting_out_rate_limits(request.timeout(CHECKSUM_TIMEOUT))
-                .await?,
-        )?;
-        match ddokit_did::json::parse_verbatim(&body) {
-            Ok(Value::Array(files)) => Ok(files),
-            _ => Err(self.error("its reply to fileinfo is not a list")),
-        }
-    }
-
     /// The provider's price. If it would refuse the download, it refuses here, before a token is
     /// spent.
     pub(crate) async fn initialize(
@@ -126,7 +100,10 @@ impl Provider {
 
     /// Retries only after a rate limit. On these routes a 502 comes from the file's host, not a
     /// gateway.
-    async fn send_waiting_out_rate_limits(&self, request: Request) -> Result<Reply, Error> {
+    pub(super) async fn send_waiting_out_rate_limits(
+        &self,
+        request: Request,
+    ) -> Result<Reply, Error> {
         let start = Instant::now();
         loop {
             let reply = self.send(request.clone()).await?;
@@ -160,7 +137,7 @@ impl Provider {
 
     /// The body of a successful reply. A refusal, which no retry can cure, is an
     /// [`Error::Refused`], and any other failure an [`Error::Provider`].
-    fn body_or_refusal(&self, reply: Reply) -> Result<Vec<u8>, Error> {
+    pub(super) fn body_or_refusal(&self, reply: Reply) -> Result<Vec<u8>, Error> {
         match reply.status {
             // The provider's node may be a moment behind the one that showed us the order.
             400 | 403

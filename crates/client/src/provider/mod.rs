@@ -3,6 +3,7 @@
 mod about;
 mod access;
 mod documents;
+mod files;
 mod indexing;
 mod nonce;
 pub mod signing;
@@ -19,7 +20,7 @@ use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::Value;
 use url::Url;
 
-pub(crate) use self::{access::FileRequest, documents::Decrypted};
+pub(crate) use self::{access::FileRequest, documents::Decrypted, files::Condition};
 use crate::Error;
 
 /// Where below its root a host keeps OEP-7 documents: the path of Ocean's first metadata store.

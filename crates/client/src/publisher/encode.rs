@@ -265,7 +265,10 @@ impl Publisher {
     }
 
     /// The provider that will serve a service's files, and so the one that has to encrypt them.
-    fn service_provider(&self, service: ServiceDraft<'_>) -> Result<Arc<Provider>, Error> {
+    pub(super) fn service_provider(
+        &self,
+        service: ServiceDraft<'_>,
+    ) -> Result<Arc<Provider>, Error> {
         let provider = service
             .endpoint()
             .map_or(self.provider.clone(), |url| self.opener.providers.at(url));

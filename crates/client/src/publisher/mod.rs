@@ -4,6 +4,7 @@
 mod create;
 mod datatokens;
 mod encode;
+mod files;
 mod fingerprint;
 mod journal;
 mod registrar;
@@ -223,7 +224,7 @@ impl Publisher {
         for service in draft.services() {
             self.warn_if_encrypted(service)?;
         }
-        Ok(())
+        self.check_files(&adjusted, None).await
     }
 
     fn require_valid(&self, report: Report) -> Result<(), Error> {

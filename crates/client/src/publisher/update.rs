@@ -57,6 +57,7 @@ impl Publisher {
                 self.warn_if_encrypted(service)?;
             }
         }
+        self.check_files(draft, previous).await?;
 
         let mut transactions = Vec::new();
         let datatokens = self

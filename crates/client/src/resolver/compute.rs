@@ -170,10 +170,9 @@ impl Resolver {
         let (_, service) = choose_service(algorithm, service, "")?;
         let provider = self.providers().of_service(service)?;
         let files = provider
-            .file_info(
+            .checksums(
                 algorithm.ddo.id().unwrap_or_default(),
                 service.id().unwrap_or_default(),
-                true,
             )
             .await?;
         let checksum = |file: &Value| {

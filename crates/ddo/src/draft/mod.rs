@@ -169,6 +169,15 @@ impl Draft {
         Self(Ddo::new(json))
     }
 
+    /// The asset's name, for a message.
+    #[doc(hidden)]
+    pub fn name(&self) -> &str {
+        self.0
+            .metadata()
+            .and_then(|metadata| metadata.name())
+            .unwrap_or_default()
+    }
+
     /// The `id` that the draft gives, if any.
     pub fn id(&self) -> Option<AssetId> {
         AssetId::try_from(&self.0.id()?.parse().ok()?).ok()

@@ -64,6 +64,15 @@ impl<'a> ServiceDraft<'a> {
         self.json()["files"].as_str()
     }
 
+    /// Whether a consumer must give a parameter, without which a file's host may refuse.
+    #[doc(hidden)]
+    pub fn requires_parameters(self) -> bool {
+        let parameters = items_of(&self.json()["consumerParameters"]);
+        parameters
+            .iter()
+            .any(|parameter| parameter["required"] == true)
+    }
+
     /// Its clear file objects.
     #[doc(hidden)]
     pub fn file_objects(self) -> Vec<Value> {
