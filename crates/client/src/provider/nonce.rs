@@ -1,6 +1,6 @@
 //! Signing a request with a nonce that the provider will take.
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, U256};
 use ddokit_chain::{AnySigner, Wallet};
 use ddokit_did::json::number_text;
 use ddokit_fetch::{Reply, Request};
@@ -12,6 +12,8 @@ use super::{
     signing::{self, Action},
 };
 use crate::Error;
+
+const CLOCK_SKEW_MILLISECONDS: u64 = 10 * 60 * 1000;
 
 impl Provider {
     /// Sends a signed request. Without a signer, a random key signs it, which needs no nonce
@@ -38,27 +40,46 @@ impl Provider {
     ) -> Result<(Option<MutexGuard<'_, ()>>, [String; 3]), Error> {
         let dialect = self.dialect().await?;
         let mut nonce_guard = None;
-        let mut last = 1;
-        if let Some(signer) = signer {
+        let mut signer = signer.cloned();
+        let mut last = U256::ONE;
+        if let Some(signer) = &signer {
             nonce_guard = Some(self.signing.lock().await);
             last = self.last_nonce(signer.address()).await?;
         }
-        let signer = signer.cloned().unwrap_or_else(|| Wallet::random().into());
-        // In this dialect a signature is valid at any provider. A hostile one could replay a huge
-        // nonce elsewhere, and so lock the key out there.
-        if matches!(dialect, Dialect::Node) && last > u64::MAX.into() {
-            return Err(self.error("its nonce is implausibly large"));
+        // No signature names its provider. So one provider could have a huge nonce signed, replay
+        // it at the others, and lock the account out of them.
+        let mut is_bound = last > highest_portable_nonce();
+        if is_bound && !(last < U256::MAX >> 1 && self.is_ddokit().await?) {
+            if !matches!(action, Action::Decrypt { .. }) {
+                return Err(self.error(
+                    "its nonce for this account is implausibly large, and signing the next one \
+                     could lock the account out of other providers; use another key here",
+                ));
+            }
+            signer = None;
+            last = U256::ONE;
+            is_bound = false;
         }
+
+        let signer = signer.unwrap_or_else(|| Wallet::random().into());
         let address = signer.address().to_string();
-        let message = |nonce: &str| match dialect {
-            Dialect::Node => action.current_message(&address, nonce),
-            Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
+        let message = |nonce: &str| {
+            let nonce = if is_bound {
+                &signing::successor(nonce, &last.to_string())
+            } else {
+                nonce
+            };
+            match dialect {
+                Dialect::Node => action.current_message(&address, nonce),
+                Dialect::Classic | Dialect::EarlyNode => action.classic_message(&address, nonce),
+            }
         };
         let (nonce, signature) = signing::sign(&signer, last, message).await?;
         Ok((nonce_guard, [address, nonce, signature]))
     }
 
-    async fn last_nonce(&self, address: Address) -> Result<u128, Error> {
+    /// Its whole part. A number that is too large, or has an exponent, is read as the largest.
+    async fn last_nonce(&self, address: Address) -> Result<U256, Error> {
         let nonce = &self
             .get_json(&format!("{}?userAddress={address}", self.route("nonce")))
             .await?["nonce"];
@@ -67,9 +88,20 @@ impl Provider {
             .map(Into::into)
             .or_else(|| number_text(nonce))
             .unwrap_or("0".into());
-        let whole_part = text.split('.').next();
-        whole_part
-            .and_then(|whole| whole.parse().ok())
-            .ok_or_else(|| self.error("its nonce is not a number"))
+        if !text.parse::<f64>().is_ok_and(|number| number >= 0.0) {
+            return Err(self.error("its nonce is not a number"));
+        }
+        let whole_part = text
+            .split('.')
+            .next()
+            .filter(|_| !text.contains(['e', 'E']));
+        let whole_part = whole_part.and_then(|whole| U256::from_str_radix(whole, 10).ok());
+        Ok(whole_part.unwrap_or(U256::MAX))
     }
+}
+
+/// Ocean's clients count, or use the time in milliseconds. Neither is locked out by a nonce up to
+/// that time, which is given some room for a clock that is ahead.
+fn highest_portable_nonce() -> U256 {
+    U256::from(jiff::Timestamp::now().as_millisecond().unsigned_abs() + CLOCK_SKEW_MILLISECONDS)
 }

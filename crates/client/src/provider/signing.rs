@@ -1,7 +1,7 @@
 //! What is signed in a request to a provider. Ocean has changed it twice, and all three forms are
 //! in use.
 
-use alloy_primitives::{Address, B256, eip191_hash_message, keccak256};
+use alloy_primitives::{Address, B256, U256, eip191_hash_message, keccak256};
 use ddokit_chain::{AnySigner, Chain, Error, recover_signer};
 
 /// A request that is signed. Addresses are spelled as in the request, since that is how they enter
@@ -105,6 +105,13 @@ impl Action<'_> {
     }
 }
 
+/// What stands for a huge nonce in a message to ddokit's provider. Such a signature holds only
+/// where the account's last nonce is `last` already, so replaying it elsewhere does no harm.
+pub fn successor(nonce: &str, last: &str) -> String {
+    let whole_part = last.split('.').next().unwrap_or_default();
+    format!("{nonce} after {}", whole_part.trim_start_matches('0'))
+}
+
 /// The forms in which clients sign a message: its digest, that digest without leading zero bytes
 /// (as ocean.js does), and the digest's hex text.
 fn payloads(message: &str) -> Vec<Vec<u8>> {
@@ -126,12 +133,12 @@ fn without_leading_zeros(bytes: &[u8]) -> &[u8] {
 /// about those.
 pub(crate) async fn sign(
     signer: &AnySigner,
-    last: u128,
+    last: U256,
     message: impl Fn(&str) -> String,
 ) -> Result<(String, String), Error> {
     let mut nonce = last;
     loop {
-        nonce = nonce.wrapping_add(1);
+        nonce = nonce.wrapping_add(U256::ONE);
         let digest = keccak256(message(&nonce.to_string()));
         if digest[0] != 0 {
             let signature = signer.sign_message(digest.as_slice()).await?;
@@ -158,9 +165,12 @@ mod tests {
         };
         let expected = "0xe6c0a1170f576399698c9c71223e23ceb21e3ad68eac9b2d019d7e69d1bafd470074070287a8e50e8be3fdfd66678b0011f5088a06d8e6feb54623fa10e2b9b01c";
         assert_eq!(
-            sign(&wallet, 0, message).await.unwrap(),
+            sign(&wallet, U256::ZERO, message).await.unwrap(),
             ("1".to_owned(), expected.to_owned())
         );
-        assert_eq!(sign(&wallet, 730, message).await.unwrap().0, "732");
+        assert_eq!(
+            sign(&wallet, U256::from(730), message).await.unwrap().0,
+            "732"
+        );
     }
 }

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, Bytes};
 use axum::http::StatusCode;
 use ddokit_chain::Chain;
-use ddokit_client::signing::Action;
+use ddokit_client::signing::{Action, successor};
 use ddokit_store::Nonce;
 
 use crate::{Config, refusal::Refusal, request::Fields};
@@ -30,16 +30,22 @@ pub(crate) async fn authenticate(
         .parse()
         .map_err(Refusal::bad_request)?;
 
-    if signature.len() > MAX_SIGNATURE_BYTES
-        || !action
-            .is_signed(
-                chain,
-                signer,
-                fields.text(who)?,
-                fields.text("nonce")?,
-                &signature,
-            )
-            .await?
+    let address = fields.text(who)?;
+    let is_signed = async |nonce: &str| {
+        if signature.len() > MAX_SIGNATURE_BYTES {
+            return Ok(false);
+        }
+        action
+            .is_signed(chain, signer, address, nonce, &signature)
+            .await
+    };
+    let spelled = fields.text("nonce")?;
+    if !is_signed(spelled).await?
+        && !is_signed(&successor(
+            spelled,
+            &app.store.nonce(signer).await?.to_string(),
+        ))
+        .await?
     {
         return Err(unauthorized(format!(
             "the signature is not that of {signer} for this request"
