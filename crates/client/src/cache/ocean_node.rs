@@ -39,6 +39,13 @@ struct State {
     error: Option<String>,
 }
 
+/// An asset as the node serves it.
+struct Stored {
+    asset: CachedAsset,
+    /// The transaction that wrote it.
+    tx: Option<B256>,
+}
+
 impl Cache {
     /// The same cache, if it is an ocean-node.
     #[doc(hidden)]
@@ -122,8 +129,8 @@ impl OceanNode<'_> {
             Ok(id) => self.asset(id).await?,
             Err(_) => None,
         };
-        let asset_state = asset.as_ref().and_then(|asset| asset.state);
-        let stored_tx = asset.and_then(|asset| asset.event).map(|event| event.tx);
+        let asset_state = asset.as_ref().and_then(|stored| stored.asset.state);
+        let stored_tx = asset.and_then(|stored| stored.tx);
         let is_shown = asset_state.is_none_or(AssetState::shows_document);
         let error = state.error.unwrap_or_default().trim().to_owned();
         // It may call a document valid and give an error too, if it then failed to store it.
@@ -167,11 +174,14 @@ impl OceanNode<'_> {
         }
     }
 
-    async fn asset(self, id: AssetId) -> Result<Option<CachedAsset>, Error> {
-        let reply = found(self.0.asset_reply(id).await)?;
-        reply
-            .map(|reply| self.0.read_asset(reply, Layout::IndexedMetadata, id))
-            .transpose()
+    async fn asset(self, id: AssetId) -> Result<Option<Stored>, Error> {
+        let Some(reply) = found(self.0.asset_reply(id).await)? else {
+            return Ok(None);
+        };
+        Ok(Some(Stored {
+            tx: stored_tx(&reply),
+            asset: self.0.read_asset(reply, Layout::IndexedMetadata, id)?,
+        }))
     }
 
     /// The asset whose served version this transaction wrote.
@@ -184,18 +194,26 @@ impl OceanNode<'_> {
                     .await?
             }
         };
-        let mut assets = assets
+        let asset = assets
             .into_iter()
-            .filter_map(|asset| CachedAsset::deserialize(asset).ok());
-        Ok(assets.find(|asset| asset.event.as_ref().is_some_and(|event| event.tx == tx)))
+            .find(|asset| stored_tx(asset) == Some(tx));
+        Ok(asset.and_then(|asset| CachedAsset::deserialize(asset).ok()))
     }
 
     /// The transaction of the version that it serves: `None` if it serves none, and zero if it does
     /// not say.
     pub(crate) async fn served_version(self, id: AssetId) -> Result<Option<B256>, Error> {
         let asset = self.asset(id).await?;
-        Ok(asset.map(|asset| asset.event.map(|event| event.tx).unwrap_or_default()))
+        Ok(asset.map(|stored| stored.tx.unwrap_or_default()))
     }
+}
+
+/// It is read by itself, because [`CachedAsset`] drops an event that lacks any other member.
+fn stored_tx(reply: &Value) -> Option<B256> {
+    reply["indexedMetadata"]["event"]["txid"]
+        .as_str()?
+        .parse()
+        .ok()
 }
 
 fn found<T>(reply: Result<T, Error>) -> Result<Option<T>, Error> {
