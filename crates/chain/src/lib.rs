@@ -76,6 +76,7 @@ pub use {
     chain_binding::bound_chain,
     deploy::Attempts,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
+    purchase::MAX_CONFIRMATIONS,
     revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
     scan::{Batch, Excerpt, Filter, Order, Scan},
 };

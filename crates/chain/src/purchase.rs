@@ -6,10 +6,12 @@ use ddokit_ddo::{Asset, Denial, model::Service};
 use jiff::Timestamp;
 
 use crate::{
-    Chain, Error, Factory, Filter, Log,
+    Chain, Error, Factory, Filter, Log, Receipt,
     events::{OrderReused, OrderStarted, decode},
 };
 
+/// The most confirmations that a provider may ask of an order.
+pub const MAX_CONFIRMATIONS: u64 = 10_000;
 const MAX_REUSES: usize = 8;
 const MAX_BATCHES_BETWEEN_TIME_CHECKS: u64 = 64;
 
@@ -45,6 +47,9 @@ pub enum OrderProblem {
     /// Its time is up. Reusing it does not restart the clock.
     #[error("the order has expired")]
     Expired,
+    /// Too few blocks have been mined on top of it yet.
+    #[error("the order does not have enough confirmations yet")]
+    Unconfirmed,
 }
 
 impl Purchase {
@@ -72,16 +77,26 @@ impl Purchase {
 
     /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait
     /// for it.
-    pub async fn check(
+    pub async fn check(&self, chain: &Chain, tx: B256) -> Result<Result<(), OrderProblem>, Error> {
+        self.check_confirmed(chain, tx, 1).await
+    }
+
+    /// As [`check`](Self::check), for an order that counts only with this many confirmations, of
+    /// which its own block is the first. Its time runs from the last of them.
+    pub async fn check_confirmed(
         &self,
         chain: &Chain,
         mut tx: B256,
+        confirmations: u64,
     ) -> Result<Result<(), OrderProblem>, Error> {
-        let now = now(chain).await?.1;
+        let (head, now) = now(chain).await?;
         for _ in 0..MAX_REUSES {
             let Some(receipt) = chain.receipt(tx).await? else {
                 return Ok(Err(OrderProblem::Unknown));
             };
+            let waited = confirmation_time(chain, &receipt, confirmations, head).await?;
+            // An order that is still waiting has used none of its time.
+            let now = waited.map_or(0, |seconds| now.saturating_sub(seconds));
             // Any contract can log what looks like an order.
             let logs = || {
                 receipt
@@ -94,7 +109,7 @@ impl Purchase {
                 .filter_map(|log| self.check_log(log, now))
                 .max_by_key(|verdict| (verdict.is_ok(), verdict.err()));
             match (best, logs().find_map(decode::<OrderReused>)) {
-                (Some(verdict), _) => return Ok(verdict),
+                (Some(verdict), _) => return Ok(verdict.and(waited.map(drop))),
                 (None, Some(reuse)) => tx = reuse.order,
                 (None, None) => break,
             }
@@ -180,6 +195,29 @@ impl Purchase {
             Ok(())
         })
     }
+}
+
+/// How many seconds a transaction took to get its confirmations.
+async fn confirmation_time(
+    chain: &Chain,
+    receipt: &Receipt,
+    confirmations: u64,
+    head: u64,
+) -> Result<Result<u64, OrderProblem>, Error> {
+    if confirmations <= 1 {
+        return Ok(Ok(0));
+    }
+    let last = receipt.block_number.saturating_add(confirmations - 1);
+    if last > head {
+        return Ok(Err(OrderProblem::Unconfirmed));
+    }
+    let first = chain.block(receipt.block_number).await?;
+    Ok(match first.zip(chain.block(last).await?) {
+        // A node may still give the receipt from a block that a reorg has removed.
+        Some((first, _)) if first.hash != receipt.block_hash => Err(OrderProblem::Unknown),
+        Some((first, last)) => Ok(last.timestamp.saturating_sub(first.timestamp)),
+        None => Err(OrderProblem::Unconfirmed),
+    })
 }
 
 /// The head's number, and the later of its time and the system's. An idle chain's clock stands

@@ -52,6 +52,8 @@ pub struct Config {
     pub ipfs_fallbacks: Vec<String>,
     /// The same for `arweave` files.
     pub arweave_fallbacks: Vec<String>,
+    /// How many blocks an order needs before its files are served, its own included. 1 by default.
+    pub order_confirmations: u64,
     /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this
     /// machine.
     pub rate_limit: Option<u32>,
@@ -80,6 +82,7 @@ impl Config {
             arweave_gateway: "https://arweave.net".to_owned(),
             ipfs_fallbacks: Vec::new(),
             arweave_fallbacks: Vec::new(),
+            order_confirmations: 1,
             rate_limit: None,
         }
     }

@@ -64,6 +64,14 @@ pub(crate) struct Serve {
         value_delimiter = ','
     )]
     arweave_gateway: Vec<String>,
+    /// Serve an order's files only once it has this many blocks, its own included; 0 is read as 1
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 1,
+        value_parser = clap::value_parser!(u64).range(..=ddokit_chain::MAX_CONFIRMATIONS)
+    )]
+    order_confirmations: u64,
     /// Never index; serve what other servers put in the database
     #[arg(long)]
     no_index: bool,
@@ -143,6 +151,7 @@ impl Serve {
         config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
         config.index = !self.no_index;
         config.poll = self.poll_interval;
+        config.order_confirmations = self.order_confirmations.max(1);
         config.rate_limit = self.rate_limit;
         if let [first, others @ ..] = &self.ipfs_gateway[..] {
             config.ipfs_gateway = first.clone();

@@ -6,7 +6,7 @@ use std::{
 };
 
 use alloy_primitives::Address;
-use ddokit_chain::Registry;
+use ddokit_chain::{MAX_CONFIRMATIONS, Registry};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -26,6 +26,7 @@ pub(super) struct About {
     registries: Value,
     /// The only publishers that it serves, if it names any.
     publishers: Vec<Address>,
+    order_confirmations: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +68,17 @@ impl Provider {
     pub(crate) async fn serves_publisher(&self, publisher: Address) -> Result<bool, Error> {
         let listed = &self.about().await?.publishers;
         Ok(listed.is_empty() || listed.contains(&publisher))
+    }
+
+    /// How many blocks an order needs before the provider serves its files.
+    pub(crate) async fn order_confirmations(&self) -> Result<u64, Error> {
+        match self.about().await?.order_confirmations {
+            count @ ..=MAX_CONFIRMATIONS => Ok(count),
+            count => Err(self.error(format_args!(
+                "it asks for {count} confirmations of an order, and the limit is \
+                 {MAX_CONFIRMATIONS}"
+            ))),
+        }
     }
 
     pub(crate) async fn is_ocean_node(&self) -> Result<bool, Error> {
@@ -116,6 +128,7 @@ impl Provider {
         Ok(About {
             fetched_at: Instant::now(),
             dialect,
+            order_confirmations: root["orderConfirmations"].as_u64().unwrap_or(1),
             is_ddokit: root["software"] == "ddokit",
             chain_ids,
             registries: root["registries"].clone(),

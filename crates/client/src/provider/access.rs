@@ -143,7 +143,7 @@ impl Provider {
             400 | 403
                 if !is_about_nonce(&reply)
                     && !is_rate_limit(&reply)
-                    && !mentions(&reply, &["unknown or not mined"]) =>
+                    && !mentions(&reply, &["unknown or not mined", "enough confirmations"]) =>
             {
                 Err(Error::Refused(format!(
                     "{} says: {}",

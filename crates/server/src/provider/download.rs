@@ -7,7 +7,7 @@ use axum::{
     http::{HeaderMap, Uri},
     response::Response,
 };
-use ddokit_chain::Quote;
+use ddokit_chain::{OrderProblem, Quote};
 use ddokit_client::signing::Action;
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
@@ -82,10 +82,14 @@ pub(super) async fn initialize(
     let service_id = query.text("serviceId")?;
     let offer = Offer::find(&app, query.text("documentId")?, service_id).await?;
     let purchase = offer.purchase(consumer)?;
-    if let Some(tx) = query.optional("transferTxId", A_HASH)?
-        && purchase.check(&offer.chain, tx).await?.is_ok()
-    {
-        return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
+    if let Some(tx) = query.optional("transferTxId", A_HASH)? {
+        let verdict = purchase
+            .check_confirmed(&offer.chain, tx, app.order_confirmations)
+            .await?;
+        // An order that only has to wait must not be paid again.
+        if let Ok(()) | Err(OrderProblem::Unconfirmed) = verdict {
+            return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
+        }
     }
     let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
     // ocean.js leaves the parameters out until it downloads.
@@ -150,9 +154,15 @@ pub(super) async fn download(
     .await?;
     offer
         .purchase(consumer)?
-        .check(&offer.chain, tx)
+        .check_confirmed(&offer.chain, tx, app.order_confirmations)
         .await?
-        .map_err(Refusal::forbidden)?;
+        .map_err(|problem| match problem {
+            OrderProblem::Unconfirmed => Refusal::forbidden(format!(
+                "{problem}; this provider waits for {} blocks, so try again later",
+                app.order_confirmations
+            )),
+            problem => Refusal::forbidden(problem),
+        })?;
     let file = offer.file(&app, index)?;
     let parameters = offer.parameters(userdata(&uri, &query).as_deref())?;
     let outcome = relay::relay(&app, &file, &parameters, index, &headers).await;

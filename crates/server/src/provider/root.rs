@@ -28,6 +28,8 @@ struct About {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     allowed_publishers: Vec<String>,
+    /// How many blocks an order needs before its files are served, its own included.
+    order_confirmations: u64,
     service_endpoints: Endpoints,
 }
 
@@ -80,6 +82,7 @@ pub(crate) fn about(app: &Config) -> Bytes {
         provider_address: address,
         registries,
         allowed_publishers: app.publishers.iter().map(ToString::to_string).collect(),
+        order_confirmations: app.order_confirmations,
         service_endpoints: Endpoints {
             nonce: endpoint("GET", "nonce"),
             encrypt: endpoint("POST", "encrypt"),
