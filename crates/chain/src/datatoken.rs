@@ -169,6 +169,11 @@ impl DatatokenContract {
         Ok(U256::from_limbs(balance.0))
     }
 
+    /// How many decimals the token has. `None` if it does not say, which ERC20 allows.
+    pub async fn decimals(self, chain: &Chain) -> Result<Option<u8>, Error> {
+        chain.try_call(self.0, abi::DecimalsCall).await
+    }
+
     /// How much has been minted and not burnt, in the token's smallest unit.
     #[doc(hidden)]
     pub async fn supply(self, chain: &Chain) -> Result<U256, Error> {

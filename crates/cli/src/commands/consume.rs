@@ -1,10 +1,14 @@
 //! `mint`, `order` and `download`.
 
-use std::path::PathBuf;
+use std::{
+    collections::BTreeMap,
+    path::PathBuf,
+    sync::{Mutex, PoisonError},
+};
 
 use alloy_primitives::{Address, B256, U256};
 use clap::Args;
-use ddokit_chain::{DATATOKEN_DECIMALS, parse_tokens};
+use ddokit_chain::{Chain, DATATOKEN_DECIMALS, DatatokenContract, parse_tokens};
 use ddokit_client::{Consumer, Did, Progress, Request};
 use ddokit_ddo::parse_address;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +16,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     context::{Context, Sending},
+    failure::bad_input,
     input,
 };
 
@@ -41,7 +46,11 @@ pub(crate) struct Order {
     service: Option<String>,
     #[command(flatten)]
     parameters: Parameters,
-    /// Also pay the fees, in other tokens, that the provider or a market asks
+    /// The most to pay in a token, price and fees together; may be repeated. TOKEN is an address,
+    /// and AMOUNT is in whole tokens, such as 2.5. No fee is paid in any other token
+    #[arg(long, value_name = "TOKEN=AMOUNT", value_parser = limit)]
+    max_spend: Vec<(Address, String)>,
+    /// Pay whatever fees, in other tokens, the provider or a market asks; --max-spend is safer
     #[arg(long)]
     pay_fees: bool,
     #[command(flatten)]
@@ -79,6 +88,21 @@ pub(super) struct Parameters {
 
 fn tokens(text: &str) -> Result<U256, &'static str> {
     parse_tokens(text, DATATOKEN_DECIMALS).ok_or("expected a number of tokens, such as 10 or 0.5")
+}
+
+/// The amount stays text until the token has said how many decimals it has.
+fn limit(text: &str) -> Result<(Address, String), String> {
+    let (token, amount) = text.split_once('=').ok_or("expected TOKEN=AMOUNT")?;
+    let token = parse_address(token).map_err(|error| format!("the token: {error}"))?;
+    let decimals = amount
+        .trim()
+        .split_once('.')
+        .map_or(0, |(_, fraction)| fraction.len());
+    u8::try_from(decimals)
+        .ok()
+        .and_then(|decimals| parse_tokens(amount, decimals))
+        .ok_or("the amount must be a number of whole tokens, such as 10 or 2.5")?;
+    Ok((token, amount.to_owned()))
 }
 
 impl Parameters {
@@ -135,11 +159,33 @@ impl Order {
         let mut request = Request::default();
         request.service = self.service.clone();
         request.parameters = self.parameters.values()?;
-        let consumer = Consumer::new(
-            context.factory().await?,
-            context.sender(&self.sending).await?,
-        );
+        let factory = context.factory().await?;
+        let limits = self.limits(factory.chain()).await?;
+        let mut consumer = Consumer::new(factory, context.sender(&self.sending).await?);
+        for (token, amount) in limits {
+            consumer = consumer.max_spend(token, amount);
+        }
         Ok((consumer.pay_fees(self.pay_fees), request))
+    }
+
+    /// `--max-spend`, in each token's smallest unit.
+    async fn limits(&self, chain: &Chain) -> eyre::Result<BTreeMap<Address, U256>> {
+        let mut limits = BTreeMap::new();
+        for (token, amount) in &self.max_spend {
+            let refuse = |problem: &str| bad_input(format!("--max-spend: {token} {problem}"));
+            let decimals = DatatokenContract(*token).decimals(chain).await?;
+            let decimals = decimals
+                .ok_or_else(|| refuse("is no token on this chain, or does not say its decimals"))?;
+            let units = parse_tokens(amount, decimals).ok_or_else(|| {
+                refuse(&format!(
+                    "has {decimals} decimals, and the amount does not fit them"
+                ))
+            })?;
+            if limits.insert(*token, units).is_some() {
+                return Err(refuse("is named twice"));
+            }
+        }
+        Ok(limits)
     }
 }
 
@@ -152,9 +198,13 @@ impl Download {
         let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template(
             "{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left",
         )?);
+        let files = Mutex::new(BTreeMap::new());
         let show = |progress: Progress| {
-            bar.set_length(progress.total.unwrap_or(progress.done));
-            bar.set_position(progress.done);
+            let mut files = files.lock().unwrap_or_else(PoisonError::into_inner);
+            files.insert(progress.index, progress);
+            let totals = files.values().map(|file| file.total.unwrap_or(file.done));
+            bar.set_length(totals.fold(0, u64::saturating_add));
+            bar.set_position(files.values().map(|file| file.done).sum());
         };
         let outcome = consumer
             .download(&self.order.did, &request, &self.output, &show)
@@ -175,17 +225,25 @@ impl Download {
 }
 
 fn describe(did: &Did, order: &ddokit_client::Order) -> (Value, String) {
+    let fees = order
+        .fees
+        .iter()
+        .map(|fee| json!({"token": fee.token.to_string(), "amount": fee.amount.to_string()}));
     let json = json!({
         "did": did,
         "serviceId": order.service,
         "datatoken": order.datatoken.to_string(),
         "order": order.tx,
         "reused": order.reused,
+        "fees": fees.collect::<Value>(),
     });
-    let outcome = if order.reused {
-        "is an order that is still valid"
+    let mut text = if order.reused {
+        format!("{}  is an order that is still valid", order.tx)
     } else {
-        "ordered, for one datatoken"
+        format!("{}  ordered, for one datatoken", order.tx)
     };
-    (json, format!("{}  {outcome}", order.tx))
+    for fee in &order.fees {
+        text += &format!(" and {} units of token {}", fee.amount, fee.token);
+    }
+    (json, text)
 }

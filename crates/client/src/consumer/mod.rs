@@ -1,35 +1,29 @@
 //! From a DID to the data: minting, ordering and downloading.
 
+mod download;
+mod order;
 mod partial;
+mod record;
+mod spending;
 mod transfer;
 
-use std::{
-    ops::Range,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use alloy_primitives::{Address, B256, U256};
 use ddokit_chain::{
-    AnySigner, Call, DatatokenContract, Factory, Key, NftContract, Purchase, Role, Sender,
+    AnySigner, DatatokenContract, Factory, Fee, Key, NftContract, Purchase, Role, Sender,
 };
 use ddokit_ddo::{Asset, consumer_parameters};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use serde_json::{Map, Value};
 
-use self::{partial::Partial, transfer::Transfer};
+use self::spending::Spending;
 use crate::{
     Error, Resolver,
     provider::{FileRequest, Provider},
     resolver::choose_service,
 };
-
-/// An order is reused only if it has this long left, or a tenth of its timeout if that is less.
-/// Otherwise it might expire before the download starts.
-const REUSE_MARGIN_SECONDS: u64 = 10;
-/// How often to look for an order while another process keeps sending from the account.
-const MAX_ORDER_ATTEMPTS: u32 = 3;
 
 /// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
 ///
@@ -40,7 +34,7 @@ pub struct Consumer {
     factory: Factory,
     sender: Sender<AnySigner>,
     resolver: Resolver,
-    pays_fees: bool,
+    spending: Spending,
 }
 
 /// Which of an asset's services, and how it is used.
@@ -69,12 +63,16 @@ pub struct Order {
     pub datatoken: Address,
     /// Whether it was there already, so that nothing was spent.
     pub reused: bool,
+    /// What was paid besides the datatoken.
+    pub fees: Vec<Fee>,
 }
 
 /// How far a file's download has got.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
+    /// The file's position. Several files may be under way at once.
+    pub index: usize,
     /// The bytes that are in, those of an earlier attempt included.
     pub done: u64,
     /// The file's size, if the provider tells it.
@@ -86,6 +84,8 @@ struct Plan {
     asset: Asset,
     service: String,
     is_compute: bool,
+    /// The service's encrypted files.
+    files: String,
     purchase: Purchase,
     provider: Arc<Provider>,
 }
@@ -100,7 +100,7 @@ impl Consumer {
             factory,
             sender: sender.to_any(),
             resolver,
-            pays_fees: false,
+            spending: Spending::default(),
         }
     }
 
@@ -114,9 +114,17 @@ impl Consumer {
     }
 
     /// Whether to pay the fees in other tokens that a provider or a market asks. By default such an
-    /// order is refused.
-    pub fn pay_fees(self, pays_fees: bool) -> Self {
-        Self { pays_fees, ..self }
+    /// order is refused. They may be of any size, unless [`max_spend`](Self::max_spend) is set.
+    pub fn pay_fees(mut self, pays_fees: bool) -> Self {
+        self.spending.pays_any_fee = pays_fees;
+        self
+    }
+
+    /// Lets an order take up to this much of a token, in its smallest unit, price and fees
+    /// together. Once any token has such a limit, no fee is paid in a token that has none.
+    pub fn max_spend(mut self, token: Address, amount: U256) -> Self {
+        self.spending.limits.insert(token, amount);
+        self
     }
 
     /// Mints a service's datatoken, in its smallest unit. Returns the datatoken and the
@@ -163,82 +171,9 @@ impl Consumer {
     /// A valid order for the service: one that this account has already, or else a new one.
     pub async fn order(&self, did: &Did, request: &Request) -> Result<Order, Error> {
         let file = request.file.unwrap_or(0);
-        self.find_or_place_order(&self.plan(did, request).await?, request, file..file + 1)
-            .await
-    }
-
-    /// Downloads the service's files, ordering first if need be, and returns the order and where
-    /// the files are.
-    ///
-    /// One file goes to `output`. Several go into the directory `output`, as `file0`, `file1` and
-    /// so on, and so does one if that directory exists. A file is `NAME.part` until it is whole,
-    /// and a later call resumes from there.
-    pub async fn download(
-        &self,
-        did: &Did,
-        request: &Request,
-        output: &Path,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<(Order, Vec<PathBuf>), Error> {
         let plan = self.plan(did, request).await?;
-        if plan.is_compute {
-            return Err(Error::Input(format!(
-                "service {:?} is for computing on, and cannot be downloaded",
-                plan.service
-            )));
-        }
-        let file_request = plan.file_request(request);
-        let files = plan
-            .provider
-            .file_count(file_request.did, file_request.service)
-            .await?;
-        let indexes = match request.file {
-            Some(index) if index >= files => {
-                return Err(Error::Input(format!(
-                    "there is no file {index}: they are counted from 0, and the service has \
-                     {files}"
-                )));
-            }
-            Some(index) => index..index + 1,
-            None => 0..files,
-        };
-        let in_directory = indexes.len() > 1 || output.is_dir();
-        let paths: Vec<_> = indexes
-            .clone()
-            .map(|index| {
-                if in_directory {
-                    output.join(format!("file{index}"))
-                } else {
-                    output.to_owned()
-                }
-            })
-            .collect();
-        if in_directory {
-            std::fs::create_dir_all(output)
-                .map_err(|error| partial::write_error(output, &error))?;
-        }
-        // Opened first, so that no token is spent on a file that cannot be written.
-        let partials: Vec<_> = paths
-            .iter()
-            .map(|path| Partial::open(path))
-            .collect::<Result<_, _>>()?;
-
-        let order = self
-            .find_or_place_order(&plan, request, indexes.clone())
-            .await?;
-        for (index, partial) in indexes.zip(partials) {
-            let signer = &self.sender.signer();
-            let transfer = Transfer {
-                provider: &plan.provider,
-                signer,
-                file_request: &file_request,
-                index,
-                order: order.tx,
-                progress,
-            };
-            transfer.run(partial).await?;
-        }
-        Ok((order, paths))
+        self.find_or_place_order(&plan, request, &[file], None)
+            .await
     }
 
     async fn plan(&self, did: &Did, request: &Request) -> Result<Plan, Error> {
@@ -254,113 +189,15 @@ impl Consumer {
         provider.await_indexing(&asset).await?;
         let id = service.id().unwrap_or_default().to_owned();
         let is_compute = service.is_compute();
+        let files = service.files().unwrap_or_default().to_owned();
         Ok(Plan {
             asset,
             service: id,
             is_compute,
+            files,
             purchase,
             provider,
         })
-    }
-
-    async fn find_or_place_order(
-        &self,
-        plan: &Plan,
-        request: &Request,
-        files: Range<usize>,
-    ) -> Result<Order, Error> {
-        let purchase = &plan.purchase;
-        let chain = self.factory.chain();
-        let order = |tx, reused| Order {
-            tx,
-            service: plan.service.clone(),
-            datatoken: purchase.datatoken,
-            reused,
-        };
-        if let Some(tx) = request.order {
-            return match purchase.check(chain, tx).await? {
-                Ok(()) => Ok(order(tx, true)),
-                Err(problem) => Err(Error::Refused(problem.to_string())),
-            };
-        }
-        // A run that was killed may have left an order pending, and not every node shows its pool.
-        // So if another transaction of this account turns up, look for an order again.
-        let mut attempts = 0;
-        loop {
-            attempts += 1;
-            let mined_count = self.sender.mined_count().await?;
-            let margin = REUSE_MARGIN_SECONDS.min(purchase.timeout / 10);
-            if let Some(tx) = purchase
-                .find(&self.factory, plan.asset.nft.created, margin)
-                .await?
-            {
-                return Ok(order(tx, true));
-            }
-            let call = self.prepare_order(plan, request, files.clone()).await?;
-            let receipt = if attempts < MAX_ORDER_ATTEMPTS {
-                self.sender
-                    .send_unless_overtaken(&call, mined_count)
-                    .await?
-            } else {
-                Some(self.sender.send(&call).await?)
-            };
-            if let Some(receipt) = receipt {
-                return Ok(order(receipt.transaction_hash, false));
-            }
-        }
-    }
-
-    /// Checks all that a new order needs, approves its fees, and gives its call.
-    async fn prepare_order(
-        &self,
-        plan: &Plan,
-        request: &Request,
-        files: Range<usize>,
-    ) -> Result<Call, Error> {
-        let purchase = &plan.purchase;
-        let chain = self.factory.chain();
-        let token = DatatokenContract(purchase.datatoken);
-        if token.balance(chain, purchase.consumer).await? < DatatokenContract::ORDER_PRICE {
-            return Err(Error::NoDatatoken {
-                account: purchase.consumer,
-                datatoken: token.0,
-            });
-        }
-        // The provider tries each file here, so that no token is spent if one is dead.
-        let file_request = plan.file_request(request);
-        let mut quote = plan
-            .provider
-            .initialize(&file_request, purchase.consumer, Some(files.start))
-            .await?;
-        for file in files.skip(1) {
-            quote = plan
-                .provider
-                .initialize(&file_request, purchase.consumer, Some(file))
-                .await?;
-        }
-        let fees = token.fees(chain, &quote).await?;
-        for fee in &fees {
-            if !self.pays_fees
-                || DatatokenContract(fee.token)
-                    .balance(chain, purchase.consumer)
-                    .await?
-                    < fee.amount
-            {
-                let advice = if self.pays_fees {
-                    "which this account does not have"
-                } else {
-                    "add --pay-fees to pay it"
-                };
-                return Err(Error::Input(format!(
-                    "the order also costs {} units of token {}; {advice}",
-                    fee.amount, fee.token
-                )));
-            }
-        }
-        for fee in fees {
-            self.sender.send(&token.approve(fee)).await?;
-        }
-        Ok(token.start_order(purchase, &quote))
     }
 }
 
@@ -375,5 +212,17 @@ impl Plan {
             service: &self.service,
             parameters: &request.parameters,
         }
+    }
+}
+
+/// The same error, saying which file it is about.
+fn in_file(index: usize, error: Error) -> Error {
+    match error {
+        Error::Provider { url, reason } => Error::Provider {
+            url,
+            reason: format!("file {index}: {reason}"),
+        },
+        Error::Refused(reason) => Error::Refused(format!("file {index}: {reason}")),
+        other => other,
     }
 }

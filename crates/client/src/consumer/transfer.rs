@@ -44,22 +44,28 @@ impl Transfer<'_> {
             keccak256(json!([did, service, self.index, parameters]).to_string())
         );
         let mut pauses = PAUSES.iter();
-        let mut furthest = 0;
+        let mut furthest = partial.resumable(&source).map_or(0, |(reached, _)| reached);
+        // The error of the last attempt, if that got no further.
+        let mut stuck = None;
         loop {
             let error = match self.attempt(&partial, &source).await {
                 Ok(()) => return partial.finish(),
                 Err(error @ Error::Provider { .. }) => error,
+                // The order may expire during the retries, but that is not why the file failed.
+                Err(error @ Error::Refused(_)) => return Err(stuck.unwrap_or(error)),
                 Err(error) => return Err(error),
             };
+            stuck = Some(error.clone());
             if let Some((reached, _)) = partial
                 .resumable(&source)
                 .filter(|(reached, _)| *reached > furthest)
             {
                 pauses = PAUSES.iter();
                 furthest = reached;
+                stuck = None;
             }
             let pause = pauses.next().ok_or_else(|| error.clone())?;
-            tracing::info!("trying again: {error}");
+            tracing::info!("trying file {} again: {error}", self.index);
             tokio::time::sleep(*pause).await;
         }
     }
@@ -103,6 +109,7 @@ impl Transfer<'_> {
             (200, ..) => {
                 partial.restart(source, tag)?;
                 Progress {
+                    index: self.index,
                     done: 0,
                     total: response
                         .header("content-length")
@@ -113,6 +120,7 @@ impl Transfer<'_> {
                 if first == Some(offset) && tag == same =>
             {
                 Progress {
+                    index: self.index,
                     done: offset,
                     total,
                 }

@@ -1,6 +1,9 @@
 //! A provider's routes from an order to the data.
 
-use std::time::{Duration, Instant};
+use std::{
+    pin::pin,
+    time::{Duration, Instant},
+};
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{AnySigner, Quote};
@@ -12,6 +15,7 @@ use super::{Provider, error_message, is_about_nonce, is_rate_limit, mentions, si
 use crate::Error;
 
 const STALL_TIMEOUT: Duration = Duration::from_secs(65);
+const NONCE_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_ERROR_BYTES: usize = 64 << 10;
 
 /// A service's files, as a provider is asked for them.
@@ -71,7 +75,7 @@ impl Provider {
         }
         let start = Instant::now();
         loop {
-            let (_nonce_guard, [address, nonce, signature]) = self
+            let (nonce_guard, [address, nonce, signature]) = self
                 .sign(Some(signer), Action::Download(file_request.did))
                 .await?;
             let signed = request
@@ -79,11 +83,16 @@ impl Provider {
                 .query("consumerAddress", &address)
                 .query("nonce", &nonce)
                 .query("signature", &signature);
-            let response = self
-                .fetcher
-                .open(signed)
-                .await
-                .map_err(|error| self.error(error))?;
+            // The provider takes the nonce long before a slow host answers it. The order's other
+            // files must not wait for that host, because the order may expire meanwhile.
+            let mut opening = pin!(self.fetcher.open(signed));
+            let early = tokio::time::timeout(NONCE_TIMEOUT, &mut opening).await;
+            drop(nonce_guard);
+            let response = match early {
+                Ok(response) => response,
+                Err(_) => opening.await,
+            };
+            let response = response.map_err(|error| self.error(error))?;
             if matches!(response.status(), 200 | 206 | 416) {
                 return Ok(response);
             }

@@ -1,0 +1,204 @@
+//! Finding an order that is still valid, or paying for a new one.
+
+use std::time::{Duration, Instant};
+
+use alloy_primitives::B256;
+use ddokit_chain::{Call, DatatokenContract, Fee, OrderProblem, Purchase, Quote};
+
+use super::{Consumer, Order, Plan, Request, in_file, spending};
+use crate::Error;
+
+/// An order is reused only if it has this long left, or a tenth of its timeout if that is less.
+/// Otherwise it might expire before the download starts.
+const REUSE_MARGIN_SECONDS: u64 = 10;
+/// How often to look for an order while another process keeps sending from the account.
+const MAX_ORDER_ATTEMPTS: u32 = 3;
+/// How long to wait for confirmations on a chain that mines no block.
+const IDLE_CHAIN_TIMEOUT: Duration = Duration::from_secs(300);
+
+impl Consumer {
+    /// `files` are tried before a new order is paid. With an `objection`, none is paid, and that is
+    /// the error.
+    pub(super) async fn find_or_place_order(
+        &self,
+        plan: &Plan,
+        request: &Request,
+        files: &[usize],
+        objection: Option<Error>,
+    ) -> Result<Order, Error> {
+        let confirmations = plan.confirmations().await;
+        if let Some(tx) = request.order {
+            return match self.check_order(plan, tx, confirmations).await? {
+                Ok(()) | Err(OrderProblem::Unconfirmed) => Ok(plan.reused_order(tx)),
+                Err(problem) => Err(Error::Refused(problem.to_string())),
+            };
+        }
+        // A run that was killed may have left an order pending, and not every node shows its pool.
+        // So if another transaction of this account turns up, look for an order again.
+        let mut attempts = 0;
+        loop {
+            attempts += 1;
+            let mined_count = self.sender.mined_count().await?;
+            if let Some(tx) = self.find_order(plan, confirmations).await? {
+                return Ok(plan.reused_order(tx));
+            }
+            let quote = self.quote(plan, request, files).await?;
+            if let Some(objection) = objection {
+                return Err(objection);
+            }
+            let (call, fees) = self.approve_fees(plan, &quote).await?;
+            let receipt = if attempts < MAX_ORDER_ATTEMPTS {
+                self.sender
+                    .send_unless_overtaken(&call, mined_count)
+                    .await?
+            } else {
+                Some(self.sender.send(&call).await?)
+            };
+            if let Some(receipt) = receipt {
+                return Ok(Order {
+                    reused: false,
+                    fees,
+                    ..plan.reused_order(receipt.transaction_hash)
+                });
+            }
+        }
+    }
+
+    /// Waits until the order has the confirmations that its provider asks for.
+    pub(super) async fn await_confirmations(&self, plan: &Plan, tx: B256) -> Result<(), Error> {
+        let confirmations = plan.confirmations().await;
+        if confirmations <= 1 {
+            return Ok(());
+        }
+        let chain = self.factory.chain();
+        let pause = Duration::from_millis(if chain.is_local() { 100 } else { 2000 });
+        let mut newest = None;
+        loop {
+            match self.check_order(plan, tx, confirmations).await? {
+                Ok(()) => return Ok(()),
+                Err(OrderProblem::Unconfirmed) => {}
+                Err(problem) => {
+                    return Err(Error::Refused(format!(
+                        "{problem}; if a reorg has removed it, the same command orders again"
+                    )));
+                }
+            }
+            if newest.is_none() {
+                tracing::info!(
+                    "the provider waits for {confirmations} confirmations of order {tx}"
+                );
+            }
+            let head = chain.head().await?.number;
+            newest.take_if(|(number, _)| *number != head);
+            let (_, since) = newest.get_or_insert((head, Instant::now()));
+            if since.elapsed() > IDLE_CHAIN_TIMEOUT {
+                return Err(plan.provider.error(format_args!(
+                    "it waits for {confirmations} confirmations of order {tx}, and no block is \
+                     being mined; the same command goes on without paying again"
+                )));
+            }
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    async fn check_order(
+        &self,
+        plan: &Plan,
+        tx: B256,
+        confirmations: u64,
+    ) -> Result<Result<(), OrderProblem>, Error> {
+        let chain = self.factory.chain();
+        Ok(plan
+            .purchase
+            .check_confirmed(chain, tx, confirmations)
+            .await?)
+    }
+
+    async fn find_order(&self, plan: &Plan, confirmations: u64) -> Result<Option<B256>, Error> {
+        let purchase = plan.purchase;
+        let created = plan.asset.nft.created;
+        let margin = REUSE_MARGIN_SECONDS.min(purchase.timeout / 10);
+        if confirmations <= 1 || purchase.timeout == 0 {
+            return Ok(purchase.find(&self.factory, created, margin).await?);
+        }
+        // Its time runs from its last confirmation, which the order's own log does not tell.
+        let of_any_age = Purchase {
+            timeout: 0,
+            ..purchase
+        };
+        let Some(tx) = of_any_age.find(&self.factory, created, 0).await? else {
+            return Ok(None);
+        };
+        let with_margin = Purchase {
+            timeout: purchase.timeout - margin,
+            ..purchase
+        };
+        let verdict = with_margin
+            .check_confirmed(self.factory.chain(), tx, confirmations)
+            .await?;
+        Ok(matches!(verdict, Ok(()) | Err(OrderProblem::Unconfirmed)).then_some(tx))
+    }
+
+    /// The provider's price. It tries each file for that, so no token is spent if one is dead.
+    async fn quote(&self, plan: &Plan, request: &Request, files: &[usize]) -> Result<Quote, Error> {
+        let purchase = &plan.purchase;
+        let token = DatatokenContract(purchase.datatoken);
+        let balance = token
+            .balance(self.factory.chain(), purchase.consumer)
+            .await?;
+        if balance < DatatokenContract::ORDER_PRICE {
+            return Err(Error::NoDatatoken {
+                account: purchase.consumer,
+                datatoken: token.0,
+            });
+        }
+        plan.provider.order_confirmations().await?;
+        let mut quote = None;
+        for &file in files {
+            quote = Some(plan.initialize(request, file).await?);
+        }
+        quote.ok_or_else(|| plan.provider.error("it lists no file for this service"))
+    }
+
+    /// Approves the fees of a new order, and gives its call.
+    async fn approve_fees(&self, plan: &Plan, quote: &Quote) -> Result<(Call, Vec<Fee>), Error> {
+        let chain = self.factory.chain();
+        let token = DatatokenContract(plan.purchase.datatoken);
+        let fees = token.fees(chain, quote).await?;
+        self.spending.check(chain, &plan.purchase, &fees).await?;
+        for fee in &fees {
+            let described = spending::describe(chain, fee).await?;
+            tracing::warn!("paying a fee of {described}");
+            self.sender.send(&token.approve(*fee)).await?;
+        }
+        Ok((token.start_order(&plan.purchase, quote), fees))
+    }
+}
+
+impl Plan {
+    pub(super) async fn initialize(&self, request: &Request, file: usize) -> Result<Quote, Error> {
+        self.provider
+            .initialize(
+                &self.file_request(request),
+                self.purchase.consumer,
+                Some(file),
+            )
+            .await
+            .map_err(|error| in_file(file, error))
+    }
+
+    pub(super) fn reused_order(&self, tx: B256) -> Order {
+        Order {
+            tx,
+            service: self.service.clone(),
+            datatoken: self.purchase.datatoken,
+            reused: true,
+            fees: Vec::new(),
+        }
+    }
+
+    /// An unreachable provider is no error here, since reusing an order does not need it.
+    async fn confirmations(&self) -> u64 {
+        self.provider.order_confirmations().await.unwrap_or(1)
+    }
+}
