@@ -1,6 +1,6 @@
 //! A provider's `fileinfo` route, which tells about files without saying where they are.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ddokit_did::json;
 use ddokit_fetch::{Request, printable};
@@ -11,6 +11,8 @@ use crate::Error;
 
 // For a checksum, the provider has to read every file to the end first.
 const TIMEOUT: Duration = Duration::from_secs(90);
+const FRESH_CHECKSUM_POLL: Duration = Duration::from_secs(2);
+const FRESH_CHECKSUM_TIMEOUT: Duration = Duration::from_secs(180);
 
 /// What a provider finds when it tries a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,9 +32,28 @@ impl Provider {
     }
 
     /// What the provider knows of each file of an algorithm's service, with its checksum.
+    ///
+    /// ddokit's provider repeats its last checksum when it is asked often. The file may have changed
+    /// since, so this waits for one that is newer than the call.
     pub(crate) async fn checksums(&self, did: &str, service: &str) -> Result<Vec<Value>, Error> {
-        self.file_info(&json!({"did": did, "serviceId": service, "checksum": true}))
-            .await
+        let question = json!({"did": did, "serviceId": service, "checksum": true});
+        let start = Instant::now();
+        let mut has_waited = false;
+        while start.elapsed() < FRESH_CHECKSUM_TIMEOUT {
+            let files = self.file_info(&question).await?;
+            let age = files
+                .iter()
+                .filter_map(|file| file["checksumAge"].as_u64())
+                .max();
+            if age.is_none_or(|age| Duration::from_millis(age) <= start.elapsed()) {
+                return Ok(files);
+            }
+            if !std::mem::replace(&mut has_waited, true) {
+                tracing::info!("waiting up to a minute for the provider to read the files again");
+            }
+            tokio::time::sleep(FRESH_CHECKSUM_POLL).await;
+        }
+        Err(self.error("for 3 minutes it gave only checksums that it had taken earlier"))
     }
 
     /// Has the provider try a file object, or with `did` and `serviceId`, each file of a service.

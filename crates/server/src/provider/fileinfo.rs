@@ -69,6 +69,9 @@ struct Content {
     checksum: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     checksum_type: Option<&'static str>,
+    /// How many milliseconds ago the host was asked for the file that has this checksum.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checksum_age: Option<u64>,
     /// Text, as Ocean's providers have it. Empty if the host does not say.
     #[schema(required = false)]
     content_length: String,
@@ -155,7 +158,9 @@ impl FileInfo {
             Content {
                 content_type,
                 checksum_type: checksum.map(|_| "sha256"),
-                checksum: checksum.map(alloy_primitives::hex::encode),
+                checksum: checksum.map(|checksum| alloy_primitives::hex::encode(checksum.sha256)),
+                checksum_age: checksum
+                    .map(|checksum| checksum.taken_at.elapsed().as_millis() as u64),
                 content_length: length.map(|length| length.to_string()).unwrap_or_default(),
             }
         };

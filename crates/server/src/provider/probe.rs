@@ -21,6 +21,8 @@ use crate::App;
 
 /// A file may be tried this often in a row, and then once in each interval.
 const BURST: u32 = 4;
+/// More, because whoever checks an algorithm has to wait for a new try.
+const CHECKSUM_BURST: u32 = 10;
 const INTERVAL: Duration = Duration::from_secs(60);
 /// A file that failed is tried again sooner, so that a host that is back can sell again.
 const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(5);
@@ -33,7 +35,14 @@ pub(super) const TIMEOUT: Duration = Duration::from_secs(50);
 pub(super) struct Facts {
     pub(super) content_type: String,
     pub(super) length: Option<u64>,
-    pub(super) checksum: Option<B256>,
+    pub(super) checksum: Option<Checksum>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Checksum {
+    pub(super) sha256: B256,
+    /// When the host was asked for the file.
+    pub(super) taken_at: Instant,
 }
 
 type Outcome = Result<Facts, Unfetched>;
@@ -66,16 +75,22 @@ struct History {
 
 impl History {
     /// The last outcome, if the file may not be tried again yet.
-    fn standing(&self, now: Instant) -> Option<&Outcome> {
+    fn standing(&self, now: Instant, burst: u32) -> Option<&Outcome> {
         let (time, outcome) = self.last.as_ref()?;
-        let has_tries = self.rested? <= now + INTERVAL * (BURST - 1);
+        let has_tries = self.rested? <= now + INTERVAL * (burst - 1);
         let may_have_recovered = outcome.is_err() && *time + INTERVAL_AFTER_FAILURE <= now;
         (!has_tries && !may_have_recovered).then_some(outcome)
     }
 
-    fn record(&mut self, now: Instant, outcome: Outcome) {
+    /// The last outcome, if it came after `time`.
+    fn since(&self, time: Instant) -> Option<&Outcome> {
+        let (ended, outcome) = self.last.as_ref()?;
+        (*ended > time).then_some(outcome)
+    }
+
+    fn record(&mut self, now: Instant, burst: u32, outcome: Outcome) {
         let rested = self.rested.map_or(now, |rested| rested.max(now)) + INTERVAL;
-        self.rested = Some(rested.min(now + INTERVAL * BURST));
+        self.rested = Some(rested.min(now + INTERVAL * burst));
         self.last = Some((now, outcome));
     }
 }
@@ -93,8 +108,17 @@ impl Table {
 impl Probe {
     /// Tries the file, or gives the last result. Callers who come meanwhile wait for the same try.
     pub(super) async fn run(self, app: &App) -> Outcome {
+        let arrival = Instant::now();
+        let burst = if self.wants_checksum {
+            CHECKSUM_BURST
+        } else {
+            BURST
+        };
         let mut history = self.history(&app.probes).lock_owned().await;
-        if let Some(outcome) = history.standing(Instant::now()) {
+        if let Some(outcome) = history
+            .since(arrival)
+            .or(history.standing(Instant::now(), burst))
+        {
             return outcome.clone();
         }
         let app = app.clone();
@@ -102,7 +126,7 @@ impl Probe {
         let task = tokio::spawn(async move {
             let outcome = timeout(TIMEOUT, self.inspect(&app.upstream)).await;
             let outcome = outcome.unwrap_or(Err(Error::Timeout.into()));
-            history.record(Instant::now(), outcome.clone());
+            history.record(Instant::now(), burst, outcome.clone());
             outcome
         });
         task.await.unwrap_or(Err(Error::Broken.into()))
@@ -135,6 +159,7 @@ impl Probe {
     }
 
     async fn inspect(&self, upstream: &Upstream) -> Outcome {
+        let taken_at = Instant::now();
         let mut source = upstream.open(&self.file, &self.parameters, None).await?;
         let mut facts = Facts {
             content_type: source.content_type.clone(),
@@ -154,7 +179,8 @@ impl Probe {
                 }
                 hasher.update(&chunk);
             }
-            facts.checksum = Some(B256::from_slice(&hasher.finalize()));
+            let sha256 = B256::from_slice(&hasher.finalize());
+            facts.checksum = Some(Checksum { sha256, taken_at });
             facts.length = Some(read);
         }
         Ok(facts)
@@ -171,8 +197,8 @@ mod tests {
         let mut history = History::default();
         let mut tries = 0;
         for now in (0..3600).map(|second| start + Duration::from_secs(second)) {
-            if history.standing(now).is_none() {
-                history.record(now, outcome.clone());
+            if history.standing(now, BURST).is_none() {
+                history.record(now, BURST, outcome.clone());
                 tries += 1;
             }
         }
