@@ -61,6 +61,11 @@ sol! {
     function setTokenURI(uint256 tokenId, string uri);
     function transferFrom(address from, address to, uint256 tokenId);
     function addMinter(address account);
+    function addPaymentManager(address account);
+    function setPaymentCollector(address collector);
+    function getPaymentCollector() returns (address);
+    function isMinter(address account) returns (bool);
+    function balanceOf(address account) returns (uint256);
     function mint(address account, uint256 value);
     #[derive(Default)]
     function startOrder(

@@ -1,6 +1,7 @@
 use std::{path::PathBuf, process::Stdio};
 
 use alloy_primitives::{Address, Bytes, U64, address};
+use alloy_sol_types::SolCall;
 use serde_json::{Value, json};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -184,6 +185,13 @@ impl Anvil {
             .await;
         assert_eq!(receipt["status"], "0x1", "{receipt}");
         receipt
+    }
+
+    /// What a contract answers to a call.
+    pub async fn call<C: SolCall>(&self, to: Address, call: C) -> C::Return {
+        let request = json!([{"to": to, "data": Bytes::from(call.abi_encode())}, "latest"]);
+        let reply: Bytes = serde_json::from_value(self.rpc("eth_call", request).await).unwrap();
+        C::abi_decode_returns(&reply).unwrap()
     }
 
     /// Deploys a contract of `tests/forge/fixtures`, which `forge build` has compiled.

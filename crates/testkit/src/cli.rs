@@ -178,6 +178,12 @@ impl Outcome {
             .collect()
     }
 
+    /// Checks that it succeeded and said these words.
+    #[track_caller]
+    pub fn warns(&self, words: &str) -> &Self {
+        self.fails(0, words)
+    }
+
     /// Checks that it ended with this code and said these words.
     #[track_caller]
     pub fn fails(&self, code: i32, words: &str) -> &Self {

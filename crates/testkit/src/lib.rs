@@ -60,6 +60,12 @@ pub fn vectors(folder: &str, prefix: &str) -> Vec<(String, Vec<u8>)> {
     vectors
 }
 
+/// A draft from `tests/inputs`, such as `drafts/allowed`, whose files are at that host.
+pub fn input(name: &str, host: &str) -> Value {
+    let text = std::fs::read_to_string(root().join(format!("tests/inputs/{name}.json"))).unwrap();
+    text.replace("{{HOST}}", host).parse().unwrap()
+}
+
 /// A file location that must never show in clear anywhere.
 pub const CANARY: &str = "https://files.example.com/canary-7f3a9.csv";
 

@@ -87,6 +87,13 @@ fn parameters_get_their_types_and_defaults_or_every_problem_at_once() {
         check(as_text),
         Ok(json!({"town": "", "age": 1.5, "developer": true, "language": "py", "market": "a"}))
     );
+    // As a web form sends them: fields left blank, and whatever type the field's value has.
+    let from_a_form =
+        json!({"town": 75001, "age": ".5", "size": "", "developer": "True", "market": ""});
+    assert_eq!(
+        check(from_a_form),
+        Ok(json!({"town": "75001", "age": 0.5, "developer": true, "language": "js"}))
+    );
     let expected = [
         r#""key" is not declared"#,
         r#""town" is required"#,

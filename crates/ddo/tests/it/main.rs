@@ -9,6 +9,8 @@ mod envelope;
 mod identifiers;
 mod json;
 mod numbers;
+mod slips;
+mod updates;
 mod validation;
 mod vectors;
 
