@@ -17,7 +17,7 @@ export const artifact = (name) =>
 
 /** One of anvil's accounts, on a connection that caches nothing. */
 export function account(url, index) {
-  const provider = new JsonRpcProvider(url, CHAIN_ID, {
+  const provider = new JsonRpcProvider(url, undefined, {
     staticNetwork: true,
     cacheTimeout: -1,
     pollingInterval: 20,

@@ -1,4 +1,10 @@
-use ddokit_testkit::{FileHost, draft};
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+use axum::{Json, Router};
+use ddokit_testkit::{FileHost, Stub, draft, post};
 use serde_json::{Value, json};
 
 use crate::on_both;
@@ -77,4 +83,97 @@ on_both! {
             .unwrap();
         assert_eq!(written, json!({"rounds": 3, "town": "São Paulo"}));
     }
+}
+
+#[tokio::test]
+async fn a_checksum_counts_only_from_the_provider_that_was_trusted() {
+    let stack = crate::ours().await;
+    let cli = &stack.cli;
+    let host = FileHost::start("data").await;
+    // printf data | sha256sum
+    let checksum = "3a6eb0790f39ac87c94f3856b2dd2c5d110e6811602261a9a923d3bb23adc8b7";
+    let liar = async || {
+        let answer = json!([{"valid": true, "checksum": checksum}]);
+        Stub::start(Router::new().fallback(async move || Json(answer))).await
+    };
+    let liars = [liar().await, liar().await];
+    let mut code: Value = cli.json("init --type algorithm").await;
+    code["services"][0]["files"][0]["url"] = json!(host.url);
+    let mut data = draft("Rain");
+    data["services"][0]["type"] = json!("compute");
+    data["services"][0]["compute"] =
+        json!({"allowRawAlgorithm": false, "allowNetworkAccess": false});
+    let (algorithm, _) = stack.publish(&code, "").await;
+    let (dataset, _) = stack.publish(&data, "").await;
+    let pair = format!("{dataset} {algorithm}");
+    let move_to = async |provider: &Stub| {
+        let mut moved = stack.resolve(&algorithm).await;
+        moved["services"][0]["serviceEndpoint"] = json!(provider.url);
+        stack.update(&algorithm, &moved, "").await;
+    };
+    cli.json(&format!("compute trust {pair}")).await;
+
+    for liar in &liars {
+        move_to(liar).await;
+        cli.run(&format!("compute check {pair}"))
+            .await
+            .fails(4, "provider may have changed");
+        cli.run(&format!("compute trust {pair}"))
+            .await
+            .warns("that provider's word");
+        cli.run(&format!("compute check {pair}")).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn a_checksum_that_the_provider_remembers_says_its_age_and_passes_no_check() {
+    let stack = crate::ours().await;
+    let host = FileHost::start("data").await;
+    let mut code: Value = stack.cli.json("init --type algorithm").await;
+    code["services"][0]["files"][0]["url"] = json!(host.url);
+    let (algorithm, _) = stack.publish(&code, "").await;
+    host.state().seen.clear();
+    let question = json!({"did": algorithm, "serviceId": "0", "checksum": true});
+    let url = format!("{}/api/services/fileinfo", stack.server.url);
+    for _ in 0..12 {
+        post(&url, &question).await;
+    }
+    tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+    let remembered = post(&url, &question).await.json();
+    assert!(remembered[0]["checksumAge"].as_u64().unwrap() >= 100);
+    assert_eq!(host.state().seen.len(), 10);
+
+    // The real provider would take a minute to read the file again.
+    let age = Arc::new(AtomicU64::new(50_000));
+    let provider = Stub::start(Router::new().route(
+        "/api/services/fileinfo",
+        axum::routing::post(async move |Json(question): Json<Value>| {
+            let age = if question["checksum"] == true {
+                age.swap(0, Ordering::Relaxed)
+            } else {
+                0
+            };
+            let checksum = if age == 0 { "22" } else { "11" }.repeat(32);
+            Json(json!([{"valid": true, "checksum": checksum, "checksumAge": age}]))
+        }),
+    ))
+    .await;
+    let mut moved = stack.resolve(&algorithm).await;
+    moved["services"][0]["serviceEndpoint"] = json!(provider.url);
+    let mut data = draft("Rain");
+    data["services"][0]["type"] = json!("compute");
+    data["services"][0]["compute"] =
+        json!({"allowRawAlgorithm": false, "allowNetworkAccess": false});
+    let (dataset, _) = stack.publish(&data, "").await;
+    stack.update(&algorithm, &moved, "").await;
+    stack
+        .cli
+        .run(&format!("compute trust {dataset} {algorithm}"))
+        .await
+        .warns("waiting");
+    let rules = &stack.resolve(&dataset).await["services"][0]["compute"];
+    assert_eq!(
+        rules["publisherTrustedAlgorithms"][0]["filesChecksum"],
+        "22".repeat(32)
+    );
 }

@@ -11,7 +11,11 @@ use serde_json::{Value, json};
 use crate::{PUBLISHER, STRANGER, content, offer, on_both, ours, renamed, write_plain};
 
 /// A download request by that account, in the classic form, with the next nonce.
-async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
+pub(crate) async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
+    Request::get(&url(stack, account, did, tx).await).unwrap()
+}
+
+pub(crate) async fn url(stack: &Stack, account: u8, did: &str, tx: &Value) -> String {
     let wallet = Wallet::anvil(account);
     let url = &stack.server.url;
     let last = get(&format!(
@@ -29,17 +33,14 @@ async fn request(stack: &Stack, account: u8, did: &str, tx: &Value) -> Request {
         tx.as_str().unwrap(),
         wallet.address()
     );
-    Request::get(&format!(
-        "{url}/api/services/download?{query}&nonce={nonce}&signature={signature}"
-    ))
-    .unwrap()
+    format!("{url}/api/services/download?{query}&nonce={nonce}&signature={signature}")
 }
 
-async fn download(stack: &Stack, account: u8, did: &str, tx: &Value) -> Answer {
+pub(crate) async fn download(stack: &Stack, account: u8, did: &str, tx: &Value) -> Answer {
     Answer::to(request(stack, account, did, tx).await).await
 }
 
-async fn order(stack: &Stack, token: Address, consumer: Address, service: u8) -> Value {
+pub(crate) async fn order(stack: &Stack, token: Address, consumer: Address, service: u8) -> Value {
     let call = startOrderCall {
         consumer,
         serviceIndex: U256::from(service),
@@ -343,11 +344,9 @@ async fn a_files_location_and_headers_show_nowhere_and_follow_no_redirect_to_ano
         )
         .await
     };
-    // printf data | sha256sum
-    let checksum = "3a6eb0790f39ac87c94f3856b2dd2c5d110e6811602261a9a923d3bb23adc8b7";
     assert_eq!(
         info().await.json(),
-        json!([{"valid": true, "contentType": "text/csv", "checksum": checksum, "checksumType": "sha256", "contentLength": "4", "index": 0, "type": "url"}])
+        json!([{"valid": true, "contentType": "text/csv", "contentLength": "4", "index": 0, "type": "url"}])
     );
 
     let mut shown = String::new();

@@ -31,7 +31,8 @@ async fn no_type_contacts_a_private_host_once_it_is_guarded() {
 
     // A stranger's plain asset, whose service is on the private host.
     let mut hostile = draft("Rain");
-    hostile["services"][0] = json!({"type": "access", "serviceEndpoint": url, "files": "0x04"});
+    let files = format!("0x04{}", "ab".repeat(200));
+    hostile["services"][0] = json!({"type": "access", "serviceEndpoint": url, "files": files});
     let did = stack.publish(&hostile, "--plain").await.0.parse().unwrap();
     let encrypted = stack.publish(&draft("Secret"), "").await.0.parse().unwrap();
     hostile["services"][0]["files"] = json!([{"type": "url", "url": "https://example.com"}]);

@@ -12,22 +12,26 @@ mod deploying;
 mod downloads;
 mod drafts;
 mod events;
+mod file_hosts;
 mod foundry;
 mod fuzz;
 mod hosts;
 mod identifiers;
 mod indexing;
 mod input;
+mod model;
 mod nodes;
 mod ockam;
 mod other_chains;
 mod oyd;
+mod paying;
 mod provider;
 mod publishing;
 mod refolding;
 mod registry;
 mod released;
 mod resolving;
+mod restrictions;
 mod resuming;
 mod retrying;
 mod scanning;
@@ -35,6 +39,7 @@ mod sharing;
 mod signers;
 mod stores;
 mod typed_cache;
+mod unpaid;
 mod updating;
 mod v3;
 mod verifying;
@@ -103,13 +108,26 @@ async fn offer(stack: &Stack, host: &FileHost, edit: impl FnOnce(&mut Value)) ->
     file["services"][0]["files"][0] =
         json!({"type": "url", "url": host.url, "headers": [{"X-Key": "canary"}]});
     edit(&mut file);
-    let (did, _) = stack.publish(&file, "").await;
+    let sold = sell(stack, &file).await;
+    host.state().seen.clear();
+    sold
+}
+
+/// Publishes a draft, and gives the stranger ten tokens.
+async fn sell(stack: &Stack, file: &Value) -> (String, Address) {
+    let (did, _) = stack.publish(file, "").await;
     let token = stack
         .cli
         .json(&format!("mint {did} --to {STRANGER} --amount 10"))
         .await["datatoken"]
         .take();
     (did, serde_json::from_value(token).unwrap())
+}
+
+/// Lets every order that has a timeout expire.
+async fn expire_orders(stack: &Stack) {
+    stack.anvil.rpc("evm_increaseTime", json!([100_000])).await;
+    stack.anvil.mine(1).await;
 }
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {

@@ -5,7 +5,8 @@ use std::process::Stdio;
 
 use alloy_primitives::{Address, U64};
 use ddokit_testkit::{
-    ACCOUNTS, Anvil, Cli, Contracts, Engine, Fault, FileHost, Outcome, Proxy, Stack, draft, root,
+    ACCOUNTS, Anvil, Cli, Contracts, Engine, Fault, FileHost, Outcome, Proxy, Stack, draft, input,
+    root,
 };
 use serde_json::{Value, json};
 use tokio::process::Command;
@@ -124,6 +125,9 @@ async fn forge_script(cli: &Cli, name: &str, rpc_url: &str, factory: &str) -> Ou
     forge
         .env("SEPOLIA_RPC_URL", rpc_url)
         .env("DDOKIT_FACTORY", factory);
+    if let Ok(template) = std::fs::read_to_string(cli.path("template")) {
+        forge.env("DDO_TEMPLATE", template);
+    }
     Outcome::of(
         forge
             .stdout(Stdio::piped())
@@ -361,4 +365,57 @@ async fn pontus_xs_factory_is_known_by_chain_id() {
         .run(&format!("resolve did:op:{:064} --rpc-url {}", 1, anvil.url))
         .await;
     outcome.fails(2, "0x2C4d542ff791890D9290Eec89C9348A4891A6Fd2");
+}
+
+#[tokio::test]
+async fn the_forge_script_reverts_on_a_template_with_a_secret_or_an_ignored_rule() {
+    let node = Anvil::start().await;
+    let cli = Cli::new(BINARY).with("ETH_RPC_URL", &node.url);
+    let factory = cli.as_account(0).json("deploy").await["factory"].take();
+    keystore(&cli, 1);
+    // forge reads only below the project's root.
+    let file = tempfile::NamedTempFile::new_in(root().join("cache")).unwrap();
+    cli.write("template", &file.path().display());
+    let publish = async |template: &Value| {
+        std::fs::write(&file, format!("{template:#}")).unwrap();
+        forge_script(&cli, "Publish", &node.url, factory.as_str().unwrap()).await
+    };
+
+    let clear = input("drafts/forge-template-clear-files", "https://files.test");
+    let mut good = clear.clone();
+    let list = json!([{"type": "address", "values": [PUBLISHER]}]);
+    good["services"][0]["files"] = json!(format!("0x04{}", "ab".repeat(200)));
+    good["services"][0]["credentials"] = json!({"deny": list});
+    let with = |parent: &str, key: &str, value: Value| {
+        let mut template = good.clone();
+        template.pointer_mut(parent).unwrap()[key] = value;
+        template
+    };
+    for (template, error) in [
+        (clear.clone(), "TemplateHasSecret"),
+        (
+            with("/services/0", "files", json!("QmQN9hWcqN7chF3qrAL5")),
+            "TemplateHasSecret",
+        ),
+        (
+            with("/services/0", "headers", json!({"X-Key": "k"})),
+            "TemplateHasSecret",
+        ),
+        (
+            with("/metadata", "parts", clear["services"][0]["files"].clone()),
+            "TemplateHasSecret",
+        ),
+        (
+            with("", "credential", json!({"allow": list})),
+            "TemplateHasIgnoredRule",
+        ),
+    ] {
+        let outcome = publish(&template).await;
+        assert!(
+            outcome.code != 0 && format!("{outcome:?}").contains(error),
+            "{outcome:?}"
+        );
+    }
+    assert_eq!(node.sent(PUBLISHER, "pending").await, 0);
+    assert!(returned(&publish(&good).await, "did").starts_with("did:op:"));
 }

@@ -1,8 +1,11 @@
 use alloy_primitives::B256;
-use ddokit_testkit::draft;
+use ddokit_testkit::{FileHost, draft};
 use serde_json::json;
 
-use crate::{PUBLISHER, STRANGER, empty_nft, on_both, renamed, set_metadata};
+use crate::{
+    PUBLISHER, STRANGER, downloads::download, empty_nft, expire_orders, offer, on_both, renamed,
+    set_metadata,
+};
 
 on_both! {
     async fn what_resolve_printed_goes_back_without_the_added_fields(stack) {
@@ -84,6 +87,27 @@ on_both! {
         assert_eq!(stack.resolve(&did).await["metadata"]["name"], "Repaired");
     }
 
+    async fn an_order_of_a_retired_sample_does_not_fetch_what_takes_its_position(stack) {
+        let host = FileHost::start("data").await;
+        let service = |id: &str| {
+            let mut file = draft("Rain");
+            file["services"][0]["id"] = json!(id);
+            file["services"][0]["files"][0]["url"] = json!(host.url);
+            file
+        };
+        let (did, sample) = offer(&stack, &host, |file| *file = service("sample")).await;
+        let tx = stack.cli.as_account(2).json(&format!("order {did}")).await["order"].take();
+        stack.update(&did, &service("interim"), "").await;
+        let mut premium = service("0");
+        stack.update(&did, &premium, "").await;
+        download(&stack, 2, &did, &tx).await.refused(403, "no order on this service's datatoken");
+
+        premium["services"][0]["datatokenAddress"] = json!(sample);
+        stack.cli.write("a.json", &premium);
+        let outcome = stack.cli.run(&format!("update {did} a.json")).await;
+        outcome.fails(2, "names the datatoken of service \"sample\"");
+    }
+
     async fn a_wrong_update_costs_no_gas(stack) {
         let one = stack.publish(&draft("One"), "").await.0;
         let two = stack.publish(&draft("Two"), "").await.0;
@@ -140,4 +164,72 @@ async fn an_update_gives_no_service_anothers_datatoken() {
             && token != before[0]["datatokenAddress"]
             && token != before[1]["datatokenAddress"]
     );
+}
+
+#[tokio::test]
+async fn an_update_keeps_the_rules_that_it_leaves_out_and_prints_those_that_it_widens() {
+    let stack = crate::ours().await;
+    let host = FileHost::start("data").await;
+    let credentials = json!({"allow": [{"type": "address", "values": [STRANGER]}]});
+    let mut file = json!(null);
+    let (did, _) = offer(&stack, &host, |restricted| {
+        file = restricted.clone();
+        restricted["credentials"] = credentials.clone();
+        restricted["services"][0]["timeout"] = json!(3600);
+    })
+    .await;
+    let tx = stack.cli.as_account(2).json(&format!("order {did}")).await["order"].take();
+    expire_orders(&stack).await;
+    let update = async |file: &serde_json::Value, flags: &str| {
+        stack.cli.write("a.json", file);
+        stack.cli.run(&format!("update {did} a.json {flags}")).await
+    };
+
+    assert_eq!(update(&file, "").await.warns("").stderr, "");
+    download(&stack, 2, &did, &tx).await.refused(403, "expired");
+    assert_eq!(stack.resolve(&did).await["credentials"], credentials);
+
+    file["credentials"] = json!({"allow": []});
+    file["services"][0]["timeout"] = json!(0);
+    let head = stack.anvil.head().await;
+    update(&file, "--strict")
+        .await
+        .fails(2, "admits anyone")
+        .fails(2, "for ever");
+    assert_eq!(stack.anvil.head().await, head);
+    let outcome = update(&file, "--plain").await;
+    outcome
+        .warns("admits anyone")
+        .warns("for ever")
+        .warns("public for good");
+    assert_eq!(download(&stack, 2, &did, &tx).await.text(), "data");
+}
+
+#[tokio::test]
+async fn moving_away_from_a_provider_that_is_gone_takes_a_draft_that_states_rules_and_tokens() {
+    let mut stack = crate::ours().await;
+    let host = FileHost::start("data").await;
+    let mut file = json!(null);
+    let (did, token) = offer(&stack, &host, |published| file = published.clone()).await;
+    stack.cli.as_account(2).json(&format!("order {did}")).await;
+    stack.server.kill().await;
+    let other = stack.cli.as_account(0).with("DDOKIT_DATABASE", "other.db");
+    let other = other.serve("serve --allow-private-hosts").await;
+    stack.cli = stack.cli.with("DDOKIT_PROVIDER", &other.url);
+
+    stack.cli.write("a.json", &file);
+    let outcome = stack.cli.run(&format!("update {did} a.json")).await;
+    outcome
+        .fails(2, "\"credentials\"")
+        .fails(2, &token.to_string());
+    file["credentials"] = json!({});
+    file["services"][0]["timeout"] = json!(0);
+    file["services"][0]["datatokenAddress"] = json!(token);
+    stack.update(&did, &file, "").await;
+    let download = stack
+        .cli
+        .as_account(2)
+        .json(&format!("download {did} -o out"))
+        .await;
+    assert_eq!(download["reused"], true);
 }
