@@ -123,7 +123,7 @@ fn number(text: &str) -> Option<Value> {
 
 /// Options are one-key objects, plain strings, or, from Ocean's market, the whole list as a string
 /// of JSON.
-fn option_keys(options: &Value) -> Vec<String> {
+pub(crate) fn option_keys(options: &Value) -> Vec<String> {
     let parsed = options
         .as_str()
         .and_then(|text| ddokit_did::json::parse_verbatim(text.as_bytes()).ok());

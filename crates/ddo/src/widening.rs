@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use crate::{
     Ddo,
-    model::{Compute, Credentials, Service},
+    model::{Compute, ConsumerParameter, Credentials, Service},
+    parameters::option_keys,
     parse_address,
     validate::shape::items_of,
 };
@@ -20,29 +21,40 @@ impl Ddo {
     /// this version's services, as a [`Succession`](crate::Succession) has them.
     pub fn widenings(&self, previous: &Self, predecessors: &[Option<usize>]) -> Vec<String> {
         let before = previous.services().unwrap_or_default();
+        let retired: Vec<_> = (0..before.len())
+            .filter(|position| !predecessors.contains(&Some(*position)))
+            .map(|position| before[position])
+            .collect();
         let mut sentences = Vec::new();
+        let is_algorithm =
+            |ddo: &Self| ddo.metadata().and_then(|it| it.kind()) == Some("algorithm");
+        if is_algorithm(self) && !is_algorithm(previous) {
+            sentences.push(
+                "the asset becomes an algorithm, so anyone gets its files' checksums".to_owned(),
+            );
+        }
         for (new, old) in self
             .services()
             .unwrap_or_default()
             .into_iter()
             .zip(predecessors)
         {
-            let old = old.map(|position| before[position]);
-            // A new service is measured against all that the asset offered before.
-            let peers = old.map_or(before.clone(), |old| vec![old]);
+            // A new service may be any of the removed ones under another id.
+            let replaced = old.map_or(retired.clone(), |position| vec![before[position]]);
             let mut changes = Vec::new();
-            if !peers.is_empty() {
-                changes.extend(newcomers((self, new), (previous, &peers)));
-                if !new.is_compute() && peers.iter().all(|peer| peer.is_compute()) {
-                    changes.push("can be downloaded, where there was only computing".to_owned());
-                }
-            }
-            if let Some(old) = old {
-                changes.extend(longer_timeout(new, old));
+            for old in &replaced {
+                changes.extend(wider_audience((self, new), (previous, &[*old])));
+                changes.extend(longer_timeout(new, *old));
+                changes.extend(looser_parameters(new, *old));
                 if let Some((new, old)) = new.compute().zip(old.compute()) {
                     changes.extend(looser_compute(new, old));
                 }
             }
+            if replaced.is_empty() && !before.is_empty() {
+                changes.extend(wider_audience((self, new), (previous, &before)));
+            }
+            let mut seen = BTreeSet::new();
+            changes.retain(|change| seen.insert(change.clone()));
             let id = new.id().unwrap_or_default();
             sentences.extend(
                 changes
@@ -52,6 +64,33 @@ impl Ddo {
         }
         sentences
     }
+}
+
+/// What a service offers that none of its peers in the previous version did.
+fn wider_audience(new: (&Ddo, Service<'_>), old: (&Ddo, &[Service<'_>])) -> Vec<String> {
+    let mut changes = Vec::from_iter(newcomers(new, old));
+    if !new.1.is_compute() && old.1.iter().all(|peer| peer.is_compute()) {
+        changes.push("can be downloaded, where there was only computing".to_owned());
+    }
+    changes
+}
+
+/// A parameter that is gone, or a selection that has grown, may get a buyer other data.
+fn looser_parameters(new: Service<'_>, old: Service<'_>) -> Vec<String> {
+    let declared = new.consumer_parameters().unwrap_or_default();
+    let options = |parameter: ConsumerParameter<'_>| option_keys(&parameter.as_json()["options"]);
+    let change = |was: ConsumerParameter<'_>| {
+        let name = was.name().unwrap_or_default();
+        let Some(&now) = declared.iter().find(|now| now.name() == was.name()) else {
+            return Some(format!("no longer sends its host the parameter {name:?}"));
+        };
+        let is_within =
+            now.kind() == was.kind() && options(now).iter().all(|key| options(was).contains(key));
+        (was.kind() == Some("select") && !is_within)
+            .then(|| format!("now takes more values for the parameter {name:?}"))
+    };
+    let before = old.consumer_parameters().unwrap_or_default();
+    before.into_iter().filter_map(change).collect()
 }
 
 /// Who is admitted now and was not before.

@@ -185,7 +185,7 @@ async fn an_update_keeps_the_rules_that_it_leaves_out_and_prints_those_that_it_w
         stack.cli.run(&format!("update {did} a.json {flags}")).await
     };
 
-    assert_eq!(update(&file, "").await.warns("").stderr, "");
+    update(&file, "--strict").await.ok();
     download(&stack, 2, &did, &tx).await.refused(403, "expired");
     assert_eq!(stack.resolve(&did).await["credentials"], credentials);
 
@@ -232,4 +232,53 @@ async fn moving_away_from_a_provider_that_is_gone_takes_a_draft_that_states_rule
         .json(&format!("download {did} -o out"))
         .await;
     assert_eq!(download["reused"], true);
+}
+
+#[tokio::test]
+async fn a_service_that_was_sold_is_not_taken_for_another_by_the_length_of_its_url() {
+    let stack = crate::ours().await;
+    let host = ddokit_testkit::FileHost::start("data").await;
+    let offering = |names: &[&str]| {
+        let files = |name| json!([{"type": "url", "url": format!("{}&{name}", host.url)}]);
+        let services = names
+            .iter()
+            .map(|name| json!({"type": "access", "files": files(name)}));
+        let mut file = draft("Rain");
+        file["services"] = services.collect();
+        file
+    };
+    let mut renamed = offering(&["free"]);
+    renamed["services"][0]["id"] = json!("other");
+    for (before, after, words) in [
+        (
+            offering(&["free"]),
+            offering(&["premium"]),
+            "whose buyers get its files",
+        ),
+        (
+            offering(&["free", "paid"]),
+            offering(&["paid", "free"]),
+            "give each service its id",
+        ),
+        (
+            offering(&["demo"]),
+            renamed,
+            "its datatokens and orders get nothing",
+        ),
+    ] {
+        let (did, _) = crate::sell(&stack, &before).await;
+        stack.cli.write("next.json", &after);
+        stack
+            .cli
+            .run(&format!("update {did} next.json --strict"))
+            .await
+            .fails(2, words);
+    }
+    let (did, _) = crate::sell(&stack, &offering(&["2025"])).await;
+    stack.cli.write("next.json", &offering(&["2026"]));
+    stack
+        .cli
+        .run(&format!("update {did} next.json"))
+        .await
+        .warns("whose buyers get its files");
 }

@@ -5,7 +5,7 @@
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{DatatokenContract, NftContract};
-use ddokit_ddo::{Ddo, Draft, ServiceDraft, model::Service};
+use ddokit_ddo::{Ddo, Draft, ServiceDraft, Succession, model::Service};
 
 use super::Publisher;
 use crate::{Error, resolver::FoundAsset};
@@ -84,6 +84,58 @@ impl Publisher {
             .collect())
     }
 
+    /// A sentence for each service whose buyers lose it, or may get another offer's files. Fails if
+    /// a service that was sold cannot be told from another.
+    pub(super) async fn changes_for_buyers(
+        &self,
+        previous: Option<&Ddo>,
+        succession: &Succession,
+        found: &FoundAsset,
+    ) -> Result<Vec<String>, Error> {
+        let before = previous.and_then(Ddo::services).unwrap_or_default();
+        let is_sold = async |position: usize| {
+            let is_own = |token: &Address| {
+                found
+                    .record
+                    .datatokens
+                    .iter()
+                    .any(|own| own.address == *token)
+            };
+            let token = before[position].datatoken_address().filter(is_own);
+            Ok::<_, Error>(!self.minted(token.as_slice()).await?.is_empty())
+        };
+        let mut changes = Vec::new();
+        for (position, old) in before.iter().enumerate() {
+            if !succession.predecessors.contains(&Some(position)) && is_sold(position).await? {
+                changes.push(format!(
+                    "service {:?} is removed, so its datatokens and orders get nothing any more",
+                    old.id().unwrap_or_default()
+                ));
+            }
+        }
+        for guess in &succession.guesses {
+            let predecessor = succession.predecessors[guess.position].unwrap_or_default();
+            if guess.lookalikes > 0 && !is_sold(predecessor).await? {
+                continue;
+            }
+            if guess.lookalikes > 1 {
+                return Err(unclear_service(guess.position, &before));
+            }
+            let change = format!(
+                "a service without an id is taken for service {:?}, whose buyers get its files; \
+                 give it that id to confirm this, or another for a new offer",
+                guess.id
+            );
+            // Most updates leave the files as they are, so one that may have is no fault.
+            if guess.lookalikes == 0 {
+                changes.push(change);
+            } else {
+                tracing::info!("{change}");
+            }
+        }
+        Ok(changes)
+    }
+
     /// Refuses a datatoken that a draft names for one service, if another that is gone had it.
     fn check_reuse(
         &self,
@@ -156,4 +208,12 @@ impl Publisher {
         }
         Ok(datatokens)
     }
+}
+
+pub(super) fn unclear_service(position: usize, before: &[Service<'_>]) -> Error {
+    let ids: Vec<_> = before.iter().filter_map(|old| old.id()).collect();
+    Error::Input(format!(
+        "it is not clear whether $.services[{position}] is new or one of the asset's {ids:?}, so \
+         give each service its id"
+    ))
 }

@@ -5,7 +5,7 @@ use ddokit_chain::{NftContract, Role, Write};
 use ddokit_ddo::{AssetId, Ddo, Draft, Succession};
 use ddokit_did::Did;
 
-use super::{Published, Publisher, Target};
+use super::{Published, Publisher, Target, datatokens::unclear_service};
 use crate::{Error, resolver::FoundAsset};
 
 /// What an update replaces.
@@ -48,7 +48,12 @@ impl Publisher {
         if self.is_unchanged(draft, &current) {
             return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
         }
-        self.warn_of_changes(did, &current, &succession, &trial)?;
+        let mut changes = self.changes(&current, &succession, &trial);
+        changes.extend(
+            self.changes_for_buyers(previous, &succession, &found)
+                .await?,
+        );
+        self.warn_of_changes(did, &changes)?;
         for (service, token) in draft.services().zip(&assigned) {
             let was_its_own = before.iter().any(|old| {
                 old.files() == service.encrypted_files() && old.datatoken_address() == *token
@@ -141,7 +146,11 @@ impl Publisher {
         let mut lacking = Vec::new();
         // A broken asset serves nobody, so it has no rules in force that could be loosened.
         if !is_broken && !draft.states_its_rules() {
-            lacking.push("\"credentials\" ({} for none) and each service's \"timeout\"".to_owned());
+            lacking.push(
+                "\"credentials\" ({} for none), each service's \"timeout\", and a compute \
+                 service's trusted algorithms"
+                    .to_owned(),
+            );
         }
         if !minted.is_empty() && !names_its_tokens {
             let minted: Vec<_> = minted.iter().map(Address::to_string).collect();
@@ -173,13 +182,8 @@ impl Publisher {
             && write.decryptor_url == self.decryptor_url()
     }
 
-    fn warn_of_changes(
-        &self,
-        did: &Did,
-        current: &Current,
-        succession: &Succession,
-        trial: &Ddo,
-    ) -> Result<(), Error> {
+    /// A sentence for each change that widens access, moves a service or changes the encryption.
+    fn changes(&self, current: &Current, succession: &Succession, trial: &Ddo) -> Vec<String> {
         let mut changes = Vec::new();
         let was_encrypted = current.write.as_ref().map(|write| write.flags.encrypted);
         match (was_encrypted, self.encoding.flags().encrypted) {
@@ -202,16 +206,14 @@ impl Publisher {
                     .to_owned(),
             );
         }
-        changes.extend(succession.guessed.iter().map(|id| {
-            format!(
-                "a service without an id is taken for service {id:?}, whose buyers get its new \
-                 files; a new offer needs an id of its own"
-            )
-        }));
+        changes
+    }
+
+    fn warn_of_changes(&self, did: &Did, changes: &[String]) -> Result<(), Error> {
         if self.is_strict && !changes.is_empty() {
             return self.warn(changes.join("; "));
         }
-        // Not through `warn`, which would say only once what a later update may do again.
+        // `self.warn` drops a repeated warning, but each update must print its own changes.
         for change in changes {
             tracing::warn!("{did}: {change}");
         }
@@ -223,17 +225,12 @@ impl Publisher {
 fn succession(draft: &Draft, previous: Option<&Ddo>) -> Result<Succession, Error> {
     let succession = match previous {
         Some(previous) => draft.succeeding(previous).map_err(|position| {
-            let before = previous.services().unwrap_or_default();
-            let ids: Vec<_> = before.iter().filter_map(|old| old.id()).collect();
-            Error::Input(format!(
-                "it is not clear whether $.services[{position}] is new or one of the asset's \
-                 {ids:?}, so give each service its id"
-            ))
+            unclear_service(position, &previous.services().unwrap_or_default())
         })?,
         None => Succession {
             draft: draft.clone(),
             predecessors: vec![None; draft.services().len()],
-            guessed: Vec::new(),
+            guesses: Vec::new(),
         },
     };
     let report = succession.draft.validate();

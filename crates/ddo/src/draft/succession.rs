@@ -12,8 +12,20 @@ pub struct Succession {
     pub draft: Draft,
     /// For each of its services, the position that the service had before, unless it is new.
     pub predecessors: Vec<Option<usize>>,
-    /// The ids of the services that are known only by their position, and have other files.
-    pub guessed: Vec<String>,
+    /// The services that nothing but their form or position ties to their predecessors.
+    pub guesses: Vec<Guess>,
+}
+
+/// A service without an id or a name, whose files may be another offer than its predecessor's.
+#[derive(Debug)]
+pub struct Guess {
+    /// Its position in the draft.
+    pub position: usize,
+    /// The id that it takes over.
+    pub id: String,
+    /// How many earlier services look the same as it. That says little, since two URLs of the same
+    /// length look the same once they are encrypted.
+    pub lookalikes: usize,
 }
 
 #[doc(hidden)]
@@ -30,12 +42,17 @@ impl Draft {
         report
     }
 
-    /// Whether it leaves out no `credentials` of the asset and no `timeout`.
+    /// Whether it states the asset's `credentials`, each `timeout`, and whom each compute service
+    /// trusts.
     pub fn states_its_rules(&self) -> bool {
+        let states_its_trust = |service: &Value| {
+            let is_stated = |key: &&str| member(&service["compute"], key).is_some();
+            service["type"] != "compute" || TRUSTED_LISTS.iter().any(is_stated)
+        };
         member(self.0.as_json(), "credentials").is_some()
-            && self
-                .services()
-                .all(|service| member(service.json(), "timeout").is_some())
+            && self.services().all(|service| {
+                member(service.json(), "timeout").is_some() && states_its_trust(service.json())
+            })
     }
 
     /// Lays a valid draft over `previous`. The error is the position of a service that has no id
@@ -46,7 +63,7 @@ impl Draft {
         let predecessors = predecessors(&services, &before)?;
 
         let mut json = self.0.exact().clone();
-        let mut guessed = Vec::new();
+        let mut guesses = Vec::new();
         let mut ids: Vec<_> = before
             .iter()
             .filter_map(|old| old.id())
@@ -66,8 +83,17 @@ impl Draft {
                 let id = old
                     .and_then(Service::id)
                     .map_or_else(|| unused_id(new.index, &ids), str::to_owned);
-                if old.is_some_and(|old| new.datatoken().is_none() && !resembles(*new, old)) {
-                    guessed.push(id.clone());
+                let is_unproven = |old: Service<'_>| {
+                    let has_its_name = old.name().is_some() && name(*new) == old.name();
+                    let has_its_files = new.encrypted_files() == old.files();
+                    new.datatoken().is_none() && !has_its_name && !has_its_files
+                };
+                if old.is_some_and(is_unproven) {
+                    guesses.push(Guess {
+                        position: new.index,
+                        id: id.clone(),
+                        lookalikes: before.iter().filter(|old| resembles(*new, **old)).count(),
+                    });
                 }
                 service["id"] = id.as_str().into();
                 ids.push(id);
@@ -83,17 +109,21 @@ impl Draft {
         Ok(Succession {
             draft: Self(Ddo::new(json)),
             predecessors,
-            guessed,
+            guesses,
         })
     }
 }
 
 const CREDENTIALS: [&str; 4] = ["allow", "deny", "match_allow", "match_deny"];
+const TRUSTED_LISTS: [&str; 2] = [
+    "publisherTrustedAlgorithmPublishers",
+    "publisherTrustedAlgorithms",
+];
 const COMPUTE: [&str; 4] = [
     "allowRawAlgorithm",
     "allowNetworkAccess",
-    "publisherTrustedAlgorithmPublishers",
-    "publisherTrustedAlgorithms",
+    TRUSTED_LISTS[0],
+    TRUSTED_LISTS[1],
 ];
 
 fn keep(new: &mut Value, old: &Value, key: &str) {

@@ -150,8 +150,51 @@ fn each_widening_is_named_and_no_narrowing_is() {
         [
             format!("service \"new\" now admits {OTHER}"),
             "service \"new\" can be downloaded, where there was only computing".to_owned(),
+            "service \"new\" now honours an order for ever instead of 3600 seconds, expired orders \
+             included".to_owned(),
         ]
     );
+}
+
+#[test]
+fn an_open_sample_hides_no_widening_of_a_service_that_gets_another_id() {
+    let rules = json!({"timeout": 60, "credentials": {"allow": addresses(&[NFT])}});
+    let before = [service("sample", json!({})), service("premium", rules)];
+    let after = ["sample", "premium"].map(|id| service(id, json!({"id": id})));
+    let (_, widenings) = update(&draft(&before, json!(null)), &draft(&after, json!(null)));
+    for words in ["now admits anyone", "now honours an order for ever"] {
+        assert!(
+            widenings.concat().contains(&format!("\"premium\" {words}")),
+            "{widenings:?}"
+        );
+    }
+}
+
+#[test]
+fn a_parameter_that_is_dropped_or_takes_more_values_is_a_widening() {
+    let with = |options: &[&str]| {
+        let year = json!({
+            "name": "year",
+            "type": "select",
+            "label": "",
+            "description": "",
+            "required": true,
+            "default": "1",
+            "options": Vec::from_iter(options.iter().map(|key| json!({*key: key}))),
+        });
+        let parameters = Vec::from_iter((!options.is_empty()).then_some(year));
+        draft(
+            &[service("a", json!({"consumerParameters": parameters}))],
+            json!(null),
+        )
+    };
+    for (options, count) in [(&["1"][..], 0), (&["1", "3"], 1), (&[], 1)] {
+        assert_eq!(
+            update(&with(&["1", "2"]), &with(options)).1.len(),
+            count,
+            "{options:?}"
+        );
+    }
 }
 
 #[test]
