@@ -55,7 +55,8 @@ contract Publish is Script {
         }
         require(_count(ddo, '"files":') == services, TemplateHasSecret("files"));
         require(_count(ddo, '"headers":') == 0, TemplateHasSecret("headers"));
-        require(_count(ddo, '"type":"url"') + _count(ddo, '"type":"ipfs"') == 0, TemplateHasSecret("type"));
+        uint256 clear = _count(ddo, '"type":"url"') + _count(ddo, '"type":"ipfs"') + _count(ddo, '"type":"arweave"');
+        require(clear == 0, TemplateHasSecret("type"));
     }
 
     /// @dev Every entry that names addresses must stand in a list that is read.

@@ -43,6 +43,8 @@ const SYNONYMS: [(&[&str], &str); 6] = [
             "ttl",
             "expiry",
             "expiresin",
+            "expires",
+            "duration",
         ],
         "timeout",
     ),
@@ -51,6 +53,24 @@ const SYNONYMS: [(&[&str], &str); 6] = [
         &["trustedpublishers", "trustedalgorithmpublishers"],
         "publisherTrustedAlgorithmPublishers",
     ),
+];
+
+/// What people call a file's location, or the secret that opens it.
+const PARTS_OF_A_FILE: [&str; 14] = [
+    "url",
+    "urls",
+    "uri",
+    "link",
+    "downloadurl",
+    "fileurl",
+    "cid",
+    "hash",
+    "transactionid",
+    "apikey",
+    "auth",
+    "authorization",
+    "password",
+    "secret",
 ];
 
 /// A kind of object in a draft.
@@ -152,13 +172,21 @@ fn walk(report: &mut Report, place: Place, value: &Value, path: &Path<'_>) {
 fn unknown(report: &mut Report, place: Place, key: &str, value: &Value, path: &Path<'_>) {
     let known = place.known();
     let meant = near_miss(key, &known);
+    if place == Place::Document && key == "state" {
+        return report.warn(
+            path,
+            "would be ignored; `ddokit state` sets an asset's state",
+        );
+    }
     if let Some(problem) = ignored_rule(place, key, value) {
         return report.error(path, problem);
     }
     if place != Place::File {
-        let is_files = ["files", "file", "headers"].contains(&letters(key).as_str());
-        let is_location = place == Place::Service && ["url", "urls"].contains(&key);
-        if (is_files || is_location) && !value.is_number() {
+        let name = letters(key);
+        let is_files = ["files", "file", "headers"].contains(&name.as_str())
+            || (!value.is_string() && near_miss(key, &["files", "headers"]).is_some());
+        let is_part_of_a_file = place == Place::Service && PARTS_OF_A_FILE.contains(&name.as_str());
+        if (is_files || is_part_of_a_file) && !value.is_number() {
             let hint = meant.map(did_you_mean).unwrap_or_default();
             return report.error(path, format_args!("{}{hint}", misplaced::SECRET));
         }

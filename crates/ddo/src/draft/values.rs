@@ -2,7 +2,11 @@
 
 use serde_json::Value;
 
-use super::{Draft, spelling::near_miss};
+use super::{
+    Draft,
+    misplaced::has_login,
+    spelling::{letters, near_miss},
+};
 use crate::{
     Report,
     json::{self, Path, member},
@@ -15,6 +19,14 @@ pub(super) fn check(report: &mut Report, draft: &Draft) {
     blanks(report, &json["metadata"], &root.key("metadata"));
     credentials(report, &json["credentials"], &root.key("credentials"));
 
+    for (index, link) in items_of(&json["metadata"]["links"]).iter().enumerate() {
+        login(
+            report,
+            link,
+            &root.key("metadata").key("links").index(index),
+        );
+    }
+
     let public_text = json::stringify(&json["metadata"]);
     let list = root.key("services");
     for service in draft.services() {
@@ -22,13 +34,17 @@ pub(super) fn check(report: &mut Report, draft: &Draft) {
         let json = service.json();
         service_type(report, json, &path);
         credentials(report, &json["credentials"], &path.key("credentials"));
-        endpoint(
+        login(
             report,
             &json["serviceEndpoint"],
             &path.key("serviceEndpoint"),
         );
+        timeout(report, draft, json, &path);
 
         let files = path.key("files");
+        if json["files"].is_object() && !service.has_clear_files() {
+            report.error(&files, "is one object; put it in an array");
+        }
         for (index, file) in service
             .clear_files()
             .map_or(&[][..], items_of)
@@ -49,7 +65,7 @@ fn blanks(report: &mut Report, metadata: &Value, path: &Path<'_>) {
     let is_blank = |key| {
         metadata[key]
             .as_str()
-            .is_some_and(|text: &str| text.trim().is_empty())
+            .is_some_and(|text: &str| text.chars().all(is_invisible))
     };
     if is_blank("name") {
         report.error(&path.key("name"), "is empty");
@@ -59,6 +75,10 @@ fn blanks(report: &mut Report, metadata: &Value, path: &Path<'_>) {
             report.warn(&path.key(key), "is empty");
         }
     }
+}
+
+fn is_invisible(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
 }
 
 fn credentials(report: &mut Report, credentials: &Value, path: &Path<'_>) {
@@ -87,7 +107,10 @@ fn service_type(report: &mut Report, service: &Value, path: &Path<'_>) {
     };
     let path = path.key("type");
     let meant = near_miss(kind, &["access", "compute"]);
-    if meant == Some("compute") || member(service, "compute").is_some() {
+    let names_computing = ["comput", "c2d"]
+        .iter()
+        .any(|word| letters(kind).contains(word));
+    if meant == Some("compute") || names_computing || member(service, "compute").is_some() {
         report.error(
             &path,
             "would let the data be downloaded, whatever the compute rules; did you mean \
@@ -98,10 +121,26 @@ fn service_type(report: &mut Report, service: &Value, path: &Path<'_>) {
     }
 }
 
-fn endpoint(report: &mut Report, endpoint: &Value, path: &Path<'_>) {
-    let has_secret = |url: url::Url| !url.username().is_empty() || url.password().is_some();
-    if text_of(endpoint).parse().is_ok_and(has_secret) {
+fn login(report: &mut Report, url: &Value, path: &Path<'_>) {
+    if has_login(url) {
         report.error(path, "has a user name or password, which would be public");
+    }
+}
+
+/// Without a timeout, an order lasts for ever.
+fn timeout(report: &mut Report, draft: &Draft, service: &Value, path: &Path<'_>) {
+    let path = path.key("timeout");
+    let is_among_notes = [service, &draft.0.as_json()["metadata"]]
+        .iter()
+        .any(|parent| parent["additionalInformation"]["timeout"].is_number());
+    if service["timeout"] == "" {
+        report.error(&path, "is blank; give a number of seconds, or 0 for ever");
+    } else if is_among_notes && member(service, "timeout").is_none() {
+        report.error(
+            &path,
+            "is missing, and the one in \"additionalInformation\" would be ignored; give a number \
+             of seconds, or 0 for ever",
+        );
     }
 }
 

@@ -143,7 +143,23 @@ fn slips_of_the_same_kinds_are_errors_too() {
         ("/services/0/compute", rules.clone()),
         ("/services/0/type", json!("Compute")),
         ("/services/0/type", json!("comptue")),
+        ("/services/0/type", json!("compute-to-data")),
+        ("/services/0/privacy", rules.clone()),
         ("/services/0/url", json!(CANARY)),
+        ("/services/0/downloadUrl", json!(CANARY)),
+        ("/services/0/apiKey", json!("canary")),
+        ("/services/0/fles", json!([CANARY])),
+        ("/services/0/heders", json!({"X-Key": "canary"})),
+        ("/services/0/duration", json!(60)),
+        ("/services/0/timeout", json!("")),
+        ("/services/0/restrictions", json!({"allow": [FRIEND]})),
+        ("/allowedAddresses", json!([FRIEND])),
+        ("/metadata/name", json!("\u{200b}")),
+        ("/metadata/links", json!(["https://me:canary@a.test/"])),
+        (
+            "/metadata/additionalInformation",
+            json!({"files": ["QmQN9hWcqN7chF3qrAL5HpZSkfc9kvjSH7o4LaGVMxs9gu"]}),
+        ),
         (
             "/services/0/serviceEndpoint",
             json!("https://me:canary@p.example.com"),
@@ -178,7 +194,7 @@ fn free_form_members_stay_free_and_a_public_location_gets_a_warning() {
         ),
         (
             "/metadata/additionalInformation",
-            json!({"timeout": 3, "licence": "mine"}),
+            json!({"duration": 3, "licence": "mine", "contract": [FRIEND]}),
         ),
         ("/metadata/expiry", json!("2030")),
         ("/metadata/links", json!([format!("{CANARY}-sample")])),
@@ -257,11 +273,9 @@ fn slip(mut json: Value, member: Index, kind: u8, place: Index) -> Value {
     let (letter, after) = rest.split_at(1);
     let mut targets = pointers(&json);
     targets.push(String::new());
-    // Free-form members may have any name, so nothing there is known by its name alone.
-    let is_free = |pointer: &str| pointer.contains("additionalInformation") && !value.is_object();
     targets.retain(|pointer| {
         let target = json.pointer(pointer).unwrap();
-        target.is_object() && target.get(key).is_none() && !is_free(pointer)
+        target.is_object() && target.get(key).is_none()
     });
     let (parent, key) = match kind {
         0 => (parent, format!("{before}{after}")),
