@@ -26,7 +26,7 @@ async fn orders(stack: &Stack) -> usize {
 }
 
 /// A provider that asks whatever fee the test has set.
-async fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Stub {
+fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Router {
     let initialize = async move || {
         let wallet = Wallet::anvil(3);
         let amount = *amount.lock().unwrap();
@@ -44,10 +44,56 @@ async fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Stub {
             "validUntil": 0,
         }}))
     };
-    let routes = Router::new()
+    Router::new()
         .route("/", get(async || Json(json!({"chainIds": [8996]}))))
-        .route("/api/services/initialize", get(initialize));
-    Stub::start(routes).await
+        .route("/api/services/initialize", get(initialize))
+}
+
+fn nonce_route(nonce: &'static str) -> Router {
+    Router::new().route(
+        "/api/services/nonce",
+        get(async move || Json(json!({"nonce": nonce}))),
+    )
+}
+
+/// An asset with orders of a minute, at another provider.
+async fn sold_at(stack: &Stack, provider: &Stub) -> (String, Address) {
+    let mut file = draft("Rain");
+    file["metadata"]["description"] = json!(provider.url);
+    file["services"][0]["timeout"] = json!(60);
+    let (did, datatoken) = sell(stack, &file).await;
+    let mut asset = stack.resolve(&did).await;
+    asset["services"][0]["serviceEndpoint"] = json!(provider.url);
+    stack.update(&did, &asset, "").await;
+    (did, datatoken)
+}
+
+#[tokio::test]
+async fn a_provider_that_would_refuse_the_download_is_paid_at_most_once() {
+    let stack = ours().await;
+    let buyer = stack.cli.as_account(2);
+    for (nonce, words, paid) in [
+        ("1798000000000000000", "implausibly large", 0),
+        ("1", "no new order was paid", 1),
+    ] {
+        let routes = charging(Address::ZERO, Arc::default())
+            .merge(nonce_route(nonce))
+            .route(
+                "/api/services/fileinfo",
+                post(async || Json(json!([{"valid": true}]))),
+            )
+            .route(
+                "/api/services/download",
+                get(async || StatusCode::BAD_REQUEST),
+            );
+        let provider = Stub::start(routes).await;
+        let (did, _) = sold_at(&stack, &provider).await;
+        let download = format!("download {did} -o out");
+        buyer.run(&download).await;
+        expire_orders(&stack).await;
+        buyer.run(&download).await.fails(1, words);
+        assert_eq!(orders(&stack).await, paid);
+    }
 }
 
 on_both! {
@@ -57,13 +103,8 @@ on_both! {
         let mint = mintCall { account: STRANGER, value: tokens("6000") };
         stack.anvil.send(PUBLISHER, Some(money), mint.abi_encode()).await;
         let fee = Arc::new(Mutex::new(tokens("2.5")));
-        let provider = charging(money, fee.clone()).await;
-        let mut file = draft("Rain");
-        file["services"][0]["timeout"] = json!(60);
-        let (did, datatoken) = sell(&stack, &file).await;
-        let mut asset = stack.resolve(&did).await;
-        asset["services"][0]["serviceEndpoint"] = json!(provider.url);
-        stack.update(&did, &asset, "").await;
+        let provider = Stub::start(charging(money, fee.clone()).merge(nonce_route("1"))).await;
+        let (did, datatoken) = sold_at(&stack, &provider).await;
         let buyer = stack.cli.as_account(2);
         let order = async |flags: &str| buyer.run(&format!("order {did} {flags}")).await;
 
@@ -187,6 +228,12 @@ async fn a_dead_file_is_named_and_a_repeated_download_pays_and_fetches_only_what
     let download = async || buyer.run(&format!("download {did} -o out")).await;
     let read = |name: &str| std::fs::read_to_string(stack.cli.path("out").join(name)).ok();
 
+    *gone.lock().unwrap() = "c.csv";
+    buyer
+        .run(&format!("order {did}"))
+        .await
+        .fails(1, "file 2: ");
+    *gone.lock().unwrap() = "";
     buyer.json(&format!("order {did}")).await;
     *gone.lock().unwrap() = "b.csv";
     download().await.fails(1, "file 1: ").fails(1, "HTTP 404");

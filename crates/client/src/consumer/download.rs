@@ -15,7 +15,7 @@ use super::{
     Consumer, Order, Plan, Progress, Request, in_file,
     partial::{self, Partial},
     record::Record,
-    transfer::Transfer,
+    transfer::{RESUMES, Transfer},
 };
 use crate::Error;
 
@@ -158,11 +158,15 @@ impl Consumer {
 
         failures.sort_by_key(|(index, _)| *index);
         for (index, error) in &failures {
+            let reason = match error {
+                Error::Provider { reason, .. } => Some(reason),
+                // Ocean's providers refuse when a file fails. An expired order is no such failure.
+                Error::Refused(reason) if self.is_valid(plan, order).await => Some(reason),
+                _ => None,
+            };
             // What `initialize` shows, the next attempt will see before it pays.
-            match error {
-                Error::Provider { reason, .. }
-                    if plan.initialize(request, *index).await.is_ok() =>
-                {
+            match reason {
+                Some(reason) if plan.initialize(request, *index).await.is_ok() => {
                     record.failures.insert(*index, reason.clone())
                 }
                 _ => record.failures.remove(index),
@@ -207,6 +211,6 @@ fn objection(record: &Record, files: &[usize]) -> Option<Error> {
     Some(Error::File(format!(
         "no new order was paid, because the last one failed and nothing shows that the cause is \
          gone ({}). To pay for another try, run `ddokit order` and then this command again",
-        printable(reason)
+        printable(reason.trim_end_matches(RESUMES))
     )))
 }

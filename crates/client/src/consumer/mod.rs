@@ -170,10 +170,17 @@ impl Consumer {
 
     /// A valid order for the service: one that this account has already, or else a new one.
     pub async fn order(&self, did: &Did, request: &Request) -> Result<Order, Error> {
-        let file = request.file.unwrap_or(0);
         let plan = self.plan(did, request).await?;
-        self.find_or_place_order(&plan, request, &[file], None)
-            .await
+        let files = match request.file {
+            Some(file) => vec![file],
+            None => {
+                // An order that exists needs no provider, and a new one fails later without it.
+                let did = plan.file_request(request).did;
+                let count = plan.provider.file_count(did, &plan.service).await;
+                (0..count.unwrap_or(1).max(1)).collect()
+            }
+        };
+        self.find_or_place_order(&plan, request, &files, None).await
     }
 
     async fn plan(&self, did: &Did, request: &Request) -> Result<Plan, Error> {

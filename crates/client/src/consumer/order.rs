@@ -26,7 +26,7 @@ impl Consumer {
         files: &[usize],
         objection: Option<Error>,
     ) -> Result<Order, Error> {
-        let confirmations = plan.confirmations().await;
+        let mut confirmations = plan.confirmations().await;
         if let Some(tx) = request.order {
             return match self.check_order(plan, tx, confirmations).await? {
                 Ok(()) | Err(OrderProblem::Unconfirmed) => Ok(plan.reused_order(tx)),
@@ -43,6 +43,11 @@ impl Consumer {
                 return Ok(plan.reused_order(tx));
             }
             let quote = self.quote(plan, request, files).await?;
+            // The provider was unreachable at first, so the orders were judged by the wrong rule.
+            if plan.confirmations().await != confirmations {
+                confirmations = plan.confirmations().await;
+                continue;
+            }
             if let Some(objection) = objection {
                 return Err(objection);
             }
@@ -101,6 +106,11 @@ impl Consumer {
         }
     }
 
+    pub(super) async fn is_valid(&self, plan: &Plan, tx: B256) -> bool {
+        let confirmations = plan.confirmations().await;
+        matches!(self.check_order(plan, tx, confirmations).await, Ok(Ok(())))
+    }
+
     async fn check_order(
         &self,
         plan: &Plan,
@@ -157,6 +167,7 @@ impl Consumer {
         for &file in files {
             quote = Some(plan.initialize(request, file).await?);
         }
+        plan.provider.check_nonce(purchase.consumer).await?;
         quote.ok_or_else(|| plan.provider.error("it lists no file for this service"))
     }
 

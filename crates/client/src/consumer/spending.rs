@@ -9,7 +9,7 @@ use crate::Error;
 
 #[derive(Debug, Default)]
 pub(super) struct Spending {
-    /// It counts only while there are no limits.
+    /// Ignored once any token has a limit.
     pub(super) pays_any_fee: bool,
     /// The most to pay in each token.
     pub(super) limits: BTreeMap<Address, U256>,

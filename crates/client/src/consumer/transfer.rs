@@ -21,6 +21,7 @@ const PAUSES: [Duration; 4] = [
     Duration::from_millis(800),
     Duration::from_secs(2),
 ];
+pub(super) const RESUMES: &str = "; the same command resumes";
 const OVERLAP_BYTES: u64 = 64 << 10;
 
 pub(super) struct Transfer<'a> {
@@ -50,6 +51,7 @@ impl Transfer<'_> {
         loop {
             let error = match self.attempt(&partial, &source).await {
                 Ok(()) => return partial.finish(),
+                Err(error) if is_refused_by_host(&error) => return Err(error),
                 Err(error @ Error::Provider { .. }) => error,
                 // The order may expire during the retries, but that is not why the file failed.
                 Err(error @ Error::Refused(_)) => return Err(stuck.unwrap_or(error)),
@@ -171,8 +173,18 @@ impl Transfer<'_> {
             partial.append(&chunk)?;
         };
         Err(self.provider.error(format_args!(
-            "{error}, after {} bytes; the same command resumes",
+            "{error}, after {} bytes{RESUMES}",
             progress.done
         )))
     }
+}
+
+/// Whether ddokit's provider reports a status of the file's host that no retry changes.
+fn is_refused_by_host(error: &Error) -> bool {
+    let Error::Provider { reason, .. } = error else {
+        return false;
+    };
+    [400, 401, 403, 404, 410]
+        .iter()
+        .any(|status| reason.ends_with(&format!("host answers HTTP {status}")))
 }

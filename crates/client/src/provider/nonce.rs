@@ -49,12 +49,9 @@ impl Provider {
         // No signature names its provider. So one provider could have a huge nonce signed, replay
         // it at the others, and lock the account out of them.
         let mut is_bound = last > highest_portable_nonce();
-        if is_bound && !(last < U256::MAX >> 1 && self.is_ddokit().await?) {
+        if let Err(error) = self.check_successor(last).await {
             if !matches!(action, Action::Decrypt { .. }) {
-                return Err(self.error(
-                    "its nonce for this account is implausibly large, and signing the next one \
-                     could lock the account out of other providers; use another key here",
-                ));
+                return Err(error);
             }
             signer = None;
             last = U256::ONE;
@@ -76,6 +73,22 @@ impl Provider {
         };
         let (nonce, signature) = signing::sign(&signer, last, message).await?;
         Ok((nonce_guard, [address, nonce, signature]))
+    }
+
+    /// Fails if the account could not sign a download here, so that it pays for none.
+    pub(crate) async fn check_nonce(&self, account: Address) -> Result<(), Error> {
+        self.check_successor(self.last_nonce(account).await?).await
+    }
+
+    /// Fails if the nonce after `last` is not safe to sign for this provider.
+    async fn check_successor(&self, last: U256) -> Result<(), Error> {
+        if last <= highest_portable_nonce() || (last < U256::MAX >> 1 && self.is_ddokit().await?) {
+            return Ok(());
+        }
+        Err(self.error(
+            "its nonce for this account is implausibly large, and signing the next one could lock \
+             the account out of other providers; use another key here",
+        ))
     }
 
     /// Its whole part. A number that is too large, or has an exponent, is read as the largest.
@@ -100,8 +113,8 @@ impl Provider {
     }
 }
 
-/// Ocean's clients count, or use the time in milliseconds. Neither is locked out by a nonce up to
-/// that time, which is given some room for a clock that is ahead.
+/// Ocean's clients count, or use the time in milliseconds. A nonce up to this one, which allows for
+/// a clock that is ahead, locks the latter out for 10 minutes at most.
 fn highest_portable_nonce() -> U256 {
     U256::from(jiff::Timestamp::now().as_millisecond().unsigned_abs() + CLOCK_SKEW_MILLISECONDS)
 }

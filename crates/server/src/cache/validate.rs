@@ -71,7 +71,15 @@ pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Respo
         .chains()
         .find(|chain| Some(chain.id()) == ddo.chain_id())
         .or(app.chains().next());
-    if let (Some(chain), Some(_), Some(_)) = (chain, enveloped, fields.get("signature")) {
+    // With any other text as the id, a signature for another route could pass for one of this.
+    let has_did = ddo
+        .id()
+        .is_some_and(|id| id.starts_with("did:op:") && id.len() == "did:op:".len() + 64);
+    if let (Some(chain), Some(_), Some(_)) = (
+        chain.filter(|_| has_did),
+        enveloped,
+        fields.get("signature"),
+    ) {
         authenticate(
             &app,
             chain,
