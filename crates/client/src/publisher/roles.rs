@@ -34,6 +34,8 @@ struct Revocation<'a> {
     datatokens: Vec<Address>,
     /// Whether the sender has taken the datatoken role only to do this.
     has_borrowed_role: bool,
+    /// On Ocean's NFT, two managers may each have appointed the other.
+    visited_managers: Vec<Address>,
     transactions: Vec<B256>,
 }
 
@@ -83,15 +85,18 @@ impl Publisher {
                 .map(|token| token.address)
                 .collect(),
             has_borrowed_role: false,
+            visited_managers: Vec::new(),
             transactions: Vec::new(),
         };
-        revocation.end(role, account).await?;
+        let outcome = revocation.end(role, account).await;
+        // Also after a failure, since a later run cannot tell that the role was borrowed.
         if revocation.has_borrowed_role {
-            revocation
+            let returned = revocation
                 .take(Role::Datatoken, self.sender.address())
-                .await?;
+                .await;
+            return outcome.and(returned).map(|()| revocation.transactions);
         }
-        Ok(revocation.transactions)
+        outcome.map(|()| revocation.transactions)
     }
 
     /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it
@@ -161,6 +166,7 @@ impl Revocation<'_> {
     }
 
     async fn end_grants_by(&mut self, manager: Address) -> Result<(), Error> {
+        self.visited_managers.push(manager);
         let factory = &self.publisher.factory;
         for appointment in self.nft.appointments(factory, &[]).await? {
             let Appointment { account, right, .. } = appointment;
@@ -172,8 +178,7 @@ impl Revocation<'_> {
                 if self.publisher.holds(self.nft, role, account).await? {
                     tracing::info!("{account} loses the {role} role, which {manager} gave it");
                 }
-                // On Ocean's NFT, two managers may each have appointed the other.
-                if role != Role::Manager || self.publisher.holds(self.nft, role, account).await? {
+                if role != Role::Manager || !self.visited_managers.contains(&account) {
                     Box::pin(self.end(role, account)).await?;
                 }
             }
