@@ -57,6 +57,15 @@ async fn a_post_has_its_parameters_as_json_and_always_a_length() {
         "tides at \"B2\""
     );
 
+    let echo = Stub::start(Router::new().fallback(async |body: String| body)).await;
+    let mut form = input("file-hosts/post-parameters", &echo.url);
+    form["services"][0]["files"][0]["headers"] =
+        json!({"content-type": "application/x-www-form-urlencoded"});
+    assert_eq!(
+        bought(&stack, &form, "--param station=B2").await,
+        "station=B2"
+    );
+
     let mut file = input("file-hosts/post-length", &host.url);
     assert_eq!(bought(&stack, &file, "").await, "none");
     file["services"][0]["files"][0]["headers"] =
@@ -135,6 +144,12 @@ async fn an_object_that_is_stored_compressed_arrives_decoded_and_whole() {
     };
     for (encoding, bytes, lines) in [
         ("gzip", GZIP, 50),
+        ("gzip", &format!("{GZIP}000000"), 50),
+        (
+            "gzip,gzip",
+            "1f8b080000000000020393efe6600003666d3d4f9d9367ce5f3ee9a9eb7df6a196dcd3de4f6d3cfc0c93047eeed9c3c4c0000090ef0e3b29000000",
+            50,
+        ),
         ("aws-chunked,GZIP", &GZIP.repeat(2), 100),
         (
             "deflate",
@@ -162,6 +177,10 @@ async fn an_object_that_is_stored_compressed_arrives_decoded_and_whole() {
         .await
         .fails(1, "file 0");
     assert!(!stack.cli.path("cut").exists());
+
+    let (did, _) = sell(&stack, &file("gzip", &"64617461".repeat(9))).await;
+    let outcome = stack.cli.as_account(2).run(&format!("order {did}")).await;
+    outcome.fails(1, &ddokit_fetch::Error::Undecodable.to_string());
 }
 
 #[tokio::test]

@@ -64,7 +64,40 @@ async fn a_host_that_knows_no_default_still_sells_and_one_that_refuses_its_key_d
     host.state().status = Some(401);
     buyer.run(&order).await.fails(1, "HTTP 401");
     host.state().status = Some(404);
-    assert_eq!(buyer.json(&order).await["reused"], false);
+    let as_tried = format!("order {did} --param station=A1");
+    buyer.run(&as_tried).await.fails(1, "HTTP 404");
+    buyer
+        .run(&order)
+        .await
+        .warns("cannot be tried with your parameters");
+}
+
+#[tokio::test]
+async fn a_host_that_needs_a_parameter_passes_with_its_default_and_sells_without_one() {
+    let stack = ours().await;
+    let readings = async |uri: axum::http::Uri| match uri.query() {
+        Some("station=A1" | "station=B2") => Ok("data"),
+        _ => Err(axum::http::StatusCode::NOT_FOUND),
+    };
+    let host = ddokit_testkit::Stub::start(axum::Router::new().fallback(readings)).await;
+    let mut file = ddokit_testkit::draft("Rain");
+    file["services"][0]["files"][0]["url"] = json!(host.url);
+    file["services"][0]["consumerParameters"] = station(false);
+    stack.cli.write("a.json", &file);
+    assert!(
+        !stack
+            .cli
+            .run("publish a.json")
+            .await
+            .warns("")
+            .stderr
+            .contains("files[0]")
+    );
+
+    file["services"][0]["consumerParameters"][0]["default"] = json!("");
+    let (did, _) = crate::sell(&stack, &file).await;
+    let download = format!("download {did} -o out --param station=B2");
+    stack.cli.as_account(2).json(&download).await;
 }
 
 #[tokio::test]

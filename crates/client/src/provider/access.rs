@@ -29,6 +29,8 @@ pub(crate) struct FileRequest<'a> {
 #[serde(rename_all = "camelCase")]
 struct Initialized {
     provider_fee: Quote,
+    /// Why ddokit's provider cannot tell whether the file is alive.
+    untried: Option<String>,
 }
 
 impl Provider {
@@ -47,10 +49,17 @@ impl Provider {
             self.send_waiting_out_rate_limits(request.timeout(STALL_TIMEOUT))
                 .await?,
         )?;
-        let reply = serde_json::from_slice::<Initialized>(&body);
-        Ok(reply
-            .map_err(|_| self.error("its reply to initialize has no providerFee"))?
-            .provider_fee)
+        let reply = serde_json::from_slice::<Initialized>(&body)
+            .map_err(|_| self.error("its reply to initialize has no providerFee"))?;
+        if let Some(reason) = reply.untried {
+            tracing::warn!(
+                "file {} cannot be tried with your parameters before it is paid, and with the \
+                 default ones {}",
+                file.unwrap_or(0),
+                ddokit_fetch::printable(&reason)
+            );
+        }
+        Ok(reply.provider_fee)
     }
 
     /// Starts a download. `resume` is the offset to continue from, and the ETag that the file must

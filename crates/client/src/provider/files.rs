@@ -71,7 +71,7 @@ impl Provider {
                 .to_ascii_lowercase();
             if file["valid"] != true {
                 dead(file["error"].as_str().map(printable))
-            } else if media_type.starts_with("text/html") {
+            } else if media_type.starts_with("text/html") || media_type.contains("xhtml") {
                 Condition::WebPage
             } else {
                 Condition::Fetchable

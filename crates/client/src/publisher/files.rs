@@ -2,7 +2,7 @@
 
 use ddokit_ddo::{Ddo, Draft, ServiceDraft};
 use futures_util::{StreamExt, TryStreamExt, stream};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::Publisher;
 use crate::{
@@ -48,7 +48,9 @@ impl Publisher {
                     Condition::Dead(reason)
                         if service.requires_parameters() && !objects.is_empty() =>
                     {
-                        format!("cannot be fetched by the provider without parameters: {reason}")
+                        format!(
+                            "cannot be fetched by the provider with the default parameters: {reason}"
+                        )
                     }
                     Condition::Dead(reason) => {
                         format!("cannot be fetched by the provider: {reason}")
@@ -66,7 +68,11 @@ impl Publisher {
     async fn try_clear_files(&self, service: ServiceDraft<'_>) -> Result<Vec<Condition>, Error> {
         let provider = self.service_provider(service)?;
         let files = service.file_objects();
-        let tries: Vec<_> = files.iter().map(|file| try_file(&provider, file)).collect();
+        let defaults = service.default_parameters();
+        let tries: Vec<_> = files
+            .iter()
+            .map(|file| try_file(&provider, file, &defaults))
+            .collect();
         stream::iter(tries)
             .buffered(FILES_AT_ONCE)
             .try_collect()
@@ -93,15 +99,22 @@ impl Publisher {
     }
 }
 
-async fn try_file(provider: &Provider, file: &Value) -> Result<Condition, Error> {
+async fn try_file(
+    provider: &Provider,
+    file: &Value,
+    defaults: &Map<String, Value>,
+) -> Result<Condition, Error> {
     if is_example(file) {
         return Ok(Condition::Dead("its URL is only an example's".to_owned()));
     }
     // Nothing else of the object, which the provider would read as a question about a service.
-    let question: Value = ["type", "url", "method", "headers", "hash", "transactionId"]
+    let mut question: Value = ["type", "url", "method", "headers", "hash", "transactionId"]
         .into_iter()
         .filter_map(|key| Some((key, file.get(key)?.clone())))
         .collect();
+    if !defaults.is_empty() {
+        question["userdata"] = defaults.clone().into();
+    }
     let conditions = provider.conditions(&question).await?;
     Ok(conditions
         .into_iter()

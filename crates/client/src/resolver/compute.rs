@@ -41,7 +41,7 @@ impl Resolver {
         let decide =
             |files| compute.decide(Algorithm::Published(&algorithm, files), job.needs_network);
         let mut unchecked = decide(None);
-        // Only a refusal for a change can turn on the files.
+        // The files' checksum matters only if the refusal is for a changed algorithm.
         if !unchecked.changed || !compute.pins_files_of(&algorithm) {
             return Ok(unchecked);
         }

@@ -1,11 +1,11 @@
 //! One service of a draft.
 
 use alloy_primitives::{Address, hex};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::{Draft, ServiceValues, given};
 use crate::{
-    envelope, files,
+    default_parameters, envelope, files,
     validate::shape::{items_of, text_of},
 };
 
@@ -71,6 +71,16 @@ impl<'a> ServiceDraft<'a> {
         parameters
             .iter()
             .any(|parameter| parameter["required"] == true)
+    }
+
+    /// The values that a provider tries its files with.
+    #[doc(hidden)]
+    pub fn default_parameters(self) -> Map<String, Value> {
+        let services = self.draft.0.services().unwrap_or_default();
+        let declared = services
+            .get(self.index)
+            .and_then(|service| service.consumer_parameters());
+        default_parameters(&declared.unwrap_or_default())
     }
 
     /// Its clear file objects.

@@ -43,6 +43,10 @@ pub(super) enum Initialization {
         /// The signed fee, to be passed to `startOrder`.
         #[schema(value_type = Object)]
         provider_fee: Value,
+        /// What the file's host answered to the default parameters, if it refused them. It may
+        /// still take the consumer's.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        untried: Option<String>,
     },
 }
 
@@ -93,17 +97,21 @@ pub(super) async fn initialize(
     }
     let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
     // ocean.js leaves the parameters out until it downloads.
-    if let Some(userdata) = userdata(&uri, &query) {
-        offer.parameters(Some(&userdata))?;
-    }
-    match offer.probe(file, false).run(&app).await {
-        Err(failure) if !offer.may_want_parameters(&failure) => return Err(failure.into()),
-        _ => {}
-    }
+    let chosen = userdata(&uri, &query)
+        .map(|userdata| offer.parameters(Some(&userdata)))
+        .transpose()?;
+    let untried = match offer.probe(file, false).run(&app).await {
+        Ok(_) => None,
+        Err(failure) if offer.may_want_parameters(&failure, chosen.as_ref()) => {
+            Some(failure.message)
+        }
+        Err(failure) => return Err(failure.into()),
+    };
     Ok(Json(Initialization::Terms {
         datatoken: offer.datatoken.to_string(),
         nonce: app.store.nonce(consumer).await?.to_string(),
         provider_fee: Quote::free(&app.wallet, offer.datatoken, service_id).to_json(),
+        untried,
     }))
 }
 

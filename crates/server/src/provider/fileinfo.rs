@@ -5,7 +5,7 @@ use ddokit_ddo::{BadFiles, File};
 use ddokit_did::json;
 use futures_util::{FutureExt, StreamExt, stream};
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use tokio::time::{Instant, timeout_at};
 use utoipa::ToSchema;
 
@@ -36,7 +36,7 @@ struct FileInfoRequest {
     checksum: Option<bool>,
     /// With false, a service's files are only listed, and no host is asked.
     probe: Option<bool>,
-    /// It is checked, and not sent to the file's host.
+    /// For a service it is checked, and not sent to the file's host.
     userdata: Option<Value>,
     r#type: Option<String>,
     url: Option<String>,
@@ -103,7 +103,10 @@ pub(super) async fn fileinfo(
         let kind = file.kind();
         let probe = Probe {
             file,
-            parameters: Map::new(),
+            parameters: fields.json["userdata"]
+                .as_object()
+                .cloned()
+                .unwrap_or_default(),
             wants_checksum: checksum,
             is_published: false,
         };
@@ -117,9 +120,11 @@ pub(super) async fn fileinfo(
 
     let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
     // ocean.py sends its parameters before it pays.
-    if fields.json["userdata"].is_object() && !checksum {
-        offer.parameters(Some(&json::to_string(&fields.json["userdata"])))?;
-    }
+    let userdata =
+        Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);
+    let chosen = userdata
+        .map(|userdata| offer.parameters(Some(&json::to_string(userdata))))
+        .transpose()?;
     let inspect = async |file: Result<File, BadFiles>| {
         let probe = offer.probe(file.map_err(|problem| problem.to_string())?, checksum);
         if fields.json["probe"] == false {
@@ -128,7 +133,7 @@ pub(super) async fn fileinfo(
         let outcome = timeout_at(deadline, probe.run(&app)).await;
         match outcome.unwrap_or(Err(ddokit_fetch::Error::Timeout.into())) {
             Ok(facts) => Ok(Some(facts)),
-            Err(failure) if offer.may_want_parameters(&failure) => Ok(None),
+            Err(failure) if offer.may_want_parameters(&failure, chosen.as_ref()) => Ok(None),
             Err(failure) => Err(failure.message),
         }
     };

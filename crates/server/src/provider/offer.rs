@@ -101,10 +101,19 @@ impl Offer {
         }
     }
 
-    /// Whether a host may have refused a try only because the consumer's values were not in it.
-    pub(super) fn may_want_parameters(&self, failure: &Unfetched) -> bool {
+    /// Whether a host may have refused a try only because it had the defaults, and not the
+    /// consumer's values. `chosen` has those, if the consumer has given them yet.
+    pub(super) fn may_want_parameters(
+        &self,
+        failure: &Unfetched,
+        chosen: Option<&Map<String, Value>>,
+    ) -> bool {
+        let declared = self.declared();
         let is_required = |parameter: &ConsumerParameter<'_>| parameter.required() == Some(true);
-        matches!(failure.status, Some(400 | 404 | 422)) && self.declared().iter().any(is_required)
+        let may_differ = chosen.map_or(declared.iter().any(is_required), |chosen| {
+            *chosen != default_parameters(&declared)
+        });
+        may_differ && matches!(failure.status, Some(400 | 404 | 422 | 500))
     }
 
     fn declared(&self) -> Vec<ConsumerParameter<'_>> {

@@ -14,9 +14,15 @@ use ddokit_ddo::File;
 use ddokit_fetch::Error;
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
-use tokio::time::{Instant, timeout};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, timeout},
+};
 
-use super::upstream::{Unfetched, Upstream};
+use super::{
+    source::UNKNOWN_TYPE,
+    upstream::{Unfetched, Upstream},
+};
 use crate::App;
 
 /// A file may be tried this often in a row, and then once in each interval.
@@ -24,8 +30,10 @@ const BURST: u32 = 4;
 /// More, because whoever checks an algorithm has to wait for a new try.
 const CHECKSUM_BURST: u32 = 10;
 const INTERVAL: Duration = Duration::from_secs(60);
-/// A file that failed is tried again sooner, so that a host that is back can sell again.
+/// A file that failed is tried again sooner, so that a host that is back can sell again. This
+/// doubles with each further failure, up to the usual interval.
 const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(5);
+const MAX_TRIES_AT_ONCE: usize = 32;
 const MAX_REMEMBERED_FILES: usize = 100_000;
 const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
 pub(super) const TIMEOUT: Duration = Duration::from_secs(50);
@@ -63,22 +71,37 @@ pub(crate) struct Probes {
     unpublished: Table,
 }
 
-#[derive(Default)]
-struct Table(Mutex<HashMap<B256, Arc<tokio::sync::Mutex<History>>>>);
+struct Table {
+    histories: Mutex<HashMap<B256, Arc<tokio::sync::Mutex<History>>>>,
+    permits: Arc<Semaphore>,
+}
+
+impl Default for Table {
+    fn default() -> Self {
+        Self {
+            histories: Mutex::default(),
+            permits: Arc::new(Semaphore::new(MAX_TRIES_AT_ONCE)),
+        }
+    }
+}
 
 #[derive(Default)]
 struct History {
     last: Option<(Instant, Outcome)>,
-    /// When the tries so far will all have been earned back, at one for each interval.
-    rested: Option<Instant>,
+    /// When a whole burst is allowed again. Each try moves it on by one interval.
+    refilled_at: Option<Instant>,
+    /// How many tries in a row have failed.
+    failures: u32,
 }
 
 impl History {
     /// The last outcome, if the file may not be tried again yet.
-    fn standing(&self, now: Instant, burst: u32) -> Option<&Outcome> {
+    fn while_limited(&self, now: Instant, burst: u32) -> Option<&Outcome> {
         let (time, outcome) = self.last.as_ref()?;
-        let has_tries = self.rested? <= now + INTERVAL * (burst - 1);
-        let may_have_recovered = outcome.is_err() && *time + INTERVAL_AFTER_FAILURE <= now;
+        let has_tries = self.refilled_at? <= now + INTERVAL * (burst - 1);
+        let doublings = self.failures.saturating_sub(burst).min(4);
+        let pause = INTERVAL_AFTER_FAILURE * (1 << doublings);
+        let may_have_recovered = outcome.is_err() && *time + pause <= now;
         (!has_tries && !may_have_recovered).then_some(outcome)
     }
 
@@ -89,15 +112,23 @@ impl History {
     }
 
     fn record(&mut self, now: Instant, burst: u32, outcome: Outcome) {
-        let rested = self.rested.map_or(now, |rested| rested.max(now)) + INTERVAL;
-        self.rested = Some(rested.min(now + INTERVAL * burst));
+        let refilled_at = self.refilled_at.map_or(now, |time| time.max(now)) + INTERVAL;
+        self.refilled_at = Some(refilled_at.min(now + INTERVAL * burst));
+        self.failures = if outcome.is_ok() {
+            0
+        } else {
+            self.failures + 1
+        };
         self.last = Some((now, outcome));
     }
 }
 
 impl Table {
     fn history(&self, key: B256) -> Arc<tokio::sync::Mutex<History>> {
-        let mut table = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut table = self
+            .histories
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         if table.len() >= MAX_REMEMBERED_FILES {
             table.clear();
         }
@@ -117,13 +148,20 @@ impl Probe {
         let mut history = self.history(&app.probes).lock_owned().await;
         if let Some(outcome) = history
             .since(arrival)
-            .or(history.standing(Instant::now(), burst))
+            .or(history.while_limited(Instant::now(), burst))
         {
             return outcome.clone();
         }
+        let permit = self
+            .table(&app.probes)
+            .permits
+            .clone()
+            .acquire_owned()
+            .await;
         let app = app.clone();
         // A task of its own, so that a caller who hangs up still leaves a result.
         let task = tokio::spawn(async move {
+            let _permit = permit;
             let outcome = timeout(TIMEOUT, self.inspect(&app.upstream)).await;
             let outcome = outcome.unwrap_or(Err(Error::Timeout.into()));
             history.record(Instant::now(), burst, outcome.clone());
@@ -151,10 +189,14 @@ impl Probe {
             "{location} {:?} {}",
             self.parameters, self.wants_checksum
         ));
+        self.table(probes).history(key)
+    }
+
+    fn table<'a>(&self, probes: &'a Probes) -> &'a Table {
         if self.is_published {
-            probes.published.history(key)
+            &probes.published
         } else {
-            probes.unpublished.history(key)
+            &probes.unpublished
         }
     }
 
@@ -182,9 +224,24 @@ impl Probe {
             let sha256 = B256::from_slice(&hasher.finalize());
             facts.checksum = Some(Checksum { sha256, taken_at });
             facts.length = Some(read);
+        } else if source.needs_a_look {
+            let start = source.chunk().await?.unwrap_or_default();
+            if is_html(&start) && facts.content_type == UNKNOWN_TYPE {
+                facts.content_type = "text/html".to_owned();
+            }
         }
         Ok(facts)
     }
+}
+
+fn is_html(start: &[u8]) -> bool {
+    let start = start.trim_ascii_start();
+    let starts_with = |tag: &&[u8]| {
+        start
+            .get(..tag.len())
+            .is_some_and(|it| it.eq_ignore_ascii_case(tag))
+    };
+    [&b"<!doctype html"[..], b"<html"].iter().any(starts_with)
 }
 
 #[cfg(test)]
@@ -197,7 +254,7 @@ mod tests {
         let mut history = History::default();
         let mut tries = 0;
         for now in (0..3600).map(|second| start + Duration::from_secs(second)) {
-            if history.standing(now, BURST).is_none() {
+            if history.while_limited(now, BURST).is_none() {
                 history.record(now, BURST, outcome.clone());
                 tries += 1;
             }
@@ -206,8 +263,9 @@ mod tests {
     }
 
     #[test]
-    fn a_file_is_tried_once_a_minute_after_a_burst_and_a_dead_one_every_five_seconds() {
+    fn a_file_is_tried_once_a_minute_after_a_burst_and_a_dead_one_a_few_times_more() {
         assert_eq!(tries(&Ok(Facts::default())), 4 + 59);
-        assert_eq!(tries(&Err(Error::Timeout.into())), 4 + 719);
+        // After 5, 10, 20 and 40 seconds, and then once a minute.
+        assert_eq!(tries(&Err(Error::Timeout.into())), 4 + 4 + 58);
     }
 }

@@ -8,10 +8,16 @@ use futures_util::{
     StreamExt, TryStreamExt,
     stream::{self, BoxStream},
 };
-use tokio::io::{AsyncBufReadExt, AsyncRead};
+use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncRead, AsyncReadExt};
 use tokio_util::io::{ReaderStream, StreamReader};
 
 const DECODED_CHUNK_BYTES: usize = 64 << 10;
+/// As many as curl undoes.
+const MAX_ENCODINGS: usize = 5;
+const GZIP_FIRST_BYTE: u8 = 0x1f;
+pub(super) const UNKNOWN_TYPE: &str = "application/octet-stream";
+
+type Chunks = BoxStream<'static, Result<Bytes, Error>>;
 
 /// What a host answered. None of it says where the file is, except for `validator`.
 pub(super) struct Source {
@@ -26,7 +32,9 @@ pub(super) struct Source {
     pub(super) validator: Option<String>,
     /// An encoding that is left for the client to undo.
     pub(super) encoding: Option<&'static str>,
-    body: BoxStream<'static, Result<Bytes, Error>>,
+    /// Whether the headers leave open that the body is a web page, or cannot be decoded.
+    pub(super) needs_a_look: bool,
+    body: Chunks,
 }
 
 /// The content encodings that are undone here.
@@ -38,14 +46,16 @@ pub(super) enum Encoding {
 }
 
 impl Encoding {
-    pub(super) fn of(response: &Response) -> Option<Self> {
+    /// Those of a reply, in the order in which they were applied.
+    pub(super) fn of(response: &Response) -> Vec<Self> {
         // Object stores also list what is no encoding, such as `aws-chunked` or `UTF-8`.
-        encodings(response).find_map(|name| match name.as_str() {
+        let known = encodings(response).filter_map(|name| match name.as_str() {
             "gzip" | "x-gzip" => Some(Self::Gzip),
             "deflate" => Some(Self::Deflate),
             "br" => Some(Self::Brotli),
             _ => None,
-        })
+        });
+        known.collect()
     }
 }
 
@@ -53,20 +63,29 @@ impl Source {
     pub(super) async fn new(status: u16, response: Response) -> Result<Self, Error> {
         let header = |name| response.header(name).map(str::to_owned);
         let length = header("content-length").and_then(|length| length.parse().ok());
-        let encoding = Encoding::of(&response).filter(|_| length != Some(0));
+        let layers = if length == Some(0) {
+            Vec::new()
+        } else {
+            Encoding::of(&response)
+        };
+        if layers.len() > MAX_ENCODINGS {
+            return Err(Error::Undecodable);
+        }
         let is_zstd = encodings(&response).any(|name| name == "zstd");
-        Ok(Self {
+        let mut source = Self {
             status,
             content_type: content_type(&response).to_owned(),
-            length: length.filter(|_| encoding.is_none()),
+            length: length.filter(|_| layers.is_empty()),
             content_range: header("content-range"),
             validator: header("etag").or(header("last-modified")),
             encoding: is_zstd.then_some("zstd"),
-            body: match encoding {
-                Some(encoding) => decoded(chunks(response), encoding).await?,
-                None => chunks(response),
-            },
-        })
+            needs_a_look: !layers.is_empty() || header("content-type").is_none(),
+            body: chunks(response),
+        };
+        for encoding in layers.into_iter().rev() {
+            source.body = decoded(source.body, encoding).await?;
+        }
+        Ok(source)
     }
 
     /// The next piece of the body, or `None` at its end.
@@ -82,24 +101,20 @@ fn encodings(response: &Response) -> impl Iterator<Item = String> {
         .map(|name| name.trim().to_ascii_lowercase())
 }
 
-fn chunks(response: Response) -> BoxStream<'static, Result<Bytes, Error>> {
+fn chunks(response: Response) -> Chunks {
     let next =
         async |mut response: Response| Ok(response.chunk().await?.map(|chunk| (chunk, response)));
     stream::try_unfold(response, next).boxed()
 }
 
 /// Decodes a piece at a time, so that memory does not depend on how well the file compresses.
-async fn decoded(
-    body: BoxStream<'static, Result<Bytes, Error>>,
-    encoding: Encoding,
-) -> Result<BoxStream<'static, Result<Bytes, Error>>, Error> {
+async fn decoded(body: Chunks, encoding: Encoding) -> Result<Chunks, Error> {
     let cause = |error: io::Error| error.downcast().unwrap_or(Error::Undecodable);
     let mut reader = StreamReader::new(body.map_err(io::Error::other));
     let decoder: Pin<Box<dyn AsyncRead + Send>> = match encoding {
         Encoding::Gzip => {
-            let mut decoder = GzipDecoder::new(reader);
-            decoder.multiple_members(true);
-            Box::pin(decoder)
+            let chunks = stream::try_unfold(GzipDecoder::new(reader), next_of_gzip);
+            return Ok(chunks.map_err(cause).boxed());
         }
         Encoding::Brotli => Box::pin(BrotliDecoder::new(reader)),
         // The standard asks for zlib's header, and browsers also read the data without it.
@@ -110,6 +125,21 @@ async fn decoded(
     };
     let chunks = ReaderStream::with_capacity(decoder, DECODED_CHUNK_BYTES);
     Ok(chunks.map_err(cause).boxed())
+}
+
+/// A gzip file may have several members, and padding after the last.
+async fn next_of_gzip<R: AsyncBufRead + Unpin>(
+    mut decoder: GzipDecoder<R>,
+) -> io::Result<Option<(Bytes, GzipDecoder<R>)>> {
+    let mut chunk = Vec::with_capacity(DECODED_CHUNK_BYTES);
+    while decoder.read_buf(&mut chunk).await? == 0 {
+        let mut rest = decoder.into_inner();
+        if rest.fill_buf().await?.first() != Some(&GZIP_FIRST_BYTE) {
+            return Ok(None);
+        }
+        decoder = GzipDecoder::new(rest);
+    }
+    Ok(Some((chunk.into(), decoder)))
 }
 
 fn content_type(response: &Response) -> &str {
@@ -124,5 +154,5 @@ fn content_type(response: &Response) -> &str {
                 .bytes()
                 .all(|b| b.is_ascii_alphanumeric() || b"/.+-".contains(&b))
     };
-    kind.filter(is_plain).unwrap_or("application/octet-stream")
+    kind.filter(is_plain).unwrap_or(UNKNOWN_TYPE)
 }

@@ -8,6 +8,7 @@ use ddokit_ddo::{File, gateway_path};
 use ddokit_did::json;
 use ddokit_fetch::{Error, Fetcher, Hosts, Request, parse_url};
 use serde_json::{Map, Value};
+use url::form_urlencoded;
 
 use super::source::{Encoding, Source};
 use crate::{Config, refusal::Refusal};
@@ -17,7 +18,8 @@ const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 const GATEWAYS_TIMEOUT: Duration = Duration::from_secs(45);
 /// These describe a connection or a body. A publisher who copied them from a browser copied those
 /// of another request.
-const OWN_HEADERS: [&str; 7] = [
+const OWN_HEADERS: [&str; 8] = [
+    "accept-encoding",
     "connection",
     "content-length",
     "expect",
@@ -162,16 +164,29 @@ impl Upstream {
     }
 }
 
-/// A POST has the parameters as its JSON body, as Ocean's Provider sends them.
+/// A POST has the parameters as its JSON body, as Ocean's Provider sends them, unless the
+/// publisher's headers call it a form.
 fn url_request(
     url: &str,
     is_post: bool,
     headers: &[(String, String)],
     parameters: &Map<String, Value>,
 ) -> Result<Request, Error> {
+    let is_form = headers.iter().any(|(name, value)| {
+        name.eq_ignore_ascii_case("content-type") && value.contains("x-www-form-urlencoded")
+    });
     let request = match (is_post, parameters.is_empty()) {
         (false, _) => Request::get(url),
         (true, true) => Request::empty_post(url),
+        (true, false) if is_form => {
+            let pairs = parameters
+                .iter()
+                .map(|(name, value)| (name, json::text(value)));
+            let body = form_urlencoded::Serializer::new(String::new())
+                .extend_pairs(pairs)
+                .finish();
+            Request::post(url, "application/x-www-form-urlencoded", body.into_bytes())
+        }
         (true, false) => {
             let body = json::to_string(&parameters.clone().into());
             Request::post(url, "application/json", body.into_bytes())
@@ -203,7 +218,7 @@ async fn fetch(
             .await?;
         match response.status() {
             // A range of compressed bytes cannot be decoded, and some hosts refuse any range.
-            206 | 416 if Encoding::of(&response).is_some() => {}
+            206 | 416 if !Encoding::of(&response).is_empty() => {}
             400 | 405 | 501 => {}
             status @ (206 | 416) => return Ok(Source::new(status, response).await?),
             status if is_whole(status) => return Ok(Source::new(200, response).await?),
