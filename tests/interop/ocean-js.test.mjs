@@ -44,7 +44,8 @@ for (const contracts of ['ours', "Ocean's"]) {
     const did = await createAsset('N', 'S', alice, [file], 1, ddo, true, server, ZeroAddress, aquarius)
     const [{ id, datatokenAddress }] = (await aquarius.waitForIndexer(did, undefined, undefined, 50, 400)).services
     const [info] = await ProviderInstance.checkDidFiles(did, id, server, true)
-    assert.deepEqual([info.contentLength, `0x${info.checksum}`], ['10', sha256(Buffer.from('rain at /a'))])
+    // The host was asked with the parameter's default, and a dataset gets no checksum.
+    assert.deepEqual([info.contentLength, info.checksum], [`${'rain at /a?year=0'.length}`, undefined])
     await (await new Datatoken(alice, CHAIN_ID).mint(datatokenAddress, alice.address, '1', bob.address)).wait()
 
     const { providerFee } = await ProviderInstance.initialize(did, id, 0, bob.address, server)
