@@ -157,3 +157,31 @@ pub fn create_nft(owner: Address) -> Vec<u8> {
     }
     .abi_encode()
 }
+
+/// Encrypts to a provider's key.
+pub type Encrypt = fn(&[u8]) -> Vec<u8>;
+
+/// Writes a valid document of about 1 MB, which compresses to little. It may be encrypted too.
+pub fn set_large_metadata(
+    nft: Address,
+    token: Address,
+    name: &str,
+    encrypt: Option<Encrypt>,
+) -> Vec<u8> {
+    let mut large = crate::document(nft, token, name);
+    large["metadata"]["additionalInformation"] = serde_json::json!({"padding": "PADDING"});
+    let text = large
+        .to_string()
+        .replace("PADDING", &"x".repeat(1_000_000))
+        .into_bytes();
+    let packed = ddokit_ddo::envelope::compress(&text);
+    match encrypt {
+        Some(encrypt) => set_metadata(
+            "https://example.com",
+            3,
+            &encrypt(&packed),
+            ddokit_ddo::envelope::hash(&text),
+        ),
+        None => set_metadata("", 1, &packed, ddokit_ddo::envelope::hash(&text)),
+    }
+}

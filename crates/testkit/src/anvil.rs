@@ -1,6 +1,6 @@
 use std::{path::PathBuf, process::Stdio};
 
-use alloy_primitives::{Address, Bytes, U64, address};
+use alloy_primitives::{Address, B256, Bytes, U64, address};
 use alloy_sol_types::SolCall;
 use serde_json::{Value, json};
 use tokio::{
@@ -44,6 +44,19 @@ impl Anvil {
     /// Starts one on the Prague fork.
     pub async fn start() -> Self {
         Self::with(&["--hardfork", "prague"]).await
+    }
+
+    /// Starts one whose blocks hold thousands of transactions.
+    pub async fn roomy() -> Self {
+        Self::with(&[
+            "--hardfork",
+            "prague",
+            "--order",
+            "fifo",
+            "--gas-limit",
+            "10000000000",
+        ])
+        .await
     }
 
     /// Starts one with these arguments.
@@ -185,6 +198,42 @@ impl Anvil {
             .await;
         assert_eq!(receipt["status"], "0x1", "{receipt}");
         receipt
+    }
+
+    /// Has a stranger's contract log `count` events with this topic and `bytes` of data, in one
+    /// transaction.
+    pub async fn flood(&self, topic: B256, count: u32, bytes: u32) {
+        // Creation code: count down to 0, with a LOG1 in each round.
+        let code = format!("62{count:06x}5b7f{topic:x}62{bytes:06x}5fa1600190038060045700");
+        let gas = U64::from(4_000_000 + u64::from(count) * (1000 + 8 * u64::from(bytes)));
+        let transaction = json!({"from": ACCOUNTS[0].0, "data": format!("0x{code}"), "gas": gas});
+        let sent = self.rpc("eth_sendTransaction", json!([transaction])).await;
+        let count = async || {
+            self.rpc("eth_getTransactionByHash", json!([sent])).await["blockNumber"]
+                .as_str()
+                .map(drop)
+        };
+        crate::eventually("the flood", count).await;
+    }
+
+    /// Mines these calls of one account in one block.
+    pub async fn send_in_one_block(&self, from: Address, calls: Vec<(Address, Vec<u8>)>) {
+        let first = self.sent(from, "pending").await;
+        let end = first + calls.len() as u64;
+        self.automine(false).await;
+        for (nonce, (to, data)) in (first..).zip(calls) {
+            let call = json!({
+                "from": from,
+                "to": to,
+                "gas": U64::from(1_400_000 + 50 * data.len()),
+                "data": Bytes::from(data),
+                "nonce": U64::from(nonce),
+            });
+            self.rpc("eth_sendTransaction", json!([call])).await;
+        }
+        self.mine(1).await;
+        self.automine(true).await;
+        assert_eq!(self.sent(from, "latest").await, end);
     }
 
     /// What a contract answers to a call.

@@ -13,7 +13,7 @@ use tokio::{
     process::{Child, Command},
 };
 
-use crate::{ACCOUNTS, Answer, Anvil, eventually, get};
+use crate::{ACCOUNTS, Answer, Anvil, eventually, get, post};
 
 /// The `ddokit` binary, in a directory of its own and with nothing of this process's environment.
 /// Clones share it.
@@ -22,6 +22,8 @@ pub struct Cli {
     binary: PathBuf,
     directory: Arc<TempDir>,
     environment: BTreeMap<String, String>,
+    /// Shell commands that run first, in the same process.
+    preamble: Option<String>,
 }
 
 /// How a command ended.
@@ -51,6 +53,7 @@ impl Cli {
             binary: binary.into(),
             directory: Arc::new(TempDir::new().unwrap()),
             environment: BTreeMap::new(),
+            preamble: None,
         };
         let home = cli.path("home").display().to_string();
         cli.with("HOME", home)
@@ -66,6 +69,14 @@ impl Cli {
     /// A copy that has the key of one of [`ACCOUNTS`].
     pub fn as_account(&self, index: usize) -> Self {
         self.with("DDOKIT_PRIVATE_KEY", ACCOUNTS[index].1)
+    }
+
+    /// A copy that runs after these shell commands, such as `ulimit -n 1024`.
+    pub fn after(&self, commands: &str) -> Self {
+        Self {
+            preamble: Some(commands.to_owned()),
+            ..self.clone()
+        }
     }
 
     /// A copy that has no key.
@@ -86,6 +97,12 @@ impl Cli {
     /// A command whose arguments are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(&self.binary);
+        if let Some(preamble) = &self.preamble {
+            command = Command::new("/bin/sh");
+            command
+                .args(["-c", &format!("{preamble}; exec \"$0\" \"$@\"")])
+                .arg(&self.binary);
+        }
         command
             .args(arguments.split_whitespace())
             .current_dir(self.directory.path())
@@ -199,6 +216,16 @@ impl Server {
     /// GETs a route of the cache, such as `state/retryQueue`.
     pub async fn cache(&self, route: &str) -> Answer {
         get(&format!("{}/api/aquarius/{route}", self.url)).await
+    }
+
+    /// What `/health` answers.
+    pub async fn health(&self) -> Value {
+        get(&format!("{}/health", self.url)).await.json()
+    }
+
+    /// POSTs a search.
+    pub async fn search(&self, request: &Value) -> Answer {
+        post(&format!("{}/api/aquarius/assets/query", self.url), request).await
     }
 
     /// Waits until it has indexed a chain's head.

@@ -114,6 +114,39 @@ impl Database {
         }
     }
 
+    /// Has PostgreSQL close every client's connection.
+    pub async fn close_connections(&self) {
+        let close = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
+            WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()";
+        self.execute(close).await;
+    }
+
+    /// The path of PostgreSQL's socket.
+    pub fn socket(&self) -> std::path::PathBuf {
+        self.directory.path().join(".s.PGSQL.5432")
+    }
+
+    /// Starts PgBouncer in front of PostgreSQL, in a pool mode, and gives it with its URL.
+    pub async fn behind_pgbouncer(&self, mode: &str) -> (tokio::process::Child, String) {
+        let path = self.directory.path().display();
+        let settings = format!(
+            "[databases]\npostgres = host={path} user=postgres\n[pgbouncer]\nlisten_port = 6432\n\
+             unix_socket_dir = {path}\nauth_type = any\npool_mode = {mode}\n\
+             server_round_robin = 1\nmin_pool_size = 4\ndefault_pool_size = 40\n"
+        );
+        let file = self.directory.path().join("pgbouncer.ini");
+        fs::write(&file, settings).unwrap();
+        let mut command = tokio::process::Command::new("pgbouncer");
+        command.arg("--quiet").arg(file).kill_on_drop(true);
+        if self.as_nobody {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        let process = command.spawn().expect("pgbouncer is on PATH");
+        let socket = self.directory.path().join(".s.PGSQL.6432");
+        crate::eventually("PgBouncer", async || socket.exists().then_some(())).await;
+        (process, format!("{}&port=6432", self.location))
+    }
+
     /// Stops PostgreSQL as a crash would, and starts it again.
     pub fn crash(&self) {
         assert!(self.run("pg_ctl", &["stop", "--mode=immediate"]));

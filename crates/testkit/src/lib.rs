@@ -8,6 +8,8 @@
 pub mod abi;
 mod anvil;
 mod cli;
+#[cfg(feature = "clock")]
+mod clock;
 mod database;
 mod files;
 mod http;
@@ -19,6 +21,8 @@ use std::path::{Path, PathBuf};
 use alloy_primitives::Address;
 pub use anvil::{ACCOUNTS, Anvil, CHAIN_ID};
 pub use cli::{Cli, Outcome, Server};
+#[cfg(feature = "clock")]
+pub use clock::ends_after;
 pub use database::{Database, Engine};
 pub use files::{FileHost, Hosted};
 pub use http::{Answer, Stub, get, post};

@@ -40,6 +40,8 @@ pub enum Fault {
     Drop,
     /// Passes it on, and then answers as the other fault does.
     After(Box<Fault>),
+    /// Passes it on, and refuses as Infura does if the result has more logs than this.
+    MaxLogs(usize),
     /// Passes it on, and edits the result.
     Edit(Arc<dyn Fn(&mut Value) + Send + Sync>),
 }
@@ -63,6 +65,15 @@ impl Fault {
             "method": request["method"],
             "params": params,
         }))
+    }
+
+    /// This fault for a request for logs, and none for any other.
+    pub fn on_logs(self, request: &Value) -> Self {
+        if request["method"] == "eth_getLogs" {
+            self
+        } else {
+            Self::None
+        }
     }
 
     /// Refuses a request for the logs of more than `blocks` blocks, with this message.
@@ -185,6 +196,14 @@ async fn answer(upstream: &str, request: &Value, mut fault: Fault) -> Response {
                 post(upstream, request).await;
                 *next
             }
+            Fault::MaxLogs(max) => {
+                let result = post(upstream, request).await.json()["result"].take();
+                if result.as_array().is_some_and(|logs| logs.len() > max) {
+                    Fault::error(-32005, &format!("query returned more than {max} results"))
+                } else {
+                    Fault::Result(result)
+                }
+            }
             Fault::Delay(pause, next) => {
                 tokio::time::sleep(pause).await;
                 *next
@@ -196,7 +215,7 @@ async fn answer(upstream: &str, request: &Value, mut fault: Fault) -> Response {
         Json(json!({"jsonrpc": "2.0", "id": request["id"], "result": result})).into_response()
     };
     match fault {
-        Fault::None | Fault::After(_) | Fault::Delay(..) => {
+        Fault::None | Fault::After(_) | Fault::Delay(..) | Fault::MaxLogs(_) => {
             post(upstream, request).await.0.body.into_response()
         }
         Fault::Text(status, text) => (StatusCode::from_u16(status).unwrap(), text).into_response(),

@@ -117,6 +117,21 @@ impl Stack {
         (created.nft, created.token)
     }
 
+    /// Creates NFTs in one block, each with a datatoken.
+    pub async fn create_nfts(&self, owner: Address, count: usize) -> Vec<(Address, Address)> {
+        let calls = vec![(self.factory, abi::create_nft(owner)); count];
+        self.anvil.send_in_one_block(owner, calls).await;
+        let filter = serde_json::json!([{"topics": [abi::TokenCreated::SIGNATURE_HASH]}]);
+        let logs: Vec<alloy_primitives::Log> =
+            serde_json::from_value(self.anvil.rpc("eth_getLogs", filter).await).unwrap();
+        let created = logs
+            .iter()
+            .map(|log| abi::TokenCreated::decode_log_data(log).unwrap());
+        created
+            .map(|created| (created.nft, created.token))
+            .collect()
+    }
+
     /// Waits until the server has indexed the chain's head.
     pub async fn synced(&self) {
         self.server.reaches(&self.anvil).await;
