@@ -17,6 +17,6 @@ pub mod w3c;
 
 pub use did::{Did, InvalidDid};
 pub use failure::{ErrorKind, Failure};
-pub use method::{Append, Logs, Method, Pending};
+pub use method::{Append, Logs, Method, Pending, Tip};
 pub use resolution::{HistoryEntry, Metadata, Resolution, Verdict, Version};
 pub use url::DidUrl;

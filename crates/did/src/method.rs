@@ -28,6 +28,18 @@ pub trait Logs: Send + Sync {
     /// Writes all of it or nothing. `false` if the list has grown meanwhile, or a name belongs to
     /// another list.
     fn append(&self, append: Append) -> Pending<'_, bool>;
+
+    /// Whether there is a list with this key or name.
+    #[doc(hidden)]
+    fn has<'a>(&'a self, name: &'a str) -> Pending<'a, bool> {
+        Box::pin(async move { Ok(self.read(name).await?.is_some()) })
+    }
+
+    /// The summary that came with a list's last append, if one did and the storage keeps them.
+    #[doc(hidden)]
+    fn tip<'a>(&'a self, _name: &'a str) -> Pending<'a, Option<Tip>> {
+        Box::pin(async { Ok(None) })
+    }
 }
 
 impl std::fmt::Debug for dyn Logs {
@@ -50,6 +62,21 @@ pub struct Append {
     pub names: Vec<String>,
     /// New names that are skipped, without an error, if another list has them already.
     pub aliases: Vec<String>,
+    /// All that the next append has to know of the list.
+    #[doc(hidden)]
+    pub summary: Option<Vec<u8>>,
+}
+
+/// The end of a list.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Tip {
+    /// The list's key.
+    pub key: String,
+    /// How many records it has.
+    pub records: usize,
+    /// From its last [`Append`].
+    pub summary: Vec<u8>,
 }
 
 impl Append {

@@ -268,3 +268,13 @@ fn an_earlier_version_of_a_revoked_did_redirects_nowhere() {
     });
     assert_eq!(statuses, [303, 410]);
 }
+
+#[test]
+fn a_did_has_2048_bytes_and_a_did_url_8192() {
+    for extra in [0, 1] {
+        let did = format!("{DID:1<0$}", 2048 + extra);
+        let url = format!("{:1<1$}", format!("{DID}#"), 8192 + extra);
+        assert_eq!(did.parse::<ddokit_did::Did>().is_ok(), extra == 0);
+        assert_eq!(url.parse::<ddokit_did::DidUrl>().is_ok(), extra == 0);
+    }
+}

@@ -25,6 +25,8 @@ pub struct Record {
     id: Id,
     claims: Vec<(Value, Timestamp)>,
     hashes: Vec<String>,
+    /// How many claims came before those, if it was made from a tip.
+    earlier: usize,
     bytes: usize,
     /// The keys that may sign the next claim.
     signers: Vec<(String, PublicKey)>,
@@ -37,9 +39,48 @@ impl Record {
             id,
             claims: Vec::new(),
             hashes: Vec::new(),
+            earlier: 0,
             bytes: 0,
             signers: Vec::new(),
         }
+    }
+
+    /// All that [`apply`](Self::apply) has to know of the claims so far. It does not grow with them.
+    #[doc(hidden)]
+    pub fn tip(&self) -> Value {
+        json!({
+            "count": self.count(),
+            "bytes": self.bytes,
+            "hash": self.hashes.last(),
+            "claim": self.claims.last().map(|(claim, _)| claim),
+            "time": self.claims.last().map(|(_, time)| time.to_string()),
+        })
+    }
+
+    /// A record that has only the last claim, and accepts the same next ones as the whole. The tip
+    /// is believed, so it must come from the caller's own store.
+    #[doc(hidden)]
+    pub fn from_tip(id: Id, mut tip: Value) -> Option<Self> {
+        let claim = tip.get_mut("claim")?.take();
+        let document = &claim["claim"]["document"];
+        Some(Self {
+            signers: if document.is_null() {
+                Vec::new()
+            } else {
+                signers(&id, document).ok()?
+            },
+            hashes: vec![tip["hash"].as_str()?.to_owned()],
+            earlier: (tip["count"].as_u64()? as usize).checked_sub(1)?,
+            bytes: tip["bytes"].as_u64()? as usize,
+            claims: vec![(claim, tip["time"].as_str()?.parse().ok()?)],
+            id,
+        })
+    }
+
+    /// How many claims the DID has.
+    #[doc(hidden)]
+    pub fn count(&self) -> usize {
+        self.earlier + self.claims.len()
     }
 
     /// The DID.
@@ -219,7 +260,7 @@ impl Record {
                 "issuer, claim.id and claim.document.id must all be the DID",
             ))
         } else if claim["id"] != self.next_id() || claim["previous"] != json!(self.hashes.last()) {
-            Err(Error::OutOfOrder(self.claims.len() + 1))
+            Err(Error::OutOfOrder(self.count() + 1))
         } else if domain.is_none() || self.domain().is_some_and(|first| Some(first) != domain) {
             Err(Error::Malformed(
                 "signature.domain must name the registry that the DID was registered for",
@@ -227,7 +268,7 @@ impl Record {
         } else if bytes > MAX_CLAIM_BYTES {
             Err(Error::Malformed("a claim has at most 64 KiB"))
         } else if !document.is_null()
-            && (self.claims.len() >= MAX_CLAIMS || self.bytes + bytes > MAX_TOTAL_BYTES)
+            && (self.count() >= MAX_CLAIMS || self.bytes + bytes > MAX_TOTAL_BYTES)
         {
             Err(Error::Malformed(
                 "a DID has at most 10,000 versions and 48 MiB; it can still be revoked",
@@ -245,7 +286,7 @@ impl Record {
     }
 
     fn next_id(&self) -> String {
-        format!("{}/credentials/{}", self.id, self.claims.len() + 1)
+        format!("{}/credentials/{}", self.id, self.count() + 1)
     }
 }
 

@@ -273,3 +273,77 @@ fn a_claim_with_digits_that_its_signature_does_not_cover_is_refused() {
         .unwrap_err();
     assert!(refusal.to_string().contains("more digits"), "{refusal}");
 }
+
+#[test]
+fn a_tip_judges_every_next_claim_as_the_whole_record_does() {
+    let mut key = new_key();
+    let mut record = registered(&key);
+    let mut claims = vec![record.claims()[0].0.clone()];
+    for round in 0..5 {
+        let next = new_key();
+        let rotated = record.without_key(record.with_key(record.document().unwrap(), &next), &key);
+        let proper = signed(&record, if round < 4 { rotated } else { Value::Null }, &key);
+        let mut forged = proper.clone();
+        forged["issued"] = "2020-01-01T00:00:00Z".into();
+        claims.extend([forged, signed(&record, Value::Null, &key), proper.clone()]);
+        for _ in 0..2 {
+            for claim in &claims {
+                let mut tip = Record::from_tip(record.id().clone(), record.tip()).unwrap();
+                let mut whole = record.clone();
+                assert_eq!(
+                    tip.apply(claim.clone(), TIME),
+                    whole.apply(claim.clone(), TIME)
+                );
+                assert_eq!(tip.tip(), whole.tip());
+            }
+            drop(record.apply(proper.clone(), TIME));
+        }
+        key = next;
+    }
+    assert!(record.is_revoked());
+}
+
+#[test]
+fn claims_may_reach_each_limit_and_a_full_did_can_still_be_revoked() {
+    let key = new_key();
+    let first = registered(&key);
+    let accepts = |record: &Record, document: &Value| {
+        let claim = record.sign(document.clone(), &key, "test", TIME);
+        claim
+            .and_then(|claim| record.clone().apply(claim, TIME))
+            .is_ok()
+    };
+    let with = |member: &str, value: usize| {
+        let mut tip = first.tip();
+        tip[member] = value.into();
+        Record::from_tip(first.id().clone(), tip).unwrap()
+    };
+    let mut document = first.document().unwrap().clone();
+    document["padding"] = "".into();
+    let mut second = first.clone();
+    second
+        .apply(signed(&first, document.clone(), &key), TIME)
+        .unwrap();
+    let size = |record: &Record| record.tip()["bytes"].as_u64().unwrap() as usize;
+    let bytes = size(&second) - size(&first);
+
+    for extra in [0, 1] {
+        for record in [
+            with("count", 9_999 + extra),
+            with("bytes", (48 << 20) - bytes + extra),
+        ] {
+            assert_eq!(accepts(&record, &document), extra == 0);
+            assert!(accepts(&record, &Value::Null));
+        }
+        let mut large = document.clone();
+        large["padding"] = "x".repeat((64 << 10) - bytes + extra).into();
+        let mut deep = document.clone();
+        // The claim and its two members above this one are levels too.
+        deep["padding"] = (3..100 + extra).fold(json!(1), |inner, _| json!([inner]));
+        let add_key = |document: Value, _| first.with_key(&document, &new_key());
+        let crowded = (1..64 + extra).fold(document.clone(), add_key);
+        for (index, document) in [large, deep, crowded].iter().enumerate() {
+            assert_eq!(accepts(&first, document), extra == 0, "{index}");
+        }
+    }
+}

@@ -6,7 +6,7 @@ use ddokit_did::json;
 use serde_json::json;
 
 use crate::{
-    Entry, Error, Id, Log, MAX_LOG_BYTES,
+    Chain, Entry, Error, Id, Log, MAX_LOG_BYTES,
     entry::{CLONE, DELEGATE},
 };
 
@@ -19,21 +19,36 @@ impl Log {
     /// Adds a change, if the log still verifies with it and every part of it belongs to this DID.
     /// Returns the part that was new. After an error the log is unchanged.
     pub fn admit(&mut self, change: Self) -> Result<Self, Error> {
+        self.admit_by(change, Self::verify, |_| ())
+            .map(|(new, _)| new)
+    }
+
+    /// As [`admit`](Self::admit), with its own way to verify the extended log. If anything was new,
+    /// it also gives what `inspect` makes of the chain.
+    pub(crate) fn admit_by<T>(
+        &mut self,
+        change: Self,
+        verify: fn(&Self) -> Result<Chain<'_>, Error>,
+        inspect: impl FnOnce(&Chain<'_>) -> T,
+    ) -> Result<(Self, Option<T>), Error> {
         if change.sealed.len() > MAX_UNVERIFIED_ENTRIES {
             return Err(Error::TooLong);
         }
         let new = self.missing_from_self(change);
         if new.is_empty() {
-            return Ok(new);
+            return Ok((new, None));
         }
         let mut extended = self.clone();
         extended.extend(new.clone());
-        extended.check_extension(self, &new)?;
+        extended.check_size(&new)?;
+        let chain = verify(&extended)?;
+        extended.check_extension(&chain, self, &new)?;
+        let inspected = inspect(&chain);
         *self = extended;
-        Ok(new)
+        Ok((new, Some(inspected)))
     }
 
-    fn check_extension(&self, before: &Self, new: &Self) -> Result<(), Error> {
+    fn check_size(&self, new: &Self) -> Result<(), Error> {
         // Its stored and exported forms wrap it further, and must still be readable.
         if json::depth(&new.to_json()) > json::MAX_LOGGED_DEPTH + 3 {
             return Err(Error::Refused(
@@ -46,7 +61,10 @@ impl Log {
         {
             return Err(Error::TooLong);
         }
-        let chain = self.verify()?;
+        Ok(())
+    }
+
+    fn check_extension(&self, chain: &Chain<'_>, before: &Self, new: &Self) -> Result<(), Error> {
         let known = before.entries.len();
         let used = chain.positions();
         // The specification lets the document key revive a revoked DID. That is refused here, or

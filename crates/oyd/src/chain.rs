@@ -16,11 +16,11 @@ use crate::{
 
 /// The most versions that a DID may have.
 pub const MAX_VERSIONS: usize = 10_000;
-const MAX_ENTRIES: usize = 4 * MAX_VERSIONS;
+pub(crate) const MAX_ENTRIES: usize = 4 * MAX_VERSIONS;
 const MAX_COPIES: usize = 8;
 // Each candidate for an UPDATE is tried with each delegate's key, which a hostile log could
 // multiply.
-const MAX_UPDATE_CHECKS: usize = 10 * MAX_VERSIONS;
+pub(crate) const MAX_UPDATE_CHECKS: usize = 10 * MAX_VERSIONS;
 
 /// A log whose every hash and signature holds.
 #[derive(Debug)]
@@ -123,18 +123,7 @@ impl Log {
             return Err(Error::Start(first_versions));
         }
         starts.sort_by_key(|at| self.entries[*at].sig.is_none());
-        let mut index = Index {
-            log: self,
-            by_hash: Default::default(),
-            updates: HashMap::new(),
-            checks: Cell::new(0),
-        };
-        for at in positions_of(UPDATE) {
-            for hash in self.entries[at].previous() {
-                index.updates.entry(bare(hash)).or_default().push(at);
-            }
-        }
-
+        let index = Index::new(self);
         let copies = if starts.len() > 1 {
             &starts[..starts.len().min(MAX_COPIES)]
         } else {
@@ -145,6 +134,15 @@ impl Log {
             .copied()
             .find(|at| index.link(*at).is_ok())
             .unwrap_or(starts[0]);
+        self.follow(&index, start)
+    }
+
+    /// As [`verify`](Self::verify), from the version whose CREATE or UPDATE is the first entry.
+    pub(crate) fn verify_from_first_entry(&self) -> Result<Chain<'_>, Error> {
+        self.follow(&Index::new(self), 0)
+    }
+
+    fn follow<'a>(&'a self, index: &Index<'a>, start: usize) -> Result<Chain<'a>, Error> {
         let mut links = Vec::<Link<'_>>::new();
         let mut seen = HashSet::new();
         let mut head = Some(start);
@@ -164,6 +162,26 @@ impl Log {
 }
 
 impl<'a> Index<'a> {
+    fn new(log: &'a Log) -> Self {
+        let mut updates = HashMap::<_, Vec<_>>::new();
+        for (at, entry) in log
+            .entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.op == UPDATE)
+        {
+            for hash in entry.previous() {
+                updates.entry(bare(hash)).or_default().push(at);
+            }
+        }
+        Self {
+            log,
+            by_hash: Default::default(),
+            updates,
+            checks: Cell::new(0),
+        }
+    }
+
     /// A TERMINATE or DELEGATE by its hash, or a REVOKE by the hash that it had while it was
     /// secret.
     fn find(&self, generation: Generation, op: u64, hash: &str) -> impl Iterator<Item = usize> {

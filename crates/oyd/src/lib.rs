@@ -24,6 +24,7 @@ mod id;
 mod key;
 mod log;
 mod steps;
+mod tip;
 mod w3c;
 mod write;
 
@@ -35,4 +36,6 @@ pub use generation::Generation;
 pub use id::Id;
 pub use key::{KeyType, SecretKey};
 pub use log::{Log, MAX_LOG_BYTES};
+#[doc(hidden)]
+pub use tip::Tip;
 pub use write::{Draft, Written};

@@ -53,8 +53,23 @@ impl Registry {
     /// Adds a DID's next claim, durably. Of two that come together, one fails with
     /// [`ErrorKind::Conflict`].
     pub async fn accept(&self, id: &Id, claim: Value) -> Result<Record, Failure> {
-        let mut record = self.read(id).await?;
-        let known = record.claims().len();
+        self.extend(self.read(id).await?, claim).await
+    }
+
+    /// As [`accept`](Self::accept), at a cost that does not grow with the claims before. The record
+    /// may lack all but the last of those.
+    #[doc(hidden)]
+    pub async fn accept_at_tip(&self, id: &Id, claim: Value) -> Result<Record, Failure> {
+        let tip = self.0.tip(id.did().as_str()).await?;
+        let tip = tip.and_then(|tip| json::parse_verbatim(&tip.summary).ok());
+        match tip.and_then(|tip| Record::from_tip(id.clone(), json::simplified(tip))) {
+            Some(record) => self.extend(record, claim).await,
+            None => self.accept(id, claim).await,
+        }
+    }
+
+    async fn extend(&self, mut record: Record, claim: Value) -> Result<Record, Failure> {
+        let known = record.count();
         record.apply(claim, Timestamp::now())?;
         if known == 0 && record.domain() != Some(&self.domain().await?) {
             return Err(Error::Malformed(
@@ -88,14 +103,16 @@ impl Registry {
     }
 
     async fn append(&self, record: &Record, known: usize) -> Result<(), Failure> {
-        let new = listing(record)
-            .skip(known)
-            .map(|claim| claim.to_string().into())
-            .collect();
-        let is_appended = self
-            .0
-            .append(Append::new(record.id().to_string(), known, new))
-            .await?;
+        let new = record
+            .claims()
+            .iter()
+            .rev()
+            .take(record.count() - known)
+            .rev();
+        let new = new.map(|claim| listed(claim).to_string().into()).collect();
+        let mut append = Append::new(record.id().to_string(), known, new);
+        append.summary = Some(record.tip().to_string().into());
+        let is_appended = self.0.append(append).await?;
         if is_appended {
             Ok(())
         } else {
@@ -106,10 +123,11 @@ impl Registry {
 
 /// A record's claims as a registry stores and serves them: `{"time", "claim"}` each.
 pub fn listing(record: &Record) -> impl Iterator<Item = Value> {
-    record
-        .claims()
-        .iter()
-        .map(|(claim, time)| json!({"time": time, "claim": claim}))
+    record.claims().iter().map(listed)
+}
+
+fn listed((claim, time): &(Value, Timestamp)) -> Value {
+    json!({"time": time, "claim": claim})
 }
 
 /// Verifies the claims of a [`listing`] in order, and builds their record. Fails at the first bad
