@@ -38,6 +38,9 @@ pub enum Error {
         /// The node's message.
         message: String,
     },
+    /// One block has more logs with some topics than the node gives in a reply, from any contracts.
+    #[error("a block has more logs than the RPC node gives in one reply")]
+    CrowdedBlock,
     /// A contract says that something was written, and the node's logs do not have it.
     #[error(
         "the RPC node's logs lack a write that {0} says it has: the node is behind or has pruned \

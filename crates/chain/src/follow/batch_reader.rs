@@ -141,7 +141,10 @@ impl<'a> BatchReader<'a> {
     async fn next_batch(&mut self) -> Result<Option<Batch>, Error> {
         let mut is_repeated = false;
         loop {
-            match self.read().await {
+            let outcome = self.read().await;
+            let was_crowded = std::mem::take(&mut self.watched.is_crowded);
+            match outcome {
+                Err(Error::CrowdedBlock) if !was_crowded => self.watched.is_crowded = true,
                 // The change is permanent and costs more requests, so a single error must not cause
                 // it.
                 Err(Error::AddressCount { .. }) if !is_repeated => is_repeated = true,
@@ -163,7 +166,13 @@ impl<'a> BatchReader<'a> {
         } else {
             limit
         };
-        let wanted = first..=stop.min(first.saturating_add(self.batch_size.0 - 1));
+        // Naming every contract takes many requests, so it is done for the one block only.
+        let size = if self.watched.is_crowded {
+            1
+        } else {
+            self.batch_size.0
+        };
+        let wanted = first..=stop.min(first.saturating_add(size - 1));
         let Some(Batch { blocks, logs }) = self.fetch_batch(wanted).await? else {
             return Ok(None);
         };

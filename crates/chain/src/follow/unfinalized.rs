@@ -122,7 +122,7 @@ fn bloom(block: &Block) -> Option<Bloom> {
         .filter(|bloom| !bloom.is_zero() || block.gas_used.is_some_and(|gas| gas.is_zero()))
 }
 
-fn may_have(block: &Block, topic_or_address: &[u8]) -> bool {
+pub(super) fn may_have(block: &Block, topic_or_address: &[u8]) -> bool {
     bloom(block).is_none_or(|bloom| bloom.contains_input(BloomInput::Raw(topic_or_address)))
 }
 

@@ -1,7 +1,7 @@
 //! Which contracts are followed, and how a node is asked for their logs.
 
 use std::{
-    collections::{BTreeSet, HashSet},
+    collections::{BTreeSet, HashSet, VecDeque},
     ops::RangeInclusive,
 };
 
@@ -17,6 +17,7 @@ use crate::{
 };
 
 const ADDRESSES_PER_REQUEST: usize = 200;
+const MAX_UNKNOWN_WRITERS: usize = 64;
 
 /// Which logs a [`Follower`](super::Follower) reads.
 #[derive(Debug)]
@@ -39,7 +40,11 @@ pub(super) struct WatchedContracts {
     contracts: HashSet<Address>,
     /// Whether each filter names its addresses. Some public nodes refuse one that does not.
     requires_addresses: bool,
+    /// Whether they do for the present read, because strangers have filled a block with our topics.
+    pub(super) is_crowded: bool,
     addresses_per_request: usize,
+    /// The last contracts that logged a document or a state and are not followed, oldest first.
+    pub(super) unknown_writers: VecDeque<Address>,
 }
 
 /// All that a cache derives its assets from.
@@ -63,7 +68,9 @@ impl WatchedContracts {
             requires_addresses: selection.factories.is_empty(),
             selection,
             contracts: contracts.into_iter().collect(),
+            is_crowded: false,
             addresses_per_request: ADDRESSES_PER_REQUEST,
+            unknown_writers: VecDeque::new(),
         }
     }
 
@@ -72,7 +79,7 @@ impl WatchedContracts {
     }
 
     pub(super) fn requires_addresses(&self) -> bool {
-        self.requires_addresses
+        self.requires_addresses || self.is_crowded
     }
 
     fn filter(&self, addresses: &[Address]) -> Filter {
@@ -99,13 +106,17 @@ impl WatchedContracts {
     /// otherwise the selection's own contracts.
     pub(super) fn first_filter(&self) -> Filter {
         let given = [&self.selection.factories[..], &self.selection.others].concat();
-        self.filter(if self.requires_addresses { &given } else { &[] })
+        self.filter(if self.requires_addresses() {
+            &given
+        } else {
+            &[]
+        })
     }
 
     /// The filters for what the first filter leaves out: the logs of those NFTs and datatokens for
     /// which `may_log` is true. There are none if the first filter names no address.
     pub(super) fn contract_filters(&self, may_log: impl Fn(&Address) -> bool) -> Vec<Filter> {
-        if !self.requires_addresses {
+        if !self.requires_addresses() {
             return Vec::new();
         }
         let contracts: Vec<_> = self.contracts.iter().copied().filter(may_log).collect();
@@ -132,7 +143,7 @@ impl WatchedContracts {
     /// Drops the logs of unknown contracts, unless the selection includes them, and adds the NFTs'
     /// transfers. The logs are oldest first, before and after.
     pub(super) async fn filter_and_add_transfers(
-        &self,
+        &mut self,
         mut logs: Vec<Log>,
     ) -> Result<Vec<Log>, Error> {
         let Selection {
@@ -146,6 +157,19 @@ impl WatchedContracts {
                 || others.contains(&address)
                 || self.contracts.contains(&address)
         };
+        let is_write = |log: &&Log| {
+            log.topics.first().is_some_and(|topic| {
+                WRITE_TOPICS.contains(topic) || *topic == MetadataState::SIGNATURE_HASH
+            })
+        };
+        for log in logs.iter().filter(is_write) {
+            if !is_followed(log.address) && !self.unknown_writers.contains(&log.address) {
+                if self.unknown_writers.len() == MAX_UNKNOWN_WRITERS {
+                    self.unknown_writers.pop_front();
+                }
+                self.unknown_writers.push_back(log.address);
+            }
+        }
         logs.retain(|log| *includes_unknown || is_followed(log.address));
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));

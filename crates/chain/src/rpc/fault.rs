@@ -68,6 +68,11 @@ impl NodeError {
             && !self.is_rate_limit()
     }
 
+    /// Whether it refuses a log filter for its blocks, with no word on the size of the result.
+    fn is_about_range_alone(&self) -> bool {
+        self.mentions(&["range", "blocks"]) && !self.mentions(&["result", "response", "logs"])
+    }
+
     /// Whether neither a retry nor a smaller request can help.
     pub(crate) fn is_permanent(&self) -> bool {
         matches!((self.status, self.code), (401 | 404 | 405, _) | (403, None))
@@ -207,6 +212,45 @@ impl Fault {
                 )
             }
             Self::Node(error) => !error.is_permanent() && !error.is_rate_limit(),
+        }
+    }
+
+    /// Whether a request for one block's logs failed because it has too many.
+    pub(crate) fn is_too_many_logs(&self) -> bool {
+        const WORDS: [&str; 7] = [
+            "more than",
+            "results",
+            "size",
+            "large",
+            "big",
+            "many",
+            "exceeds",
+        ];
+        match self {
+            Self::Transport(error) => {
+                *error == ddokit_fetch::Error::TooLarge(super::MAX_REPLY_BYTES)
+            }
+            Self::Node(error) => {
+                let has_other_cause = error.is_pruned()
+                    || error.is_rate_limit()
+                    || error.is_permanent()
+                    || error.is_about_addresses()
+                    || error.is_about_range_alone();
+                (error.status == 413 || error.mentions(&WORDS)) && !has_other_cause
+            }
+        }
+    }
+
+    /// Whether another node may well answer where this one has not.
+    pub(crate) fn is_node_down(&self) -> bool {
+        match self {
+            Self::Transport(error) => !matches!(error, ddokit_fetch::Error::TooLarge(_)),
+            Self::Node(error) => {
+                error.is_from_gateway()
+                    || error.is_internal()
+                    || error.is_rate_limit()
+                    || matches!(error.status, 401..=405)
+            }
         }
     }
 

@@ -49,6 +49,24 @@ impl Filter {
         }
     }
 
+    /// Two filters that together match what this one does: split by address, or else by the first
+    /// topic. `None` if it has only one of each.
+    pub(super) fn halves(&self) -> Option<[Self; 2]> {
+        let mut first = self.clone();
+        let mut second = self.clone();
+        if self.addresses.len() > 1 {
+            second.addresses = first.addresses.split_off(self.addresses.len() / 2);
+        } else {
+            let count = self
+                .topics
+                .first()
+                .map(Vec::len)
+                .filter(|count| *count > 1)?;
+            second.topics[0] = first.topics[0].split_off(count / 2);
+        }
+        Some([first, second])
+    }
+
     pub(super) fn matches(&self, log: &Log) -> bool {
         let topic_matches = |(index, any): (usize, &Vec<B256>)| {
             any.is_empty()

@@ -1,5 +1,6 @@
 //! Reading the logs of a range of blocks, within a node's limits.
 
+mod crowded;
 mod filter;
 mod memory;
 mod progress;
@@ -17,8 +18,8 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 pub(crate) use self::window::Window;
+use self::{crowded::BlockId, memory::ScanMemory, queue::Queue};
 pub use self::{filter::Filter, progress::ScanProgress, reads::Excerpt};
-use self::{memory::ScanMemory, queue::Queue};
 use crate::{
     Chain, Error, Log,
     rpc::{Fault, MAX_REPLY_BYTES, OUTAGE_PAUSE, Retries},
@@ -143,6 +144,11 @@ impl Scan {
             let blocks = chunk.blocks.clone();
             match outcome {
                 Ok(logs) => return Ok(Some(self.deliver(Batch { blocks, logs }))),
+                Err(fault) if length(&blocks) == 1 && fault.is_too_many_logs() => {
+                    let block = BlockId::Number(*blocks.start());
+                    let logs = self.chain.crowded_logs(&self.filter, block).await?;
+                    return Ok(Some(self.deliver(Batch { blocks, logs })));
+                }
                 Err(fault) => self.recover(fault, &blocks, &mut retries).await?,
             }
         }

@@ -3,13 +3,17 @@
 use std::ops::RangeInclusive;
 
 use alloy_primitives::{B256, U64};
+use serde::de::IgnoredAny;
 use serde_json::json;
 
-use super::{Filter, METHOD, Order, length};
+use super::{Filter, METHOD, Order, crowded::BlockId, length};
 use crate::{
-    Chain, Error, Log,
+    Block, Chain, Error, Log,
     rpc::{Fault, MAX_REPLY_BYTES, NodeError},
 };
+
+/// Any reply that is longer has logs, which is all that is asked.
+const MAX_WITNESS_BYTES: usize = 64 << 10;
 
 /// As much of a history as can be read without a scan, given one of its transactions.
 #[doc(hidden)]
@@ -79,6 +83,9 @@ impl Chain {
         let params = json!([filter.to_params(json!({"blockHash": block}))]);
         let mut logs: Vec<Log> = match self.rpc.request_with_retries(METHOD, &params).await {
             Ok(logs) => logs,
+            Err(fault) if fault.is_too_many_logs() => {
+                self.crowded_logs(filter, BlockId::Hash(block)).await?
+            }
             Err(fault) => {
                 filter.check_address_count(&fault)?;
                 return Err(fault.into_error(METHOD));
@@ -94,6 +101,29 @@ impl Chain {
         } else {
             Err(Error::Moved)
         }
+    }
+
+    /// Whether the node gives no log at all for a block whose header shows that it has some. That
+    /// proves that it leaves logs out. `topics` are asked for first, which is usually enough.
+    pub(crate) async fn omits_logs(&self, block: &Block, topics: &[B256]) -> bool {
+        if block.logs_bloom.is_none_or(|bloom| bloom.is_zero()) {
+            return false;
+        }
+        for topics in [vec![topics.to_vec()], Vec::new()] {
+            let filter = Filter {
+                addresses: Vec::new(),
+                topics,
+            };
+            let params = json!([filter.to_params(json!({"blockHash": block.hash}))]);
+            let reply = self
+                .rpc
+                .attempt_within::<Vec<IgnoredAny>>(METHOD, &params, MAX_WITNESS_BYTES)
+                .await;
+            if !reply.is_ok_and(|logs| logs.is_empty()) {
+                return false;
+            }
+        }
+        true
     }
 
     /// The logs of `tx`, or of all `blocks` if the node gives those in one reply.
