@@ -149,6 +149,12 @@ impl Chain {
         self.rpc.is_local()
     }
 
+    /// Goes on with the next node, if there are several, because this one lags or lacks logs.
+    #[doc(hidden)]
+    pub fn fail_over(&self) {
+        self.rpc.fail_over();
+    }
+
     /// How many requests were sent to the node.
     pub fn requests(&self) -> u64 {
         self.rpc.requests()

@@ -13,6 +13,9 @@ pub struct Connection {
     pub concurrency: u16,
     /// Names and values of headers for every request. The values never reach an error.
     pub headers: Vec<(String, String)>,
+    /// The URLs of other nodes of the same chain. When the node in use fails, the next takes over.
+    /// They get none of the headers.
+    pub fallbacks: Vec<String>,
     /// How long a request is repeated while the node or its gateway is down. 30 seconds by default.
     pub outage_timeout: Duration,
     /// A directory in which to remember the blocks that a scan found empty, so that the next scan
@@ -29,6 +32,7 @@ impl Default for Connection {
         Self {
             concurrency: 16,
             headers: Vec::new(),
+            fallbacks: Vec::new(),
             outage_timeout: Duration::from_secs(30),
             scan_memory: None,
             rescan: false,

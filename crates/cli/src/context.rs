@@ -26,7 +26,8 @@ const SERVER_OUTAGE_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
 pub(crate) struct Globals {
-    /// The chain's JSON-RPC node, or its alias in foundry.toml
+    /// The chain's JSON-RPC node, or its alias in foundry.toml; several that commas separate take
+    /// over from one another
     #[arg(
         long,
         global = true,
@@ -81,7 +82,7 @@ pub(crate) struct Globals {
         hide_env_values = true,
         value_name = "FILE"
     )]
-    password_file: Option<PathBuf>,
+    pub(crate) password_file: Option<PathBuf>,
     /// The settings file [default: ddokit.toml, here or in a directory above]
     #[arg(long, global = true, env = "DDOKIT_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
@@ -198,7 +199,8 @@ impl Context {
             .await
     }
 
-    /// Connects to a node, given its URL or its alias in `foundry.toml`.
+    /// Connects to a chain, given its nodes' URLs or their aliases in `foundry.toml`. The headers go
+    /// to the first.
     pub(crate) async fn connect(
         &self,
         url: &str,
@@ -214,7 +216,12 @@ impl Context {
             connection.rescan = self.flags.rescan;
             connection.on_progress = Some(Arc::new(scan_progress::display(self.output)));
         }
-        Ok(Chain::connect_with(&foundry::rpc_url(url)?, connection).await?)
+        let urls = foundry::split_rpc_urls(url)
+            .into_iter()
+            .map(foundry::rpc_url);
+        connection.fallbacks = urls.collect::<Result<_, _>>()?;
+        let first = connection.fallbacks.remove(0);
+        Ok(Chain::connect_with(&first, connection).await?)
     }
 
     /// The last few transactions that this command has had mined.

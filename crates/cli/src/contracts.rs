@@ -6,6 +6,7 @@ use eyre::WrapErr;
 use crate::{context::Context, failure::bad_input, settings::ContractSettings};
 
 /// The contracts on one chain: those in the settings, or else Ocean's.
+#[derive(Clone)]
 pub(crate) struct Contracts {
     chain_id: u64,
     pub(crate) factory: Option<Factory>,
@@ -32,41 +33,40 @@ impl Context {
         Ok(Contracts::on(chain, flags, saved))
     }
 
-    /// The contracts of the chain that is set, if one is, and of each of the file's `[[chains]]`.
-    pub(crate) async fn served_contracts(&self) -> eyre::Result<Vec<Contracts>> {
-        let mut all = Vec::new();
-        let names_a_contract = self
-            .flags
-            .contracts
-            .factory
-            .or(self.flags.contracts.registry)
-            .is_some();
-        if self.rpc_url().is_some() || (names_a_contract && self.file.chains.is_empty()) {
-            all.push(self.contracts().await?);
-        }
-        for (number, entry) in (1..).zip(&self.file.chains) {
-            let url = entry
-                .rpc_url_env
-                .as_ref()
-                .and_then(|name| std::env::var(name).ok())
-                .or(entry.rpc_url.clone());
-            let url = url.ok_or_else(|| {
-                bad_input(format!(
-                    "entry {number} of [[chains]] needs rpc_url, or an rpc_url_env that is set"
-                ))
-            })?;
-            // Send no headers: they may hold the API key of another node.
-            let chain = self
-                .connect(url.trim(), Vec::new())
-                .await
-                .wrap_err_with(|| format!("entry {number} of [[chains]]"))?;
-            all.push(Contracts::on(
-                &chain,
-                entry.contracts(),
-                ContractSettings::default(),
-            ));
-        }
-        Ok(all)
+    /// The chain that is set, if one is, as `None`, and the index of each of the file's `[[chains]]`.
+    pub(crate) fn served_chains(&self) -> Vec<Option<usize>> {
+        let ContractSettings {
+            factory, registry, ..
+        } = self.flags.contracts;
+        let names_a_contract = factory.or(registry).is_some();
+        let has_own = self.rpc_url().is_some() || (names_a_contract && self.file.chains.is_empty());
+        let entries = (0..self.file.chains.len()).map(Some);
+        has_own.then_some(None).into_iter().chain(entries).collect()
+    }
+
+    /// The contracts of one of those chains, checked.
+    pub(crate) async fn served_contracts(&self, entry: Option<usize>) -> eyre::Result<Contracts> {
+        let contracts = match entry {
+            None => self.contracts().await?,
+            Some(index) => {
+                let place = format!("entry {} of [[chains]]", index + 1);
+                let entry = &self.file.chains[index];
+                let from_environment = entry
+                    .rpc_url_env
+                    .as_ref()
+                    .and_then(|name| std::env::var(name).ok());
+                let url = from_environment.or(entry.rpc_url.clone());
+                let url = url.ok_or_else(|| {
+                    bad_input(format!(
+                        "{place} needs rpc_url, or an rpc_url_env that is set"
+                    ))
+                })?;
+                // Send no headers: they may hold the API key of another node.
+                let chain = self.connect(url.trim(), Vec::new()).await.wrap_err(place)?;
+                Contracts::on(&chain, entry.contracts(), ContractSettings::default())
+            }
+        };
+        contracts.check().await.map(|()| contracts)
     }
 
     pub(crate) async fn factory(&self) -> eyre::Result<Factory> {

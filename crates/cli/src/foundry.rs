@@ -40,6 +40,23 @@ pub(crate) fn rpc_headers() -> eyre::Result<Vec<(String, String)>> {
         .collect()
 }
 
+/// The parts of a list of URLs or aliases, of which there is at least one. A URL may have commas of
+/// its own, so after one, only another URL starts a new part.
+pub(crate) fn split_rpc_urls(list: &str) -> Vec<&str> {
+    let mut parts = Vec::new();
+    let mut start = 0;
+    for (comma, _) in list.match_indices(',') {
+        let part = &list[start..comma];
+        let next = list[comma + 1..].trim_start();
+        if !part.contains("://") || next.starts_with("http://") || next.starts_with("https://") {
+            parts.push(part.trim());
+            start = comma + 1;
+        }
+    }
+    parts.push(list[start..].trim());
+    parts
+}
+
 /// The URL that a setting stands for: itself, an alias's, or that of a port on this machine.
 pub(crate) fn rpc_url(setting: &str) -> eyre::Result<String> {
     if setting.contains("://") {

@@ -2,27 +2,33 @@
 //! filters.
 
 mod fault;
+mod nodes;
 mod throttle;
 
 use std::{
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, AtomicU64, Ordering},
     },
     time::Duration,
 };
 
-use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
+use alloy_primitives::U64;
+use ddokit_fetch::{Fetcher, Hosts, Reply, Request, printable};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
-use tokio::time::{Instant, sleep};
-use url::Url;
+use tokio::time::{Instant, sleep, timeout};
 
 pub(crate) use self::fault::{Fault, NodeError};
-use self::throttle::Throttle;
+use self::{
+    nodes::{Node, Nodes},
+    throttle::Throttle,
+};
 use crate::{Connection, Error, task::Task};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
+/// For a node that has not answered yet, when there are others.
+const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 pub(crate) const MAX_REPLY_BYTES: usize = 32 << 20;
 /// How much of an error's body is read. It is far more than is shown, so that an API key is not cut
 /// in two and then missed by the redaction.
@@ -39,8 +45,9 @@ const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(120);
 const MAX_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Rpc {
-    url: Url,
-    headers: Vec<(String, String)>,
+    nodes: Nodes,
+    /// What the first node to answer said. The others must say the same.
+    chain_id: OnceLock<U64>,
     fetcher: Fetcher,
     throttle: Arc<Throttle>,
     outage_timeout: Duration,
@@ -85,23 +92,21 @@ fn even_if_null<'de, D: serde::Deserializer<'de>>(
 
 impl Rpc {
     pub(crate) fn new(url: &str, connection: &Connection) -> Result<Self, Error> {
-        let rpc = Self {
-            url: parse_url(url).map_err(|_| Error::RpcUrl)?,
-            headers: connection.headers.clone(),
+        Ok(Self {
+            nodes: Nodes::new(url, connection)?,
+            chain_id: OnceLock::new(),
             fetcher: Fetcher::new(Hosts::Any),
             throttle: Throttle::new(connection.concurrency).into(),
             outage_timeout: connection.outage_timeout,
             requests: Arc::default(),
             has_answered: AtomicBool::new(false),
             is_down: AtomicBool::new(false),
-        };
-        rpc.post(Vec::new()).map_err(|_| Error::RpcHeader)?;
-        Ok(rpc)
+        })
     }
 
     /// The URL's scheme, host and port. Even the host may hold an API key, so do not show it.
     pub(crate) fn origin(&self) -> String {
-        self.url.origin().ascii_serialization()
+        self.nodes.current().1.url.origin().ascii_serialization()
     }
 
     /// How many requests may be in flight now.
@@ -110,7 +115,14 @@ impl Rpc {
     }
 
     pub(crate) fn is_local(&self) -> bool {
-        ddokit_fetch::is_loopback(&self.url)
+        self.nodes
+            .all()
+            .iter()
+            .all(|node| ddokit_fetch::is_loopback(&node.url))
+    }
+
+    pub(crate) fn fail_over(&self) {
+        self.nodes.leave(self.nodes.current().0);
     }
 
     pub(crate) fn requests(&self) -> u64 {
@@ -140,6 +152,7 @@ impl Rpc {
             match self.attempt(method, params).await {
                 Err(fault)
                     if fault.is_transient()
+                        && !(method == "eth_getLogs" && fault.is_too_many_logs())
                         && self
                             .wait_before_retry(self.is_outage(&fault), &mut retries)
                             .await => {}
@@ -189,25 +202,83 @@ impl Rpc {
         self.attempt_within(method, params, MAX_REPLY_BYTES).await
     }
 
-    /// As [`attempt`](Self::attempt), with a limit on the reply's size.
+    /// As [`attempt`](Self::attempt), with a limit on the reply's size. If there are several nodes
+    /// and one is down, the others are tried in turn.
     pub(crate) async fn attempt_within<T: DeserializeOwned>(
         &self,
         method: &str,
         params: &Value,
         max_bytes: usize,
     ) -> Result<T, Fault> {
+        let mut others = self.nodes.all().len() - 1;
+        loop {
+            let (index, node) = self.nodes.current();
+            let is_last = others == 0;
+            let fault = match self.confirm_chain(node, is_last).await {
+                Err(fault) => fault,
+                Ok(()) => match self
+                    .attempt_at(node, method, params, max_bytes, is_last)
+                    .await
+                {
+                    Err(fault) if fault.is_node_down() => fault,
+                    outcome => return outcome,
+                },
+            };
+            self.nodes.leave(index);
+            // A transaction may have arrived, and only its sender can find that out.
+            if is_last || method == "eth_sendRawTransaction" {
+                return Err(fault);
+            }
+            others -= 1;
+        }
+    }
+
+    async fn confirm_chain(&self, node: &Node, is_last: bool) -> Result<(), Fault> {
+        if self.nodes.all().len() == 1 || node.is_confirmed.load(Ordering::Relaxed) {
+            return Ok(());
+        }
+        let params = json!([]);
+        let asking = self.attempt_at(node, "eth_chainId", &params, MAX_ERROR_BODY_BYTES, is_last);
+        let timed_out = Fault::Transport(ddokit_fetch::Error::Timeout);
+        let found: U64 = timeout(FIRST_ANSWER_TIMEOUT, asking)
+            .await
+            .unwrap_or(Err(timed_out))?;
+        let expected = *self.chain_id.get_or_init(|| found);
+        if found != expected {
+            let message =
+                format!("one of the nodes serves chain {found}, and not chain {expected}");
+            return Err(Fault::Node(NodeError {
+                status: 502,
+                message,
+                ..Default::default()
+            }));
+        }
+        node.is_confirmed.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// A rate limit is waited out only at the last node that is left to try.
+    async fn attempt_at<T: DeserializeOwned>(
+        &self,
+        node: &Node,
+        method: &str,
+        params: &Value,
+        max_bytes: usize,
+        is_last: bool,
+    ) -> Result<T, Fault> {
         let body =
             json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
-        let request = self
+        let request = node
             .post(body.into_bytes())
             .map_err(Fault::Transport)?
+            .timeout(TIMEOUT)
             .max_bytes(max_bytes);
 
         let mut backoff = Duration::from_millis(50);
         let mut waited = Duration::ZERO;
         loop {
             let reply = self.spawn_request(request.clone()).join().await?;
-            let outcome = self.decode(&reply).map_err(|mut error| {
+            let outcome = Self::decode(node, &reply).map_err(|mut error| {
                 // Treat it as a rate limit, except for `eth_getLogs`. There it may also mean too
                 // many logs, or that the method is disabled.
                 if error.is_unspecified_limit() && method != "eth_getLogs" {
@@ -222,7 +293,7 @@ impl Rpc {
                     self.throttle.on_success();
                     return Ok(result);
                 }
-                Err(error) if error.is_rate_limit() && waited < RATE_LIMIT_TIMEOUT => {
+                Err(error) if error.is_rate_limit() && is_last && waited < RATE_LIMIT_TIMEOUT => {
                     let wait = error
                         .requested_wait()
                         .unwrap_or_default()
@@ -259,16 +330,7 @@ impl Rpc {
         })
     }
 
-    fn post(&self, body: Vec<u8>) -> Result<Request, ddokit_fetch::Error> {
-        let request = Request::post(self.url.as_str(), "application/json", body)?.timeout(TIMEOUT);
-        self.headers
-            .iter()
-            .try_fold(request, |request, (name, value)| {
-                request.header(name, value)
-            })
-    }
-
-    fn decode<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T, Box<NodeError>> {
+    fn decode<T: DeserializeOwned>(node: &Node, reply: &Reply) -> Result<T, Box<NodeError>> {
         let status = reply.status;
         // Nodes put their reason in a JSON body under HTTP 400, 413 and 429 too.
         let (message, error) = match serde_json::from_slice::<Envelope<'_>>(&reply.body) {
@@ -322,30 +384,11 @@ impl Rpc {
         Err(Box::new(NodeError {
             status,
             code: error["code"].as_i64(),
-            message: printable(&self.redact(message)),
+            message: printable(&node.redact(message)),
             data: error["data"].clone(),
             retry_after: reply
                 .header("retry-after")
                 .and_then(|seconds| seconds.parse().ok()),
         }))
-    }
-
-    /// Removes API keys from a message. Nodes echo them, and one may be in any part of the URL or
-    /// in a header.
-    fn redact(&self, message: String) -> String {
-        let url = self.url.as_str();
-        let url_parts = url.split(['/', '?', '&', '=', ':', '@']).skip(1);
-        let host_labels = self.url.host_str().unwrap_or_default().split('.');
-        let header_words = self
-            .headers
-            .iter()
-            .flat_map(|(_, value)| value.split_whitespace());
-        let secrets = url_parts
-            .chain(host_labels)
-            .chain(header_words)
-            .filter(|part| part.len() >= 6);
-        std::iter::once(url)
-            .chain(secrets)
-            .fold(message, |text, secret| text.replace(secret, "…"))
     }
 }

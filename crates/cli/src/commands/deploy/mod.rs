@@ -118,7 +118,9 @@ impl Deploy {
             .filter(|url| Some(*url) != file.rpc_url.as_deref())
         {
             Some(url)
-                if is_local(url) || foundry::alias(url).is_ok_and(|alias| alias.is_some()) =>
+                if foundry::split_rpc_urls(url).into_iter().all(|url| {
+                    is_local(url) || foundry::alias(url).is_ok_and(|alias| alias.is_some())
+                }) =>
             {
                 changes.push(("rpc_url", text(url)))
             }
