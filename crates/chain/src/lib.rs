@@ -75,7 +75,7 @@ pub use {
     appointments::{Appointment, Right},
     chain_binding::bound_chain,
     deploy::Attempts,
-    follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork, ReorgDetector},
+    follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork},
     purchase::MAX_CONFIRMATIONS,
     revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
     scan::{Batch, Excerpt, Filter, Order, Scan},

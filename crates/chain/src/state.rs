@@ -27,7 +27,9 @@ impl Chain {
         Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
     }
 
-    pub(crate) async fn has_code(&self, address: Address) -> Result<bool, Error> {
+    /// Whether a contract is at this address.
+    #[doc(hidden)]
+    pub async fn has_code(&self, address: Address) -> Result<bool, Error> {
         Ok(!self
             .read::<Bytes>("eth_getCode", json!(address))
             .await?

@@ -105,6 +105,16 @@ impl Factory {
         }
     }
 
+    /// Whether a contract was there before `block`. `None` if the node lacks the state to tell.
+    #[doc(hidden)]
+    pub async fn predates(&self, contract: Address, block: u64) -> Option<bool> {
+        let Some(before) = block.checked_sub(1) else {
+            return Some(false);
+        };
+        let nonce = self.chain.old_transaction_count(contract, before).await;
+        nonce.ok().map(|nonce| nonce > 0)
+    }
+
     /// The state of the NFT at `nft`, if this factory created it.
     pub async fn state_of(&self, nft: Address) -> Result<Option<AssetState>, Error> {
         if let Some(view) = self.describe(AssetId::of(nft, self.chain.id())).await? {

@@ -1,6 +1,10 @@
 //! Reading a range of blocks batch by batch, and rolling back after a reorg.
 
-use std::{collections::VecDeque, ops::Range, time::Duration};
+use std::{
+    collections::VecDeque,
+    ops::Range,
+    time::{Duration, Instant},
+};
 
 use tokio::time::sleep;
 
@@ -10,7 +14,7 @@ use super::{
     owners::Owners,
     sources::Sources,
 };
-use crate::{Block, Chain, Checkpoint, Error, Follower, Fork, ReorgDetector};
+use crate::{Block, Chain, Checkpoint, Error, Follower, Fork};
 
 /// If a range starts within this many blocks of the head, looking up each NFT is cheaper than
 /// reading the factories' whole history.
@@ -20,6 +24,10 @@ const MAX_CHECKPOINTS: usize = 10_000;
 /// How many times in a row a read that fails with [`Error::Moved`] is retried before it is
 /// reported.
 const MAX_ATTEMPTS: u32 = 25;
+/// A chain that is shorter than what was read counts as a lagging node for this long.
+const SHORTER_CHAIN_TIMEOUT: Duration = Duration::from_secs(2);
+/// A remote node that is further behind than this is still syncing, however long it takes.
+const MAX_SHORTENING: u64 = 1000;
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
 /// Turns blocks into notifications.
@@ -36,7 +44,6 @@ pub(super) struct Reader {
     chain: Chain,
     decoder: Decoder,
     follower: Follower,
-    detector: ReorgDetector,
     wanted: Range<u64>,
     /// `None` unless new blocks are followed.
     poll_interval: Option<Duration>,
@@ -49,6 +56,8 @@ pub(super) struct Reader {
     checkpoints: Vec<Checkpoint>,
     ready: VecDeque<Notification>,
     has_failed: bool,
+    /// Since when the node's chain has ended before the newest checkpoint.
+    shorter_since: Option<Instant>,
 }
 
 enum Progress {
@@ -79,7 +88,6 @@ impl Reader {
                 owners: Owners::new(false),
             },
             chain,
-            detector: ReorgDetector::default(),
             start_block: wanted.start,
             next_block: wanted.start,
             replay_end: 0,
@@ -88,6 +96,7 @@ impl Reader {
             checkpoints: Vec::new(),
             ready: VecDeque::new(),
             has_failed: false,
+            shorter_since: None,
         };
         if !is_recent {
             reader.start_with_history(head).await?;
@@ -145,26 +154,39 @@ impl Reader {
     async fn step(&mut self) -> Result<Progress, Error> {
         let head = self.chain.head().await?;
         if let Some(newest) = self.checkpoints.last()
-            && !self
-                .detector
-                .is_on_chain(&self.chain, head, *newest)
-                .await?
+            && !self.chain.is_on_chain(head, *newest).await?
         {
-            match self
-                .detector
-                .find_fork(&self.chain, head, &self.checkpoints)
-                .await?
-            {
+            match self.chain.find_fork(head, &self.checkpoints).await? {
                 Fork::At(block) => self.roll_back(block),
                 Fork::BeforeAllCheckpoints => self.roll_back(self.start_block),
-                Fork::NodeIsBehind => return Err(Error::Moved),
+                Fork::NodeIsBehind => self.accept_shorter_chain(head)?,
             }
             return Ok(Progress::Advanced);
         }
+        self.shorter_since = None;
         if self.next_block > head.number {
             return Ok(Progress::AtHead);
         }
         self.read_batch(head).await.map(|()| Progress::Advanced)
+    }
+
+    /// Fails with [`Error::Moved`] at first, and rolls back if the chain stays shorter. If the node
+    /// only lagged, nothing is lost by that: the events are delivered again.
+    fn accept_shorter_chain(&mut self, head: Block) -> Result<(), Error> {
+        let shorter_for = self
+            .shorter_since
+            .get_or_insert_with(Instant::now)
+            .elapsed();
+        let is_syncing = self.next_block > head.number + MAX_SHORTENING && !self.chain.is_local();
+        if shorter_for < SHORTER_CHAIN_TIMEOUT || is_syncing {
+            return Err(Error::Moved);
+        }
+        let last = self
+            .checkpoints
+            .iter()
+            .rfind(|checkpoint| checkpoint.number <= head.number);
+        self.roll_back(last.map_or(self.start_block, |last| last.number + 1));
+        Ok(())
     }
 
     /// Reads one batch from `next_block` on, and queues its events.
@@ -212,9 +234,7 @@ impl Reader {
                 hash: end.hash,
             });
         }
-        self.checkpoints.dedup();
-        self.checkpoints
-            .drain(..self.checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
+        keep_newest(&mut self.checkpoints);
         self.next_block = end.number + 1;
         self.ready.extend(
             events
@@ -255,5 +275,27 @@ impl Reader {
         self.decoder.owners.roll_back(block);
         self.replay_end = self.replay_end.min(block);
         self.next_block = self.next_block.min(block);
+    }
+}
+
+fn keep_newest(checkpoints: &mut Vec<Checkpoint>) {
+    checkpoints.dedup();
+    checkpoints.drain(..checkpoints.len().saturating_sub(MAX_CHECKPOINTS));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_newest_10_000_checkpoints_are_kept() {
+        for (count, oldest) in [(10_000, 0), (10_001, 1)] {
+            let hash = Default::default();
+            let mut checkpoints = (0..count)
+                .map(|number| Checkpoint { number, hash })
+                .collect();
+            keep_newest(&mut checkpoints);
+            assert_eq!(checkpoints[0].number, oldest);
+        }
     }
 }

@@ -20,7 +20,7 @@ use self::watched::{WatchedContracts, cache_topics};
 pub use self::{
     batch_reader::BatchReader,
     batch_size::BatchSize,
-    reorg::{Checkpoint, Fork, ReorgDetector},
+    reorg::{Checkpoint, Fork},
 };
 use crate::{Block, Chain, Error, scan::UNFINALIZED_BLOCKS};
 
@@ -209,6 +209,45 @@ impl Follower {
         }
         self.unproven = Some(unproven).filter(|unproven| unproven.rounds_left > 0);
         Some(blocks).filter(|blocks| !blocks.is_empty())
+    }
+
+    /// Counts the blocks from this one on as unproven.
+    pub fn doubt_from(&mut self, block: u64) {
+        let first = self
+            .unproven
+            .map_or(block, |unproven| unproven.first.min(block));
+        self.unproven = Some(Unproven {
+            first,
+            next: first,
+            rounds_left: REREAD_ROUNDS,
+        });
+    }
+
+    /// The header of a block that is known to exist.
+    pub async fn block(&self, number: u64) -> Result<Block, Error> {
+        self.watched.chain.known_block(number).await
+    }
+
+    /// Takes the newest of the contracts that have logged a document or a state and are not
+    /// followed. Most are strangers', but one may be an NFT whose creation the node left out.
+    pub fn take_unknown_writer(&mut self) -> Option<Address> {
+        self.watched.unknown_writers.pop_back()
+    }
+
+    /// Whether a header allows that its block has logs with the followed topics.
+    pub fn may_have_logs(&self, block: &Block) -> bool {
+        let has_topic = |topic: &B256| unfinalized::may_have(block, topic.as_slice());
+        self.watched.topics().iter().any(has_topic)
+    }
+
+    /// Whether the node provably leaves this block's logs out.
+    pub async fn is_omitted(&self, block: &Block) -> bool {
+        self.may_have_logs(block)
+            && self
+                .watched
+                .chain
+                .omits_logs(block, self.watched.topics())
+                .await
     }
 
     /// The first block before `next` whose logs were read, but which is not on the node's chain.
