@@ -8,20 +8,18 @@ mod sqlite;
 
 use std::{
     fs::File,
-    sync::Arc,
-    time::{Duration, Instant},
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
 };
 
 use self::sql::Mode;
 pub(crate) use self::{
     cell::{Cell, FromCell, from_cell},
     rows::{Row, Rows},
-    sql::{Sql, sql},
+    sql::{Sql, by_size, sql},
 };
 use crate::Error;
-
-pub(crate) const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
-const SEARCH_TOO_SLOW: Error = Error::Limit("the search takes more than 10 seconds; narrow it");
 
 /// Something that one process at a time may do. It ends when it is dropped, or when the process
 /// dies.
@@ -44,7 +42,14 @@ impl Lock {
 }
 
 #[derive(Clone)]
-pub(crate) enum Db {
+pub(crate) struct Db {
+    backend: Backend,
+    /// When a write last failed.
+    failed_at: Arc<Mutex<Option<Instant>>>,
+}
+
+#[derive(Clone)]
+enum Backend {
     Sqlite(Arc<sqlite::Sqlite>),
     Postgres(postgres::Postgres),
 }
@@ -65,21 +70,25 @@ pub(crate) enum Durability {
 
 impl Db {
     pub(crate) async fn open(location: &str) -> Result<Self, Error> {
-        match location.split_once("://") {
+        let backend = match location.split_once("://") {
             Some(("postgres" | "postgresql", _)) => postgres::Postgres::connect(location)
                 .await
-                .map(Self::Postgres),
+                .map(Backend::Postgres),
             Some(_) => Err(Error::Database(
                 "its location is neither a file path nor a postgres:// URL".to_owned(),
             )),
-            None => sqlite::Sqlite::open(location).map(|db| Self::Sqlite(Arc::new(db))),
-        }
+            None => sqlite::Sqlite::open(location).map(|db| Backend::Sqlite(Arc::new(db))),
+        };
+        Ok(Self {
+            backend: backend?,
+            failed_at: Arc::default(),
+        })
     }
 
     pub(crate) fn dialect(&self) -> Dialect {
-        match self {
-            Self::Sqlite(_) => Dialect::Sqlite,
-            Self::Postgres(_) => Dialect::Postgres,
+        match &self.backend {
+            Backend::Sqlite(_) => Dialect::Sqlite,
+            Backend::Postgres(_) => Dialect::Postgres,
         }
     }
 
@@ -95,9 +104,9 @@ impl Db {
 
     /// Reads rows. `table` is the name that an error about them will give.
     pub(crate) async fn query(&self, table: &'static str, sql: Sql) -> Result<Rows, Error> {
-        match self {
-            Self::Sqlite(db) => db.on_thread(move |db| db.query(table, &sql)).await,
-            Self::Postgres(db) => db.query(table, sql).await,
+        match &self.backend {
+            Backend::Sqlite(db) => db.on_thread(move |db| db.query(table, &sql)).await,
+            Backend::Postgres(db) => db.query(table, sql).await,
         }
     }
 
@@ -122,35 +131,27 @@ impl Db {
         Ok(all)
     }
 
-    /// Reads rows for a client's search, and gives up at the deadline.
-    pub(crate) async fn search(
-        &self,
-        table: &'static str,
-        sql: Sql,
-        deadline: Instant,
-    ) -> Result<Rows, Error> {
-        match self {
-            Self::Sqlite(db) => {
-                db.on_thread(move |db| db.search(table, &sql, deadline))
-                    .await
-            }
-            Self::Postgres(db) => db.search(table, sql, deadline).await,
+    /// Beside a SQLite file, which is on a disk with room for data, or else among temporary files.
+    pub(crate) fn folder_for_index(&self) -> PathBuf {
+        match &self.backend {
+            Backend::Sqlite(db) => db.folder(),
+            Backend::Postgres(_) => std::env::temp_dir(),
         }
     }
 
     /// Clears what was just deleted out of SQLite's write-ahead log. PostgreSQL leaves that to its
     /// own vacuum.
     pub(crate) async fn erase_deleted(&self) -> Result<(), Error> {
-        match self {
-            Self::Sqlite(db) => db.on_writer(sqlite::Sqlite::truncate_log).await,
-            Self::Postgres(_) => Ok(()),
+        match &self.backend {
+            Backend::Sqlite(db) => db.on_writer(sqlite::Sqlite::truncate_log).await,
+            Backend::Postgres(_) => Ok(()),
         }
     }
 
     pub(crate) async fn try_lock(&self, name: &str) -> Result<Option<Lock>, Error> {
-        Ok(match self {
-            Self::Sqlite(db) => db.try_lock(name)?.map(LockKind::File),
-            Self::Postgres(db) => db
+        Ok(match &self.backend {
+            Backend::Sqlite(db) => db.try_lock(name)?.map(LockKind::File),
+            Backend::Postgres(db) => db
                 .try_lock(name)
                 .await?
                 .map(Box::new)
@@ -162,9 +163,9 @@ impl Db {
     /// Reads a row by its key, on this thread: SQLite does that in less time than it takes to hand
     /// the work to another.
     pub(crate) async fn lookup(&self, table: &'static str, sql: Sql) -> Result<Rows, Error> {
-        match self {
-            Self::Sqlite(db) => db.query(table, &sql),
-            Self::Postgres(db) => db.query(table, sql).await,
+        match &self.backend {
+            Backend::Sqlite(db) => db.query(table, &sql),
+            Backend::Postgres(db) => db.query(table, sql).await,
         }
     }
 
@@ -174,40 +175,26 @@ impl Db {
         durability: Durability,
         statements: Vec<Sql>,
     ) -> Result<bool, Error> {
-        match self {
-            Self::Sqlite(db) => {
+        let outcome = match &self.backend {
+            Backend::Sqlite(db) => {
                 db.on_writer(move |db| db.write(durability, &statements))
                     .await
             }
-            Self::Postgres(db) => db.write(durability, statements).await,
+            Backend::Postgres(db) => db.write(durability, statements).await,
+        };
+        if outcome.is_err() {
+            *self
+                .failed_at
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
         }
+        outcome
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use ddokit_testkit::{Database, on_each_database};
-
-    use super::*;
-
-    on_each_database! {
-        async fn a_search_that_never_ends_is_stopped_at_its_deadline(engine) {
-            let database = Database::new(engine);
-            let endless = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT 1 FROM \
-                           numbers)
-                SELECT COUNT(*) FROM numbers";
-            let db = Db::open(&database.location).await.unwrap();
-            let soon = Instant::now() + Duration::from_millis(50);
-            assert!(matches!(
-                db.search("", sql!(endless), soon).await,
-                Err(Error::Limit(_))
-            ));
-            let later = Instant::now() + SEARCH_TIMEOUT;
-            let rows = db
-                .search("", sql!("SELECT 7 AS seven"), later)
-                .await
-                .unwrap();
-            assert_eq!(rows.single::<i64>("seven").unwrap(), 7);
-        }
+    pub(crate) fn last_failed_write(&self) -> Option<Instant> {
+        *self
+            .failed_at
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 }

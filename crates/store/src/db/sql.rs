@@ -7,7 +7,6 @@ use super::Cell;
 
 // Few round trips, and far below either database's limit on parameters.
 const VALUES_PER_LIST: usize = 128;
-// SQLite's text index starts a new segment with each statement, so rows of text should share one.
 const VALUES_PER_INSERT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -110,4 +109,22 @@ fn placeholders(before: usize, count: usize) -> String {
         .map(|number| format!("${number}"))
         .collect::<Vec<_>>()
         .join(", ")
+}
+
+/// Splits items into runs of up to `max_bytes`, so that each can be read at once. An item that is
+/// larger has a run of its own.
+pub(crate) fn by_size<T>(
+    items: &[T],
+    max_bytes: u64,
+    bytes: impl Fn(&T) -> u64,
+) -> impl Iterator<Item = &[T]> {
+    let mut rest = items;
+    std::iter::from_fn(move || {
+        let mut sum = 0;
+        let fitting = rest.iter().take_while(|item| {
+            sum += bytes(item);
+            sum <= max_bytes
+        });
+        rest.split_off(..fitting.count().max(1))
+    })
 }

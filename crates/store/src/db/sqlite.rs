@@ -2,19 +2,18 @@
 
 use std::{
     fs::{File, TryLockError},
+    path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
     thread,
-    time::{Duration, Instant},
+    time::Duration,
 };
 
-use regex::Regex;
 use rusqlite::{
-    CachedStatement, Connection, ErrorCode, TransactionBehavior,
-    functions::FunctionFlags,
+    CachedStatement, Connection, TransactionBehavior,
     types::{ToSqlOutput, ValueRef},
 };
 
-use super::{Cell, Durability, Mode, Rows, SEARCH_TOO_SLOW, Sql};
+use super::{Cell, Durability, Mode, Rows, Sql};
 use crate::{Error, Worker};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -36,11 +35,7 @@ pub(crate) struct Sqlite {
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) {
-            SEARCH_TOO_SLOW
-        } else {
-            Self::Database(error.to_string())
-        }
+        Self::Database(error.to_string())
     }
 }
 
@@ -55,7 +50,7 @@ impl Sqlite {
         writer.pragma_update(None, "journal_mode", "wal")?;
         writer.pragma_update(None, "wal_autocheckpoint", LOG_BYTES / PAGE_BYTES)?;
         writer.pragma_update(None, "journal_size_limit", LOG_BYTES)?;
-        // Otherwise each insert into the text index would write an undo file of its own.
+        // Otherwise a statement that replaces rows would write an undo file of its own.
         writer.pragma_update(None, "temp_store", "memory")?;
         // A revoked document's plaintext must not linger in free pages.
         writer.pragma_update(None, "secure_delete", "on")?;
@@ -90,17 +85,9 @@ impl Sqlite {
         self.with_reader(|reader| read(reader, table, sql))
     }
 
-    pub(super) fn search(
-        &self,
-        table: &'static str,
-        sql: &Sql,
-        deadline: Instant,
-    ) -> Result<Rows, Error> {
-        self.with_reader(|reader| {
-            reader.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
-            let rows = read(reader, table, sql);
-            reader.progress_handler(0, None::<fn() -> bool>).and(rows)
-        })
+    pub(super) fn folder(&self) -> PathBuf {
+        let folder = Path::new(&self.path).parent();
+        Path::new(".").join(folder.unwrap_or(Path::new("")))
     }
 
     pub(super) fn truncate_log(&self) -> Result<(), Error> {
@@ -180,16 +167,6 @@ fn connect(path: &str) -> Result<Connection, Error> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.set_prepared_statement_cache_capacity(24);
-    connection.create_scalar_function(
-        "regexp",
-        2,
-        FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC,
-        |call| {
-            let regex =
-                call.get_or_create_aux(0, |text| Regex::new(text.as_str().unwrap_or_default()))?;
-            Ok(regex.is_match(call.get_raw(1).as_str().unwrap_or_default()))
-        },
-    )?;
     Ok(connection)
 }
 
