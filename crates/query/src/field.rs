@@ -109,7 +109,8 @@ impl Field {
     }
 
     /// Whether an asset can have several values.
-    pub(crate) fn is_list(self) -> bool {
+    #[doc(hidden)]
+    pub fn is_list(self) -> bool {
         matches!(
             self,
             Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken
@@ -167,6 +168,20 @@ fn seconds(text: &str) -> Option<i64> {
 }
 
 impl TextField {
+    /// All of them, in the order of their declaration.
+    #[doc(hidden)]
+    pub const ALL: [Self; 9] = [
+        Self::Name,
+        Self::Tags,
+        Self::Author,
+        Self::Description,
+        Self::Did,
+        Self::Owner,
+        Self::DatatokenAddress,
+        Self::DatatokenName,
+        Self::DatatokenSymbol,
+    ];
+
     pub(crate) fn named(name: &str) -> Option<Self> {
         Some(match bare(name) {
             "metadata.name" => Self::Name,

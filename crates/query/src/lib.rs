@@ -27,4 +27,4 @@ pub use clause::{Clause, Comparison};
 pub use field::{Field, Scalar, TextField};
 pub use parse::Error;
 pub use search::{Aggregation, BucketOrder, Search, SortKey};
-pub use words::{Pattern, index_words};
+pub use words::{MAX_SLOP, Pattern, index_words};

@@ -1,13 +1,15 @@
-//! Text as words. Documents and queries go through the same steps here, so both databases match
-//! alike.
+//! Text as words. Documents and queries go through the same steps here, so that they match.
 
 use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
 use crate::TextField;
 
+/// The largest [`Pattern::slop`].
+#[doc(hidden)]
+pub const MAX_SLOP: u8 = 16;
 const MAX_WORD_CHARS: usize = 80;
 const MAX_INDEXED_WORDS: usize = 20_000;
-// PostgreSQL holds 1 MiB of words for a row, and decomposing can triple a text.
+// Decomposing can triple a text.
 const MAX_INDEXED_BYTES: usize = 512 << 10;
 
 /// Words that must follow one another in a field.

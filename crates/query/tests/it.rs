@@ -61,29 +61,69 @@ fn what_is_outside_the_subset_is_named() {
 }
 
 #[test]
-fn each_limit_is_named() {
-    let text = |text: String| json!({"query": {"query_string": {"query": text}}});
-    let nested = (0..16).fold(
-        json!({"match_all": {}}),
-        |inner, _| json!({"bool": {"must": inner}}),
-    );
-    for (request, words) in [
-        (json!({"query": nested}), "16 deep"),
-        (text("(".repeat(4000)), "16 deep"),
-        (text("a ".repeat(65)), "64 words"),
-        (text("a".repeat(4097)), "4096 bytes"),
-        (
-            json!({"query": {"bool": {"must": vec![json!({"match_all": {}}); 256]}}}),
-            "256 clauses",
-        ),
-        (
-            json!({"query": {"terms": {"chainId": vec![1; 4097]}}}),
-            "4096 values",
-        ),
-        (json!({"from": 9995, "size": 6}), "past hit 10000"),
-    ] {
-        assert!(refusal(request).contains(words), "{words}");
+fn a_query_may_reach_each_limit_and_one_more_is_named() {
+    fn text(text: String) -> Value {
+        json!({"query": {"query_string": {"query": text}}})
     }
+    fn nested(depth: usize) -> Value {
+        let wrap = |inner, _| json!({"bool": {"must": inner}});
+        json!({"query": (1..depth).fold(json!({"match_all": {}}), wrap)})
+    }
+    fn aggregations(count: usize) -> Value {
+        let terms = |n: usize| (n.to_string(), json!({"terms": {"field": "nft.state"}}));
+        json!({"aggs": Value::from_iter((0..count).map(terms))})
+    }
+    let check = |limit: usize, words: &str, request: fn(usize) -> Value| {
+        Search::parse(&request(limit)).expect(words);
+        assert!(refusal(request(limit + 1)).contains(words), "{words}");
+    };
+    check(16, "16 deep", nested);
+    check(64, "64 words", |n| text("a ".repeat(n)));
+    check(4096, "4096 bytes", |n| text("a".repeat(n)));
+    check(
+        256,
+        "256 clauses",
+        |n| json!({"query": {"bool": {"must": vec![json!({"match_all": {}}); n - 1]}}}),
+    );
+    check(
+        4096,
+        "4096 values",
+        |n| json!({"query": {"terms": {"chainId": vec![1; n]}}}),
+    );
+    check(
+        16,
+        "16 entries",
+        |n| json!({"query": {"query_string": {"query": "a", "fields": vec!["metadata.name"; n]}}}),
+    );
+    check(
+        16,
+        "16",
+        |n| json!({"query": {"query_string": {"query": "a", "phrase_slop": n}}}),
+    );
+    check(
+        10_000,
+        "past hit 10000",
+        |n| json!({"from": n - 5, "size": 5}),
+    );
+    check(
+        8,
+        "8 sort keys",
+        |n| json!({"sort": vec![json!({"nft.state": "asc"}); n]}),
+    );
+    check(8, "8 entries", aggregations);
+    assert!(refusal(text("(".repeat(4000))).contains("16 deep"));
+}
+
+#[test]
+fn the_first_20_000_words_of_an_asset_are_indexed_up_to_512_kib() {
+    let has_last = |word: &str, count: usize| {
+        let text = format!("{word} ").repeat(count - 1) + &"z".repeat(word.len());
+        ddokit_query::index_words([(ddokit_query::TextField::Description, &*text)]).contains('z')
+    };
+    assert!(has_last("a", 20_000) && !has_last("a", 20_001));
+    // With its field's letter and a space, each takes 64 bytes.
+    let long = "a".repeat(62);
+    assert!(has_last(&long, 8192) && !has_last(&long, 8193));
 }
 
 #[test]

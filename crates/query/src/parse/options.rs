@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::node::{Error, Node};
 
-pub(super) const MAX_SLOP: u64 = 16;
+pub(super) const MAX_SLOP: u64 = crate::words::MAX_SLOP as u64;
 const MAX_TEXT_BYTES: usize = 4096;
 
 pub(super) fn bounded_text<'a>(node: &Node<'a>) -> Result<Cow<'a, str>, Error> {

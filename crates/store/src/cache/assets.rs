@@ -11,8 +11,11 @@ use crate::{
     db::{Cell, Durability, Sql, sql},
 };
 
+/// What a column of numbers holds for an asset without that field.
+pub(crate) const NO_NUMBER: i64 = i64::MIN;
+
 /// The fields that are columns of `assets`.
-const COLUMNS: [(Field, &str); 19] = [
+pub(crate) const COLUMNS: [(Field, &str); 19] = [
     (Field::Did, "did"),
     (Field::ChainId, "chain_id"),
     (Field::Nft, "nft"),
@@ -35,7 +38,7 @@ const COLUMNS: [(Field, &str); 19] = [
 ];
 
 /// The fields that are rows of `asset_terms`.
-const TERMS: [(Field, &str); 4] = [
+pub(crate) const TERMS: [(Field, &str); 4] = [
     (Field::Tag, "tag"),
     (Field::Category, "category"),
     (Field::ServiceKind, "service"),
@@ -70,31 +73,10 @@ pub struct Listing {
     pub words: String,
 }
 
-/// Where a field's values are stored.
-pub(super) enum Storage {
-    /// In this column of `assets`.
-    Column(&'static str),
-    /// In the rows of `asset_terms` with this `field`.
-    Terms(&'static str),
-    Nowhere,
-}
-
-pub(super) fn storage(field: Field) -> Storage {
-    let name_in = |table: &[(Field, &'static str)]| {
-        table
-            .iter()
-            .find(|(known, _)| *known == field)
-            .map(|(_, name)| *name)
-    };
-    let column = name_in(&COLUMNS).map(Storage::Column);
-    let terms = name_in(&TERMS).map(Storage::Terms);
-    column.or(terms).unwrap_or(Storage::Nowhere)
-}
-
 /// What a column holds for an asset without that field.
 pub(super) fn no_value(field: Field) -> Cell {
     if field.is_number() || field.is_time() {
-        Cell::Int(i64::MIN)
+        Cell::Int(NO_NUMBER)
     } else {
         Cell::Text(String::new())
     }

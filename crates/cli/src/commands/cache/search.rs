@@ -2,7 +2,9 @@
 
 use clap::Args;
 use ddokit_client::AssetState;
+use ddokit_indexer::report;
 use ddokit_query::Search as Request;
+use ddokit_store::cache::Hit;
 use serde_json::json;
 
 use super::{
@@ -53,8 +55,11 @@ impl Search {
             },
             Source::Local(store) => {
                 let hits = store.search(&search).await?;
-                let reply = ddokit_indexer::report::elasticsearch_reply(&search, &hits)?;
-                Page::of_reply(serde_json::to_value(reply)?)?
+                let asset = |hit: &Hit| Ok(report::raw_reply(&hit.reply)?.get().parse()?);
+                Page {
+                    total: hits.total,
+                    assets: hits.page.iter().map(asset).collect::<eyre::Result<_>>()?,
+                }
             }
         };
         context.output.result(&json!(page), page.text(from))
