@@ -10,18 +10,26 @@
 // For ddokit's indexer and server.
 #[doc(hidden)]
 pub mod cache;
+mod condition;
 mod db;
 mod hosted;
 mod logs;
 mod migrate;
 mod nonce;
+mod plaintexts;
+mod search;
+mod usage;
 mod worker;
+
+use std::sync::Arc;
 
 #[doc(hidden)]
 pub use {
     db::Lock,
     hosted::Hosted,
     nonce::{InvalidNonce, Nonce},
+    plaintexts::Plaintext,
+    usage::{NONCE_BYTES, RECORD_OVERHEAD_BYTES},
     worker::Worker,
 };
 
@@ -81,8 +89,7 @@ fn remedy(table: &str) -> &'static str {
     if cache::is_rebuilt_by_refold(table) {
         "`ddokit serve --refold` builds it again from the kept events"
     } else if cache::is_rebuilt_by_reindex(table) {
-        "`ddokit serve --reindex` builds it again from the chain, but loses the encrypted \
-         documents of providers that are gone"
+        "`ddokit serve --reindex` builds it again from the chain"
     } else {
         "import a backup into a new database"
     }
@@ -92,6 +99,7 @@ fn remedy(table: &str) -> &'static str {
 #[derive(Clone)]
 pub struct Store {
     db: db::Db,
+    search: Arc<search::SearchIndex>,
 }
 
 impl Store {
@@ -100,6 +108,7 @@ impl Store {
     pub async fn open(location: &str) -> Result<Self, Error> {
         let db = db::Db::open(location.trim()).await?;
         migrate::run(&db).await?;
-        Ok(Self { db })
+        let search = Arc::new(search::SearchIndex::new(db.folder_for_index()));
+        Ok(Self { db, search })
     }
 }

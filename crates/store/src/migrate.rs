@@ -21,6 +21,11 @@ const MIGRATIONS: &[[&str; 3]] = &[
         "",
     ],
     [include_str!("../migrations/6-folds.sql"), "", ""],
+    [
+        include_str!("../migrations/7-budgets.sql"),
+        include_str!("../migrations/7-budgets.sqlite.sql"),
+        include_str!("../migrations/7-budgets.postgres.sql"),
+    ],
 ];
 
 const VERSION_TABLE: &str =

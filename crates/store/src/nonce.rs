@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use alloy_primitives::Address;
 
 use crate::{
-    Error, Store,
+    Error, NONCE_BYTES, Store,
     db::{Cell, Durability, from_cell, sql},
 };
 
@@ -23,6 +23,16 @@ pub struct Nonce(String);
 pub struct InvalidNonce;
 
 impl Nonce {
+    /// Whether it is what [`Store::nonce`] gives for an account that has never signed.
+    pub fn is_unused(&self) -> bool {
+        self.0 == "0"
+    }
+
+    /// Whether it may follow `last`.
+    pub fn is_above(&self, last: &Self) -> bool {
+        self.rank() > last.rank()
+    }
+
     fn rank(&self) -> Vec<u8> {
         let (whole, fraction) = self.0.split_once('.').unwrap_or((&self.0, ""));
         format!("{whole:0>WHOLE_DIGITS$}{fraction:0<FRACTION_DIGITS$}").into_bytes()
@@ -90,8 +100,14 @@ impl Store {
             nonce.0.as_str(),
             nonce.rank(),
         );
+        let count = sql!(
+            "UPDATE anonymous_usage SET bytes = bytes + $2
+             WHERE NOT EXISTS (SELECT 1 FROM nonces WHERE address = $1)",
+            address,
+            NONCE_BYTES
+        );
         self.db
-            .write(Durability::Durable, vec![upsert.guard()])
+            .write(Durability::Durable, vec![count, upsert.guard()])
             .await
     }
 }

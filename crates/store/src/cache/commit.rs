@@ -3,19 +3,18 @@
 use alloy_primitives::{Address, B256};
 
 use super::{
-    AssetKey, AssetRow, Cursor, Event, Status, assets,
+    AssetKey, AssetRow, Cursor, Event, EventId, Verdict, assets,
+    changes::Changes,
     cursor::{BY_ASSET, BY_BLOCK, set_outdated_below},
 };
 use crate::{
-    Error, Store,
+    Error, Plaintext, Store,
     db::{Durability, Sql, sql},
+    plaintexts,
 };
 
 // A reorg that is deeper than this costs a fresh start.
 const CHECKPOINT_DEPTH: u64 = 10_000;
-const NEW_VERDICT: &str = "ON CONFLICT (asset, block, log_index) DO UPDATE SET
-    status = excluded.status, reason = excluded.reason, provider = excluded.provider,
-    attempts = excluded.attempts, retry_at = excluded.retry_at, plaintext = excluded.plaintext";
 
 /// An NFT or a datatoken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,21 +37,38 @@ pub struct Order {
     pub log_index: u64,
 }
 
+/// Moving the cursor back to a block. That may take several commits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rewind {
+    /// The first block to forget.
+    pub block: u64,
+    /// If set, only the events of the assets up to this one are forgotten yet.
+    pub through: Option<AssetKey>,
+}
+
 /// What changes at once.
 #[derive(Default)]
 pub struct Commit {
-    /// Forgets this block and all after it, and moves the cursor back to it.
-    pub rewind_to: Option<u64>,
-    /// Moves the cursor past this block, whose hash it remembers.
-    pub checkpoint: Option<(u64, B256)>,
+    /// Forgets a block and all after it.
+    pub rewind: Option<Rewind>,
+    /// Blocks whose hashes it remembers, oldest first. The cursor moves past the last.
+    pub checkpoints: Vec<(u64, B256)>,
     /// Notes that all assets from this key on are folded by the present version.
     pub refolded_from: Option<AssetKey>,
+    /// Removes the chain's assets that have no events, as a reindex may leave them.
+    pub removes_orphans: bool,
     /// New NFTs and datatokens.
     pub contracts: Vec<Contract>,
-    /// New events, and old ones whose verdict has changed.
+    /// New events.
     pub events: Vec<Event>,
+    /// The new verdicts of old events.
+    pub verdicts: Vec<(EventId, Verdict)>,
     /// New orders.
     pub orders: Vec<Order>,
+    /// Documents to keep.
+    pub plaintexts: Vec<Plaintext>,
+    /// The DIDs whose kept documents are erased.
+    pub erased: Vec<B256>,
     /// The assets that all this has changed.
     pub assets: Vec<AssetRow>,
     /// What [`stage`](Self::stage) has taken out of those lists.
@@ -64,6 +80,8 @@ pub struct Commit {
 pub struct Staged {
     statements: Vec<Sql>,
     erases_plaintext: bool,
+    has_users_data: bool,
+    changed: Vec<AssetKey>,
 }
 
 impl Commit {
@@ -73,12 +91,11 @@ impl Commit {
         let Staged {
             statements,
             erases_plaintext,
+            has_users_data,
+            changed,
         } = &mut self.staged;
-        let mut verdicts = self
-            .events
-            .iter()
-            .filter_map(|event| event.verdict.as_ref());
-        *erases_plaintext |= verdicts.any(|verdict| verdict.status == Status::Withheld);
+        *erases_plaintext |= !self.erased.is_empty();
+        *has_users_data |= self.plaintexts.iter().any(|plaintext| !plaintext.is_own);
         let contracts = self.contracts.drain(..).map(|contract| {
             [
                 ("address", contract.address.into()),
@@ -99,7 +116,11 @@ impl Commit {
         let events = self.events.drain(..).map(Event::into_columns);
         statements.extend(Sql::inserts("contracts", contracts, ""));
         statements.extend(Sql::inserts("orders", orders, ""));
-        statements.extend(Sql::inserts("events", events, NEW_VERDICT));
+        statements.extend(Sql::inserts("events", events, ""));
+        statements.extend(self.verdicts.drain(..).map(update_verdict));
+        statements.extend(plaintexts::upserts(std::mem::take(&mut self.plaintexts)));
+        statements.extend(plaintexts::erasures(&std::mem::take(&mut self.erased)));
+        changed.extend(self.assets.iter().map(|asset| asset.key));
         statements.extend(assets::replace(std::mem::take(&mut self.assets)));
     }
 }
@@ -110,69 +131,123 @@ impl Store {
     /// read.
     pub async fn commit(&self, cursor: &mut Cursor, mut commit: Commit) -> Result<(), Error> {
         let chain_id = cursor.chain_id;
-        let next_block = commit
-            .checkpoint
-            .map(|(block, _)| block + 1)
-            .or(commit.rewind_to)
-            .unwrap_or(cursor.next_block);
-        let advance = "UPDATE cursors SET next_block = $3, head = $4, revision = revision + 1
-            WHERE chain_id = $1 AND revision = $2";
-        let mut statements =
-            vec![sql!(advance, chain_id, cursor.revision, next_block, cursor.head).guard()];
-
-        if let Some(block) = commit.rewind_to {
-            statements.extend(BY_BLOCK.map(|table| {
-                sql!(
-                    format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2"),
-                    chain_id,
-                    block
-                )
-            }));
-            statements.extend(BY_ASSET.map(|table| {
-                sql!(
-                    format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"),
-                    cursor.key(block, 0),
-                    cursor.last_key()
-                )
-            }));
+        let next_block = match (commit.checkpoints.last(), commit.rewind) {
+            (Some((block, _)), _) => block + 1,
+            (None, Some(rewind)) => rewind.block,
+            (None, None) => cursor.next_block,
+        };
+        let advance = sql!(
+            "UPDATE cursors SET next_block = $3, head = $4, held_until = $5, start_block = $6,
+                 revision = revision + 1
+             WHERE chain_id = $1 AND revision = $2",
+            chain_id,
+            cursor.revision,
+            next_block,
+            cursor.head,
+            cursor.held_until,
+            cursor.start_block
+        );
+        let mut statements = vec![advance.guard()];
+        let mut changes = Changes::default();
+        if let Some(rewind) = commit.rewind {
+            statements.extend(forget_blocks(cursor, rewind));
+            // Assets that are held back have no events to lose. They go when the hold ends.
+            if cursor.held_until == 0 {
+                let first = cursor.key(rewind.block, 0);
+                statements.extend(remove_assets(cursor, first, ""));
+                changes.from = Some(first);
+            }
         }
-        if let Some((block, hash)) = commit.checkpoint {
-            // The newest of the old checkpoints stays, so that a deep reorg has one to go back to.
-            let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block <
-                (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
-            statements.push(sql!(
-                prune,
-                chain_id,
-                block.saturating_sub(CHECKPOINT_DEPTH)
-            ));
-            statements.push(sql!(
-                "INSERT INTO checkpoints (chain_id, block, hash) VALUES ($1, $2, $3)",
-                chain_id,
-                block,
-                hash
-            ));
+        if commit.removes_orphans {
+            let is_orphan = "AND NOT EXISTS (SELECT 1 FROM events WHERE asset = id)";
+            statements.extend(remove_assets(cursor, cursor.first_key(), is_orphan));
+            changes.from = Some(cursor.first_key());
         }
+        statements.extend(remember_blocks(chain_id, &commit.checkpoints));
         statements.extend(
             commit
                 .refolded_from
                 .map(|key| set_outdated_below(chain_id, key)),
         );
         commit.stage(chain_id);
-        let Staged {
-            statements: rows,
-            erases_plaintext,
-        } = commit.staged;
-        statements.extend(rows);
+        let staged = commit.staged;
+        statements.extend(staged.statements);
+        changes.keys = staged.changed;
+        statements.extend(changes.record(cursor.slot));
 
-        if !self.db.write(Durability::Relaxed, statements).await? {
+        let durability = if staged.has_users_data {
+            Durability::Durable
+        } else {
+            Durability::Relaxed
+        };
+        if !self.db.write(durability, statements).await? {
             return Err(Error::Overtaken);
         }
         cursor.next_block = next_block;
         cursor.revision += 1;
-        if erases_plaintext {
-            self.db.erase_deleted().await
-        } else {
-            Ok(())
+        if staged.erases_plaintext {
+            self.db.erase_deleted().await?;
         }
+        Ok(())
     }
+}
+
+fn update_verdict((id, verdict): (EventId, Verdict)) -> Sql {
+    sql!(
+        "UPDATE events SET status = $4, reason = $5, provider = $6, attempts = $7, retry_at = $8
+         WHERE asset = $1 AND block = $2 AND log_index = $3",
+        id.asset,
+        id.block,
+        id.log_index,
+        verdict.status.name(),
+        verdict.reason.as_str(),
+        verdict.provider.as_str(),
+        verdict.attempts,
+        verdict.retry_at
+    )
+}
+
+fn forget_blocks(cursor: &Cursor, rewind: Rewind) -> [Sql; BY_BLOCK.len()] {
+    BY_BLOCK.map(|table| {
+        let delete = format!("DELETE FROM {table} WHERE chain_id = $1 AND block >= $2");
+        match rewind.through.filter(|_| table != "checkpoints") {
+            Some(key) => sql!(
+                format!("{delete} AND asset + 0 <= $3"),
+                cursor.chain_id,
+                rewind.block,
+                key
+            ),
+            None => sql!(delete, cursor.chain_id, rewind.block),
+        }
+    })
+}
+
+fn remove_assets(cursor: &Cursor, first: AssetKey, condition: &str) -> [Sql; BY_ASSET.len()] {
+    BY_ASSET.map(|table| {
+        let delete = format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2 {condition}");
+        sql!(delete, first, cursor.last_key())
+    })
+}
+
+fn remember_blocks(chain_id: u64, checkpoints: &[(u64, B256)]) -> Vec<Sql> {
+    let Some((newest, _)) = checkpoints.last() else {
+        return Vec::new();
+    };
+    // The newest of the old checkpoints stays, so that a deep reorg has one to go back to.
+    let prune = "DELETE FROM checkpoints WHERE chain_id = $1 AND block <
+        (SELECT MAX(block) FROM checkpoints WHERE chain_id = $1 AND block < $2)";
+    let rows = checkpoints.iter().map(|&(block, hash)| {
+        [
+            ("chain_id", chain_id.into()),
+            ("block", block.into()),
+            ("hash", hash.into()),
+        ]
+    });
+    let mut statements = vec![sql!(
+        prune,
+        chain_id,
+        newest.saturating_sub(CHECKPOINT_DEPTH)
+    )];
+    statements.extend(Sql::inserts("checkpoints", rows, ""));
+    statements
 }

@@ -2,14 +2,14 @@
 
 use alloy_primitives::B256;
 
-use super::AssetKey;
+use super::{AssetKey, changes::Changes};
 use crate::{
     Error, Lock, Store,
     db::{Durability, Row, Sql, sql},
 };
 
 const SELECT: &str = "SELECT chain_id, slot, scope, start_block, next_block, revision, head,
-    trouble, checked_at FROM cursors";
+    trouble, checked_at, held_until, repair_from FROM cursors";
 /// The tables whose `id` is an asset's key. A chain's rows are a range of those.
 pub(super) const BY_ASSET: [&str; 4] = ["replies", "assets", "asset_terms", "asset_text"];
 /// The tables whose rows have a `chain_id` and a `block`.
@@ -33,7 +33,12 @@ pub struct Cursor {
     pub trouble: String,
     /// When an indexer last reported, in seconds since 1970.
     pub checked_at: i64,
-    slot: u64,
+    /// While the chain is read anew, the block that it had reached before, and otherwise 0. The old
+    /// assets are served until then.
+    pub held_until: u64,
+    /// The block from which logs are being read again, because the node left some out.
+    pub repair_from: Option<u64>,
+    pub(super) slot: u64,
     pub(super) revision: i64,
 }
 
@@ -48,13 +53,15 @@ impl Cursor {
             head: 0,
             trouble: String::new(),
             checked_at: 0,
+            held_until: 0,
+            repair_from: None,
             slot: 0,
             revision: 0,
         }
     }
 
-    /// The key of the asset whose NFT was created by this log. Keys ascend, which the text index
-    /// needs to be fast.
+    /// The key of the asset whose NFT was created by this log. Keys ascend with the
+    /// chain, so a rollback removes a range of them.
     pub fn key(&self, block: u64, log_index: u64) -> AssetKey {
         AssetKey::new(self.slot, block, log_index)
     }
@@ -64,11 +71,11 @@ impl Cursor {
         (self.head + 1).saturating_sub(self.next_block)
     }
 
-    pub(super) fn first_key(&self) -> AssetKey {
+    pub(crate) fn first_key(&self) -> AssetKey {
         self.key(0, 0)
     }
 
-    pub(super) fn last_key(&self) -> AssetKey {
+    pub(crate) fn last_key(&self) -> AssetKey {
         self.key(u64::MAX, u64::MAX)
     }
 
@@ -83,6 +90,8 @@ impl Cursor {
             head: row.get("head")?,
             trouble: row.get("trouble")?,
             checked_at: row.get("checked_at")?,
+            held_until: row.get("held_until")?,
+            repair_from: row.get::<i64>("repair_from")?.try_into().ok(),
         })
     }
 }
@@ -145,18 +154,15 @@ impl Store {
 
         let mut statements = vec![sql!(
             "UPDATE cursors SET scope = $2, start_block = $3, next_block = $3, head = 0,
-                 revision = CAST(revision AS BIGINT) + 1, trouble = '', checked_at = 0, slot = $4
+                 revision = CAST(revision AS BIGINT) + 1, trouble = '', checked_at = 0, slot = $4,
+                 held_until = 0, repair_from = -1
              WHERE chain_id = $1",
             chain_id,
             scope,
             start_block,
             slot
         )];
-        statements.push(set_outdated_below(chain_id, AssetKey::MIN));
-        statements.extend(
-            BY_BLOCK
-                .map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id)),
-        );
+        statements.extend(forget_events(chain_id, slot));
         statements.extend(BY_ASSET.map(|table| {
             sql!(
                 format!("DELETE FROM {table} WHERE id BETWEEN $1 AND $2"),
@@ -164,8 +170,33 @@ impl Store {
                 last_key
             )
         }));
+        statements.extend(Changes::all_of(slot).record(slot));
         self.db.write(Durability::Relaxed, statements).await?;
         self.cursor(chain_id).await?.ok_or_else(too_many_chains)
+    }
+
+    /// Forgets what was read of a chain, and goes on serving its assets until it has been read
+    /// again. If its cursor is damaged, they are forgotten too.
+    pub async fn reindex_chain(&self, chain_id: u64) -> Result<(), Error> {
+        let slot = match self.cursor(chain_id).await {
+            Ok(Some(cursor)) => cursor.slot,
+            Ok(None) => return Ok(()),
+            // An empty scope fits no indexer, so the next one finds the first block again.
+            Err(Error::Damaged { .. }) => return self.reset_chain(chain_id, "", 0).await.map(drop),
+            Err(error) => return Err(error),
+        };
+        let mut statements = vec![sql!(
+            "UPDATE cursors SET next_block = start_block, repair_from = -1, revision = revision + 1,
+                 held_until = CASE WHEN held_until > next_block THEN held_until ELSE next_block END
+             WHERE chain_id = $1",
+            chain_id
+        )];
+        statements.extend(forget_events(chain_id, slot));
+        statements.extend(Changes::all_of(slot).record(slot));
+        self.db
+            .write(Durability::Relaxed, statements)
+            .await
+            .map(drop)
     }
 
     /// A chain's slot. They are given out from 0 up, so a damaged one is the first that is missing.
@@ -183,17 +214,18 @@ impl Store {
         Ok((0..).find(|slot| !taken.contains(&Some(*slot))))
     }
 
-    /// Saves the node's head and any trouble, which every server's health report then shows. Fails
+    /// Saves the node's head, a repair's progress and any trouble, which every server's health report then shows. Fails
     /// if another process has committed since the cursor was read.
     pub async fn save_health(&self, cursor: &Cursor) -> Result<(), Error> {
         let update = sql!(
-            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4
+            "UPDATE cursors SET head = $2, trouble = $3, checked_at = $4, repair_from = $6
              WHERE chain_id = $1 AND revision = $5",
             cursor.chain_id,
             cursor.head,
             cursor.trouble.as_str(),
             cursor.checked_at,
-            cursor.revision
+            cursor.revision,
+            cursor.repair_from.map_or(-1, |block| block as i64)
         );
         if self
             .db
@@ -219,6 +251,16 @@ impl Store {
         checkpoints.reverse();
         Ok(checkpoints)
     }
+}
+
+fn forget_events(chain_id: u64, slot: u64) -> Vec<Sql> {
+    let tables = BY_BLOCK.iter().chain(&["doubts"]);
+    let deletes =
+        tables.map(|table| sql!(format!("DELETE FROM {table} WHERE chain_id = $1"), chain_id));
+    let mut statements: Vec<_> = deletes.collect();
+    statements.push(sql!("DELETE FROM asset_changes WHERE slot = $1", slot));
+    statements.push(set_outdated_below(chain_id, AssetKey::MIN));
+    statements
 }
 
 /// Moves the mark of how far a chain is folded again. It moves with the cursor, in the same write.

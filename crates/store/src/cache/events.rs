@@ -1,47 +1,26 @@
 //! Raw events and their verdicts.
 
 use std::{
-    collections::{BTreeSet, HashMap, HashSet},
+    collections::{BTreeSet, HashMap},
     ops::RangeInclusive,
 };
 
 use alloy_primitives::{Address, B256};
 
+use super::{AssetKey, Cursor};
 use crate::{
     Error, Store,
     db::{Cell, Row, Sql, from_cell, sql},
 };
 
+/// A log above 4 KiB comes as empty, so that many rows can be read at once.
 pub(super) const COLUMNS: &str = "asset, block, log_index, chain_id, tx, time, status, reason,
-    provider, attempts, retry_at, plaintext, log";
+    provider, attempts, retry_at,
+    CASE WHEN octet_length(log) <= 4096 THEN log ELSE substr(tx, 1, 0) END AS log";
 
 /// The events of transaction `$1`, by the index. Given `tx = $1`, SQLite would simplify the indexed
 /// part away.
 pub(super) const IN_TX: &str = "substr(tx, 1, 6) = substr($1, 1, 6) AND tx BETWEEN $1 AND $1";
-
-/// An asset's number in this database.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct AssetKey(pub(super) i64);
-
-/// The number in the tables' `asset` and `id` columns.
-impl std::fmt::Display for AssetKey {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl AssetKey {
-    /// No asset's key is below this.
-    pub const MIN: Self = Self(0);
-
-    /// The key of the asset whose NFT was created by this log, on the chain with this slot. It has
-    /// 7 bits of the slot, 36 of the block and 20 of the log's index.
-    pub fn new(slot: u64, block: u64, log_index: u64) -> Self {
-        let block = block.min((1 << 36) - 1);
-        let log_index = log_index.min((1 << 20) - 1);
-        Self((slot << 56 | block << 20 | log_index) as i64)
-    }
-}
 
 /// A log of an asset's.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +39,15 @@ pub struct Event {
     pub verdict: Option<Verdict>,
 }
 
+/// Where an event is stored. They sort by asset, and then as the chain has them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[allow(missing_docs)]
+pub struct EventId {
+    pub asset: AssetKey,
+    pub block: u64,
+    pub log_index: u64,
+}
+
 /// What became of a document.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Verdict {
@@ -73,8 +61,6 @@ pub struct Verdict {
     pub attempts: u64,
     /// When to ask next, in milliseconds since 1970. For a rejected document, 0 is never.
     pub retry_at: i64,
-    /// What an encrypted document opened to.
-    pub plaintext: Vec<u8>,
 }
 
 /// Where a document stands.
@@ -112,7 +98,10 @@ impl Status {
 }
 
 impl Verdict {
-    /// A verdict with no plaintext that waits for nothing.
+    /// The `retry_at` of a document that is asked for only when somebody wants it.
+    pub const ON_DEMAND: i64 = i64::MAX;
+
+    /// A verdict that waits for nothing.
     pub fn new(status: Status, reason: impl Into<String>) -> Self {
         Self {
             status,
@@ -120,11 +109,10 @@ impl Verdict {
             provider: String::new(),
             attempts: 0,
             retry_at: 0,
-            plaintext: Vec::new(),
         }
     }
 
-    /// Whether its provider will be asked, or asked again.
+    /// Whether its provider may yet be asked, or asked again.
     pub fn is_queued(&self) -> bool {
         self.status == Status::Awaiting || (self.status == Status::Rejected && self.retry_at > 0)
     }
@@ -146,7 +134,16 @@ from_cell! {
 }
 
 impl Event {
-    pub(super) fn into_columns(self) -> [(&'static str, Cell); 13] {
+    /// Where it is stored.
+    pub fn id(&self) -> EventId {
+        EventId {
+            asset: self.asset,
+            block: self.block,
+            log_index: self.log_index,
+        }
+    }
+
+    pub(super) fn into_columns(self) -> [(&'static str, Cell); 12] {
         let status = self
             .verdict
             .as_ref()
@@ -166,7 +163,6 @@ impl Event {
             ("provider", verdict.provider.as_str().into()),
             ("attempts", verdict.attempts.into()),
             ("retry_at", verdict.retry_at.into()),
-            ("plaintext", verdict.plaintext.into()),
             ("log", self.log.into()),
         ]
     }
@@ -179,7 +175,6 @@ impl Event {
                 provider: row.get("provider")?,
                 attempts: row.get("attempts")?,
                 retry_at: row.get("retry_at")?,
-                plaintext: row.get("plaintext")?,
             }),
             None => None,
         };
@@ -243,15 +238,36 @@ impl Store {
         }
     }
 
-    /// Those assets' events, each asset's oldest first.
-    pub async fn events(&self, assets: &[AssetKey]) -> Result<Vec<Event>, Error> {
-        let select = format!(
-            "SELECT {COLUMNS} FROM events WHERE asset IN ({{}}) ORDER BY asset, block, log_index"
-        );
-        self.db
-            .query_all("events", Sql::in_lists(&select, &[], assets))
-            .await?
-            .map(Event::read)
+    /// An event's log. It is empty if a rollback has just removed the event.
+    pub async fn log(&self, id: EventId) -> Result<Vec<u8>, Error> {
+        let select = "SELECT log FROM events WHERE asset = $1 AND block = $2 AND log_index = $3";
+        let rows = self
+            .db
+            .lookup("events", sql!(select, id.asset, id.block, id.log_index))
+            .await?;
+        Ok(rows.optional("log")?.unwrap_or_default())
+    }
+
+    /// The event with its log, if that was too large to come with it.
+    pub async fn with_log(&self, mut event: Event) -> Result<Event, Error> {
+        if event.log.is_empty() {
+            event.log = self.log(event.id()).await?;
+        }
+        Ok(event)
+    }
+
+    /// Up to `limit` of a chain's assets after that one.
+    pub async fn assets_after(
+        &self,
+        cursor: &Cursor,
+        after: Option<AssetKey>,
+        limit: u64,
+    ) -> Result<Vec<AssetKey>, Error> {
+        let from = after.map_or(cursor.first_key(), |key| AssetKey(key.0 + 1));
+        let select = "SELECT DISTINCT asset FROM events WHERE asset BETWEEN $1 AND $2
+            ORDER BY asset LIMIT $3";
+        self.keys("events", sql!(select, from, cursor.last_key(), limit))
+            .await
     }
 
     /// How often each of those assets' datatokens was ordered before a block.
@@ -276,27 +292,42 @@ impl Store {
     pub async fn touched_since(&self, chain_id: u64, block: u64) -> Result<Vec<AssetKey>, Error> {
         let mut assets = BTreeSet::new();
         for table in ["events", "orders"] {
-            let select = format!("SELECT asset FROM {table} WHERE chain_id = $1 AND block >= $2");
+            let select = format!(
+                "SELECT DISTINCT asset + 0 AS asset FROM {table} WHERE chain_id = $1 AND block >= $2"
+            );
             assets.extend(self.keys(table, sql!(select, chain_id, block)).await?);
         }
         Ok(assets.into_iter().collect())
     }
 
-    /// The block and log index of each event and order in those blocks.
+    /// The block of a chain's newest event, or 0.
+    pub async fn newest_event_block(&self, chain_id: u64) -> Result<u64, Error> {
+        let select = "SELECT COALESCE(MAX(block), 0) AS block FROM events WHERE chain_id = $1";
+        self.db
+            .lookup("events", sql!(select, chain_id))
+            .await?
+            .single("block")
+    }
+
+    /// The block and log index of each event and order in those blocks, and each event's
+    /// transaction.
     pub async fn log_positions(
         &self,
         chain_id: u64,
         blocks: RangeInclusive<u64>,
-    ) -> Result<HashSet<(u64, u64)>, Error> {
-        let mut positions = HashSet::new();
-        for table in ["events", "orders"] {
+    ) -> Result<HashMap<(u64, u64), Option<B256>>, Error> {
+        let mut positions = HashMap::new();
+        for (table, tx) in [("events", Some("tx")), ("orders", None)] {
             let select = format!(
-                "SELECT block, log_index FROM {table} WHERE chain_id = $1 AND block BETWEEN $2 \
-                 AND $3"
+                "SELECT block, log_index, {} FROM {table}
+                 WHERE chain_id = $1 AND block BETWEEN $2 AND $3",
+                tx.unwrap_or("asset")
             );
             let select = sql!(select, chain_id, *blocks.start(), *blocks.end());
-            let rows = self.db.query(table, select).await?;
-            positions.extend(rows.map(|row| Ok((row.get("block")?, row.get("log_index")?)))?);
+            positions.extend(self.db.query(table, select).await?.map(|row| {
+                let position = (row.get("block")?, row.get("log_index")?);
+                Ok((position, tx.map(|column| row.get(column)).transpose()?))
+            })?);
         }
         Ok(positions)
     }

@@ -1,23 +1,32 @@
 //! The metadata cache: raw events, and the assets that an indexer folds them into.
 
 mod assets;
+mod changes;
 mod commit;
 mod cursor;
+mod event_reader;
 mod events;
 mod folds;
+mod key;
 mod queue;
 mod rereads;
-mod search;
-mod translate;
+mod searchable;
 
 pub use self::{
     assets::{AssetRow, Listing},
-    commit::{Commit, Contract, Order, Staged},
+    commit::{Commit, Contract, Order, Rewind, Staged},
     cursor::Cursor,
-    events::{AssetKey, Event, OrderCount, Status, Verdict},
+    event_reader::EventReader,
+    events::{Event, EventId, OrderCount, Status, Verdict},
     folds::FoldState,
-    search::{AggregationResult, Bucket, Hit, Hits},
+    key::AssetKey,
 };
+pub(crate) use self::{
+    assets::{COLUMNS, NO_NUMBER, TERMS},
+    changes::{Position, Positions},
+    searchable::Searchable,
+};
+pub use crate::search::{AggregationResult, Bucket, Hit, Hits, Match};
 
 /// Whether this table is derived from the kept events alone.
 pub(crate) fn is_rebuilt_by_refold(table: &str) -> bool {
@@ -26,23 +35,22 @@ pub(crate) fn is_rebuilt_by_refold(table: &str) -> bool {
 
 /// Whether this table holds what was read from a chain.
 pub(crate) fn is_rebuilt_by_reindex(table: &str) -> bool {
-    table == "cursors" || cursor::BY_BLOCK.contains(&table)
+    ["cursors", "asset_changes"].contains(&table) || cursor::BY_BLOCK.contains(&table)
 }
 
 #[cfg(test)]
 mod tests {
     use alloy_primitives::B256;
-    use ddokit_query::{Clause, Field, Scalar};
     use ddokit_testkit::{Database, on_each_database};
 
-    use super::{events::IN_TX, translate::Translation};
+    use super::events::IN_TX;
     use crate::{
         Store,
         db::{Dialect, sql},
     };
 
     on_each_database! {
-        async fn a_transaction_and_a_did_are_found_by_their_indexes(engine) {
+        async fn a_transaction_is_found_by_its_index(engine) {
             let database = Database::new(engine);
             let db = Store::open(&database.location).await.unwrap().db;
             let (explain, column) = match db.dialect() {
@@ -52,16 +60,9 @@ mod tests {
             let by_tx = format!(
                 "{explain} SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100"
             );
-            let did = Clause::OneOf(Field::Did, vec![Scalar::Text("did:op:1".into())]);
-            let did = Translation::new(db.dialect(), &did);
-            let by_did = format!("{explain} SELECT * FROM assets a WHERE {}", did.condition);
-            for (select, index) in [
-                (sql!(by_tx, B256::ZERO), "events_by_tx"),
-                (did.finish(&by_did), "assets_by_did"),
-            ] {
-                let plan: Vec<String> = db.query("", select).await.unwrap().column(column).unwrap();
-                assert!(plan.concat().contains(index), "{plan:?}");
-            }
+            let plan = db.query("", sql!(by_tx, B256::ZERO)).await.unwrap();
+            let plan: Vec<String> = plan.column(column).unwrap();
+            assert!(plan.concat().contains("events_by_tx"), "{plan:?}");
         }
     }
 }

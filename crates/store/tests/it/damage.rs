@@ -33,7 +33,7 @@ async fn fill_cache(store: &Store) {
     };
     let address = Address::with_last_byte(1);
     let commit = Commit {
-        checkpoint: Some((1, B256::ZERO)),
+        checkpoints: vec![(1, B256::ZERO)],
         contracts: vec![Contract {
             address,
             block: 1,
@@ -62,7 +62,9 @@ async fn read_everything(store: &Store) -> Result<(), Error> {
     let assets = [cursor.key(1, 0)];
     store.checkpoints(1, 9).await?;
     store.contracts(1).await?;
-    store.events(&assets).await?;
+    for asset in &assets {
+        store.events(&assets).next_of(*asset).await?;
+    }
     store.order_counts(&assets, 9).await?;
     store.reply(B256::ZERO).await?;
     store

@@ -58,7 +58,7 @@ on_each_database! {
         let mut cursor = store.reset_chain(1, "", 0).await.unwrap();
         let mut stale = cursor.clone();
         let up_to = |block| Commit {
-            checkpoint: Some((block, B256::ZERO)),
+            checkpoints: vec![(block, B256::ZERO)],
             ..Commit::default()
         };
         store.commit(&mut cursor, up_to(5)).await.unwrap();

@@ -3,6 +3,7 @@
 
 mod damage;
 mod durable;
+mod limits;
 mod search;
 
 use ddokit_store::Store;

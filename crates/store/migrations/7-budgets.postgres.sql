@@ -1,0 +1,1 @@
+ALTER TABLE asset_text DROP COLUMN vector;
