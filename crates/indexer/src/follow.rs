@@ -2,8 +2,11 @@
 
 use std::{convert::Infallible, time::Duration};
 
-use ddokit_chain::{Block, Chain, Checkpoint, Factory, Follower, Fork, ReorgDetector};
-use ddokit_store::{Store, cache::Cursor};
+use ddokit_chain::{Block, Chain, Checkpoint, Factory, Follower, Fork};
+use ddokit_store::{
+    Store,
+    cache::{Commit, Cursor, Rewind},
+};
 use tokio::{sync::Mutex, time::sleep};
 
 use crate::{
@@ -35,10 +38,27 @@ impl Source<'_> {
             cursor.scope == self.scope.to_string()
                 && known_start.is_none_or(|start| start >= cursor.start_block)
         };
-        match self.store.cursor(self.chain.id()).await?.filter(fits) {
-            Some(cursor) => Ok(cursor),
-            None => self.reset().await,
+        let Some(mut cursor) = self.store.cursor(self.chain.id()).await?.filter(fits) else {
+            return self.reset().await;
+        };
+        // A reindex that is about to begin relies on nothing that the node said before.
+        if cursor.held_until > 0 && cursor.next_block == cursor.start_block {
+            cursor.start_block = self.first_block().await?;
+            let rewind = Some(Rewind {
+                block: cursor.start_block,
+                through: None,
+            });
+            self.store
+                .commit(
+                    &mut cursor,
+                    Commit {
+                        rewind,
+                        ..Commit::default()
+                    },
+                )
+                .await?;
         }
+        Ok(cursor)
     }
 
     /// Follows the head until the store fails. A failure of the node goes into the health report,
@@ -55,23 +75,34 @@ impl Source<'_> {
         let factories = Vec::from_iter(self.scope.factories.iter().copied());
         let contracts = self.store.contracts(self.chain.id()).await?;
         let mut follower = Follower::new(self.chain, &factories, contracts);
-        let mut detector = ReorgDetector::default();
-        let mut audit = Audit::new(poll);
+        let mut audit = Audit::new(poll, self.factories);
         let mut failures = 0;
         loop {
             let round = async {
                 let head = self.chain.head().await?;
-                self.reconcile_reorg(writer, &mut detector, head).await?;
-                audit.run(&mut follower, writer, head).await?;
-                catch_up(&mut follower, writer, head).await
+                self.reconcile_reorg(writer, head).await?;
+                let omission = audit.run(&mut follower, writer, head).await?;
+                catch_up(&mut follower, writer, head).await?;
+                writer.lock().await.erase_owed().await?;
+                Ok(omission)
             };
             let trouble = match round.await {
-                Ok(()) => String::new(),
+                Ok(omission) => {
+                    failures = 0;
+                    omission.map(|omission| omission.to_string())
+                }
                 Err(error @ Error::Store(_)) => return Err(error),
-                Err(error) => error.to_string(),
+                Err(error) => {
+                    failures += 1;
+                    Some(error.to_string())
+                }
             };
-            failures = if trouble.is_empty() { 0 } else { failures + 1 };
-            heartbeat(self.store, &mut writer.lock().await.cursor, trouble).await?;
+            // Another node may be ahead of this one, or have the logs.
+            if trouble.is_some() {
+                self.chain.fail_over();
+            }
+            let trouble = trouble.unwrap_or_default();
+            heartbeat(self.store, &mut writer.lock().await.reader.cursor, trouble).await?;
             sleep(poll * (1 + failures / 4).min(MAX_BACKOFF)).await;
         }
     }
@@ -79,18 +110,14 @@ impl Source<'_> {
     /// Takes out of the cache the blocks that are not on the chain that ends in `head`.
     ///
     /// Invariant: when it succeeds, every stored checkpoint is on that chain, and so the cursor is
-    /// not beyond `head + 1`. A node that only lags is an error, and nothing is taken out for it.
-    async fn reconcile_reorg(
-        &self,
-        writer: &Mutex<Writer>,
-        detector: &mut ReorgDetector,
-        head: Block,
-    ) -> Result<(), Error> {
+    /// not beyond `head + 1`. Blocks are taken out only if the node has another block at
+    /// some checkpoint's height. Until then, a shorter chain is an error.
+    async fn reconcile_reorg(&self, writer: &Mutex<Writer>, head: Block) -> Result<(), Error> {
         if let Some(newest) = self.checkpoints(1).await?.pop()
-            && !detector.is_on_chain(self.chain, head, newest).await?
+            && !self.chain.is_on_chain(head, newest).await?
         {
             let checkpoints = self.checkpoints(u64::MAX).await?;
-            match detector.find_fork(self.chain, head, &checkpoints).await? {
+            match self.chain.find_fork(head, &checkpoints).await? {
                 Fork::At(block) => {
                     tracing::info!(chain = self.chain.id(), block, "rolling back after a reorg");
                     writer.lock().await.rewind(block).await?;
@@ -98,7 +125,7 @@ impl Source<'_> {
                 Fork::BeforeAllCheckpoints => {
                     // Locked first, so that nothing commits with the old cursor.
                     let mut writer = writer.lock().await;
-                    writer.cursor = self.reset().await?;
+                    writer.start_over(self.reset().await?);
                 }
                 Fork::NodeIsBehind => {
                     return Err(Error::Behind {
@@ -108,7 +135,7 @@ impl Source<'_> {
                 }
             }
         }
-        let cursor = &mut writer.lock().await.cursor;
+        let cursor = &mut writer.lock().await.reader.cursor;
         if cursor.head != head.number {
             cursor.head = head.number;
             self.store.save_health(cursor).await?;
@@ -126,6 +153,14 @@ impl Source<'_> {
 
     /// Empties the chain's cache, and puts the cursor at the first factory's first block.
     async fn reset(&self) -> Result<Cursor, Error> {
+        let start = self.first_block().await?;
+        Ok(self
+            .store
+            .reset_chain(self.chain.id(), &self.scope.to_string(), start)
+            .await?)
+    }
+
+    async fn first_block(&self) -> Result<u64, Error> {
         let head = self.chain.head().await?.number;
         let mut start = u64::MAX;
         for factory in self.factories {
@@ -138,9 +173,6 @@ impl Source<'_> {
                  scanning from block 0"
             );
         }
-        Ok(self
-            .store
-            .reset_chain(self.chain.id(), &self.scope.to_string(), start)
-            .await?)
+        Ok(start)
     }
 }

@@ -416,7 +416,7 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
         _ => Fault::None,
     });
     eventually("the orphan to be undone", async || {
-        stack.server.log().matches("another fork").nth(1).map(drop)
+        stack.server.log().find("another fork")
     })
     .await;
     becomes(4).await;

@@ -15,6 +15,9 @@ pub struct Health {
     /// Each chain, by its id.
     #[cfg_attr(feature = "openapi", schema(value_type = BTreeMap<String, ChainHealth>))]
     pub chains: BTreeMap<u64, ChainHealth>,
+    /// What is wrong besides the chains' errors, such as a database that takes no writes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub errors: Vec<String>,
 }
 
 /// Whether anything keeps a cache from indexing. A cache that lags but goes on is `ok`.
@@ -25,7 +28,7 @@ pub struct Health {
 pub enum HealthStatus {
     /// Nothing does.
     Ok,
-    /// At least one chain has an `error`.
+    /// There are `errors`, or a chain has an `error`.
     #[serde(other)]
     Degraded,
 }
@@ -44,6 +47,12 @@ pub struct ChainHealth {
     /// Whether it is still deriving its assets again after an upgrade. It serves meanwhile.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub refolding: bool,
+    /// Whether it is reading blocks again for logs that the node left out. It serves meanwhile.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub repairing: bool,
+    /// Whether it is reading the whole chain anew. It serves the old assets meanwhile.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub reindexing: bool,
 }
 
 /// A chain's blocks. ocean-node gives only `indexed`.
@@ -82,6 +91,13 @@ impl Health {
                 HealthStatus::Degraded
             },
             chains,
+            errors: Vec::new(),
         }
+    }
+
+    #[doc(hidden)]
+    pub fn add_error(&mut self, error: String) {
+        self.status = HealthStatus::Degraded;
+        self.errors.push(error);
     }
 }

@@ -20,6 +20,8 @@ pub async fn health(store: &Store, chain_ids: Option<&[u64]>) -> Result<Health, 
         chain.progress = cursor.map(progress);
         chain.error = cursor.map_or(Some(NOT_BEGUN), trouble).map(str::to_owned);
         chain.refolding = store.fold_state(chain_id).await?.is_refolding;
+        chain.repairing = cursor.is_some_and(|cursor| cursor.repair_from.is_some());
+        chain.reindexing = cursor.is_some_and(|cursor| cursor.held_until > 0);
         chains.insert(chain_id, chain);
     }
     Ok(Health::new(chains))
