@@ -5,7 +5,11 @@ use std::time::{Duration, Instant};
 use ddokit_chain::{Block, Checkpoint, Follower, ScanProgress};
 use tokio::sync::Mutex;
 
-use crate::{Error, heartbeat::heartbeat, writer::Writer};
+use crate::{
+    Error,
+    heartbeat::heartbeat,
+    writer::{Reader, Writer},
+};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -22,9 +26,14 @@ pub(crate) async fn catch_up(
     head: Block,
 ) -> Result<(), Error> {
     // Folding uses a clone, so that it need not wait for the lock while a batch is written.
-    let folder = writer.lock().await.clone();
+    let folder = writer.lock().await.reader.clone();
     let from = folder.cursor.next_block;
     let chain_id = folder.cursor.chain_id;
+    // A batch that is prepared during a reindex's hold must be written during it.
+    let head = match folder.cursor.held_until {
+        until if (from + 1..=head.number).contains(&until) => follower.block(until - 1).await?,
+        _ => head,
+    };
     if from > head.number {
         return Ok(());
     }
@@ -76,11 +85,19 @@ pub(crate) async fn catch_up(
                 .await
                 .map(Some)
         };
+        // A short round leaves the report to its caller, which may know of trouble.
+        let is_catching_up = start.elapsed() > Duration::from_secs(1);
         let writing = async {
             let Some(batch) = to_write else { return Ok(()) };
             let writer = &mut *writer.lock().await;
             writer.advance(batch).await?;
-            heartbeat(&writer.store, &mut writer.cursor, String::new()).await
+            let Reader { store, cursor, .. } = &mut writer.reader;
+            let trouble = if is_catching_up {
+                String::new()
+            } else {
+                cursor.trouble.clone()
+            };
+            heartbeat(store, cursor, trouble).await
         };
         let (read, folded, written) = tokio::join!(reading, folding, writing);
         written?;

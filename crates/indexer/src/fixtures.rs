@@ -4,18 +4,23 @@ use std::collections::HashMap;
 
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolEvent;
-use ddokit_chain::{Log, Wallet};
+use ddokit_chain::{Log, Wallet, Write};
 use ddokit_client::{Hosts, Opener};
-use ddokit_ddo::envelope;
-use ddokit_store::cache::{Commit, Cursor, Event};
+use ddokit_ddo::{AssetId, envelope};
+use ddokit_store::{
+    Error,
+    cache::{Commit, Cursor, Event, EventId, Verdict},
+};
 use ddokit_testkit::{CHAIN_ID, abi};
 use serde_json::Value;
 
 use crate::{
     Purgatory, Rules,
-    fold::{AssetEvents, Fold},
+    documents::Kept,
+    fold::{Amendment, Fold},
     history::History,
     route::{Routed, route},
+    stored_log,
 };
 
 pub(crate) const FACTORY: Address = Address::repeat_byte(0xfa);
@@ -39,11 +44,88 @@ pub(crate) fn document(name: &str) -> Value {
     ddokit_testkit::document(NFT, TOKEN, name)
 }
 
-/// Folds one asset, without a purgatory list.
-pub(crate) fn fold(rules: &Rules, asset: AssetEvents) -> Commit {
-    let mut fold = Fold::new(Commit::default(), rules, Purgatory::default().into());
-    fold.add(asset).unwrap();
-    fold.commit
+pub(crate) fn history_of(events: &[Event]) -> Result<History, Error> {
+    let extend = |before, event| History::extended(before, event).map(Some);
+    Ok(events.iter().try_fold(None, extend)?.unwrap())
+}
+
+/// What a store has of the asset.
+#[derive(Default)]
+pub(crate) struct Memory {
+    pub(crate) events: Vec<Event>,
+    pub(crate) plaintexts: HashMap<B256, Vec<u8>>,
+}
+
+impl Memory {
+    /// Folds the events that it lacks, without a purgatory list, and applies the commit.
+    pub(crate) fn fold(&mut self, rules: &Rules, logs: &Logs) -> Commit {
+        self.amend(rules, logs, false)
+    }
+
+    pub(crate) fn refold(&mut self, rules: &Rules, logs: &Logs) -> Commit {
+        self.amend(rules, logs, true)
+    }
+
+    /// The verdict on the document in a block.
+    pub(crate) fn verdict(&mut self, block: u64) -> &mut Verdict {
+        let event = self.events.iter_mut().find(|event| event.block == block);
+        event.unwrap().verdict.as_mut().unwrap()
+    }
+
+    pub(crate) fn keep(&mut self, document: &Value) {
+        let bytes = document.to_string().into_bytes();
+        self.plaintexts.insert(envelope::hash(&bytes), bytes);
+    }
+
+    fn amend(&mut self, rules: &Rules, logs: &Logs, is_outdated: bool) -> Commit {
+        let mut added = logs.routed().assets.into_values().next().unwrap();
+        added.events.drain(..self.events.len());
+        let mut history = history_of(&[&self.events[..], &added.events].concat()).unwrap();
+        let amendment = Amendment {
+            added,
+            answers: Vec::new(),
+            is_outdated,
+        };
+        let mut fold = Fold::new(rules, Purgatory::default().into());
+        fold.add(&mut history, HashMap::new(), amendment, self)
+            .unwrap();
+
+        let commit = fold.commit;
+        self.events.extend(commit.events.iter().cloned());
+        for (event, verdict) in &commit.verdicts {
+            *self.verdict(event.block) = verdict.clone();
+        }
+        for kept in &commit.plaintexts {
+            self.plaintexts.insert(kept.hash, kept.document.clone());
+        }
+        self.plaintexts.retain(|_, _| commit.erased.is_empty());
+        commit
+    }
+}
+
+impl Kept for Memory {
+    fn write(&self, id: EventId) -> Result<Write, Error> {
+        let event = self.events.iter().find(|event| event.id() == id);
+        Ok(stored_log::write(&event.unwrap().log)?.1)
+    }
+
+    fn plaintext(&self, _: AssetId, hash: B256) -> Result<Option<Vec<u8>>, Error> {
+        Ok(self.plaintexts.get(&hash).cloned())
+    }
+}
+
+impl Kept for Logs {
+    fn write(&self, id: EventId) -> Result<Write, Error> {
+        Memory {
+            events: self.events(),
+            ..Memory::default()
+        }
+        .write(id)
+    }
+
+    fn plaintext(&self, _: AssetId, _: B256) -> Result<Option<Vec<u8>>, Error> {
+        Ok(None)
+    }
 }
 
 impl Logs {
@@ -167,31 +249,11 @@ impl Logs {
     }
 
     pub(crate) fn events(&self) -> Vec<Event> {
-        self.routed().events.into_values().next().unwrap()
+        self.routed().assets.into_values().next().unwrap().events
     }
 
     pub(crate) fn history(&self) -> History {
-        History::fold(&self.events()).unwrap()
-    }
-
-    /// The asset when none of it is stored yet.
-    pub(crate) fn asset(&self) -> AssetEvents {
-        let mut asset = AssetEvents {
-            events: self.events(),
-            ..AssetEvents::default()
-        };
-        for order in self.routed().orders {
-            *asset.orders.entry(order.datatoken).or_default() += 1;
-        }
-        asset
-    }
-
-    /// The asset when its first events are stored as these, and the others are new.
-    pub(crate) fn after(&self, stored: &[Event]) -> AssetEvents {
-        let mut asset = self.asset();
-        asset.events[..stored.len()].clone_from_slice(stored);
-        asset.stored = stored.len();
-        asset
+        history_of(&self.events()).unwrap()
     }
 
     fn head(&self) -> u64 {

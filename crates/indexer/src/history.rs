@@ -1,31 +1,41 @@
-//! An asset as a fold over its events.
+//! An asset as a fold over its events. It keeps no document, so it stays small however large they
+//! are.
+
+use std::collections::VecDeque;
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AssetEvent, NftEvent, Write};
+use ddokit_chain::{AssetEvent, NftEvent};
 use ddokit_ddo::{
     AssetId, AssetState, Datatoken, Nft,
     cache::{Change, IndexVerdict, VersionStatus},
 };
+use ddokit_fetch::{parse_url, printable};
 use ddokit_store::{
     Error,
-    cache::{AssetKey, Event, Status, Verdict},
+    cache::{Event, EventId, Status, Verdict},
 };
 use jiff::Timestamp;
 
 use crate::stored_log;
 
-/// An asset after all its events.
+/// The most versions, changes or queued documents in one report.
+pub(crate) const MAX_LISTED: usize = 200;
+
+/// An asset after some of its events.
 pub(crate) struct History {
-    pub(crate) key: AssetKey,
+    /// The last of those events.
+    pub(crate) last: EventId,
     pub(crate) chain_id: u64,
     pub(crate) nft: Nft,
     pub(crate) datatokens: Vec<Datatoken>,
     /// Oldest first.
     pub(crate) versions: Vec<Version>,
-    /// Transfers and changes of state, oldest first.
-    pub(crate) changes: Vec<Change>,
-    /// The position of the last event whose state let providers decrypt again.
-    pub(crate) decryptable_again_at: Option<usize>,
+    /// The last transfers and changes of state, oldest first.
+    pub(crate) changes: VecDeque<Change>,
+    /// The last event whose state let providers decrypt again.
+    pub(crate) decryptable_again_at: Option<EventId>,
+    /// The size of the events' logs.
+    pub(crate) log_bytes: usize,
     factory: Address,
     /// The account that had the factory create the NFT.
     creator: Address,
@@ -33,23 +43,36 @@ pub(crate) struct History {
 
 /// One document that was written.
 pub(crate) struct Version {
-    /// Its position among the events that were folded.
-    pub(crate) position: usize,
-    pub(crate) block: u64,
+    pub(crate) event: EventId,
     pub(crate) tx: B256,
-    pub(crate) write: Write,
+    pub(crate) by: Address,
     /// The writer, or the NFT's creator if the factory wrote for them.
     pub(crate) publisher: Address,
+    pub(crate) time: Timestamp,
+    pub(crate) hash: B256,
+    /// The host of its decryptor, if it is encrypted. Documents are queued by that, so that a slow
+    /// provider holds up only its own.
+    pub(crate) provider: Option<String>,
     pub(crate) validators: Vec<Address>,
     pub(crate) verdict: Verdict,
+    /// Whether the store has yet to get that verdict.
+    pub(crate) is_unsaved: bool,
 }
 
 impl History {
-    /// Folds one asset's events, oldest first. The first is always the NFT's creation.
-    pub(crate) fn fold(events: &[Event]) -> Result<Self, Error> {
-        let no_creation = || stored_log::damaged("the creation of its asset's NFT");
-        let first = events.first().ok_or_else(no_creation)?;
-        let (factory, creation) = stored_log::decode(first)?;
+    /// Adds an asset's next event to what came before. The first is always the NFT's creation.
+    pub(crate) fn extended(before: Option<Self>, event: &Event) -> Result<Self, Error> {
+        let mut history = match before {
+            Some(mut history) => history.apply(event).map(|()| history)?,
+            None => Self::new(event)?,
+        };
+        history.last = event.id();
+        history.log_bytes += event.log.len();
+        Ok(history)
+    }
+
+    fn new(event: &Event) -> Result<Self, Error> {
+        let (factory, creation) = stored_log::decode(event)?;
         let AssetEvent::Created {
             nft: address,
             owner,
@@ -59,36 +82,31 @@ impl History {
             token_uri,
         } = creation
         else {
-            return Err(no_creation());
+            return Err(stored_log::damaged("the creation of its asset's NFT"));
         };
-        let created = Timestamp::from_second(first.time).ok();
-        let mut history = Self {
-            key: first.asset,
-            chain_id: first.chain_id,
+        Ok(Self {
+            last: event.id(),
+            chain_id: event.chain_id,
             nft: Nft {
                 address,
                 name,
                 symbol,
                 owner,
                 state: AssetState::ACTIVE,
-                created,
+                created: Timestamp::from_second(event.time).ok(),
                 token_uri,
             },
             datatokens: Vec::new(),
             versions: Vec::new(),
-            changes: Vec::new(),
+            changes: VecDeque::new(),
             decryptable_again_at: None,
+            log_bytes: 0,
             factory,
             creator,
-        };
-        for (position, event) in events.iter().enumerate().skip(1) {
-            history.apply(position, event)?;
-        }
-        Ok(history)
+        })
     }
 
-    fn apply(&mut self, position: usize, event: &Event) -> Result<(), Error> {
-        let Event { block, tx, .. } = *event;
+    fn apply(&mut self, event: &Event) -> Result<(), Error> {
         match stored_log::decode(event)?.1 {
             AssetEvent::Datatoken {
                 token,
@@ -105,41 +123,37 @@ impl History {
             AssetEvent::TokenUri(uri) => self.nft.token_uri = uri,
             AssetEvent::Transfer(owner) => {
                 self.nft.owner = owner;
-                self.changes
-                    .push(Change::new(block, tx, format!("transferred to {owner}")));
+                self.note_change(event, format!("transferred to {owner}"));
             }
             AssetEvent::Changed(NftEvent::State { state, .. }) => {
-                self.set_state(state, position);
-                self.changes
-                    .push(Change::new(block, tx, format!("set {state}")));
+                self.set_state(state, event);
+                self.note_change(event, format!("set {state}"));
             }
             AssetEvent::Changed(NftEvent::Write(write)) => {
-                self.set_state(write.state, position);
-                let publisher = if write.by == self.factory {
-                    self.creator
-                } else {
-                    write.by
-                };
+                self.set_state(write.state, event);
                 // A new document counts as withheld until it is judged.
-                let verdict = event
-                    .verdict
-                    .clone()
-                    .unwrap_or_else(|| Verdict::new(Status::Withheld, ""));
-                let validators = Vec::new();
+                let verdict = event.verdict.clone();
                 self.versions.push(Version {
-                    position,
-                    block,
-                    tx,
-                    write,
-                    publisher,
-                    validators,
-                    verdict,
+                    event: event.id(),
+                    tx: event.tx,
+                    by: write.by,
+                    publisher: if write.by == self.factory {
+                        self.creator
+                    } else {
+                        write.by
+                    },
+                    time: write.time,
+                    hash: write.hash,
+                    provider: write.flags.encrypted.then(|| host_of(&write.decryptor_url)),
+                    validators: Vec::new(),
+                    verdict: verdict.unwrap_or_else(|| Verdict::new(Status::Withheld, "")),
+                    is_unsaved: false,
                 });
             }
             AssetEvent::Validated { validator, hash } => {
                 if let Some(version) = self.versions.last_mut()
-                    && version.tx == tx
-                    && version.write.hash == hash
+                    && version.tx == event.tx
+                    && version.hash == hash
                 {
                     version.validators.push(validator);
                 }
@@ -149,9 +163,17 @@ impl History {
         Ok(())
     }
 
-    fn set_state(&mut self, state: AssetState, position: usize) {
+    fn note_change(&mut self, event: &Event, what: String) {
+        if self.changes.len() == MAX_LISTED {
+            self.changes.pop_front();
+        }
+        self.changes
+            .push_back(Change::new(event.block, event.tx, what));
+    }
+
+    fn set_state(&mut self, state: AssetState, event: &Event) {
         if state.allows_decryption() && !self.nft.state.allows_decryption() {
-            self.decryptable_again_at = Some(position);
+            self.decryptable_again_at = Some(event.id());
         }
         self.nft.state = state;
     }
@@ -181,19 +203,37 @@ impl History {
         let mut status = VersionStatus::new(verdict, version.verdict.reason.clone());
         status.version = Some(index + 1);
         status.tx_id = Some(version.tx);
-        status.block = Some(version.block);
-        status.datetime = Some(version.write.time);
+        status.block = Some(version.event.block);
+        status.datetime = Some(version.time);
         status.from = Some(version.publisher);
-        status.encrypted = Some(version.write.flags.encrypted);
-        status.hash = Some(version.write.hash);
+        status.encrypted = Some(version.is_encrypted());
+        status.hash = Some(version.hash);
         status
     }
+}
+
+impl Version {
+    pub(crate) fn is_encrypted(&self) -> bool {
+        self.provider.is_some()
+    }
+
+    pub(crate) fn set_verdict(&mut self, verdict: Verdict) {
+        self.is_unsaved |= verdict != self.verdict;
+        self.verdict = verdict;
+    }
+}
+
+fn host_of(decryptor_url: &str) -> String {
+    parse_url(decryptor_url).map_or_else(
+        |_| "(no URL)".to_owned(),
+        |url| printable(&url.origin().ascii_serialization()),
+    )
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fixtures::{CREATED, FACTORY, Logs, OWNER, STRANGER, TOKEN, document};
+    use crate::fixtures::{CREATED, FACTORY, Logs, OWNER, STRANGER, TOKEN, document, history_of};
 
     #[test]
     fn the_last_transfer_and_state_count_and_each_is_listed() {
@@ -249,7 +289,7 @@ mod tests {
             let mut events = events.clone();
             events[2].log.truncate(length);
             assert!(matches!(
-                History::fold(&events),
+                history_of(&events),
                 Err(Error::Damaged {
                     table: "events",
                     ..
@@ -257,7 +297,7 @@ mod tests {
             ));
         }
         assert!(matches!(
-            History::fold(&events[1..]),
+            history_of(&events[1..]),
             Err(Error::Damaged { .. })
         ));
     }

@@ -2,16 +2,23 @@
 
 use alloy_primitives::Address;
 use ddokit_client::Opener;
-use ddokit_ddo::{AssetId, Ddo, Nft, envelope};
-use ddokit_fetch::{parse_url, printable};
+use ddokit_ddo::Ddo;
 use ddokit_store::{
     Error,
     cache::{Status, Verdict},
 };
 
-use crate::history::{History, Version};
+use crate::{
+    documents::{Documents, Kept},
+    history::{History, MAX_LISTED, Version},
+};
 
 const MAX_PROBLEMS: usize = 5;
+/// While providers fail for the newest versions, older ones are asked for, up to this many in all.
+const MAX_QUEUED_VERSIONS: usize = 8;
+const NOT_ANSWERED: &str = "its provider has not answered yet";
+const REPLACED: &str = "a newer version has replaced it, so it is decrypted only once its status is \
+                        asked for by its transaction";
 
 /// What a document has to pass.
 #[derive(Clone, Debug)]
@@ -30,6 +37,8 @@ pub(crate) struct Served {
     /// Its index among the asset's versions.
     pub(crate) index: usize,
     pub(crate) ddo: Ddo,
+    /// Whether it was just judged for the first time, and decrypted with the server's own key.
+    pub(crate) is_newly_decrypted: bool,
 }
 
 impl Rules {
@@ -44,72 +53,68 @@ impl Rules {
 
     /// Gives every version the verdict that fits the asset's state, as far as that takes no
     /// request. An encrypted document that only its provider can open is left awaiting it.
-    pub(crate) fn judge(&self, history: &mut History) -> Result<Option<Served>, Error> {
-        let Nft {
-            state,
-            address: nft,
-            ..
-        } = history.nft;
-        // Kept so that the document to serve need not be parsed twice.
-        let mut newest_opened = None;
-        for (index, version) in history.versions.iter_mut().enumerate() {
-            let is_encrypted = version.write.flags.encrypted;
-            if let Some(reason) = self.exclusion(version) {
-                version.verdict = Verdict::new(Status::Excluded, reason);
-            } else if is_encrypted && !state.shows_document() {
-                let reason = format!("the asset is {state}, so its plaintext is erased");
-                version.verdict = Verdict::new(Status::Withheld, reason);
-            } else if version.verdict.status == Status::Withheld {
-                let Some(opened) = self
-                    .opener
-                    .open_offline(history.chain_id, nft, &version.write)
-                else {
-                    version.verdict = awaiting(&version.write.decryptor_url);
-                    continue;
-                };
-                version.verdict = verdict(&opened, is_encrypted);
-                if version.verdict.status == Status::Indexed {
-                    newest_opened = opened.ok().map(|ddo| Served { index, ddo });
-                }
-            }
-        }
-        let Some(index) = history.served() else {
-            return Ok(None);
+    ///
+    /// With `is_outdated`, the stored verdicts are another fold's, and are not relied on.
+    ///
+    /// It goes from the newest version back, and holds at most two documents at a time.
+    pub(crate) fn judge(
+        &self,
+        history: &mut History,
+        kept: &dyn Kept,
+        is_outdated: bool,
+    ) -> Result<Option<Served>, Error> {
+        let state = history.nft.state;
+        let documents = Documents {
+            opener: &self.opener,
+            kept,
+            chain_id: history.chain_id,
+            nft: history.nft.address,
         };
-        match newest_opened.filter(|opened| opened.index == index) {
-            Some(served) => Ok(Some(served)),
-            None => Ok(Some(Served {
-                index,
-                ddo: document(&history.versions[index], history.id())?,
-            })),
-        }
-    }
-
-    /// Judges every version again by today's rules, with no request. This is for verdicts that
-    /// another version of the fold stored. [`judge`](Self::judge) must follow.
-    pub(crate) fn review(&self, history: &mut History) {
-        let id = history.id();
-        for version in &mut history.versions {
-            let write = &version.write;
-            let opened = match kept(&version.verdict.plaintext, id) {
-                Some(ddo) => Some(Ok(ddo)),
-                None => self
-                    .opener
-                    .open_offline(history.chain_id, history.nft.address, write),
+        let count = history.versions.len();
+        let mut served = None;
+        for (index, version) in history.versions.iter_mut().enumerate().rev() {
+            if let Some(reason) = self.exclusion(version) {
+                version.set_verdict(Verdict::new(Status::Excluded, reason));
+                continue;
+            }
+            if version.is_encrypted() && !state.shows_document() {
+                let reason = format!("the asset is {state}, so its plaintext is erased");
+                version.set_verdict(Verdict::new(Status::Withheld, reason));
+                continue;
+            }
+            let status = version.verdict.status;
+            let is_unjudged = is_outdated || matches!(status, Status::Withheld | Status::Excluded);
+            let may_be_served = served.is_none() && state.shows_document();
+            if !(is_unjudged || (may_be_served && status == Status::Indexed)) {
+                continue;
+            }
+            // Each change from a hiding state would otherwise cost all the versions again.
+            let is_listed = count - index <= MAX_LISTED;
+            let is_worth_opening = may_be_served || is_listed || !version.is_encrypted();
+            let opened = if is_worth_opening {
+                documents.open(version)?
+            } else {
+                None
             };
-            let old = &mut version.verdict;
-            match opened {
-                Some(opened) => *old = verdict(&opened, write.flags.encrypted),
-                None if old.is_queued() => {}
-                // The first release kept no plaintext of an invalid document. The verdict stands
-                // until its provider answers.
-                None if old.status == Status::Rejected => {
-                    old.provider = awaiting(&write.decryptor_url).provider;
-                    old.retry_at = 1;
-                }
-                None => *old = awaiting(&write.decryptor_url),
+            let Some(opened) = opened else {
+                leave_to_provider(version, may_be_served);
+                continue;
+            };
+            if is_unjudged || opened.document.is_err() {
+                version.set_verdict(verdict(&opened.document));
+            }
+            if may_be_served && version.verdict.status == Status::Indexed {
+                let is_newly_decrypted = is_unjudged && opened.is_own;
+                served = opened.document.ok().map(|ddo| Served {
+                    index,
+                    ddo,
+                    is_newly_decrypted,
+                });
             }
         }
+        let newer = served.as_ref().map_or(0, |served| served.index + 1);
+        schedule(&mut history.versions, newer, is_outdated);
+        Ok(served)
     }
 
     fn exclusion(&self, version: &Version) -> Option<String> {
@@ -129,67 +134,75 @@ impl Rules {
     }
 }
 
+/// Gives a version that is not at hand the verdict that holds until its provider answers.
+fn leave_to_provider(version: &mut Version, may_be_served: bool) {
+    let provider = version.provider.clone().unwrap_or_default();
+    let verdict = match version.verdict.status {
+        _ if version.verdict.is_queued() => return,
+        Status::Indexed if !may_be_served => return,
+        // The first release kept no plaintext of an invalid document, and today's rules may differ.
+        Status::Rejected if may_be_served => Verdict {
+            provider,
+            retry_at: 1,
+            ..version.verdict.clone()
+        },
+        Status::Rejected => return,
+        _ => Verdict {
+            provider,
+            ..Verdict::new(Status::Awaiting, NOT_ANSWERED)
+        },
+    };
+    version.set_verdict(verdict);
+}
+
+/// Decides which awaited versions their providers are asked for. Only those from the index `newer`
+/// on could replace the one that is served. The newest goes first, and the next follows if that
+/// fails.
+fn schedule(versions: &mut [Version], newer: usize, is_outdated: bool) {
+    let mut queued = 0;
+    let mut has_untried = false;
+    for (index, version) in versions.iter_mut().enumerate().rev() {
+        let old = &version.verdict;
+        if old.status != Status::Awaiting {
+            continue;
+        }
+        let is_wanted = index >= newer && queued < MAX_QUEUED_VERSIONS && !has_untried;
+        queued += usize::from(is_wanted);
+        has_untried |= is_wanted && old.attempts == 0;
+        let is_demanded = old.retry_at == 1 && !is_outdated;
+        let (reason, retry_at) = match (is_wanted, old.retry_at == Verdict::ON_DEMAND) {
+            (true, true) => (NOT_ANSWERED, 0),
+            (false, false) if !is_demanded => (REPLACED, Verdict::ON_DEMAND),
+            _ => continue,
+        };
+        version.set_verdict(Verdict {
+            reason: reason.to_owned(),
+            retry_at,
+            ..old.clone()
+        });
+    }
+}
+
 /// The verdict on a document that was verified, or that failed verification for some reason.
-pub(crate) fn verdict(opened: &Result<Ddo, String>, is_encrypted: bool) -> Verdict {
-    let ddo = match opened {
-        Ok(ddo) => ddo,
+pub(crate) fn verdict(opened: &Result<Ddo, String>) -> Verdict {
+    let report = match opened {
+        Ok(ddo) => ddo.validate(),
         Err(reason) => {
             return Verdict::new(Status::Rejected, format!("it fails verification: {reason}"));
         }
     };
-    let report = ddo.validate();
-    let verdict = if report.is_valid() {
-        Verdict::new(Status::Indexed, "")
-    } else {
-        let problems: Vec<_> = report
-            .errors()
-            .take(MAX_PROBLEMS)
-            .map(ToString::to_string)
-            .collect();
-        Verdict::new(
-            Status::Rejected,
-            format!("it is invalid: {}", problems.join("; ")),
-        )
-    };
-    // A plain document is in its log already. An invalid one is kept too, because a later release
-    // may find it valid when its provider is gone.
-    let plaintext = is_encrypted.then(|| ddokit_ddo::json::to_string(ddo.exact()).into_bytes());
-    Verdict {
-        plaintext: plaintext.unwrap_or_default(),
-        ..verdict
+    if report.is_valid() {
+        return Verdict::new(Status::Indexed, "");
     }
-}
-
-/// The document of a version that was verified before, from its log or its kept plaintext.
-pub(crate) fn document(version: &Version, id: AssetId) -> Result<Ddo, Error> {
-    let write = &version.write;
-    let (column, bytes) = if write.flags.encrypted {
-        ("plaintext", Some((&version.verdict.plaintext).into()))
-    } else {
-        ("log", envelope::decompress(&write.data, write.flags).ok())
-    };
-    let ddo = bytes.and_then(|bytes| kept(&bytes, id));
-    ddo.map(Ddo::without_added_fields)
-        .ok_or_else(|| Error::damaged("events", column, "a document"))
-}
-
-/// A document that passed verification, and so has this asset's id. Anything else is damage.
-fn kept(bytes: &[u8], id: AssetId) -> Option<Ddo> {
-    let ddo = Ddo::parse_kept(bytes)?;
-    let named = ddo.id()?.parse().ok()?;
-    (AssetId::try_from(&named) == Ok(id)).then_some(ddo)
-}
-
-/// Documents are queued by their provider's host, so that a slow one holds up only its own.
-fn awaiting(decryptor_url: &str) -> Verdict {
-    let provider = parse_url(decryptor_url).map_or_else(
-        |_| "(no URL)".to_owned(),
-        |url| printable(&url.origin().ascii_serialization()),
-    );
-    Verdict {
-        provider,
-        ..Verdict::new(Status::Awaiting, "its provider has not answered yet")
-    }
+    let problems: Vec<_> = report
+        .errors()
+        .take(MAX_PROBLEMS)
+        .map(ToString::to_string)
+        .collect();
+    Verdict::new(
+        Status::Rejected,
+        format!("it is invalid: {}", problems.join("; ")),
+    )
 }
 
 #[cfg(test)]
@@ -202,7 +215,7 @@ mod tests {
     /// Each version's status, and the name that is served.
     fn judged(rules: &Rules, logs: &Logs) -> (Vec<Status>, Option<String>) {
         let mut history = logs.history();
-        let served = rules.judge(&mut history).unwrap();
+        let served = rules.judge(&mut history, logs, false).unwrap();
         let name = served.map(|served| served.ddo.metadata().unwrap().name().unwrap().to_owned());
         (
             history
@@ -235,12 +248,30 @@ mod tests {
 
     #[test]
     fn a_document_waits_in_the_queue_of_its_providers_host() {
-        let mut history = Logs::new().encrypted(&document("Rain"), 2).history();
-        rules().judge(&mut history).unwrap();
+        let logs = Logs::new().encrypted(&document("Rain"), 2);
+        let mut history = logs.history();
+        rules().judge(&mut history, &logs, false).unwrap();
         assert_eq!(
             history.versions[0].verdict.provider,
             "https://provider.example.com"
         );
+    }
+
+    #[test]
+    fn the_newest_version_is_asked_for_first_and_up_to_seven_more_while_that_fails() {
+        let logs = (0..12).fold(Logs::new(), |logs, _| logs.encrypted(&document("Rain"), 2));
+        let mut history = logs.history();
+        for failures in 0..10 {
+            rules().judge(&mut history, &logs, false).unwrap();
+            let mut queued = Vec::new();
+            for (index, version) in history.versions.iter_mut().enumerate() {
+                if version.verdict.retry_at != Verdict::ON_DEMAND {
+                    queued.push(index);
+                    version.verdict.attempts += 1;
+                }
+            }
+            assert_eq!(queued, Vec::from_iter(11 - failures.min(7)..12));
+        }
     }
 
     #[test]

@@ -9,7 +9,8 @@
 //! 3. `judge` verifies each version's document, and picks the one to serve.
 //! 4. `listing` makes the reply that is served, and `search_fields` what a query can ask of it.
 //!
-//! `fold` runs steps 2 to 4, `writer` commits the result, and `follow` decides when. [`report`]
+//! `fold` runs steps 2 to 4, `writer` commits the result, `follow` decides when, and `audit` looks
+//! for logs that a node left out. [`report`]
 //! answers questions about what is stored.
 //!
 //! ```no_run
@@ -23,8 +24,10 @@
 //! # }
 //! ```
 
+mod amend;
 mod audit;
 mod catch_up;
+mod documents;
 #[cfg(test)]
 mod fixtures;
 mod fold;
@@ -42,9 +45,11 @@ mod retry;
 mod route;
 mod scope;
 mod search_fields;
+mod stored;
 mod stored_log;
 mod writer;
 
+pub use documents::read_kept;
 pub use indexer::Indexer;
 pub use judge::Rules;
 pub use purgatory::{Purgatory, PurgatorySources};
@@ -58,7 +63,8 @@ enum Error {
     #[error(transparent)]
     Store(#[from] ddokit_store::Error),
     #[error(
-        "the RPC node is at block {head}, behind the {indexed} that are indexed; waiting for it"
+        "the RPC node is at block {head}, behind the {indexed} that are indexed; waiting for it \
+         to catch up, or to show another chain"
     )]
     Behind { head: u64, indexed: u64 },
 }

@@ -26,14 +26,14 @@ pub(crate) fn listing(
     orders: &HashMap<Address, u64>,
     purgatory: &Purgatory,
 ) -> Option<Listing> {
-    let Served { index, ddo } = served.or_else(|| stub(history))?;
+    let Served { index, ddo, .. } = served.or_else(|| stub(history))?;
     let version = &history.versions[index];
     let event = Event {
         tx: version.tx,
-        block: version.block,
-        from: version.write.by,
+        block: version.event.block,
+        from: version.by,
         contract: history.nft.address,
-        datetime: version.write.time,
+        datetime: version.time,
     };
     let asset = Asset {
         ddo,
@@ -77,6 +77,7 @@ fn stub(history: &History) -> Option<Served> {
     Some(Served {
         index: history.versions.len() - 1,
         ddo,
+        is_newly_decrypted: false,
     })
 }
 
@@ -88,11 +89,11 @@ mod tests {
     use super::*;
     use crate::{
         Rules,
-        fixtures::{Logs, NFT, OWNER, STRANGER, TOKEN, document, fold, rules},
+        fixtures::{Logs, Memory, NFT, OWNER, STRANGER, TOKEN, document, rules},
     };
 
     fn listed(rules: &Rules, logs: &Logs) -> Option<Listing> {
-        fold(rules, logs.asset()).assets.remove(0).listing
+        Memory::default().fold(rules, logs).assets.remove(0).listing
     }
 
     fn reply(logs: &Logs) -> Value {

@@ -198,4 +198,13 @@ mod tests {
         );
         assert_eq!(parse(b"{}", "did").unwrap_err(), "it is not a JSON array");
     }
+
+    #[test]
+    fn a_list_has_16_mib() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for extra in [0, 1] {
+            file.as_file().set_len((16 << 20) + extra).unwrap();
+            assert_eq!(read_file(file.path().to_str().unwrap()).is_ok(), extra == 0);
+        }
+    }
 }

@@ -16,7 +16,7 @@ use crate::{
     fold::FOLD_VERSION,
     lock::{LOCK_POLL, while_locked},
     scope::Scope,
-    writer::Writer,
+    writer::{Reader, Writer},
 };
 
 const UP_TO_DATE: FoldState = FoldState {
@@ -27,7 +27,7 @@ const UP_TO_DATE: FoldState = FoldState {
 /// Folds a chain's outdated assets again, if it has any. Other tasks get the writer between
 /// commits.
 pub(crate) async fn refold(writer: &Mutex<Writer>) -> Result<(), Error> {
-    let Writer { store, cursor, .. } = writer.lock().await.clone();
+    let Reader { store, cursor, .. } = writer.lock().await.reader.clone();
     let chain = cursor.chain_id;
     if !store.fold_state(chain).await?.is_refolding {
         return Ok(());

@@ -2,26 +2,36 @@
 //! so that a slow one holds up neither the others nor the following of the chain.
 
 use std::{
-    collections::{HashSet, VecDeque},
+    collections::HashMap,
     convert::Infallible,
     time::{Duration, Instant},
 };
 
-use ddokit_chain::{AssetEvent, NftEvent};
 use ddokit_client::{Error as ClientError, Opener};
+use ddokit_ddo::{AssetId, Ddo};
 use ddokit_store::{
     Error, Store,
     cache::{Event, Status, Verdict},
 };
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use tokio::sync::Mutex;
+use tokio_util::sync::CancellationToken;
 
-use crate::{judge, now_ms, stored_log, writer::Writer};
+use crate::{
+    documents::{plaintext, read_kept},
+    fold::Answer,
+    judge, now_ms, stored_log,
+    writer::Writer,
+};
 
 const MAX_PROVIDERS_AT_ONCE: usize = 32;
 const DOCUMENTS_PER_COMMIT: u64 = 16;
+const BYTES_PER_COMMIT: usize = 256 << 10;
 /// After this long a provider's task starts no further request, and makes way for another's.
 const TURN: Duration = Duration::from_secs(2);
+/// A provider that waits for a turn ends one that has lasted this long, or twice as long for each
+/// time that it has failed itself. So providers that hang keep a new one waiting for a second.
+const GRACE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(200);
 const FIRST_BACKOFF_MS: i64 = 250;
 const MAX_AWAITING_BACKOFF_MS: i64 = 10 * 60 * 1000;
@@ -34,13 +44,18 @@ pub(crate) struct Queue<'a> {
     pub(crate) chain_id: u64,
 }
 
+/// A provider's task.
+struct Turn {
+    start: Instant,
+    end: CancellationToken,
+}
+
 impl Queue<'_> {
     pub(crate) async fn run(&self) -> Result<Infallible, Error> {
         // A restart often follows a repair, so nothing waits out its backoff.
         self.store.retry_now(self.chain_id, None).await?;
         let mut running = FuturesUnordered::new();
-        let mut waiting = VecDeque::<String>::new();
-        let mut running_or_waiting = HashSet::new();
+        let mut turns = HashMap::<String, Turn>::new();
         loop {
             let mut due = std::pin::pin!(async {
                 tokio::time::sleep(POLL).await;
@@ -52,28 +67,36 @@ impl Queue<'_> {
                     due = &mut due => break due?,
                     Some(done) = running.next() => {
                         let provider: String = done?;
-                        running_or_waiting.remove(&provider);
+                        turns.remove(&provider);
                     }
                 }
             };
-            // A provider that has had its turn waits behind the others.
-            waiting.extend(
-                due.into_iter()
-                    .filter(|provider| running_or_waiting.insert(provider.clone())),
-            );
-            let free = MAX_PROVIDERS_AT_ONCE - running.len();
-            for provider in waiting.drain(..waiting.len().min(free)) {
-                running.push(async move { self.take_turn(&provider).await.map(|()| provider) });
+            for (provider, attempts) in due {
+                if turns.contains_key(&provider) || !make_room(&turns, attempts) {
+                    continue;
+                }
+                let end = CancellationToken::new();
+                turns.insert(
+                    provider.clone(),
+                    Turn {
+                        start: Instant::now(),
+                        end: end.clone(),
+                    },
+                );
+                running
+                    .push(async move { self.take_turn(&provider, &end).await.map(|()| provider) });
             }
         }
     }
 
     /// Asks a provider for its due documents. They go one by one, as each nonce must be above the
     /// last.
-    async fn take_turn(&self, provider: &str) -> Result<(), Error> {
-        let end = Instant::now() + TURN;
+    async fn take_turn(&self, provider: &str, end: &CancellationToken) -> Result<(), Error> {
+        let start = Instant::now();
+        let is_over = || start.elapsed() > TURN || end.is_cancelled();
         loop {
             let mut answers = Vec::new();
+            let mut bytes = 0;
             let mut has_decrypted = false;
             let mut has_recovered = false;
             for event in self
@@ -81,16 +104,21 @@ impl Queue<'_> {
                 .due(self.chain_id, provider, now_ms(), DOCUMENTS_PER_COMMIT)
                 .await?
             {
-                let verdict = self.ask(&event).await?;
-                if !verdict.is_queued() {
-                    has_decrypted = true;
-                    has_recovered |= event
-                        .verdict
-                        .as_ref()
-                        .is_some_and(|before| before.attempts > 0);
-                }
-                answers.push((event, verdict));
-                if Instant::now() > end {
+                let had_failed = event
+                    .verdict
+                    .as_ref()
+                    .is_some_and(|before| before.attempts > 0);
+                let Some(answer) = self.ask(event, end).await? else {
+                    continue;
+                };
+                has_decrypted |= !answer.verdict.is_queued();
+                has_recovered |= !answer.verdict.is_queued() && had_failed;
+                bytes += answer
+                    .plaintext
+                    .as_ref()
+                    .map_or(0, |kept| kept.document.len());
+                answers.push(answer);
+                if is_over() || bytes > BYTES_PER_COMMIT {
                     break;
                 }
             }
@@ -100,35 +128,75 @@ impl Queue<'_> {
             if !answers.is_empty() {
                 self.writer.lock().await.save_answers(answers).await?;
             }
-            if !has_decrypted || Instant::now() > end {
+            if !has_decrypted || is_over() {
                 return Ok(());
             }
         }
     }
 
-    async fn ask(&self, event: &Event) -> Result<Verdict, Error> {
-        let (nft, AssetEvent::Changed(NftEvent::Write(write))) = stored_log::decode(event)? else {
-            return Err(stored_log::damaged("the log of a document"));
+    /// `None` if a reorg has just removed the event.
+    async fn ask(&self, event: Event, end: &CancellationToken) -> Result<Option<Answer>, Error> {
+        let event = self.store.with_log(event).await?;
+        let Some(before) = event.verdict.clone().filter(|_| !event.log.is_empty()) else {
+            return Ok(None);
         };
-        let before = event
-            .verdict
-            .clone()
-            .unwrap_or_else(|| Verdict::new(Status::Awaiting, ""));
-        let verdict = match self.opener.open(self.chain_id, nft, event.tx, &write).await {
-            Ok(ddo) => return Ok(judge::verdict(&Ok(ddo), true)),
+        let (nft, write) = stored_log::write(&event.log)?;
+        let id = AssetId::of(nft, self.chain_id);
+        let answer = |verdict, plaintext| {
+            Some(Answer {
+                event: event.id(),
+                hash: write.hash,
+                verdict,
+                plaintext,
+            })
+        };
+        // A backup may have brought it since the event was stored.
+        let kept = self.store.plaintext(id.0, write.hash).await?;
+        let outcome: Option<Result<Ddo, _>> = match kept.and_then(|bytes| read_kept(&bytes, id)) {
+            Some(ddo) => Some(Ok(ddo)),
+            None => {
+                end.run_until_cancelled(self.opener.open(self.chain_id, nft, event.tx, &write))
+                    .await
+            }
+        };
+        let verdict = match outcome {
+            Some(Ok(ddo)) => {
+                // An invalid one is kept too: a later release may find it valid, when its provider
+                // is gone.
+                let kept = plaintext(id, write.hash, &ddo, self.opener.holds_key_to(&write));
+                return Ok(answer(judge::verdict(&Ok(ddo)), Some(kept)));
+            }
             // This is retried too, because the provider may have had the wrong key for a while.
-            Err(ClientError::Unverified { reason, .. }) => judge::verdict(&Err(reason), true),
-            Err(_) if before.status == Status::Rejected => before.clone(),
-            Err(error) => Verdict::new(Status::Awaiting, error.to_string()),
+            Some(Err(ClientError::Unverified { reason, .. })) => judge::verdict(&Err(reason)),
+            _ if before.status == Status::Rejected => before.clone(),
+            Some(Err(error)) => Verdict::new(Status::Awaiting, error.to_string()),
+            None => Verdict::new(
+                Status::Awaiting,
+                "its provider did not answer while others waited",
+            ),
         };
-        let retry_at = now_ms() + backoff_ms(verdict.status, before.attempts);
-        Ok(Verdict {
+        let verdict = Verdict {
             provider: before.provider,
             attempts: before.attempts + 1,
-            retry_at,
+            retry_at: now_ms() + backoff_ms(verdict.status, before.attempts),
             ..verdict
-        })
+        };
+        Ok(answer(verdict, None))
     }
+}
+
+/// Whether a provider that has failed this often may start, if need be by ending the oldest turn.
+fn make_room(turns: &HashMap<String, Turn>, attempts: u64) -> bool {
+    let live = || turns.values().filter(|turn| !turn.end.is_cancelled());
+    if live().count() < MAX_PROVIDERS_AT_ONCE {
+        // Ended turns may still wait for the writer, with their documents.
+        return turns.len() < 2 * MAX_PROVIDERS_AT_ONCE;
+    }
+    let grace = GRACE * (1 << attempts.min(8));
+    let oldest = live().min_by_key(|turn| turn.start);
+    let ended = oldest
+        .filter(|turn| turn.start.elapsed() > grace && turns.len() < 2 * MAX_PROVIDERS_AT_ONCE);
+    ended.inspect(|turn| turn.end.cancel()).is_some()
 }
 
 /// Doubles with each attempt, up to a limit.

@@ -11,13 +11,19 @@ use crate::stored_log;
 /// Some logs, by asset.
 #[derive(Default)]
 pub(crate) struct Routed {
+    pub(crate) assets: BTreeMap<AssetKey, Additions>,
+    /// The logs of contracts that are neither known nor made in these logs.
+    pub(crate) unrouted: Vec<Log>,
+}
+
+/// What some logs add to one asset.
+#[derive(Default)]
+pub(crate) struct Additions {
     /// New NFTs and datatokens.
     pub(crate) contracts: Vec<Contract>,
     pub(crate) orders: Vec<Order>,
-    /// An asset that was only ordered has an entry too.
-    pub(crate) events: BTreeMap<AssetKey, Vec<Event>>,
-    /// The logs of contracts that are neither known nor made in these logs.
-    pub(crate) unrouted: Vec<Log>,
+    /// Oldest first.
+    pub(crate) events: Vec<Event>,
 }
 
 /// Sorts logs, in the chain's order, by asset. `known` gives the assets of contracts that earlier
@@ -54,17 +60,25 @@ pub(crate) fn route(
             routed.unrouted.push(log.clone());
             continue;
         };
+        // What an NFT logs before its factory announces it is never stored.
+        if cursor.key(block, log_index) < asset {
+            continue;
+        }
+        let Additions {
+            contracts,
+            orders,
+            events,
+        } = routed.assets.entry(asset).or_default();
         if let Some(address) = created {
             known.insert(address, asset);
-            routed.contracts.push(Contract {
+            contracts.push(Contract {
                 address,
                 block,
                 asset,
             });
         }
-        let events = routed.events.entry(asset).or_default();
         match event {
-            AssetEvent::Ordered => routed.orders.push(Order {
+            AssetEvent::Ordered => orders.push(Order {
                 asset,
                 datatoken: log.address,
                 block,
@@ -91,6 +105,9 @@ pub(crate) fn route(
             }),
         }
     }
+    routed
+        .assets
+        .retain(|_, added| !added.events.is_empty() || !added.orders.is_empty());
     routed
 }
 
@@ -127,9 +144,10 @@ mod tests {
             block: 1,
             asset,
         });
-        assert_eq!(routed.contracts, contracts);
+        let added = &routed.assets[&asset];
+        assert_eq!(added.contracts, contracts);
         assert_eq!(
-            routed.orders,
+            added.orders,
             [Order {
                 asset,
                 datatoken: TOKEN,
@@ -137,7 +155,7 @@ mod tests {
                 log_index: 0
             }]
         );
-        let events = &routed.events[&asset];
+        let events = &added.events;
         let positions: Vec<_> = events
             .iter()
             .map(|event| (event.block, event.log_index))
@@ -151,12 +169,12 @@ mod tests {
         let mut forged_nft = Logs::new().state(5);
         forged_nft.0[0].address = STRANGER;
         let routed = forged_nft.routed();
-        assert!(routed.events.is_empty() && routed.contracts.is_empty());
+        assert!(routed.assets.is_empty());
 
         let mut forged_token = Logs::new().order(TOKEN);
         forged_token.0[2].address = NFT;
-        let routed = forged_token.routed();
-        assert_eq!((routed.contracts.len(), routed.orders.len()), (1, 0));
+        let added = forged_token.routed().assets.into_values().next().unwrap();
+        assert_eq!((added.contracts.len(), added.orders.len()), (1, 0));
     }
 
     #[test]
@@ -171,7 +189,7 @@ mod tests {
             [(NFT, asset)].into(),
             &later,
         );
-        assert_eq!(routed.events[&asset].len(), 2);
+        assert_eq!(routed.assets[&asset].events.len(), 2);
         assert_eq!(routed.unrouted, later[2..]);
     }
 }

@@ -1,7 +1,7 @@
 //! A log as the store keeps it: its address, the number of its topics, the topics, and its data.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AssetEvent, Log};
+use ddokit_chain::{AssetEvent, Log, NftEvent, Write};
 use ddokit_store::{Error, cache::Event};
 
 pub(crate) fn encode(log: &Log) -> Vec<u8> {
@@ -18,7 +18,19 @@ pub(crate) fn encode(log: &Log) -> Vec<u8> {
 /// The contract that logged a stored event, and what it logged. Only logs that decode are stored,
 /// so any other is damage.
 pub(crate) fn decode(event: &Event) -> Result<(Address, AssetEvent), Error> {
-    let decoded = read(event).and_then(|log| Some((log.address, AssetEvent::decode(&log)?)));
+    decode_bytes(&event.log)
+}
+
+/// The same for a log that must be a document's.
+pub(crate) fn write(log: &[u8]) -> Result<(Address, Write), Error> {
+    match decode_bytes(log)? {
+        (nft, AssetEvent::Changed(NftEvent::Write(write))) => Ok((nft, write)),
+        _ => Err(damaged("the log of a document")),
+    }
+}
+
+fn decode_bytes(log: &[u8]) -> Result<(Address, AssetEvent), Error> {
+    let decoded = read(log).and_then(|log| Some((log.address, AssetEvent::decode(&log)?)));
     decoded.ok_or_else(|| damaged("an asset's log"))
 }
 
@@ -26,17 +38,18 @@ pub(crate) fn damaged(expected: &'static str) -> Error {
     Error::damaged("events", "log", expected)
 }
 
-fn read(event: &Event) -> Option<Log> {
-    let (address, rest) = event.log.split_first_chunk::<20>()?;
+/// Without its place on the chain, which decoding does not need.
+fn read(log: &[u8]) -> Option<Log> {
+    let (address, rest) = log.split_first_chunk::<20>()?;
     let (count, rest) = rest.split_first()?;
     let (topics, data) = rest.split_at_checked(usize::from(*count) * 32)?;
     Some(Log {
         address: address.into(),
         topics: topics.chunks(32).map(B256::from_slice).collect(),
         data: data.to_vec().into(),
-        block_number: event.block,
+        block_number: 0,
         block_hash: B256::ZERO,
-        transaction_hash: event.tx,
-        log_index: event.log_index,
+        transaction_hash: B256::ZERO,
+        log_index: 0,
     })
 }

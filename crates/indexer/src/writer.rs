@@ -1,37 +1,46 @@
 //! The one path by which a chain's cache changes: amend some assets' events, fold them again, and
 //! commit.
 
-use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
-    sync::Arc,
-};
+use std::{collections::HashMap, sync::Arc};
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256};
 use ddokit_chain::{Checkpoint, Log};
 use ddokit_store::{
     Error, Store, Worker,
-    cache::{AssetKey, Commit, Cursor, Event, Verdict},
+    cache::{AssetKey, Commit, Cursor, Rewind},
 };
 use tokio::sync::watch;
 
 use crate::{
     Purgatory, Rules,
-    fold::{AssetEvents, FOLD_VERSION, Fold},
+    amend::{ASSETS_AT_ONCE, Amender, Amendments},
+    fold::{Amendment, Answer, FOLD_VERSION, Fold},
     route::{Routed, contracts_to_look_up, route},
+    stored::{Remembered, Stored, extended},
 };
 
-const ASSETS_AT_ONCE: usize = 100;
-/// Small logs can make large replies, as compressed documents do. A batch whose replies are larger
-/// than this is committed block by block.
-const MAX_REPLY_BYTES: usize = 16 << 20;
+/// Among this many of a batch's last blocks, those with logs become checkpoints.
+const CHECKPOINTS_OF_A_BATCH: usize = 64;
 
 /// Changes one chain's cache.
 ///
-/// Invariant: after each commit, the store has the events of exactly the blocks before the cursor,
-/// and every asset is the fold of its stored events, or is marked as outdated. So it is safe to
-/// stop between any two commits.
-#[derive(Clone)]
+/// Invariants:
+/// - After each commit, every asset is the fold of its stored events, or is marked as outdated, or
+///   is held back by a reindex.
+/// - Between calls, the store has the events of exactly the blocks before the cursor. A call that is
+///   cut short may leave later ones, which the next writer discards. So it is safe to stop anywhere,
+///   and a writer is not used again after an error.
 pub(crate) struct Writer {
+    pub(crate) reader: Reader,
+    worker: Worker,
+    remembered: Remembered,
+    /// Whether some hidden assets' plaintexts may be left to erase once the head is reached.
+    owes_erasure: bool,
+}
+
+/// The part of a writer that changes nothing, so that a clone can work beside it.
+#[derive(Clone)]
+pub(crate) struct Reader {
     pub(crate) store: Store,
     pub(crate) cursor: Cursor,
     factories: Vec<Address>,
@@ -40,25 +49,104 @@ pub(crate) struct Writer {
     purgatory: watch::Receiver<Arc<Purgatory>>,
 }
 
-/// The logs of the blocks from the cursor up to `end`.
+/// The blocks from the cursor up to the last of `checkpoints`.
 pub(crate) struct Batch {
-    end: Checkpoint,
-    logs: Vec<Log>,
-    /// `None` if the new assets alone are too large for one commit.
-    new_assets: Option<NewAssets>,
-}
-
-struct NewAssets {
-    /// Has the assets that the batch creates.
+    checkpoints: Vec<(u64, B256)>,
+    /// Has the assets that the batch creates, unless they are too large for one commit.
     fold: Fold,
-    /// The batch's other logs, which are about assets in the store.
-    other_logs: Vec<Log>,
+    /// The logs that it does not have.
+    logs: Vec<Log>,
 }
 
-/// What became of an attempt to commit a batch.
-enum Attempt {
-    Committed,
-    TooLarge(Vec<Log>),
+/// How logs that were read again compare with the store.
+pub(crate) enum Comparison {
+    /// The store lacks these, oldest first. There may be none.
+    Missing(Amendments),
+    /// From this block on, the store has another fork's.
+    Conflict(u64),
+}
+
+impl Reader {
+    /// Folds the assets that these logs create. That needs no stored event, so it can be done while
+    /// the previous batch is being written.
+    pub(crate) async fn prepare(&self, end: Checkpoint, logs: Vec<Log>) -> Result<Batch, Error> {
+        let checkpoints = checkpoints(end, &logs);
+        let mut fold = self.new_fold(end.number + 1);
+        let stored = Stored::new(&self.store);
+        let cursor = self.cursor.clone();
+        let factories = self.factories.clone();
+        let job = move || {
+            let routed = route(&cursor, &factories, HashMap::new(), &logs);
+            for added in routed.assets.into_values() {
+                if fold.is_full() {
+                    fold.take_commit();
+                    return Ok(Batch {
+                        checkpoints,
+                        fold,
+                        logs,
+                    });
+                }
+                if let Some(mut history) = extended(None, &added.events)? {
+                    let amendment = Amendment {
+                        added,
+                        ..Amendment::default()
+                    };
+                    fold.add(&mut history, HashMap::new(), amendment, &stored)?;
+                }
+            }
+            fold.commit.stage(cursor.chain_id);
+            Ok(Batch {
+                checkpoints,
+                fold,
+                logs: routed.unrouted,
+            })
+        };
+        self.worker.run(job).await?
+    }
+
+    /// Compares logs that were read again with the store.
+    pub(crate) async fn compare(&self, mut logs: Vec<Log>) -> Result<Comparison, Error> {
+        let (Some(first), Some(last)) = (logs.first(), logs.last()) else {
+            return Ok(Comparison::Missing(Amendments::new()));
+        };
+        let blocks = first.block_number..=last.block_number;
+        let stored = self
+            .store
+            .log_positions(self.cursor.chain_id, blocks)
+            .await?;
+        let stored_as = |log: &Log| stored.get(&(log.block_number, log.log_index)).copied();
+        let is_another = |log: &&Log| {
+            stored_as(log)
+                .flatten()
+                .is_some_and(|tx| tx != log.transaction_hash)
+        };
+        if let Some(log) = logs.iter().find(is_another) {
+            return Ok(Comparison::Conflict(log.block_number));
+        }
+        logs.retain(|log| stored_as(log).is_none());
+        Ok(Comparison::Missing(amendments(self.route(&logs).await?)))
+    }
+
+    async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
+        let contracts = contracts_to_look_up(&self.factories, logs);
+        let known = self
+            .store
+            .assets_of(self.cursor.chain_id, &contracts)
+            .await?;
+        Ok(route(&self.cursor, &self.factories, known, logs))
+    }
+
+    /// A fold for a commit after which `next_block` is the first that is not indexed.
+    fn new_fold(&self, next_block: u64) -> Fold {
+        let mut fold = Fold::new(&self.rules, self.current_purgatory());
+        fold.is_held = self.cursor.held_until > 0;
+        fold.is_current = next_block > self.cursor.head && !fold.is_held;
+        fold
+    }
+
+    fn current_purgatory(&self) -> Arc<Purgatory> {
+        self.purgatory.borrow().clone()
+    }
 }
 
 impl Writer {
@@ -72,174 +160,153 @@ impl Writer {
         purgatory: watch::Receiver<Arc<Purgatory>>,
     ) -> Result<Self, Error> {
         store.begin_fold(&cursor, FOLD_VERSION).await?;
-        Ok(Self {
-            store,
-            cursor,
-            factories,
-            rules,
+        let next_block = cursor.next_block;
+        let has_leftovers = !store
+            .touched_since(cursor.chain_id, next_block)
+            .await?
+            .is_empty();
+        let worker = Worker::start("prepare")?;
+        let mut writer = Self {
+            reader: Reader {
+                store,
+                cursor,
+                factories,
+                rules,
+                worker,
+                purgatory,
+            },
             worker: Worker::start("fold")?,
-            purgatory,
-        })
+            remembered: Remembered::default(),
+            owes_erasure: true,
+        };
+        if has_leftovers {
+            writer.rewind(next_block).await?;
+        }
+        Ok(writer)
     }
 
-    /// Folds the assets that these logs create. That needs nothing from the store, so a clone of
-    /// the writer can do it while the previous batch is being written.
-    pub(crate) async fn prepare(&self, end: Checkpoint, logs: Vec<Log>) -> Result<Batch, Error> {
-        let fold = self.new_fold(Commit {
-            checkpoint: Some((end.number, end.hash)),
-            ..Commit::default()
-        });
-        let cursor = self.cursor.clone();
-        let factories = self.factories.clone();
-        let job = move || {
-            let mut routed = route(&cursor, &factories, HashMap::new(), &logs);
-            let other_logs = std::mem::take(&mut routed.unrouted);
-            let fold = fold.with_logs(routed, BTreeMap::new(), max_reply_bytes(&logs))?;
-            let new_assets = fold.map(|mut fold| {
-                fold.commit.stage(cursor.chain_id);
-                NewAssets { fold, other_logs }
-            });
-            Ok(Batch {
-                end,
-                logs,
-                new_assets,
-            })
-        };
-        self.worker.run(job).await?
+    /// Goes on with the cursor of a chain whose cache was emptied.
+    pub(crate) fn start_over(&mut self, cursor: Cursor) {
+        self.reader.cursor = cursor;
+        self.remembered = Remembered::default();
     }
 
     /// Commits the batch that starts at the cursor, and moves the cursor past its end.
     pub(crate) async fn advance(&mut self, batch: Batch) -> Result<(), Error> {
-        let batch_end = batch.end;
-        let Attempt::TooLarge(logs) = self.try_advance(batch).await? else {
-            return Ok(());
-        };
-        let mut blocks = logs
-            .chunk_by(|a, b| a.block_number == b.block_number)
-            .peekable();
-        while let Some(logs) = blocks.next() {
-            let this_block = Checkpoint {
-                number: logs[0].block_number,
-                hash: logs[0].block_hash,
-            };
-            let end = if blocks.peek().is_some() {
-                this_block
-            } else {
-                batch_end
-            };
-            let block = self.prepare(end, logs.to_vec()).await?;
-            self.try_advance(block).await?;
+        let Batch {
+            checkpoints,
+            fold,
+            logs,
+        } = batch;
+        let purgatory = fold.purgatory.clone();
+        let was_held = fold.is_held;
+        let routed = self.reader.route(&logs).await?;
+        drop(logs);
+        let mut commit = self.amend(fold, amendments(routed), None).await?;
+        let Cursor {
+            held_until, head, ..
+        } = self.reader.cursor;
+        let next_block = checkpoints.last().map_or(0, |(block, _)| block + 1);
+        if was_held && next_block >= held_until.min(head + 1) {
+            self.commit(commit).await?;
+            commit = self.release_held_assets().await?;
+        }
+        self.commit(Commit {
+            checkpoints,
+            ..commit
+        })
+        .await?;
+        // The lists may have changed since the batch was prepared.
+        if !Arc::ptr_eq(&purgatory, &self.reader.current_purgatory()) {
+            self.apply_purgatory().await?;
         }
         Ok(())
     }
 
-    async fn try_advance(
-        &mut self,
-        Batch {
-            logs, new_assets, ..
-        }: Batch,
-    ) -> Result<Attempt, Error> {
-        let Some(NewAssets { fold, other_logs }) = new_assets else {
-            return Ok(Attempt::TooLarge(logs));
-        };
-        let routed = self.route(&other_logs).await?;
-        let stored = self
-            .load(&Vec::from_iter(routed.events.keys().copied()))
-            .await?;
-        let limit = max_reply_bytes(&logs);
-        let Some(fold) = off_thread(move || fold.with_logs(routed, stored, limit)).await? else {
-            return Ok(Attempt::TooLarge(logs));
-        };
-        drop(logs);
-        self.store.commit(&mut self.cursor, fold.commit).await?;
-        // The lists may have changed since the batch was prepared.
-        if !Arc::ptr_eq(&fold.purgatory, &self.current_purgatory()) {
-            self.apply_purgatory().await?;
+    /// Replaces the assets that a reindex has held back, and gives the commit that ends the hold.
+    async fn release_held_assets(&mut self) -> Result<Commit, Error> {
+        self.commit(Commit {
+            removes_orphans: true,
+            ..Commit::default()
+        })
+        .await?;
+        let mut after = None;
+        loop {
+            let Reader { store, cursor, .. } = &self.reader;
+            let keys = store
+                .assets_after(cursor, after, 10 * ASSETS_AT_ONCE as u64)
+                .await?;
+            let Some(last) = keys.last() else { break };
+            after = Some(*last);
+            let mut fold = self.new_fold();
+            fold.is_held = false;
+            let commit = self.amend(fold, unchanged(&keys, false), None).await?;
+            self.commit(commit).await?;
         }
-        Ok(Attempt::Committed)
+        self.reader.cursor.held_until = 0;
+        Ok(Commit::default())
     }
 
-    /// Compares logs that were read again with the store, and gives the first block in which the
-    /// store lacks one.
-    pub(crate) async fn first_gap(&self, logs: &[Log]) -> Result<Option<u64>, Error> {
-        let (Some(first), Some(last)) = (logs.first(), logs.last()) else {
-            return Ok(None);
-        };
-        let stored = self
-            .store
-            .log_positions(self.cursor.chain_id, first.block_number..=last.block_number)
-            .await?;
-        let routed = self.route(logs).await?;
-        // What an NFT logs before its factory announces it is never stored.
-        let is_after_creation =
-            |event: &&Event| self.cursor.key(event.block, event.log_index) >= event.asset;
-        let events = routed.events.values().flatten().filter(is_after_creation);
-        let events = events.map(|event| (event.block, event.log_index));
-        let orders = routed
-            .orders
-            .iter()
-            .map(|order| (order.block, order.log_index));
-        let missing = events
-            .chain(orders)
-            .filter(|position| !stored.contains(position));
-        Ok(missing.map(|(block, _)| block).min())
+    /// Adds events from before the cursor that the node had left out. Nothing else is touched.
+    pub(crate) async fn insert(&mut self, missing: Amendments) -> Result<(), Error> {
+        self.amend_and_commit(missing).await
     }
 
     /// Forgets `block` and all after it, and moves the cursor back to it.
     pub(crate) async fn rewind(&mut self, block: u64) -> Result<(), Error> {
+        let Reader { store, cursor, .. } = &self.reader;
         // Assets that were created in those blocks go with them. Older ones are folded without
         // them.
-        let mut older = self
-            .store
-            .touched_since(self.cursor.chain_id, block)
+        let mut older = store.touched_since(cursor.chain_id, block).await?;
+        older.retain(|key| *key < cursor.key(block, 0));
+        self.remembered = Remembered::default();
+        let fold = self.reader.new_fold(block);
+        let commit = self
+            .amend(fold, unchanged(&older, false), Some(block))
             .await?;
-        older.retain(|key| *key < self.cursor.key(block, 0));
-        let assets = self.load_before(&older, block).await?;
-        self.fold_and_commit(
-            Commit {
-                rewind_to: Some(block),
-                ..Commit::default()
-            },
-            assets,
-        )
-        .await
+        let rewind = Some(Rewind {
+            block,
+            through: None,
+        });
+        self.commit(Commit { rewind, ..commit }).await
     }
 
-    /// Saves the verdicts that providers' answers have led to. An event that a reorg or a change of
-    /// state has meanwhile taken out of the queue is left as it is.
-    pub(crate) async fn save_answers(
-        &mut self,
-        answers: Vec<(Event, Verdict)>,
-    ) -> Result<(), Error> {
-        let keys: BTreeSet<_> = answers.iter().map(|(event, _)| event.asset).collect();
-        let mut assets = self.load(&Vec::from_iter(keys)).await?;
-        for (asked, verdict) in answers {
-            let Some(asset) = assets.get_mut(&asked.asset) else {
-                continue;
-            };
-            let is_still_queued = |event: &Event| {
-                (event.block, event.log_index, &event.log)
-                    == (asked.block, asked.log_index, &asked.log)
-                    && event.verdict.as_ref().is_some_and(Verdict::is_queued)
-            };
-            if let Some(position) = asset.events.iter().position(is_still_queued) {
-                asset.answers.insert(position, verdict);
-            }
+    /// Saves what providers have answered.
+    pub(crate) async fn save_answers(&mut self, answers: Vec<Answer>) -> Result<(), Error> {
+        let mut amendments = Amendments::new();
+        for answer in answers {
+            amendments
+                .entry(answer.event.asset)
+                .or_default()
+                .answers
+                .push(answer);
         }
-        self.fold_and_commit(Commit::default(), assets).await
+        self.amend_and_commit(amendments).await
     }
 
     /// Flags and unflags assets as the purgatory lists now say.
     pub(crate) async fn apply_purgatory(&mut self) -> Result<(), Error> {
-        let purgatory = self.current_purgatory();
+        let Reader { store, cursor, .. } = &self.reader;
+        if cursor.held_until > 0 {
+            return Ok(());
+        }
+        let purgatory = self.reader.current_purgatory();
         let reason = |did: &str, publisher| purgatory.reason(did, publisher).unwrap_or_default();
-        let outdated = self
-            .store
-            .with_outdated_purgatory(&self.cursor, reason)
-            .await?;
+        let outdated = store.with_outdated_purgatory(cursor, reason).await?;
         for keys in outdated.chunks(ASSETS_AT_ONCE) {
-            let assets = self.load(keys).await?;
-            self.fold_and_commit(Commit::default(), assets).await?;
+            self.amend_and_commit(unchanged(keys, false)).await?;
+        }
+        Ok(())
+    }
+
+    /// Erases the plaintexts that were left while the chain's present states were not known yet.
+    pub(crate) async fn erase_owed(&mut self) -> Result<(), Error> {
+        if self.owes_erasure && self.new_fold().is_current {
+            self.reader
+                .store
+                .erase_hidden_plaintexts(&self.reader.cursor)
+                .await?;
+            self.owes_erasure = false;
         }
         Ok(())
     }
@@ -250,132 +317,112 @@ impl Writer {
     /// An asset whose events are damaged is logged and stays as it is, so that it holds up no
     /// other.
     pub(crate) async fn refold_some(&mut self) -> Result<bool, Error> {
-        let keys = self
-            .store
-            .outdated_assets(&self.cursor, ASSETS_AT_ONCE as u64)
-            .await?;
-        let assets = match self.load(&keys).await {
-            Err(Error::Damaged { .. }) => self.load_undamaged(&keys).await?,
-            loaded => loaded?,
-        };
+        let Reader { store, cursor, .. } = &self.reader;
+        let keys = store.outdated_assets(cursor, ASSETS_AT_ONCE as u64).await?;
+        // Nothing is added, so a fold that fails leaves nothing half done.
+        match self.amend_and_commit(unchanged(&keys, true)).await {
+            Err(Error::Damaged { .. }) => self.refold_undamaged(&keys).await?,
+            outcome => outcome?,
+        }
         let refolded_from = Some(keys.last().copied().unwrap_or(AssetKey::MIN));
-        let mut fold = self.new_fold(Commit {
+        self.commit(Commit {
             refolded_from,
             ..Commit::default()
-        });
-        let folding = off_thread(move || {
-            for (key, asset) in assets.into_iter().rev() {
-                if let Err(error) = fold.add(AssetEvents {
-                    is_outdated: true,
-                    ..asset
-                }) {
-                    warn_of_damage(key, &error);
-                }
-                if fold.reply_bytes > MAX_REPLY_BYTES {
-                    fold.commit.refolded_from = Some(key);
-                    break;
-                }
-            }
-            Ok(fold.commit)
-        });
-        self.store.commit(&mut self.cursor, folding.await?).await?;
+        })
+        .await?;
         Ok(!keys.is_empty())
     }
 
-    async fn load_undamaged(
-        &self,
-        keys: &[AssetKey],
-    ) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
-        let mut assets = BTreeMap::new();
+    async fn refold_undamaged(&mut self, keys: &[AssetKey]) -> Result<(), Error> {
         for key in keys {
-            match self.load(&[*key]).await {
-                Err(error @ Error::Damaged { .. }) => warn_of_damage(*key, &error),
-                loaded => assets.extend(loaded?),
+            match self.amend_and_commit(unchanged(&[*key], true)).await {
+                Err(error @ Error::Damaged { .. }) => {
+                    tracing::warn!(
+                        "asset {key} cannot be folded again, and stays as it was: {error}"
+                    )
+                }
+                outcome => outcome?,
             }
         }
-        Ok(assets)
+        Ok(())
     }
 
-    async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
-        let contracts = contracts_to_look_up(&self.factories, logs);
-        let known = self
-            .store
-            .assets_of(self.cursor.chain_id, &contracts)
-            .await?;
-        Ok(route(&self.cursor, &self.factories, known, logs))
+    async fn amend_and_commit(&mut self, amendments: Amendments) -> Result<(), Error> {
+        let commit = self.amend(self.new_fold(), amendments, None).await?;
+        self.commit(commit).await
     }
 
-    async fn load(&self, keys: &[AssetKey]) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
-        self.load_before(keys, u64::MAX).await
-    }
-
-    async fn load_before(
-        &self,
-        keys: &[AssetKey],
-        block: u64,
-    ) -> Result<BTreeMap<AssetKey, AssetEvents>, Error> {
-        let mut assets = BTreeMap::<_, AssetEvents>::new();
-        for event in self
-            .store
-            .events(keys)
-            .await?
-            .into_iter()
-            .filter(|event| event.block < block)
-        {
-            let asset = assets.entry(event.asset).or_default();
-            asset.events.push(event);
-            asset.stored += 1;
-        }
-        for count in self.store.order_counts(keys, block).await? {
-            assets
-                .entry(count.asset)
-                .or_default()
-                .orders
-                .insert(count.datatoken, count.orders);
-        }
-        Ok(assets)
-    }
-
-    async fn fold_and_commit(
+    /// Gives the last of the commits, which is not made yet.
+    async fn amend(
         &mut self,
-        commit: Commit,
-        assets: BTreeMap<AssetKey, AssetEvents>,
-    ) -> Result<(), Error> {
-        let mut fold = self.new_fold(commit);
-        let folding = off_thread(move || {
-            assets.into_values().try_for_each(|asset| fold.add(asset))?;
-            Ok(fold.commit)
-        });
-        self.store.commit(&mut self.cursor, folding.await?).await
+        fold: Fold,
+        amendments: Amendments,
+        rewind_to: Option<u64>,
+    ) -> Result<Commit, Error> {
+        let mut amender = Amender {
+            stored: Stored::new(&self.reader.store),
+            cursor: self.reader.cursor.clone(),
+            fold,
+            remembered: std::mem::take(&mut self.remembered),
+            rewind_to,
+        };
+        let job = move || (amender.amend(amendments), amender);
+        let (outcome, amender) = self.worker.run(job).await?;
+        self.reader.cursor = amender.cursor;
+        outcome?;
+        self.remembered = amender.remembered;
+        self.owes_erasure |= amender.fold.has_put_off_erasure;
+        Ok(amender.fold.commit)
     }
 
-    fn new_fold(&self, commit: Commit) -> Fold {
-        Fold::new(commit, &self.rules, self.current_purgatory())
+    async fn commit(&mut self, commit: Commit) -> Result<(), Error> {
+        self.reader
+            .store
+            .commit(&mut self.reader.cursor, commit)
+            .await
     }
 
-    fn current_purgatory(&self) -> Arc<Purgatory> {
-        self.purgatory.borrow().clone()
-    }
-}
-
-fn warn_of_damage(key: AssetKey, error: &Error) {
-    tracing::warn!("asset {key} cannot be folded again, and stays as it was: {error}");
-}
-
-/// One block cannot be split, so it has no limit.
-fn max_reply_bytes(logs: &[Log]) -> usize {
-    let block_of = |log: &Log| log.block_number;
-    let is_one_block = logs.first().map(block_of) == logs.last().map(block_of);
-    if is_one_block {
-        usize::MAX
-    } else {
-        MAX_REPLY_BYTES
+    fn new_fold(&self) -> Fold {
+        self.reader.new_fold(self.reader.cursor.next_block)
     }
 }
 
-async fn off_thread<T: Send + 'static>(
-    job: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> Result<T, Error> {
-    let outcome = tokio::task::spawn_blocking(job).await;
-    outcome.map_err(|error| Error::Database(format!("folding failed: {error}")))?
+fn amendments(routed: Routed) -> Amendments {
+    let amendment = |added| Amendment {
+        added,
+        ..Amendment::default()
+    };
+    routed
+        .assets
+        .into_iter()
+        .map(|(key, added)| (key, amendment(added)))
+        .collect()
+}
+
+fn unchanged(keys: &[AssetKey], is_outdated: bool) -> Amendments {
+    keys.iter()
+        .map(|key| {
+            (
+                *key,
+                Amendment {
+                    is_outdated,
+                    ..Amendment::default()
+                },
+            )
+        })
+        .collect()
+}
+
+/// A batch's end, and its last blocks with logs. The more there are, the sooner a shorter chain
+/// shows that it is another.
+fn checkpoints(end: Checkpoint, logs: &[Log]) -> Vec<(u64, B256)> {
+    let mut blocks: Vec<_> = logs
+        .iter()
+        .map(|log| (log.block_number, log.block_hash))
+        .collect();
+    blocks
+        .retain(|(number, _)| (1..CHECKPOINTS_OF_A_BATCH as u64).contains(&(end.number - number)));
+    blocks.dedup_by_key(|(number, _)| *number);
+    blocks.push((end.number, end.hash));
+    blocks
 }

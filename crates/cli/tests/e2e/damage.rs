@@ -58,7 +58,7 @@ on_each_database! {
 async fn a_reindex_also_mends_the_cursor_of_a_chain_that_is_no_longer_followed() {
     let mut stack = crate::ours().await;
     stack.synced().await;
-    let other_chain = "INSERT INTO cursors VALUES (5, 1, '', 0, 'far', 0, 0, '', 0)";
+    let other_chain = "INSERT INTO cursors VALUES (5, 1, '', 0, 'far', 0, 0, '', 0, 0, -1)";
     stack.database.execute(other_chain).await;
     let health = format!("{}/health", stack.server.url);
     get(&health).await.refused(503, "table cursors is damaged");

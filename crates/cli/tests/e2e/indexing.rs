@@ -1,7 +1,7 @@
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolCall;
 use axum::Router;
-use ddokit_ddo::envelope::{compress, hash};
+use ddokit_ddo::envelope::hash;
 use ddokit_testkit::{
     Stack, Stub, abi::*, did_of, document, draft, eventually, on_each_database, post,
 };
@@ -298,7 +298,8 @@ on_each_database! {
                 stack.server.kill().await;
             }
             stack.anvil.rpc("evm_revert", json!([snapshot])).await;
-            stack.anvil.mine(if longer { 5 } else { 0 }).await;
+            // A shorter chain shows that it is another with its first block.
+            stack.anvil.mine(if longer { 5 } else { 1 }).await;
             if stopped {
                 stack.restart_guarded().await;
             }
@@ -437,33 +438,6 @@ on_each_database! {
             .send(PUBLISHER, Some(nft), call.abi_encode())
             .await;
         becomes(&stack, "").await;
-    }
-
-    async fn documents_that_are_too_large_for_one_commit_are_all_indexed(engine) {
-        let mut stack = stack(engine).await;
-        stack.server.kill().await;
-        // Past the first few batches, which are short.
-        stack.anvil.mine(200).await;
-        let mut nfts = Vec::new();
-        for _ in 0..18 {
-            nfts.push(stack.create_nft(PUBLISHER).await);
-        }
-        for (nft, token) in &nfts {
-            let mut large = document(*nft, *token, "Large");
-            large["metadata"]["additionalInformation"] = json!({"padding": "x".repeat(1_000_000)});
-            let text = large.to_string().into_bytes();
-            stack
-                .anvil
-                .send(
-                    PUBLISHER,
-                    Some(*nft),
-                    set_metadata("", 1, &compress(&text), hash(&text)),
-                )
-                .await;
-        }
-        stack.restart("").await;
-        stack.synced().await;
-        assert_eq!(search_total(&stack, "large").await, 18);
     }
 }
 

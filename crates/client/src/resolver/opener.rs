@@ -21,9 +21,9 @@ pub struct Opener {
     pub(crate) providers: Providers,
     /// Signs decrypt requests. Without one, a throwaway key does.
     signer: Option<AnySigner>,
-    /// The key of the provider that this runs in.
-    own_key: Option<Wallet>,
-    /// If any are listed, only their documents are opened with that key.
+    /// The keys of the provider that this runs in.
+    own_keys: Vec<Wallet>,
+    /// If any are listed, only their documents are opened with those keys.
     publishers: Vec<Address>,
     /// If set, only the encrypted writes of these transactions are opened.
     only: Option<Vec<B256>>,
@@ -35,7 +35,7 @@ impl Opener {
         Self {
             providers: Providers::new(hosts),
             signer: None,
-            own_key: None,
+            own_keys: Vec::new(),
             publishers: Vec::new(),
             only: None,
         }
@@ -62,9 +62,15 @@ impl Opener {
         Self {
             providers: self.providers.without_rate_limit_wait(),
             signer: Some(wallet.clone().into()),
-            own_key: Some(wallet),
+            own_keys: vec![wallet],
             ..self
         }
+    }
+
+    /// Also opens what was encrypted to the keys that the provider had before.
+    pub fn former_keys(mut self, keys: &[Wallet]) -> Self {
+        self.own_keys.extend_from_slice(keys);
+        self
     }
 
     /// For a provider that answers strangers: withholds what was encrypted to it by anyone but
@@ -152,11 +158,14 @@ impl Opener {
         Ok(())
     }
 
-    pub(crate) fn holds_key_to(&self, write: &Write) -> bool {
+    /// Whether the write was encrypted to one of this provider's own keys.
+    pub fn holds_key_to(&self, write: &Write) -> bool {
         self.decrypt(write).is_some()
     }
 
     fn decrypt(&self, write: &Write) -> Option<Vec<u8>> {
-        self.own_key.as_ref()?.decrypt(&write.data)
+        self.own_keys
+            .iter()
+            .find_map(|key| key.decrypt(&write.data))
     }
 }

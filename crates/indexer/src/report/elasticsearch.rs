@@ -4,10 +4,10 @@ use ddokit_ddo::cache::{Hit, HitList, SearchReply, Total};
 use ddokit_query::{Aggregation, Field, Scalar, Search};
 use ddokit_store::{
     Error,
-    cache::{self, AggregationResult, Hits},
+    cache::{self, AggregationResult, Hits, Match},
 };
 use serde::Serialize;
-use serde_json::{Map, Value, json, value::RawValue};
+use serde_json::{Map, Value, json};
 
 use super::raw_reply;
 
@@ -35,36 +35,40 @@ struct Bucket {
     doc_count: u64,
 }
 
-/// Hits in the form of Elasticsearch's reply.
-pub fn elasticsearch_reply<'a>(
-    search: &Search,
-    hits: &'a Hits,
-) -> Result<SearchReply<&'a RawValue>, Error> {
-    let hit = |hit: &'a cache::Hit| {
-        let source = raw_reply(&hit.reply)?;
-        Ok(Hit {
-            index: INDEX.to_owned(),
-            id: hit.did.clone(),
-            score: hit.score,
-            source,
-        })
+/// One hit in the form of Elasticsearch's reply.
+pub fn elasticsearch_hit(hit: &cache::Hit) -> Result<String, Error> {
+    let hit = Hit {
+        index: INDEX.to_owned(),
+        id: hit.did.clone(),
+        score: hit.score,
+        source: raw_reply(&hit.reply)?,
     };
-    let list = HitList {
+    Ok(serde_json::to_string(&hit).expect("a hit is JSON"))
+}
+
+/// The text of that reply before its hits, and after them.
+pub fn elasticsearch_frame(search: &Search, hits: &Hits<Match>) -> [String; 2] {
+    let list = HitList::<()> {
         total: Total {
             value: hits.total,
             relation: "eq".to_owned(),
         },
         max_score: hits.page.iter().map(|hit| hit.score).reduce(f64::max),
-        hits: hits.page.iter().map(hit).collect::<Result<_, Error>>()?,
+        hits: Vec::new(),
     };
     let results = search.aggregations.iter().zip(&hits.aggregations);
     let aggregations =
         results.map(|((name, asked), result)| (name.clone(), aggregation(asked, result)));
-    Ok(SearchReply {
+    let reply = SearchReply {
         timed_out: false,
         hits: list,
         aggregations: aggregations.collect(),
-    })
+    };
+    let mut start = serde_json::to_string(&reply).expect("a reply is JSON");
+    // The aggregations, whose names are the client's, come after the hits.
+    let hits_at = start.find("[]").expect("the reply has no hits yet") + 1;
+    let end = start.split_off(hits_at);
+    [start, end]
 }
 
 fn aggregation(asked: &Aggregation, result: &AggregationResult) -> Value {

@@ -10,15 +10,12 @@ use ddokit_store::{Error, Store};
 use serde_json::value::RawValue;
 
 pub use self::{
-    elasticsearch::elasticsearch_reply,
+    elasticsearch::{elasticsearch_frame, elasticsearch_hit},
     health::health,
     queue::{QueuedDocument, retry_queue},
     status::{Found, changed_paths, status},
 };
 pub use crate::heartbeat::trouble;
-
-/// The most versions, changes or queued documents in one report.
-const MAX_LISTED: usize = 200;
 
 /// The asset that is served for a DID, if one is.
 pub async fn asset(store: &Store, id: AssetId) -> Result<Option<CachedAsset>, Error> {

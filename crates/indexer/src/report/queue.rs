@@ -7,8 +7,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::MAX_LISTED;
-use crate::stored_log;
+use crate::{history::MAX_LISTED, stored_log};
 
 /// An encrypted document that its provider has not decrypted yet.
 #[derive(Debug, Serialize, ToSchema)]
@@ -43,6 +42,7 @@ pub async fn retry_queue(store: &Store) -> Result<Vec<QueuedDocument>, Error> {
             .retry_queue(cursor.chain_id, MAX_LISTED as u64)
             .await?
         {
+            let event = store.with_log(event).await?;
             let (nft, _) = stored_log::decode(&event)?;
             let Some(verdict) = event.verdict else {
                 continue;

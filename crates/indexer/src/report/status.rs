@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use alloy_primitives::B256;
+use ddokit_client::Opener;
 use ddokit_ddo::{
     AssetId, Ddo,
     cache::{AssetStatus, IndexVerdict, Lookup, VersionStatus},
@@ -10,12 +11,17 @@ use ddokit_ddo::{
 };
 use ddokit_store::{
     Error, Store,
-    cache::{Cursor, Status},
+    cache::{AssetKey, Cursor, Status},
 };
 
-use super::MAX_LISTED;
-use crate::{heartbeat::trouble, history::History, judge};
+use crate::{
+    documents::{Documents, Kept, Opened},
+    heartbeat::trouble,
+    history::{History, MAX_LISTED},
+    stored::Stored,
+};
 
+const MAX_COMPARED_BYTES: usize = 4 << 20;
 const NO_DOCUMENT: &str =
     "the NFT has no document yet; its publisher can publish again, or update it";
 
@@ -44,38 +50,91 @@ pub async fn status(store: &Store, lookup: Lookup) -> Result<Found, Error> {
     } else {
         None
     };
-    let events = store.events(&keys).await?;
-    let histories = events
-        .chunk_by(|a, b| a.asset == b.asset)
-        .map(History::fold);
-    let mut statuses = histories.map(|history| Ok(asset_status(&history?, tx)));
-    let Some(mut first) = statuses.next().transpose()? else {
+    let mut statuses = Vec::new();
+    for key in keys {
+        statuses.extend(
+            history(store, key)
+                .await?
+                .map(|history| asset_status(&history, tx)),
+        );
+    }
+    if statuses.is_empty() {
         return Ok(Found::Nothing {
             reason: why_unknown(&store.cursors().await?),
         });
-    };
-    first.others = statuses.collect::<Result<_, Error>>()?;
+    }
+    let mut first = statuses.remove(0);
+    first.others = statuses;
     Ok(Found::Asset(Box::new(first)))
 }
 
-/// For each version that [`status`] lists, the JSON paths at which it differs from the last indexed
-/// one before it. `None` if either of the two is not shown.
-pub async fn changed_paths(store: &Store, id: AssetId) -> Result<Vec<Option<Vec<String>>>, Error> {
-    let events = store.events(&store.find_by_did(id.0).await?).await?;
-    if events.is_empty() {
-        return Ok(Vec::new());
+async fn history(store: &Store, key: AssetKey) -> Result<Option<History>, Error> {
+    let mut reader = store.events(&[key]);
+    let mut history = None;
+    while let Some(event) = reader.next_of(key).await? {
+        history = Some(History::extended(history, &event)?);
     }
-    let history = History::fold(&events)?;
-    let mut previous: Option<Ddo> = None;
-    let mut paths = Vec::new();
-    for version in &history.versions[listed(history.versions.len())] {
+    Ok(history)
+}
+
+/// For each version that [`status`] lists, the JSON paths at which it differs from the last indexed
+/// one before it. `None` if either of the two is not shown, or newer ones were too large to get that
+/// far.
+pub async fn changed_paths(
+    store: &Store,
+    opener: &Opener,
+    id: AssetId,
+) -> Result<Vec<Option<Vec<String>>>, Error> {
+    let history = match store.find_by_did(id.0).await?.pop() {
+        Some(key) => history(store, key).await?,
+        None => None,
+    };
+    let Some(history) = history else {
+        return Ok(Vec::new());
+    };
+    let stored = Stored::new(store);
+    let opener = opener.clone();
+    let comparing =
+        tokio::task::spawn_blocking(move || compare_versions(&history, &opener, &stored));
+    comparing
+        .await
+        .map_err(|error| Error::Database(error.to_string()))?
+}
+
+fn compare_versions(
+    history: &History,
+    opener: &Opener,
+    kept: &dyn Kept,
+) -> Result<Vec<Option<Vec<String>>>, Error> {
+    let documents = Documents {
+        opener,
+        kept,
+        chain_id: history.chain_id,
+        nft: history.nft.address,
+    };
+    let versions = &history.versions[listed(history.versions.len())];
+    let mut paths = vec![None; versions.len()];
+    let mut newer: Option<(usize, Ddo)> = None;
+    let mut bytes = 0;
+    for (index, version) in versions.iter().enumerate().rev() {
         if version.verdict.status != Status::Indexed || !history.nft.state.shows_document() {
-            paths.push(None);
             continue;
         }
-        let document = judge::document(version, id)?;
-        paths.push(previous.map(|previous| differences(previous.exact(), document.exact())));
-        previous = Some(document);
+        let Some(Opened {
+            document: Ok(document),
+            ..
+        }) = documents.open(version)?
+        else {
+            break;
+        };
+        if let Some((index, newer)) = newer {
+            paths[index] = Some(differences(document.exact(), newer.exact()));
+        }
+        bytes += document.to_bytes().len();
+        if bytes > MAX_COMPARED_BYTES {
+            break;
+        }
+        newer = Some((index, document));
     }
     Ok(paths)
 }
@@ -123,7 +182,7 @@ fn asset_status(history: &History, tx: Option<B256>) -> AssetStatus {
     status.versions = listed(versions.len())
         .map(|index| history.version_status(index))
         .collect();
-    status.changes = history.changes[listed(history.changes.len())].to_vec();
+    status.changes = history.changes.iter().cloned().collect();
     status
 }
 
