@@ -1,5 +1,5 @@
-//! Moving users' data between stores: `did:oyd` logs, `did:ockam` claims, hosted OEP-7 documents
-//! and nonces.
+//! Moving users' data between stores: `did:oyd` logs, `did:ockam` claims, hosted OEP-7 documents,
+//! nonces, and the documents that other providers have decrypted.
 //!
 //! The file has a JSON object a line: a header with the format's version, the items, and their
 //! count. The cache is not in it, because a server rebuilds that from the chain.
@@ -15,17 +15,23 @@ use ddokit_client::{
     ockam::{self, Registry},
     oyd::{Log, Repository},
 };
-use ddokit_ddo::AssetId;
+use ddokit_ddo::{AssetId, AssetState, cache::Lookup};
 use ddokit_did::{
     ErrorKind, Failure,
     json::{self, Verbatim},
 };
-use ddokit_store::{Hosted, Store};
+use ddokit_indexer::{
+    read_kept,
+    report::{self, Found},
+};
+use ddokit_store::{Hosted, Plaintext, Store};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 const FORMAT: &str = "ddokit-export";
-const VERSION: u64 = 1;
+/// Version 2 adds decrypted documents. A file without any is written as version 1, which the first
+/// release reads too.
+const VERSION: u64 = 2;
 const MAX_LINE_BYTES: u64 = 80 << 20;
 
 /// One line of the file. It is told from the others by the members that it has.
@@ -54,6 +60,11 @@ enum Line<'a> {
         nonce: String,
         address: Address,
     },
+    Decrypted {
+        decrypted: B256,
+        hash: B256,
+        plaintext: &'a str,
+    },
     End {
         items: u64,
     },
@@ -64,11 +75,12 @@ enum Line<'a> {
 pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> {
     let repository = Repository::new(Arc::new(store.clone()));
     let registry = Registry::new(Arc::new(store.clone()));
+    let mut plaintexts = store.foreign_plaintexts_after(None).await?;
     write_line(
         &mut out,
         &Line::Header {
             format: FORMAT,
-            version: VERSION,
+            version: if plaintexts.is_empty() { 1 } else { VERSION },
         },
     )?;
     let mut count = 0;
@@ -125,6 +137,20 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
         }
         nonces = store.nonces_after(Some(*last)).await?;
     }
+    while let Some(last) = plaintexts.last() {
+        for &(did, hash) in &plaintexts {
+            // Its asset may just have been revoked, and a damaged one is of no use.
+            let bytes = store.plaintext(did, hash).await?;
+            if let Some(bytes) = bytes.filter(|bytes| read_kept(bytes, AssetId(did)).is_some()) {
+                item(Line::Decrypted {
+                    decrypted: did,
+                    hash,
+                    plaintext: &String::from_utf8_lossy(&bytes),
+                })?;
+            }
+        }
+        plaintexts = store.foreign_plaintexts_after(Some(*last)).await?;
+    }
     write_line(&mut out, &Line::End { items: count })?;
     out.flush().map_err(write_failed)?;
     Ok(count)
@@ -145,6 +171,7 @@ fn write_failed(error: io::Error) -> Failure {
 /// Verifies each item of an export and adds what the store lacks, and gives the number of items. It
 /// stops at the first that fails. Importing again does no harm.
 pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failure> {
+    store.check_encoding().await?;
     let mut number = 0;
     // `None` until the header is read.
     let mut count = None;
@@ -154,21 +181,24 @@ pub async fn import(store: &Store, mut input: impl BufRead) -> Result<u64, Failu
         let at_line =
             |failure: Failure| Failure::new(failure.kind, format!("line {number}: {failure}"));
         if (&mut input)
-            .take(MAX_LINE_BYTES)
+            .take(MAX_LINE_BYTES + 1)
             .read_until(b'\n', &mut line)
             .map_err(|error| at_line(bad(error)))?
             == 0
         {
             return Err(bad("the export is cut short; what it held was imported"));
         }
+        if line.len() as u64 > MAX_LINE_BYTES && !line.ends_with(b"\n") {
+            return Err(at_line(bad("it is longer than 80 MiB")));
+        }
         if line.trim_ascii().is_empty() {
             continue;
         }
         let item = json::read_verbatim(&line)
-            .map_err(|_| at_line(bad("it is not a whole line of JSON, of at most 80 MiB")))?;
+            .map_err(|_| at_line(bad("it is not a whole line of JSON")))?;
         match count {
             None if item["format"] != FORMAT => return Err(bad("it is not a ddokit export")),
-            None if item["version"] != VERSION => {
+            None if !matches!(item["version"].as_u64(), Some(1..=VERSION)) => {
                 return Err(bad("a later ddokit wrote this export; upgrade"));
             }
             None => {}
@@ -221,9 +251,38 @@ async fn restore(store: &Store, mut item: Value) -> Result<(), Failure> {
             .use_nonce(address, &nonce.parse().map_err(bad)?)
             .await
             .map(drop)?)
+    } else if let Some(plaintext) = text("plaintext") {
+        let did = B256::deserialize(&item["decrypted"]).map_err(bad)?;
+        let hash = B256::deserialize(&item["hash"]).map_err(bad)?;
+        restore_plaintext(
+            store,
+            Plaintext {
+                did,
+                hash,
+                is_own: false,
+                document: plaintext.into(),
+            },
+        )
+        .await
     } else {
         Err(bad("it is no item that this ddokit knows"))
     }
+}
+
+async fn restore_plaintext(store: &Store, plaintext: Plaintext) -> Result<(), Failure> {
+    let id = AssetId(plaintext.did);
+    if read_kept(&plaintext.document, id).is_none() {
+        return Err(Failure::new(
+            ErrorKind::Unverified,
+            format!("it is not a document of {id}"),
+        ));
+    }
+    let status = report::status(store, Lookup::Did(id)).await?;
+    let is_hidden = |state: AssetState| !state.shows_document();
+    if matches!(status, Found::Asset(status) if status.state.is_some_and(is_hidden)) {
+        return Ok(());
+    }
+    Ok(store.restore_plaintext(plaintext).await?)
 }
 
 fn bad(reason: impl ToString) -> Failure {
