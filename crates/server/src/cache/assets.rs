@@ -19,6 +19,7 @@ use crate::{
 };
 
 const MAX_NAMES: usize = 1000;
+const MAX_NAMES_BYTES: usize = 4 << 20;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -107,6 +108,7 @@ pub(super) async fn names(
         )));
     };
     let mut names = Map::new();
+    let mut bytes = 0;
     for did in request.did_list {
         let asset = match asset_id(&did) {
             Ok(id) => report::asset(&app.store, id).await?,
@@ -115,7 +117,15 @@ pub(super) async fn names(
         let name = asset
             .as_ref()
             .and_then(|asset| asset.ddo.metadata()?.name());
+        bytes += name.map_or(0, str::len);
+        if bytes > MAX_NAMES_BYTES {
+            return Err(Refusal::bad_request(
+                "the names would be larger than 4 MiB; ask for fewer",
+            ));
+        }
         names.insert(did, name.unwrap_or_default().into());
+        // Reading from SQLite never yields, and a thousand large documents take seconds.
+        tokio::task::yield_now().await;
     }
     Ok(Json(names))
 }

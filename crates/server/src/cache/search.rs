@@ -1,19 +1,24 @@
 //! Searching, with a subset of Elasticsearch's query language.
 
 use axum::{
-    Json,
     extract::State,
-    http::StatusCode,
     response::{IntoResponse, Response},
 };
 use ddokit_ddo::cache::{CachedAsset, SearchReply};
 use ddokit_indexer::report;
 use ddokit_query::Search;
-use ddokit_store::cache::Hits;
+use ddokit_store::{
+    Error,
+    cache::{Hit, Hits, Match},
+};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::Value;
+use tokio::sync::SemaphorePermit;
 use utoipa::ToSchema;
 
-use crate::{App, Shared, openapi::BadRequest, refusal::Refusal, request::Body};
+use crate::{App, Shared, openapi::BadRequest, refusal::Refusal, reply::JsonText, request::Body};
+
+const MAX_UNSTREAMED_BYTES: u64 = 256 << 10;
 
 /// An Elasticsearch request.
 #[derive(ToSchema)]
@@ -30,19 +35,20 @@ struct SearchRequest {
 }
 
 impl Shared {
-    pub(crate) async fn search(&self, search: &Search) -> Result<Hits, Refusal> {
-        // Only a few searches run at once, so that they cannot starve the look-ups.
-        let permit = self.searches.clone().acquire_owned().await;
-        let store = self.store.clone();
-        let search = search.clone();
-        // The database goes on when a client hangs up, so a task of its own keeps the permit.
-        let task = tokio::spawn(async move {
-            let _permit = permit;
-            store.search(&search).await
-        });
-        Ok(task
-            .await
-            .map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the search failed"))??)
+    /// Reads a whole page. Only a few that are large may be in memory at once, so the permit must be
+    /// kept for as long as the hits are.
+    pub(crate) async fn search(
+        &self,
+        search: &Search,
+    ) -> Result<(Hits, Option<SemaphorePermit<'_>>), Refusal> {
+        let found = self.store.find(search).await?;
+        let is_large = found.page_bytes() > MAX_UNSTREAMED_BYTES;
+        let permit = if is_large {
+            self.large_pages.acquire().await.ok()
+        } else {
+            None
+        };
+        Ok((self.store.read_page(found).await?, permit))
     }
 }
 
@@ -58,8 +64,9 @@ impl Shared {
 )]
 pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
     let search = Search::parse(&body.fields()?.json).map_err(Refusal::bad_request)?;
-    let hits = app.search(&search).await?;
-    Ok(Json(report::elasticsearch_reply(&search, &hits)?).into_response())
+    let found = app.store.find(&search).await?;
+    let frame = report::elasticsearch_frame(&search, &found);
+    send(app, found, frame, report::elasticsearch_hit).await
 }
 
 /// The same in ocean-node's form, where `from` is a page's number
@@ -79,13 +86,50 @@ pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response
 pub(super) async fn paged_query(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
     let mut search = Search::parse_paged(&body.fields()?.json).map_err(Refusal::bad_request)?;
     search.aggregations.clear();
-    let hits = app.search(&search).await?;
-    let assets = hits.page.iter().map(|hit| report::raw_reply(&hit.reply));
-    let assets: Vec<_> = assets.collect::<Result<_, _>>()?;
-    let indexes = if assets.is_empty() {
-        Vec::new()
+    let found = app.store.find(&search).await?;
+    let frame = if found.page.is_empty() {
+        ["[", "]"]
     } else {
-        vec![assets]
+        ["[[", "]]"]
     };
-    Ok(Json(indexes).into_response())
+    let write = |hit: &Hit| Ok(report::raw_reply(&hit.reply)?.get().to_owned());
+    send(app, found, frame.map(str::to_owned), write).await
+}
+
+/// Sends the hits between the two parts of `frame`. A large page is read as the client takes it, so
+/// one that stops reading holds little.
+async fn send(
+    app: App,
+    found: Hits<Match>,
+    [start, end]: [String; 2],
+    write: fn(&Hit) -> Result<String, Error>,
+) -> Result<Response, Refusal> {
+    let portions: Vec<_> = found.portions().map(<[Match]>::to_vec).collect();
+    let read = move |portion: Vec<Match>| {
+        let store = app.store.clone();
+        async move {
+            let hits = store.read_hits(&portion).await?;
+            Ok::<_, Error>(
+                hits.iter()
+                    .map(write)
+                    .collect::<Result<Vec<_>, _>>()?
+                    .join(","),
+            )
+        }
+    };
+    let mut is_first = true;
+    let hits = stream::iter(portions).then(read).map_ok(move |mut text| {
+        if !text.is_empty() && !std::mem::take(&mut is_first) {
+            text.insert(0, ',');
+        }
+        text
+    });
+    let pieces = stream::iter([Ok(start)])
+        .chain(hits)
+        .chain(stream::iter([Ok(end)]));
+    if found.page_bytes() > MAX_UNSTREAMED_BYTES {
+        let pieces = pieces.inspect_err(|error| tracing::error!("{error}"));
+        return Ok(JsonText(axum::body::Body::from_stream(pieces)).into_response());
+    }
+    Ok(JsonText(pieces.try_collect::<String>().await?).into_response())
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use alloy_primitives::B256;
 use axum::{Json, extract::State, http::StatusCode};
 use ddokit_chain::{AssetEvent, Receipt};
-use ddokit_ddo::cache::{AssetStatus, ChainHealth, Lookup};
+use ddokit_ddo::cache::{AssetStatus, ChainHealth, IndexVerdict, Lookup};
 use ddokit_indexer::report::{self, Found, QueuedDocument};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -64,7 +64,14 @@ pub(super) async fn status(
         return Err(Refusal::bad_request("give one of did, nft and txId"));
     };
     match report::status(&app.store, lookup).await? {
-        Found::Asset(status) => Ok(Json(*status)),
+        Found::Asset(status) => {
+            if let Lookup::Tx(tx) = lookup
+                && status.document.status == IndexVerdict::Awaiting
+            {
+                app.store.demand(tx).await?;
+            }
+            Ok(Json(*status))
+        }
         Found::Nothing { reason } => Err(Refusal::new(StatusCode::NOT_FOUND, reason)),
     }
 }

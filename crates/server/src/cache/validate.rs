@@ -15,6 +15,7 @@ use utoipa::ToSchema;
 
 use crate::{
     App,
+    caller::Caller,
     openapi::{NotFound, Unauthorized},
     provider::auth::authenticate,
     refusal::Refusal,
@@ -56,7 +57,11 @@ struct Invalid {
         Unauthorized,
     ),
 )]
-pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
+pub(super) async fn validate(
+    State(app): State<App>,
+    caller: Caller,
+    body: Body,
+) -> Result<Response, Refusal> {
     let fields = body.fields()?;
     // Clients give both forms the same content type, so only the body tells which it is.
     let enveloped = fields
@@ -82,7 +87,8 @@ pub(super) async fn validate(State(app): State<App>, body: Body) -> Result<Respo
     ) {
         authenticate(
             &app,
-            chain,
+            caller,
+            &[chain],
             &fields,
             "publisherAddress",
             Action::Validate(ddo.id().unwrap_or_default()),

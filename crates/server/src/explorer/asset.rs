@@ -34,7 +34,7 @@ pub(super) fn unknown(reasons: &[&str]) -> Page {
 pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusal> {
     let id = asset_id(status.did.as_str())?;
     let asset = report::asset(&app.store, id).await?;
-    let changed_paths = report::changed_paths(&app.store, id).await?;
+    let changed_paths = report::changed_paths(&app.store, &app.opener, id).await?;
     let asset = asset.as_ref();
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
     // A deprecated or revoked asset has a stub, which has no metadata.

@@ -42,7 +42,7 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         }
         _ => {}
     }
-    let hits = app
+    let (hits, _permit) = app
         .search(&Search::parse(&request).map_err(Refusal::bad_request)?)
         .await?;
     // One damaged asset must not hide the others.

@@ -14,7 +14,7 @@ use futures_util::stream;
 use serde_json::{Map, Value};
 
 use super::source::Source;
-use crate::{Shared, refusal::Refusal};
+use crate::{Shared, connections::Relayed, refusal::Refusal};
 
 /// One range of bytes, as a client may ask for it. Anything else gets the whole file, which HTTP
 /// allows.
@@ -71,6 +71,7 @@ pub(super) async fn relay(
         }
     });
     let mut response = Response::builder()
+        .extension(Relayed)
         .header(header::CONTENT_TYPE, &upstream.content_type)
         .header(
             header::CONTENT_DISPOSITION,
