@@ -56,9 +56,24 @@ impl Action<'_> {
         }
     }
 
-    /// Whether `signer`, spelled `address`, signed this action in any form, with a key or as an
-    /// ERC-1271 wallet.
-    pub async fn is_signed(
+    /// Whether the account's own key signed this action with this nonce, in any of the forms that
+    /// clients use.
+    pub fn is_signed_by_key(
+        self,
+        signer: Address,
+        address: &str,
+        nonce: &str,
+        signature: &[u8],
+    ) -> bool {
+        let is_by_signer = |payload: Vec<u8>| recover_signer(&payload, signature) == Some(signer);
+        self.messages(address, nonce)
+            .iter()
+            .flat_map(|message| payloads(message))
+            .any(is_by_signer)
+    }
+
+    /// The same for an ERC-1271 wallet, which takes a request to the node for each form.
+    pub async fn is_signed_by_wallet(
         self,
         chain: &Chain,
         signer: Address,
@@ -66,6 +81,22 @@ impl Action<'_> {
         nonce: &str,
         signature: &[u8],
     ) -> Result<bool, Error> {
+        for message in &self.messages(address, nonce) {
+            let digest = keccak256(message);
+            for hash in [
+                eip191_hash_message(digest),
+                digest,
+                eip191_hash_message(message),
+            ] {
+                if chain.wallet_accepts(signer, hash, signature).await? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    fn messages(self, address: &str, nonce: &str) -> Vec<String> {
         let mut messages = vec![
             self.current_message(address, nonce),
             self.classic_message(address, nonce),
@@ -81,27 +112,7 @@ impl Action<'_> {
             messages.push(format!("{address}{nonce}"));
         }
         messages.dedup();
-        let is_by_signer = |payload: Vec<u8>| recover_signer(&payload, signature) == Some(signer);
-        if messages
-            .iter()
-            .flat_map(|message| payloads(message))
-            .any(is_by_signer)
-        {
-            return Ok(true);
-        }
-        for message in &messages {
-            let digest = keccak256(message);
-            for hash in [
-                eip191_hash_message(digest),
-                digest,
-                eip191_hash_message(message),
-            ] {
-                if chain.wallet_accepts(signer, hash, signature).await? {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
+        messages
     }
 }
 

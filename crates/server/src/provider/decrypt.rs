@@ -18,6 +18,7 @@ use utoipa::ToSchema;
 use super::auth::authenticate;
 use crate::{
     App, Config,
+    caller::Caller,
     openapi::{BadRequest, Forbidden, Unauthorized},
     refusal::Refusal,
     request::Body,
@@ -68,6 +69,7 @@ struct Envelope {
 )]
 pub(super) async fn decrypt(
     State(app): State<App>,
+    caller: Caller,
     body: Body,
 ) -> Result<impl IntoResponse, Refusal> {
     let fields = body.fields()?;
@@ -87,7 +89,11 @@ pub(super) async fn decrypt(
         nft: fields.text("dataNftAddress")?,
         chain_id,
     };
-    authenticate(&app, chain, &fields, "decrypterAddress", action).await?;
+    let mut signed =
+        authenticate(&app, caller, &[chain], &fields, "decrypterAddress", action).await?;
+    if !app.decrypters.is_empty() {
+        signed.record(&app).await?;
+    }
 
     let state = state_of(&factories, nft).await?;
     let encoded = match fields.optional("transactionId", "a transaction hash")? {
@@ -178,7 +184,7 @@ async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Envelope, R
 /// Plain documents pass through too, because Aquarius sends every document here.
 fn open(app: &Config, encoded: &Envelope, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
     let packed = if encoded.flags.encrypted {
-        app.wallet.decrypt(&encoded.data)?
+        app.decrypt(&encoded.data)?
     } else {
         encoded.data.to_vec()
     };

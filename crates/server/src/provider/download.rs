@@ -17,9 +17,10 @@ use utoipa::ToSchema;
 use super::{auth::authenticate, offer::Offer, relay};
 use crate::{
     App,
+    caller::Caller,
     openapi::{BadGateway, BadRequest, Forbidden, NotFound, Unauthorized},
     refusal::Refusal,
-    request::Fields,
+    request::{Fields, asset_id},
 };
 
 const AN_INDEX: &str = "a whole number";
@@ -142,6 +143,7 @@ pub(super) async fn initialize(
 )]
 pub(super) async fn download(
     State(app): State<App>,
+    caller: Caller,
     uri: Uri,
     query: Fields,
     headers: HeaderMap,
@@ -151,17 +153,22 @@ pub(super) async fn download(
     let tx = query
         .parse("transferTxId", A_HASH)
         .or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
-    let offer = Offer::find(&app, did, query.text("serviceId")?).await?;
-    let consumer = authenticate(
+    let service_id = query.text("serviceId")?;
+    asset_id(did)?;
+    let chains = app.asset_chains();
+    let mut signed = authenticate(
         &app,
-        &offer.chain,
+        caller,
+        &chains,
         &query,
         "consumerAddress",
         Action::Download(did),
     )
     .await?;
+    let offer = Offer::find(&app, did, service_id).await?;
+    signed.check_chain(&offer.chain)?;
     offer
-        .purchase(consumer)?
+        .purchase(signed.signer)?
         .check_confirmed(&offer.chain, tx, app.order_confirmations)
         .await?
         .map_err(|problem| match problem {
@@ -171,6 +178,7 @@ pub(super) async fn download(
             )),
             problem => Refusal::forbidden(problem),
         })?;
+    signed.record(&app).await?;
     let file = offer.file(&app, index)?;
     let parameters = offer.parameters(userdata(&uri, &query).as_deref())?;
     let outcome = relay::relay(&app, &file, &parameters, index, &headers).await;

@@ -7,6 +7,7 @@ use ddokit_client::signing::Action;
 use super::auth;
 use crate::{
     App,
+    caller::Caller,
     openapi::{BadRequest, Forbidden, Unauthorized},
     refusal::Refusal,
     request::{Body, Fields},
@@ -35,6 +36,7 @@ use crate::{
 )]
 pub(super) async fn encrypt(
     State(app): State<App>,
+    caller: Caller,
     query: Fields,
     Body(plaintext): Body,
 ) -> Result<(StatusCode, String), Refusal> {
@@ -49,15 +51,16 @@ pub(super) async fn encrypt(
         ));
     }
     if let (Some(factory), Some(_)) = (factory, query.get("signature")) {
-        let signer = auth::authenticate(
+        let signed = auth::authenticate(
             &app,
-            factory.chain(),
+            caller,
+            &[factory.chain()],
             &query,
             "consumerAddress",
             Action::Encrypt,
         )
         .await?;
-        app.check_publisher(signer)?;
+        app.check_publisher(signed.signer)?;
     }
     let wallet = app.lasting_wallet()?;
     let ciphertext = match chain_id {

@@ -15,7 +15,7 @@ mod upstream;
 
 use utoipa_axum::routes;
 
-pub(crate) use self::{probe::Probes, root::about, upstream::Upstream};
+pub(crate) use self::{auth::Failures, probe::Probes, root::about, upstream::Upstream};
 use crate::openapi::{Routes, alias};
 
 const SERVICES_PATH: &str = "/api/services";

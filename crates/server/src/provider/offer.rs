@@ -32,7 +32,11 @@ impl Offer {
         let id = asset_id(did)?;
         let asset = match cached(app, id).await? {
             Some(asset) => asset,
-            None => app.resolver.asset(&id.did()).await?,
+            None => app
+                .resolver
+                .asset(&id.did())
+                .await
+                .map_err(|error| app.unless_nodes_are_missing(error.into()))?,
         };
         app.check_publisher(asset.event.from)?;
         let service = asset.ddo.service(Some(service_id), "");
@@ -126,7 +130,7 @@ impl Offer {
             .files()
             .and_then(|hex| hex.parse::<Bytes>().ok())
             .unwrap_or_default();
-        let plaintext = app.wallet.decrypt(&ciphertext).ok_or_else(|| {
+        let plaintext = app.decrypt(&ciphertext).ok_or_else(|| {
             Refusal::forbidden("the service's files were not encrypted by this provider")
         })?;
         // Another chain may have an NFT and a datatoken at the same addresses.
