@@ -1,9 +1,11 @@
 //! What surrounds every request: a rate limit, a time limit, a count and a log line.
 
 use std::{
-    net::{IpAddr, Ipv6Addr},
     num::NonZeroU32,
-    sync::atomic::{AtomicU32, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -15,7 +17,7 @@ use axum::{
 };
 use governor::{DefaultKeyedRateLimiter, Quota};
 
-use crate::{App, connections::Peer, explorer, refusal::Refusal};
+use crate::{App, caller::Caller, connections::Client, explorer, refusal::Refusal};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_RATE: u32 = 100;
@@ -23,7 +25,7 @@ const BURST_SECONDS: NonZeroU32 = NonZeroU32::new(10).expect("10 is not 0");
 const SWEEP_EVERY: u32 = 4096;
 
 pub(crate) struct Limiter {
-    buckets: Option<DefaultKeyedRateLimiter<IpAddr>>,
+    buckets: Option<DefaultKeyedRateLimiter<Caller>>,
     /// Behind a proxy on this machine, every client comes from the loopback address. So that
     /// address is limited only if the operator has set a rate.
     exempts_loopback: bool,
@@ -41,12 +43,11 @@ impl Limiter {
         }
     }
 
-    fn admits(&self, peer: IpAddr) -> bool {
-        let peer = peer.to_canonical();
+    fn admits(&self, caller: Caller) -> bool {
         let Some(buckets) = self
             .buckets
             .as_ref()
-            .filter(|_| !(self.exempts_loopback && peer.is_loopback()))
+            .filter(|_| !(self.exempts_loopback && caller.0.is_loopback()))
         else {
             return true;
         };
@@ -57,27 +58,30 @@ impl Limiter {
         {
             buckets.retain_recent();
         }
-        // One subscriber has a whole /64.
-        let key = if let IpAddr::V6(ip) = peer {
-            Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into()
-        } else {
-            peer
-        };
-        buckets.check_key(&key).is_ok()
+        buckets.check_key(&caller).is_ok()
     }
 }
 
-pub(crate) async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
+pub(crate) async fn around(State(app): State<App>, mut request: Request, next: Next) -> Response {
     let start = Instant::now();
-    let method = request.method().clone();
-    // The route's pattern is logged, because the path and query are a stranger's text.
+    // The route's pattern is logged, because the path and query are a stranger's text, and may hold
+    // a signature or parameters.
+    let methods = ["GET", "HEAD", "POST", "PUT", "DELETE"];
+    let method = methods
+        .into_iter()
+        .find(|known| request.method() == *known)
+        .unwrap_or("other");
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
-    let mut response = if request
+    let peer = request
         .extensions()
-        .get()
-        .is_none_or(|Peer(peer)| app.limiter.admits(peer.ip()))
-    {
+        .get::<Arc<Client>>()
+        .map(|client| client.address);
+    let caller = peer.map(|peer| Caller::behind(&app.trusted_proxies, peer, request.headers()));
+    if let Some(caller) = caller {
+        request.extensions_mut().insert(caller);
+    }
+    let mut response = if caller.is_none_or(|caller| app.limiter.admits(caller)) {
         let late = |_| {
             Refusal::new(
                 StatusCode::REQUEST_TIMEOUT,
@@ -107,6 +111,29 @@ pub(crate) async fn around(State(app): State<App>, request: Request, next: Next)
     let status = response.status().as_u16();
     let elapsed = start.elapsed();
     app.metrics.observe(route, status, elapsed);
-    tracing::debug!(%method, route, status, ms = elapsed.as_millis() as u64, "request");
+    let ms = elapsed.as_millis() as u64;
+    match caller.filter(|_| app.logs_requests) {
+        Some(Caller(from)) => tracing::info!(%from, method, route, status, ms, "request"),
+        None => tracing::debug!(method, route, status, ms, "request"),
+    }
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_caller_gets_a_burst_of_1000_and_then_100_a_second_but_loopback_any_number() {
+        let limiter = Limiter::new(None);
+        let admitted = |address: [u8; 4]| {
+            let admits = |_: &u32| limiter.admits(Caller(address.into()));
+            (0..5000).take_while(admits).count()
+        };
+        let start = Instant::now();
+        let count = admitted([192, 0, 2, 1]);
+        let refilled = start.elapsed().as_millis() as usize / 10 + 1;
+        assert!((1000..=1000 + refilled).contains(&count), "{count}");
+        assert_eq!(admitted([127, 0, 0, 1]), 5000);
+    }
 }

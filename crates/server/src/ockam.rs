@@ -14,6 +14,7 @@ use utoipa_axum::routes;
 
 use crate::{
     App,
+    caller::Caller,
     openapi::{BadRequest, Conflict, Forbidden, Gone, NotFound, Routes},
     refusal::Refusal,
     request::{Body, Tail},
@@ -96,13 +97,20 @@ async fn claims(State(app): State<App>, Tail(did): Tail) -> Result<Response, Ref
 )]
 async fn submit(
     State(app): State<App>,
+    caller: Caller,
     Tail(did): Tail,
     body: Body,
 ) -> Result<Json<AcceptedClaim>, Refusal> {
     let id: Id = did.parse().map_err(Refusal::bad_request)?;
-    let record = app.registry.accept(&id, body.unambiguous()?).await?;
+    let claim = body.unambiguous()?;
+    // Whoever has lost a key must be able to revoke, and each DID can do that only once.
+    let is_revocation = claim["claim"]["document"].is_null() && !claim["previous"].is_null();
+    if !is_revocation {
+        app.admit_record(caller, &body).await?;
+    }
+    let record = app.registry.accept_at_tip(&id, claim).await?;
     Ok(Json(AcceptedClaim {
-        number: record.claims().len(),
+        number: record.count(),
         hash: record.hashes().last().cloned(),
     }))
 }

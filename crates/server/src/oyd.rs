@@ -18,11 +18,14 @@ use utoipa_axum::routes;
 
 use crate::{
     App,
+    caller::Caller,
     openapi::{BadRequest, Conflict, Gone, NotFound, PreconditionFailed, Routes, alias},
     refusal::Refusal,
     reply::JsonText,
     request::{Body, Fields, Tail},
 };
+
+const REVOKE: u64 = 1;
 
 #[derive(ToSchema)]
 struct NewVersion {
@@ -144,7 +147,11 @@ fn listing(log: &Log) -> Value {
         PreconditionFailed,
     ),
 )]
-async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccepted>, Refusal> {
+async fn create(
+    State(app): State<App>,
+    caller: Caller,
+    body: Body,
+) -> Result<Json<VersionAccepted>, Refusal> {
     let NewVersion {
         did,
         document,
@@ -152,6 +159,7 @@ async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccept
     } = NewVersion::read(body.unambiguous()?)?;
     let change = json!({"documents": {did.identifier(): document}, "log": logs});
     let change = Log::from_json(change).map_err(Refusal::bad_request)?;
+    app.admit_record(caller, &body).await?;
     let is_new = app
         .repository
         .accept(did.identifier(), &change)
@@ -176,12 +184,19 @@ async fn create(State(app): State<App>, body: Body) -> Result<Json<VersionAccept
 )]
 async fn append(
     State(app): State<App>,
+    caller: Caller,
     Tail(id): Tail,
     body: Body,
 ) -> Result<Json<EntryAccepted>, Refusal> {
     let id = parse(&id)?;
     let NewEntry { log: entry } = NewEntry::read(body.unambiguous()?)?;
-    find(&app, &id).await?;
+    if !app.repository.has(id.identifier()).await? {
+        return Err(unknown());
+    }
+    // Whoever has lost a key must be able to revoke, and each version can be revoked only once.
+    if entry.to_json()["op"] != REVOKE {
+        app.admit_record(caller, &body).await?;
+    }
     let hash = entry.hash(Generation::Current);
     app.repository
         .accept(id.identifier(), &entry.into())

@@ -1,7 +1,7 @@
 //! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content
 //! types mean little.
 
-use std::{collections::HashMap, convert::Infallible, str::FromStr};
+use std::{collections::HashMap, convert::Infallible, str::FromStr, sync::Arc};
 
 use alloy_primitives::Address;
 use axum::{
@@ -13,7 +13,7 @@ use ddokit_ddo::{AssetId, parse_address};
 use ddokit_did::json;
 use serde_json::Value;
 
-use crate::refusal::Refusal;
+use crate::{connections::Client, refusal::Refusal};
 
 /// A request's body, whatever its content type.
 pub(crate) struct Body(pub(crate) Bytes);
@@ -33,9 +33,16 @@ impl<S: Send + Sync> FromRequest<S> for Body {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
+        let client = request.extensions().get::<Arc<Client>>().cloned();
         Bytes::from_request(request, state)
             .await
-            .map(Self)
+            .map(|bytes| {
+                Self(
+                    client
+                        .iter()
+                        .fold(bytes, |bytes, client| client.hold(bytes)),
+                )
+            })
             .map_err(|rejection| match rejection.status() {
                 StatusCode::PAYLOAD_TOO_LARGE => Refusal::new(
                     rejection.status(),

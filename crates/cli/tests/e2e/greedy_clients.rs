@@ -1,0 +1,184 @@
+//! One client who tries to take the server's memory, its connections or its node's patience.
+
+use alloy_primitives::{Address, B256, hex, keccak256};
+use ddokit_chain::Wallet;
+use ddokit_fetch::Request;
+use ddokit_testkit::{Answer, Cli, Server, abi::*, draft, get, post};
+use serde_json::json;
+use tokio::{io::AsyncWriteExt, net::TcpStream};
+
+use crate::{BINARY, PUBLISHER, STRANGER, ours, proxied, roomy};
+
+pub(crate) async fn connect(server: &Server, request: &str) -> TcpStream {
+    let mut socket = TcpStream::connect(server.url.trim_start_matches("http://"))
+        .await
+        .unwrap();
+    // The server may close it to make room.
+    let _ = socket.write_all(request.as_bytes()).await;
+    socket
+}
+
+#[tokio::test]
+async fn clients_that_never_read_their_pages_or_finish_their_bodies_keep_little() {
+    let stack = roomy().await;
+    let assets = stack.create_nfts(PUBLISHER, 12).await;
+    let updates = assets
+        .iter()
+        .map(|&(nft, token)| (nft, set_large_metadata(nft, token, "Large", None)));
+    stack
+        .anvil
+        .send_in_one_block(PUBLISHER, updates.collect())
+        .await;
+    stack.synced().await;
+
+    let head = "POST /api/aquarius/assets/query HTTP/1.1\r\nhost: test\r\ncontent-length:";
+    let mut sockets = Vec::new();
+    for _ in 0..30 {
+        sockets.push(connect(&stack.server, &format!("{head} 12\r\n\r\n{{\"size\": 20}}")).await);
+    }
+    let unfinished = format!("{head} 2000000\r\n\r\n{}", " ".repeat(1_999_999));
+    for _ in 0..150 {
+        sockets.push(connect(&stack.server, &unfinished).await);
+    }
+    let page = stack.server.search(&json!({"size": 3})).await.json();
+    assert_eq!(page["hits"]["hits"].as_array().unwrap().len(), 3);
+    assert!(
+        stack.server.peak_mib() < 200.0,
+        "{}",
+        stack.server.peak_mib()
+    );
+}
+
+#[tokio::test]
+async fn idle_connections_silence_no_server_whatever_its_limit_on_files() {
+    for limit in ["ulimit -Sn 256", "ulimit -n 256"] {
+        let server = Cli::new(BINARY).after(limit).serve("serve").await;
+        let mut idle = Vec::new();
+        for _ in 0..300 {
+            idle.push(connect(&server, "").await);
+        }
+        assert_eq!(server.health().await["status"], "ok");
+        let is_open = |socket: &TcpStream| socket.try_read(&mut [0]).is_err();
+        assert_eq!(idle.iter().all(is_open), limit.contains("-S"));
+    }
+}
+
+#[tokio::test]
+async fn a_bad_signature_costs_the_node_at_most_one_request() {
+    let mut stack = ours().await;
+    let (did, nft) = stack.publish(&draft("Rain"), "").await;
+    let proxy = proxied(&mut stack, "--no-index").await;
+    let services = format!("{}/api/services", stack.server.url);
+    let signature = hex::encode_prefixed([27; 65]);
+    for (signers, most) in [
+        ([STRANGER; 20], 3),
+        (
+            std::array::from_fn(|n| Address::with_last_byte(100 + n as u8)),
+            20,
+        ),
+    ] {
+        proxy.take();
+        for (number, signer) in signers.into_iter().enumerate() {
+            let answer = if number % 2 == 0 {
+                get(&format!(
+                    "{services}/download?documentId={did}&serviceId=0&fileIndex=0&transferTxId={}&\
+                     consumerAddress={signer}&nonce=1&signature={signature}",
+                    B256::ZERO
+                ))
+                .await
+            } else {
+                let request = json!({
+                    "chainId": 8996,
+                    "decrypterAddress": signer,
+                    "dataNftAddress": nft,
+                    "transactionId": B256::ZERO,
+                    "nonce": "1",
+                    "signature": signature,
+                });
+                post(&format!("{services}/decrypt"), &request).await
+            };
+            answer.refused(401, "signature");
+        }
+        assert!(proxy.take().len() <= most);
+    }
+}
+
+#[tokio::test]
+async fn behind_a_trusted_proxy_each_caller_has_its_own_limit_and_is_logged() {
+    for (flags, second_status) in [("--trusted-proxy 127.0.0.0/8", 200), ("", 429)] {
+        let server = Cli::new(BINARY)
+            .serve(&format!("serve --rate-limit 1 --log-requests {flags}"))
+            .await;
+        let ask = async |from: &str| {
+            let request = Request::get(&format!("{}/health?signature=canary", server.url)).unwrap();
+            Answer::to(request.header("x-forwarded-for", from).unwrap())
+                .await
+                .status()
+        };
+        let mut statuses = Vec::new();
+        for number in 0..11 {
+            statuses.push(ask(&format!("203.0.113.{number}, 192.0.2.1")).await);
+        }
+        assert_eq!(statuses, [vec![200; 10], vec![429]].concat());
+        assert_eq!(ask("192.0.2.2").await, second_status);
+        let log = server.log();
+        assert!(
+            log.contains("\"route\":\"/health\"") && !log.contains("canary"),
+            "{log}"
+        );
+        assert_eq!(log.contains("192.0.2.2"), second_status == 200);
+    }
+}
+
+#[tokio::test]
+async fn anonymous_writes_end_at_the_quota_but_revocations_and_buyers_go_on() {
+    let mut stack = ours().await;
+    let host = ddokit_testkit::FileHost::start("data").await;
+    let (did, _) = crate::offer(&stack, &host, |_| {}).await;
+    let url = stack.server.url.clone();
+    stack.cli.write("payload.json", &json!({"name": "Gauge"}));
+    let create = |method: &str| match method {
+        "oyd" => format!("oyd create payload.json --location {url}"),
+        _ => format!("ockam create --location {url}"),
+    };
+    let mut dids = Vec::new();
+    for method in ["oyd", "ockam"] {
+        dids.push((method, stack.cli.json(&create(method)).await["did"].take()));
+    }
+
+    stack.restart("--write-quota 0").await;
+    for (method, did) in dids {
+        stack
+            .cli
+            .run(&create(method))
+            .await
+            .fails(1, "--write-quota");
+        stack
+            .cli
+            .json(&format!(
+                "{method} revoke {} --location {url}",
+                did.as_str().unwrap()
+            ))
+            .await;
+    }
+    let newcomer = Wallet::random();
+    let signature = hex::encode_prefixed(newcomer.sign_message(keccak256("1").as_slice()));
+    let address = newcomer.address();
+    let encrypt = format!(
+        "{url}/api/services/encrypt?consumerAddress={address}&nonce=1&signature={signature}"
+    );
+    assert_eq!(post(&encrypt, &json!("x")).await.status(), 201);
+    let nonce = async |address| {
+        get(&format!("{url}/api/services/nonce?userAddress={address}"))
+            .await
+            .json()["nonce"]
+            .take()
+    };
+    assert_eq!(nonce(address).await, 0);
+    stack
+        .cli
+        .as_account(2)
+        .json(&format!("download {did} -o out"))
+        .await;
+    assert_ne!(nonce(STRANGER).await, 0);
+}
