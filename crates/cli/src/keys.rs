@@ -11,11 +11,20 @@ use eyre::WrapErr;
 use crate::{failure::bad_input, foundry, input};
 
 pub(crate) const KEY_VARIABLE: &str = "DDOKIT_PRIVATE_KEY";
+const FORMER_KEYS_VARIABLE: &str = "DDOKIT_FORMER_PRIVATE_KEYS";
 
 pub(crate) fn from_environment() -> eyre::Result<Option<Wallet>> {
     foundry::variable(KEY_VARIABLE)
         .map(|key| key.parse().wrap_err(KEY_VARIABLE))
         .transpose()
+}
+
+/// The keys in a variable that lists a provider's former ones.
+pub(crate) fn former_from_environment() -> eyre::Result<Vec<Wallet>> {
+    let list = foundry::variable(FORMER_KEYS_VARIABLE).unwrap_or_default();
+    let keys = list.split([',', ' ', '\n']).filter(|key| !key.is_empty());
+    keys.map(|key| key.parse().wrap_err(FORMER_KEYS_VARIABLE))
+        .collect()
 }
 
 /// The keystore that `--account` or `--keystore` names.

@@ -3,12 +3,13 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use alloy_primitives::Address;
+use axum::http::StatusCode;
 use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
 use ddokit_client::Hosts;
 use ddokit_indexer::PurgatorySources;
 use ddokit_store::Store;
 
-use crate::refusal::Refusal;
+use crate::{TrustedProxy, refusal::Refusal};
 
 /// What a server serves.
 #[non_exhaustive]
@@ -17,6 +18,8 @@ pub struct Config {
     pub store: Store,
     /// The key that documents and files are encrypted to. Whatever it encrypted is lost with it.
     pub wallet: Wallet,
+    /// Keys that it had before. What was encrypted to them is still decrypted.
+    pub former_wallets: Vec<Wallet>,
     /// The factories whose NFTs it indexes and serves, on any number of chains.
     pub factories: Vec<Factory>,
     /// The registries whose OEP-7 documents it hosts and resolves. None by default.
@@ -31,7 +34,8 @@ pub struct Config {
     pub locations: Vec<String>,
     /// Whether it takes its turn at indexing. It does by default.
     pub index: bool,
-    /// Whether it first forgets what is cached of its chains. Users' data stays.
+    /// Whether it reads its chains anew. The old assets are served until it has, and users' data
+    /// stays.
     pub reindex: bool,
     /// Whether it derives its assets again from the kept events, as it does after an upgrade.
     pub refold: bool,
@@ -57,6 +61,15 @@ pub struct Config {
     /// Requests a second from one address, or 0 for no limit. By default 100, and no limit for this
     /// machine.
     pub rate_limit: Option<u32>,
+    /// The proxies whose `X-Forwarded-For` says who a request is from. None by default.
+    pub trusted_proxies: Vec<TrustedProxy>,
+    /// The bytes that `did:oyd` logs, `did:ockam` claims and nonces may take. 1 GiB by default.
+    pub write_quota: u64,
+    /// Whether each request is logged at the level `info`. It is not by default.
+    pub logs_requests: bool,
+    /// For each chain that it should serve as well, why its node cannot be used yet.
+    #[doc(hidden)]
+    pub missing_nodes: Vec<String>,
 }
 
 impl Config {
@@ -65,6 +78,7 @@ impl Config {
         Self {
             store,
             wallet,
+            former_wallets: Vec::new(),
             factories,
             registries: Vec::new(),
             v3: Vec::new(),
@@ -84,6 +98,10 @@ impl Config {
             arweave_fallbacks: Vec::new(),
             order_confirmations: 1,
             rate_limit: None,
+            trusted_proxies: Vec::new(),
+            write_quota: 1 << 30,
+            logs_requests: false,
+            missing_nodes: Vec::new(),
         }
     }
 
@@ -91,10 +109,34 @@ impl Config {
     pub(crate) fn lasting_wallet(&self) -> Result<&Wallet, Refusal> {
         let refusal =
             || Refusal::bad_request("this server has no chain, so it neither encrypts nor signs");
-        self.chains()
-            .next()
-            .map(|_| &self.wallet)
-            .ok_or_else(refusal)
+        let has_chain = self.chains().next().is_some() || !self.missing_nodes.is_empty();
+        has_chain.then_some(&self.wallet).ok_or_else(refusal)
+    }
+
+    /// Decrypts with its key or a former one.
+    pub(crate) fn decrypt(&self, ciphertext: &[u8]) -> Option<Vec<u8>> {
+        let mut wallets = std::iter::once(&self.wallet).chain(&self.former_wallets);
+        wallets.find_map(|wallet| wallet.decrypt(ciphertext))
+    }
+
+    /// What is not found may be on a chain whose node has not answered yet.
+    pub(crate) fn unless_nodes_are_missing(&self, refusal: Refusal) -> Refusal {
+        if self.missing_nodes.is_empty() {
+            return refusal;
+        }
+        let reason = format!(
+            "the server cannot use an RPC node just now; try again ({})",
+            refusal.message
+        );
+        Refusal::new(StatusCode::SERVICE_UNAVAILABLE, reason)
+    }
+
+    /// The chains that have a factory, each once.
+    pub(crate) fn asset_chains(&self) -> Vec<&Chain> {
+        let mut chains: Vec<_> = self.factories.iter().map(Factory::chain).collect();
+        chains.sort_by_key(|chain| chain.id());
+        chains.dedup_by_key(|chain| chain.id());
+        chains
     }
 
     pub(crate) fn check_publisher(&self, publisher: Address) -> Result<(), Refusal> {
@@ -118,12 +160,7 @@ impl Config {
     }
 
     pub(crate) fn indexed_chains(&self) -> Vec<u64> {
-        Vec::from_iter(
-            self.factories
-                .iter()
-                .map(|factory| factory.chain().id())
-                .collect::<BTreeSet<_>>(),
-        )
+        self.asset_chains().into_iter().map(Chain::id).collect()
     }
 
     /// The factories on a chain; at least one.
@@ -134,10 +171,10 @@ impl Config {
             .filter(|factory| factory.chain().id() == chain_id)
             .collect();
         if factories.is_empty() {
-            return Err(Refusal::bad_request(format!(
+            return Err(self.unless_nodes_are_missing(Refusal::bad_request(format!(
                 "this server serves chains {:?}, not chain {chain_id}",
                 self.indexed_chains()
-            )));
+            ))));
         }
         Ok(factories)
     }

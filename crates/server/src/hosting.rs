@@ -12,6 +12,7 @@ use utoipa_axum::routes;
 
 use crate::{
     App, Config,
+    caller::Caller,
     openapi::{BadRequest, Forbidden, NotFound, Routes, Unauthorized},
     provider::auth::authenticate,
     refusal::Refusal,
@@ -55,8 +56,8 @@ async fn read(
     })?;
     // Hosted documents do not depend on the node, so the cache decides while that is down.
     let is_asset = match has_nft(&app, id).await {
-        Ok(is_asset) => is_asset,
-        Err(_) => matches!(
+        Ok(is_asset) if is_asset || app.missing_nodes.is_empty() => is_asset,
+        _ => matches!(
             report::status(&app.store, Lookup::Did(id)).await?,
             Found::Asset(_)
         ),
@@ -93,6 +94,7 @@ async fn read(
 )]
 async fn write(
     State(app): State<App>,
+    caller: Caller,
     did: Tail,
     query: Fields,
     Body(body): Body,
@@ -108,14 +110,16 @@ async fn write(
         )));
     }
     let (registry, record) = find(&app.registries, id).await?;
-    let signer = authenticate(
+    let mut signed = authenticate(
         &app,
-        registry.chain(),
+        caller,
+        &[registry.chain()],
         &query,
         "publisherAddress",
         Action::Host(envelope::hash(&body)),
     )
     .await?;
+    let signer = signed.signer;
     app.check_publisher(signer)?;
     if !registry.may_update(&record, signer).await? {
         return Err(Refusal::forbidden(format!(
@@ -123,6 +127,7 @@ async fn write(
             ddokit_chain::NOT_OWNER_OR_DELEGATE
         )));
     }
+    signed.record(&app).await?;
 
     let checksum = registry
         .registrations(&record, Depth::Newest)

@@ -6,7 +6,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use ddokit_client::{DidUrl, parse_did_url};
-use ddokit_did::json;
+use ddokit_did::{ErrorKind, Failure, json, w3c};
 use percent_encoding::percent_decode_str;
 use utoipa_axum::routes;
 
@@ -55,7 +55,18 @@ async fn resolve(State(app): State<App>, uri: Uri, headers: HeaderMap) -> Respon
     let target = target(&uri);
     let url = parse_did_url(&target).ok();
     let resolver = app.public_resolver(url.as_ref().map(DidUrl::did)).await;
-    let answer = resolver.answer(&target, &accept.join(",")).await;
+    let accept = accept.join(",");
+    let mut answer = resolver.answer(&target, &accept).await;
+    // It may be on a chain whose node has not answered yet.
+    let is_in_doubt = !app.missing_nodes.is_empty() && matches!(answer.status, 400 | 404);
+    if is_in_doubt && let Ok(request) = w3c::Request::new(&target, &accept, |method| method == "op")
+    {
+        let failure = Failure::new(
+            ErrorKind::Failed,
+            "the server cannot use an RPC node just now",
+        );
+        answer = request.answer(Err(failure));
+    }
     let body = if answer.body.is_null() {
         String::new()
     } else {

@@ -16,6 +16,7 @@
 
 pub mod backup;
 mod cache;
+mod caller;
 mod config;
 mod connections;
 mod explorer;
@@ -27,6 +28,7 @@ mod ockam;
 mod openapi;
 mod oyd;
 mod provider;
+mod quota;
 mod refusal;
 mod reply;
 mod request;
@@ -46,6 +48,7 @@ use ddokit_client::{
 };
 use ddokit_ddo::{AssetId, cache::CachedAsset};
 use ddokit_indexer::{Indexer, Purgatory, Rules, refold_unfollowed, report};
+use futures_util::FutureExt;
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, watch},
@@ -55,7 +58,7 @@ use tower_http::cors::CorsLayer;
 
 pub use ddokit_indexer::PurgatorySources;
 
-pub use crate::config::Config;
+pub use crate::{caller::TrustedProxy, config::Config};
 use crate::{
     openapi::{Routes, tagged},
     refusal::Refusal,
@@ -63,7 +66,7 @@ use crate::{
 
 // A document of the largest size as hex, and the request around it.
 const MAX_BODY_BYTES: usize = 2 * ddokit_ddo::json::MAX_DOCUMENT_BYTES + (64 << 10);
-const CONCURRENT_SEARCHES: usize = 4;
+const LARGE_PAGES_AT_ONCE: usize = 2;
 
 /// A server that has all that it needs but a socket.
 pub struct Server {
@@ -78,6 +81,12 @@ pub struct Server {
 #[error("{0}")]
 pub struct StartError(String);
 
+impl From<ddokit_store::Error> for StartError {
+    fn from(error: ddokit_store::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
 type App = Arc<Shared>;
 
 /// What every route can reach.
@@ -91,7 +100,10 @@ struct Shared {
     about: axum::body::Bytes,
     upstream: provider::Upstream,
     probes: provider::Probes,
-    searches: Arc<Semaphore>,
+    failures: provider::Failures,
+    quota: quota::Quota,
+    /// For the pages that are read whole.
+    large_pages: Semaphore,
     limiter: guard::Limiter,
     metrics: monitor::Metrics,
 }
@@ -105,6 +117,16 @@ impl Deref for Shared {
 }
 
 impl Shared {
+    /// Fails if the quota has no room for this body as a record of a log.
+    async fn admit_record(
+        &self,
+        caller: caller::Caller,
+        body: &request::Body,
+    ) -> Result<(), Refusal> {
+        let bytes = body.0.len() as u64 + ddokit_store::RECORD_OVERHEAD_BYTES;
+        self.quota.admit(&self.store, caller, bytes).await
+    }
+
     /// The resolver for a route that anyone may call. Of the encrypted versions of `did`, it opens
     /// only those that `decrypt` would open for anyone, and the one that the cache serves.
     async fn public_resolver(&self, did: Option<&Did>) -> Cow<'_, Resolver> {
@@ -130,24 +152,15 @@ impl Shared {
 impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
-        if config.refold {
-            config
-                .store
-                .request_refold()
-                .await
-                .map_err(|error| StartError(error.to_string()))?;
-        }
-        if config.reindex {
-            forget_cache(&config)
-                .await
-                .map_err(|error| StartError(error.to_string()))?;
-        }
+        config.store.check_encoding().await?;
         let (purgatory, purgatory_is_fresh) = config
             .purgatory
             .load(&config.store)
             .await
             .map_err(StartError)?;
-        let opener = Opener::new(config.hosts).provider(config.wallet.clone());
+        let opener = Opener::new(config.hosts)
+            .provider(config.wallet.clone())
+            .former_keys(&config.former_wallets);
         let logs = Arc::new(config.store.clone());
         let oyd = Oyd::new()
             .store(logs.clone())
@@ -176,11 +189,20 @@ impl Server {
             about: provider::about(&config),
             upstream: provider::Upstream::new(&config).map_err(StartError)?,
             probes: provider::Probes::default(),
-            searches: Arc::new(Semaphore::new(CONCURRENT_SEARCHES)),
+            failures: provider::Failures::default(),
+            quota: quota::Quota::new(config.write_quota),
+            large_pages: Semaphore::new(LARGE_PAGES_AT_ONCE),
             limiter: guard::Limiter::new(config.rate_limit),
             metrics: monitor::Metrics::default(),
             config,
         };
+        // Last, so that a start that fails has changed nothing.
+        if shared.refold {
+            shared.store.request_refold().await?;
+        }
+        if shared.reindex {
+            reindex(&shared).await?;
+        }
         Ok(Self {
             app: Arc::new(shared),
             purgatory,
@@ -197,6 +219,8 @@ impl Server {
             purgatory_is_fresh,
         } = self;
         let mut background = JoinSet::new();
+        background.spawn(app.store.clone().keep_searchable().map(drop));
+        background.spawn(app.store.clone().keep_probing().map(drop));
         if app.index {
             let (lists, purgatory) = watch::channel(Arc::new(purgatory));
             let mut rules = Rules::new(app.opener.clone());
@@ -241,8 +265,8 @@ impl Server {
     }
 }
 
-/// Empties the cache of the chains that this server indexes, and of any whose cursor is damaged.
-async fn forget_cache(config: &Config) -> Result<(), ddokit_store::Error> {
+/// Has the chains that this server indexes read anew, and any whose cursor is damaged.
+async fn reindex(config: &Config) -> Result<(), ddokit_store::Error> {
     let mut chain_ids = config.indexed_chains();
     for chain_id in config.store.chain_ids().await? {
         if let Err(ddokit_store::Error::Damaged { .. }) = config.store.cursor(chain_id).await {
@@ -250,8 +274,7 @@ async fn forget_cache(config: &Config) -> Result<(), ddokit_store::Error> {
         }
     }
     for chain_id in chain_ids {
-        // An empty scope fits no indexer, so the next one starts from the chain's first block.
-        config.store.reset_chain(chain_id, "", 0).await?;
+        config.store.reindex_chain(chain_id).await?;
     }
     Ok(())
 }

@@ -1,15 +1,28 @@
-//! `/health` and `/metrics`.
+//! `/health`, `/ready` and `/metrics`.
 
 use std::time::Duration;
 
-use axum::{Json, extract::State, http::header, response::IntoResponse};
+use axum::{
+    Json,
+    extract::State,
+    http::{StatusCode, header},
+    response::IntoResponse,
+};
 use ddokit_ddo::cache::Health;
 use ddokit_indexer::report;
+use ddokit_store::cache::Cursor;
 use prometheus_client::{
     encoding::text::encode,
-    metrics::{counter::Counter, family::Family, gauge::Gauge, histogram::Histogram},
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::{ConstGauge, Gauge},
+        histogram::Histogram,
+    },
     registry::Registry,
 };
+use serde::Serialize;
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use crate::{
@@ -17,6 +30,15 @@ use crate::{
     openapi::{Routes, Unavailable},
     refusal::Refusal,
 };
+
+const MAX_READY_LAG: u64 = 64;
+const NO_WRITES: &str =
+    "the database takes no writes, as on a full disk; the server's log has the cause";
+
+#[derive(Serialize, ToSchema)]
+struct Ready {
+    ready: bool,
+}
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -49,6 +71,7 @@ impl Metrics {
 pub(crate) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(health))
+        .routes(routes!(ready))
         .routes(routes!(metrics))
 }
 
@@ -62,9 +85,65 @@ pub(crate) fn routes() -> Routes {
     responses((status = 200, description = "The database answers", body = Health), Unavailable),
 )]
 async fn health(State(app): State<App>) -> Result<Json<Health>, Refusal> {
-    Ok(Json(
-        report::health(&app.store, Some(&app.indexed_chains())).await?,
-    ))
+    // Which chain a node serves is not known until it answers, so the stored ones stand in.
+    let followed = app.indexed_chains();
+    let mut listed = followed.clone();
+    if !app.missing_nodes.is_empty() {
+        listed.extend(app.store.chain_ids().await?);
+    }
+    let mut health = report::health(&app.store, Some(&listed)).await?;
+    for (_, chain) in health
+        .chains
+        .iter_mut()
+        .filter(|(id, _)| !followed.contains(id))
+    {
+        chain.error = app.missing_nodes.first().cloned();
+    }
+    for error in &app.missing_nodes {
+        health.add_error(error.clone());
+    }
+    if !app.store.takes_writes() {
+        health.add_error(NO_WRITES.to_owned());
+    }
+    Ok(Json(health))
+}
+
+/// Whether this server should get requests
+///
+/// It should once its database takes writes, its search index is built, and it has caught up with
+/// each chain. A node that goes down later changes nothing, since the cache still serves.
+#[utoipa::path(
+    get,
+    path = "/ready",
+    responses((status = 200, description = "It should", body = Ready), Unavailable),
+)]
+async fn ready(State(app): State<App>) -> Result<Json<Ready>, Refusal> {
+    let not_ready = |reason: &str| Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, reason));
+    let cursors = app.store.cursors().await?;
+    if !app.store.takes_writes() {
+        return not_ready(NO_WRITES);
+    }
+    if !app.store.is_searchable() {
+        return not_ready("the search index is being built");
+    }
+    if let Some(error) = app.missing_nodes.first().filter(|_| cursors.is_empty()) {
+        return not_ready(error);
+    }
+    for chain_id in app.indexed_chains() {
+        let cursor = cursors
+            .iter()
+            .find(|cursor| cursor.chain_id == chain_id && cursor.checked_at > 0);
+        let has_caught_up = |cursor: &Cursor| {
+            cursor.held_until > 0
+                || (cursor.next_block > cursor.start_block && cursor.lag() <= MAX_READY_LAG)
+        };
+        if !cursor.is_some_and(has_caught_up) {
+            return not_ready(&format!(
+                "chain {chain_id} is not indexed up to its head yet"
+            ));
+        }
+    }
+    Ok(Json(Ready { ready: true }))
 }
 
 /// Prometheus metrics
@@ -73,18 +152,35 @@ async fn health(State(app): State<App>) -> Result<Json<Health>, Refusal> {
     path = "/metrics",
     responses((status = 200, description = "OpenMetrics text")),
 )]
-async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
+async fn metrics(State(app): State<App>) -> impl IntoResponse {
     let [head, lag, trouble, documents] = [(); 4].map(|()| Family::<Labels, Gauge>::default());
     let rpc = Family::<Labels, Counter>::default();
     let on = |chain_id: u64| vec![("chain", chain_id.to_string())];
-    for cursor in app.store.cursors().await? {
+    let is_unreached = |cursor: &Cursor| {
+        !app.missing_nodes.is_empty() && !app.indexed_chains().contains(&cursor.chain_id)
+    };
+    // The metrics are needed most while the database fails.
+    let cursors = app.store.cursors().await;
+    let is_up = cursors.is_ok();
+    let is_writable = is_up && app.store.takes_writes();
+    let usage = if is_up {
+        app.store.anonymous_usage().await.ok()
+    } else {
+        None
+    };
+    for cursor in cursors.unwrap_or_default() {
         let labels = on(cursor.chain_id);
         head.get_or_create(&labels).set(cursor.head as i64);
         lag.get_or_create(&labels).set(cursor.lag() as i64);
-        trouble
-            .get_or_create(&labels)
-            .set(report::trouble(&cursor).is_some().into());
-        for (status, count) in app.store.status_counts(cursor.chain_id).await? {
+        trouble.get_or_create(&labels).set(
+            (report::trouble(&cursor).is_some() || !is_writable || is_unreached(&cursor)).into(),
+        );
+        for (status, count) in app
+            .store
+            .status_counts(cursor.chain_id)
+            .await
+            .unwrap_or_default()
+        {
             documents
                 .get_or_create(
                     &[
@@ -105,6 +201,33 @@ async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
     }
 
     let mut registry = Registry::with_prefix("ddokit");
+    for (name, help, value) in [
+        (
+            "database_up",
+            "1 while the database answers",
+            Some(is_up.into()),
+        ),
+        (
+            "database_writable",
+            "1 unless a write has failed in the last 10 seconds",
+            Some(is_writable.into()),
+        ),
+        (
+            "missing_nodes",
+            "Chains whose node has not answered since the start",
+            Some(app.missing_nodes.len() as u64),
+        ),
+        (
+            "anonymous_bytes",
+            "The room that counts against the quota",
+            usage,
+        ),
+        ("anonymous_quota_bytes", "That quota", Some(app.write_quota)),
+    ] {
+        if let Some(value) = value {
+            registry.register(name, help, ConstGauge::new(value as i64));
+        }
+    }
     registry.register("chain_head_block", "The node's newest block", head);
     registry.register("chain_lag_blocks", "Blocks that are not indexed yet", lag);
     registry.register(
@@ -134,11 +257,11 @@ async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, Refusal> {
     );
     let mut text = String::new();
     encode(&mut text, &registry).expect("writing to memory cannot fail");
-    Ok((
+    (
         [(
             header::CONTENT_TYPE,
             "application/openmetrics-text; version=1.0.0; charset=utf-8",
         )],
         text,
-    ))
+    )
 }

@@ -1,18 +1,21 @@
 //! `serve`.
 
-use std::time::Duration;
+mod chains;
+
+use std::{path::PathBuf, pin::pin, time::Duration};
 
 use alloy_primitives::Address;
 use clap::Args;
 use ddokit_client::{Hosts, Wallet};
 use ddokit_ddo::parse_address;
-use ddokit_server::{Config, Server};
+use ddokit_server::{Config, Server, TrustedProxy};
 use ddokit_store::Store;
 use eyre::WrapErr;
 use serde_json::json;
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, sync::oneshot};
 
-use crate::{context::Context, failure::bad_input};
+use self::chains::Chains;
+use crate::{context::Context, failure::bad_input, keys};
 
 #[derive(Args)]
 pub(crate) struct Serve {
@@ -75,7 +78,7 @@ pub(crate) struct Serve {
     /// Never index; serve what other servers put in the database
     #[arg(long)]
     no_index: bool,
-    /// Forget the cached assets and read the chains again; all other data stays
+    /// Read the chains again from their start; the old assets are served until that is done
     #[arg(long, conflicts_with = "no_index")]
     reindex: bool,
     /// Derive the cached assets again from their kept events, which takes no node and loses nothing
@@ -85,6 +88,19 @@ pub(crate) struct Serve {
     /// machine]
     #[arg(long, value_name = "REQUESTS")]
     rate_limit: Option<u32>,
+    /// Believe X-Forwarded-For from this address or network; may be repeated
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    trusted_proxy: Vec<TrustedProxy>,
+    /// The room that did:oyd logs, did:ockam claims and nonces may take [default: 1024]
+    #[arg(long, value_name = "MIB")]
+    write_quota: Option<u32>,
+    /// Log each request: its caller, method, route, status and time
+    #[arg(long)]
+    log_requests: bool,
+    /// A keystore with a key that this provider had before, so that it still decrypts; may be
+    /// repeated [env: DDOKIT_FORMER_PRIVATE_KEYS, with the keys themselves]
+    #[arg(long, value_name = "FILE")]
+    former_keystore: Vec<PathBuf>,
 }
 
 #[derive(Args)]
@@ -124,30 +140,102 @@ impl Listen {
 
 impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let chains = context.served_contracts().await?;
-        let wallet = if chains.is_empty() {
+        raise_open_file_limit();
+        let mut chains = Chains::connect(context).await?;
+        if let Some(reason) = chains.reasons().first().filter(|_| self.reindex) {
+            eyre::bail!("--reindex needs the chain's node, so nothing was changed: {reason}");
+        }
+        let wallets = self.wallets(context, &chains).await?;
+        let address = (!chains.is_empty()).then(|| wallets[0].address().to_string());
+        // Before the database is opened, so that a start that fails changes nothing in it.
+        let (listener, url) = self.listen.bind().await?;
+        let listener = listener.into_std()?;
+        let store = Store::open(context.database()).await?;
+
+        let mut config = self.config(&store, &wallets, &chains);
+        if self.ipfs_gateway.is_empty() && !chains.is_empty() {
+            tracing::warn!(
+                "ipfs files are fetched through {}, which may refuse programs; name one or more \
+                 gateways with --ipfs-gateway",
+                config.ipfs_gateway
+            );
+        }
+        config.reindex = self.reindex;
+        config.refold = self.refold;
+        let mut server = Server::prepare(config).await.map_err(bad_input)?;
+        let mut stop = pin!(stop_signal()?);
+        let as_whom = address
+            .as_ref()
+            .map_or(String::new(), |address| format!(" as {address}"));
+        context.output.result(
+            &json!({"url": url, "providerAddress": address}),
+            format_args!("serving at {url}{as_whom}; the explorer is at {url}/explorer"),
+        )?;
+
+        // When a node comes up, a server that has its chain takes the socket over.
+        loop {
+            let (end, ended) = oneshot::channel::<()>();
+            let socket = TcpListener::from_std(listener.try_clone()?)?;
+            let running = tokio::spawn(server.run(socket, async { drop(ended.await) }));
+            server = tokio::select! {
+                next = self.next_server(context, &store, &wallets, &mut chains) => next,
+                () = &mut stop => {
+                    drop((end, listener));
+                    return Ok(running.await?);
+                }
+            };
+        }
+    }
+
+    async fn next_server(
+        &self,
+        context: &Context,
+        store: &Store,
+        wallets: &[Wallet],
+        chains: &mut Chains,
+    ) -> Server {
+        chains.changed(context).await;
+        loop {
+            match Server::prepare(self.config(store, wallets, chains)).await {
+                Ok(server) => return server,
+                Err(error) => tracing::error!("{error}"),
+            }
+            tokio::time::sleep(Duration::from_secs(5)).await;
+        }
+    }
+
+    /// The provider's key, and then its former ones.
+    async fn wallets(&self, context: &Context, chains: &Chains) -> eyre::Result<Vec<Wallet>> {
+        if chains.is_empty() {
             tracing::info!(
                 "no chain is set, so only did:oyd and did:ockam are served; give --rpc-url for \
                  did:op"
             );
-            Wallet::random()
-        } else {
-            context.wallet().await?
-        };
-        let address = (!chains.is_empty()).then(|| wallet.address().to_string());
-        let mut config = Config::new(Store::open(context.database()).await?, wallet, Vec::new());
-        for contracts in chains {
-            // A wrong address should stop the server now, not fail its first request.
-            contracts.check().await?;
+            return Ok(vec![Wallet::random()]);
+        }
+        let mut wallets = vec![context.wallet().await?];
+        wallets.extend(keys::former_from_environment()?);
+        for path in &self.former_keystore {
+            let wallet = keys::from_keystore(path, context.flags.password_file.as_deref());
+            wallets.push(wallet.wrap_err("--former-keystore")?);
+        }
+        Ok(wallets)
+    }
+
+    fn config(&self, store: &Store, wallets: &[Wallet], chains: &Chains) -> Config {
+        let mut config = Config::new(store.clone(), wallets[0].clone(), Vec::new());
+        config.former_wallets = wallets[1..].to_vec();
+        config.missing_nodes = chains.reasons();
+        for contracts in chains.connected.iter().cloned() {
             config.factories.extend(contracts.factory);
             config.registries.extend(contracts.registry);
             config.v3.extend(contracts.v3);
         }
-        config.decrypters = self.allow_decrypter;
-        config.publishers = self.allow_publisher;
-        config.validators = self.allow_validator;
-        config.purgatory.assets = self.purgatory_assets;
-        config.purgatory.accounts = self.purgatory_accounts;
+        config.decrypters = self.allow_decrypter.clone();
+        config.publishers = self.allow_publisher.clone();
+        config.validators = self.allow_validator.clone();
+        config.purgatory.assets = self.purgatory_assets.clone();
+        config.purgatory.accounts = self.purgatory_accounts.clone();
         config.purgatory.refresh = self.purgatory_refresh.unwrap_or(config.purgatory.refresh);
         config.index = !self.no_index;
         config.poll = self.poll_interval;
@@ -156,12 +244,6 @@ impl Serve {
         if let [first, others @ ..] = &self.ipfs_gateway[..] {
             config.ipfs_gateway = first.clone();
             config.ipfs_fallbacks = others.to_vec();
-        } else if !config.factories.is_empty() {
-            tracing::warn!(
-                "ipfs files are fetched through {}, which may refuse programs; name one or more \
-                 gateways with --ipfs-gateway",
-                config.ipfs_gateway
-            );
         }
         if let [first, others @ ..] = &self.arweave_gateway[..] {
             config.arweave_gateway = first.clone();
@@ -173,23 +255,28 @@ impl Serve {
             Hosts::Public
         };
 
-        config.locations = self.allow_location;
-        config.reindex = self.reindex;
-        config.refold = self.refold;
-        let server = Server::prepare(config).await.map_err(bad_input)?;
-        let (listener, url) = self.listen.bind().await?;
-        let stop = stop_signal()?;
-        context.output.result(
-            &json!({"url": url, "providerAddress": address}),
-            format_args!(
-                "serving at {url}{}; the explorer is at {url}/explorer",
-                address
-                    .as_ref()
-                    .map_or(String::new(), |address| format!(" as {address}"))
-            ),
-        )?;
-        server.run(listener, stop).await;
-        Ok(())
+        config.locations = self.allow_location.clone();
+        config.trusted_proxies = self.trusted_proxy.clone();
+        config.write_quota = self
+            .write_quota
+            .map_or(config.write_quota, |mib| u64::from(mib) << 20);
+        config.logs_requests = self.log_requests;
+        config
+    }
+}
+
+/// The usual soft limit of 1,024 is far below the hard one, and too low for a server.
+fn raise_open_file_limit() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, getrlimit, setrlimit};
+        // Enough for every connection, and the most that macOS allows.
+        const WANTED: u64 = 10_240;
+        let mut limit = getrlimit(Resource::Nofile);
+        let possible = limit.maximum.map_or(WANTED, |maximum| maximum.min(WANTED));
+        limit.current = limit.current.map(|current| current.max(possible));
+        // If it fails, the server takes fewer connections, and says so.
+        let _ = setrlimit(Resource::Nofile, limit);
     }
 }
 
