@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use alloy_primitives::{Address, B256, U64, U256};
-use alloy_sol_types::SolCall;
+use alloy_sol_types::{SolCall, SolEvent};
 use ddokit_chain::Wallet;
 use ddokit_client::{Chain, ErrorKind, Factory, Resolver};
 use ddokit_ddo::envelope::hash;
@@ -13,10 +13,13 @@ use ddokit_testkit::{
 };
 use fastrand::Rng;
 use serde_json::{Value, json};
+use tokio::net::TcpStream;
 
-use crate::BINARY;
+use crate::{BINARY, greedy_clients::connect};
 
 const STEPS: usize = 120;
+/// The most logs in one of the node's replies.
+const MAX_LOGS: usize = 200;
 
 #[derive(Clone)]
 struct Asset {
@@ -28,21 +31,36 @@ struct Asset {
 fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
     let mut rng = Rng::with_seed(seed);
     let mut newest = 0;
+    let mut highest = 0;
+    // For how many more requests the node gives no logs at all.
+    let mut mute_for = 0;
     move |request| {
+        mute_for = if rng.u16(..400) == 0 {
+            150
+        } else {
+            mute_for.max(1) - 1
+        };
+        if mute_for > 0 {
+            return Fault::Result(json!([])).on_logs(request);
+        }
         let with = |params: Value| {
             Fault::Replace(
                 json!({"jsonrpc": "2.0", "id": 1, "method": request["method"], "params": params}),
             )
         };
         newest = span(request).map_or(newest, |span| *span.end());
+        highest = newest.max(highest);
+        let may_lag = newest + 32 > highest;
         match (rng.u8(..100), span(request)) {
             (0..3, _) => Fault::Error(429, -32005, "project ID request rate exceeded".into()),
             (3..6, _) => Fault::error(-32603, "internal error"),
             (6..9, _) => Fault::Drop,
             (9..11, _) => Fault::Html,
             // A node that is three blocks behind, and does not say so.
-            (11..40, Some(span)) if span.end() - span.start() < 3 => Fault::Result(json!([])),
-            (11..40, Some(span)) if span.end() - span.start() < 12 => {
+            (11..40, Some(span)) if may_lag && span.end() - span.start() < 3 => {
+                Fault::Result(json!([]))
+            }
+            (11..40, Some(span)) if may_lag && span.end() - span.start() < 12 => {
                 let mut filter = request["params"][0].clone();
                 filter["toBlock"] = json!(U64::from(span.end() - 3));
                 with(json!([filter]))
@@ -50,7 +68,10 @@ fn faults(seed: u64) -> impl FnMut(&Value) -> Fault + Send {
             (11..20, None) if request["params"][0] == "latest" => {
                 with(json!([U64::from(newest.saturating_sub(3)), false]))
             }
-            _ => Fault::cap(request, 12, "the query is not to our liking"),
+            (_, Some(span)) if span.end() - span.start() >= 12 => {
+                Fault::cap(request, 12, "the query is not to our liking")
+            }
+            _ => Fault::MaxLogs(MAX_LOGS).on_logs(request),
         }
     }
 }
@@ -62,6 +83,10 @@ async fn act(stack: &Stack, asset: &mut Asset, rng: &mut Rng, step: usize) {
         .into_bytes();
     let heir = ACCOUNTS[rng.usize(1..3)].0;
     let calls = match rng.u8(..12) {
+        0 if step.is_multiple_of(4) => vec![(
+            asset.nft,
+            set_large_metadata(asset.nft, asset.token, "Large version", None),
+        )],
         0..2 => vec![(asset.nft, set_metadata("", 0, &text, hash(&text)))],
         2..5 => vec![(
             asset.nft,
@@ -151,6 +176,23 @@ async fn dump(server: &Server, nfts: &BTreeSet<Address>) -> Value {
     dump
 }
 
+/// Clients that never read their pages or send nothing, and a database that drops its connections.
+async fn pester(stack: &Stack) -> Vec<TcpStream> {
+    let search = "POST /api/aquarius/assets/query HTTP/1.1\r\ncontent-length: 2\r\n\r\n{}";
+    let mut sockets = Vec::new();
+    for request in [search, ""].repeat(10) {
+        sockets.push(connect(&stack.server, request).await);
+    }
+    if stack.database.location.starts_with("postgres") {
+        stack.database.close_connections().await;
+    }
+    sockets
+}
+
+fn check_memory(server: &Server) {
+    assert!(server.peak_mib() < 256.0, "{}", server.peak_mib());
+}
+
 async fn play(mut stack: Stack, seed: u64) {
     let direct = stack.cli.as_account(3);
     let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
@@ -158,14 +200,21 @@ async fn play(mut stack: Stack, seed: u64) {
     let mut rng = Rng::with_seed(seed);
     let mut assets = Vec::<Asset>::new();
     let mut forks = Vec::new();
+    let mut highest = 0;
+    let mut greedy = Vec::new();
     let mut ever = BTreeSet::new();
     for step in 0..STEPS {
         match if step == 0 { 0 } else { rng.u8(..100) } {
             0..4 => {
-                // A server that cannot reach its node refuses to start, which is not what is tested
-                // here.
-                proxy.set(|_| Fault::None);
-                stack.restart("--poll-interval 0.01").await;
+                let flags = if rng.u8(..4) == 0 { "--reindex" } else { "" };
+                // A reindex needs the node at its start.
+                if !flags.is_empty() || step == 0 {
+                    proxy.set(|_| Fault::None);
+                }
+                check_memory(&stack.server);
+                stack
+                    .restart(&format!("--poll-interval 0.01 {flags}"))
+                    .await;
                 proxy.set(faults(rng.u64(..)));
             }
             4..14 => forks.push((
@@ -178,7 +227,14 @@ async fn play(mut stack: Stack, seed: u64) {
                     assets = before;
                 }
             }
-            22..28 => stack.anvil.mine(rng.u64(1..8)).await,
+            22..26 => stack.anvil.mine(rng.u64(1..8)).await,
+            28..31 => greedy.extend(pester(&stack).await),
+            26..28 => {
+                stack
+                    .anvil
+                    .flood(MetadataCreated::SIGNATURE_HASH, MAX_LOGS as u32 + 1, 0)
+                    .await
+            }
             roll if roll < 40 || assets.is_empty() => {
                 let (nft, token) = stack.create_nft(ACCOUNTS[1].0).await;
                 assets.push(Asset {
@@ -193,9 +249,14 @@ async fn play(mut stack: Stack, seed: u64) {
                 act(&stack, &mut assets[index], &mut rng, step).await;
             }
         }
+        highest = highest.max(stack.anvil.head().await);
         tokio::time::sleep(std::time::Duration::from_millis(rng.u64(..60))).await;
     }
-    stack.anvil.mine(1).await;
+    // Only a chain that gets as far as the abandoned one is sure to show that it is another.
+    stack
+        .anvil
+        .mine(highest.saturating_sub(stack.anvil.head().await) + 1)
+        .await;
 
     let clean = direct
         .with("DDOKIT_DATABASE", "clean.db")
@@ -219,6 +280,7 @@ async fn play(mut stack: Stack, seed: u64) {
     )
     .await;
 
+    check_memory(&stack.server);
     proxy.set(|_| Fault::None);
     let resolver = Resolver::new().factory(Factory::new(
         &Chain::connect(&stack.anvil.url).await.unwrap(),
