@@ -3,6 +3,7 @@
 
 mod assets;
 mod consuming;
+mod growth;
 mod indexing;
 mod methods;
 mod registry;
@@ -57,6 +58,7 @@ sections! {
     "registry" => registry::registering,
     "methods" => methods::resolving,
     "index" => indexing::catching_up,
+    "growth" => growth::growing,
     "remote" => remote::reading,
     "order" => consuming::ordering,
     "download" => consuming::downloading,

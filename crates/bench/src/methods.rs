@@ -15,8 +15,8 @@ use crate::{
 
 const ROUNDS: usize = 21;
 
-/// A DID with new keys in each version, and the length of what each of its signatures covers.
-async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
+/// A DID with new keys in each version.
+pub(crate) fn oyd_log(versions: u64) -> (oyd::Id, oyd::Log) {
     let draft = |n: u64| {
         let document = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
         let revocation = oyd::SecretKey::generate(oyd::KeyType::Ed25519);
@@ -46,6 +46,26 @@ async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
         );
         last = next;
     }
+    (first.id, log)
+}
+
+pub(crate) fn ockam_record(versions: u64, domain: &str) -> ockam::Record {
+    let key = ockam::SecretKey::generate(ockam::KeyType::Ed25519);
+    let now = jiff::Timestamp::now();
+    let mut record = ockam::Record::new(ockam::Id::of(&key, &[]).unwrap());
+    for n in 1..=versions {
+        let mut document = record.with_key(record.document().unwrap_or(&json!({})), &key);
+        document["version"] = n.into();
+        record
+            .apply(record.sign(document, &key, domain, now).unwrap(), now)
+            .unwrap();
+    }
+    record
+}
+
+/// A stored DID, and the length of what each of its signatures covers.
+async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
+    let (id, log) = oyd_log(versions);
     // One record a version, as a store has after that many updates.
     let records = log
         .verify()
@@ -54,25 +74,16 @@ async fn long_oyd(store: &Store, versions: u64) -> (Did, Vec<usize>) {
         .iter()
         .map(|step| step.to_json().to_string().into())
         .collect();
-    let append = ddokit_did::Append::new(format!("oyd:{}", first.id.identifier()), 0, records);
+    let append = ddokit_did::Append::new(format!("oyd:{}", id.identifier()), 0, records);
     assert!(ddokit_did::Logs::append(store, append).await.unwrap());
     (
-        first.id.to_string().parse().unwrap(),
-        vec![first.id.identifier().len(); log.entries().len()],
+        id.to_string().parse().unwrap(),
+        vec![id.identifier().len(); log.entries().len()],
     )
 }
 
 async fn long_ockam(store: &Store, versions: u64) -> (Did, Vec<usize>) {
-    let key = ockam::SecretKey::generate(ockam::KeyType::Ed25519);
-    let now = jiff::Timestamp::now();
-    let mut record = ockam::Record::new(ockam::Id::of(&key, &[]).unwrap());
-    for n in 1..=versions {
-        let mut document = record.with_key(record.document().unwrap_or(&json!({})), &key);
-        document["version"] = n.into();
-        record
-            .apply(record.sign(document, &key, "bench", now).unwrap(), now)
-            .unwrap();
-    }
+    let record = ockam_record(versions, "bench");
     ockam::Registry::new(Arc::new(store.clone()))
         .restore(&record)
         .await

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use alloy_primitives::{Address, U64, U256, keccak256};
 use alloy_sol_types::SolEvent;
 use ddokit_ddo::envelope::hash;
-use ddokit_testkit::{Anvil, Cli, Database, Engine, Fault, Proxy, Server, abi, did_of, post, span};
+use ddokit_testkit::{Anvil, Cli, Database, Engine, Fault, Proxy, Server, abi, did_of, span};
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 use tokio::{
@@ -24,6 +24,7 @@ const ASSETS: u64 = 100_000;
 const BLOCKS: u64 = 2000;
 /// After the deploy's four transactions.
 const FIRST_BLOCK: u64 = 5;
+const SEARCH_ROUNDS: usize = 21;
 const CONNECTIONS: u64 = 16;
 const LOAD_TIME: Duration = Duration::from_secs(3);
 
@@ -155,6 +156,10 @@ fn searches() -> [(&'static str, Value); 7] {
     let text =
         |text: &str| json!({"query": {"query_string": {"query": text, "default_operator": "AND"}}});
     [
+        (
+            "a DID",
+            json!({"query": {"terms": {"_id": [did_of(nft(7))]}}}),
+        ),
         ("a rare word", text("word15000x")),
         (
             "two words, each in a tenth of the assets",
@@ -162,10 +167,6 @@ fn searches() -> [(&'static str, Value); 7] {
         ),
         ("a word in nearly all of them", text("word1x")),
         ("part of a word (`*text*`)", text("*d1500*")),
-        (
-            "a DID",
-            json!({"query": {"terms": {"_id": [did_of(nft(7))]}}}),
-        ),
         (
             "one owner's assets",
             json!({"query": {"term": {"nft.owner": nft(ASSETS)}}}),
@@ -192,20 +193,30 @@ pub(crate) async fn serving(report: &mut Report) {
         .map(|number| format!("/api/aquarius/assets/ddo/{}", did_of(nft(number))))
         .collect();
 
-    let mut latencies = Vec::new();
     for (engine, name, target) in [
         (Engine::Sqlite, "SQLite", Target::AtLeast(1.0 / 3.0)),
         (Engine::Postgres, "PostgreSQL", Target::None),
     ] {
         let database = Database::new(engine);
-        // One round only, so that the proxy does not make up logs again while the rates are
-        // measured.
-        let server = cli
+        let cli = cli
             .with("ETH_RPC_URL", &proxy.url)
-            .with("DDOKIT_DATABASE", &database.location)
-            .serve("serve --poll-interval 3600")
-            .await;
+            .with("DDOKIT_DATABASE", &database.location);
+        let start = Instant::now();
+        let mut server = cli.serve("serve --poll-interval 3600").await;
         wait_for(&server, FIRST_BLOCK + BLOCKS - 1).await;
+        let indexing = start.elapsed().as_secs_f64();
+        server.kill().await;
+
+        let start = Instant::now();
+        let server = cli.serve("serve --no-index").await;
+        let all = server.search(&json!({"size": 0})).await.json();
+        assert_eq!(all["hits"]["total"]["value"], ASSETS);
+        report.ratio(
+            &format!("Seconds from a start until 100,000 assets can be searched, on {name}"),
+            start.elapsed().as_secs_f64(),
+            ("indexing them", indexing),
+            Target::None,
+        );
         let mut constant = Vec::new();
         let mut documents = Vec::new();
         for _ in 0..3 {
@@ -219,31 +230,34 @@ pub(crate) async fn serving(report: &mut Report) {
             target,
         );
 
-        for (_, search) in searches() {
-            let mut times = Vec::new();
-            for _ in 0..7 {
-                let start = Instant::now();
-                let found = post(
-                    &format!("{}/api/aquarius/assets/query", server.url),
-                    &search,
-                )
-                .await;
-                times.push(start.elapsed().as_secs_f64() * 1000.0);
-                assert!(
-                    found.json()["hits"]["total"]["value"].as_u64() > Some(0),
-                    "{}",
-                    found.text()
-                );
-            }
-            latencies.push(median(times));
+        time_searches(report, &server, name).await;
+    }
+}
+
+/// They take turns, because the machine's speed drifts.
+async fn time_searches(report: &mut Report, server: &Server, database: &str) {
+    let mut times = searches().map(|_| Vec::new());
+    for _ in 0..SEARCH_ROUNDS {
+        for ((_, search), times) in searches().iter().zip(&mut times) {
+            let start = Instant::now();
+            let found = server.search(search).await;
+            times.push(start.elapsed().as_secs_f64() * 1000.0);
+            let total = found.json()["hits"]["total"]["value"].as_u64();
+            assert!(total > Some(0), "{}", found.text());
         }
     }
-    for (index, (what, _)) in searches().iter().enumerate() {
+    let [did, others @ ..] = times.map(median);
+    for ((what, _), milliseconds) in searches()[1..].iter().zip(others) {
         report.ratio(
-            &format!("Milliseconds on SQLite to search them for {what}"),
-            latencies[index],
-            ("PostgreSQL", latencies[index + searches().len()]),
-            Target::None,
+            &format!("Milliseconds on {database} to search them for {what}"),
+            milliseconds,
+            ("a DID", did),
+            Target::AtMost(30.0),
         );
     }
+    report.alone(
+        "Most MiB resident meanwhile",
+        server.peak_mib(),
+        Target::None,
+    );
 }
