@@ -232,3 +232,33 @@ fn bytes(value: &Value) -> Result<Vec<u8>, Error> {
         .and_then(|text| hex::decode(text).ok())
         .ok_or(MALFORMED)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_key_derivation_may_take_1_gib_and_2_to_the_26_rounds() {
+        for extra in [0, 1] {
+            for (name, parameters) in [
+                ("scrypt", json!({"n": 1 << 20, "r": 8 + extra, "p": 1})),
+                (
+                    "scrypt",
+                    json!({"n": 1 << 10, "r": 8, "p": (1 << 13) + extra}),
+                ),
+                (
+                    "pbkdf2",
+                    json!({"prf": "hmac-sha256", "c": (1 << 26) + extra}),
+                ),
+            ] {
+                assert_eq!(
+                    Kdf::parse(name, &parameters).is_ok(),
+                    extra == 0,
+                    "{parameters}"
+                );
+            }
+        }
+    }
+}

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use axum::{Router, extract::Path, http::HeaderMap, response::Redirect, routing::any};
 use ddokit_fetch::{Error, Fetcher, Hosts, Request, printable};
-use ddokit_testkit::Stub;
+use ddokit_testkit::{Stub, ends_after};
 
 async fn site(elsewhere: String) -> Stub {
     let secret = async |headers: HeaderMap| {
@@ -26,6 +26,11 @@ async fn site(elsewhere: String) -> Stub {
             any(async || Redirect::temporary("file:///nothing")),
         )
         .route("/loop", any(async || Redirect::temporary("/loop")))
+        .route("/hops/0", any(async || "there"))
+        .route(
+            "/hops/{count}",
+            any(async |Path(count): Path<u8>| Redirect::temporary(&format!("/hops/{}", count - 1))),
+        )
         .route("/slow", any(std::future::pending::<()>))
         .route(
             "/bytes/{count}",
@@ -87,6 +92,32 @@ async fn each_limit_has_its_own_error() {
         get("secret").header("x", "a\r\nb: c"),
         Err(Error::Header)
     ));
+}
+
+#[tokio::test]
+async fn a_request_gets_4_mib_and_5_redirects_or_as_a_browser_20() {
+    let site = site(String::new()).await;
+    let get = |path: &str, count| Request::get(&format!("{}/{path}/{count}", site.url)).unwrap();
+    for extra in [0, 1] {
+        for request in [
+            get("bytes", (4 << 20) + extra),
+            get("hops", 5 + extra),
+            get("hops", 20 + extra).like_a_browser(),
+        ] {
+            assert_eq!(fetch(request).await.is_ok(), extra == 0);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_host_has_5_seconds_to_connect_and_15_to_answer() {
+    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    for (scheme, seconds) in [("https", 5..6), ("http", 15..16)] {
+        let request = Request::get(&format!("{scheme}://{}", silent.local_addr().unwrap()));
+        ends_after(seconds, fetch(request.unwrap()))
+            .await
+            .unwrap_err();
+    }
 }
 
 #[tokio::test]

@@ -3,6 +3,7 @@
 
 mod hosted_nodes;
 mod keys;
+mod limits;
 mod scanning;
 mod sending;
 

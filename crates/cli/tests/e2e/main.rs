@@ -13,18 +13,24 @@ mod downloads;
 mod drafts;
 mod events;
 mod file_hosts;
+mod floods;
 mod foundry;
 mod fuzz;
+mod greedy_clients;
 mod hosts;
 mod identifiers;
 mod indexing;
 mod input;
+mod limits;
 mod model;
 mod nodes;
 mod ockam;
+mod operating;
 mod other_chains;
+mod outages;
 mod oyd;
 mod paying;
+mod postgres;
 mod provider;
 mod publishing;
 mod refolding;
@@ -35,6 +41,7 @@ mod restrictions;
 mod resuming;
 mod retrying;
 mod scanning;
+mod searching;
 mod sharing;
 mod signers;
 mod stores;
@@ -94,6 +101,31 @@ async fn stack(engine: Engine) -> Stack {
         },
         engine,
     )
+    .await
+}
+
+/// Ours, on a chain whose blocks hold thousands of transactions.
+async fn roomy() -> Stack {
+    let anvil = ddokit_testkit::Anvil::roomy().await;
+    Stack::on_chain(BINARY, anvil, Contracts::Ours, Engine::Sqlite).await
+}
+
+/// Restarts the server behind a proxy for its node. The command line keeps the node itself.
+async fn proxied(stack: &mut Stack, flags: &str) -> ddokit_testkit::Proxy {
+    let proxy =
+        ddokit_testkit::Proxy::start(&stack.anvil.url, |_| ddokit_testkit::Fault::None).await;
+    stack
+        .restart(&format!("--rpc-url {} {flags}", proxy.url))
+        .await;
+    proxy
+}
+
+/// Waits until the cache serves an asset with that name.
+async fn is_served(server: &ddokit_testkit::Server, did: &str, name: &str) {
+    ddokit_testkit::eventually(name, async || {
+        let asset = server.cache(&format!("assets/ddo/{did}")).await.json();
+        (asset["metadata"]["name"] == name).then_some(())
+    })
     .await
 }
 

@@ -301,7 +301,11 @@ async fn each_way_that_a_host_fails_has_its_own_error() {
     let host = Stub::start(router).await;
     let did = register(&stack, &document("Rain"), "").await;
     let mut nested = stack.server.url.clone();
-    for _ in 0..6 {
+    for depth in 0..6 {
+        if depth == 5 {
+            let deepest = register(&stack, &document("Deep"), &format!("--value {nested}")).await;
+            stack.resolve(&deepest).await;
+        }
         nested = stack
             .cli
             .json(&format!("registry register --value {nested}"))

@@ -94,9 +94,7 @@ impl Consumer {
                 );
             }
             let head = chain.head().await?.number;
-            newest.take_if(|(number, _)| *number != head);
-            let (_, since) = newest.get_or_insert((head, Instant::now()));
-            if since.elapsed() > IDLE_CHAIN_TIMEOUT {
+            if is_idle(&mut newest, head, Instant::now()) {
                 return Err(plan.provider.error(format_args!(
                     "it waits for {confirmations} confirmations of order {tx}, and no block is \
                      being mined; the same command goes on without paying again"
@@ -211,5 +209,32 @@ impl Plan {
     /// An unreachable provider is no error here, since reusing an order does not need it.
     async fn confirmations(&self) -> u64 {
         self.provider.order_confirmations().await.unwrap_or(1)
+    }
+}
+
+/// Whether the head has stood still for too long. `newest` has the last one, and since when.
+fn is_idle(newest: &mut Option<(u64, Instant)>, head: u64, now: Instant) -> bool {
+    newest.take_if(|(number, _)| *number != head);
+    let (_, since) = newest.get_or_insert((head, now));
+    now - *since > IDLE_CHAIN_TIMEOUT
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn confirmations_are_waited_for_until_5_minutes_pass_without_a_block() {
+        let start = Instant::now();
+        let mut newest = None;
+        for (head, second, expected) in [
+            (1, 0, false),
+            (2, 400, false),
+            (2, 700, false),
+            (2, 701, true),
+        ] {
+            let now = start + Duration::from_secs(second);
+            assert_eq!(is_idle(&mut newest, head, now), expected);
+        }
     }
 }

@@ -1,15 +1,13 @@
 //! A provider's routes from an order to the data.
 
-use std::{
-    pin::pin,
-    time::{Duration, Instant},
-};
+use std::{pin::pin, time::Duration};
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{AnySigner, Quote};
 use ddokit_fetch::{Reply, Request, Response};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
+use tokio::time::Instant;
 
 use super::{Provider, error_message, is_about_nonce, is_rate_limit, mentions, signing::Action};
 use crate::Error;

@@ -11,13 +11,14 @@ pub mod signing;
 use std::{
     collections::HashMap,
     sync::{Arc, Mutex, PoisonError},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use ddokit_ddo::model::Service;
 use ddokit_did::json::parse_verbatim;
 use ddokit_fetch::{Fetcher, Hosts, Reply, Request, parse_url, printable};
 use serde_json::Value;
+use tokio::time::Instant;
 use url::Url;
 
 pub(crate) use self::{access::FileRequest, documents::Decrypted, files::Condition};
@@ -253,4 +254,24 @@ fn is_rate_limit(reply: &Reply) -> bool {
 
 fn is_about_nonce(reply: &Reply) -> bool {
     matches!(reply.status, 400 | 401) && mentions(reply, &["nonce", "signature"])
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::{Router, http::StatusCode};
+    use ddokit_testkit::{Stub, ends_after};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_rate_limit_is_waited_out_for_150_seconds_but_not_by_a_server() {
+        let busy = Stub::start(Router::new().fallback(StatusCode::TOO_MANY_REQUESTS)).await;
+        let patient = Providers::new(Hosts::Any);
+        let server = Providers::new(Hosts::Any).without_rate_limit_wait();
+        for (providers, seconds) in [(patient, 150..165), (server, 0..5)] {
+            let provider = providers.at(&busy.url).unwrap();
+            let asking = provider.send_waiting_out_rate_limits(Request::get(&busy.url).unwrap());
+            assert_eq!(ends_after(seconds, asking).await.unwrap().status, 429);
+        }
+    }
 }

@@ -299,3 +299,14 @@ pub(super) fn check_size(on_chain: usize, uncompressed: usize) -> Result<(), Err
          {uncompressed} uncompressed, where 1 MiB does; shorten or compress it"
     )))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_document_takes_120_kib_on_chain_and_1_mib_uncompressed() {
+        assert!(check_size(120 << 10, 1 << 20).is_ok());
+        assert!(check_size((120 << 10) + 1, 1).is_err() && check_size(1, (1 << 20) + 1).is_err());
+    }
+}

@@ -8,6 +8,7 @@ mod earlier;
 mod envelope;
 mod identifiers;
 mod json;
+mod limits;
 mod numbers;
 mod slips;
 mod updates;

@@ -129,7 +129,7 @@ impl Table {
             .histories
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        if table.len() >= MAX_REMEMBERED_FILES {
+        if table.len() >= MAX_REMEMBERED_FILES && !table.contains_key(&key) {
             table.clear();
         }
         table.entry(key).or_default().clone()
@@ -267,5 +267,16 @@ mod tests {
         assert_eq!(tries(&Ok(Facts::default())), 4 + 59);
         // After 5, 10, 20 and 40 seconds, and then once a minute.
         assert_eq!(tries(&Err(Error::Timeout.into())), 4 + 4 + 58);
+    }
+
+    #[test]
+    fn the_results_of_100_000_files_are_kept() {
+        let table = Table::default();
+        let history = |number: u64| table.history(B256::left_padding_from(&number.to_be_bytes()));
+        let first = history(0);
+        (1..100_000).for_each(|number| drop(history(number)));
+        assert!(Arc::ptr_eq(&first, &history(0)));
+        history(100_000);
+        assert!(!Arc::ptr_eq(&first, &history(0)));
     }
 }

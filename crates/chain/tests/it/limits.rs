@@ -1,0 +1,39 @@
+use ddokit_chain::{Chain, Error};
+use ddokit_testkit::{Fault, Proxy, ends_after};
+use serde_json::json;
+
+/// A node that tells its chain, and answers all else with this fault.
+async fn node(fault: Fault) -> (Proxy, Chain) {
+    let rule = move |request: &serde_json::Value| match request["method"].as_str() {
+        Some("eth_chainId") => Fault::Result(json!("0x1")),
+        _ => fault.clone(),
+    };
+    let proxy = Proxy::start("", rule).await;
+    let chain = Chain::connect(&proxy.url).await.unwrap();
+    (proxy, chain)
+}
+
+#[tokio::test]
+async fn a_silent_node_and_one_that_is_down_get_30_seconds_and_a_rate_limit_2_minutes() {
+    for (fault, seconds) in [
+        (Fault::None.after_ms(1_000_000), 30..31),
+        (Fault::Text(503, "down".to_owned()), 30..33),
+        // The last pause is waited out too.
+        (Fault::error(429, "rate limit"), 120..140),
+    ] {
+        let (_proxy, chain) = node(fault).await;
+        ends_after(seconds, chain.head()).await.unwrap_err();
+    }
+}
+
+#[tokio::test]
+async fn a_reply_has_32_mib() {
+    for extra in [0, 1] {
+        let start = r#"{"jsonrpc": "2.0", "id": 1, "result": null}"#;
+        let reply = start.to_owned() + &" ".repeat((32 << 20) - start.len() + extra);
+        let (_proxy, chain) = node(Fault::Text(200, reply)).await;
+        let too_large = Error::Transport(ddokit_fetch::Error::TooLarge(32 << 20));
+        let outcome = chain.receipt(Default::default()).await;
+        assert_eq!(outcome.err(), (extra == 1).then_some(too_large));
+    }
+}
