@@ -16,6 +16,9 @@ pub struct Connection {
     /// The URLs of other nodes of the same chain. When the node in use fails, the next takes over.
     /// They get none of the headers.
     pub fallbacks: Vec<String>,
+    /// Until the first node has answered, a fallback is used only if it serves one of these chains.
+    /// If there are none, it may serve any.
+    pub fallback_chains: Vec<u64>,
     /// How long a request is repeated while the node or its gateway is down. 30 seconds by default.
     pub outage_timeout: Duration,
     /// A directory in which to remember the blocks that a scan found empty, so that the next scan
@@ -33,6 +36,7 @@ impl Default for Connection {
             concurrency: 16,
             headers: Vec::new(),
             fallbacks: Vec::new(),
+            fallback_chains: Vec::new(),
             outage_timeout: Duration::from_secs(30),
             scan_memory: None,
             rescan: false,

@@ -126,6 +126,8 @@ pub(crate) struct Context {
     /// Where `file` is, or is to be written.
     pub(crate) settings_path: PathBuf,
     pub(crate) output: Output,
+    /// The chains in a server's database.
+    pub(crate) stored_chains: OnceLock<Vec<u64>>,
     is_server: bool,
     chain: OnceCell<Chain>,
     sender: OnceLock<Sender>,
@@ -170,6 +172,7 @@ impl Context {
             settings_path,
             output,
             is_server: command.is_server,
+            stored_chains: OnceLock::new(),
             chain: OnceCell::new(),
             sender: OnceLock::new(),
         })
@@ -220,6 +223,12 @@ impl Context {
             .into_iter()
             .map(foundry::rpc_url);
         connection.fallbacks = urls.collect::<Result<_, _>>()?;
+        connection.fallback_chains = match self.file.chain_id {
+            Some(chain_id) if self.file.rpc_url.as_deref().map(str::trim) == Some(url) => {
+                vec![chain_id]
+            }
+            _ => self.stored_chains.get().cloned().unwrap_or_default(),
+        };
         let first = connection.fallbacks.remove(0);
         Ok(Chain::connect_with(&first, connection).await?)
     }

@@ -41,14 +41,18 @@ pub(crate) fn rpc_headers() -> eyre::Result<Vec<(String, String)>> {
 }
 
 /// The parts of a list of URLs or aliases, of which there is at least one. A URL may have commas of
-/// its own, so after one, only another URL starts a new part.
+/// its own, so after one, only what looks like another node starts a new part.
 pub(crate) fn split_rpc_urls(list: &str) -> Vec<&str> {
     let mut parts = Vec::new();
     let mut start = 0;
     for (comma, _) in list.match_indices(',') {
         let part = &list[start..comma];
-        let next = list[comma + 1..].trim_start();
-        if !part.contains("://") || next.starts_with("http://") || next.starts_with("https://") {
+        let next = list[comma + 1..]
+            .split(',')
+            .next()
+            .unwrap_or_default()
+            .trim();
+        if !part.contains("://") || names_a_node(next) {
             parts.push(part.trim());
             start = comma + 1;
         }
@@ -57,8 +61,23 @@ pub(crate) fn split_rpc_urls(list: &str) -> Vec<&str> {
     parts
 }
 
+/// It errs towards yes: a node that is taken for the end of another's URL has its API key sent there.
+fn names_a_node(text: &str) -> bool {
+    let has_host = text
+        .split_once('/')
+        .is_some_and(|(host, _)| host.contains(['.', ':']));
+    has_host || local_url(text).is_some() || alias(text).is_ok_and(|url| url.is_some())
+}
+
 /// The URL that a setting stands for: itself, an alias's, or that of a port on this machine.
 pub(crate) fn rpc_url(setting: &str) -> eyre::Result<String> {
+    if setting
+        .split([' ', '\t', '\n', ';'])
+        .skip(1)
+        .any(|part| part.contains("://"))
+    {
+        return Err(bad_input("separate several RPC URLs with commas"));
+    }
     if setting.contains("://") {
         return Ok(setting.to_owned());
     }

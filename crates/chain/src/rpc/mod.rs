@@ -48,6 +48,7 @@ pub(crate) struct Rpc {
     nodes: Nodes,
     /// What the first node to answer said. The others must say the same.
     chain_id: OnceLock<U64>,
+    fallback_chains: Vec<u64>,
     fetcher: Fetcher,
     throttle: Arc<Throttle>,
     outage_timeout: Duration,
@@ -95,6 +96,7 @@ impl Rpc {
         Ok(Self {
             nodes: Nodes::new(url, connection)?,
             chain_id: OnceLock::new(),
+            fallback_chains: connection.fallback_chains.clone(),
             fetcher: Fetcher::new(Hosts::Any),
             throttle: Throttle::new(connection.concurrency).into(),
             outage_timeout: connection.outage_timeout,
@@ -214,14 +216,17 @@ impl Rpc {
         loop {
             let (index, node) = self.nodes.current();
             let is_last = others == 0;
-            let fault = match self.confirm_chain(node, is_last).await {
+            let fault = match self.confirm_chain(index, node, is_last).await {
                 Err(fault) => fault,
                 Ok(()) => match self
                     .attempt_at(node, method, params, max_bytes, is_last)
                     .await
                 {
                     Err(fault) if fault.is_node_down() => fault,
-                    outcome => return outcome,
+                    outcome => {
+                        self.nodes.note_answer(index);
+                        return outcome;
+                    }
                 },
             };
             self.nodes.leave(index);
@@ -233,20 +238,32 @@ impl Rpc {
         }
     }
 
-    async fn confirm_chain(&self, node: &Node, is_last: bool) -> Result<(), Fault> {
+    async fn confirm_chain(&self, index: usize, node: &Node, is_last: bool) -> Result<(), Fault> {
         if self.nodes.all().len() == 1 || node.is_confirmed.load(Ordering::Relaxed) {
             return Ok(());
         }
         let params = json!([]);
         let asking = self.attempt_at(node, "eth_chainId", &params, MAX_ERROR_BODY_BYTES, is_last);
         let timed_out = Fault::Transport(ddokit_fetch::Error::Timeout);
-        let found: U64 = timeout(FIRST_ANSWER_TIMEOUT, asking)
-            .await
-            .unwrap_or(Err(timed_out))?;
-        let expected = *self.chain_id.get_or_init(|| found);
+        let limit = if is_last {
+            TIMEOUT
+        } else {
+            FIRST_ANSWER_TIMEOUT
+        };
+        let found: U64 = timeout(limit, asking).await.unwrap_or(Err(timed_out))?;
+        let may_decide = index == 0 || self.fallback_chains.contains(&found.to());
+        let expected = match (self.chain_id.get(), self.fallback_chains.first()) {
+            (None, Some(usual)) if !may_decide => U64::from(*usual),
+            _ => *self.chain_id.get_or_init(|| found),
+        };
         if found != expected {
-            let message =
-                format!("one of the nodes serves chain {found}, and not chain {expected}");
+            let message = format!(
+                "node {} serves chain {found}, and not chain {expected}",
+                index + 1
+            );
+            if !node.is_foreign.swap(true, Ordering::Relaxed) {
+                tracing::warn!("RPC {message}, so it is not used");
+            }
             return Err(Fault::Node(NodeError {
                 status: 502,
                 message,

@@ -1,15 +1,26 @@
 //! A chain's nodes, of which one is in use at a time.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::{
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, AtomicUsize, Ordering},
+    },
+    time::{Duration, Instant},
+};
 
 use ddokit_fetch::{Request, parse_url};
 use url::Url;
 
 use crate::{Connection, Error};
 
+/// While all nodes are in trouble they take turns, which must not flood the log.
+const LOG_INTERVAL: Duration = Duration::from_secs(60);
+
 pub(super) struct Nodes {
     all: Vec<Node>,
     current: AtomicUsize,
+    /// The last change that was logged: to which node, and when.
+    logged: Mutex<(usize, Option<Instant>)>,
 }
 
 pub(super) struct Node {
@@ -17,6 +28,8 @@ pub(super) struct Node {
     headers: Vec<(String, String)>,
     /// Whether it has said that it serves the same chain as the others.
     pub(super) is_confirmed: AtomicBool,
+    /// Whether it has ever said that it serves another.
+    pub(super) is_foreign: AtomicBool,
 }
 
 impl Nodes {
@@ -28,6 +41,7 @@ impl Nodes {
         Ok(Self {
             all,
             current: AtomicUsize::new(0),
+            logged: Mutex::default(),
         })
     }
 
@@ -44,17 +58,23 @@ impl Nodes {
     /// Goes on to the node after `failed`, unless another request has left that one already.
     pub(super) fn leave(&self, failed: usize) {
         let next = (failed + 1) % self.all.len();
-        let has_switched = next != failed
-            && self
-                .current
-                .compare_exchange(failed, next, Ordering::Relaxed, Ordering::Relaxed)
-                .is_ok();
-        if has_switched {
-            tracing::debug!(
-                "RPC node {} has failed; going on with node {}",
-                failed + 1,
-                next + 1
+        let _ = self
+            .current
+            .compare_exchange(failed, next, Ordering::Relaxed, Ordering::Relaxed);
+    }
+
+    /// Logs that another node has taken over.
+    pub(super) fn note_answer(&self, index: usize) {
+        let mut logged = self.logged.lock().unwrap_or_else(PoisonError::into_inner);
+        let (last, time) = *logged;
+        if index != last && time.is_none_or(|time| time.elapsed() > LOG_INTERVAL) {
+            tracing::warn!(
+                "RPC node {} has failed; using node {} of {}",
+                last + 1,
+                index + 1,
+                self.all.len()
             );
+            *logged = (index, Some(Instant::now()));
         }
     }
 }
@@ -65,6 +85,7 @@ impl Node {
             url: parse_url(url).map_err(|_| Error::RpcUrl)?,
             headers,
             is_confirmed: AtomicBool::new(false),
+            is_foreign: AtomicBool::new(false),
         };
         node.post(Vec::new()).map_err(|_| Error::RpcHeader)?;
         Ok(node)
