@@ -17,9 +17,11 @@ use bytes::Bytes;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-/// For the bodies of all requests that are being read or answered, and of replies that are not sent
+/// For all requests that are being read or answered, and for the bodies of replies that are not sent
 /// yet.
 const MAX_HELD_BYTES: usize = 48 << 20;
+/// What every connection's read buffer starts with.
+const FIRST_BUFFER_BYTES: usize = 8 << 10;
 /// A connection that has just opened has had no time to send its request.
 const MIN_IDLE_MS: u64 = 50;
 const MIN_STALL_MS: u64 = 5000;
@@ -41,6 +43,10 @@ pub(crate) struct Client {
     active_at: AtomicU64,
     has_request: AtomicBool,
     held_bytes: AtomicUsize,
+    /// How much of the next request's headers has come.
+    header_bytes: AtomicUsize,
+    /// How far its read buffer has grown, which never shrinks.
+    buffer_bytes: AtomicUsize,
     closed: CancellationToken,
 }
 
@@ -73,6 +79,8 @@ impl Clients {
             active_at: AtomicU64::new(self.now()),
             has_request: AtomicBool::new(false),
             held_bytes: AtomicUsize::new(0),
+            header_bytes: AtomicUsize::new(0),
+            buffer_bytes: AtomicUsize::new(0),
             closed: CancellationToken::new(),
         });
         self.open().insert(client.id, client.clone());
@@ -161,6 +169,21 @@ impl Client {
     pub(super) async fn run(&self, connection: impl Future) {
         self.closed.run_until_cancelled(connection).await;
         self.all.open().remove(&self.id);
+        self.release(self.buffer_bytes.load(Relaxed));
+    }
+
+    pub(super) fn note_read(&self, bytes: usize) {
+        self.note_activity();
+        let buffered = if self.has_request.load(Relaxed) {
+            bytes
+        } else {
+            self.header_bytes.fetch_add(bytes, Relaxed) + bytes
+        };
+        let grown = buffered.saturating_sub(FIRST_BUFFER_BYTES);
+        let before = self.buffer_bytes.fetch_max(grown, Relaxed);
+        if grown > before {
+            self.charge(grown - before);
+        }
     }
 
     pub(super) fn note_activity(&self) {
@@ -170,6 +193,7 @@ impl Client {
     /// Waits until the connections that had to make way have let go of their bytes.
     pub(super) async fn begin_exchange(self: &Arc<Self>) -> Exchange {
         self.has_request.store(true, Relaxed);
+        self.header_bytes.store(0, Relaxed);
         let exchange = Exchange(self.clone());
         while self.all.held_bytes.load(Relaxed) > MAX_HELD_BYTES {
             self.all.shed_bytes(self.id);
@@ -180,13 +204,22 @@ impl Client {
 
     /// The same bytes, which now count against this client.
     pub(crate) fn hold(self: &Arc<Self>, bytes: Bytes) -> Bytes {
-        self.held_bytes.fetch_add(bytes.len(), Relaxed);
-        self.all.held_bytes.fetch_add(bytes.len(), Relaxed);
-        self.all.shed_bytes(self.id);
+        self.charge(bytes.len());
         Bytes::from_owner(Held {
             bytes,
             client: self.clone(),
         })
+    }
+
+    fn charge(&self, bytes: usize) {
+        self.held_bytes.fetch_add(bytes, Relaxed);
+        self.all.held_bytes.fetch_add(bytes, Relaxed);
+        self.all.shed_bytes(self.id);
+    }
+
+    fn release(&self, bytes: usize) {
+        self.held_bytes.fetch_sub(bytes, Relaxed);
+        self.all.held_bytes.fetch_sub(bytes, Relaxed);
     }
 }
 
@@ -205,11 +238,7 @@ impl AsRef<[u8]> for Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.client.held_bytes.fetch_sub(self.bytes.len(), Relaxed);
-        self.client
-            .all
-            .held_bytes
-            .fetch_sub(self.bytes.len(), Relaxed);
+        self.client.release(self.bytes.len());
     }
 }
 

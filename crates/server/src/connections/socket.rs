@@ -40,8 +40,9 @@ impl<S: AsyncRead + Unpin> AsyncRead for Socket<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        let before = buffer.filled().len();
         let outcome = ready!(Pin::new(&mut self.stream).poll_read(context, buffer));
-        self.client.note_activity();
+        self.client.note_read(buffer.filled().len() - before);
         Poll::Ready(outcome)
     }
 }
