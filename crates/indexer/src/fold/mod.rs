@@ -156,7 +156,8 @@ impl Fold {
 
     fn save_verdicts(&mut self, history: &mut History, mut events: Vec<Event>) {
         let did = history.id();
-        let mut is_newly_hidden = false;
+        // A plaintext may also be that of a version which a reorg has removed.
+        let mut is_newly_hidden = !history.nft.state.shows_document() && !events.is_empty();
         for version in &mut history.versions {
             let new_event = events.binary_search_by_key(&version.event, Event::id).ok();
             if !std::mem::take(&mut version.is_unsaved) && new_event.is_none() {
@@ -173,7 +174,13 @@ impl Fold {
             }
         }
         self.commit.events.extend(events);
-        if is_newly_hidden && self.is_current {
+        // An erasure that is put off goes by the assets' rows, and an excluded asset has none.
+        let is_excluded = !history.versions.is_empty()
+            && history
+                .versions
+                .iter()
+                .all(|version| version.verdict.status == Status::Excluded);
+        if is_newly_hidden && (self.is_current || is_excluded) {
             self.commit.erased.push(did.0);
         }
         self.has_put_off_erasure |= is_newly_hidden && !self.is_current;
