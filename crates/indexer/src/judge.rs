@@ -163,10 +163,22 @@ fn schedule(versions: &mut [Version], newer: usize, is_outdated: bool) {
     let mut has_untried = false;
     for (index, version) in versions.iter_mut().enumerate().rev() {
         let old = &version.verdict;
+        let has_room = index >= newer && queued < MAX_QUEUED_VERSIONS;
+        // Its provider has sent other bytes, and may yet send the right ones.
+        if old.status == Status::Rejected && old.is_queued() {
+            queued += 1;
+            if !has_room {
+                version.set_verdict(Verdict {
+                    retry_at: 0,
+                    ..old.clone()
+                });
+            }
+            continue;
+        }
         if old.status != Status::Awaiting {
             continue;
         }
-        let is_wanted = index >= newer && queued < MAX_QUEUED_VERSIONS && !has_untried;
+        let is_wanted = has_room && !has_untried;
         queued += usize::from(is_wanted);
         has_untried |= is_wanted && old.attempts == 0;
         let is_demanded = old.retry_at == 1 && !is_outdated;

@@ -198,3 +198,31 @@ fn an_old_rejection_without_a_plaintext_is_asked_of_its_provider_again() {
     assert!(verdict.status == Status::Rejected && verdict.is_queued());
     assert_eq!(verdict.provider, "https://provider.example.com");
 }
+
+#[test]
+fn a_revocation_erases_the_plaintext_of_a_version_that_a_reorg_has_removed() {
+    let mut store = Memory::default();
+    store.keep(&document("Undone"));
+    store.fold(&rules(), &Logs::new().plain(&document("Rain")).state(3));
+    assert!(store.plaintexts.is_empty());
+}
+
+#[test]
+fn versions_that_fail_verification_count_among_the_eight_that_are_asked_for() {
+    let add = |logs: Logs, number: u8| logs.encrypted(&document(&number.to_string()), 2);
+    let logs = (0..20).fold(Logs::new(), add);
+    let mut store = Memory::default();
+    store.fold(&rules(), &logs);
+    let mut asked = 0;
+    for block in (2..22).rev() {
+        let verdict = store.verdict(block);
+        if verdict.retry_at != Verdict::ON_DEMAND {
+            asked += 1;
+            verdict.status = Status::Rejected;
+            verdict.attempts = 1;
+            verdict.retry_at = 1000;
+            store.fold(&rules(), &logs);
+        }
+    }
+    assert_eq!(asked, 8);
+}
