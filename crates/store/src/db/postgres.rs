@@ -12,7 +12,7 @@ use sqlx::{
     postgres::{PgArguments, PgConnectOptions, PgPoolOptions, PgRow},
     query::Query,
 };
-use tokio::time::timeout;
+use tokio::{sync::Semaphore, time::timeout};
 
 use super::{Cell, Durability, Mode, Rows, Sql, sql};
 use crate::Error;
@@ -22,8 +22,9 @@ const CONNECTIONS: u32 = 10;
 const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For the second attempt at a read, and for the first at each statement of a write.
 const LONG_TIMEOUT: Duration = Duration::from_secs(60);
-/// For a migration, and for the second attempt at each statement of a write.
-const LAST_TIMEOUT: Duration = Duration::from_secs(6 * 60 * 60);
+/// For the second attempt at each statement of a write.
+const LAST_TIMEOUT: Duration = Duration::from_secs(5 * 60);
+const MIGRATION_TIMEOUT: Duration = Duration::from_secs(6 * 60 * 60);
 /// A holder that hangs must not keep a row or a lock from the server that takes over.
 const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'";
 const TRY_LOCK: &str = "SELECT CAST(pg_try_advisory_xact_lock(hashtextextended('ddokit ' || $1, 0))
@@ -33,6 +34,8 @@ const TRY_LOCK: &str = "SELECT CAST(pg_try_advisory_xact_lock(hashtextextended('
 pub(crate) struct Postgres {
     options: Arc<PgConnectOptions>,
     pool: Arc<Mutex<Arc<PgPool>>>,
+    /// For the connections in use, since a pool that was replaced may still have some.
+    permits: Arc<Semaphore>,
     /// False behind a pooler, where a prepared statement may be gone or another client's.
     is_direct: bool,
 }
@@ -55,6 +58,8 @@ impl From<sqlx::Error> for Error {
         Self::Database(match error {
             // Its text may quote the URL.
             sqlx::Error::Configuration(_) => "its URL is malformed".to_owned(),
+            // The permits leave the pool no other reason to wait.
+            sqlx::Error::PoolTimedOut => "it has accepted no connection for 5 seconds".to_owned(),
             // Without the line of PostgreSQL's own source.
             sqlx::Error::Database(error) => error.message().to_owned(),
             other => other.to_string(),
@@ -71,10 +76,7 @@ impl From<sqlx::Error> for Failure {
                     .iter()
                     .any(|start| code.starts_with(start))
             }),
-            sqlx::Error::Io(_)
-            | sqlx::Error::Tls(_)
-            | sqlx::Error::Protocol(_)
-            | sqlx::Error::PoolTimedOut => true,
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
             _ => false,
         };
         if is_lost {
@@ -101,6 +103,7 @@ impl Postgres {
         within(LONG_TIMEOUT, options.connect()).await?;
         Ok(Self {
             pool: Arc::new(Mutex::new(new_pool(&options))),
+            permits: Arc::new(Semaphore::new(CONNECTIONS as usize)),
             is_direct: is_direct(&options).await,
             options: Arc::new(options),
         })
@@ -146,6 +149,10 @@ impl Postgres {
     /// When one connection is lost, the others that are idle most likely are too. So the second
     /// attempt has a new pool. `None` if a guard undid a write.
     async fn run(&self, job: Job<'_>) -> Result<Option<Vec<PgRow>>, Error> {
+        let busy = |_| Error::Database("no connection became free in 10 seconds".to_owned());
+        let _permit = timeout(2 * SHORT_TIMEOUT, self.permits.acquire())
+            .await
+            .map_err(busy)?;
         let mut is_first = true;
         loop {
             let pool = self
@@ -231,7 +238,7 @@ impl Postgres {
         for sql in statements {
             if sql.mode == Mode::Script {
                 let script = sqlx::raw_sql(AssertSqlSafe(&*sql.text));
-                within(LAST_TIMEOUT, script.execute(&mut *transaction)).await?;
+                within(MIGRATION_TIMEOUT, script.execute(&mut *transaction)).await?;
                 continue;
             }
             let changed = within(limit, self.bind(sql).execute(&mut *transaction)).await?;
