@@ -22,6 +22,7 @@ use prometheus_client::{
     registry::Registry,
 };
 use serde::Serialize;
+use tokio::time::timeout;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -32,8 +33,11 @@ use crate::{
 };
 
 const MAX_READY_LAG: u64 = 64;
+/// Well within the 10 seconds that Prometheus waits by default.
+const METRICS_TIMEOUT: Duration = Duration::from_secs(6);
 const NO_WRITES: &str =
     "the database takes no writes, as on a full disk; the server's log has the cause";
+const NO_SEARCH: &str = "the search index cannot be updated; the server's log has the cause";
 
 #[derive(Serialize, ToSchema)]
 struct Ready {
@@ -105,6 +109,9 @@ async fn health(State(app): State<App>) -> Result<Json<Health>, Refusal> {
     if !app.store.takes_writes() {
         health.add_error(NO_WRITES.to_owned());
     }
+    if app.store.has_search_failed() {
+        health.add_error(NO_SEARCH.to_owned());
+    }
     Ok(Json(health))
 }
 
@@ -122,6 +129,9 @@ async fn ready(State(app): State<App>) -> Result<Json<Ready>, Refusal> {
     let cursors = app.store.cursors().await?;
     if !app.store.takes_writes() {
         return not_ready(NO_WRITES);
+    }
+    if app.store.has_search_failed() {
+        return not_ready(NO_SEARCH);
     }
     if !app.store.is_searchable() {
         return not_ready("the search index is being built");
@@ -160,8 +170,9 @@ async fn metrics(State(app): State<App>) -> impl IntoResponse {
         !app.missing_nodes.is_empty() && !app.indexed_chains().contains(&cursor.chain_id)
     };
     // The metrics are needed most while the database fails.
-    let cursors = app.store.cursors().await;
-    let is_up = cursors.is_ok();
+    let cursors = timeout(METRICS_TIMEOUT, app.store.cursors()).await;
+    let cursors = cursors.ok().and_then(Result::ok);
+    let is_up = cursors.is_some();
     let is_writable = is_up && app.store.takes_writes();
     let usage = if is_up {
         app.store.anonymous_usage().await.ok()

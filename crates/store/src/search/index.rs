@@ -6,7 +6,10 @@ use std::{
     convert::Infallible,
     ops::RangeInclusive,
     path::PathBuf,
-    sync::{Arc, PoisonError},
+    sync::{
+        Arc, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -38,6 +41,8 @@ pub(crate) struct SearchIndex {
     /// `None` until it is first needed, and after a failure.
     builder: Arc<Mutex<Option<Builder>>>,
     snapshot: std::sync::Mutex<Option<Arc<Snapshot>>>,
+    /// Whether the last attempt to bring it up to date has failed.
+    has_failed: AtomicBool,
     pub(super) quick: Lane,
     pub(super) slow: Lane,
 }
@@ -48,6 +53,7 @@ impl SearchIndex {
             parent,
             builder: Arc::default(),
             snapshot: std::sync::Mutex::default(),
+            has_failed: AtomicBool::new(false),
             quick: Lane::default(),
             slow: Lane::default(),
         }
@@ -66,6 +72,11 @@ impl Store {
     /// Whether a search can be answered without waiting for the index to be built.
     pub fn is_searchable(&self) -> bool {
         self.search.snapshot().is_some()
+    }
+
+    /// Whether the index could not be brought up to date, as on a full disk.
+    pub fn has_search_failed(&self) -> bool {
+        self.search.has_failed.load(Ordering::Relaxed)
     }
 
     /// Builds the index, and keeps it current so that searches seldom wait for it.
@@ -117,7 +128,11 @@ impl Store {
         let builder = self.search.builder.clone().lock_owned().await;
         // A task of its own, so that it is not left half done when its caller stops waiting.
         let task = tokio::spawn(self.clone().refresh_locked(builder));
-        task.await.map_err(failed)?
+        let outcome = task.await.map_err(failed).and_then(|outcome| outcome);
+        self.search
+            .has_failed
+            .store(outcome.is_err(), Ordering::Relaxed);
+        outcome
     }
 
     async fn refresh_locked(
