@@ -146,7 +146,12 @@ impl Claim<'_> {
     ) -> Result<Vec<u64>, Refusal> {
         let key = (caller, self.signer);
         if failures.count(key) >= MAX_FAILURES {
-            return Err(not_signed(self.signer));
+            let reason = format!(
+                "the signature is not that of the key of {}, and after {MAX_FAILURES} bad ones \
+                 from this address, a wallet is asked only 10 seconds later",
+                self.signer
+            );
+            return Err(Refusal::new(StatusCode::UNAUTHORIZED, reason));
         }
         let mut accepting = Vec::new();
         let mut node_error = None;
@@ -159,7 +164,9 @@ impl Claim<'_> {
         if !accepting.is_empty() {
             return Ok(accepting);
         }
-        failures.add(key);
+        if node_error.is_none() {
+            failures.add(key);
+        }
         Err(node_error.unwrap_or_else(|| not_signed(self.signer)))
     }
 
