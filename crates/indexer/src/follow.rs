@@ -2,7 +2,7 @@
 
 use std::{convert::Infallible, time::Duration};
 
-use ddokit_chain::{Block, Chain, Checkpoint, Factory, Follower, Fork};
+use ddokit_chain::{Block, Chain, Factory, Follower, Fork};
 use ddokit_store::{
     Store,
     cache::{Commit, Cursor, Rewind},
@@ -10,7 +10,8 @@ use ddokit_store::{
 use tokio::{sync::Mutex, time::sleep};
 
 use crate::{
-    Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, scope::Scope, writer::Writer,
+    Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, reindex::checkpoints,
+    scope::Scope, writer::Writer,
 };
 
 /// While the node fails, the pause between rounds grows to this many poll intervals.
@@ -113,16 +114,23 @@ impl Source<'_> {
     /// not beyond `head + 1`. Blocks are taken out only if the node has another block at
     /// some checkpoint's height. Until then, a shorter chain is an error.
     async fn reconcile_reorg(&self, writer: &Mutex<Writer>, head: Block) -> Result<(), Error> {
-        if let Some(newest) = self.checkpoints(1).await?.pop()
+        if let Some(newest) = checkpoints(self.store, self.chain, 1).await?.pop()
             && !self.chain.is_on_chain(head, newest).await?
         {
-            let checkpoints = self.checkpoints(u64::MAX).await?;
+            let checkpoints = checkpoints(self.store, self.chain, u64::MAX).await?;
             match self.chain.find_fork(head, &checkpoints).await? {
                 Fork::At(block) => {
                     tracing::info!(chain = self.chain.id(), block, "rolling back after a reorg");
-                    writer.lock().await.rewind(block).await?;
+                    let mut writer = writer.lock().await;
+                    let held_until = &mut writer.reader.cursor.held_until;
+                    *held_until = block.max(1).min(*held_until);
+                    writer.rewind(block).await?;
                 }
                 Fork::BeforeAllCheckpoints => {
+                    tracing::warn!(
+                        chain = self.chain.id(),
+                        "the node has none of the blocks that were indexed; indexing from the start"
+                    );
                     // Locked first, so that nothing commits with the old cursor.
                     let mut writer = writer.lock().await;
                     writer.start_over(self.reset().await?);
@@ -140,15 +148,13 @@ impl Source<'_> {
             cursor.head = head.number;
             self.store.save_health(cursor).await?;
         }
+        if cursor.held_until > head.number + 1 {
+            return Err(Error::Behind {
+                head: head.number,
+                indexed: cursor.held_until - 1,
+            });
+        }
         Ok(())
-    }
-
-    async fn checkpoints(&self, limit: u64) -> Result<Vec<Checkpoint>, Error> {
-        let checkpoints = self.store.checkpoints(self.chain.id(), limit).await?;
-        Ok(checkpoints
-            .into_iter()
-            .map(|(number, hash)| Checkpoint { number, hash })
-            .collect())
     }
 
     /// Empties the chain's cache, and puts the cursor at the first factory's first block.

@@ -40,6 +40,7 @@ mod listing;
 mod lock;
 mod purgatory;
 mod refold;
+mod reindex;
 pub mod report;
 mod retry;
 mod route;
@@ -54,6 +55,7 @@ pub use indexer::Indexer;
 pub use judge::Rules;
 pub use purgatory::{Purgatory, PurgatorySources};
 pub use refold::refold_unfollowed;
+pub use reindex::reindex;
 
 /// Why a round of indexing stopped.
 #[derive(Debug, thiserror::Error)]

@@ -199,17 +199,18 @@ impl Writer {
             logs,
         } = batch;
         let purgatory = fold.purgatory.clone();
-        let was_held = fold.is_held;
         let routed = self.reader.route(&logs).await?;
         drop(logs);
         let mut commit = self.amend(fold, amendments(routed), None).await?;
-        let Cursor {
-            held_until, head, ..
-        } = self.reader.cursor;
+        let cursor = &self.reader.cursor;
         let next_block = checkpoints.last().map_or(0, |(block, _)| block + 1);
-        if was_held && next_block >= held_until.min(head + 1) {
-            self.commit(commit).await?;
-            commit = self.release_held_assets().await?;
+        if (cursor.next_block + 1..=next_block).contains(&cursor.held_until) {
+            self.commit(std::mem::take(&mut commit)).await?;
+            let Reader { store, cursor, .. } = &self.reader;
+            // Otherwise the audit finds out why, and ends the hold.
+            if store.unconfirmed_blocks(cursor).await?.is_empty() {
+                self.release_held_assets().await?;
+            }
         }
         self.commit(Commit {
             checkpoints,
@@ -223,8 +224,14 @@ impl Writer {
         Ok(())
     }
 
-    /// Replaces the assets that a reindex has held back, and gives the commit that ends the hold.
-    async fn release_held_assets(&mut self) -> Result<Commit, Error> {
+    /// Ends a reindex's hold.
+    pub(crate) async fn end_hold(&mut self) -> Result<(), Error> {
+        self.release_held_assets().await?;
+        self.commit(Commit::default()).await
+    }
+
+    /// Replaces the assets that a reindex has held back. The next commit ends the hold.
+    async fn release_held_assets(&mut self) -> Result<(), Error> {
         self.commit(Commit {
             removes_orphans: true,
             ..Commit::default()
@@ -244,12 +251,16 @@ impl Writer {
             self.commit(commit).await?;
         }
         self.reader.cursor.held_until = 0;
-        Ok(Commit::default())
+        Ok(())
     }
 
     /// Adds events from before the cursor that the node had left out. Nothing else is touched.
     pub(crate) async fn insert(&mut self, missing: Amendments) -> Result<(), Error> {
-        self.amend_and_commit(missing).await
+        let mut fold = self.new_fold();
+        // Later events of these assets may be missing too.
+        fold.is_current = false;
+        let commit = self.amend(fold, missing, None).await?;
+        self.commit(commit).await
     }
 
     /// Forgets `block` and all after it, and moves the cursor back to it.
@@ -301,7 +312,8 @@ impl Writer {
 
     /// Erases the plaintexts that were left while the chain's present states were not known yet.
     pub(crate) async fn erase_owed(&mut self) -> Result<(), Error> {
-        if self.owes_erasure && self.new_fold().is_current {
+        let is_repairing = self.reader.cursor.repair_from.is_some();
+        if self.owes_erasure && self.new_fold().is_current && !is_repairing {
             self.reader
                 .store
                 .erase_hidden_plaintexts(&self.reader.cursor)

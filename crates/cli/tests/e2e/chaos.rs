@@ -189,6 +189,12 @@ async fn pester(stack: &Stack) -> Vec<TcpStream> {
     sockets
 }
 
+/// Only a chain that gets as far as an abandoned one is sure to show that it is another.
+async fn outgrow(stack: &Stack, highest: u64) {
+    let head = stack.anvil.head().await;
+    stack.anvil.mine(highest.saturating_sub(head) + 1).await;
+}
+
 fn check_memory(server: &Server) {
     assert!(server.peak_mib() < 256.0, "{}", server.peak_mib());
 }
@@ -207,8 +213,9 @@ async fn play(mut stack: Stack, seed: u64) {
         match if step == 0 { 0 } else { rng.u8(..100) } {
             0..4 => {
                 let flags = if rng.u8(..4) == 0 { "--reindex" } else { "" };
-                // A reindex needs the node at its start.
+                // A reindex needs a node at its start that is not behind.
                 if !flags.is_empty() || step == 0 {
+                    outgrow(&stack, highest).await;
                     proxy.set(|_| Fault::None);
                 }
                 check_memory(&stack.server);
@@ -252,11 +259,7 @@ async fn play(mut stack: Stack, seed: u64) {
         highest = highest.max(stack.anvil.head().await);
         tokio::time::sleep(std::time::Duration::from_millis(rng.u64(..60))).await;
     }
-    // Only a chain that gets as far as the abandoned one is sure to show that it is another.
-    stack
-        .anvil
-        .mine(highest.saturating_sub(stack.anvil.head().await) + 1)
-        .await;
+    outgrow(&stack, highest).await;
 
     let clean = direct
         .with("DDOKIT_DATABASE", "clean.db")

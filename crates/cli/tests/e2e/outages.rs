@@ -234,4 +234,119 @@ async fn another_node_takes_over_from_one_that_is_down_mute_or_on_another_chain(
     second.set(mute);
     stack.update(&did, &draft("Snow"), "").await;
     is_served(&stack.server, &did, "Snow").await;
+    let log = stack.server.log();
+    assert!(
+        log.contains("node 2 serves chain 1") && log.contains("using node 3 of 3"),
+        "{log}"
+    );
+
+    // The database knows the chain, so the first node to answer does not decide it.
+    first.set(|_| Fault::Html);
+    second.set(|_| Fault::None);
+    stack.restart(&format!("--rpc-url {urls} {QUICKLY}")).await;
+    stack.update(&did, &draft("Hail"), "").await;
+    is_served(&stack.server, &did, "Hail").await;
+}
+
+#[tokio::test]
+async fn no_node_of_a_careless_list_gets_the_key_of_the_next() {
+    let seen = std::sync::Arc::new(std::sync::Mutex::new(String::new()));
+    let paths = seen.clone();
+    let record = async move |uri: axum::http::Uri| paths.lock().unwrap().push_str(&uri.to_string());
+    let node = ddokit_testkit::Stub::start(axum::Router::new().fallback(record)).await;
+    let dead = ddokit_testkit::Stub::dead_url()
+        .await
+        .replace("http://", "");
+    for joint in [",wss://", " http://", ";http://", ",", ", "] {
+        let urls = format!("{}/first{joint}{dead}/canary", node.url);
+        let cli = ddokit_testkit::Cli::new(crate::BINARY).with("ETH_RPC_URL", urls);
+        let outcome = cli.run("events").await;
+        assert!(outcome.code != 0 && !outcome.stderr.contains("canary"));
+    }
+    let seen = seen.lock().unwrap();
+    assert!(
+        seen.contains("/first") && !seen.contains("canary"),
+        "{seen}"
+    );
+}
+
+#[tokio::test]
+async fn a_reindex_loses_nothing_to_a_node_that_is_mute_or_behind() {
+    let mut stack = ours().await;
+    let (kept, _) = stack.publish(&draft("Old"), "").await;
+    let old_head = U64::from(stack.anvil.head().await);
+    stack.update(&kept, &draft("Kept"), "").await;
+    let (late, _) = stack.publish(&draft("Late"), "").await;
+    // Beyond the reach of the second look.
+    stack.anvil.mine(1100).await;
+    stack.synced().await;
+    let behind = move |request: &Value| match request["params"][0].as_str() {
+        Some("latest") if request["method"] == "eth_getBlockByNumber" => {
+            Fault::with_params(request, json!([old_head, false]))
+        }
+        _ => Fault::None,
+    };
+    let proxy = Proxy::start(&stack.anvil.url, behind).await;
+    let flags = format!("--rpc-url {} --reindex {QUICKLY}", proxy.url);
+    let rival = stack.cli.as_account(3);
+    rival
+        .run(&format!("serve --listen 127.0.0.1:0 {flags}"))
+        .await
+        .fails(2, "would lose assets");
+
+    proxy.set(mute);
+    stack.restart(&flags).await;
+    let still_serves = async || {
+        for (did, name) in [(&kept, "Kept"), (&late, "Late")] {
+            let asset = stack
+                .server
+                .cache(&format!("assets/ddo/{did}"))
+                .await
+                .json();
+            assert_eq!(asset["metadata"]["name"], name);
+        }
+    };
+    reports(&stack.server, "gives no logs").await;
+    still_serves().await;
+    proxy.set(behind);
+    reports(&stack.server, "behind").await;
+    still_serves().await;
+    proxy.set(|_| Fault::None);
+    eventually("the end of the reindex", async || {
+        still_serves().await;
+        let health = stack.server.health().await;
+        health["chains"]["8996"]
+            .get("reindexing")
+            .is_none()
+            .then_some(())
+    })
+    .await;
+    still_serves().await;
+    assert_eq!(
+        stack.status(&format!("did={kept}")).await["servedVersion"],
+        2
+    );
+}
+
+#[tokio::test]
+async fn a_start_that_fails_leaves_the_first_releases_database_unmigrated() {
+    let cli = ddokit_testkit::Cli::new(crate::BINARY);
+    let released = ddokit_testkit::root().join("tests/released/a2e6add/ddokit.db");
+    std::fs::copy(&released, cli.path("ddokit.db")).unwrap();
+    cli.write("assets.json", &"[]");
+    for flags in [
+        "--purgatory-assets assets.json --purgatory-accounts none.json",
+        "--ipfs-gateway nowhere",
+    ] {
+        cli.run(&format!("serve --listen 127.0.0.1:0 {flags}"))
+            .await
+            .fails(2, "cannot be used");
+        let bytes = std::fs::read(cli.path("ddokit.db")).unwrap();
+        assert!(!bytes.windows(13).any(|name| name == b"asset_changes"));
+        assert!(
+            cli.path("ddokit.db-wal")
+                .metadata()
+                .map_or(true, |log| log.len() == 0)
+        );
+    }
 }

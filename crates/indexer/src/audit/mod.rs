@@ -3,6 +3,7 @@
 //! Whatever shows that logs are missing starts a [repair](repair), which only adds. So the assets
 //! are served meanwhile, and a node that leaves logs out again takes none away.
 
+mod hold;
 mod lost_nfts;
 mod recent;
 mod repair;
@@ -87,9 +88,13 @@ impl Audit {
         let unproven = unless_node_fails(self.reread_unproven(follower, &reader, head).await)?;
         let recent = unless_node_fails(self.recent.reread(follower, &reader, head).await)?;
         let lost = unless_node_fails(self.lost_nfts.look(follower, &reader).await)?;
+        let held = unless_node_fails(hold::try_to_end(follower, writer, &reader, head).await)?;
 
         let mut omission = None;
-        for finding in [requested, unproven, recent, lost].into_iter().flatten() {
+        for finding in [requested, unproven, recent, lost, held]
+            .into_iter()
+            .flatten()
+        {
             match finding {
                 Finding::Complete(_) => {}
                 Finding::Gap(block) => repair::begin(writer, block).await?,

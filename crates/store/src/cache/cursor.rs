@@ -176,8 +176,8 @@ impl Store {
     }
 
     /// Forgets what was read of a chain, and goes on serving its assets until it has been read
-    /// again. If its cursor is damaged, they are forgotten too.
-    pub async fn reindex_chain(&self, chain_id: u64) -> Result<(), Error> {
+    /// again up to the block before `held_until`. If its cursor is damaged, they are forgotten too.
+    pub async fn reindex_chain(&self, chain_id: u64, held_until: u64) -> Result<(), Error> {
         let slot = match self.cursor(chain_id).await {
             Ok(Some(cursor)) => cursor.slot,
             Ok(None) => return Ok(()),
@@ -187,9 +187,10 @@ impl Store {
         };
         let mut statements = vec![sql!(
             "UPDATE cursors SET next_block = start_block, repair_from = -1, revision = revision + 1,
-                 held_until = CASE WHEN held_until > next_block THEN held_until ELSE next_block END
+                 held_until = $2
              WHERE chain_id = $1",
-            chain_id
+            chain_id,
+            held_until
         )];
         statements.extend(forget_events(chain_id, slot));
         statements.extend(Changes::all_of(slot).record(slot));
@@ -197,6 +198,23 @@ impl Store {
             .write(Durability::Relaxed, statements)
             .await
             .map(drop)
+    }
+
+    /// During a reindex, some blocks in which a served asset was created or got its document, though
+    /// the store has no such event now.
+    pub async fn unconfirmed_blocks(&self, cursor: &Cursor) -> Result<Vec<u64>, Error> {
+        let select = "SELECT id, block FROM assets a WHERE id BETWEEN $1 AND $2 AND block < $3
+            AND NOT EXISTS (SELECT 1 FROM events e WHERE e.asset = a.id AND e.block >= a.block)
+            ORDER BY id LIMIT 16";
+        let select = sql!(
+            select,
+            cursor.first_key(),
+            cursor.last_key(),
+            cursor.held_until
+        );
+        let rows = self.db.query("assets", select).await?;
+        let blocks = rows.map(|row| Ok([row.get::<AssetKey>("id")?.block(), row.get("block")?]))?;
+        Ok(blocks.concat())
     }
 
     /// A chain's slot. They are given out from 0 up, so a damaged one is the first that is missing.

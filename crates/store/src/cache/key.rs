@@ -30,6 +30,11 @@ impl AssetKey {
         Self::new(slot, 0, 0)..=Self::new(slot, u64::MAX, u64::MAX)
     }
 
+    /// The block in which its NFT was created.
+    pub(crate) fn block(self) -> u64 {
+        self.0 as u64 >> 20 & ((1 << 36) - 1)
+    }
+
     pub(crate) fn from_number(number: i64) -> Self {
         Self(number)
     }
