@@ -56,37 +56,42 @@ impl Purgatory {
 impl PurgatorySources {
     /// Reads both lists, and tells whether both are fresh. For a list that cannot be read, the
     /// store's last good copy is used. It is an error if there is no such copy.
+    ///
+    /// The store may still have an earlier schema. It is migrated only if both lists can be had.
     #[doc(hidden)]
     pub async fn load(&self, store: &Store) -> Result<(Purgatory, bool), String> {
         let mut purgatory = Purgatory::default();
         let mut fresh = true;
+        let mut copies = Vec::new();
         for (key, source) in [("did", &self.assets), ("address", &self.accounts)] {
             let Some(source) = source else { continue };
             let entries = match read(source)
                 .await
                 .and_then(|bytes| Ok((parse(&bytes, key)?, bytes)))
             {
-                Ok((entries, bytes)) => store
-                    .save_list(key, bytes)
-                    .await
-                    .map(|()| entries)
-                    .map_err(|error| error.to_string())?,
+                Ok((entries, bytes)) => {
+                    copies.push((key, bytes));
+                    entries
+                }
                 Err(reason) => {
                     let problem = format!(
                         "the purgatory list of {} cannot be used: {reason}",
                         if key == "did" { "assets" } else { "accounts" }
                     );
-                    let kept = store
-                        .list(key)
-                        .await
-                        .map_err(|error| error.to_string())?
-                        .ok_or(&problem)?;
+                    let kept = store.list(key).await.ok().flatten().ok_or(&problem)?;
                     tracing::warn!("{problem}; keeping its last good copy");
                     fresh = false;
                     parse(&kept, key)?
                 }
             };
             purgatory.0.extend(entries);
+        }
+        for (key, bytes) in copies {
+            let saving = async {
+                store.migrate().await?;
+                store.save_list(key, bytes).await
+            };
+            saving.await.map_err(|error| error.to_string())?;
         }
         Ok((purgatory, fresh))
     }

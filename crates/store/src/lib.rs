@@ -106,8 +106,21 @@ impl Store {
     /// Opens a `postgres://` URL, or else a SQLite file, which is created if need be, and brings
     /// its schema up to date.
     pub async fn open(location: &str) -> Result<Self, Error> {
+        let store = Self::connect(location).await?;
+        store.migrate().await?;
+        Ok(store)
+    }
+
+    /// Brings the schema up to date.
+    #[doc(hidden)]
+    pub async fn migrate(&self) -> Result<(), Error> {
+        migrate::run(&self.db).await
+    }
+
+    /// As [`open`](Self::open), but leaves the schema as it is.
+    #[doc(hidden)]
+    pub async fn connect(location: &str) -> Result<Self, Error> {
         let db = db::Db::open(location.trim()).await?;
-        migrate::run(&db).await?;
         let search = Arc::new(search::SearchIndex::new(db.folder_for_index()));
         Ok(Self { db, search })
     }

@@ -95,7 +95,8 @@ commands! {
     Oyd(oyd::Oyd) "oyd create payload.json",
     /// Create, read and change did:ockam DIDs
     Ockam(ockam::Ockam) "ockam create",
-    /// Write a store's did:oyd logs, did:ockam claims, OEP-7 documents and nonces to a file
+    /// Write a store's did:oyd logs, did:ockam claims, OEP-7 documents, nonces and decrypted
+    /// documents to a file
     Export(backup::Export) "export backup.jsonl",
     /// Verify an export and add it to a store
     Import(backup::Import) "import backup.jsonl --database postgres://localhost/ddokit",

@@ -141,16 +141,18 @@ impl Listen {
 impl Serve {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         raise_open_file_limit();
+        let stored = stored_chains(context.database()).await;
+        context.stored_chains.get_or_init(|| stored);
         let mut chains = Chains::connect(context).await?;
         if let Some(reason) = chains.reasons().first().filter(|_| self.reindex) {
             eyre::bail!("--reindex needs the chain's node, so nothing was changed: {reason}");
         }
         let wallets = self.wallets(context, &chains).await?;
         let address = (!chains.is_empty()).then(|| wallets[0].address().to_string());
-        // Before the database is opened, so that a start that fails changes nothing in it.
+        // The database is migrated only once nothing else can fail.
         let (listener, url) = self.listen.bind().await?;
         let listener = listener.into_std()?;
-        let store = Store::open(context.database()).await?;
+        let store = Store::connect(context.database()).await?;
 
         let mut config = self.config(&store, &wallets, &chains);
         if self.ipfs_gateway.is_empty() && !chains.is_empty() {
@@ -263,6 +265,15 @@ impl Serve {
         config.logs_requests = self.log_requests;
         config
     }
+}
+
+/// None if the database is new or fails. Opening it for good then says why.
+async fn stored_chains(database: &str) -> Vec<u64> {
+    if !crate::local::exists(database) {
+        return Vec::new();
+    }
+    let asking = async { Store::connect(database).await?.chain_ids().await };
+    asking.await.unwrap_or_default()
 }
 
 /// The usual soft limit of 1,024 is far below the hard one, and too low for a server.
