@@ -23,6 +23,7 @@ mod explorer;
 mod guard;
 mod hosting;
 mod identifiers;
+mod log_budget;
 mod monitor;
 mod ockam;
 mod openapi;
@@ -39,7 +40,7 @@ use axum::{
     Router,
     extract::DefaultBodyLimit,
     http::{StatusCode, Uri},
-    middleware::from_fn_with_state,
+    middleware::{from_fn, from_fn_with_state},
 };
 use ddokit_client::{
     Did, Opener, Resolver,
@@ -153,6 +154,7 @@ impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
         config.store.check_encoding().await?;
+        let upstream = provider::Upstream::new(&config).map_err(StartError)?;
         let (purgatory, purgatory_is_fresh) = config
             .purgatory
             .load(&config.store)
@@ -161,7 +163,7 @@ impl Server {
         let opener = Opener::new(config.hosts)
             .provider(config.wallet.clone())
             .former_keys(&config.former_wallets);
-        let logs = Arc::new(config.store.clone());
+        let logs = Arc::new(log_budget::Budgeted::new(config.store.clone()));
         let oyd = Oyd::new()
             .store(logs.clone())
             .hosts(config.hosts)
@@ -187,7 +189,7 @@ impl Server {
             repository: Repository::new(logs.clone()),
             registry: Registry::new(logs),
             about: provider::about(&config),
-            upstream: provider::Upstream::new(&config).map_err(StartError)?,
+            upstream,
             probes: provider::Probes::default(),
             failures: provider::Failures::default(),
             quota: quota::Quota::new(config.write_quota),
@@ -197,11 +199,12 @@ impl Server {
             config,
         };
         // Last, so that a start that fails has changed nothing.
-        if shared.refold {
-            shared.store.request_refold().await?;
-        }
+        shared.store.migrate().await?;
         if shared.reindex {
             reindex(&shared).await?;
+        }
+        if shared.refold {
+            shared.store.request_refold().await?;
         }
         Ok(Self {
             app: Arc::new(shared),
@@ -266,15 +269,17 @@ impl Server {
 }
 
 /// Has the chains that this server indexes read anew, and any whose cursor is damaged.
-async fn reindex(config: &Config) -> Result<(), ddokit_store::Error> {
-    let mut chain_ids = config.indexed_chains();
-    for chain_id in config.store.chain_ids().await? {
-        if let Err(ddokit_store::Error::Damaged { .. }) = config.store.cursor(chain_id).await {
-            chain_ids.push(chain_id);
-        }
+async fn reindex(config: &Config) -> Result<(), StartError> {
+    let store = &config.store;
+    for chain in config.asset_chains() {
+        ddokit_indexer::reindex(store, chain)
+            .await
+            .map_err(StartError)?;
     }
-    for chain_id in chain_ids {
-        config.store.reindex_chain(chain_id).await?;
+    for chain_id in store.chain_ids().await? {
+        if let Err(ddokit_store::Error::Damaged { .. }) = store.cursor(chain_id).await {
+            store.reindex_chain(chain_id, 0).await?;
+        }
     }
     Ok(())
 }
@@ -284,10 +289,22 @@ fn routes() -> Routes {
         .merge(tagged("provider", provider::routes()))
         .merge(tagged("cache", cache::routes()))
         .merge(tagged("hosting", hosting::routes()))
-        .merge(tagged("resolution", identifiers::routes()))
-        .merge(tagged("did:oyd", oyd::routes()))
-        .merge(tagged("did:ockam", ockam::routes()))
-        .merge(tagged("explorer", explorer::routes()))
+        .merge(tagged(
+            "resolution",
+            identifiers::routes().layer(from_fn(log_budget::around)),
+        ))
+        .merge(tagged(
+            "did:oyd",
+            oyd::routes().layer(from_fn(log_budget::around)),
+        ))
+        .merge(tagged(
+            "did:ockam",
+            ockam::routes().layer(from_fn(log_budget::around)),
+        ))
+        .merge(tagged(
+            "explorer",
+            explorer::routes().layer(from_fn(log_budget::around)),
+        ))
         .merge(tagged(
             "operation",
             monitor::routes().merge(openapi::routes()),

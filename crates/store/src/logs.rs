@@ -118,6 +118,17 @@ impl Store {
         Ok(key.unwrap_or_else(|| name.to_owned()))
     }
 
+    /// The size of all the records of the log with this key or name.
+    pub async fn log_bytes(&self, name: &str) -> Result<u64, Error> {
+        let key = self.log_key(name).await?;
+        let select = "SELECT CAST(COALESCE(SUM(octet_length(record)), 0) AS BIGINT) AS bytes
+            FROM log_records WHERE log = $1";
+        self.db
+            .query("log_records", sql!(select, &*key))
+            .await?
+            .single("bytes")
+    }
+
     /// The next page of the logs' keys after `after`. An empty page is the end.
     pub async fn log_keys(&self, after: &str) -> Result<Vec<String>, Error> {
         let select = sql!(

@@ -182,3 +182,35 @@ async fn anonymous_writes_end_at_the_quota_but_revocations_and_buyers_go_on() {
         .await;
     assert_ne!(nonce(STRANGER).await, 0);
 }
+
+#[tokio::test]
+async fn readers_of_a_large_log_and_unfinished_headers_keep_little() {
+    // As in the systemd unit. Otherwise each thread that has read the log keeps what it freed.
+    let cli = Cli::new(BINARY).with("MALLOC_ARENA_MAX", 2);
+    let server = cli.serve("serve --database server.db").await;
+    cli.write("payload.json", &json!("x".repeat(1_000_000)));
+    let location = format!("--location {}", server.url);
+    let mut did = cli
+        .json(&format!("oyd create payload.json {location}"))
+        .await["did"]
+        .take();
+    for _ in 0..3 {
+        let update = format!(
+            "oyd update {} payload.json {location}",
+            did.as_str().unwrap()
+        );
+        did = cli.json(&update).await["did"].take();
+    }
+    let id: ddokit_client::oyd::Id = did.as_str().unwrap().parse().unwrap();
+    let url = format!("{}/log/{}", server.url, id.identifier());
+    for answer in futures_util::future::join_all((0..60).map(|_| get(&url))).await {
+        assert_eq!(answer.json().as_array().unwrap().len(), 11);
+    }
+    let unfinished = format!("GET / HTTP/1.1\r\nx: {}", "x".repeat(120_000));
+    let mut sockets = Vec::new();
+    for _ in 0..900 {
+        sockets.push(connect(&server, &unfinished).await);
+    }
+    assert_eq!(server.health().await["status"], "ok");
+    assert!(server.peak_mib() < 200.0, "{}", server.peak_mib());
+}
