@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::{B256, U64};
+use alloy_primitives::{B256, Bloom, U64};
 use serde::de::IgnoredAny;
 use serde_json::json;
 
@@ -106,7 +106,9 @@ impl Chain {
     /// Whether the node gives no log at all for a block whose header shows that it has some. That
     /// proves that it leaves logs out. `topics` are asked for first, which is usually enough.
     pub(crate) async fn omits_logs(&self, block: &Block, topics: &[B256]) -> bool {
-        if block.logs_bloom.is_none_or(|bloom| bloom.is_zero()) {
+        // Some nodes, such as Filecoin's, set every bit whatever the block has.
+        let says_nothing = |bloom: Bloom| bloom.is_zero() || bloom == Bloom::repeat_byte(0xff);
+        if block.logs_bloom.is_none_or(says_nothing) {
             return false;
         }
         for topics in [vec![topics.to_vec()], Vec::new()] {

@@ -350,3 +350,30 @@ async fn a_start_that_fails_leaves_the_first_releases_database_unmigrated() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_bloom_with_every_bit_set_proves_no_missing_log() {
+    let mut stack = ours().await;
+    let fill = |block: &mut Value| {
+        if block.get("logsBloom").is_some() {
+            block["logsBloom"] = json!(alloy_primitives::Bloom::repeat_byte(0xff));
+        }
+    };
+    let proxy = Proxy::start(&stack.anvil.url, move |_| {
+        Fault::Edit(std::sync::Arc::new(fill))
+    })
+    .await;
+    stack
+        .restart(&format!("--rpc-url {} --poll-interval 0.01", proxy.url))
+        .await;
+    // Enough polls for several second looks.
+    for _ in 0..60 {
+        stack.anvil.mine(1).await;
+        stack.synced().await;
+    }
+    assert!(
+        !stack.server.log().contains("logs"),
+        "{}",
+        stack.server.log()
+    );
+}
