@@ -57,10 +57,16 @@ impl Store {
         let sizes: BTreeMap<_, _> = sizes.iter().copied().collect();
         let keys: Vec<_> = sizes.keys().copied().collect();
         let select = async |table: &'static str, columns: &str| {
-            let select = format!("SELECT id, {columns} FROM {table} WHERE id IN ({{}})");
-            self.db
-                .query_all(table, Sql::in_lists(&select, &[], &keys))
-                .await
+            // Without the bounds, PostgreSQL scans a table that it has not analysed yet.
+            let select = format!(
+                "SELECT id, {columns} FROM {table} WHERE id BETWEEN $1 AND $2 AND id IN ({{}})"
+            );
+            let bounded = |keys: &[AssetKey]| {
+                let bounds = [keys[0], keys[keys.len() - 1]].map(Cell::from);
+                Sql::in_lists(&select, &bounds, keys)
+            };
+            let selects = keys.chunks(Sql::VALUES_PER_LIST).flat_map(bounded);
+            self.db.query_all(table, selects.collect()).await
         };
         let mut assets = BTreeMap::new();
         select("assets", &COLUMNS.map(|(_, name)| name).join(", "))

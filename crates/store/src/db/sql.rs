@@ -5,8 +5,7 @@ use std::borrow::Cow;
 
 use super::Cell;
 
-// Few round trips, and far below either database's limit on parameters.
-const VALUES_PER_LIST: usize = 128;
+// Far below either database's limit on parameters.
 const VALUES_PER_INSERT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +29,9 @@ macro_rules! sql {
 pub(crate) use sql;
 
 impl Sql {
+    // Few round trips, and far below either database's limit on parameters.
+    pub(crate) const VALUES_PER_LIST: usize = 128;
+
     pub(crate) fn new(text: impl Into<Cow<'static, str>>, params: Vec<Cell>) -> Self {
         Self {
             text: text.into(),
@@ -53,7 +55,10 @@ impl Sql {
                 params,
             )
         };
-        values.chunks(VALUES_PER_LIST).map(statement).collect()
+        values
+            .chunks(Self::VALUES_PER_LIST)
+            .map(statement)
+            .collect()
     }
 
     /// As many statements as it takes to insert all the rows. Each cell comes with its column's
