@@ -35,15 +35,15 @@ pub(crate) fn oyd_log(versions: u64) -> (oyd::Id, oyd::Log) {
         // verified each time.
         let alone = last.create().unwrap();
         let next = draft(n);
-        log.extend(
-            next.update(
-                &alone.change.verify().unwrap(),
-                &last.document_key,
-                &alone.revocation,
-            )
-            .unwrap()
-            .change,
-        );
+        let chain = alone.change.verify().unwrap();
+        let written = next.update(&chain, &last.document_key, &alone.revocation);
+        // Only these two unsigned links differ.
+        let mut change = written.unwrap().change.to_json();
+        let hash = |entry: &oyd::Entry| entry.hash(oyd::Generation::Current).into();
+        change["log"][0]["previous"][0] = hash(&log.entries()[log.entries().len() - 2]);
+        change["log"][1]["previous"][0] =
+            hash(&oyd::Entry::from_json(change["log"][0].clone()).unwrap());
+        log.extend(oyd::Log::from_json(change).unwrap());
         last = next;
     }
     (first.id, log)
