@@ -86,3 +86,35 @@ impl Logs for Budgeted {
         self.store.tip(name)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use ddokit_testkit::{Database, Engine};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn logs_of_8_mib_in_all_are_read_at_once_and_a_small_one_never_waits() {
+        let database = Database::new(Engine::Sqlite);
+        let logs = Budgeted::new(Store::open(&database.location).await.unwrap());
+        let sizes = [4 << 20, (4 << 20) + 1, 64 << 10, (64 << 10) + 1];
+        for bytes in sizes {
+            let append = Append::new(bytes.to_string(), 0, vec![vec![0; bytes]]);
+            assert!(logs.append(append).await.unwrap());
+        }
+        let mut shares = Vec::new();
+        for (index, waits) in [(0, false), (1, true), (0, false), (2, false), (3, true)] {
+            let share = Arc::new(OnceLock::new());
+            let name = sizes[index].to_string();
+            let reading = SHARE.scope(share.clone(), logs.read(&name));
+            let patience = Duration::from_millis(if waits { 200 } else { 20_000 });
+            assert_eq!(
+                tokio::time::timeout(patience, reading).await.is_err(),
+                waits
+            );
+            shares.push(share);
+        }
+    }
+}

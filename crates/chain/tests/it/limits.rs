@@ -1,6 +1,8 @@
-use ddokit_chain::{Chain, Error};
-use ddokit_testkit::{Fault, Proxy, ends_after};
+use ddokit_chain::{Chain, Error, Filter, Order};
+use ddokit_testkit::{ACCOUNTS, Fault, Proxy, ends_after};
 use serde_json::json;
+
+use crate::{LOGGER, chain_with_logger};
 
 /// A node that tells its chain, and answers all else with this fault.
 async fn node(fault: Fault) -> (Proxy, Chain) {
@@ -35,5 +37,27 @@ async fn a_reply_has_32_mib() {
         let too_large = Error::Transport(ddokit_fetch::Error::TooLarge(32 << 20));
         let outcome = chain.receipt(Default::default()).await;
         assert_eq!(outcome.err(), (extra == 1).then_some(too_large));
+    }
+}
+
+#[tokio::test]
+async fn a_crowded_blocks_logs_come_from_its_receipts_of_up_to_32_mib() {
+    let anvil = chain_with_logger(&[]).await;
+    let receipt = anvil.send(ACCOUNTS[0].0, Some(LOGGER), [1; 32]).await;
+    let start = json!({"jsonrpc": "2.0", "id": 1, "result": receipt}).to_string();
+    for extra in [0, 1] {
+        let reply = start.clone() + &" ".repeat((32 << 20) - start.len() + extra);
+        let rule = move |request: &serde_json::Value| match request["method"].as_str() {
+            Some("eth_getTransactionReceipt") => Fault::Text(200, reply.clone()),
+            _ => Fault::MaxLogs(0).on_logs(request),
+        };
+        let proxy = Proxy::start(&anvil.url, rule).await;
+        let chain = Chain::connect(&proxy.url).await.unwrap();
+        let filter = Filter {
+            addresses: vec![LOGGER],
+            topics: Vec::new(),
+        };
+        let batch = chain.scan(filter, 1..=1, Order::OldestFirst).next().await;
+        assert_eq!(batch.unwrap().unwrap().logs.len(), 1 - extra);
     }
 }

@@ -218,3 +218,29 @@ async fn the_33rd_provider_is_asked_only_in_the_place_of_another() {
         "{queue}"
     );
 }
+
+#[tokio::test]
+async fn the_names_in_one_reply_have_4_mib() {
+    let stack = ours().await;
+    let (nft, token) = stack.create_nft(PUBLISHER).await;
+    let mut json = document(nft, token, &"x".repeat(8192));
+    // This version has no limit on a name.
+    json["version"] = "4.1.0".into();
+    crate::write_plain(&stack, nft, json.to_string().as_bytes()).await;
+    stack.synced().await;
+    let url = format!("{}/api/aquarius/assets/names", stack.server.url);
+    let names = async |count| post(&url, &json!({"didList": vec![did_of(nft); count]})).await;
+    assert_eq!(names(512).await.status(), 200);
+    names(513).await.refused(400, "4 MiB");
+}
+
+#[tokio::test]
+async fn a_server_waits_3_seconds_for_a_node_that_is_down() {
+    let mut stack = ours().await;
+    let proxy = crate::proxied(&mut stack, "").await;
+    stack.synced().await;
+    proxy.set(|_| ddokit_testkit::Fault::Html);
+    let gives_up = async || (stack.server.health().await["status"] == "degraded").then_some(());
+    eventually("the report", gives_up).await;
+    assert!(stack.server.log().contains("for up to 3 s"));
+}

@@ -116,3 +116,14 @@ fn open_file_limit() -> Option<u64> {
     #[cfg(not(unix))]
     None
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn all_2048_connections_take_4352_files() {
+        assert_eq!(
+            [4351, 4352, 9999].map(Some).map(super::max_connections),
+            [2047, 2048, 2048]
+        );
+    }
+}
