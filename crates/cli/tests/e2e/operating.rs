@@ -34,14 +34,13 @@ async fn health_readiness_and_metrics_show_a_full_disk_and_its_end() {
     };
 
     limit_files("1");
-    let is_degraded = async || (stack.server.health().await["status"] == "degraded").then_some(());
-    eventually("the failure", is_degraded).await;
-    assert!(
-        stack.server.health().await["errors"][0]
-            .as_str()
-            .unwrap()
-            .contains("takes no writes")
-    );
+    // The search index may be the first to fail.
+    let health = eventually("the failure", async || {
+        let health = stack.server.health().await;
+        let errors = health["errors"].to_string();
+        errors.contains("takes no writes").then_some(health)
+    });
+    assert_eq!(health.await["status"], "degraded");
     get(&format!("{}/ready", stack.server.url))
         .await
         .refused(503, "takes no writes");
