@@ -18,7 +18,8 @@ use crate::{Shared, caller::Caller, refusal::Refusal, request::Fields};
 
 // Large enough for the signature of a wallet with many owners.
 const MAX_SIGNATURE_BYTES: usize = 8 << 10;
-/// After this many bad signatures for one account, a caller's next ones are not shown to the node.
+/// After this many bad signatures in a row for one account, a caller's next ones are not shown to
+/// the node.
 const MAX_FAILURES: u32 = 3;
 const FAILURES_COUNT_FOR: Duration = Duration::from_secs(10);
 const MAX_REMEMBERED_FAILURES: usize = 10_000;
@@ -162,6 +163,7 @@ impl Claim<'_> {
             }
         }
         if !accepting.is_empty() {
+            failures.table().remove(&key);
             return Ok(accepting);
         }
         if node_error.is_none() {
