@@ -44,6 +44,8 @@ pub struct Server {
     /// Its process.
     pub process: Child,
     log: NamedTempFile,
+    /// It works there, even once its [`Cli`] is gone.
+    _directory: Arc<TempDir>,
 }
 
 impl Cli {
@@ -157,6 +159,7 @@ impl Cli {
                 .to_owned(),
             process,
             log,
+            _directory: self.directory.clone(),
         }
     }
 }
@@ -249,6 +252,17 @@ impl Server {
             .unwrap();
         let kib: f64 = peak.trim_end_matches("kB").trim().parse().unwrap();
         kib / 1024.0
+    }
+
+    /// Makes every write to a file fail, as on a full disk, or work again. The server must have been
+    /// started [`after`](Cli::after) `trap '' XFSZ`.
+    pub fn set_disk_full(&self, is_full: bool) {
+        let pid = format!("--pid={}", self.process.id().unwrap());
+        let limit = if is_full { "1" } else { "unlimited" };
+        let status = std::process::Command::new("prlimit")
+            .args([&pid, &format!("--fsize={limit}:")])
+            .status();
+        assert!(status.unwrap().success());
     }
 
     /// `kill -9`, unless it has ended.
