@@ -61,6 +61,12 @@ impl Ddo {
         self.0.exact()
     }
 
+    /// About how much memory it takes.
+    #[doc(hidden)]
+    pub fn parsed_size(&self) -> usize {
+        ddokit_did::json::memory_size(self.exact())
+    }
+
     pub(crate) fn into_exact(self) -> Value {
         self.0.into_exact()
     }

@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 
-use crate::{Did, Failure, HistoryEntry, Resolution, Version};
+use crate::{Did, Failure, HistoryEntry, Resolution, Version, json};
 
 /// A boxed future that gives a `T` or a [`Failure`].
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Failure>> + Send + 'a>>;
@@ -88,5 +88,12 @@ impl Append {
             records,
             ..Self::default()
         }
+    }
+
+    /// About how much memory its records take once they are parsed as JSON.
+    #[doc(hidden)]
+    pub fn parsed_size(&self) -> u64 {
+        let sizes = self.records.iter().map(|record| json::parsed_size(record));
+        sizes.sum::<usize>() as u64
     }
 }

@@ -33,6 +33,7 @@ mod quota;
 mod refusal;
 mod reply;
 mod request;
+mod turns;
 
 use std::{borrow::Cow, ops::Deref, sync::Arc};
 
@@ -105,6 +106,9 @@ struct Shared {
     quota: quota::Quota,
     /// For the pages that are read whole.
     large_pages: Semaphore,
+    /// For the requests that keep an asset while they wait for something else.
+    large_assets: turns::Turns,
+    comparisons: turns::Turns,
     limiter: guard::Limiter,
     metrics: monitor::Metrics,
 }
@@ -128,6 +132,23 @@ impl Shared {
         self.quota.admit(&self.store, caller, bytes).await
     }
 
+    /// The cache's copy of an asset, for a request that keeps it while it waits for something else.
+    async fn cached_asset(&self, id: AssetId) -> Result<Option<CachedAsset>, ddokit_store::Error> {
+        let size = |reply: &Option<String>| {
+            let reply = reply.as_deref().unwrap_or_default();
+            ddokit_did::json::parsed_size(reply.as_bytes())
+        };
+        let reply = self.large_assets.read(|| self.store.reply(id.0), size);
+        reply.await?.as_deref().map(report::parse_reply).transpose()
+    }
+
+    /// One page compares versions at a time, since an old one may be of any size.
+    async fn wait_to_compare(&self, versions: usize) {
+        if versions > 1 {
+            self.comparisons.wait(turns::MAX_BYTES).await;
+        }
+    }
+
     /// The resolver for a route that anyone may call. Of the encrypted versions of `did`, it opens
     /// only those that `decrypt` would open for anyone, and the one that the cache serves.
     async fn public_resolver(&self, did: Option<&Did>) -> Cow<'_, Resolver> {
@@ -135,7 +156,7 @@ impl Shared {
             return Cow::Borrowed(&self.resolver);
         }
         let cached = match did.and_then(|did| AssetId::try_from(did).ok()) {
-            Some(id) => report::asset(&self.store, id).await.ok().flatten(),
+            Some(id) => self.cached_asset(id).await.ok().flatten(),
             None => None,
         };
         let served = cached
@@ -167,7 +188,8 @@ impl Server {
         let oyd = Oyd::new()
             .store(logs.clone())
             .hosts(config.hosts)
-            .only(&config.locations);
+            .only(&config.locations)
+            .within_memory(log_budget::MAX_REMOTE_BYTES);
         let resolver = Resolver::new()
             .opener(opener.clone())
             .store(logs.clone())
@@ -194,6 +216,8 @@ impl Server {
             failures: provider::Failures::default(),
             quota: quota::Quota::new(config.write_quota),
             large_pages: Semaphore::new(LARGE_PAGES_AT_ONCE),
+            large_assets: turns::Turns::default(),
+            comparisons: turns::Turns::default(),
             limiter: guard::Limiter::new(config.rate_limit),
             metrics: monitor::Metrics::default(),
             config,
@@ -286,24 +310,27 @@ async fn reindex(config: &Config) -> Result<(), StartError> {
 
 fn routes() -> Routes {
     Routes::new()
-        .merge(tagged("provider", provider::routes()))
+        .merge(tagged(
+            "provider",
+            provider::routes().layer(from_fn(turns::around)),
+        ))
         .merge(tagged("cache", cache::routes()))
         .merge(tagged("hosting", hosting::routes()))
         .merge(tagged(
             "resolution",
-            identifiers::routes().layer(from_fn(log_budget::around)),
+            identifiers::routes().layer(from_fn(turns::around)),
         ))
         .merge(tagged(
             "did:oyd",
-            oyd::routes().layer(from_fn(log_budget::around)),
+            oyd::routes().layer(from_fn(turns::around)),
         ))
         .merge(tagged(
             "did:ockam",
-            ockam::routes().layer(from_fn(log_budget::around)),
+            ockam::routes().layer(from_fn(turns::around)),
         ))
         .merge(tagged(
             "explorer",
-            explorer::routes().layer(from_fn(log_budget::around)),
+            explorer::routes().layer(from_fn(turns::around)),
         ))
         .merge(tagged(
             "operation",

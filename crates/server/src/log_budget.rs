@@ -1,60 +1,29 @@
-//! How many large `did:oyd` and `did:ockam` logs may be in memory at once. Anyone can store one, and
-//! then ask for it many times.
+//! How much memory `did:oyd` and `did:ockam` logs may take. Sizes here are those of a log once it is
+//! parsed.
 
-use std::sync::{Arc, OnceLock};
-
-use axum::{
-    extract::Request,
-    http::StatusCode,
-    middleware::Next,
-    response::{IntoResponse, Response},
-};
-use ddokit_did::{Append, Logs, Pending, Tip};
+use ddokit_did::{Append, ErrorKind, Failure, Logs, Pending, Tip};
 use ddokit_store::Store;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-/// As they are stored. A larger log is read alone.
-const MAX_BYTES: u64 = 8 << 20;
-/// A log of up to this size waits for no other.
-const FREE_BYTES: u64 = 64 << 10;
+use crate::turns::Turns;
 
-tokio::task_local! {
-    /// A request's share. It takes only one, so that no two requests wait for each other.
-    static SHARE: Arc<OnceLock<OwnedSemaphorePermit>>;
-}
+/// For all the logs that are read from other repositories at once.
+pub(crate) const MAX_REMOTE_BYTES: usize = 32 << 20;
+/// For one stored log.
+const MAX_LOG_BYTES: u64 = 96 << 20;
+/// A record of up to this size is taken past that limit, so that any DID can be revoked.
+const SMALL_RECORD_BYTES: u64 = 6 << 10;
 
-/// The store's logs. Within [`around`], reading a large one waits for its turn.
+/// The store's logs. Reading a large one waits for its turn.
 pub(crate) struct Budgeted {
     store: Store,
-    bytes: Arc<Semaphore>,
-}
-
-/// Keeps the request's share until its reply is built.
-pub(crate) async fn around(request: Request, next: Next) -> Response {
-    let share = Arc::new(OnceLock::new());
-    let answering = SHARE.scope(share.clone(), next.run(request));
-    let (mut reply, response) = oneshot::channel();
-    // A log is verified on a thread that goes on when the client hangs up. So then must the share.
-    tokio::spawn(async move {
-        let mut answering = std::pin::pin!(answering);
-        tokio::select! {
-            response = &mut answering => drop(reply.send(response)),
-            () = reply.closed() => {
-                if share.get().is_some() {
-                    answering.await;
-                }
-            }
-        }
-    });
-    let failed = |_| StatusCode::INTERNAL_SERVER_ERROR.into_response();
-    response.await.unwrap_or_else(failed)
+    turns: Turns,
 }
 
 impl Budgeted {
     pub(crate) fn new(store: Store) -> Self {
         Self {
             store,
-            bytes: Arc::new(Semaphore::new(MAX_BYTES as usize)),
+            turns: Turns::default(),
         }
     }
 }
@@ -62,20 +31,23 @@ impl Budgeted {
 impl Logs for Budgeted {
     fn read<'a>(&'a self, name: &'a str) -> Pending<'a, Option<(String, Vec<Vec<u8>>)>> {
         Box::pin(async move {
-            let share = SHARE.try_with(Arc::clone).ok();
-            if let Some(share) = share.filter(|share| share.get().is_none())
-                && let bytes = self.store.log_bytes(name).await?.min(MAX_BYTES)
-                && bytes > FREE_BYTES
-                && let Ok(permit) = self.bytes.clone().acquire_many_owned(bytes as u32).await
-            {
-                drop(share.set(permit));
-            }
+            self.turns.wait(self.store.log_size(name).await?).await;
             self.store.read(name).await
         })
     }
 
     fn append(&self, append: Append) -> Pending<'_, bool> {
-        self.store.append(append)
+        Box::pin(async move {
+            let added = append.parsed_size();
+            if added > SMALL_RECORD_BYTES
+                && self.store.log_size(&append.key).await? + added > MAX_LOG_BYTES
+            {
+                let message = "this DID's log would take more than 96 MiB of the server's memory; \
+                               write a smaller document, or one with fewer values";
+                return Err(Failure::new(ErrorKind::BadInput, message));
+            }
+            self.store.append(append).await
+        })
     }
 
     fn has<'a>(&'a self, name: &'a str) -> Pending<'a, bool> {
@@ -89,17 +61,21 @@ impl Logs for Budgeted {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
+    use std::{
+        sync::{Arc, OnceLock},
+        time::Duration,
+    };
 
     use ddokit_testkit::{Database, Engine};
 
     use super::*;
+    use crate::turns::SHARE;
 
     #[tokio::test]
     async fn logs_of_8_mib_in_all_are_read_at_once_and_a_small_one_never_waits() {
         let database = Database::new(Engine::Sqlite);
         let logs = Budgeted::new(Store::open(&database.location).await.unwrap());
-        let sizes = [4 << 20, (4 << 20) + 1, 64 << 10, (64 << 10) + 1];
+        let sizes = [4 << 20, (4 << 20) + 1, 128 << 10, (128 << 10) + 1];
         for bytes in sizes {
             let append = Append::new(bytes.to_string(), 0, vec![vec![0; bytes]]);
             assert!(logs.append(append).await.unwrap());
@@ -116,5 +92,22 @@ mod tests {
             );
             shares.push(share);
         }
+    }
+
+    #[tokio::test]
+    async fn a_log_grows_to_96_mib_parsed_and_then_only_by_small_records() {
+        let database = Database::new(Engine::Sqlite);
+        let logs = Budgeted::new(Store::open(&database.location).await.unwrap());
+        let append = async |after, record: Vec<u8>| {
+            let append = Append::new("log".to_owned(), after, vec![record]);
+            logs.append(append).await.is_ok()
+        };
+        // Each comma counts for its own byte and 100 more.
+        assert!(append(0, vec![b','; 990_000]).await);
+        let room = (96 << 20) - 990_000 * 101;
+        assert!(!append(1, vec![b' '; room + 1]).await);
+        assert!(append(1, vec![b' '; room]).await);
+        assert!(!append(2, vec![b' '; (6 << 10) + 1]).await);
+        assert!(append(2, vec![b' '; 6 << 10]).await);
     }
 }

@@ -15,6 +15,9 @@ use serde_json::Value;
 
 use crate::{connections::Client, refusal::Refusal};
 
+/// Parsed, this many take about half of the memory that all requests share.
+const MAX_BODY_VALUES: usize = 250_000;
+
 /// A request's body, whatever its content type.
 pub(crate) struct Body(pub(crate) Bytes);
 
@@ -34,22 +37,24 @@ impl<S: Send + Sync> FromRequest<S> for Body {
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
         let client = request.extensions().get::<Arc<Client>>().cloned();
-        Bytes::from_request(request, state)
-            .await
-            .map(|bytes| {
-                Self(
-                    client
-                        .iter()
-                        .fold(bytes, |bytes, client| client.hold(bytes)),
-                )
-            })
-            .map_err(|rejection| match rejection.status() {
-                StatusCode::PAYLOAD_TOO_LARGE => Refusal::new(
-                    rejection.status(),
-                    format!("the body is larger than {} bytes", crate::MAX_BODY_BYTES),
-                ),
-                status => Refusal::new(status, "the body cannot be read"),
-            })
+        let too_large = |message| Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message);
+        let bytes = Bytes::from_request(request, state).await;
+        let bytes = bytes.map_err(|rejection| match rejection.status() {
+            StatusCode::PAYLOAD_TOO_LARGE => too_large(format!(
+                "the body is larger than {} bytes",
+                crate::MAX_BODY_BYTES
+            )),
+            status => Refusal::new(status, "the body cannot be read"),
+        })?;
+        if json::count_values(&bytes) > MAX_BODY_VALUES {
+            return Err(too_large(format!(
+                "the body has more than {MAX_BODY_VALUES} JSON values"
+            )));
+        }
+        Ok(Self(match client {
+            Some(client) => client.hold_as(json::parsed_size(&bytes), bytes),
+            None => bytes,
+        }))
     }
 }
 

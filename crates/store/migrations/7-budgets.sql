@@ -45,6 +45,13 @@ CREATE TABLE log_tips (
     tip BYTEA NOT NULL
 );
 
+-- About how much memory each log takes once it is parsed. Older records count by their length.
+CREATE TABLE log_sizes (
+    log {text} PRIMARY KEY,
+    bytes BIGINT NOT NULL
+);
+INSERT INTO log_sizes SELECT log, SUM(length(record)) FROM log_records GROUP BY log;
+
 -- One row: about how much room the logs and nonces take, which anyone may write.
 CREATE TABLE anonymous_usage (bytes BIGINT NOT NULL);
 INSERT INTO anonymous_usage SELECT

@@ -76,7 +76,12 @@ impl Logs for Store {
                 .records
                 .iter()
                 .map(|record| record.len() as u64 + RECORD_OVERHEAD_BYTES);
-            let mut others = vec![usage::add(bytes.sum())];
+            let add_size = "INSERT INTO log_sizes (log, bytes) VALUES ($1, $2)
+                ON CONFLICT (log) DO UPDATE SET bytes = log_sizes.bytes + excluded.bytes";
+            let mut others = vec![
+                usage::add(bytes.sum()),
+                sql!(add_size, key, append.parsed_size()),
+            ];
             let count = (append.after + append.records.len()) as u64;
             let upsert_tip = "INSERT INTO log_tips (log, records, tip) VALUES ($1, $2, $3)
                 ON CONFLICT (log) DO UPDATE SET records = excluded.records, tip = excluded.tip";
@@ -118,15 +123,12 @@ impl Store {
         Ok(key.unwrap_or_else(|| name.to_owned()))
     }
 
-    /// The size of all the records of the log with this key or name.
-    pub async fn log_bytes(&self, name: &str) -> Result<u64, Error> {
+    /// About how much memory the log with this key or name takes once it is parsed.
+    pub async fn log_size(&self, name: &str) -> Result<u64, Error> {
         let key = self.log_key(name).await?;
-        let select = "SELECT CAST(COALESCE(SUM(octet_length(record)), 0) AS BIGINT) AS bytes
-            FROM log_records WHERE log = $1";
-        self.db
-            .query("log_records", sql!(select, &*key))
-            .await?
-            .single("bytes")
+        let select = sql!("SELECT bytes FROM log_sizes WHERE log = $1", &*key);
+        let size = self.db.lookup("log_sizes", select).await?.optional("bytes");
+        Ok(size?.unwrap_or(0))
     }
 
     /// The next page of the logs' keys after `after`. An empty page is the end.

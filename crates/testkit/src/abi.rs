@@ -168,11 +168,27 @@ pub fn set_large_metadata(
     name: &str,
     encrypt: Option<Encrypt>,
 ) -> Vec<u8> {
+    let padding = format!("\"{}\"", "x".repeat(1_000_000));
+    set_padded_metadata(nft, token, name, &padding, encrypt)
+}
+
+/// As [`set_large_metadata`], with a document of half a million values.
+pub fn set_dense_metadata(nft: Address, token: Address, name: &str) -> Vec<u8> {
+    set_padded_metadata(nft, token, name, &crate::zeros(500_000), None)
+}
+
+fn set_padded_metadata(
+    nft: Address,
+    token: Address,
+    name: &str,
+    padding: &str,
+    encrypt: Option<Encrypt>,
+) -> Vec<u8> {
     let mut large = crate::document(nft, token, name);
     large["metadata"]["additionalInformation"] = serde_json::json!({"padding": "PADDING"});
     let text = large
         .to_string()
-        .replace("PADDING", &"x".repeat(1_000_000))
+        .replace("\"PADDING\"", padding)
         .into_bytes();
     let packed = ddokit_ddo::envelope::compress(&text);
     match encrypt {

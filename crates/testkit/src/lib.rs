@@ -14,6 +14,7 @@ mod database;
 mod files;
 mod http;
 mod proxy;
+mod relay;
 mod stack;
 
 use std::path::{Path, PathBuf};
@@ -27,6 +28,7 @@ pub use database::{Database, Engine};
 pub use files::{FileHost, Hosted};
 pub use http::{Answer, Stub, get, post};
 pub use proxy::{Fault, Proxy, span};
+pub use relay::Relay;
 use serde_json::{Value, json};
 pub use stack::{Contracts, Stack};
 
@@ -112,6 +114,11 @@ pub fn document(nft: Address, datatoken: Address, name: &str) -> Value {
             },
         ],
     })
+}
+
+/// A JSON array of this many zeros, which takes far more memory parsed than as text.
+pub fn zeros(count: usize) -> String {
+    format!("[{}]", vec!["0"; count].join(","))
 }
 
 /// An NFT's DID on the test chain.

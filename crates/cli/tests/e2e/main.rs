@@ -8,6 +8,7 @@ mod compute;
 mod consuming;
 mod control;
 mod damage;
+mod dense_json;
 mod deploying;
 mod downloads;
 mod drafts;

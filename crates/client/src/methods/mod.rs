@@ -1,5 +1,6 @@
 //! The DID methods that need no chain. Each keeps a log, in a local store or at a server.
 
+mod memory;
 pub mod ockam;
 pub mod oyd;
 mod remote;

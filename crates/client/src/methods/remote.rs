@@ -3,16 +3,21 @@
 use std::time::Duration;
 
 use ddokit_did::{ErrorKind, Failure, json};
-use ddokit_fetch::{Fetcher, Request, parse_url, printable};
+use ddokit_fetch::{Error, Fetcher, Request, parse_url, printable};
 use serde_json::Value;
 
+use super::memory::{Budget, Share};
+
 const TIMEOUT: Duration = Duration::from_secs(30);
+const MAX_POST_REPLY_BYTES: usize = 4 << 20;
 
 pub(crate) struct Remote<'a> {
     fetcher: &'a Fetcher,
     base: &'a str,
     /// Its scheme, host and port, which is all of it that an error shows.
     pub(crate) origin: String,
+    /// Counts every reply, as large as it is once parsed.
+    pub(crate) share: Share,
 }
 
 impl<'a> Remote<'a> {
@@ -27,6 +32,7 @@ impl<'a> Remote<'a> {
             fetcher,
             base: url.trim().trim_end_matches('/'),
             origin: parsed.origin().ascii_serialization(),
+            share: Budget::unlimited().share(),
         })
     }
 
@@ -36,9 +42,8 @@ impl<'a> Remote<'a> {
         path: &str,
         max_bytes: usize,
     ) -> Result<Option<(Value, usize)>, Failure> {
-        let request = Request::get(&format!("{}{path}", self.base))
-            .map(|request| request.max_bytes(max_bytes));
-        match self.send(request).await {
+        let request = Request::get(&format!("{}{path}", self.base));
+        match self.send(request, max_bytes).await {
             Ok(body) => {
                 let value = json::read_verbatim(&body)
                     .map_err(|_| self.unusable("its reply is not JSON"))?;
@@ -54,23 +59,19 @@ impl<'a> Remote<'a> {
     pub(crate) async fn post(&self, path: &str, body: &Value) -> Result<(), Failure> {
         let url = format!("{}{path}", self.base);
         let request = Request::post(&url, "application/json", json::to_string(body).into());
-        self.send(request).await.map(drop)
+        self.send(request, MAX_POST_REPLY_BYTES).await.map(drop)
     }
 
     async fn send(
         &self,
-        request: Result<Request, ddokit_fetch::Error>,
+        request: Result<Request, Error>,
+        max_bytes: usize,
     ) -> Result<Vec<u8>, Failure> {
-        let request = request
-            .map_err(|error| self.unusable(error))?
-            .timeout(TIMEOUT);
-        let reply = self
-            .fetcher
-            .send(request)
-            .await
-            .map_err(|error| self.unusable(error))?;
-        let kind = match reply.status {
-            200 => return Ok(reply.body),
+        let request = request.map_err(|error| self.unusable(error))?;
+        let exchange = tokio::time::timeout(TIMEOUT, self.exchange(request, max_bytes)).await;
+        let (status, body) = exchange.map_err(|_| self.unusable(Error::Timeout))??;
+        let kind = match status {
+            200 => return Ok(body),
             400 | 412 | 413 => ErrorKind::BadInput,
             403 => ErrorKind::Unverified,
             404 => ErrorKind::NotFound,
@@ -78,7 +79,7 @@ impl<'a> Remote<'a> {
             410 => ErrorKind::Deactivated,
             _ => ErrorKind::Failed,
         };
-        let said = json::read(&reply.body)
+        let said = json::read(&body)
             .ok()
             .and_then(|body| Some(format!(": {}", printable(body["error"].as_str()?))));
         Err(Failure::new(
@@ -86,10 +87,37 @@ impl<'a> Remote<'a> {
             format!(
                 "{} answers {}{}",
                 self.origin,
-                reply.status,
+                status,
                 said.unwrap_or_default()
             ),
         ))
+    }
+
+    /// A reply's status and body.
+    async fn exchange(
+        &self,
+        request: Request,
+        max_bytes: usize,
+    ) -> Result<(u16, Vec<u8>), Failure> {
+        let unusable = |error: Error| self.unusable(error);
+        let opened = self.fetcher.open(request.timeout(TIMEOUT)).await;
+        let mut response = opened.map_err(unusable)?;
+        let held = self.share.bytes();
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(unusable)? {
+            if body.len() + chunk.len() > max_bytes {
+                return Err(unusable(Error::TooLarge(max_bytes)));
+            }
+            self.hold(held + body.len() + chunk.len())?;
+            body.extend_from_slice(&chunk);
+        }
+        self.hold(held + json::parsed_size(&body))?;
+        Ok((response.status(), body))
+    }
+
+    /// Counts this much from now on, in place of the replies so far.
+    pub(crate) fn hold(&self, bytes: usize) -> Result<(), Failure> {
+        self.share.resize(bytes).map_err(|why| self.unusable(why))
     }
 
     pub(crate) fn unusable(&self, reason: impl std::fmt::Display) -> Failure {

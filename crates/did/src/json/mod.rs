@@ -18,6 +18,7 @@ pub use {
     },
     number::{is_fraction, is_rounded, same_number},
     read::read_verbatim,
+    text::{count_values, parsed_size},
     write::sorted,
 };
 
@@ -35,6 +36,19 @@ pub fn depth(value: &Value) -> usize {
         Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
         _ => 0,
     }
+}
+
+/// About how much memory a value takes. [`parsed_size`] tells the same from its text.
+#[doc(hidden)]
+pub fn memory_size(value: &Value) -> usize {
+    let member = |(name, value): (&String, _)| text::VALUE_BYTES + name.len() + memory_size(value);
+    text::VALUE_BYTES
+        + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(memory_size).sum(),
+            Value::Object(members) => members.iter().map(member).sum(),
+            _ => 0,
+        }
 }
 
 /// A string without its quotes, nothing for null, and any other value as JSON.

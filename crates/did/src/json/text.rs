@@ -5,6 +5,21 @@ use std::ops::Range;
 pub(super) const RESERVED_NAME: &str =
     "a member's name starts with $serde_json::private, which is reserved";
 
+/// What one value takes in memory once it is parsed, besides its text.
+pub(super) const VALUE_BYTES: usize = 100;
+
+/// How many values and member names the text has, counting an empty array or object as two. The text
+/// need not be valid.
+pub fn count_values(bytes: &[u8]) -> usize {
+    let marks = outside_strings(bytes).flat_map(|stretch| &bytes[stretch]);
+    1 + marks.filter(|mark| b"[{,:".contains(mark)).count()
+}
+
+/// About how much memory the text takes once it is parsed. `[0,0,…]` takes fifty times its length.
+pub fn parsed_size(bytes: &[u8]) -> usize {
+    bytes.len() + VALUE_BYTES * (count_values(bytes) - 1)
+}
+
 /// The stretches of the text that are not inside a string. The text need not be valid.
 pub(super) fn outside_strings(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut next = Some(0);

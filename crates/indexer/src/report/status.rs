@@ -92,6 +92,9 @@ pub async fn changed_paths(
     let Some(history) = history else {
         return Ok(Vec::new());
     };
+    if history.versions.len() == 1 {
+        return Ok(vec![None]);
+    }
     let stored = Stored::new(store);
     let opener = opener.clone();
     let comparing =
@@ -130,7 +133,7 @@ fn compare_versions(
         if let Some((index, newer)) = newer {
             paths[index] = Some(differences(document.exact(), newer.exact()));
         }
-        bytes += document.to_bytes().len();
+        bytes += document.parsed_size();
         if bytes > MAX_COMPARED_BYTES {
             break;
         }

@@ -56,6 +56,7 @@ pub(super) struct Exchange(Arc<Client>);
 /// Bytes that count against a client for as long as anything has them.
 struct Held {
     bytes: Bytes,
+    counted: usize,
     client: Arc<Client>,
 }
 
@@ -203,10 +204,16 @@ impl Client {
     }
 
     /// The same bytes, which now count against this client.
-    pub(crate) fn hold(self: &Arc<Self>, bytes: Bytes) -> Bytes {
-        self.charge(bytes.len());
+    pub(super) fn hold(self: &Arc<Self>, bytes: Bytes) -> Bytes {
+        self.hold_as(bytes.len(), bytes)
+    }
+
+    /// As [`hold`](Self::hold), for bytes that stand for more memory than their own.
+    pub(crate) fn hold_as(self: &Arc<Self>, counted: usize, bytes: Bytes) -> Bytes {
+        self.charge(counted);
         Bytes::from_owner(Held {
             bytes,
+            counted,
             client: self.clone(),
         })
     }
@@ -238,7 +245,7 @@ impl AsRef<[u8]> for Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.client.release(self.bytes.len());
+        self.client.release(self.counted);
     }
 }
 

@@ -33,7 +33,8 @@ pub(super) fn unknown(reasons: &[&str]) -> Page {
 
 pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusal> {
     let id = asset_id(status.did.as_str())?;
-    let asset = report::asset(&app.store, id).await?;
+    let asset = app.cached_asset(id).await?;
+    app.wait_to_compare(status.versions.len()).await;
     let changed_paths = report::changed_paths(&app.store, &app.opener, id).await?;
     let asset = asset.as_ref();
     let metadata = asset.and_then(|asset| asset.ddo.metadata());

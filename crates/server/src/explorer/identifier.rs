@@ -1,6 +1,8 @@
 //! The page of a DID that is resolved on request: `did:oyd`, `did:ockam`, and a `did:op` that the
 //! cache does not have.
 
+use std::collections::HashMap;
+
 use axum::http::StatusCode;
 use ddokit_client::{Did, ErrorKind, HistoryEntry, Resolution, Resolver, Verdict, Version};
 use ddokit_did::{
@@ -8,6 +10,7 @@ use ddokit_did::{
     json::{Verbatim, text},
 };
 use maud::{Markup, html};
+use serde_json::Value;
 
 use super::{
     asset,
@@ -27,12 +30,14 @@ pub(super) async fn page(
 ) -> Page {
     let version = version.map_or(Version::Latest, |id| Version::Id(id.to_owned()));
     let resolver = app.public_resolver(Some(did)).await;
-    let error = match resolver.resolve(did, &version).await {
+    let resolve = || resolver.resolve(did, &version);
+    let size = |found: &Resolution| ddokit_did::json::memory_size(&found.document);
+    let error = match app.large_assets.read(resolve, size).await {
         Ok(resolution) => {
             return Page::new(
                 StatusCode::OK,
                 did.as_str(),
-                resolved(did, &resolution, timeline(&resolver, did).await),
+                resolved(did, &resolution, timeline(app, &resolver, did).await),
             );
         }
         Err(error) => error,
@@ -81,7 +86,7 @@ pub(super) async fn page(
         ),
     };
     let history = if status == StatusCode::GONE {
-        timeline(&resolver, did).await
+        timeline(app, &resolver, did).await
     } else {
         html! {}
     };
@@ -147,7 +152,7 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
     }
 }
 
-async fn timeline(resolver: &Resolver, did: &Did) -> Markup {
+async fn timeline(app: &App, resolver: &Resolver, did: &Did) -> Markup {
     let history = match resolver.history(did).await {
         Ok(history) => history,
         Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },
@@ -158,23 +163,19 @@ async fn timeline(resolver: &Resolver, did: &Did) -> Markup {
         .filter_map(|entry| entry.version_id.as_ref())
         .take(MAX_COMPARED)
         .collect();
-    let mut documents = Vec::new();
+    // Two documents at a time, since each may be large.
+    app.wait_to_compare(ids.len()).await;
+    let mut changes = HashMap::new();
+    let mut newer: Option<(&String, Value)> = None;
     for id in ids.iter().filter(|_| ids.len() > 1) {
-        documents.push(
-            resolver
-                .resolve(did, &Version::Id((*id).clone()))
-                .await
-                .ok()
-                .map(|it| it.document),
-        );
+        let resolved = resolver.resolve(did, &Version::Id((*id).clone())).await;
+        let older = resolved.ok().map(|it| (*id, it.document));
+        if let Some(((newer_id, newer), (_, older))) = newer.as_ref().zip(older.as_ref()) {
+            changes.insert(*newer_id, ddokit_ddo::json::differences(older, newer));
+        }
+        newer = older;
     }
-    let paths = |id: &String| {
-        let at = ids.iter().position(|compared| *compared == id)?;
-        Some(ddokit_ddo::json::differences(
-            documents.get(at + 1)?.as_ref()?,
-            documents[at].as_ref()?,
-        ))
-    };
+    let paths = |id: &String| changes.get(id).cloned();
     html! {
         section {
             h2 { "Timeline" }

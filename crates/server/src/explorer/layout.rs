@@ -9,6 +9,8 @@ use axum::{
 use maud::{DOCTYPE, Markup, html};
 use serde::Serialize;
 
+/// Indenting can add 250 bytes to each value.
+const MAX_INDENTED_VALUES: usize = 10_000;
 const MAX_CHANGED_PATHS: usize = 12;
 const POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; \
                       frame-ancestors 'none'";
@@ -173,7 +175,10 @@ pub(super) fn checks(checks: &[String]) -> Markup {
 }
 
 pub(super) fn source(label: &str, value: &impl Serialize) -> Markup {
-    let json = serde_json::to_string_pretty(value).unwrap_or_default();
+    let mut json = serde_json::to_string(value).unwrap_or_default();
+    if ddokit_did::json::count_values(json.as_bytes()) <= MAX_INDENTED_VALUES {
+        json = serde_json::to_string_pretty(value).unwrap_or_default();
+    }
     html! { details { summary { (label) } pre tabindex="0" { (json) } } }
 }
 

@@ -9,7 +9,6 @@ use ddokit_ddo::{
     model::{ConsumerParameter, Service},
 };
 use ddokit_did::json;
-use ddokit_indexer::report;
 use serde_json::{Map, Value};
 
 use super::{probe::Probe, upstream::Unfetched};
@@ -30,14 +29,10 @@ pub(super) struct Offer {
 impl Offer {
     pub(super) async fn find(app: &Shared, did: &str, service_id: &str) -> Result<Self, Refusal> {
         let id = asset_id(did)?;
-        let asset = match cached(app, id).await? {
-            Some(asset) => asset,
-            None => app
-                .resolver
-                .asset(&id.did())
-                .await
-                .map_err(|error| app.unless_nodes_are_missing(error.into()))?,
-        };
+        let asset = app
+            .large_assets
+            .read(|| current(app, id), |asset| asset.ddo.parsed_size())
+            .await?;
         app.check_publisher(asset.event.from)?;
         let service = asset.ddo.service(Some(service_id), "");
         let (position, service) =
@@ -159,6 +154,14 @@ impl Offer {
     }
 }
 
+async fn current(app: &Shared, id: AssetId) -> Result<Asset, Refusal> {
+    if let Some(asset) = cached(app, id).await? {
+        return Ok(asset);
+    }
+    let resolved = app.resolver.asset(&id.did()).await;
+    resolved.map_err(|error| app.unless_nodes_are_missing(error.into()))
+}
+
 /// The cache's copy of an asset, if the chain has nothing newer. On Ocean's contracts that saves
 /// the scan that resolving would take.
 async fn cached(app: &Shared, id: AssetId) -> Result<Option<Asset>, Refusal> {
@@ -166,7 +169,8 @@ async fn cached(app: &Shared, id: AssetId) -> Result<Option<Asset>, Refusal> {
     let cursors = app.store.cursors().await?;
     let is_newest =
         |cached: &CachedAsset| cached.ddo.services().is_some() && cached.newer_version.is_none();
-    let Some(asset) = report::asset(&app.store, id)
+    let Some(asset) = app
+        .cached_asset(id)
         .await?
         .filter(is_newest)
         .and_then(CachedAsset::into_asset)

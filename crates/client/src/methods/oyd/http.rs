@@ -1,6 +1,6 @@
 //! OwnYourData's repository API, as a client.
 
-use ddokit_did::{Failure, core::escape};
+use ddokit_did::{Failure, core::escape, json};
 use ddokit_oyd::{Entry, Id, Log, MAX_LOG_BYTES, MAX_VERSIONS};
 use serde_json::{Value, json};
 
@@ -38,6 +38,7 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
             continue;
         }
         let name = escape(version.identifier());
+        let held = remote.share.bytes();
         // A v0.3 repository has only `/doc`, and gives the exact version there.
         let found = match remote
             .get(&format!("/doc_raw/{name}"), MAX_LOG_BYTES)
@@ -50,7 +51,10 @@ pub(super) async fn fetch(remote: &Remote<'_>, id: &Id) -> Result<Option<Log>, F
             continue;
         };
         fetched += bytes;
-        kept += document.to_string().len();
+        let text = document.to_string();
+        kept += text.len();
+        // The rest of the reply is gone.
+        remote.hold(held + json::parsed_size(text.as_bytes()))?;
         if fetched > MAX_FETCHED_BYTES || kept > MAX_LOG_BYTES {
             return Err(ddokit_oyd::Error::TooLong.into());
         }

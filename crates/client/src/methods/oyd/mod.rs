@@ -26,7 +26,10 @@ use ddokit_fetch::{Fetcher, Hosts};
 pub use ddokit_oyd::*;
 
 pub use self::{files::KeyFiles, repository::Repository};
-use crate::methods::remote::{Remote, no_location_error, run_blocking};
+use crate::methods::{
+    memory::{Budget, Share},
+    remote::{Remote, no_location_error, run_blocking},
+};
 
 const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -37,6 +40,16 @@ pub struct Oyd {
     location: Option<String>,
     allowed: Vec<String>,
     fetcher: Fetcher,
+    budget: Budget,
+}
+
+/// A log as it was read.
+struct Reading {
+    log: Log,
+    /// Present if only the local copy could be read.
+    warning: Option<String>,
+    /// Keep it for as long as the log.
+    share: Option<Share>,
 }
 
 impl Default for Oyd {
@@ -57,6 +70,7 @@ impl Oyd {
             location: None,
             allowed: Vec::new(),
             fetcher,
+            budget: Budget::unlimited(),
         }
     }
 
@@ -95,13 +109,19 @@ impl Oyd {
         }
     }
 
+    /// Limits the memory that repositories' replies take, over all that it and its clones resolve at
+    /// once.
+    #[doc(hidden)]
+    pub fn within_memory(self, bytes: usize) -> Self {
+        Self {
+            budget: Budget::new(bytes),
+            ..self
+        }
+    }
+
     /// A DID's log. Call [`Log::verify`] before believing any of it.
     pub async fn read(&self, id: &Id) -> Result<Log, Failure> {
-        let (log, warning) = self.read_merged(id).await?;
-        warning
-            .iter()
-            .for_each(|warning| tracing::warn!("{warning}"));
-        Ok(log)
+        Ok(self.read_merged(id).await?.with_warning_logged().log)
     }
 
     /// Writes a new DID's secrets to the directory `keys`, then publishes it.
@@ -188,7 +208,8 @@ impl Oyd {
     }
 
     fn remote<'a>(&'a self, url: &'a str) -> Result<Remote<'a>, Failure> {
-        let remote = Remote::new(&self.fetcher, url)?;
+        let mut remote = Remote::new(&self.fetcher, url)?;
+        remote.share = self.budget.share();
         let is_allowed =
             self.allowed.is_empty() || self.allowed.iter().any(|allowed| allowed == url);
         if is_allowed {
@@ -212,8 +233,8 @@ impl Oyd {
     }
 
     /// Merges the local log with the repository's, so that neither can hide what the other has
-    /// seen. Also returns a warning if only the local one could be read.
-    async fn read_merged(&self, id: &Id) -> Result<(Log, Option<String>), Failure> {
+    /// seen.
+    async fn read_merged(&self, id: &Id) -> Result<Reading, Failure> {
         let local = match &self.local {
             Some(local) => local.read(id.identifier()).await?,
             None => None,
@@ -227,46 +248,68 @@ impl Oyd {
         let Some(url) = self.repository(id) else {
             let advice = "it names no repository, so give its location. OwnYourData's own is \
                           oydid.ownyourdata.eu";
-            return Ok((
-                local.ok_or_else(|| unknown("in the local store", advice))?,
-                None,
-            ));
+            let log = local.ok_or_else(|| unknown("in the local store", advice))?;
+            return Ok(Reading::of(log, None));
         };
         let fetched = async {
             let remote = self.remote(&url)?;
             let log = tokio::time::timeout(READ_TIMEOUT, http::fetch(&remote, id)).await;
             let log =
                 log.map_err(|_| remote.unusable("reading the DID took more than 5 minutes"))??;
-            log.ok_or_else(|| {
-                unknown(
-                    &format!("at {}", remote.origin),
-                    "check the DID and the location",
-                )
-            })
+            let place = format!("at {}", remote.origin);
+            let log = log.ok_or_else(|| unknown(&place, "check the DID and the location"))?;
+            Ok::<_, Failure>(Reading::of(log, Some(remote.share)))
         };
         match (local, fetched.await) {
-            (None, fetched) => Ok((fetched?, None)),
+            (None, fetched) => fetched,
             (Some(mut log), Ok(fetched)) => {
                 let join = move || {
-                    log.merge(fetched.clone());
+                    log.merge(fetched.log.clone());
                     // Anyone may have posted the local copy. If its CREATE differs, it is ignored.
-                    Ok(
-                        if matches!(log.verify(), Err(ddokit_oyd::Error::Start(_))) {
-                            fetched
-                        } else {
-                            log
-                        },
-                    )
+                    Ok(match log.verify() {
+                        Err(ddokit_oyd::Error::Start(_)) => fetched,
+                        _ => Reading { log, ..fetched },
+                    })
                 };
-                Ok((run_blocking(join).await?, None))
+                run_blocking(join).await
             }
-            (Some(log), Err(failure)) => Ok((
-                log,
-                Some(format!(
+            (Some(log), Err(failure)) => Ok(Reading {
+                warning: Some(format!(
                     "This is the local copy, which may be behind: {failure}"
                 )),
-            )),
+                ..Reading::of(log, None)
+            }),
         }
+    }
+}
+
+impl Reading {
+    fn of(log: Log, share: Option<Share>) -> Self {
+        Self {
+            log,
+            warning: None,
+            share,
+        }
+    }
+
+    fn with_warning_logged(self) -> Self {
+        if let Some(warning) = &self.warning {
+            tracing::warn!("{warning}");
+        }
+        self
+    }
+
+    /// Works on the log on a blocking thread, which goes on even if the caller gives up.
+    async fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce(&Log) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let Self { log, share, .. } = self;
+        run_blocking(move || {
+            let _share = share;
+            work(&log)
+        })
+        .await
     }
 }
 
@@ -277,11 +320,12 @@ impl Method for Oyd {
 
     fn resolve<'a>(&'a self, did: &'a Did, version: &'a Version) -> Pending<'a, Resolution> {
         Box::pin(async move {
-            let (log, warning) = self.read_merged(&did.try_into()?).await?;
+            let mut reading = self.read_merged(&did.try_into()?).await?;
+            let warning = reading.warning.take();
             let did = did.clone();
             let version = version.clone();
-            let mut resolution =
-                run_blocking(move || log.verify()?.resolve(&did, &version)).await?;
+            let resolve = move |log: &Log| log.verify()?.resolve(&did, &version);
+            let mut resolution = reading.run(resolve).await?;
             resolution.notes.extend(warning);
             Ok(resolution)
         })
@@ -290,8 +334,9 @@ impl Method for Oyd {
     fn history<'a>(&'a self, did: &'a Did) -> Pending<'a, Vec<HistoryEntry>> {
         Box::pin(async move {
             let id = Id::try_from(did)?;
-            let log = self.read(&id).await?;
-            run_blocking(move || Ok(log.verify_for(&id)?.history())).await
+            let reading = self.read_merged(&id).await?.with_warning_logged();
+            let list = move |log: &Log| Ok(log.verify_for(&id)?.history());
+            reading.run(list).await
         })
     }
 }
