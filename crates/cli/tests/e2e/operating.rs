@@ -25,15 +25,8 @@ async fn health_readiness_and_metrics_show_a_full_disk_and_its_end() {
     stack.cli = stack.cli.after("trap '' XFSZ");
     stack.restart("").await;
     becomes_ready(&stack.server).await;
-    let limit_files = |size: &str| {
-        let pid = format!("--pid={}", stack.server.process.id().unwrap());
-        let status = std::process::Command::new("prlimit")
-            .args([&pid, &format!("--fsize={size}:")])
-            .status();
-        assert!(status.unwrap().success());
-    };
 
-    limit_files("1");
+    stack.server.set_disk_full(true);
     // The search index may be the first to fail.
     let health = eventually("the failure", async || {
         let health = stack.server.health().await;
@@ -46,7 +39,7 @@ async fn health_readiness_and_metrics_show_a_full_disk_and_its_end() {
         .refused(503, "takes no writes");
     assert!(has_metric(&stack.server, "ddokit_database_writable 0").await);
 
-    limit_files("unlimited");
+    stack.server.set_disk_full(false);
     becomes_ready(&stack.server).await;
     assert!(has_metric(&stack.server, "ddokit_database_writable 1").await);
 }

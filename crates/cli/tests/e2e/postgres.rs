@@ -1,14 +1,8 @@
 //! PostgreSQL as it is really run: with failovers, poolers and other encodings.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU32, Ordering},
-};
-
-use ddokit_testkit::{Cli, Contracts, Database, Engine, Stack, draft};
+use ddokit_testkit::{Cli, Contracts, Database, Engine, Relay, Stack, draft};
 use futures_util::future::join_all;
 use serde_json::json;
-use tokio::net::{TcpListener, UnixStream};
 
 use crate::{BINARY, is_served};
 
@@ -47,39 +41,13 @@ async fn connections_that_the_database_has_closed_cost_no_request() {
 #[tokio::test]
 async fn connections_that_go_silent_are_replaced() {
     let mut stack = started().await;
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!(
-        "postgres://postgres@{}/postgres",
-        listener.local_addr().unwrap()
-    );
-    let socket = stack.database.socket();
-    let failovers = Arc::new(AtomicU32::new(0));
-    let counter = failovers.clone();
-    tokio::spawn(async move {
-        while let Ok((mut client, _)) = listener.accept().await {
-            let mut server = UnixStream::connect(&socket).await.unwrap();
-            let counter = counter.clone();
-            tokio::spawn(async move {
-                let born = counter.load(Ordering::Relaxed);
-                let failover = async {
-                    while counter.load(Ordering::Relaxed) == born {
-                        tokio::time::sleep(std::time::Duration::from_millis(10)).await;
-                    }
-                };
-                tokio::select! {
-                    _ = tokio::io::copy_bidirectional(&mut client, &mut server) => return,
-                    () = failover => drop(server),
-                }
-                std::future::pending::<()>().await
-            });
-        }
-    });
-    stack.restart(&format!("--database {url}")).await;
+    let relay = Relay::start(stack.database.socket()).await;
+    stack.restart(&format!("--database {}", relay.url)).await;
     let (before, _) = stack.publish(&draft("Before"), "").await;
     stack.synced().await;
     ask_often(&stack, &before).await;
 
-    failovers.fetch_add(1, Ordering::Relaxed);
+    relay.fail_over();
     tokio::time::sleep(std::time::Duration::from_millis(100)).await;
     ask_often(&stack, &before).await;
     let (after, _) = stack.publish(&draft("After"), "").await;
