@@ -1,5 +1,5 @@
 use ddokit_chain::{Chain, Error, Filter, Order};
-use ddokit_testkit::{ACCOUNTS, Fault, Proxy, ends_after};
+use ddokit_testkit::{ACCOUNTS, Fault, Proxy, ends_after, span};
 use serde_json::json;
 
 use crate::{LOGGER, chain_with_logger};
@@ -59,5 +59,31 @@ async fn a_crowded_blocks_logs_come_from_its_receipts_of_up_to_32_mib() {
         };
         let batch = chain.scan(filter, 1..=1, Order::OldestFirst).next().await;
         assert_eq!(batch.unwrap().unwrap().logs.len(), 1 - extra);
+    }
+}
+
+#[tokio::test]
+async fn each_of_16_replies_that_wait_for_an_earlier_one_has_a_16th_of_32_mib() {
+    for extra in [0, 1] {
+        let start = r#"{"jsonrpc": "2.0", "id": 1, "result": []}"#;
+        let reply = start.to_owned() + &" ".repeat((2 << 20) - start.len() + extra);
+        let has_block_300 =
+            |request: &serde_json::Value| span(request).is_some_and(|it| it == (300..=300));
+        let (proxy, chain) = node(Fault::None).await;
+        proxy.set(
+            move |request| match Fault::cap(request, 1, "up to a 1 block range") {
+                Fault::None if has_block_300(request) => Fault::Text(200, reply.clone()),
+                Fault::None => Fault::Result(json!([])),
+                refusal => refusal,
+            },
+        );
+        let filter = Filter {
+            addresses: vec![LOGGER],
+            topics: Vec::new(),
+        };
+        chain.logs(filter, 1..=310).await.unwrap();
+        // One that is too large to wait is asked for again when its turn has come.
+        let asked = proxy.take().into_iter().filter(has_block_300).count();
+        assert_eq!(asked, 1 + extra);
     }
 }

@@ -1,13 +1,22 @@
 //! One client who tries to take the server's memory, its connections or its node's patience.
 
+use std::{convert::Infallible, sync::Arc, time::Duration};
+
 use alloy_primitives::{Address, B256, hex, keccak256};
+use axum::{Router, body::Body};
 use ddokit_chain::Wallet;
 use ddokit_fetch::Request;
-use ddokit_testkit::{Answer, Cli, Server, abi::*, draft, get, post};
+use ddokit_testkit::{Answer, Cli, Server, Stub, abi::*, draft, get, post};
+use futures_util::stream;
 use serde_json::json;
-use tokio::{io::AsyncWriteExt, net::TcpStream};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+    sync::Semaphore,
+    time::timeout,
+};
 
-use crate::{BINARY, PUBLISHER, STRANGER, ours, proxied, roomy};
+use crate::{BINARY, PUBLISHER, STRANGER, downloads, ours, proxied, roomy};
 
 pub(crate) async fn connect(server: &Server, request: &str) -> TcpStream {
     let mut socket = TcpStream::connect(server.url.trim_start_matches("http://"))
@@ -57,7 +66,7 @@ async fn idle_connections_silence_no_server_whatever_its_limit_on_files() {
         for _ in 0..300 {
             idle.push(connect(&server, "").await);
         }
-        assert_eq!(server.health().await["status"], "ok");
+        assert_eq!(server.health().await["status"], "ok", "{}", server.log());
         let is_open = |socket: &TcpStream| socket.try_read(&mut [0]).is_err();
         assert_eq!(idle.iter().all(is_open), limit.contains("-S"));
     }
@@ -213,4 +222,38 @@ async fn readers_of_a_large_log_and_unfinished_headers_keep_little() {
     }
     assert_eq!(server.health().await["status"], "ok");
     assert!(server.peak_mib() < 200.0, "{}", server.peak_mib());
+}
+
+#[tokio::test]
+async fn a_download_that_is_not_read_loses_both_its_connections_within_a_minute() {
+    // The host's reply holds a permit until the server hangs up on it.
+    let replies = Arc::new(Semaphore::new(100));
+    let permits = replies.clone();
+    let endless = async move || {
+        let permit = permits.acquire_owned().await;
+        Body::from_stream(stream::repeat_with(move || {
+            let _held = &permit;
+            Ok::<_, Infallible>(vec![0; 1 << 16])
+        }))
+    };
+    let host = Stub::start(Router::new().fallback(endless)).await;
+    let stack = ours().await;
+    let mut file = draft("Endless");
+    file["services"][0]["files"][0]["url"] = json!(host.url);
+    let (did, token) = crate::sell(&stack, &file).await;
+    let tx = downloads::order(&stack, token, STRANGER, 0).await;
+    let url = downloads::url(&stack, 2, &did, &tx).await;
+    let path = url.strip_prefix(&stack.server.url).unwrap();
+    let mut socket = connect(&stack.server, &format!("GET {path} HTTP/1.1\r\n\r\n")).await;
+    let mut status = [0; 12];
+    socket.read_exact(&mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 200");
+    assert!(replies.available_permits() < 100);
+
+    let both_end = async {
+        drop(replies.acquire_many(100).await);
+        // What was buffered, and then the end or a reset.
+        drop(tokio::io::copy(&mut socket, &mut tokio::io::sink()).await);
+    };
+    timeout(Duration::from_secs(60), both_end).await.unwrap();
 }
