@@ -10,15 +10,19 @@ import {IDatatoken} from "./interfaces/IDatatoken.sol";
 import {
     DatatokenSpec,
     DatatokenView,
+    DispenserData,
     ErcCreateData,
+    FixedData,
     MarketFee,
     MetadataWrite,
-    NftCreateData
+    NftCreateData,
+    OfferSpec
 } from "./interfaces/Types.sol";
+import {UrlTable} from "./UrlTable.sol";
 
 /// @title Creates assets and finds them by DID
 /// @dev All of a factory but how its two templates are deployed.
-abstract contract AssetFactoryBase is IAssetFactory {
+abstract contract AssetFactoryBase is UrlTable, IAssetFactory {
     uint256 private constant TEMPLATE_INDEX = 1;
     // Ocean's limit on services. It also bounds the loops over an NFT's datatokens.
     uint256 private constant MAX_DATATOKENS = 64;
@@ -55,6 +59,22 @@ abstract contract AssetFactoryBase is IAssetFactory {
     }
 
     /// @inheritdoc IAssetFactory
+    function publishWithOffers(
+        bytes32 salt,
+        NftCreateData calldata nftData,
+        DatatokenSpec[] calldata datatokens,
+        OfferSpec[] calldata offers,
+        MetadataWrite calldata metadata
+    ) external returns (address nft) {
+        nft = _createAsset(salt, nftData, datatokens);
+        for (uint256 i; i < offers.length; ++i) {
+            require(offers[i].datatoken < datatokens.length, NoSuchDatatoken(offers[i].datatoken));
+            _makeOffer(nft, nftData.owner, offers[i]);
+        }
+        IDataNft(nft).initializeMetaData(msg.sender, metadata);
+    }
+
+    /// @inheritdoc IAssetFactory
     function createAsset(bytes32 salt, NftCreateData calldata nftData, DatatokenSpec[] calldata datatokens)
         external
         returns (address nft)
@@ -86,11 +106,34 @@ abstract contract AssetFactoryBase is IAssetFactory {
 
     /// @inheritdoc IAssetFactory
     function createNftWithErc20(NftCreateData calldata nftData, ErcCreateData calldata tokenData)
-        external
+        public
         returns (address nft, address datatoken)
     {
         nft = _createNft(_nextSalt(), nftData, address(0), address(0));
         datatoken = _createOceanDatatoken(nft, tokenData);
+    }
+
+    /// @inheritdoc IAssetFactory
+    function createNftWithErc20WithDispenser(
+        NftCreateData calldata nftData,
+        ErcCreateData calldata tokenData,
+        DispenserData calldata offer
+    ) external returns (address nft, address datatoken) {
+        (nft, datatoken) = createNftWithErc20(nftData, tokenData);
+        IDatatoken(datatoken)
+            .createDispenser(
+                offer.dispenserAddress, offer.maxTokens, offer.maxBalance, offer.withMint, offer.allowedSwapper
+            );
+    }
+
+    /// @inheritdoc IAssetFactory
+    function createNftWithErc20WithFixedRate(
+        NftCreateData calldata nftData,
+        ErcCreateData calldata tokenData,
+        FixedData calldata offer
+    ) external returns (address nft, address datatoken, bytes32 exchangeId) {
+        (nft, datatoken) = createNftWithErc20(nftData, tokenData);
+        exchangeId = IDatatoken(datatoken).createFixedRate(offer.fixedPriceAddress, offer.addresses, offer.uints);
     }
 
     /* NFTS */
@@ -148,7 +191,7 @@ abstract contract AssetFactoryBase is IAssetFactory {
 
     /// @inheritdoc IAssetFactory
     function version() external pure returns (uint256) {
-        return 2;
+        return 3;
     }
 
     /// @inheritdoc IAssetFactory
@@ -159,6 +202,16 @@ abstract contract AssetFactoryBase is IAssetFactory {
     /// @inheritdoc IAssetFactory
     function getCurrentTemplateCount() external pure returns (uint256) {
         return 1;
+    }
+
+    /// @inheritdoc IAssetFactory
+    function dispenser() public view returns (address) {
+        return IDatatoken(TOKEN_TEMPLATE).dispenser();
+    }
+
+    /// @inheritdoc IAssetFactory
+    function exchange() public view returns (address) {
+        return IDatatoken(TOKEN_TEMPLATE).exchange();
     }
 
     /// @inheritdoc IAssetFactory
@@ -225,6 +278,23 @@ abstract contract AssetFactoryBase is IAssetFactory {
             nft, NFT_TEMPLATE, data.name, data.owner, data.symbol, data.tokenURI, data.transferable, msg.sender
         );
         IDataNft(nft).initialize(data, datatokenDeployer, metadataUpdater);
+    }
+
+    function _makeOffer(address nft, address owner, OfferSpec calldata offer) private {
+        IDatatoken token = IDatatoken(predictDatatoken(nft, offer.datatoken));
+        if (offer.baseToken == address(0)) {
+            // Whoever names a rate did not mean to give it away.
+            require(offer.rate == 0, RateWithoutToken());
+            token.createDispenser(dispenser(), 1e18, type(uint256).max, true, address(0));
+            return;
+        }
+        address[] memory addresses = new address[](4);
+        addresses[0] = offer.baseToken;
+        addresses[1] = owner;
+        uint256[] memory uints = new uint256[](5);
+        uints[2] = offer.rate;
+        uints[4] = 1;
+        token.createFixedRate(exchange(), addresses, uints);
     }
 
     function _createOceanDatatoken(address nft, ErcCreateData calldata data) private returns (address) {

@@ -2,6 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {ERC721} from "@openzeppelin/contracts/token/ERC721/ERC721.sol";
+import {IERC721} from "@openzeppelin/contracts/token/ERC721/IERC721.sol";
 import {IERC721Metadata} from "@openzeppelin/contracts/token/ERC721/extensions/IERC721Metadata.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {IAssetFactory} from "./interfaces/IAssetFactory.sol";
@@ -24,8 +25,12 @@ contract DataNft is ERC721, NftRoles, IDataNft {
     // A clone runs no constructor, so ERC721's own name and symbol stay empty.
     bytes private _label;
     string private _uri;
-    string private _decryptorUrl;
     string private _decryptorAddress;
+
+    // With one token, ERC721's own tables of owners and balances would cost a slot more.
+    address private _holder;
+    // The factory's number for the decryptor's URL.
+    uint96 private _decryptorUrl;
 
     // The next eight share one slot, which is why they are not a LogIndex.
     uint40 private _createdAt;
@@ -135,7 +140,7 @@ contract DataNft is ERC721, NftRoles, IDataNft {
 
     /// @inheritdoc IDataNft
     function getMetaData() external view returns (string memory, string memory, uint8, bool) {
-        return (_decryptorUrl, _decryptorAddress, metaDataState, _versions != 0);
+        return (FACTORY.urlAt(_decryptorUrl), _decryptorAddress, metaDataState, _versions != 0);
     }
 
     /// @inheritdoc IDataNft
@@ -170,6 +175,12 @@ contract DataNft is ERC721, NftRoles, IDataNft {
         return 1;
     }
 
+    /// @inheritdoc IERC721
+    function balanceOf(address account) public view override(ERC721, IERC721) returns (uint256) {
+        require(account != address(0), ERC721InvalidOwner(account));
+        return account == _holder ? 1 : 0;
+    }
+
     /// @inheritdoc IERC721Metadata
     function name() public view override(ERC721, IERC721Metadata) returns (string memory) {
         return Label.name(_label);
@@ -189,13 +200,22 @@ contract DataNft is ERC721, NftRoles, IDataNft {
     /* INTERNAL */
 
     function _owner() internal view override returns (address) {
-        return _ownerOf(TOKEN_ID);
+        return _holder;
+    }
+
+    function _ownerOf(uint256 tokenId) internal view override returns (address) {
+        return tokenId == TOKEN_ID ? _holder : address(0);
     }
 
     function _update(address to, uint256 tokenId, address auth) internal override returns (address from) {
-        from = super._update(to, tokenId, auth);
+        from = _ownerOf(tokenId);
+        if (auth != address(0)) _checkAuthorized(from, auth, tokenId);
+        _holder = to;
+        emit Transfer(from, to, tokenId);
+
         if (from != address(0)) {
             require(transferable, NotTransferable());
+            _approve(address(0), tokenId, address(0), false);
             _clearRoles();
         }
         emit AddedManager(to, msg.sender, block.timestamp, block.number);
@@ -216,7 +236,7 @@ contract DataNft is ERC721, NftRoles, IDataNft {
 
     function _write(address by, MetadataWrite memory w) private {
         _setState(w.state);
-        _decryptorUrl = w.decryptorUrl;
+        _decryptorUrl = FACTORY.keepUrl(w.decryptorUrl);
         _decryptorAddress = w.decryptorAddress;
         _metadataBlock = block.number.toUint48();
 

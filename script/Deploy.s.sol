@@ -5,10 +5,11 @@ import {AssetFactory} from "../contracts/AssetFactory.sol";
 import {DataNft} from "../contracts/DataNft.sol";
 import {Datatoken} from "../contracts/Datatoken.sol";
 import {DidRegistry} from "../contracts/DidRegistry.sol";
+import {OfferContracts} from "../contracts/OfferContracts.sol";
 import {StagedAssetFactory} from "../contracts/StagedAssetFactory.sol";
 import {Script} from "./Script.sol";
 
-/// @title Deploys ddokit's contracts, in four transactions
+/// @title Deploys ddokit's contracts, in five transactions
 /// @notice Run it with `--skip-simulation --slow`, so that the node says how much gas each takes.
 contract Deploy is Script {
     function run() external returns (AssetFactory factory, DidRegistry registry) {
@@ -20,6 +21,7 @@ contract Deploy is Script {
         StagedAssetFactory staged = new StagedAssetFactory(keccak256(nftCode), keccak256(tokenCode));
         registry = new DidRegistry();
         staged.deployTemplate(nftCode);
+        staged.deployTemplate(type(OfferContracts).creationCode);
         staged.deployTemplate(tokenCode);
         VM.stopBroadcast();
 

@@ -18,11 +18,14 @@ const files = {
   'AssetFactory.json': abi('StagedAssetFactory'),
   'DataNft.json': abi('DataNft'),
   'Datatoken.json': abi('Datatoken'),
+  'Dispenser.json': abi('Dispenser'),
+  'FixedRateExchange.json': abi('FixedRateExchange'),
   'DidRegistry.json': abi('DidRegistry'),
   'IERC1271.json': abi('IERC1271'),
   'StagedAssetFactory.hex': bytecode('StagedAssetFactory'),
   'DataNft.hex': bytecode('DataNft'),
   'Datatoken.hex': bytecode('Datatoken'),
+  'OfferContracts.hex': bytecode('OfferContracts'),
   'DidRegistry.hex': bytecode('DidRegistry'),
 }
 

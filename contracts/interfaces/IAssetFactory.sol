@@ -1,12 +1,23 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-import {DatatokenSpec, DatatokenView, ErcCreateData, LogIndex, MetadataWrite, NftCreateData} from "./Types.sol";
+import {IUrlTable} from "./IUrlTable.sol";
+import {
+    DatatokenSpec,
+    DatatokenView,
+    DispenserData,
+    ErcCreateData,
+    FixedData,
+    LogIndex,
+    MetadataWrite,
+    NftCreateData,
+    OfferSpec
+} from "./Types.sol";
 
 /// @title Creates assets and finds them by DID
 /// @notice The factory has no owner, and its two templates cannot be changed.
 /// A DID is passed as the 32 bytes whose hex follows `did:op:`.
-interface IAssetFactory {
+interface IAssetFactory is IUrlTable {
     /// @dev A reply of `getNFTTemplate` and `getTokenTemplate`.
     struct Template {
         address templateAddress;
@@ -50,6 +61,8 @@ interface IAssetFactory {
     error NotDataNft(address account);
     error MalformedDatatoken();
     error TooManyDatatokens(uint256 limit);
+    error NoSuchDatatoken(uint256 position);
+    error RateWithoutToken();
 
     /// @notice Creates an NFT and its datatokens and writes the first document, or does nothing.
     /// @dev The addresses depend only on the caller and `salt`, so a repeated call reverts instead of making a twin.
@@ -57,6 +70,15 @@ interface IAssetFactory {
         bytes32 salt,
         NftCreateData calldata nftData,
         DatatokenSpec[] calldata datatokens,
+        MetadataWrite calldata metadata
+    ) external returns (address nft);
+
+    /// @notice As `publish`, at the same addresses, and gives away or sells some of the datatokens.
+    function publishWithOffers(
+        bytes32 salt,
+        NftCreateData calldata nftData,
+        DatatokenSpec[] calldata datatokens,
+        OfferSpec[] calldata offers,
         MetadataWrite calldata metadata
     ) external returns (address nft);
 
@@ -83,6 +105,20 @@ interface IAssetFactory {
         external
         returns (address nft, address datatoken);
 
+    /// @notice As `createNftWithErc20`, and gives the datatoken away.
+    function createNftWithErc20WithDispenser(
+        NftCreateData calldata nftData,
+        ErcCreateData calldata tokenData,
+        DispenserData calldata offer
+    ) external returns (address nft, address datatoken);
+
+    /// @notice As `createNftWithErc20`, and sells the datatoken.
+    function createNftWithErc20WithFixedRate(
+        NftCreateData calldata nftData,
+        ErcCreateData calldata tokenData,
+        FixedData calldata offer
+    ) external returns (address nft, address datatoken, bytes32 exchangeId);
+
     /// @notice Creates a datatoken for the calling NFT. Users call `IDataNft.createERC20`.
     function createToken(ErcCreateData calldata tokenData) external returns (address);
 
@@ -107,7 +143,14 @@ interface IAssetFactory {
     /// @notice Whether this factory created `datatoken`.
     function erc20List(address datatoken) external view returns (bool);
 
-    /// @notice Which functions the factory has. A factory without this one is version 1, and lacks `createAsset`.
+    /// @notice The dispenser of all this factory's datatokens.
+    function dispenser() external view returns (address);
+
+    /// @notice The fixed-rate exchange of all this factory's datatokens.
+    function exchange() external view returns (address);
+
+    /// @notice Which functions the factory has. A factory without this one is version 1.
+    /// Version 2 adds `createAsset`, and version 3 offers.
     function version() external pure returns (uint256);
 
     /// @notice Always 1.

@@ -2,21 +2,16 @@
 pragma solidity ^0.8.28;
 
 import {IERC20Metadata} from "@openzeppelin/contracts/token/ERC20/extensions/IERC20Metadata.sol";
+import {IDatatokenOffers} from "./IDatatokenOffers.sol";
 import {DatatokenSpec, MarketFee, ProviderFeeQuote} from "./Types.sol";
 
 /// @title Access to one service of an asset
 /// @notice A capped ERC20 with 18 decimals. One whole token buys one order.
-interface IDatatoken is IERC20Metadata {
+interface IDatatoken is IERC20Metadata, IDatatokenOffers {
     /// @dev `paymentManager` is true for those who hold the NFT's datatoken role.
     struct Permissions {
         bool minter;
         bool paymentManager;
-    }
-
-    /// @dev An entry of `getFixedRates`.
-    struct FixedRate {
-        address contractAddress;
-        bytes32 id;
     }
 
     event OrderStarted(
@@ -105,11 +100,8 @@ interface IDatatoken is IERC20Metadata {
     /// @notice The NFT that this token belongs to.
     function getERC721Address() external view returns (address);
 
-    /// @notice Always empty: there is no pricing here, but Ocean's clients ask before they order.
-    function getDispensers() external pure returns (address[] memory);
-
-    /// @notice Always empty, as `getDispensers` is.
-    function getFixedRates() external pure returns (FixedRate[] memory);
+    /// @notice Whether `account` holds the NFT's datatoken role.
+    function isERC20Deployer(address account) external view returns (bool);
 
     /// @notice The id of the Ocean template whose calls this contract answers.
     function getId() external pure returns (uint8);

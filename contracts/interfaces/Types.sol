@@ -103,3 +103,46 @@ struct LogIndex {
     uint48 metadataBlock;
     uint48 changeBlock;
 }
+
+/// @notice An offer for `IAssetFactory.publishWithOffers`.
+/// @param datatoken The datatoken's position.
+/// @param baseToken The token to pay in, or zero to give the datatoken away.
+/// @param rate Whole base tokens for one datatoken, with 18 decimals whatever the base token has.
+struct OfferSpec {
+    uint256 datatoken;
+    address baseToken;
+    uint256 rate;
+}
+
+/// @notice A new dispenser, in Ocean's form. See `IDatatokenOffers.createDispenser` for the fields.
+struct DispenserData {
+    address dispenserAddress;
+    uint256 maxTokens;
+    uint256 maxBalance;
+    bool withMint;
+    address allowedSwapper;
+}
+
+/// @notice A new exchange, in Ocean's form. See `IDatatokenOffers.createFixedRate` for the fields.
+struct FixedData {
+    address fixedPriceAddress;
+    address[] addresses;
+    uint256[] uints;
+}
+
+/// @notice The arguments of `IDatatoken.startOrder`.
+struct OrderParams {
+    address consumer;
+    uint256 serviceIndex;
+    ProviderFeeQuote providerFee;
+    MarketFee consumeMarketFee;
+}
+
+/// @notice Where to buy a datatoken, and the most to pay for it. The last two fields are ignored.
+struct FreParams {
+    address exchangeContract;
+    bytes32 exchangeId;
+    uint256 maxBaseTokenAmount;
+    uint256 swapMarketFee;
+    address marketFeeAddress;
+}

@@ -3,7 +3,7 @@ pragma solidity ^0.8.28;
 
 import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
 import {PRBTest} from "@prb/test/PRBTest.sol";
-import {AssetFactory} from "../../contracts/AssetFactory.sol";
+import {IAssetFactory} from "../../contracts/interfaces/IAssetFactory.sol";
 import {IDataNft} from "../../contracts/interfaces/IDataNft.sol";
 import {IDatatoken} from "../../contracts/interfaces/IDatatoken.sol";
 import {
@@ -13,6 +13,7 @@ import {
     MetadataWrite,
     NftCreateData
 } from "../../contracts/interfaces/Types.sol";
+import {Artifacts} from "./Artifacts.sol";
 
 /// @dev A factory and one published asset, owned by ALICE.
 abstract contract AssetTest is PRBTest {
@@ -22,14 +23,14 @@ abstract contract AssetTest is PRBTest {
     string internal constant PROVIDER = "https://provider.example.com";
     uint256 internal constant CAP = 100e18;
 
-    AssetFactory internal factory;
+    IAssetFactory internal factory;
     IDataNft internal nft;
     IDatatoken internal token;
 
     function setUp() public virtual {
         vm.roll(100);
         vm.warp(1_700_000_000);
-        factory = new AssetFactory();
+        factory = IAssetFactory(Artifacts.deploy("AssetFactory"));
         vm.prank(ALICE);
         nft = IDataNft(factory.publish("first", nftData(ALICE), specs(1), document("v1")));
         token = IDatatoken(nft.getTokensList()[0]);

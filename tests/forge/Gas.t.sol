@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-import {DidRegistry} from "../../contracts/DidRegistry.sol";
+import {IDidRegistry} from "../../contracts/interfaces/IDidRegistry.sol";
 import {MarketFee, MetadataWrite, ProviderFeeQuote} from "../../contracts/interfaces/Types.sol";
-import {AssetTest} from "./AssetTest.sol";
+import {Artifacts} from "./Artifacts.sol";
+import {Money} from "./fixtures/Tokens.sol";
+import {OfferTest} from "./OfferTest.sol";
 
 /// @dev One call each, for .gas-snapshot. The other files test what the calls do.
-contract GasTest is AssetTest {
-    DidRegistry private registry = new DidRegistry();
+contract GasTest is OfferTest {
+    IDidRegistry private registry = IDidRegistry(Artifacts.deploy("DidRegistry"));
 
     function setUp() public override {
         super.setUp();
+        offer(new Money(6), 1e18);
         vm.roll(200);
         vm.startPrank(ALICE);
         token.mint(BOB, 2e18);
@@ -18,6 +21,15 @@ contract GasTest is AssetTest {
 
     function test_Publish() public {
         factory.publish("x", nftData(ALICE), specs(1), twoKib());
+    }
+
+    function test_PublishWithAPrice() public {
+        factory.publishWithOffers("x", nftData(ALICE), specs(1), offers(address(money), 1e18), twoKib());
+    }
+
+    function test_BuyAndOrder() public {
+        vm.startPrank(BOB);
+        buy(true, 1e6);
     }
 
     function test_SetMetaData() public {

@@ -37,6 +37,16 @@ contract MintingTest is AssetTest {
         token.mint(CAROL, 5);
     }
 
+    function test_TheFirstOwnerMintsOnlyIfSheWasNamedAndUntilTheRolesAreCleared() public {
+        vm.startPrank(ALICE);
+        assertFalse(createToken(tokenData(BOB)).isMinter(ALICE));
+        assertFalse(createToken(tokenData(address(0))).isMinter(ALICE));
+        assertTrue(token.isMinter(ALICE));
+        nft.cleanPermissions();
+        assertFalse(token.isMinter(ALICE));
+        assertTrue(createToken(tokenData(ALICE)).isMinter(ALICE));
+    }
+
     function test_AMinterIsNoAdministrator() public {
         vm.prank(ALICE);
         token.addMinter(BOB);

@@ -2,12 +2,12 @@
 pragma solidity ^0.8.28;
 
 import {IERC721Errors} from "@openzeppelin/contracts/interfaces/draft-IERC6093.sol";
-import {AssetFactory} from "../../contracts/AssetFactory.sol";
 import {IAssetFactory} from "../../contracts/interfaces/IAssetFactory.sol";
 import {IDataNft} from "../../contracts/interfaces/IDataNft.sol";
 import {IDatatoken} from "../../contracts/interfaces/IDatatoken.sol";
 import {MarketFee, MetadataWrite, NftCreateData} from "../../contracts/interfaces/Types.sol";
 import {Label} from "../../contracts/libraries/Label.sol";
+import {Artifacts} from "./Artifacts.sol";
 import {AssetTest} from "./AssetTest.sol";
 
 contract PublishTest is AssetTest {
@@ -42,7 +42,7 @@ contract PublishTest is AssetTest {
         IDataNft created = IDataNft(factory.createAsset("x", nftData(BOB), specs(2)));
         assertEq(address(created), expected);
         assertEq(created.getTokensList()[1], factory.predictDatatoken(expected, 1));
-        assertEq(factory.version(), 2);
+        assertEq(factory.version(), 3);
 
         expectRefusal(IAssetFactory.AlreadyPublished.selector, expected);
         factory.publish("x", nftData(BOB), specs(2), document("doc"));
@@ -55,11 +55,13 @@ contract PublishTest is AssetTest {
         address known = 0x5FC8d32690cc91D4c39d9d3abcBD16989F875707;
         vm.chainId(1);
         assertEq(
-            new AssetFactory().didOf(known), bytes32(0x68022d0019bf610f983410f195e1a2776b56097cde7fc7966493f3cd8d6e4afc)
+            IAssetFactory(Artifacts.deploy("AssetFactory")).didOf(known),
+            bytes32(0x68022d0019bf610f983410f195e1a2776b56097cde7fc7966493f3cd8d6e4afc)
         );
         vm.chainId(8996);
         assertEq(
-            new AssetFactory().didOf(known), bytes32(0x771057140f278f03ba052c8a5f483cc7e12f89b904c2254ba8d0acb90c1db6a5)
+            IAssetFactory(Artifacts.deploy("AssetFactory")).didOf(known),
+            bytes32(0x771057140f278f03ba052c8a5f483cc7e12f89b904c2254ba8d0acb90c1db6a5)
         );
     }
 
@@ -156,5 +158,27 @@ contract PublishTest is AssetTest {
         assertEq(IDataNft(factory.publish("x", nftData(BOB), specs(64), document("doc"))).getTokensList().length, 64);
         vm.expectRevert(abi.encodeWithSelector(IAssetFactory.TooManyDatatokens.selector, 64));
         factory.publish("y", nftData(BOB), specs(65), document("doc"));
+    }
+
+    function test_AUrlIsKeptOnceAndEachNftReportsItsOwn() public {
+        assertEq(uint256(factory.keepUrl(PROVIDER)), 1);
+        assertEq(uint256(factory.keepUrl("https://other.example.com")), 2);
+        assertEq(uint256(factory.keepUrl("")), 0);
+        (string memory url,,,) = nft.getMetaData();
+        assertEq(url, PROVIDER);
+    }
+
+    function test_TheOneTokenCountsForItsHolderAloneAndItsApprovalEndsWithATransfer() public {
+        vm.prank(ALICE);
+        nft.approve(CAROL, 1);
+        vm.prank(CAROL);
+        nft.transferFrom(ALICE, BOB, 1);
+        assertEq(abi.encode(nft.balanceOf(ALICE), nft.balanceOf(BOB), nft.getApproved(1)), abi.encode(0, 1, 0));
+
+        vm.expectRevert(abi.encodeWithSelector(IERC721Errors.ERC721InvalidOwner.selector, 0));
+        nft.balanceOf(address(0));
+        vm.expectRevert(abi.encodeWithSelector(IERC721Errors.ERC721NonexistentToken.selector, 2));
+        vm.prank(BOB);
+        nft.transferFrom(address(0), CAROL, 2);
     }
 }

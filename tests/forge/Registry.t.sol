@@ -2,8 +2,8 @@
 pragma solidity ^0.8.28;
 
 import {PRBTest} from "@prb/test/PRBTest.sol";
-import {DidRegistry} from "../../contracts/DidRegistry.sol";
 import {IDidRegistry} from "../../contracts/interfaces/IDidRegistry.sol";
+import {Artifacts} from "./Artifacts.sol";
 
 contract RegistryTest is PRBTest {
     address private constant ALICE = address(0xA11CE);
@@ -11,7 +11,7 @@ contract RegistryTest is PRBTest {
     address private constant CAROL = address(0xCA201);
     bytes32 private constant DID = "did";
 
-    DidRegistry private registry = new DidRegistry();
+    IDidRegistry private registry = IDidRegistry(Artifacts.deploy("DidRegistry"));
 
     function setUp() public {
         vm.roll(100);

@@ -1,14 +1,15 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { test } from 'node:test'
-import { Interface } from 'ethers'
+import { dataLength, Interface } from 'ethers'
 import { artifact } from './ocean.mjs'
 
 const CONTRACTS = {
   AssetFactory: {
     theirs: 'ERC721Factory',
     needed: `getCurrentNFTTemplateCount getNFTTemplate deployERC721Contract getCurrentTemplateCount getTokenTemplate
-      createNftWithErc20 erc721List erc20List NFTCreated TokenCreated InstanceDeployed`,
+      createNftWithErc20 createNftWithErc20WithDispenser createNftWithErc20WithFixedRate
+      erc721List erc20List NFTCreated TokenCreated InstanceDeployed`,
   },
   DataNft: {
     theirs: 'ERC721Template',
@@ -18,7 +19,18 @@ const CONTRACTS = {
   Datatoken: {
     theirs: 'ERC20Template',
     needed: `getPermissions permissions cap mint getId startOrder reuseOrder getERC721Address getPublishingMarketFee
-      OrderStarted OrderReused ProviderFee AddedMinter`,
+      OrderStarted OrderReused ProviderFee AddedMinter isERC20Deployer createDispenser createFixedRate getDispensers
+      getFixedRates NewDispenser NewFixedRate`,
+  },
+  Dispenser: {
+    theirs: 'Dispenser',
+    needed:
+      'status dispense activate deactivate DispenserCreated DispenserActivated DispenserDeactivated TokensDispensed',
+  },
+  FixedRateExchange: {
+    theirs: 'FixedRateExchange',
+    needed: `getExchange getFeesInfo calcBaseInGivenOutDT buyDT setRate toggleExchangeState isActive getAllowedSwapper
+      ExchangeCreated ExchangeRateChanged ExchangeActivated ExchangeDeactivated Swapped`,
   },
 }
 
@@ -26,9 +38,18 @@ const CONTRACTS = {
 const shape = (fragment) =>
   fragment
     .format('minimal')
-    .replace(/ (view|pure)/, '')
+    .replace(/ (view|pure|payable)/, '')
+    // A struct of plain values is returned as those values are.
+    .replace(/returns \(\(([\w,]+)\)\)$/, 'returns ($1)')
     .trim()
 const members = (abi) => new Interface(abi).fragments.filter(({ type }) => type === 'function' || type === 'event')
+
+test('AssetFactory fits the limit on creation code (EIP-3860), which forge does not enforce in tests', () => {
+  const { bytecode } = JSON.parse(
+    readFileSync(new URL('../../out/AssetFactory.sol/AssetFactory.json', import.meta.url)),
+  )
+  assert.ok(dataLength(bytecode.object) <= 49_152)
+})
 
 for (const [name, { theirs, needed }] of Object.entries(CONTRACTS)) {
   const path = new URL(`../../out/${name}.sol/${name}.json`, import.meta.url)

@@ -12,6 +12,7 @@ use crate::{
 const FACTORY: &str = include_str!("../artifacts/StagedAssetFactory.hex");
 const NFT_TEMPLATE: &str = include_str!("../artifacts/DataNft.hex");
 const TOKEN_TEMPLATE: &str = include_str!("../artifacts/Datatoken.hex");
+const OFFER_CONTRACTS: &str = include_str!("../artifacts/OfferContracts.hex");
 const REGISTRY: &str = include_str!("../artifacts/DidRegistry.hex");
 
 /// The transactions that earlier runs signed to create a contract, and a way to record new ones.
@@ -32,7 +33,8 @@ impl Attempts<'_> {
 }
 
 impl Factory {
-    /// Deploys ddokit's factory and its two templates, in three transactions.
+    /// Deploys ddokit's factory, its dispenser and exchange, and its two templates, in four
+    /// transactions.
     pub async fn deploy(sender: &Sender<impl Key>) -> Result<Self, Error> {
         let factory = Self::deploy_without_templates(sender, Attempts::UNRECORDED).await?;
         factory.deploy_templates(sender).await?;
@@ -45,17 +47,13 @@ impl Factory {
         sender: &Sender<impl Key>,
         attempts: Attempts<'_>,
     ) -> Result<Self, Error> {
+        // It takes the most gas of all steps, so a chain that is too small refuses the first.
         let sender = sender.to_any();
-        if attempts.earlier.is_empty() {
-            // The NFT template takes the most gas but comes later, so check now that it will fit.
-            sender.check_evm().await?;
-            sender.check_gas(&Call::create(bytes(NFT_TEMPLATE))).await?;
-        }
         let (address, block) = sender.deploy(factory_code(), attempts).await?;
         Ok(Self::new(sender.chain(), address).with_start_block(block))
     }
 
-    /// The remaining steps of [`deploy`](Self::deploy): deploys each template that has no code yet.
+    /// The remaining steps of [`deploy`](Self::deploy): deploys each part that has no code yet.
     #[doc(hidden)]
     pub async fn deploy_templates(&self, sender: &Sender<impl Key>) -> Result<(), Error> {
         let sender = sender.to_any();
@@ -68,8 +66,13 @@ impl Factory {
         let abi::GetTokenTemplateReturn { template: token } = chain
             .call(self.address(), abi::GetTokenTemplateCall { index })
             .await?;
-        for (template, code) in [(nft, NFT_TEMPLATE), (token, TOKEN_TEMPLATE)] {
-            let is_deployed = chain.has_code(address(template.template_address)).await?;
+        let offers = keccak256(bytes(OFFER_CONTRACTS));
+        for (contract, code) in [
+            (address(nft.template_address), NFT_TEMPLATE),
+            (self.address().create2(B256::ZERO, offers), OFFER_CONTRACTS),
+            (address(token.template_address), TOKEN_TEMPLATE),
+        ] {
+            let is_deployed = chain.has_code(contract).await?;
             let call = Call::of(
                 self.address(),
                 abi::DeployTemplateCall {

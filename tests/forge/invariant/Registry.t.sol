@@ -2,11 +2,12 @@
 pragma solidity ^0.8.28;
 
 import {PRBTest} from "@prb/test/PRBTest.sol";
-import {DidRegistry} from "../../../contracts/DidRegistry.sol";
+import {IDidRegistry} from "../../../contracts/interfaces/IDidRegistry.sol";
+import {Artifacts} from "../Artifacts.sol";
 import {Handler} from "./Handler.sol";
 
 contract RegistryHandler is Handler {
-    DidRegistry public immutable REGISTRY = new DidRegistry();
+    IDidRegistry public immutable REGISTRY = IDidRegistry(Artifacts.deploy("DidRegistry"));
 
     mapping(bytes32 => address) public owners;
     mapping(bytes32 => uint256) public updatedAt;
@@ -51,7 +52,7 @@ contract RegistryInvariants is PRBTest {
     }
 
     function invariant_EveryDidIsAsTheModelHasIt() public {
-        DidRegistry registry = handler.REGISTRY();
+        IDidRegistry registry = handler.REGISTRY();
         for (uint256 which; which < 3; ++which) {
             bytes32 did = bytes32(which);
             assertEq(registry.getDIDOwner(did), handler.owners(did));

@@ -91,11 +91,6 @@ impl Sender<AnySigner> {
         })
     }
 
-    /// Fails if a call would not fit the node's or a block's cap on gas.
-    pub(crate) async fn check_gas(&self, call: &Call) -> Result<(), Error> {
-        gas_limit(self.estimate(call).await?, &self.chain.head().await?).map(drop)
-    }
-
     /// Fails if the chain's EVM is too old for ddokit's contracts.
     pub(crate) async fn check_evm(&self) -> Result<(), Error> {
         let lacks_push0 = matches!(

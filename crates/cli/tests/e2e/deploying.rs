@@ -170,6 +170,8 @@ async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
         (3, true),
         (4, false),
         (4, true),
+        (5, false),
+        (5, true),
     ] {
         let anvil = Anvil::start().await;
         let cli = Cli::new(BINARY).as_account(0);
@@ -208,7 +210,7 @@ async fn an_interrupted_deploy_goes_on_with_the_same_contracts() {
             json!([deployed["factory"], deployed["registry"]]),
             json!(contracts)
         );
-        assert_eq!(anvil.sent(ACCOUNTS[0].0, "pending").await, 4);
+        assert_eq!(anvil.sent(ACCOUNTS[0].0, "pending").await, 5);
         plain_draft(&cli);
         cli.json("publish a.json --plain").await;
     }

@@ -156,7 +156,7 @@ async fn the_keystore_variables_name_the_key_unless_ours_do() {
     let by_path = cli.with("ETH_KEYSTORE", "home/.foundry/keystores/me");
     for (cli, account, nonce) in [
         (&by_name, 1, 0),
-        (&by_path, 1, 4),
+        (&by_path, 1, 5),
         (&by_name.as_account(2), 2, 0),
     ] {
         assert_eq!(
