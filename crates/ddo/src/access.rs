@@ -1,11 +1,20 @@
 //! Who may use a service. The consumer and the provider both decide by this.
 
+use std::collections::BTreeSet;
+
 use alloy_primitives::Address;
 
 use crate::{
     Asset, AssetState, Datatoken, Ddo,
     model::{Credential, Credentials, Service},
 };
+
+pub(crate) const ACCESS_LIST: &str = "accessList";
+/// Each costs a request to a node. Further ones cannot be checked.
+const MAX_ACCESS_LISTS: usize = 16;
+
+/// Whether the consumer is on the access list at an address. `None` if that is not known.
+pub(crate) type Membership<'a> = &'a dyn Fn(Address) -> Option<bool>;
 
 /// Why a consumer may not use a service.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -49,12 +58,47 @@ impl Ddo {
     }
 
     /// Whether `consumer` may order and use `service`, one of this document's, while the asset is
-    /// in `state`.
+    /// in `state`. An access list takes a chain to ask, so here it lets nobody in.
     pub fn admits(
         &self,
         state: AssetState,
         service: Service<'_>,
         consumer: Address,
+    ) -> Result<(), Denial> {
+        self.admits_member(state, service, consumer, &|_| None)
+    }
+
+    /// The access lists to ask about a consumer of that service. An entry that names another chain
+    /// has none.
+    #[doc(hidden)]
+    pub fn access_lists(&self, service: Service<'_>) -> Vec<Address> {
+        let lists = self
+            .credential_entries(service)
+            .filter_map(|entry| self.list_of(entry));
+        let distinct: BTreeSet<_> = lists.collect();
+        distinct.into_iter().take(MAX_ACCESS_LISTS).collect()
+    }
+
+    /// Whether a service has an access list that [`access_lists`](Self::access_lists) leaves out.
+    #[doc(hidden)]
+    pub fn has_unaskable_list(&self, service: Service<'_>) -> bool {
+        let asked = self.access_lists(service);
+        self.credential_entries(service)
+            .filter(|entry| entry.kind() == Some(ACCESS_LIST))
+            .any(|entry| {
+                self.list_of(entry)
+                    .is_none_or(|list| !asked.contains(&list))
+            })
+    }
+
+    /// As [`admits`](Self::admits), given whether the consumer is on each access list.
+    #[doc(hidden)]
+    pub fn admits_member(
+        &self,
+        state: AssetState,
+        service: Service<'_>,
+        consumer: Address,
+        is_member: Membership<'_>,
     ) -> Result<(), Denial> {
         if !state.is_orderable() {
             return Err(Denial::State(state));
@@ -62,23 +106,52 @@ impl Ddo {
         if !self.validate().is_valid() {
             return Err(Denial::Invalid);
         }
-        self.check_credentials(service, consumer)
+        self.check_credentials(service, consumer, is_member)
     }
 
     pub(crate) fn check_credentials(
         &self,
         service: Service<'_>,
         consumer: Address,
+        is_member: Membership<'_>,
     ) -> Result<(), Denial> {
+        let matches = |entry: &Credential<'_>| match entry.kind()? {
+            "address" => Some(
+                entry
+                    .values()
+                    .is_some_and(|values| lists(&values, consumer)),
+            ),
+            _ => is_member(self.list_of(*entry)?),
+        };
         for (whose, credentials) in [
             ("asset", self.credentials()),
             ("service", service.credentials()),
         ] {
             if let Some(credentials) = credentials {
-                check(whose, credentials, consumer)?;
+                check(whose, credentials, consumer, &matches)?;
             }
         }
         Ok(())
+    }
+
+    fn credential_entries<'a>(
+        &'a self,
+        service: Service<'a>,
+    ) -> impl Iterator<Item = Credential<'a>> {
+        let both = [self.credentials(), service.credentials()]
+            .into_iter()
+            .flatten();
+        both.flat_map(|credentials| [credentials.deny(), credentials.allow()])
+            .flatten()
+            .flatten()
+    }
+
+    fn list_of(&self, entry: Credential<'_>) -> Option<Address> {
+        let json = entry.as_json();
+        let chain = ddokit_did::json::text(&json["chainId"]);
+        let is_here = chain.is_empty() || chain.parse().ok() == self.chain_id();
+        let list = json["accessList"].as_str()?.parse().ok();
+        list.filter(|_| entry.kind() == Some(ACCESS_LIST) && is_here)
     }
 }
 
@@ -103,17 +176,17 @@ impl Service<'_> {
     }
 }
 
+/// `matches` gives `None` for an entry that cannot be checked.
 fn check(
     whose: &'static str,
     credentials: Credentials<'_>,
     consumer: Address,
+    matches: &dyn Fn(&Credential<'_>) -> Option<bool>,
 ) -> Result<(), Denial> {
-    let is_checkable = |entry: &Credential<'_>| entry.kind() == Some("address");
-    let names = |entry: &Credential<'_>| {
-        is_checkable(entry)
-            && entry
-                .values()
-                .is_some_and(|values| lists(&values, consumer))
+    let names = |entry: &Credential<'_>| matches(entry) == Some(true);
+    let may_name = |entry: &Credential<'_>| {
+        let has_values = entry.values().is_some_and(|values| !values.is_empty());
+        matches(entry).is_none() && (has_values || entry.kind() == Some(ACCESS_LIST))
     };
     let allow = credentials.allow().unwrap_or_default();
     let deny = credentials.deny().unwrap_or_default();
@@ -126,9 +199,7 @@ fn check(
 
     if deny.iter().any(names) {
         Err(Denial::Denied(whose, consumer))
-    } else if deny.iter().any(|entry| {
-        !is_checkable(entry) && entry.values().is_some_and(|values| !values.is_empty())
-    }) {
+    } else if deny.iter().any(may_name) {
         Err(Denial::Unprovable(whose))
     } else if allowed {
         Ok(())

@@ -12,6 +12,19 @@ use crate::{
     },
 };
 
+/// What a file object of any type may have.
+#[doc(hidden)]
+pub const FILE_MEMBERS: [&str; 8] = [
+    "type",
+    "url",
+    "method",
+    "headers",
+    "hash",
+    "transactionId",
+    "query",
+    "s3Access",
+];
+
 const FILE: Shape = Shape::And(&Shape::Object(&[required("type", STRING)]), file);
 const FILES: Shape = Shape::List(&FILE, UNLIMITED);
 const URL: Shape = Shape::Object(&[
@@ -22,6 +35,23 @@ const URL: Shape = Shape::Object(&[
 const IPFS: Shape = Shape::Object(&[required("hash", Shape::And(&STRING, content_path))]);
 const ARWEAVE: Shape =
     Shape::Object(&[required("transactionId", Shape::And(&STRING, content_path))]);
+const GRAPHQL: Shape = Shape::Object(&[
+    required("url", Shape::And(&STRING, url)),
+    required("query", FILLED),
+    optional("headers", Shape::And(&Shape::Any, headers)),
+]);
+const S3: Shape = Shape::Object(&[required("s3Access", S3_ACCESS)]);
+pub(crate) const S3_ACCESS: Shape = Shape::Object(&[
+    required("endpoint", Shape::And(&STRING, endpoint)),
+    required("bucket", Shape::And(&STRING, bucket)),
+    required("objectKey", Shape::And(&FILLED, object_key)),
+    required("accessKeyId", FILLED),
+    required("secretAccessKey", FILLED),
+    optional("region", STRING),
+    optional("forcePathStyle", Shape::Bool),
+]);
+const FILLED: Shape = Shape::And(&STRING, filled);
+const DEFAULT_REGION: &str = "us-east-1";
 
 /// Where a file is. It has no `Debug` or `Display`, so that it cannot reach a log.
 #[derive(Clone)]
@@ -40,6 +70,38 @@ pub enum File {
     Ipfs(String),
     /// On Arweave: a transaction id.
     Arweave(String),
+    /// The reply to a GraphQL query, whose variables are the consumer's parameters.
+    #[non_exhaustive]
+    Graphql {
+        /// The endpoint.
+        url: String,
+        /// The query.
+        query: String,
+        /// The headers to send.
+        headers: Vec<(String, String)>,
+    },
+    /// In an S3-compatible store.
+    S3(S3Object),
+}
+
+/// An object in an S3-compatible store, with the key pair that reads it.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct S3Object {
+    /// The store's URL, with its scheme.
+    pub endpoint: String,
+    /// The bucket.
+    pub bucket: String,
+    /// The object's name in it.
+    pub key: String,
+    /// The region to sign for.
+    pub region: String,
+    /// The key pair's id.
+    pub access_key_id: String,
+    /// Its secret.
+    pub secret_access_key: String,
+    /// Whether the bucket is named in the path, and not in the host.
+    pub is_path_style: bool,
 }
 
 /// Why files cannot be served. It names no location.
@@ -63,23 +125,23 @@ impl File {
             return Err(BadFiles::Malformed(problem.to_string()));
         }
         let text = |key: &str| text_of(&value[key]).to_owned();
+        let headers = member(value, "headers").and_then(merged_headers);
+        let headers = headers.into_iter().flatten();
+        let headers = headers.map(|(name, value)| (name, text_of(&value).to_owned()));
         Ok(match text_of(&value["type"]) {
             "ipfs" => Self::Ipfs(text("hash")),
             "arweave" => Self::Arweave(text("transactionId")),
-            _ => {
-                let headers = member(value, "headers")
-                    .and_then(merged_headers)
-                    .into_iter()
-                    .flatten();
-                let headers = headers
-                    .map(|(name, value)| (name, text_of(&value).to_owned()))
-                    .collect();
-                Self::Url {
-                    url: text("url"),
-                    post: text("method").eq_ignore_ascii_case("POST"),
-                    headers,
-                }
-            }
+            "s3" => Self::S3(S3Object::read(&value["s3Access"])),
+            "graphql" => Self::Graphql {
+                url: text("url"),
+                query: text("query"),
+                headers: headers.collect(),
+            },
+            _ => Self::Url {
+                url: text("url"),
+                post: text("method").eq_ignore_ascii_case("POST"),
+                headers: headers.collect(),
+            },
         })
     }
 
@@ -107,7 +169,58 @@ impl File {
             Self::Url { .. } => "url",
             Self::Ipfs(_) => "ipfs",
             Self::Arweave(_) => "arweave",
+            Self::Graphql { .. } => "graphql",
+            Self::S3(_) => "s3",
         }
+    }
+
+    /// A text that differs for any two files. It has all their secrets, so it is only to be hashed.
+    #[doc(hidden)]
+    pub fn identity(&self) -> String {
+        let parts = match self {
+            Self::Url { url, post, headers } => json!([url, post, headers]),
+            Self::Ipfs(path) | Self::Arweave(path) => json!(path),
+            Self::Graphql {
+                url,
+                query,
+                headers,
+            } => json!([url, query, headers]),
+            Self::S3(object) => json!([
+                [
+                    &object.endpoint,
+                    &object.bucket,
+                    &object.key,
+                    &object.region
+                ],
+                [&object.access_key_id, &object.secret_access_key],
+                object.is_path_style,
+            ]),
+        };
+        format!("{} {parts}", self.kind())
+    }
+}
+
+impl S3Object {
+    fn read(access: &Value) -> Self {
+        let text = |key: &str| text_of(&access[key]).trim().to_owned();
+        let region = Some(text("region")).filter(|region| !region.is_empty());
+        Self {
+            endpoint: with_scheme(&text("endpoint")),
+            bucket: text("bucket"),
+            key: text_of(&access["objectKey"]).to_owned(),
+            region: region.unwrap_or_else(|| DEFAULT_REGION.to_owned()),
+            access_key_id: text("accessKeyId"),
+            secret_access_key: text("secretAccessKey"),
+            is_path_style: access["forcePathStyle"] == true,
+        }
+    }
+}
+
+fn with_scheme(endpoint: &str) -> String {
+    if endpoint.contains("://") {
+        endpoint.to_owned()
+    } else {
+        format!("https://{endpoint}")
     }
 }
 
@@ -131,12 +244,12 @@ pub(crate) fn plaintext(files: &Value, nft: Address, datatoken: Address) -> Vec<
 /// The file objects, each URL with a method and with its headers as one object.
 pub(crate) fn normalized(files: &Value) -> Vec<Value> {
     let mut files = items_of(files).to_vec();
-    for file in files.iter_mut().filter(|file| file["type"] == "url") {
-        file["method"] = file["method"]
-            .as_str()
-            .unwrap_or("GET")
-            .to_ascii_uppercase()
-            .into();
+    let has_url = |file: &&mut Value| file["type"] == "url" || file["type"] == "graphql";
+    for file in files.iter_mut().filter(has_url) {
+        if file["type"] == "url" {
+            let method = file["method"].as_str().unwrap_or("GET");
+            file["method"] = method.to_ascii_uppercase().into();
+        }
         if let Some(merged) = member(file, "headers").and_then(merged_headers) {
             file["headers"] = merged.into();
         }
@@ -158,6 +271,8 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         Some("url") => &URL,
         Some("ipfs") => &IPFS,
         Some("arweave") => &ARWEAVE,
+        Some("graphql") => &GRAPHQL,
+        Some("s3") => &S3,
         Some(other) => {
             // Anything but a short word may be a location in the wrong field.
             let name = if other.len() <= 20 && other.bytes().all(|b| b.is_ascii_alphabetic()) {
@@ -168,7 +283,8 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
             return checker.report.error(
                 &path.key("type"),
                 format_args!(
-                    "{name} is not a file type that can be served; use url, ipfs or arweave"
+                    "{name} is not a file type that can be served; use url, ipfs, arweave, \
+                     graphql or s3"
                 ),
             );
         }
@@ -180,6 +296,38 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 fn url(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if !is_web_url(text_of(value)) {
         checker.report.error(path, "must be an http or https URL");
+    }
+}
+
+fn filled(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if text_of(value).trim().is_empty() {
+        checker.report.error(path, "is empty");
+    }
+}
+
+fn endpoint(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if !is_web_url(&with_scheme(text_of(value).trim())) {
+        let problem = "must be the store's host, or its http or https URL";
+        checker.report.error(path, problem);
+    }
+}
+
+/// It may become part of a host's name.
+fn bucket(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    let name = text_of(value).trim();
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-_".contains(&byte);
+    if !name.starts_with(|c: char| c.is_ascii_alphanumeric()) || !name.bytes().all(is_plain) {
+        let problem = "must be a bucket's name alone, with no s3:// and no path";
+        checker.report.error(path, problem);
+    }
+}
+
+/// A URL cannot keep these parts, so another object would be asked for.
+fn object_key(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    let key = text_of(value);
+    if key.starts_with('/') || key.split('/').any(|part| matches!(part, "." | "..")) {
+        let problem = "must not start with a slash, or have . or .. as a folder";
+        checker.report.error(path, problem);
     }
 }
 

@@ -11,6 +11,7 @@
 //! ```
 
 mod access;
+mod amount;
 mod asset;
 pub mod cache;
 pub mod compute;
@@ -23,6 +24,7 @@ mod id;
 pub mod json;
 pub mod model;
 mod parameters;
+mod price;
 mod state;
 mod validate;
 mod view;
@@ -32,13 +34,18 @@ mod wire;
 pub use access::Denial;
 pub use asset::{Asset, Datatoken, Event, Nft};
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
-pub use files::{BadFiles, File};
+pub use files::{BadFiles, FILE_MEMBERS, File, S3Object};
 pub use id::{AssetId, InvalidAddress, parse_address};
 pub use model::Ddo;
 pub use parameters::{BadParameters, consumer_parameters};
+pub use price::{BadPrice, Price};
 pub use state::{AssetState, UnknownState};
 pub use validate::{Problem, Report, Severity};
 #[doc(hidden)]
 pub use {
-    dates::parse_time, draft::Succession, files::gateway_path, parameters::default_parameters,
+    amount::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
+    dates::parse_time,
+    draft::Succession,
+    files::gateway_path,
+    parameters::default_parameters,
 };

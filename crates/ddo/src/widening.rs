@@ -110,16 +110,28 @@ fn newcomers(
     {
         return None;
     }
-    let is_new = |account: &Address| {
-        let was_out = |peer: &Service<'_>| previous.check_credentials(*peer, *account).is_err();
-        ddo.check_credentials(service, *account).is_ok() && peers.iter().all(was_out)
+    // `list` is the one access list that the account is on.
+    let is_admitted_anew = |account: Address, list: Option<Address>| {
+        let is_member = |asked| Some(Some(asked) == list);
+        let was_out = |peer: &Service<'_>| {
+            previous
+                .check_credentials(*peer, account, &is_member)
+                .is_err()
+        };
+        ddo.check_credentials(service, account, &is_member).is_ok() && peers.iter().all(was_out)
     };
+    let is_new = |account: &Address| is_admitted_anew(*account, None);
     // Credentials treat alike all the accounts that they do not name, so one stands for them all.
-    if is_new(&Address::from_word(keccak256(
-        "an account that no list names",
-    ))) {
+    let unnamed = Address::from_word(keccak256("an account that no list names"));
+    if is_new(&unnamed) {
         return Some("now admits anyone who is not denied".to_owned());
     }
+    let earlier_lists = peers.iter().flat_map(|peer| previous.access_lists(*peer));
+    let access_lists: BTreeSet<_> = earlier_lists.chain(ddo.access_lists(service)).collect();
+    let opened = access_lists
+        .into_iter()
+        .filter(|list| is_admitted_anew(unnamed, Some(*list)));
+    let opened = opened.map(|list| format!("the members of access list {list}"));
     let lists = [
         ddo.credentials(),
         service.credentials(),
@@ -128,12 +140,9 @@ fn newcomers(
     .into_iter()
     .chain(peers.iter().map(|peer| peer.credentials()));
     let named: BTreeSet<_> = lists.flatten().flat_map(accounts).collect();
-    let accounts: Vec<_> = named.into_iter().filter(is_new).collect();
-    let shown: Vec<_> = accounts
-        .iter()
-        .take(MAX_NAMED_ACCOUNTS)
-        .map(Address::to_string)
-        .collect();
+    let named = named.into_iter().filter(is_new).map(|it| it.to_string());
+    let accounts: Vec<_> = opened.chain(named).collect();
+    let shown = &accounts[..accounts.len().min(MAX_NAMED_ACCOUNTS)];
     let more = match accounts.len() - shown.len() {
         0 => String::new(),
         count => format!(" and {count} more"),

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
 
-use super::VersionStatus;
-use crate::{Asset, AssetState, Datatoken, Ddo, Event, Nft};
+use super::{CachedOffer, VersionStatus};
+use crate::{Asset, AssetState, Datatoken, Ddo, Event, Nft, Price};
 
 /// A document with all that a cache adds to it. This is the cache's word, and is not verified.
 ///
@@ -43,6 +43,9 @@ pub struct ServiceToken {
     pub service_id: Option<String>,
     /// How often it was ordered. Aquarius does not say.
     pub orders: Option<u64>,
+    /// Its offers that are switched on, the free ones first. Aquarius gives one, of the first
+    /// datatoken only.
+    pub offers: Vec<CachedOffer>,
 }
 
 /// Whether a purgatory list names an asset or its publisher.
@@ -68,6 +71,7 @@ impl CachedAsset {
     ) -> Self {
         let datatokens = asset.token_entries().into_iter().map(|entry| ServiceToken {
             orders: Some(orders.get(&entry.token.address).copied().unwrap_or(0)),
+            offers: Vec::new(),
             token: entry.token,
             service_id: entry.service_id,
         });
@@ -84,6 +88,14 @@ impl CachedAsset {
             orders: Some(orders.values().sum()),
             newer_version: None,
         }
+    }
+
+    /// The offer that stands for the whole asset: the first datatoken's exchange, or else its
+    /// dispenser.
+    pub fn main_offer(&self) -> Option<&CachedOffer> {
+        let offers = &self.datatokens.first()?.offers;
+        let priced = offers.iter().find(|offer| offer.price != Price::Free);
+        priced.or(offers.first())
     }
 
     /// The parts that a resolver gives too, if the reply has them. It has only those datatokens

@@ -9,7 +9,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use serde_json::Value;
 
-use super::{CachedAsset, PurgatoryFlag, ServiceToken, VersionStatus};
+use super::{
+    CachedAsset, PurgatoryFlag, ServiceToken, VersionStatus,
+    offer::{AquariusPrice, NodePrice},
+};
 use crate::{
     AssetState, Datatoken, Ddo, Event, Nft,
     asset::TokenEntry,
@@ -47,6 +50,11 @@ struct AddedFields {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 struct Stats {
     orders: u64,
+    /// ddokit knows of no allocations, and gives 0.
+    #[serde(skip_deserializing)]
+    allocated: u8,
+    #[serde(default, deserialize_with = "or_default")]
+    price: AquariusPrice,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -102,9 +110,8 @@ struct TokenStats {
     symbol: String,
     service_id: Option<String>,
     orders: Option<u64>,
-    /// ddokit leaves it empty. ocean-node's clients expect the list.
     #[serde(default, deserialize_with = "or_default")]
-    prices: Vec<Value>,
+    prices: Vec<NodePrice>,
 }
 
 /// Where in its reply a cache puts the added fields.
@@ -152,12 +159,14 @@ impl CachedAsset {
         let added = AddedFields::deserialize(&reply)?.believed(layout);
         let indexed = added.indexed_metadata;
 
-        let datatokens: Vec<ServiceToken> = if indexed.stats.is_empty() {
-            added.datatokens.into_iter().map(Into::into).collect()
-        } else {
-            indexed.stats.into_iter().map(Into::into).collect()
-        };
-        let orders = added.stats.map(|stats| stats.orders);
+        let orders = added.stats.as_ref().map(|stats| stats.orders);
+        let mut datatokens: Vec<ServiceToken> = indexed.stats.into_iter().map(Into::into).collect();
+        if datatokens.is_empty() {
+            datatokens.extend(added.datatokens.into_iter().map(Into::into));
+            if let Some((first, stats)) = datatokens.first_mut().zip(added.stats) {
+                first.offers.extend(stats.price.into_offer());
+            }
+        }
         Ok(Self {
             ddo: Ddo::new(reply).without_added_fields(),
             state,
@@ -176,7 +185,11 @@ impl CachedAsset {
             datatokens: self.datatokens.iter().map(Into::into).collect(),
             event: self.event.clone(),
             purgatory: Some(self.purgatory.clone()),
-            stats: self.orders.map(|orders| Stats { orders }),
+            stats: self.orders.map(|orders| Stats {
+                orders,
+                allocated: 0,
+                price: self.main_offer().map(AquariusPrice::of).unwrap_or_default(),
+            }),
             indexed_metadata: IndexedMetadata {
                 nft: self.nft.clone(),
                 event: self.event.as_ref().map(Into::into),
@@ -323,6 +336,7 @@ impl From<TokenEntry> for ServiceToken {
             token,
             service_id,
             orders: None,
+            offers: Vec::new(),
         }
     }
 }
@@ -335,7 +349,11 @@ impl From<&ServiceToken> for TokenStats {
             symbol: entry.token.symbol.clone(),
             service_id: entry.service_id.clone(),
             orders: entry.orders,
-            prices: Vec::new(),
+            prices: entry
+                .offers
+                .iter()
+                .map(|offer| NodePrice::of(offer, entry.token.address))
+                .collect(),
         }
     }
 }
@@ -351,6 +369,11 @@ impl From<TokenStats> for ServiceToken {
             token,
             service_id: stats.service_id,
             orders: stats.orders,
+            offers: stats
+                .prices
+                .into_iter()
+                .filter_map(NodePrice::into_offer)
+                .collect(),
         }
     }
 }

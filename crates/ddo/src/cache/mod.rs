@@ -6,6 +6,7 @@ mod asset;
 mod asset_reply;
 mod health;
 mod lookup;
+mod offer;
 #[allow(missing_docs, reason = "the hidden types have Elasticsearch's fields")]
 mod search;
 mod status;
@@ -14,6 +15,7 @@ pub use self::{
     asset::{CachedAsset, PurgatoryFlag, ServiceToken},
     health::{ChainHealth, Health, HealthStatus, IndexProgress},
     lookup::Lookup,
+    offer::CachedOffer,
     search::SearchResults,
     status::{AssetStatus, Change, IndexVerdict, VersionStatus},
 };

@@ -19,12 +19,9 @@ impl Draft {
         let root = Path::Root;
         let json = self.0.as_json();
         checker.check(&SETTINGS, self.0.exact(), &root);
-        check_numbers(
-            &mut checker.report,
-            self.0.clone().without_added_fields().exact(),
-            &root,
-        );
+        check_numbers(&mut checker.report, &self.without_settings(), &root);
 
+        self.check_prices(&mut checker.report);
         members::check(&mut checker.report, json);
         values::check(&mut checker.report, self);
 

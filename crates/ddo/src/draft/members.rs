@@ -10,7 +10,7 @@ use super::{
     spelling::{letters, near_miss},
     tokens,
 };
-use crate::{Report, json::Path, model::ADDED_FIELDS, validate::v4};
+use crate::{Report, files, json::Path, model::ADDED_FIELDS, validate::v4};
 
 /// The rules of access, and where each belongs.
 const RULES: [(&[&str], &str); 4] = [
@@ -88,6 +88,7 @@ enum Place {
     Credential,
     /// A file, or the object around a list of them.
     File,
+    S3Access,
     Nft,
     Datatoken,
 }
@@ -100,25 +101,16 @@ impl Place {
             Self::Metadata => (v4::METADATA, &["additionalInformation"]),
             Self::Algorithm => (v4::ALGORITHM, &["format"]),
             Self::Container => (v4::CONTAINER, &[]),
-            Self::Service => (v4::SERVICE, &["additionalInformation", "state"]),
+            Self::Service => (v4::SERVICE, &["additionalInformation", "state", "price"]),
             Self::Compute => (v4::COMPUTE, &[]),
             Self::TrustedAlgorithm => (v4::TRUSTED_ALGORITHM, &["serviceEndpoint"]),
             Self::Parameter => (v4::PARAMETER, &[]),
             Self::Credentials => (v4::CREDENTIALS, &["match_allow", "match_deny"]),
-            Self::Credential => (v4::CREDENTIAL, &[]),
+            Self::Credential => (v4::CREDENTIAL, &["accessList", "chainId"]),
+            Self::S3Access => (files::S3_ACCESS, &[]),
             Self::Nft => (tokens::NFT, &["address", "owner", "state", "created"]),
             Self::Datatoken => (tokens::TOKEN, &["address", "serviceId"]),
-            Self::File => {
-                return vec![
-                    "type",
-                    "url",
-                    "method",
-                    "headers",
-                    "hash",
-                    "transactionId",
-                    "files",
-                ];
-            }
+            Self::File => return [&files::FILE_MEMBERS[..], &["files"]].concat(),
         };
         [&shape.names(), others].concat()
     }
@@ -136,6 +128,7 @@ impl Place {
             "credentials" => Self::Credentials,
             "allow" | "deny" => Self::Credential,
             "files" => Self::File,
+            "s3Access" => Self::S3Access,
             "nft" => Self::Nft,
             "datatokens" => Self::Datatoken,
             _ => return None,
@@ -178,10 +171,14 @@ fn unknown(report: &mut Report, place: Place, key: &str, value: &Value, path: &P
             "would be ignored; `ddokit state` sets an asset's state",
         );
     }
+    let is_a_price = ["price", "prices", "pricing", "cost"].contains(&letters(key).as_str());
+    if is_a_price && meant.is_none() {
+        report.warn(path, "makes no offer; only a service's \"price\" does");
+    }
     if let Some(problem) = ignored_rule(place, key, value) {
         return report.error(path, problem);
     }
-    if place != Place::File {
+    if !matches!(place, Place::File | Place::S3Access) {
         let name = letters(key);
         let is_files = ["files", "file", "headers"].contains(&name.as_str())
             || (!value.is_string() && near_miss(key, &["files", "headers"]).is_some());

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::spelling::letters;
-use crate::{Report, json::Path, parse_address, validate::shape::items_of};
+use crate::{Report, access::ACCESS_LIST, json::Path, parse_address, validate::shape::items_of};
 
 pub(super) const SECRET: &str = "would be public; files and their headers are encrypted only in a service's \"files\", and a \
      public sample belongs in \"metadata.links\"";
@@ -51,6 +51,7 @@ fn is_secret(key: &str, value: &Value) -> bool {
         "headers" | "header" => entries().any(|entry| entry.is_object() || has_text(entry, ":")),
         "files" | "file" => entries()
             .any(|entry| has_location(entry) || has_text(entry, "://") || is_content_id(entry)),
+        "s3access" | "secretaccesskey" => !value.is_null(),
         "authorization" => ["Bearer ", "Basic "]
             .iter()
             .any(|scheme| has_text(value, scheme)),
@@ -91,7 +92,7 @@ fn is_account_list(key: &str, value: &Value) -> bool {
 
 fn is_file(value: &Value) -> bool {
     let kind = value["type"].as_str().map(letters).unwrap_or_default();
-    matches!(kind.as_str(), "url" | "ipfs" | "arweave") && has_location(value)
+    matches!(kind.as_str(), "url" | "ipfs" | "arweave" | "graphql") && has_location(value)
 }
 
 fn has_location(value: &Value) -> bool {
@@ -101,5 +102,5 @@ fn has_location(value: &Value) -> bool {
 }
 
 fn is_credential(value: &Value) -> bool {
-    value["type"] == "address" && value["values"].is_array()
+    (value["type"] == "address" && value["values"].is_array()) || value["type"] == ACCESS_LIST
 }

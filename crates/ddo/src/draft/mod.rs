@@ -39,7 +39,8 @@ const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAdd
 /// file objects.
 ///
 /// A whole document is a draft too. Of the fields that a cache adds, `nft` and `datatokens` name
-/// the tokens to create; all of them are dropped from what is published.
+/// the tokens to create; all of them are dropped from what is published. So is `services[].price`,
+/// which makes an offer.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Draft(Ddo);
 
@@ -81,7 +82,7 @@ impl Draft {
 
     /// The whole document. It is valid if the draft is.
     pub fn complete(&self, values: &Completion<'_>) -> Ddo {
-        let mut json = self.0.clone().without_added_fields().into_exact();
+        let mut json = self.without_settings();
         fill(&mut json, "@context", json!([DID_CONTEXT]));
         fill(&mut json, "version", DEFAULT_VERSION.into());
         json["id"] = AssetId::of(values.nft, values.chain_id).to_string().into();
@@ -147,9 +148,9 @@ impl Draft {
         json::sorted(self.0.exact()).into_bytes()
     }
 
-    /// Whether the draft, less its added fields, is that document.
+    /// Whether the draft, less its added fields and prices, is that document.
     pub fn says_the_same_as(&self, ddo: &Ddo) -> bool {
-        json::differences(self.0.clone().without_added_fields().exact(), ddo.exact()).is_empty()
+        json::differences(&self.without_settings(), ddo.exact()).is_empty()
     }
 
     /// Whether it has the `id` of ocean-cli's templates. That tool replaces a template's chain and

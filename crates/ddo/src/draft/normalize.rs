@@ -1,10 +1,10 @@
 //! Normalizing the addresses, URLs and DIDs that people paste into a draft, for other clients to
 //! read.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::TEMPLATE_ID;
-use crate::{AssetId, parse_address};
+use crate::{AssetId, access::ACCESS_LIST, parse_address};
 
 /// The local chain that ocean-cli's templates name, wherever they are published.
 const TEMPLATE_CHAIN_ID: u64 = 8996;
@@ -55,6 +55,15 @@ fn edit_at(value: &mut Value, path: &[&str], edit: &dyn Fn(&mut Value)) {
 fn credential(entry: &mut Value) {
     if entry["type"] == "address" {
         edit_at(entry, &["values", "*"], &address);
+    }
+    if entry["type"] == ACCESS_LIST {
+        edit_at(entry, &["accessList"], &address);
+        // Nothing reads them here, but Ocean's schemas demand at least one.
+        if (entry["values"].is_null() || entry["values"] == json!([]))
+            && entry["accessList"].is_string()
+        {
+            entry["values"] = json!([entry["accessList"]]);
+        }
     }
 }
 

@@ -1,10 +1,11 @@
-//! What a draft says of the NFT and the datatokens to create.
+//! What a draft says of the NFT, the datatokens and the offers to create.
 
 use alloy_primitives::{U256, utils::parse_ether};
 use serde_json::Value;
 
 use super::{Draft, ServiceDraft, given};
 use crate::{
+    Price, Report,
     json::{Path, member},
     validate::shape::{Checker, STRING, Shape, UNLIMITED, items_of, optional, text_of},
 };
@@ -53,6 +54,12 @@ pub struct TokenSettings {
     pub cap: U256,
 }
 
+impl NftSettings {
+    /// For a draft that gives none.
+    #[doc(hidden)]
+    pub const DEFAULT_NAME: &str = "Data NFT";
+}
+
 impl Draft {
     /// The NFT to create.
     pub fn nft(&self) -> NftSettings {
@@ -66,15 +73,66 @@ impl Draft {
                 .or_else(|| given(&json["indexedMetadata"]["nft"], key)?.as_str())
         };
         NftSettings {
-            name: label("name").unwrap_or("Data NFT").to_owned(),
+            name: label("name")
+                .unwrap_or(NftSettings::DEFAULT_NAME)
+                .to_owned(),
             symbol: label("symbol").unwrap_or("DN-1").to_owned(),
             token_uri: text_of(&nft["tokenURI"]).to_owned(),
             transferable: nft["transferable"].as_bool().unwrap_or(true),
         }
     }
+
+    /// The document that the draft's settings leave.
+    pub(super) fn without_settings(&self) -> Value {
+        let mut json = self.0.clone().without_added_fields().into_exact();
+        let services = json.get_mut("services").and_then(Value::as_array_mut);
+        for service in services
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_object_mut)
+        {
+            service.shift_remove("price");
+        }
+        json
+    }
+
+    pub(super) fn check_prices(&self, report: &mut Report) {
+        let services = Path::Root.key("services");
+        for service in self.services() {
+            if let Some(Err(problem)) = service.given_price().map(Price::from_json) {
+                report.error(&services.index(service.index).key("price"), problem);
+            }
+        }
+    }
+
+    /// The path of a price that stands where ocean-cli's templates and caches' replies have it, if no
+    /// service has one of its own. It may be another's, and has no token, so it is not used.
+    #[doc(hidden)]
+    pub fn unused_price(&self) -> Option<String> {
+        let json = self.0.as_json();
+        let has_amount = |price: &Value| !ddokit_did::json::text(price).is_empty();
+        let mut stats = items_of(&json["indexedMetadata"]["stats"]).iter();
+        let path = match stats.position(|token| has_amount(&token["prices"][0]["price"])) {
+            Some(index) => format!("$.indexedMetadata.stats[{index}].prices[0].price"),
+            None if has_amount(&json["stats"]["price"]["value"]) => {
+                "$.stats.price.value".to_owned()
+            }
+            None => return None,
+        };
+        Some(path).filter(|_| self.services().all(|service| service.price().is_none()))
+    }
 }
 
-impl ServiceDraft<'_> {
+impl<'a> ServiceDraft<'a> {
+    /// Its `price`, if it gives a valid one.
+    pub fn price(self) -> Option<Price> {
+        Price::from_json(self.given_price()?).ok()
+    }
+
+    fn given_price(self) -> Option<&'a Value> {
+        member(&self.draft.0.exact()["services"][self.index], "price")
+    }
+
     /// The datatoken to create for it.
     pub fn token(self) -> TokenSettings {
         let tokens = items_of(&self.draft.0.exact()["datatokens"]);

@@ -1,5 +1,6 @@
 //! Values that a document on chain may have, and that in a draft are slips.
 
+use alloy_primitives::Address;
 use serde_json::Value;
 
 use super::{
@@ -9,6 +10,7 @@ use super::{
 };
 use crate::{
     Report,
+    access::ACCESS_LIST,
     json::{self, Path, member},
     validate::shape::{items_of, text_of},
 };
@@ -90,13 +92,38 @@ fn credentials(report: &mut Report, credentials: &Value, path: &Path<'_>) {
     for key in ["allow", "deny"] {
         let list = path.key(key);
         for (index, entry) in items_of(&credentials[key]).iter().enumerate() {
-            let kind = text_of(&entry["type"]);
-            if kind != "address" && near_miss(kind, &["address", "addresses"]).is_some() {
-                report.error(
-                    &list.index(index).key("type"),
-                    "is a type that nobody can prove; did you mean \"address\"?",
-                );
-            }
+            credential(report, entry, &list.index(index));
+        }
+    }
+}
+
+fn credential(report: &mut Report, entry: &Value, path: &Path<'_>) {
+    let kind = text_of(&entry["type"]);
+    if kind == ACCESS_LIST {
+        if !text_of(&entry["accessList"])
+            .parse()
+            .is_ok_and(|list: Address| !list.is_zero())
+        {
+            report.error(&path.key("accessList"), "must be the list's address");
+        }
+        if member(entry, "chainId").is_some_and(|id| !id.is_u64()) {
+            report.error(
+                &path.key("chainId"),
+                "must be the asset's chain id, as a number",
+            );
+        }
+        return;
+    }
+    let meant = near_miss(kind, &["address", "addresses", ACCESS_LIST]);
+    if let Some(meant) = meant.filter(|_| kind != "address") {
+        let meant = meant.trim_end_matches("es");
+        let problem = format!("is a type that nobody can prove; did you mean {meant:?}?");
+        report.error(&path.key("type"), problem);
+    }
+    for key in ["accessList", "chainId"] {
+        if member(entry, key).is_some() {
+            let problem = "would be ignored, since the credential's type is not \"accessList\"";
+            report.error(&path.key(key), problem);
         }
     }
 }

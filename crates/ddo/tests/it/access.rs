@@ -212,3 +212,23 @@ fn a_gift_to_a_trusted_publisher_raw_code_and_the_network_each_need_their_own_pe
         );
     }
 }
+
+#[test]
+fn a_service_has_up_to_16_access_lists_and_all_on_its_own_chain() {
+    let list = |number: u8, chain: u64| {
+        let address = Address::with_last_byte(number);
+        json!({"type": "accessList", "chainId": chain, "accessList": address, "values": [address]})
+    };
+    for (count, chain, is_askable) in [(16, 1, true), (17, 1, false), (1, 2, false)] {
+        let mut json = document();
+        let deny: Value = (1..=count).map(|number| list(number, chain)).collect();
+        json["credentials"] = json!({"deny": deny});
+        let ddo = ddo(&json);
+        let service = ddo.services().unwrap()[0];
+        let asked = ddo.access_lists(service);
+        let is_member = |list| asked.contains(&list).then_some(false);
+        let verdict = ddo.admits_member(AssetState::ACTIVE, service, ME, &is_member);
+        assert_eq!(verdict.is_ok(), is_askable);
+        assert_eq!(ddo.has_unaskable_list(service), !is_askable);
+    }
+}

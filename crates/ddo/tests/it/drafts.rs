@@ -146,15 +146,39 @@ fn files_are_bound_to_their_tokens_in_the_form_that_providers_read() {
 
 #[test]
 fn bad_files_are_refused_without_repeating_their_location() {
+    let s3 = |key: &str, value: &str| {
+        let mut access = json!({
+            "endpoint": "canary.example.com",
+            "bucket": "canary",
+            "objectKey": "canary",
+            "accessKeyId": "canary",
+            "secretAccessKey": "canary",
+        });
+        access[key] = json!(value);
+        json!([{"type": "s3", "s3Access": access}])
+    };
     for (files, path, words) in [
         (json!(CANARY), "", "not encrypted"),
         (json!([]), "", "at least one"),
         (json!([CANARY]), "[0]", "an object"),
+        (json!([{"type": "ftp", "url": CANARY}]), "[0].type", "ftp"),
         (
             json!([{"type": "graphql", "url": CANARY}]),
-            "[0].type",
-            "graphql",
+            "[0].query",
+            "required",
         ),
+        (s3("bucket", "s3://canary"), "[0].s3Access.bucket", "alone"),
+        (
+            s3("objectKey", "/canary"),
+            "[0].s3Access.objectKey",
+            "slash",
+        ),
+        (
+            s3("endpoint", "s3://canary"),
+            "[0].s3Access.endpoint",
+            "host",
+        ),
+        (s3("accessKeyId", " "), "[0].s3Access.accessKeyId", "empty"),
         (json!([{"type": CANARY}]), "[0].type", "file type"),
         (
             json!([{"type": "url", "url": CANARY.replace("https", "file")}]),
