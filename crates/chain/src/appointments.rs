@@ -8,7 +8,7 @@ use alloy_sol_types::SolEvent;
 
 use crate::{
     Call, Chain, DatatokenContract, Error, Factory, Filter, Flavor, Log, NftContract, Role,
-    bindings::{address, h160, ocean_token, token as abi},
+    bindings::{address, h160, ocean, token as abi},
     events::{
         AddedManager, AddedMinter, AddedPaymentManager, AddedToCreateERC20List,
         AddedToMetadataList, NewPaymentCollector, Transfer, decode,
@@ -189,19 +189,14 @@ impl Right {
     pub fn removal(self, nft: NftContract, account: Address) -> Call {
         match self {
             Self::Role(role) => nft.revoke(role, account),
-            Self::Minter(token) => Call::of(
-                token,
-                abi::RemoveMinterCall {
-                    account: h160(account),
-                },
-            ),
+            Self::Minter(token) => DatatokenContract(token).remove_minter(account),
             Self::Collector(token) => {
                 let collector = h160(Address::ZERO);
                 Call::of(token, abi::SetPaymentCollectorCall { collector })
             }
             Self::PaymentManager(token) => {
                 let account = h160(account);
-                Call::of(token, ocean_token::RemovePaymentManagerCall { account })
+                Call::of(token, ocean::RemovePaymentManagerCall { account })
             }
         }
     }

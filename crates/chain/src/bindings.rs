@@ -21,6 +21,8 @@ bindings! {
     factory: AssetFactory, "artifacts/AssetFactory.json";
     nft: DataNft, "artifacts/DataNft.json";
     token: Datatoken, "artifacts/Datatoken.json";
+    dispenser: Dispenser, "artifacts/Dispenser.json";
+    exchange: FixedRateExchange, "artifacts/FixedRateExchange.json";
     registry: DidRegistry, "artifacts/DidRegistry.json";
     wallet: Erc1271, "artifacts/IERC1271.json";
 }
@@ -40,12 +42,18 @@ pub(crate) mod earlier {
     );
 }
 
-/// What is called on Ocean's datatokens only.
+/// What is called on Ocean's contracts only.
 #[allow(clippy::all, dead_code, missing_docs, unreachable_pub, unused_imports)]
-pub(crate) mod ocean_token {
+pub(crate) mod ocean {
     ethers_contract::abigen!(
-        OceanToken,
-        r"[function removePaymentManager(address account)]"
+        Ocean,
+        r"[
+            function removePaymentManager(address account)
+            function router() returns (address)
+            function getDispensersContracts() returns (address[])
+            function getFixedRatesContracts() returns (address[])
+            function collectBT(bytes32 id, uint256 amount)
+        ]"
     );
 }
 
@@ -59,4 +67,8 @@ pub(crate) fn address(h160: ethers::H160) -> Address {
 
 pub(crate) fn uint(value: U256) -> ethers::U256 {
     ethers::U256(value.into_limbs())
+}
+
+pub(crate) fn number(value: ethers::U256) -> U256 {
+    U256::from_limbs(value.0)
 }

@@ -77,6 +77,9 @@ pub enum Error {
     /// Only ddokit's contracts can do that.
     #[error("Ocean's contract has no way to {0}; ddokit's has")]
     Unsupported(&'static str),
+    /// An offer cannot be made as it was asked for. Nothing was sent.
+    #[error("the price cannot be set: {0}")]
+    Price(String),
     /// A contract refused a call. No transaction was sent for it.
     #[error("the contract refuses: {0}")]
     Reverted(String),

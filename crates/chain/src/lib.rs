@@ -20,7 +20,6 @@ extern crate self as ethers;
 #[allow(unused_imports)]
 use {ethers_contract as contract, ethers_core as core};
 
-mod amount;
 mod appointments;
 mod bindings;
 mod chain;
@@ -36,6 +35,7 @@ pub mod feed;
 mod follow;
 mod keystore;
 mod nft;
+mod offer;
 mod own_block;
 mod purchase;
 mod registry;
@@ -60,6 +60,7 @@ pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
 pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
 pub use nft::{Metadata, NftContract};
+pub use offer::{Obstacle, Offer, Payment, Sale};
 pub use purchase::{OrderProblem, Purchase};
 pub use registry::{DidRecord, Registration, Registry};
 pub use role::Role;
@@ -71,12 +72,14 @@ pub use wallet::{Wallet, recover_signer};
 // For ddokit's own crates.
 #[doc(hidden)]
 pub use {
-    amount::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
     appointments::{Appointment, Right},
     chain_binding::bound_chain,
+    ddokit_ddo::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
     deploy::Attempts,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork},
+    nft::TEMPLATE,
+    offer::{OfferEvent, OfferKey, OrderLog},
     purchase::MAX_CONFIRMATIONS,
-    revert::{NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
+    revert::{NEEDS_DATATOKEN_ROLE, NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
     scan::{Batch, Excerpt, Filter, Order, Scan},
 };

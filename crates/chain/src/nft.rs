@@ -9,8 +9,8 @@ use crate::{
     send::AllowedCaller,
 };
 
-// Ocean's plain template, and our only one.
-pub(crate) const TEMPLATE: u64 = 1;
+/// Ocean's plain template, and our only one.
+pub const TEMPLATE: u64 = 1;
 
 /// A version of a document, ready to be written.
 #[derive(Clone, Debug)]
@@ -55,13 +55,24 @@ impl NftContract {
 
     /// Creates a datatoken that `minter` can mint.
     pub fn create_datatoken(self, token: &TokenSettings, minter: Address) -> Call {
+        self.create_datatoken_with(token, TEMPLATE, minter)
+    }
+
+    /// As [`create_datatoken`](Self::create_datatoken), with the index of its template.
+    #[doc(hidden)]
+    pub fn create_datatoken_with(
+        self,
+        token: &TokenSettings,
+        template: u64,
+        minter: Address,
+    ) -> Call {
         let crate::bindings::factory::ErcCreateData {
             template_index,
             strings,
             addresses,
             uints,
             bytess,
-        } = ocean_token(token, minter);
+        } = ocean_token(token, template, minter);
         Call::of(
             self.0,
             abi::CreateERC20Call {
@@ -149,9 +160,13 @@ impl NftContract {
 }
 
 /// A datatoken whose payments go to the NFT's owner, with no market fee.
-pub(crate) fn ocean_token(token: &TokenSettings, minter: Address) -> factory::ErcCreateData {
+pub(crate) fn ocean_token(
+    token: &TokenSettings,
+    template: u64,
+    minter: Address,
+) -> factory::ErcCreateData {
     factory::ErcCreateData {
-        template_index: TEMPLATE.into(),
+        template_index: template.into(),
         strings: vec![token.name.clone(), token.symbol.clone()],
         addresses: [minter, Address::ZERO, Address::ZERO, Address::ZERO]
             .map(h160)

@@ -1,8 +1,11 @@
 //! Verifying an order from its datatoken's logs, and finding one that is still valid.
 
+use std::collections::HashMap;
+
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolEvent;
 use ddokit_ddo::{Asset, Denial, model::Service};
+use futures_util::future::try_join_all;
 use jiff::Timestamp;
 
 use crate::{
@@ -56,23 +59,34 @@ impl Purchase {
     /// The terms on which `consumer` may order a service, given with its position as
     /// [`Ddo::service`] finds it.
     ///
-    /// The consumer orders by these terms and the provider checks by them. Fails if the asset's
-    /// state or credentials keep the consumer out, or if the service's datatoken is not the asset's
-    /// own.
+    /// The consumer orders by these terms and the provider checks by them. They are denied if the
+    /// asset's state or credentials keep the consumer out, or if the service's datatoken is not the
+    /// asset's own. Only access lists take requests.
     ///
     /// [`Ddo::service`]: ddokit_ddo::Ddo::service
-    pub fn of(
+    pub async fn of(
+        chain: &Chain,
         asset: &Asset,
         (service_index, service): (usize, Service<'_>),
         consumer: Address,
-    ) -> Result<Self, Denial> {
-        asset.ddo.admits(asset.nft.state, service, consumer)?;
-        Ok(Self {
-            datatoken: asset.datatoken_of(service)?.address,
-            service_index,
-            timeout: service.timeout().unwrap_or(0),
-            consumer,
-        })
+    ) -> Result<Result<Self, Denial>, Error> {
+        let lists = asset.ddo.access_lists(service);
+        let asking = lists
+            .iter()
+            .map(|list| chain.is_on_access_list(*list, consumer));
+        let answers: HashMap<_, _> = lists.iter().zip(try_join_all(asking).await?).collect();
+        let is_member = |list| answers.get(&list).copied().flatten();
+        let admission = asset
+            .ddo
+            .admits_member(asset.nft.state, service, consumer, &is_member);
+        Ok(admission
+            .and_then(|()| asset.datatoken_of(service))
+            .map(|token| Self {
+                datatoken: token.address,
+                service_index,
+                timeout: service.timeout().unwrap_or(0),
+                consumer,
+            }))
     }
 
     /// Checks that `tx` made this order, or reused one that is still within its time. Does not wait

@@ -7,7 +7,8 @@ use ddokit_fetch::printable;
 use ethers_core::abi::AbiDecode;
 
 use crate::bindings::{
-    address, factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors,
+    address, dispenser::DispenserErrors, exchange::FixedRateExchangeErrors,
+    factory::AssetFactoryErrors, nft::DataNftErrors, registry::DidRegistryErrors,
     token::DatatokenErrors,
 };
 
@@ -17,10 +18,16 @@ pub(crate) const PAST_THE_CAP: &str = "that would pass the datatoken's cap";
 /// Follows an account in a message, whether a revert or an earlier check showed it.
 pub const NEEDS_METADATA_ROLE: &str =
     "lacks the metadata role; the owner or a manager can grant it";
-const NEEDS_DATATOKEN_ROLE: &str = "lacks the datatoken role; the owner or a manager can grant it";
+/// Follows an account in a message, whether a revert or an earlier check showed it.
+pub const NEEDS_DATATOKEN_ROLE: &str =
+    "lacks the datatoken role; the owner or a manager can grant it";
+const PRICE_HAS_RISEN: &str = "would pay more than the price that it was quoted, since the seller \
+                               has raised it; the same command asks for the new one";
+const INEXACT_PAYMENT: &str =
+    "cannot pay in a token that takes a fee on transfer, so the seller must choose another";
 
 /// A distinctive part of each of Ocean's revert strings, and what it means.
-const OCEAN_REASONS: [(&str, &str); 8] = [
+const OCEAN_REASONS: [(&str, &str); 13] = [
     ("DID owner", "is not the DID's owner"),
     ("Invalid DataToken Minter", "is not the datatoken's minter"),
     ("NOT METADATA_ROLE", NEEDS_METADATA_ROLE),
@@ -28,6 +35,11 @@ const OCEAN_REASONS: [(&str, &str); 8] = [
     ("not NFTOwner", "is not the NFT's owner"),
     ("not owner nor approved", "is not the NFT's owner"),
     ("NOT MANAGER", "is not a manager of the NFT"),
+    ("NOT DEPLOYER ROLE", NEEDS_DATATOKEN_ROLE),
+    ("invalid exchange owner", NEEDS_DATATOKEN_ROLE),
+    ("Invalid owner", NEEDS_DATATOKEN_ROLE),
+    ("Too many base tokens", PRICE_HAS_RISEN),
+    ("Transfer amount is too low", INEXACT_PAYMENT),
     ("NOT MINTER", "is not a minter of the datatoken"),
 ];
 
@@ -45,6 +57,7 @@ pub(crate) fn explain(data: &[u8]) -> String {
         None => "it gives no reason".to_owned(),
         Some(selector) => (nft_error(data)
             .or_else(|| token_error(data))
+            .or_else(|| offer_error(data))
             .or_else(|| factory_error(data))
             .or_else(|| registry_error(data)))
         .unwrap_or_else(|| format!("unknown error {}", hex::encode_prefixed(selector))),
@@ -88,8 +101,26 @@ fn token_error(data: &[u8]) -> Option<String> {
         E::ERC20InsufficientAllowance(e) => {
             format!("{} may not spend that many tokens", address(e.spender))
         }
+        E::InexactPayment(_) => format!("this account {INEXACT_PAYMENT}"),
         E::NotOrderable(e) => format!("the asset is {}", AssetState(e.state)),
         other => format!("{other:?}"),
+    })
+}
+
+fn offer_error(data: &[u8]) -> Option<String> {
+    use DispenserErrors as D;
+    use FixedRateExchangeErrors as E;
+    const ENDED: &str = "the offer has been ended";
+    Some(match E::decode(data) {
+        Ok(E::PriceAboveLimit(_)) => format!("this account {PRICE_HAS_RISEN}"),
+        Ok(E::NoExchange(_)) => ENDED.to_owned(),
+        Ok(E::NotAllowedSwapper(e)) => format!("the offer is not for {}", address(e.account)),
+        Ok(E::UnfitBaseToken(e)) => format!("{} is no token to pay in", address(e.token)),
+        Ok(other) => format!("{other:?}"),
+        Err(_) => match D::decode(data).ok()? {
+            D::NoDispenser(_) => ENDED.to_owned(),
+            other => format!("{other:?}"),
+        },
     })
 }
 

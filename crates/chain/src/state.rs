@@ -5,7 +5,11 @@ use ethers_core::abi::{AbiDecode, AbiEncode};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::{Chain, Error, bindings::wallet, rpc::Fault};
+use crate::{
+    Chain, Error,
+    bindings::{h160, token, wallet},
+    rpc::Fault,
+};
 
 impl Chain {
     /// Whether the ERC-1271 wallet at `account` accepts `signature` for `hash`. False where there
@@ -25,6 +29,20 @@ impl Chain {
         // magic value.
         let reply: Option<[u8; 32]> = self.try_call(account, call).await?;
         Ok(reply.is_some_and(|word| word == B256::right_padding_from(&MAGIC)))
+    }
+
+    /// Whether an account holds a token of an access list. `None` if the list does not say.
+    #[doc(hidden)]
+    pub async fn is_on_access_list(
+        &self,
+        list: Address,
+        account: Address,
+    ) -> Result<Option<bool>, Error> {
+        let call = token::BalanceOfCall {
+            account: h160(account),
+        };
+        let reply = self.call_stranger(list, call).await?;
+        Ok(reply.map(|token::BalanceOfReturn(balance)| !balance.is_zero()))
     }
 
     /// Whether a contract is at this address.
@@ -61,6 +79,22 @@ impl Chain {
             Ok(data) => Ok(R::decode(data).ok()),
             Err(Error::Reverted(_)) => Ok(None),
             Err(error) => Err(error),
+        }
+    }
+
+    /// Calls a stranger's contract, with too little gas to take long or to answer at length. `None`
+    /// if it fails in any way that the node reports.
+    pub(crate) async fn call_stranger<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode,
+    ) -> Result<Option<R>, Error> {
+        let data = Bytes::from(call.encode());
+        let call = json!({"to": to, "data": data, "gas": U64::from(200_000)});
+        match self.read::<Bytes>("eth_call", call).await {
+            Ok(data) => Ok(R::decode(data).ok()),
+            Err(error @ (Error::Transport(_) | Error::RateLimited(_))) => Err(error),
+            Err(_) => Ok(None),
         }
     }
 

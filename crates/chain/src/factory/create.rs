@@ -1,7 +1,7 @@
 //! The calls that create assets on a factory.
 
 use alloy_primitives::{Address, B256};
-use ddokit_ddo::{NftSettings, TokenSettings};
+use ddokit_ddo::{NftSettings, Price, TokenSettings};
 use futures_util::future::try_join_all;
 
 use super::{Factory, Flavor};
@@ -114,24 +114,52 @@ impl Factory {
         tokens: &[TokenSettings],
         metadata: &Metadata,
     ) -> Call {
-        let metadata = abi::MetadataWrite {
-            state: metadata.state.0,
-            decryptor_url: metadata.decryptor_url.clone(),
-            flags: [metadata.flags.byte()].into(),
-            data: metadata.data.to_vec().into(),
-            hash: metadata.hash.0,
-            ..Default::default()
+        let call = abi::PublishCall {
+            salt: salt.0,
+            nft_data: nft_data(nft, owner),
+            datatokens: tokens.iter().map(datatoken_spec).collect(),
+            metadata: metadata_write(metadata),
         };
-        Call::of(
-            self.address,
-            abi::PublishCall {
-                salt: salt.0,
-                nft_data: nft_data(nft, owner),
-                datatokens: tokens.iter().map(datatoken_spec).collect(),
-                metadata,
-            },
-        )
-        .callable_by(AllowedCaller::Anyone)
+        Call::of(self.address, call).callable_by(AllowedCaller::Anyone)
+    }
+
+    /// As [`publish`](Self::publish), and offers each datatoken that has a price.
+    #[doc(hidden)]
+    pub fn publish_with_prices(
+        &self,
+        salt: B256,
+        owner: Address,
+        nft: &NftSettings,
+        tokens: &[(TokenSettings, Option<Price>)],
+        metadata: &Metadata,
+    ) -> Call {
+        let offers = tokens
+            .iter()
+            .enumerate()
+            .filter_map(|(position, (_, price))| {
+                price.map(|price| abi::OfferSpec {
+                    datatoken: position.into(),
+                    base_token: h160(price.token().unwrap_or_default()),
+                    rate: uint(price.rate()),
+                })
+            });
+        let call = abi::PublishWithOffersCall {
+            salt: salt.0,
+            nft_data: nft_data(nft, owner),
+            datatokens: tokens
+                .iter()
+                .map(|(token, _)| datatoken_spec(token))
+                .collect(),
+            offers: offers.collect(),
+            metadata: metadata_write(metadata),
+        };
+        Call::of(self.address, call).callable_by(AllowedCaller::Anyone)
+    }
+
+    /// The version of our factory.
+    pub(crate) async fn version(&self) -> Result<u64, Error> {
+        let reply = self.chain.try_call(self.address, abi::VersionCall).await?;
+        Ok(reply.map_or(1, |abi::VersionReturn(version)| version.low_u64()))
     }
 
     /// As [`publish`](Self::publish), but writes no document. `None` if this factory is too old for
@@ -144,15 +172,14 @@ impl Factory {
         nft: &NftSettings,
         tokens: &[TokenSettings],
     ) -> Result<Option<Call>, Error> {
-        let version: Option<abi::VersionReturn> =
-            self.chain.try_call(self.address, abi::VersionCall).await?;
+        let has_call = self.version().await? > 1;
         let datatokens = tokens.iter().map(datatoken_spec).collect();
         let call = abi::CreateAssetCall {
             salt: salt.0,
             nft_data: nft_data(nft, owner),
             datatokens,
         };
-        Ok(version.map(|_| Call::of(self.address, call).callable_by(AllowedCaller::Anyone)))
+        Ok(has_call.then(|| Call::of(self.address, call).callable_by(AllowedCaller::Anyone)))
     }
 
     /// Creates an NFT without a document, and its first datatoken if there is one.
@@ -162,8 +189,19 @@ impl Factory {
         nft: &NftSettings,
         token: Option<&TokenSettings>,
     ) -> Call {
+        self.create_nft_with(owner, nft, token.map(|token| (token, TEMPLATE)))
+    }
+
+    /// As [`create_nft`](Self::create_nft), with the index of the datatoken's template.
+    #[doc(hidden)]
+    pub fn create_nft_with(
+        &self,
+        owner: Address,
+        nft: &NftSettings,
+        token: Option<(&TokenSettings, u64)>,
+    ) -> Call {
         let nft_data = nft_data(nft, owner);
-        let Some(token) = token else {
+        let Some((token, template)) = token else {
             let abi::NftCreateData {
                 name,
                 symbol,
@@ -187,7 +225,7 @@ impl Factory {
             self.address,
             abi::CreateNftWithErc20Call {
                 nft_data,
-                token_data: ocean_token(token, owner),
+                token_data: ocean_token(token, template, owner),
             },
         )
         .callable_by(AllowedCaller::Anyone)
@@ -210,6 +248,17 @@ impl Factory {
             .iter()
             .filter(|log| log.address == self.address)
             .find_map(events::decode)
+    }
+}
+
+fn metadata_write(metadata: &Metadata) -> abi::MetadataWrite {
+    abi::MetadataWrite {
+        state: metadata.state.0,
+        decryptor_url: metadata.decryptor_url.clone(),
+        flags: [metadata.flags.byte()].into(),
+        data: metadata.data.to_vec().into(),
+        hash: metadata.hash.0,
+        ..Default::default()
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::{B256, Bloom, BloomInput};
+use alloy_primitives::{Address, B256, Bloom, BloomInput};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::watched::WatchedContracts;
@@ -104,14 +104,27 @@ impl UnfinalizedHeaders {
         logs.extend(logs_by_hash(&watched.chain, requests).await?);
 
         watched.watch_created(&logs);
-        let mut requests = Vec::new();
-        for block in candidates {
-            let filters = watched.contract_filters(|address| may_have(&block, address.as_slice()));
-            requests.extend(filters.into_iter().map(|filter| (block, filter)));
-        }
-        logs.extend(logs_by_hash(&watched.chain, requests).await?);
+        logs.extend(contract_logs(watched, &candidates, |_| true).await?);
+        let attached = watched.watch_attached(&logs);
+        let is_new = |contract: &Address| attached.contains(contract);
+        logs.extend(contract_logs(watched, &candidates, is_new).await?);
         Ok(logs)
     }
+}
+
+/// What the first filter leaves out of these blocks, for the contracts that are wanted.
+async fn contract_logs(
+    watched: &WatchedContracts,
+    blocks: &[Block],
+    is_wanted: impl Fn(&Address) -> bool,
+) -> Result<Vec<Log>, Error> {
+    let mut requests = Vec::new();
+    for block in blocks {
+        let may_log = |address: &Address| is_wanted(address) && may_have(block, address.as_slice());
+        let filters = watched.contract_filters(may_log);
+        requests.extend(filters.into_iter().map(|filter| (*block, filter)));
+    }
+    logs_by_hash(&watched.chain, requests).await
 }
 
 /// The block's bloom filter, if it can be trusted. Some nodes leave it empty whatever the block

@@ -1,7 +1,7 @@
 //! Which contracts are followed, and how a node is asked for their logs.
 
 use std::{
-    collections::{BTreeSet, HashSet, VecDeque},
+    collections::{BTreeSet, HashMap, HashSet, VecDeque},
     ops::RangeInclusive,
 };
 
@@ -9,15 +9,17 @@ use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
 use crate::{
-    Chain, Error, Filter, Log,
+    Chain, DatatokenContract, Error, Filter, Log, OfferEvent,
     events::{
         AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated,
         TokenURIUpdate, Transfer, WRITE_TOPICS, decode,
     },
+    offer::{self, attach_symbol},
 };
 
 const ADDRESSES_PER_REQUEST: usize = 200;
 const MAX_UNKNOWN_WRITERS: usize = 64;
+const MAX_REMEMBERED_SYMBOLS: usize = 1024;
 
 /// Which logs a [`Follower`](super::Follower) reads.
 #[derive(Debug)]
@@ -35,9 +37,12 @@ pub(crate) struct Selection {
 pub(super) struct WatchedContracts {
     pub(super) chain: Chain,
     selection: Selection,
-    /// The NFTs and datatokens of the factories. None is removed after a reorg. That is safe,
-    /// because only its factory can deploy to that address again.
+    /// The NFTs and datatokens of the factories, and the dispensers and exchanges that those have
+    /// attached. None is removed after a reorg. That is safe, because only its factory can deploy to
+    /// that address again.
     contracts: HashSet<Address>,
+    /// Of the tokens that exchanges take.
+    symbols: HashMap<Address, String>,
     /// Whether each filter names its addresses. Some public nodes refuse one that does not.
     requires_addresses: bool,
     /// Whether they do for the present read, because strangers have filled a block with our topics.
@@ -58,7 +63,7 @@ pub(super) fn cache_topics() -> Vec<B256> {
         AddedManager::SIGNATURE_HASH,
         OrderStarted::SIGNATURE_HASH,
     ];
-    [&WRITE_TOPICS[..], &others].concat()
+    [&WRITE_TOPICS[..], &others, &offer::TOPICS].concat()
 }
 
 impl WatchedContracts {
@@ -68,6 +73,7 @@ impl WatchedContracts {
             requires_addresses: selection.factories.is_empty(),
             selection,
             contracts: contracts.into_iter().collect(),
+            symbols: HashMap::new(),
             is_crowded: false,
             addresses_per_request: ADDRESSES_PER_REQUEST,
             unknown_writers: VecDeque::new(),
@@ -137,11 +143,15 @@ impl WatchedContracts {
         for filter in self.contract_filters(|_| true) {
             logs.extend(self.chain.logs(filter, blocks.clone()).await?);
         }
+        let attached = self.watch_attached(&logs);
+        for filter in self.contract_filters(|contract| attached.contains(contract)) {
+            logs.extend(self.chain.logs(filter, blocks.clone()).await?);
+        }
         Ok(logs)
     }
 
     /// Drops the logs of unknown contracts, unless the selection includes them, and adds the NFTs'
-    /// transfers. The logs are oldest first, before and after.
+    /// transfers and the symbols of exchanges' tokens. The logs are oldest first, before and after.
     pub(super) async fn filter_and_add_transfers(
         &mut self,
         mut logs: Vec<Log>,
@@ -171,6 +181,7 @@ impl WatchedContracts {
             }
         }
         logs.retain(|log| *includes_unknown || is_followed(log.address));
+        self.add_symbols(&mut logs).await?;
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         Ok(logs)
@@ -187,6 +198,44 @@ impl WatchedContracts {
             self.contracts
                 .extend(decode::<TokenCreated>(log).map(|created| created.token));
         }
+    }
+
+    /// Follows the dispensers and exchanges that followed datatokens attach in these logs, and gives
+    /// those that are new.
+    pub(super) fn watch_attached(&mut self, logs: &[Log]) -> HashSet<Address> {
+        let mut new = HashSet::new();
+        for log in logs {
+            if let Some((key, OfferEvent::Attached { .. })) = OfferEvent::decode(log)
+                && self.contracts.contains(&log.address)
+                && self.contracts.insert(key.contract)
+            {
+                new.insert(key.contract);
+            }
+        }
+        new
+    }
+
+    async fn add_symbols(&mut self, logs: &mut [Log]) -> Result<(), Error> {
+        for log in logs {
+            let Some((
+                _,
+                OfferEvent::Attached {
+                    token: Some(token), ..
+                },
+            )) = OfferEvent::decode(log)
+            else {
+                continue;
+            };
+            if !self.symbols.contains_key(&token) {
+                if self.symbols.len() == MAX_REMEMBERED_SYMBOLS {
+                    self.symbols.clear();
+                }
+                let symbol = DatatokenContract(token).symbol(&self.chain).await?;
+                self.symbols.insert(token, symbol.unwrap_or_default());
+            }
+            attach_symbol(log, &self.symbols[&token]);
+        }
+        Ok(())
     }
 
     /// The transfers of the NFTs in `logs`, apart from mints.

@@ -80,6 +80,7 @@ impl NodeError {
             || self.lacks_funds()
             || self.is_out_of_gas()
             || self.is_invalid_opcode()
+            || self.is_bad_code()
             || self.revert_data().is_some()
     }
 
@@ -100,6 +101,17 @@ impl NodeError {
             "notactivated",
             "opcodenotfound",
             "bad instruction",
+        ])
+    }
+
+    /// The EVM's other ways to halt, in geth's words and in anvil's.
+    fn is_bad_code(&self) -> bool {
+        self.mentions(&[
+            "invalid jump",
+            "stack underflow",
+            "stack limit reached",
+            "return data out of bounds",
+            "evm error",
         ])
     }
 
