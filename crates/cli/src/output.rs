@@ -117,6 +117,26 @@ pub(crate) fn titled_table(titles: [&str; 5], rows: impl Iterator<Item = Vec<Str
     table(std::iter::once(titles.map(str::to_owned).to_vec()).chain(rows))
 }
 
+/// Cells may be untrusted text, so one that a spreadsheet would run as a formula gets an apostrophe.
+pub(crate) fn csv(
+    titles: &[&str],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> eyre::Result<String> {
+    // In some locales a spreadsheet starts a new cell after a semicolon.
+    let as_text = |cell: String| match ddokit_fetch::printable(&cell.replace(';', " ")) {
+        cell if cell.starts_with(['=', '+', '-', '@']) => format!("'{cell}"),
+        cell => cell,
+    };
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(titles)?;
+    for row in rows {
+        writer.write_record(row.into_iter().map(as_text))?;
+    }
+    Ok(String::from_utf8(writer.into_inner()?)?
+        .trim_end()
+        .to_owned())
+}
+
 /// A message without time or level, for a person at a terminal.
 struct Terse;
 

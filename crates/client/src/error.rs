@@ -89,8 +89,8 @@ pub enum Error {
     Refused(String),
     /// The account lacks the datatoken that an order takes.
     #[error(
-        "{account} holds less than the one token of {datatoken} that an order takes; the \
-         publisher can mint it one"
+        "{account} holds less than the one token of {datatoken} that an order takes, and \
+         none is on offer; the publisher can set a price, or mint it one"
     )]
     NoDatatoken {
         /// The account.
@@ -98,6 +98,9 @@ pub enum Error {
         /// The datatoken.
         datatoken: Address,
     },
+    /// The account lacks the datatoken, and cannot take any of its offers.
+    #[error("{0}")]
+    NoOffer(String),
     /// A download cannot be written.
     #[error("{0}")]
     File(String),
@@ -132,6 +135,7 @@ impl Error {
                 Chain::Unsupported(_)
                 | Chain::WrongContract { .. }
                 | Chain::OldEvm(_)
+                | Chain::Price(_)
                 | Chain::EventFilter(_),
             )
             | Self::InvalidDid(_)
@@ -152,6 +156,7 @@ impl Error {
             | Self::Host(_)
             | Self::Journal(_)
             | Self::NoDatatoken { .. }
+            | Self::NoOffer(_)
             | Self::File(_) => ErrorKind::Failed,
         }
     }

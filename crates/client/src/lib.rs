@@ -9,6 +9,7 @@
 
 pub mod cache;
 mod consumer;
+mod currency;
 mod disk;
 mod error;
 mod methods;
@@ -24,10 +25,10 @@ pub use consumer::{Consumer, Order, Progress, Request};
 #[doc(inline)]
 pub use ddokit_chain::feed as events;
 pub use ddokit_chain::{
-    AnySigner, Chain, Connection, Depth, Factory, Fee, Fees, Key, Registry, Role, ScanProgress,
-    Sender, V3Metadata, Wallet,
+    AnySigner, Chain, Connection, Depth, Factory, Fee, Fees, Key, Obstacle, Offer, Payment,
+    Registry, Role, Sale, ScanProgress, Sender, V3Metadata, Wallet,
 };
-pub use ddokit_ddo::{Asset, AssetId, AssetState, Ddo, Draft, earlier::Document};
+pub use ddokit_ddo::{Asset, AssetId, AssetState, Ddo, Draft, Price, earlier::Document};
 pub use ddokit_did::{
     Did, DidUrl, ErrorKind, Failure, HistoryEntry, Logs, Method, Pending, Resolution, Verdict,
     Version,
@@ -40,7 +41,7 @@ pub use methods::{ockam, oyd};
 pub use publisher::{
     DidSource, Encoding, Holding, Published, Publisher, Registered, Registrar, V3Publisher,
 };
-pub use resolver::{Job, Resolver, RoleHolder, parse_did, parse_did_url};
+pub use resolver::{Job, Resolver, RoleHolder, ServiceOffers, parse_did, parse_did_url};
 pub use {
     alloy_primitives, ddokit_chain as chain, ddokit_ddo as ddo, ddokit_did as did,
     ddokit_fetch as fetch, jiff, serde_json,
@@ -50,6 +51,7 @@ pub use {
 pub use {
     cache::{Listing, OceanNode},
     consumer::SIZE_ONLY_TAG,
+    currency::Currency,
     disk::{WholeFile, home},
     provider::HOSTED_PATH,
     provider::signing,

@@ -9,7 +9,7 @@ use std::{
 use alloy_primitives::{Address, B256, U256};
 use clap::Args;
 use ddokit_chain::{Chain, DATATOKEN_DECIMALS, DatatokenContract, parse_tokens};
-use ddokit_client::{Consumer, Did, Progress, Request};
+use ddokit_client::{Consumer, Did, Fee, Progress, Request};
 use ddokit_ddo::parse_address;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Map, Value, json};
@@ -47,10 +47,11 @@ pub(crate) struct Order {
     #[command(flatten)]
     parameters: Parameters,
     /// The most to pay in a token, price and fees together; may be repeated. TOKEN is an address,
-    /// and AMOUNT is in whole tokens, such as 2.5. No fee is paid in any other token
+    /// and AMOUNT is in whole tokens, such as 2.5. Nothing is paid in any other token
     #[arg(long, value_name = "TOKEN=AMOUNT", value_parser = limit)]
     max_spend: Vec<(Address, String)>,
-    /// Pay whatever fees, in other tokens, the provider or a market asks; --max-spend is safer
+    /// Pay whatever fees, in other tokens, the provider or a market asks, but no price;
+    /// --max-spend is safer
     #[arg(long)]
     pay_fees: bool,
     #[command(flatten)]
@@ -225,23 +226,28 @@ impl Download {
 }
 
 fn describe(did: &Did, order: &ddokit_client::Order) -> (Value, String) {
-    let fees = order
-        .fees
-        .iter()
-        .map(|fee| json!({"token": fee.token.to_string(), "amount": fee.amount.to_string()}));
+    let amount =
+        |fee: &Fee| json!({"token": fee.token.to_string(), "amount": fee.amount.to_string()});
     let json = json!({
         "did": did,
         "serviceId": order.service,
         "datatoken": order.datatoken.to_string(),
         "order": order.tx,
         "reused": order.reused,
-        "fees": fees.collect::<Value>(),
+        "price": order.price.as_ref().map(amount),
+        "fees": order.fees.iter().map(amount).collect::<Value>(),
     });
     let mut text = if order.reused {
         format!("{}  is an order that is still valid", order.tx)
     } else {
         format!("{}  ordered, for one datatoken", order.tx)
     };
+    if let Some(price) = order.price {
+        text += &format!(
+            " bought for {} units of token {}",
+            price.amount, price.token
+        );
+    }
     for fee in &order.fees {
         text += &format!(" and {} units of token {}", fee.amount, fee.token);
     }

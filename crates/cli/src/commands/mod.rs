@@ -18,7 +18,9 @@ mod dev;
 mod draft;
 mod events;
 mod ockam;
+mod orders;
 mod oyd;
+mod price;
 mod publish;
 mod registry;
 mod resolve;
@@ -77,9 +79,13 @@ commands! {
     Search(cache::Search) "search rainfall --type dataset",
     /// Ask a cache what became of an asset, or how far it has got
     Status(cache::Status) "status $DID",
+    /// Show what an asset is offered for, or set, change or end an offer
+    Price(price::Price) "price $DID $USDC=2.5",
+    /// List who ordered an asset, when, and for how much
+    Orders(orders::Orders) "orders $DID --csv > orders.csv",
     /// Mint an asset's datatokens; one buys one order
     Mint(consume::Mint) "mint $DID --to $ADDRESS --amount 1",
-    /// Order a service, unless an earlier order is still valid
+    /// Order a service, getting its datatoken if need be, unless an earlier order is still valid
     Order(consume::Order) "order $DID",
     /// Download an asset's files, ordering first if need be
     Download(consume::Download) "download $DID --output data.csv --param year=2024",

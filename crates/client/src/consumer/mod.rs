@@ -1,5 +1,6 @@
 //! From a DID to the data: minting, ordering and downloading.
 
+mod buying;
 mod download;
 mod order;
 mod partial;
@@ -27,8 +28,9 @@ use crate::{
 
 /// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
 ///
-/// No token is spent before the asset's state and credentials, the parameters, the balance and the
-/// provider all allow it.
+/// An account that holds no datatoken takes one from a dispenser, or buys one from an exchange within
+/// [`max_spend`](Self::max_spend). No token is spent before the asset's state and credentials, the
+/// parameters, the balance and the provider all allow it.
 #[derive(Debug)]
 pub struct Consumer {
     factory: Factory,
@@ -63,6 +65,8 @@ pub struct Order {
     pub datatoken: Address,
     /// Whether it was there already, so that nothing was spent.
     pub reused: bool,
+    /// What was paid for the datatoken, if it was bought. That includes the exchange's fees.
+    pub price: Option<Fee>,
     /// What was paid besides the datatoken.
     pub fees: Vec<Fee>,
 }
@@ -115,6 +119,7 @@ impl Consumer {
 
     /// Whether to pay the fees in other tokens that a provider or a market asks. By default such an
     /// order is refused. They may be of any size, unless [`max_spend`](Self::max_spend) is set.
+    /// This is no consent to a price.
     pub fn pay_fees(mut self, pays_fees: bool) -> Self {
         self.spending.pays_any_fee = pays_fees;
         self
@@ -186,7 +191,9 @@ impl Consumer {
     async fn plan(&self, did: &Did, request: &Request) -> Result<Plan, Error> {
         let asset = self.resolver.asset(did).await?;
         let (position, service) = choose_service(&asset, request.service.as_deref(), "access")?;
-        let purchase = Purchase::of(&asset, (position, service), self.sender.address())?;
+        let chain = self.factory.chain();
+        let purchase =
+            Purchase::of(chain, &asset, (position, service), self.sender.address()).await??;
         consumer_parameters(
             &service.consumer_parameters().unwrap_or_default(),
             &request.parameters,

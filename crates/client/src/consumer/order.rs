@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use alloy_primitives::B256;
-use ddokit_chain::{Call, DatatokenContract, Fee, OrderProblem, Purchase, Quote};
+use ddokit_chain::{OrderProblem, Purchase, Quote};
 
-use super::{Consumer, Order, Plan, Request, in_file, spending};
+use super::{Consumer, Order, Plan, Request, in_file};
 use crate::Error;
 
 /// An order is reused only if it has this long left, or a tenth of its timeout if that is less.
@@ -42,6 +42,7 @@ impl Consumer {
             if let Some(tx) = self.find_order(plan, confirmations).await? {
                 return Ok(plan.reused_order(tx));
             }
+            let offer = self.choose_offer(&plan.purchase).await?;
             let quote = self.quote(plan, request, files).await?;
             // The provider was unreachable at first, so the orders were judged by the wrong rule.
             if plan.confirmations().await != confirmations {
@@ -51,20 +52,9 @@ impl Consumer {
             if let Some(objection) = objection {
                 return Err(objection);
             }
-            let (call, fees) = self.approve_fees(plan, &quote).await?;
-            let receipt = if attempts < MAX_ORDER_ATTEMPTS {
-                self.sender
-                    .send_unless_overtaken(&call, mined_count)
-                    .await?
-            } else {
-                Some(self.sender.send(&call).await?)
-            };
-            if let Some(receipt) = receipt {
-                return Ok(Order {
-                    reused: false,
-                    fees,
-                    ..plan.reused_order(receipt.transaction_hash)
-                });
+            let guard = (attempts < MAX_ORDER_ATTEMPTS).then_some(mined_count);
+            if let Some(order) = self.pay(plan, offer.as_ref(), &quote, guard).await? {
+                return Ok(order);
             }
         }
     }
@@ -150,37 +140,21 @@ impl Consumer {
     /// The provider's price. It tries each file for that, so no token is spent if one is dead.
     async fn quote(&self, plan: &Plan, request: &Request, files: &[usize]) -> Result<Quote, Error> {
         let purchase = &plan.purchase;
-        let token = DatatokenContract(purchase.datatoken);
-        let balance = token
-            .balance(self.factory.chain(), purchase.consumer)
-            .await?;
-        if balance < DatatokenContract::ORDER_PRICE {
-            return Err(Error::NoDatatoken {
-                account: purchase.consumer,
-                datatoken: token.0,
-            });
-        }
         plan.provider.order_confirmations().await?;
         let mut quote = None;
         for &file in files {
             quote = Some(plan.initialize(request, file).await?);
         }
         plan.provider.check_nonce(purchase.consumer).await?;
-        quote.ok_or_else(|| plan.provider.error("it lists no file for this service"))
-    }
-
-    /// Approves the fees of a new order, and gives its call.
-    async fn approve_fees(&self, plan: &Plan, quote: &Quote) -> Result<(Call, Vec<Fee>), Error> {
-        let chain = self.factory.chain();
-        let token = DatatokenContract(plan.purchase.datatoken);
-        let fees = token.fees(chain, quote).await?;
-        self.spending.check(chain, &plan.purchase, &fees).await?;
-        for fee in &fees {
-            let described = spending::describe(chain, fee).await?;
-            tracing::warn!("paying a fee of {described}");
-            self.sender.send(&token.approve(*fee)).await?;
+        let quote =
+            quote.ok_or_else(|| plan.provider.error("it lists no file for this service"))?;
+        // The order would show that too, but a datatoken may be bought before it is tried.
+        if !quote.is_signed() {
+            return Err(plan
+                .provider
+                .error("its fee is not signed by the provider that it names"));
         }
-        Ok((token.start_order(&plan.purchase, quote), fees))
+        Ok(quote)
     }
 }
 
@@ -202,6 +176,7 @@ impl Plan {
             service: self.service.clone(),
             datatoken: self.purchase.datatoken,
             reused: true,
+            price: None,
             fees: Vec::new(),
         }
     }

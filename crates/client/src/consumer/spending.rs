@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use alloy_primitives::{Address, U256};
-use ddokit_chain::{Chain, DatatokenContract, Fee, Purchase, format_tokens};
+use ddokit_chain::{Chain, DatatokenContract, Fee, Offer, Purchase, format_tokens};
 
-use crate::Error;
+use crate::{Currency, Error};
 
 #[derive(Debug, Default)]
 pub(super) struct Spending {
@@ -16,8 +16,81 @@ pub(super) struct Spending {
 }
 
 impl Spending {
-    /// Fails unless the consumer has agreed to the order's price and fees, and can pay the fees.
+    /// Of several offers the lowest is taken: a free one, else one within its limit, else one in a
+    /// token that has a limit.
+    pub(super) fn rank(&self, cost: Option<Fee>) -> u8 {
+        match cost.map(|cost| (cost.amount, self.limits.get(&cost.token))) {
+            None => 0,
+            Some((amount, Some(limit))) if amount <= *limit => 1,
+            Some((_, Some(_))) => 2,
+            Some((_, None)) => 3,
+        }
+    }
+
+    /// Fails unless the consumer has agreed to the order's price and fees, and can pay them.
     pub(super) async fn check(
+        &self,
+        chain: &Chain,
+        purchase: &Purchase,
+        offer: Option<&Offer>,
+        fees: &[Fee],
+    ) -> Result<(), Error> {
+        match offer.and_then(|offer| offer.cost) {
+            Some(cost) => self.check_price(chain, purchase, cost, fees).await,
+            None => self.check_fees(chain, purchase, fees).await,
+        }
+    }
+
+    /// A price needs a limit, and so then does every fee. The refusal gives the whole cost at once.
+    async fn check_price(
+        &self,
+        chain: &Chain,
+        purchase: &Purchase,
+        cost: Fee,
+        fees: &[Fee],
+    ) -> Result<(), Error> {
+        let mut amounts = Vec::new();
+        let mut flags = Vec::new();
+        let mut is_above_a_limit = false;
+        let mut shortfall = None;
+        for total in Fee::totals([cost].iter().chain(fees).copied()) {
+            let currency = Currency::of(chain, total.token).await?;
+            amounts.push(currency.describe(total.amount));
+            let limit = self.limits.get(&total.token);
+            if limit.is_none_or(|limit| total.amount > *limit) {
+                is_above_a_limit |= limit.is_some();
+                let amount = currency.whole(total.amount);
+                flags.push(format!("--max-spend {}={amount}", total.token));
+            }
+            let token = DatatokenContract(total.token);
+            let balance = token.balance(chain, purchase.consumer).await?;
+            if balance < total.amount {
+                shortfall = Some(format!(
+                    "this account has only {}",
+                    currency.describe(balance)
+                ));
+            }
+        }
+        let flags = flags.join(" ");
+        let consent = match is_above_a_limit {
+            _ if flags.is_empty() => None,
+            true => Some(format!(
+                "that is above --max-spend, and {flags} would pay it"
+            )),
+            false => Some(format!("add {flags} to pay that")),
+        };
+        let problems: Vec<_> = consent.into_iter().chain(shortfall).collect();
+        if problems.is_empty() {
+            return Ok(());
+        }
+        Err(Error::Input(format!(
+            "the order costs {}, with all fees; {}",
+            amounts.join(" and "),
+            problems.join("; ")
+        )))
+    }
+
+    async fn check_fees(
         &self,
         chain: &Chain,
         purchase: &Purchase,
@@ -75,9 +148,18 @@ impl Spending {
 
 /// A fee in units, and in whole tokens if its token says how many decimals it has.
 pub(super) async fn describe(chain: &Chain, fee: &Fee) -> Result<String, Error> {
-    let decimals = DatatokenContract(fee.token).decimals(chain).await?;
-    let whole =
-        decimals.map(|decimals| format!(" ({} whole tokens)", format_tokens(fee.amount, decimals)));
+    let currency = Currency::of(chain, fee.token).await?;
+    let symbol = currency
+        .symbol
+        .as_ref()
+        .map(|symbol| format!(", whose symbol is {symbol}"));
+    let whole = currency.decimals.map(|_| {
+        format!(
+            " ({} whole tokens){}",
+            currency.whole(fee.amount),
+            symbol.unwrap_or_default()
+        )
+    });
     Ok(format!(
         "{} units of token {}{}",
         fee.amount,

@@ -26,6 +26,10 @@ pub enum Action<'a> {
     Download(&'a str),
     /// Hosting the OEP-7 document that has this SHA-256. Only ddokit has this, so it has one form.
     Host(B256),
+    /// Getting an auth token.
+    CreateToken,
+    /// Ending one.
+    InvalidateToken,
 }
 
 impl Action<'_> {
@@ -36,6 +40,8 @@ impl Action<'_> {
             Self::Decrypt { .. } => "decryptDDO",
             Self::Validate(_) => "validateDDO",
             Self::Download(_) => "download",
+            Self::CreateToken => "createAuthToken",
+            Self::InvalidateToken => "invalidateAuthToken",
             Self::Host(hash) => &format!("hostDDO{hash}"),
         };
         format!("{address}{nonce}{command}")
@@ -46,7 +52,9 @@ impl Action<'_> {
         match self {
             Self::Encrypt => nonce.to_owned(),
             Self::Validate(did) | Self::Download(did) => format!("{did}{nonce}"),
-            Self::Host(_) => self.current_message(address, nonce),
+            Self::Host(_) | Self::CreateToken => self.current_message(address, nonce),
+            // ocean.js 8 still signs this.
+            Self::InvalidateToken => format!("{address}{nonce}"),
             Self::Decrypt { tx, nft, chain_id } => {
                 format!(
                     "{}{address}{chain_id}{nonce}",

@@ -45,6 +45,10 @@ impl Publisher {
             factory
                 .create_asset(salt, owner, &draft.nft(), &tokens)
                 .await?
+        } else if draft.services().any(|service| service.price().is_some()) {
+            let prices = draft.services().map(|service| service.price());
+            let priced: Vec<_> = tokens.into_iter().zip(prices).collect();
+            Some(factory.publish_with_prices(salt, owner, &draft.nft(), &priced, &metadata))
         } else {
             Some(factory.publish(salt, owner, &draft.nft(), &tokens, &metadata))
         };
@@ -67,6 +71,7 @@ impl Publisher {
             Err(error) => return Err(error.into()),
         };
         if is_separate {
+            transactions.extend(self.apply_prices(draft, &datatokens, |_| true).await?);
             transactions.push(
                 self.sender
                     .send(&NftContract(nft).set_metadata(&metadata))
@@ -97,10 +102,8 @@ impl Publisher {
             .await?;
 
         let record = |tx| journal.append(fingerprint, Entry::Sent(tx));
-        let receipt = self
-            .sender
-            .send_recorded(&self.unsalted_call(draft).tagged(fingerprint), &record)
-            .await?;
+        let call = self.unsalted_call(draft).await?.tagged(fingerprint);
+        let receipt = self.sender.send_recorded(&call, &record).await?;
         let nft = self.record_nft(journal, fingerprint, &receipt)?;
         let nft = nft.ok_or(ddokit_chain::Error::IncompleteHistory(
             self.factory.address(),
@@ -109,13 +112,19 @@ impl Publisher {
             .await
     }
 
-    fn unsalted_call(&self, draft: &Draft) -> Call {
-        let first_token = draft.services().next().map(|service| service.token());
-        self.factory
-            .create_nft(self.sender.address(), &draft.nft(), first_token.as_ref())
+    async fn unsalted_call(&self, draft: &Draft) -> Result<Call, Error> {
+        let first = match draft.services().next() {
+            Some(service) => Some((service.token(), self.template_for(service).await?)),
+            None => None,
+        };
+        let first = first.as_ref().map(|(token, template)| (token, *template));
+        Ok(self
+            .factory
+            .create_nft_with(self.sender.address(), &draft.nft(), first))
     }
 
-    /// Gives an NFT the datatokens and the document that it still lacks.
+    /// Gives an NFT the datatokens, the offers and the document that it still lacks. The document
+    /// comes last, so an NFT that has one is complete.
     async fn finish(
         &self,
         draft: &Draft,
@@ -142,6 +151,7 @@ impl Publisher {
         let datatokens = self
             .create_datatokens(draft, nft, &assigned, &mut transactions)
             .await?;
+        transactions.extend(self.apply_prices(draft, &datatokens, |_| true).await?);
         let metadata = self
             .encode_metadata(draft, &Target::new(nft, &datatokens))
             .await?;

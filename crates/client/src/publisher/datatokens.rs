@@ -172,14 +172,16 @@ impl Publisher {
         }
     }
 
-    /// Those of the datatokens that anyone holds.
+    /// Those of the datatokens that anyone holds, or may have ordered with. Ocean's later templates
+    /// burn the token of an order, so one that has an offer counts.
     pub(super) async fn minted(&self, datatokens: &[Address]) -> Result<Vec<Address>, Error> {
         let mut minted = Vec::new();
         for &token in datatokens {
             let supply = DatatokenContract(token)
                 .supply(self.factory.chain())
                 .await?;
-            if !supply.is_zero() {
+            let offers = DatatokenContract(token).offers(&self.factory);
+            if !supply.is_zero() || !offers.await?.is_empty() {
                 minted.push(token);
             }
         }
@@ -200,7 +202,9 @@ impl Publisher {
                 datatokens.push(*token);
                 continue;
             }
-            let call = NftContract(nft).create_datatoken(&service.token(), self.sender.address());
+            let template = self.template_for(service).await?;
+            let minter = self.sender.address();
+            let call = NftContract(nft).create_datatoken_with(&service.token(), template, minter);
             let receipt = self.sender.send(&call).await?;
             transactions.push(receipt.transaction_hash);
             let missing = ddokit_chain::Error::IncompleteHistory(self.factory.address());

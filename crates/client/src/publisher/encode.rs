@@ -1,6 +1,6 @@
 //! From a draft to the bytes that go on chain.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use alloy_primitives::Address;
 use ddokit_chain::Metadata;
@@ -104,6 +104,8 @@ impl Publisher {
             )));
         }
 
+        self.check_prices(draft).await?;
+
         if let Some(provider) = self.document_provider()? {
             self.check_provider(provider).await?;
             // ocean-node reads the body of `encrypt` as text, which would corrupt compressed bytes.
@@ -137,7 +139,36 @@ impl Publisher {
             previous: None,
         });
         self.pack(&trial.to_bytes())?;
+        self.check_access_lists(&trial).await?;
         Ok(trial)
+    }
+
+    /// A list that cannot be asked would keep out everyone whom it is meant to admit.
+    async fn check_access_lists(&self, ddo: &Ddo) -> Result<(), Error> {
+        let chain = self.factory.chain();
+        let mut lists = BTreeSet::new();
+        for service in ddo.services().unwrap_or_default() {
+            if ddo.has_unaskable_list(service) {
+                return Err(Error::Input(format!(
+                    "an access list must be on the asset's own chain, {}, and a service can have 16",
+                    chain.id()
+                )));
+            }
+            lists.extend(ddo.access_lists(service));
+        }
+        for list in lists {
+            if chain
+                .is_on_access_list(list, self.sender.address())
+                .await?
+                .is_none()
+            {
+                return Err(Error::Input(format!(
+                    "{list} is no access list on chain {}: it does not answer balanceOf",
+                    chain.id()
+                )));
+            }
+        }
+        Ok(())
     }
 
     async fn check_provider(&self, provider: &Provider) -> Result<(), Error> {

@@ -108,7 +108,7 @@ async fn try_file(
         return Ok(Condition::Dead("its URL is only an example's".to_owned()));
     }
     // Nothing else of the object, which the provider would read as a question about a service.
-    let mut question: Value = ["type", "url", "method", "headers", "hash", "transactionId"]
+    let mut question: Value = ddokit_ddo::FILE_MEMBERS
         .into_iter()
         .filter_map(|key| Some((key, file.get(key)?.clone())))
         .collect();

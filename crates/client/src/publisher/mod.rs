@@ -7,6 +7,7 @@ mod encode;
 mod files;
 mod fingerprint;
 mod journal;
+mod prices;
 mod registrar;
 mod roles;
 mod update;
@@ -210,6 +211,12 @@ impl Publisher {
             )?;
         }
         self.check(&adjusted).await?;
+        if let Some(path) = draft.unused_price() {
+            self.warn(format_args!(
+                "the price at {path} is not used, so the asset is not on offer; give its service \
+                 \"price\": \"free\", or {{\"amount\": \"2.5\", \"token\": ADDRESS}}"
+            ))?;
+        }
         if let Some(id) = draft.id() {
             if self.factory.find(id).await?.is_some() {
                 return Err(Error::Input(format!(

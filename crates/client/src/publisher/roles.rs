@@ -1,7 +1,7 @@
 //! Giving and ending roles, and handing an asset over.
 
 use alloy_primitives::{Address, B256, U256};
-use ddokit_chain::{Appointment, DatatokenContract, Fee, NftContract, Right, Role};
+use ddokit_chain::{Appointment, Call, DatatokenContract, Fee, NftContract, Right, Role};
 use ddokit_did::Did;
 
 use super::Publisher;
@@ -99,8 +99,8 @@ impl Publisher {
         outcome.map(|()| revocation.transactions)
     }
 
-    /// Transfers an asset's NFT, which clears every role and minter. Sends nothing if `to` owns it
-    /// already. The seller keeps its [`holdings`](Self::holdings).
+    /// Transfers an asset's NFT, which clears every role, and every minter but its offers. Sends
+    /// nothing if `to` owns it already. The seller keeps its [`holdings`](Self::holdings).
     pub async fn transfer(&self, did: &Did, to: Address) -> Result<Option<B256>, Error> {
         let nft = self.find(did).await?.record.nft;
         let call = NftContract(nft.address).transfer(nft.owner, to);
@@ -199,6 +199,7 @@ impl Revocation<'_> {
             {
                 self.remove(right, holder).await?;
             }
+            self.end_offers_for(holder, token).await?;
         }
         let mut appointments = self.nft.appointments(factory, &self.datatokens).await?;
         appointments.sort_by_key(|each| std::cmp::Reverse(each.right));
@@ -227,6 +228,23 @@ impl Revocation<'_> {
         Ok(())
     }
 
+    /// An offer for one account is much like a right to mint. No log tells who has changed the others.
+    async fn end_offers_for(&mut self, holder: Address, token: Address) -> Result<(), Error> {
+        let offers = DatatokenContract(token).offers(&self.publisher.factory);
+        for offer in offers.await?.iter().filter(|offer| offer.serves(holder)) {
+            if offer.only_for.is_some() {
+                self.send_as_deployer(&offer.switch(false)).await?;
+                tracing::info!("{holder} loses the offer of {token} that was for it alone");
+            } else {
+                let price = offer.price;
+                tracing::warn!(
+                    "{token} stays on offer ({price}), on terms that {holder} could set"
+                );
+            }
+        }
+        Ok(())
+    }
+
     async fn was_made_by(
         &self,
         appointment: &Appointment,
@@ -246,8 +264,15 @@ impl Revocation<'_> {
         Ok(())
     }
 
-    /// Only the datatoken role may remove a datatoken's rights, so a manager first takes that role.
     async fn remove(&mut self, right: Right, account: Address) -> Result<(), Error> {
+        self.send_as_deployer(&right.removal(self.nft, account))
+            .await?;
+        tracing::info!("{account} is no longer {right}");
+        Ok(())
+    }
+
+    /// Only the datatoken role may change a datatoken's rights, so a manager first takes that role.
+    async fn send_as_deployer(&mut self, call: &Call) -> Result<(), Error> {
         let sender = &self.publisher.sender;
         if sender.address() != self.owner
             && !self
@@ -260,10 +285,8 @@ impl Revocation<'_> {
                 .push(sender.send(&call).await?.transaction_hash);
             self.has_borrowed_role = true;
         }
-        let call = right.removal(self.nft, account);
         self.transactions
-            .push(sender.send(&call).await?.transaction_hash);
-        tracing::info!("{account} is no longer {right}");
+            .push(sender.send(call).await?.transaction_hash);
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use alloy_primitives::Address;
 use ddokit_chain::{NftContract, Role, Write};
-use ddokit_ddo::{AssetId, Ddo, Draft, Succession};
+use ddokit_ddo::{AssetId, Ddo, Draft, Price, Succession};
 use ddokit_did::Did;
 
 use super::{Published, Publisher, Target, datatokens::unclear_service};
@@ -24,7 +24,8 @@ impl Publisher {
     /// What the draft leaves out of `timeout`, credentials and compute rules is kept, and every
     /// change that widens access is logged as a warning. A service keeps its datatoken, and a new
     /// service gets one that no other has had. Sends nothing if the draft is the current document
-    /// and is encoded the same way.
+    /// and is encoded the same way, and has the prices that are on offer. A service without a `price`
+    /// keeps its offers.
     pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
         let draft = &*self.replace_template_endpoint(draft);
         self.require_valid(draft.validate_as_update())?;
@@ -45,10 +46,18 @@ impl Publisher {
             .map(|old| before[(*old)?].datatoken_address())
             .collect();
         let assigned = self.assign_datatokens(draft, &mut found, &kept).await?;
+        let prices = self.price_changes(draft, nft, &assigned).await?;
+        let now_free = prices.iter().filter(|(_, price)| *price == Price::Free);
+        let mut changes: Vec<_> = now_free
+            .map(|(id, _)| format!("service {id:?} becomes free"))
+            .collect();
         if self.is_unchanged(draft, &current) {
-            return Ok(self.published(nft, assigned.into_iter().flatten().collect(), Vec::new()));
+            self.warn_of_changes(did, &changes)?;
+            let datatokens: Vec<_> = assigned.into_iter().flatten().collect();
+            let transactions = self.apply_prices(draft, &datatokens, |_| true).await?;
+            return Ok(self.published(nft, datatokens, transactions));
         }
-        let mut changes = self.changes(&current, &succession, &trial);
+        changes.extend(self.changes(&current, &succession, &trial));
         changes.extend(
             self.changes_for_buyers(previous, &succession, &found)
                 .await?,
@@ -76,7 +85,12 @@ impl Publisher {
         };
         let metadata = self.encode_metadata(draft, &target).await?;
         let call = NftContract(nft).set_metadata(&metadata);
+        // New files are never on offer at the old price, and old files never for nothing.
+        let is_priced = |price: &Price| *price != Price::Free;
+        transactions.extend(self.apply_prices(draft, &datatokens, is_priced).await?);
         transactions.push(self.sender.send(&call).await?.transaction_hash);
+        let is_free = |price: &Price| *price == Price::Free;
+        transactions.extend(self.apply_prices(draft, &datatokens, is_free).await?);
         Ok(self.published(nft, datatokens, transactions))
     }
 

@@ -3,6 +3,7 @@
 mod compute;
 mod locate;
 mod oep7;
+mod offers;
 mod opener;
 mod other_methods;
 mod roles;
@@ -26,6 +27,7 @@ use ddokit_fetch::Hosts;
 
 pub use self::{
     compute::Job,
+    offers::ServiceOffers,
     opener::Opener,
     other_methods::{parse_did, parse_did_url},
     roles::RoleHolder,

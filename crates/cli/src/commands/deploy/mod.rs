@@ -4,6 +4,7 @@ mod journal;
 
 use std::path::absolute;
 
+use alloy_primitives::Address;
 use clap::Args;
 use ddokit_chain::{Attempts, Factory, Registry, Sender};
 use eyre::WrapErr;
@@ -26,6 +27,8 @@ pub(crate) struct Deploy {
 pub(super) struct Deployment {
     pub(super) factory: Factory,
     pub(super) registry: Registry,
+    /// The factory's dispenser and exchange, which Ocean's clients have to be told.
+    offer_contracts: [Address; 2],
 }
 
 impl Deployment {
@@ -62,7 +65,11 @@ impl Deployment {
             .deploy_templates(sender)
             .await
             .wrap_err_with(unfinished)?;
-        Ok(Self { factory, registry })
+        Ok(Self {
+            offer_contracts: factory.offer_contracts().await?,
+            factory,
+            registry,
+        })
     }
 
     pub(super) fn json(&self) -> Value {
@@ -71,6 +78,8 @@ impl Deployment {
             "chainId": factory.chain().id(),
             "factory": factory.address().to_string(),
             "registry": self.registry.address().to_string(),
+            "dispenser": self.offer_contracts[0].to_string(),
+            "exchange": self.offer_contracts[1].to_string(),
             "startBlock": factory.start_block(),
         })
     }
