@@ -243,7 +243,7 @@ impl Logs {
         route(
             &Cursor::unsaved(CHAIN_ID),
             &[FACTORY],
-            HashMap::new(),
+            Default::default(),
             &self.0,
         )
     }

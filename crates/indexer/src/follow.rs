@@ -74,7 +74,8 @@ impl Source<'_> {
         poll: Duration,
     ) -> Result<Infallible, Error> {
         let factories = Vec::from_iter(self.scope.factories.iter().copied());
-        let contracts = self.store.contracts(self.chain.id()).await?;
+        let mut contracts = self.store.contracts(self.chain.id()).await?;
+        contracts.extend(self.store.offer_contracts(self.chain.id()).await?);
         let mut follower = Follower::new(self.chain, &factories, contracts);
         let mut audit = Audit::new(poll, self.factories);
         let mut failures = 0;

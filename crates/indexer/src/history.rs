@@ -16,7 +16,7 @@ use ddokit_store::{
 };
 use jiff::Timestamp;
 
-use crate::stored_log;
+use crate::{offers::Offers, stored_log};
 
 /// The most versions, changes or queued documents in one report.
 pub(crate) const MAX_LISTED: usize = 200;
@@ -28,6 +28,7 @@ pub(crate) struct History {
     pub(crate) chain_id: u64,
     pub(crate) nft: Nft,
     pub(crate) datatokens: Vec<Datatoken>,
+    pub(crate) offers: Offers,
     /// Oldest first.
     pub(crate) versions: Vec<Version>,
     /// The last transfers and changes of state, oldest first.
@@ -97,6 +98,7 @@ impl History {
                 token_uri,
             },
             datatokens: Vec::new(),
+            offers: Offers::default(),
             versions: Vec::new(),
             changes: VecDeque::new(),
             decryptable_again_at: None,
@@ -107,6 +109,10 @@ impl History {
     }
 
     fn apply(&mut self, event: &Event) -> Result<(), Error> {
+        if let Some((source, key, event)) = stored_log::offer(event) {
+            self.offers.apply(source, key, event);
+            return Ok(());
+        }
         match stored_log::decode(event)?.1 {
             AssetEvent::Datatoken {
                 token,

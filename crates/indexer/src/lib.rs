@@ -38,6 +38,7 @@ mod indexer;
 mod judge;
 mod listing;
 mod lock;
+mod offers;
 mod purgatory;
 mod refold;
 mod reindex;

@@ -42,10 +42,15 @@ pub(crate) fn listing(
         event,
     };
     let purgatory_reason = purgatory.reason(&history.id().to_string(), version.publisher);
-    let values = search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
+    let mut values =
+        search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
     let words = search_fields::words(&asset);
 
     let mut cached = CachedAsset::new(asset, orders, purgatory_reason);
+    for entry in &mut cached.datatokens {
+        entry.offers = history.offers.of(entry.token.address);
+    }
+    values.extend(search_fields::prices(&cached));
     let newest = history.versions.len() - 1;
     cached.newer_version = (index < newest).then(|| history.version_status(newest));
     Some(Listing {
@@ -114,7 +119,10 @@ mod tests {
             "datetime": "2023-11-14T22:13:22Z",
         });
         assert_eq!(reply["event"], event);
-        assert_eq!(reply["stats"], json!({"orders": 2}));
+        assert_eq!(
+            reply["stats"],
+            json!({"orders": 2, "allocated": 0, "price": {}})
+        );
         assert_eq!(reply["purgatory"], json!({"state": false}));
         assert_eq!(reply["datatokens"][0]["serviceId"], "0");
 

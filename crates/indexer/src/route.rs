@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use alloy_primitives::Address;
-use ddokit_chain::{AssetEvent, Log};
-use ddokit_store::cache::{AssetKey, Contract, Cursor, Event, Order};
+use alloy_primitives::{Address, B256};
+use ddokit_chain::{AssetEvent, Log, OfferEvent, OfferKey, OrderLog};
+use ddokit_store::cache::{AssetKey, Attachment, Contract, Cursor, Event, Order};
 
 use crate::stored_log;
 
@@ -21,20 +21,49 @@ pub(crate) struct Routed {
 pub(crate) struct Additions {
     /// New NFTs and datatokens.
     pub(crate) contracts: Vec<Contract>,
+    pub(crate) offers: Vec<Attachment>,
     pub(crate) orders: Vec<Order>,
     /// Oldest first.
     pub(crate) events: Vec<Event>,
 }
 
-/// Sorts logs, in the chain's order, by asset. `known` gives the assets of contracts that earlier
-/// logs created. Only a log from one of the `factories` can create a contract.
+/// The assets of the contracts and offers that earlier logs created.
+#[derive(Default)]
+pub(crate) struct Known {
+    pub(crate) contracts: HashMap<Address, AssetKey>,
+    pub(crate) offers: HashMap<OfferKey, Attachment>,
+}
+
+/// Sorts logs, in the chain's order, by asset. Only a log from one of the `factories` can create a
+/// contract, and only a log from such a contract can attach an offer.
 pub(crate) fn route(
     cursor: &Cursor,
     factories: &[Address],
-    mut known: HashMap<Address, AssetKey>,
+    mut known: Known,
     logs: &[Log],
 ) -> Routed {
     let mut routed = Routed::default();
+    route_assets(&mut routed, cursor, factories, &mut known.contracts, logs);
+    route_offers(&mut routed, cursor, &mut known, logs);
+    for added in routed.assets.values_mut() {
+        added.events.sort_by_key(Event::id);
+    }
+    routed
+        .assets
+        .retain(|_, added| !added.events.is_empty() || !added.orders.is_empty());
+    routed
+        .unrouted
+        .sort_by_key(|log| (log.block_number, log.log_index));
+    routed
+}
+
+fn route_assets(
+    routed: &mut Routed,
+    cursor: &Cursor,
+    factories: &[Address],
+    known: &mut HashMap<Address, AssetKey>,
+    logs: &[Log],
+) {
     for (event, log) in logs
         .iter()
         .filter_map(|log| Some((AssetEvent::decode(log)?, log)))
@@ -68,6 +97,7 @@ pub(crate) fn route(
             contracts,
             orders,
             events,
+            ..
         } = routed.assets.entry(asset).or_default();
         if let Some(address) = created {
             known.insert(address, asset);
@@ -78,12 +108,17 @@ pub(crate) fn route(
             });
         }
         match event {
-            AssetEvent::Ordered => orders.push(Order {
+            AssetEvent::Ordered => orders.extend(OrderLog::decode(log).map(|order| Order {
                 asset,
                 datatoken: log.address,
                 block,
                 log_index,
-            }),
+                tx: log.transaction_hash,
+                consumer: order.consumer,
+                payer: order.payer,
+                time: order.time.as_second(),
+                is_counted: false,
+            })),
             // The creation's log has no time, but the first manager's in the same block has.
             AssetEvent::Appointed(time) => {
                 let is_creation = |first: &&mut Event| {
@@ -93,22 +128,78 @@ pub(crate) fn route(
                     creation.time = time.as_second();
                 }
             }
-            _ => events.push(Event {
-                asset,
-                chain_id: cursor.chain_id,
-                block,
-                log_index,
-                tx: log.transaction_hash,
-                time: 0,
-                log: stored_log::encode(log),
-                verdict: None,
-            }),
+            _ => events.push(stored(cursor, asset, log)),
         }
     }
-    routed
-        .assets
-        .retain(|_, added| !added.events.is_empty() || !added.orders.is_empty());
-    routed
+}
+
+/// An exchange logs an offer's first rate before the datatoken attaches it. So all attachments are
+/// taken first, and a contract's logs count from the start of that block.
+fn route_offers(routed: &mut Routed, cursor: &Cursor, known: &mut Known, logs: &[Log]) {
+    let decoded = logs
+        .iter()
+        .filter_map(|log| Some((OfferEvent::decode(log)?, log)));
+    let is_attachment =
+        |((_, event), _): &((_, OfferEvent), _)| matches!(event, OfferEvent::Attached { .. });
+    let (attachments, changes): (Vec<_>, Vec<_>) = decoded.partition(is_attachment);
+    for ((key, _), log) in attachments {
+        let Some(&asset) = known.contracts.get(&log.address) else {
+            routed.unrouted.push(log.clone());
+            continue;
+        };
+        let added = routed.assets.entry(asset).or_default();
+        added.events.push(stored(cursor, asset, log));
+        let block = log.block_number;
+        if known.offers.get(&key).is_none_or(|old| block < old.block) {
+            let OfferKey { contract, id } = key;
+            let attachment = Attachment {
+                contract,
+                id,
+                block,
+                asset,
+            };
+            known.offers.insert(key, attachment);
+            added.offers.push(attachment);
+        }
+    }
+    for ((key, _), log) in changes {
+        let position = cursor.key(log.block_number, log.log_index);
+        match known.offers.get(&key) {
+            Some(offer) if offer.block <= log.block_number && offer.asset < position => {
+                let added = routed.assets.entry(offer.asset).or_default();
+                added.events.push(stored(cursor, offer.asset, log));
+            }
+            Some(_) => {}
+            None => routed.unrouted.push(log.clone()),
+        }
+    }
+}
+
+fn stored(cursor: &Cursor, asset: AssetKey, log: &Log) -> Event {
+    Event {
+        asset,
+        chain_id: cursor.chain_id,
+        block: log.block_number,
+        log_index: log.log_index,
+        tx: log.transaction_hash,
+        time: 0,
+        log: stored_log::encode(log),
+        verdict: None,
+    }
+}
+
+/// The offers that have to be known to route these logs, by their contract.
+pub(crate) fn offers_to_look_up(logs: &[Log]) -> BTreeMap<Address, Vec<B256>> {
+    let keys: BTreeSet<_> = logs
+        .iter()
+        .filter_map(OfferEvent::decode)
+        .map(|(key, _)| key)
+        .collect();
+    let mut ids = BTreeMap::<_, Vec<_>>::new();
+    for key in keys {
+        ids.entry(key.contract).or_default().push(key.id);
+    }
+    ids
 }
 
 /// The contracts that have to be known to route these logs.
@@ -146,15 +237,11 @@ mod tests {
         });
         let added = &routed.assets[&asset];
         assert_eq!(added.contracts, contracts);
-        assert_eq!(
-            added.orders,
-            [Order {
-                asset,
-                datatoken: TOKEN,
-                block: 3,
-                log_index: 0
-            }]
-        );
+        let orders = added.orders.iter();
+        let orders: Vec<_> = orders
+            .map(|it| (it.asset, it.datatoken, it.block))
+            .collect();
+        assert_eq!(orders, [(asset, TOKEN, 3)]);
         let events = &added.events;
         let positions: Vec<_> = events
             .iter()
@@ -186,7 +273,10 @@ mod tests {
         let routed = route(
             &Cursor::unsaved(CHAIN_ID),
             &[FACTORY],
-            [(NFT, asset)].into(),
+            Known {
+                contracts: [(NFT, asset)].into(),
+                ..Known::default()
+            },
             &later,
         );
         assert_eq!(routed.assets[&asset].events.len(), 2);

@@ -1,10 +1,10 @@
 //! What a query can ask of an asset.
 
 use alloy_primitives::Address;
-use ddokit_ddo::Asset;
-use ddokit_query::{Field, Scalar, TextField, index_words};
+use ddokit_ddo::{Asset, NftSettings, cache::CachedAsset, model::Trusted};
+use ddokit_query::{Field, Scalar, TextField, index_words, information_terms};
 
-/// The most tags, and the most categories, that are indexed for one asset.
+/// The most tags, categories and trusted algorithms, each, that are indexed for one asset.
 const MAX_LIST_VALUES: usize = 256;
 const MAX_DATATOKENS: usize = 64;
 
@@ -44,7 +44,17 @@ pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(
         );
         texts.push((Field::ServiceKind, service.kind()));
     }
+    let trusted = ddo.services().unwrap_or_default().into_iter();
+    let trusted = trusted.filter_map(|service| service.compute()?.trusted_algorithms());
+    let trusted = trusted.flatten().take(MAX_LIST_VALUES);
+    texts.extend(trusted.filter_map(|entry| match entry {
+        Trusted::Algorithm(algorithm) => Some((Field::TrustedAlgorithm, algorithm.did())),
+        Trusted::Any => None,
+    }));
     if let Some(metadata) = ddo.metadata() {
+        let information = metadata.additional_information().map(information_terms);
+        let terms = information.into_iter().flatten();
+        values.extend(terms.map(|term| (Field::Information, Scalar::Text(term))));
         texts.extend([
             (Field::Kind, metadata.kind()),
             (Field::Name, metadata.name()),
@@ -69,10 +79,33 @@ pub(crate) fn values(asset: &Asset, orders: u64, is_in_purgatory: bool) -> Vec<(
     values
 }
 
+/// The same for its offers.
+pub(crate) fn prices(asset: &CachedAsset) -> Vec<(Field, Scalar)> {
+    let mut texts = Vec::from_iter(
+        asset
+            .main_offer()
+            .map(|offer| (Field::Price, offer.price.amount())),
+    );
+    for offer in asset.datatokens.iter().flat_map(|token| &token.offers) {
+        texts.push((Field::OfferKind, offer.kind().to_owned()));
+        texts.extend(
+            offer
+                .price
+                .token()
+                .map(|token| (Field::PriceToken, token.to_string())),
+        );
+    }
+    let value = |(field, text): (Field, String)| Some((field, field.scalar(&text)?));
+    texts.into_iter().filter_map(value).collect()
+}
+
 /// The words that a text search finds it by.
 pub(crate) fn words(asset: &Asset) -> String {
     let metadata = asset.ddo.metadata();
     let owner = format!("{:#x}", asset.nft.owner);
+    let nft = format!("{:#x}", asset.nft.address);
+    // Otherwise a search for "data" would find nearly every asset.
+    let nft_name = Some(&*asset.nft.name).filter(|name| *name != NftSettings::DEFAULT_NAME);
     let tokens = asset.datatokens.iter().take(MAX_DATATOKENS);
     let tokens: Vec<_> = tokens
         .map(|token| (format!("{:#x}", token.address), token))
@@ -81,6 +114,7 @@ pub(crate) fn words(asset: &Asset) -> String {
     let mut texts = vec![
         (TextField::Did, asset.ddo.id()),
         (TextField::Owner, Some(&*owner)),
+        (TextField::NftAddress, Some(&*nft)),
     ];
     if let Some(metadata) = metadata {
         texts.push((TextField::Name, metadata.name()));
@@ -93,6 +127,8 @@ pub(crate) fn words(asset: &Asset) -> String {
                 .map(|tag| (TextField::Tags, Some(tag))),
         );
     }
+    texts.push((TextField::NftName, nft_name));
+    texts.push((TextField::NftSymbol, Some(&asset.nft.symbol)));
     for (address, token) in &tokens {
         texts.push((TextField::DatatokenAddress, Some(address)));
         texts.push((TextField::DatatokenName, Some(&token.name)));

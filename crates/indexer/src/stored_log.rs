@@ -1,8 +1,10 @@
 //! A log as the store keeps it: its address, the number of its topics, the topics, and its data.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AssetEvent, Log, NftEvent, Write};
+use ddokit_chain::{AssetEvent, Log, NftEvent, OfferEvent, OfferKey, Write};
 use ddokit_store::{Error, cache::Event};
+
+const MAX_OFFER_BYTES: usize = 512;
 
 pub(crate) fn encode(log: &Log) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(21 + 32 * log.topics.len() + log.data.len());
@@ -19,6 +21,13 @@ pub(crate) fn encode(log: &Log) -> Vec<u8> {
 /// so any other is damage.
 pub(crate) fn decode(event: &Event) -> Result<(Address, AssetEvent), Error> {
     decode_bytes(&event.log)
+}
+
+/// The same for a log of an offer's, or `None` for any other.
+pub(crate) fn offer(event: &Event) -> Option<(Address, OfferKey, OfferEvent)> {
+    // Most logs are documents, which need not be copied to be told apart.
+    let log = read(&event.log[..event.log.len().min(MAX_OFFER_BYTES)])?;
+    OfferEvent::decode(&log).map(|(key, event)| (log.address, key, event))
 }
 
 /// The same for a log that must be a document's.

@@ -4,7 +4,7 @@
 use std::{collections::HashMap, sync::Arc};
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Checkpoint, Log};
+use ddokit_chain::{Checkpoint, Log, OfferKey};
 use ddokit_store::{
     Error, Store, Worker,
     cache::{AssetKey, Commit, Cursor, Rewind},
@@ -15,7 +15,7 @@ use crate::{
     Purgatory, Rules,
     amend::{ASSETS_AT_ONCE, Amender, Amendments},
     fold::{Amendment, Answer, FOLD_VERSION, Fold},
-    route::{Routed, contracts_to_look_up, route},
+    route::{Known, Routed, contracts_to_look_up, offers_to_look_up, route},
     stored::{Remembered, Stored, extended},
 };
 
@@ -76,7 +76,7 @@ impl Reader {
         let cursor = self.cursor.clone();
         let factories = self.factories.clone();
         let job = move || {
-            let routed = route(&cursor, &factories, HashMap::new(), &logs);
+            let routed = route(&cursor, &factories, Known::default(), &logs);
             for added in routed.assets.into_values() {
                 if fold.is_full() {
                     fold.take_commit();
@@ -123,16 +123,36 @@ impl Reader {
         if let Some(log) = logs.iter().find(is_another) {
             return Ok(Comparison::Conflict(log.block_number));
         }
-        logs.retain(|log| stored_as(log).is_none());
-        Ok(Comparison::Missing(amendments(self.route(&logs).await?)))
+        logs.retain(|log| stored_as(log).flatten().is_none());
+        let mut routed = self.route(&logs).await?;
+        for order in routed
+            .assets
+            .values_mut()
+            .flat_map(|added| &mut added.orders)
+        {
+            order.is_counted = stored.contains_key(&(order.block, order.log_index));
+        }
+        Ok(Comparison::Missing(amendments(routed)))
     }
 
     async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
+        let chain_id = self.cursor.chain_id;
         let contracts = contracts_to_look_up(&self.factories, logs);
-        let known = self
-            .store
-            .assets_of(self.cursor.chain_id, &contracts)
-            .await?;
+        let mut known = Known {
+            contracts: self.store.assets_of(chain_id, &contracts).await?,
+            ..Known::default()
+        };
+        for (contract, ids) in offers_to_look_up(logs) {
+            for offer in self.store.attachments(chain_id, contract, &ids).await? {
+                known.offers.insert(
+                    OfferKey {
+                        contract,
+                        id: offer.id,
+                    },
+                    offer,
+                );
+            }
+        }
         Ok(route(&self.cursor, &self.factories, known, logs))
     }
 

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use wildmatch::WildMatch;
 
-use crate::{Clause, Comparison, Field, Pattern, Scalar, TextField, words};
+use crate::{Clause, Comparison, Field, Pattern, Scalar, TextField, information_terms, words};
 
 impl Clause {
     /// The score of an asset as a cache gives it, if the clause holds for it.
@@ -97,6 +97,10 @@ impl Comparison {
 }
 
 fn scalars(field: Field, asset: &Value) -> Vec<Scalar> {
+    if field == Field::Information {
+        let terms = information_terms(&asset["metadata"]["additionalInformation"]);
+        return terms.into_iter().map(Scalar::Text).collect();
+    }
     let values = texts(asset, field.path())
         .into_iter()
         .filter_map(|text| field.scalar(&text));
@@ -170,7 +174,11 @@ impl Field {
             Self::Category => "metadata.categories",
             Self::ServiceKind => "services.type",
             Self::Datatoken => "services.datatokenAddress",
-            Self::Absent => "",
+            Self::TrustedAlgorithm => "services.compute.publisherTrustedAlgorithms.did",
+            Self::Price => "stats.prices.price",
+            Self::OfferKind => "stats.prices.type",
+            Self::PriceToken => "stats.prices.token",
+            Self::Information | Self::Absent => "",
         }
     }
 }
@@ -187,6 +195,9 @@ impl TextField {
             Self::DatatokenAddress => "datatokens.address",
             Self::DatatokenName => "datatokens.name",
             Self::DatatokenSymbol => "datatokens.symbol",
+            Self::NftAddress => "nftAddress",
+            Self::NftName => "nft.name",
+            Self::NftSymbol => "nft.symbol",
         }
     }
 }

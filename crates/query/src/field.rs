@@ -29,8 +29,17 @@ pub enum Field {
     Category,
     ServiceKind,
     Datatoken,
-    /// A field that no asset has here: prices, allocations, and the `content` that Ocean's market
-    /// asks for.
+    TrustedAlgorithm,
+    /// The first service's, in billionths of a token.
+    Price,
+    /// `dispenser` or `fixedrate`.
+    OfferKind,
+    PriceToken,
+    /// The members of `additionalInformation`, as [`information_terms`](crate::information_terms)
+    /// gives them.
+    Information,
+    /// A field that no asset has here, such as allocations and the `content` that Ocean's market asks
+    /// for.
     Absent,
 }
 
@@ -47,6 +56,9 @@ pub enum TextField {
     DatatokenAddress,
     DatatokenName,
     DatatokenSymbol,
+    NftAddress,
+    NftName,
+    NftSymbol,
 }
 
 /// A value of a field.
@@ -57,7 +69,7 @@ pub enum Scalar {
     Text(String),
 }
 
-pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 9] = [
+pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 12] = [
     (TextField::Name, 4.0),
     (TextField::Tags, 2.0),
     (TextField::Author, 1.0),
@@ -67,9 +79,12 @@ pub(crate) const DEFAULT_TEXT_FIELDS: [(TextField, f64); 9] = [
     (TextField::DatatokenAddress, 1.0),
     (TextField::DatatokenName, 1.0),
     (TextField::DatatokenSymbol, 1.0),
+    (TextField::NftAddress, 1.0),
+    (TextField::NftName, 1.0),
+    (TextField::NftSymbol, 1.0),
 ];
 
-fn bare(name: &str) -> &str {
+pub(crate) fn bare(name: &str) -> &str {
     name.trim_start_matches("indexedMetadata.")
         .trim_end_matches(".keyword")
 }
@@ -102,6 +117,10 @@ impl Field {
             "services.datatokenAddress" | "datatokens.address" | "stats.datatokenAddress" => {
                 Self::Datatoken
             }
+            "services.compute.publisherTrustedAlgorithms.did" => Self::TrustedAlgorithm,
+            "stats.price.value" | "stats.prices.price" => Self::Price,
+            "stats.prices.type" => Self::OfferKind,
+            "stats.price.tokenAddress" | "stats.prices.token" => Self::PriceToken,
             "stats.allocated" | "content" | "price.type" | "price.value" => Self::Absent,
             other if other.starts_with("stats.price") => Self::Absent,
             _ => return None,
@@ -113,7 +132,14 @@ impl Field {
     pub fn is_list(self) -> bool {
         matches!(
             self,
-            Self::Tag | Self::Category | Self::ServiceKind | Self::Datatoken
+            Self::Tag
+                | Self::Category
+                | Self::ServiceKind
+                | Self::Datatoken
+                | Self::TrustedAlgorithm
+                | Self::OfferKind
+                | Self::PriceToken
+                | Self::Information
         )
     }
 
@@ -129,8 +155,18 @@ impl Field {
     pub fn is_number(self) -> bool {
         matches!(
             self,
-            Self::ChainId | Self::State | Self::Block | Self::Orders | Self::Purgatory
+            Self::ChainId
+                | Self::State
+                | Self::Block
+                | Self::Orders
+                | Self::Purgatory
+                | Self::Price
         )
+    }
+
+    /// What a number was multiplied by to be stored.
+    pub fn scale(self) -> f64 {
+        if self == Self::Price { 1e9 } else { 1.0 }
     }
 
     /// A value as it is stored and compared: hex in lower case, a time in seconds, a flag as 0 or
@@ -138,8 +174,17 @@ impl Field {
     pub fn scalar(self, text: &str) -> Option<Scalar> {
         Some(match self {
             Self::Purgatory => Scalar::Number(text.parse::<bool>().ok()?.into()),
-            Self::Did | Self::Nft | Self::Owner | Self::Tx | Self::From | Self::Datatoken => {
-                Scalar::Text(format!("{:.256}", text.to_ascii_lowercase()))
+            Self::Did
+            | Self::Nft
+            | Self::Owner
+            | Self::Tx
+            | Self::From
+            | Self::Datatoken
+            | Self::TrustedAlgorithm
+            | Self::PriceToken => Scalar::Text(format!("{:.256}", text.to_ascii_lowercase())),
+            Self::Price => {
+                let tokens = text.parse::<f64>().ok().filter(|it| it.is_finite())?;
+                Scalar::Number((tokens * self.scale()).round() as i64)
             }
             _ if self.is_number() => Scalar::Number(text.parse().ok()?),
             _ if self.is_time() => Scalar::Number(seconds(text)?),
@@ -170,7 +215,7 @@ fn seconds(text: &str) -> Option<i64> {
 impl TextField {
     /// All of them, in the order of their declaration.
     #[doc(hidden)]
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 12] = [
         Self::Name,
         Self::Tags,
         Self::Author,
@@ -180,6 +225,9 @@ impl TextField {
         Self::DatatokenAddress,
         Self::DatatokenName,
         Self::DatatokenSymbol,
+        Self::NftAddress,
+        Self::NftName,
+        Self::NftSymbol,
     ];
 
     pub(crate) fn named(name: &str) -> Option<Self> {
@@ -195,6 +243,8 @@ impl TextField {
             }
             "datatokens.name" | "stats.name" => Self::DatatokenName,
             "datatokens.symbol" | "stats.symbol" => Self::DatatokenSymbol,
+            "nft.name" => Self::NftName,
+            "nft.symbol" => Self::NftSymbol,
             _ => return None,
         })
     }
@@ -219,6 +269,9 @@ impl TextField {
             Self::DatatokenAddress => 'k',
             Self::DatatokenName => 'm',
             Self::DatatokenSymbol => 's',
+            Self::NftAddress => 'x',
+            Self::NftName => 'y',
+            Self::NftSymbol => 'z',
         }
     }
 }

@@ -19,12 +19,16 @@
 mod clause;
 mod evaluate;
 mod field;
+mod information;
+mod orders;
 mod parse;
 mod search;
 mod words;
 
 pub use clause::{Clause, Comparison};
 pub use field::{Field, Scalar, TextField};
+pub use information::information_terms;
+pub use orders::OrderSearch;
 pub use parse::Error;
 pub use search::{Aggregation, BucketOrder, Search, SortKey};
 pub use words::{MAX_SLOP, Pattern, index_words};

@@ -94,21 +94,24 @@ impl Search {
 
     /// Reads a request as Elasticsearch and Aquarius do.
     pub fn parse(request: &Value) -> Result<Self, Error> {
-        Self::read(&Node::root(request), 10, |from, _| from)
+        Self::read(&Node::root(request), |root| {
+            window(
+                root,
+                root.count("from", 0, MAX_WINDOW)?,
+                root.count("size", 10, MAX_WINDOW)?,
+            )
+        })
     }
 
     /// Reads a request as ocean-node does: `from` is a page's number from 1, and a page has 100
-    /// hits.
+    /// hits if `size` is left out or 0.
     pub fn parse_paged(request: &Value) -> Result<Self, Error> {
-        Self::read(&Node::root(request), 100, |page, size| {
-            page.saturating_sub(1) * size
-        })
+        Self::read(&Node::root(request), page)
     }
 
     fn read(
         root: &Node<'_>,
-        default_size: u64,
-        offset: fn(u64, u64) -> u64,
+        paging: fn(&Node<'_>) -> Result<(u64, u64), Error>,
     ) -> Result<Self, Error> {
         root.allow(&[
             "query",
@@ -124,15 +127,11 @@ impl Search {
                 .items()
                 .all(|name| name.text().is_ok_and(|name| name.starts_with("op_ddo_")))
         {
-            return Err(index.error("only the op_ddo_ indexes exist here, as one"));
+            return Err(index.error(
+                "only the op_ddo_ indexes exist here, as one, and for ocean-node's route \"order\"",
+            ));
         }
-        let size = root.count("size", default_size, MAX_WINDOW)?;
-        let from = offset(root.count("from", 0, MAX_WINDOW)?, size);
-        if from + size > MAX_WINDOW {
-            return Err(root.error(format_args!(
-                "from and size reach past hit {MAX_WINDOW}; narrow the query with a range"
-            )));
-        }
+        let (from, size) = paging(root)?;
         let query = root
             .get("query")
             .map_or(Ok(Clause::Always(true)), |query| {
@@ -146,6 +145,25 @@ impl Search {
             aggregations: aggregations(root, true)?,
         })
     }
+}
+
+/// How many hits to skip and how many to return, as ocean-node reads them.
+pub(crate) fn page(root: &Node<'_>) -> Result<(u64, u64), Error> {
+    let size = match root.count("size", 0, MAX_WINDOW)? {
+        0 => 100,
+        size => size,
+    };
+    let number = root.count("from", 0, MAX_WINDOW)?;
+    window(root, number.saturating_sub(1) * size, size)
+}
+
+fn window(root: &Node<'_>, from: u64, size: u64) -> Result<(u64, u64), Error> {
+    if from + size > MAX_WINDOW {
+        return Err(root.error(format_args!(
+            "from and size reach past hit {MAX_WINDOW}; narrow the query with a range"
+        )));
+    }
+    Ok((from, size))
 }
 
 fn sort(root: &Node<'_>) -> Result<Vec<(SortKey, bool)>, Error> {

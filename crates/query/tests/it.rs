@@ -53,7 +53,7 @@ fn what_is_outside_the_subset_is_named() {
         ),
         (
             json!({"index": "order"}),
-            "index: only the op_ddo_ indexes exist here, as one",
+            "index: only the op_ddo_ indexes exist here, as one, and for ocean-node's route \"order\"",
         ),
     ] {
         assert_eq!(refusal(request), expected);

@@ -7,6 +7,7 @@
 //! # Ok(()) }
 //! ```
 
+mod auth_tokens;
 // For ddokit's indexer and server.
 #[doc(hidden)]
 pub mod cache;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 
 #[doc(hidden)]
 pub use {
+    auth_tokens::AuthToken,
     db::Lock,
     hosted::Hosted,
     nonce::{InvalidNonce, Nonce},

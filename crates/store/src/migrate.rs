@@ -26,6 +26,8 @@ const MIGRATIONS: &[[&str; 3]] = &[
         include_str!("../migrations/7-budgets.sqlite.sql"),
         include_str!("../migrations/7-budgets.postgres.sql"),
     ],
+    [include_str!("../migrations/8-offers.sql"), "", ""],
+    [include_str!("../migrations/9-tokens.sql"), "", ""],
 ];
 
 const VERSION_TABLE: &str =

@@ -22,7 +22,7 @@ use crate::{
 
 /// Raise this with any change to what is derived from events: a verdict, a reply, or what a search
 /// finds. A store that another version wrote is then folded again from its kept events.
-pub(crate) const FOLD_VERSION: u64 = 2;
+pub(crate) const FOLD_VERSION: u64 = 3;
 /// Small logs can make large rows, as compressed documents do. So a commit is cut at this size.
 const MAX_COMMIT_BYTES: usize = 16 << 20;
 
@@ -128,7 +128,7 @@ impl Fold {
             .sum::<usize>();
         self.commit.plaintexts.extend(plaintexts);
 
-        for order in &added.orders {
+        for order in added.orders.iter().filter(|order| !order.is_counted) {
             *orders.entry(order.datatoken).or_default() += 1;
         }
         if !self.is_held {
@@ -149,6 +149,7 @@ impl Fold {
             });
         }
         self.commit.contracts.extend(added.contracts);
+        self.commit.offers.extend(added.offers);
         self.commit.orders.extend(added.orders);
         self.save_verdicts(history, added.events);
         Ok(())

@@ -83,19 +83,26 @@ fn aggregation(asked: &Aggregation, result: &AggregationResult) -> Value {
                     .collect(),
             })
         }
-        (_, AggregationResult::Sum(value)) => json!(Sum { value: *value }),
-        (Aggregation::Sum(_), AggregationResult::Terms { .. }) => json!(Sum { value: 0.0 }),
+        (Aggregation::Sum(field), AggregationResult::Sum(value)) => sum(*field, *value),
+        _ => json!(Sum { value: 0.0 }),
     }
+}
+
+fn sum(field: Field, stored: f64) -> Value {
+    json!(Sum {
+        value: stored / field.scale()
+    })
 }
 
 fn bucket(field: Field, asked_sums: &[(String, Field)], found: &cache::Bucket) -> Bucket {
     let key = match &found.key {
         Scalar::Text(text) => json!(text),
         Scalar::Number(seconds) if field.is_time() => json!(seconds * 1000),
+        Scalar::Number(number) if field == Field::Price => json!(*number as f64 / field.scale()),
         Scalar::Number(number) => json!(number),
     };
     let sums = asked_sums.iter().zip(&found.sums);
-    let sums = sums.map(|((name, _), value)| (name.clone(), json!(Sum { value: *value })));
+    let sums = sums.map(|((name, field), value)| (name.clone(), sum(*field, *value)));
     Bucket {
         sums: sums.collect(),
         key,

@@ -6,7 +6,7 @@ use super::{
     options::{MAX_SLOP, bounded_text, minimum_should_match, requires_all},
     query_string,
 };
-use crate::{Clause, Comparison, Field, TextField, words};
+use crate::{Clause, Comparison, Field, Scalar, TextField, information, words};
 
 pub(crate) fn clause(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause, Error> {
     budget.clause(node, depth)?;
@@ -35,11 +35,7 @@ fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause,
         let Some(list) = node.get(key) else {
             return Ok(Vec::new());
         };
-        // Ocean's market builds its lists with `condition && clause`.
-        let clauses = list
-            .items()
-            .filter(|item| !item.value.is_null() && *item.value != false);
-        clauses
+        list.clauses()
             .map(|item| clause(&item, budget, depth + 1))
             .collect()
     };
@@ -62,6 +58,10 @@ fn boolean(node: &Node<'_>, budget: &mut Budget, depth: usize) -> Result<Clause,
 fn exists(node: &Node<'_>) -> Result<Clause, Error> {
     node.allow(&["field", "boost"])?;
     let name = node.require("field")?;
+    if let Some(path) = information::path_of(&name.text()?) {
+        let term = Scalar::Text(information::term(path, None));
+        return Ok(Clause::OneOf(Field::Information, vec![term]));
+    }
     // Every document has a description, and every datatoken a name and symbol.
     let field = match (Field::named(&name.text()?), TextField::named(&name.text()?)) {
         (None, Some(TextField::Description)) => Field::Name,
@@ -119,10 +119,13 @@ fn on_one_field(kind: &str, node: &Node<'_>, budget: &mut Budget) -> Result<Clau
         // Ocean's market names Aquarius's index, and here there is only one.
         None if name == "_index" => Clause::Always(true),
         None => {
-            let field = options.field(name)?;
-            let scalars = values
-                .iter()
-                .map(|value| budget.value(field, &value.text()?, value));
+            let path = information::path_of(name);
+            let field = path.map_or_else(|| options.field(name), |_| Ok(Field::Information))?;
+            let scalars = values.iter().map(|value| {
+                let text = value.text()?;
+                let term = path.map(|path| information::term(path, Some(&text)));
+                budget.value(field, term.as_deref().unwrap_or(&text), value)
+            });
             Clause::OneOf(field, scalars.collect::<Result<_, _>>()?)
         }
         Some(fields) if kind == "match" => {

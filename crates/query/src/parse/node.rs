@@ -91,6 +91,12 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// The entries of a list of clauses. Ocean's market builds one with `condition && clause`.
+    pub(crate) fn clauses(&self) -> impl Iterator<Item = Self> + '_ {
+        self.items()
+            .filter(|item| !item.value.is_null() && *item.value != false)
+    }
+
     /// A string, number or boolean, as text.
     pub(crate) fn text(&self) -> Result<Cow<'a, str>, Error> {
         match self.value {

@@ -1,6 +1,7 @@
 //! The metadata cache's routes, as Aquarius and ocean-node have them.
 
 mod assets;
+mod orders;
 mod search;
 mod state;
 mod validate;

@@ -6,7 +6,7 @@ use axum::{
 };
 use ddokit_ddo::cache::{CachedAsset, SearchReply};
 use ddokit_indexer::report;
-use ddokit_query::Search;
+use ddokit_query::{OrderSearch, Search};
 use ddokit_store::{
     Error,
     cache::{Hit, Hits, Match},
@@ -70,6 +70,8 @@ pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response
 }
 
 /// The same in ocean-node's form, where `from` is a page's number
+///
+/// With `"index": "order"` and a term on `consumer`, the hits are that account's orders.
 #[utoipa::path(
     post,
     path = "/assets/metadata/query",
@@ -84,7 +86,13 @@ pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response
     ),
 )]
 pub(super) async fn paged_query(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
-    let mut search = Search::parse_paged(&body.fields()?.json).map_err(Refusal::bad_request)?;
+    let request = body.fields()?.json;
+    if OrderSearch::is_meant(&request) {
+        let search = OrderSearch::parse(&request).map_err(Refusal::bad_request)?;
+        return super::orders::page(&app, &search).await;
+    }
+    let mut search = Search::parse_paged(&request).map_err(Refusal::bad_request)?;
+    drop(request);
     search.aggregations.clear();
     let found = app.store.find(&search).await?;
     let frame = if found.page.is_empty() {

@@ -4,7 +4,7 @@ use alloy_primitives::B256;
 use axum::http::StatusCode;
 use ddokit_client::Timestamp;
 use ddokit_ddo::{
-    cache::{AssetStatus, CachedAsset, IndexVerdict, VersionStatus},
+    cache::{AssetStatus, CachedAsset, CachedOffer, IndexVerdict, ServiceToken, VersionStatus},
     model::{Metadata, Service},
 };
 use ddokit_indexer::report;
@@ -170,12 +170,15 @@ fn services(asset: &CachedAsset) -> Markup {
     html! {
         section {
             h2 { "Services" }
-            @for each in asset.ddo.services().unwrap_or_default() { (service(each)) }
+            @for each in asset.ddo.services().unwrap_or_default() { (service(asset, each)) }
         }
     }
 }
 
-fn service(service: Service<'_>) -> Markup {
+fn service(asset: &CachedAsset, service: Service<'_>) -> Markup {
+    let is_its = |entry: &&ServiceToken| Some(entry.token.address) == service.datatoken_address();
+    let offers = asset.datatokens.iter().find(is_its);
+    let offers = offers.map_or(&[][..], |entry| &entry.offers);
     let numbered = format!("Service {}", service.id().unwrap_or_default());
     let kind = badge(Tone::Neutral, service.kind().unwrap_or_default());
     let duration = service.timeout().map(|seconds| match seconds {
@@ -188,8 +191,24 @@ fn service(service: Service<'_>) -> Markup {
             ("About", optional(service.description())),
             ("Provider", external_link(service.service_endpoint().unwrap_or_default())),
             ("Datatoken", html! { code { (optional(service.datatoken_address())) } }),
+            ("Price", prices(offers)),
             ("An order lasts", optional(duration)),
         ]))
+    }
+}
+
+/// Any token can claim any symbol, so its address is shown too.
+fn prices(offers: &[CachedOffer]) -> Markup {
+    html! {
+        @if offers.is_empty() { "not on offer" }
+        @for offer in offers {
+            div {
+                @if let Some(token) = offer.price.token() {
+                    (offer.price.amount()) " " bdi { (optional(offer.symbol.as_ref())) } " "
+                    code { (token) }
+                } @else { "free" }
+            }
+        }
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{
 pub(crate) const NO_NUMBER: i64 = i64::MIN;
 
 /// The fields that are columns of `assets`.
-pub(crate) const COLUMNS: [(Field, &str); 19] = [
+pub(crate) const COLUMNS: [(Field, &str); 20] = [
     (Field::Did, "did"),
     (Field::ChainId, "chain_id"),
     (Field::Nft, "nft"),
@@ -35,14 +35,19 @@ pub(crate) const COLUMNS: [(Field, &str); 19] = [
     (Field::License, "license"),
     (Field::Created, "created"),
     (Field::Updated, "updated"),
+    (Field::Price, "price"),
 ];
 
 /// The fields that are rows of `asset_terms`.
-pub(crate) const TERMS: [(Field, &str); 4] = [
+pub(crate) const TERMS: [(Field, &str); 8] = [
     (Field::Tag, "tag"),
     (Field::Category, "category"),
     (Field::ServiceKind, "service"),
     (Field::Datatoken, "datatoken"),
+    (Field::OfferKind, "offer"),
+    (Field::PriceToken, "price_token"),
+    (Field::TrustedAlgorithm, "algorithm"),
+    (Field::Information, "information"),
 ];
 
 /// An asset after a fold.

@@ -3,9 +3,10 @@
 use alloy_primitives::{Address, B256};
 
 use super::{
-    AssetKey, AssetRow, Cursor, Event, EventId, Verdict, assets,
+    AssetKey, AssetRow, Attachment, Cursor, Event, EventId, Order, Verdict, assets,
     changes::Changes,
     cursor::{BY_ASSET, BY_BLOCK, set_outdated_below},
+    offers, orders,
 };
 use crate::{
     Error, Plaintext, Store,
@@ -25,16 +26,6 @@ pub struct Contract {
     pub block: u64,
     /// The asset that it belongs to.
     pub asset: AssetKey,
-}
-
-/// One `OrderStarted`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub struct Order {
-    pub asset: AssetKey,
-    pub datatoken: Address,
-    pub block: u64,
-    pub log_index: u64,
 }
 
 /// Moving the cursor back to a block. That may take several commits.
@@ -63,7 +54,9 @@ pub struct Commit {
     pub events: Vec<Event>,
     /// The new verdicts of old events.
     pub verdicts: Vec<(EventId, Verdict)>,
-    /// New orders.
+    /// New offers.
+    pub offers: Vec<Attachment>,
+    /// New orders, and the details of old ones that lack them.
     pub orders: Vec<Order>,
     /// Documents to keep.
     pub plaintexts: Vec<Plaintext>,
@@ -104,18 +97,10 @@ impl Commit {
                 ("asset", contract.asset.into()),
             ]
         });
-        let orders = self.orders.drain(..).map(|order| {
-            [
-                ("chain_id", chain_id.into()),
-                ("block", order.block.into()),
-                ("log_index", order.log_index.into()),
-                ("asset", order.asset.into()),
-                ("datatoken", order.datatoken.into()),
-            ]
-        });
         let events = self.events.drain(..).map(Event::into_columns);
         statements.extend(Sql::inserts("contracts", contracts, ""));
-        statements.extend(Sql::inserts("orders", orders, ""));
+        statements.extend(offers::upserts(chain_id, std::mem::take(&mut self.offers)));
+        statements.extend(orders::upserts(chain_id, std::mem::take(&mut self.orders)));
         statements.extend(Sql::inserts("events", events, ""));
         statements.extend(self.verdicts.drain(..).map(update_verdict));
         statements.extend(plaintexts::upserts(std::mem::take(&mut self.plaintexts)));

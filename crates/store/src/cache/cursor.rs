@@ -13,7 +13,7 @@ const SELECT: &str = "SELECT chain_id, slot, scope, start_block, next_block, rev
 /// The tables whose `id` is an asset's key. A chain's rows are a range of those.
 pub(super) const BY_ASSET: [&str; 4] = ["replies", "assets", "asset_terms", "asset_text"];
 /// The tables whose rows have a `chain_id` and a `block`.
-pub(super) const BY_BLOCK: [&str; 4] = ["checkpoints", "contracts", "events", "orders"];
+pub(super) const BY_BLOCK: [&str; 5] = ["checkpoints", "contracts", "events", "offers", "orders"];
 
 /// A chain's place in the cache.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -191,15 +191,6 @@ impl Event {
     }
 }
 
-/// How often one of an asset's datatokens was ordered.
-#[derive(Clone, Copy, Debug)]
-#[allow(missing_docs)]
-pub struct OrderCount {
-    pub asset: AssetKey,
-    pub datatoken: Address,
-    pub orders: u64,
-}
-
 #[doc(hidden)]
 impl Store {
     /// The assets that these NFTs and datatokens belong to. Other addresses are left out.
@@ -270,24 +261,6 @@ impl Store {
             .await
     }
 
-    /// How often each of those assets' datatokens was ordered before a block.
-    pub async fn order_counts(
-        &self,
-        assets: &[AssetKey],
-        before: u64,
-    ) -> Result<Vec<OrderCount>, Error> {
-        let select = "SELECT asset, datatoken, COUNT(*) AS orders FROM orders
-            WHERE block < $1 AND asset IN ({}) GROUP BY asset, datatoken";
-        let selects = Sql::in_lists(select, &[before.into()], assets);
-        self.db.query_all("orders", selects).await?.map(|row| {
-            Ok(OrderCount {
-                asset: row.get("asset")?,
-                datatoken: row.get("datatoken")?,
-                orders: row.get("orders")?,
-            })
-        })
-    }
-
     /// The assets with an event or an order in that block or a later one.
     pub async fn touched_since(&self, chain_id: u64, block: u64) -> Result<Vec<AssetKey>, Error> {
         let mut assets = BTreeSet::new();
@@ -309,24 +282,24 @@ impl Store {
             .single("block")
     }
 
-    /// The block and log index of each event and order in those blocks, and each event's
-    /// transaction.
+    /// The transaction of each event and order in those blocks, by its block and log index. An order
+    /// that was stored without its details has none.
     pub async fn log_positions(
         &self,
         chain_id: u64,
         blocks: RangeInclusive<u64>,
     ) -> Result<HashMap<(u64, u64), Option<B256>>, Error> {
         let mut positions = HashMap::new();
-        for (table, tx) in [("events", Some("tx")), ("orders", None)] {
+        for table in ["events", "orders"] {
             let select = format!(
-                "SELECT block, log_index, {} FROM {table}
-                 WHERE chain_id = $1 AND block BETWEEN $2 AND $3",
-                tx.unwrap_or("asset")
+                "SELECT block, log_index, time, tx FROM {table}
+                 WHERE chain_id = $1 AND block BETWEEN $2 AND $3"
             );
             let select = sql!(select, chain_id, *blocks.start(), *blocks.end());
             positions.extend(self.db.query(table, select).await?.map(|row| {
                 let position = (row.get("block")?, row.get("log_index")?);
-                Ok((position, tx.map(|column| row.get(column)).transpose()?))
+                let has_tx = table == "events" || row.get::<i64>("time")? >= 0;
+                Ok((position, has_tx.then(|| row.get("tx")).transpose()?))
             })?);
         }
         Ok(positions)

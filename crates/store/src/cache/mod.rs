@@ -8,18 +8,22 @@ mod event_reader;
 mod events;
 mod folds;
 mod key;
+mod offers;
+mod orders;
 mod queue;
 mod rereads;
 mod searchable;
 
 pub use self::{
     assets::{AssetRow, Listing},
-    commit::{Commit, Contract, Order, Rewind, Staged},
+    commit::{Commit, Contract, Rewind, Staged},
     cursor::Cursor,
     event_reader::EventReader,
-    events::{Event, EventId, OrderCount, Status, Verdict},
+    events::{Event, EventId, Status, Verdict},
     folds::FoldState,
     key::AssetKey,
+    offers::Attachment,
+    orders::{FoundOrder, Order, OrderCount},
 };
 pub(crate) use self::{
     assets::{COLUMNS, NO_NUMBER, TERMS},

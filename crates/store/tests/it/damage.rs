@@ -45,6 +45,11 @@ async fn fill_cache(store: &Store) {
             datatoken: address,
             block: 1,
             log_index: 1,
+            tx: B256::ZERO,
+            consumer: address,
+            payer: address,
+            time: 0,
+            is_counted: false,
         }],
         assets: vec![AssetRow {
             key: asset,
