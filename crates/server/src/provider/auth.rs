@@ -12,7 +12,7 @@ use alloy_primitives::{Address, Bytes};
 use axum::http::StatusCode;
 use ddokit_chain::Chain;
 use ddokit_client::signing::{Action, successor};
-use ddokit_store::{NONCE_BYTES, Nonce};
+use ddokit_store::{AuthToken, NONCE_BYTES, Nonce};
 
 use crate::{Shared, caller::Caller, refusal::Refusal, request::Fields};
 
@@ -33,7 +33,7 @@ pub(crate) struct Signed {
     pub(crate) signer: Address,
     /// For a wallet, the chains on which it accepts the signature. It may have other owners
     /// elsewhere.
-    wallet_chains: Option<Vec<u64>>,
+    pub(super) wallet_chains: Option<Vec<u64>>,
     /// The nonce, if it is a new account's that the quota had no room for.
     unrecorded: Option<Nonce>,
 }
@@ -63,10 +63,7 @@ pub(crate) async fn authenticate(
     action: Action<'_>,
 ) -> Result<Signed, Refusal> {
     let signer = fields.address(who)?;
-    let signature: Bytes = fields.parse(
-        "signature",
-        "hex; this provider takes no tokens in its place",
-    )?;
+    let signature: Bytes = fields.parse("signature", "hex")?;
     let spelled = fields.text("nonce")?;
     let nonce: Nonce = spelled.parse().map_err(Refusal::bad_request)?;
     if signature.len() > MAX_SIGNATURE_BYTES {
@@ -109,6 +106,15 @@ pub(crate) async fn authenticate(
 }
 
 impl Signed {
+    /// A request that has an auth token in place of a signature.
+    pub(super) fn by_token(token: AuthToken) -> Self {
+        Self {
+            signer: token.address,
+            wallet_chains: token.wallet_chains,
+            unrecorded: None,
+        }
+    }
+
     /// Uses up the nonce whatever the quota, for a signer who has turned out to be entitled.
     pub(crate) async fn record(&mut self, app: &Shared) -> Result<(), Refusal> {
         match self.unrecorded.take() {

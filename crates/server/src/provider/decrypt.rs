@@ -4,6 +4,7 @@
 use alloy_primitives::{Address, B256, Bytes};
 use axum::{
     extract::State,
+    http::HeaderMap,
     http::{StatusCode, header},
     response::IntoResponse,
 };
@@ -70,6 +71,7 @@ struct Envelope {
 pub(super) async fn decrypt(
     State(app): State<App>,
     caller: Caller,
+    headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Refusal> {
     let fields = body.fields()?;
@@ -89,8 +91,12 @@ pub(super) async fn decrypt(
         nft: fields.text("dataNftAddress")?,
         chain_id,
     };
-    let mut signed =
-        authenticate(&app, caller, &[chain], &fields, "decrypterAddress", action).await?;
+    let who = "decrypterAddress";
+    let mut signed = match super::tokens::holder(&app, &headers, &fields, who).await? {
+        Some(holder) => holder,
+        None => authenticate(&app, caller, &[chain], &fields, who, action).await?,
+    };
+    signed.check_chain(chain)?;
     if !app.decrypters.is_empty() {
         signed.record(&app).await?;
     }

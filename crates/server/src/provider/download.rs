@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, value::RawValue};
 use utoipa::ToSchema;
 
-use super::{auth::authenticate, offer::Offer, relay};
+use super::{auth::authenticate, offer::Offer, relay, tokens};
 use crate::{
     App,
     caller::Caller,
@@ -86,7 +86,7 @@ pub(super) async fn initialize(
     let consumer = query.address("consumerAddress")?;
     let service_id = query.text("serviceId")?;
     let offer = Offer::find(&app, query.text("documentId")?, service_id).await?;
-    let purchase = offer.purchase(consumer)?;
+    let purchase = offer.purchase(consumer).await?;
     if let Some(tx) = query.optional("transferTxId", A_HASH)? {
         let verdict = purchase
             .check_confirmed(&offer.chain, tx, app.order_confirmations)
@@ -117,6 +117,8 @@ pub(super) async fn initialize(
 }
 
 /// Stream an ordered file; takes a Range header
+///
+/// It needs `nonce` and `signature`, or an auth token in the Authorization header.
 #[utoipa::path(
     get,
     path = "/download",
@@ -126,8 +128,8 @@ pub(super) async fn initialize(
         ("fileIndex" = String, Query),
         ("transferTxId" = String, Query),
         ("consumerAddress" = String, Query),
-        ("nonce" = String, Query),
-        ("signature" = String, Query),
+        ("nonce" = Option<String>, Query),
+        ("signature" = Option<String>, Query),
         ("userdata" = Option<String>, Query),
     ),
     responses(
@@ -156,19 +158,16 @@ pub(super) async fn download(
     let service_id = query.text("serviceId")?;
     asset_id(did)?;
     let chains = app.asset_chains();
-    let mut signed = authenticate(
-        &app,
-        caller,
-        &chains,
-        &query,
-        "consumerAddress",
-        Action::Download(did),
-    )
-    .await?;
+    let who = "consumerAddress";
+    let mut signed = match tokens::holder(&app, &headers, &query, who).await? {
+        Some(holder) => holder,
+        None => authenticate(&app, caller, &chains, &query, who, Action::Download(did)).await?,
+    };
     let offer = Offer::find(&app, did, service_id).await?;
     signed.check_chain(&offer.chain)?;
     offer
-        .purchase(signed.signer)?
+        .purchase(signed.signer)
+        .await?
         .check_confirmed(&offer.chain, tx, app.order_confirmations)
         .await?
         .map_err(|problem| match problem {

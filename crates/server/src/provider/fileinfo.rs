@@ -42,6 +42,8 @@ struct FileInfoRequest {
     url: Option<String>,
     hash: Option<String>,
     transaction_id: Option<String>,
+    query: Option<String>,
+    s3_access: Option<Value>,
 }
 
 #[derive(Serialize, ToSchema)]

@@ -10,7 +10,9 @@ mod offer;
 mod probe;
 mod relay;
 mod root;
+mod s3;
 mod source;
+mod tokens;
 mod upstream;
 
 use utoipa_axum::routes;
@@ -29,7 +31,9 @@ pub(crate) fn routes() -> Routes {
         // As ocean-node spells it.
         .routes(alias("/fileInfo", routes!(fileinfo::fileinfo)))
         .routes(routes!(download::initialize))
-        .routes(routes!(download::download));
+        .routes(routes!(download::download))
+        .routes(routes!(tokens::create))
+        .routes(routes!(tokens::invalidate));
     Routes::new()
         .routes(routes!(root::root))
         .nest(SERVICES_PATH, services)

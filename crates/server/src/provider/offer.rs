@@ -53,14 +53,15 @@ impl Offer {
     }
 
     /// What an order must be for, if the service can be downloaded and admits this consumer.
-    pub(super) fn purchase(&self, consumer: Address) -> Result<Purchase, Refusal> {
+    pub(super) async fn purchase(&self, consumer: Address) -> Result<Purchase, Refusal> {
         let service = self.service();
         if service.is_compute() {
             return Err(Refusal::bad_request(
                 "a compute service cannot be downloaded, and this provider runs no jobs",
             ));
         }
-        Purchase::of(&self.asset, (self.position, service), consumer).map_err(Refusal::forbidden)
+        let terms = Purchase::of(&self.chain, &self.asset, (self.position, service), consumer);
+        terms.await?.map_err(Refusal::forbidden)
     }
 
     /// The consumer's `userdata`, checked, with the defaults.

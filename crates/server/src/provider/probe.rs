@@ -20,7 +20,7 @@ use tokio::{
 };
 
 use super::{
-    source::UNKNOWN_TYPE,
+    source::{Source, UNKNOWN_TYPE},
     upstream::{Unfetched, Upstream},
 };
 use crate::App;
@@ -35,6 +35,7 @@ const INTERVAL: Duration = Duration::from_secs(60);
 const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(5);
 const MAX_TRIES_AT_ONCE: usize = 32;
 const MAX_REMEMBERED_FILES: usize = 100_000;
+const MAX_GRAPHQL_ERROR_BYTES: usize = 16 << 10;
 const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
 pub(super) const TIMEOUT: Duration = Duration::from_secs(50);
 
@@ -180,11 +181,7 @@ impl Probe {
     }
 
     fn history(&self, probes: &Probes) -> Arc<tokio::sync::Mutex<History>> {
-        let location = match &self.file {
-            File::Url { url, post, headers } => format!("{url:?} {post} {headers:?}"),
-            File::Ipfs(path) | File::Arweave(path) => format!("{} {path:?}", self.file.kind()),
-            _ => String::new(),
-        };
+        let location = self.file.identity();
         let key = keccak256(format!(
             "{location} {:?} {}",
             self.parameters, self.wants_checksum
@@ -224,6 +221,8 @@ impl Probe {
             let sha256 = B256::from_slice(&hasher.finalize());
             facts.checksum = Some(Checksum { sha256, taken_at });
             facts.length = Some(read);
+        } else if matches!(self.file, File::Graphql { .. }) {
+            check_graphql(&mut source).await?;
         } else if source.needs_a_look {
             let start = source.chunk().await?.unwrap_or_default();
             if is_html(&start) && facts.content_type == UNKNOWN_TYPE {
@@ -232,6 +231,26 @@ impl Probe {
         }
         Ok(facts)
     }
+}
+
+/// A GraphQL server reports a failed query under HTTP 200. A long reply is taken to have data.
+async fn check_graphql(source: &mut Source) -> Result<(), Unfetched> {
+    let mut reply = Vec::new();
+    while let Some(chunk) = source.chunk().await? {
+        if reply.len() + chunk.len() > MAX_GRAPHQL_ERROR_BYTES {
+            return Ok(());
+        }
+        reply.extend(chunk);
+    }
+    let reply: Value = serde_json::from_slice(&reply).unwrap_or_default();
+    if reply["errors"][0].is_null() || !reply["data"].is_null() {
+        return Ok(());
+    }
+    // The errors may quote the query. As with a 400, a buyer's own variables may do better.
+    Err(Unfetched {
+        status: Some(400),
+        message: "the file's host answers the query with errors and no data".to_owned(),
+    })
 }
 
 fn is_html(start: &[u8]) -> bool {

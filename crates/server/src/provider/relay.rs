@@ -31,13 +31,7 @@ pub(super) async fn relay(
     index: usize,
     headers: &HeaderMap,
 ) -> Result<Response, Refusal> {
-    let (File::Url { url: location, .. } | File::Ipfs(location) | File::Arweave(location)) = file
-    else {
-        return Err(Refusal::bad_request(
-            "this provider cannot serve that type of file",
-        ));
-    };
-    let location = format!("{location} {parameters:?}");
+    let location = format!("{} {parameters:?}", file.identity());
     let request_header = |name| headers.get(name).and_then(|value| value.to_str().ok());
     let mut range =
         request_header(header::RANGE).and_then(|text| Some((text, ByteRange::parse(text)?)));

@@ -35,6 +35,7 @@ struct About {
 
 /// The method and the path of each.
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 struct Endpoints {
     nonce: [String; 2],
     encrypt: [String; 2],
@@ -42,6 +43,8 @@ struct Endpoints {
     fileinfo: [String; 2],
     initialize: [String; 2],
     download: [String; 2],
+    generate_auth_token: [String; 2],
+    invalidate_auth_token: [String; 2],
 }
 
 /// The software, its chains, the provider's address and its endpoints
@@ -90,6 +93,8 @@ pub(crate) fn about(app: &Config) -> Bytes {
             fileinfo: endpoint("POST", "fileinfo"),
             initialize: endpoint("GET", "initialize"),
             download: endpoint("GET", "download"),
+            generate_auth_token: endpoint("POST", "auth/token"),
+            invalidate_auth_token: endpoint("POST", "auth/token/invalidate"),
         },
     };
     serde_json::to_vec(&about)

@@ -6,11 +6,14 @@ use std::time::Duration;
 use axum::http::StatusCode;
 use ddokit_ddo::{File, gateway_path};
 use ddokit_did::json;
-use ddokit_fetch::{Error, Fetcher, Hosts, Request, parse_url};
+use ddokit_fetch::{Error, Fetcher, Hosts, Request, Response, parse_url};
 use serde_json::{Map, Value};
 use url::form_urlencoded;
 
-use super::source::{Encoding, Source};
+use super::{
+    s3,
+    source::{Encoding, Source},
+};
 use crate::{Config, refusal::Refusal};
 
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
@@ -137,6 +140,18 @@ impl Upstream {
                 }
                 return fetch(&self.publishers, request, range).await;
             }
+            File::Graphql {
+                url,
+                query,
+                headers,
+                ..
+            } => {
+                let request = graphql_request(url, query, headers, parameters)?;
+                // Not as a browser, which would take the query along to another host.
+                let response = self.publishers.open(request.timeout(STALL_TIMEOUT)).await?;
+                return whole_of(response, &[]).await;
+            }
+            File::S3(object) => return fetch(&self.publishers, s3::request(object)?, range).await,
             File::Ipfs(path) => (&self.ipfs, path),
             File::Arweave(path) => (&self.arweave, path),
             _ => return Err(Error::Url.into()),
@@ -192,10 +207,28 @@ fn url_request(
             Request::post(url, "application/json", body.into_bytes())
         }
     };
+    with_headers(request?, headers)
+}
+
+fn graphql_request(
+    url: &str,
+    query: &str,
+    headers: &[(String, String)],
+    parameters: &Map<String, Value>,
+) -> Result<Request, Error> {
+    let mut body = serde_json::json!({"query": query});
+    if !parameters.is_empty() {
+        body["variables"] = parameters.clone().into();
+    }
+    let body = json::to_string(&body).into_bytes();
+    with_headers(Request::post(url, "application/json", body)?, headers)
+}
+
+fn with_headers(request: Request, headers: &[(String, String)]) -> Result<Request, Error> {
     headers
         .iter()
         .filter(|(name, _)| !OWN_HEADERS.iter().any(|own| name.eq_ignore_ascii_case(own)))
-        .try_fold(request?, |request, (name, value)| {
+        .try_fold(request, |request, (name, value)| {
             request.header(name, value.trim())
         })
 }
@@ -230,7 +263,10 @@ async fn fetch(
 
 /// `also` has the statuses that count as the whole file besides the usual ones.
 async fn whole(fetcher: &Fetcher, request: Request, also: &[u16]) -> Result<Source, Unfetched> {
-    let response = fetcher.open(prepared(request)).await?;
+    whole_of(fetcher.open(prepared(request)).await?, also).await
+}
+
+async fn whole_of(response: Response, also: &[u16]) -> Result<Source, Unfetched> {
     match response.status() {
         status if is_whole(status) || also.contains(&status) => {
             Ok(Source::new(200, response).await?)
