@@ -66,6 +66,11 @@ sol! {
     function getPaymentCollector() returns (address);
     function isMinter(address account) returns (bool);
     function balanceOf(address account) returns (uint256);
+    function allowance(address owner, address spender) returns (uint256);
+    function approve(address spender, uint256 value);
+    function setAllowedSwapper(address token, address account);
+    function setAllowedSwapper(bytes32 id, address account);
+    function setRate(bytes32 id, uint256 rate);
     function mint(address account, uint256 value);
     #[derive(Default)]
     function startOrder(
@@ -101,6 +106,16 @@ sol! {
         address indexed market,
         uint256 number
     );
+    event NewFixedRate(bytes32 id, address indexed owner, address exchange, address indexed token);
+    event ExchangeCreated(
+        bytes32 indexed id,
+        address indexed token,
+        address indexed datatoken,
+        address owner,
+        uint256 rate
+    );
+    event ExchangeRateChanged(bytes32 indexed id, address indexed owner, uint256 rate);
+    event ExchangeDeactivated(bytes32 indexed id, address indexed owner);
     event NFTCreated(
         address nft,
         address indexed template,

@@ -1,6 +1,6 @@
 use std::{path::PathBuf, process::Stdio};
 
-use alloy_primitives::{Address, B256, Bytes, U64, address};
+use alloy_primitives::{Address, B256, Bytes, U64, U256, address};
 use alloy_sol_types::SolCall;
 use serde_json::{Value, json};
 use tokio::{
@@ -243,16 +243,37 @@ impl Anvil {
         C::abi_decode_returns(&reply).unwrap()
     }
 
-    /// Deploys a contract of `tests/forge/fixtures`, which `forge build` has compiled.
+    /// Deploys a contract of `tests/forge/fixtures/Fixtures.sol`, which `forge build` has compiled.
     pub async fn deploy_fixture(&self, from: Address, name: &str) -> Address {
-        let artifact = std::fs::read(root().join(format!("out/Fixtures.sol/{name}.json")))
+        self.deploy(from, &format!("Fixtures.sol/{name}"), &[])
+            .await
+    }
+
+    /// Deploys a token to pay with, of which `holder` has 1,000. It has 6 decimals, and `Money` and
+    /// `SilentMoney` are its names in `tests/forge/fixtures/Tokens.sol`.
+    pub async fn deploy_money(&self, name: &str, holder: Address) -> Address {
+        let from = ACCOUNTS[0].0;
+        let decimals = B256::with_last_byte(6);
+        let artifact = format!("Tokens.sol/{name}");
+        let money = self.deploy(from, &artifact, decimals.as_slice()).await;
+        let mint = crate::abi::mintCall {
+            account: holder,
+            value: U256::from(1_000_000_000),
+        };
+        self.send(from, Some(money), mint.abi_encode()).await;
+        money
+    }
+
+    async fn deploy(&self, from: Address, artifact: &str, arguments: &[u8]) -> Address {
+        let artifact = std::fs::read(root().join(format!("out/{artifact}.json")))
             .expect("`forge build` has been run");
         let code: Bytes = serde_json::from_slice::<Value>(&artifact).unwrap()["bytecode"]["object"]
             .as_str()
             .unwrap()
             .parse()
             .unwrap();
-        serde_json::from_value(self.send(from, None, code).await["contractAddress"].take()).unwrap()
+        let mut receipt = self.send(from, None, [&code, arguments].concat()).await;
+        serde_json::from_value(receipt["contractAddress"].take()).unwrap()
     }
 
     /// Runs a script of `tests/interop` with this chain's URL as its first argument, and returns

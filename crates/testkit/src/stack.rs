@@ -20,6 +20,8 @@ pub struct Stack {
     pub anvil: Anvil,
     /// The factory.
     pub factory: Address,
+    /// Whose it is.
+    pub contracts: Contracts,
     /// The server.
     pub server: Server,
     /// The command line.
@@ -61,6 +63,7 @@ impl Stack {
         Self {
             anvil,
             factory,
+            contracts,
             server,
             cli,
             database,

@@ -69,7 +69,7 @@ on_both! {
             (reply, stats, &purgatory),
             (
                 resolved.clone(),
-                json!({"orders": 2}),
+                json!({"orders": 2, "allocated": 0, "price": {}}),
                 &json!({"state": false})
             )
         );

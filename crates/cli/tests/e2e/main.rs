@@ -2,7 +2,11 @@
 //! Ocean's.
 #![allow(clippy::unwrap_used)]
 
+mod access_lists;
+mod auth_tokens;
+mod buying;
 mod cache_api;
+mod cached_prices;
 mod chaos;
 mod compute;
 mod consuming;
@@ -14,6 +18,7 @@ mod downloads;
 mod drafts;
 mod events;
 mod file_hosts;
+mod file_types;
 mod floods;
 mod foundry;
 mod fuzz;
@@ -43,6 +48,7 @@ mod resuming;
 mod retrying;
 mod scanning;
 mod searching;
+mod selling;
 mod sharing;
 mod signers;
 mod stores;
@@ -155,6 +161,27 @@ async fn sell(stack: &Stack, file: &Value) -> (String, Address) {
         .await["datatoken"]
         .take();
     (did, serde_json::from_value(token).unwrap())
+}
+
+/// A draft for the host's file at that price, whose orders last 1,000 seconds.
+fn priced(name: &str, host: &FileHost, price: Value) -> Value {
+    let mut file = draft(name);
+    file["services"][0]["files"][0]["url"] = json!(host.url);
+    file["services"][0]["timeout"] = json!(1000);
+    file["services"][0]["price"] = price;
+    file
+}
+
+fn costs(amount: &str, token: Address) -> Value {
+    json!({"amount": amount, "token": token.to_string()})
+}
+
+async fn balance(stack: &Stack, token: Address, account: Address) -> u64 {
+    stack
+        .anvil
+        .call(token, balanceOfCall { account })
+        .await
+        .to()
 }
 
 /// Lets every order that has a timeout expire.

@@ -21,12 +21,12 @@ use crate::{
     PUBLISHER, STRANGER, content, downloads, events, expire_orders, offer, on_both, ours, sell,
 };
 
-async fn orders(stack: &Stack) -> usize {
+pub(crate) async fn orders(stack: &Stack) -> usize {
     events::<OrderStarted>(stack).await.len()
 }
 
 /// A provider that asks whatever fee the test has set.
-fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Router {
+pub(crate) fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Router {
     let initialize = async move || {
         let wallet = Wallet::anvil(3);
         let amount = *amount.lock().unwrap();
@@ -49,7 +49,7 @@ fn charging(token: Address, amount: Arc<Mutex<U256>>) -> Router {
         .route("/api/services/initialize", get(initialize))
 }
 
-fn nonce_route(nonce: &'static str) -> Router {
+pub(crate) fn nonce_route(nonce: &'static str) -> Router {
     Router::new().route(
         "/api/services/nonce",
         get(async move || Json(json!({"nonce": nonce}))),

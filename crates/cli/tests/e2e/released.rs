@@ -90,12 +90,36 @@ async fn the_first_releases_data_and_contracts_go_on_working() {
         (&buyer["reused"], fs::read(cli.path("data")).unwrap()),
         (&true.into(), b"tides".to_vec())
     );
+    // The first release kept no order's consumer, so this comes from reading the chain again.
+    let is_listed = async || {
+        let orders = crate::cached_prices::orders_of(&server, crate::STRANGER).await;
+        (orders[0][0]["orderId"] == buyer["order"]).then_some(())
+    };
+    ddokit_testkit::eventually("the order", is_listed).await;
     let publisher = cli.as_account(1).with("DDOKIT_PROVIDER", &server.url);
     let again = publisher.json("publish encrypted.json").await;
     assert_eq!(
         (&again["did"], &again["alreadyPublished"]),
         (&did("encrypted").into(), &true.into())
     );
+    let mut free = draft("Free");
+    free["services"][0]["price"] = "free".into();
+    publisher.write("free.json", &free);
+    let head = anvil.head().await;
+    for command in [
+        "publish free.json",
+        &format!("price {} free", did("encrypted")),
+    ] {
+        publisher.run(command).await.fails(2, "ddokit deploy");
+    }
+    assert_eq!(anvil.head().await, head);
+    let shown = publisher.run(&format!("price {}", did("encrypted"))).await;
+    assert!(shown.ok().contains("not on offer"));
+    let orders = publisher
+        .json(&format!("orders {}", did("encrypted")))
+        .await;
+    assert_eq!(orders[0]["order"], buyer["order"]);
+
     publisher.write("new.json", &draft("New"));
     let new = publisher.json("publish new.json").await["did"].take();
     server.reaches(&anvil).await;

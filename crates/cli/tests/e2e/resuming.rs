@@ -22,6 +22,25 @@ async fn assert_assets(stack: &Stack, count: usize) {
     );
 }
 
+/// From the first send on, that request still reaches the node, but its answer never comes back.
+pub(crate) fn cut_off_at(stop: usize, reached: Arc<Notify>) -> impl FnMut(&Value) -> Fault {
+    let mut count = None::<usize>;
+    move |request| {
+        count = count
+            .map(|count| count + 1)
+            .or((request["method"] == "eth_sendRawTransaction").then_some(0));
+        if count < Some(stop) {
+            return Fault::None;
+        }
+        reached.notify_one();
+        if count == Some(stop) {
+            Fault::After(Box::new(Fault::Drop))
+        } else {
+            Fault::Drop
+        }
+    }
+}
+
 on_both! {
     async fn killed_at_each_request_and_run_again_a_file_is_one_asset(stack) {
         let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
@@ -29,25 +48,8 @@ on_both! {
             stack
                 .cli
                 .write("a.json", &two_services(&format!("Stop {stop}")));
-            // From the first send on, the nth request still reaches the node, but its answer never
-            // comes back.
             let reached = Arc::new(Notify::new());
-            let mut count = None::<usize>;
-            let signal = reached.clone();
-            proxy.set(move |request| {
-                count = count
-                    .map(|count| count + 1)
-                    .or((request["method"] == "eth_sendRawTransaction").then_some(0));
-                if count < Some(stop) {
-                    return Fault::None;
-                }
-                signal.notify_one();
-                if count == Some(stop) {
-                    Fault::After(Box::new(Fault::Drop))
-                } else {
-                    Fault::Drop
-                }
-            });
+            proxy.set(cut_off_at(stop, reached.clone()));
             let mut process = stack
                 .cli
                 .with("ETH_RPC_URL", &proxy.url)

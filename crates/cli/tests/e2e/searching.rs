@@ -14,6 +14,18 @@ use crate::{BINARY, PUBLISHER};
 
 const ASSETS: usize = 60;
 const QUERIES: usize = 600;
+/// The first release's default. The NFT's words are searched too now.
+const FIELDS: [&str; 9] = [
+    "metadata.name",
+    "metadata.tags",
+    "metadata.author",
+    "metadata.description",
+    "id",
+    "nft.owner",
+    "datatokens.address",
+    "datatokens.name",
+    "datatokens.symbol",
+];
 const WORDS: [&str; 16] = [
     "rain",
     "rainfall",
@@ -102,7 +114,8 @@ fn clause(rng: &mut Rng, dids: &[String], depth: u8) -> Value {
         0..3 => {
             let terms: Vec<_> = (0..rng.usize(1..4)).map(|_| pattern(rng, dids)).collect();
             let query = terms.join([" ", " AND ", " OR ", " -"][rng.usize(..4)]);
-            json!({"query_string": {"query": query, "phrase_slop": rng.u8(..3)}})
+            let slop = rng.u8(..3);
+            json!({"query_string": {"query": query, "phrase_slop": slop, "fields": FIELDS}})
         }
         3 => json!({"match": {text_field: words(rng, 3)}}),
         4 => json!({"match_phrase": {text_field: {"query": words(rng, 3), "slop": rng.u8(..17)}}}),
