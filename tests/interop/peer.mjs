@@ -2,24 +2,36 @@
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { DDOManager } from '@oceanprotocol/ddo-js'
-import { Contract, MaxUint256, sha256, ZeroAddress } from 'ethers'
+import { Contract, MaxUint256, parseEther, sha256, ZeroAddress } from 'ethers'
 import { account, artifact, deployKeeper, deployV4 } from './ocean.mjs'
 
 const [url, measure, argument] = process.argv.slice(2)
 const gas = async (sending) => Number((await (await sending).wait()).gasUsed)
 
+/** The factory's function for a draft's price, and its third argument if it has one. */
+function bundledCall(factory, { dispenser, exchange }, seller, price) {
+  if (!price) return [factory.createNftWithErc20]
+  if (price === 'free') {
+    return [factory.createNftWithErc20WithDispenser, [dispenser, parseEther('1'), MaxUint256, true, ZeroAddress]]
+  }
+  const terms = [exchange, [price.token, seller, seller, ZeroAddress], [6, 18, parseEther(price.amount), 0, 1]]
+  return [factory.createNftWithErc20WithFixedRate, terms]
+}
+
 const MEASURES = {
-  /** The two transactions of ocean.js's createAsset, for a payload of this size and this decryptor URL. */
+  /** The two transactions of ocean.js's createAsset, for a payload of this size, this decryptor URL and this price. */
   async publishGas() {
-    const { bytes, provider } = JSON.parse(argument)
+    const { bytes, provider, price } = JSON.parse(argument)
     const alice = account(url, 1)
-    const factory = new Contract((await deployV4(url)).factory, artifact('ERC721Factory').abi, alice)
+    const deployed = await deployV4(url)
+    const factory = new Contract(deployed.factory, artifact('ERC721Factory').abi, alice)
     const nftData = ['Data NFT', 'DN-1', 1, 'https://example.com/nft', true, alice]
     const tokenData = [1, ['Datatoken', 'DT-1'], [alice, ZeroAddress, ZeroAddress, ZeroAddress], [MaxUint256, 0], []]
+    const [create, ...offer] = bundledCall(factory, deployed, alice, price)
     // The first asset also pays for the factory's counters, which later ones do not.
-    await gas(factory.createNftWithErc20(nftData, tokenData))
-    const [address] = await factory.createNftWithErc20.staticCall(nftData, tokenData)
-    const creation = await gas(factory.createNftWithErc20(nftData, tokenData))
+    await gas(create(nftData, tokenData, ...offer))
+    const [address] = await create.staticCall(nftData, tokenData, ...offer)
+    const creation = await gas(create(nftData, tokenData, ...offer))
     const [nft, data] = [new Contract(address, artifact('ERC721Template').abi, alice), randomBytes(bytes)]
     return creation + (await gas(nft.setMetaData(0, provider, '', '0x02', data, sha256(data), [])))
   },

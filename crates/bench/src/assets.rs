@@ -1,58 +1,17 @@
-//! Publishing, resolving and validating a v4 asset.
+//! Resolving and validating a v4 asset.
 
 use std::{
     hint::black_box,
     time::{Duration, Instant},
 };
 
-use ddokit_chain::{Chain, NftEvent};
 use ddokit_ddo::Ddo;
 use ddokit_testkit::{Anvil, Contracts, Proxy, Stack, draft, root};
-use serde_json::json;
 
 use crate::{
     binary,
     report::{Report, Target},
 };
-
-const PAYLOAD_BYTES: usize = 2048;
-
-pub(crate) async fn publishing(report: &mut Report) {
-    let stack = Stack::start(&binary(), Contracts::Ours).await;
-    let chain = Chain::connect(&stack.anvil.url).await.unwrap();
-    let publish = async |padding: usize| {
-        let mut file = draft("Rain");
-        file["padding"] = "x".repeat(padding).into();
-        file["nft"] = json!({"tokenURI": "https://example.com/nft"});
-        stack.cli.write("a.json", &file);
-        let tx = serde_json::from_value(
-            stack.cli.json("publish a.json").await["transactions"][0].take(),
-        )
-        .unwrap();
-        let receipt = chain.receipt(tx).await.unwrap().unwrap();
-        let Some(NftEvent::Write(write)) = receipt.logs.iter().find_map(NftEvent::decode) else {
-            panic!("no document")
-        };
-        (write.data.len(), receipt.gas_used)
-    };
-    let (unpadded, _) = publish(0).await;
-    let (bytes, gas) = publish(PAYLOAD_BYTES - unpadded).await;
-    assert_eq!(bytes, PAYLOAD_BYTES);
-
-    let input = json!({"bytes": bytes, "provider": stack.server.url}).to_string();
-    let oceans = stack
-        .anvil
-        .node("peer.mjs", &["publishGas", &input])
-        .await
-        .as_f64()
-        .unwrap();
-    report.ratio(
-        "Gas to publish a 2 KiB asset with one datatoken",
-        gas as f64,
-        ("Ocean's contracts", oceans),
-        Target::AtMost(0.45),
-    );
-}
 
 pub(crate) async fn resolving(report: &mut Report) {
     let mut counts = Vec::new();

@@ -40,6 +40,32 @@ pub(crate) async fn ordering(report: &mut Report) {
         ("Ocean's contracts", gas[1]),
         Target::AtMost(1.0),
     );
+
+    for (is_free, what, target) in [
+        (false, "buy from an exchange and order", Target::AtMost(0.6)),
+        (true, "take from a dispenser and order", Target::None),
+    ] {
+        let ours = buying_gas(Contracts::Ours, &host, is_free).await;
+        let oceans = buying_gas(Contracts::Ocean, &host, is_free).await;
+        let peer = ("Ocean's template 2", oceans);
+        report.ratio(&format!("Gas to {what}"), ours, peer, target);
+    }
+}
+
+/// An asset's first sale, without the approval before it.
+async fn buying_gas(contracts: Contracts, host: &FileHost, is_free: bool) -> f64 {
+    let stack = Stack::start(&binary(), contracts).await;
+    let money = stack.anvil.deploy_money("Money", ACCOUNTS[2].0).await;
+    let mut file = draft("Rain");
+    file["services"][0]["files"][0]["url"] = json!(host.url);
+    file["services"][0]["price"] = match is_free {
+        true => json!("free"),
+        false => json!({"amount": "2", "token": money}),
+    };
+    let (did, _) = stack.publish(&file, "").await;
+    let order = format!("order {did} --max-spend {money}=3");
+    let tx = stack.cli.as_account(2).json(&order).await["order"].take();
+    stack.anvil.gas_used(&tx).await
 }
 
 pub(crate) async fn downloading(report: &mut Report) {

@@ -6,6 +6,7 @@ mod consuming;
 mod growth;
 mod indexing;
 mod methods;
+mod publishing;
 mod registry;
 mod remote;
 mod report;
@@ -52,7 +53,7 @@ macro_rules! sections {
 }
 
 sections! {
-    "publish" => assets::publishing,
+    "publish" => publishing::publishing,
     "resolve" => assets::resolving,
     "validate" => assets::validating,
     "registry" => registry::registering,
