@@ -5,17 +5,7 @@ import { Aquarius, createAsset, Datatoken, Nft, NftFactory, ProviderInstance } f
 import { decrypt } from 'eciesjs'
 import { Contract, getBytes, sha256, ZeroAddress } from 'ethers'
 import { artifact, CHAIN_ID } from './ocean.mjs'
-import { draft, FILES, hostFile, stack } from './stack.mjs'
-
-const oceanDraft = (serviceEndpoint) => ({
-  '@context': ['https://w3id.org/did/v1'],
-  id: 'did:op:',
-  version: '4.1.0',
-  chainId: CHAIN_ID,
-  nftAddress: ZeroAddress,
-  metadata: { ...draft('From ocean.js').metadata, created: '2024-01-01', updated: '2024-01-01', license: 'MIT' },
-  services: [{ id: '0', type: 'access', files: '', datatokenAddress: ZeroAddress, serviceEndpoint, timeout: 0 }],
-})
+import { draft, FILES, hostFile, oceanDraft, stack } from './stack.mjs'
 
 for (const contracts of ['ours', "Ocean's"]) {
   test(`ddokit resolves what ocean.js published on ${contracts}`, async (t) => {

@@ -1,6 +1,6 @@
 // Ocean's published bytecode on a local chain.
 import { createRequire } from 'node:module'
-import { ContractFactory, HDNodeWallet, JsonRpcProvider, ZeroAddress } from 'ethers'
+import { Contract, ContractFactory, HDNodeWallet, JsonRpcProvider, ZeroAddress } from 'ethers'
 
 export const CHAIN_ID = 8996
 const require = createRequire(import.meta.url)
@@ -8,7 +8,14 @@ const FOLDERS = {
   ERC721Factory: '',
   ERC721Template: 'templates/',
   ERC20Template: 'templates/',
+  ERC20TemplateEnterprise: 'templates/',
+  ERC20Template4: 'templates/',
   FactoryRouter: 'pools/',
+  Dispenser: 'pools/dispenser/',
+  FixedRateExchange: 'pools/fixedRate/',
+  AccessList: 'accesslists/',
+  AccessListFactory: 'accesslists/',
+  MockERC20Decimals: 'utils/mock/',
   OPFCommunityFeeCollector: 'communityFee/',
 }
 
@@ -37,12 +44,29 @@ export async function deployV4(url) {
   const nft = await create(admin, artifact('ERC721Template'))
   const token = await create(admin, artifact('ERC20Template'))
   const fees = await create(admin, artifact('OPFCommunityFeeCollector'), admin, admin)
-  // Nothing is priced here, so any contract will do for the router's OCEAN token and pool template.
+  // There are no pools here, so any contract will do for the router's OCEAN token and pool template.
   const router = await create(admin, artifact('FactoryRouter'), admin, token, token, fees, [])
   const factory = await create(admin, artifact('ERC721Factory'), nft, token, router)
   await (await router.addFactory(factory)).wait()
-  return { factory: factory.target }
+  await (await factory.addTokenTemplate(await create(admin, artifact('ERC20TemplateEnterprise')))).wait()
+  const dispenser = await create(admin, artifact('Dispenser'), router)
+  await (await router.addDispenserContract(dispenser)).wait()
+  const exchange = await create(admin, artifact('FixedRateExchange'), router)
+  await (await router.addFixedRateContract(exchange)).wait()
+  return { factory: factory.target, dispenser: dispenser.target, exchange: exchange.target }
 }
+
+/** Adds the datatoken template whose id is 4, as the third, and gives the factory of access lists that it needs. */
+export async function addTemplate4(url, factory) {
+  const admin = account(url, 0)
+  const template = await create(admin, artifact('ERC20Template4'))
+  await (await new Contract(factory, artifact('ERC721Factory').abi, admin).addTokenTemplate(template)).wait()
+  return (await create(admin, artifact('AccessListFactory'), await create(admin, artifact('AccessList')))).target
+}
+
+/** A token to pay with, all of which `holder` has. */
+export const deployMoney = (holder, symbol, decimals) =>
+  create(holder, artifact('MockERC20Decimals'), symbol, symbol, decimals)
 
 /** keeper-contracts' registry, without its upgrade proxy. */
 export async function deployKeeper(url) {
@@ -73,5 +97,15 @@ export async function deployV3(url) {
 }
 
 /** The file that ocean.js reads a local chain's contracts from. */
-export const addressFile = (factory) =>
-  JSON.stringify({ development: { chainId: CHAIN_ID, startBlock: 0, Ocean: ZeroAddress, ERC721Factory: factory } })
+export const addressFile = ({ factory, dispenser, exchange, accessLists }) =>
+  JSON.stringify({
+    development: {
+      chainId: CHAIN_ID,
+      startBlock: 0,
+      Ocean: ZeroAddress,
+      ERC721Factory: factory,
+      Dispenser: dispenser,
+      FixedPrice: exchange,
+      AccessListFactory: accessLists,
+    },
+  })

@@ -1,25 +1,16 @@
 import assert from 'node:assert/strict'
-import { execFile } from 'node:child_process'
-import { existsSync } from 'node:fs'
 import { test } from 'node:test'
-import { fileURLToPath } from 'node:url'
-import { promisify } from 'node:util'
 import { ProviderInstance } from '@oceanprotocol/lib'
 import * as version3 from '../peers/ocean-js-3.mjs'
+import { oceanPy, skip } from './ocean-py.mjs'
 import { draft, hostFile, stack } from './stack.mjs'
-
-const peer = (path) => fileURLToPath(new URL(`../peers/${path}`, import.meta.url))
-const python = peer('.venv/bin/python')
-const skip = !existsSync(python) && 'ocean.py is not installed'
 
 for (const contracts of ['ours', "Ocean's"]) {
   test(`ocean.py creates, searches, updates, pays and downloads on ${contracts}`, { skip }, async (t) => {
     const { cli, url, server, alice, bob } = await stack(t, contracts)
-    const parameters = [peer('ocean_py.py'), url, server, await hostFile(t), alice.privateKey, bob.privateKey]
-    const env = { ...cli.env, ADDRESS_FILE: process.env.ADDRESS_FILE }
-    const { stdout } = await promisify(execFile)(python, parameters, { cwd: cli.cwd, env })
-
-    const published = Object.entries(JSON.parse(stdout))
+    const published = Object.entries(
+      await oceanPy(cli, 'ocean_py.py', url, server, await hostFile(t), alice.privateKey, bob.privateKey),
+    )
     assert.equal(published.length, 6)
     for (const [did, name] of published) {
       assert.equal((await cli.json('resolve', did)).metadata.name, name)

@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
+import { ZeroAddress } from 'ethers'
 import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
 
 const RELEASED = new URL('../released/a2e6add/', import.meta.url)
@@ -54,8 +55,9 @@ export async function stack(t, contracts) {
 
   Object.assign(cli.env, { ETH_RPC_URL: url, DDOKIT_PRIVATE_KEY: admin.privateKey })
   const deploy = () => (contracts === 'ours' ? cli.json('deploy') : deployV4(url))
-  const { factory } = isReleased ? JSON.parse(readFileSync(new URL('answers.json', RELEASED))) : await deploy()
-  process.env.ADDRESS_FILE = cli.write('address.json', addressFile(factory))
+  const deployed = isReleased ? JSON.parse(readFileSync(new URL('answers.json', RELEASED))) : await deploy()
+  const { factory } = deployed
+  process.env.ADDRESS_FILE = cli.write('address.json', addressFile(deployed))
 
   Object.assign(cli.env, { DDOKIT_FACTORY: factory, DDOKIT_PRIVATE_KEY: providerKey.privateKey })
   const serve = ['serve', '--listen', '127.0.0.1:0', '--allow-private-hosts']
@@ -75,7 +77,7 @@ export async function stack(t, contracts) {
     )
     return { url, stop: () => stopper.abort() }
   }
-  return { cli, url, factory, server, alice, bob, providerKey }
+  return { cli, url, factory, deployed, server, alice, bob, providerKey }
 }
 
 /** Serves on a free port until the test ends, and gives the URL. */
@@ -94,4 +96,15 @@ export const FILES = [{ type: 'url', url: 'https://files.example.com/rain.csv', 
 export const draft = (name) => ({
   metadata: { type: 'dataset', name, description: 'Daily rainfall ― São Paulo 🌧', author: 'Test' },
   services: [{ type: 'access', files: FILES }],
+})
+
+/** A document as ocean.js's createAsset takes it. */
+export const oceanDraft = (serviceEndpoint) => ({
+  '@context': ['https://w3id.org/did/v1'],
+  id: 'did:op:',
+  version: '4.1.0',
+  chainId: CHAIN_ID,
+  nftAddress: ZeroAddress,
+  metadata: { ...draft('From ocean.js').metadata, created: '2024-01-01', updated: '2024-01-01', license: 'MIT' },
+  services: [{ id: '0', type: 'access', files: '', datatokenAddress: ZeroAddress, serviceEndpoint, timeout: 0 }],
 })

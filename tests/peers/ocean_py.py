@@ -6,27 +6,17 @@ Usage: python ocean_py.py RPC_URL SERVER_URL FILE_URL PUBLISHER_KEY CONSUMER_KEY
 import contextlib
 import json
 import sys
-import typing
 from itertools import product
 from pathlib import Path
 
-from eth_account import Account
 from ocean_lib.agreements.consumable import AssetNotConsumable
-from ocean_lib.example_config import get_config_dict
 from ocean_lib.models.datatoken_base import DatatokenArguments
-from ocean_lib.ocean.ocean import Ocean
 from ocean_lib.ocean.util import to_wei
 from ocean_lib.structures.file_objects import UrlFile
 
-# ocean.py's checks of types ask whether a value is an instance of Any, which Python 3.11 refuses to say.
-if sys.version_info >= (3, 11):
-    type(typing.Any).__instancecheck__ = lambda *_: True
+from ocean_py_setup import connect
 
-rpc_url, server, file_url = sys.argv[1:4]
-alice, bob = (Account.from_key(key) for key in sys.argv[4:6])
-# Its defaults for a local chain are the addresses of Ocean's containers.
-config = get_config_dict(rpc_url) | {"METADATA_CACHE_URI": server, "PROVIDER_URL": server}
-assets = Ocean(config).assets
+assets, alice, bob, file_url = connect()
 YEAR = {"name": "year", "type": "number", "label": "Y", "description": "Y", "required": True, "default": "0"}
 
 
