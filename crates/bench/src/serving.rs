@@ -22,8 +22,8 @@ use crate::{
 
 const ASSETS: u64 = 100_000;
 const BLOCKS: u64 = 2000;
-/// After the deploy's four transactions.
-const FIRST_BLOCK: u64 = 5;
+/// After the deploy's five transactions.
+const FIRST_BLOCK: u64 = 6;
 const SEARCH_ROUNDS: usize = 21;
 const CONNECTIONS: u64 = 16;
 const LOAD_TIME: Duration = Duration::from_secs(3);
