@@ -5,8 +5,8 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 use alloy_primitives::{Address, B256, hex, keccak256};
 use axum::{Router, body::Body};
 use ddokit_chain::Wallet;
-use ddokit_fetch::Request;
-use ddokit_testkit::{Answer, Cli, Server, Stub, abi::*, draft, get, post};
+use ddokit_fetch::{Fetcher, Hosts, Request};
+use ddokit_testkit::{Answer, Cli, Server, Stub, abi::*, draft, eventually, get, post};
 use futures_util::stream;
 use serde_json::json;
 use tokio::{
@@ -49,7 +49,13 @@ async fn clients_that_never_read_their_pages_or_finish_their_bodies_keep_little(
     for _ in 0..150 {
         sockets.push(connect(&stack.server, &unfinished).await);
     }
-    let page = stack.server.search(&json!({"size": 3})).await.json();
+    // While those bodies still arrive, a search that waits for its turn can be the stillest holder.
+    let url = format!("{}/api/aquarius/assets/query", stack.server.url);
+    let search = Request::post(&url, "application/json", br#"{"size": 3}"#.to_vec()).unwrap();
+    let search = search.max_bytes(8 << 20).timeout(Duration::from_secs(300));
+    let fetcher = Fetcher::new(Hosts::Any);
+    let ask = async || fetcher.send(search.clone()).await.ok();
+    let page = Answer(eventually("a page", ask).await).json();
     assert_eq!(page["hits"]["hits"].as_array().unwrap().len(), 3);
     assert!(
         stack.server.peak_mib() < 200.0,
