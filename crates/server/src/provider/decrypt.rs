@@ -16,7 +16,7 @@ use ddokit_ddo::{
 };
 use utoipa::ToSchema;
 
-use super::auth::authenticate;
+use super::tokens::holder_or_signer;
 use crate::{
     App, Config,
     caller::Caller,
@@ -92,10 +92,8 @@ pub(super) async fn decrypt(
         chain_id,
     };
     let who = "decrypterAddress";
-    let mut signed = match super::tokens::holder(&app, &headers, &fields, who).await? {
-        Some(holder) => holder,
-        None => authenticate(&app, caller, &[chain], &fields, who, action).await?,
-    };
+    let mut signed =
+        holder_or_signer(&app, caller, &[chain], &headers, &fields, who, action).await?;
     signed.check_chain(chain)?;
     if !app.decrypters.is_empty() {
         signed.record(&app).await?;

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, value::RawValue};
 use utoipa::ToSchema;
 
-use super::{auth::authenticate, offer::Offer, relay, tokens};
+use super::{offer::Offer, relay, tokens::holder_or_signer};
 use crate::{
     App,
     caller::Caller,
@@ -159,10 +159,8 @@ pub(super) async fn download(
     asset_id(did)?;
     let chains = app.asset_chains();
     let who = "consumerAddress";
-    let mut signed = match tokens::holder(&app, &headers, &query, who).await? {
-        Some(holder) => holder,
-        None => authenticate(&app, caller, &chains, &query, who, Action::Download(did)).await?,
-    };
+    let action = Action::Download(did);
+    let mut signed = holder_or_signer(&app, caller, &chains, &headers, &query, who, action).await?;
     let offer = Offer::find(&app, did, service_id).await?;
     signed.check_chain(&offer.chain)?;
     offer

@@ -6,6 +6,7 @@ use axum::{
     extract::State,
     http::{HeaderMap, StatusCode, header},
 };
+use ddokit_chain::Chain;
 use ddokit_client::{Timestamp, signing::Action};
 use ddokit_store::{AuthToken, NONCE_BYTES};
 use multibase::Base::Base64Url;
@@ -69,16 +70,7 @@ pub(super) async fn create(
             "validUntil has passed; it is in milliseconds since 1970",
         ));
     }
-    let chains = app.asset_chains();
-    let mut signed = authenticate(
-        &app,
-        caller,
-        &chains,
-        &fields,
-        "address",
-        Action::CreateToken,
-    )
-    .await?;
+    let mut signed = signer(&app, caller, &fields, Action::CreateToken).await?;
     app.quota.admit(&app.store, caller, NONCE_BYTES).await?;
     signed.record(&app).await?;
 
@@ -125,16 +117,7 @@ pub(super) async fn invalidate(
 ) -> Result<Json<Invalidated>, Refusal> {
     let fields = body.fields()?;
     let hash = hash(fields.text("token")?);
-    let chains = app.asset_chains();
-    let mut signed = authenticate(
-        &app,
-        caller,
-        &chains,
-        &fields,
-        "address",
-        Action::InvalidateToken,
-    )
-    .await?;
+    let mut signed = signer(&app, caller, &fields, Action::InvalidateToken).await?;
     if let Some(token) = app.store.auth_token(hash).await? {
         if token.address != signed.signer {
             return Err(unauthorized("that token is another account's"));
@@ -145,19 +128,32 @@ pub(super) async fn invalidate(
     Ok(Json(Invalidated { success: true }))
 }
 
-/// The holder of the request's token, who must be the address in the field `who`. `None` if the
-/// request has a signature, or no token.
-pub(super) async fn holder(
+/// Only a signature makes or ends a token.
+async fn signer(
     app: &Shared,
+    caller: Caller,
+    fields: &Fields,
+    action: Action<'_>,
+) -> Result<Signed, Refusal> {
+    authenticate(app, caller, &app.asset_chains(), fields, "address", action).await
+}
+
+/// As [`authenticate`], but a request without a signature may have the token of the address in the
+/// field `who`.
+pub(super) async fn holder_or_signer(
+    app: &Shared,
+    caller: Caller,
+    chains: &[&Chain],
     headers: &HeaderMap,
     fields: &Fields,
     who: &str,
-) -> Result<Option<Signed>, Refusal> {
+    action: Action<'_>,
+) -> Result<Signed, Refusal> {
     let token = headers
         .get(header::AUTHORIZATION)
         .and_then(|value| value.to_str().ok());
     let Some(token) = token.filter(|_| fields.get("signature").is_none()) else {
-        return Ok(None);
+        return authenticate(app, caller, chains, fields, who, action).await;
     };
     let found = app.store.auth_token(hash(token)).await?;
     let token =
@@ -170,7 +166,7 @@ pub(super) async fn holder(
             "the auth token is not that of {who}"
         )));
     }
-    Ok(Some(Signed::by_token(token)))
+    Ok(Signed::by_token(token))
 }
 
 /// Ocean's clients send no scheme, and others may.
