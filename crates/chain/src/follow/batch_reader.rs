@@ -9,7 +9,9 @@ use alloy_primitives::B256;
 use futures_util::future::try_join_all;
 
 use super::{
-    BatchSize, ReadHistory, batch_size::BATCH_BYTES, unfinalized::UnfinalizedHeaders,
+    BatchSize, ReadHistory,
+    batch_size::{BATCH_BYTES, MAX_BATCH_REPLY_BYTES},
+    unfinalized::UnfinalizedHeaders,
     watched::WatchedContracts,
 };
 use crate::{
@@ -200,10 +202,11 @@ impl<'a> BatchReader<'a> {
     /// up.
     async fn fetch_batch(&self, wanted: RangeInclusive<u64>) -> Result<Option<Batch>, Error> {
         let start = Instant::now();
-        let mut scan =
-            self.watched
-                .chain
-                .scan(self.watched.first_filter(), wanted, Order::OldestFirst);
+        let mut scan = self
+            .watched
+            .chain
+            .scan(self.watched.first_filter(), wanted, Order::OldestFirst)
+            .with_replies_up_to(MAX_BATCH_REPLY_BYTES);
         let Some(mut batch) = scan.next().await? else {
             return Ok(None);
         };

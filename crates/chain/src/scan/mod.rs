@@ -63,9 +63,11 @@ pub struct Scan {
     /// How many requests to have under way. It starts low where the scan may end early, and falls
     /// where logs are dense.
     lookahead: usize,
-    /// This scan's own limit on a request's blocks. It shrinks near pruned history, and is kept
-    /// apart from the [`Window`] because that says nothing about the node's cap.
+    /// This scan's own limit on a request's blocks. It shrinks near pruned history and dense logs,
+    /// and is kept apart from the [`Window`] because those say nothing about the node's cap.
     max_span: u64,
+    /// The size limit for a reply that covers several blocks.
+    max_range_bytes: usize,
     memory: Option<ScanMemory>,
     /// The scan's last block, until the memory's anchor has been set.
     pending_anchor: Option<u64>,
@@ -90,6 +92,7 @@ impl Chain {
                 1
             },
             max_span: u64::MAX,
+            max_range_bytes: MAX_REPLY_BYTES,
             memory: None,
             pending_anchor: None,
             has_skipped: false,
@@ -154,6 +157,12 @@ impl Scan {
         }
     }
 
+    /// Asks for fewer blocks whenever a reply would be larger than this. One block's may still be.
+    pub(crate) fn with_replies_up_to(mut self, bytes: usize) -> Self {
+        self.max_range_bytes = bytes;
+        self
+    }
+
     /// Leaves out the blocks before this one, though a batch may still reach into them.
     pub(crate) fn skip_before(&mut self, block: u64) {
         self.queue.skip_before(block);
@@ -211,26 +220,34 @@ impl Scan {
                 Some(_) if span > 0 => {}
                 _ => break,
             }
+            let blocks = self.queue.cut(index, span.min(self.max_span));
             let max_bytes = if index == 0 {
-                MAX_REPLY_BYTES
+                self.max_bytes(length(&blocks))
             } else {
                 self.max_bytes_ahead()
             };
-            let chunk = self.queue.cut(index, span.min(self.max_span));
             let chain = self.chain.clone();
             let filter = self.filter.clone();
-            let blocks = chunk.blocks.clone();
             is_probing |= length(&blocks) > safe_span;
-            chunk.request = Some(Task::spawn(async move {
-                chain.fetch_logs(&filter, &blocks, max_bytes).await
-            }));
+            let request = async move { chain.fetch_logs(&filter, &blocks, max_bytes).await };
+            self.queue.set_request(index, Task::spawn(request));
+        }
+    }
+
+    /// The size limit for the reply that is waited for.
+    fn max_bytes(&self, span: u64) -> usize {
+        if span > 1 {
+            self.max_range_bytes
+        } else {
+            MAX_REPLY_BYTES
         }
     }
 
     /// The size limit for a reply that is requested ahead. Together they stay within one reply's
     /// limit.
     fn max_bytes_ahead(&self) -> usize {
-        MAX_REPLY_BYTES / usize::from(self.chain.connection.concurrency).max(2)
+        let share = MAX_REPLY_BYTES / usize::from(self.chain.connection.concurrency).max(2);
+        share.min(self.max_range_bytes)
     }
 
     fn deliver(&mut self, batch: Batch) -> Batch {
@@ -271,7 +288,13 @@ impl Scan {
         let is_transient = rpc.is_outage(&fault)
             || matches!(&fault, Fault::Node(error) if has_worked && !error.is_about_size());
         match &fault {
-            Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => self.lookahead = 1,
+            Fault::Transport(TooLarge(limit)) if *limit < self.max_bytes(span) => {
+                self.lookahead = 1;
+            }
+            Fault::Transport(TooLarge(limit)) if *limit < MAX_REPLY_BYTES => {
+                self.max_span = self.max_span.min(span.div_ceil(4));
+                self.cancel_lookahead();
+            }
             Fault::Node(error) if error.is_pruned() && span == 1 => {
                 return Err(Error::Pruned(*blocks.start()));
             }

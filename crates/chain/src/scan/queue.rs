@@ -61,7 +61,8 @@ impl Queue {
 
     /// Resizes the chunk at `index`, which must not be requested yet, to at most `span` blocks. It
     /// first merges the adjacent unrequested chunks after it, and then splits off the excess.
-    pub(super) fn cut(&mut self, index: usize, span: u64) -> &mut Chunk {
+    /// Returns its blocks.
+    pub(super) fn cut(&mut self, index: usize, span: u64) -> RangeInclusive<u64> {
         let (mut first, mut last) = self.chunks[index].blocks.clone().into_inner();
         let can_merge = |chunk: &Chunk, first: u64, last: u64| {
             chunk.request.is_none()
@@ -92,7 +93,11 @@ impl Queue {
                 },
             );
         }
-        &mut self.chunks[index]
+        self.chunks[index].blocks.clone()
+    }
+
+    pub(super) fn set_request(&mut self, index: usize, request: Task<Vec<Log>>) {
+        self.chunks[index].request = Some(request);
     }
 
     pub(super) fn cancel_requests(&mut self) {

@@ -1,4 +1,4 @@
-use ddokit_chain::{Chain, Error, Filter, Order};
+use ddokit_chain::{Chain, Error, Filter, Follower, Order};
 use ddokit_testkit::{ACCOUNTS, Fault, Proxy, ends_after, span};
 use serde_json::json;
 
@@ -85,5 +85,29 @@ async fn each_of_16_replies_that_wait_for_an_earlier_one_has_a_16th_of_32_mib() 
         // One that is too large to wait is asked for again when its turn has come.
         let asked = proxy.take().into_iter().filter(has_block_300).count();
         assert_eq!(asked, 1 + extra);
+    }
+}
+
+#[tokio::test]
+async fn a_follower_takes_8_mib_for_several_blocks_and_more_only_for_one() {
+    let anvil = chain_with_logger(&[]).await;
+    anvil.mine(7).await;
+    for (bytes, spans) in [(8 << 20, vec![8]), ((8 << 20) + 1, vec![8, 2, 1])] {
+        let start = r#"{"jsonrpc": "2.0", "id": 1, "result": []}"#;
+        let reply = start.to_owned() + &" ".repeat(bytes - start.len());
+        let from_block_0 =
+            |request: &serde_json::Value| span(request).filter(|blocks| *blocks.start() == 0);
+        let rule = move |request: &serde_json::Value| match from_block_0(request) {
+            Some(_) => Fault::Text(200, reply.clone()),
+            None => Fault::None,
+        };
+        let proxy = Proxy::start(&anvil.url, rule).await;
+        let chain = Chain::connect(&proxy.url).await.unwrap();
+        let mut follower = Follower::new(&chain, &[LOGGER], Vec::new());
+        let head = follower.block(7).await.unwrap();
+        follower.catch_up(0, None, head).next().await.unwrap();
+        let asked = proxy.take();
+        let asked = asked.iter().filter_map(from_block_0).map(Iterator::count);
+        assert_eq!(asked.collect::<Vec<_>>(), spans);
     }
 }
