@@ -55,5 +55,5 @@ pub use {
     disk::{WholeFile, home},
     provider::HOSTED_PATH,
     provider::signing,
-    resolver::Opener,
+    resolver::{MemoryBudget, Opener},
 };

@@ -100,9 +100,16 @@ impl Asset {
     /// The document with `nft`, `datatokens` and `event` added. A service whose token is not the
     /// NFT's gets no entry.
     pub fn to_json(&self) -> Value {
-        let mut json = self.ddo.as_json().clone();
+        self.clone().into_json()
+    }
+
+    /// As [`to_json`](Self::to_json), without a copy of the document.
+    #[doc(hidden)]
+    pub fn into_json(self) -> Value {
+        let datatokens = json!(self.token_entries());
+        let mut json = ddokit_did::json::nearest(self.ddo.into_exact());
         json["nft"] = json!(self.nft);
-        json["datatokens"] = json!(self.token_entries());
+        json["datatokens"] = datatokens;
         json["event"] = json!(self.event);
         json
     }

@@ -181,7 +181,9 @@ impl Server {
             .load(&config.store)
             .await
             .map_err(StartError)?;
+        let large_assets = turns::Turns::default();
         let opener = Opener::new(config.hosts)
+            .within(Arc::new(large_assets.clone()))
             .provider(config.wallet.clone())
             .former_keys(&config.former_wallets);
         let logs = Arc::new(log_budget::Budgeted::new(config.store.clone()));
@@ -216,7 +218,7 @@ impl Server {
             failures: provider::Failures::default(),
             quota: quota::Quota::new(config.write_quota),
             large_pages: Semaphore::new(LARGE_PAGES_AT_ONCE),
-            large_assets: turns::Turns::default(),
+            large_assets,
             comparisons: turns::Turns::default(),
             limiter: guard::Limiter::new(config.rate_limit),
             metrics: monitor::Metrics::default(),

@@ -61,10 +61,7 @@ impl Logs for Budgeted {
 
 #[cfg(test)]
 mod tests {
-    use std::{
-        sync::{Arc, OnceLock},
-        time::Duration,
-    };
+    use std::{sync::Arc, time::Duration};
 
     use ddokit_testkit::{Database, Engine};
 
@@ -82,7 +79,7 @@ mod tests {
         }
         let mut shares = Vec::new();
         for (index, waits) in [(0, false), (1, true), (0, false), (2, false), (3, true)] {
-            let share = Arc::new(OnceLock::new());
+            let share = Arc::new(tokio::sync::OnceCell::new());
             let name = sizes[index].to_string();
             let reading = SHARE.scope(share.clone(), logs.read(&name));
             let patience = Duration::from_millis(if waits { 200 } else { 20_000 });

@@ -1,7 +1,7 @@
 //! Taking turns at holding something large in memory. Anyone can store a large log or publish a large
 //! document, and then ask for it many times.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use axum::{
     extract::Request,
@@ -9,7 +9,9 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use ddokit_client::MemoryBudget;
+use futures_util::future::BoxFuture;
+use tokio::sync::{OnceCell, OwnedSemaphorePermit, Semaphore, oneshot};
 
 /// For all that is held at once. Something larger is held alone.
 pub(crate) const MAX_BYTES: u64 = 8 << 20;
@@ -18,16 +20,16 @@ const FREE_BYTES: u64 = 128 << 10;
 
 tokio::task_local! {
     /// A request's share. It takes only one, so that no two requests wait for each other.
-    pub(crate) static SHARE: Arc<OnceLock<OwnedSemaphorePermit>>;
+    pub(crate) static SHARE: Arc<OnceCell<OwnedSemaphorePermit>>;
 }
 
 /// Sizes are those of JSON once it is parsed. Only a request within [`around`] waits.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Turns(Arc<Semaphore>);
 
 /// Keeps the request's share until its reply is built.
 pub(crate) async fn around(request: Request, next: Next) -> Response {
-    let share = Arc::new(OnceLock::new());
+    let share = Arc::new(OnceCell::new());
     let answering = SHARE.scope(share.clone(), next.run(request));
     let (mut reply, response) = oneshot::channel();
     // A log is verified on a thread that goes on when the client hangs up. So then must the share.
@@ -55,10 +57,10 @@ impl Default for Turns {
 impl Turns {
     /// Waits until the request may hold this much.
     pub(crate) async fn wait(&self, bytes: u64) {
-        if let Some((share, permits)) = wanted(bytes)
-            && let Ok(permit) = self.0.clone().acquire_many_owned(permits).await
-        {
-            drop(share.set(permit));
+        if let Some((share, permits)) = wanted(bytes) {
+            // A request may wait in several places at once. The first then waits for all.
+            let acquire = || self.0.clone().acquire_many_owned(permits);
+            drop(share.get_or_try_init(acquire).await);
         }
     }
 
@@ -84,8 +86,14 @@ impl Turns {
     }
 }
 
+impl MemoryBudget for Turns {
+    fn reserve(&self, bytes: u64) -> BoxFuture<'_, ()> {
+        Box::pin(self.wait(bytes))
+    }
+}
+
 /// The request's share and the permits to put there, unless it needs none or has some.
-fn wanted(bytes: u64) -> Option<(Arc<OnceLock<OwnedSemaphorePermit>>, u32)> {
+fn wanted(bytes: u64) -> Option<(Arc<OnceCell<OwnedSemaphorePermit>>, u32)> {
     let share = SHARE.try_with(Arc::clone).ok()?;
     (bytes > FREE_BYTES && share.get().is_none()).then(|| (share, bytes.min(MAX_BYTES) as u32))
 }

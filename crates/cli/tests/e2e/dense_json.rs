@@ -2,11 +2,11 @@
 
 use axum::{Router, body::Bytes};
 use ddokit_fetch::Request;
-use ddokit_testkit::{Answer, Cli, Server, Stub, abi::*, did_of, get, zeros};
+use ddokit_testkit::{Answer, Cli, Server, Stub, abi::*, did_of, get, post, zeros};
 use futures_util::future::join_all;
 use serde_json::json;
 
-use crate::{BINARY, PUBLISHER, is_served, roomy};
+use crate::{BINARY, PUBLISHER, is_served, provider::decrypt, roomy};
 
 /// As in the systemd unit. Otherwise each thread keeps what it has freed.
 fn with_two_arenas(cli: &Cli) -> Cli {
@@ -57,7 +57,8 @@ async fn a_strangers_repository_takes_little_and_an_ordinary_did_still_resolves(
 #[tokio::test]
 async fn many_readers_of_a_dense_document_take_little() {
     let mut stack = roomy().await;
-    stack.cli = with_two_arenas(&stack.cli);
+    // As on a larger machine, where each request has a thread to parse on.
+    stack.cli = with_two_arenas(&stack.cli).with("TOKIO_WORKER_THREADS", 8);
     stack.restart("").await;
     let (nft, token) = stack.create_nft(PUBLISHER).await;
     let call = set_dense_metadata(nft, token, "Dense");
@@ -73,6 +74,7 @@ async fn many_readers_of_a_dense_document_take_little() {
             "explorer?q={did}&version={}",
             write["transactionHash"].as_str().unwrap()
         ),
+        "explorer?q=Dense".to_owned(),
         format!("api/aquarius/assets/metadata/{did}"),
         format!("api/services/initialize?documentId={did}&serviceId=0&consumerAddress={PUBLISHER}"),
     ] {
@@ -82,6 +84,18 @@ async fn many_readers_of_a_dense_document_take_little() {
         }
         check_memory(&stack.server, &route);
     }
+
+    let url = format!("{}/api/aquarius/assets/names", stack.server.url);
+    let request = json!({"didList": [did]});
+    for answer in join_all((0..8).map(|_| post(&url, &request))).await {
+        assert_eq!(answer.json()[&did], "Dense");
+    }
+    check_memory(&stack.server, "names");
+    let request = json!({"transactionId": write["transactionHash"]});
+    for answer in join_all((0..8).map(|_| decrypt(&stack, nft, request.clone()))).await {
+        assert_eq!(answer.status(), 201);
+    }
+    check_memory(&stack.server, "decrypt");
 
     // Its page compares the versions.
     let small = ddokit_testkit::document(nft, token, "Small").to_string();

@@ -40,7 +40,7 @@ async fn send(stack: &Stack, request: &Value) -> Answer {
     .await
 }
 
-async fn decrypt(stack: &Stack, nft: Address, what: Value) -> Answer {
+pub(crate) async fn decrypt(stack: &Stack, nft: Address, what: Value) -> Answer {
     send(stack, &request(&Wallet::random(), "1", nft, what)).await
 }
 

@@ -28,7 +28,7 @@ use ddokit_fetch::Hosts;
 pub use self::{
     compute::Job,
     offers::ServiceOffers,
-    opener::Opener,
+    opener::{MemoryBudget, Opener},
     other_methods::{parse_did, parse_did_url},
     roles::RoleHolder,
 };

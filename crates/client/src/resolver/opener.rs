@@ -1,9 +1,13 @@
 //! From a write on chain to a verified document.
 
+use std::{borrow::Cow, fmt::Debug, sync::Arc};
+
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{AnySigner, Wallet, Write};
 use ddokit_ddo::{Ddo, envelope};
+use ddokit_did::json::parsed_size;
 use ddokit_fetch::Hosts;
+use futures_util::future::BoxFuture;
 
 use crate::{
     Error,
@@ -13,6 +17,13 @@ use crate::{
 /// The only reason given when a document that was decrypted with our own key fails. Telling a wrong
 /// hash from a wrong id would let anyone test a guess of an encrypted file URL.
 const NOT_OPENED: &str = "it does not open to this NFT's document with this hash";
+
+/// Bounds the memory of the documents that are open at once.
+#[doc(hidden)]
+pub trait MemoryBudget: Debug + Send + Sync {
+    /// Waits until there is room for a document that takes this much once it is parsed.
+    fn reserve(&self, bytes: u64) -> BoxFuture<'_, ()>;
+}
 
 /// Decrypts, decompresses and verifies a v4 write, for the resolver and the indexer alike. Clones
 /// share connections.
@@ -27,6 +38,7 @@ pub struct Opener {
     publishers: Vec<Address>,
     /// If set, only the encrypted writes of these transactions are opened.
     only: Option<Vec<B256>>,
+    budget: Option<Arc<dyn MemoryBudget>>,
 }
 
 impl Opener {
@@ -38,6 +50,7 @@ impl Opener {
             own_keys: Vec::new(),
             publishers: Vec::new(),
             only: None,
+            budget: None,
         }
     }
 
@@ -84,6 +97,15 @@ impl Opener {
         }
     }
 
+    /// Makes [`open`](Self::open) wait for this budget before it parses a document.
+    #[doc(hidden)]
+    pub fn within(self, budget: Arc<dyn MemoryBudget>) -> Self {
+        Self {
+            budget: Some(budget),
+            ..self
+        }
+    }
+
     /// Opens a write without any request. `None` if it needs a provider. The error says why it
     /// fails verification.
     pub fn open_offline(
@@ -92,19 +114,16 @@ impl Opener {
         nft: Address,
         write: &Write,
     ) -> Option<Result<Ddo, String>> {
-        let verify = |packed: &[u8]| {
-            envelope::verify(
-                &envelope::decompress(packed, write.flags)?,
-                write.flags,
-                write.hash,
-                nft,
-                chain_id,
-            )
-        };
-        if !write.flags.encrypted {
-            return Some(verify(&write.data).map_err(|error| error.to_string()));
-        }
-        Some(verify(&self.decrypt(write)?).map_err(|_| NOT_OPENED.to_owned()))
+        let opened = self
+            .unpack(write)?
+            .and_then(|bytes| envelope::verify(&bytes, write.flags, write.hash, nft, chain_id));
+        Some(opened.map_err(|error| {
+            if write.flags.encrypted {
+                NOT_OPENED.to_owned()
+            } else {
+                error.to_string()
+            }
+        }))
     }
 
     /// Opens the write of transaction `tx`. What a provider returns is verified like anything else.
@@ -117,6 +136,12 @@ impl Opener {
     ) -> Result<Ddo, Error> {
         self.check_withheld(tx, write)?;
         let unverified = |reason: String| Error::Unverified { tx, reason };
+        // The bytes are dropped and unpacked again, so that a request that waits holds nothing.
+        if let Some(budget) = &self.budget
+            && let Some(Ok(size)) = self.unpack(write).map(|it| it.map(|it| parsed_size(&it)))
+        {
+            budget.reserve(size as u64).await;
+        }
         if let Some(outcome) = self.open_offline(chain_id, nft, write) {
             return outcome.map_err(unverified);
         }
@@ -131,6 +156,9 @@ impl Opener {
             .await?
         {
             Decrypted::Plaintext(bytes) => {
+                if let Some(budget) = &self.budget {
+                    budget.reserve(parsed_size(&bytes) as u64).await;
+                }
                 envelope::verify(&bytes, write.flags, write.hash, nft, chain_id)
                     .map_err(|error| unverified(error.to_string()))
             }
@@ -161,6 +189,15 @@ impl Opener {
     /// Whether the write was encrypted to one of this provider's own keys.
     pub fn holds_key_to(&self, write: &Write) -> bool {
         self.decrypt(write).is_some()
+    }
+
+    /// A write's document as bytes. `None` if it needs a provider.
+    fn unpack<'a>(&self, write: &'a Write) -> Option<Result<Cow<'a, [u8]>, envelope::Error>> {
+        if !write.flags.encrypted {
+            return Some(envelope::decompress(&write.data, write.flags));
+        }
+        let packed = self.decrypt(write)?;
+        Some(envelope::decompress(&packed, write.flags).map(|bytes| bytes.into_owned().into()))
     }
 
     fn decrypt(&self, write: &Write) -> Option<Vec<u8>> {

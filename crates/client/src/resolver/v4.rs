@@ -63,7 +63,7 @@ impl FoundAsset {
         let (changes, is_complete) = self.visible_changes(version).await?;
         let (change, write, metadata) = self.select(&changes, is_complete, version)?;
         let asset = self.assemble(self.open(opener, change, write).await?, change, write);
-        let mut resolution = self.resolution(did, &asset, metadata, write);
+        let mut resolution = self.resolution(did, asset, metadata, write);
         resolution
             .notes
             .extend((!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
@@ -113,13 +113,7 @@ impl FoundAsset {
         Ok((writes[index].0, writes[index].1, metadata))
     }
 
-    fn resolution(
-        &self,
-        did: &Did,
-        asset: &Asset,
-        metadata: Metadata,
-        write: &Write,
-    ) -> Resolution {
+    fn resolution(&self, did: &Did, asset: Asset, metadata: Metadata, write: &Write) -> Resolution {
         let nft = &asset.nft;
         let chain_id = self.factory.chain().id();
         let services = asset.ddo.services().unwrap_or_default().into_iter();
@@ -130,12 +124,8 @@ impl FoundAsset {
                 service.service_endpoint(),
             )
         });
-        let mut resolution = Resolution::new(
-            asset.to_json(),
-            w3c::document(did, chain_id, nft.owner, services),
-            metadata,
-        );
-        resolution.checks = vec![
+        let did_document = w3c::document(did, chain_id, nft.owner, services);
+        let checks = vec![
             format!(
                 "The DID is that of NFT {} on chain {chain_id}, which factory {} created.",
                 nft.address,
@@ -156,7 +146,10 @@ impl FoundAsset {
             ),
             "Its id, nftAddress and chainId are this asset's.".to_owned(),
         ];
-        resolution.notes = super::validation_notes(&asset.ddo.validate());
+        let notes = super::validation_notes(&asset.ddo.validate());
+        let mut resolution = Resolution::new(asset.into_json(), did_document, metadata);
+        resolution.checks = checks;
+        resolution.notes = notes;
         resolution
     }
 
@@ -265,7 +258,7 @@ impl FoundAsset {
             self.older_version_hint(&bytes).await
         };
         let resolution =
-            self.resolution(did, &self.assemble(current, change, write), metadata, write);
+            self.resolution(did, self.assemble(current, change, write), metadata, write);
         paths.extend(contradicted_paths(copy.as_json(), &resolution.document));
         super::fail_on_differences(paths, hint).map(|()| resolution)
     }

@@ -69,16 +69,15 @@ pub(super) async fn metadata(
     did: Tail,
 ) -> Result<JsonText<String>, Refusal> {
     let id = did.asset_id()?;
-    let Some(asset) = report::asset(&app.store, id).await? else {
+    let Some(reply) = app.store.reply(id.0).await? else {
         return Err(Refusal::new(
             StatusCode::NOT_FOUND,
             why_not_served(&app, id).await?,
         ));
     };
     let erased = "the asset is deprecated or revoked, so its metadata is erased";
-    let metadata = asset.ddo.exact().get("metadata");
-    metadata
-        .map(JsonText::verbatim)
+    report::raw_metadata(&reply)?
+        .map(|metadata| JsonText(metadata.get().to_owned()))
         .ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, erased))
 }
 
@@ -110,14 +109,12 @@ pub(super) async fn names(
     let mut names = Map::new();
     let mut bytes = 0;
     for did in request.did_list {
-        let asset = match asset_id(&did) {
-            Ok(id) => report::asset(&app.store, id).await?,
+        let reply = match asset_id(&did) {
+            Ok(id) => app.store.reply(id.0).await?,
             Err(_) => None,
         };
-        let name = asset
-            .as_ref()
-            .and_then(|asset| asset.ddo.metadata()?.name());
-        bytes += name.map_or(0, str::len);
+        let name = reply.as_deref().map(report::name).transpose()?.flatten();
+        bytes += name.as_ref().map_or(0, String::len);
         if bytes > MAX_NAMES_BYTES {
             return Err(Refusal::bad_request(
                 "the names would be larger than 4 MiB; ask for fewer",

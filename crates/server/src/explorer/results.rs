@@ -2,6 +2,7 @@
 
 use axum::http::StatusCode;
 use ddokit_ddo::{cache::CachedAsset, model::Metadata};
+use ddokit_did::json::parsed_size;
 use ddokit_indexer::report;
 use ddokit_query::Search;
 use maud::{Markup, html};
@@ -45,6 +46,11 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let (hits, _permit) = app
         .search(&Search::parse(&request).map_err(Refusal::bad_request)?)
         .await?;
+    let sizes = hits
+        .page
+        .iter()
+        .map(|hit| parsed_size(hit.reply.as_bytes()));
+    app.large_assets.wait(sizes.max().unwrap_or(0) as u64).await;
     // One damaged asset must not hide the others.
     let cards = hits
         .page

@@ -121,8 +121,12 @@ pub(super) async fn decrypt(
         app.check_publisher(writer(&factories, nft, encoded.hash).await?)?;
     }
 
-    let plaintext =
-        open(&app, &encoded, nft, chain_id).ok_or_else(|| Refusal::bad_request(NOT_OPENED))?;
+    let not_opened = || Refusal::bad_request(NOT_OPENED);
+    let unpacking = || async { unpack(&app, &encoded).ok_or_else(not_opened) };
+    let size = |bytes: &Vec<u8>| ddokit_did::json::parsed_size(bytes);
+    let plaintext = app.large_assets.read(unpacking, size).await?;
+    envelope::verify(&plaintext, encoded.flags, encoded.hash, nft, chain_id)
+        .map_err(|_| not_opened())?;
     // 201, because Aquarius accepts nothing else.
     Ok((
         StatusCode::CREATED,
@@ -186,13 +190,12 @@ async fn written_in(chain: &Chain, tx: B256, nft: Address) -> Result<Envelope, R
 }
 
 /// Plain documents pass through too, because Aquarius sends every document here.
-fn open(app: &Config, encoded: &Envelope, nft: Address, chain_id: u64) -> Option<Vec<u8>> {
+fn unpack(app: &Config, encoded: &Envelope) -> Option<Vec<u8>> {
     let packed = if encoded.flags.encrypted {
         app.decrypt(&encoded.data)?
     } else {
         encoded.data.to_vec()
     };
     let plaintext = envelope::decompress(&packed, encoded.flags).ok()?;
-    envelope::verify(&plaintext, encoded.flags, encoded.hash, nft, chain_id).ok()?;
     Some(plaintext.into_owned())
 }
