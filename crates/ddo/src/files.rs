@@ -1,11 +1,13 @@
 //! The clear form of `services[].files`: where the data is. Nothing here may put a location in a
 //! message.
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::{
+    Content, PinSecret,
     json::{self, Path, member},
     validate::shape::{
         Checker, STRING, Shape, UNLIMITED, is_web_url, items_of, optional, required, text_of,
@@ -14,7 +16,7 @@ use crate::{
 
 /// What a file object of any type may have.
 #[doc(hidden)]
-pub const FILE_MEMBERS: [&str; 8] = [
+pub const FILE_MEMBERS: [&str; 9] = [
     "type",
     "url",
     "method",
@@ -23,10 +25,15 @@ pub const FILE_MEMBERS: [&str; 8] = [
     "transactionId",
     "query",
     "s3Access",
+    "pin",
 ];
 
 const FILE: Shape = Shape::And(&Shape::Object(&[required("type", STRING)]), file);
-const FILES: Shape = Shape::List(&FILE, UNLIMITED);
+/// Only a draft may name a local path.
+const DRAFT_FILE: Shape = Shape::And(&Shape::Object(&[required("type", STRING)]), draft_file);
+const FILES: Shape = Shape::List(&DRAFT_FILE, UNLIMITED);
+const LOCAL: Shape = Shape::Object(&[required("path", FILLED), optional("name", FILLED)]);
+const UPLOAD: Shape = Shape::And(&Shape::Any, upload);
 const URL: Shape = Shape::Object(&[
     required("url", Shape::And(&STRING, url)),
     optional("method", Shape::And(&STRING, method)),
@@ -82,6 +89,20 @@ pub enum File {
     },
     /// In an S3-compatible store.
     S3(S3Object),
+    /// In the provider's own storage.
+    Upload(Upload),
+}
+
+/// A file that the provider keeps.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Upload {
+    /// The name that it had on its publisher's disk. It is a stranger's text.
+    pub name: String,
+    /// Which file it is.
+    pub content: Content,
+    /// The provider's proof that whoever names the file has sent all of it.
+    pub receipt: B256,
 }
 
 /// An object in an S3-compatible store, with the key pair that reads it.
@@ -124,6 +145,9 @@ impl File {
         if let Some(problem) = checker.report.errors().next() {
             return Err(BadFiles::Malformed(problem.to_string()));
         }
+        if let Some(upload) = Upload::from_json(value) {
+            return Ok(Self::Upload(upload));
+        }
         let text = |key: &str| text_of(&value[key]).to_owned();
         let headers = member(value, "headers").and_then(merged_headers);
         let headers = headers.into_iter().flatten();
@@ -145,24 +169,6 @@ impl File {
         })
     }
 
-    /// Reads a service's decrypted `files`, which must name this NFT and datatoken.
-    pub fn list(
-        plaintext: &[u8],
-        nft: Address,
-        datatoken: Address,
-    ) -> Result<Vec<Result<Self, BadFiles>>, BadFiles> {
-        let bound = json::parse(plaintext).map_err(|_| BadFiles::Foreign)?;
-        let names = |key: &str, address| text_of(&bound[key]).parse() == Ok(address);
-        let files = bound["files"]
-            .as_array()
-            .filter(|_| names("nftAddress", nft) && names("datatokenAddress", datatoken));
-        Ok(files
-            .ok_or(BadFiles::Foreign)?
-            .iter()
-            .map(Self::from_json)
-            .collect())
-    }
-
     /// Its `type`.
     pub fn kind(&self) -> &'static str {
         match self {
@@ -171,6 +177,7 @@ impl File {
             Self::Arweave(_) => "arweave",
             Self::Graphql { .. } => "graphql",
             Self::S3(_) => "s3",
+            Self::Upload(_) => "upload",
         }
     }
 
@@ -185,6 +192,7 @@ impl File {
                 query,
                 headers,
             } => json!([url, query, headers]),
+            Self::Upload(upload) => json!([upload.name, upload.content, upload.receipt]),
             Self::S3(object) => json!([
                 [
                     &object.endpoint,
@@ -197,6 +205,19 @@ impl File {
             ]),
         };
         format!("{} {parts}", self.kind())
+    }
+}
+
+impl Upload {
+    /// Reads a file object of type `upload`.
+    #[doc(hidden)]
+    pub fn from_json(value: &Value) -> Option<Self> {
+        Some(Self {
+            name: value["name"].as_str()?.to_owned(),
+            content: PinSecret::deserialize(&value["pin"]).ok()?.content(),
+            receipt: value["receipt"].as_str()?.parse().ok()?,
+        })
+        .filter(|_| value["type"] == "upload")
     }
 }
 
@@ -266,6 +287,26 @@ fn merged_headers(headers: &Value) -> Option<Map<String, Value>> {
     Some(groups?.into_iter().flat_map(Clone::clone).collect())
 }
 
+fn draft_file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if value["type"] == "path" {
+        checker.check(&LOCAL, value, path);
+        return;
+    }
+    file(checker, value, path);
+    let is_pin = |pin: &Value| pin.is_boolean() || PinSecret::deserialize(pin).is_ok();
+    if member(value, "pin").is_some_and(|pin| !is_pin(pin)) {
+        let problem = "must be true or false";
+        checker.report.error(&path.key("pin"), problem);
+    }
+}
+
+fn upload(checker: &mut Checker, value: &Value, path: &Path<'_>) {
+    if Upload::from_json(value).is_none() {
+        let problem = "needs a name, a pin and a receipt; to upload a file, give its path instead";
+        checker.report.error(path, problem);
+    }
+}
+
 fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     let shape = match value["type"].as_str() {
         Some("url") => &URL,
@@ -273,6 +314,7 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
         Some("arweave") => &ARWEAVE,
         Some("graphql") => &GRAPHQL,
         Some("s3") => &S3,
+        Some("upload") => &UPLOAD,
         Some(other) => {
             // Anything but a short word may be a location in the wrong field.
             let name = if other.len() <= 20 && other.bytes().all(|b| b.is_ascii_alphabetic()) {
@@ -295,7 +337,13 @@ fn file(checker: &mut Checker, value: &Value, path: &Path<'_>) {
 
 fn url(checker: &mut Checker, value: &Value, path: &Path<'_>) {
     if !is_web_url(text_of(value)) {
-        checker.report.error(path, "must be an http or https URL");
+        let hint = if text_of(value).contains("://") {
+            ""
+        } else {
+            "; a local file is {\"type\": \"path\", \"path\": …}"
+        };
+        let problem = format!("must be an http or https URL{hint}");
+        checker.report.error(path, problem);
     }
 }
 

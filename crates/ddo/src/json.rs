@@ -50,35 +50,44 @@ pub(crate) fn parse_document(bytes: &[u8]) -> Result<Value, Error> {
 /// The first 100 JSON paths at which two values differ. Key order and the spelling of numbers do
 /// not count.
 pub fn differences(a: &Value, b: &Value) -> Vec<String> {
-    let mut paths = Vec::new();
-    compare(Some(a), Some(b), &Path::Root, &mut paths);
-    paths
+    let found = differing_values(a, b).into_iter();
+    found.map(|(path, _)| path).collect()
 }
 
-fn compare(a: Option<&Value>, b: Option<&Value>, path: &Path<'_>, paths: &mut Vec<String>) {
-    if paths.len() >= MAX_DIFFERENCES {
+/// As [`differences`], each with what the two have there.
+#[doc(hidden)]
+pub fn differing_values<'a>(a: &'a Value, b: &'a Value) -> Vec<(String, Pair<'a>)> {
+    let mut found = Vec::new();
+    compare([Some(a), Some(b)], &Path::Root, &mut found);
+    found
+}
+
+type Pair<'a> = [Option<&'a Value>; 2];
+
+fn compare<'a>(pair: Pair<'a>, path: &Path<'_>, found: &mut Vec<(String, Pair<'a>)>) {
+    if found.len() >= MAX_DIFFERENCES {
         return;
     }
-    let numbers = [a, b].map(|value| value.and_then(number_text));
+    let numbers = pair.map(|value| value.and_then(number_text));
     if numbers.iter().any(Option::is_some) {
         if !matches!(&numbers, [Some(a), Some(b)] if same_number(a, b)) {
-            paths.push(path.to_string());
+            found.push((path.to_string(), pair));
         }
         return;
     }
-    match (a, b) {
-        (Some(Value::Object(a)), Some(Value::Object(b))) => {
+    match pair {
+        [Some(Value::Object(a)), Some(Value::Object(b))] => {
             for key in a.keys().chain(b.keys().filter(|key| !a.contains_key(*key))) {
-                compare(a.get(key), b.get(key), &path.key(key), paths);
+                compare([a.get(key), b.get(key)], &path.key(key), found);
             }
         }
-        (Some(Value::Array(a)), Some(Value::Array(b))) => {
+        [Some(Value::Array(a)), Some(Value::Array(b))] => {
             for index in 0..a.len().max(b.len()) {
-                compare(a.get(index), b.get(index), &path.index(index), paths);
+                compare([a.get(index), b.get(index)], &path.index(index), found);
             }
         }
-        _ if a == b => {}
-        _ => paths.push(path.to_string()),
+        [a, b] if a == b => {}
+        _ => found.push((path.to_string(), pair)),
     }
 }
 

@@ -24,7 +24,9 @@ mod id;
 pub mod json;
 pub mod model;
 mod parameters;
+mod pin;
 mod price;
+mod served_file;
 mod state;
 mod validate;
 mod view;
@@ -34,7 +36,7 @@ mod wire;
 pub use access::Denial;
 pub use asset::{Asset, Datatoken, Event, Nft};
 pub use draft::{Completion, Draft, NftSettings, ServiceDraft, ServiceValues, TokenSettings};
-pub use files::{BadFiles, FILE_MEMBERS, File, S3Object};
+pub use files::{BadFiles, FILE_MEMBERS, File, S3Object, Upload};
 pub use id::{AssetId, InvalidAddress, parse_address};
 pub use model::Ddo;
 pub use parameters::{BadParameters, consumer_parameters};
@@ -45,7 +47,12 @@ pub use validate::{Problem, Report, Severity};
 pub use {
     amount::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
     dates::parse_time,
-    draft::Succession,
+    draft::{
+        Succession,
+        spelling::{letters, near_miss},
+    },
     files::gateway_path,
     parameters::default_parameters,
+    pin::{Content, ContentHasher, PINS_MEMBER, Pin, PinSecret},
+    served_file::ServedFile,
 };

@@ -89,6 +89,17 @@ impl Fetcher {
         }
     }
 
+    /// The client that would be used for this URL, for a library that makes its own requests.
+    #[doc(hidden)]
+    pub fn client_for(&self, url: &url::Url) -> &Client {
+        // Bypass any proxy for loopback, which to the proxy would mean its own machine.
+        if is_loopback(url) {
+            &self.direct
+        } else {
+            &self.client
+        }
+    }
+
     /// Sends a request and reads the whole reply.
     pub async fn send(&self, request: Request) -> Result<Reply, Error> {
         let limit = request.timeout;
@@ -102,13 +113,8 @@ impl Fetcher {
         let mut redirects = Redirects::default();
         loop {
             self.hosts.check(&request.url)?;
-            // Bypass any proxy for loopback, which to the proxy would mean its own machine.
-            let client = if is_loopback(&request.url) {
-                &self.direct
-            } else {
-                &self.client
-            };
-            let mut call = client
+            let mut call = self
+                .client_for(&request.url)
                 .request(request.method.clone(), request.url.clone())
                 .headers(redirects.headers(&request));
             if request.method == Method::POST {

@@ -55,7 +55,7 @@ impl Redirects {
         let mut target = parse_url(target.as_str())?;
         if status == 303 || (request.is_like_a_browser && status < 303) {
             request.method = Method::GET;
-            request.body = Vec::new();
+            request.body.clear();
             request.headers.remove(header::CONTENT_TYPE);
         }
         if target.origin() == request.url.origin() || is_upgrade(&request.url, &target) {

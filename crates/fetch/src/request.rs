@@ -8,6 +8,19 @@ use url::Url;
 
 use crate::Error;
 
+/// These describe a connection or a body. A publisher who copied them from a browser copied those
+/// of another request.
+const OWN_HEADERS: [&str; 8] = [
+    "accept-encoding",
+    "connection",
+    "content-length",
+    "expect",
+    "keep-alive",
+    "te",
+    "transfer-encoding",
+    "upgrade",
+];
+
 /// Reads an http or https URL. Surrounding space is dropped.
 pub fn parse_url(text: &str) -> Result<Url, Error> {
     Url::parse(text.trim())
@@ -42,7 +55,7 @@ pub struct Request {
     pub(crate) method: Method,
     pub(crate) url: Url,
     pub(crate) headers: HeaderMap,
-    pub(crate) body: Vec<u8>,
+    pub(crate) body: bytes::Bytes,
     pub(crate) timeout: Duration,
     pub(crate) max_bytes: usize,
     pub(crate) is_like_a_browser: bool,
@@ -55,7 +68,7 @@ impl Request {
             method: Method::GET,
             url: parse_url(url)?,
             headers: HeaderMap::new(),
-            body: Vec::new(),
+            body: bytes::Bytes::new(),
             timeout: Duration::from_secs(15),
             max_bytes: 4 << 20,
             is_like_a_browser: false,
@@ -66,19 +79,36 @@ impl Request {
     pub fn post(url: &str, content_type: &str, body: Vec<u8>) -> Result<Self, Error> {
         Self {
             method: Method::POST,
-            body,
+            body: body.into(),
             ..Self::get(url)?
         }
         .header("content-type", content_type)
     }
 
-    /// A POST that has no body, and so no content type.
+    /// A request for a publisher's file: a GET, or a POST that has no body.
     #[doc(hidden)]
-    pub fn empty_post(url: &str) -> Result<Self, Error> {
-        Ok(Self {
-            method: Method::POST,
+    pub fn for_a_file(
+        url: &str,
+        is_post: bool,
+        headers: &[(String, String)],
+    ) -> Result<Self, Error> {
+        let method = if is_post { Method::POST } else { Method::GET };
+        Self {
+            method,
             ..Self::get(url)?
-        })
+        }
+        .publishers_headers(headers)
+    }
+
+    /// Sets the headers that a publisher gave with a file.
+    #[doc(hidden)]
+    pub fn publishers_headers(self, headers: &[(String, String)]) -> Result<Self, Error> {
+        headers
+            .iter()
+            .filter(|(name, _)| !OWN_HEADERS.iter().any(|own| name.eq_ignore_ascii_case(own)))
+            .try_fold(self, |request, (name, value)| {
+                request.header(name, value.trim())
+            })
     }
 
     /// Follows redirects as a browser does: up to 20, with the cookies that they set, and with a

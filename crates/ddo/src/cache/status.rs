@@ -141,6 +141,10 @@ pub struct Change {
     pub tx_id: B256,
     /// What happened, in a few words.
     pub what: String,
+    /// When. A transfer's log does not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
+    pub datetime: Option<Timestamp>,
 }
 
 impl AssetStatus {
@@ -202,7 +206,12 @@ impl VersionStatus {
 impl Change {
     #[doc(hidden)]
     pub fn new(block: u64, tx_id: B256, what: String) -> Self {
-        Self { block, tx_id, what }
+        Self {
+            block,
+            tx_id,
+            what,
+            datetime: None,
+        }
     }
 }
 

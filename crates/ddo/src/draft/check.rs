@@ -12,6 +12,20 @@ use crate::{
 };
 
 impl Draft {
+    /// As [`validate`](Self::validate), and asks whether each local path is a file.
+    #[doc(hidden)]
+    pub fn validate_with(&self, is_file: impl Fn(&str) -> bool) -> Report {
+        let mut report = self.validate();
+        let services = Path::Root.key("services");
+        self.with_files(|position, index, file| {
+            if file["type"] == "path" && file["path"].as_str().is_some_and(|it| !is_file(it)) {
+                let problem = "is no file on this machine; a path starts at the draft's folder";
+                report.error(&services.index(position).key("files").index(index), problem);
+            }
+        });
+        report
+    }
+
     /// Finds every problem that the completed document would have, and every slip that would open
     /// the asset or publish a secret.
     pub fn validate(&self) -> Report {

@@ -110,7 +110,13 @@ impl Place {
             Self::S3Access => (files::S3_ACCESS, &[]),
             Self::Nft => (tokens::NFT, &["address", "owner", "state", "created"]),
             Self::Datatoken => (tokens::TOKEN, &["address", "serviceId"]),
-            Self::File => return [&files::FILE_MEMBERS[..], &["files"]].concat(),
+            Self::File => {
+                return [
+                    &files::FILE_MEMBERS[..],
+                    &["files", "path", "name", "receipt"],
+                ]
+                .concat();
+            }
         };
         [&shape.names(), others].concat()
     }

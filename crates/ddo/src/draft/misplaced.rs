@@ -68,7 +68,7 @@ pub(super) fn has_login(value: &Value) -> bool {
     url.is_some_and(|url| !url.username().is_empty() || url.password().is_some())
 }
 
-fn is_content_id(value: &Value) -> bool {
+pub(super) fn is_content_id(value: &Value) -> bool {
     let text = value.as_str().unwrap_or_default();
     text.len() >= 46 && ["Qm", "baf"].iter().any(|start| text.starts_with(start))
 }

@@ -1,11 +1,12 @@
 //! A document as its publisher writes it, and how it becomes a whole one.
 
 mod check;
+mod edit;
 mod members;
 mod misplaced;
 mod normalize;
 mod service;
-mod spelling;
+pub(crate) mod spelling;
 mod succession;
 mod tokens;
 mod values;
@@ -36,7 +37,7 @@ const TEMPLATE_ID: &str = "did:op";
 const LEADING_KEYS: [&str; 5] = ["@context", "id", "version", "chainId", "nftAddress"];
 
 /// A v4 document in which everything derivable may be left out, and `services[].files` may be clear
-/// file objects.
+/// file objects or local paths.
 ///
 /// A whole document is a draft too. Of the fields that a cache adds, `nft` and `datatokens` name
 /// the tokens to create; all of them are dropped from what is published. So is `services[].price`,
@@ -151,6 +152,13 @@ impl Draft {
     /// Whether the draft, less its added fields and prices, is that document.
     pub fn says_the_same_as(&self, ddo: &Ddo) -> bool {
         json::differences(&self.without_settings(), ddo.exact()).is_empty()
+    }
+
+    /// Whether it gives a time of update that is later than that document's.
+    #[doc(hidden)]
+    pub fn is_dated_after(&self, ddo: &Ddo) -> bool {
+        let time = |ddo: &Ddo| crate::parse_time(ddo.metadata()?.updated()?).ok();
+        time(&self.0).is_some_and(|own| time(ddo).is_none_or(|other| own > other))
     }
 
     /// Whether it has the `id` of ocean-cli's templates. That tool replaces a template's chain and

@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use super::TEMPLATE_ID;
+use super::{TEMPLATE_ID, misplaced::is_content_id};
 use crate::{AssetId, access::ACCESS_LIST, parse_address};
 
 /// The local chain that ocean-cli's templates name, wherever they are published.
@@ -21,6 +21,9 @@ pub(super) fn normalize(draft: &mut Value) {
         edit_at(service, &["datatokenAddress"], &address);
         edit_at(service, &["serviceEndpoint"], &url);
         edit_at(service, &["files", "*", "url"], &url);
+        if service["files"].is_array() {
+            edit_at(service, &["files", "*"], &local_file);
+        }
         edit_at(service, &["credentials", "*", "*"], &credential);
         edit_at(
             service,
@@ -49,6 +52,16 @@ fn edit_at(value: &mut Value, path: &[&str], edit: &dyn Fn(&mut Value)) {
             .get_mut(key)
             .into_iter()
             .for_each(|member| edit_at(member, rest, edit)),
+    }
+}
+
+/// The short forms of a local file: its path alone, or an object that has nothing else to go by.
+fn local_file(file: &mut Value) {
+    let is_path = |text: &str| !text.contains("://") && !text.starts_with("0x");
+    if file.as_str().is_some_and(is_path) && !is_content_id(file) {
+        *file = json!({"type": "path", "path": file});
+    } else if file["path"].is_string() && (file["type"].is_null() || file["type"] == "file") {
+        file["type"] = "path".into();
     }
 }
 

@@ -64,6 +64,12 @@ impl<'a> ServiceDraft<'a> {
         self.json()["files"].as_str()
     }
 
+    /// Whether it declares any consumer parameter.
+    #[doc(hidden)]
+    pub fn has_parameters(self) -> bool {
+        !items_of(&self.json()["consumerParameters"]).is_empty()
+    }
+
     /// Whether a consumer must give a parameter, without which a file's host may refuse.
     #[doc(hidden)]
     pub fn requires_parameters(self) -> bool {

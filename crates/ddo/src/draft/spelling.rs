@@ -2,7 +2,7 @@
 
 /// The known word that `word` is closest to, if it is close enough to be a slip. Letter case and
 /// separators do not count.
-pub(super) fn near_miss<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
+pub fn near_miss<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     let word = letters(word);
     let distance = |candidate: &str| {
         let candidate = letters(candidate);
@@ -25,7 +25,7 @@ pub(super) fn near_miss<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
 }
 
 /// The word in lower case, without separators.
-pub(super) fn letters(word: &str) -> String {
+pub fn letters(word: &str) -> String {
     word.chars()
         .filter(|c| c.is_alphanumeric())
         .flat_map(char::to_lowercase)
