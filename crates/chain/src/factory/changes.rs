@@ -131,6 +131,27 @@ impl Factory {
         self.changes(record, Depth::All).await.map(Excerpt::Whole)
     }
 
+    /// A text that changes with each document that is written to an NFT. On our contracts it takes no
+    /// request.
+    #[doc(hidden)]
+    pub async fn revision(&self, record: &mut NftRecord) -> Result<String, Error> {
+        if let LogHints::Indexed(index) = &record.log_hints {
+            let LogIndex {
+                versions,
+                metadata_block,
+                created_at,
+                ..
+            } = index;
+            return Ok(format!("{versions}-{metadata_block}-{created_at}"));
+        }
+        let changes = self.changes(record, Depth::Newest).await?;
+        let newest = changes.iter().rfind(|change| change.write().is_some());
+        Ok(newest
+            .map(|change| change.tx)
+            .unwrap_or_default()
+            .to_string())
+    }
+
     /// Whether an NFT's document and state are as they were before `block`.
     pub async fn unchanged_since(&self, nft: Address, block: u64) -> Result<bool, Error> {
         let filter = Filter {

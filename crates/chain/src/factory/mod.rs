@@ -3,6 +3,7 @@
 mod changes;
 mod create;
 mod ocean;
+mod tags;
 
 use std::sync::{Arc, OnceLock};
 
@@ -36,6 +37,8 @@ pub struct Factory {
     address: Address,
     start_block: u64,
     flavor: Arc<OnceLock<Flavor>>,
+    /// Our factory's dispenser and exchange, which never change.
+    pub(crate) own_offer_contracts: Arc<OnceLock<[Address; 2]>>,
 }
 
 /// An NFT's state at one moment.
@@ -86,6 +89,7 @@ impl Factory {
             address,
             start_block,
             flavor: Arc::default(),
+            own_offer_contracts: Arc::default(),
         }
     }
 
@@ -102,6 +106,17 @@ impl Factory {
         match self.describe(id).await? {
             Some(view) => Ok((!view.nft.is_zero()).then(|| record(view))),
             None => self.find_on_ocean(id).await,
+        }
+    }
+
+    /// As [`find`](Self::find), for an NFT whose address is known. On Ocean's factory that saves a
+    /// search.
+    #[doc(hidden)]
+    pub async fn find_at(&self, nft: Address) -> Result<Option<NftRecord>, Error> {
+        match self.describe(AssetId::of(nft, self.chain.id())).await? {
+            Some(view) => Ok((!view.nft.is_zero()).then(|| record(view))),
+            None if self.has_created(nft).await? => self.read_ocean_nft(nft).await.map(Some),
+            None => Ok(None),
         }
     }
 

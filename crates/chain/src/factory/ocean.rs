@@ -62,7 +62,7 @@ impl Factory {
         Ok(has_changed)
     }
 
-    async fn read_ocean_nft(&self, nft: Address) -> Result<NftRecord, Error> {
+    pub(super) async fn read_ocean_nft(&self, nft: Address) -> Result<NftRecord, Error> {
         let chain = &self.chain;
         let (metadata, name, symbol, owner, token_uri, tokens) = tokio::try_join!(
             chain.call(nft, abi::GetMetaDataCall),

@@ -43,6 +43,9 @@ const OCEANS: [(u64, Address, Address); 18] = [
 impl Factory {
     /// Its dispenser and its exchange.
     pub async fn offer_contracts(&self) -> Result<[Address; 2], Error> {
+        if let Some(known) = self.own_offer_contracts.get() {
+            return Ok(*known);
+        }
         let chain = self.chain();
         if self.flavor().await? == Flavor::Ddokit {
             if self.version().await? < VERSION_WITH_OFFERS {
@@ -56,7 +59,8 @@ impl Factory {
                 chain.call(self.address(), abi::DispenserCall),
                 chain.call(self.address(), abi::ExchangeCall),
             )?;
-            return Ok([dispenser, exchange].map(address));
+            let contracts = [dispenser, exchange].map(address);
+            return Ok(*self.own_offer_contracts.get_or_init(|| contracts));
         }
         let router = address(chain.call(self.address(), ocean::RouterCall).await?);
         let (

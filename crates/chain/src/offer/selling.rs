@@ -1,13 +1,13 @@
 //! The calls that bring a datatoken's offers to a price.
 
-use alloy_primitives::{Address, U256, keccak256};
+use alloy_primitives::{Address, B256, U256, keccak256};
 use alloy_sol_types::SolValue;
 use ddokit_ddo::Price;
 
 use super::{ONE, Obstacle, Offer, Reader};
 use crate::{
     Call, DatatokenContract, Error, Factory, Flavor,
-    bindings::{dispenser, exchange, h160, number, token, uint},
+    bindings::{address, dispenser, exchange, h160, number, token, uint},
     parse_tokens,
 };
 
@@ -106,6 +106,42 @@ impl DatatokenContract {
         Ok(calls)
     }
 
+    /// Whether this price is its only offer, or with `None` whether it has none. On our contracts that
+    /// takes fewer requests than [`repricing`](Self::repricing), and does not ask whom an offer is
+    /// open to.
+    pub async fn is_priced(self, factory: &Factory, price: Option<Price>) -> Result<bool, Error> {
+        if factory.flavor().await? != Flavor::Ddokit {
+            return Ok(self
+                .repricing(factory, Address::ZERO, price)
+                .await?
+                .is_empty());
+        }
+        let chain = factory.chain();
+        let (dispensers, exchanges) = tokio::try_join!(
+            chain.call::<token::GetDispensersReturn>(self.0, token::GetDispensersCall),
+            chain.call::<token::GetFixedRatesReturn>(self.0, token::GetFixedRatesCall),
+        )?;
+        Ok(
+            match (price, &dispensers.active[..], &exchanges.active[..]) {
+                (None, [], []) | (Some(Price::Free), [_], []) => true,
+                (Some(Price::Fixed { token, rate }), [], [only])
+                    if only.id == self.exchange_id(token) =>
+                {
+                    let call = exchange::GetRateCall {
+                        exchange_id: only.id,
+                    };
+                    number(chain.call(address(only.contract_address), call).await?) == rate
+                }
+                _ => false,
+            },
+        )
+    }
+
+    /// On our exchange.
+    fn exchange_id(self, token: Address) -> [u8; 32] {
+        keccak256((token, self.0).abi_encode()).0
+    }
+
     /// Our exchange in that price's token, if it is switched off. It cannot be created twice.
     async fn unlisted_exchange(
         self,
@@ -116,7 +152,7 @@ impl DatatokenContract {
             return Ok(None);
         };
         let [_, contract] = factory.offer_contracts().await?;
-        let id = keccak256((token, self.0).abi_encode());
+        let id = B256::from(self.exchange_id(token));
         let call = exchange::GetRateCall { exchange_id: id.0 };
         if number(factory.chain().call(contract, call).await?).is_zero() {
             return Ok(None);

@@ -3,6 +3,7 @@
 
 mod call;
 mod check_caller;
+mod cost;
 mod fees;
 mod nonces;
 mod pending;

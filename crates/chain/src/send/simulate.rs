@@ -127,7 +127,7 @@ impl Sender<AnySigner> {
             .await
     }
 
-    fn request(&self, call: &Call) -> Value {
+    pub(super) fn request(&self, call: &Call) -> Value {
         let mut request = json!({"from": self.address(), "data": call.data});
         if let Some(to) = call.to {
             request["to"] = json!(to);
