@@ -19,6 +19,7 @@ mod migrate;
 mod nonce;
 mod plaintexts;
 mod search;
+mod uploads;
 mod usage;
 mod worker;
 
@@ -31,6 +32,7 @@ pub use {
     hosted::Hosted,
     nonce::{InvalidNonce, Nonce},
     plaintexts::Plaintext,
+    uploads::{UploadRow, UploadState},
     usage::{NONCE_BYTES, RECORD_OVERHEAD_BYTES},
     worker::Worker,
 };

@@ -325,8 +325,10 @@ impl Store {
 
     /// The assets that a transaction created or changed.
     pub async fn find_by_tx(&self, tx: B256) -> Result<Vec<AssetKey>, Error> {
-        let select =
-            format!("SELECT DISTINCT asset FROM events WHERE {IN_TX} ORDER BY 1 LIMIT 100");
+        let select = format!(
+            "SELECT asset FROM events WHERE {IN_TX} UNION SELECT asset FROM orders WHERE tx = $1
+             ORDER BY 1 LIMIT 100"
+        );
         self.keys("events", sql!(select, tx)).await
     }
 

@@ -88,6 +88,15 @@ impl Store {
         })
     }
 
+    /// How often an asset was ordered on each day that it was, oldest first. Days count from 1970, in
+    /// UTC.
+    pub async fn orders_by_day(&self, asset: AssetKey) -> Result<Vec<(u64, u64)>, Error> {
+        let select = "SELECT time / 86400 AS day, COUNT(*) AS orders FROM orders
+            WHERE asset = $1 AND time >= 0 GROUP BY 1 ORDER BY 1";
+        let rows = self.db.query("orders", sql!(select, asset)).await?;
+        rows.map(|row| Ok((row.get("day")?, row.get("orders")?)))
+    }
+
     /// A page of a consumer's orders of the assets that are served, newest first.
     pub async fn find_orders(&self, search: &OrderSearch) -> Result<Vec<FoundOrder>, Error> {
         // The ids are numbers, so they can stand in the text.
