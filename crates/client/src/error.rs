@@ -101,7 +101,10 @@ pub enum Error {
     /// The account lacks the datatoken, and cannot take any of its offers.
     #[error("{0}")]
     NoOffer(String),
-    /// A download cannot be written.
+    /// A file is not the one that its publisher pinned.
+    #[error("the data fails verification: {0}")]
+    WrongFile(String),
+    /// A download cannot be written, or a file to upload cannot be read.
     #[error("{0}")]
     File(String),
     /// A provider cannot be reached or does not do its job. Trying again may help.
@@ -146,9 +149,10 @@ impl Error {
             | Self::NoMetadata(_)
             | Self::NoDocument(_)
             | Self::NoSuchVersion(_) => ErrorKind::NotFound,
-            Self::Unverified { .. } | Self::Mismatch(_) | Self::Tampered(_) => {
-                ErrorKind::Unverified
-            }
+            Self::Unverified { .. }
+            | Self::Mismatch(_)
+            | Self::Tampered(_)
+            | Self::WrongFile(_) => ErrorKind::Unverified,
             Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
             Self::Hidden(_) | Self::Withheld(_) | Self::Refused(_) => ErrorKind::Withheld,
             Self::Chain(_)

@@ -17,17 +17,17 @@ use super::{
     record::Record,
     transfer::{RESUMES, Transfer},
 };
-use crate::Error;
+use crate::{Error, file_name};
 
 /// The provider checks the order when a file starts. So where orders expire, this many files start
 /// together, and a small one does not have to wait for a large one.
 const FILES_AT_ONCE: usize = 8;
 
 /// A file that is still to be fetched.
-struct Missing<'a> {
+struct Missing {
     index: usize,
-    path: &'a Path,
     partial: Partial,
+    is_in_directory: bool,
 }
 
 impl Consumer {
@@ -35,7 +35,8 @@ impl Consumer {
     /// the files are.
     ///
     /// One file goes to `output`. Several go into the directory `output`, as `file0`, `file1` and
-    /// so on, and so does one if that directory exists. A file is `NAME.part` until it is whole.
+    /// so on, and so does one if that directory exists. There an uploaded file gets its own name,
+    /// and replaces no other. A file is `NAME.part` until it is whole and matches its pin.
     ///
     /// A file that fails does not stop the others. A later call fetches only what is missing, and
     /// pays for no new order if that would only repeat the failure.
@@ -51,7 +52,7 @@ impl Consumer {
         let is_directory = indexes.len() > 1 || output.is_dir();
         let path = |index| {
             if is_directory {
-                output.join(format!("file{index}"))
+                output.join(file_name::numbered(index))
             } else {
                 output.to_owned()
             }
@@ -72,13 +73,13 @@ impl Consumer {
 
         // Opened first, so that no token is spent on a file that cannot be written.
         let mut missing = Vec::new();
-        for (index, path) in indexes.zip(&paths) {
-            if !record.has_whole(index, path) {
+        for (index, path) in indexes.clone().zip(&paths) {
+            if record.whole(index, path).is_none() {
                 let partial = Partial::open(path)?;
                 missing.push(Missing {
                     index,
-                    path,
                     partial,
+                    is_in_directory: is_directory,
                 });
             }
         }
@@ -97,6 +98,9 @@ impl Consumer {
         record.order = Some(order.tx);
         self.fetch_all(&plan, request, order.tx, missing, &mut record, progress)
             .await?;
+        let places = indexes.zip(paths);
+        let paths = places.map(|(index, usual)| record.whole(index, &usual).unwrap_or(usual));
+        let paths = paths.collect();
         if request.file.is_some() && is_directory && is_resumed {
             record.save()?;
         } else {
@@ -111,7 +115,7 @@ impl Consumer {
         plan: &Plan,
         request: &Request,
         order: B256,
-        missing: Vec<Missing<'_>>,
+        missing: Vec<Missing>,
         record: &mut Record,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<(), Error> {
@@ -121,8 +125,8 @@ impl Consumer {
         let mut transfers = Vec::new();
         for Missing {
             index,
-            path,
             partial,
+            is_in_directory,
         } in missing
         {
             let transfer = Transfer {
@@ -131,9 +135,11 @@ impl Consumer {
                 file_request,
                 index,
                 order,
+                pin: plan.pins.iter().find(|pin| pin.index == index).copied(),
+                is_in_directory,
                 progress,
             };
-            transfers.push(async move { (index, path, transfer.run(partial).await) });
+            transfers.push(async move { (index, transfer.run(partial).await) });
         }
         let at_once = if plan.purchase.timeout == 0 {
             1
@@ -142,9 +148,9 @@ impl Consumer {
         };
         let mut outcomes = stream::iter(transfers).buffer_unordered(at_once);
         let mut failures = Vec::new();
-        while let Some((index, path, outcome)) = outcomes.next().await {
+        while let Some((index, outcome)) = outcomes.next().await {
             match outcome {
-                Ok(()) => record.note_whole(index, path),
+                Ok(path) => record.note_whole(index, &path),
                 Err(error) => failures.push((index, in_file(index, error))),
             }
             // Now, in case the process is killed.
@@ -159,7 +165,7 @@ impl Consumer {
         failures.sort_by_key(|(index, _)| *index);
         for (index, error) in &failures {
             let reason = match error {
-                Error::Provider { reason, .. } => Some(reason),
+                Error::Provider { reason, .. } | Error::WrongFile(reason) => Some(reason),
                 // Ocean's providers refuse when a file fails. An expired order is no such failure.
                 Error::Refused(reason) if self.is_valid(plan, order).await => Some(reason),
                 _ => None,

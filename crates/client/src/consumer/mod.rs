@@ -7,6 +7,7 @@ mod partial;
 mod record;
 mod spending;
 mod transfer;
+mod verify;
 
 use std::sync::Arc;
 
@@ -14,12 +15,13 @@ use alloy_primitives::{Address, B256, U256};
 use ddokit_chain::{
     AnySigner, DatatokenContract, Factory, Fee, Key, NftContract, Purchase, Role, Sender,
 };
-use ddokit_ddo::{Asset, consumer_parameters};
+use ddokit_ddo::{Asset, Pin, consumer_parameters};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use serde_json::{Map, Value};
 
 use self::spending::Spending;
+pub use self::verify::SALT_HEADER;
 use crate::{
     Error, Resolver,
     provider::{FileRequest, Provider},
@@ -90,6 +92,7 @@ struct Plan {
     is_compute: bool,
     /// The service's encrypted files.
     files: String,
+    pins: Vec<Pin>,
     purchase: Purchase,
     provider: Arc<Provider>,
 }
@@ -204,7 +207,9 @@ impl Consumer {
         let id = service.id().unwrap_or_default().to_owned();
         let is_compute = service.is_compute();
         let files = service.files().unwrap_or_default().to_owned();
+        let pins = service.pins();
         Ok(Plan {
+            pins,
             asset,
             service: id,
             is_compute,
@@ -237,6 +242,7 @@ fn in_file(index: usize, error: Error) -> Error {
             reason: format!("file {index}: {reason}"),
         },
         Error::Refused(reason) => Error::Refused(format!("file {index}: {reason}")),
+        Error::WrongFile(reason) => Error::WrongFile(format!("file {index}: {reason}")),
         other => other,
     }
 }

@@ -85,8 +85,18 @@ impl Partial {
         self.check((&self.file).write_all(bytes))
     }
 
-    pub(super) fn finish(self) -> Result<(), Error> {
-        self.check(fs::rename(&self.part, &self.target))
+    /// Where the bytes are so far.
+    pub(super) fn path(&self) -> &Path {
+        &self.part
+    }
+
+    /// Where they go, unless the file has a name of its own.
+    pub(super) fn target(&self) -> &Path {
+        &self.target
+    }
+
+    pub(super) fn finish(self, path: &Path) -> Result<(), Error> {
+        fs::rename(&self.part, path).map_err(|error| write_error(path, &error))
     }
 
     fn check<T>(&self, outcome: io::Result<T>) -> Result<T, Error> {

@@ -24,6 +24,9 @@ pub(super) struct Record {
     pub(super) order: Option<B256>,
     /// The size of each file that is whole, by its position.
     sizes: BTreeMap<usize, u64>,
+    /// The name that each of those has in a directory.
+    #[serde(default)]
+    names: BTreeMap<usize, String>,
     /// Why a file failed although the provider called it available, by its position.
     pub(super) failures: BTreeMap<usize, String>,
     #[serde(skip)]
@@ -48,22 +51,26 @@ impl Record {
                 source,
                 order: None,
                 sizes: BTreeMap::new(),
+                names: BTreeMap::new(),
                 failures: BTreeMap::new(),
                 path,
             },
         }
     }
 
-    /// Whether an earlier attempt has finished the file, and it is still there.
-    pub(super) fn has_whole(&self, index: usize, file: &Path) -> bool {
-        self.sizes
-            .get(&index)
-            .is_some_and(|whole| Some(*whole) == size(file))
+    /// Where the file is, if an earlier attempt has finished it and it is still there. `usual` is its
+    /// place unless it has a name of its own.
+    pub(super) fn whole(&self, index: usize, usual: &Path) -> Option<PathBuf> {
+        let name = self.names.get(&index);
+        let file = name.map_or(usual.to_owned(), |name| usual.with_file_name(name));
+        (*self.sizes.get(&index)? == size(&file)?).then_some(file)
     }
 
     pub(super) fn note_whole(&mut self, index: usize, file: &Path) {
         self.failures.remove(&index);
         self.sizes.extend(size(file).map(|size| (index, size)));
+        let name = file.file_name().and_then(|name| name.to_str());
+        self.names.extend(name.map(|name| (index, name.to_owned())));
     }
 
     pub(super) fn save(&self) -> Result<(), Error> {

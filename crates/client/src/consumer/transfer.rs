@@ -1,16 +1,17 @@
 //! One file's download, resumed whenever the connection breaks.
 
-use std::time::Duration;
+use std::{path::PathBuf, time::Duration};
 
 use alloy_primitives::{B256, keccak256};
 use bytes::Bytes;
 use ddokit_chain::AnySigner;
+use ddokit_ddo::Pin;
 use ddokit_fetch::Response;
 use serde_json::json;
 
-use super::{Progress, SIZE_ONLY_TAG, partial::Partial};
+use super::{Progress, SIZE_ONLY_TAG, partial::Partial, verify::Expected};
 use crate::{
-    Error,
+    Error, file_name,
     provider::{FileRequest, Provider},
 };
 
@@ -30,11 +31,21 @@ pub(super) struct Transfer<'a> {
     pub(super) file_request: &'a FileRequest<'a>,
     pub(super) index: usize,
     pub(super) order: B256,
+    pub(super) pin: Option<Pin>,
+    /// Whether the file may take the name that its publisher gave it.
+    pub(super) is_in_directory: bool,
     pub(super) progress: &'a (dyn Fn(Progress) + Sync),
 }
 
+/// What a provider says of a file beside its bytes.
+struct Described {
+    name: Option<String>,
+    expected: Option<Expected>,
+}
+
 impl Transfer<'_> {
-    pub(super) async fn run(&self, partial: Partial) -> Result<(), Error> {
+    /// Returns where the file is.
+    pub(super) async fn run(&self, partial: Partial) -> Result<PathBuf, Error> {
         let FileRequest {
             did,
             service,
@@ -50,7 +61,11 @@ impl Transfer<'_> {
         let mut stuck = None;
         loop {
             let error = match self.attempt(&partial, &source).await {
-                Ok(()) => return partial.finish(),
+                Ok(described) => {
+                    let path = destination(&partial, described).await;
+                    return partial.finish(&path).map(|()| path);
+                }
+                Err(error @ Error::WrongFile(_)) => return partial.restart("", "").and(Err(error)),
                 Err(error) if is_refused_by_host(&error) => return Err(error),
                 Err(error @ Error::Provider { .. }) => error,
                 // The order may expire during the retries, but that is not why the file failed.
@@ -72,7 +87,7 @@ impl Transfer<'_> {
         }
     }
 
-    async fn attempt(&self, partial: &Partial, source: &str) -> Result<(), Error> {
+    async fn attempt(&self, partial: &Partial, source: &str) -> Result<Described, Error> {
         let resume = partial.resumable(source);
         // If the ETag is only the file's size, the file may have changed. So the last bytes on disk
         // are fetched again and compared.
@@ -140,7 +155,19 @@ impl Transfer<'_> {
                 ddokit_fetch::printable(encoding)
             );
         }
-        self.receive(response, partial, progress).await
+        let name = response
+            .header(file_name::HEADER)
+            .and_then(file_name::decode);
+        let expected = self
+            .pin
+            .map(|pin| Expected::of(pin, &response))
+            .transpose()?;
+        self.receive(response, partial, progress, expected).await?;
+        if let Some(expected) = expected {
+            expected.check(partial.path()).await?;
+        }
+        let name = name.filter(|_| self.is_in_directory);
+        Ok(Described { name, expected })
     }
 
     async fn receive(
@@ -148,9 +175,13 @@ impl Transfer<'_> {
         mut response: Response,
         partial: &Partial,
         mut progress: Progress,
+        expected: Option<Expected>,
     ) -> Result<(), Error> {
         let mut already_on_disk = Bytes::from(partial.tail(progress.done)?);
         let error = loop {
+            if let Some(expected) = expected {
+                expected.check_size(progress.done, progress.total)?;
+            }
             (self.progress)(progress);
             let mut chunk = match response.chunk().await {
                 Ok(Some(chunk)) => chunk,
@@ -177,6 +208,26 @@ impl Transfer<'_> {
             progress.done
         )))
     }
+}
+
+/// A stranger chose the name, so it replaces only a file that has the same bytes.
+async fn destination(partial: &Partial, Described { name, expected }: Described) -> PathBuf {
+    let Some(name) = name else {
+        return partial.target().to_owned();
+    };
+    for name in file_name::alternatives(&name) {
+        let path = partial.target().with_file_name(name);
+        let Ok(found) = path.symlink_metadata() else {
+            return path;
+        };
+        if let Some(expected) = expected.filter(|_| found.is_file())
+            && expected.check_size(0, Some(found.len())).is_ok()
+            && expected.check(&path).await.is_ok()
+        {
+            return path;
+        }
+    }
+    partial.target().to_owned()
 }
 
 /// Whether ddokit's provider reports a status of the file's host that no retry changes.
