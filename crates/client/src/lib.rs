@@ -12,6 +12,8 @@ mod consumer;
 mod currency;
 mod disk;
 mod error;
+#[doc(hidden)]
+pub mod file_name;
 mod methods;
 mod provider;
 mod publisher;
@@ -50,10 +52,11 @@ pub use {
 #[doc(hidden)]
 pub use {
     cache::{Listing, OceanNode},
-    consumer::SIZE_ONLY_TAG,
+    consumer::{SALT_HEADER, SIZE_ONLY_TAG},
     currency::Currency,
     disk::{WholeFile, home},
     provider::HOSTED_PATH,
     provider::signing,
+    publisher::catalogue,
     resolver::{MemoryBudget, Opener},
 };

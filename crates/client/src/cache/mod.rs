@@ -11,6 +11,7 @@
 
 mod ocean_node;
 
+use ddokit_chain::{Chain, Factory};
 pub use ddokit_ddo::cache::{
     AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, IndexProgress,
     IndexVerdict, Lookup, PurgatoryFlag, SearchResults, ServiceToken, VersionStatus,
@@ -131,6 +132,19 @@ impl Cache {
     /// As [`chain_health`](Self::chain_health), but returns a ddokit server's JSON.
     pub async fn health(&self) -> Result<Value, Error> {
         self.ask(self.get("/health")).await.map(json::nearest)
+    }
+
+    /// The factories that a ddokit server follows on this chain. Any other server names none.
+    #[doc(hidden)]
+    pub async fn factories(&self, chain: &Chain) -> Result<Vec<Factory>, Error> {
+        let root = self.ask(self.get("/")).await?;
+        let listed = root["factories"][chain.id().to_string()].as_array();
+        let read = |served: &Value| {
+            let factory = Factory::new(chain, served["address"].as_str()?.parse().ok()?);
+            let start_block = served["startBlock"].as_u64()?.max(factory.start_block());
+            Some(factory.with_start_block(start_block))
+        };
+        Ok(listed.into_iter().flatten().filter_map(read).collect())
     }
 
     async fn post(&self, path: &str, body: &Value) -> Result<Value, Error> {

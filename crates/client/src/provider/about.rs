@@ -27,6 +27,9 @@ pub(super) struct About {
     /// The only publishers that it serves, if it names any.
     publishers: Vec<Address>,
     order_confirmations: u64,
+    takes_uploads: bool,
+    /// Its account on each chain, by chain id, and the one that it names for all.
+    accounts: [Value; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +88,18 @@ impl Provider {
         Ok(self.dialect().await? != Dialect::Classic)
     }
 
-    pub(super) async fn is_ddokit(&self) -> Result<bool, Error> {
+    pub(crate) async fn takes_uploads(&self) -> Result<bool, Error> {
+        Ok(self.about().await?.takes_uploads)
+    }
+
+    /// The account whose key it encrypts to on that chain, if it says.
+    pub(crate) async fn account(&self, chain_id: u64) -> Result<Option<Address>, Error> {
+        let [by_chain, for_all] = &self.about().await?.accounts;
+        let named = by_chain[chain_id.to_string()].as_str().or(for_all.as_str());
+        Ok(named.and_then(|account| account.parse().ok()))
+    }
+
+    pub(crate) async fn is_ddokit(&self) -> Result<bool, Error> {
         Ok(self.about().await?.is_ddokit)
     }
 
@@ -130,6 +144,8 @@ impl Provider {
             dialect,
             order_confirmations: root["orderConfirmations"].as_u64().unwrap_or(1),
             is_ddokit: root["software"] == "ddokit",
+            takes_uploads: root["takesUploads"] == true,
+            accounts: ["providerAddresses", "providerAddress"].map(|key| root[key].clone()),
             chain_ids,
             registries: root["registries"].clone(),
             publishers: Vec::deserialize(&root["allowedPublishers"]).unwrap_or_default(),

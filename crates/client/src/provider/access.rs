@@ -167,6 +167,11 @@ impl Provider {
                     error_message(&reply)
                 )))
             }
+            409 => Err(Error::WrongFile(format!(
+                "{} says: {}",
+                self.origin,
+                error_message(&reply)
+            ))),
             _ => self.success_body(reply),
         }
     }

@@ -13,6 +13,11 @@ use crate::{Cache, Error, OceanNode};
 const INDEXING_TIMEOUT: Duration = Duration::from_secs(90);
 
 impl Provider {
+    /// The cache at the same URL.
+    pub(crate) fn cache(&self) -> Cache {
+        Cache::at(&self.base, &self.origin, &self.fetcher)
+    }
+
     /// Waits until an ocean-node has indexed the asset's newest version. If it has rejected the
     /// asset, the error gives its reason.
     pub(crate) async fn await_indexing(&self, asset: &Asset) -> Result<(), Error> {
@@ -20,7 +25,7 @@ impl Provider {
         if !self.is_ocean_node().await.unwrap_or(false) {
             return Ok(());
         }
-        let cache = Cache::at(&self.base, &self.origin, &self.fetcher);
+        let cache = self.cache();
         let node = OceanNode(&cache);
         let chain_id = asset.ddo.chain_id().unwrap_or_default();
         let id = AssetId::of(asset.nft.address, chain_id);

@@ -7,6 +7,7 @@ mod files;
 mod indexing;
 mod nonce;
 pub mod signing;
+mod uploads;
 
 use std::{
     collections::HashMap,
@@ -21,7 +22,9 @@ use serde_json::Value;
 use tokio::time::Instant;
 use url::Url;
 
-pub(crate) use self::{access::FileRequest, documents::Decrypted, files::Condition};
+pub(crate) use self::{
+    access::FileRequest, documents::Decrypted, files::Condition, uploads::UploadProgress,
+};
 use crate::Error;
 
 /// Where below its root a host keeps OEP-7 documents: the path of Ocean's first metadata store.

@@ -3,6 +3,10 @@
 
 use alloy_primitives::{Address, B256, U256, eip191_hash_message, keccak256};
 use ddokit_chain::{AnySigner, Chain, Error, recover_signer};
+use ddokit_ddo::Content;
+
+/// With one signature.
+pub const MAX_FILES_TO_UPLOAD: usize = 1000;
 
 /// A request that is signed. Addresses are spelled as in the request, since that is how they enter
 /// the message.
@@ -30,9 +34,19 @@ pub enum Action<'a> {
     CreateToken,
     /// Ending one.
     InvalidateToken,
+    /// Uploading the files that have this digest. Only ddokit has this too.
+    Upload(B256),
 }
 
 impl Action<'_> {
+    /// Uploading these files.
+    pub fn upload(files: &[Content]) -> Self {
+        let lines = files
+            .iter()
+            .map(|file| format!("{} {}\n", file.hash, file.size));
+        Self::Upload(keccak256(lines.collect::<String>()))
+    }
+
     /// The message of ocean-node 1.0 and ocean.js 6 on.
     pub(crate) fn current_message(self, address: &str, nonce: &str) -> String {
         let command = match self {
@@ -43,6 +57,7 @@ impl Action<'_> {
             Self::CreateToken => "createAuthToken",
             Self::InvalidateToken => "invalidateAuthToken",
             Self::Host(hash) => &format!("hostDDO{hash}"),
+            Self::Upload(digest) => &format!("upload{digest}"),
         };
         format!("{address}{nonce}{command}")
     }
@@ -52,7 +67,9 @@ impl Action<'_> {
         match self {
             Self::Encrypt => nonce.to_owned(),
             Self::Validate(did) | Self::Download(did) => format!("{did}{nonce}"),
-            Self::Host(_) | Self::CreateToken => self.current_message(address, nonce),
+            Self::Host(_) | Self::Upload(_) | Self::CreateToken => {
+                self.current_message(address, nonce)
+            }
             // ocean.js 8 still signs this.
             Self::InvalidateToken => format!("{address}{nonce}"),
             Self::Decrypt { tx, nft, chain_id } => {

@@ -2,7 +2,7 @@
 //! the document. Each step can be resumed.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{Call, Flavor, NftContract, Receipt};
+use ddokit_chain::{Call, Flavor, Metadata, NftContract, Receipt};
 use ddokit_ddo::{AssetId, Draft};
 
 use super::{
@@ -45,12 +45,8 @@ impl Publisher {
             factory
                 .create_asset(salt, owner, &draft.nft(), &tokens)
                 .await?
-        } else if draft.services().any(|service| service.price().is_some()) {
-            let prices = draft.services().map(|service| service.price());
-            let priced: Vec<_> = tokens.into_iter().zip(prices).collect();
-            Some(factory.publish_with_prices(salt, owner, &draft.nft(), &priced, &metadata))
         } else {
-            Some(factory.publish(salt, owner, &draft.nft(), &tokens, &metadata))
+            Some(self.publish_call(draft, salt, &metadata))
         };
         // A factory of version 1 takes no salt without a document.
         let Some(call) = call else {
@@ -82,9 +78,41 @@ impl Publisher {
         Ok(self.published(nft, datatokens, transactions))
     }
 
-    /// Creates the asset with Ocean's calls. Their addresses cannot be predicted, so the journal
-    /// records them.
-    async fn create_journaled(&self, draft: &Draft, fingerprint: B256) -> Result<Published, Error> {
+    /// The one call that creates the whole asset on our factory.
+    pub(super) fn publish_call(&self, draft: &Draft, salt: B256, metadata: &Metadata) -> Call {
+        let owner = self.sender.address();
+        let tokens = draft.services().map(|service| service.token());
+        if draft.services().all(|service| service.price().is_none()) {
+            let tokens: Vec<_> = tokens.collect();
+            return self
+                .factory
+                .publish(salt, owner, &draft.nft(), &tokens, metadata);
+        }
+        let prices = draft.services().map(|service| service.price());
+        let priced: Vec<_> = tokens.zip(prices).collect();
+        self.factory
+            .publish_with_prices(salt, owner, &draft.nft(), &priced, metadata)
+    }
+
+    /// The NFT that this account has created with that fingerprint, as far as the factory or the
+    /// journal can tell.
+    pub(super) async fn existing(&self, fingerprint: B256) -> Result<Option<Address>, Error> {
+        let factory = &self.factory;
+        let owner = self.sender.address();
+        if factory.flavor().await? == Flavor::Ddokit {
+            let (nft, _) = factory.predict(owner, fingerprint, 0).await?;
+            if factory.state_of(nft).await?.is_some() {
+                return Ok(Some(nft));
+            }
+            if !Journal::mentions(self.journal_dir.clone(), factory, owner, fingerprint) {
+                return Ok(None);
+            }
+        }
+        self.earlier_nft(self.open_journal().await?, fingerprint)
+            .await
+    }
+
+    async fn open_journal(&self) -> Result<&Journal, Error> {
         let open = || {
             Journal::open(
                 self.journal_dir.clone(),
@@ -92,7 +120,13 @@ impl Publisher {
                 self.sender.address(),
             )
         };
-        let journal = self.journal.get_or_try_init(open).await?;
+        self.journal.get_or_try_init(open).await
+    }
+
+    /// Creates the asset with Ocean's calls. Their addresses cannot be predicted, so the journal
+    /// records them.
+    async fn create_journaled(&self, draft: &Draft, fingerprint: B256) -> Result<Published, Error> {
+        let journal = self.open_journal().await?;
         if let Some(nft) = self.earlier_nft(journal, fingerprint).await? {
             return self.finish(draft, nft, Vec::new()).await;
         }
@@ -112,7 +146,7 @@ impl Publisher {
             .await
     }
 
-    async fn unsalted_call(&self, draft: &Draft) -> Result<Call, Error> {
+    pub(super) async fn unsalted_call(&self, draft: &Draft) -> Result<Call, Error> {
         let first = match draft.services().next() {
             Some(service) => Some((service.token(), self.template_for(service).await?)),
             None => None,
@@ -125,7 +159,7 @@ impl Publisher {
 
     /// Gives an NFT the datatokens, the offers and the document that it still lacks. The document
     /// comes last, so an NFT that has one is complete.
-    async fn finish(
+    pub(super) async fn finish(
         &self,
         draft: &Draft,
         nft: Address,

@@ -64,6 +64,11 @@ impl Encoding {
         self.flags
     }
 
+    /// A text that differs for each encoding, and stays the same between releases.
+    pub(super) fn label(self) -> String {
+        format!("{} {}", self.flags.byte(), self.ocean_node_hash)
+    }
+
     pub(super) fn hash(self, plaintext: &[u8]) -> alloy_primitives::B256 {
         if self.ocean_node_hash {
             envelope::ocean_node_hash(plaintext)
@@ -131,7 +136,8 @@ impl Publisher {
                 ..service.stand_in()
             });
         }
-        let trial = draft.complete(&Completion {
+        let sealed = self.sealed(draft, Address::ZERO, &services).await?;
+        let trial = sealed.complete(&Completion {
             chain_id,
             nft: Address::ZERO,
             services: &services,
@@ -217,7 +223,8 @@ impl Publisher {
         let chain_id = self.factory.chain().id();
         let signer = &self.sender.signer();
         let mut services = Vec::new();
-        for (service, &datatoken) in draft.services().zip(target.datatokens) {
+        let with_secrets = self.with_secrets(draft, target.nft).await?;
+        for (service, &datatoken) in with_secrets.services().zip(target.datatokens) {
             let files = match service.files_plaintext(target.nft, datatoken) {
                 Some(plaintext) => Some(
                     self.service_provider(service)?
@@ -233,7 +240,8 @@ impl Publisher {
                 files,
             });
         }
-        let ddo = draft.complete(&Completion {
+        let sealed = self.sealed(draft, target.nft, &services).await?;
+        let ddo = sealed.complete(&Completion {
             chain_id,
             nft: target.nft,
             services: &services,
@@ -312,7 +320,7 @@ impl Publisher {
         })
     }
 
-    fn endpoint(&self, service: ServiceDraft<'_>) -> Result<String, Error> {
+    pub(super) fn endpoint(&self, service: ServiceDraft<'_>) -> Result<String, Error> {
         match service.endpoint() {
             Some(url) => Ok(url.to_owned()),
             None => Ok(self.service_provider(service)?.url().to_owned()),

@@ -104,6 +104,10 @@ async fn try_file(
     file: &Value,
     defaults: &Map<String, Value>,
 ) -> Result<Condition, Error> {
+    // It is yet to be sent.
+    if file["type"] == "upload" {
+        return Ok(Condition::Fetchable);
+    }
     if is_example(file) {
         return Ok(Condition::Dead("its URL is only an example's".to_owned()));
     }
@@ -136,7 +140,7 @@ fn is_example(file: &Value) -> bool {
 }
 
 /// Whether the publisher says that the file is HTML, by its `contentType` or by its name.
-fn is_meant_as_page(file: &Value) -> bool {
+pub(super) fn is_meant_as_page(file: &Value) -> bool {
     let location = file["url"]
         .as_str()
         .or(file["hash"].as_str())

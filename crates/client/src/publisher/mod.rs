@@ -1,8 +1,11 @@
 //! Writing `did:op` documents: `Publisher` for v4 assets, `Registrar` for OEP-7 and `V3Publisher`
 //! for v3.
 
+pub mod catalogue;
 mod create;
+mod current;
 mod datatokens;
+mod difference;
 mod encode;
 mod files;
 mod fingerprint;
@@ -10,7 +13,11 @@ mod journal;
 mod prices;
 mod registrar;
 mod roles;
+mod seal;
+mod stage;
+mod twins;
 mod update;
+mod upload;
 mod v3;
 
 use std::{
@@ -22,7 +29,7 @@ use std::{
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{AnySigner, Factory, Key, NftContract, Sender, Wallet};
-use ddokit_ddo::{AssetId, AssetState, Draft, Report, ServiceDraft};
+use ddokit_ddo::{AssetId, AssetState, Ddo, Draft, Report, ServiceDraft};
 use ddokit_did::Did;
 use ddokit_fetch::Hosts;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
@@ -34,7 +41,7 @@ pub use self::{
     roles::Holding,
     v3::V3Publisher,
 };
-use self::{encode::Target, journal::Journal};
+use self::{encode::Target, journal::Journal, stage::Staged, upload::Uploads};
 use crate::{
     Error,
     provider::Provider,
@@ -57,11 +64,17 @@ pub struct Publisher {
     provider: Option<Arc<Provider>>,
     encoding: Encoding,
     is_strict: bool,
+    reads_local_files: bool,
+    pins: bool,
+    looks_for_twins: bool,
+    uploads: Uploads,
     /// The warnings that were given, so that a batch of drafts gives each only once.
     warnings: Mutex<HashSet<String>>,
     journal_dir: Option<PathBuf>,
     journal: OnceCell<Journal>,
     fingerprint_key: OnceCell<Wallet>,
+    /// Stands for that key where only a size matters.
+    trial_key: Wallet,
     /// A lock for each draft's fingerprint, so that the same draft is not published twice at once.
     draft_locks: Mutex<HashMap<B256, Weak<tokio::sync::Mutex<()>>>>,
 }
@@ -91,6 +104,11 @@ impl Publisher {
             provider: None,
             encoding: Encoding::ENCRYPTED,
             is_strict: false,
+            reads_local_files: false,
+            pins: false,
+            looks_for_twins: false,
+            uploads: Uploads::default(),
+            trial_key: Wallet::random(),
             warnings: Mutex::default(),
             journal_dir: None,
             journal: OnceCell::new(),
@@ -128,6 +146,39 @@ impl Publisher {
         Self { is_strict, ..self }
     }
 
+    /// Whether a draft may name local files, which are then uploaded to its provider. A relative path
+    /// starts at the working directory. It is off by default, so that a stranger's draft cannot
+    /// publish this machine's files.
+    pub fn local_files(self, reads_local_files: bool) -> Self {
+        Self {
+            reads_local_files,
+            ..self
+        }
+    }
+
+    /// Whether each file at a URL is read now and pinned, so that buyers can check what they get. A
+    /// file's own `"pin"` outranks this, and an uploaded file is always pinned.
+    pub fn pin(self, pins: bool) -> Self {
+        Self { pins, ..self }
+    }
+
+    /// Reports the bytes that are uploaded, and the bytes in all.
+    #[doc(hidden)]
+    pub fn on_upload(mut self, report: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
+        self.uploads.on_progress = Some(Box::new(report));
+        self
+    }
+
+    /// Has [`publish_all`](Self::publish_all) warn of a draft that looks like an edit of one of the
+    /// account's assets.
+    #[doc(hidden)]
+    pub fn looking_for_twins(self) -> Self {
+        Self {
+            looks_for_twins: true,
+            ..self
+        }
+    }
+
     /// Where to record which draft became which NFT on Ocean's factory. By default that is
     /// `journal` under `$DDOKIT_HOME`, or else under `ddokit` in the user's data directory.
     /// ddokit's factory needs no journal, unless it is of version 1 and an ocean-node encrypts the
@@ -148,8 +199,9 @@ impl Publisher {
     /// in the middle of the first, finishes or finds it. A changed draft is a new asset;
     /// [`update`](Self::update) changes an old one.
     pub async fn publish(&self, draft: &Draft) -> Result<Published, Error> {
-        self.check_new(draft).await?;
-        self.publish_checked(draft).await
+        let staged = self.stage_new(draft).await?;
+        self.upload(staged.files.iter().collect()).await?;
+        self.publish_checked(staged.draft).await
     }
 
     /// Checks every draft, and only then publishes them, up to 16 at a time. Results come in the
@@ -162,7 +214,7 @@ impl Publisher {
             .iter()
             .enumerate()
             .map(|(index, draft)| async move {
-                self.check_new(draft).await.map_err(|error| match error {
+                self.stage_new(draft).await.map_err(|error| match error {
                     Error::Invalid(_) | Error::Input(_) => Error::InDraft {
                         index,
                         error: Box::new(error),
@@ -171,16 +223,22 @@ impl Publisher {
                 })
             })
             .collect();
-        stream::iter(checks)
+        let staged: Vec<Staged> = stream::iter(checks)
             .buffered(PIPELINE_DEPTH)
-            .try_collect::<()>()
+            .try_collect()
             .await?;
         // Load the key now. Otherwise a signer that refuses would be asked again for each draft.
         self.fingerprint_key().await?;
         self.sender.wait_for_earlier_transactions().await?;
-        let publishes: Vec<_> = drafts
-            .iter()
-            .map(|draft| self.publish_checked(draft))
+        if self.looks_for_twins {
+            self.warn_of_twins(staged.iter().map(|it| &it.draft).collect())
+                .await?;
+        }
+        self.upload(staged.iter().flat_map(|it| &it.files).collect())
+            .await?;
+        let publishes: Vec<_> = staged
+            .into_iter()
+            .map(|staged| self.publish_checked(staged.draft))
             .collect();
         Ok(stream::iter(publishes).buffered(PIPELINE_DEPTH))
     }
@@ -201,7 +259,15 @@ impl Publisher {
         FoundAsset::require(&self.factory, id).await
     }
 
-    async fn check_new(&self, draft: &Draft) -> Result<(), Error> {
+    async fn stage_new(&self, draft: &Draft) -> Result<Staged, Error> {
+        self.require_valid(draft.validate())?;
+        let staged = self.stage(draft).await?;
+        self.check_new(&staged.draft).await?;
+        Ok(staged)
+    }
+
+    /// Takes a staged draft, and returns its document with stand-ins.
+    async fn check_new(&self, draft: &Draft) -> Result<Ddo, Error> {
         let adjusted = self.replace_template_endpoint(draft);
         self.require_valid(draft.validate())?;
         if matches!(adjusted, Cow::Owned(_)) {
@@ -210,7 +276,7 @@ impl Publisher {
                  serviceEndpoint",
             )?;
         }
-        self.check(&adjusted).await?;
+        let trial = self.check(&adjusted).await?;
         if let Some(path) = draft.unused_price() {
             self.warn(format_args!(
                 "the price at {path} is not used, so the asset is not on offer; give its service \
@@ -231,7 +297,8 @@ impl Publisher {
         for service in draft.services() {
             self.warn_if_encrypted(service)?;
         }
-        self.check_files(&adjusted, None).await
+        self.check_files(&adjusted, None).await?;
+        Ok(trial)
     }
 
     fn require_valid(&self, report: Report) -> Result<(), Error> {
@@ -276,7 +343,8 @@ impl Publisher {
         ))
     }
 
-    async fn publish_checked(&self, draft: &Draft) -> Result<Published, Error> {
+    async fn publish_checked(&self, draft: Draft) -> Result<Published, Error> {
+        let draft = &draft;
         let fingerprint = self.fingerprint(draft).await?;
         let lock = self.draft_lock(fingerprint);
         let _guard = lock.lock().await;

@@ -127,6 +127,25 @@ impl Publisher {
         Ok(changes)
     }
 
+    /// For an update: the calls that end the offers of the services that have no price.
+    pub(super) async fn offer_endings(
+        &self,
+        draft: &Draft,
+        nft: Address,
+        assigned: &[Option<Address>],
+    ) -> Result<Vec<Call>, Error> {
+        let mut calls = Vec::new();
+        for (service, token) in draft.services().zip(assigned) {
+            if let (None, Some(token)) = (service.price(), token) {
+                calls.extend(self.repricing(*token, None).await?);
+            }
+        }
+        if !calls.is_empty() {
+            self.check_may_price(nft).await?;
+        }
+        Ok(calls)
+    }
+
     /// Sets those of the draft's prices that `is_due` picks. `datatokens` has one for each service.
     pub(super) async fn apply_prices(
         &self,
@@ -179,7 +198,7 @@ impl Publisher {
         Err(ddokit_chain::Error::Reverted(reason).into())
     }
 
-    async fn send_all(&self, calls: &[Call]) -> Result<Vec<B256>, Error> {
+    pub(super) async fn send_all(&self, calls: &[Call]) -> Result<Vec<B256>, Error> {
         let mut transactions = Vec::new();
         for call in calls {
             transactions.push(self.sender.send(call).await?.transaction_hash);

@@ -200,6 +200,19 @@ impl Resolver {
         self.find_asset(did).await?.role_holders(account).await
     }
 
+    /// Whether any version of a v4 asset passes a test, whatever the asset's state.
+    #[doc(hidden)]
+    pub async fn has_version(
+        &self,
+        did: &Did,
+        test: &(dyn Fn(&Ddo) -> bool + Sync),
+    ) -> Result<bool, Error> {
+        self.find_asset(did)
+            .await?
+            .has_version(&self.opener, test)
+            .await
+    }
+
     pub(crate) fn providers(&self) -> &Providers {
         &self.opener.providers
     }

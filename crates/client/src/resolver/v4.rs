@@ -1,5 +1,6 @@
 //! Resolving an asset that has an NFT.
 
+use alloy_primitives::Address;
 use ddokit_chain::{Change, Depth, Factory, NftEvent, NftRecord, Write};
 use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
 use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Verdict, Version};
@@ -35,6 +36,13 @@ pub(crate) struct FoundAsset {
 impl FoundAsset {
     pub(crate) async fn on(factory: &Factory, id: AssetId) -> Result<Option<Self>, Error> {
         Ok(factory.find(id).await?.map(|record| Self {
+            factory: factory.clone(),
+            record,
+        }))
+    }
+
+    pub(crate) async fn at(factory: &Factory, nft: Address) -> Result<Option<Self>, Error> {
+        Ok(factory.find_at(nft).await?.map(|record| Self {
             factory: factory.clone(),
             record,
         }))
@@ -189,6 +197,30 @@ impl FoundAsset {
             .filter(|(document, (_, write))| document.is_ok() || write.flags.encrypted)
             .map(|(document, _)| document)
             .collect())
+    }
+
+    /// Whether any version passes a test. They are opened one at a time, newest first. If none does
+    /// and an encrypted one cannot be opened, that is the error.
+    pub(super) async fn has_version(
+        &mut self,
+        opener: &Opener,
+        test: &(dyn Fn(&Ddo) -> bool + Sync),
+    ) -> Result<bool, Error> {
+        let mut outcome = Ok(false);
+        if !self.record.has_metadata {
+            return outcome;
+        }
+        for change in self.changes(Depth::All).await?.iter().rev() {
+            let Some(write) = change.write() else {
+                continue;
+            };
+            match self.open(opener, change, write).await {
+                Ok(ddo) if test(&ddo) => return Ok(true),
+                Err(error) if write.flags.encrypted => outcome = Err(error),
+                _ => {}
+            }
+        }
+        outcome
     }
 
     pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {

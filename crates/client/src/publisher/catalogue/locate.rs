@@ -1,0 +1,206 @@
+//! Finding each entry's asset, so that none is published twice.
+//!
+//! In this order: by the DID that its draft gives; by its record; by the mark in the document of an
+//! asset whose key has changed; by the salt that its key gives; and as the draft that `publish` took.
+
+use std::collections::{HashMap, HashSet};
+
+use alloy_primitives::{Address, B256, hex};
+use ddokit_chain::Flavor;
+use ddokit_ddo::cache::CachedAsset;
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::{Digests, Entry, Record};
+use crate::{
+    Error,
+    publisher::{
+        PIPELINE_DEPTH, Publisher,
+        stage::Staged,
+        twins::{ALL_ASSETS, comparable, name_of},
+        update::MARK_MEMBER,
+    },
+    resolver::FoundAsset,
+};
+
+/// An entry whose files have been read.
+pub(super) struct Item<'a> {
+    pub(super) entry: &'a Entry,
+    pub(super) staged: Staged,
+    pub(super) digests: Digests,
+    pub(super) record: Option<Record>,
+}
+
+pub(super) enum Location {
+    Found(Box<FoundAsset>),
+    New {
+        salt: B256,
+        /// An NFT that an earlier run has left without a document.
+        unfinished: Option<Address>,
+        /// An asset of the account's with the same name, which no entry has.
+        namesake: Option<String>,
+    },
+}
+
+/// What is known of the account's assets, for the entries that have no record.
+struct Clues {
+    /// The NFTs that belong to some key.
+    claimed: HashSet<Address>,
+    by_mark: HashMap<String, Address>,
+    by_name: HashMap<String, (Address, String)>,
+    /// On Ocean's factory, which takes no salt: the NFTs whose transactions end in one.
+    by_salt: HashMap<B256, Address>,
+}
+
+/// Gives each item its record, and returns the records that are left.
+///
+/// An entry that is keyed by its name takes over the record of a key that has gone from its file, if
+/// those two alone have the same files. Its name has then been corrected.
+pub(super) fn assign_records(items: &mut [Item<'_>], records: &[Record]) -> Vec<Record> {
+    let mut left: HashMap<_, _> = records.iter().map(|it| (&*it.key, it)).collect();
+    for item in items.iter_mut() {
+        item.record = left.remove(&*item.entry.key).cloned();
+    }
+    let mut pairs = HashMap::<_, (Vec<usize>, Vec<&Record>)>::new();
+    for (index, item) in items.iter().enumerate() {
+        if item.record.is_none() && item.entry.is_keyed_by_name {
+            let same = (item.entry.source.clone(), item.digests.files.clone());
+            pairs.entry(same).or_default().0.push(index);
+        }
+    }
+    for record in left.values() {
+        let same = (record.source.clone(), record.digests.files.clone());
+        pairs.entry(same).or_default().1.push(record);
+    }
+    for (new, gone) in pairs.into_values() {
+        if let ([index], [record]) = (&new[..], &gone[..]) {
+            items[*index].record = left.remove(&*record.key).cloned();
+        }
+    }
+    let is_left = |record: &&Record| left.contains_key(&*record.key);
+    records.iter().filter(is_left).cloned().collect()
+}
+
+impl Publisher {
+    /// `others` are the records of keys that are not among the items.
+    pub(super) async fn locate(
+        &self,
+        items: &[Item<'_>],
+        others: &[Record],
+    ) -> Result<Vec<Location>, Error> {
+        let lookups: Vec<_> = items.iter().map(|item| self.named_asset(item)).collect();
+        let named = stream::iter(lookups).buffered(PIPELINE_DEPTH);
+        let named: Vec<Option<FoundAsset>> = named.try_collect().await?;
+        let found = |asset| Location::Found(Box::new(asset));
+        if named.iter().all(Option::is_some) {
+            return Ok(named.into_iter().flatten().map(found).collect());
+        }
+        let claimed = named.iter().flatten().map(|asset| asset.record.nft.address);
+        let claimed = claimed.chain(others.iter().map(|record| record.nft));
+        let clues = self.clues(claimed.collect()).await?;
+        let clues = &clues;
+        let mut searches = Vec::new();
+        for (item, asset) in items.iter().zip(named) {
+            searches.push(async move {
+                match asset {
+                    Some(asset) => Ok(found(asset)),
+                    None => self.search(item, clues).await,
+                }
+            });
+        }
+        stream::iter(searches)
+            .buffered(PIPELINE_DEPTH)
+            .try_collect()
+            .await
+    }
+
+    /// The mark of a key, for a document.
+    pub(super) async fn mark(&self, key: &str) -> Result<String, Error> {
+        let secret = self.fingerprint_key().await?;
+        let mark = secret.fingerprint(format!("catalogue mark {key}").as_bytes());
+        Ok(hex::encode(&mark[..16]))
+    }
+
+    async fn named_asset(&self, item: &Item<'_>) -> Result<Option<FoundAsset>, Error> {
+        if let Some(id) = item.staged.draft.id()
+            && let Some(asset) = FoundAsset::on(&self.factory, id).await?
+        {
+            return Ok(Some(asset));
+        }
+        let Some(record) = &item.record else {
+            return Ok(None);
+        };
+        FoundAsset::at(&self.factory, record.nft).await
+    }
+
+    async fn clues(&self, mut claimed: HashSet<Address>) -> Result<Clues, Error> {
+        let assets = self.own_assets(ALL_ASSETS).await;
+        let mut by_mark = HashMap::new();
+        let mut by_name = HashMap::new();
+        for asset in &assets {
+            let Some(nft) = asset.ddo.nft_address() else {
+                continue;
+            };
+            if let Some(mark) = mark_of(asset).filter(|_| claimed.insert(nft)) {
+                by_mark.entry(mark.to_owned()).or_insert(nft);
+            }
+            let did = asset.ddo.id().unwrap_or_default();
+            by_name.insert(name_of(asset), (nft, ddokit_fetch::printable(did)));
+        }
+        let by_salt = match self.factory.flavor().await? {
+            Flavor::Ddokit => HashMap::new(),
+            Flavor::Ocean => self.factory.tagged_nfts(self.sender.address()).await?,
+        };
+        Ok(Clues {
+            claimed,
+            by_mark,
+            by_name,
+            by_salt,
+        })
+    }
+
+    async fn search(&self, item: &Item<'_>, clues: &Clues) -> Result<Location, Error> {
+        let key = &item.entry.key;
+        let asset_at = async |nft: Option<Address>| match nft {
+            Some(nft) => FoundAsset::at(&self.factory, nft).await,
+            None => Ok(None),
+        };
+        let with_salt = async |salt| match clues.by_salt.get(&salt) {
+            Some(nft) => Ok(Some(*nft)),
+            None => self.existing(salt).await,
+        };
+        let marked = clues.by_mark.get(&self.mark(key).await?).copied();
+        if let Some(asset) = asset_at(marked).await? {
+            return Ok(Location::Found(Box::new(asset)));
+        }
+
+        // A key's first asset may have been renamed, and so belong to another key now.
+        let secret = self.fingerprint_key().await?;
+        let mut generation = 0;
+        let (salt, salted) = loop {
+            let salt = secret.fingerprint(format!("catalogue key {generation} {key}").as_bytes());
+            match with_salt(salt).await? {
+                Some(nft) if clues.claimed.contains(&nft) => generation += 1,
+                nft => break (salt, nft),
+            }
+        };
+        let nft = match salted {
+            Some(nft) => Some(nft),
+            None => with_salt(self.fingerprint(&item.staged.draft).await?).await?,
+        };
+        let asset = asset_at(nft.filter(|nft| !clues.claimed.contains(nft))).await?;
+        if let Some(asset) = asset.filter(|asset| asset.record.has_metadata) {
+            return Ok(Location::Found(Box::new(asset)));
+        }
+        let namesake = clues.by_name.get(&comparable(item.staged.draft.name()));
+        let namesake = namesake.filter(|(nft, _)| !clues.claimed.contains(nft));
+        Ok(Location::New {
+            salt,
+            unfinished: salted,
+            namesake: namesake.map(|(_, did)| did.clone()),
+        })
+    }
+}
+
+fn mark_of(asset: &CachedAsset) -> Option<&str> {
+    asset.ddo.as_json()["metadata"]["additionalInformation"][MARK_MEMBER].as_str()
+}

@@ -1,0 +1,229 @@
+//! Deciding what each entry takes, and checking that it can be done.
+
+use std::collections::HashMap;
+
+use alloy_primitives::{Address, hex};
+use ddokit_chain::DatatokenContract;
+use ddokit_ddo::{AssetId, Draft};
+use futures_util::{StreamExt, stream};
+
+use super::{
+    Action, Digests, Entry, Plan, PlanError, Record, Step, Work,
+    locate::{Item, Location, assign_records},
+};
+use crate::{
+    Error,
+    publisher::{
+        PIPELINE_DEPTH, Publisher,
+        update::{Mark, UpdateOptions},
+    },
+    resolver::FoundAsset,
+};
+
+#[doc(hidden)]
+impl Publisher {
+    /// Checks every entry against the chain. It sends nothing and uploads nothing.
+    pub async fn plan<'a>(
+        &self,
+        entries: &'a [Entry],
+        records: &[Record],
+    ) -> Result<Plan<'a>, PlanError> {
+        self.fingerprint_key().await?;
+        self.sender.wait_for_earlier_transactions().await?;
+        let mut items = each(entries.iter().map(|entry| self.item(entry)).collect()).await?;
+        let mut others = assign_records(&mut items, records);
+        let locations = self.locate(&items, &others).await?;
+
+        let owners = owners(&items, &locations)?;
+        others.retain(|record| !owners.contains_key(&record.nft));
+        let mut steps = Vec::new();
+        for (item, location) in items.into_iter().zip(locations) {
+            steps.push(self.step(item, location));
+        }
+        let steps = each(steps).await?;
+        Ok(Plan { steps, others })
+    }
+
+    async fn item<'a>(&self, entry: &'a Entry) -> Result<Item<'a>, Error> {
+        self.require_valid(entry.draft.validate_as_update())?;
+        let staged = self.stage(&entry.draft).await?;
+        Ok(Item {
+            entry,
+            digests: self.digests(&staged.draft).await?,
+            staged,
+            record: None,
+        })
+    }
+
+    async fn digests(&self, draft: &Draft) -> Result<Digests, Error> {
+        let mut files = Vec::new();
+        let mut providers = format!("{} {}", self.decryptor_url(), self.encoding.label());
+        for service in self.replace_template_endpoint(draft).services() {
+            files.extend(service.encrypted_files().unwrap_or_default().bytes());
+            if let Some(plaintext) = service.files_plaintext(Address::ZERO, Address::ZERO) {
+                files.extend(plaintext);
+                let provider = self.service_provider(service)?;
+                let account = provider.account(self.factory.chain().id()).await?;
+                providers += &format!(" {account:?}");
+            }
+        }
+        let key = self.fingerprint_key().await?;
+        let digest =
+            |bytes: &[u8]| hex::encode(&key.fingerprint(&[b"lock ", bytes].concat())[..16]);
+        Ok(Digests {
+            draft: digest(&draft.canonical_bytes()),
+            files: digest(&files),
+            provider: digest(providers.as_bytes()),
+        })
+    }
+
+    async fn step<'a>(&self, item: Item<'a>, location: Location) -> Result<Step<'a>, Error> {
+        let (nft, action, work) = match location {
+            Location::Found(asset) => {
+                let nft = asset.record.nft.address;
+                let (action, work) = self.change(&item, *asset).await?;
+                (Some(nft), action, work)
+            }
+            Location::New {
+                salt,
+                unfinished,
+                namesake,
+            } => {
+                let trial = self.check_new(&item.staged.draft).await?;
+                if let Some(did) = namesake {
+                    self.warn(format_args!(
+                        "{:?} has the same name as your asset {did}, and becomes a second asset; \
+                         to change that one instead, give the entry that DID as its id",
+                        item.staged.draft.name()
+                    ))?;
+                }
+                let document_bytes = trial.to_bytes().len();
+                let work = Work::Publish {
+                    salt,
+                    unfinished,
+                    document_bytes,
+                };
+                (unfinished, Action::Publish, work)
+            }
+        };
+        Ok(Step {
+            entry: item.entry,
+            action,
+            did: nft.map(|nft| AssetId::of(nft, self.factory.chain().id()).did()),
+            staged: item.staged,
+            digests: item.digests,
+            work,
+        })
+    }
+
+    async fn change(
+        &self,
+        item: &Item<'_>,
+        mut asset: FoundAsset,
+    ) -> Result<(Action, Work), Error> {
+        let nft = asset.record.nft.address;
+        let blank = self.blank_record(item.entry, nft, &item.digests);
+        let state = asset.record.nft.state;
+        if !state.shows_document() {
+            return Ok((Action::Hidden(state), Work::None(Box::new(blank))));
+        }
+        let revision = self.factory.revision(&mut asset.record).await?;
+        let known = item.record.as_ref().filter(|record| record.nft == nft);
+        // The document on chain is the one that this very draft was made into.
+        let current = known.filter(|record| {
+            record.revision == revision && record.digests.draft == item.digests.draft
+        });
+        if let Some(record) = current
+            && (&record.digests, &record.key) == (&item.digests, &item.entry.key)
+            && self.has_its_prices(item, record).await?
+        {
+            let source = item.entry.source.clone();
+            let record = Record {
+                source,
+                ..record.clone()
+            };
+            return Ok((Action::Unchanged, Work::None(Box::new(record))));
+        }
+
+        let options = UpdateOptions {
+            mark: Some(Mark {
+                text: self.mark(&item.entry.key).await?,
+                is_due: known.is_some_and(|record| record.key != item.entry.key),
+            }),
+            datatokens_if_whole: current
+                .filter(|it| it.whole)
+                .map(|it| it.datatokens.clone()),
+            ends_offers: item.entry.ends_offers,
+        };
+        let update = self.plan_update(asset, &item.staged.draft, options).await?;
+        let parts = update.parts();
+        if !parts.is_empty() {
+            return Ok((Action::Update(parts), Work::Update(Box::new(update))));
+        }
+        let record = Record {
+            datatokens: update.datatokens(),
+            revision,
+            whole: update.is_whole,
+            ..blank
+        };
+        Ok((Action::Unchanged, Work::None(Box::new(record))))
+    }
+
+    /// Offers can be changed without a new version, so they are always read.
+    async fn has_its_prices(&self, item: &Item<'_>, record: &Record) -> Result<bool, Error> {
+        for (service, token) in item.staged.draft.services().zip(&record.datatokens) {
+            let price = service.price();
+            if (price.is_some() || item.entry.ends_offers)
+                && !DatatokenContract(*token)
+                    .is_priced(&self.factory, price)
+                    .await?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// The position of the entry that each existing NFT belongs to. No NFT may belong to two.
+fn owners(
+    items: &[Item<'_>],
+    locations: &[Location],
+) -> Result<HashMap<Address, usize>, PlanError> {
+    let mut owners = HashMap::new();
+    let mut problems = Vec::new();
+    for (index, location) in locations.iter().enumerate() {
+        if let Location::Found(asset) = location
+            && let Some(first) = owners.insert(asset.record.nft.address, index)
+        {
+            let problem = format!("it is the same asset as {:?}", items[first].entry.key);
+            problems.push((index, Error::Input(problem)));
+        }
+    }
+    if problems.is_empty() {
+        Ok(owners)
+    } else {
+        Err(PlanError::Entries(problems))
+    }
+}
+
+/// Runs a job for each entry. It goes on after an entry's own problem, so that all are reported.
+async fn each<T>(jobs: Vec<impl Future<Output = Result<T, Error>>>) -> Result<Vec<T>, PlanError> {
+    use ddokit_chain::Error::{Price, Reverted};
+    let mut outcomes = stream::iter(jobs).buffered(PIPELINE_DEPTH).enumerate();
+    let mut values = Vec::new();
+    let mut problems = Vec::new();
+    while let Some((index, outcome)) = outcomes.next().await {
+        match outcome {
+            Ok(value) => values.push(value),
+            Err(error @ (Error::Invalid(_) | Error::Input(_)))
+            | Err(error @ Error::Chain(Price(_) | Reverted(_))) => problems.push((index, error)),
+            Err(error) => return Err(PlanError::Other(error)),
+        }
+    }
+    if problems.is_empty() {
+        Ok(values)
+    } else {
+        Err(PlanError::Entries(problems))
+    }
+}
