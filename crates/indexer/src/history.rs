@@ -129,11 +129,11 @@ impl History {
             AssetEvent::TokenUri(uri) => self.nft.token_uri = uri,
             AssetEvent::Transfer(owner) => {
                 self.nft.owner = owner;
-                self.note_change(event, format!("transferred to {owner}"));
+                self.note_change(event, format!("transferred to {owner}"), None);
             }
-            AssetEvent::Changed(NftEvent::State { state, .. }) => {
+            AssetEvent::Changed(NftEvent::State { state, time, .. }) => {
                 self.set_state(state, event);
-                self.note_change(event, format!("set {state}"));
+                self.note_change(event, format!("set {state}"), Some(time));
             }
             AssetEvent::Changed(NftEvent::Write(write)) => {
                 self.set_state(write.state, event);
@@ -169,12 +169,13 @@ impl History {
         Ok(())
     }
 
-    fn note_change(&mut self, event: &Event, what: String) {
+    fn note_change(&mut self, event: &Event, what: String, time: Option<Timestamp>) {
         if self.changes.len() == MAX_LISTED {
             self.changes.pop_front();
         }
-        self.changes
-            .push_back(Change::new(event.block, event.tx, what));
+        let mut change = Change::new(event.block, event.tx, what);
+        change.datetime = time;
+        self.changes.push_back(change);
     }
 
     fn set_state(&mut self, state: AssetState, event: &Event) {

@@ -82,12 +82,10 @@ pub(crate) async fn around(State(app): State<App>, mut request: Request, next: N
         request.extensions_mut().insert(caller);
     }
     let mut response = if caller.is_none_or(|caller| app.limiter.admits(caller)) {
+        let uri = request.uri().clone();
         let late = |_| {
-            Refusal::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "the request took more than 60 seconds",
-            )
-            .into_response()
+            let reason = "the request took more than 60 seconds";
+            explorer::refuse(&uri, Refusal::new(StatusCode::REQUEST_TIMEOUT, reason))
         };
         tokio::time::timeout(REQUEST_TIMEOUT, next.run(request))
             .await

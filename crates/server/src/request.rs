@@ -124,6 +124,10 @@ impl Fields {
         }
     }
 
+    pub(crate) fn one(name: &str, value: &str) -> Self {
+        Self::new(serde_json::json!({name: value}))
+    }
+
     /// A value as it was spelled. JavaScript's "undefined" is no value.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
         let text = self.json[name]

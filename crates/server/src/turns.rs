@@ -3,15 +3,12 @@
 
 use std::sync::Arc;
 
-use axum::{
-    extract::Request,
-    http::StatusCode,
-    middleware::Next,
-    response::{IntoResponse, Response},
-};
+use axum::{extract::Request, http::StatusCode, middleware::Next, response::Response};
 use ddokit_client::MemoryBudget;
 use futures_util::future::BoxFuture;
 use tokio::sync::{OnceCell, OwnedSemaphorePermit, Semaphore, oneshot};
+
+use crate::refusal::Refusal;
 
 /// For all that is held at once. Something larger is held alone.
 pub(crate) const MAX_BYTES: u64 = 8 << 20;
@@ -29,6 +26,7 @@ pub(crate) struct Turns(Arc<Semaphore>);
 
 /// Keeps the request's share until its reply is built.
 pub(crate) async fn around(request: Request, next: Next) -> Response {
+    let uri = request.uri().clone();
     let share = Arc::new(OnceCell::new());
     let answering = SHARE.scope(share.clone(), next.run(request));
     let (mut reply, response) = oneshot::channel();
@@ -44,7 +42,13 @@ pub(crate) async fn around(request: Request, next: Next) -> Response {
             }
         }
     });
-    let failed = |_| StatusCode::INTERNAL_SERVER_ERROR.into_response();
+    let failed = |_| {
+        let reason = "the server failed on this request";
+        crate::explorer::refuse(
+            &uri,
+            Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, reason),
+        )
+    };
     response.await.unwrap_or_else(failed)
 }
 

@@ -7,12 +7,13 @@ use ddokit_client::Opener;
 use ddokit_ddo::{
     AssetId, Ddo,
     cache::{AssetStatus, IndexVerdict, Lookup, VersionStatus},
-    json::differences,
+    json::differing_values,
 };
 use ddokit_store::{
     Error, Store,
     cache::{AssetKey, Cursor, Status},
 };
+use serde_json::Value;
 
 use crate::{
     documents::{Documents, Kept, Opened},
@@ -22,8 +23,20 @@ use crate::{
 };
 
 const MAX_COMPARED_BYTES: usize = 4 << 20;
+const MAX_QUOTED_CHARS: usize = 160;
 const NO_DOCUMENT: &str =
     "the NFT has no document yet; its publisher can publish again, or update it";
+
+/// A place at which two versions differ.
+#[derive(Clone, Debug)]
+pub struct Difference {
+    /// Its JSON path.
+    pub path: String,
+    /// What the older one has there, shortened.
+    pub before: Option<String>,
+    /// The same for the newer one.
+    pub after: Option<String>,
+}
 
 /// The outcome of a look-up.
 #[derive(Debug)]
@@ -77,14 +90,14 @@ async fn history(store: &Store, key: AssetKey) -> Result<Option<History>, Error>
     Ok(history)
 }
 
-/// For each version that [`status`] lists, the JSON paths at which it differs from the last indexed
+/// For each version that [`status`] lists, the places at which it differs from the last indexed
 /// one before it. `None` if either of the two is not shown, or newer ones were too large to get that
 /// far.
-pub async fn changed_paths(
+pub async fn version_differences(
     store: &Store,
     opener: &Opener,
     id: AssetId,
-) -> Result<Vec<Option<Vec<String>>>, Error> {
+) -> Result<Vec<Option<Vec<Difference>>>, Error> {
     let history = match store.find_by_did(id.0).await?.pop() {
         Some(key) => history(store, key).await?,
         None => None,
@@ -108,7 +121,7 @@ fn compare_versions(
     history: &History,
     opener: &Opener,
     kept: &dyn Kept,
-) -> Result<Vec<Option<Vec<String>>>, Error> {
+) -> Result<Vec<Option<Vec<Difference>>>, Error> {
     let documents = Documents {
         opener,
         kept,
@@ -131,7 +144,7 @@ fn compare_versions(
             break;
         };
         if let Some((index, newer)) = newer {
-            paths[index] = Some(differences(document.exact(), newer.exact()));
+            paths[index] = Some(differences(&document, &newer));
         }
         bytes += document.parsed_size();
         if bytes > MAX_COMPARED_BYTES {
@@ -140,6 +153,38 @@ fn compare_versions(
         newer = Some((index, document));
     }
     Ok(paths)
+}
+
+fn differences(older: &Ddo, newer: &Ddo) -> Vec<Difference> {
+    let found = differing_values(older.exact(), newer.exact()).into_iter();
+    let quoted = |(path, pair): (String, [Option<&Value>; 2])| {
+        let texts = pair.map(|value| value.map(ddokit_did::json::text));
+        // Of a long text, the part around the first change.
+        let [a, b] = texts
+            .each_ref()
+            .map(|it| it.as_deref().unwrap_or_default().chars());
+        let shared = a.zip(b).take_while(|(a, b)| a == b).count();
+        let start = if shared < MAX_QUOTED_CHARS / 2 {
+            0
+        } else {
+            shared - MAX_QUOTED_CHARS / 8
+        };
+        let [before, after] = texts.map(|text| Some(excerpt(&text?, start)));
+        Difference {
+            path,
+            before,
+            after,
+        }
+    };
+    found.map(quoted).collect()
+}
+
+fn excerpt(text: &str, start: usize) -> String {
+    let mut chars = text.chars().skip(start);
+    let part: String = chars.by_ref().take(MAX_QUOTED_CHARS).collect();
+    let [before, after] =
+        [start > 0, chars.next().is_some()].map(|is_cut| if is_cut { "…" } else { "" });
+    format!("{before}{part}{after}")
 }
 
 fn why_unknown(cursors: &[Cursor]) -> String {

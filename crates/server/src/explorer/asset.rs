@@ -1,33 +1,28 @@
 //! The page of a v4 asset that the cache has seen, whether it is served or not.
 
-use alloy_primitives::B256;
 use axum::http::StatusCode;
-use ddokit_client::Timestamp;
 use ddokit_ddo::{
-    cache::{AssetStatus, CachedAsset, CachedOffer, IndexVerdict, ServiceToken, VersionStatus},
-    model::{Metadata, Service},
+    cache::{AssetStatus, CachedAsset, IndexVerdict, VersionStatus},
+    model::Metadata,
 };
 use ddokit_indexer::report;
 use maud::{Markup, html};
 
-use super::layout::{
-    Page, Tone, badge, changed, checks, explanation, external_link, facts, href, lookup, optional,
-    source, tag_links,
+use super::{
+    chart, getting,
+    layout::{
+        Page, Tone, badge, checks, explanation, external_link, facts, href, lookup, optional,
+        short, source, tag_links,
+    },
+    markdown,
+    timeline::timeline,
 };
 use crate::{App, refusal::Refusal, request::asset_id};
-
-/// One item of the timeline.
-struct Step {
-    block: Option<u64>,
-    tx: Option<B256>,
-    time: Option<Timestamp>,
-    body: Markup,
-}
 
 pub(super) fn unknown(reasons: &[&str]) -> Page {
     let next = "Check it for a typing error, and that it is from a chain and factory that this \
                 server follows. If a chain is not synced yet, the status page shows how far it \
-                has got. An order's transaction does not lead to its asset.";
+                has got.";
     Page::missing(StatusCode::NOT_FOUND, "Not found", reasons, next)
 }
 
@@ -35,7 +30,13 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
     let id = asset_id(status.did.as_str())?;
     let asset = app.cached_asset(id).await?;
     app.wait_to_compare(status.versions.len()).await;
-    let changed_paths = report::changed_paths(&app.store, &app.opener, id).await?;
+    let differences = report::version_differences(&app.store, &app.opener, id).await?;
+    // A server that limits who may decrypt does not quote earlier versions.
+    let shows_values = app.decrypters.is_empty() && app.publishers.is_empty();
+    let mut orders = Vec::new();
+    if let Some(key) = app.store.find_by_did(id.0).await?.pop() {
+        orders = app.store.orders_by_day(key).await?;
+    }
     let asset = asset.as_ref();
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
     // A deprecated or revoked asset has a stub, which has no metadata.
@@ -54,16 +55,16 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
         }
         @if served.is_none() || !status.document.valid { (why_not_served(status)) }
         @if let Some(metadata) = metadata {
-            p.prose dir="auto" { (optional(metadata.description())) }
+            .prose dir="auto" { (markdown::render(metadata.description().unwrap_or_default())) }
         }
         .columns {
             div {
+                @if let Some(asset) = served { (getting::section(asset)) }
                 section { h2 { "Details" } (details(asset, status)) }
-                @if let Some(asset) = served { (services(asset)) }
             }
             div {
-                @if served.is_some() { (checks(&verified(app, status))) }
-                (timeline(status, &changed_paths))
+                @if served.is_some() { (checks(&verified(app, status))) (chart::orders(&orders)) }
+                (timeline(status, &differences, shows_values))
             }
         }
         @if !status.others.is_empty() {
@@ -142,7 +143,9 @@ fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
     let links = metadata.and_then(Metadata::links).unwrap_or_default();
     let owner = asset
         .and_then(|asset| asset.nft.as_ref())
-        .map(|nft| nft.owner);
+        .map(|nft| nft.owner.to_string());
+    let publisher =
+        |owner: String| html! { a href=(href([("owner", &*owner)])) { code { (owner) } } };
     facts([
         ("Author", optional(metadata.and_then(Metadata::author))),
         (
@@ -159,57 +162,11 @@ fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
             "Links",
             html! { @for link in links { div { (external_link(link)) } } },
         ),
-        ("Owner", owner.map(lookup).unwrap_or_default()),
+        ("Owner", owner.map(publisher).unwrap_or_default()),
         ("NFT", html! { code { (optional(status.nft)) } }),
         ("Chain", optional(status.chain_id)),
         ("Orders", optional(asset.and_then(|asset| asset.orders))),
     ])
-}
-
-fn services(asset: &CachedAsset) -> Markup {
-    html! {
-        section {
-            h2 { "Services" }
-            @for each in asset.ddo.services().unwrap_or_default() { (service(asset, each)) }
-        }
-    }
-}
-
-fn service(asset: &CachedAsset, service: Service<'_>) -> Markup {
-    let is_its = |entry: &&ServiceToken| Some(entry.token.address) == service.datatoken_address();
-    let offers = asset.datatokens.iter().find(is_its);
-    let offers = offers.map_or(&[][..], |entry| &entry.offers);
-    let numbered = format!("Service {}", service.id().unwrap_or_default());
-    let kind = badge(Tone::Neutral, service.kind().unwrap_or_default());
-    let duration = service.timeout().map(|seconds| match seconds {
-        0 => "for ever".to_owned(),
-        seconds => format!("{seconds} seconds"),
-    });
-    html! {
-        h3 dir="auto" { (service.name().unwrap_or(&numbered)) " " (kind) }
-        (facts([
-            ("About", optional(service.description())),
-            ("Provider", external_link(service.service_endpoint().unwrap_or_default())),
-            ("Datatoken", html! { code { (optional(service.datatoken_address())) } }),
-            ("Price", prices(offers)),
-            ("An order lasts", optional(duration)),
-        ]))
-    }
-}
-
-/// Any token can claim any symbol, so its address is shown too.
-fn prices(offers: &[CachedOffer]) -> Markup {
-    html! {
-        @if offers.is_empty() { "not on offer" }
-        @for offer in offers {
-            div {
-                @if let Some(token) = offer.price.token() {
-                    (offer.price.amount()) " " bdi { (optional(offer.symbol.as_ref())) } " "
-                    code { (token) }
-                } @else { "free" }
-            }
-        }
-    }
 }
 
 /// What the indexer required of the served document.
@@ -243,60 +200,4 @@ fn verified(app: &App, status: &AssetStatus) -> Vec<String> {
         checks.push("It has the proof of a validator that this server requires.".to_owned());
     }
     checks
-}
-
-fn timeline(status: &AssetStatus, changed_paths: &[Option<Vec<String>>]) -> Markup {
-    let changes = status.changes.iter().map(|change| Step {
-        block: Some(change.block),
-        tx: Some(change.tx_id),
-        time: None,
-        body: html! { h3 { (change.what) } },
-    });
-    let versions = status
-        .versions
-        .iter()
-        .enumerate()
-        .map(|(index, version)| Step {
-            block: version.block,
-            tx: version.tx_id,
-            time: version.datetime,
-            body: html! {
-                h3 { "Version " (optional(version.version)) " " (verdict_badge(version.status)) }
-                @if !version.valid { p { (version.error) } }
-                @if let Some(Some(paths)) = changed_paths.get(index) { (changed(paths)) }
-            },
-        });
-    let mut steps: Vec<_> = changes.chain(versions).collect();
-    steps.sort_by_key(|step| step.block);
-    html! {
-        section {
-            h2 { "Timeline" }
-            ol.timeline reversed {
-                @for step in steps.into_iter().rev() {
-                    li {
-                        (step.body)
-                        p.muted {
-                            @if let Some(time) = step.time { (time) " · " }
-                            "block " (optional(step.block)) " · "
-                            @if let Some(tx) = step.tx {
-                                a href=(href([("q", &*tx.to_string())])) { code { (short(tx)) } }
-                            }
-                        }
-                    }
-                }
-            }
-        }
-    }
-}
-
-fn verdict_badge(verdict: IndexVerdict) -> Markup {
-    match verdict {
-        IndexVerdict::Indexed => badge(Tone::Good, "verified"),
-        IndexVerdict::Rejected => badge(Tone::Bad, verdict),
-        _ => badge(Tone::Warn, verdict),
-    }
-}
-
-fn short(hash: B256) -> String {
-    format!("{:.10}…", hash.to_string())
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use alloy_primitives::B256;
 use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
@@ -192,4 +193,8 @@ pub(super) fn changed(paths: &[String]) -> Markup {
             @if paths.len() > MAX_CHANGED_PATHS { "and more" }
         }
     }
+}
+
+pub(super) fn short(hash: B256) -> String {
+    format!("{:.10}…", hash.to_string())
 }

@@ -2,10 +2,15 @@
 //! escape all text.
 
 mod asset;
+mod chart;
+mod facets;
+mod getting;
 mod identifier;
 mod layout;
+mod markdown;
 mod results;
 mod status;
+mod timeline;
 
 use axum::{
     extract::State,
@@ -34,6 +39,8 @@ pub(crate) fn routes() -> Routes {
     path = "/explorer",
     params(
         ("q" = Option<String>, Query),
+        ("owner" = Option<String>, Query),
+        ("price" = Option<String>, Query),
         ("type" = Option<String>, Query),
         ("tag" = Option<String>, Query),
         ("chain" = Option<String>, Query),
@@ -145,12 +152,13 @@ async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
         }
         (None, Some(reason)) => {
             // An address may be an owner's.
-            let owned = results::page(app, query).await?;
-            Ok(if owned.status.is_success() {
-                owned
-            } else {
-                asset::unknown(&[&reason])
-            })
+            if text.len() == 42 {
+                let owned = results::page(app, &Fields::one("owner", text)).await?;
+                if owned.status.is_success() {
+                    return Ok(owned);
+                }
+            }
+            Ok(asset::unknown(&[&reason]))
         }
         (None, None) => results::page(app, query).await,
     }

@@ -1,51 +1,37 @@
-//! Search results, with filters and paging.
+//! Search results, and a publisher's page, which is a search among its assets.
 
+use alloy_primitives::Address;
 use axum::http::StatusCode;
 use ddokit_ddo::{cache::CachedAsset, model::Metadata};
 use ddokit_did::json::parsed_size;
 use ddokit_indexer::report;
 use ddokit_query::Search;
+use ddokit_store::cache::AggregationResult;
 use maud::{Markup, html};
 use serde_json::json;
 
 use super::{
     asset::badges,
+    facets,
+    getting::price_badge,
     layout::{Page, explanation, href, optional, tag_links},
+    markdown,
 };
 use crate::{App, refusal::Refusal, request::Fields};
 
 const PAGE_SIZE: u64 = 20;
-/// The parameters that a link to another page keeps.
-const KEPT: [&str; 6] = ["q", "type", "tag", "chain", "state", "sort"];
 
 pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
-    let words = query.get("q").unwrap_or_default();
     let number = query
         .optional::<u16>("page", "a number")?
         .unwrap_or(1)
         .max(1);
-    let state = query.optional::<ddokit_ddo::AssetState>("state", "a state's name or number")?;
-    let filters = [
-        ("metadata.type", json!(query.get("type"))),
-        ("metadata.tags.keyword", json!(query.get("tag"))),
-        (
-            "chainId",
-            json!(query.optional::<u64>("chain", "a chain id")?),
-        ),
-        ("nft.state", json!(state)),
-    ];
+    let owner = query
+        .get("owner")
+        .map(|_| query.address("owner"))
+        .transpose()?;
     let from = u64::from(number - 1) * PAGE_SIZE;
-    let mut request = Search::request(words, filters, from, PAGE_SIZE);
-    match query.get("sort") {
-        Some("orders") => request["sort"] = json!({"stats.orders": "desc"}),
-        sort if sort == Some("newest") || words.trim().is_empty() => {
-            request["sort"] = json!({"event.datetime": "desc"})
-        }
-        _ => {}
-    }
-    let (hits, _permit) = app
-        .search(&Search::parse(&request).map_err(Refusal::bad_request)?)
-        .await?;
+    let (hits, _permit) = app.search(&search(query, owner, from)?).await?;
     let sizes = hits
         .page
         .iter()
@@ -60,88 +46,81 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
             Err(error) => html! { li { p { code { (hit.did) } } p { (error) } } },
         });
 
-    let to_page = |number: u16| {
-        let kept = KEPT
-            .into_iter()
-            .filter_map(|name| Some((name, query.get(name)?)));
-        href(kept.chain([("page", &*number.to_string())]))
-    };
-    let is_narrowed = KEPT.iter().any(|name| query.get(name).is_some());
-    let title = format!(
-        "{} {}",
-        hits.total,
-        if hits.total == 1 { "asset" } else { "assets" }
-    );
+    let to_page = |number: u16| facets::link(query, "page", Some(&number.to_string()));
+    let has_no_match = hits.total == 0 && facets::is_narrowed(query);
+    let noun = if hits.total == 1 { "asset" } else { "assets" };
+    let count = format!("{} {noun}", hits.total);
     let body = html! {
-        h1 { (title) }
-        (filter_form(app, query))
-        @if hits.total == 0 && is_narrowed {
-            (explanation(
-                &["no served asset has all of those words and passes the filters; unlisted, \
-                   deprecated and revoked ones are left out"],
-                "Try fewer words, or enter the asset's DID, NFT address or transaction hash to \
-                 learn what became of it.",
-            ))
-        } @else if hits.total == 0 {
-            (explanation(
-                &["this cache has no listed assets yet"],
-                "Publish one with `ddokit publish`, or see the status page.",
-            ))
-        }
-        @if hits.total > 0 && from >= hits.total {
-            p { "There is no page " (number) ". " a href=(to_page(1)) { "Go to the first" } }
-        }
-        ol.cards { @for card in cards { (card) } }
-        @if hits.total > PAGE_SIZE && from < hits.total {
-            nav.pages aria-label="Pages" {
-                @if number > 1 { a rel="prev" href=(to_page(number - 1)) { "Previous" } }
-                span.muted { "Page " (number) " of " (hits.total.div_ceil(PAGE_SIZE)) }
-                @if from + PAGE_SIZE < hits.total {
-                    a rel="next" href=(to_page(number + 1)) { "Next" }
+        @if let Some(owner) = owner {
+            h1 { "Publisher" }
+            p { code { (owner) } }
+            p {
+                (count)
+                @if let Some(AggregationResult::Sum(orders)) = hits.aggregations.last() {
+                    " · orders: " (orders)
                 }
             }
-        }
-    };
-    Ok(Page::new(
-        if hits.total == 0 && is_narrowed {
-            StatusCode::NOT_FOUND
-        } else {
-            StatusCode::OK
-        },
-        &title,
-        body,
-    ))
-}
-
-fn filter_form(app: &App, query: &Fields) -> Markup {
-    let select = |label: &str, name: &str, any: &str, values: Vec<String>| {
-        html! {
-            label {
-                (label)
-                select name=(name) {
-                    option value="" { (any) }
-                    @for value in values {
-                        option selected[query.get(name) == Some(&value)] { (value) }
+        } @else { h1 { (count) } }
+        .results {
+            (facets::links(query, &hits.aggregations))
+            div {
+                (facets::form(query))
+                @if hits.total == 0 { (why_empty(has_no_match)) }
+                @if hits.total > 0 && from >= hits.total {
+                    p { "There is no page " (number) ". " a href=(to_page(1)) { "Go to the first" } }
+                }
+                ol.cards { @for card in cards { (card) } }
+                @if hits.total > PAGE_SIZE && from < hits.total {
+                    nav.pages aria-label="Pages" {
+                        @if number > 1 { a rel="prev" href=(to_page(number - 1)) { "Previous" } }
+                        span.muted { "Page " (number) " of " (hits.total.div_ceil(PAGE_SIZE)) }
+                        @if from + PAGE_SIZE < hits.total {
+                            a rel="next" href=(to_page(number + 1)) { "Next" }
+                        }
                     }
                 }
             }
         }
     };
-    let chains = app.indexed_chains().iter().map(u64::to_string).collect();
-    let states = (0..6)
-        .map(|state| ddokit_ddo::AssetState(state).to_string())
-        .collect();
-    html! {
-        form.filters action="/explorer" aria-label="Filters" {
-            input type="hidden" name="q" value=[query.get("q")];
-            (select("Type", "type", "any", ["dataset", "algorithm"].map(String::from).into()))
-            (select("Chain", "chain", "any", chains))
-            (select("State", "state", "listed", states))
-            label { "Tag" input name="tag" size="10" value=[query.get("tag")]; }
-            (select("Order", "sort", "best match", ["newest", "orders"].map(String::from).into()))
-            button { "Apply" }
-        }
+    let status = if has_no_match {
+        StatusCode::NOT_FOUND
+    } else {
+        StatusCode::OK
+    };
+    let title = owner.map_or(count, |owner| format!("Publisher {owner}"));
+    Ok(Page::new(status, &title, body))
+}
+
+fn search(query: &Fields, owner: Option<Address>, from: u64) -> Result<Search, Refusal> {
+    let mut filters = facets::filters(query)?;
+    filters.push(("nft.owner", json!(owner)));
+    let words = query.get("q").unwrap_or_default();
+    let mut request = Search::request(words, filters, from, PAGE_SIZE);
+    if let Some(sort) = facets::sort(query) {
+        request["sort"] = sort;
     }
+    request["aggs"] = facets::aggregations();
+    if owner.is_some() {
+        request["aggs"]["orders"] = json!({"sum": {"field": "stats.orders"}});
+    }
+    Search::parse(&request).map_err(Refusal::bad_request)
+}
+
+fn why_empty(is_narrowed: bool) -> Markup {
+    if !is_narrowed {
+        return explanation(
+            &["this cache has no listed assets yet"],
+            "Publish one with `ddokit publish`, or see the status page.",
+        );
+    }
+    explanation(
+        &[
+            "no served asset has all of those words and passes the filters; unlisted, deprecated and \
+           revoked ones are left out",
+        ],
+        "Try fewer words, or enter the asset's DID, NFT address or transaction hash to learn what \
+         became of it.",
+    )
 }
 
 fn card(asset: &CachedAsset) -> Markup {
@@ -157,8 +136,8 @@ fn card(asset: &CachedAsset) -> Markup {
     html! {
         li {
             h2 dir="auto" { a href=(href([("q", did)])) { (name) } }
-            p.clamp dir="auto" { (format!("{description:.400}")) }
-            p { (badges(asset)) (tag_links(tags.into_iter().take(8))) }
+            p.clamp dir="auto" { (markdown::summary(description)) }
+            p { (price_badge(asset)) (badges(asset)) (tag_links(tags.into_iter().take(8))) }
             p.muted {
                 bdi { (optional(metadata.and_then(Metadata::author))) }
                 " · " (optional(day)) " · orders: " (optional(asset.orders))
