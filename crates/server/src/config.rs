@@ -9,7 +9,7 @@ use ddokit_client::Hosts;
 use ddokit_indexer::PurgatorySources;
 use ddokit_store::Store;
 
-use crate::{TrustedProxy, refusal::Refusal};
+use crate::{Storage, TrustedProxy, refusal::Refusal};
 
 /// What a server serves.
 #[non_exhaustive]
@@ -65,6 +65,12 @@ pub struct Config {
     pub trusted_proxies: Vec<TrustedProxy>,
     /// The bytes that `did:oyd` logs, `did:ockam` claims and nonces may take. 1 GiB by default.
     pub write_quota: u64,
+    /// Where it keeps the files that publishers upload. Without it, the default, it takes none.
+    pub storage: Option<Storage>,
+    /// The bytes that uploads may take. 10 GiB by default.
+    pub storage_quota: u64,
+    /// How long an upload is kept for an asset to use it. A day by default.
+    pub unused_upload_lifetime: Duration,
     /// Whether each request is logged at the level `info`. It is not by default.
     pub logs_requests: bool,
     /// For each chain that it should serve as well, why its node cannot be used yet.
@@ -100,6 +106,9 @@ impl Config {
             rate_limit: None,
             trusted_proxies: Vec::new(),
             write_quota: 1 << 30,
+            storage: None,
+            storage_quota: 10 << 30,
+            unused_upload_lifetime: Duration::from_secs(24 * 60 * 60),
             logs_requests: false,
             missing_nodes: Vec::new(),
         }

@@ -34,6 +34,7 @@ mod refusal;
 mod reply;
 mod request;
 mod turns;
+mod uploads;
 
 use std::{borrow::Cow, ops::Deref, sync::Arc};
 
@@ -60,7 +61,7 @@ use tower_http::cors::CorsLayer;
 
 pub use ddokit_indexer::PurgatorySources;
 
-pub use crate::{caller::TrustedProxy, config::Config};
+pub use crate::{caller::TrustedProxy, config::Config, uploads::Storage};
 use crate::{
     openapi::{Routes, tagged},
     refusal::Refusal,
@@ -101,6 +102,7 @@ struct Shared {
     /// The reply to `GET /`.
     about: axum::body::Bytes,
     upstream: provider::Upstream,
+    uploads: Option<Arc<uploads::Uploads>>,
     probes: provider::Probes,
     failures: provider::Failures,
     quota: quota::Quota,
@@ -175,7 +177,8 @@ impl Server {
     /// Reads the purgatory lists, so that nothing is served unflagged.
     pub async fn prepare(config: Config) -> Result<Self, StartError> {
         config.store.check_encoding().await?;
-        let upstream = provider::Upstream::new(&config).map_err(StartError)?;
+        let uploads = uploads::Uploads::new(&config).map(Arc::new);
+        let upstream = provider::Upstream::new(&config, uploads.clone()).map_err(StartError)?;
         let (purgatory, purgatory_is_fresh) = config
             .purgatory
             .load(&config.store)
@@ -214,6 +217,7 @@ impl Server {
             registry: Registry::new(logs),
             about: provider::about(&config),
             upstream,
+            uploads,
             probes: provider::Probes::default(),
             failures: provider::Failures::default(),
             quota: quota::Quota::new(config.write_quota),
@@ -250,6 +254,7 @@ impl Server {
         let mut background = JoinSet::new();
         background.spawn(app.store.clone().keep_searchable().map(drop));
         background.spawn(app.store.clone().keep_probing().map(drop));
+        background.spawn(uploads::keep_sweeping(app.clone()));
         if app.index {
             let (lists, purgatory) = watch::channel(Arc::new(purgatory));
             let mut rules = Rules::new(app.opener.clone());
@@ -316,6 +321,7 @@ fn routes() -> Routes {
             "provider",
             provider::routes().layer(from_fn(turns::around)),
         ))
+        .merge(tagged("uploads", uploads::routes()))
         .merge(tagged("cache", cache::routes()))
         .merge(tagged("hosting", hosting::routes()))
         .merge(tagged(
@@ -351,11 +357,9 @@ fn router(app: App) -> Router {
                 ),
             )
         })
-        .method_not_allowed_fallback(async || {
-            Refusal::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                "this route takes another method",
-            )
+        .method_not_allowed_fallback(async |uri: Uri| {
+            let reason = "this route takes another method";
+            explorer::refuse(&uri, Refusal::new(StatusCode::METHOD_NOT_ALLOWED, reason))
         })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(from_fn_with_state(app.clone(), guard::around))

@@ -103,4 +103,5 @@ refusals! {
     PreconditionFailed = 412,
     BadGateway = 502,
     Unavailable = 503,
+    OverQuota = 507,
 }

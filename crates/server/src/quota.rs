@@ -33,8 +33,7 @@ impl Quota {
         }
     }
 
-    /// Fails if a write of this size would exceed the quota or the caller's share. Callers on this
-    /// machine may be a proxy's, so they have no share of their own.
+    /// Fails if a write of this size would exceed the quota or the caller's share.
     pub(crate) async fn admit(
         &self,
         store: &Store,
@@ -49,6 +48,11 @@ impl Quota {
             );
             return Err(Refusal::new(StatusCode::INSUFFICIENT_STORAGE, reason));
         }
+        self.take_share(caller, bytes)
+    }
+
+    /// Callers on this machine may be a proxy's, so they have no share of their own.
+    pub(crate) fn take_share(&self, caller: Caller, bytes: u64) -> Result<(), Refusal> {
         let units = NonZeroU32::new(bytes.div_ceil(UNIT_BYTES) as u32).unwrap_or(NonZeroU32::MIN);
         let Some(shares) = self.shares.as_ref().filter(|_| !caller.0.is_loopback()) else {
             return Ok(());

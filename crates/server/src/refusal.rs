@@ -35,7 +35,7 @@ impl Refusal {
     }
 
     /// The cause goes to the log. The client learns only that the fault is the server's.
-    fn unavailable(what: &str, cause: &dyn std::fmt::Display) -> Self {
+    pub(crate) fn unavailable(what: &str, cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("{cause}");
         Self::new(
             StatusCode::SERVICE_UNAVAILABLE,

@@ -18,7 +18,7 @@ use super::{offer::Offer, relay, tokens::holder_or_signer};
 use crate::{
     App,
     caller::Caller,
-    openapi::{BadGateway, BadRequest, Forbidden, NotFound, Unauthorized},
+    openapi::{BadGateway, BadRequest, Conflict, Forbidden, NotFound, Unauthorized},
     refusal::Refusal,
     request::{Fields, asset_id},
 };
@@ -75,6 +75,7 @@ pub(super) enum Initialization {
         BadRequest,
         Forbidden,
         NotFound,
+        Conflict,
         BadGateway,
     ),
 )]
@@ -96,7 +97,9 @@ pub(super) async fn initialize(
             return Ok(Json(Initialization::ValidOrder { valid_order: tx }));
         }
     }
-    let file = offer.file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))?;
+    let file = offer
+        .file(&app, query.optional("fileIndex", AN_INDEX)?.unwrap_or(0))
+        .await?;
     // ocean.js leaves the parameters out until it downloads.
     let chosen = userdata(&uri, &query)
         .map(|userdata| offer.parameters(Some(&userdata)))
@@ -176,7 +179,7 @@ pub(super) async fn download(
             problem => Refusal::forbidden(problem),
         })?;
     signed.record(&app).await?;
-    let file = offer.file(&app, index)?;
+    let file = offer.file(&app, index).await?;
     let parameters = offer.parameters(userdata(&uri, &query).as_deref())?;
     let outcome = relay::relay(&app, &file, &parameters, index, &headers).await;
     offer

@@ -11,6 +11,7 @@ use crate::{
     openapi::{BadRequest, Forbidden, Unauthorized},
     refusal::Refusal,
     request::{Body, Fields},
+    uploads,
 };
 
 /// Encrypt the body to the provider's key
@@ -63,6 +64,7 @@ pub(super) async fn encrypt(
         app.check_publisher(signed.signer)?;
     }
     let wallet = app.lasting_wallet()?;
+    uploads::note_encryption(&app, caller, chain_id, &plaintext).await?;
     let ciphertext = match chain_id {
         Some(chain_id) => wallet.encrypt_for_chain(chain_id, &plaintext),
         None => wallet.encrypt(&plaintext),

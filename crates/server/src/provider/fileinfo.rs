@@ -1,7 +1,7 @@
 //! What can be said of files without saying where they are.
 
 use axum::{Json, extract::State};
-use ddokit_ddo::{BadFiles, File};
+use ddokit_ddo::{BadFiles, ServedFile};
 use ddokit_did::json;
 use futures_util::{FutureExt, StreamExt, stream};
 use serde::Serialize;
@@ -101,8 +101,8 @@ pub(super) async fn fileinfo(
     let deadline = Instant::now() + probe::TIMEOUT;
     let Some(did) = fields.get("did") else {
         // This is how markets check a file before they publish it.
-        let file = File::from_json(&fields.json).map_err(Refusal::bad_request)?;
-        let kind = file.kind();
+        let file = ServedFile::from_json(&fields.json).map_err(Refusal::bad_request)?;
+        let kind = file.file.kind();
         let probe = Probe {
             file,
             parameters: fields.json["userdata"]
@@ -127,7 +127,7 @@ pub(super) async fn fileinfo(
     let chosen = userdata
         .map(|userdata| offer.parameters(Some(&json::to_string(userdata))))
         .transpose()?;
-    let inspect = async |file: Result<File, BadFiles>| {
+    let inspect = async |file: Result<ServedFile, BadFiles>| {
         let probe = offer.probe(file.map_err(|problem| problem.to_string())?, checksum);
         if fields.json["probe"] == false {
             return Ok(None);
@@ -141,7 +141,7 @@ pub(super) async fn fileinfo(
     };
     let mut infos = Vec::new();
     for (index, file) in offer.files(&app)?.into_iter().enumerate() {
-        let kind = file.as_ref().ok().map(File::kind);
+        let kind = file.as_ref().ok().map(|served| served.file.kind());
         infos.push(inspect(file).map(move |outcome| FileInfo::new(index, kind, outcome)));
     }
     Ok(Json(

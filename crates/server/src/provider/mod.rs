@@ -8,10 +8,12 @@ mod fileinfo;
 mod nonce;
 mod offer;
 mod probe;
+mod range;
 mod relay;
 mod root;
 mod s3;
 mod source;
+mod stored;
 mod tokens;
 mod upstream;
 

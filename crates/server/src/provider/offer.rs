@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, Bytes};
 use ddokit_chain::{Chain, Flavor, Purchase, bound_chain};
 use ddokit_ddo::{
-    Asset, AssetId, BadFiles, File,
+    Asset, AssetId, BadFiles, ServedFile,
     cache::CachedAsset,
     consumer_parameters, default_parameters,
     model::{ConsumerParameter, Service},
@@ -11,8 +11,8 @@ use ddokit_ddo::{
 use ddokit_did::json;
 use serde_json::{Map, Value};
 
-use super::{probe::Probe, upstream::Unfetched};
-use crate::{Shared, refusal::Refusal, request::asset_id};
+use super::{probe::Probe, source::Unfetched};
+use crate::{Shared, refusal::Refusal, request::asset_id, uploads};
 
 const MAX_USERDATA_BYTES: usize = 16 << 10;
 // If the cache is further behind than this, checking the blocks since then saves nothing.
@@ -81,7 +81,7 @@ impl Offer {
 
     /// A try of one of the service's files. Only the publisher's own defaults go to the host, and
     /// only an algorithm gets a checksum: from that of a short answer, the answer can be guessed.
-    pub(super) fn probe(&self, file: File, wants_checksum: bool) -> Probe {
+    pub(super) fn probe(&self, file: ServedFile, wants_checksum: bool) -> Probe {
         let kind = self
             .asset
             .ddo
@@ -120,7 +120,7 @@ impl Offer {
         self.service().consumer_parameters().unwrap_or_default()
     }
 
-    pub(super) fn files(&self, app: &Shared) -> Result<Vec<Result<File, BadFiles>>, Refusal> {
+    pub(super) fn files(&self, app: &Shared) -> Result<Vec<Result<ServedFile, BadFiles>>, Refusal> {
         let ciphertext = self
             .service()
             .files()
@@ -135,19 +135,22 @@ impl Offer {
                 "the service's files were encrypted for chain {bound}"
             )));
         }
-        File::list(&plaintext, self.asset.nft.address, self.datatoken).map_err(Refusal::forbidden)
+        ServedFile::list(&plaintext, self.asset.nft.address, self.datatoken)
+            .map_err(Refusal::forbidden)
     }
 
-    pub(super) fn file(&self, app: &Shared, index: usize) -> Result<File, Refusal> {
+    pub(super) async fn file(&self, app: &Shared, index: usize) -> Result<ServedFile, Refusal> {
         let files = self.files(app)?;
         let count = files.len();
-        files
+        let served = files
             .into_iter()
             .nth(index)
             .ok_or_else(|| {
                 Refusal::bad_request(format!("the service has {count} files, counted from 0"))
             })?
-            .map_err(Refusal::bad_request)
+            .map_err(Refusal::bad_request)?;
+        uploads::note_sale(app, &served.file).await?;
+        Ok(served)
     }
 
     fn service(&self) -> Service<'_> {

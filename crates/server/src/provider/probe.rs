@@ -10,7 +10,7 @@ use std::{
 };
 
 use alloy_primitives::{B256, keccak256};
-use ddokit_ddo::File;
+use ddokit_ddo::{Content, ContentHasher, File, PinSecret, ServedFile};
 use ddokit_fetch::Error;
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
@@ -20,8 +20,8 @@ use tokio::{
 };
 
 use super::{
-    source::{Source, UNKNOWN_TYPE},
-    upstream::{Unfetched, Upstream},
+    source::{Source, UNKNOWN_TYPE, Unfetched},
+    upstream::Upstream,
 };
 use crate::App;
 
@@ -37,6 +37,10 @@ const MAX_TRIES_AT_ONCE: usize = 32;
 const MAX_REMEMBERED_FILES: usize = 100_000;
 const MAX_GRAPHQL_ERROR_BYTES: usize = 16 << 10;
 const MAX_CHECKSUM_BYTES: u64 = 256 << 20;
+/// A pinned file is read whole if it is this small and comes this fast. Otherwise only its size is
+/// compared.
+const MAX_COMPARED_BYTES: u64 = 16 << 20;
+const COMPARING_TIMEOUT: Duration = Duration::from_secs(10);
 pub(super) const TIMEOUT: Duration = Duration::from_secs(50);
 
 /// What a try finds out about a file.
@@ -58,7 +62,7 @@ type Outcome = Result<Facts, Unfetched>;
 
 /// What to try.
 pub(super) struct Probe {
-    pub(super) file: File,
+    pub(super) file: ServedFile,
     pub(super) parameters: Map<String, Value>,
     pub(super) wants_checksum: bool,
     /// Whether it is a service's file, and not one that the caller named.
@@ -181,9 +185,10 @@ impl Probe {
     }
 
     fn history(&self, probes: &Probes) -> Arc<tokio::sync::Mutex<History>> {
-        let location = self.file.identity();
+        let location = self.file.file.identity();
+        let pin = self.file.pin.map(|pin| (pin.size, pin.hash));
         let key = keccak256(format!(
-            "{location} {:?} {}",
+            "{location} {pin:?} {:?} {}",
             self.parameters, self.wants_checksum
         ));
         self.table(probes).history(key)
@@ -199,7 +204,15 @@ impl Probe {
 
     async fn inspect(&self, upstream: &Upstream) -> Outcome {
         let taken_at = Instant::now();
-        let mut source = upstream.open(&self.file, &self.parameters, None).await?;
+        let ServedFile { file, pin } = &self.file;
+        let pinned = pin.map(PinSecret::content);
+        let mut source = upstream.open(file, &self.parameters, None).await?;
+        if pinned
+            .zip(source.length)
+            .is_some_and(|(it, size)| it.size != size)
+        {
+            return Err(Unfetched::changed());
+        }
         let mut facts = Facts {
             content_type: source.content_type.clone(),
             length: source.length,
@@ -211,17 +224,18 @@ impl Probe {
             while let Some(chunk) = source.chunk().await? {
                 read += chunk.len() as u64;
                 if read.max(source.length.unwrap_or(0)) > MAX_CHECKSUM_BYTES {
-                    return Err(Unfetched {
-                        status: None,
-                        message: "a file of more than 256 MiB gets no checksum".to_owned(),
-                    });
+                    let reason = "a file of more than 256 MiB gets no checksum";
+                    return Err(Unfetched::because(reason));
                 }
                 hasher.update(&chunk);
             }
             let sha256 = B256::from_slice(&hasher.finalize());
             facts.checksum = Some(Checksum { sha256, taken_at });
             facts.length = Some(read);
-        } else if matches!(self.file, File::Graphql { .. }) {
+        } else if let Some(pinned) = pinned.filter(|it| it.size <= MAX_COMPARED_BYTES) {
+            let comparing = timeout(COMPARING_TIMEOUT, compare(&mut source, pinned));
+            comparing.await.unwrap_or(Ok(()))?;
+        } else if matches!(file, File::Graphql { .. }) {
             check_graphql(&mut source).await?;
         } else if source.needs_a_look {
             let start = source.chunk().await?.unwrap_or_default();
@@ -230,6 +244,20 @@ impl Probe {
             }
         }
         Ok(facts)
+    }
+}
+
+async fn compare(source: &mut Source, pinned: Content) -> Result<(), Unfetched> {
+    let mut hasher = ContentHasher::default();
+    while hasher.size() <= pinned.size
+        && let Some(chunk) = source.chunk().await?
+    {
+        hasher.update(&chunk);
+    }
+    if hasher.content() == pinned {
+        Ok(())
+    } else {
+        Err(Unfetched::changed())
     }
 }
 
@@ -247,10 +275,8 @@ async fn check_graphql(source: &mut Source) -> Result<(), Unfetched> {
         return Ok(());
     }
     // The errors may quote the query. As with a 400, a buyer's own variables may do better.
-    Err(Unfetched {
-        status: Some(400),
-        message: "the file's host answers the query with errors and no data".to_owned(),
-    })
+    let reason = "the file's host answers the query with errors and no data";
+    Err(Unfetched::answered(400, reason))
 }
 
 fn is_html(start: &[u8]) -> bool {

@@ -4,29 +4,21 @@ use std::ops::Range;
 
 use axum::{
     body::Body,
-    http::{HeaderMap, StatusCode, header},
+    http::{HeaderMap, HeaderName, StatusCode, header},
     response::Response,
 };
-use ddokit_client::SIZE_ONLY_TAG;
-use ddokit_ddo::File;
+use ddokit_client::{SALT_HEADER, SIZE_ONLY_TAG, file_name};
+use ddokit_ddo::{File, ServedFile};
 use ddokit_fetch::Error;
 use futures_util::stream;
 use serde_json::{Map, Value};
 
-use super::source::Source;
+use super::{range::ByteRange, source::Source};
 use crate::{Shared, connections::Relayed, refusal::Refusal};
-
-/// One range of bytes, as a client may ask for it. Anything else gets the whole file, which HTTP
-/// allows.
-#[derive(Clone, Copy)]
-enum ByteRange {
-    From(u64, Option<u64>),
-    Last(u64),
-}
 
 pub(super) async fn relay(
     app: &Shared,
-    file: &File,
+    ServedFile { file, pin }: &ServedFile,
     parameters: &Map<String, Value>,
     index: usize,
     headers: &HeaderMap,
@@ -64,12 +56,19 @@ pub(super) async fn relay(
             Some(sent.clone())
         }
     });
+    let name = match file {
+        File::Upload(upload) => Some(&*upload.name),
+        _ => None,
+    };
     let mut response = Response::builder()
         .extension(Relayed)
         .header(header::CONTENT_TYPE, &upstream.content_type)
         .header(
             header::CONTENT_DISPOSITION,
-            format!("attachment;filename=file{index}"),
+            format!(
+                "attachment;filename={}",
+                file_name::for_a_header(name, index)
+            ),
         )
         .header(header::ACCEPT_RANGES, "bytes")
         .header(header::CACHE_CONTROL, "no-store")
@@ -79,6 +78,14 @@ pub(super) async fn relay(
     for (name, value) in [
         (header::ETAG, etag(app, &location, &upstream)),
         (header::CONTENT_ENCODING, encoding),
+        (
+            HeaderName::from_static(file_name::HEADER),
+            name.map(file_name::encode),
+        ),
+        (
+            HeaderName::from_static(SALT_HEADER),
+            pin.map(|pin| pin.salt.to_string()),
+        ),
     ] {
         response = value
             .into_iter()
@@ -185,25 +192,4 @@ fn etag(app: &Shared, location: &str, upstream: &Source) -> Option<String> {
         app.wallet
             .fingerprint(format!("etag {location:?} {validator:?} {size:?}").as_bytes())
     ))
-}
-
-impl ByteRange {
-    fn parse(text: &str) -> Option<Self> {
-        match text.strip_prefix("bytes=")?.split_once('-')? {
-            ("", count) => count.parse().ok().map(Self::Last),
-            (first, "") => Some(Self::From(first.parse().ok()?, None)),
-            (first, last) => Some((first.parse().ok()?, last.parse().ok()?))
-                .filter(|(first, last)| first <= last)
-                .map(|(first, last)| Self::From(first, Some(last))),
-        }
-    }
-
-    fn within(self, total: u64) -> Range<u64> {
-        match self {
-            Self::From(first, last) => {
-                first..last.map_or(total, |last| last.saturating_add(1).min(total))
-            }
-            Self::Last(count) => total.saturating_sub(count)..total,
-        }
-    }
 }

@@ -24,6 +24,11 @@ struct About {
     /// The registries on each chain whose OEP-7 documents it hosts.
     #[schema(value_type = BTreeMap<String, Vec<String>>)]
     registries: BTreeMap<u64, Vec<String>>,
+    /// The factories on each chain whose assets it serves.
+    #[schema(value_type = BTreeMap<String, Vec<ServedFactory>>)]
+    factories: BTreeMap<u64, Vec<ServedFactory>>,
+    /// Whether it keeps files that publishers upload.
+    takes_uploads: bool,
     /// The only publishers that it serves. Absent if it serves all.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
@@ -31,6 +36,14 @@ struct About {
     /// How many blocks an order needs before its files are served, its own included.
     order_confirmations: u64,
     service_endpoints: Endpoints,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct ServedFactory {
+    address: String,
+    /// Scans need go back no further.
+    start_block: u64,
 }
 
 /// The method and the path of each.
@@ -70,6 +83,17 @@ pub(crate) fn about(app: &Config) -> Bytes {
             .or_default()
             .push(registry.address().to_string());
     }
+    let mut factories = BTreeMap::<_, Vec<_>>::new();
+    for factory in &app.factories {
+        let served = ServedFactory {
+            address: factory.address().to_string(),
+            start_block: factory.start_block(),
+        };
+        factories
+            .entry(factory.chain().id())
+            .or_default()
+            .push(served);
+    }
     let endpoint =
         |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
     let about = About {
@@ -84,6 +108,8 @@ pub(crate) fn about(app: &Config) -> Bytes {
             .collect(),
         provider_address: address,
         registries,
+        factories,
+        takes_uploads: app.storage.is_some(),
         allowed_publishers: app.publishers.iter().map(ToString::to_string).collect(),
         order_confirmations: app.order_confirmations,
         service_endpoints: Endpoints {

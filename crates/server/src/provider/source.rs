@@ -3,6 +3,7 @@
 use std::{io, pin::Pin};
 
 use async_compression::tokio::bufread::{BrotliDecoder, DeflateDecoder, GzipDecoder, ZlibDecoder};
+use axum::http::StatusCode;
 use ddokit_fetch::{Bytes, Error, Response};
 use futures_util::{
     StreamExt, TryStreamExt,
@@ -10,6 +11,8 @@ use futures_util::{
 };
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncRead, AsyncReadExt};
 use tokio_util::io::{ReaderStream, StreamReader};
+
+use crate::refusal::Refusal;
 
 const DECODED_CHUNK_BYTES: usize = 64 << 10;
 /// As many as curl undoes.
@@ -34,7 +37,63 @@ pub(super) struct Source {
     pub(super) encoding: Option<&'static str>,
     /// Whether the headers leave open that the body is a web page, or cannot be decoded.
     pub(super) needs_a_look: bool,
-    body: Chunks,
+    pub(super) body: Chunks,
+}
+
+/// Why a file cannot be fetched.
+#[derive(Clone, Debug)]
+pub(super) struct Unfetched {
+    /// The host's status, if it answered.
+    pub(super) status: Option<u16>,
+    pub(super) message: String,
+    /// Whether it can be, but is not the file that was pinned.
+    has_changed: bool,
+}
+
+impl Unfetched {
+    pub(super) fn because(message: impl ToString) -> Self {
+        Self {
+            status: None,
+            message: message.to_string(),
+            has_changed: false,
+        }
+    }
+
+    pub(super) fn answered(status: u16, message: impl ToString) -> Self {
+        Self {
+            status: Some(status),
+            ..Self::because(message)
+        }
+    }
+
+    pub(super) fn status(status: u16) -> Self {
+        // The reply's body may repeat the URL, so it is left out.
+        Self::answered(status, format!("the file's host answers HTTP {status}"))
+    }
+
+    pub(super) fn changed() -> Self {
+        Self {
+            has_changed: true,
+            ..Self::because("the file has changed since its publisher pinned it")
+        }
+    }
+}
+
+impl From<Error> for Unfetched {
+    fn from(error: Error) -> Self {
+        Self::because(format!("the file's host cannot be used: {error}"))
+    }
+}
+
+impl From<Unfetched> for Refusal {
+    fn from(failure: Unfetched) -> Self {
+        let status = if failure.has_changed {
+            StatusCode::CONFLICT
+        } else {
+            StatusCode::BAD_GATEWAY
+        };
+        Self::new(status, failure.message)
+    }
 }
 
 /// The content encodings that are undone here.

@@ -1,9 +1,8 @@
 //! Fetching a file from where its publisher keeps it. Nothing that comes out of here says where
 //! that is.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use axum::http::StatusCode;
 use ddokit_ddo::{File, gateway_path};
 use ddokit_did::json;
 use ddokit_fetch::{Error, Fetcher, Hosts, Request, Response, parse_url};
@@ -12,25 +11,14 @@ use url::form_urlencoded;
 
 use super::{
     s3,
-    source::{Encoding, Source},
+    source::{Encoding, Source, Unfetched},
+    stored,
 };
-use crate::{Config, refusal::Refusal};
+use crate::{Config, uploads::Uploads};
 
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 /// For all the gateways together, so that the last is reached before the reply is due.
 const GATEWAYS_TIMEOUT: Duration = Duration::from_secs(45);
-/// These describe a connection or a body. A publisher who copied them from a browser copied those
-/// of another request.
-const OWN_HEADERS: [&str; 8] = [
-    "accept-encoding",
-    "connection",
-    "content-length",
-    "expect",
-    "keep-alive",
-    "te",
-    "transfer-encoding",
-    "upgrade",
-];
 
 pub(crate) struct Upstream {
     publishers: Fetcher,
@@ -38,45 +26,13 @@ pub(crate) struct Upstream {
     gateway_fetcher: Fetcher,
     ipfs: Gateways,
     arweave: Gateways,
+    uploads: Option<Arc<Uploads>>,
 }
 
 struct Gateways {
     /// What a file's path is appended to.
     bases: Vec<String>,
     flag: &'static str,
-}
-
-/// Why a file cannot be fetched.
-#[derive(Clone, Debug)]
-pub(super) struct Unfetched {
-    /// The host's status, if it answered.
-    pub(super) status: Option<u16>,
-    pub(super) message: String,
-}
-
-impl Unfetched {
-    fn status(status: u16) -> Self {
-        // The reply's body may repeat the URL, so it is left out.
-        Self {
-            status: Some(status),
-            message: format!("the file's host answers HTTP {status}"),
-        }
-    }
-}
-
-impl From<Error> for Unfetched {
-    fn from(error: Error) -> Self {
-        Self {
-            status: None,
-            message: format!("the file's host cannot be used: {error}"),
-        }
-    }
-}
-
-impl From<Unfetched> for Refusal {
-    fn from(failure: Unfetched) -> Self {
-        Self::new(StatusCode::BAD_GATEWAY, failure.message)
-    }
 }
 
 impl Gateways {
@@ -102,8 +58,9 @@ impl Gateways {
 }
 
 impl Upstream {
-    pub(crate) fn new(config: &Config) -> Result<Self, String> {
+    pub(crate) fn new(config: &Config, uploads: Option<Arc<Uploads>>) -> Result<Self, String> {
         Ok(Self {
+            uploads,
             publishers: Fetcher::new(config.hosts),
             gateway_fetcher: Fetcher::new(Hosts::Any),
             ipfs: Gateways::new(
@@ -152,6 +109,9 @@ impl Upstream {
                 return whole_of(response, &[]).await;
             }
             File::S3(object) => return fetch(&self.publishers, s3::request(object)?, range).await,
+            File::Upload(upload) => {
+                return stored::open(self.uploads.as_deref(), upload, range).await;
+            }
             File::Ipfs(path) => (&self.ipfs, path),
             File::Arweave(path) => (&self.arweave, path),
             _ => return Err(Error::Url.into()),
@@ -168,14 +128,11 @@ impl Upstream {
                 Err(failure) => failures.push(failure.message),
             }
         }
-        Err(Unfetched {
-            status: None,
-            message: format!(
-                "no gateway gives the file ({}); the provider's operator can name others with {}",
-                failures.join("; then "),
-                gateways.flag
-            ),
-        })
+        Err(Unfetched::because(format!(
+            "no gateway gives the file ({}); the provider's operator can name others with {}",
+            failures.join("; then "),
+            gateways.flag
+        )))
     }
 }
 
@@ -191,8 +148,7 @@ fn url_request(
         name.eq_ignore_ascii_case("content-type") && value.contains("x-www-form-urlencoded")
     });
     let request = match (is_post, parameters.is_empty()) {
-        (false, _) => Request::get(url),
-        (true, true) => Request::empty_post(url),
+        (false, _) | (true, true) => return Request::for_a_file(url, is_post, headers),
         (true, false) if is_form => {
             let pairs = parameters
                 .iter()
@@ -207,7 +163,7 @@ fn url_request(
             Request::post(url, "application/json", body.into_bytes())
         }
     };
-    with_headers(request?, headers)
+    request?.publishers_headers(headers)
 }
 
 fn graphql_request(
@@ -221,16 +177,7 @@ fn graphql_request(
         body["variables"] = parameters.clone().into();
     }
     let body = json::to_string(&body).into_bytes();
-    with_headers(Request::post(url, "application/json", body)?, headers)
-}
-
-fn with_headers(request: Request, headers: &[(String, String)]) -> Result<Request, Error> {
-    headers
-        .iter()
-        .filter(|(name, _)| !OWN_HEADERS.iter().any(|own| name.eq_ignore_ascii_case(own)))
-        .try_fold(request, |request, (name, value)| {
-            request.header(name, value.trim())
-        })
+    Request::post(url, "application/json", body)?.publishers_headers(headers)
 }
 
 /// A POST gets them here too, for the hosts that read them from its URL.
