@@ -6,10 +6,10 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::{B256, utils::parse_units};
+use alloy_primitives::{Address, B256, utils::parse_units};
 use clap::Args;
 use ddokit_chain::{Chain, Connection, Fees, Sender, Wallet};
-use ddokit_client::{Publisher, Resolver};
+use ddokit_client::{Did, Factory, Publisher, Resolver};
 use tokio::sync::OnceCell;
 
 use crate::{
@@ -74,6 +74,15 @@ pub(crate) struct Globals {
     /// A JSON keystore [env: ETH_KEYSTORE]
     #[arg(long, global = true, value_name = "FILE")]
     pub(crate) keystore: Option<PathBuf>,
+    /// One of the public test accounts of `ddokit dev`'s chain; 0 is the usual one
+    #[arg(
+        long,
+        global = true,
+        value_name = "N",
+        value_parser = clap::value_parser!(u8).range(..10),
+        conflicts_with_all = ["account", "keystore"]
+    )]
+    dev_account: Option<u8>,
     /// A file that holds the keystore's password
     #[arg(
         long,
@@ -109,7 +118,7 @@ pub(crate) struct Sending {
     timeout: Option<u64>,
     /// First replace this account's unmined transactions with empty ones
     #[arg(long)]
-    cancel_pending: bool,
+    pub(crate) cancel_pending: bool,
 }
 
 fn gwei(text: &str) -> Result<u128, &'static str> {
@@ -128,7 +137,7 @@ pub(crate) struct Context {
     pub(crate) output: Output,
     /// The chains in a server's database.
     pub(crate) stored_chains: OnceLock<Vec<u64>>,
-    is_server: bool,
+    pub(crate) is_server: bool,
     chain: OnceCell<Chain>,
     sender: OnceLock<Sender>,
 }
@@ -238,7 +247,21 @@ impl Context {
         self.sender.get().map(Sender::mined).unwrap_or_default()
     }
 
+    /// The account that it sends from, once it has a sender.
+    pub(crate) fn account(&self) -> Option<Address> {
+        self.sender.get().map(Sender::address)
+    }
+
     pub(crate) async fn wallet(&self) -> eyre::Result<Wallet> {
+        if let Some(index) = self.flags.dev_account {
+            if self.file.dev_account.is_none() || !self.is_on_saved_chain().await? {
+                return Err(bad_input(
+                    "--dev-account is only for the chain of `ddokit dev`, since everybody knows \
+                     those keys; run it in that directory",
+                ));
+            }
+            return Ok(Wallet::anvil(index));
+        }
         if let Some(wallet) = self.explicit_wallet()? {
             return Ok(wallet);
         }
@@ -248,14 +271,16 @@ impl Context {
             return keys::from_keystore(&path, self.flags.password_file.as_deref());
         }
         match self.file.dev_account {
-            Some(index) if self.file.chain_id == Some(self.chain().await?.id()) => {
-                Ok(Wallet::anvil(index))
-            }
+            Some(index) if self.is_on_saved_chain().await? => Ok(Wallet::anvil(index)),
             _ => Err(bad_input(format!(
                 "no key is set; give --account or --keystore, or set {}",
                 keys::KEY_VARIABLE
             ))),
         }
+    }
+
+    async fn is_on_saved_chain(&self) -> eyre::Result<bool> {
+        Ok(self.file.chain_id == Some(self.chain().await?.id()))
     }
 
     pub(crate) async fn sender(&self, sending: &Sending) -> eyre::Result<Sender> {
@@ -277,8 +302,18 @@ impl Context {
         Ok(sender)
     }
 
-    pub(crate) async fn publisher(&self, sending: &Sending) -> eyre::Result<Publisher> {
-        let publisher = Publisher::new(self.factory().await?, self.sender(sending).await?);
+    /// For an asset that exists.
+    pub(crate) async fn publisher(&self, did: &Did, sending: &Sending) -> eyre::Result<Publisher> {
+        self.publisher_on(self.factory(Some(did)).await?, sending)
+            .await
+    }
+
+    pub(crate) async fn publisher_on(
+        &self,
+        factory: Factory,
+        sending: &Sending,
+    ) -> eyre::Result<Publisher> {
+        let publisher = Publisher::new(factory, self.sender(sending).await?);
         Ok(match self.provider() {
             Some(url) => publisher.provider(url)?,
             None => publisher,

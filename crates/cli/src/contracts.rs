@@ -1,15 +1,21 @@
 //! Which contracts a command works on.
 
-use ddokit_client::{Chain, Factory, Registry, Resolver, V3Metadata, events::Events};
+use ddokit_client::{
+    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, events::Events,
+};
 use eyre::WrapErr;
 
 use crate::{context::Context, failure::bad_input, settings::ContractSettings};
 
-/// The contracts on one chain: those in the settings, or else Ocean's.
+/// The contracts on one chain: those in the settings, or else the provider's factory, or else Ocean's.
 #[derive(Clone)]
 pub(crate) struct Contracts {
     chain_id: u64,
     pub(crate) factory: Option<Factory>,
+    /// Where else an asset may be, if no factory is set.
+    other_factories: Vec<Factory>,
+    /// Why the provider gave no factory, if it was asked.
+    provider_problem: Option<String>,
     pub(crate) registry: Option<Registry>,
     pub(crate) v3: Option<V3Metadata>,
 }
@@ -30,7 +36,14 @@ impl Context {
             Some(_) => ContractSettings::default(),
             None => self.file.contracts(),
         };
-        Ok(Contracts::on(chain, flags, saved))
+        let mut contracts = Contracts::on(chain, flags, saved);
+        let is_open = flags.factory.or(saved.factory).is_none() && !self.is_server;
+        if let Some(url) = self.provider().filter(|_| is_open) {
+            contracts
+                .add_providers_factories(chain, url, flags.start_block)
+                .await;
+        }
+        Ok(contracts)
     }
 
     /// The chain that is set, if one is, as `None`, and the index of each of the file's `[[chains]]`.
@@ -69,15 +82,21 @@ impl Context {
         contracts.check().await.map(|()| contracts)
     }
 
-    pub(crate) async fn factory(&self) -> eyre::Result<Factory> {
+    /// The factory that has this asset, or the one to publish on.
+    pub(crate) async fn factory(&self, did: Option<&Did>) -> eyre::Result<Factory> {
         let contracts = self.contracts().await?;
-        contracts.factory.ok_or_else(|| {
-            missing(
-                "factory",
-                contracts.chain_id,
-                "--factory, or run `ddokit deploy`",
-            )
-        })
+        let id = did.and_then(|did| AssetId::try_from(did).ok());
+        if let Some(id) = id.filter(|_| !contracts.other_factories.is_empty()) {
+            for factory in contracts.factories() {
+                if factory.find(id).await?.is_some() {
+                    return Ok(factory);
+                }
+            }
+        }
+        let advice = contracts.advice("--factory, or run `ddokit deploy`");
+        contracts
+            .factory
+            .ok_or_else(|| missing("factory", contracts.chain_id, &advice))
     }
 
     pub(crate) async fn registry(&self) -> eyre::Result<Registry> {
@@ -123,15 +142,64 @@ impl Contracts {
         Self {
             chain_id: chain.id(),
             factory: contract!(Factory, factory),
+            other_factories: Vec::new(),
+            provider_problem: None,
             registry: contract!(Registry, registry),
             v3: contract!(V3Metadata, v3_metadata),
         }
     }
 
+    /// New assets go to the provider's factory, since it serves no other's. Ocean's stays first if it is
+    /// among them.
+    async fn add_providers_factories(
+        &mut self,
+        chain: &Chain,
+        url: &str,
+        start_block: Option<u64>,
+    ) {
+        let served = async { Cache::new(url)?.factories(chain).await }.await;
+        let served = match served {
+            Ok(served) if served.is_empty() => {
+                Err("the provider names none for this chain".to_owned())
+            }
+            served => served.map_err(|error| error.to_string()),
+        };
+        let Ok(served) = served.map_err(|problem| self.provider_problem = Some(problem)) else {
+            return;
+        };
+        let from_start = |factory| {
+            start_block
+                .into_iter()
+                .fold(factory, Factory::with_start_block)
+        };
+        let mut all: Vec<_> = served.into_iter().map(from_start).collect();
+        if let Some(oceans) = self.factory.take() {
+            match all.iter().position(|it| it.address() == oceans.address()) {
+                Some(position) => all.swap(0, position),
+                None => all.push(oceans),
+            }
+        }
+        self.other_factories = all.split_off(1);
+        self.factory = all.pop();
+    }
+
+    fn factories(&self) -> Vec<Factory> {
+        self.factory
+            .iter()
+            .chain(&self.other_factories)
+            .cloned()
+            .collect()
+    }
+
+    fn advice(&self, flags: &str) -> String {
+        let problem = self.provider_problem.as_ref();
+        problem.map_or(flags.to_owned(), |problem| format!("{flags} ({problem})"))
+    }
+
     pub(crate) fn events(self) -> eyre::Result<Events> {
         self.require_any()?;
         let events = self
-            .factory
+            .factories()
             .into_iter()
             .fold(Events::new(), Events::factory);
         let events = self.registry.into_iter().fold(events, Events::registry);
@@ -141,7 +209,7 @@ impl Contracts {
     pub(crate) fn resolver(self) -> eyre::Result<Resolver> {
         self.require_any()?;
         let resolver = self
-            .factory
+            .factories()
             .into_iter()
             .fold(Resolver::new(), Resolver::factory);
         let resolver = self.registry.into_iter().fold(resolver, Resolver::registry);
@@ -168,7 +236,7 @@ impl Contracts {
             Err(missing(
                 "contracts",
                 self.chain_id,
-                "--factory or --registry, or run `ddokit deploy`",
+                &self.advice("--factory or --registry, or run `ddokit deploy`"),
             ))
         }
     }

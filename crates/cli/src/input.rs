@@ -4,7 +4,7 @@ use std::{
     fmt::Display,
     fs::File,
     io::{self, BufRead, BufReader, Read},
-    path::Path,
+    path::{Path, PathBuf},
     str::FromStr,
 };
 
@@ -28,7 +28,7 @@ fn open(path: &Path) -> eyre::Result<Box<dyn Read>> {
     ))
 }
 
-pub(crate) fn text(path: &Path) -> eyre::Result<String> {
+pub(crate) fn bytes(path: &Path) -> eyre::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     open(path)?
         .take(MAX_FILE_BYTES + 1)
@@ -37,7 +37,11 @@ pub(crate) fn text(path: &Path) -> eyre::Result<String> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(file_error(path, "it is larger than 4 MiB"));
     }
-    json::decode(&bytes).map_err(|reason| file_error(path, reason))
+    Ok(bytes)
+}
+
+pub(crate) fn text(path: &Path) -> eyre::Result<String> {
+    json::decode(&bytes(path)?).map_err(|reason| file_error(path, reason))
 }
 
 /// The lines of a file of any size, as UTF-8.
@@ -66,7 +70,25 @@ pub(crate) fn parsed<T: FromStr<Err: Display>>(path: &Path) -> eyre::Result<T> {
 }
 
 pub(crate) fn draft(path: &Path) -> eyre::Result<Draft> {
-    Draft::parse(json_text(path)?.as_bytes()).map_err(|error| file_error(path, error))
+    let draft = Draft::parse(json_text(path)?.as_bytes());
+    Ok(beside(
+        &draft.map_err(|error| file_error(path, error))?,
+        path,
+    ))
+}
+
+/// A draft's paths start at the directory of its own file.
+pub(crate) fn beside(draft: &Draft, file: &Path) -> Draft {
+    draft.with_paths_from(file.parent().unwrap_or(Path::new("")))
+}
+
+/// The local files that a draft names.
+pub(crate) fn local_paths(draft: &Draft) -> Vec<PathBuf> {
+    let files = draft.services().flat_map(|service| service.file_objects());
+    let local = files.filter(|file| file["type"] == "path");
+    local
+        .filter_map(|file| Some(file["path"].as_str()?.into()))
+        .collect()
 }
 
 pub(crate) fn document(path: &Path) -> eyre::Result<Document> {

@@ -1,17 +1,21 @@
 //! The `ddokit` command: arguments and output only.
 #![allow(rustdoc::bare_urls, reason = "the doc comments are the text of --help")]
 
+mod cache_lag;
 mod commands;
 mod context;
 mod contracts;
+mod description;
 mod failure;
 mod foundry;
 mod input;
 mod keys;
 mod local;
+mod numbers;
 mod output;
 mod scan_progress;
 mod settings;
+mod table;
 
 use std::process::ExitCode;
 
@@ -34,7 +38,7 @@ withheld.
 
 Example:
   ddokit dev    # then, in another terminal in the same directory:
-  ddokit init asset.json && ddokit publish asset.json";
+  ddokit publish data.csv --name Rainfall --price free";
 
 /// Publish, resolve and verify decentralized identifiers and their documents
 #[derive(Parser)]

@@ -131,7 +131,7 @@ impl Compute {
                     .trusting(&dataset, service.as_deref(), &algorithm)
                     .await?;
                 let updated = context
-                    .publisher(&sending)
+                    .publisher(&dataset, &sending)
                     .await?
                     .encoding(encoding.encoding())
                     .update(&dataset, &draft)

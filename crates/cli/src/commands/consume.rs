@@ -60,7 +60,8 @@ pub(crate) struct Order {
 
 #[derive(Args)]
 pub(crate) struct Download {
-    /// The file to write; a directory if there are several files, or if it is one already
+    /// The file to write; a directory if there are several files, or if it is one already. There
+    /// an uploaded file gets its own name
     #[arg(long, short, value_name = "PATH")]
     output: PathBuf,
     /// Only the file at this position, from 0
@@ -126,7 +127,7 @@ impl Parameters {
 impl Mint {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let consumer = Consumer::new(
-            context.factory().await?,
+            context.factory(Some(&self.did)).await?,
             context.sender(&self.sending).await?,
         );
         let (datatoken, transactions) = consumer
@@ -160,7 +161,7 @@ impl Order {
         let mut request = Request::default();
         request.service = self.service.clone();
         request.parameters = self.parameters.values()?;
-        let factory = context.factory().await?;
+        let factory = context.factory(Some(&self.did)).await?;
         let limits = self.limits(factory.chain()).await?;
         let mut consumer = Consumer::new(factory, context.sender(&self.sending).await?);
         for (token, amount) in limits {

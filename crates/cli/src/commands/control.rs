@@ -85,7 +85,7 @@ enum RoleName {
 impl State {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let tx = context
-            .publisher(&self.sending)
+            .publisher(&self.did, &self.sending)
             .await?
             .set_state(&self.did, self.state)
             .await?;
@@ -99,7 +99,7 @@ impl State {
 
 impl Transfer {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let publisher = context.publisher(&self.sending).await?;
+        let publisher = context.publisher(&self.did, &self.sending).await?;
         let mut holdings = publisher.holdings(&self.did, None).await?;
         holdings.retain(|holding| holding.account != self.address);
         let tx = publisher.transfer(&self.did, self.address).await?;
@@ -164,7 +164,7 @@ impl Roles {
             RoleName::Metadata => Role::Metadata,
             RoleName::Datatoken => Role::Datatoken,
         };
-        let publisher = context.publisher(&sending).await?;
+        let publisher = context.publisher(&did, &sending).await?;
         let transactions = if held {
             Vec::from_iter(publisher.grant(&did, role, address).await?)
         } else {
@@ -193,7 +193,7 @@ impl Roles {
 
 async fn list(context: &Context, did: &Did, address: Option<Address>) -> eyre::Result<()> {
     let holders = Resolver::new()
-        .factory(context.factory().await?)
+        .factory(context.factory(Some(did)).await?)
         .roles(did, address)
         .await?;
     let names = |roles: &[Role]| roles.iter().map(Role::to_string).collect::<Vec<_>>();

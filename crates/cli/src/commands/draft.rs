@@ -1,6 +1,10 @@
 //! `init` and `validate`, which need no chain.
 
-use std::{fs::File, io::Write, path::PathBuf};
+use std::{
+    fs::File,
+    io::Write,
+    path::{Path, PathBuf},
+};
 
 use clap::{Args, ValueEnum};
 use ddokit_client::{Draft, Error};
@@ -77,7 +81,10 @@ impl Validate {
             (Some(_), None) if document.as_json().get("metadata").is_none() => {
                 document.validate_oep7()
             }
-            _ => Draft::parse(document.as_json().to_string().as_bytes())?.validate(),
+            _ => {
+                let draft = Draft::parse(document.as_json().to_string().as_bytes())?;
+                input::beside(&draft, &self.file).validate_with(|path| Path::new(path).is_file())
+            }
         };
         let report = if self.strict { report.strict() } else { report };
         let errors: Vec<_> = report.errors().collect();

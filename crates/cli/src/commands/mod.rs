@@ -6,6 +6,7 @@ macro_rules! example {
     };
 }
 
+mod apply;
 mod backup;
 mod cache;
 mod completions;
@@ -14,6 +15,7 @@ mod consume;
 mod control;
 mod convert;
 mod deploy;
+mod describing;
 mod dev;
 mod draft;
 mod events;
@@ -57,8 +59,12 @@ commands! {
     Init(draft::Init) "init asset.json",
     /// List every problem of a draft or document
     Validate(draft::Validate) "validate asset.json",
-    /// Publish each file as one asset, unless it is there already
-    Publish(publish::Publish) "publish assets/*.json",
+    /// Publish a data file, or each draft as one asset, unless it is there already
+    Publish(publish::Publish) "publish rain.csv --name Rainfall --price free",
+    /// Make the chain match a catalogue: publish what is new, and update what has changed
+    Apply(apply::Apply) "apply catalogue.csv --dry-run",
+    /// List an account's assets, with their states, prices and orders
+    List(cache::List) "list --csv > assets.csv",
     /// Replace an asset's document
     Update(publish::Update) "resolve $DID > asset.json && $EDITOR asset.json && ddokit update $DID asset.json",
     /// Set an asset's state

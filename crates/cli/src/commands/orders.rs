@@ -44,7 +44,7 @@ impl Orders {
         if self.csv && context.output.json {
             return Err(bad_input("give --csv or --json, and not both"));
         }
-        let factory = context.factory().await?;
+        let factory = context.factory(Some(&self.did)).await?;
         let sales = Resolver::new()
             .factory(factory.clone())
             .orders(&self.did)

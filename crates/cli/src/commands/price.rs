@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{
     context::{Context, Sending},
+    description::price_in_a_draft,
     failure::bad_input,
     output::table,
 };
@@ -31,9 +32,9 @@ pub(crate) struct Price {
 
 /// `None` ends every offer.
 #[derive(Clone, Copy)]
-struct Change(Option<ddo::Price>);
+pub(super) struct Change(pub(super) Option<ddo::Price>);
 
-fn change(text: &str) -> Result<Change, String> {
+pub(super) fn change(text: &str) -> Result<Change, String> {
     let text = text.trim();
     let price = match text.split_once('=') {
         _ if text.eq_ignore_ascii_case("none") => return Ok(Change(None)),
@@ -60,7 +61,11 @@ impl Price {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let did = &self.did;
         if self.collect {
-            let transactions = context.publisher(&self.sending).await?.collect(did).await?;
+            let transactions = context
+                .publisher(did, &self.sending)
+                .await?
+                .collect(did)
+                .await?;
             let fact = format!("the takings of {did} are paid out");
             return context
                 .output
@@ -69,7 +74,7 @@ impl Price {
         let Some(Change(price)) = self.price else {
             return self.show(context).await;
         };
-        let publisher = context.publisher(&self.sending).await?;
+        let publisher = context.publisher(did, &self.sending).await?;
         let transactions = publisher
             .set_price(did, self.service.as_deref(), price)
             .await?;
@@ -82,7 +87,8 @@ impl Price {
             Some(ddo::Price::Free) => format!("{subject} is free"),
             Some(price) => format!("{subject} costs {price}"),
         };
-        let json = json!({"did": did, "serviceId": self.service, "price": price.map(in_a_draft)});
+        let json =
+            json!({"did": did, "serviceId": self.service, "price": price.map(price_in_a_draft)});
         context.output.done(json, &fact, transactions)
     }
 
@@ -135,16 +141,9 @@ fn is_worth_showing(offer: &Offer) -> bool {
     offer.obstacle != Some(Obstacle::SwitchedOff) || !offer.uncollected.is_zero()
 }
 
-fn in_a_draft(price: ddo::Price) -> Value {
-    match price.token() {
-        Some(token) => json!({"amount": price.amount(), "token": token.to_string()}),
-        None => json!("free"),
-    }
-}
-
 fn to_json(offer: &Offer, currency: Option<&Currency>) -> Value {
     json!({
-        "price": in_a_draft(offer.price),
+        "price": price_in_a_draft(offer.price),
         "symbol": currency.and_then(|currency| currency.symbol.as_ref()),
         "cost": currency.zip(offer.cost).map(|(currency, cost)| currency.whole(cost.amount)),
         "contract": offer.contract.to_string(),

@@ -6,13 +6,14 @@ use std::{
 };
 
 use clap::Args;
-use ddokit_client::{Did, Draft, Encoding, Error, Published};
+use ddokit_client::{Did, Draft, Encoding, Error, Factory, Published, Publisher};
 use ddokit_ddo::Report;
 use eyre::WrapErr;
 use futures_util::StreamExt;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
+use super::describing::Describing;
 use crate::{
     context::{Context, Sending},
     failure::{self, bad_input},
@@ -21,16 +22,13 @@ use crate::{
 
 #[derive(Args)]
 pub(crate) struct Publish {
-    /// Drafts; - for standard input
+    /// Drafts; - for standard input. With --name or another flag of that group, the data itself
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    encoding: EncodingFlags,
-    /// Treat warnings as errors, and send nothing
-    #[arg(long)]
-    strict: bool,
+    writing: Writing,
     #[command(flatten)]
-    sending: Sending,
+    describing: Describing,
 }
 
 #[derive(Args)]
@@ -40,12 +38,22 @@ pub(crate) struct Update {
     /// A draft, or what `resolve` printed; - for standard input
     file: PathBuf,
     #[command(flatten)]
+    writing: Writing,
+}
+
+/// The flags of a command that writes documents.
+#[derive(Args)]
+pub(super) struct Writing {
+    #[command(flatten)]
     encoding: EncodingFlags,
+    /// Read each file at a URL now and pin it, so that buyers can check what they get
+    #[arg(long)]
+    pin: bool,
     /// Treat warnings as errors, and send nothing
     #[arg(long)]
-    strict: bool,
+    pub(super) strict: bool,
     #[command(flatten)]
-    sending: Sending,
+    pub(super) sending: Sending,
 }
 
 #[derive(Args)]
@@ -76,14 +84,61 @@ impl EncodingFlags {
     }
 }
 
-impl Publish {
-    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let drafts = read_all(&self.files, self.strict)?;
-        let publisher = context
-            .publisher(&self.sending)
-            .await?
+impl Writing {
+    pub(super) async fn publisher(
+        &self,
+        context: &Context,
+        factory: Factory,
+    ) -> eyre::Result<Publisher> {
+        // indicatif draws only on a terminal.
+        let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template(
+            "{bar:40} {bytes}/{total_bytes} at {bytes_per_sec}, {eta} left",
+        )?);
+        let show = move |done, total| {
+            bar.set_length(total);
+            bar.set_position(done);
+            if done == total {
+                bar.finish_and_clear();
+            }
+        };
+        let publisher = context.publisher_on(factory, &self.sending).await?;
+        Ok(publisher
             .encoding(self.encoding.encoding())
-            .strict(self.strict);
+            .strict(self.strict)
+            .pin(self.pin)
+            .local_files(true)
+            .on_upload(show))
+    }
+}
+
+impl Publish {
+    pub(crate) async fn run(mut self, context: &Context) -> eyre::Result<()> {
+        let strict = self.writing.strict;
+        let mut drafts = Vec::new();
+        if !self.describing.is_given() {
+            drafts = read_all(&self.files, strict)?;
+        }
+        let factory = context.factory(None).await?;
+        let publisher = self
+            .writing
+            .publisher(context, factory)
+            .await?
+            .looking_for_twins();
+        if self.describing.is_given() {
+            let draft = self
+                .describing
+                .draft(&self.files, context.account().unwrap_or_default())?;
+            // A URL must not be printed.
+            let local = input::local_paths(&draft).into_iter().next();
+            self.files = vec![local.unwrap_or_else(|| draft.name().into())];
+            drafts.push(checked(draft, &self.files[0], Draft::validate, strict)?);
+            if drafts[0]
+                .services()
+                .all(|service| service.price().is_none())
+            {
+                tracing::info!("without --price it is not on offer; `ddokit price` sets one later");
+            }
+        }
         let results = publisher
             .publish_all(&drafts)
             .await
@@ -94,16 +149,7 @@ impl Publish {
                 other => other.into(),
             })?;
 
-        // indicatif draws only on a terminal.
-        let bar = if drafts.len() > 1 {
-            ProgressBar::new(drafts.len() as u64)
-        } else {
-            ProgressBar::hidden()
-        };
-        bar.set_style(ProgressStyle::with_template(
-            "{bar:40} {pos}/{len} assets, {eta} left",
-        )?);
-        bar.tick();
+        let bar = progress_bar(drafts.len())?;
         let mut results = pin!(results);
         let mut failures = Vec::new();
         for file in &self.files {
@@ -133,20 +179,23 @@ impl Publish {
             bar.inc(1);
         }
         bar.finish_and_clear();
-        summarize(failures, self.files.len())
+        context.await_cache_after_writing().await;
+        summarize(failures, self.files.len(), "files were not published")
     }
 }
 
 impl Update {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let draft = read_valid(&self.file, Draft::validate_as_update, self.strict)?;
-        let asset = context
-            .publisher(&self.sending)
-            .await?
-            .encoding(self.encoding.encoding())
-            .strict(self.strict)
-            .update(&self.did, &draft)
-            .await?;
+        let draft = input::draft(&self.file)?;
+        let draft = checked(
+            draft,
+            &self.file,
+            Draft::validate_as_update,
+            self.writing.strict,
+        )?;
+        let factory = context.factory(Some(&self.did)).await?;
+        let publisher = self.writing.publisher(context, factory).await?;
+        let asset = publisher.update(&self.did, &draft).await?;
         let outcome = asset
             .transactions
             .last()
@@ -167,8 +216,42 @@ fn describe(asset: &Published) -> Value {
     })
 }
 
-fn read_valid(file: &Path, validate: fn(&Draft) -> Report, strict: bool) -> eyre::Result<Draft> {
-    let draft = input::draft(file)?;
+/// Counts assets. indicatif draws only on a terminal.
+pub(super) fn progress_bar(count: usize) -> eyre::Result<ProgressBar> {
+    let bar = if count > 1 {
+        ProgressBar::new(count as u64)
+    } else {
+        ProgressBar::hidden()
+    };
+    bar.set_style(ProgressStyle::with_template(
+        "{bar:40} {pos}/{len} assets, {eta} left",
+    )?);
+    bar.tick();
+    Ok(bar)
+}
+
+/// A file that is given without flags may have been meant as the data.
+fn read_draft(file: &Path) -> eyre::Result<Draft> {
+    let is_named_as_data = file
+        .extension()
+        .is_some_and(|it| !it.eq_ignore_ascii_case("json"));
+    input::draft(file).map_err(|error| {
+        if !is_named_as_data || !file.is_file() {
+            return error;
+        }
+        bad_input(format!(
+            "{error:#}. It was read as a draft: to publish it as data, give --name; to publish the \
+             assets that it lists, use `ddokit apply`"
+        ))
+    })
+}
+
+fn checked(
+    draft: Draft,
+    file: &Path,
+    validate: fn(&Draft) -> Report,
+    strict: bool,
+) -> eyre::Result<Draft> {
     let report = validate(&draft);
     let report = if strict { report.strict() } else { report };
     report
@@ -186,7 +269,7 @@ fn read_all(files: &[PathBuf], strict: bool) -> eyre::Result<Vec<Draft>> {
     let mut drafts = Vec::new();
     let mut problems = Vec::new();
     for file in files {
-        match read_valid(file, Draft::validate, strict) {
+        match read_draft(file).and_then(|draft| checked(draft, file, Draft::validate, strict)) {
             Ok(draft) => drafts.push(draft),
             Err(error) => problems.push(format!("{error:#}")),
         }
@@ -201,14 +284,18 @@ fn read_all(files: &[PathBuf], strict: bool) -> eyre::Result<Vec<Draft>> {
     }
 }
 
-fn summarize(mut failures: Vec<eyre::Report>, total: usize) -> eyre::Result<()> {
+pub(super) fn summarize(
+    mut failures: Vec<eyre::Report>,
+    total: usize,
+    what: &str,
+) -> eyre::Result<()> {
     match &failures[..] {
         [] => Ok(()),
         [_] if total == 1 => Err(failures.remove(0)),
         [first, ..] => {
             let lines: Vec<_> = failures.iter().map(|error| format!("{error:#}")).collect();
             let message = format!(
-                "{} of {total} files were not published; the same command finishes them\n{}",
+                "{} of {total} {what}; the same command finishes them\n{}",
                 lines.len(),
                 lines.join("\n")
             );

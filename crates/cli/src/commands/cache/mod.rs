@@ -1,14 +1,18 @@
-//! `search` and `status`: questions to the cache at `--provider`, or else to the local database.
+//! `search`, `list` and `status`: questions to the cache at `--provider`, or else to the local database.
 
+mod list;
 mod ocean_node;
 mod page;
 mod search;
 mod status;
 
 use ddokit_client::Cache;
-use ddokit_store::Store;
+use ddokit_indexer::report;
+use ddokit_store::{Store, cache::Hit};
+use serde_json::Value;
 
-pub(crate) use self::{search::Search, status::Status};
+use self::page::Page;
+pub(crate) use self::{list::List, search::Search, status::Status};
 use crate::{context::Context, failure::bad_input};
 
 enum Source {
@@ -17,6 +21,28 @@ enum Source {
 }
 
 impl Source {
+    /// `request` gives the search as JSON, with this prefix before the fields that a cache adds.
+    async fn search(
+        &self,
+        search: &ddokit_query::Search,
+        request: impl Fn(&str) -> Value,
+    ) -> eyre::Result<Page> {
+        match self {
+            Self::Remote(cache) => match cache.ocean_node().await {
+                Some(node) => ocean_node::search(node, &request(ocean_node::PREFIX), search).await,
+                None => Page::of_reply(cache.search(&request("")).await?),
+            },
+            Self::Local(store) => {
+                let hits = store.search(search).await?;
+                let asset = |hit: &Hit| Ok(report::raw_reply(&hit.reply)?.get().parse()?);
+                Ok(Page {
+                    total: hits.total,
+                    assets: hits.page.iter().map(asset).collect::<eyre::Result<_>>()?,
+                })
+            }
+        }
+    }
+
     async fn of(context: &Context) -> eyre::Result<Self> {
         let database = context.database();
         match context.provider() {

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use super::page::Page;
 
 /// As ocean-node has it. Our own server takes either name, and Aquarius only the short one.
-pub(super) const STATE_FIELD: &str = "indexedMetadata.nft.state";
+pub(super) const PREFIX: &str = "indexedMetadata.";
+const STATE_FIELD: &str = "indexedMetadata.nft.state";
 
 pub(super) async fn search(
     node: OceanNode<'_>,

@@ -2,16 +2,10 @@
 
 use clap::Args;
 use ddokit_client::AssetState;
-use ddokit_indexer::report;
 use ddokit_query::Search as Request;
-use ddokit_store::cache::Hit;
 use serde_json::json;
 
-use super::{
-    Source,
-    ocean_node::{self, STATE_FIELD},
-    page::Page,
-};
+use super::Source;
 use crate::{context::Context, failure::bad_input};
 
 #[derive(Args)]
@@ -39,29 +33,17 @@ pub(crate) struct Search {
 impl Search {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let from = u64::from(self.page - 1) * u64::from(self.limit);
-        let request = |state_field| {
+        let request = |prefix: &str| {
+            let state_field = format!("{prefix}nft.state");
             let filters = [
                 ("metadata.type", json!(self.kind)),
                 ("metadata.tags.keyword", json!(self.tag)),
-                (state_field, json!(self.state)),
+                (&*state_field, json!(self.state)),
             ];
             Request::request(&self.text.join(" "), filters, from, self.limit.into())
         };
-        let search = Request::parse(&request("nft.state")).map_err(bad_input)?;
-        let page = match Source::of(context).await? {
-            Source::Remote(cache) => match cache.ocean_node().await {
-                Some(node) => ocean_node::search(node, &request(STATE_FIELD), &search).await?,
-                None => Page::of_reply(cache.search(&request("nft.state")).await?)?,
-            },
-            Source::Local(store) => {
-                let hits = store.search(&search).await?;
-                let asset = |hit: &Hit| Ok(report::raw_reply(&hit.reply)?.get().parse()?);
-                Page {
-                    total: hits.total,
-                    assets: hits.page.iter().map(asset).collect::<eyre::Result<_>>()?,
-                }
-            }
-        };
+        let search = Request::parse(&request("")).map_err(bad_input)?;
+        let page = Source::of(context).await?.search(&search, request).await?;
         context.output.result(&json!(page), page.text(from))
     }
 }

@@ -65,6 +65,11 @@ impl Deployment {
             .deploy_templates(sender)
             .await
             .wrap_err_with(unfinished)?;
+        Self::of(factory, registry).await
+    }
+
+    /// Contracts that are deployed already.
+    pub(super) async fn of(factory: Factory, registry: Registry) -> eyre::Result<Self> {
         Ok(Self {
             offer_contracts: factory.offer_contracts().await?,
             factory,

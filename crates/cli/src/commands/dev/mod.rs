@@ -1,5 +1,7 @@
 //! `dev`: a whole local stack in one process and its child.
 
+mod kept;
+
 use std::{
     env,
     path::{Path, PathBuf},
@@ -7,9 +9,9 @@ use std::{
 };
 
 use clap::Args;
-use ddokit_chain::{Chain, Fees, Sender, Wallet};
+use ddokit_chain::{Chain, Factory, Fees, Registry, Sender, Wallet};
 use ddokit_client::Hosts;
-use ddokit_server::{Config, Server};
+use ddokit_server::{Config, Server, Storage};
 use ddokit_store::Store;
 use eyre::{WrapErr, bail, eyre};
 use tokio::{
@@ -17,6 +19,7 @@ use tokio::{
     process::{Child, Command},
 };
 
+use self::kept::{KeptChain, Stack};
 use super::{
     deploy::{Deployment, Journal},
     serve::{Listen, stop_signal},
@@ -32,11 +35,16 @@ use crate::{
 const CHAIN_ID: &str = "8996";
 const PUBLISHER_ACCOUNT: u8 = 0;
 const PROVIDER_ACCOUNT: u8 = 9;
+/// For the uploads and a kept chain, beside the settings.
+const DIRECTORY: &str = "ddokit-dev";
 
 #[derive(Args)]
 pub(crate) struct Dev {
     #[command(flatten)]
     listen: Listen,
+    /// Go on with the chain, assets and uploads of the last start that had this flag, and keep them
+    #[arg(long)]
+    keep: bool,
     /// anvil's port; 0 picks a free one
     #[arg(long, value_name = "PORT", default_value_t = 8545)]
     anvil_port: u16,
@@ -59,12 +67,22 @@ impl Dev {
         let (listener, url) = self.listen.bind().await?;
         let (mut anvil, rpc_url) =
             start_anvil(&self.anvil.unwrap_or_else(find_anvil), self.anvil_port).await?;
-        let sender = Sender::new(
-            &Chain::connect(&rpc_url).await?,
-            Wallet::anvil(PUBLISHER_ACCOUNT),
-            Fees::default(),
-        );
-        let deployment = Deployment::create(&sender, &Journal::none()).await?;
+        let chain = Chain::connect(&rpc_url).await?;
+        let directory = path.with_file_name(DIRECTORY);
+        let storage = Storage::open(&directory.join("uploads").to_string_lossy()).await;
+        let storage = storage.wrap_err_with(|| format!("cannot write {}", directory.display()))?;
+        let file = directory.join("chain.json");
+        if file.exists() && !self.keep {
+            tracing::warn!(
+                "this is a new chain; --keep goes on with the one in {}",
+                file.display()
+            );
+        }
+        let mut kept = self.keep.then(|| KeptChain::new(file, &rpc_url));
+        let (deployment, stack) = deploy_or_load(&chain, kept.as_ref(), &url).await?;
+        if let Some(kept) = &mut kept {
+            kept.save(&chain, &stack).await?;
+        }
 
         let mut config = Config::new(
             Store::open(context.database()).await?,
@@ -73,7 +91,9 @@ impl Dev {
         );
         config.registries = vec![deployment.registry.clone()];
         config.hosts = Hosts::Any;
-        // The last run's chain is gone.
+        config.storage = Some(storage);
+        config.storage_quota = u64::MAX;
+        // The last run's chain is gone, or was kept without its last blocks.
         config.reindex = true;
         let server = Server::prepare(config).await?;
 
@@ -87,7 +107,10 @@ impl Dev {
         let mut json = deployment.json();
         json["rpcUrl"] = rpc_url.into();
         json["provider"] = url.into();
-        json["account"] = sender.address().to_string().into();
+        json["account"] = Wallet::anvil(PUBLISHER_ACCOUNT)
+            .address()
+            .to_string()
+            .into();
         context.output.members(&json)?;
         let overriding = ["ETH_RPC_URL", "ETH_KEYSTORE", "ETH_KEYSTORE_ACCOUNT"];
         for name in overriding
@@ -104,16 +127,61 @@ impl Dev {
             path.display()
         );
 
+        let saving = async {
+            match &mut kept {
+                Some(kept) => kept.keep_saving(&chain, &stack).await,
+                None => std::future::pending().await,
+            }
+        };
         tokio::select! {
             biased;
             () = server.run(listener, stop) => {}
             // Ctrl-C reaches anvil too, and it then ends with success.
             status = anvil.wait() => if !status?.success() {
                 bail!("anvil stopped");
+            },
+            never = saving => match never {}
+        }
+        if let Some(kept) = &mut kept {
+            tokio::select! {
+                saved = kept.save(&chain, &stack) => if let Err(error) = saved {
+                    tracing::warn!("the last blocks may not be kept: {error:#}");
+                },
+                _ = anvil.wait() => {}
             }
         }
         Ok(anvil.kill().await?)
     }
+}
+
+async fn deploy_or_load(
+    chain: &Chain,
+    kept: Option<&KeptChain>,
+    url: &str,
+) -> eyre::Result<(Deployment, Stack)> {
+    if let Some(kept) = kept
+        && let Some(stack) = kept.load().await?
+    {
+        if stack.provider != url {
+            tracing::warn!(
+                "the kept assets name the provider {}, so they cannot be opened at {url}; choose \
+                 that address with --listen",
+                stack.provider
+            );
+        }
+        let factory = Factory::new(chain, stack.factory).with_start_block(stack.start_block);
+        let registry = Registry::new(chain, stack.registry).with_start_block(stack.start_block);
+        return Ok((Deployment::of(factory, registry).await?, stack));
+    }
+    let sender = Sender::new(chain, Wallet::anvil(PUBLISHER_ACCOUNT), Fees::default());
+    let deployment = Deployment::create(&sender, &Journal::none()).await?;
+    let stack = Stack {
+        factory: deployment.factory.address(),
+        registry: deployment.registry.address(),
+        start_block: deployment.factory.start_block(),
+        provider: url.to_owned(),
+    };
+    Ok((deployment, stack))
 }
 
 /// Finds npm's native anvil binary. Killing npm's launcher script would leave anvil running.
@@ -144,6 +212,8 @@ async fn start_anvil(binary: &Path, port: u16) -> eyre::Result<(Child, String)> 
             &port.to_string(),
             "--chain-id",
             CHAIN_ID,
+            // For a kept chain.
+            "--no-request-size-limit",
         ])
         .stdin(Stdio::null())
         .stdout(Stdio::piped())

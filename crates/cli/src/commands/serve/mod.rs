@@ -8,7 +8,7 @@ use alloy_primitives::Address;
 use clap::Args;
 use ddokit_client::{Hosts, Wallet};
 use ddokit_ddo::parse_address;
-use ddokit_server::{Config, Server, TrustedProxy};
+use ddokit_server::{Config, Server, Storage, TrustedProxy};
 use ddokit_store::Store;
 use eyre::WrapErr;
 use serde_json::json;
@@ -94,6 +94,23 @@ pub(crate) struct Serve {
     /// The room that did:oyd logs, did:ockam claims and nonces may take [default: 1024]
     #[arg(long, value_name = "MIB")]
     write_quota: Option<u32>,
+    /// Keep the files that publishers upload in this directory, or at s3://BUCKET/PREFIX
+    #[arg(
+        long,
+        value_name = "PLACE",
+        env = "DDOKIT_STORAGE",
+        hide_env_values = true
+    )]
+    storage: Option<String>,
+    /// The room that uploads may take [default: 10240]
+    #[arg(long, value_name = "MIB")]
+    storage_quota: Option<u32>,
+    /// Remove an upload that no asset has come to use after this long [default: 86400]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    keep_unused_uploads: Option<Duration>,
+    /// The storage, once it is open.
+    #[arg(skip)]
+    opened_storage: Option<Storage>,
     /// Log each request: its caller, method, route, status and time
     #[arg(long)]
     log_requests: bool,
@@ -139,8 +156,13 @@ impl Listen {
 }
 
 impl Serve {
-    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+    pub(crate) async fn run(mut self, context: &Context) -> eyre::Result<()> {
         raise_open_file_limit();
+        if let Some(place) = self.storage.as_deref().filter(|it| !it.trim().is_empty()) {
+            let storage = Storage::open(place).await;
+            let unusable = |error| bad_input(format!("--storage cannot be used: {error}"));
+            self.opened_storage = Some(storage.map_err(unusable)?);
+        }
         let stored = stored_chains(context.database()).await;
         context.stored_chains.get_or_init(|| stored);
         let mut chains = Chains::connect(context).await?;
@@ -262,6 +284,13 @@ impl Serve {
         config.write_quota = self
             .write_quota
             .map_or(config.write_quota, |mib| u64::from(mib) << 20);
+        config.storage = self.opened_storage.clone();
+        config.storage_quota = self
+            .storage_quota
+            .map_or(config.storage_quota, |mib| u64::from(mib) << 20);
+        config.unused_upload_lifetime = self
+            .keep_unused_uploads
+            .unwrap_or(config.unused_upload_lifetime);
         config.logs_requests = self.log_requests;
         config
     }

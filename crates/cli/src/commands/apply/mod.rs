@@ -1,0 +1,335 @@
+//! `apply`: making the chain match a catalogue.
+
+mod lock;
+mod report;
+mod sources;
+
+use std::{
+    collections::BTreeMap,
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+    pin::pin,
+    time::{Duration, Instant},
+};
+
+use clap::Args;
+use ddokit_client::{
+    AssetState, Factory, Publisher,
+    catalogue::{Cost, Plan, PlanError, Record},
+};
+use futures_util::StreamExt;
+use serde_json::json;
+
+use self::{
+    lock::Lock,
+    report::Line,
+    sources::{Catalogue, Origin, Reader},
+};
+use super::publish::{Writing, progress_bar, summarize};
+use crate::{context::Context, failure::bad_input, table::Dialect};
+
+const MAX_LISTED_PROBLEMS: usize = 100;
+const SAVE_INTERVAL: Duration = Duration::from_secs(5);
+
+#[derive(Args)]
+pub(crate) struct Apply {
+    /// CSV tables, drafts, and folders of drafts
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Show the plan and its cost, and stop
+    #[arg(long)]
+    dry_run: bool,
+    /// Do not ask before sending; without a terminal, nothing is asked anyway
+    #[arg(long, short)]
+    yes: bool,
+    /// Revoke the assets whose rows or drafts have gone from these paths
+    #[arg(long)]
+    revoke_gone: bool,
+    /// The file that maps keys to DIDs [default: ddokit.lock, here or in a directory above]
+    #[arg(long, value_name = "FILE")]
+    lock: Option<PathBuf>,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    dialect: Dialect,
+}
+
+/// A record whose entry has gone, and whose asset is not revoked.
+struct Gone {
+    record: Record,
+    /// Whether its file is among those that were given. Otherwise that file has gone too.
+    can_revoke: bool,
+}
+
+/// A plan that is being carried out.
+struct Run<'a> {
+    context: &'a Context,
+    factory: &'a Factory,
+    publisher: &'a Publisher,
+    lock: Lock,
+    /// By DID, since a key may change.
+    records: BTreeMap<String, Record>,
+    failures: Vec<eyre::Report>,
+}
+
+impl Apply {
+    pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
+        if self.dry_run && self.writing.sending.cancel_pending {
+            return Err(bad_input(
+                "--cancel-pending sends transactions, so a dry run cannot have it",
+            ));
+        }
+        let lock = Lock::open(self.lock.as_deref())?;
+        let factory = context.factory(None).await?;
+        let publisher = self.writing.publisher(context, factory.clone()).await?;
+        let Catalogue {
+            entries, origins, ..
+        } = self.read(context, &lock)?;
+        let records = lock.records(&factory);
+        let plan = publisher.plan(&entries, &records).await;
+        let plan = plan.map_err(|error| explain(error, &origins))?;
+        let (gone, kept) = self.sort_out(&publisher, &lock, &plan.others).await?;
+
+        let revocations = gone.iter().filter(|it| self.revoke_gone && it.can_revoke);
+        let cost = publisher.cost(&plan, revocations.count() as u64).await?;
+        let steps = plan.steps.iter().zip(&origins);
+        let mut lines: Vec<_> = steps
+            .map(|(step, origin)| Line::of_step(step, origin))
+            .collect();
+        lines.extend(
+            gone.iter()
+                .map(|it| Line::of_gone(&it.record, self.revoke_gone, it.can_revoke)),
+        );
+        self.show(context, &lines, cost)?;
+        if self.dry_run {
+            return Ok(());
+        }
+        self.confirm(cost)?;
+
+        // An entry that fails keeps its old record.
+        let of_entries = records.iter().filter(|record| {
+            let is_its = |did: &ddokit_client::Did| did.as_str() == record.did;
+            plan.steps
+                .iter()
+                .any(|step| step.did.as_ref().is_some_and(is_its))
+        });
+        let known = of_entries
+            .chain(&kept)
+            .chain(gone.iter().map(|it| &it.record));
+        let mut run = Run {
+            context,
+            factory: &factory,
+            publisher: &publisher,
+            lock,
+            records: known.map(|it| (it.did.clone(), it.clone())).collect(),
+            failures: Vec::new(),
+        };
+        // First, so that a lock which cannot be written costs nothing.
+        if cost.gas > 0 {
+            run.save()?;
+        }
+        let total = lines.len();
+        let gone_lines = lines.split_off(plan.steps.len());
+        let mut outcome = run.take_steps(&plan, lines, &origins).await;
+        if outcome.is_ok() {
+            outcome = run.handle_gone(&gone, gone_lines, self.revoke_gone).await;
+        }
+        outcome.and(run.save())?;
+        context.await_cache_after_writing().await;
+        summarize(run.failures, total, "entries were not applied")
+    }
+
+    fn read(&self, context: &Context, lock: &Lock) -> eyre::Result<Catalogue> {
+        let reader = Reader {
+            dialect: &self.dialect,
+            lock,
+            author: context.account().unwrap_or_default().to_string(),
+        };
+        let mut catalogue = reader.read(&self.paths);
+        if self.writing.strict {
+            catalogue.problems.append(&mut catalogue.warnings);
+        }
+        for warning in &catalogue.warnings {
+            tracing::warn!("{warning}");
+        }
+        if catalogue.problems.is_empty() {
+            Ok(catalogue)
+        } else {
+            Err(refusal(catalogue.problems))
+        }
+    }
+
+    /// Splits the records that no entry has into those that have gone, and those of other files. One
+    /// whose asset is revoked, or is not on chain, is in neither.
+    async fn sort_out(
+        &self,
+        publisher: &Publisher,
+        lock: &Lock,
+        others: &[Record],
+    ) -> eyre::Result<(Vec<Gone>, Vec<Record>)> {
+        let given: Vec<_> = self
+            .paths
+            .iter()
+            .map(|path| (lock.source(path), path.is_dir()))
+            .collect();
+        let mut gone = Vec::new();
+        let mut kept = Vec::new();
+        for record in others.iter().cloned() {
+            // A folder's tables are not read with it.
+            let source = Path::new(&record.source);
+            let can_revoke = given.iter().any(|(path, is_folder)| {
+                let is_below = source
+                    .strip_prefix(path)
+                    .is_ok_and(|it| !it.starts_with(".."));
+                is_below && (!is_folder || sources::is_draft(source))
+            });
+            if !can_revoke && lock.has_source(&record) {
+                kept.push(record);
+            } else if publisher
+                .state_of(&record)
+                .await?
+                .is_some_and(|it| it != AssetState::REVOKED)
+            {
+                gone.push(Gone { record, can_revoke });
+            }
+        }
+        Ok((gone, kept))
+    }
+
+    /// The plan is the result of a dry run, and otherwise goes to stderr.
+    fn show(&self, context: &Context, lines: &[Line], cost: Cost) -> eyre::Result<()> {
+        let plan = report::plan(lines, cost);
+        match (context.output.json, self.dry_run) {
+            (false, true) => context.output.result(&json!(null), plan)?,
+            (false, false) => eprintln!("{plan}"),
+            (true, _) => {
+                let sum = plan.lines().next_back().unwrap_or_default();
+                tracing::info!(gas = cost.gas, wei = %cost.wei, "{sum}");
+                for line in lines.iter().filter(|_| self.dry_run) {
+                    context.output.result(&line.json(), "")?;
+                }
+            }
+        }
+        if cost.balance < cost.wei {
+            let shortage = format!(
+                "the account has only {} of the chain's coin, and the plan costs about {}",
+                report::coins(cost.balance),
+                report::coins(cost.wei)
+            );
+            if !self.dry_run {
+                eyre::bail!("nothing was sent: {shortage}");
+            }
+            tracing::warn!("{shortage}");
+        }
+        Ok(())
+    }
+
+    fn confirm(&self, cost: Cost) -> eyre::Result<()> {
+        let has_terminal = io::stdin().is_terminal() && io::stderr().is_terminal();
+        if cost.gas == 0 || self.yes || !has_terminal {
+            return Ok(());
+        }
+        eprint!("Go on? [y/N] ");
+        let mut answer = String::new();
+        io::stdin().read_line(&mut answer)?;
+        eyre::ensure!(
+            ["y", "yes"].contains(&&*answer.trim().to_lowercase()),
+            "nothing was sent"
+        );
+        Ok(())
+    }
+}
+
+impl Run<'_> {
+    async fn take_steps(
+        &mut self,
+        plan: &Plan<'_>,
+        lines: Vec<Line>,
+        origins: &[Origin],
+    ) -> eyre::Result<()> {
+        let mut results = pin!(self.publisher.apply(plan).await?);
+        let bar = progress_bar(lines.len())?;
+        let mut saved_at = Instant::now();
+        for (line, origin) in lines.into_iter().zip(origins) {
+            match results.next().await {
+                Some(Ok(applied)) => {
+                    let line = line.with_did(&applied.record.did);
+                    self.records
+                        .insert(applied.record.did.clone(), applied.record);
+                    bar.suspend(|| self.print(&line, applied.transactions))?;
+                }
+                Some(Err(error)) => self.fail(&line, error.into(), origin.place(None))?,
+                None => break,
+            }
+            bar.inc(1);
+            if saved_at.elapsed() > SAVE_INTERVAL {
+                self.save()?;
+                saved_at = Instant::now();
+            }
+        }
+        bar.finish_and_clear();
+        Ok(())
+    }
+
+    async fn handle_gone(
+        &mut self,
+        gone: &[Gone],
+        lines: Vec<Line>,
+        revokes: bool,
+    ) -> eyre::Result<()> {
+        for (Gone { record, can_revoke }, line) in gone.iter().zip(lines) {
+            if !(revokes && *can_revoke) {
+                self.print(&line, Vec::new())?;
+                continue;
+            }
+            match self.publisher.revoke_record(record).await {
+                Ok(tx) => {
+                    self.records.remove(&record.did);
+                    self.print(&line, Vec::from_iter(tx))?;
+                }
+                Err(error) => self.fail(&line, error.into(), format!("{:?}", record.key))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn print(&self, line: &Line, transactions: Vec<alloy_primitives::B256>) -> eyre::Result<()> {
+        let mut json = line.json();
+        json["transactions"] = json!(transactions);
+        self.context.output.result(&json, line.outcome())
+    }
+
+    fn fail(&mut self, line: &Line, error: eyre::Report, place: String) -> eyre::Result<()> {
+        if self.context.output.json {
+            let mut json = line.json();
+            json["error"] = error.to_string().into();
+            self.context.output.result(&json, "")?;
+        }
+        self.failures.push(error.wrap_err(place));
+        Ok(())
+    }
+
+    fn save(&mut self) -> eyre::Result<()> {
+        self.lock.save(self.factory, self.records.values())
+    }
+}
+
+fn explain(error: PlanError, origins: &[Origin]) -> eyre::Report {
+    match error {
+        PlanError::Other(error) => error.into(),
+        PlanError::Entries(errors) => {
+            let lines = errors
+                .iter()
+                .flat_map(|(index, error)| origins[*index].explain(error));
+            refusal(lines.collect())
+        }
+    }
+}
+
+fn refusal(mut problems: Vec<String>) -> eyre::Report {
+    if problems.len() > MAX_LISTED_PROBLEMS {
+        let more = problems.split_off(MAX_LISTED_PROBLEMS).len();
+        problems.push(format!("and {more} more"));
+    }
+    bad_input(format!("nothing was sent\n{}", problems.join("\n")))
+}
