@@ -244,14 +244,7 @@ impl Server {
 
     /// The most memory that it has had resident, in MiB.
     pub fn peak_mib(&self) -> f64 {
-        let status =
-            fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
-        let peak = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:"))
-            .unwrap();
-        let kib: f64 = peak.trim_end_matches("kB").trim().parse().unwrap();
-        kib / 1024.0
+        peak_mib(self.process.id().unwrap()).unwrap()
     }
 
     /// Makes every write to a file fail, as on a full disk, or work again. The server must have been
@@ -302,4 +295,14 @@ impl Server {
     pub fn log(&self) -> String {
         fs::read_to_string(&self.log).unwrap()
     }
+}
+
+/// The most memory that a process has had resident, in MiB, unless it has ended.
+pub fn peak_mib(pid: u32) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let kib: f64 = peak.trim_end_matches("kB").trim().parse().ok()?;
+    Some(kib / 1024.0)
 }

@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 
 use alloy_primitives::Address;
 pub use anvil::{ACCOUNTS, Anvil, CHAIN_ID};
-pub use cli::{Cli, Outcome, Server};
+pub use cli::{Cli, Outcome, Server, peak_mib};
 #[cfg(feature = "clock")]
 pub use clock::ends_after;
 pub use database::{Database, Engine};

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod access_lists;
+mod applying;
 mod auth_tokens;
 mod buying;
 mod cache_api;
@@ -36,6 +37,7 @@ mod other_chains;
 mod outages;
 mod oyd;
 mod paying;
+mod pins;
 mod postgres;
 mod provider;
 mod publishing;
@@ -49,12 +51,15 @@ mod retrying;
 mod scanning;
 mod searching;
 mod selling;
+mod setting_up;
 mod sharing;
 mod signers;
 mod stores;
+mod tables;
 mod typed_cache;
 mod unpaid;
 mod updating;
+mod uploads;
 mod v3;
 mod verifying;
 
