@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod assets;
+mod catalogue;
 mod consuming;
 mod growth;
 mod indexing;
@@ -63,5 +64,7 @@ sections! {
     "remote" => remote::reading,
     "order" => consuming::ordering,
     "download" => consuming::downloading,
+    "apply" => catalogue::applying,
+    "upload" => catalogue::uploading,
     "serve" => serving::serving,
 }

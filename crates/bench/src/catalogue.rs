@@ -1,0 +1,173 @@
+//! Applying a catalogue, and uploading a file.
+
+use std::{
+    fs::File,
+    io::Write,
+    path::Path,
+    time::{Duration, Instant},
+};
+
+use axum::{Router, body::Body, http::Uri};
+use ddokit_testkit::{Contracts, FileHost, Outcome, Stack, Stub, peak_mib};
+use futures_util::TryStreamExt;
+use serde_json::{Value, json};
+
+use crate::{
+    binary, median,
+    report::{Report, Target},
+};
+
+const MIB: usize = 1 << 20;
+
+/// The seconds of a first `apply` of this many rows, of a second, and of the first one's transactions
+/// on another such stack.
+async fn apply(host: &FileHost, count: usize) -> [f64; 3] {
+    let stack = Stack::start(&binary(), Contracts::Ours).await;
+    let row = |number| format!("Gauge {number},Daily rainfall,{}&{number},free\n", host.url);
+    let rows: String = (0..count).map(row).collect();
+    stack
+        .cli
+        .write("table.csv", &format!("name,description,file,price\n{rows}"));
+    let run = async || {
+        let start = Instant::now();
+        let outcome = stack.cli.run("apply table.csv --json").await;
+        let seconds = start.elapsed().as_secs_f64();
+        let lines = outcome.lines().into_iter();
+        let sent = lines.flat_map(|line| line["transactions"].as_array().unwrap().clone());
+        (seconds, sent.collect::<Vec<_>>())
+    };
+    let (first, transactions) = run().await;
+    let (second, none) = run().await;
+    assert_eq!([transactions.len(), none.len()], [count, 0]);
+
+    let mut signed = Vec::new();
+    for tx in transactions {
+        let found = stack
+            .anvil
+            .rpc("eth_getTransactionByHash", json!([tx]))
+            .await;
+        let nonce = u64::from_str_radix(&found["nonce"].as_str().unwrap()[2..], 16).unwrap();
+        signed.push((
+            nonce,
+            stack
+                .anvil
+                .rpc("eth_getRawTransactionByHash", json!([tx]))
+                .await,
+        ));
+    }
+    drop(stack);
+    signed.sort_by_key(|(nonce, _)| *nonce);
+    [first, second, ready_made(signed).await]
+}
+
+async fn ready_made(signed: Vec<(u64, Value)>) -> f64 {
+    let stack = Stack::start(&binary(), Contracts::Ours).await;
+    let start = Instant::now();
+    for (_, raw) in signed {
+        let receipt = stack
+            .anvil
+            .rpc("eth_sendRawTransactionSync", json!([raw]))
+            .await;
+        assert_eq!(receipt["status"], "0x1");
+    }
+    start.elapsed().as_secs_f64()
+}
+
+pub(crate) async fn applying(report: &mut Report) {
+    let host = FileHost::start("data").await;
+    let mut tenths = Vec::new();
+    for _ in 0..3 {
+        tenths.push(apply(&host, 100).await);
+    }
+    let [first, second, ready_made] = apply(&host, 1000).await;
+    let tenth = |index: usize| median(tenths.iter().map(|run| run[index]).collect());
+    let what = "Seconds to apply 1,000 new rows";
+    report.ratio(what, first, ("100", tenth(0)), Target::AtMost(12.0));
+    let peer = ("their transactions, ready-made", ready_made);
+    report.ratio(what, first, peer, Target::AtMost(2.0));
+    let what = "Seconds for those ready-made transactions alone";
+    report.ratio(what, ready_made, ("100", tenth(2)), Target::None);
+    let what = "Seconds to apply the 1,000 again, with no transaction";
+    report.ratio(what, second, ("the first time", first), Target::AtMost(0.1));
+}
+
+/// A server that writes what is PUT to a file, and at `/durable` syncs it before it answers.
+async fn plain_server(file: &Path) -> Stub {
+    let file = file.to_owned();
+    let put = async move |uri: Uri, body: Body| {
+        let mut file = File::create(file).unwrap();
+        let mut body = body.into_data_stream();
+        while let Some(chunk) = body.try_next().await.unwrap() {
+            file.write_all(&chunk).unwrap();
+        }
+        if uri.path() == "/durable" {
+            file.sync_all().unwrap();
+        }
+    };
+    Stub::start(Router::new().fallback(put)).await
+}
+
+pub(crate) async fn uploading(report: &mut Report) {
+    let mut stack = Stack::start(&binary(), Contracts::Ours).await;
+    stack.restart("--storage storage").await;
+    let source = stack.cli.path("data.bin");
+    let copy = stack.cli.path("copy.bin");
+    let plain = plain_server(&copy).await;
+    let put = async |path: &str| {
+        let mut curl = tokio::process::Command::new("curl");
+        curl.args(["--silent", "--fail", "--noproxy", "*", "--upload-file"]);
+        let start = Instant::now();
+        let status = curl
+            .arg(&source)
+            .arg(format!("{}/{path}", plain.url))
+            .status()
+            .await;
+        let seconds = start.elapsed().as_secs_f64();
+        assert!(status.unwrap().success() && copy.metadata().unwrap().len() == 1 << 30);
+        std::fs::remove_file(&copy).unwrap();
+        1024.0 / seconds
+    };
+
+    let mut runs = Vec::new();
+    let mut client_mib = 0.0;
+    for round in 0..5 {
+        // New bytes each time, or the server would have them.
+        let mut file = File::create(&source).unwrap();
+        (0..1024).for_each(|_| file.write_all(&vec![round; MIB]).unwrap());
+        file.sync_all().unwrap();
+        let peers = [put("durable").await, put("cached").await];
+
+        let start = Instant::now();
+        let publish = format!("publish data.bin --name Round{round} --price free");
+        let mut process = stack.cli.command(&publish).spawn().unwrap();
+        while let Some(mib) = process.id().and_then(peak_mib) {
+            client_mib = mib.max(client_mib);
+            let pause = Duration::from_millis(20);
+            let _ = tokio::time::timeout(pause, process.wait()).await;
+        }
+        Outcome::of(process).await.ok();
+        runs.push([1024.0 / start.elapsed().as_secs_f64(), peers[0], peers[1]]);
+    }
+    let speed = |index: usize| median(runs.iter().map(|run| run[index]).collect());
+    let what = "MiB a second for `ddokit publish` of a 1 GiB file";
+    let durable = ("a plain PUT that is synced to disk", speed(1));
+    report.ratio(what, speed(0), durable, Target::AtLeast(0.5));
+    report.ratio(
+        what,
+        speed(0),
+        ("one that is not synced", speed(2)),
+        Target::None,
+    );
+    let limit = Target::AtMost(100.0);
+    report.alone(
+        "Most MiB resident in the client meanwhile",
+        client_mib,
+        limit,
+    );
+    let limit = Target::AtMost(100.0);
+    report.alone(
+        "Most MiB resident in the server meanwhile",
+        stack.server.peak_mib(),
+        limit,
+    );
+}
