@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { setTimeout } from 'node:timers/promises'
 import { chromium } from 'playwright-core'
+import { deployMoney } from './ocean.mjs'
 import { draft, stack } from './stack.mjs'
 
 const HOSTILE = '<img src=x onerror="document.title=1"></title><script>document.title=2</script>'
@@ -23,19 +24,41 @@ function asset(name, metadata = {}) {
 }
 
 test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async (t) => {
-  const { cli, server, url } = await stack(t, 'ours')
+  const { cli, server, url, alice, bob } = await stack(t, 'ours')
   const publish = (content, ...flags) => cli.json('publish', cli.write('draft.json', content), ...flags)
   const about = {
-    description: 'Rainfall in millimetres from 312 gauges in the state of São Paulo, since 1990.',
+    description:
+      'Rainfall in **millimetres** from 312 gauges in the state of São Paulo, since 1990.\n\n' +
+      '- One row for each station and hour\n- See the [method](https://example.com/method)',
     author: 'Example Weather Service',
     license: 'CC-BY-4.0',
     tags: ['weather', 'rainfall', 'brazil'],
     links: ['https://example.com/sample.csv'],
   }
-  const rain = await publish(asset('Daily rainfall', { ...about, tags: ['weather'] }))
-  await cli.json('update', rain.did, cli.write('draft.json', asset('Hourly rainfall, São Paulo', about)))
+  const upload = [
+    { type: 'access', files: [cli.write('rain.csv', 'x'.repeat(1_500_000))], price: 'free', timeout: 3600 },
+  ]
+  const rain = await publish({ ...asset('Daily rainfall', { ...about, tags: ['weather'] }), services: upload })
+  const hourly = { ...asset('Hourly rainfall, São Paulo', about), services: upload }
+  await cli.json('update', rain.did, cli.write('draft.json', hourly))
+  const orders = []
+  for (const hours of [2, 2, 48, 2, 120, 2, 2, 2]) {
+    await cli.rpc('evm_increaseTime', hours * 3600)
+    await cli.rpc('evm_mine')
+    orders.push((await cli.json('order', rain.did)).order)
+  }
+  const money = await deployMoney(bob, 'USDC', 6)
+  const sold = await publish({
+    ...asset('River levels', { tags: ['water'] }),
+    credentials: { allow: [{ type: 'address', values: [bob.address] }] },
+    services: [
+      { ...draft('').services[0], id: 'full', price: { amount: '2.5', token: money.target } },
+      { ...draft('').services[0], id: '$(touch x)' },
+    ],
+  })
+  const markdown = `${HOSTILE}\n\n[a](javascript:document.title=4) ![b](https://example.com/b.png)\n\n|${'wide|'.repeat(40)}\n|${'-:|'.repeat(40)}`
   const links = ['javascript:document.title=3', 'https://example.com/"onclick="x']
-  const hostile = await publish(asset(HOSTILE, { description: HOSTILE, author: HOSTILE, tags: [HOSTILE], links }))
+  const hostile = await publish(asset(HOSTILE, { description: markdown, author: HOSTILE, tags: [HOSTILE], links }))
   const revoked = await publish(asset('Withdrawn'))
   await cli.json('state', revoked.did, 'revoked')
   const fillers = Array.from({ length: 21 }, (_, n) => cli.write(`${n}.json`, asset(`Gauge ${n}`)))
@@ -52,12 +75,13 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
   away.stop()
   await cli.rpc('evm_mine')
   const awaiting = await sent
+  await cli.rpc('evm_setAutomine', true)
   const queued = async () => (await (await fetch(`${server}/api/aquarius/state/retryQueue`)).json())[0]?.attempts
   while (!(await queued())) await setTimeout(50)
 
   const browser = await launch()
   t.after(() => browser.close())
-  const page = await browser.newPage({ viewport: { width: 1180, height: 760 } })
+  const page = await browser.newPage({ viewport: { width: 1180, height: 900 } })
   const [complaints, hosts] = [[], new Set()]
   page.on('console', (message) => /Content Security Policy/.test(message.text()) && complaints.push(message.text()))
   page.on('request', (request) => hosts.add(new URL(request.url()).origin))
@@ -80,8 +104,63 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
     await picture('asset')
   })
 
+  await t.test('helps to choose and get an asset', async () => {
+    await find(rain.did)
+    assert.equal(await page.locator('.prose strong').innerText(), 'millimetres')
+    assert.match(await shown(), /Price\s+free\s+Files\s+1\.4 MiB pinned\s+Admitted\s+anyone\s+An order lasts\s+1 hour/)
+    assert.match(await page.getByRole('img').getAttribute('aria-label'), /^8 in all/)
+    assert.deepEqual(await page.locator('del, ins').allInnerTexts(), [
+      'Daily rainfall',
+      'Hourly rainfall, São Paulo',
+      'rainfall',
+      'brazil',
+    ])
+    const [, ...command] = (await page.locator('.command').innerText()).split(' ')
+    assert.deepEqual((await cli.json(...command)).files, ['./rain.csv'])
+
+    await find(sold.did)
+    assert.match(await shown(), new RegExp(`2\\.5 USDC.*Admitted\\s+only ${bob.address}`, 's'))
+    const commands = await page.locator('.command').allInnerTexts()
+    assert.equal(commands.length, 1)
+    assert.ok(commands[0].endsWith(`--service full --max-spend ${money.target}=2.5`), commands[0])
+    await picture('sold')
+    await page.getByRole('link', { name: alice.address }).click()
+    await page.getByRole('heading', { name: 'Publisher' }).waitFor()
+    assert.match(await shown(), /24 assets · orders: 8/)
+    await picture('publisher')
+    await find(revoked.did)
+    assert.match(await shown(), /set revoked\s+20\d\d-/i)
+  })
+
+  await t.test('has facets and sorts', async () => {
+    const names = () => page.locator('.cards h2').allInnerTexts()
+    await page.goto(`${server}/explorer`)
+    await page.getByRole('link', { name: 'dataset 24' }).click()
+    await page.getByRole('link', { name: '8996 24' }).click()
+    await page.getByRole('link', { name: 'paid 1' }).click()
+    await page.getByRole('heading', { name: '1 asset' }).waitFor()
+    assert.deepEqual(await names(), ['River levels'])
+    await page.getByRole('link', { name: 'Remove paid' }).click()
+    await page.getByRole('link', { name: 'brazil 1' }).click()
+    await page.getByRole('link', { name: 'Remove brazil' }).waitFor()
+    assert.deepEqual(await names(), ['Hourly rainfall, São Paulo'])
+    for (const [order, first] of [
+      ['orders', ['Hourly rainfall, São Paulo']],
+      ['price', ['Hourly rainfall, São Paulo', 'River levels']],
+      ['name', [HOSTILE, 'Gauge 0', 'Gauge 1']],
+    ]) {
+      await page.goto(`${server}/explorer?sort=${order}`)
+      assert.deepEqual((await names()).slice(0, first.length), first)
+    }
+  })
+
   await t.test('takes a DID of any method, an NFT and a transaction', async () => {
-    for (const text of [` ${rain.did.toUpperCase()} `, rain.nftAddress.toLowerCase(), rain.transactions[0]]) {
+    for (const text of [
+      ` ${rain.did.toUpperCase()} `,
+      rain.nftAddress.toLowerCase(),
+      rain.transactions[0],
+      orders[0],
+    ]) {
       await find(text)
       assert.equal(await page.locator('h1').innerText(), 'Hourly rainfall, São Paulo')
     }
@@ -120,6 +199,14 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
     await picture('missing')
     assert.equal((await page.goto(`${server}/explorer/nope`)).status(), 404)
     assert.match(await shown(), /Why: there is no such route/)
+    for (const [path, method, status] of [
+      ['?price=cheap', 'GET', 400],
+      ['?owner=0x12', 'GET', 400],
+      ['', 'POST', 405],
+    ]) {
+      const reply = await fetch(`${server}/explorer${path}`, { method })
+      assert.deepEqual([reply.status, reply.headers.get('content-type')], [status, 'text/html; charset=utf-8'])
+    }
     await page.getByRole('link', { name: 'Status' }).click()
     await page.getByRole('heading', { name: 'Retry queue' }).waitFor()
     assert.match(await shown(), new RegExp(`Chain 8996 synced.*${awaiting.did}`, 's'))
@@ -145,9 +232,10 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
     const light = await background()
     await page.setViewportSize({ width: 360, height: 900 })
     await page.emulateMedia({ colorScheme: 'dark' })
-    for (const text of ['', logged, hostile.did, rain.did]) {
+    for (const text of ['', logged, hostile.did, sold.did, rain.did]) {
       await find(text)
       assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360, text)
+      if (!text) await picture('phone-results')
     }
     assert.notEqual(await background(), light)
     await picture('phone')

@@ -60,7 +60,7 @@ export async function stack(t, contracts) {
   process.env.ADDRESS_FILE = cli.write('address.json', addressFile(deployed))
 
   Object.assign(cli.env, { DDOKIT_FACTORY: factory, DDOKIT_PRIVATE_KEY: providerKey.privateKey })
-  const serve = ['serve', '--listen', '127.0.0.1:0', '--allow-private-hosts']
+  const serve = ['serve', '--listen', '127.0.0.1:0', '--allow-private-hosts', '--storage', 'storage']
   const server = await start(t, 'ddokit', serve, { cwd: cli.cwd, env: cli.env }, SERVING)
   Object.assign(cli.env, { DDOKIT_PROVIDER: server, DDOKIT_PRIVATE_KEY: alice.privateKey })
   cli.rpc = (method, ...parameters) => admin.provider.send(method, parameters)
