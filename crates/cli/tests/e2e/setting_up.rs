@@ -2,7 +2,8 @@
 
 use std::{fs, process::Stdio};
 
-use ddokit_testkit::{Anvil, Cli, Outcome, Server, draft, eventually, root};
+use ddokit_testkit::{Anvil, Cli, Outcome, Server, draft, eventually, post, root};
+use serde_json::json;
 
 use crate::{BINARY, on_both};
 
@@ -59,6 +60,18 @@ async fn dev_keeps_its_chain_assets_and_uploads_only_with_its_flag() {
     let did = cli.run(&apply).await.lines()[0]["did"].take();
     let download = format!("download {} -o got --dev-account 1", did.as_str().unwrap());
     cli.json(&download).await;
+    let settings = fs::read_to_string(cli.path("ddokit.toml")).unwrap();
+    let node = settings
+        .split('"')
+        .find(|text| text.starts_with("http") && *text != dev.url)
+        .unwrap();
+    // More blocks than a reorg may take away.
+    post(
+        node,
+        &json!({"jsonrpc": "2.0", "id": 1, "method": "anvil_mine", "params": [100]}),
+    )
+    .await;
+    cli.json("list").await;
     let restart = async |dev: &mut Server, flag: &str| {
         assert!(dev.terminate().await);
         *dev = cli

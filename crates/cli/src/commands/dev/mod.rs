@@ -93,8 +93,9 @@ impl Dev {
         config.hosts = Hosts::Any;
         config.storage = Some(storage);
         config.storage_quota = u64::MAX;
-        // The last run's chain is gone, or was kept without its last blocks.
-        config.reindex = true;
+        // An upload that this chain does not use may be a kept chain's.
+        config.unused_upload_lifetime = std::time::Duration::MAX;
+        forget_another_chain(&config.store, &chain).await?;
         let server = Server::prepare(config).await?;
 
         let mut changes = deployment.settings();
@@ -152,6 +153,26 @@ impl Dev {
         }
         Ok(anvil.kill().await?)
     }
+}
+
+/// Empties the cache unless it is this chain's. The last run's chain may be gone, or may have been
+/// kept without its last blocks.
+async fn forget_another_chain(store: &Store, chain: &Chain) -> eyre::Result<()> {
+    let newest = store
+        .checkpoints(chain.id(), 1)
+        .await
+        .unwrap_or_default()
+        .pop();
+    if let Some((number, hash)) = newest
+        && chain
+            .block(number)
+            .await?
+            .is_some_and(|block| block.hash == hash)
+    {
+        return Ok(());
+    }
+    // An empty scope fits no indexer, so it starts over.
+    Ok(store.reset_chain(chain.id(), "", 0).await.map(drop)?)
 }
 
 async fn deploy_or_load(
