@@ -171,6 +171,7 @@ impl Publisher {
                 .await?
                 .record;
         if record.has_metadata {
+            self.claim_uploads(draft, nft).await?;
             let datatokens = record
                 .datatokens
                 .iter()

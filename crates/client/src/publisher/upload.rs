@@ -4,14 +4,15 @@ use std::{
     collections::{BTreeMap, HashMap, HashSet},
     fmt,
     sync::{
-        Mutex, PoisonError,
+        Mutex, MutexGuard, PoisonError,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
 
-use alloy_primitives::B256;
-use ddokit_ddo::Content;
+use alloy_primitives::{Address, B256};
+use ddokit_ddo::{Content, Draft, ServiceDraft, Upload};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use serde_json::Value;
 
 use super::{Publisher, stage::LocalFile};
 use crate::{
@@ -30,6 +31,8 @@ pub(super) type OnProgress = Box<dyn Fn(u64, u64) + Send + Sync>;
 pub(super) struct Uploads {
     /// By the provider's URL and the file's hash.
     receipts: Mutex<HashMap<(String, B256), B256>>,
+    /// The hashes of those that had to be sent.
+    sent: Mutex<HashSet<B256>>,
     pub(super) on_progress: Option<OnProgress>,
 }
 
@@ -37,6 +40,10 @@ impl Uploads {
     pub(super) fn receipt(&self, provider: &Provider, hash: B256) -> Option<B256> {
         let receipts = self.receipts.lock().unwrap_or_else(PoisonError::into_inner);
         receipts.get(&(provider.url().to_owned(), hash)).copied()
+    }
+
+    fn sent(&self) -> MutexGuard<'_, HashSet<B256>> {
+        self.sent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn keep(&self, file: &LocalFile, receipt: B256) {
@@ -122,6 +129,32 @@ impl Publisher {
             .provider
             .finish_upload(&file.path, size, upload, &on_progress);
         self.uploads.keep(file, sending.await?);
+        self.uploads.sent().insert(file.content.hash);
+        Ok(())
+    }
+
+    /// For a staged draft whose document is not written again. A provider learns which NFT uses an
+    /// upload by encrypting its files, and would remove one that it had lost and was sent anew.
+    pub(super) async fn claim_uploads(&self, draft: &Draft, nft: Address) -> Result<(), Error> {
+        let was_sent = |file: &Value| {
+            Upload::from_json(file).is_some_and(|it| self.uploads.sent().contains(&it.content.hash))
+        };
+        let has_sent = |service: &ServiceDraft<'_>| service.file_objects().iter().any(was_sent);
+        if !draft.services().any(|service| has_sent(&service)) {
+            return Ok(());
+        }
+        let draft = self.with_secrets(draft, nft).await?;
+        let services: Vec<_> = draft.services().filter(has_sent).collect();
+        for service in services {
+            let plaintext = service
+                .files_plaintext(nft, Address::ZERO)
+                .unwrap_or_default();
+            let provider = self.service_provider(service)?;
+            let chain_id = self.factory.chain().id();
+            provider
+                .encrypt(&self.sender.signer(), chain_id, &plaintext)
+                .await?;
+        }
         Ok(())
     }
 }

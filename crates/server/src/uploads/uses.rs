@@ -86,8 +86,16 @@ async fn is_used_by(
         });
         named.any(|(_, hashes)| hashes.contains(&hash))
     };
-    let did = AssetId::of(nft, chain_id).did();
-    Ok(app.resolver.has_version(&did, &has_it).await?)
+    let id = AssetId::of(nft, chain_id);
+    match app.resolver.has_version(&id.did(), &has_it).await {
+        // The cache still has the assets of a factory that is not followed just now.
+        Err(ddokit_client::Error::NotFound { .. })
+            if app.store.find_by_did(id.0).await?.is_empty() =>
+        {
+            Ok(false)
+        }
+        outcome => Ok(outcome?),
+    }
 }
 
 /// The NFT that a service's files are for, and the hashes of their uploads.
