@@ -66,12 +66,15 @@ pub(super) fn aggregations() -> Value {
 
 /// `None` stands for the best match first.
 pub(super) fn sort(query: &Fields) -> Option<Value> {
-    let has_words = !query.get("q").unwrap_or_default().trim().is_empty();
     let named = ORDERS
         .iter()
         .find(|(name, ..)| query.get("sort") == Some(name));
-    let (_, field, direction) = named.or(ORDERS.first().filter(|_| !has_words))?;
+    let (_, field, direction) = named.or(ORDERS.first().filter(|_| !has_words(query)))?;
     Some(json!({*field: direction}))
+}
+
+fn has_words(query: &Fields) -> bool {
+    !query.get("q").unwrap_or_default().trim().is_empty()
 }
 
 pub(super) fn is_narrowed(query: &Fields) -> bool {
@@ -145,13 +148,22 @@ pub(super) fn form(query: &Fields) -> Markup {
         }
     };
     let states = (0..6).map(|state| AssetState(state).to_string()).collect();
-    let orders = ORDERS.map(|(name, ..)| name.to_owned()).into();
+    let usual = if has_words(query) {
+        "best match"
+    } else {
+        ORDERS[0].0
+    };
+    let orders = ORDERS
+        .iter()
+        .map(|(name, ..)| *name)
+        .filter(|name| *name != usual);
+    let orders = orders.map(str::to_owned).collect();
     html! {
         form.filters action="/explorer" aria-label="Filters" {
             @for name in ["q", "owner", "type", "price", "chain"] {
                 @if let Some(value) = query.get(name) { input type="hidden" name=(name) value=(value); }
             }
-            (select("Sort by", "sort", "best match", orders))
+            (select("Sort by", "sort", usual, orders))
             (select("State", "state", "listed", states))
             label { "Tag" input name="tag" size="10" value=[query.get("tag")]; }
             button { "Apply" }

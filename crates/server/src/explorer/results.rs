@@ -20,6 +20,8 @@ use super::{
 use crate::{App, refusal::Refusal, request::Fields};
 
 const PAGE_SIZE: u64 = 20;
+/// As far as a search reaches.
+const MAX_PAGES: u16 = 500;
 
 pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let number = query
@@ -30,6 +32,10 @@ pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
         .get("owner")
         .map(|_| query.address("owner"))
         .transpose()?;
+    if number > MAX_PAGES {
+        let reason = format!("only the first {MAX_PAGES} pages are shown; narrow the search");
+        return Err(Refusal::bad_request(reason));
+    }
     let from = u64::from(number - 1) * PAGE_SIZE;
     let (hits, _permit) = app.search(&search(query, owner, from)?).await?;
     let sizes = hits

@@ -50,7 +50,8 @@ pub(super) fn timeline(
                 h3 { "Version " (optional(version.version)) " " (verdict_badge(version.status)) }
                 @if !version.valid { p { (version.error) } }
                 @if let Some(Some(differences)) = differences.get(index) {
-                    @let paths: Vec<_> = differences.iter().map(|it| it.path.clone()).collect();
+                    @let paths: Vec<_> = differences.iter().map(|it| it.path.clone())
+                        .filter(|path| !path.ends_with(".filesFingerprint")).collect();
                     (changed(&paths))
                     @if shows_values { (values(differences)) }
                 }
