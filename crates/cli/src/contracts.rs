@@ -82,6 +82,15 @@ impl Context {
         contracts.check().await.map(|()| contracts)
     }
 
+    /// Whether the user has chosen the factory, and not left that to the provider.
+    pub(crate) fn names_a_factory(&self) -> bool {
+        self.flags
+            .contracts
+            .factory
+            .or(self.file.contracts().factory)
+            .is_some()
+    }
+
     /// The factory that has this asset, or the one to publish on.
     pub(crate) async fn factory(&self, did: Option<&Did>) -> eyre::Result<Factory> {
         let contracts = self.contracts().await?;

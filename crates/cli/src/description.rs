@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
-use ddokit_client::{Draft, Price};
+use ddokit_client::{AssetId, Draft, Price};
 use ddokit_ddo::parse_address;
 use serde_json::{Value, json};
 
 /// What is left out is left out of the draft too, so that an update keeps it.
 #[derive(Default)]
 pub(crate) struct Description {
+    /// The asset that it is, if that exists already.
+    pub(crate) id: Option<AssetId>,
     pub(crate) name: String,
     pub(crate) description: String,
     pub(crate) author: String,
@@ -23,6 +25,10 @@ pub(crate) struct Description {
 
 impl Description {
     pub(crate) fn draft(&self) -> Result<Draft, ddokit_ddo::json::Error> {
+        Draft::parse(self.json().to_string().as_bytes())
+    }
+
+    pub(crate) fn json(&self) -> Value {
         let mut metadata = json!({
             "type": "dataset",
             "name": self.name,
@@ -43,11 +49,14 @@ impl Description {
             service["price"] = price_in_a_draft(price);
         }
         let mut draft = json!({"metadata": metadata, "services": [service]});
+        if let Some(id) = self.id {
+            draft["id"] = id.to_string().into();
+        }
         if let Some(values) = &self.allow {
             let entry = (!values.is_empty()).then(|| json!({"type": "address", "values": values}));
             draft["credentials"] = json!({"allow": Vec::from_iter(entry), "deny": []});
         }
-        Draft::parse(draft.to_string().as_bytes())
+        draft
     }
 }
 

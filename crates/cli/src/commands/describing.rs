@@ -1,10 +1,11 @@
-//! The flags with which `publish` takes data files in place of drafts.
+//! The flags with which `publish` and `update` take data files in place of drafts.
 
 use std::path::{Path, PathBuf};
 
 use alloy_primitives::Address;
 use clap::Args;
-use ddokit_client::Draft;
+use ddokit_client::{Ddo, Draft};
+use serde_json::Value;
 
 use super::price::{Change, change};
 use crate::{
@@ -53,22 +54,9 @@ impl Describing {
             || self.order_timeout.is_some()
     }
 
-    /// The draft of one asset that has all these files.
+    /// The draft of one new asset that has all these files.
     pub(super) fn draft(&self, files: &[PathBuf], account: Address) -> eyre::Result<Draft> {
-        let mut objects = Vec::new();
-        for file in files {
-            let object =
-                description::file(&file.to_string_lossy(), Path::new("")).map_err(bad_input)?;
-            // It may hold the locations of other data, and their secrets.
-            if object["type"] == "path" && looks_like_a_draft(file) {
-                return Err(input::file_error(
-                    file,
-                    "it is a draft, and would be uploaded as the data; put what the flags say into \
-                     it, and publish it without them",
-                ));
-            }
-            objects.push(object);
-        }
+        let objects = file_objects(files)?;
         let name = match (&self.name, files) {
             (Some(name), _) => name.clone(),
             // A URL's last part may be its secret.
@@ -83,22 +71,84 @@ impl Describing {
                 ));
             }
         };
-        let allow = (!self.allow.is_empty()).then(|| description::allowed(&self.allow.join(",")));
-        let asset = Description {
-            description: self.description.clone().unwrap_or_else(|| name.clone()),
+        let defaults = Description {
+            description: name.clone(),
             name,
-            author: self.author.clone().unwrap_or_else(|| account.to_string()),
+            author: account.to_string(),
+            files: objects,
+            ..Description::default()
+        };
+        self.over(defaults)?.draft().map_err(bad_input)
+    }
+
+    /// The current document with this file, and with what the flags say.
+    pub(super) fn revision(&self, file: &Path, current: &Ddo) -> eyre::Result<Draft> {
+        if current.services().unwrap_or_default().len() != 1 {
+            return Err(bad_input(
+                "the asset has several services, so it takes a draft to update it",
+            ));
+        }
+        if self.price.is_some_and(|Change(price)| price.is_none()) {
+            return Err(bad_input("`ddokit price DID none` ends an offer"));
+        }
+        let changes = self.over(Description {
+            files: file_objects(&[file.to_owned()])?,
+            ..Description::default()
+        })?;
+        let changes = changes.json();
+        let mut json = current.exact().clone();
+        for part in ["/metadata", "/services/0", "/credentials"] {
+            let members = changes
+                .pointer(part)
+                .and_then(Value::as_object)
+                .into_iter()
+                .flatten();
+            for (key, value) in
+                members.filter(|(key, it)| !["type", "deny"].contains(&&***key) && *it != "")
+            {
+                match json.pointer_mut(part).filter(|it| it.is_object()) {
+                    Some(object) => object[key] = value.clone(),
+                    None => json["credentials"] = changes["credentials"].clone(),
+                }
+            }
+        }
+        Draft::parse(json.to_string().as_bytes()).map_err(bad_input)
+    }
+
+    fn over(&self, defaults: Description) -> eyre::Result<Description> {
+        let allow = (!self.allow.is_empty()).then(|| description::allowed(&self.allow.join(",")));
+        Ok(Description {
+            name: self.name.clone().unwrap_or(defaults.name),
+            description: self.description.clone().unwrap_or(defaults.description),
+            author: self.author.clone().unwrap_or(defaults.author),
             license: self.license.clone(),
             tags: description::tags(&self.tags.join(",")),
-            files: objects,
             price: self.price.and_then(|Change(price)| price),
             timeout: self.order_timeout,
             allow: allow
                 .transpose()
                 .map_err(|problem| bad_input(format!("--allow: {problem}")))?,
-        };
-        asset.draft().map_err(bad_input)
+            ..defaults
+        })
     }
+}
+
+fn file_objects(files: &[PathBuf]) -> eyre::Result<Vec<Value>> {
+    let mut objects = Vec::new();
+    for file in files {
+        let object =
+            description::file(&file.to_string_lossy(), Path::new("")).map_err(bad_input)?;
+        // It may hold the locations of other data, and their secrets.
+        if object["type"] == "path" && looks_like_a_draft(file) {
+            return Err(input::file_error(
+                file,
+                "it is a draft, and would be uploaded as the data; put what the flags say into it, \
+                 and give it without them",
+            ));
+        }
+        objects.push(object);
+    }
+    Ok(objects)
 }
 
 fn looks_like_a_draft(file: &Path) -> bool {

@@ -35,10 +35,13 @@ pub(crate) struct Publish {
 pub(crate) struct Update {
     /// The asset
     did: Did,
-    /// A draft, or what `resolve` printed; - for standard input
+    /// A draft, or what `resolve` printed; - for standard input. With --name or another flag of that
+    /// group, the data itself; the flags that are left out keep their values
     file: PathBuf,
     #[command(flatten)]
     writing: Writing,
+    #[command(flatten)]
+    describing: Describing,
 }
 
 /// The flags of a command that writes documents.
@@ -49,6 +52,9 @@ pub(super) struct Writing {
     /// Read each file at a URL now and pin it, so that buyers can check what they get
     #[arg(long)]
     pin: bool,
+    /// Drop the pins of files at URLs, which an update otherwise renews
+    #[arg(long, conflicts_with = "pin")]
+    no_pin: bool,
     /// Treat warnings as errors, and send nothing
     #[arg(long)]
     pub(super) strict: bool,
@@ -101,11 +107,13 @@ impl Writing {
                 bar.finish_and_clear();
             }
         };
-        let publisher = context.publisher_on(factory, &self.sending).await?;
+        let mut publisher = context.publisher_on(factory, &self.sending).await?;
+        if self.pin || self.no_pin {
+            publisher = publisher.pin(self.pin);
+        }
         Ok(publisher
             .encoding(self.encoding.encoding())
             .strict(self.strict)
-            .pin(self.pin)
             .local_files(true)
             .on_upload(show))
     }
@@ -186,10 +194,17 @@ impl Publish {
 
 impl Update {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let draft = input::draft(&self.file)?;
+        let mut label = self.file.clone();
+        let draft = if self.describing.is_given() {
+            let current = context.resolver().await?.asset(&self.did).await?;
+            label = self.did.as_str().into();
+            self.describing.revision(&self.file, &current.ddo)?
+        } else {
+            read_draft(&self.file)?
+        };
         let draft = checked(
             draft,
-            &self.file,
+            &label,
             Draft::validate_as_update,
             self.writing.strict,
         )?;

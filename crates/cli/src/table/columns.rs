@@ -5,8 +5,9 @@ use ddokit_ddo::{letters, near_miss};
 use super::Record;
 
 /// Each column's name, and its other spellings.
-const NAMES: [(&str, &[&str]); 11] = [
+const NAMES: [(&str, &[&str]); 12] = [
     ("key", &[]),
+    ("did", &[]),
     ("name", &[]),
     ("description", &[]),
     ("author", &[]),
@@ -95,7 +96,11 @@ impl Columns {
     }
 
     pub(super) fn has(&self, column: &str) -> bool {
-        self.0.iter().any(|found| *found == Some(column))
+        self.position(column).is_some()
+    }
+
+    fn position(&self, column: &str) -> Option<usize> {
+        self.0.iter().position(|found| *found == Some(column))
     }
 
     pub(super) fn width(&self) -> usize {
@@ -104,7 +109,7 @@ impl Columns {
 
     /// A record's cell, unless it is empty.
     pub(super) fn cell<'a>(&self, record: &'a Record, column: &str) -> Option<&'a str> {
-        let position = self.0.iter().position(|found| *found == Some(column))?;
+        let position = self.position(column)?;
         let cell = record.cells.get(position).map(String::as_str);
         cell.filter(|cell| !cell.is_empty())
     }

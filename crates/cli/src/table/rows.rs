@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use ddokit_client::{Draft, Price};
+use ddokit_client::{AssetId, Draft, Price};
 use ddokit_ddo::parse_address;
+use unicode_normalization::UnicodeNormalization;
 
 use super::{Record, columns::Columns};
 use crate::{
@@ -84,12 +85,28 @@ impl Reader<'_> {
         let files = files.collect::<Result<_, _>>().map_err(|it| ("file", it));
         let timeout = cell("timeout").map(description::timeout).transpose();
         let allow = cell("allow").map(description::allowed).transpose();
+        let id = cell("did")
+            .map(|text| AssetId::try_from(&text.parse()?))
+            .transpose();
+        for column in ["key", "name", "description", "author", "license", "tags"] {
+            if cell(column)
+                .is_some_and(|it| it.contains(|c: char| c.is_control() && !c.is_whitespace()))
+            {
+                problems.push((
+                    column,
+                    "it has a control character; the encoding may be wrong".to_owned(),
+                ));
+            }
+        }
+        // A Mac may save an accent apart from its letter.
+        let composed = |text: &str| text.nfc().collect::<String>();
         let asset = Description {
-            name: name.to_owned(),
-            description: about.to_owned(),
-            author: author.to_owned(),
-            license: cell("license").map(str::to_owned),
-            tags: description::tags(cell("tags").unwrap_or_default()),
+            id: noted(id.map_err(|it| ("did", it.to_string())), &mut problems),
+            name: composed(name),
+            description: composed(about),
+            author: composed(author),
+            license: cell("license").map(composed),
+            tags: description::tags(&composed(cell("tags").unwrap_or_default())),
             files: noted(files, &mut problems),
             price: noted(self.price(cell("price"), cell("token")), &mut problems),
             timeout: noted(timeout.map_err(|it| ("timeout", it)), &mut problems),

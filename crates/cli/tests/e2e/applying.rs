@@ -138,6 +138,11 @@ async fn a_corrected_name_keeps_its_asset_even_once_the_lock_is_lost() {
     let last = apply(cli, &rows, "").await;
     assert_eq!(each(&last, "did"), each(&third, "did"));
     assert_eq!(each(&last, "action"), ["unchanged"; 2]);
+    lose_lock_and_journal(cli);
+    apply(cli, &["River,A river,c.csv,,,"], "").await;
+    lose_lock_and_journal(cli);
+    let outcome = run(cli, &["Rivers,A river,c.csv,,,"], "").await;
+    outcome.fails(2, "has the same files as your asset");
 }
 
 #[tokio::test]
@@ -299,4 +304,93 @@ async fn one_command_moves_a_catalogue_to_another_provider_even_from_one_that_is
         outcome.fails(5, "allow list");
         servers[0].kill().await;
     }
+}
+
+#[tokio::test]
+async fn another_tables_key_or_a_namesake_overwrites_nothing_and_a_new_key_makes_no_twin() {
+    let stack = prepared(ours().await).await;
+    let cli = &stack.cli;
+    let run = async |name: &str, table: &str, flags: &str| {
+        cli.write(name, &table);
+        cli.run(&format!("apply {name} --json {flags}")).await
+    };
+    let did = run("rain.csv", "name,file\nRain,a.csv", "").await.lines()[0]["did"].take();
+    for table in [
+        "key,name,file\n001,Rain,b.csv",
+        "key,name,file\n1,Rain,b.csv",
+    ] {
+        assert_eq!(run("rain.csv", table, "").await.lines()[0]["did"], did);
+    }
+    let wind = "key,name,file\n1,Wind,c.csv";
+    run("wind.csv", wind, "")
+        .await
+        .fails(2, "is also a key of rain.csv");
+    run("wind.csv", wind, "--lock other.lock")
+        .await
+        .fails(2, "has another name and other files");
+
+    let snow = cli.json("publish a.csv --name Snow").await["did"].take();
+    let snow = snow.as_str().unwrap();
+    run("snow.csv", "name,file\nSnow,c.csv", "")
+        .await
+        .fails(2, &format!("your asset {snow}"));
+    let taken = run("snow.csv", &format!("did,name,file\n{snow},Snow,c.csv"), "")
+        .await
+        .lines();
+    assert_eq!(
+        json!([taken[0]["did"], taken[0]["changes"]]),
+        json!([snow, ["files"]])
+    );
+
+    // A copy of a document does not inherit its key.
+    let mut copy = stack.resolve(did.as_str().unwrap()).await;
+    copy["id"].take();
+    copy["nftAddress"].take();
+    copy["services"] = json!([{"type": "access", "files": ["c.csv"]}]);
+    stack.publish(&copy, "").await;
+    lose_lock_and_journal(cli);
+    assert_eq!(
+        cli.run("apply rain.csv --json").await.lines()[0]["did"],
+        did
+    );
+    assert_eq!(events::<NFTCreated>(&stack).await.len(), 3);
+}
+
+#[tokio::test]
+async fn a_lock_that_is_out_of_date_or_of_another_factory_makes_no_twin() {
+    let stack = prepared(ours().await).await;
+    let cli = &stack.cli;
+    let first = apply(cli, &["Rian,Daily,a.csv,,,"], "").await;
+    let old = fs::read_to_string(cli.path("ddokit.lock")).unwrap();
+    apply(cli, &["Rain,Daily,a.csv,,,"], "").await;
+    cli.write("ddokit.lock", &old);
+    let last = apply(cli, &["Rain,Daily,b.csv,,,"], "").await;
+    assert_eq!(each(&last, "did"), each(&first, "did"));
+
+    let bare = Cli::new(crate::BINARY)
+        .as_account(1)
+        .with("ETH_RPC_URL", &stack.anvil.url);
+    let factory = format!("{:#x}", stack.factory);
+    bare.write(
+        "ddokit.lock",
+        &old.replace(&factory, &format!("{STRANGER:#x}")),
+    );
+    bare.write("t.csv", &"name,file\nA,t.csv");
+    let outcome = bare
+        .run(&format!("apply t.csv --provider {}", stack.server.url))
+        .await;
+    outcome.fails(2, "say which is meant with --factory");
+}
+
+#[tokio::test]
+async fn a_changed_file_is_sent_even_if_the_document_has_no_room_for_a_fingerprint() {
+    let stack = ours().await;
+    let mut file = ddokit_testkit::draft("Rain");
+    file["services"][0]["additionalInformation"] = json!("a note");
+    let (did, _) = stack.publish(&file, "").await;
+    file["services"][0]["files"][0]["url"] = json!("https://example.com/other");
+    assert_ne!(
+        stack.update(&did, &file, "").await["transactions"],
+        json!([])
+    );
 }

@@ -257,6 +257,7 @@ fn before_prices(engine: Engine) -> String {
     format!(
         "DELETE FROM events WHERE substr(log, 22, 32) IN ({});
         DROP TABLE offers; DROP TABLE auth_tokens; DROP INDEX orders_by_consumer;
+        DROP TABLE uploads; DROP TABLE upload_uses; DROP INDEX orders_by_tx;
         ALTER TABLE orders DROP time; ALTER TABLE orders DROP tx;
         ALTER TABLE orders DROP consumer; ALTER TABLE orders DROP payer;
         ALTER TABLE assets DROP price;

@@ -138,10 +138,14 @@ async fn a_pin_tells_a_stranger_only_the_size_and_is_not_dropped_in_silence() {
         stack.update(&dids[0], &file, "--pin").await["transactions"],
         json!([])
     );
+    assert_eq!(
+        stack.update(&dids[0], &file, "").await["transactions"],
+        json!([])
+    );
     let unpin = format!("update {} update.json --strict", dids[0]);
     stack
         .cli
-        .run(&unpin)
+        .run(&format!("{unpin} --no-pin"))
         .await
         .fails(2, "can check them no more");
 

@@ -60,6 +60,7 @@ async fn a_table_means_the_same_however_it_was_saved_or_its_error_names_the_caus
         [
             format!("\u{feff}{}\r\n", clean.replace('\n', "\r\n")),
             clean.replace('\n', "\r"),
+            clean.replace('ö', "o\u{308}"),
             format!("sep=;\n{german}"),
             format!(
                 "Table 1;;;;;\n\n;;;;;\n{}\n;;;;;\n\n",
@@ -103,6 +104,7 @@ async fn a_table_means_the_same_however_it_was_saved_or_its_error_names_the_caus
         (b"name,file,prize\nA,a.csv".into(), "did you mean price"),
         (b"name,file,Name\nA,a.csv".into(), "has it twice"),
         (b"name,path\nA,a.csv".into(), "no column file"),
+        (b"name,file\nA\x1b,a.csv".into(), "control character"),
         (b"1,2\n3,4".into(), "no header"),
         (Vec::new(), "no header"),
     ] {

@@ -370,3 +370,87 @@ async fn uploads_are_kept_in_and_served_from_minio() {
         0
     );
 }
+
+#[tokio::test]
+async fn files_that_are_sent_again_to_a_provider_that_lost_all_are_kept() {
+    let mut stack = with_storage(ours().await, "").await;
+    let mut file = draft("Updated");
+    file["services"][0]["files"] = json!(["c"]);
+    stack.cli.write("t.csv", &"name,file\nApplied,b");
+    ["a", "b", "c"]
+        .iter()
+        .for_each(|name| stack.cli.write(name, name));
+    let (did, _) = stack.publish(&file, "").await;
+    let commands = [
+        "publish a --name A",
+        "apply t.csv",
+        &format!("update {did} draft.json"),
+    ];
+    for database in ["first.db", "second.db"] {
+        fs::remove_dir_all(stack.cli.path("storage")).unwrap();
+        stack.cli = stack.cli.with("DDOKIT_DATABASE", database);
+        stack = with_storage(stack, "").await;
+        stack.synced().await;
+        for command in commands {
+            stack.cli.run(command).await.ok();
+        }
+    }
+    assert_eq!(stack.anvil.sent(PUBLISHER, "latest").await, 3);
+
+    // Naming a contract that is no asset keeps nothing.
+    let unused = content_of(b"d");
+    let upload = begin(&stack, 1, &[unused]).await.json()[0].take();
+    let receipt = part(&stack, &upload, 0, b"d").await.json()["receipt"].take();
+    let pin = json!({"size": 1, "hash": unused.hash, "salt": B256::ZERO});
+    let files = json!([{"type": "upload", "name": "d", "pin": pin, "receipt": receipt}]);
+    let url = format!("{}/api/services/encrypt", stack.server.url);
+    post(&url, &json!({"nftAddress": stack.factory, "files": files})).await;
+    let mut stack = with_storage(stack, "--keep-unused-uploads 0.1").await;
+    eventually("the sweep", async || {
+        (stored_files(&stack).len() < 4).then_some(())
+    })
+    .await;
+    // Several more sweeps.
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    stack.server.kill().await;
+    let mut kept: Vec<_> = stored_files(&stack)
+        .iter()
+        .map(|it| fs::read(it).unwrap())
+        .collect();
+    kept.sort();
+    assert_eq!(kept, [b"a", b"b", b"c"]);
+}
+
+#[tokio::test]
+async fn update_takes_a_data_file_too_and_keeps_what_its_flags_leave_out() {
+    let stack = with_storage(ours().await, "").await;
+    stack.cli.write("a.csv", &"old");
+    let flags = format!("--name Rian --author Me --tags a,b --order-timeout 1h --allow {STRANGER}");
+    let did = stack.cli.json(&format!("publish a.csv {flags}")).await["did"].take();
+    let did = did.as_str().unwrap();
+    stack.cli.write("a.csv", &"new");
+    let update = format!("update {did} a.csv --name Rain --price free");
+    stack.cli.json(&update).await;
+    assert_eq!(stack.cli.json(&update).await["transactions"], json!([]));
+    let resolved = stack.resolve(did).await;
+    let metadata = &resolved["metadata"];
+    let kept = json!([
+        metadata["name"],
+        metadata["author"],
+        metadata["tags"],
+        resolved["services"][0]["timeout"]
+    ]);
+    assert_eq!(kept, json!(["Rain", "Me", ["a", "b"], 3600]));
+    stack
+        .cli
+        .run(&format!("order {did}"))
+        .await
+        .fails(5, "allow list");
+    let got = stack
+        .cli
+        .as_account(2)
+        .json(&format!("download {did} -o new/"))
+        .await;
+    assert_eq!(got["files"], json!(["new/a.csv"]));
+    assert_eq!(fs::read(stack.cli.path("new/a.csv")).unwrap(), b"new");
+}

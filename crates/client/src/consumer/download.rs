@@ -49,7 +49,8 @@ impl Consumer {
     ) -> Result<(Order, Vec<PathBuf>), Error> {
         let plan = self.plan(did, request).await?;
         let indexes = wanted_files(&plan, request).await?;
-        let is_directory = indexes.len() > 1 || output.is_dir();
+        let ends_in_slash = output.to_string_lossy().ends_with(std::path::is_separator);
+        let is_directory = indexes.len() > 1 || ends_in_slash || output.is_dir();
         let path = |index| {
             if is_directory {
                 output.join(file_name::numbered(index))

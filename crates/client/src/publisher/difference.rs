@@ -27,6 +27,14 @@ impl Publisher {
             paths.retain(|path| path != "$.metadata.updated");
         }
         let mut words: Vec<_> = paths.iter().map(|path| word_for(path)).collect();
+        // A document may have had no room for a fingerprint.
+        let before = previous.services().unwrap_or_default();
+        let nft = previous.nft_address().unwrap_or_default();
+        for (service, old) in draft.services().zip(before) {
+            if service.has_clear_files() && !self.has_files_of(service, nft, old).await? {
+                words.push("files");
+            }
+        }
         if write.decryptor_url != self.decryptor_url() {
             words.push("provider");
         }

@@ -65,7 +65,8 @@ pub struct Publisher {
     encoding: Encoding,
     is_strict: bool,
     reads_local_files: bool,
-    pins: bool,
+    /// `None` pins only where the version before was pinned.
+    pins: Option<bool>,
     looks_for_twins: bool,
     uploads: Uploads,
     /// The warnings that were given, so that a batch of drafts gives each only once.
@@ -105,7 +106,7 @@ impl Publisher {
             encoding: Encoding::ENCRYPTED,
             is_strict: false,
             reads_local_files: false,
-            pins: false,
+            pins: None,
             looks_for_twins: false,
             uploads: Uploads::default(),
             trial_key: Wallet::random(),
@@ -157,9 +158,13 @@ impl Publisher {
     }
 
     /// Whether each file at a URL is read now and pinned, so that buyers can check what they get. A
-    /// file's own `"pin"` outranks this, and an uploaded file is always pinned.
+    /// file's own `"pin"` outranks this, and an uploaded file is always pinned. By default only an
+    /// update pins, and only the services that were pinned before.
     pub fn pin(self, pins: bool) -> Self {
-        Self { pins, ..self }
+        Self {
+            pins: Some(pins),
+            ..self
+        }
     }
 
     /// Reports the bytes that are uploaded, and the bytes in all.
@@ -349,8 +354,8 @@ impl Publisher {
         let lock = self.draft_lock(fingerprint);
         let _guard = lock.lock().await;
         self.sender.wait_for_earlier_transactions().await?;
-        self.create(&self.replace_template_endpoint(draft), fingerprint)
-            .await
+        let draft = update::unmarked(&self.replace_template_endpoint(draft));
+        self.create(&draft, fingerprint).await
     }
 
     /// If the draft is a template of ocean-cli's, drops its endpoint so that our provider is used,

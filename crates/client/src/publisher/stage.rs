@@ -10,7 +10,7 @@ use std::{
 };
 
 use alloy_primitives::B256;
-use ddokit_ddo::{Content, ContentHasher, Draft, PinSecret, ServiceDraft};
+use ddokit_ddo::{Content, ContentHasher, Ddo, Draft, PinSecret, ServiceDraft, Succession};
 use ddokit_fetch::Request;
 use serde_json::{Value, json};
 
@@ -51,19 +51,35 @@ impl Publisher {
                     files.push(file);
                     Some(staged)
                 } else {
-                    let staging = self.stage_remote(service, object).await;
+                    let pins = self.pins.unwrap_or(false);
+                    let staging = self.stage_remote(service, object, pins).await;
                     staging.map_err(at_its_place)?
                 };
                 edits.push(staged);
             }
         }
-        let mut edits = edits.into_iter();
-        let draft = draft.with_files(|_, _, file| {
-            if let Some(staged) = edits.next().flatten() {
-                *file = staged;
-            }
-        });
+        let draft = edited(draft, edits);
         Ok(Staged { draft, files })
+    }
+
+    /// The staged draft of an update with a pin for each URL of a service that had pins, so that a
+    /// forgotten flag takes no check away. A file that cannot be pinned stays as it is.
+    pub(super) async fn repinned(&self, succession: &Succession, previous: Option<&Ddo>) -> Draft {
+        let before = previous.and_then(Ddo::services).unwrap_or_default();
+        let mut edits = Vec::new();
+        let services: Vec<_> = succession.draft.services().collect();
+        for (service, old) in services.into_iter().zip(&succession.predecessors) {
+            let pins = self.pins.is_none() && old.is_some_and(|old| !before[old].pins().is_empty());
+            for object in service.file_objects() {
+                edits.push(
+                    self.stage_remote(service, object, pins)
+                        .await
+                        .ok()
+                        .flatten(),
+                );
+            }
+        }
+        edited(&succession.draft, edits)
     }
 
     async fn stage_local(
@@ -109,9 +125,10 @@ impl Publisher {
         &self,
         service: ServiceDraft<'_>,
         mut object: Value,
+        pins: bool,
     ) -> Result<Option<Value>, Error> {
         let is_pinned_already = object["pin"].is_object();
-        if is_pinned_already || !object["pin"].as_bool().unwrap_or(self.pins) {
+        if is_pinned_already || !object["pin"].as_bool().unwrap_or(pins) {
             return Ok(None);
         }
         let refuse = |problem: &str| Err(Error::Input(format!("cannot be pinned: {problem}")));
@@ -160,6 +177,16 @@ impl Publisher {
         }
         Ok(hasher.content())
     }
+}
+
+/// `edits` has an entry for each clear file, with the object that replaces it if one does.
+fn edited(draft: &Draft, edits: Vec<Option<Value>>) -> Draft {
+    let mut edits = edits.into_iter();
+    draft.with_files(|_, _, file| {
+        if let Some(staged) = edits.next().flatten() {
+            *file = staged;
+        }
+    })
 }
 
 fn content_of(path: &Path) -> io::Result<Content> {

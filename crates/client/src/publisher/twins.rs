@@ -14,15 +14,15 @@ const RECENT_ASSETS: usize = 500;
 pub(super) const ALL_ASSETS: usize = 10_000;
 
 impl Publisher {
-    /// The newest assets that this account wrote, by the word of the provider's cache. There are none
-    /// if it cannot tell.
-    pub(super) async fn own_assets(&self, limit: usize) -> Vec<CachedAsset> {
+    /// The newest assets that this account wrote, by the word of the provider's cache. Only ddokit's
+    /// provider has one that can tell.
+    pub(super) async fn own_assets(&self, limit: usize) -> Result<Vec<CachedAsset>, Error> {
         let mut assets = Vec::new();
         let Some(provider) = &self.provider else {
-            return assets;
+            return Ok(assets);
         };
-        if !provider.is_ddokit().await.unwrap_or(false) {
-            return assets;
+        if !provider.is_ddokit().await? {
+            return Ok(assets);
         }
         let states: Vec<_> = (0..6)
             .filter(|it| AssetState(*it).shows_document())
@@ -39,19 +39,19 @@ impl Publisher {
                 "from": from,
                 "size": PAGE_SIZE,
             });
-            let page = provider.cache().assets(&request).await;
-            assets.extend(page.into_iter().flat_map(|page| page.assets));
+            assets.extend(provider.cache().assets(&request).await?.assets);
             if assets.len() < from + PAGE_SIZE {
                 break;
             }
         }
-        assets
+        Ok(assets)
     }
 
     /// Warns of each staged draft that is new, and has the name or the files of one of the account's
     /// assets.
     pub(super) async fn warn_of_twins(&self, drafts: Vec<&Draft>) -> Result<(), Error> {
-        let assets = self.own_assets(RECENT_ASSETS).await;
+        // Publishing does not need the cache.
+        let assets = self.own_assets(RECENT_ASSETS).await.unwrap_or_default();
         for draft in drafts {
             let Some((asset, shared)) = self.lookalike(draft, &assets).await? else {
                 continue;

@@ -118,9 +118,16 @@ impl Publisher {
             let service = format!("/services/{position}");
             draft.set_default(&service, "datatokenAddress", token.to_string().into());
         }
-        let succession = succession(&draft, previous)?;
+        let mut succession = succession(&draft, previous)?;
+        // A catalogue's key says that it is the same offer.
+        let had_one_service = previous
+            .and_then(Ddo::services)
+            .is_some_and(|it| it.len() == 1);
+        if options.mark.is_some() && had_one_service && draft.services().len() == 1 {
+            succession.guesses.clear();
+        }
         let is_whole = says_the_same(&draft, &succession.draft);
-        let mut draft = succession.draft.clone();
+        let mut draft = self.repinned(&succession, previous).await;
         let document_parts = self
             .parts_with_mark(&mut draft, &current, options.mark)
             .await?;
@@ -181,6 +188,7 @@ impl Publisher {
         let Update { nft, draft, .. } = update;
         let mut transactions = self.send_all(&update.endings).await?;
         if update.document_parts.is_empty() {
+            self.claim_uploads(draft, *nft).await?;
             let datatokens = update.datatokens();
             transactions.extend(self.apply_prices(draft, &datatokens, |_| true).await?);
             return Ok(self.published(*nft, datatokens, transactions));
@@ -216,9 +224,7 @@ impl Publisher {
         let mut is_mark_due = false;
         if let Some((write, previous)) = current.write.as_ref().zip(current.ddo.as_ref()) {
             let old = &previous.as_json()["metadata"]["additionalInformation"][MARK_MEMBER];
-            if old.is_string() {
-                draft.set_information(None, MARK_MEMBER, old.clone());
-            }
+            draft.set_information(None, MARK_MEMBER, old.clone());
             parts = self.difference(draft, write, previous).await?;
             is_mark_due = mark.as_ref().is_some_and(|it| it.is_due && *old != it.text);
         }
@@ -270,8 +276,7 @@ impl Publisher {
         for (new, old) in after.into_iter().zip(&succession.predecessors) {
             if old.is_some_and(|old| !before[old].pins().is_empty()) && new.pins().is_empty() {
                 changes.push(format!(
-                    "the files of service {:?} were pinned, and buyers can check them no more; \
-                     --pin would pin them again",
+                    "the files of service {:?} were pinned, and buyers can check them no more",
                     new.id().unwrap_or_default()
                 ));
             }
@@ -296,6 +301,13 @@ impl Publisher {
         }
         Ok(())
     }
+}
+
+/// A copy of a document must not pass for its original in a catalogue.
+pub(super) fn unmarked(draft: &Draft) -> Draft {
+    let mut draft = draft.clone();
+    draft.set_information(None, MARK_MEMBER, serde_json::Value::Null);
+    draft
 }
 
 fn check_target(id: AssetId, draft: &Draft, nft: Address) -> Result<(), Error> {

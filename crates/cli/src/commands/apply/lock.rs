@@ -80,6 +80,13 @@ impl Lock {
         own.map(|locked| locked.record.clone()).collect()
     }
 
+    /// Another factory on the same chain that has records, if this one has none.
+    pub(super) fn other_factory(&self, factory: &Factory) -> Option<Address> {
+        let all = &self.content.asset;
+        let other = all.iter().find(|it| it.chain_id == factory.chain().id())?;
+        (!all.iter().any(|it| it.is_on(factory))).then_some(other.factory)
+    }
+
     /// Replaces this factory's records. The file is written only if that changes it.
     pub(super) fn save<'a>(
         &mut self,

@@ -15,7 +15,7 @@ use std::{
 use clap::Args;
 use ddokit_client::{
     AssetState, Factory, Publisher,
-    catalogue::{Cost, Plan, PlanError, Record},
+    catalogue::{Cost, Entry, Plan, PlanError, Record},
 };
 use futures_util::StreamExt;
 use serde_json::json;
@@ -86,6 +86,21 @@ impl Apply {
             entries, origins, ..
         } = self.read(context, &lock)?;
         let records = lock.records(&factory);
+        if let Some(other) = lock
+            .other_factory(&factory)
+            .filter(|_| !context.names_a_factory())
+        {
+            return Err(bad_input(format!(
+                "{} has assets on factory {other}, and this run would publish them again on {}; \
+                 say which is meant with --factory",
+                lock.path.display(),
+                factory.address()
+            )));
+        }
+        let clashes = self.clashes(&lock, &records, &entries, &origins);
+        if !clashes.is_empty() {
+            return Err(refusal(clashes));
+        }
         let plan = publisher.plan(&entries, &records).await;
         let plan = plan.map_err(|error| explain(error, &origins))?;
         let (gone, kept) = self.sort_out(&publisher, &lock, &plan.others).await?;
@@ -159,6 +174,53 @@ impl Apply {
         }
     }
 
+    /// Tells whether a record's file is among those that this run reads.
+    fn is_given(&self, lock: &Lock) -> impl Fn(&Record) -> bool {
+        let given = self
+            .paths
+            .iter()
+            .map(|path| (lock.source(path), path.is_dir()));
+        let given: Vec<_> = given.collect();
+        move |record| {
+            let source = Path::new(&record.source);
+            given.iter().any(|(path, is_folder)| {
+                let is_below = source
+                    .strip_prefix(path)
+                    .is_ok_and(|it| !it.starts_with(".."));
+                // A folder's tables are not read with it.
+                is_below && (!is_folder || sources::is_draft(source))
+            })
+        }
+    }
+
+    /// A problem for each entry whose key belongs to a file that this run does not read. It would
+    /// overwrite that file's asset.
+    fn clashes(
+        &self,
+        lock: &Lock,
+        records: &[Record],
+        entries: &[Entry],
+        origins: &[Origin],
+    ) -> Vec<String> {
+        let is_given = self.is_given(lock);
+        let elsewhere = records
+            .iter()
+            .filter(|it| !is_given(it) && lock.has_source(it));
+        let elsewhere: BTreeMap<_, _> = elsewhere.map(|it| (&it.key, &it.source)).collect();
+        let clash = |(entry, origin): (&Entry, &Origin)| {
+            let source = elsewhere
+                .get(&entry.key)
+                .filter(|it| ***it != entry.source)?;
+            Some(format!(
+                "{}: {:?} is also a key of {source}. For a new asset, choose another key; if it has \
+                 moved, apply both files together, or remove the old one",
+                origin.place(None),
+                entry.key
+            ))
+        };
+        entries.iter().zip(origins).filter_map(clash).collect()
+    }
+
     /// Splits the records that no entry has into those that have gone, and those of other files. One
     /// whose asset is revoked, or is not on chain, is in neither.
     async fn sort_out(
@@ -167,22 +229,11 @@ impl Apply {
         lock: &Lock,
         others: &[Record],
     ) -> eyre::Result<(Vec<Gone>, Vec<Record>)> {
-        let given: Vec<_> = self
-            .paths
-            .iter()
-            .map(|path| (lock.source(path), path.is_dir()))
-            .collect();
+        let is_given = self.is_given(lock);
         let mut gone = Vec::new();
         let mut kept = Vec::new();
         for record in others.iter().cloned() {
-            // A folder's tables are not read with it.
-            let source = Path::new(&record.source);
-            let can_revoke = given.iter().any(|(path, is_folder)| {
-                let is_below = source
-                    .strip_prefix(path)
-                    .is_ok_and(|it| !it.starts_with(".."));
-                is_below && (!is_folder || sources::is_draft(source))
-            });
+            let can_revoke = is_given(&record);
             if !can_revoke && lock.has_source(&record) {
                 kept.push(record);
             } else if publisher

@@ -24,11 +24,18 @@ impl Line {
         let mut json = json!({"file": origin.file.display().to_string(), "row": origin.row});
         let did = step.did.as_ref().map(ToString::to_string);
         let (action, note) = match &step.action {
-            Action::Publish => ("publish", String::new()),
+            Action::Publish => ("publish", prices(step)),
             Action::Unchanged => ("unchanged", String::new()),
             Action::Update(parts) => {
                 json["changes"] = json!(parts);
-                ("update", parts.join(", "))
+                let with_value = |part: &String| match &**part {
+                    "price" => format!("price (now {})", prices(step)),
+                    _ => part.clone(),
+                };
+                (
+                    "update",
+                    parts.iter().map(with_value).collect::<Vec<_>>().join(", "),
+                )
             }
             Action::Hidden(state) => {
                 json["state"] = json!(state);
@@ -96,6 +103,21 @@ impl Line {
         };
         let did = self.did.as_deref().unwrap_or_default();
         format!("{}  {done:9}  {}", printable(did), printable(&self.key))
+    }
+}
+
+/// As they were read, so that a misread one shows before it is sent.
+fn prices(step: &Step<'_>) -> String {
+    let prices = step
+        .entry
+        .draft
+        .services()
+        .filter_map(|service| service.price());
+    let prices: Vec<_> = prices.map(|price| price.to_string()).collect();
+    if prices.is_empty() {
+        "not on offer".to_owned()
+    } else {
+        prices.join(" and ")
     }
 }
 

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Flavor;
-use ddokit_ddo::cache::CachedAsset;
+use ddokit_ddo::{AssetId, cache::CachedAsset};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Digests, Entry, Record};
@@ -21,6 +21,9 @@ use crate::{
     },
     resolver::FoundAsset,
 };
+
+/// Of new entries' files with other assets'. That takes about a second.
+const MAX_COMPARISONS: usize = 100_000;
 
 /// An entry whose files have been read.
 pub(super) struct Item<'a> {
@@ -36,8 +39,8 @@ pub(super) enum Location {
         salt: B256,
         /// An NFT that an earlier run has left without a document.
         unfinished: Option<Address>,
-        /// An asset of the account's with the same name, which no entry has.
-        namesake: Option<String>,
+        /// An asset of the account's that no entry has, and what the two share.
+        lookalike: Option<(String, &'static str)>,
     },
 }
 
@@ -53,27 +56,51 @@ struct Clues {
 
 /// Gives each item its record, and returns the records that are left.
 ///
-/// An entry that is keyed by its name takes over the record of a key that has gone from its file, if
-/// those two alone have the same files. Its name has then been corrected.
+/// An item without one takes over the record of a key that has gone from its file, if those two alone
+/// share a sign.
 pub(super) fn assign_records(items: &mut [Item<'_>], records: &[Record]) -> Vec<Record> {
+    type Sign = (fn(&Item<'_>) -> Option<String>, fn(&Record) -> &str);
+    let signs: [Sign; 3] = [
+        // Only the key has changed.
+        (
+            |item| Some(item.digests.draft.clone()),
+            |record| &record.digests.draft,
+        ),
+        // It was keyed by its name, and has a key now.
+        (
+            |item| Some(item.staged.draft.name().trim().to_owned()),
+            |record| &record.key,
+        ),
+        // Its name is its key, and has been corrected.
+        (
+            |item| {
+                item.entry
+                    .is_keyed_by_name
+                    .then(|| item.digests.files.clone())
+            },
+            |record| &record.digests.files,
+        ),
+    ];
     let mut left: HashMap<_, _> = records.iter().map(|it| (&*it.key, it)).collect();
     for item in items.iter_mut() {
         item.record = left.remove(&*item.entry.key).cloned();
     }
-    let mut pairs = HashMap::<_, (Vec<usize>, Vec<&Record>)>::new();
-    for (index, item) in items.iter().enumerate() {
-        if item.record.is_none() && item.entry.is_keyed_by_name {
-            let same = (item.entry.source.clone(), item.digests.files.clone());
-            pairs.entry(same).or_default().0.push(index);
+    for (of_item, of_record) in signs {
+        let mut pairs = HashMap::<_, (Vec<usize>, Vec<&Record>)>::new();
+        for (index, item) in items.iter().enumerate() {
+            if let Some(sign) = of_item(item).filter(|_| item.record.is_none()) {
+                let same = (item.entry.source.clone(), sign);
+                pairs.entry(same).or_default().0.push(index);
+            }
         }
-    }
-    for record in left.values() {
-        let same = (record.source.clone(), record.digests.files.clone());
-        pairs.entry(same).or_default().1.push(record);
-    }
-    for (new, gone) in pairs.into_values() {
-        if let ([index], [record]) = (&new[..], &gone[..]) {
-            items[*index].record = left.remove(&*record.key).cloned();
+        for record in left.values() {
+            let same = (record.source.clone(), of_record(record).to_owned());
+            pairs.entry(same).or_default().1.push(record);
+        }
+        for (new, gone) in pairs.into_values() {
+            if let ([index], [record]) = (&new[..], &gone[..]) {
+                items[*index].record = left.remove(&*record.key).cloned();
+            }
         }
     }
     let is_left = |record: &&Record| left.contains_key(&*record.key);
@@ -95,8 +122,10 @@ impl Publisher {
             return Ok(named.into_iter().flatten().map(found).collect());
         }
         let claimed = named.iter().flatten().map(|asset| asset.record.nft.address);
-        let claimed = claimed.chain(others.iter().map(|record| record.nft));
-        let clues = self.clues(claimed.collect()).await?;
+        let assets = self.own_assets(ALL_ASSETS).await?;
+        let mut clues = self.clues(&assets, claimed.collect()).await?;
+        // After the marks, which outrank a record that may be out of date.
+        clues.claimed.extend(others.iter().map(|record| record.nft));
         let clues = &clues;
         let mut searches = Vec::new();
         for (item, asset) in items.iter().zip(named) {
@@ -107,10 +136,71 @@ impl Publisher {
                 }
             });
         }
-        stream::iter(searches)
-            .buffered(PIPELINE_DEPTH)
-            .try_collect()
-            .await
+        let searches = stream::iter(searches).buffered(PIPELINE_DEPTH);
+        let mut locations: Vec<Location> = searches.try_collect().await?;
+        self.find_renamed(items, &mut locations, &assets, clues)
+            .await?;
+        Ok(locations)
+    }
+
+    /// Without its record, an entry whose name was corrected looks new. So this looks for its files among
+    /// the assets that were published under their names as keys, and that no entry has.
+    async fn find_renamed(
+        &self,
+        items: &[Item<'_>],
+        locations: &mut [Location],
+        assets: &[CachedAsset],
+        clues: &Clues,
+    ) -> Result<(), Error> {
+        let mut taken = clues.claimed.clone();
+        let mut new = Vec::new();
+        for (item, location) in items.iter().zip(locations) {
+            match location {
+                Location::Found(asset) => drop(taken.insert(asset.record.nft.address)),
+                Location::New { lookalike, .. }
+                    if item.entry.is_keyed_by_name && lookalike.is_none() =>
+                {
+                    new.extend(item.staged.draft.services().next().zip(Some(lookalike)));
+                }
+                Location::New { .. } => {}
+            }
+        }
+        let strays = assets.iter().filter_map(|asset| {
+            let nft = asset.ddo.nft_address().filter(|nft| !taken.contains(nft))?;
+            Some((
+                nft,
+                asset.ddo.metadata()?.name()?,
+                *asset.ddo.services()?.first()?,
+            ))
+        });
+        let strays: Vec<_> = strays.take(MAX_COMPARISONS / new.len().max(1)).collect();
+        for (staged, lookalike) in new {
+            for &(nft, name, service) in &strays {
+                if self.has_files_of(staged, nft, service).await?
+                    && self
+                        .with_salt(self.salt(name.trim(), 0).await?, clues)
+                        .await?
+                        == Some(nft)
+                {
+                    let did = AssetId::of(nft, self.factory.chain().id());
+                    *lookalike = Some((did.to_string(), "files"));
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn salt(&self, key: &str, generation: u32) -> Result<B256, Error> {
+        let secret = self.fingerprint_key().await?;
+        Ok(secret.fingerprint(format!("catalogue key {generation} {key}").as_bytes()))
+    }
+
+    async fn with_salt(&self, salt: B256, clues: &Clues) -> Result<Option<Address>, Error> {
+        match clues.by_salt.get(&salt) {
+            Some(nft) => Ok(Some(*nft)),
+            None => self.existing(salt).await,
+        }
     }
 
     /// The mark of a key, for a document.
@@ -132,11 +222,14 @@ impl Publisher {
         FoundAsset::at(&self.factory, record.nft).await
     }
 
-    async fn clues(&self, mut claimed: HashSet<Address>) -> Result<Clues, Error> {
-        let assets = self.own_assets(ALL_ASSETS).await;
+    async fn clues(
+        &self,
+        assets: &[CachedAsset],
+        mut claimed: HashSet<Address>,
+    ) -> Result<Clues, Error> {
         let mut by_mark = HashMap::new();
         let mut by_name = HashMap::new();
-        for asset in &assets {
+        for asset in assets {
             let Some(nft) = asset.ddo.nft_address() else {
                 continue;
             };
@@ -164,20 +257,16 @@ impl Publisher {
             Some(nft) => FoundAsset::at(&self.factory, nft).await,
             None => Ok(None),
         };
-        let with_salt = async |salt| match clues.by_salt.get(&salt) {
-            Some(nft) => Ok(Some(*nft)),
-            None => self.existing(salt).await,
-        };
+        let with_salt = |salt| self.with_salt(salt, clues);
         let marked = clues.by_mark.get(&self.mark(key).await?).copied();
         if let Some(asset) = asset_at(marked).await? {
             return Ok(Location::Found(Box::new(asset)));
         }
 
         // A key's first asset may have been renamed, and so belong to another key now.
-        let secret = self.fingerprint_key().await?;
         let mut generation = 0;
         let (salt, salted) = loop {
-            let salt = secret.fingerprint(format!("catalogue key {generation} {key}").as_bytes());
+            let salt = self.salt(key, generation).await?;
             match with_salt(salt).await? {
                 Some(nft) if clues.claimed.contains(&nft) => generation += 1,
                 nft => break (salt, nft),
@@ -196,7 +285,7 @@ impl Publisher {
         Ok(Location::New {
             salt,
             unfinished: salted,
-            namesake: namesake.map(|(_, did)| did.clone()),
+            lookalike: namesake.map(|(_, did)| (did.clone(), "name")),
         })
     }
 }

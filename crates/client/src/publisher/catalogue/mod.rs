@@ -14,7 +14,11 @@ use futures_util::{Stream, StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 pub use self::cost::Cost;
-use super::{PIPELINE_DEPTH, Published, Publisher, stage::Staged, update::Update};
+use super::{
+    PIPELINE_DEPTH, Published, Publisher,
+    stage::Staged,
+    update::{Update, unmarked},
+};
 use crate::{Error, resolver::FoundAsset};
 
 /// One asset of a catalogue.
@@ -162,6 +166,7 @@ impl Publisher {
         let draft = &*self.replace_template_endpoint(&step.staged.draft);
         let (published, is_whole) = match &step.work {
             Work::None(record) => {
+                self.claim_uploads(draft, record.nft).await?;
                 return Ok(Applied {
                     record: (**record).clone(),
                     transactions: Vec::new(),
@@ -170,8 +175,8 @@ impl Publisher {
             Work::Publish {
                 salt, unfinished, ..
             } => match unfinished {
-                Some(nft) => (self.finish(draft, *nft, Vec::new()).await?, true),
-                None => (self.create(draft, *salt).await?, true),
+                Some(nft) => (self.finish(&unmarked(draft), *nft, Vec::new()).await?, true),
+                None => (self.create(&unmarked(draft), *salt).await?, true),
             },
             Work::Update(update) => (self.send_update(update).await?, update.is_whole),
         };

@@ -20,6 +20,8 @@ use crate::{
     resolver::FoundAsset,
 };
 
+const GIVE_ITS_DID: &str = "give its DID in a column named did, or as the draft's id";
+
 #[doc(hidden)]
 impl Publisher {
     /// Checks every entry against the chain. It sends nothing and uploads nothing.
@@ -87,15 +89,19 @@ impl Publisher {
             Location::New {
                 salt,
                 unfinished,
-                namesake,
+                lookalike,
             } => {
                 let trial = self.check_new(&item.staged.draft).await?;
-                if let Some(did) = namesake {
-                    self.warn(format_args!(
-                        "{:?} has the same name as your asset {did}, and becomes a second asset; \
-                         to change that one instead, give the entry that DID as its id",
+                if let Some((did, shared)) = lookalike {
+                    let problem = format!(
+                        "{:?} has the same {shared} as your asset {did}. To change that one, {GIVE_ITS_DID}",
                         item.staged.draft.name()
-                    ))?;
+                    );
+                    if item.entry.is_keyed_by_name {
+                        let problem = format!("{problem}; for a second asset, give it a key");
+                        return Err(Error::Input(problem));
+                    }
+                    self.warn(problem)?;
                 }
                 let document_bytes = trial.to_bytes().len();
                 let work = Work::Publish {
@@ -157,6 +163,19 @@ impl Publisher {
         };
         let update = self.plan_update(asset, &item.staged.draft, options).await?;
         let parts = update.parts();
+        let is_named = known.is_some() || item.staged.draft.id().is_some();
+        if !is_named
+            && ["name", "files"]
+                .iter()
+                .all(|it| parts.iter().any(|part| part == it))
+        {
+            return Err(Error::Input(format!(
+                "its key is that of your asset {}, which has another name and other files, and is \
+                 not in this lock. For a new asset, choose another key; to change that one, \
+                 {GIVE_ITS_DID}",
+                blank.did
+            )));
+        }
         if !parts.is_empty() {
             return Ok((Action::Update(parts), Work::Update(Box::new(update))));
         }
