@@ -9,10 +9,10 @@ use crate::{
 
 /// The size of batch to aim for. It bounds the memory that catching up takes, and a smaller one
 /// makes the store rewrite its indexes more often.
-pub(super) const BATCH_BYTES: usize = 6 << 20;
+pub(super) const BATCH_BYTES: usize = 4 << 20;
 /// Where a dense stretch follows a sparse one, the number of blocks is far too high. The reply is
 /// then given up at this size.
-pub(super) const MAX_BATCH_REPLY_BYTES: usize = 8 << 20;
+pub(super) const MAX_BATCH_REPLY_BYTES: usize = 6 << 20;
 /// The most blocks for the next read's first batch, after a read has reached its end.
 const MAX_AFTER_LAST_BATCH: u64 = 1 << 14;
 

@@ -89,10 +89,10 @@ async fn each_of_16_replies_that_wait_for_an_earlier_one_has_a_16th_of_32_mib() 
 }
 
 #[tokio::test]
-async fn a_follower_takes_8_mib_for_several_blocks_and_more_only_for_one() {
+async fn a_follower_takes_6_mib_for_several_blocks_and_more_only_for_one() {
     let anvil = chain_with_logger(&[]).await;
     anvil.mine(7).await;
-    for (bytes, spans) in [(8 << 20, vec![8]), ((8 << 20) + 1, vec![8, 2, 1])] {
+    for (bytes, spans) in [(6 << 20, vec![8]), ((6 << 20) + 1, vec![8, 2, 1])] {
         let start = r#"{"jsonrpc": "2.0", "id": 1, "result": []}"#;
         let reply = start.to_owned() + &" ".repeat(bytes - start.len());
         let from_block_0 =
