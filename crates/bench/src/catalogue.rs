@@ -8,7 +8,7 @@ use std::{
 };
 
 use axum::{Router, body::Body, http::Uri};
-use ddokit_testkit::{Contracts, FileHost, Outcome, Stack, Stub, peak_mib};
+use ddokit_testkit::{Anvil, Contracts, Engine, FileHost, Outcome, Stack, Stub, peak_mib};
 use futures_util::TryStreamExt;
 use serde_json::{Value, json};
 
@@ -19,25 +19,36 @@ use crate::{
 
 const MIB: usize = 1 << 20;
 
-/// The seconds of a first `apply` of this many rows, of a second, and of the first one's transactions
-/// on another such stack.
-async fn apply(host: &FileHost, count: usize) -> [f64; 3] {
-    let stack = Stack::start(&binary(), Contracts::Ours).await;
+/// The seconds of an `apply` of this many rows, and its transactions.
+async fn apply(stack: &Stack, host: &FileHost, count: usize) -> (f64, Vec<Value>) {
     let row = |number| format!("Gauge {number},Daily rainfall,{}&{number},free\n", host.url);
     let rows: String = (0..count).map(row).collect();
     stack
         .cli
         .write("table.csv", &format!("name,description,file,price\n{rows}"));
-    let run = async || {
-        let start = Instant::now();
-        let outcome = stack.cli.run("apply table.csv --json").await;
-        let seconds = start.elapsed().as_secs_f64();
-        let lines = outcome.lines().into_iter();
-        let sent = lines.flat_map(|line| line["transactions"].as_array().unwrap().clone());
-        (seconds, sent.collect::<Vec<_>>())
-    };
-    let (first, transactions) = run().await;
-    let (second, none) = run().await;
+    let start = Instant::now();
+    let outcome = stack.cli.run("apply table.csv --json").await;
+    let seconds = start.elapsed().as_secs_f64();
+    let lines = outcome.lines().into_iter();
+    let sent = lines.flat_map(|line| line["transactions"].as_array().unwrap().clone());
+    (seconds, sent.collect())
+}
+
+/// anvil hashes its whole state for each block, so on it the transactions alone take quadratic time.
+async fn on_hardhat(host: &FileHost, count: usize) -> f64 {
+    let node = Anvil::hardhat("prague").await;
+    let stack = Stack::on_chain(&binary(), node, Contracts::Ours, Engine::Sqlite).await;
+    let (seconds, transactions) = apply(&stack, host, count).await;
+    assert_eq!(transactions.len(), count);
+    seconds
+}
+
+/// The seconds of a first `apply`, of a second, and of the first one's transactions on another such
+/// stack.
+async fn on_anvil(host: &FileHost, count: usize) -> [f64; 3] {
+    let stack = Stack::start(&binary(), Contracts::Ours).await;
+    let (first, transactions) = apply(&stack, host, count).await;
+    let (second, none) = apply(&stack, host, count).await;
     assert_eq!([transactions.len(), none.len()], [count, 0]);
 
     let mut signed = Vec::new();
@@ -77,12 +88,20 @@ pub(crate) async fn applying(report: &mut Report) {
     let host = FileHost::start("data").await;
     let mut tenths = Vec::new();
     for _ in 0..3 {
-        tenths.push(apply(&host, 100).await);
+        tenths.push(on_hardhat(&host, 100).await);
     }
-    let [first, second, ready_made] = apply(&host, 1000).await;
+    let what = "Seconds to apply 1,000 new rows, on Hardhat";
+    let whole = on_hardhat(&host, 1000).await;
+    report.ratio(what, whole, ("100", median(tenths)), Target::AtMost(12.0));
+
+    let mut tenths = Vec::new();
+    for _ in 0..3 {
+        tenths.push(on_anvil(&host, 100).await);
+    }
+    let [first, second, ready_made] = on_anvil(&host, 1000).await;
     let tenth = |index: usize| median(tenths.iter().map(|run| run[index]).collect());
-    let what = "Seconds to apply 1,000 new rows";
-    report.ratio(what, first, ("100", tenth(0)), Target::AtMost(12.0));
+    let what = "Seconds to apply them on anvil";
+    report.ratio(what, first, ("100", tenth(0)), Target::None);
     let peer = ("their transactions, ready-made", ready_made);
     report.ratio(what, first, peer, Target::AtMost(2.0));
     let what = "Seconds for those ready-made transactions alone";
