@@ -2,34 +2,32 @@
 
 mod lock;
 mod report;
+mod run;
 mod sources;
 
 use std::{
     collections::BTreeMap,
     io::{self, IsTerminal},
     path::{Path, PathBuf},
-    pin::pin,
-    time::{Duration, Instant},
 };
 
 use clap::Args;
 use ddokit_client::{
-    AssetState, Factory, Publisher,
-    catalogue::{Cost, Entry, Plan, PlanError, Record},
+    AssetState, Publisher,
+    catalogue::{Cost, Entry, PlanError, Record},
 };
-use futures_util::StreamExt;
 use serde_json::json;
 
 use self::{
     lock::Lock,
     report::Line,
+    run::{Gone, Run},
     sources::{Catalogue, Origin, Reader},
 };
-use super::publish::{Writing, progress_bar, summarize};
+use super::publish::{Writing, summarize};
 use crate::{context::Context, failure::bad_input, table::Dialect};
 
 const MAX_LISTED_PROBLEMS: usize = 100;
-const SAVE_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub(crate) struct Apply {
@@ -52,24 +50,6 @@ pub(crate) struct Apply {
     writing: Writing,
     #[command(flatten)]
     dialect: Dialect,
-}
-
-/// A record whose entry has gone, and whose asset is not revoked.
-struct Gone {
-    record: Record,
-    /// Whether its file is among those that were given. Otherwise that file has gone too.
-    can_revoke: bool,
-}
-
-/// A plan that is being carried out.
-struct Run<'a> {
-    context: &'a Context,
-    factory: &'a Factory,
-    publisher: &'a Publisher,
-    lock: Lock,
-    /// By DID, since a key may change.
-    records: BTreeMap<String, Record>,
-    failures: Vec<eyre::Report>,
 }
 
 impl Apply {
@@ -221,8 +201,8 @@ impl Apply {
         entries.iter().zip(origins).filter_map(clash).collect()
     }
 
-    /// Splits the records that no entry has into those that have gone, and those of other files. One
-    /// whose asset is revoked, or is not on chain, is in neither.
+    /// Splits the records that no entry has into those that have gone, and those of other files.
+    /// One whose asset is revoked, or is not on chain, is in neither.
     async fn sort_out(
         &self,
         publisher: &Publisher,
@@ -288,80 +268,6 @@ impl Apply {
             "nothing was sent"
         );
         Ok(())
-    }
-}
-
-impl Run<'_> {
-    async fn take_steps(
-        &mut self,
-        plan: &Plan<'_>,
-        lines: Vec<Line>,
-        origins: &[Origin],
-    ) -> eyre::Result<()> {
-        let mut results = pin!(self.publisher.apply(plan).await?);
-        let bar = progress_bar(lines.len())?;
-        let mut saved_at = Instant::now();
-        for (line, origin) in lines.into_iter().zip(origins) {
-            match results.next().await {
-                Some(Ok(applied)) => {
-                    let line = line.with_did(&applied.record.did);
-                    self.records
-                        .insert(applied.record.did.clone(), applied.record);
-                    bar.suspend(|| self.print(&line, applied.transactions))?;
-                }
-                Some(Err(error)) => self.fail(&line, error.into(), origin.place(None))?,
-                None => break,
-            }
-            bar.inc(1);
-            if saved_at.elapsed() > SAVE_INTERVAL {
-                self.save()?;
-                saved_at = Instant::now();
-            }
-        }
-        bar.finish_and_clear();
-        Ok(())
-    }
-
-    async fn handle_gone(
-        &mut self,
-        gone: &[Gone],
-        lines: Vec<Line>,
-        revokes: bool,
-    ) -> eyre::Result<()> {
-        for (Gone { record, can_revoke }, line) in gone.iter().zip(lines) {
-            if !(revokes && *can_revoke) {
-                self.print(&line, Vec::new())?;
-                continue;
-            }
-            match self.publisher.revoke_record(record).await {
-                Ok(tx) => {
-                    self.records.remove(&record.did);
-                    self.print(&line, Vec::from_iter(tx))?;
-                }
-                Err(error) => self.fail(&line, error.into(), format!("{:?}", record.key))?,
-            }
-        }
-        Ok(())
-    }
-
-    fn print(&self, line: &Line, transactions: Vec<alloy_primitives::B256>) -> eyre::Result<()> {
-        let mut json = line.json();
-        json["transactions"] = json!(transactions);
-        self.context.output.result(&json, line.outcome())
-    }
-
-    fn fail(&mut self, line: &Line, error: eyre::Report, place: String) -> eyre::Result<()> {
-        if self.context.output.json {
-            let mut json = line.json();
-            json["error"] = error.to_string().into();
-            self.context.output.result(&json, "")?;
-        }
-        self.failures.push(error.wrap_err(place));
-        Ok(())
-    }
-
-    fn save(&mut self) -> eyre::Result<()> {
-        self.lock.save(self.factory, self.records.values())
     }
 }
 
