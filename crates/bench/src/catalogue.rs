@@ -34,7 +34,8 @@ async fn apply(stack: &Stack, host: &FileHost, count: usize) -> (f64, Vec<Value>
     (seconds, sent.collect())
 }
 
-/// anvil hashes its whole state for each block, so on it the transactions alone take quadratic time.
+/// anvil hashes its whole state for each block, so on it the transactions alone take quadratic
+/// time.
 async fn on_hardhat(host: &FileHost, count: usize) -> f64 {
     let node = Anvil::hardhat("prague").await;
     let stack = Stack::on_chain(&binary(), node, Contracts::Ours, Engine::Sqlite).await;

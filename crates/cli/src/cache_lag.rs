@@ -19,7 +19,8 @@ impl Context {
         }
     }
 
-    /// Waits until a ddokit server has indexed the head. No failure of the node or the cache matters.
+    /// Waits until a ddokit server has indexed the head. No failure of the node or the cache
+    /// matters.
     pub(crate) async fn await_cache(&self) {
         let waiting = async {
             let cache = Cache::new(self.provider()?).ok()?;

@@ -211,8 +211,8 @@ impl Context {
             .await
     }
 
-    /// Connects to a chain, given its nodes' URLs or their aliases in `foundry.toml`. The headers go
-    /// to the first.
+    /// Connects to a chain, given its nodes' URLs or their aliases in `foundry.toml`. The headers
+    /// go to the first.
     pub(crate) async fn connect(
         &self,
         url: &str,

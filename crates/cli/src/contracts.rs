@@ -7,7 +7,8 @@ use eyre::WrapErr;
 
 use crate::{context::Context, failure::bad_input, settings::ContractSettings};
 
-/// The contracts on one chain: those in the settings, or else the provider's factory, or else Ocean's.
+/// The contracts on one chain: those in the settings, or else the provider's factory, or else
+/// Ocean's.
 #[derive(Clone)]
 pub(crate) struct Contracts {
     chain_id: u64,
@@ -46,7 +47,8 @@ impl Context {
         Ok(contracts)
     }
 
-    /// The chain that is set, if one is, as `None`, and the index of each of the file's `[[chains]]`.
+    /// The chain that is set, if one is, as `None`, and the index of each of the file's
+    /// `[[chains]]`.
     pub(crate) fn served_chains(&self) -> Vec<Option<usize>> {
         let ContractSettings {
             factory, registry, ..
@@ -158,8 +160,8 @@ impl Contracts {
         }
     }
 
-    /// New assets go to the provider's factory, since it serves no other's. Ocean's stays first if it is
-    /// among them.
+    /// New assets go to the provider's factory, since it serves no other's. Ocean's stays first if
+    /// it is among them.
     async fn add_providers_factories(
         &mut self,
         chain: &Chain,

@@ -1,4 +1,5 @@
-//! The name under which an uploaded file arrives. Its publisher chose it, so it is a stranger's text.
+//! The name under which an uploaded file arrives. Its publisher chose it, so it is a stranger's
+//! text.
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
@@ -36,8 +37,8 @@ pub(crate) fn numbered(index: usize) -> String {
     format!("file{index}")
 }
 
-/// A name that stays in its directory on any system, is not hidden, and means nothing to a shell or to
-/// ddokit. `None` if nothing of it is left.
+/// A name that stays in its directory on any system, is not hidden, and means nothing to a shell or
+/// to ddokit. `None` if nothing of it is left.
 pub(crate) fn safe(name: &str) -> Option<String> {
     let last = name.rsplit(['/', '\\']).next()?;
     let last = ddokit_fetch::printable(last).replace(|c| "<>:\"|?*`$".contains(c), "_");

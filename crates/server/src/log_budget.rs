@@ -1,5 +1,5 @@
-//! How much memory `did:oyd` and `did:ockam` logs may take. Sizes here are those of a log once it is
-//! parsed.
+//! How much memory `did:oyd` and `did:ockam` logs may take. Sizes here are those of a log once it
+//! is parsed.
 
 use ddokit_did::{Append, ErrorKind, Failure, Logs, Pending, Tip};
 use ddokit_store::Store;

@@ -1,5 +1,5 @@
-//! Taking turns at holding something large in memory. Anyone can store a large log or publish a large
-//! document, and then ask for it many times.
+//! Taking turns at holding something large in memory. Anyone can store a large log or publish a
+//! large document, and then ask for it many times.
 
 use std::sync::Arc;
 

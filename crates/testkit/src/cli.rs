@@ -247,8 +247,8 @@ impl Server {
         peak_mib(self.process.id().unwrap()).unwrap()
     }
 
-    /// Makes every write to a file fail, as on a full disk, or work again. The server must have been
-    /// started [`after`](Cli::after) `trap '' XFSZ`.
+    /// Makes every write to a file fail, as on a full disk, or work again. The server must have
+    /// been started [`after`](Cli::after) `trap '' XFSZ`.
     pub fn set_disk_full(&self, is_full: bool) {
         let pid = format!("--pid={}", self.process.id().unwrap());
         let limit = if is_full { "1" } else { "unlimited" };

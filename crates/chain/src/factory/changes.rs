@@ -131,8 +131,8 @@ impl Factory {
         self.changes(record, Depth::All).await.map(Excerpt::Whole)
     }
 
-    /// A text that changes with each document that is written to an NFT. On our contracts it takes no
-    /// request.
+    /// A text that changes with each document that is written to an NFT. On our contracts it takes
+    /// no request.
     #[doc(hidden)]
     pub async fn revision(&self, record: &mut NftRecord) -> Result<String, Error> {
         if let LogHints::Indexed(index) = &record.log_hints {

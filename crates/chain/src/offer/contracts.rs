@@ -15,8 +15,8 @@ const VERSION_WITH_OFFERS: u64 = 3;
 const ENTERPRISE_TEMPLATE: u8 = 2;
 const MAX_TEMPLATES: u64 = 8;
 
-/// Chain id, dispenser and exchange, from `@oceanprotocol/contracts` 2.6.0. A router may list others
-/// too, but Ocean's clients use only these.
+/// Chain id, dispenser and exchange, from `@oceanprotocol/contracts` 2.6.0. A router may list
+/// others too, but Ocean's clients use only these.
 #[rustfmt::skip]
 const OCEANS: [(u64, Address, Address); 18] = [
     (1, literal!("0x8bA04715B1b210f710426b21A29887EEd4EA6751"), literal!("0xfa48673a7C36A2A768f89AC1ee8C355D5c367B02")),

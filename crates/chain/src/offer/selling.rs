@@ -49,8 +49,8 @@ impl Factory {
 
 #[doc(hidden)]
 impl DatatokenContract {
-    /// The calls after which this price is its only offer and open to all, or after which it has none. There are no
-    /// calls if that is so already.
+    /// The calls after which this price is its only offer and open to all, or after which it has
+    /// none. There are no calls if that is so already.
     ///
     /// Other offers end first, and a rate is set before its exchange is switched on. So at no point
     /// in between does it sell at a price that is neither the old nor the new one.
@@ -106,9 +106,9 @@ impl DatatokenContract {
         Ok(calls)
     }
 
-    /// Whether this price is its only offer, or with `None` whether it has none. On our contracts that
-    /// takes fewer requests than [`repricing`](Self::repricing), and does not ask whom an offer is
-    /// open to.
+    /// Whether this price is its only offer, or with `None` whether it has none. On our contracts
+    /// that takes fewer requests than [`repricing`](Self::repricing), and does not ask whom an
+    /// offer is open to.
     pub async fn is_priced(self, factory: &Factory, price: Option<Price>) -> Result<bool, Error> {
         if factory.flavor().await? != Flavor::Ddokit {
             return Ok(self

@@ -35,8 +35,8 @@ pub(crate) struct Publish {
 pub(crate) struct Update {
     /// The asset
     did: Did,
-    /// A draft, or what `resolve` printed; - for standard input. With --name or another flag of that
-    /// group, the data itself; the flags that are left out keep their values
+    /// A draft, or what `resolve` printed; - for standard input. With --name or another flag of
+    /// that group, the data itself; the flags that are left out keep their values
     file: PathBuf,
     #[command(flatten)]
     writing: Writing,

@@ -99,7 +99,8 @@ fn records(text: &str, separator: u8) -> Result<Vec<Record>, String> {
     Ok(records)
 }
 
-/// Without the space around it, or the formula that keeps a spreadsheet from reading it as a number.
+/// Without the space around it, or the formula that keeps a spreadsheet from reading it as a
+/// number.
 fn cell(text: &str) -> String {
     let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
     let inner = text.strip_prefix("=\"").and_then(|it| it.strip_suffix('"'));

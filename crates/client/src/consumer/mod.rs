@@ -30,9 +30,9 @@ use crate::{
 
 /// Orders and downloads as one account, on ddokit's contracts or on Ocean's.
 ///
-/// An account that holds no datatoken takes one from a dispenser, or buys one from an exchange within
-/// [`max_spend`](Self::max_spend). No token is spent before the asset's state and credentials, the
-/// parameters, the balance and the provider all allow it.
+/// An account that holds no datatoken takes one from a dispenser, or buys one from an exchange
+/// within [`max_spend`](Self::max_spend). No token is spent before the asset's state and
+/// credentials, the parameters, the balance and the provider all allow it.
 #[derive(Debug)]
 pub struct Consumer {
     factory: Factory,

@@ -58,8 +58,8 @@ impl Record {
         }
     }
 
-    /// Where the file is, if an earlier attempt has finished it and it is still there. `usual` is its
-    /// place unless it has a name of its own.
+    /// Where the file is, if an earlier attempt has finished it and it is still there. `usual` is
+    /// its place unless it has a name of its own.
     pub(super) fn whole(&self, index: usize, usual: &Path) -> Option<PathBuf> {
         let name = self.names.get(&index);
         let file = name.map_or(usual.to_owned(), |name| usual.with_file_name(name));

@@ -66,8 +66,8 @@ impl Provider {
         Ok(begun)
     }
 
-    /// Sends what is missing of a file, and returns its receipt. `on_progress` gets the bytes that the
-    /// provider has.
+    /// Sends what is missing of a file, and returns its receipt. `on_progress` gets the bytes that
+    /// the provider has.
     pub(crate) async fn finish_upload(
         &self,
         path: &Path,

@@ -8,8 +8,8 @@ use super::{Publisher, seal::FINGERPRINT_MEMBER};
 use crate::Error;
 
 impl Publisher {
-    /// A word for each part in which a staged draft, laid over the current version, differs from it.
-    /// Empty if writing it would change nothing but the date.
+    /// A word for each part in which a staged draft, laid over the current version, differs from
+    /// it. Empty if writing it would change nothing but the date.
     pub(super) async fn difference(
         &self,
         draft: &Draft,

@@ -142,14 +142,15 @@ impl Publisher {
     }
 
     /// Whether a warning is an error, so that nothing is sent. That covers the warnings of
-    /// [`Draft::validate`], a file that the provider cannot fetch, and an update that widens access.
+    /// [`Draft::validate`], a file that the provider cannot fetch, and an update that widens
+    /// access.
     pub fn strict(self, is_strict: bool) -> Self {
         Self { is_strict, ..self }
     }
 
-    /// Whether a draft may name local files, which are then uploaded to its provider. A relative path
-    /// starts at the working directory. It is off by default, so that a stranger's draft cannot
-    /// publish this machine's files.
+    /// Whether a draft may name local files, which are then uploaded to its provider. A relative
+    /// path starts at the working directory. It is off by default, so that a stranger's draft
+    /// cannot publish this machine's files.
     pub fn local_files(self, reads_local_files: bool) -> Self {
         Self {
             reads_local_files,

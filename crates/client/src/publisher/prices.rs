@@ -15,8 +15,8 @@ impl Publisher {
     /// Makes `price` the only offer of a service, or with `None` ends its offers. Returns the
     /// transactions, of which there are none if that is so already.
     ///
-    /// Without a service, a price is for the first of type `access`, or else the first, and `None` is
-    /// for all. Datatokens that were got before, and their orders, stay good.
+    /// Without a service, a price is for the first of type `access`, or else the first, and `None`
+    /// is for all. Datatokens that were got before, and their orders, stay good.
     pub async fn set_price(
         &self,
         did: &Did,
@@ -40,8 +40,8 @@ impl Publisher {
         Ok(transactions)
     }
 
-    /// Has Ocean's exchanges pay an asset's takings to its payment collectors. Only template 1 leaves
-    /// any there. Anyone may do this.
+    /// Has Ocean's exchanges pay an asset's takings to its payment collectors. Only template 1
+    /// leaves any there. Anyone may do this.
     pub async fn collect(&self, did: &Did) -> Result<Vec<B256>, Error> {
         let mut calls = Vec::new();
         for token in self.find(did).await?.record.datatokens {
@@ -94,8 +94,8 @@ impl Publisher {
         Ok(())
     }
 
-    /// For an update: the services whose offers it would change, with their new prices. `assigned` has
-    /// the datatokens that exist already.
+    /// For an update: the services whose offers it would change, with their new prices. `assigned`
+    /// has the datatokens that exist already.
     pub(super) async fn price_changes(
         &self,
         draft: &Draft,

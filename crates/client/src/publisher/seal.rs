@@ -35,8 +35,8 @@ impl Publisher {
         }))
     }
 
-    /// The staged draft with the pins and fingerprint of each service that has clear files. `values`
-    /// has their ciphertexts.
+    /// The staged draft with the pins and fingerprint of each service that has clear files.
+    /// `values` has their ciphertexts.
     pub(super) async fn sealed(
         &self,
         draft: &Draft,

@@ -14,8 +14,8 @@ const RECENT_ASSETS: usize = 500;
 pub(super) const ALL_ASSETS: usize = 10_000;
 
 impl Publisher {
-    /// The newest assets that this account wrote, by the word of the provider's cache. Only ddokit's
-    /// provider has one that can tell.
+    /// The newest assets that this account wrote, by the word of the provider's cache. Only
+    /// ddokit's provider has one that can tell.
     pub(super) async fn own_assets(&self, limit: usize) -> Result<Vec<CachedAsset>, Error> {
         let mut assets = Vec::new();
         let Some(provider) = &self.provider else {
@@ -47,8 +47,8 @@ impl Publisher {
         Ok(assets)
     }
 
-    /// Warns of each staged draft that is new, and has the name or the files of one of the account's
-    /// assets.
+    /// Warns of each staged draft that is new, and has the name or the files of one of the
+    /// account's assets.
     pub(super) async fn warn_of_twins(&self, drafts: Vec<&Draft>) -> Result<(), Error> {
         // Publishing does not need the cache.
         let assets = self.own_assets(RECENT_ASSETS).await.unwrap_or_default();

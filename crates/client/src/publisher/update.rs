@@ -18,8 +18,8 @@ pub(super) const MARK_MEMBER: &str = "catalogueKey";
 #[derive(Default)]
 pub(super) struct UpdateOptions {
     pub(super) mark: Option<Mark>,
-    /// The services' datatokens, if the current version is known to be made from this draft alone. It
-    /// then need not be readable.
+    /// The services' datatokens, if the current version is known to be made from this draft alone.
+    /// It then need not be readable.
     pub(super) datatokens_if_whole: Option<Vec<Address>>,
     /// Whether a service without a price loses its offers.
     pub(super) ends_offers: bool,
@@ -83,9 +83,9 @@ impl Publisher {
     ///
     /// What the draft leaves out of `timeout`, credentials and compute rules is kept, and every
     /// change that widens access is logged as a warning. A service keeps its datatoken, and a new
-    /// service gets one that no other has had. Sends nothing if the draft gives the current document
-    /// again, in the same encoding, and has the prices that are on offer. A service without a `price`
-    /// keeps its offers.
+    /// service gets one that no other has had. Sends nothing if the draft gives the current
+    /// document again, in the same encoding, and has the prices that are on offer. A service
+    /// without a `price` keeps its offers.
     pub async fn update(&self, did: &Did, draft: &Draft) -> Result<Published, Error> {
         self.require_valid(draft.validate_as_update())?;
         let found = self.find(did).await?;

@@ -60,8 +60,8 @@ impl fmt::Debug for Uploads {
 }
 
 impl Publisher {
-    /// Makes sure that each file's provider has it. All are announced before any is sent, so a quota
-    /// or a list of publishers refuses at once.
+    /// Makes sure that each file's provider has it. All are announced before any is sent, so a
+    /// quota or a list of publishers refuses at once.
     pub(super) async fn upload(&self, files: Vec<&LocalFile>) -> Result<(), Error> {
         let begun = self.begin_uploads(files).await?;
         let (stored, missing): (Vec<_>, Vec<_>) =

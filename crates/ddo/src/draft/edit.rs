@@ -9,8 +9,8 @@ use crate::Ddo;
 
 #[doc(hidden)]
 impl Draft {
-    /// The draft with each clear file object edited. `edit` gets the positions of its service and of
-    /// the file.
+    /// The draft with each clear file object edited. `edit` gets the positions of its service and
+    /// of the file.
     pub fn with_files(&self, mut edit: impl FnMut(usize, usize, &mut Value)) -> Self {
         let mut json = self.0.exact().clone();
         for service in self.services().filter(|service| service.has_clear_files()) {

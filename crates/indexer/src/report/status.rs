@@ -91,8 +91,8 @@ async fn history(store: &Store, key: AssetKey) -> Result<Option<History>, Error>
 }
 
 /// For each version that [`status`] lists, the places at which it differs from the last indexed
-/// one before it. `None` if either of the two is not shown, or newer ones were too large to get that
-/// far.
+/// one before it. `None` if either of the two is not shown, or newer ones were too large to get
+/// that far.
 pub async fn version_differences(
     store: &Store,
     opener: &Opener,

@@ -1,4 +1,5 @@
-//! "Get this data": what each service costs and holds, whom it admits, and the command that gets it.
+//! "Get this data": what each service costs and holds, whom it admits, and the command that gets
+//! it.
 
 use ddokit_ddo::{
     cache::{CachedAsset, CachedOffer, ServiceToken},
@@ -148,8 +149,8 @@ fn credential(entry: Credential<'_>) -> Markup {
     }
 }
 
-/// It is pasted into a shell, so a publisher's text goes in only where it needs no quotes. `None` if
-/// the command cannot do without such a text.
+/// It is pasted into a shell, so a publisher's text goes in only where it needs no quotes. `None`
+/// if the command cannot do without such a text.
 fn command(
     asset: &CachedAsset,
     service: Service<'_>,

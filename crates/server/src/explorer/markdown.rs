@@ -1,5 +1,5 @@
-//! A publisher's description, which Ocean's market reads as Markdown. It may add no HTML of its own,
-//! load nothing, and link only to the web.
+//! A publisher's description, which Ocean's market reads as Markdown. It may add no HTML of its
+//! own, load nothing, and link only to the web.
 
 use maud::{Markup, PreEscaped, html};
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd, html::push_html};

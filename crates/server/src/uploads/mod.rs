@@ -1,7 +1,7 @@
 //! Files that publishers upload.
 //!
-//! Each file is stored once, under its hash. Only an account that has sent all of its bytes gets its
-//! *receipt*, and only a file object with the receipt is served. A receipt is a keyed hash, so
+//! Each file is stored once, under its hash. Only an account that has sent all of its bytes gets
+//! its *receipt*, and only a file object with the receipt is served. A receipt is a keyed hash, so
 //! serving takes the storage and the provider's key, and no database.
 
 mod bucket;

@@ -40,8 +40,8 @@ pub(super) fn over_quota(app: &Shared) -> Refusal {
     Refusal::new(StatusCode::INSUFFICIENT_STORAGE, reason)
 }
 
-/// Appends the part if it starts where the spool ends. Returns the bytes that are still missing then;
-/// with none, the file is stored.
+/// Appends the part if it starts where the spool ends. Returns the bytes that are still missing
+/// then; with none, the file is stored.
 pub(super) async fn receive(
     app: &Shared,
     uploads: &Uploads,

@@ -1,5 +1,5 @@
-//! The two routes by which files are uploaded: one signed request names them, and their bytes follow
-//! in parts.
+//! The two routes by which files are uploaded: one signed request names them, and their bytes
+//! follow in parts.
 
 use std::{collections::HashMap, time::Duration};
 

@@ -31,7 +31,8 @@ pub(crate) async fn note_encryption(
     Ok(())
 }
 
-/// Keeps a file that a published service offers. A client may have encrypted it without the provider.
+/// Keeps a file that a published service offers. A client may have encrypted it without the
+/// provider.
 pub(crate) async fn note_sale(app: &Shared, file: &File) -> Result<(), Refusal> {
     if let (File::Upload(upload), Some(uploads)) = (file, &app.uploads)
         && uploads.is_genuine(upload)

@@ -282,8 +282,8 @@ impl Store {
             .single("block")
     }
 
-    /// The transaction of each event and order in those blocks, by its block and log index. An order
-    /// that was stored without its details has none.
+    /// The transaction of each event and order in those blocks, by its block and log index. An
+    /// order that was stored without its details has none.
     pub async fn log_positions(
         &self,
         chain_id: u64,

@@ -1,4 +1,5 @@
-//! Orders. They are apart from events, because there can be very many and no fold reads them singly.
+//! Orders. They are apart from events, because there can be very many and no fold reads them
+//! singly.
 
 use alloy_primitives::{Address, B256};
 use ddokit_query::OrderSearch;
@@ -88,8 +89,8 @@ impl Store {
         })
     }
 
-    /// How often an asset was ordered on each day that it was, oldest first. Days count from 1970, in
-    /// UTC.
+    /// How often an asset was ordered on each day that it was, oldest first. Days count from 1970,
+    /// in UTC.
     pub async fn orders_by_day(&self, asset: AssetKey) -> Result<Vec<(u64, u64)>, Error> {
         let select = "SELECT time / 86400 AS day, COUNT(*) AS orders FROM orders
             WHERE asset = $1 AND time >= 0 GROUP BY 1 ORDER BY 1";

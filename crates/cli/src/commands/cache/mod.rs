@@ -1,4 +1,5 @@
-//! `search`, `list` and `status`: questions to the cache at `--provider`, or else to the local database.
+//! `search`, `list` and `status`: questions to the cache at `--provider`, or else to the local
+//! database.
 
 mod list;
 mod ocean_node;

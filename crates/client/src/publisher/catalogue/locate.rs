@@ -1,7 +1,8 @@
 //! Finding each entry's asset, so that none is published twice.
 //!
 //! In this order: by the DID that its draft gives; by its record; by the mark in the document of an
-//! asset whose key has changed; by the salt that its key gives; and as the draft that `publish` took.
+//! asset whose key has changed; by the salt that its key gives; and as the draft that `publish`
+//! took.
 
 use std::collections::{HashMap, HashSet};
 
@@ -56,8 +57,8 @@ struct Clues {
 
 /// Gives each item its record, and returns the records that are left.
 ///
-/// An item without one takes over the record of a key that has gone from its file, if those two alone
-/// share a sign.
+/// An item without one takes over the record of a key that has gone from its file, if those two
+/// alone share a sign.
 pub(super) fn assign_records(items: &mut [Item<'_>], records: &[Record]) -> Vec<Record> {
     type Sign = (fn(&Item<'_>) -> Option<String>, fn(&Record) -> &str);
     let signs: [Sign; 3] = [
@@ -143,8 +144,8 @@ impl Publisher {
         Ok(locations)
     }
 
-    /// Without its record, an entry whose name was corrected looks new. So this looks for its files among
-    /// the assets that were published under their names as keys, and that no entry has.
+    /// Without its record, an entry whose name was corrected looks new. So this looks for its files
+    /// among the assets that were published under their names as keys, and that no entry has.
     async fn find_renamed(
         &self,
         items: &[Item<'_>],
