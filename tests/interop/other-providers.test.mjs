@@ -35,6 +35,7 @@ async function standIn(t, generation) {
       if (generation.encrypt && !authentic(query, query.consumerAddress, generation.encrypt)) return [401, 'refused']
       return [generation.ok, hexlify(encrypt(key.signingKey.publicKey, body))]
     }
+    if (path !== '/api/services/decrypt') return [404, 'Not Found']
     const request = JSON.parse(body)
     if (!authentic(request, request.decrypterAddress, generation.decrypt)) return [401, 'refused']
     const plaintext = decrypt(key.privateKey, getBytes(request.encryptedDocument))
