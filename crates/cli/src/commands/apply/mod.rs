@@ -6,7 +6,7 @@ mod run;
 mod sources;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, HashSet},
     io::{self, IsTerminal},
     path::{Path, PathBuf},
 };
@@ -102,12 +102,9 @@ impl Apply {
         self.confirm(cost)?;
 
         // An entry that fails keeps its old record.
-        let of_entries = records.iter().filter(|record| {
-            let is_its = |did: &ddokit_client::Did| did.as_str() == record.did;
-            plan.steps
-                .iter()
-                .any(|step| step.did.as_ref().is_some_and(is_its))
-        });
+        let dids = plan.steps.iter().filter_map(|step| step.did.as_ref());
+        let dids: HashSet<_> = dids.map(|did| did.as_str()).collect();
+        let of_entries = records.iter().filter(|it| dids.contains(&*it.did));
         let known = of_entries
             .chain(&kept)
             .chain(gone.iter().map(|it| &it.record));

@@ -1,7 +1,7 @@
 //! The entries of a catalogue, from its tables, drafts and folders.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     fs,
     path::{Path, PathBuf},
 };
@@ -115,7 +115,7 @@ impl Reader<'_> {
                     .push(format!("{}: {error}", path.display())),
             }
         }
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         files.retain(|(file, _)| seen.insert(self.lock.source(file)));
         // A folder may hold data in JSON beside the drafts that name it.
         let mut deferred = Vec::new();
@@ -131,15 +131,17 @@ impl Reader<'_> {
                 Ok(()) => {}
             }
         }
-        let data = self.local_files(&catalogue);
-        deferred.retain(|(file, _)| !data.contains(&self.lock.source(file)));
+        if !deferred.is_empty() {
+            let data = self.local_files(&catalogue);
+            deferred.retain(|(file, _)| !data.contains(&self.lock.source(file)));
+        }
         let deferred = deferred.iter().map(|(_, error)| format!("{error:#}"));
         catalogue.problems.extend(deferred);
         catalogue.check_keys();
         catalogue
     }
 
-    fn local_files(&self, catalogue: &Catalogue) -> Vec<String> {
+    fn local_files(&self, catalogue: &Catalogue) -> HashSet<String> {
         let drafts = catalogue.entries.iter().map(|entry| &entry.draft);
         let paths = drafts.flat_map(input::local_paths);
         paths.map(|path| self.lock.source(&path)).collect()
