@@ -30,5 +30,7 @@ pub use field::{Field, Scalar, TextField};
 pub use information::information_terms;
 pub use orders::OrderSearch;
 pub use parse::Error;
+#[doc(hidden)]
+pub use search::MAX_WINDOW;
 pub use search::{Aggregation, BucketOrder, Search, SortKey};
 pub use words::{MAX_SLOP, Pattern, index_words};

@@ -8,7 +8,8 @@ use crate::{
 };
 
 // Elasticsearch's own limit.
-const MAX_WINDOW: u64 = 10_000;
+#[doc(hidden)]
+pub const MAX_WINDOW: u64 = 10_000;
 const MAX_SORT_KEYS: usize = 8;
 const MAX_AGGREGATIONS: usize = 8;
 

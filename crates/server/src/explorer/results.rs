@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use ddokit_ddo::{cache::CachedAsset, model::Metadata};
 use ddokit_did::json::parsed_size;
 use ddokit_indexer::report;
-use ddokit_query::Search;
+use ddokit_query::{MAX_WINDOW, Search};
 use ddokit_store::cache::AggregationResult;
 use maud::{Markup, html};
 use serde_json::json;
@@ -20,8 +20,7 @@ use super::{
 use crate::{App, refusal::Refusal, request::Fields};
 
 const PAGE_SIZE: u64 = 20;
-/// As far as a search reaches.
-const MAX_PAGES: u16 = 500;
+const MAX_PAGES: u16 = (MAX_WINDOW / PAGE_SIZE) as u16;
 
 pub(super) async fn page(app: &App, query: &Fields) -> Result<Page, Refusal> {
     let number = query

@@ -4,7 +4,7 @@ use alloy_primitives::Address;
 use clap::Args;
 use ddokit_client::cache::CachedAsset;
 use ddokit_ddo::{model::Metadata, parse_address};
-use ddokit_query::Search;
+use ddokit_query::{MAX_WINDOW, Search};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -17,8 +17,6 @@ use crate::{
 };
 
 const PAGE_SIZE: u64 = 250;
-/// As far as a search reaches.
-const MAX_ASSETS: u64 = 10_000;
 const COLUMNS: [&str; 8] = [
     "did", "name", "state", "price", "symbol", "token", "orders", "updated",
 ];
@@ -64,7 +62,7 @@ impl List {
 /// Oldest first, whatever their state.
 async fn assets_of(source: &Source, owner: Address) -> eyre::Result<Vec<CachedAsset>> {
     let mut assets = Vec::new();
-    for from in (0..MAX_ASSETS).step_by(PAGE_SIZE as usize) {
+    for from in (0..MAX_WINDOW).step_by(PAGE_SIZE as usize) {
         let request = |prefix: &str| {
             let states: Vec<u8> = (0..=u8::MAX).collect();
             let filter = json!([
@@ -87,7 +85,7 @@ async fn assets_of(source: &Source, owner: Address) -> eyre::Result<Vec<CachedAs
             return Ok(assets);
         }
     }
-    tracing::warn!("only the first {MAX_ASSETS} assets are listed");
+    tracing::warn!("only the first {MAX_WINDOW} assets are listed");
     Ok(assets)
 }
 
