@@ -22,6 +22,7 @@ use alloy_primitives::{Address, B256};
 use axum::http::StatusCode;
 use ddokit_chain::Wallet;
 use ddokit_ddo::{Content, Upload};
+use ddokit_store::UploadRow;
 
 pub use self::storage::Storage;
 pub(crate) use self::{
@@ -90,6 +91,13 @@ impl Uploads {
 /// Published assets hold receipts, so this must never change.
 fn receipt(wallet: &Wallet, Content { size, hash }: Content) -> B256 {
     wallet.fingerprint(format!("upload receipt 1 {size} {hash}").as_bytes())
+}
+
+fn content(row: &UploadRow) -> Content {
+    Content {
+        size: row.size,
+        hash: row.hash,
+    }
 }
 
 /// The cause goes to the log, since it may name the storage's place.

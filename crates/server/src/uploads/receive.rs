@@ -4,12 +4,11 @@ use std::{io, mem::take, time::Duration};
 
 use axum::{body::Body, http::StatusCode};
 use ddokit_client::Timestamp;
-use ddokit_ddo::Content;
 use ddokit_store::{UploadRow, UploadState};
 use futures_util::StreamExt;
 use tokio::time::{Instant, timeout_at};
 
-use super::{Slot, Uploads, blocking, spool::Spool, storage_failure};
+use super::{Slot, Uploads, blocking, content, spool::Spool, storage_failure};
 use crate::{Shared, refusal::Refusal};
 
 /// A file takes a block of the disk, however small it is.
@@ -78,11 +77,7 @@ pub(super) async fn receive(
         return Ok(missing);
     }
 
-    let expected = Content {
-        size: row.size,
-        hash: row.hash,
-    };
-    if spool.content() != expected {
+    if spool.content() != content(row) {
         let removal = blocking(move || std::fs::remove_file(path));
         removal.await.map_err(storage_failure)?;
         set_charge(0).await?;

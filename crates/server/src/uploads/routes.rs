@@ -22,7 +22,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Uploads, blocking,
+    Uploads, blocking, content,
     receive::{Part, charge, over_quota, receive},
     storage::unless_missing,
     storage_failure,
@@ -256,13 +256,6 @@ async fn row_of(app: &Shared, ticket: B256) -> Result<UploadRow, Refusal> {
         let reason = "the ticket is unknown or has expired; begin the upload again";
         Refusal::new(StatusCode::UNAUTHORIZED, reason)
     })
-}
-
-fn content(row: &UploadRow) -> Content {
-    Content {
-        size: row.size,
-        hash: row.hash,
-    }
 }
 
 /// The storage is asked too, so that a file which it has lost is sent again. It is not asked for an
