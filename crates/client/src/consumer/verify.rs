@@ -6,7 +6,7 @@ use alloy_primitives::B256;
 use ddokit_ddo::{ContentHasher, Pin};
 use ddokit_fetch::Response;
 
-use crate::Error;
+use crate::{Error, disk::blocking};
 
 /// The header in which a provider gives a buyer the salt of a file's pin.
 pub const SALT_HEADER: &str = "ddokit-pin-salt";
@@ -41,8 +41,7 @@ impl Expected {
 
     pub(super) async fn check(self, path: &Path) -> Result<(), Error> {
         let owned = path.to_owned();
-        let hashing = tokio::task::spawn_blocking(move || ContentHasher::of(File::open(owned)?));
-        let hasher = hashing.await.map_err(Into::into).flatten();
+        let hasher = blocking(move || ContentHasher::of(File::open(owned)?)).await;
         let hasher = hasher
             .map_err(|error| Error::File(format!("{} cannot be read: {error}", path.display())))?;
         if hasher.content().pin(self.pin.index, self.salt) == self.pin {

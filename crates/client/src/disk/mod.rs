@@ -15,3 +15,10 @@ pub fn home() -> Option<PathBuf> {
         .map(Into::into)
         .or_else(|| Some(dirs::data_local_dir()?.join("ddokit")))
 }
+
+/// Runs a job that waits for the disk on a thread of its own.
+pub(crate) async fn blocking<T: Send + 'static>(
+    job: impl FnOnce() -> std::io::Result<T> + Send + 'static,
+) -> std::io::Result<T> {
+    tokio::task::spawn_blocking(job).await?
+}

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, Read, Seek, SeekFrom},
+    io::{Read, Seek, SeekFrom},
     path::Path,
     time::Duration,
 };
@@ -15,7 +15,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{Provider, error_message, signing::Action};
-use crate::Error;
+use crate::{Error, disk::blocking};
 
 const PART_BYTES: u64 = 8 << 20;
 /// A proxy in front of the provider may refuse large bodies. The parts are halved down to this.
@@ -160,13 +160,13 @@ impl Provider {
 
 async fn read_part(path: &Path, offset: u64, length: u64) -> Result<Vec<u8>, Error> {
     let owned = path.to_owned();
-    let reading = tokio::task::spawn_blocking(move || {
+    let reading = blocking(move || {
         let mut file = File::open(owned)?;
         file.seek(SeekFrom::Start(offset))?;
         let mut part = Vec::with_capacity(length as usize);
         file.take(length).read_to_end(&mut part).map(|_| part)
     });
-    match reading.await.map_err(io::Error::from).flatten() {
+    match reading.await {
         Ok(part) if part.len() as u64 == length => Ok(part),
         Ok(_) => Err(changed(path)),
         Err(error) => Err(Error::File(format!(

@@ -15,7 +15,7 @@ use ddokit_fetch::Request;
 use serde_json::{Value, json};
 
 use super::Publisher;
-use crate::{Error, provider::Provider};
+use crate::{Error, disk::blocking, provider::Provider};
 
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -101,8 +101,7 @@ impl Publisher {
         }
         let path = PathBuf::from(object["path"].as_str().unwrap_or_default());
         let owned = path.clone();
-        let reading = tokio::task::spawn_blocking(move || content_of(&owned)).await;
-        let content = reading.map_err(io::Error::from).flatten();
+        let content = blocking(move || content_of(&owned)).await;
         let content =
             content.map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
         let own_name = path.file_name().unwrap_or_default().to_string_lossy();
