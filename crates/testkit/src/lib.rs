@@ -128,11 +128,15 @@ pub fn did_of(nft: Address) -> String {
     ddokit_ddo::AssetId::of(nft, CHAIN_ID).to_string()
 }
 
-/// Waits up to 30 seconds for something to come about.
+/// Waits for something to come about: 30 seconds, or up to 2 minutes if looking takes time.
 pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    let start = std::time::Instant::now();
     for _ in 0..1500 {
         if let Some(value) = probe().await {
             return value;
+        }
+        if start.elapsed().as_secs() > 120 {
+            break;
         }
         tokio::time::sleep(std::time::Duration::from_millis(20)).await;
     }
