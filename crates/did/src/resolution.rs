@@ -30,14 +30,14 @@ impl Version {
         }
     }
 
-    /// The position of this version, with its metadata. A deactivated DID has no latest version,
-    /// though its earlier ones can be asked for.
+    /// The position of this version, with its metadata. A deactivated DID has none, since its keys
+    /// may be stolen.
     pub fn pick(
         &self,
         versions: &[(String, Timestamp)],
         deactivated: bool,
     ) -> Result<(usize, Metadata), Failure> {
-        if deactivated && *self == Self::Latest {
+        if deactivated {
             return Err(Failure::new(
                 ErrorKind::Deactivated,
                 "the DID is revoked; its history lists the versions that it had",
@@ -46,13 +46,7 @@ impl Version {
         let index = self
             .position(versions)
             .ok_or_else(|| Failure::new(ErrorKind::NotFound, self.missing()))?;
-        Ok((
-            index,
-            Metadata {
-                deactivated,
-                ..Metadata::of(versions, index)
-            },
-        ))
+        Ok((index, Metadata::of(versions, index)))
     }
 
     /// What to say when a DID has no such version.
@@ -111,7 +105,7 @@ pub struct Metadata {
     /// When this version was written, unless it is the first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub updated: Option<Timestamp>,
-    /// Whether the DID has since been revoked.
+    /// Whether the DID has since been revoked. ddokit's own methods fail in that case.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub deactivated: bool,
     /// This version's id.

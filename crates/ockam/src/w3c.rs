@@ -15,23 +15,11 @@ const SUITE: &str = "https://w3id.org/security/suites/jws-2020/v1";
 impl Record {
     /// A version's document. Its id is its claim's number, and its time the registry's.
     pub fn resolve(&self, version: &Version) -> Result<Resolution, Failure> {
-        let claims = &self.claims()[..self.claims().len() - usize::from(self.is_revoked())];
+        let claims = self.claims();
         let versions: Vec<_> = (1..)
             .zip(claims)
             .map(|(number, (_, time)): (usize, _)| (number.to_string(), *time))
             .collect();
-        let revoked_at = self
-            .claims()
-            .last()
-            .filter(|_| self.is_revoked())
-            .map(|(_, time)| *time);
-        let is_after_the_end =
-            matches!(version, Version::Time(time) if revoked_at.is_some_and(|end| end <= *time));
-        let version = if is_after_the_end {
-            &Version::Latest
-        } else {
-            version
-        };
         let (index, metadata) = version.pick(&versions, self.is_revoked())?;
 
         let document = &claims[index].0["claim"]["document"];

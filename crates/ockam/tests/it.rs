@@ -208,7 +208,7 @@ fn an_update_cannot_lock_the_owner_out_and_a_rotated_key_is_powerless() {
 }
 
 #[test]
-fn revocation_is_final_and_earlier_versions_say_so() {
+fn revocation_is_final_and_ends_every_version() {
     let key = new_key();
     let mut record = registered(&key);
     let registration = record.claims()[0].0.clone();
@@ -219,24 +219,14 @@ fn revocation_is_final_and_earlier_versions_say_so() {
         )
         .unwrap();
     assert_eq!(record.apply(registration, TIME), Err(Error::Revoked));
-    assert_eq!(
-        record.resolve(&Version::Latest).unwrap_err().kind,
-        ErrorKind::Deactivated
-    );
-    assert_eq!(
-        record
-            .resolve(&Version::Time(Timestamp::MAX))
-            .unwrap_err()
-            .kind,
-        ErrorKind::Deactivated
-    );
-    assert!(
-        record
-            .resolve(&Version::Time(TIME))
-            .unwrap()
-            .metadata
-            .deactivated
-    );
+    for version in [
+        Version::Latest,
+        Version::Time(TIME),
+        Version::Id("1".into()),
+    ] {
+        let failure = record.resolve(&version).unwrap_err();
+        assert_eq!(failure.kind, ErrorKind::Deactivated);
+    }
 }
 
 proptest! {

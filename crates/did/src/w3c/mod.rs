@@ -127,6 +127,10 @@ impl Request {
             rendering,
         } = self;
         let resolution = match outcome {
+            Ok(resolution) if resolution.metadata.deactivated => {
+                let failure = Failure::new(ErrorKind::Deactivated, "the DID is revoked");
+                return rendering.deactivated_answer(url.did(), failure);
+            }
             Ok(resolution) => resolution,
             Err(failure) if failure.kind == ErrorKind::Deactivated => {
                 return rendering.deactivated_answer(url.did(), failure);
@@ -134,29 +138,10 @@ impl Request {
             Err(failure) => return rendering.error_answer(failure.into()),
         };
         match options.select(&url, resolution.did_document) {
-            Ok(_)
-                if rendering.form == Form::Bare(accept::URI_LIST)
-                    && resolution.metadata.deactivated =>
-            {
-                rendering.deactivated_answer(
-                    url.did(),
-                    Failure::new(
-                        ErrorKind::Deactivated,
-                        "the DID is revoked, so it leads nowhere",
-                    ),
-                )
-            }
             Ok(content) if rendering.form == Form::Bare(accept::URI_LIST) => {
                 rendering.redirect(&content)
             }
-            Ok(content) => {
-                let status = if resolution.metadata.deactivated {
-                    410
-                } else {
-                    200
-                };
-                rendering.content_answer(status, content, json!(resolution.metadata))
-            }
+            Ok(content) => rendering.content_answer(200, content, json!(resolution.metadata)),
             Err(problem) => rendering.error_answer(problem),
         }
     }

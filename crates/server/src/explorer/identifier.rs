@@ -37,7 +37,7 @@ pub(super) async fn page(
             return Page::new(
                 StatusCode::OK,
                 did.as_str(),
-                resolved(did, &resolution, timeline(app, &resolver, did).await),
+                resolved(did, &resolution, timeline(app, &resolver, did, false).await),
             );
         }
         Err(error) => error,
@@ -67,7 +67,7 @@ pub(super) async fn page(
         ErrorKind::Deactivated => (
             StatusCode::GONE,
             "This DID is revoked",
-            "Its earlier versions are below.",
+            "No key of it is valid, whatever the version. Its history is below.",
         ),
         ErrorKind::Unverified => (
             StatusCode::BAD_GATEWAY,
@@ -86,7 +86,7 @@ pub(super) async fn page(
         ),
     };
     let history = if status == StatusCode::GONE {
-        timeline(app, &resolver, did).await
+        timeline(app, &resolver, did, true).await
     } else {
         html! {}
     };
@@ -114,7 +114,6 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
         p { code { (did) } }
         p {
             (badge(Tone::Good, "verified"))
-            @if metadata.deactivated { (badge(Tone::Bad, "since revoked")) }
             @if metadata.next_version_id.is_some() { (badge(Tone::Warn, "an earlier version")) }
         }
         @for note in &resolution.notes { section.notice { p { (note) } } }
@@ -152,7 +151,7 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
     }
 }
 
-async fn timeline(app: &App, resolver: &Resolver, did: &Did) -> Markup {
+async fn timeline(app: &App, resolver: &Resolver, did: &Did, is_revoked: bool) -> Markup {
     let history = match resolver.history(did).await {
         Ok(history) => history,
         Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },
@@ -161,7 +160,7 @@ async fn timeline(app: &App, resolver: &Resolver, did: &Did) -> Markup {
     let ids: Vec<&String> = newest
         .iter()
         .filter_map(|entry| entry.version_id.as_ref())
-        .take(MAX_COMPARED)
+        .take(if is_revoked { 0 } else { MAX_COMPARED })
         .collect();
     // Two documents at a time, since each may be large.
     app.wait_to_compare(ids.len()).await;
@@ -197,10 +196,9 @@ async fn timeline(app: &App, resolver: &Resolver, did: &Did) -> Markup {
                         p.muted {
                             (entry.time)
                             @if let Some(id) = &entry.version_id {
-                                " · "
-                                a href=(href([("q", did.as_str()), ("version", id)])) {
-                                    "version " (format!("{id:.12}"))
-                                }
+                                @let name = format!("version {id:.12}");
+                                @let link = href([("q", did.as_str()), ("version", id)]);
+                                " · " @if is_revoked { (name) } @else { a href=(link) { (name) } }
                             }
                         }
                     }
