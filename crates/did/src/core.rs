@@ -1,7 +1,7 @@
 //! What a document needs in order to conform to W3C DID Core, for methods that build one from
 //! looser material.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Map, Value};
@@ -47,12 +47,13 @@ pub fn entries(value: &Value) -> &[Value] {
     }
 }
 
-/// Adds an author's `members` to a document, with absolute ids. What does not conform to DID Core
-/// is left out. Nothing that the document has is replaced, and no id is used twice.
+/// Adds an author's `members` to a document, with absolute ids, and with the DID as the controller
+/// of a key that names none. What does not conform to DID Core even so is left out. Nothing that the
+/// document has is replaced, and no id is used twice.
 pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
     let keys = entries(&document["verificationMethod"]).iter();
-    let mut taken: HashSet<String> = keys
-        .filter_map(|key| key["id"].as_str().map(str::to_owned))
+    let mut taken: HashMap<String, Value> = keys
+        .filter_map(|key| Some((key["id"].as_str()?.to_owned(), key.clone())))
         .collect();
     for (name, value) in members {
         let values = entries(value).iter();
@@ -67,18 +68,15 @@ pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
                 .cloned()
                 .collect(),
             "service" => values
-                .filter_map(|service| with_unique_id(service, did, &mut taken, is_service))
+                .filter_map(|service| with_absolute_id(service, did).filter(is_service))
+                .filter(|service| claim_id(&mut taken, service))
                 .collect(),
             "verificationMethod" => values
-                .filter_map(|key| with_unique_id(key, did, &mut taken, is_key))
+                .filter_map(|key| completed_key(key, did))
+                .filter(|key| claim_id(&mut taken, key))
                 .collect(),
             name if RELATIONSHIPS.contains(&name) => values
-                .filter_map(|key| match key.as_str() {
-                    Some(id) => absolute(did, id)
-                        .filter(|id| is_did_url(id))
-                        .map(Value::from),
-                    None => with_unique_id(key, did, &mut taken, is_key),
-                })
+                .filter_map(|key| listed_key(key, did, &mut taken))
                 .collect(),
             _ => {
                 if document.get(name).is_none() {
@@ -95,16 +93,39 @@ pub fn adopt(document: &mut Value, did: &Did, members: &Map<String, Value>) {
     }
 }
 
-fn with_unique_id(
-    object: &Value,
-    did: &Did,
-    taken: &mut HashSet<String>,
-    conforms: fn(&Value) -> bool,
-) -> Option<Value> {
+/// A relationship's entry. A key that the document has already becomes a reference to it.
+fn listed_key(entry: &Value, did: &Did, taken: &mut HashMap<String, Value>) -> Option<Value> {
+    if let Some(id) = entry.as_str() {
+        return absolute(did, id)
+            .filter(|id| is_did_url(id))
+            .map(Value::from);
+    }
+    let key = completed_key(entry, did)?;
+    if claim_id(taken, &key) {
+        return Some(key);
+    }
+    (taken.get(key["id"].as_str()?) == Some(&key)).then(|| key["id"].clone())
+}
+
+fn completed_key(key: &Value, did: &Did) -> Option<Value> {
+    let mut key = with_absolute_id(key, did)?;
+    if key["controller"].is_null() || key["controller"] == "" {
+        key["controller"] = did.as_str().into();
+    }
+    Some(key).filter(is_key)
+}
+
+fn with_absolute_id(object: &Value, did: &Did) -> Option<Value> {
     let id = absolute(did, object.get("id")?.as_str()?)?;
     let mut object = object.clone();
-    object["id"] = id.as_str().into();
-    (conforms(&object) && taken.insert(id)).then_some(object)
+    object["id"] = id.into();
+    Some(object)
+}
+
+/// Whether no other object has this one's id.
+fn claim_id(taken: &mut HashMap<String, Value>, object: &Value) -> bool {
+    let id = object["id"].as_str().unwrap_or_default();
+    !taken.contains_key(id) && taken.insert(id.to_owned(), object.clone()).is_none()
 }
 
 fn is_service(service: &Value) -> bool {
