@@ -73,6 +73,15 @@ impl SecretKey {
         })
     }
 
+    /// Its kind.
+    pub fn kind(&self) -> KeyType {
+        match self.0 {
+            Secret::Ed25519(_) => KeyType::Ed25519,
+            Secret::Secp256k1(_) => KeyType::Secp256k1,
+            Secret::Rsa(_) => KeyType::Rsa,
+        }
+    }
+
     /// The text of its key file: PKCS #8 PEM.
     pub fn export(&self) -> String {
         let pem = match &self.0 {

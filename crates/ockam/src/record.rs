@@ -1,5 +1,7 @@
 //! A DID's claims, and the one rule by which a registry and its clients accept the next.
 
+use std::collections::HashSet;
+
 use ddokit_did::json;
 use jiff::Timestamp;
 use multibase::Base;
@@ -118,6 +120,29 @@ impl Record {
     #[doc(hidden)]
     pub fn key_names(&self) -> impl Iterator<Item = String> {
         self.signers.iter().map(|(_, key)| crate::id::name_of(key))
+    }
+
+    /// As [`key_names`](Self::key_names) for the keys of a next document, each with whether an
+    /// earlier claim has retired it.
+    #[doc(hidden)]
+    pub fn next_key_names(&self, document: &Value) -> Vec<(String, bool)> {
+        let names = |document: &Value| {
+            let keys = signers(&self.id, document).unwrap_or_default().into_iter();
+            keys.map(|(_, key)| crate::id::name_of(&key))
+        };
+        let documents = self
+            .claims
+            .iter()
+            .map(|(claim, _)| &claim["claim"]["document"]);
+        let mut retired: HashSet<_> = documents.flat_map(names).collect();
+        for name in self.key_names() {
+            retired.remove(&name);
+        }
+        let with_past = |name| {
+            let is_retired = retired.contains(&name);
+            (name, is_retired)
+        };
+        names(document).map(with_past).collect()
     }
 
     /// The next claim: a registration, an update that replaces the whole document, or with null a

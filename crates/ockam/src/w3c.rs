@@ -88,6 +88,16 @@ impl Record {
             "authentication".to_owned(),
             authentication(signed).collect(),
         );
+        // Only `authentication` has its embedded keys among the verification methods.
+        for purpose in &core::RELATIONSHIPS[1..] {
+            let listed = |entry: &Value| match entry.as_str().or(entry["publicKey"].as_str()) {
+                Some(id) => id.into(),
+                None if entry.is_object() => method(entry),
+                None => Value::Null,
+            };
+            let keys = core::entries(&signed[purpose]).iter().map(listed);
+            members.insert((*purpose).to_owned(), keys.collect());
+        }
         for (name, value) in signed.as_object().into_iter().flatten() {
             if !matches!(name.as_str(), "@context" | "publicKey") {
                 members.entry(name).or_insert_with(|| value.clone());

@@ -56,16 +56,10 @@ enum Action {
         /// Change only the members that the file has; null removes one
         #[arg(long, requires = "file")]
         merge: bool,
-        /// Put a new key of this kind in the place of the one that signs
-        #[arg(
-            long,
-            value_enum,
-            value_name = "KIND",
-            num_args = 0..=1,
-            require_equals = true,
-            default_missing_value = "ed25519"
-        )]
-        rotate: Option<Kind>,
+        /// Put a new key in the place of the one that signs, for each of its purposes [default
+        /// kind: that key's]
+        #[arg(long, value_enum, value_name = "KIND", num_args = 0..=1, require_equals = true)]
+        rotate: Option<Option<Kind>>,
         #[command(flatten)]
         keys: Keys,
     },
@@ -123,11 +117,8 @@ impl Keys {
         if record.is_revoked() {
             return Err(Failure::from(ddokit_ockam::Error::Revoked).into());
         }
-        let mut files = self.key.iter().cloned().chain(
-            record
-                .key_names()
-                .map(|name| self.keys.join(format!("{name}.pem"))),
-        );
+        let named = record.key_names().map(|name| self.file(&name));
+        let mut files = self.key.iter().cloned().chain(named);
         let file = files
             .find(|file| self.key.is_some() || file.exists())
             .ok_or_else(|| {
@@ -137,6 +128,29 @@ impl Keys {
                 ))
             })?;
         input::parsed(&file)
+    }
+
+    fn file(&self, name: &str) -> PathBuf {
+        self.keys.join(format!("{name}.pem"))
+    }
+
+    /// A copy of the document from before a rotation would undo it.
+    fn check_retired(&self, record: &Record, document: &Value) -> eyre::Result<()> {
+        let names = record.next_key_names(document);
+        let Some((retired, _)) = names.iter().find(|(_, is_retired)| *is_retired) else {
+            return Ok(());
+        };
+        let problem = format!("the document lets the retired key {retired} control the DID again");
+        let is_lost =
+            |(name, is_retired): &(String, bool)| *is_retired && !self.file(name).exists();
+        if names.iter().all(is_lost) {
+            return Err(bad_input(format!(
+                "{problem}, and {} lacks that key; start from `ddokit ockam read`",
+                self.keys.display()
+            )));
+        }
+        tracing::warn!("{problem}");
+        Ok(())
     }
 }
 
@@ -214,10 +228,12 @@ impl Ockam {
 
                 let mut document = Value::from(document);
                 let mut path = None;
-                if let Some(new) = rotate.map(Kind::generate) {
-                    document = record.without_key(record.with_key(&document, &new), &key);
+                if let Some(kind) = rotate {
+                    let new = kind.map_or_else(|| SecretKey::generate(key.kind()), Kind::generate);
+                    document = record.rotated(&document, &key, &new);
                     path = Some(client::Ockam::keep_key(&new, &keys.keys)?);
                 }
+                keys.check_retired(&record, &document)?;
                 done(
                     "updated",
                     ockam.update(&record, document, &key).await?,

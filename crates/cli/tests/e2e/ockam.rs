@@ -149,3 +149,62 @@ on_each_database! {
         }
     }
 }
+
+#[tokio::test]
+async fn a_rotation_gives_the_new_key_every_purpose_of_the_old_one_and_its_type() {
+    let cli = Cli::new(BINARY);
+    let did = create(&cli, "--key-type secp256k1").await;
+    let mut copy = cli.json(&format!("ockam read {did}")).await["publicKey"][0].take();
+    copy["id"] = "#copy".into();
+    // Each way to list a key.
+    let purposes = json!({
+        "assertionMethod": ["#key1"],
+        "keyAgreement": format!("{did}#key1"),
+        "capabilityInvocation": [{"type": "Invocation", "publicKey": "#key1"}],
+        "capabilityDelegation": [copy],
+    });
+    cli.write("purposes.json", &purposes);
+    cli.run(&format!("ockam update {did} purposes.json --merge"))
+        .await
+        .ok();
+    let key_for = async |purpose: &str| {
+        let mut document = cli.json(&format!("resolve {did} --w3c")).await["didDocument"].take();
+        let [listed] = &document[purpose]
+            .take()
+            .as_array()
+            .cloned()
+            .unwrap_or_default()[..]
+        else {
+            panic!("{purpose}");
+        };
+        let id = listed.as_str().or(listed["id"].as_str()).unwrap();
+        cli.json(&format!("resolve {id}")).await["publicKeyJwk"].take()
+    };
+    let old = key_for("authentication").await;
+    for purpose in ddokit_did::core::RELATIONSHIPS {
+        assert_eq!(key_for(purpose).await, old);
+    }
+
+    cli.run(&format!("ockam update {did} --rotate")).await.ok();
+    let new = key_for("authentication").await;
+    assert!(new != old && new["crv"] == "secp256k1");
+    for purpose in ddokit_did::core::RELATIONSHIPS {
+        assert_eq!(key_for(purpose).await, new);
+    }
+}
+
+#[tokio::test]
+async fn a_copy_from_before_a_rotation_does_not_undo_it_unnoticed() {
+    let cli = Cli::new(BINARY);
+    let created = cli.json("ockam create").await;
+    let [did, first] = ["did", "keyFile"].map(|name| created[name].as_str().unwrap());
+    cli.write("old.json", &cli.json(&format!("ockam read {did}")).await);
+    cli.json(&format!("ockam update {did} --rotate")).await;
+    std::fs::remove_file(cli.path(first)).unwrap();
+    let update = format!("ockam update {did} old.json");
+    cli.run(&update).await.fails(2, "retired key");
+    cli.run(&format!("{update} --rotate"))
+        .await
+        .warns("retired key");
+    cli.json(&format!("ockam revoke {did}")).await;
+}
