@@ -19,7 +19,7 @@ pub use {
     number::{is_fraction, is_rounded, same_number},
     read::read_verbatim,
     text::{count_values, parsed_size},
-    write::sorted,
+    write::{canonical_with, sorted},
 };
 
 /// How deep a value in a log may nest. A log wraps it in a few more levels, and readers stop at

@@ -21,9 +21,14 @@ pub fn stringify(value: &Value) -> String {
 
 /// As [`stringify()`], but with the keys sorted at every level (RFC 8785).
 pub fn canonical(value: &Value) -> String {
+    canonical_with(value, javascript_number)
+}
+
+/// As [`canonical`], with another way to write a number's text.
+pub fn canonical_with(value: &Value, number: fn(&str) -> String) -> String {
     Style {
         order: by_utf16,
-        number: javascript_number,
+        number,
     }
     .text(value)
 }
@@ -31,11 +36,7 @@ pub fn canonical(value: &Value) -> String {
 /// As [`canonical`], but a number that JavaScript would round stays as it is written, so no two
 /// values share a text.
 pub fn sorted(value: &Value) -> String {
-    Style {
-        order: by_utf16,
-        number: exact_number,
-    }
-    .text(value)
+    canonical_with(value, exact_number)
 }
 
 struct Style {
