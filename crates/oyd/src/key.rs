@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr};
 
 use ed25519_dalek::{Signer, Verifier};
 use multibase::Base;
-use p256::ecdsa;
+use p256::{ecdsa, elliptic_curve::ops::ReduceNonZero};
 use rand_core::OsRng;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
@@ -47,11 +47,20 @@ impl SecretKey {
         })
     }
 
-    /// The key that the method derives from a password, with no salt or stretching. Guessing it is
-    /// cheap.
+    /// The key whose seed is a password's hash, with no salt or stretching. Guessing it is cheap.
     pub fn from_password(kind: KeyType, password: &str) -> Result<Self, Error> {
         Self::from_seed(kind, &Sha256::digest(password))
             .ok_or(Error::Malformed("that password gives no key"))
+    }
+
+    /// The key that OwnYourData's tools derive from a password. It differs from
+    /// [`from_password`](Self::from_password)'s only for P-256, where they avoid a scalar of 0.
+    pub fn from_oydid_password(kind: KeyType, password: &str) -> Result<Self, Error> {
+        if kind != KeyType::P256 {
+            return Self::from_password(kind, password);
+        }
+        let scalar = p256::NonZeroScalar::reduce_nonzero_bytes(&Sha256::digest(password));
+        Ok(Self(Secret::P256(scalar.into())))
     }
 
     fn from_seed(kind: KeyType, seed: &[u8]) -> Option<Self> {
@@ -79,11 +88,35 @@ impl SecretKey {
         }
     }
 
-    pub(crate) fn sign(&self, text: &str, encoding: Encoding) -> String {
+    /// Its kind.
+    pub fn kind(&self) -> KeyType {
+        self.public().kind()
+    }
+
+    /// The key that opens what is encrypted to a revocation delegate. It has the same seed.
+    pub(crate) fn encryption_key(&self) -> Option<crypto_box::SecretKey> {
         match &self.0 {
-            Secret::Ed25519(key) => encoding.encode(&key.sign(text.as_bytes()).to_bytes()),
-            Secret::P256(key) => Base::Base64Url
-                .encode(Signer::<ecdsa::Signature>::sign(key, text.as_bytes()).to_bytes()),
+            Secret::Ed25519(key) => Some(key.to_bytes().into()),
+            Secret::P256(_) => None,
+        }
+    }
+
+    /// A secret REVOKE is made again by signing it again, so a signature must be the very one that
+    /// OwnYourData's tools make. Theirs have a low s.
+    pub(crate) fn sign(&self, text: &str, encoding: Encoding) -> String {
+        self.signatures(text, encoding).swap_remove(0)
+    }
+
+    /// That signature, and then the one with a high s that the first release may have made.
+    pub(crate) fn signatures(&self, text: &str, encoding: Encoding) -> Vec<String> {
+        match &self.0 {
+            Secret::Ed25519(key) => vec![encoding.encode(&key.sign(text.as_bytes()).to_bytes())],
+            Secret::P256(key) => {
+                let signature: ecdsa::Signature = key.sign(text.as_bytes());
+                let both = signature.normalize_s().into_iter().chain([signature]);
+                both.map(|it| Base::Base64Url.encode(it.to_bytes()))
+                    .collect()
+            }
         }
     }
 }
@@ -111,6 +144,13 @@ impl fmt::Debug for SecretKey {
 }
 
 impl PublicKey {
+    pub(crate) fn kind(&self) -> KeyType {
+        match self {
+            Self::Ed25519(_) => KeyType::Ed25519,
+            Self::P256(_) => KeyType::P256,
+        }
+    }
+
     pub(crate) fn parse(text: &str) -> Option<Self> {
         // With a key of small order, anyone can sign.
         let ed25519 = |bytes: &[u8]| {
