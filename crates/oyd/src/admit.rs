@@ -8,10 +8,9 @@ use serde_json::json;
 use crate::{
     Chain, Entry, Error, Id, Log, MAX_LOG_BYTES,
     entry::{CLONE, DELEGATE},
+    log::MAX_UNVERIFIED_ENTRIES,
 };
 
-// Nobody can check who wrote a CLONE, a DELEGATE or a sealed revocation, so they have low limits.
-const MAX_UNVERIFIED_ENTRIES: usize = 256;
 const MAX_PREVIOUS_BYTES: usize = 16 << 10;
 const MAX_EXTRA_BYTES: usize = 2048;
 

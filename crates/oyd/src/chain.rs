@@ -8,7 +8,7 @@ use std::{
 use serde_json::Value;
 
 use crate::{
-    Digest, Entry, Error, Generation, Id, Log,
+    Digest, Entry, Error, Generation, Id, Log, Role,
     entry::{CREATE, DELEGATE, REVOKE, TERMINATE, UPDATE},
     id::bare,
     key::PublicKey,
@@ -152,7 +152,10 @@ impl Log {
             }
             let mut link = index.link(at)?;
             if !seen.insert(bare(&self.entries[at].doc)) {
-                return Err(failed(&link.id, "it comes twice"));
+                return Err(failed(
+                    &link.id,
+                    "it comes twice; a new version needs another key, payload or time",
+                ));
             }
             head = index.successor(&mut link)?;
             links.push(link);
@@ -222,8 +225,10 @@ impl<'a> Index<'a> {
             })
             .ok_or_else(|| fails("no TERMINATE entry has the hash that its document names"))?;
 
-        let matches = Digest::matches(id.identifier(), &generation.serialise(document));
-        if !matches.ok_or_else(|| fails("its identifier is no known hash"))? {
+        if Digest::of(id.identifier()).is_none() {
+            return Err(fails("its identifier is no known hash"));
+        }
+        if generation.hashed_text(id.identifier(), document).is_none() {
             return Err(fails("its document does not hash to its identifier"));
         }
         let keys = (document["key"]
@@ -280,7 +285,7 @@ impl<'a> Index<'a> {
             .iter()
             .filter_map(|at| entries[*at].delegate());
         let delegates: Vec<_> = delegates
-            .filter(|(role, _)| *role == "doc")
+            .filter(|(role, _)| *role == Role::Document)
             .map(|(_, key)| key)
             .collect();
         let is_authorised = |entry: &Entry| {
@@ -322,12 +327,14 @@ impl<'a> Index<'a> {
 }
 
 impl Link<'_> {
+    /// What its REVOKE may sign.
+    pub(crate) fn subjects(&self) -> impl Iterator<Item = String> {
+        self.generation
+            .subjects(&self.document["doc"], &self.document["key"])
+    }
+
     pub(crate) fn check_revocation(&self, revoke: &Entry) -> Result<(), Error> {
-        if revoke.doc
-            != self
-                .generation
-                .subject(&self.document["doc"], &self.document["key"])
-        {
+        if !self.subjects().any(|subject| subject == revoke.doc) {
             return Err(failed(&self.id, "its REVOKE is for another document"));
         }
         if !revoke.is_signed_by(&self.keys[1]) {

@@ -17,6 +17,27 @@ const MAX_INTEGER: u64 = 1 << 53;
 const MAX_TEXT: usize = MAX_LOCATION + 256;
 const MAX_PREVIOUS: usize = 256;
 
+/// What a delegate may do in the place of a version's own key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Sign the next update.
+    Document,
+    /// Publish the version's REVOKE, which is encrypted to it.
+    Revocation,
+}
+
+impl Role {
+    pub(crate) const ALL: [Self; 2] = [Self::Document, Self::Revocation];
+
+    /// `doc` or `rev`, as a DELEGATE entry has it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Document => "doc",
+            Self::Revocation => "rev",
+        }
+    }
+}
+
 /// One entry of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
@@ -140,12 +161,10 @@ impl Entry {
             .is_some_and(|signature| key.verifies(&self.doc, signature))
     }
 
-    /// The role, `doc` or `rev`, and the key of a DELEGATE.
-    pub(crate) fn delegate(&self) -> Option<(&str, PublicKey)> {
-        let (role, key) = self
-            .doc
-            .split_once(':')
-            .filter(|(role, _)| self.op == DELEGATE && matches!(*role, "doc" | "rev"))?;
+    /// The role and the key of a DELEGATE.
+    pub(crate) fn delegate(&self) -> Option<(Role, PublicKey)> {
+        let (name, key) = self.doc.split_once(':').filter(|_| self.op == DELEGATE)?;
+        let role = Role::ALL.into_iter().find(|role| role.name() == name)?;
         Some((role, PublicKey::parse(key)?))
     }
 }

@@ -3,7 +3,7 @@
 use ddokit_did::json;
 use serde_json::Value;
 
-use crate::digest::link;
+use crate::{Digest, digest::link, numbers};
 
 /// How a version is serialised for hashing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,11 +24,21 @@ impl Generation {
         }
     }
 
-    /// What a version's REVOKE signs.
-    pub(crate) fn subject(self, payload: &Value, keys: &Value) -> String {
-        link(&format!(
-            r#"{{"doc":{},"key":{keys}}}"#,
-            self.serialise(payload)
-        ))
+    /// The text that `identifier` is the hash of, if this value has one.
+    pub(crate) fn hashed_text(self, identifier: &str, value: &Value) -> Option<String> {
+        self.spellings(value)
+            .find(|text| Digest::matches(identifier, text) == Some(true))
+    }
+
+    /// What a version's REVOKE may sign. ddokit writes the first.
+    pub(crate) fn subjects(self, payload: &Value, keys: &Value) -> impl Iterator<Item = String> {
+        self.spellings(payload)
+            .map(move |payload| link(&format!(r#"{{"doc":{payload},"key":{keys}}}"#)))
+    }
+
+    /// ddokit's serialisation, and then that of OwnYourData's tools if it may differ.
+    fn spellings(self, value: &Value) -> impl Iterator<Item = String> {
+        let theirs = (self == Self::Current).then_some(value).into_iter();
+        std::iter::once(self.serialise(value)).chain(theirs.map(numbers::serialise))
     }
 }

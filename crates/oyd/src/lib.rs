@@ -16,6 +16,7 @@
 
 mod admit;
 mod chain;
+mod delegate;
 mod digest;
 mod entry;
 mod error;
@@ -23,14 +24,18 @@ mod generation;
 mod id;
 mod key;
 mod log;
+mod numbers;
+mod payload;
+mod revoke;
 mod steps;
 mod tip;
 mod w3c;
 mod write;
 
 pub use chain::{Chain, Link, MAX_VERSIONS};
+pub use delegate::Delegate;
 pub use digest::{Digest, Encoding};
-pub use entry::Entry;
+pub use entry::{Entry, Role};
 pub use error::Error;
 pub use generation::Generation;
 pub use id::Id;

@@ -13,7 +13,9 @@ use crate::{
 
 /// The most bytes that a DID's documents and entries may have together.
 pub const MAX_LOG_BYTES: usize = 64 << 20;
-const SEALED: &str = "encrypted-revocation-log";
+pub(crate) const SEALED: &str = "encrypted-revocation-log";
+// Nobody can check who wrote a CLONE, a DELEGATE or a sealed revocation, so they have low limits.
+pub(crate) const MAX_UNVERIFIED_ENTRIES: usize = 256;
 
 /// The documents and entries of all of a DID's versions, or a change to them. Nothing in it is
 /// verified yet.
@@ -144,7 +146,24 @@ impl Log {
     }
 
     /// Adds what another copy has and this one lacks, unchecked.
-    pub fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, mut other: Self) {
+        // Each update replaces the revocation in a delegate's entry, so the copies may differ.
+        let has_own_copy = |entry: &&Entry| {
+            let mut own = self.entries.iter().filter(|own| own.op == DELEGATE);
+            entry.op == DELEGATE && own.any(|own| own.identity() == entry.identity())
+        };
+        let sealed = |entry: &Entry| {
+            let sealed = entry.extra.get(SEALED)?.clone();
+            Some((entry.hash(Generation::Current), sealed))
+        };
+        let with_sealed = other
+            .entries
+            .iter()
+            .filter(|it| it.extra.contains_key(SEALED));
+        let copies = with_sealed
+            .take(MAX_UNVERIFIED_ENTRIES)
+            .filter(has_own_copy);
+        other.sealed.extend(copies.filter_map(sealed));
         self.extend(self.missing_from_self(other));
     }
 

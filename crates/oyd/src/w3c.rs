@@ -4,7 +4,7 @@ use ddokit_did::{Did, ErrorKind, Failure, HistoryEntry, Resolution, Verdict, Ver
 use jiff::Timestamp;
 use serde_json::{Map, Value, json};
 
-use crate::{Chain, Generation, Id, Link};
+use crate::{Chain, Generation, Id, Link, Role, numbers, payload};
 
 impl Chain<'_> {
     /// A version's document. Any version's DID leads to the latest, and a version's id is its
@@ -33,15 +33,7 @@ impl Chain<'_> {
             .filter(|id| id != did.as_str())
             .collect();
 
-        // The hash covers the numbers as RFC 8785 rounds them, so any further digits are unverified
-        // and dropped.
-        let is_rounded = link.generation == Generation::Current
-            && json::any_number(link.document, json::is_rounded);
-        let rounded = is_rounded
-            .then(|| serde_json::from_str(&json::canonical(link.document)).ok())
-            .flatten();
-        let document: Value = rounded.unwrap_or_else(|| json::nearest(link.document.clone()));
-
+        let document = link.verified_document();
         let did_document = self.did_document(did, link, &document["doc"], &metadata.equivalent_id);
         let mut resolution = Resolution::new(document, did_document, metadata);
         resolution.checks = vec![
@@ -118,11 +110,12 @@ impl Chain<'_> {
             .iter()
             .filter_map(|at| self.log.entries[*at].delegate())
             .collect();
-        let delegates = ["doc", "rev"].into_iter().flat_map(|wanted| {
+        let delegates = Role::ALL.into_iter().flat_map(|wanted| {
             let keys = delegates.iter().filter(move |(role, _)| *role == wanted);
+            let role = wanted.name();
             (1..)
                 .zip(keys)
-                .map(move |(number, (_, key))| (format!("key-delegate-{wanted}-{number}"), key))
+                .map(move |(number, (_, key))| (format!("key-delegate-{role}-{number}"), key))
         });
         let keys = ["key-doc", "key-rev"]
             .map(str::to_owned)
@@ -147,70 +140,31 @@ impl Chain<'_> {
             document["alsoKnownAs"] = others.into();
         }
         let endpoint = link.id.repository().unwrap_or_else(|| did.to_string());
-        core::adopt(&mut document, did, &members(payload, &endpoint));
+        core::adopt(&mut document, did, &payload::members(payload, &endpoint));
         document
     }
 }
 
-/// A payload as members of a DID document, by the rules of OwnYourData's resolver.
-fn members(payload: &Value, endpoint: &str) -> Map<String, Value> {
-    let defaults = json!({"id": "#payload", "type": "Custom", "serviceEndpoint": endpoint});
-    let with_defaults = |service: &Value| -> Value {
-        [&defaults, service]
-            .into_iter()
-            .filter_map(Value::as_object)
+impl Link<'_> {
+    /// Its document without any digits that the hash does not cover.
+    fn verified_document(&self) -> Value {
+        let may_have_more = self.generation == Generation::Current
+            && json::any_number(self.document, numbers::may_lose_digits);
+        let hashed = may_have_more.then(|| {
+            let text = self
+                .generation
+                .hashed_text(self.id.identifier(), self.document)?;
+            // With sixteen digits, the largest doubles are too large to be one.
+            let overflows = |number: &str| number.parse().is_ok_and(f64::is_infinite);
+            let hashed = text
+                .parse()
+                .ok()
+                .filter(|it| !json::any_number(it, overflows))?;
+            // Through a double, so that 0.07000000000000001 is 0.07 again.
+            serde_json::from_str(&json::canonical(&hashed)).ok()
+        });
+        hashed
             .flatten()
-            .map(|(k, v)| (k, v.clone()))
-            .collect()
-    };
-    let is_service = |it: &Value| {
-        ["id", "type", "serviceEndpoint"]
-            .iter()
-            .all(|name| it.get(name).is_some())
-    };
-    let is_document = payload.get("@context").is_some()
-        && payload["id"]
-            .as_str()
-            .is_some_and(|id| id.starts_with("did:"));
-    let (mut members, rest) = match payload {
-        Value::Object(members) if is_document => return members.clone(),
-        Value::Object(members) if members.contains_key("service") => {
-            let mut services = core::entries(&payload["service"]).to_vec();
-            services
-                .iter_mut()
-                .take(1)
-                .for_each(|first| *first = with_defaults(first));
-            return members
-                .clone()
-                .into_iter()
-                .chain([("service".to_owned(), services.into())])
-                .collect();
-        }
-        Value::Array(items) if items.len() == 1 && is_service(&items[0]) => {
-            return Map::from_iter([("service".to_owned(), payload.clone())]);
-        }
-        Value::Object(members) => {
-            let moves = |(name, _): &(String, Value)| {
-                core::RELATIONSHIPS.contains(&name.as_str()) || name == "alsoKnownAs"
-            };
-            let (moved, rest): (Map<_, _>, Map<_, _>) =
-                members.clone().into_iter().partition(moves);
-            (
-                moved,
-                if rest.is_empty() {
-                    Value::Null
-                } else {
-                    rest.into()
-                },
-            )
-        }
-        other => (Map::new(), other.clone()),
-    };
-    if !rest.is_null() {
-        members.insert(
-            "service".to_owned(),
-            with_defaults(&json!({"payload": rest})),
-        );
+            .unwrap_or_else(|| json::nearest(self.document.clone()))
     }
-    members
 }

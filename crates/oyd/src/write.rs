@@ -4,10 +4,11 @@ use ddokit_did::json;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    Chain, Digest, Encoding, Entry, Error, Generation, Id, Log, SecretKey,
+    Chain, Digest, Encoding, Entry, Error, Generation, Id, KeyType, Log, SecretKey,
     entry::{CLONE, CREATE, REVOKE, TERMINATE, UPDATE},
-    id::{bare, is_location},
-    key::PublicKey,
+    id::is_location,
+    numbers,
+    revoke::secret_revoke,
 };
 
 const MAX_PAYLOAD_BYTES: usize = 1 << 20;
@@ -32,6 +33,9 @@ pub struct Draft {
     pub digest: Digest,
     /// The encoding of the identifier, the keys and the signatures.
     pub encoding: Encoding,
+    /// The [hashes](crate::Delegate::hash) of the delegates that an update confirms. It drops any
+    /// others.
+    pub delegates: Vec<String>,
 }
 
 /// A version that is ready to be published.
@@ -71,19 +75,43 @@ impl Draft {
             generation: Generation::default(),
             digest: Digest::default(),
             encoding: Encoding::default(),
+            delegates: Vec::new(),
         }
     }
 
-    /// Whether the payload has a number that OwnYourData's tools may hash differently, or that RFC
-    /// 8785 rounds.
+    /// A draft for the version after a chain's latest. It has new keys of the same kinds, and keeps
+    /// the location, the generation, the digest, the encoding and the delegates.
+    pub fn next(chain: &Chain<'_>, payload: Value, time: u64) -> Self {
+        let latest = chain.latest();
+        let [document_key, revocation_key] = latest
+            .keys
+            .each_ref()
+            .map(|key| SecretKey::generate(key.kind()));
+        let (digest, encoding) = Digest::of(latest.id.identifier()).unwrap_or_default();
+        let confirmed = chain.delegates().into_iter().filter(|it| it.is_confirmed);
+        Self {
+            location: latest.id.location().map(str::to_owned),
+            generation: latest.generation,
+            digest,
+            encoding,
+            delegates: confirmed.map(|delegate| delegate.hash).collect(),
+            ..Self::new(payload, document_key, revocation_key, time)
+        }
+    }
+
+    /// Whether the payload has a number that OwnYourData's tools hash differently, or that RFC 8785
+    /// rounds.
     pub fn has_fragile_numbers(&self) -> bool {
         self.generation == Generation::Current
-            && json::any_number(&self.payload, |number| {
-                number
-                    .parse::<i64>()
-                    .ok()
-                    .is_none_or(|whole| whole.unsigned_abs() > 1 << 53)
-            })
+            && (json::any_number(&self.payload, json::is_rounded)
+                || json::canonical(&self.payload) != numbers::serialise(&self.payload))
+    }
+
+    /// Whether v0.3 has its kinds of key, its digest and its encoding.
+    #[doc(hidden)]
+    pub fn fits_v03(&self) -> bool {
+        [self.document_key.kind(), self.revocation_key.kind()] == [KeyType::Ed25519; 2]
+            && (self.digest, self.encoding) == Default::default()
     }
 
     /// The first version of a new DID.
@@ -101,24 +129,15 @@ impl Draft {
     ) -> Result<Written, Error> {
         let latest = chain.latest();
         let revoke = chain.revoke(revocation)?;
-        let public_key = key.public();
-        let mut delegates = latest
-            .delegates
-            .iter()
-            .filter_map(|at| chain.log.entries[*at].delegate());
-        if latest.keys[0] != public_key
-            && !delegates.any(|(role, delegate)| role == "doc" && delegate == public_key)
-        {
+        if !chain.may_update(key) {
             return Err(Error::Refused(
                 "the key is neither the latest version's document key nor a confirmed delegate's",
             ));
         }
-        self.version(
-            UPDATE,
-            key,
-            vec![revoke.hash(latest.generation)],
-            Some(revoke),
-        )
+        let previous = vec![revoke.hash(latest.generation)];
+        let mut written = self.version(UPDATE, key, previous, Some(revoke))?;
+        written.change.sealed = chain.seal_for(&self.delegates, &written.revocation)?;
+        Ok(written)
     }
 
     /// A separate DID that starts from a chain's latest version, and the CLONE entry for the
@@ -150,7 +169,7 @@ impl Draft {
         previous: Vec<String>,
         revoke: Option<Entry>,
     ) -> Result<Written, Error> {
-        self.check()?;
+        self.check(op)?;
         let Self {
             generation,
             encoding,
@@ -164,18 +183,17 @@ impl Draft {
             .map(|key| key.public().encode(generation, encoding));
         let keys = Value::from(keys.join(":"));
 
-        let revocation = secret_revoke(
-            generation,
-            &self.payload,
-            &keys,
-            &self.revocation_key,
-            self.time,
-        );
+        let subject = generation
+            .subjects(&self.payload, &keys)
+            .next()
+            .unwrap_or_default();
+        let signature = self.revocation_key.sign(&subject, Encoding::default());
+        let revocation = secret_revoke(subject, signature, self.time);
         let terminate = self.entry(
             TERMINATE,
             revocation.hash(generation) + &location,
             &self.document_key,
-            Vec::new(),
+            self.delegates.clone(),
         );
         let document = json!({
             "doc": self.payload,
@@ -202,13 +220,14 @@ impl Draft {
         })
     }
 
-    fn check(&self) -> Result<(), Error> {
-        let is_p256 = |key: &SecretKey| matches!(key.public(), PublicKey::P256(_));
-        let is_modern = is_p256(&self.document_key)
-            || is_p256(&self.revocation_key)
-            || (self.digest, self.encoding) != Default::default();
-        let problem = if self.generation == Generation::V03 && is_modern {
+    fn check(&self, op: u64) -> Result<(), Error> {
+        let is_v03 = self.generation == Generation::V03;
+        let problem = if is_v03 && !self.fits_v03() {
             "v0.3 has only Ed25519 keys, sha2-256 and base58btc"
+        } else if is_v03 && !self.delegates.is_empty() {
+            "v0.3 has no delegates; change to the current generation"
+        } else if op == CREATE && !self.delegates.is_empty() {
+            "only an update can confirm delegates"
         } else if self
             .location
             .as_deref()
@@ -240,64 +259,5 @@ impl Draft {
             previous: Some(previous),
             extra: Map::new(),
         }
-    }
-}
-
-impl Chain<'_> {
-    /// The entry that deactivates the DID, from the latest version's secret REVOKE.
-    pub fn revoke(&self, revocation: &Entry) -> Result<Entry, Error> {
-        let latest = self.latest();
-        let entries = &self.log.entries;
-        if self.is_deactivated() {
-            return Err(Error::Revoked);
-        }
-        if revocation.hash_with(latest.generation, None) != bare(&entries[latest.terminate].doc) {
-            return Err(Error::Refused(
-                "the revocation record or key is not the latest version's",
-            ));
-        }
-        latest.check_revocation(revocation)?;
-        let previous =
-            [latest.head, latest.terminate].map(|at| entries[at].hash(latest.generation));
-        Ok(Entry {
-            previous: Some(previous.into()),
-            ..revocation.clone()
-        })
-    }
-
-    /// The latest version's secret REVOKE, made again from its revocation key.
-    pub fn revocation(&self, key: &SecretKey) -> Entry {
-        let latest = self.latest();
-        let document = self.latest().document;
-        secret_revoke(
-            latest.generation,
-            &document["doc"],
-            &document["key"],
-            key,
-            self.log.entries[latest.terminate].ts,
-        )
-    }
-
-    /// Whether the latest version confirms delegates. An update drops them.
-    pub fn has_delegates(&self) -> bool {
-        !self.latest().delegates.is_empty()
-    }
-}
-
-fn secret_revoke(
-    generation: Generation,
-    payload: &Value,
-    keys: &Value,
-    key: &SecretKey,
-    ts: u64,
-) -> Entry {
-    let doc = generation.subject(payload, keys);
-    Entry {
-        ts,
-        op: REVOKE,
-        sig: Some(key.sign(&doc, Encoding::default())),
-        doc,
-        previous: None,
-        extra: Map::new(),
     }
 }

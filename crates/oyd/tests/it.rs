@@ -368,6 +368,30 @@ fn digits_that_the_hash_does_not_cover_are_not_handed_out() {
 }
 
 #[test]
+fn digits_beyond_the_sixteen_that_their_tool_hashes_are_not_handed_out() {
+    let written = include_str!("../../../tests/inputs/oyd/fraction.json");
+    let payload = resolved_payload(&written.replace("0.07", "0.07000000000000001234"));
+    assert_eq!(payload.to_string(), r#"{"price":0.07}"#);
+}
+
+#[test]
+fn the_largest_double_is_read_though_its_sixteen_digits_overflow() {
+    let written = include_str!("../../../tests/inputs/oyd/largest-double.json");
+    assert_eq!(resolved_payload(written)[0].as_f64(), Some(f64::MAX));
+}
+
+/// Of a first version that OwnYourData's tool wrote.
+fn resolved_payload(written: &str) -> Value {
+    let written: Value = written.parse().unwrap();
+    let did = written["did"].as_str().unwrap();
+    let log = json!({"documents": {&did[8..]: written["doc"]}, "log": written["log"]});
+    let log = Log::from_json(log).unwrap();
+    let chain = log.verify().unwrap();
+    let resolution = chain.resolve(&did.parse().unwrap(), &Version::Latest);
+    resolution.unwrap().document["doc"].take()
+}
+
+#[test]
 fn a_payload_joins_the_w3c_document_but_cannot_replace_its_id_or_keys() {
     let service = json!({
         "id": "DID#payload",
@@ -382,8 +406,7 @@ fn a_payload_joins_the_w3c_document_but_cannot_replace_its_id_or_keys() {
     );
 
     let own = json!({"id": "#key-doc", "type": "X", "controller": "did:example:1"});
-    let services =
-        json!([{"id": "#s", "type": "S", "serviceEndpoint": "https://example.com"}, {"id": "#t"}]);
+    let services = json!([{"id": "#s", "type": "S", "serviceEndpoint": "https://example.com"}, {"id": "#t", "type": 1}]);
     let document = did_document(json!({
         "@context": [],
         "id": "did:example:1",

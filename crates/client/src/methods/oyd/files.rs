@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use ddokit_did::Failure;
-use ddokit_oyd::{Draft, Generation, Id, Written};
+use ddokit_oyd::{Draft, Generation, Id, SecretKey, Written};
 
 use crate::disk::secrets::save;
 
@@ -22,7 +22,7 @@ pub struct KeyFiles {
 impl KeyFiles {
     /// The files of a version in a directory.
     pub fn of(directory: &Path, id: &Id, generation: Generation) -> Self {
-        let prefix: String = id.identifier().replace('/', "_").chars().take(10).collect();
+        let prefix = prefix(id.identifier());
         let extension = if generation == Generation::V03 {
             "b58"
         } else {
@@ -33,6 +33,17 @@ impl KeyFiles {
             revocation_key: directory.join(format!("{prefix}_revocation_key.{extension}")),
             revocation: directory.join(format!("{prefix}_revocation.json")),
         }
+    }
+
+    /// Writes a delegate's key to a file that is named after its entry's hash.
+    #[doc(hidden)]
+    pub fn write_delegate(
+        directory: &Path,
+        hash: &str,
+        key: &SecretKey,
+    ) -> Result<PathBuf, Failure> {
+        let path = directory.join(format!("{}_delegate_key.enc", prefix(hash)));
+        save(&path, &key.export(Generation::Current)).map(|()| path)
     }
 
     pub(super) fn write(directory: &Path, draft: &Draft, written: &Written) -> Result<(), Failure> {
@@ -47,4 +58,8 @@ impl KeyFiles {
         )?;
         save(&files.revocation, &written.revocation.to_json().to_string())
     }
+}
+
+fn prefix(hash: &str) -> String {
+    hash.replace('/', "_").chars().take(10).collect()
 }

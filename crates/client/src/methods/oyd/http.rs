@@ -1,7 +1,7 @@
 //! OwnYourData's repository API, as a client.
 
 use ddokit_did::{Failure, core::escape, json};
-use ddokit_oyd::{Entry, Id, Log, MAX_LOG_BYTES, MAX_VERSIONS};
+use ddokit_oyd::{Id, Log, MAX_LOG_BYTES, MAX_VERSIONS};
 use serde_json::{Value, json};
 
 use crate::methods::remote::Remote;
@@ -70,11 +70,10 @@ pub(super) async fn post(remote: &Remote<'_>, id: &Id, change: &Log) -> Result<(
     if let Some(version) = change.named_versions().next()
         && let Some(document) = change.documents().values().next()
     {
-        let logs: Value = change.entries().iter().map(Entry::to_json).collect();
         let body = json!({
             "did": format!("did:oyd:{}", version.raw()),
             "did-document": document,
-            "logs": logs,
+            "logs": change.to_json()["log"],
         });
         return remote.post("/doc", &body).await;
     }

@@ -162,6 +162,11 @@ impl Oyd {
             .await
     }
 
+    /// Adds an entry from [`Chain::appoint`] to the DID's log.
+    pub async fn appoint(&self, chain: &Chain<'_>, delegate: Entry) -> Result<(), Failure> {
+        self.publish(&chain.latest().id, &delegate.into()).await
+    }
+
     /// Creates a separate DID at the draft's location, and notes it in the source's log.
     pub async fn create_clone(
         &self,
