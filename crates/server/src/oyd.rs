@@ -10,7 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use ddokit_did::{Failure, json::Verbatim};
-use ddokit_oyd::{Entry, Generation, Id, Log};
+use ddokit_oyd::{Chain, Entry, Generation, Id, Log, SecretKey};
 use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -19,7 +19,7 @@ use utoipa_axum::routes;
 use crate::{
     App,
     caller::Caller,
-    openapi::{BadRequest, Conflict, Gone, NotFound, PreconditionFailed, Routes, alias},
+    openapi::{BadRequest, Conflict, Forbidden, Gone, NotFound, PreconditionFailed, Routes, alias},
     refusal::Refusal,
     reply::JsonText,
     request::{Body, Fields, Tail},
@@ -41,6 +41,15 @@ struct NewVersion {
 struct NewEntry {
     #[schema(value_type = Object)]
     log: Entry,
+}
+
+/// The latest version's private keys.
+#[derive(ToSchema)]
+struct Secrets {
+    #[schema(value_type = String)]
+    dockey: SecretKey,
+    #[schema(value_type = String)]
+    revkey: SecretKey,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -73,7 +82,7 @@ pub(crate) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create))
         .routes(alias("/did", routes!(create)))
-        .routes(routes!(latest))
+        .routes(routes!(latest, delete))
         .routes(alias("/did/{*id}", routes!(latest)))
         .routes(routes!(exact))
         .routes(routes!(entries, append))
@@ -197,12 +206,70 @@ async fn append(
     if entry.to_json()["op"] != REVOKE {
         app.admit_record(caller, &body).await?;
     }
+    accept_entry(&app, &id, entry).await
+}
+
+/// Revoke a DID with its private keys, for OwnYourData's `delete`
+///
+/// The log stays, or anyone could publish the DID again without its revocation.
+#[utoipa::path(
+    delete,
+    path = "/doc/{*id}",
+    params(("id" = String, Path)),
+    request_body = Secrets,
+    responses(
+        (status = 200, description = "It is revoked", body = EntryAccepted),
+        BadRequest,
+        Forbidden,
+        NotFound,
+        Gone,
+    ),
+)]
+async fn delete(
+    State(app): State<App>,
+    Tail(id): Tail,
+    body: Body,
+) -> Result<Json<EntryAccepted>, Refusal> {
+    let id = parse(&id)?;
+    let fields = body.fields()?;
+    let secrets = Secrets {
+        dockey: fields.parse("dockey", "a private key")?,
+        revkey: fields.parse("revkey", "a private key")?,
+    };
+    let log = find(&app, &id).await?;
+    let revoke = with_chain(log, id.clone(), move |chain| {
+        let revoke = chain.revoke(&chain.revocation(&secrets.revkey)).ok();
+        revoke
+            .filter(|_| chain.may_update(&secrets.dockey))
+            .ok_or_else(|| Refusal::forbidden("those are not the latest version's keys"))
+    });
+    accept_entry(&app, &id, revoke.await?).await
+}
+
+async fn accept_entry(app: &App, id: &Id, entry: Entry) -> Result<Json<EntryAccepted>, Refusal> {
     let hash = entry.hash(Generation::Current);
     app.repository
         .accept(id.identifier(), &entry.into())
         .await
         .map_err(refused)?;
     Ok(Json(EntryAccepted { log: hash }))
+}
+
+/// Verifies a log off the runtime, and works on it unless the DID is revoked.
+async fn with_chain<T: Send + 'static>(
+    log: Log,
+    id: Id,
+    work: impl FnOnce(&Chain<'_>) -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    let verify = move || match log.verify_for(&id) {
+        Ok(chain) if chain.is_deactivated() => Err(Refusal::new(StatusCode::GONE, "revoked")),
+        Ok(chain) => work(&chain),
+        Err(ddokit_oyd::Error::NotInChain) => Err(unknown()),
+        Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
+    };
+    tokio::task::spawn_blocking(verify)
+        .await
+        .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
 }
 
 /// Their API has 400 for a hash or signature that fails.
@@ -228,15 +295,10 @@ fn refused(failure: Failure) -> Refusal {
 async fn latest(State(app): State<App>, Tail(id): Tail) -> Result<JsonText<String>, Refusal> {
     let id = parse(&id)?;
     let log = find(&app, &id).await?;
-    let verify = move || match log.verify_for(&id) {
-        Ok(chain) if chain.is_deactivated() => Err(Refusal::new(StatusCode::GONE, "revoked")),
-        Ok(chain) => Ok(JsonText::verbatim(chain.latest().document)),
-        Err(ddokit_oyd::Error::NotInChain) => Err(unknown()),
-        Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
-    };
-    tokio::task::spawn_blocking(verify)
-        .await
-        .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
+    with_chain(log, id, |chain| {
+        Ok(JsonText::verbatim(chain.latest().document))
+    })
+    .await
 }
 
 /// That version's document and the whole log
