@@ -113,7 +113,10 @@ pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-pub(crate) fn titled_table(titles: [&str; 5], rows: impl Iterator<Item = Vec<String>>) -> String {
+pub(crate) fn titled_table<const N: usize>(
+    titles: [&str; N],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> String {
     table(std::iter::once(titles.map(str::to_owned).to_vec()).chain(rows))
 }
 

@@ -5,10 +5,10 @@ use ddokit_client::{
 };
 use ddokit_did::{Metadata, core::escape};
 use ddokit_fetch::Request;
-use ddokit_testkit::{Answer, draft};
+use ddokit_testkit::{Answer, Cli, draft};
 use serde_json::{Value, json};
 
-use crate::{PUBLISHER, ockam, on_both, oyd};
+use crate::{BINARY, PUBLISHER, ockam, on_both, oyd};
 
 on_both! {
     async fn each_method_resolves_alike_over_http_and_on_the_command_line(stack) {
@@ -111,6 +111,62 @@ on_both! {
                 .contains("deactivated")
         );
     }
+}
+
+#[tokio::test]
+async fn a_revoked_did_gives_no_key_of_any_version_on_any_route() {
+    let cli = Cli::new(BINARY);
+    let server = cli.serve("serve").await;
+    let logged = oyd::write(&cli, "create --ts 1", json!(1)).await;
+    let claimed = ockam::create(&cli, "").await;
+    let cases = [
+        ("oyd", &logged, &logged[8..], "key-doc"),
+        ("ockam", &claimed, "1", "key1"),
+    ];
+    for (method, did, version, key) in cases {
+        let history = cli.json(&format!("history {did}")).await;
+        let time = history[0]["time"].as_str().unwrap();
+        cli.run(&format!("{method} revoke {did}")).await.ok();
+        for query in [
+            format!("versionId={version}"),
+            format!("versionTime={time}"),
+        ] {
+            for fragment in [String::new(), format!("%23{key}")] {
+                let url = format!(
+                    "{}/1.0/identifiers/{}%3F{query}{fragment}",
+                    server.url,
+                    escape(did)
+                );
+                let dialects = [
+                    "*/*",
+                    "application/did+json",
+                    "application/did",
+                    "application/did-resolution",
+                    "application/did-url-dereferencing",
+                ];
+                for accept in dialects {
+                    let request = Request::get(&url).unwrap().header("accept", accept);
+                    let answer = Answer::to(request.unwrap()).await;
+                    assert_eq!(answer.status(), 410, "{}", answer.text());
+                    assert!(!answer.text().contains("publicKey"), "{}", answer.text());
+                }
+            }
+        }
+        let page = format!("{}/explorer?q={did}&version={version}", server.url);
+        let page = ddokit_testkit::get(&page).await;
+        page.refused(410, "revoked");
+        assert!(!page.text().contains("publicKey") && !page.text().contains("version="));
+        for form in ["", "--w3c"] {
+            let outcome = cli
+                .run(&format!("resolve {did} --version-id {version} {form}"))
+                .await;
+            assert!(!outcome.fails(5, "revoked").stdout.contains("ey\""));
+        }
+        let history = cli.json(&format!("history {did}")).await;
+        assert_eq!(history[0]["versionId"], version);
+    }
+    let log = cli.json(&format!("oyd logs {logged} --documents")).await;
+    assert_eq!(log["documents"][&logged[8..]]["doc"], 1);
 }
 
 #[derive(Debug)]

@@ -36,6 +36,7 @@ mod operating;
 mod other_chains;
 mod outages;
 mod oyd;
+mod oyd_tools;
 mod paying;
 mod pins;
 mod postgres;

@@ -132,18 +132,6 @@ async fn nothing_is_published_if_a_key_file_is_in_the_way() {
     cli.run(&format!("resolve {did}"))
         .await
         .fails(3, "is not in the local store");
-
-    // A v0.3 DID goes on in the current generation.
-    cli.run(&format!("oyd {create} payload.json --keys other"))
-        .await
-        .ok();
-    write(&cli, &format!("update {did} --keys other"), json!(null)).await;
-    assert!(
-        cli.json(&format!("resolve {did}")).await["key"]
-            .as_str()
-            .unwrap()
-            .starts_with("z6Mk")
-    );
 }
 
 #[tokio::test]

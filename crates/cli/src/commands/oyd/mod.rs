@@ -1,5 +1,9 @@
 //! `oyd`.
 
+mod delegates;
+mod report;
+mod target;
+mod update;
 mod version;
 
 use std::path::PathBuf;
@@ -7,27 +11,22 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use ddokit_client::{
     Failure, Version,
-    oyd::{Entry, Id},
+    oyd::{Delegate, Entry, Id},
 };
 use ddokit_did::Method;
-use ddokit_oyd::Written;
-use serde_json::{Value, json};
 
-use self::version::{Keys, New, Old};
-use crate::{context::Context, input, local::Location};
+use self::{
+    report::{done, simulated},
+    target::Target,
+    update::Next,
+    version::{Keys, New, Old},
+};
+use crate::{context::Context, input};
 
 #[derive(Args)]
 pub(crate) struct Oyd {
     #[command(subcommand)]
     action: Action,
-}
-
-#[derive(Args)]
-struct Target {
-    /// Any version's DID
-    did: Id,
-    #[command(flatten)]
-    at: Location,
 }
 
 #[derive(Subcommand)]
@@ -65,10 +64,23 @@ enum Action {
         #[arg(default_value = "-")]
         file: PathBuf,
         #[command(flatten)]
-        new: New,
-        #[command(flatten)]
-        old: Old,
+        next: Next,
+        /// Confirm none of the latest version's delegates [default: keep them]
+        #[arg(long)]
+        drop_delegates: bool,
     },
+    /// Add a key to the log, which acts for the DID once it is confirmed
+    #[command(after_help = example!("oyd delegate $DID --role rev"))]
+    Delegate(delegates::Appoint),
+    /// List the delegates in the log, confirmed or not
+    #[command(after_help = example!("oyd delegates $DID"))]
+    Delegates(Target),
+    /// Publish a new version that confirms these delegates too
+    #[command(after_help = example!("oyd confirm $DID $HASH"))]
+    Confirm(delegates::Change),
+    /// Publish a new version without these delegates
+    #[command(after_help = example!("oyd dismiss $DID $HASH"))]
+    Dismiss(delegates::Change),
     /// Deactivate a DID for good
     #[command(after_help = example!("oyd revoke $DID"))]
     Revoke {
@@ -92,7 +104,13 @@ enum Action {
     Mirror(Copying),
     /// Print every entry of a DID's log
     #[command(alias = "log", after_help = example!("oyd logs $DID"))]
-    Logs(Target),
+    Logs {
+        #[command(flatten)]
+        target: Target,
+        /// Print every version's document too
+        #[arg(long)]
+        documents: bool,
+    },
 }
 
 #[derive(Args)]
@@ -114,36 +132,19 @@ fn trim_location(location: &str) -> &str {
 
 impl Oyd {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let done = |what: &str, id: &Id| {
-            context.output.result(
-                &json!({"did": id.to_string(), "operation": what}),
-                format_args!("{what} {id}"),
-            )
-        };
-        let simulated = |written: Result<Written, ddokit_oyd::Error>| {
-            let Written { id, change, .. } = written.map_err(Failure::from)?;
-            let log: Value = change.entries().iter().map(Entry::to_json).collect();
-            context.output.document(&json!({
-                "did": id.to_string(),
-                "doc": change.documents().values().next(),
-                "log": log,
-            }))
-        };
         match self.action {
             Action::Create {
                 file,
                 location,
                 new,
             } => {
-                let draft =
-                    new.draft(input::json(&file)?, location.as_deref().map(trim_location))?;
+                let location = location.as_deref().map(trim_location);
+                let draft = new.first(input::json(&file)?, location)?;
                 if new.simulate {
-                    return simulated(draft.create());
+                    return simulated(context, draft.create());
                 }
-                done(
-                    "created",
-                    &context.oyd(None).create(&draft, &new.keys.keys).await?,
-                )
+                let id = context.oyd(None).create(&draft, &new.keys.keys).await?;
+                done(context, "created", &id)
             }
             Action::Read {
                 target,
@@ -151,8 +152,8 @@ impl Oyd {
                 show_verification,
             } => {
                 let did = target.did.to_string().parse()?;
-                let resolution = context
-                    .oyd(target.at.location.as_deref())
+                let resolution = target
+                    .client(context)
                     .resolve(&did, &Version::Latest)
                     .await?;
                 let checks = resolution.checks.iter().filter(|_| show_verification);
@@ -168,54 +169,39 @@ impl Oyd {
             Action::Update {
                 target,
                 file,
-                new,
-                old,
+                next,
+                drop_delegates,
             } => {
-                let oyd = context.oyd(target.at.location.as_deref());
                 let payload = input::json(&file)?;
-                let log = oyd.read(&target.did).await?;
-                let chain = log.verify_active(&target.did).map_err(Failure::from)?;
-                let draft = new.draft(payload, chain.latest().id.location())?;
-                let key = old.document_key(&chain, &new.keys)?;
-                let revocation = old.revocation(&chain, &new.keys)?;
-                if chain.has_delegates() {
-                    tracing::warn!(
-                        "the new version does not confirm the delegates of the one before"
-                    );
-                }
-                if new.simulate {
-                    // The REVOKE is left out, because whoever reads it can deactivate the DID.
-                    return simulated(
-                        draft
-                            .update(&chain, &key, &revocation)
-                            .map(Written::without_revoke),
-                    );
-                }
-                done(
-                    "updated",
-                    &oyd.update(&chain, &draft, &key, &revocation, &new.keys.keys)
-                        .await?,
-                )
+                let log = target.read(context).await?;
+                let chain = target.active(&log)?;
+                let keeps = |delegate: &Delegate| delegate.is_confirmed && !drop_delegates;
+                next.publish(context, &target, &chain, payload, keeps).await
             }
+            Action::Delegate(appoint) => appoint.run(context).await,
+            Action::Delegates(target) => delegates::list(context, &target).await,
+            Action::Confirm(change) => change.run(context, true).await,
+            Action::Dismiss(change) => change.run(context, false).await,
             Action::Revoke { target, keys, old } => {
-                let oyd = context.oyd(target.at.location.as_deref());
-                let log = oyd.read(&target.did).await?;
-                let chain = log.verify_active(&target.did).map_err(Failure::from)?;
-                oyd.revoke(&chain, &old.revocation(&chain, &keys)?).await?;
-                done("revoked", &chain.latest().id)
+                let log = target.read(context).await?;
+                let chain = target.active(&log)?;
+                let revocation = old.revocation(&chain, &keys, true)?;
+                target.client(context).revoke(&chain, &revocation).await?;
+                done(context, "revoked", &chain.latest().id)
             }
             Action::Clone { copy, new } => {
                 let oyd = context.oyd(copy.from.as_deref());
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_active(&copy.did).map_err(Failure::from)?;
-                let draft = new.draft(
+                let draft = new.first(
                     chain.latest().document["doc"].clone(),
                     copy.location.as_deref().map(trim_location),
                 )?;
                 if new.simulate {
-                    return simulated(draft.clone_of(&chain).map(|(written, _)| written));
+                    return simulated(context, draft.clone_of(&chain).map(|(written, _)| written));
                 }
                 done(
+                    context,
                     "cloned",
                     &oyd.create_clone(&chain, &draft, &new.keys.keys).await?,
                 )
@@ -226,17 +212,16 @@ impl Oyd {
                 let chain = log.verify_for(&copy.did).map_err(Failure::from)?;
                 oyd.mirror(&chain, copy.location.as_deref().unwrap_or("local"))
                     .await?;
-                done("mirrored", &chain.latest().id)
+                done(context, "mirrored", &chain.latest().id)
             }
-            Action::Logs(target) => {
-                let log = context
-                    .oyd(target.at.location.as_deref())
-                    .read(&target.did)
-                    .await?;
+            Action::Logs { target, documents } => {
+                let log = target.read(context).await?;
+                let mut json = log.listing().iter().map(Entry::to_json).collect();
+                if documents {
+                    json = serde_json::json!({"documents": log.documents(), "log": json});
+                }
                 // Print before verifying, so that a log that fails can be inspected.
-                context
-                    .output
-                    .document(&log.listing().iter().map(Entry::to_json).collect())?;
+                context.output.document(&json)?;
                 Ok(log
                     .verify_for(&target.did)
                     .map(drop)
