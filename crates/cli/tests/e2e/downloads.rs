@@ -386,3 +386,32 @@ async fn a_files_location_and_headers_show_nowhere_and_follow_no_redirect_to_ano
     );
     assert!(host.state().seen.iter().all(|seen| !seen.contains("x-key")));
 }
+
+#[tokio::test]
+async fn fileinfo_of_a_did_alone_is_that_of_its_first_service() {
+    let stack = ours().await;
+    let host = FileHost::start("data").await;
+    let (did, _) = offer(&stack, &host, |draft| {
+        draft["services"][0]["id"] = json!("first")
+    })
+    .await;
+    let url = format!("{}/api/services/fileinfo", stack.server.url);
+    let answer = post(&url, &json!({"did": did})).await.json();
+    assert_eq!(answer[0]["contentLength"], "4", "{answer}");
+}
+
+#[tokio::test]
+async fn fileinfo_gives_a_checksum_for_each_way_to_ask() {
+    let stack = ours().await;
+    let host = FileHost::start("data").await;
+    // From `printf data | sha256sum`.
+    let checksum = "3a6eb0790f39ac87c94f3856b2dd2c5d110e6811602261a9a923d3bb23adc8b7";
+    for name in ["checksum", "withChecksum"] {
+        for value in [json!(true), json!(1), json!("True"), json!(false)] {
+            let file = json!({"type": "url", "url": host.url, name: value});
+            let url = format!("{}/api/services/fileinfo", stack.server.url);
+            let answer = post(&url, &file).await.json();
+            assert_eq!(answer[0]["checksum"] == checksum, value != false, "{file}");
+        }
+    }
+}

@@ -86,7 +86,7 @@ pub(super) async fn initialize(
 ) -> Result<Json<Initialization>, Refusal> {
     let consumer = query.address("consumerAddress")?;
     let service_id = query.text("serviceId")?;
-    let offer = Offer::find(&app, query.text("documentId")?, service_id).await?;
+    let offer = Offer::find(&app, query.text("documentId")?, Some(service_id)).await?;
     let purchase = offer.purchase(consumer).await?;
     if let Some(tx) = query.optional("transferTxId", A_HASH)? {
         let verdict = purchase
@@ -164,7 +164,7 @@ pub(super) async fn download(
     let who = "consumerAddress";
     let action = Action::Download(did);
     let mut signed = holder_or_signer(&app, caller, &chains, &headers, &query, who, action).await?;
-    let offer = Offer::find(&app, did, service_id).await?;
+    let offer = Offer::find(&app, did, Some(service_id)).await?;
     signed.check_chain(&offer.chain)?;
     offer
         .purchase(signed.signer)

@@ -34,6 +34,8 @@ struct FileInfoRequest {
     service_id: Option<String>,
     /// Of a service, only an algorithm's files get one.
     checksum: Option<bool>,
+    /// The specification's name for `checksum`.
+    with_checksum: Option<bool>,
     /// With false, a service's files are only listed, and no host is asked.
     probe: Option<bool>,
     /// For a service it is checked, and not sent to the file's host.
@@ -96,8 +98,10 @@ pub(super) async fn fileinfo(
     body: Body,
 ) -> Result<Json<Vec<FileInfo>>, Refusal> {
     let fields = body.fields()?;
-    // ocean.py sends 1.
-    let checksum = fields.json["checksum"] == true || fields.get("checksum") == Some("1");
+    // ocean.py sends 1, and the specification writes `withChecksum = True`.
+    let checksum = ["checksum", "withChecksum"].into_iter().any(|name| {
+        fields.json[name] == true || matches!(fields.get(name), Some("1" | "true" | "True"))
+    });
     let deadline = Instant::now() + probe::TIMEOUT;
     let Some(did) = fields.get("did") else {
         // This is how markets check a file before they publish it.
@@ -120,7 +124,7 @@ pub(super) async fn fileinfo(
         )]));
     };
 
-    let offer = Offer::find(&app, did, fields.text("serviceId")?).await?;
+    let offer = Offer::find(&app, did, fields.get("serviceId")).await?;
     // ocean.py sends its parameters before it pays.
     let userdata =
         Some(&fields.json["userdata"]).filter(|userdata| userdata.is_object() && !checksum);

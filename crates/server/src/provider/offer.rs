@@ -27,14 +27,20 @@ pub(super) struct Offer {
 }
 
 impl Offer {
-    pub(super) async fn find(app: &Shared, did: &str, service_id: &str) -> Result<Self, Refusal> {
+    /// The service with that id, or with no id, the first.
+    pub(super) async fn find(
+        app: &Shared,
+        did: &str,
+        service_id: Option<&str>,
+    ) -> Result<Self, Refusal> {
         let id = asset_id(did)?;
         let asset = app
             .large_assets
             .read(|| current(app, id), |asset| asset.ddo.parsed_size())
             .await?;
         app.check_publisher(asset.event.from)?;
-        let service = asset.ddo.service(Some(service_id), "");
+        let first = || asset.ddo.services()?.first()?.id();
+        let service = asset.ddo.service(service_id.or_else(first), "");
         let (position, service) =
             service.ok_or_else(|| Refusal::bad_request("the asset has no service with that id"))?;
         let datatoken = asset
