@@ -32,6 +32,7 @@ mod error;
 mod events;
 mod factory;
 pub mod feed;
+mod first_block;
 mod follow;
 mod keystore;
 mod nft;

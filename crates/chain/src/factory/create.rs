@@ -13,9 +13,6 @@ use crate::{
     send::AllowedCaller,
 };
 
-/// Each round of the search for the first block splits the remaining range into this many parts.
-const SEARCH_PARTS: u64 = 8;
-
 impl Factory {
     /// The block to index from: the start block if one is set, or else the block that the factory
     /// was deployed in. That is 0 if the node keeps too little old state to tell.
@@ -30,40 +27,9 @@ impl Factory {
         } else {
             1
         };
-        // The factory has no nonce at block `before`, and has `nonce_since` at block `since`.
-        let mut before = 0;
-        let mut since = head + 1;
-        let mut nonce_since = 0;
-        while since - before > 1 {
-            let step = (since - before).div_ceil(SEARCH_PARTS);
-            let blocks: Vec<_> = (1..SEARCH_PARTS)
-                .map(|part| before + part * step)
-                .filter(|block| *block < since)
-                .collect();
-            let nonces = blocks
-                .iter()
-                .map(|block| self.chain.old_transaction_count(self.address, *block));
-            let nonces = match try_join_all(nonces).await {
-                // The node keeps no old state, so its answers for earlier blocks cannot be trusted.
-                Err(Error::Rpc { .. }) => return Ok(0),
-                nonces => nonces?,
-            };
-            for (block, nonce) in blocks.into_iter().zip(nonces) {
-                if nonce > 0 {
-                    since = block;
-                    nonce_since = nonce;
-                    break;
-                }
-                before = block;
-            }
-        }
-        // A higher nonce means that the factory had made clones before this block. So it is older,
-        // and the node answered 0 for state that it has pruned.
-        Ok(if (1..=max_initial_nonce).contains(&nonce_since) {
-            since
-        } else {
-            0
-        })
+        self.chain
+            .deployment_block(self.address, max_initial_nonce, head)
+            .await
     }
 
     /// The NFT and the first `tokens` datatokens that [`publish`](Self::publish) will create.
