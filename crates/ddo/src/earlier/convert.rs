@@ -3,11 +3,14 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Document;
-use crate::json::Path;
+use super::{CREDENTIAL_LISTS, Document};
+use crate::{
+    json::{MAX_DOCUMENT_BYTES, Path},
+    validate::shape::items_of,
+};
 
 /// Why a member, known by its key, has no place in v4.
-const REASONS: [(&[&str], &str); 8] = [
+const REASONS: [(&[&str], &str); 9] = [
     (
         &["id", "dataToken"],
         "a v4 asset gets a new DID and datatokens when it is published",
@@ -37,8 +40,12 @@ const REASONS: [(&[&str], &str); 8] = [
         "this restricted access, and the draft does not; list the addresses in credentials.allow",
     ),
     (
+        &CREDENTIAL_LISTS,
+        "this restricted access; add its entries to the list of the same name in credentials",
+    ),
+    (
         &["files"],
-        "v4 keeps only the files' locations, and a file without a url has none",
+        "v4 keeps only the files' locations, if each has a url and they fit a draft",
     ),
 ];
 
@@ -67,42 +74,22 @@ impl Document {
     /// A v4 draft with as much of this document as v4 can say. `None` if it has no metadata
     /// service.
     pub fn to_v4(&self) -> Option<Conversion> {
-        let whole =
-            ddokit_did::json::simplified(self.clone().without_added_fields().exact().clone());
+        let whole = self.simplified();
         let mut old = whole.clone();
-        let kinds: Vec<String> = old["service"]
-            .as_array()?
-            .iter()
-            .map(|service| {
-                service["type"]
-                    .as_str()
-                    .unwrap_or_default()
-                    .to_ascii_lowercase()
-            })
-            .collect();
-        let described = format!(
-            "/service/{}",
-            kinds.iter().position(|kind| kind == "metadata")?
-        );
-        let sections = [
-            "attributes/main",
-            "metadata/main",
-            "metadata/base",
-            "attributes/additionalInformation",
-            "metadata/additionalInformation",
-        ];
-        let sections = sections.map(|section| format!("{described}/{section}"));
-
-        let files = files(&mut old, &sections[..3]);
-        let mut draft = json!({"metadata": metadata(&mut old, &sections), "services": []});
+        let kinds = kinds(&old);
+        let described = described(&kinds)?;
+        let sections = sections(&described);
         let usable = kinds
             .iter()
             .enumerate()
             .filter(|(_, kind)| ["access", "compute"].contains(&kind.as_str()));
+
+        let files = files(&mut old, &sections[..3], usable.clone().count());
+        let mut draft = json!({"metadata": metadata(&mut old, &sections), "services": []});
         draft["services"] = usable
             .map(|(index, kind)| service(&mut old["service"][index], kind, &files))
             .collect();
-        put(&mut draft, "credentials", take(&mut old, "/credentials"));
+        put(&mut draft, "credentials", credentials(&mut old));
         for structure in [
             "/@context",
             "/created",
@@ -116,6 +103,46 @@ impl Document {
         collect_losses(&old, &whole, &Path::Root, "", &mut losses);
         Some(Conversion { draft, losses })
     }
+
+    /// The `metadata` of that draft alone.
+    pub(super) fn v4_metadata(&self) -> Option<Value> {
+        let mut old = self.simplified();
+        let sections = sections(&described(&kinds(&old))?);
+        Some(metadata(&mut old, &sections))
+    }
+
+    fn simplified(&self) -> Value {
+        ddokit_did::json::simplified(self.clone().without_added_fields().exact().clone())
+    }
+}
+
+/// Each service's type, in lower case.
+fn kinds(old: &Value) -> Vec<String> {
+    let kind = |service: &Value| {
+        service["type"]
+            .as_str()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+    };
+    items_of(&old["service"]).iter().map(kind).collect()
+}
+
+/// The pointer to the metadata service.
+fn described(kinds: &[String]) -> Option<String> {
+    let position = kinds.iter().position(|kind| kind == "metadata")?;
+    Some(format!("/service/{position}"))
+}
+
+/// Where in that service the metadata may be: three main sections, and then two free-form ones.
+fn sections(described: &str) -> [String; 5] {
+    [
+        "attributes/main",
+        "metadata/main",
+        "metadata/base",
+        "attributes/additionalInformation",
+        "metadata/additionalInformation",
+    ]
+    .map(|section| format!("{described}/{section}"))
 }
 
 fn metadata(old: &mut Value, sections: &[String]) -> Value {
@@ -165,15 +192,27 @@ fn metadata(old: &mut Value, sections: &[String]) -> Value {
     new
 }
 
+/// `credentials`, with any list that stands beside them and that they lack.
+fn credentials(old: &mut Value) -> Option<Value> {
+    let mut new = take(old, "/credentials").unwrap_or_default();
+    for key in CREDENTIAL_LISTS {
+        if (new.is_null() || new.is_object()) && !has_content(&new[key]) {
+            put(&mut new, key, take(old, &format!("/{key}")));
+        }
+    }
+    Some(new).filter(|new| !new.is_null())
+}
+
 /// The clear file objects, if every file still has its URL. A partial list would change their
-/// indexes.
-fn files(old: &mut Value, sections: &[String]) -> Option<Value> {
+/// indexes. Each of the services gets a copy, so they must fit a draft that many times.
+fn files(old: &mut Value, sections: &[String], services: usize) -> Option<Value> {
     let list = sections
         .iter()
         .map(|section| format!("{section}/files"))
         .find(|list| old.pointer(list).is_some())?;
     let files = old
-        .pointer_mut(&list)?
+        .pointer_mut(&list)
+        .filter(|files| files.to_string().len() * services <= MAX_DOCUMENT_BYTES)?
         .as_array_mut()
         .filter(|files| !files.is_empty() && files.iter().all(|file| file["url"].is_string()))?;
     let convert = |file: &mut Value| {

@@ -31,6 +31,8 @@ use crate::{
 };
 
 const LEADING_KEYS: [&str; 4] = ["@context", "id", "created", "updated"];
+/// The example in the v3 specification has one of these beside `credentials`, and not in it.
+const CREDENTIAL_LISTS: [&str; 2] = ["allow", "deny"];
 /// What v3's Aquarius adds to a document.
 const V3_ADDED_FIELDS: [&str; 5] = [
     "event",

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
-use super::{Document, Index, v3_datatoken};
+use super::{CREDENTIAL_LISTS, Document, Index, v3_datatoken};
 use crate::{
     AssetId, Report,
     json::{Path, member},
@@ -78,6 +78,14 @@ pub(super) fn check_oep7(document: &Document) -> Report {
             "needs a service with attributes.main, which is all that the checksum covers",
         );
     }
+    for (position, service) in items_of(&document.as_json()["service"]).iter().enumerate() {
+        if member(service, "metadata").is_some() {
+            checker.report.warn(
+                &root.key("service").index(position).key("metadata"),
+                "can change unnoticed, since the checksum covers only attributes.main",
+            );
+        }
+    }
     each_clear_url(document, |path| {
         checker
             .report
@@ -99,6 +107,14 @@ pub(super) fn check_v3(document: &Document) -> Report {
             &root.key("id"),
             "must be did:op: and the 40 digits of dataToken, or be left out",
         );
+    }
+
+    for key in CREDENTIAL_LISTS {
+        if member(document.as_json(), key).is_some() {
+            checker
+                .report
+                .warn(&root.key(key), "restricts nobody outside credentials");
+        }
     }
 
     let list = root.key("service");

@@ -1,6 +1,6 @@
 use alloy_primitives::{Address, B256, b256, keccak256};
 use ddokit_ddo::{
-    AssetId, Draft,
+    AssetId, Draft, Report,
     earlier::{Dialect, Document, Tampering},
 };
 use ddokit_testkit::vectors;
@@ -275,6 +275,47 @@ fn a_conversion_carries_what_v4_can_say_and_lists_the_rest() {
             .collect::<Vec<_>>(),
         expected.split_whitespace().collect::<Vec<_>>()
     );
+}
+
+/// The v3 specification's example closes `credentials` too early, so its `deny` is at the top.
+#[test]
+fn a_rule_beside_the_credentials_gets_a_warning_and_is_converted() {
+    let list = |address: &str| json!([{"type": "address", "values": [address]}]);
+    let mut asset = old_asset();
+    asset["credentials"] = json!({"allow": list("*")});
+    asset["deny"] = list(NFT);
+    asset["allow"] = list(NFT);
+    let document = parse(&asset);
+    let conversion = document.to_v4().unwrap();
+    assert_eq!(
+        conversion.draft["credentials"],
+        json!({"allow": list("*"), "deny": list(NFT)})
+    );
+    let lost = |path| conversion.losses.iter().find(|loss| loss.path == path);
+    assert_eq!(lost("$.deny"), None);
+    assert!(
+        lost("$.allow")
+            .unwrap()
+            .reason
+            .contains("restricted access")
+    );
+    assert_eq!(warned(&document.validate_v3()), ["$.allow", "$.deny"]);
+}
+
+#[test]
+fn a_service_that_the_checksum_leaves_out_gets_a_warning() {
+    let document = parse(&json!({
+        "service": [
+            {"type": "metadata", "metadata": {"main": {"name": "Rain"}}},
+            {"type": "access", "attributes": {"main": {}}},
+            {"type": "authorization", "serviceEndpoint": "https://example.com"},
+        ],
+    }));
+    assert_eq!(warned(&document.validate_oep7()), ["$.service[0].metadata"]);
+}
+
+fn warned(report: &Report) -> Vec<&str> {
+    report.warnings().map(|problem| &*problem.path).collect()
 }
 
 #[test]
