@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
 
 use super::{CachedOffer, VersionStatus};
-use crate::{Asset, AssetState, Datatoken, Ddo, Event, Nft, Price};
+use crate::{Asset, AssetState, Datatoken, Ddo, Event, Nft, Price, earlier::Generation};
 
 /// A document with all that a cache adds to it. This is the cache's word, and is not verified.
 ///
@@ -88,6 +88,31 @@ impl CachedAsset {
             orders: Some(orders.values().sum()),
             newer_version: None,
         }
+    }
+
+    /// An asset of an earlier generation, which has no NFT, state or orders.
+    #[doc(hidden)]
+    pub fn earlier(listing: Ddo, event: Event, purgatory_reason: Option<String>) -> Self {
+        Self {
+            ddo: listing,
+            state: None,
+            nft: None,
+            datatokens: Vec::new(),
+            event: Some(event),
+            purgatory: PurgatoryFlag {
+                state: purgatory_reason.is_some(),
+                reason: purgatory_reason,
+            },
+            orders: None,
+            newer_version: None,
+        }
+    }
+
+    /// The asset's generation, unless it is v4.
+    pub fn generation(&self) -> Option<Generation> {
+        // A v4 document may have a member of that name, but it always comes with its state.
+        let named = Some(&self.ddo.as_json()["generation"]).filter(|_| self.state.is_none());
+        Generation::deserialize(named?).ok()
     }
 
     /// The offer that stands for the whole asset: the first datatoken's exchange, or else its

@@ -2,14 +2,14 @@
 
 use alloy_primitives::{Address, B256};
 
-use crate::{AssetId, parse_address};
+use crate::{AssetId, earlier::v3_datatoken, parse_address};
 
 /// What an asset can be looked up by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lookup {
     /// Its DID.
     Did(AssetId),
-    /// Its NFT, or on a ddokit server also one of its datatokens.
+    /// Its NFT, or on a ddokit server also one of its datatokens. A v3 DID stands for its datatoken.
     Contract(Address),
     /// A transaction that touched it.
     Tx(B256),
@@ -18,11 +18,10 @@ pub enum Lookup {
 impl Lookup {
     /// Tells the three apart by their form.
     pub fn parse(text: &str) -> Option<Self> {
-        let id = text
-            .parse()
-            .ok()
-            .and_then(|did| AssetId::try_from(&did).ok());
-        let address = parse_address(text).ok();
+        let did = text.parse().ok();
+        let id = did.as_ref().and_then(|did| AssetId::try_from(did).ok());
+        let datatoken = did.as_ref().and_then(v3_datatoken);
+        let address = datatoken.or(parse_address(text).ok());
         let tx = text.trim().parse().ok();
         id.map(Self::Did)
             .or(address.map(Self::Contract))

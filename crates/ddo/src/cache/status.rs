@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     AssetState,
+    earlier::Generation,
     wire::{self, or_default},
 };
 
@@ -33,6 +34,22 @@ pub struct AssetStatus {
     )]
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
     pub nft: Option<Address>,
+    /// Its generation, unless it is v4.
+    #[serde(
+        default,
+        skip_serializing_if = "Option::is_none",
+        deserialize_with = "or_default"
+    )]
+    pub generation: Option<Generation>,
+    /// For an earlier generation, its registry or Metadata contract.
+    #[serde(
+        default,
+        skip_serializing_if = "Option::is_none",
+        serialize_with = "wire::optional_checksummed",
+        deserialize_with = "or_default"
+    )]
+    #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
+    pub contract: Option<Address>,
     /// Its chain.
     pub chain_id: Option<u64>,
     /// `chainId`, as Aquarius spells it.
@@ -114,7 +131,7 @@ pub struct VersionStatus {
 pub enum IndexVerdict {
     /// It is verified and valid.
     Indexed,
-    /// Its provider has not decrypted it yet.
+    /// Its provider has not decrypted it yet, or its host has not given it.
     Awaiting,
     /// It failed verification or validation, or an allow list keeps it out.
     Rejected,
@@ -162,6 +179,8 @@ impl AssetStatus {
             document,
             did,
             nft,
+            generation: None,
+            contract: None,
             chain_id,
             state: None,
             served_version: None,

@@ -6,6 +6,7 @@
 
 mod convert;
 mod integrity;
+mod listing;
 mod validate;
 
 use alloy_primitives::{Address, B256};
@@ -16,9 +17,12 @@ use ddokit_did::{
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
+#[doc(hidden)]
+pub use self::listing::EarlierId;
 pub use self::{
     convert::{Conversion, Loss},
     integrity::{Dialect, Integrity, Tampering},
+    listing::Generation,
 };
 use crate::{
     AssetId, Report,
@@ -179,6 +183,14 @@ impl Document {
         whole.with("dataToken", datatoken.to_string().into())
     }
 
+    /// The document with this as its `created`, unless it has one.
+    #[doc(hidden)]
+    pub fn or_created(&self, time: Timestamp) -> Self {
+        let mut json = self.exact().clone();
+        fill(&mut json, "created", in_seconds(time).into());
+        Self::new(json)
+    }
+
     /// The document without the fields that v3's cache adds.
     pub fn without_added_fields(self) -> Self {
         Self::new(json::without(self.json.into_exact(), &V3_ADDED_FIELDS))
@@ -191,12 +203,11 @@ impl Document {
     }
 
     fn completed(&self, did: &Did, creator: Address, now: Timestamp) -> Self {
-        let mut json = self.clone().indexed().json.into_exact();
+        let mut json = self.or_created(now).indexed().json.into_exact();
         let key = format!("{did}#keys-1");
         json["id"] = did.as_str().into();
         json["updated"] = in_seconds(now).into();
         fill(&mut json, "@context", DID_CONTEXT.into());
-        fill(&mut json, "created", in_seconds(now).into());
         if member(&json, "publicKey").is_none() {
             json["publicKey"] =
                 json!([{"id": key, "type": "EthereumECDSAKey", "owner": creator.to_string()}]);
