@@ -38,6 +38,7 @@ mod keystore;
 mod nft;
 mod offer;
 mod own_block;
+mod ownership;
 mod purchase;
 mod registry;
 mod revert;
@@ -57,9 +58,10 @@ pub use {alloy_network::TxSigner, alloy_signer};
 pub use chain::{Block, Chain, Log, Receipt};
 pub use connection::Connection;
 pub use datatoken::{DatatokenContract, Fee, Quote};
+pub use depth::Depth;
 pub use error::Error;
 pub use events::{AssetEvent, NftEvent, Write};
-pub use factory::{Change, Depth, Factory, Flavor, NftRecord};
+pub use factory::{Change, Factory, Flavor, NftRecord};
 pub use nft::{Metadata, NftContract};
 pub use offer::{Obstacle, Offer, Payment, Sale};
 pub use purchase::{OrderProblem, Purchase};
@@ -80,6 +82,7 @@ pub use {
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork},
     nft::TEMPLATE,
     offer::{OfferEvent, OfferKey, OrderLog},
+    ownership::{Ownership, Position, Transfer},
     purchase::MAX_CONFIRMATIONS,
     revert::{NEEDS_DATATOKEN_ROLE, NEEDS_METADATA_ROLE, NOT_OWNER_OR_DELEGATE},
     scan::{Batch, Excerpt, Filter, Order, Scan},

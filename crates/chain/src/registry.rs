@@ -8,7 +8,7 @@ use ddokit_ddo::AssetId;
 use jiff::Timestamp;
 
 use crate::{
-    Batch, Call, Chain, Depth, Error, Excerpt, Filter, Flavor, Log,
+    Batch, Call, Chain, Depth, Error, Excerpt, Filter, Flavor, Log, Ownership, Position, Transfer,
     bindings::{address, earlier, h160, registry as abi},
     chain::timestamp,
     deployments,
@@ -44,11 +44,12 @@ mod keeper {
     }
 }
 
+pub(crate) const KEEPER_TOPIC: B256 = keeper::DIDAttributeRegistered::SIGNATURE_HASH;
 /// The logs of a registration. In each of them, the next topic is the DID.
 pub(crate) const TOPICS: [B256; 3] = [
     DIDAttributeRegistered::SIGNATURE_HASH,
     DIDWritten::SIGNATURE_HASH,
-    keeper::DIDAttributeRegistered::SIGNATURE_HASH,
+    KEEPER_TOPIC,
 ];
 
 /// An OEP-7 registry on a chain. The first call finds out whether it is ddokit's or Ocean's.
@@ -70,6 +71,8 @@ pub struct DidRecord {
     pub owner: Address,
     /// How many registrations it had. keeper-contracts does not count them.
     pub versions: Option<u32>,
+    /// How often it changed hands. keeper-contracts does not count that either.
+    transfers: Option<u64>,
     block: u64,
     keeper_providers: Vec<Address>,
 }
@@ -92,14 +95,20 @@ pub struct Registration {
     pub tx: B256,
     /// That block's time.
     pub time: Timestamp,
+    #[doc(hidden)]
+    pub position: Position,
     contract_block: u64,
 }
 
 impl DidRecord {
+    /// Whether no registration came in a later block than this one.
+    #[doc(hidden)]
+    pub fn is_newest(&self, registration: &Registration) -> bool {
+        registration.contract_block >= self.block
+    }
+
     fn has_newest(&self, found: &[Registration]) -> bool {
-        found
-            .last()
-            .is_some_and(|newest| newest.contract_block >= self.block)
+        found.last().is_some_and(|newest| self.is_newest(newest))
     }
 
     /// Whether nothing in the record shows that a registration is missing from `found`.
@@ -156,6 +165,7 @@ impl Registry {
                 id,
                 owner,
                 versions: Some(record.versions),
+                transfers: Some(record.epoch.into()),
                 block,
                 keeper_providers: Vec::new(),
             };
@@ -179,6 +189,7 @@ impl Registry {
                     id,
                     owner,
                     versions: None,
+                    transfers: None,
                     block,
                     keeper_providers,
                 },
@@ -306,6 +317,26 @@ impl Registry {
             .map(Excerpt::Whole)
     }
 
+    /// A DID's owners.
+    #[doc(hidden)]
+    pub fn ownership(&self, record: &DidRecord) -> Ownership {
+        let id = record.id;
+        let transfer = move |log: &Log| {
+            let event = decode::<DIDOwnershipTransferred>(log).filter(|event| event.did == id.0)?;
+            Some(Transfer::of(log, event.from, event.to))
+        };
+        Ownership {
+            owner: record.owner,
+            chain: self.chain.clone(),
+            contract: self.address,
+            start_block: self.start_block,
+            topic: DIDOwnershipTransferred::SIGNATURE_HASH,
+            decode: Arc::new(transfer),
+            at_most: record.transfers,
+            seen: None,
+        }
+    }
+
     /// Whether an account is the DID's owner or one of its delegates.
     #[doc(hidden)]
     pub async fn may_update(&self, record: &DidRecord, account: Address) -> Result<bool, Error> {
@@ -428,28 +459,33 @@ impl Registration {
         log: &Log,
         next: Option<&Log>,
     ) -> Result<Option<Self>, Error> {
-        let written = next
-            .filter(|next| next.address == log.address)
-            .and_then(decode::<DIDWritten>);
+        let Some(mut registration) = Self::read(log, Timestamp::UNIX_EPOCH) else {
+            return Ok(None);
+        };
+        let next = next.filter(|next| next.address == log.address);
+        match next.and_then(decode::<DIDWritten>) {
+            Some(written) => {
+                registration.by = written.writer;
+                registration.time = timestamp(written.time);
+            }
+            None => registration.time = chain.time_of(log.block_number).await?,
+        }
+        Ok(Some(registration))
+    }
+
+    /// What one log says. Our registry's does not name the writer, so the owner stands in.
+    pub(crate) fn read(log: &Log, time: Timestamp) -> Option<Self> {
         let ours =
             decode::<DIDAttributeRegistered>(log).map(|event| keeper::DIDAttributeRegistered {
                 did: event.did,
                 owner: event.owner,
                 checksum: event.checksum,
                 value: event.value,
-                writer: written
-                    .as_ref()
-                    .map_or(event.owner, |written| written.writer),
+                writer: event.owner,
                 number: event.number,
             });
-        let Some(event) = ours.or_else(|| decode(log)) else {
-            return Ok(None);
-        };
-        let time = match written {
-            Some(written) => timestamp(written.time),
-            None => chain.time_of(log.block_number).await?,
-        };
-        Ok(Some(Self {
+        let event = ours.or_else(|| decode(log))?;
+        Some(Self {
             owner: event.owner,
             by: event.writer,
             checksum: event.checksum,
@@ -457,7 +493,8 @@ impl Registration {
             block: log.block_number,
             tx: log.transaction_hash,
             time,
+            position: (log.block_number, log.log_index),
             contract_block: event.number.saturating_to(),
-        }))
+        })
     }
 }

@@ -1,12 +1,14 @@
 //! Ocean v3's Metadata contract: one for each chain, with nothing but logs.
 
+use std::sync::Arc;
+
 use alloy_primitives::{Address, B256, Bytes};
 use alloy_sol_types::{SolEvent, sol};
 use ddokit_ddo::envelope::Flags;
 use jiff::Timestamp;
 
 use crate::{
-    Call, Chain, Depth, Error, Excerpt, Filter, Log,
+    Call, Chain, Depth, Error, Excerpt, Filter, Log, Ownership, Position, Transfer,
     bindings::{address, earlier as abi, h160},
     deployments,
     events::decode,
@@ -15,6 +17,7 @@ use crate::{
 sol! {
     event MetadataCreated(address indexed token, address indexed by, bytes flags, bytes data);
     event MetadataUpdated(address indexed token, address indexed by, bytes flags, bytes data);
+    event MinterApproved(address from, address to);
 }
 
 /// The logs of a write. In both, the next topic is the datatoken.
@@ -50,6 +53,8 @@ pub struct V3Write {
     pub tx: B256,
     /// That block's time.
     pub time: Timestamp,
+    #[doc(hidden)]
+    pub position: Position,
 }
 
 deployments::impl_contract_accessors!(V3Metadata, METADATA);
@@ -73,6 +78,24 @@ impl V3Metadata {
             .try_call(token, abi::MinterCall)
             .await?
             .map(address))
+    }
+
+    /// The minters of a datatoken that has this one now.
+    #[doc(hidden)]
+    pub fn ownership(&self, token: Address, minter: Address) -> Ownership {
+        let transfer = |log: &Log| {
+            decode::<MinterApproved>(log).map(|event| Transfer::of(log, event.from, event.to))
+        };
+        Ownership {
+            owner: minter,
+            chain: self.chain.clone(),
+            contract: token,
+            start_block: self.start_block,
+            topic: MinterApproved::SIGNATURE_HASH,
+            decode: Arc::new(transfer),
+            at_most: None,
+            seen: None,
+        }
     }
 
     pub(crate) async fn check_deployed(&self) -> Result<(), Error> {
@@ -146,19 +169,26 @@ impl V3Metadata {
 impl V3Write {
     /// Decodes a write. Its time costs a request, since the log does not have it.
     pub(crate) async fn decode(chain: &Chain, log: &Log) -> Result<Option<Self>, Error> {
-        let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
-        let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
-        let Some((created, by, flags, data)) = created.or_else(updated) else {
+        let Some(mut write) = Self::read(log, Timestamp::UNIX_EPOCH) else {
             return Ok(None);
         };
-        Ok(Some(Self {
+        write.time = chain.time_of(log.block_number).await?;
+        Ok(Some(write))
+    }
+
+    pub(crate) fn read(log: &Log, time: Timestamp) -> Option<Self> {
+        let created = decode::<MetadataCreated>(log).map(|e| (true, e.by, e.flags, e.data));
+        let updated = || decode::<MetadataUpdated>(log).map(|e| (false, e.by, e.flags, e.data));
+        let (created, by, flags, data) = created.or_else(updated)?;
+        Some(Self {
             created,
             by,
             flags: Flags::from_bytes(&flags),
             data,
             block: log.block_number,
             tx: log.transaction_hash,
-            time: chain.time_of(log.block_number).await?,
-        }))
+            position: (log.block_number, log.log_index),
+            time,
+        })
     }
 }

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
-use super::{Factory, LogHints, NftRecord};
+use super::{Factory, LogHints, NftRecord, owners};
 use crate::{
-    Error, Excerpt, Filter, Log, NftEvent, Scan, Write,
+    Depth, Error, Excerpt, Filter, Log, NftEvent, Position, Scan, Write,
     bindings::factory::LogIndex,
     events::{self, MetadataState, PreviousChange, Transfer, WRITE_TOPICS},
 };
@@ -16,15 +16,6 @@ use crate::{
 /// the document has been found.
 const MINT_SEARCH_REQUESTS: u64 = 16;
 const SCAN_ATTEMPTS: usize = 3;
-
-/// How far back to read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Depth {
-    /// To the newest document.
-    Newest,
-    /// To the first.
-    All,
-}
 
 /// An event of an NFT, and where it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,6 +27,8 @@ pub struct Change {
     pub block: u64,
     /// Its transaction.
     pub tx: B256,
+    #[doc(hidden)]
+    pub position: Position,
 }
 
 impl Change {
@@ -72,6 +65,7 @@ impl Factory {
                 .scan_history(filter.clone(), self.blocks_of(record).await?)
                 .await?;
             let mut changes = Vec::new();
+            let mut transfers = Vec::new();
             let mut mint = None;
             while mint.is_none() && !is_deep_enough(&changes, depth) {
                 let Some(batch) = scan.next().await? else {
@@ -79,8 +73,10 @@ impl Factory {
                 };
                 mint = mint_block(&batch.logs);
                 changes.splice(0..0, decode(&batch.logs));
+                transfers.splice(0..0, batch.logs.iter().filter_map(owners::transfer));
             }
             if is_complete(record, &changes, depth) {
+                record.transfers = Some(transfers);
                 if mint.is_none() && record.nft.created.is_none() {
                     mint = search_mint(scan, &changes, depth).await?;
                 }
@@ -122,6 +118,7 @@ impl Factory {
             Some(Excerpt::Whole(logs)) => {
                 let changes: Vec<_> = decode(&logs).collect();
                 if is_complete(record, &changes, Depth::All) {
+                    record.transfers = Some(logs.iter().filter_map(owners::transfer).collect());
                     self.set_creation_time(record, mint_block(&logs)).await?;
                     return Ok(Excerpt::Whole(changes));
                 }
@@ -223,6 +220,7 @@ fn decode(logs: &[Log]) -> impl Iterator<Item = Change> {
             event: NftEvent::decode(log)?,
             block: log.block_number,
             tx: log.transaction_hash,
+            position: (log.block_number, log.log_index),
         })
     })
 }

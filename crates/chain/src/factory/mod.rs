@@ -3,6 +3,7 @@
 mod changes;
 mod create;
 mod ocean;
+mod owners;
 mod tags;
 
 use std::sync::{Arc, OnceLock};
@@ -10,9 +11,9 @@ use std::sync::{Arc, OnceLock};
 use alloy_primitives::{Address, U256};
 use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
 
-pub use self::changes::{Change, Depth};
+pub use self::changes::Change;
 use crate::{
-    Chain, Error,
+    Chain, Error, Transfer,
     bindings::{address, factory as abi, h160, nft},
     chain::timestamp,
     deployments,
@@ -52,6 +53,8 @@ pub struct NftRecord {
     /// Whether a document was ever written.
     pub has_metadata: bool,
     log_hints: LogHints,
+    /// The transfers that a scan for its changes has passed.
+    transfers: Option<Vec<Transfer>>,
 }
 
 impl NftRecord {
@@ -197,5 +200,6 @@ fn record(view: abi::AssetView) -> NftRecord {
         datatokens: view.datatokens.into_iter().map(token).collect(),
         has_metadata: view.log_index.versions > 0,
         log_hints: LogHints::Indexed(view.log_index),
+        transfers: None,
     }
 }

@@ -109,6 +109,7 @@ impl Factory {
             nft,
             datatokens,
             has_metadata,
+            transfers: None,
             log_hints: LogHints::Unindexed {
                 head: head.number,
                 decryptor_url,
