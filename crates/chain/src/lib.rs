@@ -28,6 +28,8 @@ mod connection;
 mod datatoken;
 mod deploy;
 mod deployments;
+mod depth;
+mod earlier;
 mod error;
 mod events;
 mod factory;
@@ -79,6 +81,7 @@ pub use {
     chain_binding::bound_chain,
     ddokit_ddo::{DATATOKEN_DECIMALS, format_tokens, parse_tokens},
     deploy::Attempts,
+    earlier::EarlierEvent,
     follow::{BatchReader, BatchSize, Checkpoint, Follower, Fork},
     nft::TEMPLATE,
     offer::{OfferEvent, OfferKey, OrderLog},

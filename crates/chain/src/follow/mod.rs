@@ -8,6 +8,7 @@
 mod batch_reader;
 mod batch_size;
 mod reorg;
+mod times;
 mod unfinalized;
 mod watched;
 
@@ -94,6 +95,14 @@ impl Follower {
             unproven,
             ..Self::selecting(chain, selection, contracts)
         }
+    }
+
+    /// Also reads the logs of these registries and v3 Metadata contracts.
+    pub fn with_earlier(mut self, contracts: &[Address]) -> Self {
+        if !contracts.is_empty() {
+            self.watched.add_earlier(contracts);
+        }
+        self
     }
 
     pub(crate) fn selecting(chain: &Chain, selection: Selection, contracts: Vec<Address>) -> Self {

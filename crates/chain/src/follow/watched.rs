@@ -8,8 +8,9 @@ use std::{
 use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolEvent;
 
+use super::times::BlockTimes;
 use crate::{
-    Chain, DatatokenContract, Error, Filter, Log, OfferEvent,
+    Chain, DatatokenContract, Error, Filter, Log, OfferEvent, earlier,
     events::{
         AddedManager, MetadataState, MetadataValidated, NFTCreated, OrderStarted, TokenCreated,
         TokenURIUpdate, Transfer, WRITE_TOPICS, decode,
@@ -43,6 +44,8 @@ pub(super) struct WatchedContracts {
     contracts: HashSet<Address>,
     /// Of the tokens that exchanges take.
     symbols: HashMap<Address, String>,
+    /// Present if logs that lack their time get it attached.
+    times: Option<BlockTimes>,
     /// Whether each filter names its addresses. Some public nodes refuse one that does not.
     requires_addresses: bool,
     /// Whether they do for the present read, because strangers have filled a block with our topics.
@@ -74,10 +77,18 @@ impl WatchedContracts {
             selection,
             contracts: contracts.into_iter().collect(),
             symbols: HashMap::new(),
+            times: None,
             is_crowded: false,
             addresses_per_request: ADDRESSES_PER_REQUEST,
             unknown_writers: VecDeque::new(),
         }
+    }
+
+    /// Follows these registries and v3 contracts too.
+    pub(super) fn add_earlier(&mut self, contracts: &[Address]) {
+        self.selection.others.extend(contracts);
+        self.selection.topics.extend(earlier::topics());
+        self.times = Some(BlockTimes::default());
     }
 
     pub(super) fn topics(&self) -> &[B256] {
@@ -151,7 +162,8 @@ impl WatchedContracts {
     }
 
     /// Drops the logs of unknown contracts, unless the selection includes them, and adds the NFTs'
-    /// transfers and the symbols of exchanges' tokens. The logs are oldest first, before and after.
+    /// transfers, the symbols of exchanges' tokens and missing times. The logs are oldest first,
+    /// before and after.
     pub(super) async fn filter_and_add_transfers(
         &mut self,
         mut logs: Vec<Log>,
@@ -182,6 +194,12 @@ impl WatchedContracts {
         }
         logs.retain(|log| *includes_unknown || is_followed(log.address));
         self.add_symbols(&mut logs).await?;
+        if let Some(times) = &mut self.times {
+            let own = logs
+                .iter_mut()
+                .filter(|log| self.selection.others.contains(&log.address));
+            times.attach(&self.chain, own.collect()).await?;
+        }
         logs.extend(self.transfers(&logs).await?);
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         Ok(logs)
