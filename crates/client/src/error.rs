@@ -1,4 +1,5 @@
 use alloy_primitives::{Address, B256};
+use ddokit_ddo::earlier::{EarlierId, Generation};
 use ddokit_ddo::{AssetState, Denial, Report};
 use ddokit_did::{Did, ErrorKind, Failure, InvalidDid, Version};
 
@@ -127,6 +128,21 @@ impl From<Denial> for Error {
 }
 
 impl Error {
+    /// For an OEP-7 or v3 DID where only a v4 asset will do.
+    #[doc(hidden)]
+    pub fn earlier_generation(did: &Did) -> Self {
+        let generation = EarlierId::of(did).map_or(Generation::Oep7, EarlierId::generation);
+        let command = match generation {
+            Generation::Oep7 => "registry",
+            Generation::V3 => "v3",
+        };
+        Self::Input(format!(
+            "{did} is of an earlier generation, {generation}, which has no NFT and cannot be \
+             ordered; its publisher can change it with `ddokit {command}`, or make a v4 draft of \
+             it with `ddokit convert {did}`"
+        ))
+    }
+
     /// What sort of failure it is.
     pub fn kind(&self) -> ErrorKind {
         use ddokit_chain::Error as Chain;

@@ -60,3 +60,6 @@ pub use {
     publisher::catalogue,
     resolver::{MemoryBudget, Opener},
 };
+// For the indexer.
+#[doc(hidden)]
+pub use resolver::{RegisteredDid, open_v3};

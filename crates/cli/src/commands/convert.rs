@@ -18,12 +18,9 @@ impl Convert {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let document = match self.source.parse::<Did>() {
             Ok(did) => {
-                let resolution = context
-                    .resolver()
-                    .await?
-                    .resolve(&did, &Version::Latest)
-                    .await?;
-                Document::parse(resolution.document.to_string().as_bytes())?
+                let resolver = context.resolver().await?;
+                let (document, _) = resolver.document(&did, &Version::Latest).await?;
+                Document::parse(document.to_string().as_bytes())?
             }
             Err(_) => input::document(Path::new(&self.source))?,
         };

@@ -87,15 +87,9 @@ impl Resolve {
             .or(self.version_time.map(Version::Time))
             .unwrap_or_default();
         if is_bare && !self.w3c {
-            let resolution = resolver.resolve(url.did(), &version).await?;
-            resolution
-                .notes
-                .iter()
-                .for_each(|note| tracing::info!("{note}"));
-            if resolution.metadata.deactivated {
-                tracing::warn!("the DID has since been revoked");
-            }
-            return context.output.document(&resolution.document);
+            let (document, notes) = resolver.document(url.did(), &version).await?;
+            notes.iter().for_each(|note| tracing::info!("{note}"));
+            return context.output.document(&document);
         }
         match version {
             Version::Id(id) => url = url.with_parameter("versionId", &id),

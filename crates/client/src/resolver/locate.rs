@@ -67,8 +67,9 @@ pub(super) async fn fetch(
                 return Ok(document);
             }
             // Kept in case no other URL has this DID's, so that a changed id counts as tampering.
+            // Parsed, it could take many times the memory while the next host is awaited.
             (200, Ok(document)) if document.services().is_some() => {
-                other_dids_document = Some(document);
+                other_dids_document = Some(reply.body);
                 continue;
             }
             (200, Ok(_)) | (404 | 410, _) => continue,
@@ -85,7 +86,9 @@ pub(super) async fn fetch(
                 .to_owned(),
         )
     };
-    other_dids_document.ok_or_else(|| first_error.unwrap_or_else(absent))
+    other_dids_document
+        .and_then(|body| Document::parse(&body).ok())
+        .ok_or_else(|| first_error.unwrap_or_else(absent))
 }
 
 /// Follows providers' DIDs to a URL.

@@ -6,11 +6,14 @@ mod oep7;
 mod offers;
 mod opener;
 mod other_methods;
+mod owners;
 mod roles;
 mod service;
+mod subject;
 mod timeline;
 mod v3;
 mod v4;
+mod verified;
 mod w3c;
 
 use std::sync::Arc;
@@ -24,15 +27,19 @@ use ddokit_ddo::{
 };
 use ddokit_did::{Did, HistoryEntry, InvalidDid, Method, Resolution, Version};
 use ddokit_fetch::Hosts;
+use serde_json::Value;
 
 pub use self::{
     compute::Job,
+    oep7::Registered as RegisteredDid,
     offers::ServiceOffers,
     opener::{MemoryBudget, Opener},
     other_methods::{parse_did, parse_did_url},
     roles::RoleHolder,
+    v3::open_v3,
 };
 pub(crate) use self::{locate::Location, service::choose_service, v4::FoundAsset};
+use self::{subject::Subject, verified::Verified};
 use crate::{Error, ockam::Ockam, oyd::Oyd, provider::Providers};
 
 const MAX_LISTED: usize = 20;
@@ -51,13 +58,6 @@ pub struct Resolver {
     oyd: Oyd,
     ockam: Ockam,
     methods: Vec<Arc<dyn Method>>,
-}
-
-/// What a `did:op` turns out to name.
-enum Subject {
-    Asset(Box<FoundAsset>),
-    Registered(oep7::Registered),
-    V3(v3::Written),
 }
 
 impl Default for Resolver {
@@ -131,32 +131,44 @@ impl Resolver {
 
     /// A version of a DID's document. If that version fails verification, no other is tried.
     ///
-    /// For `did:op`, a version's id is its number from 1, or the hash of its transaction.
+    /// For `did:op`, a version's id is its number from 1, or the hash of its transaction. Its key is
+    /// the owner of that time. Finding that owner takes a scan, unless the DID is on ddokit's
+    /// contracts and has never changed hands.
     pub async fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
         if let Some(method) = self.find_method(did.method()) {
             return Ok(method.resolve(did, version).await?);
         }
-        match self.find(did, version).await? {
-            Subject::Asset(mut asset) => asset.resolve(&self.opener, did, version).await,
-            Subject::Registered(entry) => {
-                entry
-                    .resolve(self.opener.providers.fetcher(), did, version)
-                    .await
-            }
-            Subject::V3(written) => written.resolve(did, version),
-        }
+        let mut subject = self.find(did, version).await?;
+        let verified = subject.resolve(&self.opener, did, version).await?;
+        verified
+            .with_owner(did, &subject.ownership().await?, version)
+            .await
     }
 
-    /// Every version and change of state, oldest first, each version with its verdict.
+    /// The `document` and the `notes` that [`resolve`](Self::resolve) gives, without a look at the
+    /// owners.
+    #[doc(hidden)]
+    pub async fn document(
+        &self,
+        did: &Did,
+        version: &Version,
+    ) -> Result<(Value, Vec<String>), Error> {
+        if let Some(method) = self.find_method(did.method()) {
+            let resolution = method.resolve(did, version).await?;
+            return Ok((resolution.document, resolution.notes));
+        }
+        let mut subject = self.find(did, version).await?;
+        let verified = subject.resolve(&self.opener, did, version).await?;
+        Ok((verified.document, verified.notes))
+    }
+
+    /// Every version, transfer and change of state, oldest first, each version with its verdict.
     pub async fn history(&self, did: &Did) -> Result<Vec<HistoryEntry>, Error> {
         if let Some(method) = self.find_method(did.method()) {
             return Ok(method.history(did).await?);
         }
-        match self.find(did, &Version::Id("1".to_owned())).await? {
-            Subject::Asset(mut asset) => asset.history(&self.opener).await,
-            Subject::Registered(entry) => entry.history(self.opener.providers.fetcher()).await,
-            Subject::V3(written) => Ok(written.history()),
-        }
+        let mut subject = self.find(did, &Version::Id("1".to_owned())).await?;
+        subject.history(&self.opener).await
     }
 
     /// Checks that a copy of a `did:op` document, such as a cache's answer, is the current one.
@@ -170,19 +182,11 @@ impl Resolver {
             .id()
             .ok_or_else(|| Error::Input("the document has no id to verify it by".to_owned()))?
             .parse()?;
-        match self.find(&did, &Version::Latest).await? {
-            Subject::Asset(mut asset) => {
-                asset
-                    .compare(
-                        &self.opener,
-                        &did,
-                        &Ddo::parse(document).map_err(unreadable)?,
-                    )
-                    .await
-            }
-            Subject::Registered(entry) => entry.compare(&did, &copy).await,
-            Subject::V3(written) => written.compare(&did, copy),
-        }
+        let mut subject = self.find(&did, &Version::Latest).await?;
+        let verified = subject.compare(&self.opener, &did, copy, document).await?;
+        verified
+            .with_owner(&did, &subject.ownership().await?, &Version::Latest)
+            .await
     }
 
     /// The newest version of a v4 asset, typed.
@@ -218,11 +222,12 @@ impl Resolver {
     }
 
     async fn find_asset(&self, did: &Did) -> Result<Box<FoundAsset>, Error> {
+        if v3_datatoken(did).is_some() {
+            return Err(Error::earlier_generation(did));
+        }
         match self.find(did, &Version::Latest).await? {
             Subject::Asset(asset) => Ok(asset),
-            _ => Err(Error::Input(format!(
-                "{did} is of an earlier generation, and has no NFT"
-            ))),
+            _ => Err(Error::earlier_generation(did)),
         }
     }
 
@@ -262,11 +267,8 @@ impl Resolver {
                 ));
             }
             for registry in &self.registries {
-                if let Some(record) = registry.find(id).await? {
-                    return Ok(Subject::Registered(oep7::Registered {
-                        registry: registry.clone(),
-                        record,
-                    }));
+                if let Some(entry) = oep7::Registered::find(registry, id).await? {
+                    return Ok(Subject::Registered(entry));
                 }
                 searched.push(describe_contract(
                     "registry",

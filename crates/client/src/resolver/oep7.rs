@@ -2,14 +2,24 @@
 
 use alloy_primitives::{Address, Bytes};
 use ddokit_chain::{Depth, DidRecord, Registration, Registry, recover_signer};
-use ddokit_ddo::earlier::{Dialect, Document};
-use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Version};
+use ddokit_ddo::{
+    AssetId,
+    earlier::{Dialect, Document},
+};
+use ddokit_did::{Did, HistoryEntry, Metadata, Version};
 use ddokit_fetch::{Fetcher, printable};
+use tokio::sync::Mutex;
 
-use super::{locate, timeline, w3c};
+use super::{
+    Opener, Verified,
+    locate::{self, Location},
+    owners::Anchor,
+    timeline, w3c,
+};
 use crate::Error;
 
-pub(super) struct Registered {
+/// A DID that a registry has.
+pub struct Registered {
     pub(super) registry: Registry,
     pub(super) record: DidRecord,
 }
@@ -22,12 +32,87 @@ struct Checked {
 }
 
 impl Registered {
+    /// `None` if the registry does not have the DID.
+    pub async fn find(registry: &Registry, id: AssetId) -> Result<Option<Self>, Error> {
+        Ok(registry.find(id).await?.map(|record| Self {
+            registry: registry.clone(),
+            record,
+        }))
+    }
+
+    /// What a registration's host gives, unverified.
+    pub async fn fetch(
+        &self,
+        opener: &Opener,
+        registration: &Registration,
+    ) -> Result<Document, Error> {
+        let fetcher = opener.providers.fetcher();
+        locate::fetch(
+            fetcher,
+            &self.registry,
+            self.record.id,
+            &registration.value,
+            None,
+        )
+        .await
+    }
+
+    /// Who signed the document's proof, if the document is that registration's. That account has
+    /// yet to pass [`check_signer`](Self::check_signer).
+    pub fn signer(
+        &self,
+        document: Document,
+        registration: &Registration,
+    ) -> Result<Address, Error> {
+        let integrity = document.check_integrity(self.record.id, registration.checksum);
+        if integrity.is_err() && !self.record.is_newest(registration) {
+            return Err(Error::NoDocument(
+                "the host has only another version of the document".to_owned(),
+            ));
+        }
+        Ok(self.check_proof(document, registration)?.creator)
+    }
+
+    /// The checksum does not cover the proof, so a host could replace it. The chain must therefore
+    /// show that its signer has controlled the DID. If that takes a scan, it waits for `scans`.
+    pub async fn check_signer(
+        &self,
+        signer: Address,
+        registration: &Registration,
+        scans: &Mutex<()>,
+    ) -> Result<(), Error> {
+        let Self { registry, record } = self;
+        let names = |entry: &Registration| [entry.owner, entry.by].contains(&signer);
+        if names(registration)
+            || signer == record.owner
+            || registry.is_delegate(record.id, signer).await?
+        {
+            return Ok(());
+        }
+        let _turn = scans.lock().await;
+        let all = registry.registrations(record, Depth::All).await?;
+        if all.iter().any(names) || registry.once_appointed(record, signer).await? {
+            return Ok(());
+        }
+        Err(Error::Tampered(format!(
+            "its proof is by {signer}, who never owned or wrote this DID"
+        )))
+    }
+
+    /// Who is asked for a registration's document: its URL, or a provider's DID.
+    pub fn host(registration: &Registration) -> Option<String> {
+        Some(match Location::parse(&registration.value)? {
+            Location::Url(url) => url,
+            Location::Provider(id) => id.to_string(),
+        })
+    }
+
     pub(super) async fn resolve(
         &self,
         fetcher: &Fetcher,
         did: &Did,
         version: &Version,
-    ) -> Result<Resolution, Error> {
+    ) -> Result<Verified, Error> {
         let (mut registrations, total) = self.registrations(version).await?;
         let (index, metadata) = select(&registrations, total, version)?;
         let is_unnumbered = total.is_none() && *version != Version::Latest;
@@ -42,22 +127,25 @@ impl Registered {
             registrations.extend(newest.into_iter().filter(|entry| entry.tx != known));
         }
         let checked = self.open(fetcher, &registrations, index).await?;
-        let mut resolution = self.resolution(did, &registrations[index], checked, metadata);
-        resolution
+        let mut verified = self.verified(did, &registrations[index], checked, metadata);
+        verified
             .notes
             .extend(is_unnumbered.then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
-        Ok(resolution)
+        Ok(verified)
     }
 
     /// Checks a copy against the chain alone, without asking the host.
-    pub(super) async fn compare(&self, did: &Did, copy: &Document) -> Result<Resolution, Error> {
+    pub(super) async fn compare(&self, did: &Did, copy: &Document) -> Result<Verified, Error> {
         let (registrations, total) = self.registrations(&Version::Latest).await?;
         let (index, metadata) = select(&registrations, total, &Version::Latest)?;
         let checked = self.check(copy.clone(), &registrations[index]).await?;
-        Ok(self.resolution(did, &registrations[index], checked, metadata))
+        Ok(self.verified(did, &registrations[index], checked, metadata))
     }
 
-    pub(super) async fn history(&self, fetcher: &Fetcher) -> Result<Vec<HistoryEntry>, Error> {
+    pub(super) async fn history(
+        &self,
+        fetcher: &Fetcher,
+    ) -> Result<Vec<(Anchor, HistoryEntry)>, Error> {
         let registrations = self
             .registry
             .registrations(&self.record, Depth::All)
@@ -77,13 +165,14 @@ impl Registered {
                     .iter()
                     .map(|checked| ("dialect".to_owned(), checked.dialect.to_string().into())),
             );
-            entries.push(HistoryEntry {
+            let entry = HistoryEntry {
                 version_id: Some((index + 1).to_string()),
                 action: if index == 0 { "registered" } else { "updated" }.to_owned(),
                 time: registration.time,
                 verdict: Some(timeline::verdict(outcome)),
                 details,
-            });
+            };
+            entries.push((anchor(registration), entry));
         }
         Ok(entries)
     }
@@ -150,6 +239,17 @@ impl Registered {
         document: Document,
         registration: &Registration,
     ) -> Result<Checked, Error> {
+        let checked = self.check_proof(document, registration)?;
+        self.check_signer(checked.creator, registration, &Mutex::default())
+            .await?;
+        Ok(checked)
+    }
+
+    fn check_proof(
+        &self,
+        document: Document,
+        registration: &Registration,
+    ) -> Result<Checked, Error> {
         let tampered = |reason: &str| Error::Tampered(reason.to_owned());
         let integrity = document
             .check_integrity(self.record.id, registration.checksum)
@@ -173,13 +273,6 @@ impl Registered {
                 "its proof.signatureValue is not its creator's signature",
             ));
         }
-        // The checksum does not cover the proof, so a host could replace it. The chain must
-        // therefore show that its creator has controlled the DID.
-        if !self.has_controlled(creator, registration).await? {
-            return Err(tampered(&format!(
-                "its proof is by {creator}, who never owned or wrote this DID"
-            )));
-        }
         Ok(Checked {
             document,
             dialect: integrity.dialect,
@@ -187,44 +280,19 @@ impl Registered {
         })
     }
 
-    async fn has_controlled(
-        &self,
-        account: Address,
-        registration: &Registration,
-    ) -> Result<bool, Error> {
-        let names = |entry: &Registration| [entry.owner, entry.by].contains(&account);
-        Ok(names(registration)
-            || account == self.record.owner
-            || self.registry.is_delegate(self.record.id, account).await?
-            || self
-                .registry
-                .registrations(&self.record, Depth::All)
-                .await?
-                .iter()
-                .any(names)
-            || self.registry.once_appointed(&self.record, account).await?)
-    }
-
-    fn resolution(
+    fn verified(
         &self,
         did: &Did,
         registration: &Registration,
         checked: Checked,
         metadata: Metadata,
-    ) -> Resolution {
+    ) -> Verified {
         let Checked {
             document,
             dialect,
             creator,
         } = checked;
-        let did_document = w3c::from_earlier_document(
-            did,
-            self.registry.chain().id(),
-            self.record.owner,
-            &document,
-        );
-        let mut resolution = Resolution::new(document.as_json().clone(), did_document, metadata);
-        resolution.checks = vec![
+        let checks = vec![
             format!(
                 "Registry {} logged checksum {} in transaction {}.",
                 self.registry.address(),
@@ -234,11 +302,26 @@ impl Registered {
             "The document has that checksum, and its id is this DID.".to_owned(),
             format!("Its proof is signed by {creator}, an owner or delegate of the DID."),
         ];
-        resolution.notes = vec![format!(
+        let notes = vec![format!(
             "The checksum is in the {dialect} dialect, which leaves unprotected {}.",
             dialect.unprotected()
         )];
-        resolution
+        Verified {
+            document: document.as_json().clone(),
+            notes,
+            checks,
+            metadata,
+            chain_id: self.registry.chain().id(),
+            services: w3c::earlier_services(did, &document),
+            write: anchor(registration),
+        }
+    }
+}
+
+fn anchor(registration: &Registration) -> Anchor {
+    Anchor {
+        position: registration.position,
+        owner: Some(registration.owner),
     }
 }
 

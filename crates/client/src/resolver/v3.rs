@@ -1,14 +1,14 @@
 //! Resolving a DID that is a v3 datatoken's address.
 
 use alloy_primitives::Address;
-use ddokit_chain::{Depth, V3Metadata, V3Write};
+use ddokit_chain::{Depth, Ownership, V3Metadata, V3Write};
 use ddokit_ddo::{
     earlier::{Document, v3_datatoken},
     envelope, json,
 };
-use ddokit_did::{Did, HistoryEntry, Resolution, Version};
+use ddokit_did::{Did, HistoryEntry, Version};
 
-use super::{timeline, w3c};
+use super::{Verified, owners::Anchor, timeline, w3c};
 use crate::Error;
 
 pub(super) struct Written {
@@ -48,11 +48,11 @@ impl Written {
         }))
     }
 
-    pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Error> {
-        self.select(did, version).map(|(resolution, _)| resolution)
+    pub(super) fn resolve(&self, did: &Did, version: &Version) -> Result<Verified, Error> {
+        self.select(did, version).map(|(verified, _)| verified)
     }
 
-    fn select(&self, did: &Did, version: &Version) -> Result<(Resolution, Document), Error> {
+    fn select(&self, did: &Did, version: &Version) -> Result<(Verified, Document), Error> {
         let total = self.is_complete.then_some(self.writes.len());
         let (index, mut metadata) = timeline::select(
             self.writes.iter().map(|write| (write.tx, write.time)),
@@ -63,11 +63,8 @@ impl Written {
         if total.is_none() && write.created {
             metadata.created = metadata.updated.take();
         }
-        let document = self.open(write)?;
-        let did_document =
-            w3c::from_earlier_document(did, self.contract.chain().id(), self.minter, &document);
-        let mut resolution = Resolution::new(document.as_json().clone(), did_document, metadata);
-        resolution.checks = vec![
+        let document = open_v3(self.token, write)?;
+        let checks = vec![
             format!(
                 "Contract {} logged this document in transaction {}.",
                 self.contract.address(),
@@ -79,57 +76,74 @@ impl Written {
             ),
             "Its id and dataToken are this datatoken's.".to_owned(),
         ];
-        resolution.notes = super::validation_notes(&document.validate_v3());
+        let mut notes = super::validation_notes(&document.validate_v3());
         if !self.is_complete && *version != Version::Latest {
-            resolution
-                .notes
-                .push(timeline::SINGLE_TRANSACTION_NOTE.to_owned());
+            notes.push(timeline::SINGLE_TRANSACTION_NOTE.to_owned());
         }
-        Ok((resolution, document))
+        let verified = Verified {
+            document: document.as_json().clone(),
+            notes,
+            checks,
+            metadata,
+            chain_id: self.contract.chain().id(),
+            services: w3c::earlier_services(did, &document),
+            write: anchor(write),
+        };
+        Ok((verified, document))
     }
 
-    pub(super) fn compare(&self, did: &Did, copy: Document) -> Result<Resolution, Error> {
-        let (resolution, current) = self.select(did, &Version::Latest)?;
+    pub(super) fn ownership(&self) -> Ownership {
+        self.contract.ownership(self.token, self.minter)
+    }
+
+    pub(super) fn compare(&self, did: &Did, copy: Document) -> Result<Verified, Error> {
+        let (verified, current) = self.select(did, &Version::Latest)?;
         let paths = json::differences(copy.without_added_fields().exact(), current.exact());
-        super::fail_on_differences(paths, "").map(|()| resolution)
+        super::fail_on_differences(paths, "").map(|()| verified)
     }
 
-    pub(super) fn history(&self) -> Vec<HistoryEntry> {
+    pub(super) fn history(&self) -> Vec<(Anchor, HistoryEntry)> {
         let entry = |(number, write): (u32, &V3Write)| HistoryEntry {
             version_id: Some(number.to_string()),
             action: if write.created { "created" } else { "updated" }.to_owned(),
             time: write.time,
-            verdict: Some(timeline::verdict(self.open(write))),
+            verdict: Some(timeline::verdict(open_v3(self.token, write))),
             details: timeline::details(write.by, write.block, write.tx),
         };
-        (1..).zip(&self.writes).map(entry).collect()
+        let entries = (1..).zip(&self.writes).map(entry);
+        self.writes.iter().map(anchor).zip(entries).collect()
     }
+}
 
-    fn open(&self, write: &V3Write) -> Result<Document, Error> {
-        if write.flags.encrypted {
-            return Err(Error::Withheld(
-                "it is encrypted to a metadata cache's key, and v3 has no way to ask for it"
-                    .to_owned(),
-            ));
-        }
-        let unverified = |reason: &dyn ToString| Error::Unverified {
-            tx: write.tx,
-            reason: reason.to_string(),
-        };
-        let bytes =
-            envelope::decompress(&write.data, write.flags).map_err(|error| unverified(&error))?;
-        let document = Document::parse(&bytes)
-            .map_err(|error| unverified(&error))?
-            .without_added_fields();
-        if document.did().as_ref().and_then(v3_datatoken) != Some(self.token) {
-            return Err(unverified(&"its id is not this datatoken's"));
-        }
-        if document
-            .datatoken()
-            .is_some_and(|named| named != self.token)
-        {
-            return Err(unverified(&"its dataToken is another"));
-        }
-        Ok(document)
+/// A write's document, if it is that datatoken's.
+pub fn open_v3(token: Address, write: &V3Write) -> Result<Document, Error> {
+    if write.flags.encrypted {
+        return Err(Error::Withheld(
+            "it is encrypted to a metadata cache's key, and v3 has no way to ask for it".to_owned(),
+        ));
+    }
+    let unverified = |reason: &dyn ToString| Error::Unverified {
+        tx: write.tx,
+        reason: reason.to_string(),
+    };
+    let bytes =
+        envelope::decompress(&write.data, write.flags).map_err(|error| unverified(&error))?;
+    let document = Document::parse(&bytes)
+        .map_err(|error| unverified(&error))?
+        .without_added_fields();
+    if document.did().as_ref().and_then(v3_datatoken) != Some(token) {
+        return Err(unverified(&"its id is not this datatoken's"));
+    }
+    if document.datatoken().is_some_and(|named| named != token) {
+        return Err(unverified(&"its dataToken is another"));
+    }
+    Ok(document)
+}
+
+/// Only the minter can write.
+fn anchor(write: &V3Write) -> Anchor {
+    Anchor {
+        position: write.position,
+        owner: Some(write.by),
     }
 }

@@ -3,11 +3,11 @@
 use alloy_primitives::Address;
 use ddokit_chain::{Change, Depth, Factory, NftEvent, NftRecord, Write};
 use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
-use ddokit_did::{Did, HistoryEntry, Metadata, Resolution, Verdict, Version};
+use ddokit_did::{Did, HistoryEntry, Metadata, Verdict, Version};
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
-use super::{Opener, timeline, w3c};
+use super::{Opener, Verified, owners::Anchor, timeline, w3c};
 use crate::Error;
 
 const CONCURRENT_DECRYPTS: usize = 4;
@@ -67,15 +67,14 @@ impl FoundAsset {
         opener: &Opener,
         did: &Did,
         version: &Version,
-    ) -> Result<Resolution, Error> {
+    ) -> Result<Verified, Error> {
         let (changes, is_complete) = self.visible_changes(version).await?;
         let (change, write, metadata) = self.select(&changes, is_complete, version)?;
-        let asset = self.assemble(self.open(opener, change, write).await?, change, write);
-        let mut resolution = self.resolution(did, asset, metadata, write);
-        resolution
-            .notes
-            .extend((!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned()));
-        Ok(resolution)
+        let ddo = self.open(opener, change, write).await?;
+        let mut verified = self.verified(did, ddo, metadata, change, write);
+        let note = (!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned());
+        verified.notes.extend(note);
+        Ok(verified)
     }
 
     /// The changes to pick a version from, and whether none is left out between them and the
@@ -121,7 +120,15 @@ impl FoundAsset {
         Ok((writes[index].0, writes[index].1, metadata))
     }
 
-    fn resolution(&self, did: &Did, asset: Asset, metadata: Metadata, write: &Write) -> Resolution {
+    fn verified(
+        &self,
+        did: &Did,
+        ddo: Ddo,
+        metadata: Metadata,
+        change: &Change,
+        write: &Write,
+    ) -> Verified {
+        let asset = self.assemble(ddo, change, write);
         let nft = &asset.nft;
         let chain_id = self.factory.chain().id();
         let services = asset.ddo.services().unwrap_or_default().into_iter();
@@ -132,7 +139,7 @@ impl FoundAsset {
                 service.service_endpoint(),
             )
         });
-        let did_document = w3c::document(did, chain_id, nft.owner, services);
+        let services = w3c::services(did, services);
         let checks = vec![
             format!(
                 "The DID is that of NFT {} on chain {chain_id}, which factory {} created.",
@@ -154,11 +161,15 @@ impl FoundAsset {
             ),
             "Its id, nftAddress and chainId are this asset's.".to_owned(),
         ];
-        let notes = super::validation_notes(&asset.ddo.validate());
-        let mut resolution = Resolution::new(asset.into_json(), did_document, metadata);
-        resolution.checks = checks;
-        resolution.notes = notes;
-        resolution
+        Verified {
+            notes: super::validation_notes(&asset.ddo.validate()),
+            document: asset.into_json(),
+            checks,
+            metadata,
+            chain_id,
+            services,
+            write: anchor(change),
+        }
     }
 
     /// The newest write, and its document if that can be opened and verified.
@@ -223,7 +234,10 @@ impl FoundAsset {
         outcome
     }
 
-    pub(crate) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
+    pub(super) async fn history(
+        &mut self,
+        opener: &Opener,
+    ) -> Result<Vec<(Anchor, HistoryEntry)>, Error> {
         let changes = self.changes(Depth::All).await?;
         let verdicts: Vec<_> = changes
             .iter()
@@ -253,23 +267,24 @@ impl FoundAsset {
                     .write()
                     .and_then(|_| numbers.next())
                     .map(|number: u32| number.to_string());
-                Some(HistoryEntry {
+                let entry = HistoryEntry {
                     version_id,
                     action,
                     time,
                     verdict,
                     details,
-                })
+                };
+                Some((anchor(change), entry))
             });
         Ok(entries.collect())
     }
 
-    pub(crate) async fn compare(
+    pub(super) async fn compare(
         &mut self,
         opener: &Opener,
         did: &Did,
         copy: &Ddo,
-    ) -> Result<Resolution, Error> {
+    ) -> Result<Verified, Error> {
         let (changes, _) = self.visible_changes(&Version::Latest).await?;
         let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
         // If the copy has the right hash, no provider is needed. If not, it may only be serialised
@@ -289,10 +304,9 @@ impl FoundAsset {
         } else {
             self.older_version_hint(&bytes).await
         };
-        let resolution =
-            self.resolution(did, self.assemble(current, change, write), metadata, write);
-        paths.extend(contradicted_paths(copy.as_json(), &resolution.document));
-        super::fail_on_differences(paths, hint).map(|()| resolution)
+        let verified = self.verified(did, current, metadata, change, write);
+        paths.extend(contradicted_paths(copy.as_json(), &verified.document));
+        super::fail_on_differences(paths, hint).map(|()| verified)
     }
 
     async fn older_version_hint(&mut self, bytes: &[u8]) -> &'static str {
@@ -371,6 +385,14 @@ impl FoundAsset {
             datatokens: self.record.datatokens.clone(),
             event,
         }
+    }
+}
+
+/// A write's log names its writer, who need not be the owner.
+fn anchor(change: &Change) -> Anchor {
+    Anchor {
+        position: change.position,
+        owner: None,
     }
 }
 

@@ -7,14 +7,9 @@ use serde_json::{Map, Value, json};
 
 const SUITE: &str = "https://w3id.org/security/suites/secp256k1recovery-2020/v2";
 
-/// A DID document whose only key is the owner's account. `services` gives each one's id, type and
-/// endpoint, and those that DID Core cannot express are left out.
-pub(super) fn document<'a>(
-    did: &Did,
-    chain_id: u64,
-    owner: Address,
-    services: impl Iterator<Item = (Option<String>, Option<&'a str>, Option<&'a str>)>,
-) -> Value {
+/// A DID document whose only key is the owner's account. The [`services`] that DID Core cannot
+/// express are left out.
+pub(super) fn document(did: &Did, chain_id: u64, owner: Address, services: Value) -> Value {
     let key = format!("{did}#controller");
     let mut document = json!({
         "@context": [core::CONTEXT, SUITE],
@@ -27,40 +22,35 @@ pub(super) fn document<'a>(
         "assertionMethod": [key],
         "capabilityInvocation": [key],
     });
-    let services = services
-        .enumerate()
-        .map(|(position, (id, kind, endpoint))| {
-            let id = format!(
-                "#{}",
-                core::escape(&id.unwrap_or_else(|| position.to_string()))
-            );
-            json!({
-                "id": id,
-                "type": kind,
-                "serviceEndpoint": endpoint.map(|url| url.replace("{did}", did.as_str())),
-            })
-        });
-    core::adopt(
-        &mut document,
-        did,
-        &Map::from_iter([("service".to_owned(), services.collect())]),
-    );
+    let members = Map::from_iter([("service".to_owned(), services)]);
+    core::adopt(&mut document, did, &members);
     document
 }
 
-pub(super) fn from_earlier_document(
+/// Services in the W3C's form, from each one's id, type and endpoint.
+pub(super) fn services<'a>(
     did: &Did,
-    chain_id: u64,
-    owner: Address,
-    earlier: &Document,
+    services: impl Iterator<Item = (Option<String>, Option<&'a str>, Option<&'a str>)>,
 ) -> Value {
-    let services = earlier.services().unwrap_or_default().into_iter();
-    let services = services.map(|service| {
+    let service = |(position, (id, kind, endpoint)): (usize, (Option<String>, _, Option<&str>))| {
+        let id = id.unwrap_or_else(|| position.to_string());
+        json!({
+            "id": format!("#{}", core::escape(&id)),
+            "type": kind,
+            "serviceEndpoint": endpoint.map(|url| url.replace("{did}", did.as_str())),
+        })
+    };
+    services.enumerate().map(service).collect()
+}
+
+pub(super) fn earlier_services(did: &Did, earlier: &Document) -> Value {
+    let listed = earlier.services().unwrap_or_default().into_iter();
+    let listed = listed.map(|service| {
         (
             service.index().map(|index| index.0),
             service.kind(),
             service.service_endpoint(),
         )
     });
-    document(did, chain_id, owner, services)
+    services(did, listed)
 }
