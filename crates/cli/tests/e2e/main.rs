@@ -63,6 +63,7 @@ mod updating;
 mod uploads;
 mod v3;
 mod verifying;
+mod versions;
 
 use alloy_primitives::Address;
 use alloy_sol_types::{SolCall, SolEvent};

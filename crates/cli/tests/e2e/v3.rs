@@ -9,11 +9,16 @@ sol! { function update(address token, bytes flags, bytes data); }
 
 pub(crate) async fn with_v3() -> (Stack, Address, [Address; 2]) {
     let mut stack = ours().await;
+    let (contract, datatokens) = deploy(&mut stack).await;
+    (stack, contract, datatokens)
+}
+
+/// Ocean's Metadata contract, and two datatokens. The server learns of it when it is restarted.
+pub(crate) async fn deploy(stack: &mut Stack) -> (Address, [Address; 2]) {
     let mut deployed = stack.anvil.node("deploy-ocean.mjs", &["v3"]).await;
     let contract = serde_json::from_value(deployed["metadata"].take()).unwrap();
     stack.cli = stack.cli.with("DDOKIT_V3_METADATA", contract);
     (
-        stack,
         contract,
         serde_json::from_value(deployed["datatokens"].take()).unwrap(),
     )
