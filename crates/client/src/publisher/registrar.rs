@@ -246,6 +246,7 @@ impl Registrar {
         let signer = self.sender.signer();
         let document = match document {
             Some(draft) => {
+                let draft = self.dated(draft, record).await;
                 let signature = signer.sign_message(&Document::proof_message(id)).await?;
                 Some(draft.signed(id, signer.address(), Timestamp::now(), |_| {
                     signature.to_vec()
@@ -288,6 +289,17 @@ impl Registrar {
             document,
             transaction,
         })
+    }
+
+    /// Dates a document that has no `created` by the DID's first registration, if the node has it.
+    async fn dated(&self, document: &Document, record: Option<&DidRecord>) -> Document {
+        if let Some(record) = record.filter(|_| document.created().is_none())
+            && let Ok(all) = self.registry.registrations(record, Depth::All).await
+            && let Some(first) = all.first()
+        {
+            return document.or_created(first.time);
+        }
+        document.clone()
     }
 
     async fn find(&self, did: &Did) -> Result<DidRecord, Error> {

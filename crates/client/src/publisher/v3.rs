@@ -11,7 +11,7 @@ use ddokit_did::Did;
 use jiff::Timestamp;
 
 use super::encode::check_size;
-use crate::{Error, resolver::describe_contract};
+use crate::{Error, open_v3, resolver::describe_contract};
 
 /// Writes v3 documents, compressed with LZMA and not encrypted. The account must be the datatoken's
 /// minter.
@@ -48,14 +48,6 @@ impl V3Publisher {
         };
         let did = v3_did(token);
         let chain = self.contract.chain();
-        let plaintext = json::stringify(
-            document
-                .for_datatoken(token, self.sender.address(), Timestamp::now())
-                .as_json(),
-        );
-        let packed = envelope::compress_legacy(plaintext.as_bytes());
-        check_size(packed.len(), plaintext.len())?;
-
         self.sender.wait_for_earlier_transactions().await?;
         let Some(minter) = self.contract.minter(token).await? else {
             return Err(Error::Input(format!(
@@ -64,10 +56,8 @@ impl V3Publisher {
             )));
         };
         // The contract allows either call at any time, but Ocean's cache ignores the wrong one.
-        match (
-            first,
-            self.contract.writes(token, Depth::Newest).await?.is_empty(),
-        ) {
+        let previous = self.contract.writes(token, Depth::Newest).await?.pop();
+        match (first, previous.is_none()) {
             (true, false) => {
                 return Err(Error::Input(format!(
                     "{did} has a document already; update it"
@@ -90,6 +80,15 @@ impl V3Publisher {
             let reason = format!("this account is not the datatoken's minter ({minter} is)");
             return Err(ddokit_chain::Error::Reverted(reason).into());
         }
+
+        let now = Timestamp::now();
+        let created = previous
+            .and_then(|write| ddokit_ddo::parse_time(open_v3(token, &write).ok()?.created()?).ok());
+        let dated = document.or_created(created.unwrap_or(now));
+        let whole = dated.for_datatoken(token, self.sender.address(), now);
+        let plaintext = json::stringify(whole.as_json());
+        let packed = envelope::compress_legacy(plaintext.as_bytes());
+        check_size(packed.len(), plaintext.len())?;
         let call = self.contract.write(
             token,
             first,
