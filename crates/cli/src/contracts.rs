@@ -1,8 +1,10 @@
 //! Which contracts a command works on.
 
 use ddokit_client::{
-    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, events::Events,
+    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, cache::ServedContracts,
+    events::Events,
 };
+use ddokit_ddo::earlier::v3_datatoken;
 use eyre::WrapErr;
 
 use crate::{context::Context, failure::bad_input, settings::ContractSettings};
@@ -17,6 +19,8 @@ pub(crate) struct Contracts {
     other_factories: Vec<Factory>,
     /// Why the provider gave no factory, if it was asked.
     provider_problem: Option<String>,
+    /// What the provider named. Its registry and v3 contract are only read, and only if none is set.
+    served: ServedContracts,
     pub(crate) registry: Option<Registry>,
     pub(crate) v3: Option<V3Metadata>,
 }
@@ -96,13 +100,10 @@ impl Context {
     /// The factory that has this asset, or the one to publish on.
     pub(crate) async fn factory(&self, did: Option<&Did>) -> eyre::Result<Factory> {
         let contracts = self.contracts().await?;
-        let id = did.and_then(|did| AssetId::try_from(did).ok());
-        if let Some(id) = id.filter(|_| !contracts.other_factories.is_empty()) {
-            for factory in contracts.factories() {
-                if factory.find(id).await?.is_some() {
-                    return Ok(factory);
-                }
-            }
+        if let Some(did) = did
+            && let Some(factory) = contracts.factory_of(did).await?
+        {
+            return Ok(factory);
         }
         let advice = contracts.advice("--factory, or run `ddokit deploy`");
         contracts
@@ -155,6 +156,7 @@ impl Contracts {
             factory: contract!(Factory, factory),
             other_factories: Vec::new(),
             provider_problem: None,
+            served: ServedContracts::default(),
             registry: contract!(Registry, registry),
             v3: contract!(V3Metadata, v3_metadata),
         }
@@ -168,8 +170,9 @@ impl Contracts {
         url: &str,
         start_block: Option<u64>,
     ) {
-        let served = async { Cache::new(url)?.factories(chain).await }.await;
-        let served = match served {
+        let served = async { Cache::new(url)?.contracts(chain).await }.await;
+        self.served = served.clone().unwrap_or_default();
+        let served = match served.map(|served| served.factories) {
             Ok(served) if served.is_empty() => {
                 Err("the provider names none for this chain".to_owned())
             }
@@ -192,6 +195,27 @@ impl Contracts {
         }
         self.other_factories = all.split_off(1);
         self.factory = all.pop();
+    }
+
+    /// The factory that has this asset, if there is any doubt. Fails for an earlier generation.
+    async fn factory_of(&self, did: &Did) -> eyre::Result<Option<Factory>> {
+        let earlier = || Err(ddokit_client::Error::earlier_generation(did).into());
+        let Ok(id) = AssetId::try_from(did) else {
+            return v3_datatoken(did).map_or(Ok(None), |_| earlier());
+        };
+        // A registry that cannot be read must not keep anyone from a v4 asset.
+        let is_registered = match self.registry.as_ref().or(self.served.registry.as_ref()) {
+            Some(registry) => matches!(registry.find(id).await, Ok(Some(_))),
+            None => false,
+        };
+        if is_registered || !self.other_factories.is_empty() {
+            for factory in self.factories() {
+                if factory.find(id).await?.is_some() {
+                    return Ok(Some(factory));
+                }
+            }
+        }
+        if is_registered { earlier() } else { Ok(None) }
     }
 
     fn factories(&self) -> Vec<Factory> {
@@ -223,8 +247,10 @@ impl Contracts {
             .factories()
             .into_iter()
             .fold(Resolver::new(), Resolver::factory);
-        let resolver = self.registry.into_iter().fold(resolver, Resolver::registry);
-        Ok(self.v3.into_iter().fold(resolver, Resolver::v3))
+        let registry = self.registry.or(self.served.registry);
+        let resolver = registry.into_iter().fold(resolver, Resolver::registry);
+        let v3 = self.v3.or(self.served.v3);
+        Ok(v3.into_iter().fold(resolver, Resolver::v3))
     }
 
     /// Checks that there are contracts, and that they are what they should be.

@@ -3,7 +3,7 @@ use alloy_sol_types::{SolCall, sol};
 use ddokit_testkit::{Proxy, Stack, draft};
 use serde_json::{Value, json};
 
-use crate::{PUBLISHER, STRANGER, ours};
+use crate::{PUBLISHER, STRANGER, ours, registry};
 
 sol! { function update(address token, bytes flags, bytes data); }
 
@@ -99,6 +99,31 @@ async fn a_minter_creates_and_updates_and_one_resolver_reads_all_three_generatio
 }
 
 #[tokio::test]
+async fn an_update_that_gives_no_time_of_creation_does_not_move_it() {
+    let (stack, _, [token, _]) = with_v3().await;
+    let cli = &stack.cli;
+    let mut first = document(token, "One");
+    first["created"] = json!("2021-02-03T04:05:06Z");
+    cli.write("one.json", &first);
+    cli.write("two.json", &document(token, "Two"));
+    cli.json("v3 create one.json").await;
+    let did = cli.json("v3 update two.json").await["did"].take();
+    let resolved = stack.resolve(did.as_str().unwrap()).await;
+    assert_eq!(resolved["created"], first["created"]);
+
+    // The old OEP-7 document may be gone, so the time is that of the first registration.
+    stack.anvil.rpc("evm_increaseTime", json!([86400])).await;
+    let did = registry::register(&stack, &registry::document("One"), "").await;
+    cli.write("two.json", &registry::document("Two"));
+    stack.anvil.rpc("evm_increaseTime", json!([86400])).await;
+    cli.json(&format!("registry update {did} two.json")).await;
+    assert_eq!(
+        stack.resolve(&did).await["created"],
+        cli.json(&format!("history {did}")).await[0]["time"]
+    );
+}
+
+#[tokio::test]
 async fn what_cannot_be_read_or_is_anothers_says_so() {
     let (stack, contract, [token, other]) = with_v3().await;
     let resolve = async |token: Address| stack.cli.run(&format!("resolve did:op:{token:x}")).await;
@@ -165,4 +190,36 @@ async fn a_converted_document_publishes_once_its_files_are_given() {
         (&json!("Rain"), &json!(60))
     );
     assert_eq!(asset["credentials"], document(token, "")["credentials"]);
+}
+
+#[tokio::test]
+async fn a_command_for_v4_says_that_a_did_is_of_an_earlier_generation() {
+    let (stack, _, [token, _]) = with_v3().await;
+    let cli = &stack.cli;
+    cli.write("old.json", &document(token, "Rain"));
+    cli.write("new.json", &draft("Rain"));
+    cli.run("v3 create old.json").await.ok();
+    let registered = registry::register(&stack, &registry::document("Rain"), "").await;
+    for (did, generation) in [(format!("did:op:{token:x}"), "v3"), (registered, "OEP-7")] {
+        let commands = [
+            format!("order {did}"),
+            format!("download {did} -o ."),
+            format!("mint {did} --to {STRANGER} --amount 1"),
+            format!("price {did}"),
+            format!("orders {did}"),
+            format!("update {did} new.json"),
+            format!("state {did} revoked"),
+            format!("transfer {did} {STRANGER}"),
+            format!("roles list {did}"),
+        ];
+        for command in commands {
+            cli.run(&command)
+                .await
+                .fails(2, generation)
+                .fails(2, "cannot be ordered")
+                .fails(2, &format!("ddokit convert {did}"));
+        }
+    }
+    let unknown = format!("order did:op:{}", "1".repeat(64));
+    cli.run(&unknown).await.fails(3, "not known");
 }

@@ -11,7 +11,8 @@
 
 mod ocean_node;
 
-use ddokit_chain::{Chain, Factory};
+use alloy_primitives::Address;
+use ddokit_chain::{Chain, Factory, Registry, V3Metadata};
 pub use ddokit_ddo::cache::{
     AssetStatus, CachedAsset, ChainHealth, Change, Health, HealthStatus, IndexProgress,
     IndexVerdict, Lookup, PurgatoryFlag, SearchResults, ServiceToken, VersionStatus,
@@ -20,7 +21,7 @@ use ddokit_ddo::{
     AssetId,
     cache::{Layout, SearchReply},
 };
-use ddokit_did::{Did, json};
+use ddokit_did::{Did, core::entries, json};
 use ddokit_fetch::{Fetcher, Hosts, Request, parse_url};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -40,6 +41,16 @@ pub struct Cache {
     base: String,
     origin: String,
     fetcher: Fetcher,
+    has_all_generations: bool,
+}
+
+/// The contracts that a server names.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct ServedContracts {
+    pub factories: Vec<Factory>,
+    pub registry: Option<Registry>,
+    pub v3: Option<V3Metadata>,
 }
 
 impl Cache {
@@ -54,6 +65,7 @@ impl Cache {
             base,
             origin: url.origin().ascii_serialization(),
             fetcher: Fetcher::new(Hosts::Any),
+            has_all_generations: false,
         })
     }
 
@@ -66,11 +78,21 @@ impl Cache {
         }
     }
 
+    /// Makes searches and statuses find OEP-7 and v3 assets too, on a ddokit server. Any other cache ignores
+    /// it. [`CachedAsset::generation`] tells them apart.
+    pub fn all_generations(self) -> Self {
+        Self {
+            has_all_generations: true,
+            ..self
+        }
+    }
+
     pub(crate) fn at(base: &str, origin: &str, fetcher: &Fetcher) -> Self {
         Self {
             base: base.to_owned(),
             origin: origin.to_owned(),
             fetcher: fetcher.clone(),
+            has_all_generations: false,
         }
     }
 
@@ -92,7 +114,7 @@ impl Cache {
 
     /// Searches with an Elasticsearch request. ocean-node has no such route.
     pub async fn assets(&self, request: &Value) -> Result<SearchResults, Error> {
-        let reply = self.ask(self.json_request(QUERY_PATH, request)).await?;
+        let reply = self.ask(self.search_request(request)).await?;
         let results = self.typed::<SearchReply<Value>>(reply)?.into_results();
         results.map_err(|error| self.unexpected(error))
     }
@@ -117,7 +139,9 @@ impl Cache {
 
     /// As [`assets`](Self::assets), but returns Elasticsearch's reply as JSON.
     pub async fn search(&self, request: &Value) -> Result<Value, Error> {
-        self.post(QUERY_PATH, request).await
+        self.ask(self.search_request(request))
+            .await
+            .map(json::nearest)
     }
 
     /// As [`asset_status`](Self::asset_status), but returns the cache's own JSON. `by` is `did`,
@@ -125,7 +149,7 @@ impl Cache {
     pub async fn status(&self, by: &str, value: &str) -> Result<Value, Error> {
         let request = self
             .get("/api/aquarius/state/ddo")
-            .map(|request| request.query(by, value));
+            .map(|request| self.with_generations(request.query(by, value)));
         self.ask(request).await.map(json::nearest)
     }
 
@@ -134,17 +158,32 @@ impl Cache {
         self.ask(self.get("/health")).await.map(json::nearest)
     }
 
-    /// The factories that a ddokit server follows on this chain. Any other server names none.
+    /// The contracts that a ddokit server follows on this chain. Any other server names none.
     #[doc(hidden)]
-    pub async fn factories(&self, chain: &Chain) -> Result<Vec<Factory>, Error> {
+    pub async fn contracts(&self, chain: &Chain) -> Result<ServedContracts, Error> {
         let root = self.ask(self.get("/")).await?;
-        let listed = root["factories"][chain.id().to_string()].as_array();
+        let listed = |name: &str| entries(&root[name][chain.id().to_string()]);
         let read = |served: &Value| {
-            let factory = Factory::new(chain, served["address"].as_str()?.parse().ok()?);
-            let start_block = served["startBlock"].as_u64()?.max(factory.start_block());
-            Some(factory.with_start_block(start_block))
+            let address: Address = served["address"].as_str()?.parse().ok()?;
+            Some((address, served["startBlock"].as_u64()?))
         };
-        Ok(listed.into_iter().flatten().filter_map(read).collect())
+        let factory = |(address, start_block): (_, u64)| {
+            let factory = Factory::new(chain, address);
+            let start_block = start_block.max(factory.start_block());
+            factory.with_start_block(start_block)
+        };
+        let v3 = |(address, start)| V3Metadata::new(chain, address).with_start_block(start);
+        let registry =
+            |address: &Value| Some(Registry::new(chain, address.as_str()?.parse().ok()?));
+        Ok(ServedContracts {
+            factories: listed("factories")
+                .iter()
+                .filter_map(read)
+                .map(factory)
+                .collect(),
+            registry: listed("registries").iter().find_map(registry),
+            v3: listed("v3Metadata").iter().find_map(read).map(v3),
+        })
     }
 
     async fn post(&self, path: &str, body: &Value) -> Result<Value, Error> {
@@ -155,6 +194,17 @@ impl Cache {
 
     fn get(&self, path: &str) -> Result<Request, ddokit_fetch::Error> {
         Request::get(&format!("{}{path}", self.base))
+    }
+
+    fn search_request(&self, body: &Value) -> Result<Request, ddokit_fetch::Error> {
+        Ok(self.with_generations(self.json_request(QUERY_PATH, body)?))
+    }
+
+    fn with_generations(&self, request: Request) -> Request {
+        match self.has_all_generations {
+            true => request.query("generation", "all"),
+            false => request,
+        }
     }
 
     fn json_request(&self, path: &str, body: &Value) -> Result<Request, ddokit_fetch::Error> {

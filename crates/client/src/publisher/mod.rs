@@ -260,6 +260,9 @@ impl Publisher {
     }
 
     async fn find(&self, did: &Did) -> Result<FoundAsset, Error> {
+        if ddokit_ddo::earlier::v3_datatoken(did).is_some() {
+            return Err(Error::earlier_generation(did));
+        }
         let id = AssetId::try_from(did)?;
         self.sender.wait_for_earlier_transactions().await?;
         FoundAsset::require(&self.factory, id).await

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use alloy_primitives::Address;
 use axum::{body::Bytes, extract::State};
+use ddokit_chain::Chain;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -25,8 +27,11 @@ struct About {
     #[schema(value_type = BTreeMap<String, Vec<String>>)]
     registries: BTreeMap<u64, Vec<String>>,
     /// The factories on each chain whose assets it serves.
-    #[schema(value_type = BTreeMap<String, Vec<ServedFactory>>)]
-    factories: BTreeMap<u64, Vec<ServedFactory>>,
+    #[schema(value_type = BTreeMap<String, Vec<ServedContract>>)]
+    factories: BTreeMap<u64, Vec<ServedContract>>,
+    /// The v3 Metadata contracts on each chain whose documents it indexes.
+    #[schema(value_type = BTreeMap<String, Vec<ServedContract>>)]
+    v3_metadata: BTreeMap<u64, Vec<ServedContract>>,
     /// Whether it keeps files that publishers upload.
     takes_uploads: bool,
     /// The only publishers that it serves. Absent if it serves all.
@@ -40,7 +45,7 @@ struct About {
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-struct ServedFactory {
+struct ServedContract {
     address: String,
     /// Scans need go back no further.
     start_block: u64,
@@ -76,24 +81,17 @@ pub(crate) fn about(app: &Config) -> Bytes {
         .lasting_wallet()
         .ok()
         .map(|wallet| wallet.address().to_string());
-    let mut registries = BTreeMap::<_, Vec<_>>::new();
-    for registry in &app.registries {
-        registries
-            .entry(registry.chain().id())
-            .or_default()
-            .push(registry.address().to_string());
-    }
-    let mut factories = BTreeMap::<_, Vec<_>>::new();
-    for factory in &app.factories {
-        let served = ServedFactory {
-            address: factory.address().to_string(),
-            start_block: factory.start_block(),
-        };
-        factories
-            .entry(factory.chain().id())
-            .or_default()
-            .push(served);
-    }
+    let served = |address: Address, start_block| ServedContract {
+        address: address.to_string(),
+        start_block,
+    };
+    let registries = app.registries.iter();
+    let registries = by_chain(registries.map(|it| (it.chain(), it.address().to_string())));
+    let factories = app.factories.iter();
+    let factories =
+        by_chain(factories.map(|it| (it.chain(), served(it.address(), it.start_block()))));
+    let v3 = app.v3.iter();
+    let v3_metadata = by_chain(v3.map(|it| (it.chain(), served(it.address(), it.start_block()))));
     let endpoint =
         |method: &str, name: &str| [method.to_owned(), format!("{SERVICES_PATH}/{name}")];
     let about = About {
@@ -109,6 +107,7 @@ pub(crate) fn about(app: &Config) -> Bytes {
         provider_address: address,
         registries,
         factories,
+        v3_metadata,
         takes_uploads: app.storage.is_some(),
         allowed_publishers: app.publishers.iter().map(ToString::to_string).collect(),
         order_confirmations: app.order_confirmations,
@@ -126,4 +125,12 @@ pub(crate) fn about(app: &Config) -> Bytes {
     serde_json::to_vec(&about)
         .expect("the reply is JSON")
         .into()
+}
+
+fn by_chain<'a, T>(contracts: impl Iterator<Item = (&'a Chain, T)>) -> BTreeMap<u64, Vec<T>> {
+    let mut lists = BTreeMap::<_, Vec<_>>::new();
+    for (chain, contract) in contracts {
+        lists.entry(chain.id()).or_default().push(contract);
+    }
+    lists
 }
