@@ -97,6 +97,10 @@ impl Comparison {
 }
 
 fn scalars(field: Field, asset: &Value) -> Vec<Scalar> {
+    // Only ocean-node's assets are judged here.
+    if field == Field::Generation {
+        return vec![Scalar::Text(crate::V4.to_owned())];
+    }
     if field == Field::Information {
         let terms = information_terms(&asset["metadata"]["additionalInformation"]);
         return terms.into_iter().map(Scalar::Text).collect();
@@ -178,7 +182,7 @@ impl Field {
             Self::Price => "stats.prices.price",
             Self::OfferKind => "stats.prices.type",
             Self::PriceToken => "stats.prices.token",
-            Self::Information | Self::Absent => "",
+            Self::Generation | Self::Information | Self::Absent => "",
         }
     }
 }

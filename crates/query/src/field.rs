@@ -2,6 +2,9 @@
 
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 
+/// The [`Field::Generation`] of an asset that has an NFT.
+pub const V4: &str = "v4";
+
 /// A field that is compared as a whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each is the document's field of that name")]
@@ -19,6 +22,8 @@ pub enum Field {
     Purgatory,
     Orders,
     Version,
+    /// `v4`, `v3` or `oep7`.
+    Generation,
     Kind,
     Name,
     Author,
@@ -105,6 +110,7 @@ impl Field {
             "purgatory.state" => Self::Purgatory,
             "stats.orders" => Self::Orders,
             "version" => Self::Version,
+            "generation" => Self::Generation,
             "metadata.type" => Self::Kind,
             "metadata.name" => Self::Name,
             "metadata.author" => Self::Author,

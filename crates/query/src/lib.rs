@@ -26,7 +26,7 @@ mod search;
 mod words;
 
 pub use clause::{Clause, Comparison};
-pub use field::{Field, Scalar, TextField};
+pub use field::{Field, Scalar, TextField, V4};
 pub use information::information_terms;
 pub use orders::OrderSearch;
 pub use parse::Error;

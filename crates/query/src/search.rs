@@ -27,6 +27,9 @@ pub struct Search {
     pub sort: Vec<(SortKey, bool)>,
     /// What to compute over all the hits, by name.
     pub aggregations: Vec<(String, Aggregation)>,
+    /// Whether OEP-7 and v3 assets can be hits. Ocean's clients could not read them, so that is so
+    /// only for a query that selects by generation.
+    pub includes_earlier: bool,
 }
 
 /// What hits are sorted by.
@@ -139,6 +142,7 @@ impl Search {
                 parse::clause(&query, &mut Budget::default(), 1)
             })?;
         Ok(Self {
+            includes_earlier: query.selects_by(Field::Generation),
             query,
             from,
             size,

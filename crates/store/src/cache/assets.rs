@@ -15,7 +15,7 @@ use crate::{
 pub(crate) const NO_NUMBER: i64 = i64::MIN;
 
 /// The fields that are columns of `assets`.
-pub(crate) const COLUMNS: [(Field, &str); 20] = [
+pub(crate) const COLUMNS: [(Field, &str); 21] = [
     (Field::Did, "did"),
     (Field::ChainId, "chain_id"),
     (Field::Nft, "nft"),
@@ -36,6 +36,7 @@ pub(crate) const COLUMNS: [(Field, &str); 20] = [
     (Field::Created, "created"),
     (Field::Updated, "updated"),
     (Field::Price, "price"),
+    (Field::Generation, "generation"),
 ];
 
 /// The fields that are rows of `asset_terms`.
@@ -55,7 +56,7 @@ pub(crate) const TERMS: [(Field, &str); 8] = [
 pub struct AssetRow {
     /// Its key.
     pub key: AssetKey,
-    /// The 32 bytes of its DID.
+    /// The 32 bytes of its DID, or for an earlier generation a hash that stands for it.
     pub did: B256,
     /// Whether this commit creates it, so that there is nothing to delete first.
     pub is_new: bool,

@@ -3,9 +3,11 @@
 use alloy_primitives::{Address, B256};
 
 use super::{
-    AssetKey, AssetRow, Attachment, Cursor, Event, EventId, Order, Verdict, assets,
+    AssetKey, AssetRow, Attachment, Cursor, EarlierAsset, Event, EventId, Order, Verdict, assets,
     changes::Changes,
     cursor::{BY_ASSET, BY_BLOCK, set_outdated_below},
+    earlier,
+    events::update_verdict,
     offers, orders,
 };
 use crate::{
@@ -50,6 +52,8 @@ pub struct Commit {
     pub removes_orphans: bool,
     /// New NFTs and datatokens.
     pub contracts: Vec<Contract>,
+    /// New OEP-7 and v3 DIDs.
+    pub earlier: Vec<EarlierAsset>,
     /// New events.
     pub events: Vec<Event>,
     /// The new verdicts of old events.
@@ -99,6 +103,10 @@ impl Commit {
         });
         let events = self.events.drain(..).map(Event::into_columns);
         statements.extend(Sql::inserts("contracts", contracts, ""));
+        statements.extend(earlier::inserts(
+            chain_id,
+            std::mem::take(&mut self.earlier),
+        ));
         statements.extend(offers::upserts(chain_id, std::mem::take(&mut self.offers)));
         statements.extend(orders::upserts(chain_id, std::mem::take(&mut self.orders)));
         statements.extend(Sql::inserts("events", events, ""));
@@ -136,6 +144,11 @@ impl Store {
         let mut changes = Changes::default();
         if let Some(rewind) = commit.rewind {
             statements.extend(forget_blocks(cursor, rewind));
+            // A repair may have given a registered DID events from before its first known one.
+            if rewind.through.is_none() {
+                let delete = "DELETE FROM events WHERE asset BETWEEN $1 AND $2";
+                statements.push(sql!(delete, cursor.key(rewind.block, 0), cursor.last_key()));
+            }
             // Assets that are held back have no events to lose. They go when the hold ends.
             if cursor.held_until == 0 {
                 let first = cursor.key(rewind.block, 0);
@@ -175,21 +188,6 @@ impl Store {
         }
         Ok(())
     }
-}
-
-fn update_verdict((id, verdict): (EventId, Verdict)) -> Sql {
-    sql!(
-        "UPDATE events SET status = $4, reason = $5, provider = $6, attempts = $7, retry_at = $8
-         WHERE asset = $1 AND block = $2 AND log_index = $3",
-        id.asset,
-        id.block,
-        id.log_index,
-        verdict.status.name(),
-        verdict.reason.as_str(),
-        verdict.provider.as_str(),
-        verdict.attempts,
-        verdict.retry_at
-    )
 }
 
 fn forget_blocks(cursor: &Cursor, rewind: Rewind) -> [Sql; BY_BLOCK.len()] {

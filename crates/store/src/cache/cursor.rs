@@ -13,7 +13,14 @@ const SELECT: &str = "SELECT chain_id, slot, scope, start_block, next_block, rev
 /// The tables whose `id` is an asset's key. A chain's rows are a range of those.
 pub(super) const BY_ASSET: [&str; 4] = ["replies", "assets", "asset_terms", "asset_text"];
 /// The tables whose rows have a `chain_id` and a `block`.
-pub(super) const BY_BLOCK: [&str; 5] = ["checkpoints", "contracts", "events", "offers", "orders"];
+pub(super) const BY_BLOCK: [&str; 6] = [
+    "checkpoints",
+    "contracts",
+    "earlier_assets",
+    "events",
+    "offers",
+    "orders",
+];
 
 /// A chain's place in the cache.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -173,6 +180,34 @@ impl Store {
         statements.extend(Changes::all_of(slot).record(slot));
         self.db.write(Durability::Relaxed, statements).await?;
         self.cursor(chain_id).await?.ok_or_else(too_many_chains)
+    }
+
+    /// Adds contracts to what a chain is indexed for, and begins a repair that reads their logs.
+    pub async fn widen_scope(
+        &self,
+        cursor: &mut Cursor,
+        scope: String,
+        start_block: u64,
+    ) -> Result<(), Error> {
+        let update = sql!(
+            "UPDATE cursors SET scope = $3, start_block = $4, repair_from = $4
+             WHERE chain_id = $1 AND revision = $2",
+            cursor.chain_id,
+            cursor.revision,
+            scope.as_str(),
+            start_block
+        );
+        if !self
+            .db
+            .write(Durability::Relaxed, vec![update.guard()])
+            .await?
+        {
+            return Err(Error::Overtaken);
+        }
+        cursor.scope = scope;
+        cursor.start_block = start_block;
+        cursor.repair_from = Some(start_block);
+        Ok(())
     }
 
     /// Forgets what was read of a chain, and goes on serving its assets until it has been read

@@ -114,7 +114,8 @@ impl Verdict {
 
     /// Whether its provider may yet be asked, or asked again.
     pub fn is_queued(&self) -> bool {
-        self.status == Status::Awaiting || (self.status == Status::Rejected && self.retry_at > 0)
+        let is_judged = matches!(self.status, Status::Rejected | Status::Indexed);
+        self.status == Status::Awaiting || (is_judged && self.retry_at > 0)
     }
 }
 
@@ -189,6 +190,21 @@ impl Event {
             verdict,
         })
     }
+}
+
+pub(super) fn update_verdict((id, verdict): (EventId, Verdict)) -> Sql {
+    sql!(
+        "UPDATE events SET status = $4, reason = $5, provider = $6, attempts = $7, retry_at = $8
+         WHERE asset = $1 AND block = $2 AND log_index = $3",
+        id.asset,
+        id.block,
+        id.log_index,
+        verdict.status.name(),
+        verdict.reason.as_str(),
+        verdict.provider.as_str(),
+        verdict.attempts,
+        verdict.retry_at
+    )
 }
 
 #[doc(hidden)]

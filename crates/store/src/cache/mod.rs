@@ -4,6 +4,7 @@ mod assets;
 mod changes;
 mod commit;
 mod cursor;
+mod earlier;
 mod event_reader;
 mod events;
 mod folds;
@@ -18,6 +19,7 @@ pub use self::{
     assets::{AssetRow, Listing},
     commit::{Commit, Contract, Rewind, Staged},
     cursor::Cursor,
+    earlier::EarlierAsset,
     event_reader::EventReader,
     events::{Event, EventId, Status, Verdict},
     folds::FoldState,

@@ -13,7 +13,8 @@ use crate::{
 
 /// [`Verdict::is_queued`](super::Verdict::is_queued) on one chain, less those that wait for a
 /// demand. It is written so that both databases use the index.
-const QUEUED: &str = "chain_id = $1 AND status <> '' AND status IN ('awaiting', 'rejected')
+const QUEUED: &str = "chain_id = $1 AND status <> ''
+    AND status IN ('awaiting', 'rejected', 'indexed')
     AND provider > '' AND (status = 'awaiting' OR retry_at > 0)
     AND retry_at < 9223372036854775807";
 
@@ -56,8 +57,18 @@ impl Store {
     /// The first of a chain's documents that await a provider, due or not. Each needs
     /// [`with_log`](Self::with_log).
     pub async fn retry_queue(&self, chain_id: u64, limit: u64) -> Result<Vec<Event>, Error> {
+        let is_v4 = "AND asset NOT IN (SELECT asset FROM earlier_assets WHERE chain_id = $1)";
+        self.awaiting(chain_id, is_v4, limit).await
+    }
+
+    /// The same, with the OEP-7 documents that await a host.
+    pub async fn whole_retry_queue(&self, chain_id: u64, limit: u64) -> Result<Vec<Event>, Error> {
+        self.awaiting(chain_id, "", limit).await
+    }
+
+    async fn awaiting(&self, chain_id: u64, filter: &str, limit: u64) -> Result<Vec<Event>, Error> {
         let select = format!(
-            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND status = 'awaiting'
+            "SELECT {COLUMNS} FROM events WHERE {QUEUED} AND status = 'awaiting' {filter}
              ORDER BY provider, retry_at LIMIT $2"
         );
         self.db

@@ -42,13 +42,13 @@ impl Sql {
 
     /// As many copies of a statement as it takes to cover all the `values`. In each, a list of some
     /// of them replaces the `{}` in `text`. The `leading` parameters come before that list.
-    pub(crate) fn in_lists<T: Copy + Into<Cell>>(
+    pub(crate) fn in_lists<T: Clone + Into<Cell>>(
         text: &str,
         leading: &[Cell],
         values: &[T],
     ) -> Vec<Self> {
         let statement = |chunk: &[T]| {
-            let listed = chunk.iter().map(|value| (*value).into());
+            let listed = chunk.iter().map(|value| value.clone().into());
             let params = leading.iter().cloned().chain(listed).collect();
             Self::new(
                 text.replace("{}", &placeholders(leading.len(), chunk.len())),

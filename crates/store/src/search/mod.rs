@@ -86,6 +86,9 @@ impl Snapshot {
         } else {
             matches.assets.intersect_with(&self.searchable);
         }
+        if !search.includes_earlier {
+            matches.assets.difference_with(&self.earlier);
+        }
         let mut aggregations = Vec::new();
         for (_, aggregation) in &search.aggregations {
             aggregations.push(self.aggregate(&matches.assets, aggregation, budget)?);

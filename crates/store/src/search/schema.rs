@@ -17,14 +17,16 @@ pub(super) const REPLY_BYTES: &str = "reply_bytes";
 pub(super) const NAME_LENGTH: &str = "name_length";
 /// The first digits of the DID, as a number. Sorting by it needs no look-up of text.
 pub(super) const DID_START: &str = "did_start";
+/// 1 for an OEP-7 or v3 asset.
+pub(super) const IS_EARLIER: &str = "is_earlier";
 pub(super) const TOKENIZER: &str = "words";
 
 /// The index's fields.
 #[derive(Clone)]
 pub(super) struct Layout {
     pub(super) schema: Schema,
-    /// `KEY`, `REPLY_BYTES`, `NAME_LENGTH` and `DID_START`.
-    pub(super) own: [schema::Field; 4],
+    /// `KEY`, `REPLY_BYTES`, `NAME_LENGTH`, `DID_START` and `IS_EARLIER`.
+    pub(super) own: [schema::Field; 5],
     values: Vec<(Field, schema::Field)>,
     texts: [schema::Field; TextField::ALL.len()],
 }
@@ -46,6 +48,7 @@ impl Layout {
             builder.add_i64_field(REPLY_BYTES, FAST),
             builder.add_i64_field(NAME_LENGTH, FAST),
             builder.add_i64_field(DID_START, FAST),
+            builder.add_i64_field(IS_EARLIER, FAST),
         ];
         let mut values = Vec::new();
         for (field, name) in stored_fields() {
@@ -76,7 +79,7 @@ impl Layout {
     }
 
     pub(super) fn document(&self, asset: &Searchable) -> TantivyDocument {
-        let [key, reply_bytes, name_length, did_start] = self.own;
+        let [key, reply_bytes, name_length, did_start, is_earlier] = self.own;
         let mut document = TantivyDocument::new();
         document.add_i64(key, asset.key.number());
         document.add_i64(reply_bytes, asset.reply_bytes as i64);
@@ -94,6 +97,11 @@ impl Layout {
                     document.add_i64(name_length, name.chars().count() as i64)
                 }
                 (Field::Did, Cell::Text(did)) => document.add_i64(did_start, start_of(did)),
+                (Field::Generation, Cell::Text(name))
+                    if !["", ddokit_query::V4].contains(&name.as_str()) =>
+                {
+                    document.add_i64(is_earlier, 1)
+                }
                 _ => {}
             }
         }

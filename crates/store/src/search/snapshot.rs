@@ -28,6 +28,8 @@ pub(super) struct Snapshot {
     pub(super) live: FixedBitSet,
     /// Those of them whose state lets any search find them.
     pub(super) searchable: FixedBitSet,
+    /// The OEP-7 and v3 assets, which a search has to ask for.
+    pub(super) earlier: FixedBitSet,
     /// The mean number of words in each text field, among the assets that have some.
     pub(super) mean_lengths: [f32; TextField::ALL.len()],
     _folder: Arc<Folder>,
@@ -46,6 +48,7 @@ pub(super) struct Segment {
     pub(super) reply_bytes: Column<i64>,
     pub(super) name_length: Column<i64>,
     pub(super) did_start: Column<i64>,
+    is_earlier: Column<i64>,
     values: Vec<(Field, Values)>,
     texts: Vec<Text>,
 }
@@ -78,6 +81,7 @@ impl Snapshot {
             segments: Vec::new(),
             live: FixedBitSet::with_capacity(count),
             searchable: FixedBitSet::with_capacity(count),
+            earlier: FixedBitSet::with_capacity(count),
             mean_lengths: Default::default(),
             _folder: folder,
         };
@@ -100,6 +104,8 @@ impl Snapshot {
                     u8::try_from(state).map_or(true, |state| AssetState(state).is_searchable());
                 snapshot.live.insert(first + doc as usize);
                 snapshot.searchable.set(first + doc as usize, is_searchable);
+                let is_earlier = segment.is_earlier.first(doc).is_some();
+                snapshot.earlier.set(first + doc as usize, is_earlier);
             }
             let numbers = first..first + reader.max_doc() as usize;
             first = numbers.end;
@@ -174,6 +180,7 @@ impl Segment {
             reply_bytes: columns.i64(schema::REPLY_BYTES)?,
             name_length: columns.i64(schema::NAME_LENGTH)?,
             did_start: columns.i64(schema::DID_START)?,
+            is_earlier: columns.i64(schema::IS_EARLIER)?,
             values,
             texts,
         })
