@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::SolEvent;
-use ddokit_chain::{Log, Wallet, Write};
+use ddokit_chain::{Log, Wallet};
 use ddokit_client::{Hosts, Opener};
 use ddokit_ddo::{AssetId, envelope};
 use ddokit_store::{
@@ -20,7 +20,6 @@ use crate::{
     fold::{Amendment, Fold},
     history::History,
     route::{Routed, route},
-    stored_log,
 };
 
 pub(crate) const FACTORY: Address = Address::repeat_byte(0xfa);
@@ -104,27 +103,35 @@ impl Memory {
 }
 
 impl Kept for Memory {
-    fn write(&self, id: EventId) -> Result<Write, Error> {
+    fn log(&self, id: EventId) -> Result<Vec<u8>, Error> {
         let event = self.events.iter().find(|event| event.id() == id);
-        Ok(stored_log::write(&event.unwrap().log)?.1)
+        Ok(event.unwrap().log.clone())
     }
 
-    fn plaintext(&self, _: AssetId, hash: B256) -> Result<Option<Vec<u8>>, Error> {
+    fn plaintext(&self, _: B256, hash: B256) -> Result<Option<Vec<u8>>, Error> {
         Ok(self.plaintexts.get(&hash).cloned())
+    }
+
+    fn has_nft(&self, _: AssetId) -> Result<bool, Error> {
+        Ok(true)
     }
 }
 
 impl Kept for Logs {
-    fn write(&self, id: EventId) -> Result<Write, Error> {
+    fn log(&self, id: EventId) -> Result<Vec<u8>, Error> {
         Memory {
             events: self.events(),
             ..Memory::default()
         }
-        .write(id)
+        .log(id)
     }
 
-    fn plaintext(&self, _: AssetId, _: B256) -> Result<Option<Vec<u8>>, Error> {
+    fn plaintext(&self, _: B256, _: B256) -> Result<Option<Vec<u8>>, Error> {
         Ok(None)
+    }
+
+    fn has_nft(&self, _: AssetId) -> Result<bool, Error> {
+        Ok(true)
     }
 }
 

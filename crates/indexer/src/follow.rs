@@ -1,6 +1,9 @@
 //! Keeping a chain's cache at the node's head, through reorgs and failures of the node.
 
-use std::{convert::Infallible, time::Duration};
+use std::{
+    convert::Infallible,
+    time::{Duration, Instant},
+};
 
 use ddokit_chain::{Block, Chain, Factory, Follower, Fork};
 use ddokit_store::{
@@ -10,18 +13,20 @@ use ddokit_store::{
 use tokio::{sync::Mutex, time::sleep};
 
 use crate::{
-    Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, reindex::checkpoints,
+    Contracts, Error, audit::Audit, catch_up::catch_up, heartbeat::heartbeat, reindex::checkpoints,
     scope::Scope, writer::Writer,
 };
 
 /// While the node fails, the pause between rounds grows to this many poll intervals.
 const MAX_BACKOFF: u32 = 10;
+/// How often registrations are compared with the NFTs.
+const POLLS_PER_SWEEP: u32 = 30;
 
 /// One chain, and what is indexed of it.
 pub(crate) struct Source<'a> {
     pub(crate) store: &'a Store,
     pub(crate) chain: &'a Chain,
-    pub(crate) factories: &'a [Factory],
+    pub(crate) contracts: &'a Contracts,
     pub(crate) scope: Scope,
 }
 
@@ -30,21 +35,37 @@ impl Source<'_> {
     /// is emptied first.
     pub(crate) async fn cursor(&self) -> Result<Cursor, Error> {
         let known_start = self
+            .contracts
             .factories
             .iter()
             .map(Factory::start_block)
             .min()
             .filter(|start| *start > 0);
         let fits = |cursor: &Cursor| {
-            cursor.scope == self.scope.to_string()
+            Scope::parse(&cursor.scope).is_some_and(|old| self.scope.extends(&old))
                 && known_start.is_none_or(|start| start >= cursor.start_block)
         };
         let Some(mut cursor) = self.store.cursor(self.chain.id()).await?.filter(fits) else {
             return self.reset().await;
         };
+        let begins_earlier = |(_, start): (_, u64)| (1..cursor.start_block).contains(&start);
+        let scope = self.scope.to_string();
+        if cursor.scope != scope || self.contracts.earlier_starts().any(begins_earlier) {
+            let start = self
+                .contracts
+                .first_block(self.chain)
+                .await?
+                .min(cursor.start_block);
+            tracing::info!(
+                chain = self.chain.id(),
+                block = start,
+                "reading again for OEP-7 and v3 assets"
+            );
+            self.store.widen_scope(&mut cursor, scope, start).await?;
+        }
         // A reindex that is about to begin relies on nothing that the node said before.
         if cursor.held_until > 0 && cursor.next_block == cursor.start_block {
-            cursor.start_block = self.first_block().await?;
+            cursor.start_block = self.contracts.first_block(self.chain).await?;
             let rewind = Some(Rewind {
                 block: cursor.start_block,
                 through: None,
@@ -76,10 +97,17 @@ impl Source<'_> {
         let factories = Vec::from_iter(self.scope.factories.iter().copied());
         let mut contracts = self.store.contracts(self.chain.id()).await?;
         contracts.extend(self.store.offer_contracts(self.chain.id()).await?);
-        let mut follower = Follower::new(self.chain, &factories, contracts);
-        let mut audit = Audit::new(poll, self.factories);
+        let earlier = Vec::from_iter(self.scope.earlier.iter().copied());
+        let mut follower = Follower::new(self.chain, &factories, contracts).with_earlier(&earlier);
+        let mut audit = Audit::new(poll, &self.contracts.factories);
         let mut failures = 0;
+        let mut last_sweep = Instant::now();
         loop {
+            // The NFT may come from another chain's writer or from a repair, so no batch tells.
+            if last_sweep.elapsed() > poll * POLLS_PER_SWEEP {
+                writer.lock().await.exclude_registered_nfts().await?;
+                last_sweep = Instant::now();
+            }
             let round = async {
                 let head = self.chain.head().await?;
                 self.reconcile_reorg(writer, head).await?;
@@ -158,28 +186,12 @@ impl Source<'_> {
         Ok(())
     }
 
-    /// Empties the chain's cache, and puts the cursor at the first factory's first block.
+    /// Empties the chain's cache, and puts the cursor at the first contract's first block.
     async fn reset(&self) -> Result<Cursor, Error> {
-        let start = self.first_block().await?;
+        let start = self.contracts.first_block(self.chain).await?;
         Ok(self
             .store
             .reset_chain(self.chain.id(), &self.scope.to_string(), start)
             .await?)
-    }
-
-    async fn first_block(&self) -> Result<u64, Error> {
-        let head = self.chain.head().await?.number;
-        let mut start = u64::MAX;
-        for factory in self.factories {
-            start = start.min(factory.first_block(head).await?);
-        }
-        if start == 0 && !self.chain.is_local() {
-            tracing::warn!(
-                chain = self.chain.id(),
-                "the node cannot tell when the factory was deployed; --start-block would save \
-                 scanning from block 0"
-            );
-        }
-        Ok(start)
     }
 }

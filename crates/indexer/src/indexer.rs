@@ -10,7 +10,8 @@ use tokio::{
 };
 
 use crate::{
-    Error, Purgatory, Rules,
+    Contracts, Error, Purgatory, Rules,
+    ask::Asker,
     follow::Source,
     heartbeat::heartbeat,
     lock::{LOCK_POLL, while_locked},
@@ -23,27 +24,27 @@ use crate::{
 /// Damage does not pass by itself, so there is no hurry to try again.
 const DAMAGE_PAUSE: Duration = Duration::from_secs(10);
 
-/// Indexes the assets of one chain's factories. Of the processes that share a store, one does so at
+/// Indexes the assets of one chain's contracts. Of the processes that share a store, one does so at
 /// a time.
 pub struct Indexer {
     store: Store,
-    factories: Vec<Factory>,
+    contracts: Contracts,
     rules: Rules,
     purgatory: watch::Receiver<Arc<Purgatory>>,
     poll: Option<Duration>,
 }
 
 impl Indexer {
-    /// All the factories must be on one chain.
+    /// Indexes into `store`.
     pub fn new(
         store: Store,
-        factories: Vec<Factory>,
+        contracts: Contracts,
         rules: Rules,
         purgatory: watch::Receiver<Arc<Purgatory>>,
     ) -> Self {
         Self {
             store,
-            factories,
+            contracts,
             rules,
             purgatory,
             poll: None,
@@ -59,7 +60,7 @@ impl Indexer {
     /// Runs until it is dropped, which is safe at any point. After an error it logs the cause and
     /// starts again.
     pub async fn run(self) {
-        let Some(chain) = self.factories.first().map(Factory::chain) else {
+        let Some(chain) = self.contracts.chain() else {
             return;
         };
         let mut last_error = None;
@@ -96,12 +97,22 @@ impl Indexer {
     }
 
     async fn index(&self, chain: &Chain) -> Result<Infallible, Error> {
-        let factories: Vec<_> = self.factories.iter().map(Factory::address).collect();
-        let scope = Scope::new(&factories, &self.rules);
+        let factories: Vec<_> = self
+            .contracts
+            .factories
+            .iter()
+            .map(Factory::address)
+            .collect();
+        let earlier: Vec<_> = self
+            .contracts
+            .earlier()
+            .map(|(address, _)| address)
+            .collect();
+        let scope = Scope::new(&factories, &earlier, &self.rules);
         let source = Source {
             store: &self.store,
             chain,
-            factories: &self.factories,
+            contracts: &self.contracts,
             scope,
         };
         let cursor = source.cursor().await?;
@@ -110,7 +121,7 @@ impl Indexer {
         let writer = Writer::new(
             self.store.clone(),
             cursor,
-            factories,
+            &source.scope,
             self.rules.clone(),
             self.purgatory.clone(),
         )
@@ -119,7 +130,12 @@ impl Indexer {
         let queue = Queue {
             store: &self.store,
             writer: &writer,
-            opener: &self.rules.opener,
+            asker: Asker::new(
+                &self.store,
+                &self.rules.opener,
+                &self.contracts.registries,
+                chain.id(),
+            ),
             chain_id: chain.id(),
         };
         let poll = self.poll.unwrap_or(chain.usual_poll_interval());

@@ -2,7 +2,11 @@
 
 use alloy_primitives::Address;
 use ddokit_client::Opener;
-use ddokit_ddo::Ddo;
+use ddokit_ddo::{
+    AssetState, Ddo, Report,
+    earlier::{Document, EarlierId, Generation},
+};
+use ddokit_did::json;
 use ddokit_store::{
     Error,
     cache::{Status, Verdict},
@@ -10,15 +14,21 @@ use ddokit_store::{
 
 use crate::{
     documents::{Documents, Kept},
-    history::{History, MAX_LISTED, Version},
+    history::{History, MAX_LISTED, Source, Subject, Version},
 };
 
 const MAX_PROBLEMS: usize = 5;
 /// While providers fail for the newest versions, older ones are asked for, up to this many in all.
 const MAX_QUEUED_VERSIONS: usize = 8;
 const NOT_ANSWERED: &str = "its provider has not answered yet";
-const REPLACED: &str = "a newer version has replaced it, so it is decrypted only once its status is \
+const REPLACED: &str = "a newer version has replaced it, so it is opened only once its status is \
                         asked for by its transaction";
+
+const NFTS_DID: &str = "it is the DID of a data NFT, so no registered document stands for it";
+const SEALED: &str = "it is encrypted to a metadata cache's key, and v3 has no way to ask for it";
+const NO_DOCUMENT: &str = "it registers no document: the DID is a provider's";
+/// A listing wraps an earlier document, and a search's reply wraps that.
+const MAX_EARLIER_DEPTH: usize = 100;
 
 /// What a document has to pass.
 #[derive(Clone, Debug)]
@@ -63,23 +73,21 @@ impl Rules {
         kept: &dyn Kept,
         is_outdated: bool,
     ) -> Result<Option<Served>, Error> {
-        let state = history.nft.state;
-        let documents = Documents {
-            opener: &self.opener,
-            kept,
-            chain_id: history.chain_id,
-            nft: history.nft.address,
+        let state = history.state();
+        let documents = Documents::of(history, &self.opener, kept);
+        let earlier_id = match &history.subject {
+            Subject::Earlier(earlier) => Some(earlier.id),
+            Subject::Nft(_) => None,
+        };
+        let is_nfts_did = match earlier_id {
+            Some(EarlierId::Oep7(id)) => kept.has_nft(id)?,
+            _ => false,
         };
         let count = history.versions.len();
         let mut served = None;
         for (index, version) in history.versions.iter_mut().enumerate().rev() {
-            if let Some(reason) = self.exclusion(version) {
-                version.set_verdict(Verdict::new(Status::Excluded, reason));
-                continue;
-            }
-            if version.is_encrypted() && !state.shows_document() {
-                let reason = format!("the asset is {state}, so its plaintext is erased");
-                version.set_verdict(Verdict::new(Status::Withheld, reason));
+            if let Some(verdict) = self.verdict_unopened(version, state, is_nfts_did) {
+                version.set_verdict(verdict);
                 continue;
             }
             let status = version.verdict.status;
@@ -90,7 +98,7 @@ impl Rules {
             }
             // Each change from a hiding state would otherwise cost all the versions again.
             let is_listed = count - index <= MAX_LISTED;
-            let is_worth_opening = may_be_served || is_listed || !version.is_encrypted();
+            let is_worth_opening = may_be_served || is_listed || version.host().is_none();
             let opened = if is_worth_opening {
                 documents.open(version)?
             } else {
@@ -101,7 +109,14 @@ impl Rules {
                 continue;
             };
             if is_unjudged || opened.document.is_err() {
-                version.set_verdict(verdict(&opened.document));
+                let generation = earlier_id.map(EarlierId::generation);
+                version.set_verdict(verdict(&opened.document, generation));
+            }
+            // The copy is an earlier version's with the same checksum, and the host's may differ.
+            if status == Status::Withheld
+                && let Some(verdict) = version.refetched()
+            {
+                version.set_verdict(verdict);
             }
             if may_be_served && version.verdict.status == Status::Indexed {
                 let is_newly_decrypted = is_unjudged && opened.is_own;
@@ -115,6 +130,28 @@ impl Rules {
         let newer = served.as_ref().map_or(0, |served| served.index + 1);
         schedule(&mut history.versions, newer, is_outdated);
         Ok(served)
+    }
+
+    /// The verdict on a version, if it does not depend on its document.
+    fn verdict_unopened(
+        &self,
+        version: &Version,
+        state: AssetState,
+        is_nfts_did: bool,
+    ) -> Option<Verdict> {
+        if let Some(reason) = self.exclusion(version) {
+            return Some(Verdict::new(Status::Excluded, reason));
+        }
+        Some(match version.source {
+            _ if is_nfts_did => Verdict::new(Status::Excluded, NFTS_DID),
+            Source::Encrypted(_) if !state.shows_document() => {
+                let reason = format!("the asset is {state}, so its plaintext is erased");
+                Verdict::new(Status::Withheld, reason)
+            }
+            Source::Sealed => Verdict::new(Status::Withheld, SEALED),
+            Source::Absent => Verdict::new(Status::Rejected, NO_DOCUMENT),
+            _ => return None,
+        })
     }
 
     fn exclusion(&self, version: &Version) -> Option<String> {
@@ -136,7 +173,7 @@ impl Rules {
 
 /// Gives a version that is not at hand the verdict that holds until its provider answers.
 fn leave_to_provider(version: &mut Version, may_be_served: bool) {
-    let provider = version.provider.clone().unwrap_or_default();
+    let provider = version.host().unwrap_or_default().to_owned();
     let verdict = match version.verdict.status {
         _ if version.verdict.is_queued() => return,
         Status::Indexed if !may_be_served => return,
@@ -165,9 +202,10 @@ fn schedule(versions: &mut [Version], newer: usize, is_outdated: bool) {
         let old = &version.verdict;
         let has_room = index >= newer && queued < MAX_QUEUED_VERSIONS;
         // Its provider has sent other bytes, and may yet send the right ones.
-        if old.status == Status::Rejected && old.is_queued() {
+        // Or it is served, and its host may have a newer copy.
+        if old.status != Status::Awaiting && old.is_queued() {
             queued += 1;
-            if !has_room {
+            if !has_room && index + 1 != newer {
                 version.set_verdict(Verdict {
                     retry_at: 0,
                     ..old.clone()
@@ -196,9 +234,16 @@ fn schedule(versions: &mut [Version], newer: usize, is_outdated: bool) {
 }
 
 /// The verdict on a document that was verified, or that failed verification for some reason.
-pub(crate) fn verdict(opened: &Result<Ddo, String>) -> Verdict {
+/// `generation` is `None` for v4.
+pub(crate) fn verdict(opened: &Result<Ddo, String>, generation: Option<Generation>) -> Verdict {
     let report = match opened {
-        Ok(ddo) => ddo.validate(),
+        Ok(ddo) if generation.is_none() => ddo.validate(),
+        Ok(ddo) if json::depth(ddo.exact()) > MAX_EARLIER_DEPTH => {
+            return Verdict::new(Status::Rejected, "it has more than 100 levels");
+        }
+        Ok(ddo) if generation == Some(Generation::V3) => Document::of_ddo(ddo).validate_v3(),
+        // Ocean's clients of that time each had a layout of their own.
+        Ok(_) => Report::default(),
         Err(reason) => {
             return Verdict::new(Status::Rejected, format!("it fails verification: {reason}"));
         }

@@ -16,17 +16,20 @@
 //! ```no_run
 //! # async fn example(store: ddokit_store::Store, factory: ddokit_chain::Factory) {
 //! use ddokit_client::{Hosts, Opener};
-//! use ddokit_indexer::{Indexer, Purgatory, Rules};
+//! use ddokit_indexer::{Contracts, Indexer, Purgatory, Rules};
 //!
 //! let (_lists, purgatory) = tokio::sync::watch::channel(Purgatory::default().into());
 //! let rules = Rules::new(Opener::new(Hosts::Public));
-//! Indexer::new(store, vec![factory], rules, purgatory).run().await;
+//! let contracts = Contracts { factories: vec![factory], ..Contracts::default() };
+//! Indexer::new(store, contracts, rules, purgatory).run().await;
 //! # }
 //! ```
 
 mod amend;
+mod ask;
 mod audit;
 mod catch_up;
+mod contracts;
 mod documents;
 #[cfg(test)]
 mod fixtures;
@@ -40,21 +43,25 @@ mod listing;
 mod lock;
 mod offers;
 mod purgatory;
+mod refetch;
 mod refold;
 mod reindex;
 pub mod report;
 mod retry;
 mod route;
+mod route_earlier;
 mod scope;
 mod search_fields;
 mod stored;
 mod stored_log;
 mod writer;
 
+pub use contracts::Contracts;
 pub use documents::read_kept;
 pub use indexer::Indexer;
 pub use judge::Rules;
 pub use purgatory::{Purgatory, PurgatorySources};
+pub use refetch::refetch;
 pub use refold::refold_unfollowed;
 pub use reindex::reindex;
 

@@ -3,11 +3,17 @@
 use std::collections::HashMap;
 
 use alloy_primitives::Address;
-use ddokit_ddo::{Asset, Ddo, Event, cache::CachedAsset};
+use ddokit_ddo::{Asset, Ddo, Event, cache::CachedAsset, earlier::Document};
+use ddokit_query::{Field, Scalar};
 use ddokit_store::cache::{Listing, Status};
 use serde::Serialize;
 
-use crate::{Purgatory, history::History, judge::Served, search_fields};
+use crate::{
+    Purgatory,
+    history::{History, NftHistory, Subject},
+    judge::Served,
+    search_fields,
+};
 
 /// What is served in place of a deprecated or revoked asset's document.
 #[derive(Serialize)]
@@ -28,29 +34,41 @@ pub(crate) fn listing(
 ) -> Option<Listing> {
     let Served { index, ddo, .. } = served.or_else(|| stub(history))?;
     let version = &history.versions[index];
-    let event = Event {
+    let event = |contract| Event {
         tx: version.tx,
         block: version.event.block,
         from: version.by,
-        contract: history.nft.address,
+        contract,
         datetime: version.time,
     };
-    let asset = Asset {
-        ddo,
-        nft: history.nft.clone(),
-        datatokens: history.datatokens.clone(),
-        event,
+    let purgatory_reason = purgatory.reason(
+        &history.did().as_str().to_ascii_lowercase(),
+        version.publisher,
+    );
+    let (mut cached, values, words) = match &history.subject {
+        Subject::Nft(subject) => {
+            let asset = Asset {
+                ddo,
+                nft: subject.nft.clone(),
+                datatokens: subject.datatokens.clone(),
+                event: event(subject.nft.address),
+            };
+            of_nft(asset, subject, orders, purgatory_reason)
+        }
+        Subject::Earlier(subject) => {
+            let listed =
+                Document::of_ddo(&ddo).listing(subject.id, history.chain_id, subject.owner);
+            let event = event(subject.contract);
+            let values =
+                search_fields::earlier_values(&listed, subject, &event, purgatory_reason.is_some());
+            let words = search_fields::earlier_words(&listed, subject.owner);
+            (
+                CachedAsset::earlier(listed, event, purgatory_reason),
+                values,
+                words,
+            )
+        }
     };
-    let purgatory_reason = purgatory.reason(&history.id().to_string(), version.publisher);
-    let mut values =
-        search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
-    let words = search_fields::words(&asset);
-
-    let mut cached = CachedAsset::new(asset, orders, purgatory_reason);
-    for entry in &mut cached.datatokens {
-        entry.offers = history.offers.of(entry.token.address);
-    }
-    values.extend(search_fields::prices(&cached));
     let newest = history.versions.len() - 1;
     cached.newer_version = (index < newest).then(|| history.version_status(newest));
     Some(Listing {
@@ -62,21 +80,39 @@ pub(crate) fn listing(
     })
 }
 
+/// The reply, its fields' values and its words.
+fn of_nft(
+    asset: Asset,
+    subject: &NftHistory,
+    orders: &HashMap<Address, u64>,
+    purgatory_reason: Option<String>,
+) -> (CachedAsset, Vec<(Field, Scalar)>, String) {
+    let mut values =
+        search_fields::values(&asset, orders.values().sum(), purgatory_reason.is_some());
+    let words = search_fields::words(&asset);
+    let mut cached = CachedAsset::new(asset, orders, purgatory_reason);
+    for entry in &mut cached.datatokens {
+        entry.offers = subject.offers.of(entry.token.address);
+    }
+    values.extend(search_fields::prices(&cached));
+    (cached, values, words)
+}
+
 /// A stub for the newest version, if the state hides a document that this cache would admit.
 fn stub(history: &History) -> Option<Served> {
     let is_admitted = history
         .versions
         .iter()
         .any(|version| version.verdict.status != Status::Excluded);
-    if history.nft.state.shows_document() || !is_admitted {
+    if history.state().shows_document() || !is_admitted {
         return None;
     }
     let stub = Stub {
-        id: history.id().to_string(),
+        id: history.did().to_string(),
         // ddo-js recognises a stub by this version.
         version: "deprecated",
         chain_id: history.chain_id,
-        nft_address: history.nft.address.to_string(),
+        nft_address: history.nft()?.nft.address.to_string(),
     };
     let ddo = Ddo::parse(&serde_json::to_vec(&stub).ok()?).ok()?;
     Some(Served {
@@ -88,7 +124,6 @@ fn stub(history: &History) -> Option<Served> {
 
 #[cfg(test)]
 mod tests {
-    use ddokit_query::{Field, Scalar};
     use serde_json::{Value, json};
 
     use super::*;

@@ -100,12 +100,11 @@ async fn refold_as_indexed(store: &Store, chain_id: u64, opener: &Opener) -> Res
     let scope = Scope::parse(&cursor.scope).ok_or_else(damaged)?;
     let rules = Rules {
         opener: opener.clone(),
-        publishers: Vec::from_iter(scope.publishers),
-        validators: Vec::from_iter(scope.validators),
+        publishers: Vec::from_iter(scope.publishers.clone()),
+        validators: Vec::from_iter(scope.validators.clone()),
     };
-    let factories = Vec::from_iter(scope.factories);
     let flagged = Purgatory::of_assets(store.in_purgatory(&cursor).await?);
     let (_sender, purgatory) = watch::channel(flagged.into());
-    let writer = Writer::new(store.clone(), cursor, factories, rules, purgatory).await?;
+    let writer = Writer::new(store.clone(), cursor, &scope, rules, purgatory).await?;
     refold(&Mutex::new(writer)).await
 }

@@ -1,5 +1,5 @@
-//! Asking providers to decrypt. The queue is in the store, and each provider has a task of its own,
-//! so that a slow one holds up neither the others nor the following of the chain.
+//! When providers and hosts are asked for documents. The queue is in the store, and each has a task
+//! of its own, so that a slow one holds up neither the others nor the following of the chain.
 
 use std::{
     collections::HashMap,
@@ -7,8 +7,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-use ddokit_client::{Error as ClientError, Opener};
-use ddokit_ddo::{AssetId, Ddo};
 use ddokit_store::{
     Error, Store,
     cache::{Event, Status, Verdict},
@@ -18,9 +16,9 @@ use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    documents::{plaintext, read_kept},
+    ask::{Asker, Outcome},
     fold::Answer,
-    judge, now_ms, stored_log,
+    judge, now_ms,
     writer::Writer,
 };
 
@@ -35,12 +33,12 @@ const GRACE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(200);
 const FIRST_BACKOFF_MS: i64 = 250;
 const MAX_AWAITING_BACKOFF_MS: i64 = 10 * 60 * 1000;
-const MAX_REJECTED_BACKOFF_MS: i64 = 24 * 60 * 60 * 1000;
+const MAX_JUDGED_BACKOFF_MS: i64 = 24 * 60 * 60 * 1000;
 
 pub(crate) struct Queue<'a> {
     pub(crate) store: &'a Store,
     pub(crate) writer: &'a Mutex<Writer>,
-    pub(crate) opener: &'a Opener,
+    pub(crate) asker: Asker<'a>,
     pub(crate) chain_id: u64,
 }
 
@@ -140,40 +138,22 @@ impl Queue<'_> {
         let Some(before) = event.verdict.clone().filter(|_| !event.log.is_empty()) else {
             return Ok(None);
         };
-        let (nft, write) = stored_log::write(&event.log)?;
-        let id = AssetId::of(nft, self.chain_id);
+        let (hash, outcome) = self.asker.ask(&event, end).await?;
         let answer = |verdict, plaintext| {
             Some(Answer {
                 event: event.id(),
-                hash: write.hash,
+                hash,
                 verdict,
                 plaintext,
             })
         };
-        // A backup may have brought it since the event was stored.
-        let kept = self.store.plaintext(id.0, write.hash).await?;
-        let outcome: Option<Result<Ddo, _>> = match kept.and_then(|bytes| read_kept(&bytes, id)) {
-            Some(ddo) => Some(Ok(ddo)),
-            None => {
-                end.run_until_cancelled(self.opener.open(self.chain_id, nft, event.tx, &write))
-                    .await
-            }
-        };
         let verdict = match outcome {
-            Some(Ok(ddo)) => {
-                // An invalid one is kept too: a later release may find it valid, when its provider
-                // is gone.
-                let kept = plaintext(id, write.hash, &ddo, self.opener.holds_key_to(&write));
-                return Ok(answer(judge::verdict(&Ok(ddo)), Some(kept)));
-            }
+            Outcome::Opened(verdict, plaintext) => return Ok(answer(verdict, plaintext)),
+            Outcome::Stale(verdict) => verdict,
             // This is retried too, because the provider may have had the wrong key for a while.
-            Some(Err(ClientError::Unverified { reason, .. })) => judge::verdict(&Err(reason)),
-            _ if before.status == Status::Rejected => before.clone(),
-            Some(Err(error)) => Verdict::new(Status::Awaiting, error.to_string()),
-            None => Verdict::new(
-                Status::Awaiting,
-                "its provider did not answer while others waited",
-            ),
+            Outcome::Unverified(reason) => judge::verdict(&Err(reason), None),
+            Outcome::Unavailable(_) if before.status == Status::Rejected => before.clone(),
+            Outcome::Unavailable(reason) => Verdict::new(Status::Awaiting, reason),
         };
         let verdict = Verdict {
             provider: before.provider,
@@ -201,10 +181,10 @@ fn make_room(turns: &HashMap<String, Turn>, attempts: u64) -> bool {
 
 /// Doubles with each attempt, up to a limit.
 fn backoff_ms(status: Status, earlier_attempts: u64) -> i64 {
-    let max = if status == Status::Rejected {
-        MAX_REJECTED_BACKOFF_MS
-    } else {
+    let max = if status == Status::Awaiting {
         MAX_AWAITING_BACKOFF_MS
+    } else {
+        MAX_JUDGED_BACKOFF_MS
     };
     (FIRST_BACKOFF_MS << earlier_attempts.min(20)).min(max)
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{AssetEvent, Log, OfferEvent, OfferKey, OrderLog};
-use ddokit_store::cache::{AssetKey, Attachment, Contract, Cursor, Event, Order};
+use ddokit_store::cache::{AssetKey, Attachment, Contract, Cursor, EarlierAsset, Event, Order};
 
 use crate::stored_log;
 
@@ -19,6 +19,8 @@ pub(crate) struct Routed {
 /// What some logs add to one asset.
 #[derive(Default)]
 pub(crate) struct Additions {
+    /// The asset itself, if it is a new one of an earlier generation.
+    pub(crate) earlier: Option<EarlierAsset>,
     /// New NFTs and datatokens.
     pub(crate) contracts: Vec<Contract>,
     pub(crate) offers: Vec<Attachment>,
@@ -175,7 +177,7 @@ fn route_offers(routed: &mut Routed, cursor: &Cursor, known: &mut Known, logs: &
     }
 }
 
-fn stored(cursor: &Cursor, asset: AssetKey, log: &Log) -> Event {
+pub(crate) fn stored(cursor: &Cursor, asset: AssetKey, log: &Log) -> Event {
     Event {
         asset,
         chain_id: cursor.chain_id,

@@ -6,24 +6,37 @@ use alloy_primitives::Address;
 
 use crate::Rules;
 
-/// The factories and allow lists. When they change, the chain is indexed again from its start.
+/// The factories and allow lists. When they change, the chain is indexed again from its start. A
+/// further contract of an earlier generation only has its logs added.
 ///
-/// The cursor holds it as text: `factories=0x…,0x… publishers= validators=`.
+/// The cursor holds it as text: `factories=0x…,0x… publishers= validators=`, and then ` earlier=0x…`
+/// if there are any.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Scope {
     pub(crate) factories: BTreeSet<Address>,
     pub(crate) publishers: BTreeSet<Address>,
     pub(crate) validators: BTreeSet<Address>,
+    /// The registries and v3 Metadata contracts.
+    pub(crate) earlier: BTreeSet<Address>,
 }
 
 impl Scope {
-    pub(crate) fn new(factories: &[Address], rules: &Rules) -> Self {
+    pub(crate) fn new(factories: &[Address], earlier: &[Address], rules: &Rules) -> Self {
         let set = |addresses: &[Address]| addresses.iter().copied().collect();
         Self {
             factories: set(factories),
             publishers: set(&rules.publishers),
             validators: set(&rules.validators),
+            earlier: set(earlier),
         }
+    }
+
+    /// Whether it is the same as that one, but for further earlier contracts.
+    pub(crate) fn extends(&self, old: &Self) -> bool {
+        self.factories == old.factories
+            && self.publishers == old.publishers
+            && self.validators == old.validators
+            && self.earlier.is_superset(&old.earlier)
     }
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -38,6 +51,7 @@ impl Scope {
             factories: list("factories=")?,
             publishers: list("publishers=")?,
             validators: list("validators=")?,
+            earlier: list("earlier=").unwrap_or_default(),
         })
     }
 }
@@ -57,7 +71,11 @@ impl fmt::Display for Scope {
             list(&self.factories),
             list(&self.publishers),
             list(&self.validators)
-        )
+        )?;
+        if !self.earlier.is_empty() {
+            write!(f, " earlier={}", list(&self.earlier))?;
+        }
+        Ok(())
     }
 }
 

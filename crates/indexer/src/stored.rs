@@ -1,9 +1,8 @@
-//! Reading the store from a thread that folds. Every function here blocks.
+//! Reading the store from a thread that folds. Every method here blocks.
 
 use std::collections::BTreeMap;
 
 use alloy_primitives::B256;
-use ddokit_chain::Write;
 use ddokit_ddo::AssetId;
 use ddokit_store::{
     Error, Store,
@@ -11,7 +10,7 @@ use ddokit_store::{
 };
 use tokio::runtime::Handle;
 
-use crate::{documents::Kept, history::History, stored_log};
+use crate::{documents::Kept, history::History};
 
 /// An asset with more than this in its logs is worth remembering.
 const LONG_LOG_BYTES: usize = 256 << 10;
@@ -72,6 +71,16 @@ impl Stored {
     }
 }
 
+/// An asset's history, for a caller that is on the runtime.
+pub(crate) async fn read_history(store: &Store, key: AssetKey) -> Result<Option<History>, Error> {
+    let mut reader = store.events(&[key]);
+    let mut history = None;
+    while let Some(event) = reader.next_of(key).await? {
+        history = Some(History::extended(history, &event)?);
+    }
+    Ok(history)
+}
+
 pub(crate) fn extended<'a>(
     history: Option<History>,
     events: impl IntoIterator<Item = &'a Event>,
@@ -82,12 +91,16 @@ pub(crate) fn extended<'a>(
 }
 
 impl Kept for Stored {
-    fn write(&self, event: EventId) -> Result<Write, Error> {
-        Ok(stored_log::write(&self.wait(self.store.log(event))?)?.1)
+    fn log(&self, event: EventId) -> Result<Vec<u8>, Error> {
+        self.wait(self.store.log(event))
     }
 
-    fn plaintext(&self, id: AssetId, hash: B256) -> Result<Option<Vec<u8>>, Error> {
-        self.wait(self.store.plaintext(id.0, hash))
+    fn plaintext(&self, row_id: B256, hash: B256) -> Result<Option<Vec<u8>>, Error> {
+        self.wait(self.store.plaintext(row_id, hash))
+    }
+
+    fn has_nft(&self, id: AssetId) -> Result<bool, Error> {
+        Ok(!self.wait(self.store.find_by_did(id.0))?.is_empty())
     }
 }
 

@@ -1,7 +1,8 @@
 //! A log as the store keeps it: its address, the number of its topics, the topics, and its data.
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::{AssetEvent, Log, NftEvent, OfferEvent, OfferKey, Write};
+use ddokit_chain::{AssetEvent, EarlierEvent, Log, NftEvent, OfferEvent, OfferKey, Write};
+use ddokit_ddo::earlier::EarlierId;
 use ddokit_store::{Error, cache::Event};
 
 const MAX_OFFER_BYTES: usize = 512;
@@ -36,6 +37,13 @@ pub(crate) fn write(log: &[u8]) -> Result<(Address, Write), Error> {
         (nft, AssetEvent::Changed(NftEvent::Write(write))) => Ok((nft, write)),
         _ => Err(damaged("the log of a document")),
     }
+}
+
+/// The same for a log of a registry or of v3's Metadata contract.
+pub(crate) fn earlier(log: &[u8]) -> Result<(Address, EarlierId, EarlierEvent), Error> {
+    let decoded = read(log).and_then(|log| Some((log.address, EarlierEvent::decode(&log)?)));
+    let (contract, (id, event)) = decoded.ok_or_else(|| damaged("a DID's log"))?;
+    Ok((contract, id, event))
 }
 
 fn decode_bytes(log: &[u8]) -> Result<(Address, AssetEvent), Error> {

@@ -16,6 +16,8 @@ use crate::{
     amend::{ASSETS_AT_ONCE, Amender, Amendments},
     fold::{Amendment, Answer, FOLD_VERSION, Fold},
     route::{Known, Routed, contracts_to_look_up, offers_to_look_up, route},
+    route_earlier::EarlierLogs,
+    scope::Scope,
     stored::{Remembered, Stored, extended},
 };
 
@@ -44,6 +46,8 @@ pub(crate) struct Reader {
     pub(crate) store: Store,
     pub(crate) cursor: Cursor,
     factories: Vec<Address>,
+    /// The registries and v3 Metadata contracts.
+    earlier: Vec<Address>,
     rules: Rules,
     worker: Worker,
     purgatory: watch::Receiver<Arc<Purgatory>>,
@@ -75,8 +79,9 @@ impl Reader {
         let stored = Stored::new(&self.store);
         let cursor = self.cursor.clone();
         let factories = self.factories.clone();
+        let earlier = self.earlier.clone();
         let job = move || {
-            let routed = route(&cursor, &factories, Known::default(), &logs);
+            let mut routed = route(&cursor, &factories, Known::default(), &logs);
             for added in routed.assets.into_values() {
                 if fold.is_full() {
                     fold.take_commit();
@@ -95,6 +100,11 @@ impl Reader {
                 }
             }
             fold.commit.stage(cursor.chain_id);
+            // Only the store can tell whether such a log is its DID's first.
+            routed.unrouted.extend(
+                logs.into_iter()
+                    .filter(|log| earlier.contains(&log.address)),
+            );
             Ok(Batch {
                 checkpoints,
                 fold,
@@ -153,7 +163,16 @@ impl Reader {
                 );
             }
         }
-        Ok(route(&self.cursor, &self.factories, known, logs))
+        let mut routed = route(&self.cursor, &self.factories, known, logs);
+        for contract in &self.earlier {
+            let logs = EarlierLogs::of(*contract, logs);
+            let known = self
+                .store
+                .earlier_assets(chain_id, *contract, &logs.ids())
+                .await?;
+            logs.route(&mut routed, &self.cursor, known);
+        }
+        Ok(routed)
     }
 
     /// A fold for a commit after which `next_block` is the first that is not indexed.
@@ -175,7 +194,7 @@ impl Writer {
     pub(crate) async fn new(
         store: Store,
         cursor: Cursor,
-        factories: Vec<Address>,
+        scope: &Scope,
         rules: Rules,
         purgatory: watch::Receiver<Arc<Purgatory>>,
     ) -> Result<Self, Error> {
@@ -190,7 +209,8 @@ impl Writer {
             reader: Reader {
                 store,
                 cursor,
-                factories,
+                factories: Vec::from_iter(scope.factories.iter().copied()),
+                earlier: Vec::from_iter(scope.earlier.iter().copied()),
                 rules,
                 worker,
                 purgatory,
@@ -240,6 +260,17 @@ impl Writer {
         // The lists may have changed since the batch was prepared.
         if !Arc::ptr_eq(&purgatory, &self.reader.current_purgatory()) {
             self.apply_purgatory().await?;
+        }
+        Ok(())
+    }
+
+    /// Anyone can register an asset's DID before its NFT exists. This judges such registrations
+    /// again.
+    pub(crate) async fn exclude_registered_nfts(&mut self) -> Result<(), Error> {
+        let Reader { store, cursor, .. } = &self.reader;
+        let keys = store.registered_nfts(cursor.chain_id).await?;
+        if !keys.is_empty() {
+            self.amend_and_commit(unchanged(&keys, false)).await?;
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 use axum::http::StatusCode;
 use ddokit_chain::{Chain, Factory, Registry, V3Metadata, Wallet};
 use ddokit_client::Hosts;
-use ddokit_indexer::PurgatorySources;
+use ddokit_indexer::{Contracts, PurgatorySources};
 use ddokit_store::Store;
 
 use crate::{Storage, TrustedProxy, refusal::Refusal};
@@ -22,9 +22,9 @@ pub struct Config {
     pub former_wallets: Vec<Wallet>,
     /// The factories whose NFTs it indexes and serves, on any number of chains.
     pub factories: Vec<Factory>,
-    /// The registries whose OEP-7 documents it hosts and resolves. None by default.
+    /// The registries whose OEP-7 documents it hosts, resolves and indexes. None by default.
     pub registries: Vec<Registry>,
-    /// The v3 Metadata contracts that it resolves from. None by default.
+    /// The v3 Metadata contracts that it resolves from and indexes. None by default.
     pub v3: Vec<V3Metadata>,
     /// Who may have documents decrypted. Empty, the default, admits anyone.
     pub decrypters: Vec<Address>,
@@ -142,10 +142,40 @@ impl Config {
 
     /// The chains that have a factory, each once.
     pub(crate) fn asset_chains(&self) -> Vec<&Chain> {
-        let mut chains: Vec<_> = self.factories.iter().map(Factory::chain).collect();
-        chains.sort_by_key(|chain| chain.id());
-        chains.dedup_by_key(|chain| chain.id());
-        chains
+        each_once(self.factories.iter().map(Factory::chain))
+    }
+
+    /// The chains that have a contract of any generation, each once.
+    pub(crate) fn followed_chains(&self) -> Vec<&Chain> {
+        each_once(self.chains().chain(self.v3.iter().map(V3Metadata::chain)))
+    }
+
+    pub(crate) fn contracts_on(&self, chain_id: u64) -> Contracts {
+        let mut contracts = Contracts {
+            factories: self.factories.clone(),
+            registries: self.registries.clone(),
+            v3: self.v3.clone(),
+        };
+        contracts.factories.retain(|it| it.chain().id() == chain_id);
+        contracts
+            .registries
+            .retain(|it| it.chain().id() == chain_id);
+        contracts.v3.retain(|it| it.chain().id() == chain_id);
+        contracts
+    }
+
+    pub(crate) fn followed_chain(&self, chain_id: u64) -> Result<&Chain, Refusal> {
+        let chains = self.followed_chains();
+        let found = chains.iter().find(|chain| chain.id() == chain_id);
+        found
+            .copied()
+            .ok_or_else(|| self.not_served(chain_id, &chains))
+    }
+
+    fn not_served(&self, chain_id: u64, served: &[&Chain]) -> Refusal {
+        let served: Vec<_> = served.iter().map(|chain| chain.id()).collect();
+        let reason = format!("this server serves chains {served:?}, not chain {chain_id}");
+        self.unless_nodes_are_missing(Refusal::bad_request(reason))
     }
 
     pub(crate) fn check_publisher(&self, publisher: Address) -> Result<(), Refusal> {
@@ -169,7 +199,7 @@ impl Config {
     }
 
     pub(crate) fn indexed_chains(&self) -> Vec<u64> {
-        self.asset_chains().into_iter().map(Chain::id).collect()
+        self.followed_chains().into_iter().map(Chain::id).collect()
     }
 
     /// The factories on a chain; at least one.
@@ -180,11 +210,15 @@ impl Config {
             .filter(|factory| factory.chain().id() == chain_id)
             .collect();
         if factories.is_empty() {
-            return Err(self.unless_nodes_are_missing(Refusal::bad_request(format!(
-                "this server serves chains {:?}, not chain {chain_id}",
-                self.indexed_chains()
-            ))));
+            return Err(self.not_served(chain_id, &self.asset_chains()));
         }
         Ok(factories)
     }
+}
+
+fn each_once<'a>(chains: impl Iterator<Item = &'a Chain>) -> Vec<&'a Chain> {
+    let mut chains: Vec<_> = chains.collect();
+    chains.sort_by_key(|chain| chain.id());
+    chains.dedup_by_key(|chain| chain.id());
+    chains
 }

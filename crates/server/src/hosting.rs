@@ -4,8 +4,7 @@ use alloy_primitives::B256;
 use axum::{Json, extract::State, http::StatusCode};
 use ddokit_chain::{Depth, DidRecord, Registry};
 use ddokit_client::{Document, HOSTED_PATH, Resolver, signing::Action};
-use ddokit_ddo::{AssetId, cache::Lookup, envelope};
-use ddokit_indexer::report::{self, Found};
+use ddokit_ddo::{AssetId, earlier::EarlierId, envelope};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -57,10 +56,7 @@ async fn read(
     // Hosted documents do not depend on the node, so the cache decides while that is down.
     let is_asset = match has_nft(&app, id).await {
         Ok(is_asset) if is_asset || app.missing_nodes.is_empty() => is_asset,
-        _ => matches!(
-            report::status(&app.store, Lookup::Did(id)).await?,
-            Found::Asset(_)
-        ),
+        _ => !app.store.find_by_did(id.0).await?.is_empty(),
     };
     if is_asset {
         let reason = format!("{id} is the DID of a data NFT, so no OEP-7 document stands for it");
@@ -144,6 +140,8 @@ async fn write(
         .check_integrity(id, checksum)
         .map_err(Refusal::bad_request)?;
     app.store.host(id.0, checksum, body.to_vec()).await?;
+    let cached = app.store.find_earlier(EarlierId::Oep7(id)).await?;
+    ddokit_indexer::refetch(&app.store, cached).await?;
     Ok(Json(Hosted {
         did: id.to_string(),
         checksum,

@@ -38,6 +38,7 @@ mod uploads;
 
 use std::{borrow::Cow, ops::Deref, sync::Arc};
 
+use alloy_primitives::B256;
 use axum::{
     Router,
     extract::DefaultBodyLimit,
@@ -136,11 +137,16 @@ impl Shared {
 
     /// The cache's copy of an asset, for a request that keeps it while it waits for something else.
     async fn cached_asset(&self, id: AssetId) -> Result<Option<CachedAsset>, ddokit_store::Error> {
+        self.cached_row(id.0).await
+    }
+
+    /// The same for any generation, by its [`report::row_id`].
+    async fn cached_row(&self, row_id: B256) -> Result<Option<CachedAsset>, ddokit_store::Error> {
         let size = |reply: &Option<String>| {
             let reply = reply.as_deref().unwrap_or_default();
             ddokit_did::json::parsed_size(reply.as_bytes())
         };
-        let reply = self.large_assets.read(|| self.store.reply(id.0), size);
+        let reply = self.large_assets.read(|| self.store.reply(row_id), size);
         reply.await?.as_deref().map(report::parse_reply).transpose()
     }
 
@@ -261,16 +267,10 @@ impl Server {
             rules.publishers = app.publishers.clone();
             rules.validators = app.validators.clone();
             for chain_id in app.indexed_chains() {
-                let factories = app
-                    .factories
-                    .iter()
-                    .filter(|factory| factory.chain().id() == chain_id)
-                    .cloned()
-                    .collect();
                 background.spawn(
                     Indexer::new(
                         app.store.clone(),
-                        factories,
+                        app.contracts_on(chain_id),
                         rules.clone(),
                         purgatory.clone(),
                     )
@@ -302,7 +302,7 @@ impl Server {
 /// Has the chains that this server indexes read anew, and any whose cursor is damaged.
 async fn reindex(config: &Config) -> Result<(), StartError> {
     let store = &config.store;
-    for chain in config.asset_chains() {
+    for chain in config.followed_chains() {
         ddokit_indexer::reindex(store, chain)
             .await
             .map_err(StartError)?;

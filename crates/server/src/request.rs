@@ -10,6 +10,7 @@ use axum::{
     http::{StatusCode, request::Parts},
 };
 use ddokit_ddo::{AssetId, parse_address};
+use ddokit_ddo::{cache::Lookup, earlier::v3_datatoken};
 use ddokit_did::json;
 use serde_json::Value;
 
@@ -79,6 +80,14 @@ pub(crate) fn asset_id(did: &str) -> Result<AssetId, Refusal> {
     did.parse()
         .and_then(|did| AssetId::try_from(&did))
         .map_err(Refusal::bad_request)
+}
+
+/// A `did:op` of any generation.
+pub(crate) fn did_lookup(did: &str) -> Result<Lookup, Refusal> {
+    match did.parse().ok().as_ref().and_then(v3_datatoken) {
+        Some(token) => Ok(Lookup::Contract(token)),
+        None => asset_id(did).map(Lookup::Did),
+    }
 }
 
 impl Body {

@@ -3,7 +3,6 @@
 use std::{collections::HashMap, sync::Arc};
 
 use alloy_primitives::{Address, B256};
-use ddokit_chain::Write;
 use ddokit_ddo::AssetId;
 use ddokit_store::{
     Error, Plaintext,
@@ -13,16 +12,15 @@ use ddokit_store::{
 use crate::{
     Purgatory, Rules,
     documents::{Kept, plaintext},
-    history::History,
+    history::{History, Source},
     judge::Served,
     listing::listing,
     route::Additions,
-    stored_log,
 };
 
 /// Raise this with any change to what is derived from events: a verdict, a reply, or what a search
 /// finds. A store that another version wrote is then folded again from its kept events.
-pub(crate) const FOLD_VERSION: u64 = 3;
+pub(crate) const FOLD_VERSION: u64 = 4;
 /// Small logs can make large rows, as compressed documents do. So a commit is cut at this size.
 const MAX_COMMIT_BYTES: usize = 16 << 20;
 
@@ -104,7 +102,7 @@ impl Fold {
             answers,
             is_outdated,
         } = amendment;
-        let id = history.id();
+        let row_id = history.row_id();
         end_backoff(history, &added.events);
         let mut plaintexts = take_answers(history, answers);
         let at_hand = WithAdditions {
@@ -120,7 +118,8 @@ impl Fold {
             is_newly_decrypted: true,
         }) = &served
         {
-            plaintexts.push(plaintext(id, history.versions[*index].hash, ddo, true));
+            let hash = history.versions[*index].hash.unwrap_or_default();
+            plaintexts.push(plaintext(row_id, hash, ddo, true));
         }
         self.bytes += plaintexts
             .iter()
@@ -137,18 +136,18 @@ impl Fold {
             self.bytes += listing
                 .as_ref()
                 .map_or(0, |listing| listing.reply.len() + listing.words.len());
-            let is_new = added
-                .contracts
-                .iter()
-                .any(|contract| contract.address == history.nft.address);
+            let nft = history.nft().map(|it| it.nft.address);
+            let is_new =
+                added.earlier.is_some() || added.contracts.iter().any(|it| Some(it.address) == nft);
             self.commit.assets.push(AssetRow {
                 key,
-                did: id.0,
+                did: row_id,
                 is_new,
                 listing,
             });
         }
         self.commit.contracts.extend(added.contracts);
+        self.commit.earlier.extend(added.earlier);
         self.commit.offers.extend(added.offers);
         self.commit.orders.extend(added.orders);
         self.save_verdicts(history, added.events);
@@ -156,16 +155,17 @@ impl Fold {
     }
 
     fn save_verdicts(&mut self, history: &mut History, mut events: Vec<Event>) {
-        let did = history.id();
+        let did = history.did();
+        let has_nft = history.nft().is_some();
         // A plaintext may also be that of a version which a reorg has removed.
-        let mut is_newly_hidden = !history.nft.state.shows_document() && !events.is_empty();
+        let mut is_newly_hidden = !history.state().shows_document() && !events.is_empty();
         for version in &mut history.versions {
             let new_event = events.binary_search_by_key(&version.event, Event::id).ok();
             if !std::mem::take(&mut version.is_unsaved) && new_event.is_none() {
                 continue;
             }
             let verdict = version.verdict.clone();
-            is_newly_hidden |= verdict.status == Status::Withheld;
+            is_newly_hidden |= has_nft && verdict.status == Status::Withheld;
             if verdict.status == Status::Rejected && verdict.attempts <= 1 {
                 tracing::info!(%did, tx = %version.tx, reason = verdict.reason, "rejected a document");
             }
@@ -182,7 +182,7 @@ impl Fold {
                 .iter()
                 .all(|version| version.verdict.status == Status::Excluded);
         if is_newly_hidden && (self.is_current || is_excluded) {
-            self.commit.erased.push(did.0);
+            self.commit.erased.push(history.row_id());
         }
         self.has_put_off_erasure |= is_newly_hidden && !self.is_current;
     }
@@ -190,7 +190,7 @@ impl Fold {
 
 /// A provider that refused because of the asset's state may answer once that has changed.
 fn end_backoff(history: &mut History, new_events: &[Event]) {
-    let changed_at = history.decryptable_again_at;
+    let changed_at = history.nft().and_then(|it| it.decryptable_again_at);
     if !new_events
         .iter()
         .any(|event| Some(event.id()) == changed_at)
@@ -220,7 +220,10 @@ fn take_answers(history: &mut History, answers: Vec<Answer>) -> Vec<Plaintext> {
         let Ok(version) = found.map(|index| &mut history.versions[index]) else {
             continue;
         };
-        if version.hash == answer.hash && version.verdict.is_queued() {
+        // A remembered history does not know that a hosted document was asked for again.
+        let is_refetched = matches!(version.source, Source::Hosted(_))
+            && version.verdict.status == Status::Indexed;
+        if version.hash == Some(answer.hash) && (version.verdict.is_queued() || is_refetched) {
             version.verdict = answer.verdict;
             version.is_unsaved = true;
             plaintexts.extend(answer.plaintext);
@@ -230,18 +233,22 @@ fn take_answers(history: &mut History, answers: Vec<Answer>) -> Vec<Plaintext> {
 }
 
 impl Kept for WithAdditions<'_> {
-    fn write(&self, id: EventId) -> Result<Write, Error> {
+    fn log(&self, id: EventId) -> Result<Vec<u8>, Error> {
         match self.events.binary_search_by_key(&id, Event::id) {
-            Ok(index) => Ok(stored_log::write(&self.events[index].log)?.1),
-            Err(_) => self.kept.write(id),
+            Ok(index) => Ok(self.events[index].log.clone()),
+            Err(_) => self.kept.log(id),
         }
     }
 
-    fn plaintext(&self, id: AssetId, hash: B256) -> Result<Option<Vec<u8>>, Error> {
+    fn plaintext(&self, row_id: B256, hash: B256) -> Result<Option<Vec<u8>>, Error> {
         match self.plaintexts.iter().find(|new| new.hash == hash) {
             Some(new) => Ok(Some(new.document.clone())),
-            None => self.kept.plaintext(id, hash),
+            None => self.kept.plaintext(row_id, hash),
         }
+    }
+
+    fn has_nft(&self, id: AssetId) -> Result<bool, Error> {
+        self.kept.has_nft(id)
     }
 }
 

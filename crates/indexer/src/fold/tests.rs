@@ -74,7 +74,7 @@ fn what_is_derived_changes_only_together_with_the_fold_version() {
     let digest = format!("{:x}", alloy_primitives::keccak256(derived));
     assert_eq!(
         (FOLD_VERSION, &digest[..16]),
-        (3, "acd33654700a9e84"),
+        (4, "73c89a1e0bff0e6f"),
         "the fold's output has changed: raise FOLD_VERSION, and put both new values here"
     );
 }

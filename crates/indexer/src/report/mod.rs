@@ -14,7 +14,7 @@ pub use self::{
     elasticsearch::{elasticsearch_frame, elasticsearch_hit},
     health::health,
     queue::{QueuedDocument, retry_queue},
-    status::{Difference, Found, status, version_differences},
+    status::{Difference, Found, row_id, status, version_differences},
 };
 pub use crate::heartbeat::trouble;
 

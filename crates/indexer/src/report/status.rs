@@ -7,19 +7,20 @@ use ddokit_client::Opener;
 use ddokit_ddo::{
     AssetId, Ddo,
     cache::{AssetStatus, IndexVerdict, Lookup, VersionStatus},
+    earlier::EarlierId,
     json::differing_values,
 };
 use ddokit_store::{
     Error, Store,
-    cache::{AssetKey, Cursor, Status},
+    cache::{Cursor, Status},
 };
 use serde_json::Value;
 
 use crate::{
     documents::{Documents, Kept, Opened},
     heartbeat::trouble,
-    history::{History, MAX_LISTED},
-    stored::Stored,
+    history::{self, History, MAX_LISTED, Subject},
+    stored::{Stored, read_history},
 };
 
 const MAX_COMPARED_BYTES: usize = 4 << 20;
@@ -53,11 +54,18 @@ pub enum Found {
 /// The verdict on an asset's newest document, or on the one in that transaction, with all its
 /// versions.
 pub async fn status(store: &Store, lookup: Lookup) -> Result<Found, Error> {
-    let keys = match lookup {
-        Lookup::Did(id) => store.find_by_did(id.0).await?,
-        Lookup::Contract(address) => store.find_by_contract(address).await?,
-        Lookup::Tx(tx) => store.find_by_tx(tx).await?,
+    // An NFT comes first, since anyone can register its DID.
+    let (mut keys, earlier) = match lookup {
+        Lookup::Did(id) => (store.find_by_did(id.0).await?, Some(EarlierId::Oep7(id))),
+        Lookup::Contract(address) => (
+            store.find_by_contract(address).await?,
+            Some(EarlierId::V3(address)),
+        ),
+        Lookup::Tx(tx) => (store.find_by_tx(tx).await?, None),
     };
+    if let Some(id) = earlier {
+        keys.extend(store.find_earlier(id).await?);
+    }
     let tx = if let Lookup::Tx(tx) = lookup {
         Some(tx)
     } else {
@@ -66,7 +74,7 @@ pub async fn status(store: &Store, lookup: Lookup) -> Result<Found, Error> {
     let mut statuses = Vec::new();
     for key in keys {
         statuses.extend(
-            history(store, key)
+            read_history(store, key)
                 .await?
                 .map(|history| asset_status(&history, tx)),
         );
@@ -81,13 +89,16 @@ pub async fn status(store: &Store, lookup: Lookup) -> Result<Found, Error> {
     Ok(Found::Asset(Box::new(first)))
 }
 
-async fn history(store: &Store, key: AssetKey) -> Result<Option<History>, Error> {
-    let mut reader = store.events(&[key]);
-    let mut history = None;
-    while let Some(event) = reader.next_of(key).await? {
-        history = Some(History::extended(history, &event)?);
+/// What the store keeps the reply of a status's asset under.
+pub fn row_id(status: &AssetStatus) -> Option<B256> {
+    match status.contract {
+        Some(contract) => Some(history::row_id(
+            status.chain_id?,
+            contract,
+            EarlierId::of(&status.did)?,
+        )),
+        None => AssetId::try_from(&status.did).ok().map(|id| id.0),
     }
-    Ok(history)
 }
 
 /// For each version that [`status`] lists, the places at which it differs from the last indexed
@@ -96,10 +107,10 @@ async fn history(store: &Store, key: AssetKey) -> Result<Option<History>, Error>
 pub async fn version_differences(
     store: &Store,
     opener: &Opener,
-    id: AssetId,
+    row_id: B256,
 ) -> Result<Vec<Option<Vec<Difference>>>, Error> {
-    let history = match store.find_by_did(id.0).await?.pop() {
-        Some(key) => history(store, key).await?,
+    let history = match store.find_by_did(row_id).await?.pop() {
+        Some(key) => read_history(store, key).await?,
         None => None,
     };
     let Some(history) = history else {
@@ -122,18 +133,13 @@ fn compare_versions(
     opener: &Opener,
     kept: &dyn Kept,
 ) -> Result<Vec<Option<Vec<Difference>>>, Error> {
-    let documents = Documents {
-        opener,
-        kept,
-        chain_id: history.chain_id,
-        nft: history.nft.address,
-    };
+    let documents = Documents::of(history, opener, kept);
     let versions = &history.versions[listed(history.versions.len())];
     let mut paths = vec![None; versions.len()];
     let mut newer: Option<(usize, Ddo)> = None;
     let mut bytes = 0;
     for (index, version) in versions.iter().enumerate().rev() {
-        if version.verdict.status != Status::Indexed || !history.nft.state.shows_document() {
+        if version.verdict.status != Status::Indexed || !history.state().shows_document() {
             continue;
         }
         let Some(Opened {
@@ -219,13 +225,18 @@ fn asset_status(history: &History, tx: Option<B256>) -> AssetStatus {
             empty
         }
     };
+    let nft = history.nft().map(|it| &it.nft);
     let mut status = AssetStatus::new(
-        history.id().did(),
-        Some(history.nft.address),
+        history.did(),
+        nft.map(|nft| nft.address),
         Some(history.chain_id),
         document,
     );
-    status.state = Some(history.nft.state);
+    status.state = nft.map(|nft| nft.state);
+    if let Subject::Earlier(earlier) = &history.subject {
+        status.generation = Some(earlier.id.generation());
+        status.contract = Some(earlier.contract);
+    }
     status.served_version = history.served().map(|index| index + 1);
     status.versions = listed(versions.len())
         .map(|index| history.version_status(index))

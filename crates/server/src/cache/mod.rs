@@ -8,7 +8,7 @@ mod validate;
 
 use utoipa_axum::routes;
 
-use crate::openapi::Routes;
+use crate::{openapi::Routes, refusal::Refusal, request::Fields};
 
 pub(crate) fn routes() -> Routes {
     let routes = Routes::new()
@@ -25,4 +25,20 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(state::chains))
         .routes(routes!(state::chain));
     Routes::new().nest("/api/aquarius", routes)
+}
+
+/// Whether a request asks for OEP-7 and v3 assets too, which Ocean's v4 clients cannot read.
+fn wants_all_generations(query: &Fields) -> Result<bool, Refusal> {
+    match query.get("generation") {
+        None => Ok(false),
+        Some("all") => Ok(true),
+        Some(_) => Err(Refusal::bad_request(
+            "generation must be all; to select one, put a term on generation into the query",
+        )),
+    }
+}
+
+/// Why a request that has not asked for all generations gets no such asset.
+fn not_asked_for(generation: ddokit_ddo::earlier::Generation) -> String {
+    format!("the asset is of an earlier generation, {generation}; add ?generation=all to get it")
 }

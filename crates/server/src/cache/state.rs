@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use alloy_primitives::B256;
 use axum::{Json, extract::State, http::StatusCode};
-use ddokit_chain::{AssetEvent, Receipt};
+use ddokit_chain::{AssetEvent, EarlierEvent, Receipt};
 use ddokit_ddo::cache::{AssetStatus, ChainHealth, IndexVerdict, Lookup};
 use ddokit_indexer::report::{self, Found, QueuedDocument};
 use serde::Serialize;
@@ -14,7 +14,7 @@ use crate::{
     App,
     openapi::{BadRequest, NotFound},
     refusal::Refusal,
-    request::{Body, Fields, Tail, asset_id},
+    request::{Body, Fields, Tail, did_lookup},
 };
 
 #[derive(ToSchema)]
@@ -43,6 +43,7 @@ pub(super) struct ChainStatus {
         ("did" = Option<String>, Query),
         ("nft" = Option<String>, Query),
         ("txId" = Option<String>, Query),
+        ("generation" = Option<String>, Query, description = "`all` adds OEP-7 and v3 assets"),
     ),
     responses(
         (status = 200, description = "The verdicts", body = AssetStatus),
@@ -57,14 +58,21 @@ pub(super) async fn status(
     let lookup = if let Some(tx) = query.optional("txId", "a transaction hash")? {
         Lookup::Tx(tx)
     } else if let Some(did) = query.get("did") {
-        Lookup::Did(asset_id(did)?)
+        did_lookup(did)?
     } else if query.get("nft").is_some() {
         Lookup::Contract(query.address("nft")?)
     } else {
         return Err(Refusal::bad_request("give one of did, nft and txId"));
     };
     match report::status(&app.store, lookup).await? {
-        Found::Asset(status) => {
+        Found::Asset(mut status) => {
+            if !super::wants_all_generations(&query)? {
+                if let Some(generation) = status.generation {
+                    let reason = super::not_asked_for(generation);
+                    return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
+                }
+                status.others.retain(|other| other.generation.is_none());
+            }
             if let Lookup::Tx(tx) = lookup
                 && status.document.status == IndexVerdict::Awaiting
             {
@@ -80,17 +88,20 @@ pub(super) async fn status(
 #[utoipa::path(
     get,
     path = "/state/retryQueue",
+    params(("generation" = Option<String>, Query, description = "`all` adds OEP-7 documents")),
     responses(
         (status = 200, description = "The first 200 of each chain", body = Vec<QueuedDocument>),
     ),
 )]
 pub(super) async fn retry_queue(
     State(app): State<App>,
+    query: Fields,
 ) -> Result<Json<Vec<QueuedDocument>>, Refusal> {
-    Ok(Json(report::retry_queue(&app.store).await?))
+    let wants_earlier = super::wants_all_generations(&query)?;
+    Ok(Json(report::retry_queue(&app.store, wants_earlier).await?))
 }
 
-/// Ask a transaction's providers again now, and read its block again
+/// Ask a transaction's providers and hosts again now, and read its block again
 #[utoipa::path(
     post,
     path = "/assets/triggerCaching",
@@ -106,12 +117,12 @@ pub(super) async fn trigger(
     body: Body,
 ) -> Result<Json<&'static str>, Refusal> {
     let TriggerRequest { tx, chain_id } = TriggerRequest::read(&body.fields()?)?;
-    let chain = app.factories_on(chain_id)?[0].chain();
+    let chain = app.followed_chain(chain_id)?;
     let touches_an_asset = |receipt: &Receipt| {
         receipt
             .logs
             .iter()
-            .any(|log| AssetEvent::decode(log).is_some())
+            .any(|log| AssetEvent::decode(log).is_some() || EarlierEvent::decode(log).is_some())
     };
     match chain.receipt(tx).await?.filter(touches_an_asset) {
         Some(receipt) => {
@@ -128,6 +139,7 @@ pub(super) async fn trigger(
         }
     }
     app.store.retry_tx_now(tx).await?;
+    ddokit_indexer::refetch(&app.store, app.store.find_by_tx(tx).await?).await?;
     Ok(Json("Queued"))
 }
 

@@ -30,7 +30,7 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
     let id = asset_id(status.did.as_str())?;
     let asset = app.cached_asset(id).await?;
     app.wait_to_compare(status.versions.len()).await;
-    let differences = report::version_differences(&app.store, &app.opener, id).await?;
+    let differences = report::version_differences(&app.store, &app.opener, id.0).await?;
     // A server that limits who may decrypt does not quote earlier versions.
     let shows_values = app.decrypters.is_empty() && app.publishers.is_empty();
     let mut orders = Vec::new();

@@ -12,7 +12,7 @@ pub(super) async fn page(app: &App) -> Result<Page, Refusal> {
     let chains = report::health(&app.store, Some(&app.indexed_chains()))
         .await?
         .chains;
-    let queue = report::retry_queue(&app.store).await?;
+    let queue = report::retry_queue(&app.store, true).await?;
     let body = html! {
         h1 { "Status" }
         h2 { "Chains" }

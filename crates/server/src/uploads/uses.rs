@@ -49,7 +49,9 @@ pub(super) async fn is_used(app: &Shared, hash: B256) -> Result<bool, String> {
     let mut outcome = Ok(false);
     for (named, nft) in uses.map_err(|error| error.to_string())? {
         let chains = match named {
-            ANY_CHAIN if app.missing_nodes.is_empty() => app.indexed_chains(),
+            ANY_CHAIN if app.missing_nodes.is_empty() => {
+                app.asset_chains().iter().map(|it| it.id()).collect()
+            }
             named => vec![named],
         };
         for chain_id in chains {
