@@ -1,10 +1,7 @@
 //! Looking assets up by DID.
 
 use axum::{Json, extract::State, http::StatusCode};
-use ddokit_ddo::{
-    AssetId,
-    cache::{CachedAsset, Lookup},
-};
+use ddokit_ddo::cache::{CachedAsset, Lookup};
 use ddokit_indexer::report::{self, Found};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -15,7 +12,7 @@ use crate::{
     openapi::{BadRequest, NotFound},
     refusal::Refusal,
     reply::JsonText,
-    request::{Body, Tail, asset_id},
+    request::{Body, Fields, Tail, asset_id, did_lookup},
 };
 
 const MAX_NAMES: usize = 1000;
@@ -31,7 +28,10 @@ struct NamesRequest {
 #[utoipa::path(
     get,
     path = "/assets/ddo/{did}",
-    params(("did" = String, Path)),
+    params(
+        ("did" = String, Path),
+        ("generation" = Option<String>, Query, description = "`all` admits an OEP-7 or v3 DID"),
+    ),
     responses(
         (status = 200, description = "The asset", body = CachedAsset),
         BadRequest,
@@ -41,13 +41,16 @@ struct NamesRequest {
 pub(super) async fn document(
     State(app): State<App>,
     did: Tail,
+    query: Fields,
 ) -> Result<JsonText<String>, Refusal> {
-    let id = did.asset_id()?;
-    if let Some(reply) = app.store.reply(id.0).await? {
-        report::raw_reply(&reply)?;
-        return Ok(JsonText(reply));
-    }
-    let reason = why_not_served(&app, id).await?;
+    let reason = match find(&app, &did, &query).await? {
+        Ok(reply) => {
+            return Ok(report::raw_reply(&reply)
+                .map(drop)
+                .map(|()| JsonText(reply))?);
+        }
+        Err(reason) => reason,
+    };
     // Aquarius's words. Without them ocean.py takes the DID for another asset's.
     let message = format!("{reason} (Asset DID {} not found in Elasticsearch.)", did.0);
     Err(Refusal::new(StatusCode::NOT_FOUND, message))
@@ -57,7 +60,10 @@ pub(super) async fn document(
 #[utoipa::path(
     get,
     path = "/assets/metadata/{did}",
-    params(("did" = String, Path)),
+    params(
+        ("did" = String, Path),
+        ("generation" = Option<String>, Query, description = "`all` admits an OEP-7 or v3 DID"),
+    ),
     responses(
         (status = 200, description = "The document's metadata", body = Object),
         BadRequest,
@@ -67,14 +73,10 @@ pub(super) async fn document(
 pub(super) async fn metadata(
     State(app): State<App>,
     did: Tail,
+    query: Fields,
 ) -> Result<JsonText<String>, Refusal> {
-    let id = did.asset_id()?;
-    let Some(reply) = app.store.reply(id.0).await? else {
-        return Err(Refusal::new(
-            StatusCode::NOT_FOUND,
-            why_not_served(&app, id).await?,
-        ));
-    };
+    let found = find(&app, &did, &query).await?;
+    let reply = found.map_err(|reason| Refusal::new(StatusCode::NOT_FOUND, reason))?;
     let erased = "the asset is deprecated or revoked, so its metadata is erased";
     report::raw_metadata(&reply)?
         .map(|metadata| JsonText(metadata.get().to_owned()))
@@ -127,12 +129,36 @@ pub(super) async fn names(
     Ok(Json(names))
 }
 
-async fn why_not_served(app: &Shared, id: AssetId) -> Result<String, Refusal> {
-    Ok(match report::status(&app.store, Lookup::Did(id)).await? {
-        Found::Asset(status) => format!(
-            "the asset is not served: its verdict is \"{}\", because {}",
-            status.document.status, status.document.error
-        ),
-        Found::Nothing { reason } => reason,
-    })
+/// The reply for a DID, or why there is none.
+async fn find(app: &Shared, did: &Tail, query: &Fields) -> Result<Result<String, String>, Refusal> {
+    let wants_earlier = super::wants_all_generations(query)?;
+    let lookup = did_lookup(&did.0)?;
+    if let Lookup::Did(id) = lookup
+        && let Some(reply) = app.store.reply(id.0).await?
+    {
+        return Ok(Ok(reply));
+    }
+    let status = match report::status(&app.store, lookup).await? {
+        Found::Asset(status) => status,
+        Found::Nothing { reason } => return Ok(Err(reason)),
+    };
+    if status.nft.is_some() && matches!(lookup, Lookup::Contract(_)) {
+        return Ok(Err(format!(
+            "those digits are the address of a contract of {}",
+            status.did
+        )));
+    }
+    if let Some(generation) = status.generation {
+        if !wants_earlier {
+            return Ok(Err(super::not_asked_for(generation)));
+        }
+        let row_id = report::row_id(&status).unwrap_or_default();
+        if let Some(reply) = app.store.reply(row_id).await? {
+            return Ok(Ok(reply));
+        }
+    }
+    Ok(Err(format!(
+        "the asset is not served: its verdict is \"{}\", because {}",
+        status.document.status, status.document.error
+    )))
 }

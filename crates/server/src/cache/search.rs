@@ -16,7 +16,14 @@ use serde_json::Value;
 use tokio::sync::SemaphorePermit;
 use utoipa::ToSchema;
 
-use crate::{App, Shared, openapi::BadRequest, refusal::Refusal, reply::JsonText, request::Body};
+use super::wants_all_generations;
+use crate::{
+    App, Shared,
+    openapi::BadRequest,
+    refusal::Refusal,
+    reply::JsonText,
+    request::{Body, Fields},
+};
 
 const MAX_UNSTREAMED_BYTES: u64 = 256 << 10;
 
@@ -56,14 +63,20 @@ impl Shared {
 #[utoipa::path(
     post,
     path = "/assets/query",
+    params(("generation" = Option<String>, Query, description = "`all` adds OEP-7 and v3 assets")),
     request_body = SearchRequest,
     responses(
         (status = 200, description = "Elasticsearch's reply", body = SearchReply<CachedAsset>),
         BadRequest,
     ),
 )]
-pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
-    let search = Search::parse(&body.fields()?.json).map_err(Refusal::bad_request)?;
+pub(super) async fn query(
+    State(app): State<App>,
+    parameters: Fields,
+    body: Body,
+) -> Result<Response, Refusal> {
+    let mut search = Search::parse(&body.fields()?.json).map_err(Refusal::bad_request)?;
+    search.includes_earlier |= wants_all_generations(&parameters)?;
     let found = app.store.find(&search).await?;
     let frame = report::elasticsearch_frame(&search, &found);
     send(app, found, frame, report::elasticsearch_hit).await
@@ -75,6 +88,7 @@ pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response
 #[utoipa::path(
     post,
     path = "/assets/metadata/query",
+    params(("generation" = Option<String>, Query, description = "`all` adds OEP-7 and v3 assets")),
     request_body = SearchRequest,
     responses(
         (
@@ -85,7 +99,11 @@ pub(super) async fn query(State(app): State<App>, body: Body) -> Result<Response
         BadRequest,
     ),
 )]
-pub(super) async fn paged_query(State(app): State<App>, body: Body) -> Result<Response, Refusal> {
+pub(super) async fn paged_query(
+    State(app): State<App>,
+    parameters: Fields,
+    body: Body,
+) -> Result<Response, Refusal> {
     let request = body.fields()?.json;
     if OrderSearch::is_meant(&request) {
         let search = OrderSearch::parse(&request).map_err(Refusal::bad_request)?;
@@ -93,6 +111,7 @@ pub(super) async fn paged_query(State(app): State<App>, body: Body) -> Result<Re
     }
     let mut search = Search::parse_paged(&request).map_err(Refusal::bad_request)?;
     drop(request);
+    search.includes_earlier |= wants_all_generations(&parameters)?;
     search.aggregations.clear();
     let found = app.store.find(&search).await?;
     let frame = if found.page.is_empty() {
