@@ -240,4 +240,19 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
     assert.notEqual(await background(), light)
     await picture('phone')
   })
+
+  await t.test('shows an OEP-7 asset, on that phone and with its text as text', async () => {
+    const attributes = { main: { name: HOSTILE, author: HOSTILE }, additionalInformation: { description: markdown } }
+    const old = cli.write('old.json', { service: [{ type: 'metadata', attributes }] })
+    const { did } = await cli.json('registry', 'register', old)
+    while ((await cli.json('status', did)).status !== 'indexed') await setTimeout(50)
+    await page.goto(`${server}/explorer`)
+    await page.getByRole('link', { name: 'oep7 1' }).click()
+    await page.locator('.cards h2 a').click()
+    await page.getByText('cannot be ordered').waitFor()
+    assert.equal(await page.locator('h1').innerText(), HOSTILE)
+    assert.equal(await page.locator('img, script, [onerror], [onclick]').count(), 0)
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360)
+    await picture('earlier')
+  })
 })

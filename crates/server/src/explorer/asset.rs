@@ -89,7 +89,8 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
 pub(super) fn badges(asset: &CachedAsset) -> Markup {
     let state = asset.state.unwrap_or_default();
     html! {
-        (badge(if state.is_orderable() { Tone::Good } else { Tone::Warn }, state))
+        @if let Some(generation) = asset.generation() { (badge(Tone::Warn, generation)) }
+        @else { (badge(if state.is_orderable() { Tone::Good } else { Tone::Warn }, state)) }
         @if asset.purgatory.state { (badge(Tone::Bad, "in purgatory")) }
         @if let Some(kind) = asset.ddo.metadata().and_then(Metadata::kind) {
             (badge(Tone::Neutral, kind))
@@ -98,7 +99,7 @@ pub(super) fn badges(asset: &CachedAsset) -> Markup {
     }
 }
 
-fn why_not_served(status: &AssetStatus) -> Markup {
+pub(super) fn why_not_served(status: &AssetStatus) -> Markup {
     let state = status.state.unwrap_or_default();
     if !state.shows_document() {
         let reason = format!("its publisher has marked it {state}");
@@ -122,6 +123,7 @@ fn why_not_served(status: &AssetStatus) -> Markup {
         IndexVerdict::Awaiting => {
             "The server keeps asking the provider; the status page shows when. Check that it is up."
         }
+        _ if status.generation.is_some() => "Its owner can replace the document with an update.",
         IndexVerdict::Empty => "Its publisher can finish it by running `ddokit publish` again.",
         _ => {
             "Its publisher can check the document with `ddokit validate` and replace it with \
@@ -140,13 +142,22 @@ fn why_not_served(status: &AssetStatus) -> Markup {
 
 fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
+    let owner = asset.and_then(|asset| Some(asset.nft.as_ref()?.owner.to_string()));
+    facts(described(metadata, owner.as_deref()).into_iter().chain([
+        ("NFT", html! { code { (optional(status.nft)) } }),
+        ("Chain", optional(status.chain_id)),
+        ("Orders", optional(asset.and_then(|asset| asset.orders))),
+    ]))
+}
+
+/// The details that every generation has.
+pub(super) fn described(
+    metadata: Option<Metadata<'_>>,
+    owner: Option<&str>,
+) -> [(&'static str, Markup); 7] {
     let links = metadata.and_then(Metadata::links).unwrap_or_default();
-    let owner = asset
-        .and_then(|asset| asset.nft.as_ref())
-        .map(|nft| nft.owner.to_string());
-    let publisher =
-        |owner: String| html! { a href=(href([("owner", &*owner)])) { code { (owner) } } };
-    facts([
+    let publisher = |owner: &str| html! { a href=(href([("owner", owner)])) { code { (owner) } } };
+    [
         ("Author", optional(metadata.and_then(Metadata::author))),
         (
             "Licence",
@@ -163,10 +174,7 @@ fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
             html! { @for link in links { div { (external_link(link)) } } },
         ),
         ("Owner", owner.map(publisher).unwrap_or_default()),
-        ("NFT", html! { code { (optional(status.nft)) } }),
-        ("Chain", optional(status.chain_id)),
-        ("Orders", optional(asset.and_then(|asset| asset.orders))),
-    ])
+    ]
 }
 
 /// What the indexer required of the served document.

@@ -1,8 +1,8 @@
-//! Narrowing a search: links that count the hits of each type, price, tag and chain, and a form for
-//! the rest.
+//! Narrowing a search: links that count the hits of each type, price, tag, chain and generation, and
+//! a form for the rest.
 
 use ddokit_ddo::AssetState;
-use ddokit_query::Scalar;
+use ddokit_query::{Scalar, V4};
 use ddokit_store::cache::AggregationResult;
 use maud::{Markup, html};
 use serde_json::{Value, json};
@@ -11,16 +11,25 @@ use super::layout::href;
 use crate::{refusal::Refusal, request::Fields};
 
 /// The parameters that a link keeps.
-const KEPT: [&str; 8] = [
-    "q", "owner", "type", "price", "tag", "chain", "state", "sort",
+const KEPT: [&str; 9] = [
+    "q",
+    "owner",
+    "type",
+    "price",
+    "tag",
+    "chain",
+    "generation",
+    "state",
+    "sort",
 ];
 const VALUES_OF_A_FACET: u64 = 10;
 /// Each facet's parameter, heading and field.
-const FACETS: [(&str, &str, &str); 4] = [
+const FACETS: [(&str, &str, &str); 5] = [
     ("type", "Type", "metadata.type"),
     ("price", "Price", "stats.prices.type"),
     ("tag", "Tag", "metadata.tags.keyword"),
     ("chain", "Chain", "chainId"),
+    ("generation", "Generation", "generation"),
 ];
 /// What a person calls each kind of offer.
 const PRICES: [(&str, &str); 2] = [("free", "dispenser"), ("paid", "fixedrate")];
@@ -45,6 +54,7 @@ pub(super) fn filters(query: &Fields) -> Result<Vec<(&'static str, Value)>, Refu
         json!(query.get("price").map(kind_of).transpose()?),
         json!(query.get("tag")),
         json!(query.optional::<u64>("chain", "a chain id")?),
+        json!(query.get("generation")),
     ];
     let mut filters: Vec<_> = FACETS
         .iter()
@@ -130,7 +140,10 @@ fn counts(name: &str, result: &AggregationResult) -> Vec<(String, u64)> {
     let counts = buckets
         .iter()
         .map(|bucket| (value(&bucket.key), bucket.count));
-    counts.filter(|(value, _)| !value.is_empty()).collect()
+    let counts: Vec<_> = counts.filter(|(value, _)| !value.is_empty()).collect();
+    // Most caches have no other generation, and their visitors need not know the word.
+    let is_all_v4 = name == "generation" && counts.iter().all(|(value, _)| value == V4);
+    if is_all_v4 { Vec::new() } else { counts }
 }
 
 pub(super) fn form(query: &Fields) -> Markup {
@@ -160,7 +173,7 @@ pub(super) fn form(query: &Fields) -> Markup {
     let orders = orders.map(str::to_owned).collect();
     html! {
         form.filters action="/explorer" aria-label="Filters" {
-            @for name in ["q", "owner", "type", "price", "chain"] {
+            @for name in ["q", "owner", "type", "price", "chain", "generation"] {
                 @if let Some(value) = query.get(name) { input type="hidden" name=(name) value=(value); }
             }
             (select("Sort by", "sort", usual, orders))

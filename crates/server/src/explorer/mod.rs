@@ -3,6 +3,7 @@
 
 mod asset;
 mod chart;
+mod earlier;
 mod facets;
 mod getting;
 mod identifier;
@@ -44,6 +45,7 @@ pub(crate) fn routes() -> Routes {
         ("type" = Option<String>, Query),
         ("tag" = Option<String>, Query),
         ("chain" = Option<String>, Query),
+        ("generation" = Option<String>, Query),
         ("state" = Option<String>, Query),
         ("sort" = Option<String>, Query),
         ("page" = Option<String>, Query),
@@ -141,6 +143,11 @@ async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
     }
     let unknown = match lookup {
         Some(lookup) => match report::status(&app.store, lookup).await? {
+            // A version of it is resolved on request, with its keys.
+            Found::Asset(status) if status.generation.is_some() => match query.get("version") {
+                Some(_) if did.is_some() => None,
+                _ => return earlier::page(app, &status).await,
+            },
             Found::Asset(status) => return asset::page(app, &status).await,
             Found::Nothing { reason } => Some(reason),
         },

@@ -108,7 +108,9 @@ fn search(query: &Fields, owner: Option<Address>, from: u64) -> Result<Search, R
     if owner.is_some() {
         request["aggs"]["orders"] = json!({"sum": {"field": "stats.orders"}});
     }
-    Search::parse(&request).map_err(Refusal::bad_request)
+    let mut search = Search::parse(&request).map_err(Refusal::bad_request)?;
+    search.includes_earlier = true;
+    Ok(search)
 }
 
 fn why_empty(is_narrowed: bool) -> Markup {
@@ -145,7 +147,7 @@ fn card(asset: &CachedAsset) -> Markup {
             p { (price_badge(asset)) (badges(asset)) (tag_links(tags.into_iter().take(8))) }
             p.muted {
                 bdi { (optional(metadata.and_then(Metadata::author))) }
-                " · " (optional(day)) " · orders: " (optional(asset.orders))
+                " · " (optional(day)) @if let Some(orders) = asset.orders { " · orders: " (orders) }
             }
         }
     }
