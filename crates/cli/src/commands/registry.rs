@@ -230,9 +230,13 @@ impl Placement {
         context
             .output
             .result(&json, format_args!("{did}  {outcome}"))?;
+        if transaction.is_none() && document.is_some() && self.output.is_none() {
+            tracing::info!("the provider has this copy now; that needed no transaction");
+        }
         if !checksum.is_zero() {
             check_reachable(context, &did).await?;
         }
+        context.await_cache_after_writing().await;
         Ok(())
     }
 }

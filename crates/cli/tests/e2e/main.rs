@@ -23,6 +23,7 @@ mod file_types;
 mod floods;
 mod foundry;
 mod fuzz;
+mod generations;
 mod greedy_clients;
 mod hosts;
 mod identifiers;

@@ -53,7 +53,7 @@ pub(crate) async fn register(stack: &Stack, document: &Value, flags: &str) -> St
 
 /// Registers a document that a stub hosts, and returns the DID, the signed document and a way to
 /// change what is served.
-async fn self_hosted(stack: &Stack) -> (String, Value, impl Fn(&Value) + use<>) {
+pub(crate) async fn self_hosted(stack: &Stack) -> (String, Value, impl Fn(&Value) + use<>) {
     let served = Arc::new(Mutex::new(String::new()));
     let shared = served.clone();
     let host = Stub::start(Router::new().route(

@@ -46,7 +46,7 @@ impl List {
         let text = if self.csv {
             csv(&COLUMNS, assets.iter().map(record))?
         } else if assets.is_empty() {
-            format!("the cache has no asset of {owner}")
+            format!("the cache has no v4 asset of {owner}")
         } else {
             titled_table(
                 ["DID", "NAME", "STATE", "PRICE", "ORDERS"],

@@ -31,6 +31,9 @@ impl Source {
         match self {
             Self::Remote(cache) => match cache.ocean_node().await {
                 Some(node) => ocean_node::search(node, &request(ocean_node::PREFIX), search).await,
+                None if search.includes_earlier => {
+                    Page::of_reply(cache.clone().all_generations().search(&request("")).await?)
+                }
                 None => Page::of_reply(cache.search(&request("")).await?),
             },
             Self::Local(store) => {

@@ -51,6 +51,9 @@ fn row(asset: CachedAsset) -> Vec<String> {
         short(metadata.and_then(Metadata::kind)),
         short(metadata.and_then(Metadata::name)),
         short(metadata.and_then(Metadata::author)),
-        asset.orders.unwrap_or(0).to_string(),
+        match asset.generation() {
+            Some(generation) => format!("- ({generation})"),
+            None => asset.orders.unwrap_or(0).to_string(),
+        },
     ]
 }

@@ -33,7 +33,7 @@ pub(crate) struct Status {
 fn subject(text: &str) -> Result<Lookup, String> {
     Lookup::parse(text).ok_or_else(|| match parse_address(text) {
         Err(error @ InvalidAddress::Checksum) => error.to_string(),
-        _ => "expected a 64-digit did:op, an address or a transaction hash".to_owned(),
+        _ => "expected a did:op, an address or a transaction hash".to_owned(),
     })
 }
 
@@ -82,7 +82,7 @@ async fn remote_status(cache: &Cache, lookup: Lookup) -> Result<Value, ddokit_cl
     let node = cache.ocean_node().await;
     let ask = async || match node {
         Some(node) => node.status(lookup).await.map(|status| json!(status)),
-        None => cache.status(by, &value).await,
+        None => cache.clone().all_generations().status(by, &value).await,
     };
     for pause in RETRY_PAUSES_MS {
         match ask().await {
@@ -113,7 +113,15 @@ fn chains(health: &Health) -> String {
 }
 
 fn verdicts(status: &AssetStatus) -> String {
-    let state = cell(status.state.map(|state| format!("{state}; ")));
+    let generation = status
+        .generation
+        .map(|generation| format!("{generation}; "));
+    let state = cell(
+        status
+            .state
+            .map(|state| format!("{state}; "))
+            .or(generation),
+    );
     let served = match (status.served_version, status.served_tx_id) {
         (Some(number), _) => format!("version {number} is served"),
         (None, Some(tx)) => format!("the version of {tx} is served"),
