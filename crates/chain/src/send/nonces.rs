@@ -6,23 +6,31 @@ use std::{
     sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
-use tokio::sync::OnceCell;
+use tokio::{sync::OnceCell, time::Instant};
 
 const REMEMBERED_NONCES: usize = 1024;
 
 /// Chooses nonces. It keeps no counter, which could drift from the node's. Each nonce is the node's
-/// next one, skipping those that our own sends have reserved.
+/// next one, skipping those that our own sends have reserved. Only sends that queue behind one
+/// another share the node's answer.
 #[derive(Debug, Default)]
 pub(super) struct Nonces {
     /// Held from choosing a nonce until the node has answered, so that a refused send leaves no
     /// gap.
-    pub(super) submit_lock: tokio::sync::Mutex<()>,
+    pub(super) submit_lock: tokio::sync::Mutex<Option<Submitted>>,
     in_flight: Mutex<BTreeSet<u64>>,
     /// The newest nonces that our own sends have used.
     own: Mutex<BTreeSet<u64>>,
     pub(super) earlier_are_mined: OnceCell<()>,
     /// Whether a wait for earlier transactions has been logged. A batch may wait many times.
     pub(super) has_waited: AtomicBool,
+}
+
+/// The last nonce that the node took.
+#[derive(Debug)]
+pub(super) struct Submitted {
+    pub(super) nonce: u64,
+    pub(super) at: Instant,
 }
 
 /// Keeps other sends from taking a nonce, until it is dropped.
@@ -49,6 +57,14 @@ impl Nonces {
     pub(super) fn are_own(&self, mut nonces: Range<u64>) -> bool {
         let own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
         nonces.all(|nonce| own.contains(&nonce))
+    }
+
+    /// The nonce after `last`, for a send that was already waiting when the node took that one.
+    /// Asking a remote node for it would take three times as long as the send itself.
+    pub(super) fn after(&self, last: Submitted, waiting_since: Instant) -> Option<u64> {
+        // One that has been given up may have left a gap.
+        let is_current = last.at > waiting_since && self.in_flight().contains(&last.nonce);
+        is_current.then_some(last.nonce + 1)
     }
 
     pub(super) fn reserve(&self, mut nonce: u64) -> Reservation<'_> {

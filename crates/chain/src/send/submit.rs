@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 
 use super::{
     Sender,
-    nonces::Reservation,
+    nonces::{Reservation, Submitted},
     pending::{Broadcast, Inclusion, PendingTransaction, poll_interval},
 };
 use crate::{AnySigner, Error, rpc::RETRY_PAUSES};
@@ -32,10 +32,16 @@ impl Sender<AnySigner> {
         expected_nonce: Option<u64>,
     ) -> Result<Option<Reservation<'_>>, Error> {
         let start = Instant::now();
-        let _guard = self.nonces.submit_lock.lock().await;
+        let mut last = self.nonces.submit_lock.lock().await;
         let mut lowest = 0;
         for _ in 0..MAX_NONCE_CLASHES {
-            let reservation = self.nonces.reserve(self.next_nonce().await?.max(lowest));
+            // Only the node can say whether another process has sent.
+            let previous = last.take().filter(|_| expected_nonce.is_none());
+            let next = match previous.and_then(|previous| self.nonces.after(previous, start)) {
+                Some(next) => next,
+                None => self.next_nonce().await?,
+            };
+            let reservation = self.nonces.reserve(next.max(lowest));
             let nonce = reservation.nonce;
             if expected_nonce
                 .is_some_and(|expected_nonce| !self.nonces.are_own(expected_nonce..nonce))
@@ -49,6 +55,8 @@ impl Sender<AnySigner> {
             pending.versions.clear();
             if self.broadcast_with_nonce(pending).await? {
                 self.nonces.record_own(nonce);
+                let at = Instant::now();
+                *last = Some(Submitted { nonce, at });
                 return Ok(Some(reservation));
             }
             lowest = nonce + 1;

@@ -3,7 +3,7 @@ use std::time::Duration;
 use alloy_primitives::{Address, B256};
 use ddokit_chain::{Call, Chain, Error, Fees, Sender, Wallet};
 use ddokit_testkit::{ACCOUNTS, Anvil, Fault, Proxy, eventually};
-use futures_util::future::try_join_all;
+use futures_util::future::{join_all, try_join_all};
 use serde_json::{Value, json};
 
 use crate::{LOGGER, chain_with_logger};
@@ -139,6 +139,62 @@ async fn two_senders_share_a_key_and_sends_share_a_block() {
             .len()
             < 12
     );
+}
+
+/// Holds the first send back, so that the others queue behind it, and treats the third as `third`
+/// says.
+async fn with_a_queue(anvil: &Anvil, third: Fault) -> Proxy {
+    faulty(anvil, vec![Fault::None.after_ms(1000), Fault::None, third]).await
+}
+
+#[tokio::test]
+async fn sends_that_queue_behind_one_another_ask_for_a_nonce_once() {
+    let anvil = chain_with_logger(&["--block-time", "0.5"]).await;
+    let proxy = with_a_queue(&anvil, Fault::None).await;
+    let sender = sender(&proxy.url, Fees::default()).await;
+    let calls: Vec<_> = (0..8).map(call).collect();
+    let sends = calls.iter().map(|call| sender.send(call));
+    try_join_all(sends).await.unwrap();
+
+    let requests = proxy.take();
+    let lookups = requests.iter().filter(|it| it["params"][1] == "pending");
+    // The other is the look for an earlier run's transactions.
+    assert_eq!(lookups.count(), 2);
+    assert_eq!(anvil.sent(ME, "latest").await, 8);
+}
+
+#[tokio::test]
+async fn a_refused_send_in_a_queue_leaves_no_gap() {
+    let anvil = chain_with_logger(&[]).await;
+    let proxy = with_a_queue(&anvil, Fault::error(-32000, "insufficient funds")).await;
+    let sender = sender(&proxy.url, Fees::default()).await;
+    let calls: Vec<_> = (0..8).map(call).collect();
+    let outcomes = join_all(calls.iter().map(|call| sender.send(call))).await;
+
+    let mined = outcomes.iter().filter(|outcome| outcome.is_ok()).count();
+    assert_eq!((mined, anvil.sent(ME, "latest").await), (7, 7));
+}
+
+#[tokio::test]
+async fn a_queue_goes_on_when_another_process_takes_its_next_nonce() {
+    let anvil = chain_with_logger(&[]).await;
+    let late_reply = Fault::Result(json!(B256::ZERO)).after_ms(2000);
+    let proxy = with_a_queue(&anvil, Fault::After(Box::new(late_reply))).await;
+    let sender = sender(&proxy.url, Fees::default()).await;
+    let calls: Vec<_> = (0..8).map(call).collect();
+    let other = async {
+        let has_three = async || (anvil.sent(ME, "latest").await >= 3).then_some(());
+        eventually("three transactions", has_three).await;
+        anvil.send(ME, Some(LOGGER), B256::with_last_byte(8)).await
+    };
+    let sends = try_join_all(calls.iter().map(|call| sender.send(call)));
+    let (receipts, other) = tokio::join!(sends, other);
+
+    assert_eq!(receipts.unwrap().len(), 8);
+    let other = json!([other["transactionHash"]]);
+    let other = anvil.rpc("eth_getTransactionByHash", other).await;
+    assert_eq!(other["nonce"], "0x3");
+    assert_eq!(anvil.sent(ME, "pending").await, 9);
 }
 
 #[tokio::test]
