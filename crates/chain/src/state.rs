@@ -111,6 +111,23 @@ impl Chain {
         self.try_call(to, call).await?.ok_or_else(unanswered)
     }
 
+    /// As [`call`](Self::call), for an answer that never changes. A node that lags gives it too, so
+    /// this does not first ask for the head.
+    pub(crate) async fn call_constant<R: AbiDecode>(
+        &self,
+        to: Address,
+        call: impl AbiEncode + Clone,
+    ) -> Result<R, Error> {
+        let subject = json!({"to": to, "data": Bytes::from(call.clone().encode())});
+        let params = json!([subject, "latest"]);
+        let data: Bytes = self.rpc.request("eth_call", params).await?;
+        match R::decode(data) {
+            Ok(answer) => Ok(answer),
+            // The node may not have the contract yet.
+            Err(_) => self.call(to, call).await,
+        }
+    }
+
     async fn read<T: DeserializeOwned>(
         &self,
         method: &'static str,

@@ -44,7 +44,7 @@ impl Factory {
         }
         let nft = self
             .chain
-            .call(
+            .call_constant(
                 self.address,
                 abi::PredictNftCall {
                     publisher: h160(publisher),
@@ -53,7 +53,7 @@ impl Factory {
             )
             .await?;
         let calls = (0..tokens).map(|index| {
-            self.chain.call(
+            self.chain.call_constant(
                 self.address,
                 abi::PredictDatatokenCall {
                     nft,
