@@ -62,4 +62,4 @@ pub use {
 };
 // For the indexer.
 #[doc(hidden)]
-pub use resolver::{RegisteredDid, open_v3};
+pub use resolver::{RegisteredDid, SEALED_V3, open_v3};

@@ -25,7 +25,6 @@ const REPLACED: &str = "a newer version has replaced it, so it is opened only on
                         asked for by its transaction";
 
 const NFTS_DID: &str = "it is the DID of a data NFT, so no registered document stands for it";
-const SEALED: &str = "it is encrypted to a metadata cache's key, and v3 has no way to ask for it";
 const NO_DOCUMENT: &str = "it registers no document: the DID is a provider's";
 /// A listing wraps an earlier document, and a search's reply wraps that.
 const MAX_EARLIER_DEPTH: usize = 100;
@@ -148,7 +147,7 @@ impl Rules {
                 let reason = format!("the asset is {state}, so its plaintext is erased");
                 Verdict::new(Status::Withheld, reason)
             }
-            Source::Sealed => Verdict::new(Status::Withheld, SEALED),
+            Source::Sealed => Verdict::new(Status::Withheld, ddokit_client::SEALED_V3),
             Source::Absent => Verdict::new(Status::Rejected, NO_DOCUMENT),
             _ => return None,
         })

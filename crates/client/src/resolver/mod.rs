@@ -36,7 +36,7 @@ pub use self::{
     opener::{MemoryBudget, Opener},
     other_methods::{parse_did, parse_did_url},
     roles::RoleHolder,
-    v3::open_v3,
+    v3::{SEALED_V3, open_v3},
 };
 pub(crate) use self::{locate::Location, service::choose_service, v4::FoundAsset};
 use self::{subject::Subject, verified::Verified};

@@ -11,6 +11,10 @@ use ddokit_did::{Did, HistoryEntry, Version};
 use super::{Verified, owners::Anchor, timeline, w3c};
 use crate::Error;
 
+/// Why an encrypted write has no document.
+pub const SEALED_V3: &str =
+    "it is encrypted to a metadata cache's key, and v3 has no way to ask for it";
+
 pub(super) struct Written {
     contract: V3Metadata,
     token: Address,
@@ -118,9 +122,7 @@ impl Written {
 /// A write's document, if it is that datatoken's.
 pub fn open_v3(token: Address, write: &V3Write) -> Result<Document, Error> {
     if write.flags.encrypted {
-        return Err(Error::Withheld(
-            "it is encrypted to a metadata cache's key, and v3 has no way to ask for it".to_owned(),
-        ));
+        return Err(Error::Withheld(SEALED_V3.to_owned()));
     }
     let unverified = |reason: &dyn ToString| Error::Unverified {
         tx: write.tx,
