@@ -5,11 +5,7 @@ use std::time::{Duration, Instant};
 use ddokit_chain::{Block, Checkpoint, Follower, ScanProgress};
 use tokio::sync::Mutex;
 
-use crate::{
-    Error,
-    heartbeat::heartbeat,
-    writer::{Reader, Writer},
-};
+use crate::{Error, heartbeat::heartbeat, reader::Reader, writer::Writer};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 

@@ -43,6 +43,7 @@ mod listing;
 mod lock;
 mod offers;
 mod purgatory;
+mod reader;
 mod refetch;
 mod refold;
 mod reindex;

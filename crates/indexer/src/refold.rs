@@ -15,8 +15,9 @@ use crate::{
     Error, Purgatory, Rules,
     fold::FOLD_VERSION,
     lock::{LOCK_POLL, while_locked},
+    reader::Reader,
     scope::Scope,
-    writer::{Reader, Writer},
+    writer::Writer,
 };
 
 const UP_TO_DATE: FoldState = FoldState {

@@ -1,10 +1,8 @@
 //! The one path by which a chain's cache changes: amend some assets' events, fold them again, and
 //! commit.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
-use alloy_primitives::{Address, B256};
-use ddokit_chain::{Checkpoint, Log, OfferKey};
 use ddokit_store::{
     Error, Store, Worker,
     cache::{AssetKey, Commit, Cursor, Rewind},
@@ -15,14 +13,10 @@ use crate::{
     Purgatory, Rules,
     amend::{ASSETS_AT_ONCE, Amender, Amendments},
     fold::{Amendment, Answer, FOLD_VERSION, Fold},
-    route::{Known, Routed, contracts_to_look_up, offers_to_look_up, route},
-    route_earlier::EarlierLogs,
+    reader::{Batch, Reader},
     scope::Scope,
-    stored::{Remembered, Stored, extended},
+    stored::{Remembered, Stored},
 };
-
-/// Among this many of a batch's last blocks, those with logs become checkpoints.
-const CHECKPOINTS_OF_A_BATCH: usize = 64;
 
 /// Changes one chain's cache.
 ///
@@ -38,154 +32,6 @@ pub(crate) struct Writer {
     remembered: Remembered,
     /// Whether some hidden assets' plaintexts may be left to erase once the head is reached.
     owes_erasure: bool,
-}
-
-/// The part of a writer that changes nothing, so that a clone can work beside it.
-#[derive(Clone)]
-pub(crate) struct Reader {
-    pub(crate) store: Store,
-    pub(crate) cursor: Cursor,
-    factories: Vec<Address>,
-    /// The registries and v3 Metadata contracts.
-    earlier: Vec<Address>,
-    rules: Rules,
-    worker: Worker,
-    purgatory: watch::Receiver<Arc<Purgatory>>,
-}
-
-/// The blocks from the cursor up to the last of `checkpoints`.
-pub(crate) struct Batch {
-    checkpoints: Vec<(u64, B256)>,
-    /// Has the assets that the batch creates, unless they are too large for one commit.
-    fold: Fold,
-    /// The logs that it does not have.
-    logs: Vec<Log>,
-}
-
-/// How logs that were read again compare with the store.
-pub(crate) enum Comparison {
-    /// The store lacks these, oldest first. There may be none.
-    Missing(Amendments),
-    /// From this block on, the store has another fork's.
-    Conflict(u64),
-}
-
-impl Reader {
-    /// Folds the assets that these logs create. That needs no stored event, so it can be done while
-    /// the previous batch is being written.
-    pub(crate) async fn prepare(&self, end: Checkpoint, logs: Vec<Log>) -> Result<Batch, Error> {
-        let checkpoints = checkpoints(end, &logs);
-        let mut fold = self.new_fold(end.number + 1);
-        let stored = Stored::new(&self.store);
-        let cursor = self.cursor.clone();
-        let factories = self.factories.clone();
-        let earlier = self.earlier.clone();
-        let job = move || {
-            let mut routed = route(&cursor, &factories, Known::default(), &logs);
-            for added in routed.assets.into_values() {
-                if fold.is_full() {
-                    fold.take_commit();
-                    return Ok(Batch {
-                        checkpoints,
-                        fold,
-                        logs,
-                    });
-                }
-                if let Some(mut history) = extended(None, &added.events)? {
-                    let amendment = Amendment {
-                        added,
-                        ..Amendment::default()
-                    };
-                    fold.add(&mut history, HashMap::new(), amendment, &stored)?;
-                }
-            }
-            fold.commit.stage(cursor.chain_id);
-            // Only the store can tell whether such a log is its DID's first.
-            routed.unrouted.extend(
-                logs.into_iter()
-                    .filter(|log| earlier.contains(&log.address)),
-            );
-            Ok(Batch {
-                checkpoints,
-                fold,
-                logs: routed.unrouted,
-            })
-        };
-        self.worker.run(job).await?
-    }
-
-    /// Compares logs that were read again with the store.
-    pub(crate) async fn compare(&self, mut logs: Vec<Log>) -> Result<Comparison, Error> {
-        let (Some(first), Some(last)) = (logs.first(), logs.last()) else {
-            return Ok(Comparison::Missing(Amendments::new()));
-        };
-        let blocks = first.block_number..=last.block_number;
-        let stored = self
-            .store
-            .log_positions(self.cursor.chain_id, blocks)
-            .await?;
-        let stored_as = |log: &Log| stored.get(&(log.block_number, log.log_index)).copied();
-        let is_another = |log: &&Log| {
-            stored_as(log)
-                .flatten()
-                .is_some_and(|tx| tx != log.transaction_hash)
-        };
-        if let Some(log) = logs.iter().find(is_another) {
-            return Ok(Comparison::Conflict(log.block_number));
-        }
-        logs.retain(|log| stored_as(log).flatten().is_none());
-        let mut routed = self.route(&logs).await?;
-        for order in routed
-            .assets
-            .values_mut()
-            .flat_map(|added| &mut added.orders)
-        {
-            order.is_counted = stored.contains_key(&(order.block, order.log_index));
-        }
-        Ok(Comparison::Missing(amendments(routed)))
-    }
-
-    async fn route(&self, logs: &[Log]) -> Result<Routed, Error> {
-        let chain_id = self.cursor.chain_id;
-        let contracts = contracts_to_look_up(&self.factories, logs);
-        let mut known = Known {
-            contracts: self.store.assets_of(chain_id, &contracts).await?,
-            ..Known::default()
-        };
-        for (contract, ids) in offers_to_look_up(logs) {
-            for offer in self.store.attachments(chain_id, contract, &ids).await? {
-                known.offers.insert(
-                    OfferKey {
-                        contract,
-                        id: offer.id,
-                    },
-                    offer,
-                );
-            }
-        }
-        let mut routed = route(&self.cursor, &self.factories, known, logs);
-        for contract in &self.earlier {
-            let logs = EarlierLogs::of(*contract, logs);
-            let known = self
-                .store
-                .earlier_assets(chain_id, *contract, &logs.ids())
-                .await?;
-            logs.route(&mut routed, &self.cursor, known);
-        }
-        Ok(routed)
-    }
-
-    /// A fold for a commit after which `next_block` is the first that is not indexed.
-    fn new_fold(&self, next_block: u64) -> Fold {
-        let mut fold = Fold::new(&self.rules, self.current_purgatory());
-        fold.is_held = self.cursor.held_until > 0;
-        fold.is_current = next_block > self.cursor.head && !fold.is_held;
-        fold
-    }
-
-    fn current_purgatory(&self) -> Arc<Purgatory> {
-        self.purgatory.borrow().clone()
-    }
 }
 
 impl Writer {
@@ -204,17 +50,8 @@ impl Writer {
             .touched_since(cursor.chain_id, next_block)
             .await?
             .is_empty();
-        let worker = Worker::start("prepare")?;
         let mut writer = Self {
-            reader: Reader {
-                store,
-                cursor,
-                factories: Vec::from_iter(scope.factories.iter().copied()),
-                earlier: Vec::from_iter(scope.earlier.iter().copied()),
-                rules,
-                worker,
-                purgatory,
-            },
+            reader: Reader::new(store, cursor, scope, rules, purgatory)?,
             worker: Worker::start("fold")?,
             remembered: Remembered::default(),
             owes_erasure: true,
@@ -239,9 +76,9 @@ impl Writer {
             logs,
         } = batch;
         let purgatory = fold.purgatory.clone();
-        let routed = self.reader.route(&logs).await?;
+        let amendments = self.reader.amendments(&logs).await?;
         drop(logs);
-        let mut commit = self.amend(fold, amendments(routed), None).await?;
+        let mut commit = self.amend(fold, amendments, None).await?;
         let cursor = &self.reader.cursor;
         let next_block = checkpoints.last().map_or(0, |(block, _)| block + 1);
         if (cursor.next_block + 1..=next_block).contains(&cursor.held_until) {
@@ -450,18 +287,6 @@ impl Writer {
     }
 }
 
-fn amendments(routed: Routed) -> Amendments {
-    let amendment = |added| Amendment {
-        added,
-        ..Amendment::default()
-    };
-    routed
-        .assets
-        .into_iter()
-        .map(|(key, added)| (key, amendment(added)))
-        .collect()
-}
-
 fn unchanged(keys: &[AssetKey], is_outdated: bool) -> Amendments {
     keys.iter()
         .map(|key| {
@@ -474,18 +299,4 @@ fn unchanged(keys: &[AssetKey], is_outdated: bool) -> Amendments {
             )
         })
         .collect()
-}
-
-/// A batch's end, and its last blocks with logs. The more there are, the sooner a shorter chain
-/// shows that it is another.
-fn checkpoints(end: Checkpoint, logs: &[Log]) -> Vec<(u64, B256)> {
-    let mut blocks: Vec<_> = logs
-        .iter()
-        .map(|log| (log.block_number, log.block_hash))
-        .collect();
-    blocks
-        .retain(|(number, _)| (1..CHECKPOINTS_OF_A_BATCH as u64).contains(&(end.number - number)));
-    blocks.dedup_by_key(|(number, _)| *number);
-    blocks.push((end.number, end.hash));
-    blocks
 }

@@ -5,10 +5,7 @@ use ddokit_chain::{BatchSize, Block, Follower};
 use tokio::sync::Mutex;
 
 use super::{Finding, compare};
-use crate::{
-    Error,
-    writer::{Reader, Writer},
-};
+use crate::{Error, reader::Reader, writer::Writer};
 
 /// Ends the hold if the node has the blocks in question, and they really lack those logs.
 pub(super) async fn try_to_end(

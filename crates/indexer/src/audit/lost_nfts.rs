@@ -9,7 +9,7 @@ use alloy_primitives::Address;
 use ddokit_chain::{Factory, Follower};
 
 use super::{Finding, Omission};
-use crate::{Error, writer::Reader};
+use crate::{Error, reader::Reader};
 
 const MAX_CLEARED: usize = 10_000;
 const MAX_PAUSE: Duration = Duration::from_secs(24 * 60 * 60);

@@ -18,7 +18,8 @@ use tokio::sync::Mutex;
 use self::{lost_nfts::LostNfts, recent::Recent};
 use crate::{
     Error,
-    writer::{Comparison, Reader, Writer},
+    reader::{Comparison, Reader},
+    writer::Writer,
 };
 
 const POLLS_BETWEEN_AUDITS: u32 = 30;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use ddokit_chain::{BatchSize, Block, Follower};
 
 use super::{Finding, compare, witness::Witness};
-use crate::{Error, writer::Reader};
+use crate::{Error, reader::Reader};
 
 /// Only this many of the newest blocks are read again as a matter of course.
 const RECENT_BLOCKS: u64 = 1000;

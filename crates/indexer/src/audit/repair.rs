@@ -10,7 +10,8 @@ use tokio::sync::Mutex;
 use super::witness::Witness;
 use crate::{
     Error,
-    writer::{Comparison, Reader, Writer},
+    reader::{Comparison, Reader},
+    writer::Writer,
 };
 
 /// After this long the new blocks get their turn.

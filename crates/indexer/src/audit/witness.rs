@@ -6,7 +6,7 @@
 use ddokit_chain::{Block, Follower};
 use futures_util::future::try_join_all;
 
-use crate::{Error, writer::Reader};
+use crate::{Error, reader::Reader};
 
 /// An older block is no witness, since the node may have pruned it.
 const MAX_AGE: u64 = 1000;
