@@ -62,11 +62,26 @@ pub(super) async fn receive(
             .charge_upload(row.id, charge(bytes), app.storage_quota, now);
         charging.await?.then_some(()).ok_or_else(|| over_quota(app))
     };
+    let discard = async || {
+        let path = path.clone();
+        let removal = blocking(move || std::fs::remove_file(path));
+        removal.await.map_err(storage_failure)?;
+        set_charge(0).await
+    };
     if part.offset == spool.size() && part.length > 0 {
         // Charged first, so that parts which come together cannot all take the last room.
         let end = part.offset + part.length;
         set_charge(end).await?;
-        spool = append(spool, part).await.map_err(storage_failure)?;
+        // The disk takes the earlier parts while this one comes, and not all of them at the end.
+        let syncing = blocking(spool.syncing().map_err(storage_failure)?);
+        let (synced, appended) = tokio::join!(syncing, append(spool, part));
+        if let Err(error) = synced {
+            // A failed write is reported only once, so the last sync would pass without its bytes.
+            let refusal = storage_failure(error);
+            discard().await?;
+            return Err(refusal);
+        }
+        spool = appended.map_err(storage_failure)?;
         if spool.size() < end {
             set_charge(spool.size()).await?;
         }
@@ -78,9 +93,7 @@ pub(super) async fn receive(
     }
 
     if spool.content() != content(row) {
-        let removal = blocking(move || std::fs::remove_file(path));
-        removal.await.map_err(storage_failure)?;
-        set_charge(0).await?;
+        discard().await?;
         let reason = "the bytes do not have the hash that was signed, so they were discarded";
         return Err(Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, reason));
     }

@@ -3,6 +3,7 @@
 use std::{
     fs::File,
     io::{self, Write},
+    num::NonZeroU64,
     path::Path,
     time::SystemTime,
 };
@@ -53,10 +54,28 @@ impl Spool {
         Ok(self)
     }
 
+    /// A job that puts what it has so far on disk. Parts can be appended while that runs.
+    pub(super) fn syncing(&self) -> io::Result<impl FnOnce() -> io::Result<()> + use<>> {
+        let file = self.file.try_clone()?;
+        let size = NonZeroU64::new(self.size());
+        Ok(move || size.map_or(Ok(()), |size| write_back(&file, size)))
+    }
+
     pub(super) fn close(self) -> io::Result<Hashed> {
         Ok(Hashed {
             modified: self.file.metadata()?.modified()?,
             hasher: self.hasher,
         })
     }
+}
+
+/// Syncs a file, and frees the memory that caches its first `size` bytes. A large upload would
+/// otherwise push the database out of that cache.
+fn write_back(file: &File, size: NonZeroU64) -> io::Result<()> {
+    file.sync_data()?;
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(file, 0, Some(size), rustix::fs::Advice::DontNeed);
+    #[cfg(not(target_os = "linux"))]
+    let _ = size;
+    Ok(())
 }
