@@ -110,6 +110,8 @@ impl Provider {
                 }
                 reply => match reply.and_then(|reply| self.read_progress(reply)) {
                     Ok(next) => {
+                        // After the provider has lost parts, this is still short of `furthest`.
+                        let has_advanced = next.received > upload.received;
                         upload = next;
                         let was_in_doubt = std::mem::take(&mut is_in_doubt);
                         if next.received > furthest {
@@ -117,7 +119,10 @@ impl Provider {
                             pauses = PAUSES.iter();
                         } else if next.receipt.is_none() && next.received == size {
                             tokio::time::sleep(STORING_POLL).await;
-                        } else if next.receipt.is_none() && !was_in_doubt && pauses.next().is_none()
+                        } else if next.receipt.is_none()
+                            && !has_advanced
+                            && !was_in_doubt
+                            && pauses.next().is_none()
                         {
                             return Err(self.error("it takes no more of the file"));
                         }
@@ -190,5 +195,54 @@ fn resumable(error: Error) -> Error {
             reason: format!("{reason}; the same command resumes the upload"),
         },
         other => other,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, Mutex};
+
+    use axum::{Json, Router};
+    use ddokit_fetch::Hosts;
+    use ddokit_testkit::Stub;
+
+    use super::*;
+    use crate::provider::Providers;
+
+    const SIZE: u64 = 20;
+    const RECEIPT: B256 = B256::with_last_byte(1);
+
+    /// Uploads to a provider that takes one byte of each part, and loses all at the tenth.
+    async fn upload_with_losses(losses: u32) -> Result<B256, Error> {
+        let state = Arc::new(Mutex::new((0, losses)));
+        let part = async move || {
+            let (received, losses) = &mut *state.lock().unwrap();
+            *received += 1;
+            if *received == 10 && *losses > 0 {
+                *losses -= 1;
+                *received = 0;
+            }
+            let receipt = (*received == SIZE).then_some(RECEIPT);
+            Json(json!({"ticket": B256::ZERO, "received": received, "receipt": receipt}))
+        };
+        let stub = Stub::start(Router::new().fallback(part)).await;
+        let provider = Providers::new(Hosts::Any).at(&stub.url).unwrap();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        file.as_file().set_len(SIZE).unwrap();
+        let begun = UploadProgress {
+            ticket: B256::ZERO,
+            received: 0,
+            receipt: None,
+        };
+        provider
+            .finish_upload(file.path(), SIZE, begun, &|_| {})
+            .await
+    }
+
+    #[tokio::test]
+    async fn an_upload_starts_over_when_the_provider_loses_its_parts_but_not_for_ever() {
+        assert_eq!(upload_with_losses(1).await.unwrap(), RECEIPT);
+        let failure = upload_with_losses(u32::MAX).await.unwrap_err().to_string();
+        assert!(failure.contains("takes no more"), "{failure}");
     }
 }
