@@ -32,7 +32,8 @@ export async function oceanNode(t, chain) {
       const did = `did:op:${sha256(Buffer.from(log.address + CHAIN_ID)).slice(2)}`
       const verdict = { chainId: CHAIN_ID, did, id: did, nft: log.address, txId: ' ', valid: true, error: ' ' }
       try {
-        const indexedMetadata = { event: { txid: log.transactionHash }, nft: { state: 0 }, stats: [{ orders: 0 }] }
+        const event = { txid: log.transactionHash, from: NFT.parseLog(log).args[0] }
+        const indexedMetadata = { event, nft: { state: 0 }, stats: [{ orders: 0 }] }
         assets[did] = { ...(await read(log)), indexedMetadata }
         verdicts[did] = verdict
       } catch ({ message }) {

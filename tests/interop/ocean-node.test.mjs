@@ -86,3 +86,58 @@ test("ocean-cli's template is published as it is, through the provider that is s
   const { nft, services } = await cli.json('resolve', did)
   assert.deepEqual([nft.name, nft.symbol, services[0].serviceEndpoint], ['Harbour Collection', 'HRB', node.url])
 })
+
+const table = (cli, ...rows) => cli.write('t.csv', ['key,name,file', ...rows].join('\n'))
+const row = (key, name) => `${key},${name},https://files.example.com/${name}.csv`
+const apply = async (cli, ...rows) => {
+  const { code, stdout, stderr } = await cli.run('apply', table(cli, ...rows))
+  assert.equal(code, 0, stderr)
+  const lines = stdout.trim().split('\n')
+  return lines.map((line) => JSON.parse(line)).map(({ did, action }) => [did, action])
+}
+const loseLock = (cli) => {
+  for (const name of ['ddokit.lock', '.local']) rmSync(join(cli.cwd, name), { recursive: true, force: true })
+}
+
+for (const contracts of ['ours', "Ocean's"]) {
+  test(`on ${contracts}, a renamed key makes no twin without the lock, however far the node has indexed`, async (t) => {
+    const { cli, node } = await start(t, contracts)
+    const [[rain], [wind]] = await apply(cli, row('a', 'Rain'), row('b', 'Wind'))
+    // It lists the version from before the renaming.
+    await node.index()
+    const renamed = [row('a', 'Rain'), row('c', 'Wind')]
+    await apply(cli, ...renamed)
+    const unchanged = [rain, wind].map((did) => [did, 'unchanged'])
+
+    loseLock(cli)
+    assert.deepEqual(await apply(cli, ...renamed), unchanged)
+    // A lock that has only some of the keys, as a killed run leaves it.
+    loseLock(cli)
+    await apply(cli, renamed[0])
+    assert.deepEqual(await apply(cli, ...renamed), unchanged)
+    await node.index()
+    loseLock(cli)
+    assert.deepEqual(await apply(cli, ...renamed), unchanged)
+  })
+}
+
+test('publish and apply notice a namesake among the assets that ocean-node lists', async (t) => {
+  const { cli, node, publish } = await start(t, 'ours')
+  await apply(cli, row('a', 'Wind'))
+  const { did } = await publish('Rain')
+  await node.index()
+  const refusal = await cli.run('apply', table(cli, row('a', 'Wind'), row('', 'Rain')))
+  assert.match(refusal.stderr, new RegExp(`same name as your asset ${did}`))
+  const { stderr } = await cli.run('publish', cli.write('b.json', draft('rain')))
+  assert.match(stderr, new RegExp(`same name as your asset ${did}`))
+})
+
+test('an asset that cannot be read is named, and holds up no new row', async (t) => {
+  const { cli } = await start(t, 'ours')
+  const other = await cli.serve()
+  const { did } = await cli.json('publish', cli.write('a.json', draft('Rain')), '--provider', other.url)
+  other.stop()
+  const { code, stderr } = await cli.run('apply', table(cli, row('a', 'Wind')))
+  assert.equal(code, 0, stderr)
+  assert.match(stderr, new RegExp(`your asset ${did} cannot be read`))
+})

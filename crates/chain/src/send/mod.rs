@@ -170,6 +170,18 @@ impl Sender<AnySigner> {
         self.count("latest").await
     }
 
+    /// Whether any of the account's transactions came after that block. It is true too if the node
+    /// lacks the state to tell.
+    #[doc(hidden)]
+    pub async fn may_have_sent_after(&self, block: u64) -> Result<bool, Error> {
+        let now = self.mined_count().await?;
+        if now == 0 || self.chain.head().await?.number <= block {
+            return Ok(false);
+        }
+        let then = self.chain.old_transaction_count(self.address(), block);
+        Ok(then.await.ok() != Some(now))
+    }
+
     /// As [`send`](Self::send), unless another process has sent from this account since
     /// [`mined_count`](Self::mined_count) was read. Then it sends nothing, waits until those
     /// transactions are mined, and returns `None`. The caller must then read the chain's state

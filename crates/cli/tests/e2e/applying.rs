@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use ddokit_testkit::{Cli, FileHost, Outcome, Stack, abi::NFTCreated, eventually};
+use ddokit_testkit::{Cli, Fault, FileHost, Outcome, Proxy, Stack, abi::NFTCreated, eventually};
 use serde_json::{Value, json};
 
 use crate::{PUBLISHER, STRANGER, events, on_both, ours, priced};
@@ -143,6 +143,30 @@ async fn a_corrected_name_keeps_its_asset_even_once_the_lock_is_lost() {
     lose_lock_and_journal(cli);
     let outcome = run(cli, &["Rivers,A river,c.csv,,,"], "").await;
     outcome.fails(2, "has the same files as your asset");
+}
+
+#[tokio::test]
+async fn a_cache_that_has_not_seen_a_renaming_makes_no_twin() {
+    let mut stack = prepared(ours().await).await;
+    let first = apply(&stack.cli, &["Rian,Daily,a.csv,,,"], "").await;
+    let proxy = Proxy::start(&stack.anvil.url, |_| Fault::None).await;
+    stack
+        .restart(&format!("--storage storage --rpc-url {}", proxy.url))
+        .await;
+    stack.synced().await;
+    proxy.set(|request| Fault::Html.on_logs(request));
+
+    let rows = ["Rain,Hourly,b.csv,,,"];
+    apply(&stack.cli, &["Rain,Daily,a.csv,,,"], "").await;
+    lose_lock_and_journal(&stack.cli);
+    let last = apply(&stack.cli, &rows, "--dry-run").await;
+    assert_eq!(
+        json!([last[0]["did"], last[0]["action"]]),
+        json!([first[0]["did"], "update"])
+    );
+    let did = first[0]["did"].as_str().unwrap();
+    let cached = stack.server.cache(&format!("assets/ddo/{did}")).await;
+    assert_eq!(cached.json()["metadata"]["name"], "Rian");
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! ocean-node as a cache. It has few of Aquarius's routes, and its answers depend on its database.
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use ddokit_ddo::{AssetId, AssetState, cache::Layout};
 use ddokit_did::{Did, ErrorKind, core::entries, json::text};
 use serde::Deserialize;
@@ -186,18 +186,40 @@ impl OceanNode<'_> {
 
     /// The asset whose served version this transaction wrote.
     async fn written_in(self, tx: B256) -> Result<Option<CachedAsset>, Error> {
-        let assets = match self.listing().await? {
-            Some(listing) => listing.assets,
-            None => {
-                let term = json!({"term": {"indexedMetadata.event.txid": tx}});
-                self.search(&json!({"query": {"bool": {"filter": [term]}}}))
-                    .await?
-            }
-        };
+        let assets = self.having("txid", json!(tx), 1).await?;
         let asset = assets
             .into_iter()
             .find(|asset| stored_tx(asset) == Some(tx));
         Ok(asset.and_then(|asset| CachedAsset::deserialize(asset).ok()))
+    }
+
+    /// The assets whose served version this account wrote: those in the listing, or the first
+    /// `limit` hits.
+    pub(crate) async fn written_by(
+        self,
+        account: Address,
+        limit: usize,
+    ) -> Result<Vec<CachedAsset>, Error> {
+        let assets = self
+            .having("from", json!(account.to_string()), limit)
+            .await?;
+        let is_own = |asset: &&Value| {
+            text(&asset["indexedMetadata"]["event"]["from"]).parse() == Ok(account)
+        };
+        let own = assets.iter().filter(is_own);
+        Ok(own
+            .filter_map(|asset| CachedAsset::deserialize(asset).ok())
+            .collect())
+    }
+
+    /// The assets whose event may have this member. On Typesense, that is all that are listed.
+    async fn having(self, member: &str, value: Value, limit: usize) -> Result<Vec<Value>, Error> {
+        if let Some(listing) = self.listing().await? {
+            return Ok(listing.assets);
+        }
+        let term = json!({"term": {format!("indexedMetadata.event.{member}"): value}});
+        self.search(&json!({"query": {"bool": {"filter": [term]}}, "size": limit}))
+            .await
     }
 
     /// The transaction of the version that it serves: `None` if it serves none, and zero if it does

@@ -10,6 +10,7 @@ mod encode;
 mod files;
 mod fingerprint;
 mod journal;
+mod own_assets;
 mod prices;
 mod registrar;
 mod roles;

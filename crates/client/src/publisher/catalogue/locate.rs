@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Flavor;
-use ddokit_ddo::{AssetId, cache::CachedAsset};
+use ddokit_ddo::{AssetId, Ddo};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Digests, Entry, Record};
@@ -17,7 +17,7 @@ use crate::{
     publisher::{
         PIPELINE_DEPTH, Publisher,
         stage::Staged,
-        twins::{ALL_ASSETS, comparable, name_of},
+        twins::{comparable, name_of},
         update::MARK_MEMBER,
     },
     resolver::FoundAsset,
@@ -123,10 +123,12 @@ impl Publisher {
             return Ok(named.into_iter().flatten().map(found).collect());
         }
         let claimed = named.iter().flatten().map(|asset| asset.record.nft.address);
-        let assets = self.own_assets(ALL_ASSETS).await?;
+        let recorded = others.iter().map(|record| record.nft);
+        let known = claimed.clone().chain(recorded.clone()).collect();
+        let assets = self.own_documents(&known).await?;
         let mut clues = self.clues(&assets, claimed.collect()).await?;
         // After the marks, which outrank a record that may be out of date.
-        clues.claimed.extend(others.iter().map(|record| record.nft));
+        clues.claimed.extend(recorded);
         let clues = &clues;
         let mut searches = Vec::new();
         for (item, asset) in items.iter().zip(named) {
@@ -150,7 +152,7 @@ impl Publisher {
         &self,
         items: &[Item<'_>],
         locations: &mut [Location],
-        assets: &[CachedAsset],
+        assets: &[Ddo],
         clues: &Clues,
     ) -> Result<(), Error> {
         let mut taken = clues.claimed.clone();
@@ -167,12 +169,8 @@ impl Publisher {
             }
         }
         let strays = assets.iter().filter_map(|asset| {
-            let nft = asset.ddo.nft_address().filter(|nft| !taken.contains(nft))?;
-            Some((
-                nft,
-                asset.ddo.metadata()?.name()?,
-                *asset.ddo.services()?.first()?,
-            ))
+            let nft = asset.nft_address().filter(|nft| !taken.contains(nft))?;
+            Some((nft, asset.metadata()?.name()?, *asset.services()?.first()?))
         });
         let strays: Vec<_> = strays.take(MAX_COMPARISONS / new.len().max(1)).collect();
         for (staged, lookalike) in new {
@@ -223,21 +221,17 @@ impl Publisher {
         FoundAsset::at(&self.factory, record.nft).await
     }
 
-    async fn clues(
-        &self,
-        assets: &[CachedAsset],
-        mut claimed: HashSet<Address>,
-    ) -> Result<Clues, Error> {
+    async fn clues(&self, assets: &[Ddo], mut claimed: HashSet<Address>) -> Result<Clues, Error> {
         let mut by_mark = HashMap::new();
         let mut by_name = HashMap::new();
         for asset in assets {
-            let Some(nft) = asset.ddo.nft_address() else {
+            let Some(nft) = asset.nft_address() else {
                 continue;
             };
             if let Some(mark) = mark_of(asset).filter(|_| claimed.insert(nft)) {
                 by_mark.entry(mark.to_owned()).or_insert(nft);
             }
-            let did = asset.ddo.id().unwrap_or_default();
+            let did = asset.id().unwrap_or_default();
             by_name.insert(name_of(asset), (nft, ddokit_fetch::printable(did)));
         }
         let by_salt = match self.factory.flavor().await? {
@@ -291,6 +285,6 @@ impl Publisher {
     }
 }
 
-fn mark_of(asset: &CachedAsset) -> Option<&str> {
-    asset.ddo.as_json()["metadata"]["additionalInformation"][MARK_MEMBER].as_str()
+fn mark_of(asset: &Ddo) -> Option<&str> {
+    asset.as_json()["metadata"]["additionalInformation"][MARK_MEMBER].as_str()
 }
