@@ -4,11 +4,14 @@ use std::{
     collections::BTreeSet,
     ops::Range,
     sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
+    time::Duration,
 };
 
 use tokio::{sync::OnceCell, time::Instant};
 
 const REMEMBERED_NONCES: usize = 1024;
+/// Another process may send from the account meanwhile.
+const ANSWER_LIFETIME: Duration = Duration::from_secs(2);
 
 /// Chooses nonces. It keeps no counter, which could drift from the node's. Each nonce is the node's
 /// next one, skipping those that our own sends have reserved. Only sends that queue behind one
@@ -27,10 +30,12 @@ pub(super) struct Nonces {
 }
 
 /// The last nonce that the node took.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Submitted {
     pub(super) nonce: u64,
     pub(super) at: Instant,
+    /// When the node was last asked for a nonce.
+    pub(super) asked_at: Instant,
 }
 
 /// Keeps other sends from taking a nonce, until it is dropped.
@@ -59,12 +64,13 @@ impl Nonces {
         nonces.all(|nonce| own.contains(&nonce))
     }
 
-    /// The nonce after `last`, for a send that was already waiting when the node took that one.
-    /// Asking a remote node for it would take three times as long as the send itself.
-    pub(super) fn after(&self, last: Submitted, waiting_since: Instant) -> Option<u64> {
-        // One that has been given up may have left a gap.
-        let is_current = last.at > waiting_since && self.in_flight().contains(&last.nonce);
-        is_current.then_some(last.nonce + 1)
+    /// Whether a send can take the nonce after `last` without asking the node, which takes three
+    /// times as long as the send itself.
+    pub(super) fn can_follow(&self, last: &Submitted, waiting_since: Instant) -> bool {
+        last.at > waiting_since
+            && last.asked_at.elapsed() < ANSWER_LIFETIME
+            // One that has been given up may have left a gap.
+            && self.in_flight().contains(&last.nonce)
     }
 
     pub(super) fn reserve(&self, mut nonce: u64) -> Reservation<'_> {

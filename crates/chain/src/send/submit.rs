@@ -36,10 +36,12 @@ impl Sender<AnySigner> {
         let mut lowest = 0;
         for _ in 0..MAX_NONCE_CLASHES {
             // Only the node can say whether another process has sent.
-            let previous = last.take().filter(|_| expected_nonce.is_none());
-            let next = match previous.and_then(|previous| self.nonces.after(previous, start)) {
-                Some(next) => next,
-                None => self.next_nonce().await?,
+            let previous = last
+                .take()
+                .filter(|last| expected_nonce.is_none() && self.nonces.can_follow(last, start));
+            let (next, asked_at) = match previous {
+                Some(previous) => (previous.nonce + 1, previous.asked_at),
+                None => (self.next_nonce().await?, Instant::now()),
             };
             let reservation = self.nonces.reserve(next.max(lowest));
             let nonce = reservation.nonce;
@@ -56,7 +58,11 @@ impl Sender<AnySigner> {
             if self.broadcast_with_nonce(pending).await? {
                 self.nonces.record_own(nonce);
                 let at = Instant::now();
-                *last = Some(Submitted { nonce, at });
+                *last = Some(Submitted {
+                    nonce,
+                    at,
+                    asked_at,
+                });
                 return Ok(Some(reservation));
             }
             lowest = nonce + 1;
