@@ -147,7 +147,9 @@ fn move_durably(from: &Path, root: &Path, to: &Path) -> io::Result<()> {
     let folder = to.parent().unwrap_or(root);
     let is_new = !folder.exists();
     create_private(folder)?;
-    File::options().append(true).open(from)?.sync_all()?;
+    // A failed write is reported only once, so a second try would pass without its bytes.
+    let synced = File::options().append(true).open(from)?.sync_all();
+    synced.inspect_err(|_| drop(fs::remove_file(from)))?;
     fs::rename(from, to)?;
     // A new folder's own name must last too, up to the root's.
     let levels = if is_new { 4 } else { 1 };
