@@ -217,8 +217,9 @@ impl OceanNode<'_> {
         if let Some(listing) = self.listing().await? {
             return Ok(listing.assets);
         }
-        let term = json!({"term": {format!("indexedMetadata.event.{member}"): value}});
-        self.search(&json!({"query": {"bool": {"filter": [term]}}, "size": limit}))
+        // Not a term: Elasticsearch has the field as text, in lower case.
+        let clause = json!({"match": {format!("indexedMetadata.event.{member}"): value}});
+        self.search(&json!({"query": {"bool": {"filter": [clause]}}, "size": limit}))
             .await
     }
 
