@@ -121,6 +121,20 @@ for (const contracts of ['ours', "Ocean's"]) {
   })
 }
 
+test('before ocean-node lists anything, an old lock and a corrected name make no twin', async (t) => {
+  const { cli } = await start(t, 'ours')
+  const [[wind], [rain]] = await apply(cli, row('a', 'Wind'), row('', 'Rian'))
+  const old = readFileSync(join(cli.cwd, 'ddokit.lock'), 'utf8')
+  await apply(cli, row('b', 'Wind'), row('', 'Rian'))
+  cli.write('ddokit.lock', old)
+  assert.deepEqual((await apply(cli, row('b', 'Wind').replace('.csv', '.json')))[0], [wind, 'update'])
+
+  loseLock(cli)
+  await apply(cli, row('b', 'Wind'))
+  const refusal = await cli.run('apply', table(cli, row('b', 'Wind'), row('', 'Rian').replace('Rian', 'Rain')))
+  assert.match(refusal.stderr, new RegExp(`same files as your asset ${rain}`))
+})
+
 test('publish and apply notice a namesake among the assets that ocean-node lists', async (t) => {
   const { cli, node, publish } = await start(t, 'ours')
   await apply(cli, row('a', 'Wind'))
@@ -137,7 +151,7 @@ test('an asset that cannot be read is named, and holds up no new row', async (t)
   const other = await cli.serve()
   const { did } = await cli.json('publish', cli.write('a.json', draft('Rain')), '--provider', other.url)
   other.stop()
-  const { code, stderr } = await cli.run('apply', table(cli, row('a', 'Wind')))
+  const { code, stderr } = await cli.run('apply', table(cli, row('', 'Wind')))
   assert.equal(code, 0, stderr)
   assert.match(stderr, new RegExp(`your asset ${did} cannot be read`))
 })

@@ -214,7 +214,7 @@ fn filter(record: &NftRecord) -> Filter {
     }
 }
 
-fn decode(logs: &[Log]) -> impl Iterator<Item = Change> {
+pub(super) fn decode(logs: &[Log]) -> impl Iterator<Item = Change> {
     logs.iter().filter_map(|log| {
         Some(Change {
             event: NftEvent::decode(log)?,

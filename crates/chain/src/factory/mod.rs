@@ -5,6 +5,7 @@ mod create;
 mod ocean;
 mod owners;
 mod tags;
+mod writes;
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,4 +1,4 @@
-//! Finding an account's NFTs again, and the tags that their transactions end in.
+//! Finding an account's NFTs again by the tags that their transactions end in.
 
 use std::collections::HashMap;
 
@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::Factory;
 use crate::{
-    Error, Filter, Log, Scan,
+    Error, Filter, Log,
     events::{NFTCreated, decode},
 };
 
@@ -31,35 +31,10 @@ struct Transactions {
 }
 
 impl Factory {
-    /// The NFTs that anyone has created for an account, newest first. It takes a scan.
-    #[doc(hidden)]
-    pub async fn nfts_created_for(&self, account: Address) -> Result<Vec<Address>, Error> {
-        let mut scan = self.scan_creations(account).await?;
-        let mut nfts = Vec::new();
-        while let Some(batch) = scan.next().await? {
-            let created = batch.logs.iter().rev().filter_map(decode::<NFTCreated>);
-            nfts.extend(created.map(|created| created.nft));
-        }
-        Ok(nfts)
-    }
-
     /// The NFTs that an account has created for itself, by the [tag](crate::Call::tagged) of each
     /// one's call. It takes a scan.
     #[doc(hidden)]
     pub async fn tagged_nfts(&self, account: Address) -> Result<HashMap<B256, Address>, Error> {
-        let mut scan = self.scan_creations(account).await?;
-        let mut tagged = HashMap::new();
-        while let Some(batch) = scan.next().await? {
-            let reads = batch.logs.iter().rev().map(|log| self.tag_of(log, account));
-            let reads = stream::iter(reads.collect::<Vec<_>>()).buffered(CONCURRENT_READS);
-            let found: Vec<_> = reads.try_collect().await?;
-            // The oldest comes last, and so wins.
-            tagged.extend(found.into_iter().flatten());
-        }
-        Ok(tagged)
-    }
-
-    async fn scan_creations(&self, account: Address) -> Result<Scan, Error> {
         let filter = Filter {
             addresses: vec![self.address],
             topics: vec![
@@ -69,7 +44,16 @@ impl Factory {
             ],
         };
         let blocks = self.start_block..=self.chain.head().await?.number;
-        self.chain.scan_history(filter, blocks).await
+        let mut scan = self.chain.scan_history(filter, blocks).await?;
+        let mut tagged = HashMap::new();
+        while let Some(batch) = scan.next().await? {
+            let reads = batch.logs.iter().rev().map(|log| self.tag_of(log, account));
+            let reads = stream::iter(reads.collect::<Vec<_>>()).buffered(CONCURRENT_READS);
+            let found: Vec<_> = reads.try_collect().await?;
+            // The oldest comes last, and so wins.
+            tagged.extend(found.into_iter().flatten());
+        }
+        Ok(tagged)
     }
 
     /// `None` for another's transaction, since anyone can create an NFT for this account and copy a

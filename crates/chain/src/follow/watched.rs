@@ -16,9 +16,9 @@ use crate::{
         TokenURIUpdate, Transfer, WRITE_TOPICS, decode,
     },
     offer::{self, attach_symbol},
+    scan::ADDRESSES_PER_REQUEST,
 };
 
-const ADDRESSES_PER_REQUEST: usize = 200;
 const MAX_UNKNOWN_WRITERS: usize = 64;
 const MAX_REMEMBERED_SYMBOLS: usize = 1024;
 

@@ -26,6 +26,7 @@ use crate::{
     task::Task,
 };
 
+pub(crate) const ADDRESSES_PER_REQUEST: usize = 200;
 const METHOD: &str = "eth_getLogs";
 /// How many of the newest blocks a lagging node may lack, or a reorg is expected to replace.
 pub(crate) const UNFINALIZED_BLOCKS: u64 = 64;

@@ -175,7 +175,7 @@ impl Sender<AnySigner> {
     #[doc(hidden)]
     pub async fn may_have_sent_after(&self, block: u64) -> Result<bool, Error> {
         let now = self.mined_count().await?;
-        if now == 0 || self.chain.head().await?.number <= block {
+        if self.chain.head().await?.number <= block {
             return Ok(false);
         }
         let then = self.chain.old_transaction_count(self.address(), block);

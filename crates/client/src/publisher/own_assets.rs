@@ -3,7 +3,7 @@
 use std::{collections::HashSet, time::Duration};
 
 use alloy_primitives::Address;
-use ddokit_chain::{Change, Write};
+use ddokit_chain::Change;
 use ddokit_ddo::{AssetId, AssetState, Ddo, cache::CachedAsset};
 use futures_util::{StreamExt, stream};
 use serde_json::json;
@@ -22,21 +22,96 @@ const CACHE_PAUSES: [Duration; 4] = [
     Duration::from_secs(5),
 ];
 
+/// What is known of the account's assets.
+#[derive(Default)]
+pub(super) struct OwnAssets {
+    /// Those that the cache has, and all that were updated, and so may have been renamed.
+    pub(super) documents: Vec<Ddo>,
+    /// The other assets' only writes, newest first. They are not read yet, because a provider has
+    /// to decrypt each.
+    pub(super) unread: Vec<(Address, Change)>,
+}
+
 impl Publisher {
-    /// The account's documents. Those of the `known` NFTs may be out of date, or left out.
+    /// The account's assets. Those in `except` may be out of date, or left out.
     ///
     /// Only ddokit's cache can list them all. If there is none, or it lags, the chain gives the
     /// rest.
-    pub(super) async fn own_documents(&self, known: &HashSet<Address>) -> Result<Vec<Ddo>, Error> {
+    pub(super) async fn own_assets(&self, except: &HashSet<Address>) -> Result<OwnAssets, Error> {
+        if self.sender.mined_count().await? == 0 {
+            return Ok(OwnAssets::default());
+        }
         if self.has_current_cache().await? {
-            return self.cached_documents(MAX_ASSETS).await;
+            return Ok(OwnAssets {
+                documents: self.cached_documents(MAX_ASSETS).await?,
+                unread: Vec::new(),
+            });
         }
         let cached = self.cached_assets(MAX_ASSETS).await.unwrap_or_default();
-        let mut all = self.uncached_documents(known, &cached).await?;
-        let newer: HashSet<_> = all.iter().map(Ddo::nft_address).collect();
+        let events = cached.iter().filter_map(|asset| asset.event.as_ref());
+        let cached_writes: HashSet<_> = events.map(|event| event.tx).collect();
+        let writes = self
+            .factory
+            .newest_writes(self.sender.address(), except)
+            .await;
+        let writes = writes.or_else(|reason| {
+            self.warn_unread("your assets", &reason.into())
+                .map(|()| Vec::new())
+        })?;
+        let (unread, updates): (_, Vec<_>) = writes
+            .into_iter()
+            .filter(|(_, change)| !cached_writes.contains(&change.tx))
+            .partition(|(_, change)| change.write().is_some_and(|write| write.first));
+
+        let mut documents = self.read_documents(updates.iter().collect()).await?;
+        let newer: HashSet<_> = documents.iter().map(Ddo::nft_address).collect();
         let cached = cached.into_iter().map(|asset| asset.ddo);
-        all.extend(cached.filter(|document| !newer.contains(&document.nft_address())));
-        Ok(all)
+        documents.extend(cached.filter(|document| !newer.contains(&document.nft_address())));
+        Ok(OwnAssets { documents, unread })
+    }
+
+    /// The documents of these writes, but for hidden assets'. It warns of one that it cannot read.
+    pub(super) async fn read_documents(
+        &self,
+        writes: Vec<&(Address, Change)>,
+    ) -> Result<Vec<Ddo>, Error> {
+        if writes.len() > PIPELINE_DEPTH {
+            let count = writes.len();
+            tracing::info!("reading {count} of your documents that the provider's cache lacks");
+        }
+        let reads = writes
+            .iter()
+            .map(|(nft, change)| self.read_document(*nft, change));
+        let reads = stream::iter(reads.collect::<Vec<_>>()).buffered(PIPELINE_DEPTH);
+        let outcomes: Vec<_> = reads.collect().await;
+        let mut documents = Vec::new();
+        for ((nft, _), outcome) in writes.into_iter().zip(outcomes) {
+            match outcome {
+                Ok(document) => documents.extend(document),
+                Err(reason) => {
+                    let did = AssetId::of(*nft, self.factory.chain().id());
+                    self.warn_unread(&format!("your asset {did}"), &reason)?;
+                }
+            }
+        }
+        Ok(documents)
+    }
+
+    async fn read_document(&self, nft: Address, change: &Change) -> Result<Option<Ddo>, Error> {
+        let asset = FoundAsset::at(&self.factory, nft).await?;
+        let asset = asset.filter(|asset| asset.record.nft.state.shows_document());
+        let Some((asset, write)) = asset.zip(change.write()) else {
+            return Ok(None);
+        };
+        asset.open(&self.opener, change, write).await.map(Some)
+    }
+
+    /// Only a warning, or one dead provider would stop an account from adding any asset.
+    fn warn_unread(&self, what: &str, reason: &Error) -> Result<(), Error> {
+        self.warn(format_args!(
+            "{what} cannot be read, so a new entry may be a second asset for the same data: \
+             {reason}"
+        ))
     }
 
     /// Whether the provider is ddokit's, and has indexed all of the account's transactions.
@@ -49,76 +124,15 @@ impl Publisher {
         for pause in CACHE_PAUSES {
             tokio::time::sleep(pause).await;
             let health = provider.cache().health().await.unwrap_or_default();
-            let indexed = health["chains"][&chain_id]["indexed"].as_u64();
-            if !self
-                .sender
-                .may_have_sent_after(indexed.unwrap_or(0))
-                .await?
-            {
+            let Some(progress) = health["chains"].get(&chain_id) else {
+                break;
+            };
+            let indexed = progress["indexed"].as_u64().unwrap_or(0);
+            if !self.sender.may_have_sent_after(indexed).await? {
                 return Ok(true);
             }
         }
         Ok(false)
-    }
-
-    /// Reads from the chain what the cache lacks. A provider has to decrypt each document, so one
-    /// that was never updated, and thus never renamed, is read only if no NFT is known.
-    async fn uncached_documents(
-        &self,
-        known: &HashSet<Address>,
-        cached: &[CachedAsset],
-    ) -> Result<Vec<Ddo>, Error> {
-        let account = self.sender.address();
-        let mut nfts = match self.sender.mined_count().await? {
-            0 => Vec::new(),
-            _ => match self.factory.nfts_created_for(account).await {
-                Ok(nfts) => nfts,
-                Err(reason) => {
-                    return self
-                        .warn_unread("your assets", &reason.into())
-                        .map(|()| Vec::new());
-                }
-            },
-        };
-        nfts.retain(|nft| !known.contains(nft));
-        nfts.truncate(MAX_ASSETS);
-
-        let events = cached.iter().filter_map(|asset| asset.event.as_ref());
-        let cached: HashSet<_> = events.map(|event| event.tx).collect();
-        let is_wanted = |change: &Change, write: &Write| {
-            // Anyone can create an NFT for this account, and copy a document into it.
-            write.by == account
-                && !cached.contains(&change.tx)
-                && (known.is_empty() || !write.first)
-        };
-        let read = |nft| async move {
-            let Some(mut asset) = FoundAsset::at(&self.factory, nft).await? else {
-                return Ok(None);
-            };
-            let newest = asset.newest_if(&self.opener, is_wanted).await?;
-            Ok::<_, Error>(newest.map(|newest| (nft, newest)))
-        };
-        let reads: Vec<_> = nfts.into_iter().map(read).collect();
-        let mut reads = stream::iter(reads).buffered(PIPELINE_DEPTH);
-        let mut documents = Vec::new();
-        while let Some(outcome) = reads.next().await {
-            match outcome? {
-                Some((_, Ok(document))) => documents.push(document),
-                Some((nft, Err(reason))) => {
-                    let did = AssetId::of(nft, self.factory.chain().id());
-                    self.warn_unread(&format!("your asset {did}"), &reason)?;
-                }
-                None => {}
-            }
-        }
-        Ok(documents)
-    }
-
-    /// It is no error, or one dead provider would stop an account from adding any asset.
-    fn warn_unread(&self, what: &str, reason: &Error) -> Result<(), Error> {
-        self.warn(format_args!(
-            "{what} cannot be read, so a new entry may be a second asset for the same data: {reason}"
-        ))
     }
 
     /// The newest documents that this account wrote, by the word of the provider's cache.

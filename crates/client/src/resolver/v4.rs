@@ -182,23 +182,6 @@ impl FoundAsset {
         Ok((write.clone(), self.open(opener, change, write).await))
     }
 
-    /// The newest document, unless there is none or its write is not wanted.
-    pub(crate) async fn newest_if(
-        &mut self,
-        opener: &Opener,
-        is_wanted: impl FnOnce(&Change, &Write) -> bool,
-    ) -> Result<Option<Result<Ddo, Error>>, Error> {
-        if !self.record.has_metadata || !self.record.nft.state.shows_document() {
-            return Ok(None);
-        }
-        let changes = self.changes(Depth::Newest).await?;
-        let (change, write, _) = self.select(&changes, true, &Version::Latest)?;
-        if !is_wanted(change, write) {
-            return Ok(None);
-        }
-        Ok(Some(self.open(opener, change, write).await))
-    }
-
     /// Every version's document or why it cannot be had, oldest first. A plain version that fails
     /// verification is left out, because no provider has served anyone by it. An encrypted one is
     /// not, since its provider may only have changed its key.
@@ -356,7 +339,12 @@ impl FoundAsset {
         }
     }
 
-    async fn open(&self, opener: &Opener, change: &Change, write: &Write) -> Result<Ddo, Error> {
+    pub(crate) async fn open(
+        &self,
+        opener: &Opener,
+        change: &Change,
+        write: &Write,
+    ) -> Result<Ddo, Error> {
         let state = self.record.nft.state;
         match opener
             .open(

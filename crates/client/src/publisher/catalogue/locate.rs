@@ -8,23 +8,15 @@ use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Flavor;
-use ddokit_ddo::{AssetId, Ddo};
+use ddokit_ddo::Ddo;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Digests, Entry, Record};
 use crate::{
     Error,
-    publisher::{
-        PIPELINE_DEPTH, Publisher,
-        stage::Staged,
-        twins::{comparable, name_of},
-        update::MARK_MEMBER,
-    },
+    publisher::{PIPELINE_DEPTH, Publisher, stage::Staged, update::MARK_MEMBER},
     resolver::FoundAsset,
 };
-
-/// Of new entries' files with other assets'. That takes about a second.
-const MAX_COMPARISONS: usize = 100_000;
 
 /// An entry whose files have been read.
 pub(super) struct Item<'a> {
@@ -46,11 +38,10 @@ pub(super) enum Location {
 }
 
 /// What is known of the account's assets, for the entries that have no record.
-struct Clues {
+pub(super) struct Clues {
     /// The NFTs that belong to some key.
-    claimed: HashSet<Address>,
+    pub(super) claimed: HashSet<Address>,
     by_mark: HashMap<String, Address>,
-    by_name: HashMap<String, (Address, String)>,
     /// On Ocean's factory, which takes no salt: the NFTs whose transactions end in one.
     by_salt: HashMap<B256, Address>,
 }
@@ -123,12 +114,11 @@ impl Publisher {
             return Ok(named.into_iter().flatten().map(found).collect());
         }
         let claimed = named.iter().flatten().map(|asset| asset.record.nft.address);
-        let recorded = others.iter().map(|record| record.nft);
-        let known = claimed.clone().chain(recorded.clone()).collect();
-        let assets = self.own_documents(&known).await?;
-        let mut clues = self.clues(&assets, claimed.collect()).await?;
+        let claimed = claimed.collect();
+        let assets = self.own_assets(&claimed).await?;
+        let mut clues = self.clues(&assets.documents, claimed).await?;
         // After the marks, which outrank a record that may be out of date.
-        clues.claimed.extend(recorded);
+        clues.claimed.extend(others.iter().map(|record| record.nft));
         let clues = &clues;
         let mut searches = Vec::new();
         for (item, asset) in items.iter().zip(named) {
@@ -141,61 +131,21 @@ impl Publisher {
         }
         let searches = stream::iter(searches).buffered(PIPELINE_DEPTH);
         let mut locations: Vec<Location> = searches.try_collect().await?;
-        self.find_renamed(items, &mut locations, &assets, clues)
+        self.find_lookalikes(items, &mut locations, assets, clues)
             .await?;
         Ok(locations)
     }
 
-    /// Without its record, an entry whose name was corrected looks new. So this looks for its files
-    /// among the assets that were published under their names as keys, and that no entry has.
-    async fn find_renamed(
-        &self,
-        items: &[Item<'_>],
-        locations: &mut [Location],
-        assets: &[Ddo],
-        clues: &Clues,
-    ) -> Result<(), Error> {
-        let mut taken = clues.claimed.clone();
-        let mut new = Vec::new();
-        for (item, location) in items.iter().zip(locations) {
-            match location {
-                Location::Found(asset) => drop(taken.insert(asset.record.nft.address)),
-                Location::New { lookalike, .. }
-                    if item.entry.is_keyed_by_name && lookalike.is_none() =>
-                {
-                    new.extend(item.staged.draft.services().next().zip(Some(lookalike)));
-                }
-                Location::New { .. } => {}
-            }
-        }
-        let strays = assets.iter().filter_map(|asset| {
-            let nft = asset.nft_address().filter(|nft| !taken.contains(nft))?;
-            Some((nft, asset.metadata()?.name()?, *asset.services()?.first()?))
-        });
-        let strays: Vec<_> = strays.take(MAX_COMPARISONS / new.len().max(1)).collect();
-        for (staged, lookalike) in new {
-            for &(nft, name, service) in &strays {
-                if self.has_files_of(staged, nft, service).await?
-                    && self
-                        .with_salt(self.salt(name.trim(), 0).await?, clues)
-                        .await?
-                        == Some(nft)
-                {
-                    let did = AssetId::of(nft, self.factory.chain().id());
-                    *lookalike = Some((did.to_string(), "files"));
-                    break;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    async fn salt(&self, key: &str, generation: u32) -> Result<B256, Error> {
+    pub(super) async fn salt(&self, key: &str, generation: u32) -> Result<B256, Error> {
         let secret = self.fingerprint_key().await?;
         Ok(secret.fingerprint(format!("catalogue key {generation} {key}").as_bytes()))
     }
 
-    async fn with_salt(&self, salt: B256, clues: &Clues) -> Result<Option<Address>, Error> {
+    pub(super) async fn with_salt(
+        &self,
+        salt: B256,
+        clues: &Clues,
+    ) -> Result<Option<Address>, Error> {
         match clues.by_salt.get(&salt) {
             Some(nft) => Ok(Some(*nft)),
             None => self.existing(salt).await,
@@ -223,7 +173,6 @@ impl Publisher {
 
     async fn clues(&self, assets: &[Ddo], mut claimed: HashSet<Address>) -> Result<Clues, Error> {
         let mut by_mark = HashMap::new();
-        let mut by_name = HashMap::new();
         for asset in assets {
             let Some(nft) = asset.nft_address() else {
                 continue;
@@ -231,8 +180,6 @@ impl Publisher {
             if let Some(mark) = mark_of(asset).filter(|_| claimed.insert(nft)) {
                 by_mark.entry(mark.to_owned()).or_insert(nft);
             }
-            let did = asset.id().unwrap_or_default();
-            by_name.insert(name_of(asset), (nft, ddokit_fetch::printable(did)));
         }
         let by_salt = match self.factory.flavor().await? {
             Flavor::Ddokit => HashMap::new(),
@@ -241,7 +188,6 @@ impl Publisher {
         Ok(Clues {
             claimed,
             by_mark,
-            by_name,
             by_salt,
         })
     }
@@ -275,12 +221,10 @@ impl Publisher {
         if let Some(asset) = asset.filter(|asset| asset.record.has_metadata) {
             return Ok(Location::Found(Box::new(asset)));
         }
-        let namesake = clues.by_name.get(&comparable(item.staged.draft.name()));
-        let namesake = namesake.filter(|(nft, _)| !clues.claimed.contains(nft));
         Ok(Location::New {
             salt,
             unfinished: salted,
-            lookalike: namesake.map(|(_, did)| (did.clone(), "name")),
+            lookalike: None,
         })
     }
 }

@@ -5,6 +5,7 @@
 
 mod cost;
 mod locate;
+mod lookalikes;
 mod plan;
 
 use alloy_primitives::{Address, B256};
