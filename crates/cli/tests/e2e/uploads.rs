@@ -222,6 +222,14 @@ on_each_database! {
 }
 
 #[tokio::test]
+async fn uploads_go_on_when_the_folder_for_their_parts_is_removed() {
+    let stack = with_storage(ours().await, "").await;
+    fs::remove_dir(stack.cli.path("storage/partial")).unwrap();
+    let did = give_away(&stack, "rain.csv", b"rain").await;
+    assert_eq!(downloaded(&stack, &did).await, b"rain");
+}
+
+#[tokio::test]
 async fn knowing_a_files_hash_gets_nobody_the_file() {
     let stack = with_storage(ours().await, "").await;
     let did = give_away(&stack, "secret.csv", b"the secret").await;

@@ -11,6 +11,8 @@ use std::{
 use bytes::Bytes;
 use ddokit_ddo::{Content, ContentHasher};
 
+use super::storage::private_directory;
+
 /// An upload that is open for more. No other process can write it meanwhile.
 pub(super) struct Spool {
     file: File,
@@ -25,6 +27,14 @@ pub(super) struct Hashed {
 
 impl Spool {
     pub(super) fn open(path: &Path, hashed: Option<Hashed>) -> io::Result<Self> {
+        // An operator may have cleared it away. Its parent is not made, which may be a volume that
+        // is not mounted.
+        if let Some(folder) = path.parent().filter(|folder| !folder.exists()) {
+            match private_directory().create(folder) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                outcome => outcome?,
+            }
+        }
         let mut options = File::options();
         let file = options.read(true).append(true).create(true).open(path)?;
         file.try_lock()?;

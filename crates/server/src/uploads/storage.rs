@@ -163,8 +163,12 @@ fn move_durably(from: &Path, root: &Path, to: &Path) -> io::Result<()> {
 }
 
 fn create_private(directory: &Path) -> io::Result<()> {
+    private_directory().recursive(true).create(directory)
+}
+
+pub(super) fn private_directory() -> fs::DirBuilder {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(directory)
+    builder
 }
