@@ -1,10 +1,6 @@
 //! Carrying out a plan, with the lock kept in step.
 
-use std::{
-    collections::BTreeMap,
-    pin::pin,
-    time::{Duration, Instant},
-};
+use std::{collections::BTreeMap, pin::pin, time::Duration};
 
 use ddokit_client::{
     Factory, Publisher,
@@ -12,6 +8,7 @@ use ddokit_client::{
 };
 use futures_util::StreamExt;
 use serde_json::json;
+use tokio::time::{Instant, timeout_at};
 
 use super::{lock::Lock, report::Line, sources::Origin};
 use crate::{commands::publish::progress_bar, context::Context};
@@ -45,9 +42,17 @@ impl Run<'_> {
     ) -> eyre::Result<()> {
         let mut results = pin!(self.publisher.apply(plan).await?);
         let bar = progress_bar(lines.len())?;
-        let mut saved_at = Instant::now();
+        let mut next_save = Instant::now() + SAVE_INTERVAL;
         for (line, origin) in lines.into_iter().zip(origins) {
-            match results.next().await {
+            // Also while it waits for a block, which is when a run is killed.
+            let result = loop {
+                if let Ok(result) = timeout_at(next_save, results.next()).await {
+                    break result;
+                }
+                self.save()?;
+                next_save = Instant::now() + SAVE_INTERVAL;
+            };
+            match result {
                 Some(Ok(applied)) => {
                     let line = line.with_did(&applied.record.did);
                     self.records
@@ -58,10 +63,6 @@ impl Run<'_> {
                 None => break,
             }
             bar.inc(1);
-            if saved_at.elapsed() > SAVE_INTERVAL {
-                self.save()?;
-                saved_at = Instant::now();
-            }
         }
         bar.finish_and_clear();
         Ok(())
