@@ -1,8 +1,10 @@
 //! `ddokit.lock`: which asset each key is, on each factory.
 
 use std::{
-    fs, io,
+    fs::{self, File, TryLockError},
+    io,
     path::{Component, Path, PathBuf},
+    time::Duration,
 };
 
 use alloy_primitives::Address;
@@ -14,6 +16,7 @@ use crate::{input, settings};
 
 const DEFAULT_FILE: &str = "ddokit.lock";
 const VERSION: i64 = 1;
+const TURN_POLL: Duration = Duration::from_millis(100);
 const HEADER: &str = "# Written by `ddokit apply`. Commit it; it has no secret.\n";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,22 +39,30 @@ pub(super) struct Lock {
     /// Sources are named from here, so that any checkout has the same.
     directory: PathBuf,
     content: Content,
+    /// Keeps other runs from reading and writing the file meanwhile.
+    _turn: Option<File>,
 }
 
 impl Lock {
     /// The file that is named, or else the nearest, or else a new one in the working directory.
-    pub(super) fn open(named: Option<&Path>) -> eyre::Result<Self> {
+    /// To write it, this waits until no other run does.
+    pub(super) async fn open(named: Option<&Path>, writes: bool) -> eyre::Result<Self> {
         let path = named.map(Path::to_owned);
         let path = path.or_else(|| settings::find_upwards(DEFAULT_FILE));
         let path = path.unwrap_or_else(|| DEFAULT_FILE.into());
         let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
         let directory = fs::canonicalize(parent.unwrap_or(Path::new(".")));
         let directory = directory.map_err(|error| input::file_error(&path, error))?;
+        let turn = match writes {
+            true => wait_for_turn(&directory).await,
+            false => None,
+        };
         let content = read(&path).map_err(|reason| input::file_error(&path, reason))?;
         Ok(Self {
             path,
             directory,
             content,
+            _turn: turn,
         })
     }
 
@@ -115,6 +126,26 @@ impl Lock {
 impl Locked {
     fn is_on(&self, factory: &Factory) -> bool {
         self.chain_id == factory.chain().id() && self.factory == factory.address()
+    }
+}
+
+/// Locks the directory, since saving replaces the file. `None` where a directory cannot be locked.
+async fn wait_for_turn(directory: &Path) -> Option<File> {
+    let handle = File::open(directory).ok()?;
+    let mut has_waited = false;
+    loop {
+        match handle.try_lock() {
+            Ok(()) => return Some(handle),
+            Err(TryLockError::Error(_)) => return None,
+            Err(TryLockError::WouldBlock) => {}
+        }
+        if !std::mem::replace(&mut has_waited, true) {
+            tracing::info!(
+                "waiting for another `ddokit apply` in {}",
+                directory.display()
+            );
+        }
+        tokio::time::sleep(TURN_POLL).await;
     }
 }
 

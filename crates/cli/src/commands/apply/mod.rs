@@ -59,7 +59,7 @@ impl Apply {
                 "--cancel-pending sends transactions, so a dry run cannot have it",
             ));
         }
-        let lock = Lock::open(self.lock.as_deref())?;
+        let lock = Lock::open(self.lock.as_deref(), !self.dry_run).await?;
         let factory = context.factory(None).await?;
         let publisher = self.writing.publisher(context, factory.clone()).await?;
         let Catalogue {
