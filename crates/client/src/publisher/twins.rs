@@ -48,18 +48,23 @@ impl Publisher {
         if let Some(asset) = assets.iter().find(|asset| name_of(asset) == name) {
             return Ok(Some((asset, "name")));
         }
-        let Some(staged) = draft.services().next() else {
-            return Ok(None);
-        };
         for asset in assets {
-            let first = asset.services().and_then(|all| all.first().copied());
-            if let Some((nft, service)) = asset.nft_address().zip(first)
-                && self.has_files_of(staged, nft, service).await?
-            {
+            if self.shares_files(draft, asset).await? {
                 return Ok(Some((asset, "files")));
             }
         }
         Ok(None)
+    }
+
+    /// Whether the first services of a staged draft and of an asset have the same files.
+    pub(super) async fn shares_files(&self, draft: &Draft, asset: &Ddo) -> Result<bool, Error> {
+        let published = asset.services().and_then(|all| all.first().copied());
+        match (draft.services().next(), asset.nft_address(), published) {
+            (Some(staged), Some(nft), Some(published)) => {
+                self.has_files_of(staged, nft, published).await
+            }
+            _ => Ok(false),
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Flavor;
-use ddokit_ddo::Ddo;
+use ddokit_ddo::{AssetId, Ddo};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Digests, Entry, Record};
@@ -32,15 +32,22 @@ pub(super) enum Location {
         salt: B256,
         /// An NFT that an earlier run has left without a document.
         unfinished: Option<Address>,
-        /// An asset of the account's that no entry has, and what the two share.
-        lookalike: Option<(String, &'static str)>,
+        lookalike: Option<Lookalike>,
     },
+}
+
+/// An asset of the account's that no entry has, and what it shares with a new one.
+#[derive(Clone, Copy)]
+pub(super) struct Lookalike {
+    pub(super) id: AssetId,
+    pub(super) has_name: bool,
+    pub(super) has_files: bool,
 }
 
 /// What is known of the account's assets, for the entries that have no record.
 pub(super) struct Clues {
     /// The NFTs that belong to some key.
-    pub(super) claimed: HashSet<Address>,
+    claimed: HashSet<Address>,
     by_mark: HashMap<String, Address>,
     /// On Ocean's factory, which takes no salt: the NFTs whose transactions end in one.
     by_salt: HashMap<B256, Address>,
@@ -131,7 +138,7 @@ impl Publisher {
         }
         let searches = stream::iter(searches).buffered(PIPELINE_DEPTH);
         let mut locations: Vec<Location> = searches.try_collect().await?;
-        self.find_lookalikes(items, &mut locations, assets, clues)
+        self.find_lookalikes(items, others, &mut locations, assets, clues)
             .await?;
         Ok(locations)
     }

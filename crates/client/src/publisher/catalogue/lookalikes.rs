@@ -1,11 +1,14 @@
 //! Noticing that a new entry has the name or the files of an asset that no entry has.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use alloy_primitives::Address;
 use ddokit_ddo::{AssetId, Ddo};
 
-use super::locate::{Clues, Item, Location};
+use super::{
+    GIVE_ITS_DID, Record,
+    locate::{Clues, Item, Location, Lookalike},
+};
 use crate::{
     Error,
     publisher::{
@@ -21,15 +24,18 @@ const MAX_COMPARISONS: usize = 100_000;
 const MAX_READS: usize = 50;
 
 impl Publisher {
-    /// Gives each new entry its `lookalike`, if it has one.
+    /// Gives each new entry its `lookalike`, if it has one. An asset whose row has gone can be one.
     pub(super) async fn find_lookalikes(
         &self,
         items: &[Item<'_>],
+        others: &[Record],
         locations: &mut [Location],
         mut assets: OwnAssets,
         clues: &Clues,
     ) -> Result<(), Error> {
-        let mut taken = clues.claimed.clone();
+        let sources: HashSet<_> = items.iter().map(|item| &item.entry.source).collect();
+        let elsewhere = others.iter().filter(|it| !sources.contains(&it.source));
+        let mut taken: HashSet<_> = elsewhere.map(|record| record.nft).collect();
         let mut new = Vec::new();
         for (item, location) in items.iter().zip(locations) {
             match location {
@@ -37,56 +43,87 @@ impl Publisher {
                 Location::New { lookalike, .. } => new.push((item, lookalike)),
             }
         }
-        // For an entry with a key of its own, a lookalike is only worth a warning.
-        if new.iter().any(|(item, _)| item.entry.is_keyed_by_name) {
-            let unread = assets.unread.iter().filter(|(nft, _)| !taken.contains(nft));
-            let read = self.read_documents(unread.take(MAX_READS).collect());
-            assets.documents.extend(read.await?);
+        if new.is_empty() {
+            return Ok(());
         }
+        let unread = assets.unread.iter().filter(|(nft, _)| !taken.contains(nft));
+        let read = self.read_documents(unread.take(MAX_READS).collect());
+        assets.documents.extend(read.await?);
         let strays: Vec<_> = assets
             .documents
             .iter()
             .filter_map(|asset| Some((asset.nft_address()?, asset)))
             .filter(|(nft, _)| !taken.contains(nft))
             .collect();
-        let by_name: HashMap<_, _> = strays.iter().map(|(nft, it)| (name_of(it), *nft)).collect();
-        let compared = &strays[..strays.len().min(MAX_COMPARISONS / new.len().max(1))];
+        let by_name: HashMap<_, _> = strays.iter().map(|it| (name_of(it.1), *it)).collect();
+        let compared = &strays[..strays.len().min(MAX_COMPARISONS / new.len())];
 
-        let did = |nft| AssetId::of(nft, self.factory.chain().id()).to_string();
+        let id = |nft| AssetId::of(nft, self.factory.chain().id());
         for (item, lookalike) in new {
             *lookalike = match by_name.get(&comparable(item.staged.draft.name())) {
-                Some(nft) => Some((did(*nft), "name")),
-                None => {
-                    let renamed = self.find_renamed(item, compared, clues).await?;
-                    renamed.map(|nft| (did(nft), "files"))
-                }
+                Some(&(nft, asset)) => Some(Lookalike {
+                    id: id(nft),
+                    has_name: true,
+                    has_files: self.shares_files(&item.staged.draft, asset).await?,
+                }),
+                None => self
+                    .with_its_files(item, compared, clues)
+                    .await?
+                    .map(|nft| Lookalike {
+                        id: id(nft),
+                        has_name: false,
+                        has_files: true,
+                    }),
             };
         }
         Ok(())
     }
 
-    /// Without its record, an entry whose name was corrected looks new. So this looks for its files
-    /// among the assets that were published under their names as keys.
-    async fn find_renamed(
+    /// Fails if the entry is probably that asset, and otherwise warns.
+    pub(super) fn judge_lookalike(
+        &self,
+        item: &Item<'_>,
+        lookalike: Lookalike,
+    ) -> Result<(), Error> {
+        let shared = match (lookalike.has_name, lookalike.has_files) {
+            (true, true) => "name and files",
+            (true, false) => "name",
+            (false, _) => "files",
+        };
+        let problem = format!(
+            "{:?} has the same {shared} as your asset {}. To change that one, {GIVE_ITS_DID}",
+            item.staged.draft.name(),
+            lookalike.id
+        );
+        let remedy = if lookalike.has_name && lookalike.has_files {
+            "another name"
+        } else if item.entry.is_keyed_by_name {
+            "a key"
+        } else {
+            return self.warn(format_args!(
+                "{problem}; otherwise it becomes a second asset"
+            ));
+        };
+        Err(Error::Input(format!(
+            "{problem}; for a second asset, give it {remedy}"
+        )))
+    }
+
+    /// An asset that has the entry's files. Without a key that stops the run, so then it counts only
+    /// if it was published under its name as key: the entry's name may have been corrected.
+    async fn with_its_files(
         &self,
         item: &Item<'_>,
         strays: &[(Address, &Ddo)],
         clues: &Clues,
     ) -> Result<Option<Address>, Error> {
-        let first = item.staged.draft.services().next();
-        let Some(staged) = first.filter(|_| item.entry.is_keyed_by_name) else {
-            return Ok(None);
-        };
         for &(nft, asset) in strays {
+            if !self.shares_files(&item.staged.draft, asset).await? {
+                continue;
+            }
             let name = asset.metadata().and_then(|metadata| metadata.name());
-            let service = asset.services().and_then(|all| all.first().copied());
-            if let Some((name, service)) = name.zip(service)
-                && self.has_files_of(staged, nft, service).await?
-                && self
-                    .with_salt(self.salt(name.trim(), 0).await?, clues)
-                    .await?
-                    == Some(nft)
-            {
+            let salt = self.salt(name.unwrap_or_default().trim(), 0).await?;
+            if !item.entry.is_keyed_by_name || self.with_salt(salt, clues).await? == Some(nft) {
                 return Ok(Some(nft));
             }
         }

@@ -22,6 +22,8 @@ use super::{
 };
 use crate::{Error, resolver::FoundAsset};
 
+const GIVE_ITS_DID: &str = "give its DID in a column named did, or as the draft's id";
+
 /// One asset of a catalogue.
 #[derive(Debug)]
 pub struct Entry {

@@ -8,7 +8,7 @@ use ddokit_ddo::{AssetId, Draft};
 use futures_util::{StreamExt, stream};
 
 use super::{
-    Action, Digests, Entry, Plan, PlanError, Record, Step, Work,
+    Action, Digests, Entry, GIVE_ITS_DID, Plan, PlanError, Record, Step, Work,
     locate::{Item, Location, assign_records},
 };
 use crate::{
@@ -19,8 +19,6 @@ use crate::{
     },
     resolver::FoundAsset,
 };
-
-const GIVE_ITS_DID: &str = "give its DID in a column named did, or as the draft's id";
 
 #[doc(hidden)]
 impl Publisher {
@@ -92,16 +90,8 @@ impl Publisher {
                 lookalike,
             } => {
                 let trial = self.check_new(&item.staged.draft).await?;
-                if let Some((did, shared)) = lookalike {
-                    let problem = format!(
-                        "{:?} has the same {shared} as your asset {did}. To change that one, {GIVE_ITS_DID}",
-                        item.staged.draft.name()
-                    );
-                    if item.entry.is_keyed_by_name {
-                        let problem = format!("{problem}; for a second asset, give it a key");
-                        return Err(Error::Input(problem));
-                    }
-                    self.warn(problem)?;
+                if let Some(lookalike) = lookalike {
+                    self.judge_lookalike(&item, lookalike)?;
                 }
                 let document_bytes = trial.to_bytes().len();
                 let work = Work::Publish {
