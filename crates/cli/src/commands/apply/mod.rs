@@ -1,5 +1,6 @@
 //! `apply`: making the chain match a catalogue.
 
+mod gone;
 mod lock;
 mod report;
 mod run;
@@ -19,9 +20,10 @@ use ddokit_client::{
 use serde_json::json;
 
 use self::{
+    gone::{Cause, Gone},
     lock::Lock,
     report::Line,
-    run::{Gone, Run},
+    run::Run,
     sources::{Catalogue, Origin, Reader},
 };
 use super::publish::{Writing, summarize};
@@ -85,16 +87,13 @@ impl Apply {
         let plan = plan.map_err(|error| explain(error, &origins))?;
         let (gone, kept) = self.sort_out(&publisher, &lock, &plan.others).await?;
 
-        let revocations = gone.iter().filter(|it| self.revoke_gone && it.can_revoke);
+        let revocations = gone.iter().filter(|it| self.revoke_gone && it.can_revoke());
         let cost = publisher.cost(&plan, revocations.count() as u64).await?;
         let steps = plan.steps.iter().zip(&origins);
         let mut lines: Vec<_> = steps
             .map(|(step, origin)| Line::of_step(step, origin))
             .collect();
-        lines.extend(
-            gone.iter()
-                .map(|it| Line::of_gone(&it.record, self.revoke_gone, it.can_revoke)),
-        );
+        lines.extend(gone.iter().map(|it| Line::of_gone(it, self.revoke_gone)));
         self.show(context, &lines, cost)?;
         if self.dry_run {
             return Ok(());
@@ -210,15 +209,21 @@ impl Apply {
         let mut gone = Vec::new();
         let mut kept = Vec::new();
         for record in others.iter().cloned() {
-            let can_revoke = is_given(&record);
-            if !can_revoke && lock.has_source(&record) {
+            if !is_given(&record) && lock.has_source(&record) {
                 kept.push(record);
             } else if publisher
                 .state_of(&record)
                 .await?
                 .is_some_and(|it| it != AssetState::REVOKED)
             {
-                gone.push(Gone { record, can_revoke });
+                let cause = if !is_given(&record) {
+                    Cause::FileGone
+                } else if publisher.is_outdated(&record).await? {
+                    Cause::RemovedAndChanged
+                } else {
+                    Cause::Removed
+                };
+                gone.push(Gone { record, cause });
             }
         }
         Ok((gone, kept))

@@ -1,11 +1,14 @@
 //! What `apply` prints: its plan, and a line for each entry.
 
-use ddokit_client::catalogue::{Action, Cost, Record, Step};
+use ddokit_client::catalogue::{Action, Cost, Step};
 use ddokit_ddo::format_tokens;
 use ddokit_fetch::printable;
 use serde_json::{Value, json};
 
-use super::sources::Origin;
+use super::{
+    gone::{Cause, Gone},
+    sources::Origin,
+};
 use crate::output::table;
 
 const COIN_DECIMALS: u8 = 18;
@@ -54,19 +57,23 @@ impl Line {
         }
     }
 
-    /// `can_revoke` says whether its file is among those that were given.
-    pub(super) fn of_gone(record: &Record, revokes: bool, can_revoke: bool) -> Self {
+    pub(super) fn of_gone(Gone { record, cause }: &Gone, revokes: bool) -> Self {
         let source = &record.source;
-        let (action, note) = match (can_revoke, revokes) {
-            (true, true) => ("revoke", format!("it has gone from {source}")),
-            (true, false) => (
+        let by_hand = "`ddokit state DID revoked` revokes it";
+        let (action, note) = match cause {
+            Cause::Removed if revokes => ("revoke", format!("it has gone from {source}")),
+            Cause::Removed => (
                 "gone",
                 format!("it has gone from {source}; --revoke-gone revokes it"),
             ),
-            (false, _) => (
+            Cause::RemovedAndChanged => (
                 "gone",
-                format!("{source} has gone; `ddokit state DID revoked` revokes it"),
+                format!(
+                    "it has gone from {source}, but its asset is newer than the lock and may be \
+                     another row's; {by_hand}"
+                ),
             ),
+            Cause::FileGone => ("gone", format!("{source} has gone; {by_hand}")),
         };
         Self {
             action,

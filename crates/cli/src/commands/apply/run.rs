@@ -10,17 +10,10 @@ use futures_util::StreamExt;
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
-use super::{lock::Lock, report::Line, sources::Origin};
+use super::{gone::Gone, lock::Lock, report::Line, sources::Origin};
 use crate::{commands::publish::progress_bar, context::Context};
 
-const SAVE_INTERVAL: Duration = Duration::from_secs(5);
-
-/// A record whose entry has gone, and whose asset is not revoked.
-pub(super) struct Gone {
-    pub(super) record: Record,
-    /// Whether its file is among those that were given. Otherwise that file has gone too.
-    pub(super) can_revoke: bool,
-}
+const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A plan that is being carried out.
 pub(super) struct Run<'a> {
@@ -74,8 +67,9 @@ impl Run<'_> {
         lines: Vec<Line>,
         revokes: bool,
     ) -> eyre::Result<()> {
-        for (Gone { record, can_revoke }, line) in gone.iter().zip(lines) {
-            if !(revokes && *can_revoke) {
+        for (gone, line) in gone.iter().zip(lines) {
+            let record = &gone.record;
+            if !(revokes && gone.can_revoke()) {
                 self.print(&line, Vec::new())?;
                 continue;
             }

@@ -115,15 +115,15 @@ impl Publisher {
     ) -> Result<Vec<Location>, Error> {
         let lookups: Vec<_> = items.iter().map(|item| self.named_asset(item)).collect();
         let named = stream::iter(lookups).buffered(PIPELINE_DEPTH);
-        let named: Vec<Option<FoundAsset>> = named.try_collect().await?;
+        let mut named: Vec<Option<FoundAsset>> = named.try_collect().await?;
         let found = |asset| Location::Found(Box::new(asset));
         if named.iter().all(Option::is_some) {
             return Ok(named.into_iter().flatten().map(found).collect());
         }
-        let claimed = named.iter().flatten().map(|asset| asset.record.nft.address);
-        let claimed = claimed.collect();
-        let assets = self.own_assets(&claimed).await?;
-        let mut clues = self.clues(&assets.documents, claimed).await?;
+        let assets = self.own_assets(&nfts_of(&named)).await?;
+        self.yield_to_marks(items, &mut named, &assets.documents)
+            .await?;
+        let mut clues = self.clues(&assets.documents, nfts_of(&named)).await?;
         // After the marks, which outrank a record that may be out of date.
         clues.claimed.extend(others.iter().map(|record| record.nft));
         let clues = &clues;
@@ -141,6 +141,34 @@ impl Publisher {
         self.find_lookalikes(items, others, &mut locations, assets, clues)
             .await?;
         Ok(locations)
+    }
+
+    /// An outdated record loses its asset to an entry whose mark the document has by now.
+    async fn yield_to_marks(
+        &self,
+        items: &[Item<'_>],
+        named: &mut [Option<FoundAsset>],
+        documents: &[Ddo],
+    ) -> Result<(), Error> {
+        let mut marks = HashSet::new();
+        for (item, asset) in items.iter().zip(&*named) {
+            if asset.is_none() {
+                marks.insert(self.mark(&item.entry.key).await?);
+            }
+        }
+        let is_marked = |document: &&Ddo| mark_of(document).is_some_and(|it| marks.contains(it));
+        let marked = documents.iter().filter(is_marked);
+        let marked: HashSet<_> = marked.filter_map(Ddo::nft_address).collect();
+        for (item, asset) in items.iter().zip(named) {
+            if let Some(record) = &item.record
+                && marked.contains(&record.nft)
+                && item.staged.draft.id().is_none()
+                && self.is_outdated(record).await?
+            {
+                *asset = None;
+            }
+        }
+        Ok(())
     }
 
     pub(super) async fn salt(&self, key: &str, generation: u32) -> Result<B256, Error> {
@@ -234,6 +262,11 @@ impl Publisher {
             lookalike: None,
         })
     }
+}
+
+fn nfts_of(named: &[Option<FoundAsset>]) -> HashSet<Address> {
+    let assets = named.iter().flatten();
+    assets.map(|asset| asset.record.nft.address).collect()
 }
 
 fn mark_of(asset: &Ddo) -> Option<&str> {

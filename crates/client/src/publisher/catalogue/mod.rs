@@ -58,6 +58,13 @@ pub struct Record {
     whole: bool,
 }
 
+impl Record {
+    /// Whether nothing shows that its asset was written since.
+    fn may_be_of(&self, revision: &str) -> bool {
+        self.revision.is_empty() || self.revision == revision
+    }
+}
+
 /// Keyed hashes of what an entry's document is made from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct Digests {
@@ -157,6 +164,14 @@ impl Publisher {
     /// The state of a record's asset, if the chain has it.
     pub async fn state_of(&self, record: &Record) -> Result<Option<AssetState>, Error> {
         Ok(self.factory.state_of(record.nft).await?)
+    }
+
+    /// Whether a record's asset has been written since. It may then belong to another key.
+    pub async fn is_outdated(&self, record: &Record) -> Result<bool, Error> {
+        let Some(mut asset) = FoundAsset::at(&self.factory, record.nft).await? else {
+            return Ok(false);
+        };
+        Ok(!record.may_be_of(&self.factory.revision(&mut asset.record).await?))
     }
 
     /// Revokes a record's asset.

@@ -153,16 +153,18 @@ impl Publisher {
         };
         let update = self.plan_update(asset, &item.staged.draft, options).await?;
         let parts = update.parts();
-        let is_named = known.is_some() || item.staged.draft.id().is_some();
+        // An outdated record may be of a key that another has taken over since.
+        let is_named = known.is_some_and(|record| record.may_be_of(&revision))
+            || item.staged.draft.id().is_some();
         if !is_named
             && ["name", "files"]
                 .iter()
                 .all(|it| parts.iter().any(|part| part == it))
         {
             return Err(Error::Input(format!(
-                "its key is that of your asset {}, which has another name and other files, and is \
-                 not in this lock. For a new asset, choose another key; to change that one, \
-                 {GIVE_ITS_DID}",
+                "its key is that of your asset {}, which has another name and other files, and \
+                 which this lock lacks or has an older version of. For a new asset, choose another \
+                 key; to change that one, {GIVE_ITS_DID}",
                 blank.did
             )));
         }
