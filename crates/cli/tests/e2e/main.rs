@@ -30,6 +30,7 @@ mod identifiers;
 mod indexing;
 mod input;
 mod limits;
+mod locks;
 mod model;
 mod nodes;
 mod ockam;
