@@ -23,6 +23,7 @@ use axum::http::StatusCode;
 use ddokit_chain::Wallet;
 use ddokit_ddo::{Content, Upload};
 use ddokit_store::UploadRow;
+use tokio::task::JoinHandle;
 
 pub use self::storage::Storage;
 pub(crate) use self::{
@@ -47,8 +48,20 @@ pub(crate) struct Uploads {
 #[derive(Default)]
 struct Slot {
     hashed: Option<spool::Hashed>,
+    writing_back: Option<JoinHandle<io::Result<()>>>,
     /// Why the last part failed, if that was after its request had been answered.
     failure: Option<Refusal>,
+}
+
+impl Slot {
+    async fn await_write_back(&mut self) -> Result<(), Refusal> {
+        let Some(job) = self.writing_back.take() else {
+            return Ok(());
+        };
+        // A spool that has been removed shows by its size.
+        let outcome = storage::unless_missing(job.await.unwrap_or_else(|error| Err(error.into())));
+        outcome.map(drop).map_err(storage_failure)
+    }
 }
 
 impl Uploads {

@@ -8,7 +8,11 @@ use ddokit_store::{UploadRow, UploadState};
 use futures_util::StreamExt;
 use tokio::time::{Instant, timeout_at};
 
-use super::{Slot, Uploads, blocking, content, spool::Spool, storage_failure};
+use super::{
+    Slot, Uploads, blocking, content,
+    spool::{Spool, write_back},
+    storage_failure,
+};
 use crate::{Shared, refusal::Refusal};
 
 /// A file takes a block of the disk, however small it is.
@@ -48,6 +52,13 @@ pub(super) async fn receive(
     slot: &mut Slot,
     part: Part,
 ) -> Result<u64, Refusal> {
+    if slot
+        .writing_back
+        .as_ref()
+        .is_some_and(|job| job.is_finished())
+    {
+        slot.await_write_back().await?;
+    }
     let path = uploads.storage.spool_of(row.id);
     let hashed = slot.hashed.take();
     let opening = blocking({
@@ -62,26 +73,11 @@ pub(super) async fn receive(
             .charge_upload(row.id, charge(bytes), app.storage_quota, now);
         charging.await?.then_some(()).ok_or_else(|| over_quota(app))
     };
-    let discard = async || {
-        let path = path.clone();
-        let removal = blocking(move || std::fs::remove_file(path));
-        removal.await.map_err(storage_failure)?;
-        set_charge(0).await
-    };
     if part.offset == spool.size() && part.length > 0 {
         // Charged first, so that parts which come together cannot all take the last room.
         let end = part.offset + part.length;
         set_charge(end).await?;
-        // The disk takes the earlier parts while this one comes, and not all of them at the end.
-        let syncing = blocking(spool.syncing().map_err(storage_failure)?);
-        let (synced, appended) = tokio::join!(syncing, append(spool, part));
-        if let Err(error) = synced {
-            // A failed write is reported only once, so the last sync would pass without its bytes.
-            let refusal = storage_failure(error);
-            discard().await?;
-            return Err(refusal);
-        }
-        spool = appended.map_err(storage_failure)?;
+        spool = append(spool, part).await.map_err(storage_failure)?;
         if spool.size() < end {
             set_charge(spool.size()).await?;
         }
@@ -89,11 +85,16 @@ pub(super) async fn receive(
     if spool.size() < row.size {
         let missing = row.size - spool.size();
         slot.hashed = spool.close().ok();
+        let start = || tokio::task::spawn_blocking(move || write_back(&path));
+        slot.writing_back.get_or_insert_with(start);
         return Ok(missing);
     }
 
+    slot.await_write_back().await?;
     if spool.content() != content(row) {
-        discard().await?;
+        let removal = blocking(move || std::fs::remove_file(path));
+        removal.await.map_err(storage_failure)?;
+        set_charge(0).await?;
         let reason = "the bytes do not have the hash that was signed, so they were discarded";
         return Err(Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, reason));
     }

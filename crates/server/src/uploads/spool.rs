@@ -3,7 +3,6 @@
 use std::{
     fs::File,
     io::{self, Write},
-    num::NonZeroU64,
     path::Path,
     time::SystemTime,
 };
@@ -11,7 +10,7 @@ use std::{
 use bytes::Bytes;
 use ddokit_ddo::{Content, ContentHasher};
 
-use super::storage::private_directory;
+use super::storage::{private_directory, sync_or_discard};
 
 /// An upload that is open for more. No other process can write it meanwhile.
 pub(super) struct Spool {
@@ -64,13 +63,6 @@ impl Spool {
         Ok(self)
     }
 
-    /// A job that puts what it has so far on disk. Parts can be appended while that runs.
-    pub(super) fn syncing(&self) -> io::Result<impl FnOnce() -> io::Result<()> + use<>> {
-        let file = self.file.try_clone()?;
-        let size = NonZeroU64::new(self.size());
-        Ok(move || size.map_or(Ok(()), |size| write_back(&file, size)))
-    }
-
     pub(super) fn close(self) -> io::Result<Hashed> {
         Ok(Hashed {
             modified: self.file.metadata()?.modified()?,
@@ -79,13 +71,12 @@ impl Spool {
     }
 }
 
-/// Syncs a file, and frees the memory that caches its first `size` bytes. A large upload would
-/// otherwise push the database out of that cache.
-fn write_back(file: &File, size: NonZeroU64) -> io::Result<()> {
-    file.sync_data()?;
+/// Puts a spool on disk while more parts come, which leaves little for the last sync.
+pub(super) fn write_back(path: &Path) -> io::Result<()> {
+    let file = sync_or_discard(path)?;
+    // A large upload would otherwise push the database out of the page cache.
     #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(file, 0, Some(size), rustix::fs::Advice::DontNeed);
-    #[cfg(not(target_os = "linux"))]
-    let _ = size;
+    let _ = rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed);
+    drop(file);
     Ok(())
 }

@@ -143,13 +143,19 @@ pub(super) fn unless_missing<T>(outcome: io::Result<T>) -> io::Result<Option<T>>
     }
 }
 
+/// A failed write is reported only once, so a second sync would pass without its bytes.
+pub(super) fn sync_or_discard(spooled: &Path) -> io::Result<File> {
+    let file = File::options().append(true).open(spooled)?;
+    let synced = file.sync_all();
+    synced.inspect_err(|_| drop(fs::remove_file(spooled)))?;
+    Ok(file)
+}
+
 fn move_durably(from: &Path, root: &Path, to: &Path) -> io::Result<()> {
     let folder = to.parent().unwrap_or(root);
     let is_new = !folder.exists();
     create_private(folder)?;
-    // A failed write is reported only once, so a second try would pass without its bytes.
-    let synced = File::options().append(true).open(from)?.sync_all();
-    synced.inspect_err(|_| drop(fs::remove_file(from)))?;
+    sync_or_discard(from)?;
     fs::rename(from, to)?;
     // A new folder's own name must last too, up to the root's.
     let levels = if is_new { 4 } else { 1 };
