@@ -143,6 +143,9 @@ async fn a_corrected_name_keeps_its_asset_even_once_the_lock_is_lost() {
     lose_lock_and_journal(cli);
     let outcome = run(cli, &["Rivers,A river,c.csv,,,"], "").await;
     outcome.fails(2, "has the same files as your asset");
+    // This one has been renamed before.
+    let outcome = run(cli, &["Rains,Daily,a.csv,,,"], "").await;
+    outcome.fails(2, "has the same files as your asset");
 }
 
 #[tokio::test]

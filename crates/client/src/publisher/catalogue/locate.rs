@@ -269,6 +269,6 @@ fn nfts_of(named: &[Option<FoundAsset>]) -> HashSet<Address> {
     assets.map(|asset| asset.record.nft.address).collect()
 }
 
-fn mark_of(asset: &Ddo) -> Option<&str> {
+pub(super) fn mark_of(asset: &Ddo) -> Option<&str> {
     asset.as_json()["metadata"]["additionalInformation"][MARK_MEMBER].as_str()
 }

@@ -7,7 +7,7 @@ use ddokit_ddo::{AssetId, Ddo};
 
 use super::{
     GIVE_ITS_DID, Record,
-    locate::{Clues, Item, Location, Lookalike},
+    locate::{Clues, Item, Location, Lookalike, mark_of},
 };
 use crate::{
     Error,
@@ -110,7 +110,7 @@ impl Publisher {
     }
 
     /// An asset that has the entry's files. Without a key that stops the run, so then it counts only
-    /// if it was published under its name as key: the entry's name may have been corrected.
+    /// if that asset's key is its name: the entry's name may have been corrected.
     async fn with_its_files(
         &self,
         item: &Item<'_>,
@@ -122,8 +122,11 @@ impl Publisher {
                 continue;
             }
             let name = asset.metadata().and_then(|metadata| metadata.name());
-            let salt = self.salt(name.unwrap_or_default().trim(), 0).await?;
-            if !item.entry.is_keyed_by_name || self.with_salt(salt, clues).await? == Some(nft) {
+            let name = name.unwrap_or_default().trim();
+            if !item.entry.is_keyed_by_name
+                || mark_of(asset) == Some(&self.mark(name).await?)
+                || self.with_salt(self.salt(name, 0).await?, clues).await? == Some(nft)
+            {
                 return Ok(Some(nft));
             }
         }
