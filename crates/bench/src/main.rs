@@ -12,6 +12,7 @@ mod registry;
 mod remote;
 mod report;
 mod serving;
+mod uploading;
 
 use std::process::ExitCode;
 
@@ -65,6 +66,6 @@ sections! {
     "order" => consuming::ordering,
     "download" => consuming::downloading,
     "apply" => catalogue::applying,
-    "upload" => catalogue::uploading,
+    "upload" => uploading::uploading,
     "serve" => serving::serving,
 }
