@@ -1,8 +1,7 @@
 //! Which contracts a command works on.
 
 use ddokit_client::{
-    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, cache::ServedContracts,
-    events::Events,
+    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, events::Events,
 };
 use ddokit_ddo::earlier::v3_datatoken;
 use eyre::WrapErr;
@@ -19,8 +18,6 @@ pub(crate) struct Contracts {
     other_factories: Vec<Factory>,
     /// Why the provider gave no factory, if it was asked.
     provider_problem: Option<String>,
-    /// What the provider named. Its registry and v3 contract are only read, and only if none is set.
-    served: ServedContracts,
     pub(crate) registry: Option<Registry>,
     pub(crate) v3: Option<V3Metadata>,
 }
@@ -156,7 +153,6 @@ impl Contracts {
             factory: contract!(Factory, factory),
             other_factories: Vec::new(),
             provider_problem: None,
-            served: ServedContracts::default(),
             registry: contract!(Registry, registry),
             v3: contract!(V3Metadata, v3_metadata),
         }
@@ -171,7 +167,6 @@ impl Contracts {
         start_block: Option<u64>,
     ) {
         let served = async { Cache::new(url)?.contracts(chain).await }.await;
-        self.served = served.clone().unwrap_or_default();
         let served = match served.map(|served| served.factories) {
             Ok(served) if served.is_empty() => {
                 Err("the provider names none for this chain".to_owned())
@@ -204,7 +199,7 @@ impl Contracts {
             return v3_datatoken(did).map_or(Ok(None), |_| earlier());
         };
         // A registry that cannot be read must not keep anyone from a v4 asset.
-        let is_registered = match self.registry.as_ref().or(self.served.registry.as_ref()) {
+        let is_registered = match &self.registry {
             Some(registry) => matches!(registry.find(id).await, Ok(Some(_))),
             None => false,
         };
@@ -247,10 +242,8 @@ impl Contracts {
             .factories()
             .into_iter()
             .fold(Resolver::new(), Resolver::factory);
-        let registry = self.registry.or(self.served.registry);
-        let resolver = registry.into_iter().fold(resolver, Resolver::registry);
-        let v3 = self.v3.or(self.served.v3);
-        Ok(v3.into_iter().fold(resolver, Resolver::v3))
+        let resolver = self.registry.into_iter().fold(resolver, Resolver::registry);
+        Ok(self.v3.into_iter().fold(resolver, Resolver::v3))
     }
 
     /// Checks that there are contracts, and that they are what they should be.

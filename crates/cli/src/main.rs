@@ -16,6 +16,7 @@ mod output;
 mod scan_progress;
 mod settings;
 mod table;
+mod unknown_did;
 
 use std::process::ExitCode;
 
@@ -73,10 +74,12 @@ fn main() -> ExitCode {
     };
     let work = async {
         let context = Context::new(globals, output, command.traits())?;
-        command
-            .run(&context)
-            .await
-            .map_err(|error| failure::with_mined_transactions(error, &context.mined()))
+        let needs_v4 = !command.reads_every_generation();
+        let Err(error) = command.run(&context).await else {
+            return Ok(());
+        };
+        let error = unknown_did::explain(&context, error, needs_v4).await;
+        Err(failure::with_mined_transactions(error, &context.mined()))
     };
     let outcome = runtime
         .enable_all()

@@ -130,4 +130,16 @@ impl Command {
     pub(crate) fn is_server(&self) -> bool {
         matches!(self, Self::Dev(_) | Self::Serve(_))
     }
+
+    pub(crate) fn reads_every_generation(&self) -> bool {
+        matches!(
+            self,
+            Self::Resolve(_)
+                | Self::History(_)
+                | Self::Verify(_)
+                | Self::Convert(_)
+                | Self::Registry(_)
+                | Self::V3(_)
+        )
+    }
 }

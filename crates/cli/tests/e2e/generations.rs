@@ -64,7 +64,7 @@ on_each_database! {
                 json!([hit["generation"], hit["metadata"]["name"], hit["owner"]]),
                 json!([generation, name, PUBLISHER.to_string()])
             );
-            assert_eq!(hit["document"], bare.json(&format!("resolve {did}")).await);
+            assert_eq!(hit["document"], stack.resolve(did).await);
             assert_eq!(total(&stack, &format!("--generation {generation}")).await, 1);
             bare.as_account(2).run(&format!("order {did}")).await.fails(2, "convert");
 
