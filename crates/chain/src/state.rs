@@ -48,10 +48,11 @@ impl Chain {
     /// Whether a contract is at this address.
     #[doc(hidden)]
     pub async fn has_code(&self, address: Address) -> Result<bool, Error> {
-        Ok(!self
-            .read::<Bytes>("eth_getCode", json!(address))
-            .await?
-            .is_empty())
+        Ok(!self.code_of(address).await?.is_empty())
+    }
+
+    pub(crate) async fn code_of(&self, address: Address) -> Result<Bytes, Error> {
+        self.read("eth_getCode", json!(address)).await
     }
 
     /// An account's nonce: how many transactions it has had mined. A contract's grows with each

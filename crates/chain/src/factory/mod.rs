@@ -2,6 +2,7 @@
 
 mod changes;
 mod create;
+mod creator;
 mod ocean;
 mod owners;
 mod tags;
@@ -13,6 +14,7 @@ use alloy_primitives::{Address, U256};
 use ddokit_ddo::{AssetId, AssetState, Datatoken, Nft};
 
 pub use self::changes::Change;
+use self::creator::CreatorCheck;
 use crate::{
     Chain, Error, Transfer,
     bindings::{address, factory as abi, h160, nft},
@@ -39,6 +41,8 @@ pub struct Factory {
     address: Address,
     start_block: u64,
     flavor: Arc<OnceLock<Flavor>>,
+    /// Set if the user did not choose this factory.
+    creator_check: Option<CreatorCheck>,
     /// Our factory's dispenser and exchange, which never change.
     pub(crate) own_offer_contracts: Arc<OnceLock<[Address; 2]>>,
 }
@@ -93,6 +97,7 @@ impl Factory {
             address,
             start_block,
             flavor: Arc::default(),
+            creator_check: None,
             own_offer_contracts: Arc::default(),
         }
     }
@@ -170,7 +175,11 @@ impl Factory {
                 Flavor::Ocean
             }
         });
-        Ok(view.map(|reply| reply.asset))
+        let view = view.map(|reply| reply.asset);
+        if let Some(view) = view.as_ref().filter(|view| !view.nft.is_zero()) {
+            self.check_creator(id, address(view.nft)).await?;
+        }
+        Ok(view)
     }
 
     async fn has_created(&self, nft: Address) -> Result<bool, Error> {

@@ -32,6 +32,7 @@ mod input;
 mod limits;
 mod locks;
 mod model;
+mod named_contracts;
 mod nodes;
 mod ockam;
 mod operating;

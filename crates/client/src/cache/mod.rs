@@ -170,7 +170,7 @@ impl Cache {
         let factory = |(address, start_block): (_, u64)| {
             let factory = Factory::new(chain, address);
             let start_block = start_block.max(factory.start_block());
-            factory.with_start_block(start_block)
+            factory.with_start_block(start_block).untrusted()
         };
         let v3 = |(address, start)| V3Metadata::new(chain, address).with_start_block(start);
         let registry =
