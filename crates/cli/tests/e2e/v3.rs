@@ -1,6 +1,6 @@
 use alloy_primitives::Address;
 use alloy_sol_types::{SolCall, sol};
-use ddokit_testkit::{Proxy, Stack, draft};
+use ddokit_testkit::{Proxy, Stack, draft, get, post};
 use serde_json::{Value, json};
 
 use crate::{PUBLISHER, STRANGER, ours, registry};
@@ -219,6 +219,14 @@ async fn a_command_for_v4_says_that_a_did_is_of_an_earlier_generation() {
                 .fails(2, "cannot be ordered")
                 .fails(2, &format!("ddokit convert {did}"));
         }
+        let services = format!("{}/api/services", stack.server.url);
+        let query = format!("documentId={did}&serviceId=0&consumerAddress={STRANGER}");
+        get(&format!("{services}/initialize?{query}"))
+            .await
+            .refused(400, "cannot be ordered");
+        post(&format!("{services}/fileinfo"), &json!({"did": did}))
+            .await
+            .refused(400, "cannot be ordered");
     }
     let unknown = format!("order did:op:{}", "1".repeat(64));
     cli.run(&unknown).await.fails(3, "not known");

@@ -14,13 +14,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, value::RawValue};
 use utoipa::ToSchema;
 
-use super::{offer::Offer, relay, tokens::holder_or_signer};
+use super::{
+    offer::{Offer, orderable_id},
+    relay,
+    tokens::holder_or_signer,
+};
 use crate::{
     App,
     caller::Caller,
     openapi::{BadGateway, BadRequest, Conflict, Forbidden, NotFound, Unauthorized},
     refusal::Refusal,
-    request::{Fields, asset_id},
+    request::Fields,
 };
 
 const AN_INDEX: &str = "a whole number";
@@ -159,7 +163,7 @@ pub(super) async fn download(
         .parse("transferTxId", A_HASH)
         .or_else(|refusal| binary_order(&uri).ok_or(refusal))?;
     let service_id = query.text("serviceId")?;
-    asset_id(did)?;
+    orderable_id(did)?;
     let chains = app.asset_chains();
     let who = "consumerAddress";
     let action = Action::Download(did);

@@ -6,6 +6,7 @@ use ddokit_ddo::{
     Asset, AssetId, BadFiles, ServedFile,
     cache::CachedAsset,
     consumer_parameters, default_parameters,
+    earlier::v3_datatoken,
     model::{ConsumerParameter, Service},
 };
 use ddokit_did::json;
@@ -33,7 +34,7 @@ impl Offer {
         did: &str,
         service_id: Option<&str>,
     ) -> Result<Self, Refusal> {
-        let id = asset_id(did)?;
+        let id = orderable_id(did)?;
         let asset = app
             .large_assets
             .read(|| current(app, id), |asset| asset.ddo.parsed_size())
@@ -161,6 +162,14 @@ impl Offer {
 
     fn service(&self) -> Service<'_> {
         self.asset.ddo.services().unwrap_or_default()[self.position]
+    }
+}
+
+/// A v3 DID shows by its length, and an OEP-7 one only once it is looked up.
+pub(super) fn orderable_id(did: &str) -> Result<AssetId, Refusal> {
+    match did.parse().ok().filter(|did| v3_datatoken(did).is_some()) {
+        Some(did) => Err(ddokit_client::Error::earlier_generation(&did).into()),
+        None => asset_id(did),
     }
 }
 
