@@ -39,7 +39,7 @@ pub struct Ownership {
     pub(crate) decode: Decoder,
     /// No more transfers than this were ever made, if the contract says.
     pub(crate) at_most: Option<u64>,
-    /// All that the caller can ask for, if an earlier scan has passed them.
+    /// Those that an earlier scan has passed, from the caller's logs or before up to the head.
     pub(crate) seen: Option<Vec<Transfer>>,
 }
 
@@ -63,7 +63,11 @@ impl Ownership {
         earlier_owner: Option<Address>,
         depth: Depth,
     ) -> Result<Vec<Transfer>, Error> {
-        let mut transfers = match &self.seen {
+        // Only a transfer before the log can show that the node has left out a later one.
+        let are_enough = |seen: &&Vec<Transfer>| {
+            depth == Depth::Newest || seen.first().is_some_and(|it| it.position <= position)
+        };
+        let mut transfers = match self.seen.as_ref().filter(are_enough) {
             Some(seen) => seen.clone(),
             None => self.scan(position, earlier_owner, depth).await?,
         };

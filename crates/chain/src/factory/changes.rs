@@ -76,10 +76,10 @@ impl Factory {
                 transfers.splice(0..0, batch.logs.iter().filter_map(owners::transfer));
             }
             if is_complete(record, &changes, depth) {
-                record.transfers = Some(transfers);
                 if mint.is_none() && record.nft.created.is_none() {
-                    mint = search_mint(scan, &changes, depth).await?;
+                    mint = search_mint(scan, &changes, depth, &mut transfers).await?;
                 }
+                record.transfers = Some(transfers);
                 self.set_creation_time(record, mint).await?;
                 return Ok(changes);
             }
@@ -260,12 +260,14 @@ fn mint_block(logs: &[Log]) -> Option<u64> {
         .map(|log| log.block_number)
 }
 
-/// Scans further back for the block of the mint. The limit is a number of blocks before the write,
-/// not of requests, so that the result does not depend on which blocks the scan's memory skips.
+/// Scans further back for the block of the mint, and adds the transfers on the way. The limit is a
+/// number of blocks before the write, not of requests, so that the result does not depend on which
+/// blocks the scan's memory skips.
 async fn search_mint(
     mut scan: Scan,
     changes: &[Change],
     depth: Depth,
+    transfers: &mut Vec<crate::Transfer>,
 ) -> Result<Option<u64>, Error> {
     let mut writes = changes.iter().filter(|change| change.write().is_some());
     let write = if depth == Depth::Newest {
@@ -282,10 +284,12 @@ async fn search_mint(
     scan.skip_before(oldest);
     loop {
         match scan.next().await {
-            Ok(Some(batch)) => match mint_block(&batch.logs) {
-                Some(block) => return Ok((block >= oldest).then_some(block)),
-                None => continue,
-            },
+            Ok(Some(batch)) => {
+                transfers.splice(0..0, batch.logs.iter().filter_map(owners::transfer));
+                if let Some(block) = mint_block(&batch.logs) {
+                    return Ok((block >= oldest).then_some(block));
+                }
+            }
             Ok(None) | Err(Error::Pruned(_)) => return Ok(None),
             Err(error) => return Err(error),
         }

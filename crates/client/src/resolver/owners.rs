@@ -3,7 +3,11 @@
 //! A transfer changes the W3C document, but it is no version: only writes are numbered.
 
 use alloy_primitives::Address;
-use ddokit_chain::{Depth, Ownership, Position, Transfer};
+use ddokit_chain::{
+    Depth,
+    Error::{IncompleteHistory, Pruned},
+    Ownership, Position, Transfer,
+};
 use ddokit_did::{HistoryEntry, Metadata, Version};
 use jiff::Timestamp;
 
@@ -66,7 +70,8 @@ async fn made_by(
     Ok(unknown.start)
 }
 
-/// A history with the transfers among its steps, and with the owner after each step.
+/// A history with the transfers among its steps, and with the owner after each step. If the node
+/// lacks their logs, it has neither.
 pub(super) async fn with_transfers(
     ownership: &Ownership,
     steps: Vec<(Anchor, HistoryEntry)>,
@@ -75,7 +80,13 @@ pub(super) async fn with_transfers(
         return Ok(Vec::new());
     };
     let transfers = ownership.transfers_after(first.position, first.owner, Depth::All);
-    let transfers = transfers.await?;
+    let transfers = match transfers.await {
+        Err(error @ (IncompleteHistory(_) | Pruned(_))) => {
+            tracing::warn!("the history lacks its transfers and owners: {error}");
+            return Ok(steps.into_iter().map(|(_, step)| step).collect());
+        }
+        transfers => transfers?,
+    };
     let mut steps = Vec::from_iter(steps.into_iter().map(|(at, step)| (at.position, step)));
     for transfer in &transfers {
         let step = HistoryEntry {
