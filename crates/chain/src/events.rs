@@ -296,4 +296,13 @@ impl NftEvent {
             Self::Write(Write { state, .. }) | Self::State { state, .. } => *state,
         }
     }
+
+    /// When it happened.
+    #[doc(hidden)]
+    pub fn time(&self) -> Timestamp {
+        match self {
+            Self::Write(write) => write.time,
+            Self::State { time, .. } => *time,
+        }
+    }
 }

@@ -82,6 +82,9 @@ pub enum Error {
          again"
     )]
     Hidden(AssetState),
+    /// The asset was revoked at the time that was asked for, and has been restored since.
+    #[error("the asset was revoked at {0}, so it had no key then; its history lists its states")]
+    WasRevoked(jiff::Timestamp),
     /// The provider will not decrypt.
     #[error("the document is withheld: {0}")]
     Withheld(String),
@@ -169,7 +172,7 @@ impl Error {
             | Self::Mismatch(_)
             | Self::Tampered(_)
             | Self::WrongFile(_) => ErrorKind::Unverified,
-            Self::Hidden(AssetState::REVOKED) => ErrorKind::Deactivated,
+            Self::Hidden(AssetState::REVOKED) | Self::WasRevoked(_) => ErrorKind::Deactivated,
             Self::Hidden(_) | Self::Withheld(_) | Self::Refused(_) => ErrorKind::Withheld,
             Self::Chain(_)
             | Self::Provider { .. }

@@ -7,6 +7,7 @@ mod offers;
 mod opener;
 mod other_methods;
 mod owners;
+mod revocations;
 mod roles;
 mod service;
 mod subject;

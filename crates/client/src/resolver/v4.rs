@@ -7,7 +7,7 @@ use ddokit_did::{Did, HistoryEntry, Metadata, Verdict, Version};
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
-use super::{Opener, Verified, owners::Anchor, timeline, w3c};
+use super::{Opener, Verified, owners::Anchor, revocations, timeline, w3c};
 use crate::Error;
 
 const CONCURRENT_DECRYPTS: usize = 4;
@@ -69,7 +69,8 @@ impl FoundAsset {
         version: &Version,
     ) -> Result<Verified, Error> {
         let (changes, is_complete) = self.visible_changes(version).await?;
-        let (change, write, metadata) = self.select(&changes, is_complete, version)?;
+        let (change, write, mut metadata) = self.select(&changes, is_complete, version)?;
+        revocations::check(&changes, change, version, &mut metadata)?;
         let ddo = self.open(opener, change, write).await?;
         let mut verified = self.verified(did, ddo, metadata, change, write);
         let note = (!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned());
