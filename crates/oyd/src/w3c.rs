@@ -33,7 +33,7 @@ impl Chain<'_> {
             .filter(|id| id != did.as_str())
             .collect();
 
-        let document = link.verified_document();
+        let document = json::nearest(link.verified_document());
         let did_document = self.did_document(did, link, &document["doc"], &metadata.equivalent_id);
         let mut resolution = Resolution::new(document, did_document, metadata);
         resolution.checks = vec![
@@ -146,6 +146,12 @@ impl Chain<'_> {
 }
 
 impl Link<'_> {
+    /// Its payload without any digits that the hash does not cover, for signing it again.
+    #[doc(hidden)]
+    pub fn payload(&self) -> Value {
+        self.verified_document()["doc"].take()
+    }
+
     /// Its document without any digits that the hash does not cover.
     fn verified_document(&self) -> Value {
         let may_have_more = self.generation == Generation::Current
@@ -163,8 +169,6 @@ impl Link<'_> {
             // Through a double, so that 0.07000000000000001 is 0.07 again.
             serde_json::from_str(&json::canonical(&hashed)).ok()
         });
-        hashed
-            .flatten()
-            .unwrap_or_else(|| json::nearest(self.document.clone()))
+        hashed.flatten().unwrap_or_else(|| self.document.clone())
     }
 }

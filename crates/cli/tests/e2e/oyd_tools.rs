@@ -47,6 +47,27 @@ async fn a_fraction_as_their_tool_hashes_it_is_accepted_and_resolves() {
 }
 
 #[tokio::test]
+async fn a_clone_and_a_confirmation_sign_no_digits_that_the_hash_leaves_out() {
+    let cli = Cli::new(BINARY);
+    cli.write("payload.json", &"0.3");
+    let create = "oyd create payload.json --doc-pwd d --rev-pwd r --simulate";
+    let mut written = cli.json(create).await;
+    // With sixteen digits, both have the same hash.
+    written["doc"]["doc"] = json!(0.30000000000000004);
+    let server = Cli::new(BINARY).serve("serve").await;
+    let did = publish(&server.url, &written).await;
+    let at = format!("{did} -l {}", server.url);
+    let delegate = appoint(&cli, &at, "").await;
+    for command in [
+        format!("clone {did} --from {}", server.url),
+        format!("confirm {at} {delegate} --old-doc-pwd d --old-rev-pwd r"),
+    ] {
+        let next = cli.json(&format!("oyd {command} --simulate")).await;
+        assert_eq!(next["doc"]["doc"], 0.3);
+    }
+}
+
+#[tokio::test]
 async fn p256_signatures_have_a_low_s_and_a_did_with_a_high_one_goes_on() {
     let cli = Cli::new(BINARY);
     cli.write("payload.json", &"1");

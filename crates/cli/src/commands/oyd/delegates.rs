@@ -125,7 +125,7 @@ impl Change {
         if delegates.iter().all(|it| is_chosen(it) == it.is_confirmed) {
             return super::report::done(context, "unchanged", &chain.latest().id);
         }
-        let payload = chain.latest().document["doc"].clone();
+        let payload = chain.latest().payload();
         self.next
             .publish(context, &self.target, &chain, payload, is_chosen)
             .await

@@ -194,7 +194,7 @@ impl Oyd {
                 let log = oyd.read(&copy.did).await?;
                 let chain = log.verify_active(&copy.did).map_err(Failure::from)?;
                 let draft = new.first(
-                    chain.latest().document["doc"].clone(),
+                    chain.latest().payload(),
                     copy.location.as_deref().map(trim_location),
                 )?;
                 if new.simulate {
