@@ -12,10 +12,15 @@ impl Chain<'_> {
     pub fn resolve(&self, did: &Did, version: &Version) -> Result<Resolution, Failure> {
         let asked = self.position(&Id::try_from(did)?)?;
         let links = self.versions();
-        let versions: Vec<_> = links
+        let mut versions: Vec<_> = links
             .iter()
             .map(|link| (link.id.identifier().to_owned(), self.time(link)))
             .collect();
+        // Otherwise the newest key could claim every earlier time. It starts at the DID's own
+        // version, since strangers may have written those before it.
+        for later in asked + 1..versions.len() {
+            versions[later].1 = versions[later].1.max(versions[later - 1].1);
+        }
         let (index, mut metadata) = version.pick(&versions, self.is_deactivated())?;
         // A version does not name the one before it, so anyone can put versions of their own in
         // front of it.
@@ -60,6 +65,13 @@ impl Chain<'_> {
             resolution.notes.push(
                 "This version leads to the DID, but the DID does not vouch for versions before \
                  its own."
+                    .to_owned(),
+            );
+        }
+        if versions[index].1 != self.time(link) {
+            resolution.notes.push(
+                "This version states an earlier time than the one before it, so it counts from \
+                 that one's time."
                     .to_owned(),
             );
         }

@@ -315,6 +315,19 @@ fn a_did_has_no_past_before_its_own_version() {
 }
 
 #[test]
+fn a_late_time_before_a_dids_own_version_does_not_delay_it() {
+    let mut first = draft(1);
+    first.time = 9000;
+    let mut log = first.create().unwrap().change;
+    let second = next(&log, 1, &draft(2));
+    log.admit(second.change).unwrap();
+    let then = Version::Time(jiff::Timestamp::constant(2, 0));
+    let did = second.id.to_string().parse().unwrap();
+    let resolution = log.verify().unwrap().resolve(&did, &then).unwrap();
+    assert_eq!(resolution.document["doc"]["n"], 2);
+}
+
+#[test]
 fn a_delegate_that_was_never_confirmed_cannot_update() {
     let (_, log) = versions(1);
     let thief = draft(9).create().unwrap().change.to_json();

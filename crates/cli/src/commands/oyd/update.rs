@@ -46,6 +46,12 @@ impl Next {
                      needs them to update or revoke the DID"
                 );
             }
+            let stated = chain.history().into_iter().map(|step| step.time).max();
+            if let Some(later) = stated.filter(|it| it.as_second().unsigned_abs() > draft.time) {
+                tracing::warn!(
+                    "an earlier version states a later time, {later}, so this one counts from then"
+                );
+            }
             if chain.has_published_like(&written.revocation) {
                 tracing::warn!(
                     "an earlier version has the same payload and keys, so anyone can revoke this \
