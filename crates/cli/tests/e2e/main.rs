@@ -40,6 +40,7 @@ mod other_chains;
 mod outages;
 mod oyd;
 mod oyd_tools;
+mod past_keys;
 mod paying;
 mod pins;
 mod postgres;

@@ -5,10 +5,10 @@ use alloy_primitives::{Address, U256};
 use alloy_sol_types::{SolCall, sol};
 use ddokit_client::{Timestamp, Version, ockam};
 use ddokit_did::core::RELATIONSHIPS;
-use ddokit_testkit::{ACCOUNTS, CHAIN_ID, Cli, Fault, Proxy, Stack, abi::transferFromCall, draft};
+use ddokit_testkit::{ACCOUNTS, CHAIN_ID, Cli, Stack, abi::transferFromCall, draft};
 use serde_json::{Value, json};
 
-use crate::{BINARY, PUBLISHER, STRANGER, on_both, ours, oyd, registry, v3};
+use crate::{BINARY, on_both, oyd, registry, v3};
 
 sol! {
     function proposeMinter(address account);
@@ -35,12 +35,12 @@ fn seeds() -> impl Iterator<Item = fastrand::Rng> {
     (0..count).map(fastrand::Rng::with_seed)
 }
 
-fn text(time: i64) -> Value {
+pub(crate) fn text(time: i64) -> Value {
     json!(Timestamp::from_second(time).unwrap())
 }
 
 /// The key material of a W3C document, in its order.
-fn keys_in(document: &Value) -> Value {
+pub(crate) fn keys_in(document: &Value) -> Value {
     let methods = document["verificationMethod"].as_array().unwrap().iter();
     let forms = ["blockchainAccountId", "publicKeyMultibase", "publicKeyJwk"];
     let material = |key: &Value| forms.iter().find_map(|form| key.get(form)).cloned();
@@ -118,7 +118,7 @@ impl Model {
     }
 }
 
-fn resolve(did: &str, version: &Version) -> String {
+pub(crate) fn resolve(did: &str, version: &Version) -> String {
     match version {
         Version::Latest => format!("resolve {did} --w3c"),
         Version::Id(id) => format!("resolve {did} --w3c --version-id {id}"),
@@ -127,7 +127,7 @@ fn resolve(did: &str, version: &Version) -> String {
 }
 
 /// The time of the newest block, after which the clock jumps.
-async fn tick(stack: &Stack) -> i64 {
+pub(crate) async fn tick(stack: &Stack) -> i64 {
     let params = json!(["latest", false]);
     let block = stack.anvil.rpc("eth_getBlockByNumber", params).await;
     stack.anvil.rpc("evm_increaseTime", json!([100])).await;
@@ -174,7 +174,7 @@ async fn play_on_chain(
     model
 }
 
-async fn transfer_nft(stack: &Stack, nft: Address, from: Address, to: Address) {
+pub(crate) async fn transfer_nft(stack: &Stack, nft: Address, from: Address, to: Address) {
     let call = transferFromCall {
         from,
         to,
@@ -249,31 +249,6 @@ async fn each_version_and_time_of_a_v3_did_has_the_minter_of_that_time() {
         let did = format!("did:op:{token:x}");
         play_on_chain(&stack, &mut random, &did, update, transfer).await;
     }
-}
-
-#[tokio::test]
-async fn a_node_that_hides_a_transfer_gives_no_earlier_key_and_no_time_of_update() {
-    let stack = ours().await;
-    let (did, nft) = stack.publish(&draft("Rain"), "").await;
-    stack.update(&did, &draft("More rain"), "").await;
-    let written = stack.anvil.head().await;
-    transfer_nft(&stack, nft, PUBLISHER, STRANGER).await;
-    let lagging = move |request: &Value| match ddokit_testkit::span(request) {
-        Some(blocks) if *blocks.end() > written => Fault::Result(json!([])),
-        _ => Fault::None,
-    };
-    let proxy = Proxy::start(&stack.anvil.url, lagging).await;
-    let cli = stack.cli.with("ETH_RPC_URL", &proxy.url);
-    cli.run(&resolve(&did, &Version::Id("2".into())))
-        .await
-        .fails(1, "logs");
-    let latest = cli.json(&resolve(&did, &Version::Latest)).await;
-    assert!(
-        keys_in(&latest["didDocument"])
-            .to_string()
-            .contains(&STRANGER.to_string())
-    );
-    assert_eq!(latest["didDocumentMetadata"].get("updated"), None);
 }
 
 #[tokio::test]
