@@ -12,6 +12,7 @@ use ddokit_fetch::Request;
 use ddokit_testkit::{
     Answer, Cli, FileHost, Stub, abi::set_metadata, did_of, document, eventually, get, post,
 };
+use futures_util::{StreamExt, stream};
 use rustix::process::{Resource, getrlimit, setrlimit};
 use serde_json::json;
 use tokio::{
@@ -142,10 +143,10 @@ async fn headers_have_128_kib_and_the_2049th_connection_closes_the_idlest() {
             String::from_utf8_lossy(&reply[9..length.min(12)]).into_owned(),
         )
     };
-    let mut sockets = Vec::new();
-    for _ in 0..2048 {
-        sockets.push(ask(1).await.0);
-    }
+    let mut sockets = vec![ask(1).await.0];
+    // One at a time, a busy machine takes longer than a connection may idle.
+    let others = stream::iter(1..2048).map(|_| ask(1)).buffered(64);
+    sockets.extend(others.map(|(socket, _)| socket).collect::<Vec<_>>().await);
     let closed = |sockets: &[TcpStream]| {
         let is_closed = |socket: &&TcpStream| matches!(socket.try_read(&mut [0]), Ok(0));
         sockets.iter().filter(is_closed).count()
