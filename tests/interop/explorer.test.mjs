@@ -198,7 +198,7 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
     }
     await picture('missing')
     assert.equal((await page.goto(`${server}/explorer/nope`)).status(), 404)
-    assert.match(await shown(), /Why: there is no such route/)
+    assert.match(await shown(), /Why: there is no such page/)
     for (const [path, method, status] of [
       ['?price=cheap', 'GET', 400],
       ['?owner=0x12', 'GET', 400],

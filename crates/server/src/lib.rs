@@ -349,13 +349,11 @@ fn routes() -> Routes {
 fn router(app: App) -> Router {
     Router::from(routes())
         .fallback(async |uri: Uri| {
-            explorer::refuse(
-                &uri,
-                Refusal::new(
-                    StatusCode::NOT_FOUND,
-                    "there is no such route; GET /openapi.json lists them",
-                ),
-            )
+            let reason = match explorer::is_for_a_page(&uri) {
+                true => "there is no such page",
+                false => "there is no such route; GET /openapi.json lists them",
+            };
+            explorer::refuse(&uri, Refusal::new(StatusCode::NOT_FOUND, reason))
         })
         .method_not_allowed_fallback(async |uri: Uri| {
             let reason = "this route takes another method";

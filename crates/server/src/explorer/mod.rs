@@ -99,9 +99,14 @@ async fn style_sheet() -> impl IntoResponse {
     (headers, include_str!("style.css"))
 }
 
+/// Whether a request is for a page.
+pub(crate) fn is_for_a_page(uri: &Uri) -> bool {
+    uri.path().starts_with("/explorer")
+}
+
 /// A refusal as a page if the request was for one, and else as JSON.
 pub(crate) fn refuse(uri: &Uri, refusal: Refusal) -> Response {
-    if uri.path().starts_with("/explorer") {
+    if is_for_a_page(uri) {
         refused(refusal).into_response()
     } else {
         refusal.into_response()
