@@ -53,12 +53,7 @@ async fn read(
             "no such document was handed to this host",
         )
     })?;
-    // Hosted documents do not depend on the node, so the cache decides while that is down.
-    let is_asset = match has_nft(&app, id).await {
-        Ok(is_asset) if is_asset || app.missing_nodes.is_empty() => is_asset,
-        _ => !app.store.find_by_did(id.0).await?.is_empty(),
-    };
-    if is_asset {
+    if is_asset(&app, id).await? {
         let reason = format!("{id} is the DID of a data NFT, so no OEP-7 document stands for it");
         return Err(Refusal::new(StatusCode::NOT_FOUND, reason));
     }
@@ -148,7 +143,15 @@ async fn write(
     }))
 }
 
-/// Anyone can enter an asset's digits in a registry, even before its NFT exists.
+/// Anyone can enter an asset's digits in a registry, even before its NFT exists. Hosted documents
+/// do not depend on the node, so the cache decides while that is down.
+pub(crate) async fn is_asset(app: &App, id: AssetId) -> Result<bool, Refusal> {
+    Ok(match has_nft(app, id).await {
+        Ok(is_asset) if is_asset || app.missing_nodes.is_empty() => is_asset,
+        _ => !app.store.find_by_did(id.0).await?.is_empty(),
+    })
+}
+
 async fn has_nft(app: &Config, id: AssetId) -> Result<bool, ddokit_chain::Error> {
     for factory in &app.factories {
         if factory.find(id).await?.is_some() {

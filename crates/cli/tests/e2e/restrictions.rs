@@ -108,10 +108,12 @@ on_both! {
     }
 
     async fn a_hosted_document_never_answers_for_the_did_of_an_nft(stack) {
-        let stack = registry::with_registry(stack).await;
+        let mut stack = registry::with_registry(stack).await;
+        stack.server.kill().await;
         let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
         let (nft, _) = stack.create_nft(PUBLISHER).await;
         stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+        let proxy = crate::proxied(&mut stack, "").await;
         let did = ddokit_testkit::did_of(nft);
         let mut shadow = registry::document("Shadow");
         shadow["id"] = json!(did);
@@ -120,7 +122,15 @@ on_both! {
         let url = &stack.server.url;
         let hosted = format!("{url}/api/v1/aquarius/assets/ddo/{did}");
         assert!(get(&hosted).await.text().contains("Shadow"));
+        let page = format!("{url}/explorer?q={did}");
+        let shows_it = async || {
+            let text = get(&page).await.text();
+            (text.contains("Shadow") && text.contains("cannot be ordered")).then_some(())
+        };
+        ddokit_testkit::eventually("the cached page", shows_it).await;
 
+        // The cache learns nothing more.
+        proxy.set(|request| ddokit_testkit::Fault::Html.on_logs(request));
         assert_eq!(stack.create_nft(PUBLISHER).await.0, nft);
         get(&hosted).await.refused(404, "DID of a data NFT");
         for route in ["1.0/identifiers/", "explorer?q=", "api/aquarius/assets/ddo/"] {

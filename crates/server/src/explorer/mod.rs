@@ -18,13 +18,13 @@ use axum::{
     http::{StatusCode, Uri, header},
     response::{IntoResponse, Redirect, Response},
 };
-use ddokit_client::parse_did_url;
+use ddokit_client::{AssetId, Did, parse_did_url};
 use ddokit_ddo::cache::Lookup;
 use ddokit_indexer::report::{self, Found};
 use utoipa_axum::routes;
 
 use self::layout::Page;
-use crate::{App, openapi::Routes, refusal::Refusal, request::Fields};
+use crate::{App, hosting, openapi::Routes, refusal::Refusal, request::Fields};
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
@@ -148,11 +148,17 @@ async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
     }
     let unknown = match lookup {
         Some(lookup) => match report::status(&app.store, lookup).await? {
-            // A version of it is resolved on request, with its keys.
-            Found::Asset(status) if status.generation.is_some() => match query.get("version") {
-                Some(_) if did.is_some() => None,
-                _ => return earlier::page(app, &status).await,
-            },
+            Found::Asset(status) if status.generation.is_some() => {
+                // A version of it is resolved on request, with its keys.
+                let is_resolved = match &did {
+                    Some(did) => query.get("version").is_some() || has_nft(app, did).await?,
+                    None => false,
+                };
+                if !is_resolved {
+                    return earlier::page(app, &status).await;
+                }
+                None
+            }
             Found::Asset(status) => return asset::page(app, &status).await,
             Found::Nothing { reason } => Some(reason),
         },
@@ -173,5 +179,13 @@ async fn find(app: &App, query: &Fields) -> Result<Page, Refusal> {
             Ok(asset::unknown(&[&reason]))
         }
         (None, None) => results::page(app, query).await,
+    }
+}
+
+/// The cache may not have seen the NFT yet.
+async fn has_nft(app: &App, did: &Did) -> Result<bool, Refusal> {
+    match AssetId::try_from(did) {
+        Ok(id) => hosting::is_asset(app, id).await,
+        Err(_) => Ok(false),
     }
 }
