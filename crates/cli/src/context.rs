@@ -115,7 +115,7 @@ pub(crate) struct Sending {
     reprice_after: Option<u64>,
     /// Stop waiting for a transaction after this long [default: 300]
     #[arg(long, value_name = "SECONDS")]
-    timeout: Option<u64>,
+    pub(crate) timeout: Option<u64>,
     /// First replace this account's unmined transactions with empty ones
     #[arg(long)]
     pub(crate) cancel_pending: bool,

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::price::{Change, change};
 use crate::{
+    context::Sending,
     description::{self, Description},
     failure::bad_input,
     input,
@@ -54,6 +55,17 @@ impl Describing {
             || self.order_timeout.is_some()
     }
 
+    /// A table and a draft call an order's time `timeout`, and a slip would sell access for ever.
+    pub(super) fn check_timeout(&self, sending: &Sending) -> eyre::Result<()> {
+        if self.is_given() && sending.timeout.is_some() && self.order_timeout.is_none() {
+            return Err(bad_input(
+                "--timeout is how long to wait for a transaction; say how long an order lasts with \
+                 --order-timeout, such as 1h or forever",
+            ));
+        }
+        Ok(())
+    }
+
     /// The draft of one new asset that has all these files.
     pub(super) fn draft(&self, files: &[PathBuf], account: Address) -> eyre::Result<Draft> {
         let objects = file_objects(files)?;
@@ -81,8 +93,8 @@ impl Describing {
         self.over(defaults)?.draft().map_err(bad_input)
     }
 
-    /// The current document with this file, and with what the flags say.
-    pub(super) fn revision(&self, file: &Path, current: &Ddo) -> eyre::Result<Draft> {
+    /// The current document with what the flags say, and with these files if there are any.
+    pub(super) fn revision(&self, files: &[PathBuf], current: &Ddo) -> eyre::Result<Draft> {
         if current.services().unwrap_or_default().len() != 1 {
             return Err(bad_input(
                 "the asset has several services, so it takes a draft to update it",
@@ -92,10 +104,15 @@ impl Describing {
             return Err(bad_input("`ddokit price DID none` ends an offer"));
         }
         let changes = self.over(Description {
-            files: file_objects(&[file.to_owned()])?,
+            files: file_objects(files)?,
             ..Description::default()
         })?;
         let changes = changes.json();
+        let is_stated = |(key, value): &(&String, &Value)| match key.as_str() {
+            "type" | "deny" => false,
+            "files" => !files.is_empty(),
+            _ => *value != "",
+        };
         let mut json = current.exact().clone();
         for part in ["/metadata", "/services/0", "/credentials"] {
             let members = changes
@@ -103,9 +120,7 @@ impl Describing {
                 .and_then(Value::as_object)
                 .into_iter()
                 .flatten();
-            for (key, value) in
-                members.filter(|(key, it)| !["type", "deny"].contains(&&***key) && *it != "")
-            {
+            for (key, value) in members.filter(is_stated) {
                 match json.pointer_mut(part).filter(|it| it.is_object()) {
                     Some(object) => object[key] = value.clone(),
                     None => json["credentials"] = changes["credentials"].clone(),

@@ -36,8 +36,10 @@ pub(crate) struct Update {
     /// The asset
     did: Did,
     /// A draft, or what `resolve` printed; - for standard input. With --name or another flag of
-    /// that group, the data itself; the flags that are left out keep their values
-    file: PathBuf,
+    /// that group, all of the data, or nothing to keep it; the flags that are left out keep their
+    /// values
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
     #[command(flatten)]
     writing: Writing,
     #[command(flatten)]
@@ -121,6 +123,7 @@ impl Writing {
 
 impl Publish {
     pub(crate) async fn run(mut self, context: &Context) -> eyre::Result<()> {
+        self.describing.check_timeout(&self.writing.sending)?;
         let strict = self.writing.strict;
         let mut drafts = Vec::new();
         if !self.describing.is_given() {
@@ -194,20 +197,22 @@ impl Publish {
 
 impl Update {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
-        let mut label = self.file.clone();
-        let draft = if self.describing.is_given() {
-            let current = context.resolver().await?.asset(&self.did).await?;
-            label = self.did.as_str().into();
-            self.describing.revision(&self.file, &current.ddo)?
-        } else {
-            read_draft(&self.file)?
+        self.describing.check_timeout(&self.writing.sending)?;
+        let (draft, label) = match &self.files[..] {
+            files if self.describing.is_given() => {
+                let current = context.resolver().await?.asset(&self.did).await?;
+                let draft = self.describing.revision(files, &current.ddo)?;
+                (draft, Path::new(self.did.as_str()))
+            }
+            [file] => (read_draft(file)?, file.as_path()),
+            _ => {
+                return Err(bad_input(
+                    "give one draft as FILE, or say what changes with --name or another flag of \
+                     that group",
+                ));
+            }
         };
-        let draft = checked(
-            draft,
-            &label,
-            Draft::validate_as_update,
-            self.writing.strict,
-        )?;
+        let draft = checked(draft, label, Draft::validate_as_update, self.writing.strict)?;
         let factory = context.factory(Some(&self.did)).await?;
         let publisher = self.writing.publisher(context, factory).await?;
         let asset = publisher.update(&self.did, &draft).await?;

@@ -274,11 +274,16 @@ impl Publisher {
             .unwrap_or_default();
         let after = trial.services().unwrap_or_default();
         for (new, old) in after.into_iter().zip(&succession.predecessors) {
-            if old.is_some_and(|old| !before[old].pins().is_empty()) && new.pins().is_empty() {
-                changes.push(format!(
-                    "the files of service {:?} were pinned, and buyers can check them no more",
-                    new.id().unwrap_or_default()
-                ));
+            let id = new.id().unwrap_or_default();
+            let had = old.map_or(0, |old| before[old].pins().len());
+            match new.pins().len() {
+                has if has >= had => {}
+                0 => changes.push(format!(
+                    "the files of service {id:?} were pinned, and buyers can check them no more"
+                )),
+                has => changes.push(format!(
+                    "service {id:?} had {had} pinned files, and now has only {has}"
+                )),
             }
         }
         let mut positions = succession.predecessors.iter().enumerate();
