@@ -224,7 +224,9 @@ impl Publisher {
         let signer = &self.sender.signer();
         let mut services = Vec::new();
         let with_secrets = self.with_secrets(draft, target.nft).await?;
-        for (service, &datatoken) in with_secrets.services().zip(target.datatokens) {
+        let pairs = with_secrets.services().zip(target.datatokens);
+        for (position, (service, &datatoken)) in pairs.enumerate() {
+            // Also for files that stay, since it tells the provider which NFT uses an upload.
             let files = match service.files_plaintext(target.nft, datatoken) {
                 Some(plaintext) => Some(
                     self.service_provider(service)?
@@ -234,10 +236,11 @@ impl Publisher {
                 ),
                 None => None,
             };
+            let kept = self.kept_ciphertext(draft, position, target).await?;
             services.push(ServiceValues {
                 datatoken,
                 endpoint: self.endpoint(service)?,
-                files,
+                files: kept.or(files),
             });
         }
         let sealed = self.sealed(draft, target.nft, &services).await?;

@@ -3,11 +3,11 @@
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Wallet;
-use ddokit_ddo::{Draft, PINS_MEMBER, PinSecret, ServiceDraft, ServiceValues, model::Service};
+use ddokit_ddo::{Ddo, Draft, PINS_MEMBER, PinSecret, ServiceDraft, ServiceValues, model::Service};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Publisher;
+use super::{Publisher, Target};
 use crate::Error;
 
 /// The member of a service's `additionalInformation` that has the fingerprint.
@@ -96,6 +96,29 @@ impl Publisher {
         let key = self.fingerprint_key().await?;
         let own = self.files_fingerprint(key, staged, nft, datatoken, ciphertext);
         Ok(*noted == own.await?)
+    }
+
+    /// The ciphertext that a staged draft's service has already, if its files and their provider's
+    /// key are the same. With a new one, buyers would think that the data had changed.
+    pub(super) async fn kept_ciphertext(
+        &self,
+        draft: &Draft,
+        position: usize,
+        target: &Target<'_>,
+    ) -> Result<Option<String>, Error> {
+        let before = target.previous.and_then(Ddo::services).unwrap_or_default();
+        let Some((staged, &old)) = draft.services().nth(position).zip(before.get(position)) else {
+            return Ok(None);
+        };
+        let chain_id = self.factory.chain().id();
+        let is_same = old.datatoken_address().as_ref() == target.datatokens.get(position)
+            && self.has_files_of(staged, target.nft, old).await?
+            && self
+                .service_provider(staged)?
+                .account(chain_id)
+                .await?
+                .is_some();
+        Ok(old.files().filter(|_| is_same).map(str::to_owned))
     }
 
     /// It is keyed, so that nobody else can test a guess of a location. It covers the provider's
