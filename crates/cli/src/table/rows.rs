@@ -12,6 +12,8 @@ use crate::{
     numbers,
 };
 
+const METADATA_COLUMNS: [&str; 5] = ["name", "description", "author", "license", "tags"];
+
 /// One asset of a table.
 pub(crate) struct Row {
     pub(crate) number: usize,
@@ -19,6 +21,8 @@ pub(crate) struct Row {
     pub(crate) draft: Draft,
     /// Whether the table has prices, and this row none.
     pub(crate) ends_offers: bool,
+    /// The table's columns that are members of the metadata.
+    pub(crate) stated_metadata: Vec<&'static str>,
 }
 
 #[derive(Clone, Copy)]
@@ -88,7 +92,7 @@ impl Reader<'_> {
         let id = cell("did")
             .map(|text| AssetId::try_from(&text.parse()?))
             .transpose();
-        for column in ["key", "name", "description", "author", "license", "tags"] {
+        for column in ["key"].into_iter().chain(METADATA_COLUMNS) {
             if cell(column)
                 .is_some_and(|it| it.contains(|c: char| c.is_control() && !c.is_whitespace()))
             {
@@ -119,6 +123,11 @@ impl Reader<'_> {
             number: record.number,
             key: cell("key").map(str::to_owned),
             ends_offers: asset.price.is_none() && self.columns.has("price"),
+            stated_metadata: Vec::from_iter(
+                METADATA_COLUMNS
+                    .into_iter()
+                    .filter(|it| self.columns.has(it)),
+            ),
             draft: asset
                 .draft()
                 .map_err(|it| vec![("description", it.to_string())])?,

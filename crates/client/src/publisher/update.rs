@@ -23,6 +23,8 @@ pub(super) struct UpdateOptions {
     pub(super) datatokens_if_whole: Option<Vec<Address>>,
     /// Whether a service without a price loses its offers.
     pub(super) ends_offers: bool,
+    /// The only members of the metadata that the draft can state. The others are kept.
+    pub(super) stated_metadata: Option<Vec<&'static str>>,
 }
 
 pub(super) struct Mark {
@@ -117,6 +119,9 @@ impl Publisher {
         for (position, token) in known_tokens.into_iter().flatten().enumerate() {
             let service = format!("/services/{position}");
             draft.set_default(&service, "datatokenAddress", token.to_string().into());
+        }
+        if let Some((previous, stated)) = previous.zip(options.stated_metadata) {
+            draft.keep_metadata(previous, &stated);
         }
         let mut succession = succession(&draft, previous)?;
         // A catalogue's key says that it is the same offer.

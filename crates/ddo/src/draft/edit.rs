@@ -61,6 +61,24 @@ impl Draft {
         });
     }
 
+    /// Takes over the metadata of `previous`, but for the members that are `stated`, the dates, and a
+    /// description that only repeats the name.
+    pub fn keep_metadata(&mut self, previous: &Ddo, stated: &[&str]) {
+        let old = &previous.exact()["metadata"];
+        let is_kept = |(key, value): &(&String, &Value)| match key.as_str() {
+            key if stated.contains(&key) => false,
+            "created" | "updated" => false,
+            "description" => **value != old["name"],
+            _ => true,
+        };
+        self.edit_object("/metadata", |metadata| {
+            for (key, value) in old.as_object().into_iter().flatten().filter(is_kept) {
+                metadata[key] = value.clone();
+            }
+            true
+        });
+    }
+
     fn edit_object(&mut self, pointer: &str, edit: impl FnOnce(&mut Value) -> bool) -> bool {
         let mut json = self.0.exact().clone();
         let object = json.pointer_mut(pointer).filter(|it| it.is_object());

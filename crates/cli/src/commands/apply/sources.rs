@@ -162,7 +162,12 @@ impl Reader<'_> {
                 file: file.to_owned(),
                 row: Some(row.number),
             };
-            catalogue.add(origin, &source, row.key, row.draft, row.ends_offers);
+            let entry = Entry {
+                ends_offers: row.ends_offers,
+                stated_metadata: Some(row.stated_metadata),
+                ..entry(&source, row.key, row.draft)
+            };
+            catalogue.add(origin, entry);
         }
         Ok(())
     }
@@ -185,44 +190,38 @@ impl Reader<'_> {
             row: None,
         };
         let key = key.filter(|key| !key.trim().is_empty());
-        catalogue.add(
-            origin,
-            &self.lock.source(file),
-            key,
-            input::beside(&draft, file),
-            false,
-        );
+        let draft = input::beside(&draft, file);
+        catalogue.add(origin, entry(&self.lock.source(file), key, draft));
         Ok(())
     }
 }
 
+/// The entry of a draft that states all of its asset.
+fn entry(source: &str, key: Option<String>, draft: Draft) -> Entry {
+    Entry {
+        // A Mac may save an accent apart from its letter.
+        key: key
+            .as_deref()
+            .unwrap_or(draft.name())
+            .trim()
+            .nfc()
+            .collect(),
+        is_keyed_by_name: key.is_none(),
+        source: source.to_owned(),
+        draft,
+        ends_offers: false,
+        stated_metadata: None,
+    }
+}
+
 impl Catalogue {
-    fn add(
-        &mut self,
-        origin: Origin,
-        source: &str,
-        key: Option<String>,
-        draft: Draft,
-        ends_offers: bool,
-    ) {
-        let report = draft.validate_as_update();
+    fn add(&mut self, origin: Origin, entry: Entry) {
+        let report = entry.draft.validate_as_update();
         self.problems
             .extend(report.errors().map(|it| origin.of_problem(it)));
         self.warnings
             .extend(report.warnings().map(|it| origin.of_problem(it)));
-        self.entries.push(Entry {
-            // A Mac may save an accent apart from its letter.
-            key: key
-                .as_deref()
-                .unwrap_or(draft.name())
-                .trim()
-                .nfc()
-                .collect(),
-            is_keyed_by_name: key.is_none(),
-            source: source.to_owned(),
-            draft,
-            ends_offers,
-        });
+        self.entries.push(entry);
         self.origins.push(origin);
     }
 

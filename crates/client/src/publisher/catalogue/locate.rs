@@ -24,6 +24,8 @@ pub(super) struct Item<'a> {
     pub(super) staged: Staged,
     pub(super) digests: Digests,
     pub(super) record: Option<Record>,
+    /// Another key, if it had the files that this one has now.
+    pub(super) files_of: Option<String>,
 }
 
 pub(super) enum Location {
@@ -40,8 +42,16 @@ pub(super) enum Location {
 #[derive(Clone, Copy)]
 pub(super) struct Lookalike {
     pub(super) id: AssetId,
-    pub(super) has_name: bool,
-    pub(super) has_files: bool,
+    pub(super) shared: Shared,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shared {
+    NameAndFiles,
+    Name,
+    Files,
+    /// With other bytes.
+    FileNames,
 }
 
 /// What is known of the account's assets, for the entries that have no record.

@@ -7,7 +7,7 @@ use ddokit_ddo::{AssetId, Ddo};
 
 use super::{
     GIVE_ITS_DID, Record,
-    locate::{Clues, Item, Location, Lookalike, mark_of},
+    locate::{Clues, Item, Location, Lookalike, Shared, mark_of},
 };
 use crate::{
     Error,
@@ -58,23 +58,30 @@ impl Publisher {
         let by_name: HashMap<_, _> = strays.iter().map(|it| (name_of(it.1), *it)).collect();
         let compared = &strays[..strays.len().min(MAX_COMPARISONS / new.len())];
 
-        let id = |nft| AssetId::of(nft, self.factory.chain().id());
+        let gone = others
+            .iter()
+            .map(|it| ((&it.source, &it.digests.file_names), it.nft));
+        let gone: HashMap<_, _> = gone.filter(|(_, nft)| !taken.contains(nft)).collect();
+
         for (item, lookalike) in new {
-            *lookalike = match by_name.get(&comparable(item.staged.draft.name())) {
-                Some(&(nft, asset)) => Some(Lookalike {
-                    id: id(nft),
-                    has_name: true,
-                    has_files: self.shares_files(&item.staged.draft, asset).await?,
-                }),
-                None => self
-                    .with_its_files(item, compared, clues)
-                    .await?
-                    .map(|nft| Lookalike {
-                        id: id(nft),
-                        has_name: false,
-                        has_files: true,
-                    }),
+            let draft = &item.staged.draft;
+            let found = match by_name.get(&comparable(draft.name())) {
+                Some(&(nft, asset)) if self.shares_files(draft, asset).await? => {
+                    Some((nft, Shared::NameAndFiles))
+                }
+                Some(&(nft, _)) => Some((nft, Shared::Name)),
+                None => {
+                    let nft = self.with_its_files(item, compared, clues).await?;
+                    nft.map(|nft| (nft, Shared::Files))
+                }
             };
+            // Its name may have been corrected while its file grew.
+            let replaced = gone.get(&(&item.entry.source, &item.digests.file_names));
+            let found = found.or(replaced.map(|nft| (*nft, Shared::FileNames)));
+            *lookalike = found.map(|(nft, shared)| Lookalike {
+                id: AssetId::of(nft, self.factory.chain().id()),
+                shared,
+            });
         }
         Ok(())
     }
@@ -85,17 +92,18 @@ impl Publisher {
         item: &Item<'_>,
         lookalike: Lookalike,
     ) -> Result<(), Error> {
-        let shared = match (lookalike.has_name, lookalike.has_files) {
-            (true, true) => "name and files",
-            (true, false) => "name",
-            (false, _) => "files",
+        let shared = match lookalike.shared {
+            Shared::NameAndFiles => "name and files",
+            Shared::Name => "name",
+            Shared::Files => "files",
+            Shared::FileNames => "file names",
         };
         let problem = format!(
             "{:?} has the same {shared} as your asset {}. To change that one, {GIVE_ITS_DID}",
             item.staged.draft.name(),
             lookalike.id
         );
-        let remedy = if lookalike.has_name && lookalike.has_files {
+        let remedy = if lookalike.shared == Shared::NameAndFiles {
             "another name"
         } else if item.entry.is_keyed_by_name {
             "a key"

@@ -6,6 +6,7 @@
 mod cost;
 mod locate;
 mod lookalikes;
+mod moved;
 mod plan;
 
 use alloy_primitives::{Address, B256};
@@ -37,6 +38,8 @@ pub struct Entry {
     pub draft: Draft,
     /// Whether it should not be on offer.
     pub ends_offers: bool,
+    /// For a table's row: the members of the metadata that have a column. Its asset keeps the rest.
+    pub stated_metadata: Option<Vec<&'static str>>,
 }
 
 /// What was last applied to a key. It has no secret.
@@ -70,6 +73,9 @@ impl Record {
 struct Digests {
     draft: String,
     files: String,
+    /// Of its uploads' names and its URLs, without their bytes.
+    #[serde(default)]
+    file_names: String,
     /// With the encoding.
     provider: String,
 }

@@ -6,10 +6,12 @@ use alloy_primitives::{Address, hex};
 use ddokit_chain::DatatokenContract;
 use ddokit_ddo::{AssetId, Draft};
 use futures_util::{StreamExt, stream};
+use serde_json::Value;
 
 use super::{
     Action, Digests, Entry, GIVE_ITS_DID, Plan, PlanError, Record, Step, Work,
     locate::{Item, Location, assign_records},
+    moved::{note_moved_files, refuse_moved_row},
 };
 use crate::{
     Error,
@@ -32,6 +34,7 @@ impl Publisher {
         self.sender.wait_for_earlier_transactions().await?;
         let mut items = each(entries.iter().map(|entry| self.item(entry)).collect()).await?;
         let mut others = assign_records(&mut items, records);
+        note_moved_files(&mut items, records);
         let locations = self.locate(&items, &others).await?;
 
         let owners = owners(&items, &locations)?;
@@ -49,19 +52,24 @@ impl Publisher {
         let staged = self.stage(&entry.draft).await?;
         Ok(Item {
             entry,
-            digests: self.digests(&staged.draft).await?,
+            digests: self.digests(entry, &staged.draft).await?,
             staged,
             record: None,
+            files_of: None,
         })
     }
 
-    async fn digests(&self, draft: &Draft) -> Result<Digests, Error> {
+    async fn digests(&self, entry: &Entry, draft: &Draft) -> Result<Digests, Error> {
         let mut files = Vec::new();
+        let mut file_names = Vec::new();
         let mut providers = format!("{} {}", self.decryptor_url(), self.encoding.label());
         for service in self.replace_template_endpoint(draft).services() {
-            files.extend(service.encrypted_files().unwrap_or_default().bytes());
+            let ciphertext = service.encrypted_files().unwrap_or_default();
+            files.extend(ciphertext.bytes());
+            file_names.extend(ciphertext.bytes());
             if let Some(plaintext) = service.files_plaintext(Address::ZERO, Address::ZERO) {
                 files.extend(plaintext);
+                file_names.extend(service.file_objects().into_iter().flat_map(without_pin));
                 let provider = self.service_provider(service)?;
                 let account = provider.account(self.factory.chain().id()).await?;
                 providers += &format!(" {account:?}");
@@ -70,9 +78,12 @@ impl Publisher {
         let key = self.fingerprint_key().await?;
         let digest =
             |bytes: &[u8]| hex::encode(&key.fingerprint(&[b"lock ", bytes].concat())[..16]);
+        let columns = entry.stated_metadata.iter().flatten().copied();
+        let columns = columns.collect::<String>().into_bytes();
         Ok(Digests {
-            draft: digest(&draft.canonical_bytes()),
+            draft: digest(&[draft.canonical_bytes(), columns].concat()),
             files: digest(&files),
+            file_names: digest(&file_names),
             provider: digest(providers.as_bytes()),
         })
     }
@@ -150,9 +161,11 @@ impl Publisher {
                 .filter(|it| it.whole)
                 .map(|it| it.datatokens.clone()),
             ends_offers: item.entry.ends_offers,
+            stated_metadata: item.entry.stated_metadata.clone(),
         };
         let update = self.plan_update(asset, &item.staged.draft, options).await?;
         let parts = update.parts();
+        refuse_moved_row(item, &parts, &blank.did)?;
         // An outdated record may be of a key that another has taken over since.
         let is_named = known.is_some_and(|record| record.may_be_of(&revision))
             || item.staged.draft.id().is_some();
@@ -194,6 +207,13 @@ impl Publisher {
         }
         Ok(true)
     }
+}
+
+fn without_pin(mut file: Value) -> Vec<u8> {
+    if let Some(members) = file.as_object_mut() {
+        members.shift_remove("pin");
+    }
+    file.to_string().into_bytes()
 }
 
 /// The position of the entry that each existing NFT belongs to. No NFT may belong to two.
