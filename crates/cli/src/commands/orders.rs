@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::{
     context::Context,
     failure::bad_input,
-    output::{csv, titled_table},
+    output::{csv, text_cell, titled_table},
 };
 
 const COLUMNS: [&str; 12] = [
@@ -154,7 +154,7 @@ fn record(sale: &Sale, currencies: &Currencies) -> Vec<String> {
         sale.service_index.to_string(),
         source(sale).to_owned(),
         amount,
-        symbol,
+        text_cell(&symbol),
         token,
         describe(&sale.fees, currencies),
         sale.datatoken.to_string(),

@@ -13,7 +13,7 @@ use crate::{
     context::Context,
     description::price_in_a_draft,
     failure::bad_input,
-    output::{csv, titled_table},
+    output::{csv, text_cell, titled_table},
 };
 
 const PAGE_SIZE: u64 = 250;
@@ -112,10 +112,10 @@ fn record(asset: &CachedAsset) -> Vec<String> {
     let [amount, symbol, token] = price(asset);
     vec![
         asset.ddo.id().unwrap_or_default().to_owned(),
-        name(asset).unwrap_or_default().to_owned(),
+        text_cell(name(asset).unwrap_or_default()),
         asset.state.unwrap_or_default().to_string(),
         amount,
-        symbol,
+        text_cell(&symbol),
         token,
         asset.orders.unwrap_or(0).to_string(),
         asset
