@@ -17,6 +17,7 @@ mod dense_json;
 mod deploying;
 mod downloads;
 mod drafts;
+mod editing;
 mod events;
 mod file_hosts;
 mod file_types;
