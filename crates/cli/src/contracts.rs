@@ -1,7 +1,7 @@
 //! Which contracts a command works on.
 
 use ddokit_client::{
-    AssetId, Cache, Chain, Did, Factory, Registry, Resolver, V3Metadata, events::Events,
+    AssetId, Cache, Chain, Did, Error, Factory, Registry, Resolver, V3Metadata, events::Events,
 };
 use ddokit_ddo::earlier::v3_datatoken;
 use eyre::WrapErr;
@@ -16,8 +16,8 @@ pub(crate) struct Contracts {
     pub(crate) factory: Option<Factory>,
     /// Where else an asset may be, if no factory is set.
     other_factories: Vec<Factory>,
-    /// Why the provider gave no factory, if it was asked.
-    provider_problem: Option<String>,
+    /// What the provider gave, if it was asked and gave no factory.
+    provider_outcome: Option<Result<(), Error>>,
     pub(crate) registry: Option<Registry>,
     pub(crate) v3: Option<V3Metadata>,
 }
@@ -102,10 +102,8 @@ impl Context {
         {
             return Ok(factory);
         }
-        let advice = contracts.advice("--factory, or run `ddokit deploy`");
-        contracts
-            .factory
-            .ok_or_else(|| missing("factory", contracts.chain_id, &advice))
+        let lack = || contracts.lack("factory", "--factory, or run `ddokit deploy`");
+        contracts.factory.clone().ok_or_else(lack)
     }
 
     pub(crate) async fn registry(&self) -> eyre::Result<Registry> {
@@ -152,7 +150,7 @@ impl Contracts {
             chain_id: chain.id(),
             factory: contract!(Factory, factory),
             other_factories: Vec::new(),
-            provider_problem: None,
+            provider_outcome: None,
             registry: contract!(Registry, registry),
             v3: contract!(V3Metadata, v3_metadata),
         }
@@ -168,13 +166,11 @@ impl Contracts {
     ) {
         let served = async { Cache::new(url)?.contracts(chain).await }.await;
         let served = match served.map(|served| served.factories) {
-            Ok(served) if served.is_empty() => {
-                Err("the provider names none for this chain".to_owned())
+            Ok(served) if !served.is_empty() => served,
+            outcome => {
+                self.provider_outcome = Some(outcome.map(drop));
+                return;
             }
-            served => served.map_err(|error| error.to_string()),
-        };
-        let Ok(served) = served.map_err(|problem| self.provider_problem = Some(problem)) else {
-            return;
         };
         let from_start = |factory| {
             start_block
@@ -194,7 +190,7 @@ impl Contracts {
 
     /// The factory that has this asset, if there is any doubt. Fails for an earlier generation.
     async fn factory_of(&self, did: &Did) -> eyre::Result<Option<Factory>> {
-        let earlier = || Err(ddokit_client::Error::earlier_generation(did).into());
+        let earlier = || Err(Error::earlier_generation(did).into());
         let Ok(id) = AssetId::try_from(did) else {
             return v3_datatoken(did).map_or(Ok(None), |_| earlier());
         };
@@ -221,9 +217,20 @@ impl Contracts {
             .collect()
     }
 
-    fn advice(&self, flags: &str) -> String {
-        let problem = self.provider_problem.as_ref();
-        problem.map_or(flags.to_owned(), |problem| format!("{flags} ({problem})"))
+    /// The error for a contract that is not set, and that the provider did not give.
+    fn lack(&self, what: &str, flags: &str) -> eyre::Report {
+        match &self.provider_outcome {
+            None => missing(what, self.chain_id, flags),
+            Some(Ok(())) => {
+                let advice = format!("{flags} (the provider names none for this chain)");
+                missing(what, self.chain_id, &advice)
+            }
+            Some(Err(error)) => eyre::Report::new(error.clone()).wrap_err(format!(
+                "the provider does not say which {what} to use on chain {}, and no --factory is \
+                 given",
+                self.chain_id
+            )),
+        }
     }
 
     pub(crate) fn events(self) -> eyre::Result<Events> {
@@ -263,10 +270,9 @@ impl Contracts {
         if any {
             Ok(())
         } else {
-            Err(missing(
+            Err(self.lack(
                 "contracts",
-                self.chain_id,
-                &self.advice("--factory or --registry, or run `ddokit deploy`"),
+                "--factory or --registry, or run `ddokit deploy`",
             ))
         }
     }

@@ -119,5 +119,9 @@ on_both! {
         let elsewhere = Anvil::with_id(77_777, &[]).await;
         let outcome = bare.with("ETH_RPC_URL", &elsewhere.url).run(&format!("publish draft.json {provider}")).await;
         outcome.fails(2, "the provider names none for this chain");
+
+        let mut server = stack.server;
+        server.kill().await;
+        bare.run(&format!("publish draft.json {provider}")).await.fails(1, "connection was refused");
     }
 }
