@@ -258,5 +258,8 @@ async fn start_anvil(binary: &Path, port: u16) -> eyre::Result<(Child, String)> 
             return Ok((anvil, format!("http://{}", address.trim())));
         }
     }
-    bail!("anvil did not start; if port {port} is taken, choose another with --anvil-port")
+    bail!(
+        "anvil did not start; if port {port} is taken, choose another with --anvil-port, or stop \
+         the anvil that a killed `ddokit dev` has left there"
+    )
 }
