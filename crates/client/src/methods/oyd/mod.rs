@@ -151,20 +151,20 @@ impl Oyd {
         }
         let written = draft.update(chain, key, revocation)?;
         KeyFiles::write(keys, draft, &written)?;
-        self.publish(&written.id, &written.change)
-            .await
-            .map(|()| written.id)
+        self.extend(chain, &written.id, &written.change).await?;
+        Ok(written.id)
     }
 
     /// Deactivates a DID for good.
     pub async fn revoke(&self, chain: &Chain<'_>, revocation: &Entry) -> Result<(), Failure> {
-        self.publish(&chain.latest().id, &chain.revoke(revocation)?.into())
-            .await
+        let change = chain.revoke(revocation)?.into();
+        self.extend(chain, &chain.latest().id, &change).await
     }
 
     /// Adds an entry from [`Chain::appoint`] to the DID's log.
     pub async fn appoint(&self, chain: &Chain<'_>, delegate: Entry) -> Result<(), Failure> {
-        self.publish(&chain.latest().id, &delegate.into()).await
+        self.extend(chain, &chain.latest().id, &delegate.into())
+            .await
     }
 
     /// Creates a separate DID at the draft's location, and notes it in the source's log.
@@ -222,6 +222,30 @@ impl Oyd {
         } else {
             Err(remote.unusable("it is not among the allowed repositories"))
         }
+    }
+
+    /// Publishes a change to a chain. A local copy of a repository's DID gets it too, or it would go
+    /// on giving the old keys, and an update of it would fork the log.
+    async fn extend(&self, chain: &Chain<'_>, id: &Id, change: &Log) -> Result<(), Failure> {
+        self.publish(id, change).await?;
+        let Some(local) = self
+            .local
+            .as_ref()
+            .filter(|_| self.repository(id).is_some())
+        else {
+            return Ok(());
+        };
+        let copying = async {
+            if local.has(chain.versions()[0].id.identifier()).await? {
+                self.mirror(chain, "local").await?;
+                local.accept(id.identifier(), change).await?;
+            }
+            Ok::<_, Failure>(())
+        };
+        if let Err(failure) = copying.await {
+            tracing::warn!("the local copy of the DID is out of date: {failure}");
+        }
+        Ok(())
     }
 
     async fn publish(&self, id: &Id, change: &Log) -> Result<(), Failure> {
