@@ -280,3 +280,27 @@ async fn every_vector_gives_its_result_over_http() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_write_to_a_mirror_reaches_the_local_copy_too() {
+    let cli = Cli::new(BINARY);
+    let server = Cli::new(BINARY).serve("serve").await;
+    let did = write(&cli, "create", json!(1)).await;
+    let there = format!("{did} -l {}", server.url);
+    cli.run(&format!("oyd mirror {there}")).await.ok();
+    write(&cli, &format!("update {there}"), json!(2)).await;
+    assert_eq!(cli.json(&format!("oyd read {did}")).await["doc"], 2);
+    cli.run(&format!("oyd revoke {there}")).await.ok();
+    let read = cli.run(&format!("oyd read {did}")).await;
+    read.fails(5, "revoked");
+}
+
+#[tokio::test]
+async fn an_empty_password_makes_no_key() {
+    let cli = Cli::new(BINARY);
+    cli.write("payload.json", &1);
+    for flag in ["--doc-pwd=", "--rev-pwd="] {
+        let outcome = cli.run(&format!("oyd create payload.json {flag}")).await;
+        outcome.fails(2, "the password is empty");
+    }
+}

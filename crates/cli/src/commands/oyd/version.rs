@@ -107,6 +107,13 @@ impl Keys {
 
     /// The key that the flags give for this role, or else a new one.
     pub(super) fn key(&self, role: Role, usual_kind: KeyType) -> eyre::Result<SecretKey> {
+        // Most likely a shell variable that is not set.
+        if matches!(self.source(role), Source::Password("")) {
+            return Err(bad_input(
+                "the password is empty, so anyone could derive the key; leave its flag out to get \
+                 a random one",
+            ));
+        }
         let kind = self.kind().unwrap_or(usual_kind);
         let given = self.source(role).key(kind)?;
         Ok(given.unwrap_or_else(|| SecretKey::generate(kind)))
