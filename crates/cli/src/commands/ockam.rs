@@ -1,15 +1,18 @@
 //! `ockam`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
 use ddokit_client::{
-    Failure, Version,
+    ErrorKind, Failure, Version,
     ockam::{self as client, Id, KeyType, Record, SecretKey},
 };
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::{context::Context, failure::bad_input, input, local::Location};
+
+const NOT_THE_W3C_FORM: &str =
+    "start from what `ddokit ockam read` prints, and not from the W3C form";
 
 #[derive(Args)]
 pub(crate) struct Ockam {
@@ -154,6 +157,18 @@ impl Keys {
     }
 }
 
+/// The file of an update.
+fn read_members(file: &Path) -> eyre::Result<Map<String, Value>> {
+    let kind = Kind::from_str(&file.to_string_lossy(), true);
+    if kind.is_ok() && !file.exists() {
+        let flag = format!("--rotate={}", file.display());
+        return Err(bad_input(format!(
+            "to choose the new key's kind, write {flag}"
+        )));
+    }
+    input::object(file)
+}
+
 impl Ockam {
     pub(crate) async fn run(self, context: &Context) -> eyre::Result<()> {
         let done = |what: &str, record: Record, key: Option<PathBuf>| {
@@ -214,7 +229,10 @@ impl Ockam {
                 keys,
             } => {
                 let ockam = context.ockam(&at);
-                let members = file.map(|file| input::object(&file)).transpose()?;
+                let members = file.map(|file| read_members(&file)).transpose()?;
+                let is_w3c = members
+                    .as_ref()
+                    .is_some_and(|it| it.contains_key("verificationMethod"));
                 let record = ockam.read(&did).await?;
                 let key = keys.controlling(&record)?;
                 let current = record
@@ -234,11 +252,16 @@ impl Ockam {
                     path = Some(client::Ockam::keep_key(&new, &keys.keys)?);
                 }
                 keys.check_retired(&record, &document)?;
-                done(
-                    "updated",
-                    ockam.update(&record, document, &key).await?,
-                    path,
-                )
+                let updated = ockam
+                    .update(&record, document, &key)
+                    .await
+                    .map_err(
+                        |failure| match is_w3c && failure.kind == ErrorKind::BadInput {
+                            true => bad_input(format!("{failure}; {NOT_THE_W3C_FORM}")),
+                            false => failure.into(),
+                        },
+                    );
+                done("updated", updated?, path)
             }
             Action::Revoke {
                 target: Target { did, at },

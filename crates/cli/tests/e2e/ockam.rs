@@ -208,3 +208,20 @@ async fn a_copy_from_before_a_rotation_does_not_undo_it_unnoticed() {
         .warns("retired key");
     cli.json(&format!("ockam revoke {did}")).await;
 }
+
+#[tokio::test]
+async fn an_update_says_what_to_do_about_the_w3c_form_and_a_kind_without_its_equals_sign() {
+    let cli = Cli::new(BINARY);
+    let did = cli.json("ockam create").await["did"].take();
+    let did = did.as_str().unwrap();
+    let resolved = cli.json(&format!("resolve {did} --w3c")).await;
+    cli.write("w3c.json", &resolved["didDocument"]);
+    for (arguments, advice) in [
+        ("w3c.json", "ddokit ockam read"),
+        ("w3c.json --merge", "ddokit ockam read"),
+        ("--rotate rsa", "--rotate=rsa"),
+    ] {
+        let outcome = cli.run(&format!("ockam update {did} {arguments}")).await;
+        outcome.fails(2, advice);
+    }
+}
