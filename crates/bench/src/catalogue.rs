@@ -54,6 +54,10 @@ impl Network {
     async fn start(setting: Setting) -> Self {
         // Without a base fee, a peer that fills blocks is not priced out of the next ones.
         let anvil = Anvil::with(&["--hardfork", "prague", "--base-fee", "0"]).await;
+        Self::on(anvil, setting).await
+    }
+
+    async fn on(anvil: Anvil, setting: Setting) -> Self {
         let stack = Stack::on_chain(&binary(), anvil, Contracts::Ours, Engine::Sqlite).await;
         if setting.block_seconds > 0 {
             let interval = json!([setting.block_seconds]);
@@ -76,6 +80,13 @@ impl Network {
         let mut reply = post(self.url(), &request).await.json();
         assert!(reply["error"].is_null(), "{method}: {reply}");
         reply["result"].take()
+    }
+
+    fn write_table(&self, host: &FileHost, rows: usize) {
+        let row = |number| format!("Gauge {number},Daily rainfall,{}&{number},free\n", host.url);
+        let table: String = (0..rows).map(row).collect();
+        let table = format!("name,description,file,price\n{table}");
+        self.stack.cli.write("table.csv", &table);
     }
 
     /// The seconds of an `apply`, and its transactions.
@@ -111,10 +122,7 @@ fn number(quantity: Value) -> u64 {
 async fn apply_twice(setting: Setting, rows: usize) -> Run {
     let host = FileHost::start("data").await;
     let network = Network::start(setting).await;
-    let row = |number| format!("Gauge {number},Daily rainfall,{}&{number},free\n", host.url);
-    let table: String = (0..rows).map(row).collect();
-    let table = format!("name,description,file,price\n{table}");
-    network.stack.cli.write("table.csv", &table);
+    network.write_table(&host, rows);
     let (first, transactions) = network.apply().await;
     let (second, none) = network.apply().await;
     assert_eq!([transactions.len(), none.len()], [rows, 0]);
@@ -168,6 +176,7 @@ async fn hundred(setting: Setting) -> Run {
 pub(crate) async fn applying(report: &mut Report) {
     with_a_block_each_second(report).await;
     with_a_block_for_each_transaction(report).await;
+    on_hardhat(report).await;
     through_a_hosted_node(report).await;
 }
 
@@ -199,6 +208,22 @@ async fn with_a_block_for_each_transaction(report: &mut Report) {
     let what = "Seconds for those ready-made transactions alone";
     let peer = ("100", ready_made(AT_ONCE, &tenth.signed, POOL_SLOTS).await);
     report.ratio(what, seconds, peer, Target::None);
+}
+
+/// Its blocks neither wait nor get slower, so here growth that is `apply`'s own would show.
+async fn on_hardhat(report: &mut Report) {
+    let host = FileHost::start("data").await;
+    let seconds = async |rows: usize| {
+        let network = Network::on(Anvil::hardhat("prague").await, AT_ONCE).await;
+        network.write_table(&host, rows);
+        let (seconds, transactions) = network.apply().await;
+        assert_eq!(transactions.len(), rows);
+        seconds
+    };
+    let tenths = vec![seconds(100).await, seconds(100).await, seconds(100).await];
+    let what = "Seconds to apply 1,000 new rows, with a block for each on Hardhat";
+    let peer = ("100", median(tenths));
+    report.ratio(what, seconds(1000).await, peer, Target::AtMost(12.0));
 }
 
 async fn through_a_hosted_node(report: &mut Report) {
