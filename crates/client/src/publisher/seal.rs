@@ -3,7 +3,9 @@
 
 use alloy_primitives::{Address, B256, hex};
 use ddokit_chain::Wallet;
-use ddokit_ddo::{Ddo, Draft, PINS_MEMBER, PinSecret, ServiceDraft, ServiceValues, model::Service};
+use ddokit_ddo::{
+    Ddo, Draft, PINS_MEMBER, Pin, PinSecret, ServiceDraft, ServiceValues, model::Service,
+};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -58,17 +60,10 @@ impl Publisher {
             let fingerprint = fingerprint.await?.into();
             sealed.set_information(Some(position), FINGERPRINT_MEMBER, fingerprint);
 
-            let files = service.file_objects().into_iter().enumerate();
-            let pins = files.filter_map(|(index, file)| {
-                let pin = PinSecret::deserialize(&file["pin"]).ok()?;
-                Some(json!(
-                    pin.content().pin(index, salt(key, nft, position, pin))
-                ))
-            });
-            let pins: Vec<_> = pins.collect();
+            let pins = pins(key, nft, position, service);
             if pins.is_empty() {
                 sealed.set_information(Some(position), PINS_MEMBER, Value::Null);
-            } else if !sealed.set_information(Some(position), PINS_MEMBER, pins.into()) {
+            } else if !sealed.set_information(Some(position), PINS_MEMBER, json!(pins)) {
                 return Err(Error::Input(format!(
                     "$.services[{position}].additionalInformation must be an object, since the \
                      files' pins go there"
@@ -118,6 +113,9 @@ impl Publisher {
                 .account(chain_id)
                 .await?
                 .is_some();
+        // It holds the pins' salts, which change with the service's position.
+        let is_same = is_same
+            && old.pins() == pins(self.fingerprint_key().await?, target.nft, position, staged);
         Ok(old.files().filter(|_| is_same).map(str::to_owned))
     }
 
@@ -138,6 +136,15 @@ impl Publisher {
         let fingerprint = key.fingerprint(&[head.as_bytes(), &plaintext].concat());
         Ok(hex::encode(&fingerprint[..FINGERPRINT_BYTES]))
     }
+}
+
+fn pins(key: &Wallet, nft: Address, position: usize, service: ServiceDraft<'_>) -> Vec<Pin> {
+    let files = service.file_objects().into_iter().enumerate();
+    let pins = files.filter_map(|(index, file)| {
+        let pin = PinSecret::deserialize(&file["pin"]).ok()?;
+        Some(pin.content().pin(index, salt(key, nft, position, pin)))
+    });
+    pins.collect()
 }
 
 /// The same for each version, so that an unchanged file keeps its pin. It differs between services,
