@@ -16,11 +16,8 @@ impl Chain<'_> {
             .iter()
             .map(|link| (link.id.identifier().to_owned(), self.time(link)))
             .collect();
-        // Otherwise the newest key could claim every earlier time. It starts at the DID's own
-        // version, since strangers may have written those before it.
-        for later in asked + 1..versions.len() {
-            versions[later].1 = versions[later].1.max(versions[later - 1].1);
-        }
+        // Strangers may have written the versions before the DID's own.
+        undo_backdating(&mut versions[asked..], Timestamp::now());
         let (index, mut metadata) = version.pick(&versions, self.is_deactivated())?;
         // A version does not name the one before it, so anyone can put versions of their own in
         // front of it.
@@ -154,6 +151,16 @@ impl Chain<'_> {
         let endpoint = link.id.repository().unwrap_or_else(|| did.to_string());
         core::adopt(&mut document, did, &payload::members(payload, &endpoint));
         document
+    }
+}
+
+/// Moves each time up to the latest before it, or the newest key could claim every earlier time. A
+/// time after `now` is a slip, which must not keep a retired key in force.
+fn undo_backdating(versions: &mut [(String, Timestamp)], now: Timestamp) {
+    let mut earliest = Timestamp::MIN;
+    for (_, time) in versions.iter_mut().filter(|(_, time)| *time <= now) {
+        earliest = earliest.max(*time);
+        *time = earliest;
     }
 }
 

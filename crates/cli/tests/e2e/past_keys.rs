@@ -94,3 +94,15 @@ async fn a_backdated_did_oyd_version_counts_from_the_time_of_the_one_before_it()
         .await
         .fails(3, "no version");
 }
+
+#[tokio::test]
+async fn a_did_oyd_version_that_is_dated_in_the_future_keeps_no_retired_key_in_force() {
+    let cli = Cli::new(BINARY);
+    let first = oyd::write(&cli, "create --ts 1000", json!(1)).await;
+    for (time, payload) in [(99_999_999_999u64, 2), (3000, 3)] {
+        let update = format!("update {first} --ts {time}");
+        oyd::write(&cli, &update, json!(payload)).await;
+    }
+    let result = cli.json(&resolve(&first, &at(3000))).await;
+    assert_eq!(result["didDocument"]["service"][0]["payload"], 3);
+}

@@ -49,7 +49,7 @@ impl Next {
             let stated = chain.history().into_iter().map(|step| step.time).max();
             if let Some(later) = stated.filter(|it| it.as_second().unsigned_abs() > draft.time) {
                 tracing::warn!(
-                    "an earlier version states a later time, {later}, so this one counts from then"
+                    "an earlier version states a later time, {later}; check the clock or --timestamp"
                 );
             }
             if chain.has_published_like(&written.revocation) {
