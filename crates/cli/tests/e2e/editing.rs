@@ -69,6 +69,7 @@ async fn rows_that_change_their_keys_give_no_buyer_another_rows_data() {
         "1,Dear,b.csv\n2,Cheap,a.csv",
         "1,New,c.csv\n2,Cheap,a.csv\n3,Dear,b.csv",
         "1,Dear,b.csv",
+        "1,Cheap,a.csv\n2,New,c.csv\n3,Dear,b.csv",
     ] {
         let outcome = apply(cli, &format!("key,name,file\n{rows}")).await;
         outcome.fails(2, "Keep each key with its row");
@@ -88,6 +89,41 @@ async fn rows_that_change_their_keys_give_no_buyer_another_rows_data() {
 }
 
 #[tokio::test]
+async fn files_of_one_name_in_different_folders_are_told_apart() {
+    let stack = prepared(ours().await).await;
+    let cli = &stack.cli;
+    for folder in ["a", "b", "c"] {
+        std::fs::create_dir(cli.path(folder)).unwrap();
+        cli.write(&format!("{folder}/data.csv"), &folder);
+    }
+    let header = "key,name,file";
+    apply(cli, &format!("{header}\n1,A,a/data.csv\n2,B,b/data.csv"))
+        .await
+        .ok();
+    let sorted = apply(cli, &format!("{header}\n1,B,b/data.csv\n2,A,a/data.csv")).await;
+    sorted.fails(2, "Keep each key with its row");
+    let other = apply(cli, "name,file\nC,c/data.csv").await;
+    assert_eq!(each(&other.lines(), "action"), ["publish", "gone", "gone"]);
+}
+
+#[tokio::test]
+async fn a_service_that_has_changed_its_position_can_be_downloaded_after_the_next_update() {
+    let stack = prepared(ours().await).await;
+    let service = |id: &str| json!({"id": id, "type": "access", "files": [format!("{id}.csv")], "price": "free"});
+    let mut file = ddokit_testkit::draft("Rain");
+    file["services"] = json!([service("a"), service("b")]);
+    let (did, _) = stack.publish(&file, "").await;
+    let mut resolved = stack.resolve(&did).await;
+    resolved["services"].as_array_mut().unwrap().remove(0);
+    stack.update(&did, &resolved, "").await;
+    file["services"] = json!([service("b")]);
+    stack.update(&did, &file, "").await;
+    let buyer = stack.cli.as_account(2);
+    buyer.json(&format!("download {did} -o got")).await;
+    assert_eq!(std::fs::read(buyer.path("got")).unwrap(), b"b");
+}
+
+#[tokio::test]
 async fn a_name_that_is_corrected_while_its_file_grows_makes_no_twin() {
     let stack = prepared(ours().await).await;
     let cli = &stack.cli;
@@ -95,7 +131,7 @@ async fn a_name_that_is_corrected_while_its_file_grows_makes_no_twin() {
     cli.write("a.csv", &"more");
     let outcome = apply(cli, "name,file\nRain,a.csv").await;
     let words = format!(
-        "the same file names as your asset {}",
+        "the same file paths as your asset {}",
         did.as_str().unwrap()
     );
     outcome.fails(2, &words);
@@ -105,7 +141,7 @@ async fn a_name_that_is_corrected_while_its_file_grows_makes_no_twin() {
 
 #[tokio::test]
 async fn an_asset_keeps_the_metadata_that_its_table_has_no_column_for() {
-    let stack = prepared(ours().await).await;
+    let mut stack = prepared(ours().await).await;
     let cli = &stack.cli;
     let flags = "--name Rian --description Daily --author Me --license MIT --tags a";
     let did = publish(cli, &format!("a.csv {flags}")).await;
@@ -124,6 +160,12 @@ async fn an_asset_keeps_the_metadata_that_its_table_has_no_column_for() {
         metadata().await,
         json!(["Rain", "Daily", "Me", "MIT", null])
     );
+
+    // With its provider gone, what was kept cannot be read.
+    let other = cli.serve("serve --storage other --database other.db").await;
+    stack.server.kill().await;
+    let moving = format!("apply table.csv --provider {}", other.url);
+    cli.run(&moving).await.fails(2, "cannot be read");
 }
 
 #[tokio::test]

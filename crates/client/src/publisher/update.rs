@@ -120,6 +120,7 @@ impl Publisher {
             let service = format!("/services/{position}");
             draft.set_default(&service, "datatokenAddress", token.to_string().into());
         }
+        let own = draft.clone();
         if let Some((previous, stated)) = previous.zip(options.stated_metadata) {
             draft.keep_metadata(previous, &stated);
         }
@@ -131,7 +132,7 @@ impl Publisher {
         if options.mark.is_some() && had_one_service && draft.services().len() == 1 {
             succession.guesses.clear();
         }
-        let is_whole = says_the_same(&draft, &succession.draft);
+        let is_whole = says_the_same(&own, &succession.draft);
         let mut draft = self.repinned(&succession, previous).await;
         let document_parts = self
             .parts_with_mark(&mut draft, &current, options.mark)
@@ -331,7 +332,7 @@ fn check_target(id: AssetId, draft: &Draft, nft: Address) -> Result<(), Error> {
     Ok(())
 }
 
-/// Whether two forms of one draft would become the same document.
+/// Whether two forms of one draft would become the same document, but for a catalogue's mark.
 fn says_the_same(a: &Draft, b: &Draft) -> bool {
     let services: Vec<_> = a.services().map(|service| service.stand_in()).collect();
     let completion = Completion {
@@ -341,11 +342,12 @@ fn says_the_same(a: &Draft, b: &Draft) -> bool {
         now: Timestamp::UNIX_EPOCH,
         previous: None,
     };
-    differences(
-        a.complete(&completion).exact(),
-        b.complete(&completion).exact(),
-    )
-    .is_empty()
+    let [a, b] = [a, b].map(|draft| {
+        let mut draft = draft.clone();
+        draft.set_information(None, MARK_MEMBER, true.into());
+        draft.complete(&completion)
+    });
+    differences(a.exact(), b.exact()).is_empty()
 }
 
 /// The draft with what it keeps of the previous version. It is valid as a whole.

@@ -132,19 +132,14 @@ impl Reader<'_> {
             }
         }
         if !deferred.is_empty() {
-            let data = self.local_files(&catalogue);
+            let data = catalogue.entries.iter().flat_map(|it| &it.local_paths);
+            let data: HashSet<_> = data.collect();
             deferred.retain(|(file, _)| !data.contains(&self.lock.source(file)));
         }
         let deferred = deferred.iter().map(|(_, error)| format!("{error:#}"));
         catalogue.problems.extend(deferred);
         catalogue.check_keys();
         catalogue
-    }
-
-    fn local_files(&self, catalogue: &Catalogue) -> HashSet<String> {
-        let drafts = catalogue.entries.iter().map(|entry| &entry.draft);
-        let paths = drafts.flat_map(input::local_paths);
-        paths.map(|path| self.lock.source(&path)).collect()
     }
 
     fn add_table(&self, catalogue: &mut Catalogue, file: &Path) -> eyre::Result<()> {
@@ -165,7 +160,7 @@ impl Reader<'_> {
             let entry = Entry {
                 ends_offers: row.ends_offers,
                 stated_metadata: Some(row.stated_metadata),
-                ..entry(&source, row.key, row.draft)
+                ..self.entry(&source, row.key, row.draft)
             };
             catalogue.add(origin, entry);
         }
@@ -191,26 +186,28 @@ impl Reader<'_> {
         };
         let key = key.filter(|key| !key.trim().is_empty());
         let draft = input::beside(&draft, file);
-        catalogue.add(origin, entry(&self.lock.source(file), key, draft));
+        catalogue.add(origin, self.entry(&self.lock.source(file), key, draft));
         Ok(())
     }
-}
 
-/// The entry of a draft that states all of its asset.
-fn entry(source: &str, key: Option<String>, draft: Draft) -> Entry {
-    Entry {
-        // A Mac may save an accent apart from its letter.
-        key: key
-            .as_deref()
-            .unwrap_or(draft.name())
-            .trim()
-            .nfc()
-            .collect(),
-        is_keyed_by_name: key.is_none(),
-        source: source.to_owned(),
-        draft,
-        ends_offers: false,
-        stated_metadata: None,
+    /// The entry of a draft that states all of its asset.
+    fn entry(&self, source: &str, key: Option<String>, draft: Draft) -> Entry {
+        let paths = input::local_paths(&draft).into_iter();
+        Entry {
+            // A Mac may save an accent apart from its letter.
+            key: key
+                .as_deref()
+                .unwrap_or(draft.name())
+                .trim()
+                .nfc()
+                .collect(),
+            is_keyed_by_name: key.is_none(),
+            source: source.to_owned(),
+            local_paths: paths.map(|path| self.lock.source(&path)).collect(),
+            draft,
+            ends_offers: false,
+            stated_metadata: None,
+        }
     }
 }
 

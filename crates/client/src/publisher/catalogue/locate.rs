@@ -24,8 +24,8 @@ pub(super) struct Item<'a> {
     pub(super) staged: Staged,
     pub(super) digests: Digests,
     pub(super) record: Option<Record>,
-    /// Another key, if it had the files that this one has now.
-    pub(super) files_of: Option<String>,
+    /// Another key that had the files which this one has now, or has those which this one had.
+    pub(super) trades_files_with: Option<String>,
 }
 
 pub(super) enum Location {
@@ -51,7 +51,7 @@ pub(super) enum Shared {
     Name,
     Files,
     /// With other bytes.
-    FileNames,
+    Locations,
 }
 
 /// What is known of the account's assets, for the entries that have no record.

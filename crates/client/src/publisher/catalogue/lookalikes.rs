@@ -60,7 +60,7 @@ impl Publisher {
 
         let gone = others
             .iter()
-            .map(|it| ((&it.source, &it.digests.file_names), it.nft));
+            .map(|it| ((&it.source, &it.digests.locations), it.nft));
         let gone: HashMap<_, _> = gone.filter(|(_, nft)| !taken.contains(nft)).collect();
 
         for (item, lookalike) in new {
@@ -76,8 +76,8 @@ impl Publisher {
                 }
             };
             // Its name may have been corrected while its file grew.
-            let replaced = gone.get(&(&item.entry.source, &item.digests.file_names));
-            let found = found.or(replaced.map(|nft| (*nft, Shared::FileNames)));
+            let replaced = gone.get(&(&item.entry.source, &item.digests.locations));
+            let found = found.or(replaced.map(|nft| (*nft, Shared::Locations)));
             *lookalike = found.map(|(nft, shared)| Lookalike {
                 id: AssetId::of(nft, self.factory.chain().id()),
                 shared,
@@ -96,7 +96,7 @@ impl Publisher {
             Shared::NameAndFiles => "name and files",
             Shared::Name => "name",
             Shared::Files => "files",
-            Shared::FileNames => "file names",
+            Shared::Locations => "file paths",
         };
         let problem = format!(
             "{:?} has the same {shared} as your asset {}. To change that one, {GIVE_ITS_DID}",

@@ -34,6 +34,8 @@ pub struct Entry {
     pub is_keyed_by_name: bool,
     /// The file that it is from.
     pub source: String,
+    /// Its local files, named as `source` is, so that every checkout has the same.
+    pub local_paths: Vec<String>,
     /// What it should be.
     pub draft: Draft,
     /// Whether it should not be on offer.
@@ -57,7 +59,7 @@ pub struct Record {
     revision: String,
     #[serde(flatten)]
     digests: Digests,
-    /// Whether that version has no rule of access but the draft's own.
+    /// Whether that version has no rule of access and no metadata but the draft's own.
     whole: bool,
 }
 
@@ -73,9 +75,12 @@ impl Record {
 struct Digests {
     draft: String,
     files: String,
-    /// Of its uploads' names and its URLs, without their bytes.
+    /// Of its files' paths and URLs, without their bytes.
     #[serde(default)]
-    file_names: String,
+    locations: String,
+    /// Of its table's columns, since an empty cell says more than a missing one.
+    #[serde(default)]
+    columns: String,
     /// With the encoding.
     provider: String,
 }

@@ -55,21 +55,21 @@ impl Publisher {
             digests: self.digests(entry, &staged.draft).await?,
             staged,
             record: None,
-            files_of: None,
+            trades_files_with: None,
         })
     }
 
     async fn digests(&self, entry: &Entry, draft: &Draft) -> Result<Digests, Error> {
         let mut files = Vec::new();
-        let mut file_names = Vec::new();
+        let mut locations = entry.local_paths.join("\n").into_bytes();
         let mut providers = format!("{} {}", self.decryptor_url(), self.encoding.label());
         for service in self.replace_template_endpoint(draft).services() {
             let ciphertext = service.encrypted_files().unwrap_or_default();
             files.extend(ciphertext.bytes());
-            file_names.extend(ciphertext.bytes());
+            locations.extend(ciphertext.bytes());
             if let Some(plaintext) = service.files_plaintext(Address::ZERO, Address::ZERO) {
                 files.extend(plaintext);
-                file_names.extend(service.file_objects().into_iter().flat_map(without_pin));
+                locations.extend(service.file_objects().into_iter().flat_map(without_pin));
                 let provider = self.service_provider(service)?;
                 let account = provider.account(self.factory.chain().id()).await?;
                 providers += &format!(" {account:?}");
@@ -79,11 +79,11 @@ impl Publisher {
         let digest =
             |bytes: &[u8]| hex::encode(&key.fingerprint(&[b"lock ", bytes].concat())[..16]);
         let columns = entry.stated_metadata.iter().flatten().copied();
-        let columns = columns.collect::<String>().into_bytes();
         Ok(Digests {
-            draft: digest(&[draft.canonical_bytes(), columns].concat()),
+            draft: digest(&draft.canonical_bytes()),
             files: digest(&files),
-            file_names: digest(&file_names),
+            locations: digest(&locations),
+            columns: digest(columns.collect::<String>().as_bytes()),
             provider: digest(providers.as_bytes()),
         })
     }
