@@ -1,5 +1,6 @@
 // Ocean's published bytecode on a local chain.
 import { createRequire } from 'node:module'
+import { setTimeout } from 'node:timers/promises'
 import { Contract, ContractFactory, HDNodeWallet, JsonRpcProvider, ZeroAddress } from 'ethers'
 
 export const CHAIN_ID = 8996
@@ -22,9 +23,25 @@ const FOLDERS = {
 export const artifact = (name) =>
   require(`@oceanprotocol/contracts/artifacts/contracts/${FOLDERS[name]}${name}.sol/${name}.json`)
 
+/**
+ * Returns a transaction only once it is mined. If that happens while ethers' `wait` is setting up, it waits for the
+ * next block, and these chains make none unasked.
+ */
+class MiningProvider extends JsonRpcProvider {
+  async broadcastTransaction(signed) {
+    const transaction = await super.broadcastTransaction(signed)
+    const deadline = Date.now() + 60_000
+    while (!(await this.getTransactionReceipt(transaction.hash))) {
+      if (Date.now() > deadline) throw new Error(`${transaction.hash} was not mined`)
+      await setTimeout(5)
+    }
+    return transaction
+  }
+}
+
 /** One of anvil's accounts, on a connection that caches nothing. */
 export function account(url, index) {
-  const provider = new JsonRpcProvider(url, undefined, {
+  const provider = new MiningProvider(url, undefined, {
     staticNetwork: true,
     cacheTimeout: -1,
     pollingInterval: 20,
