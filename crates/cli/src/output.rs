@@ -120,8 +120,8 @@ pub(crate) fn titled_table<const N: usize>(
     table(std::iter::once(titles.map(str::to_owned).to_vec()).chain(rows))
 }
 
-/// A text for [`csv`]. One that a spreadsheet might read as a number or a date, such as `007`, `1E5`
-/// or `2024-01`, gets an apostrophe.
+/// A text for [`csv()`]. One that a spreadsheet might read as a number or a date, such as `007`,
+/// `1E5` or `2024-01`, gets an apostrophe.
 pub(crate) fn text_cell(text: &str) -> String {
     let is_letter = |c: char| c.is_alphabetic() && !"eE".contains(c);
     if text.contains(|c: char| c.is_ascii_digit()) && !text.contains(is_letter) {
