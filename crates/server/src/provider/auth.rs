@@ -9,7 +9,6 @@ use std::{
 };
 
 use alloy_primitives::{Address, Bytes};
-use axum::http::StatusCode;
 use ddokit_chain::Chain;
 use ddokit_client::signing::{Action, successor};
 use ddokit_store::{AuthToken, NONCE_BYTES, Nonce};
@@ -158,7 +157,7 @@ impl Claim<'_> {
                  from this address, a wallet is asked only 10 seconds later",
                 self.signer
             );
-            return Err(Refusal::new(StatusCode::UNAUTHORIZED, reason));
+            return Err(Refusal::unauthorized(reason));
         }
         let mut accepting = Vec::new();
         let mut node_error = None;
@@ -221,10 +220,10 @@ impl Failures {
 
 fn not_signed(signer: Address) -> Refusal {
     let reason = format!("the signature is not that of {signer} for this request");
-    Refusal::new(StatusCode::UNAUTHORIZED, reason)
+    Refusal::unauthorized(reason)
 }
 
 fn used_nonce(signer: Address, last: &Nonce) -> Refusal {
     let reason = format!("the nonce must be above {last}, the last one that {signer} used");
-    Refusal::new(StatusCode::UNAUTHORIZED, reason)
+    Refusal::unauthorized(reason)
 }

@@ -4,7 +4,7 @@ use alloy_primitives::{B256, keccak256};
 use axum::{
     Json,
     extract::State,
-    http::{HeaderMap, StatusCode, header},
+    http::{HeaderMap, header},
 };
 use ddokit_chain::Chain;
 use ddokit_client::{Timestamp, signing::Action};
@@ -120,7 +120,7 @@ pub(super) async fn invalidate(
     let mut signed = signer(&app, caller, &fields, Action::InvalidateToken).await?;
     if let Some(token) = app.store.auth_token(hash).await? {
         if token.address != signed.signer {
-            return Err(unauthorized("that token is another account's"));
+            return Err(Refusal::unauthorized("that token is another account's"));
         }
         signed.record(&app).await?;
         app.store.delete_auth_token(hash).await?;
@@ -156,13 +156,14 @@ pub(super) async fn holder_or_signer(
         return authenticate(app, caller, chains, fields, who, action).await;
     };
     let found = app.store.auth_token(hash(token)).await?;
-    let token =
-        found.ok_or_else(|| unauthorized("the auth token is unknown here, or was invalidated"))?;
+    let token = found.ok_or_else(|| {
+        Refusal::unauthorized("the auth token is unknown here, or was invalidated")
+    })?;
     if token.valid_until <= Timestamp::now().as_millisecond() {
-        return Err(unauthorized("the auth token has expired"));
+        return Err(Refusal::unauthorized("the auth token has expired"));
     }
     if token.address != fields.address(who)? {
-        return Err(unauthorized(&format!(
+        return Err(Refusal::unauthorized(format!(
             "the auth token is not that of {who}"
         )));
     }
@@ -172,8 +173,4 @@ pub(super) async fn holder_or_signer(
 /// Ocean's clients send no scheme, and others may.
 fn hash(token: &str) -> B256 {
     keccak256(token.trim().trim_start_matches("Bearer "))
-}
-
-fn unauthorized(reason: &str) -> Refusal {
-    Refusal::new(StatusCode::UNAUTHORIZED, reason)
 }

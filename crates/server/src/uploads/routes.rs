@@ -254,7 +254,7 @@ async fn row_of(app: &Shared, ticket: B256) -> Result<UploadRow, Refusal> {
     let row = app.store.uploads(&[keccak256(ticket)]).await?.pop();
     row.ok_or_else(|| {
         let reason = "the ticket is unknown or has expired; begin the upload again";
-        Refusal::new(StatusCode::UNAUTHORIZED, reason)
+        Refusal::unauthorized(reason)
     })
 }
 
