@@ -280,18 +280,9 @@ impl<'a> Index<'a> {
         link.check_revocation(&entries[first])?;
         link.revoke = Some(first);
 
-        let delegates = link
-            .delegates
-            .iter()
-            .filter_map(|at| entries[*at].delegate());
-        let delegates: Vec<_> = delegates
-            .filter(|(role, _)| *role == Role::Document)
-            .map(|(_, key)| key)
-            .collect();
+        let keys: Vec<_> = link.document_keys(entries).collect();
         let is_authorised = |entry: &Entry| {
-            link.keys[..1]
-                .iter()
-                .chain(&delegates)
+            keys.iter()
                 .inspect(|_| self.checks.update(|checks| checks + 1))
                 .any(|key| entry.is_signed_by(key))
         };
@@ -327,6 +318,14 @@ impl<'a> Index<'a> {
 }
 
 impl Link<'_> {
+    /// Its document key, and then those of the delegates that it confirms in that role.
+    pub(crate) fn document_keys(&self, entries: &[Entry]) -> impl Iterator<Item = PublicKey> {
+        let delegates = self.delegates.iter();
+        let delegates = delegates.filter_map(|at| entries[*at].delegate());
+        let keys = delegates.filter_map(|(role, key)| (role == Role::Document).then_some(key));
+        std::iter::once(self.keys[0].clone()).chain(keys)
+    }
+
     /// What its REVOKE may sign.
     pub(crate) fn subjects(&self) -> impl Iterator<Item = String> {
         self.generation

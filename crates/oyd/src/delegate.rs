@@ -11,8 +11,8 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    Chain, Encoding, Entry, Error, Generation, Role, SecretKey, digest::decode, entry::DELEGATE,
-    log::SEALED,
+    Chain, Encoding, Entry, Error, Generation, Role, SecretKey, VerifyingKey, digest::decode,
+    entry::DELEGATE, log::SEALED,
 };
 
 const ENCRYPTION_KEY: &str = "encryption-key";
@@ -84,10 +84,17 @@ impl Chain<'_> {
         Entry::from_json(entry.to_json())
     }
 
-    /// Whether a key may sign the next update.
+    /// The keys that may sign the next update: the latest version's own, then its delegates'.
+    #[doc(hidden)]
+    pub fn document_keys(&self) -> Vec<VerifyingKey> {
+        let keys = self.latest().document_keys(&self.log.entries);
+        keys.map(VerifyingKey).collect()
+    }
+
+    /// Whether a key is one of those.
     #[doc(hidden)]
     pub fn may_update(&self, key: &SecretKey) -> bool {
-        self.has_document_key(key) || self.entries_of(Role::Document, key).count() > 0
+        self.document_keys().contains(&VerifyingKey(key.public()))
     }
 
     /// Whether a key is the latest version's own, and not just a delegate's.
@@ -125,7 +132,7 @@ impl Chain<'_> {
     /// encrypt to it, so each is only a candidate.
     pub(crate) fn unsealed(&self, key: &SecretKey) -> Vec<Entry> {
         let mut candidates = Vec::new();
-        for entry in self.entries_of(Role::Revocation, key) {
+        for entry in self.revocation_entries_of(key) {
             let hash = entry.hash(Generation::Current);
             let later = self.log.sealed.iter().filter(|(of, _)| *of == hash);
             let copies = later.map(|(_, it)| it).chain(entry.extra.get(SEALED));
@@ -134,9 +141,9 @@ impl Chain<'_> {
         candidates
     }
 
-    /// The entries by which the latest version gives a key this role.
-    fn entries_of(&self, role: Role, key: &SecretKey) -> impl Iterator<Item = &Entry> {
-        let wanted = Some((role, key.public()));
+    /// The entries by which the latest version lets a key revoke.
+    fn revocation_entries_of(&self, key: &SecretKey) -> impl Iterator<Item = &Entry> {
+        let wanted = Some((Role::Revocation, key.public()));
         let confirmed = self.latest().delegates.iter();
         confirmed
             .map(|at| &self.log.entries[*at])

@@ -38,6 +38,10 @@ pub(crate) enum PublicKey {
     P256(ecdsa::VerifyingKey),
 }
 
+/// A public key. It is read from the text of any generation, and displays as the current one's.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct VerifyingKey(pub(crate) PublicKey);
+
 impl SecretKey {
     /// A new key from the system's randomness.
     pub fn generate(kind: KeyType) -> Self {
@@ -140,6 +144,28 @@ impl FromStr for SecretKey {
 impl fmt::Debug for SecretKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("SecretKey")
+    }
+}
+
+impl VerifyingKey {
+    /// Whether this key signed `text`.
+    pub fn verifies(&self, text: &str, signature: &str) -> bool {
+        self.0.verifies(text, signature)
+    }
+}
+
+impl FromStr for VerifyingKey {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let key = PublicKey::parse(text).map(Self);
+        key.ok_or(Error::Malformed("it is not a did:oyd public key"))
+    }
+}
+
+impl fmt::Display for VerifyingKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.encode(Generation::Current, Encoding::default()))
     }
 }
 

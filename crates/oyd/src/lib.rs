@@ -16,6 +16,7 @@
 
 mod admit;
 mod chain;
+mod credential;
 mod delegate;
 mod digest;
 mod entry;
@@ -41,6 +42,6 @@ pub use generation::Generation;
 pub use id::Id;
 pub use key::{KeyType, SecretKey};
 pub use log::{Log, MAX_LOG_BYTES};
-#[doc(hidden)]
-pub use tip::Tip;
 pub use write::{Draft, Written};
+#[doc(hidden)]
+pub use {credential::Credential, key::VerifyingKey, tip::Tip};
