@@ -1,6 +1,9 @@
 //! Calling a `did:oyd` repository or a `did:ockam` registry.
 
-use std::time::Duration;
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::Duration,
+};
 
 use ddokit_did::{ErrorKind, Failure, json};
 use ddokit_fetch::{Error, Fetcher, Request, parse_url, printable};
@@ -18,6 +21,7 @@ pub(crate) struct Remote<'a> {
     pub(crate) origin: String,
     /// Counts every reply, as large as it is once parsed.
     pub(crate) share: Share,
+    is_private: AtomicBool,
 }
 
 impl<'a> Remote<'a> {
@@ -33,7 +37,13 @@ impl<'a> Remote<'a> {
             base: url.trim().trim_end_matches('/'),
             origin: parsed.origin().ascii_serialization(),
             share: Budget::unlimited().share(),
+            is_private: AtomicBool::new(false),
         })
+    }
+
+    /// Whether a request was not sent, because the fetcher may not ask private hosts.
+    pub(crate) fn is_private(&self) -> bool {
+        self.is_private.load(Ordering::Relaxed)
     }
 
     /// The JSON at a path, with its size. `None` if there is none.
@@ -101,6 +111,9 @@ impl<'a> Remote<'a> {
     ) -> Result<(u16, Vec<u8>), Failure> {
         let unusable = |error: Error| self.unusable(error);
         let opened = self.fetcher.open(request.timeout(TIMEOUT)).await;
+        if matches!(opened, Err(Error::PrivateHost)) {
+            self.is_private.store(true, Ordering::Relaxed);
+        }
         let mut response = opened.map_err(unusable)?;
         let held = self.share.bytes();
         let mut body = Vec::new();

@@ -48,6 +48,8 @@ struct Reading {
     log: Log,
     /// Present if only the local copy could be read.
     warning: Option<String>,
+    /// Why, unless it is that this client may not ask the repository.
+    outage: Option<Failure>,
     /// Keep it for as long as the log.
     share: Option<Share>,
 }
@@ -122,6 +124,21 @@ impl Oyd {
     /// A DID's log. Call [`Log::verify`] before believing any of it.
     pub async fn read(&self, id: &Id) -> Result<Log, Failure> {
         Ok(self.read_merged(id).await?.with_warning_logged().log)
+    }
+
+    /// The keys that may act for a DID now: its document key, then its delegates'.
+    ///
+    /// It fails while the DID's repository does, since anyone can make a local copy that ends at an
+    /// old key.
+    #[doc(hidden)]
+    pub async fn document_keys(&self, id: &Id) -> Result<Vec<VerifyingKey>, Failure> {
+        let reading = self.read_merged(id).await?;
+        if let Some(failure) = reading.outage {
+            return Err(Failure::new(ErrorKind::Failed, failure));
+        }
+        let id = id.clone();
+        let keys = move |log: &Log| Ok(log.verify_active(&id)?.document_keys());
+        reading.run(keys).await
     }
 
     /// Writes a new DID's secrets to the directory `keys`, then publishes it.
@@ -280,9 +297,11 @@ impl Oyd {
             let log = local.ok_or_else(|| unknown("in the local store", advice))?;
             return Ok(Reading::of(log, None));
         };
+        let mut may_ask = false;
         let fetched = async {
             let remote = self.remote(&url)?;
             let log = tokio::time::timeout(READ_TIMEOUT, http::fetch(&remote, id)).await;
+            may_ask = !remote.is_private();
             let log =
                 log.map_err(|_| remote.unusable("reading the DID took more than 5 minutes"))??;
             let place = format!("at {}", remote.origin);
@@ -306,6 +325,7 @@ impl Oyd {
                 warning: Some(format!(
                     "This is the local copy, which may be behind: {failure}"
                 )),
+                outage: may_ask.then_some(failure),
                 ..Reading::of(log, None)
             }),
         }
@@ -317,6 +337,7 @@ impl Reading {
         Self {
             log,
             warning: None,
+            outage: None,
             share,
         }
     }
