@@ -12,6 +12,7 @@ mod auth_tokens;
 #[doc(hidden)]
 pub mod cache;
 mod condition;
+mod credentials;
 mod db;
 mod hosted;
 mod logs;
@@ -19,6 +20,7 @@ mod migrate;
 mod nonce;
 mod plaintexts;
 mod search;
+mod sessions;
 mod uploads;
 mod usage;
 mod worker;
@@ -28,10 +30,12 @@ use std::sync::Arc;
 #[doc(hidden)]
 pub use {
     auth_tokens::AuthToken,
+    credentials::CredentialKind,
     db::Lock,
     hosted::Hosted,
     nonce::{InvalidNonce, Nonce},
     plaintexts::Plaintext,
+    sessions::Session,
     uploads::{UploadRow, UploadState},
     usage::{NONCE_BYTES, RECORD_OVERHEAD_BYTES},
     worker::Worker,

@@ -30,6 +30,7 @@ const MIGRATIONS: &[[&str; 3]] = &[
     [include_str!("../migrations/9-tokens.sql"), "", ""],
     [include_str!("../migrations/10-uploads.sql"), "", ""],
     [include_str!("../migrations/11-generations.sql"), "", ""],
+    [include_str!("../migrations/12-credentials.sql"), "", ""],
 ];
 
 const VERSION_TABLE: &str =

@@ -1,4 +1,4 @@
-//! About how much room the logs and nonces take, which anyone may write.
+//! About how much room the logs, credentials and nonces take, which anyone may write.
 
 use crate::{
     Error, Store,
@@ -7,7 +7,8 @@ use crate::{
 
 /// What a new account's nonce counts for, with its index.
 pub const NONCE_BYTES: u64 = 256;
-/// What a log's record counts for besides its own bytes, for the names that it is found by.
+/// What a log's record, a credential or a session counts for besides its own bytes, for the names
+/// that it is found by.
 pub const RECORD_OVERHEAD_BYTES: u64 = 1024;
 
 pub(crate) fn add(bytes: u64) -> Sql {

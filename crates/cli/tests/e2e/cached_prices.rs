@@ -261,6 +261,7 @@ fn before_prices(engine: Engine) -> String {
         ALTER TABLE orders DROP time; ALTER TABLE orders DROP tx;
         ALTER TABLE orders DROP consumer; ALTER TABLE orders DROP payer;
         ALTER TABLE assets DROP price; ALTER TABLE assets DROP generation; DROP TABLE earlier_assets;
+        DROP TABLE credentials; DROP TABLE sessions;
         DELETE FROM schema_versions WHERE version > 7; UPDATE folds SET version = 2",
         topics.join(", ")
     )
