@@ -1,5 +1,5 @@
 //! Moving users' data between stores: `did:oyd` logs, `did:ockam` claims, hosted OEP-7 documents,
-//! nonces, and the documents that other providers have decrypted.
+//! nonces, credentials, and the documents that other providers have decrypted.
 //!
 //! The file has a JSON object a line: a header with the format's version, the items, and their
 //! count. The cache is not in it, because a server rebuilds that from the chain.
@@ -24,14 +24,18 @@ use ddokit_indexer::{
     read_kept,
     report::{self, Found},
 };
-use ddokit_store::{Hosted, Plaintext, Store};
+use ddokit_store::{CredentialKind, Hosted, Plaintext, Store};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::oyd::credentials;
+
 const FORMAT: &str = "ddokit-export";
-/// Version 2 adds decrypted documents. A file without any is written as version 1, which the first
-/// release reads too.
-const VERSION: u64 = 2;
+/// Version 2 adds decrypted documents, and 3 credentials and presentations. A file has the lowest
+/// version that holds its items, so that earlier releases read it if they can.
+const VERSION: u64 = 3;
+const CREDENTIAL_KINDS: [CredentialKind; 2] =
+    [CredentialKind::Credential, CredentialKind::Presentation];
 const MAX_LINE_BYTES: u64 = 80 << 20;
 
 /// One line of the file. It is told from the others by the members that it has.
@@ -65,6 +69,11 @@ enum Line<'a> {
         hash: B256,
         plaintext: &'a str,
     },
+    Credential {
+        kind: &'a str,
+        name: &'a str,
+        content: &'a str,
+    },
     End {
         items: u64,
     },
@@ -76,11 +85,20 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
     let repository = Repository::new(Arc::new(store.clone()));
     let registry = Registry::new(Arc::new(store.clone()));
     let mut plaintexts = store.foreign_plaintexts_after(None).await?;
+    let mut version = if plaintexts.is_empty() { 1 } else { 2 };
+    let mut first_names = Vec::new();
+    for kind in CREDENTIAL_KINDS {
+        let names = store.credential_names(kind, "").await?;
+        if !names.is_empty() {
+            version = VERSION;
+        }
+        first_names.push((kind, names));
+    }
     write_line(
         &mut out,
         &Line::Header {
             format: FORMAT,
-            version: if plaintexts.is_empty() { 1 } else { VERSION },
+            version,
         },
     )?;
     let mut count = 0;
@@ -150,6 +168,19 @@ pub async fn export(store: &Store, mut out: impl Write) -> Result<u64, Failure> 
             }
         }
         plaintexts = store.foreign_plaintexts_after(Some(*last)).await?;
+    }
+    for (kind, mut names) in first_names {
+        while let Some(last) = names.last() {
+            for name in &names {
+                let content = credentials::stored_text(store, kind, name).await?;
+                item(Line::Credential {
+                    kind: kind.name(),
+                    name,
+                    content: &content.unwrap_or_default(),
+                })?;
+            }
+            names = store.credential_names(kind, last).await?;
+        }
     }
     write_line(&mut out, &Line::End { items: count })?;
     out.flush().map_err(write_failed)?;
@@ -264,6 +295,10 @@ async fn restore(store: &Store, mut item: Value) -> Result<(), Failure> {
             },
         )
         .await
+    } else if let Some(kind) = CREDENTIAL_KINDS.iter().find(|it| item["kind"] == it.name())
+        && let (Some(name), Some(content)) = (text("name"), text("content"))
+    {
+        credentials::restore(store, *kind, &name, &content).await
     } else {
         Err(bad("it is no item that this ddokit knows"))
     }

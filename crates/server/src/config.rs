@@ -63,7 +63,8 @@ pub struct Config {
     pub rate_limit: Option<u32>,
     /// The proxies whose `X-Forwarded-For` says who a request is from. None by default.
     pub trusted_proxies: Vec<TrustedProxy>,
-    /// The bytes that `did:oyd` logs, `did:ockam` claims and nonces may take. 1 GiB by default.
+    /// The bytes that `did:oyd` logs and credentials, `did:ockam` claims and nonces may take. 1 GiB
+    /// by default.
     pub write_quota: u64,
     /// Where it keeps the files that publishers upload. Without it, the default, it takes none.
     pub storage: Option<Storage>,

@@ -33,6 +33,7 @@ mod quota;
 mod refusal;
 mod reply;
 mod request;
+mod shares;
 mod turns;
 mod uploads;
 
@@ -98,6 +99,7 @@ struct Shared {
     config: Config,
     opener: Opener,
     resolver: Resolver,
+    oyd: Oyd,
     repository: Repository,
     registry: Registry,
     /// The reply to `GET /`.
@@ -107,6 +109,7 @@ struct Shared {
     probes: provider::Probes,
     failures: provider::Failures,
     quota: quota::Quota,
+    session_shares: shares::Shares,
     /// For the pages that are read whole.
     large_pages: Semaphore,
     /// For the requests that keep an asset while they wait for something else.
@@ -125,7 +128,7 @@ impl Deref for Shared {
 }
 
 impl Shared {
-    /// Fails if the quota has no room for this body as a record of a log.
+    /// Fails if the quota has no room for this body as a log's record or a credential.
     async fn admit_record(
         &self,
         caller: caller::Caller,
@@ -204,7 +207,7 @@ impl Server {
         let resolver = Resolver::new()
             .opener(opener.clone())
             .store(logs.clone())
-            .method(oyd);
+            .method(oyd.clone());
         let resolver = config
             .factories
             .iter()
@@ -219,6 +222,7 @@ impl Server {
         let shared = Shared {
             opener,
             resolver,
+            oyd,
             repository: Repository::new(logs.clone()),
             registry: Registry::new(logs),
             about: provider::about(&config),
@@ -227,6 +231,7 @@ impl Server {
             probes: provider::Probes::default(),
             failures: provider::Failures::default(),
             quota: quota::Quota::new(config.write_quota),
+            session_shares: oyd::session_shares(),
             large_pages: Semaphore::new(LARGE_PAGES_AT_ONCE),
             large_assets,
             comparisons: turns::Turns::default(),
@@ -328,10 +333,7 @@ fn routes() -> Routes {
             "resolution",
             identifiers::routes().layer(from_fn(turns::around)),
         ))
-        .merge(tagged(
-            "did:oyd",
-            oyd::routes().layer(from_fn(turns::around)),
-        ))
+        .merge(tagged("did:oyd", oyd::routes()))
         .merge(tagged(
             "did:ockam",
             ockam::routes().layer(from_fn(turns::around)),
@@ -347,7 +349,10 @@ fn routes() -> Routes {
 }
 
 fn router(app: App) -> Router {
+    // OwnYourData's tools append to a location as it was typed, which may be with a final slash.
+    let after_a_slash = Router::from(oyd::routes());
     Router::from(routes())
+        .nest("//", after_a_slash)
         .fallback(async |uri: Uri| {
             let reason = match explorer::is_for_a_page(&uri) {
                 true => "there is no such page",

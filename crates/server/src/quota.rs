@@ -1,35 +1,29 @@
-//! How much room the writes may take that anyone can make for free: logs, claims and new nonces.
+//! How much room the writes may take that anyone can make for free: logs, claims, credentials and
+//! new nonces.
 
-use std::{num::NonZeroU32, time::Duration};
+use std::time::Duration;
 
 use axum::http::StatusCode;
 use ddokit_store::Store;
-use governor::DefaultKeyedRateLimiter;
 
-use crate::{caller::Caller, refusal::Refusal};
+use crate::{caller::Caller, refusal::Refusal, shares::Shares};
 
 /// One caller may take this part of the quota in a day, so that it takes many to fill it.
 const SHARES: u64 = 64;
 /// The largest request must fit.
 const MIN_SHARE_BYTES: u64 = 4 << 20;
-const UNIT_BYTES: u64 = 256;
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-const MAX_REMEMBERED_CALLERS: usize = 100_000;
 
 pub(crate) struct Quota {
     bytes: u64,
-    shares: Option<DefaultKeyedRateLimiter<Caller>>,
+    shares: Shares,
 }
 
 impl Quota {
     pub(crate) fn new(bytes: u64) -> Self {
-        let units = NonZeroU32::new(u32::try_from(share(bytes) / UNIT_BYTES).unwrap_or(u32::MAX));
-        let rate = units.and_then(|units| {
-            Some(governor::Quota::with_period(DAY / units.get())?.allow_burst(units))
-        });
         Self {
             bytes,
-            shares: rate.map(DefaultKeyedRateLimiter::keyed),
+            shares: Shares::new(share(bytes), DAY),
         }
     }
 
@@ -51,16 +45,8 @@ impl Quota {
         self.take_share(caller, bytes)
     }
 
-    /// Callers on this machine may be a proxy's, so they have no share of their own.
     pub(crate) fn take_share(&self, caller: Caller, bytes: u64) -> Result<(), Refusal> {
-        let units = NonZeroU32::new(bytes.div_ceil(UNIT_BYTES) as u32).unwrap_or(NonZeroU32::MIN);
-        let Some(shares) = self.shares.as_ref().filter(|_| !caller.0.is_loopback()) else {
-            return Ok(());
-        };
-        if shares.len() > MAX_REMEMBERED_CALLERS {
-            shares.retain_recent();
-        }
-        if let Ok(Ok(())) = shares.check_key_n(&caller, units) {
+        if self.shares.take(caller, bytes) {
             return Ok(());
         }
         let reason = format!(

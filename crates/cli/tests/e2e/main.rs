@@ -40,6 +40,8 @@ mod operating;
 mod other_chains;
 mod outages;
 mod oyd;
+mod oyd_credentials;
+mod oyd_sessions;
 mod oyd_tools;
 mod past_keys;
 mod paying;

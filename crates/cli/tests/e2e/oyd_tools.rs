@@ -301,3 +301,20 @@ async fn their_delete_revokes_a_did_if_it_has_the_latest_versions_keys() {
     assert!(delete("private", "revocation").await.ends_with("200"));
     get(&url).await.refused(410, "revoked");
 }
+
+#[tokio::test]
+async fn a_location_may_end_in_a_slash_which_their_tool_doubles() {
+    let written = include_str!("../../../../tests/inputs/oyd/fraction.json");
+    let written: Value = written.parse().unwrap();
+    let server = Cli::new(BINARY).serve("serve").await;
+    let location = format!("{}/", server.url);
+    let did = publish(&location, &written).await;
+    let read = get(&format!("{location}/doc/{did}")).await;
+    assert_eq!(read.json(), written["doc"]);
+    let log = get(&format!("{location}/log/{did}")).await;
+    assert_eq!(log.json(), written["log"]);
+    let challenge = post(&format!("{location}/oydid/init"), &json!({})).await;
+    challenge.refused(400, "session_id");
+    // A proxy that hides a route may not know this spelling of it.
+    assert_eq!(get(&format!("{location}/metrics")).await.status(), 404);
+}

@@ -87,7 +87,7 @@ async fn an_export_goes_to_postgres_and_back_without_loss() {
             "lines are missing",
         ),
         (
-            export.replacen(r#""version":1"#, r#""version":3"#, 1),
+            export.replacen(r#""version":1"#, r#""version":4"#, 1),
             2,
             "upgrade",
         ),

@@ -91,7 +91,8 @@ pub(crate) struct Serve {
     /// Believe X-Forwarded-For from this address or network; may be repeated
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
     trusted_proxy: Vec<TrustedProxy>,
-    /// The room that did:oyd logs, did:ockam claims and nonces may take [default: 1024]
+    /// The room that did:oyd logs and credentials, did:ockam claims and nonces may take
+    /// [default: 1024]
     #[arg(long, value_name = "MIB")]
     write_quota: Option<u32>,
     /// Keep the files that publishers upload in this directory, or at s3://BUCKET/PREFIX

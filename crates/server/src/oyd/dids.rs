@@ -1,4 +1,4 @@
-//! A `did:oyd` repository with OwnYourData's API. Unlike theirs it verifies all that is posted, and
+//! Documents and logs. Unlike OwnYourData's repository, this one verifies all that is posted, and
 //! deletes nothing.
 
 use std::collections::BTreeMap;
@@ -16,6 +16,7 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use super::cmsm;
 use crate::{
     App,
     caller::Caller,
@@ -78,7 +79,7 @@ struct RawDocument<'a> {
     documents: Option<BTreeMap<&'a String, Verbatim<'a>>>,
 }
 
-pub(crate) fn routes() -> Routes {
+pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create))
         .routes(alias("/did", routes!(create)))
@@ -166,6 +167,7 @@ async fn create(
         document,
         logs,
     } = NewVersion::read(body.unambiguous()?)?;
+    let key = cmsm::key_of(&document);
     let change = json!({"documents": {did.identifier(): document}, "log": logs});
     let change = Log::from_json(change).map_err(Refusal::bad_request)?;
     app.admit_record(caller, &body).await?;
@@ -174,6 +176,9 @@ async fn create(
         .accept(did.identifier(), &change)
         .await
         .map_err(refused)?;
+    if is_new && let Some(key) = key {
+        cmsm::finish(&app, caller, &key).await;
+    }
     Ok(Json(VersionAccepted {
         message: (!is_new).then_some("this repository has that DID already"),
     }))
