@@ -9,7 +9,7 @@ use std::{
 use alloy_primitives::{Address, B256, utils::parse_units};
 use clap::Args;
 use ddokit_chain::{Chain, Connection, Fees, Sender, Wallet};
-use ddokit_client::{Did, Factory, Publisher, Resolver};
+use ddokit_client::{Cache, Did, Error, Factory, Publisher, Resolver, cache::ServedContracts};
 use tokio::sync::OnceCell;
 
 use crate::{
@@ -139,6 +139,7 @@ pub(crate) struct Context {
     pub(crate) stored_chains: OnceLock<Vec<u64>>,
     pub(crate) is_server: bool,
     chain: OnceCell<Chain>,
+    providers_contracts: OnceCell<Result<ServedContracts, Error>>,
     sender: OnceLock<Sender>,
 }
 
@@ -183,6 +184,7 @@ impl Context {
             is_server: command.is_server,
             stored_chains: OnceLock::new(),
             chain: OnceCell::new(),
+            providers_contracts: OnceCell::new(),
             sender: OnceLock::new(),
         })
     }
@@ -209,6 +211,20 @@ impl Context {
         self.chain
             .get_or_try_init(async || self.connect(url, foundry::rpc_headers()?).await)
             .await
+    }
+
+    /// What the provider names on that chain, if one is set. It is asked once.
+    pub(crate) async fn providers_contracts(
+        &self,
+    ) -> eyre::Result<Option<Result<ServedContracts, Error>>> {
+        let Some(url) = self.provider() else {
+            return Ok(None);
+        };
+        let chain = self.chain().await?;
+        let ask = async || Cache::new(url)?.contracts(chain).await;
+        Ok(Some(
+            self.providers_contracts.get_or_init(ask).await.clone(),
+        ))
     }
 
     /// Connects to a chain, given its nodes' URLs or their aliases in `foundry.toml`. The headers

@@ -1,7 +1,8 @@
 //! Which contracts a command works on.
 
 use ddokit_client::{
-    AssetId, Cache, Chain, Did, Error, Factory, Registry, Resolver, V3Metadata, events::Events,
+    AssetId, Chain, Did, Error, Factory, Registry, Resolver, V3Metadata, cache::ServedContracts,
+    events::Events,
 };
 use ddokit_ddo::earlier::v3_datatoken;
 use eyre::WrapErr;
@@ -40,10 +41,8 @@ impl Context {
         };
         let mut contracts = Contracts::on(chain, flags, saved);
         let is_open = flags.factory.or(saved.factory).is_none() && !self.is_server;
-        if let Some(url) = self.provider().filter(|_| is_open) {
-            contracts
-                .add_providers_factories(chain, url, flags.start_block)
-                .await;
+        if is_open && let Some(served) = self.providers_contracts().await? {
+            contracts.add_providers_factories(served, flags.start_block);
         }
         Ok(contracts)
     }
@@ -158,13 +157,11 @@ impl Contracts {
 
     /// New assets go to the provider's factory, since it serves no other's. Ocean's stays first if
     /// it is among them.
-    async fn add_providers_factories(
+    fn add_providers_factories(
         &mut self,
-        chain: &Chain,
-        url: &str,
+        served: Result<ServedContracts, Error>,
         start_block: Option<u64>,
     ) {
-        let served = async { Cache::new(url)?.contracts(chain).await }.await;
         let served = match served.map(|served| served.factories) {
             Ok(served) if !served.is_empty() => served,
             outcome => {
