@@ -3,7 +3,7 @@
 //! Neither is used unless the user names it. Such a DID is bound to no contract, so a provider
 //! could answer for any from a contract of its own.
 
-use ddokit_client::{AssetId, Cache, Did, Error, Failure};
+use ddokit_client::{AssetId, Did, Error, ErrorKind, Failure};
 use ddokit_ddo::earlier::v3_datatoken;
 
 use crate::{context::Context, failure::bad_input};
@@ -18,10 +18,9 @@ pub(crate) async fn explain(
     let Some(unknown @ Error::NotFound { did, .. }) = error.downcast_ref() else {
         return error;
     };
-    let Some(flag) = flag_for(context, did).await else {
+    let Some(advice) = advice(context, did).await else {
         return error;
     };
-    let advice = format!("The provider names a contract for it; if you trust that, give {flag}");
     if needs_v4 {
         bad_input(format!("{}\n{advice}", Error::earlier_generation(did)))
     } else {
@@ -29,9 +28,26 @@ pub(crate) async fn explain(
     }
 }
 
+/// The same for the failure in a W3C answer, which does not keep its DID.
+pub(crate) async fn explain_answer(context: &Context, did: &Did, failure: Failure) -> Failure {
+    if failure.kind == ErrorKind::NotFound
+        && did.method() == "op"
+        && let Some(advice) = advice(context, did).await
+    {
+        return Failure::new(failure.kind, format!("{failure}\n{advice}"));
+    }
+    failure
+}
+
+async fn advice(context: &Context, did: &Did) -> Option<String> {
+    let flag = flag_for(context, did).await?;
+    Some(format!(
+        "The provider names a contract for it; if you trust that, give {flag}"
+    ))
+}
+
 async fn flag_for(context: &Context, did: &Did) -> Option<String> {
-    let cache = Cache::new(context.provider()?).ok()?;
-    let served = cache.contracts(context.chain().await.ok()?).await.ok()?;
+    let served = context.providers_contracts().await.ok()??.ok()?;
     let own = context.contracts().await.ok()?;
     if v3_datatoken(did).is_some() {
         let address = served.v3?.address();

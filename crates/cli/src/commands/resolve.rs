@@ -11,7 +11,9 @@ use eyre::WrapErr;
 use jiff::Timestamp;
 use serde_json::json;
 
-use crate::{context::Context, failure::bad_input, input, local::Location, output::titled_table};
+use crate::{
+    context::Context, failure::bad_input, input, local::Location, output::titled_table, unknown_did,
+};
 
 #[derive(Args)]
 pub(crate) struct Resolve {
@@ -101,7 +103,11 @@ impl Resolve {
         } else {
             "application/did"
         };
-        self.print(context, resolver.answer(&url.to_string(), accept).await)
+        let mut answer = resolver.answer(&url.to_string(), accept).await;
+        if let Some(failure) = answer.failure.take() {
+            answer.failure = Some(unknown_did::explain_answer(context, url.did(), failure).await);
+        }
+        self.print(context, answer)
     }
 
     fn print(&self, context: &Context, answer: Answer) -> eyre::Result<()> {

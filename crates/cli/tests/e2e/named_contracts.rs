@@ -82,7 +82,9 @@ async fn a_providers_registry_and_v3_contract_are_used_only_once_the_user_names_
             let order = cli.run(&format!("order {did}")).await;
             order.fails(2, &format!("ddokit convert {did}"));
             let w3c = cli.run(&format!("resolve {did} --w3c")).await;
-            w3c.fails(3, "is not known");
+            w3c.fails(3, "is not known").fails(3, flag);
+            let key = cli.run(&format!("resolve {did}#owner")).await;
+            key.fails(3, flag);
 
             let refused = cli.run(&format!("resolve {did}")).await;
             let (_, address) = refused.fails(3, flag).stderr.split_once(flag).unwrap();
