@@ -263,17 +263,35 @@ async fn each_version_and_time_of_a_did_oyd_has_the_keys_of_that_time() {
         let mut model = Model::default();
         let mut first = None::<String>;
         let mut flags = String::new();
+        // Its entry's hash, and its key.
+        let mut delegate = None::<(String, Value)>;
         for step in 0..STEPS as i64 {
             if step == 0 || random.bool() {
                 let kind = ["ed25519", "p256"][random.usize(..2)];
                 flags = format!("-k {kind} --doc-pwd d{step} --rev-pwd r{step}");
             }
             let time = START + 10 * step;
-            let action = first
-                .as_ref()
-                .map_or("create".to_owned(), |did| format!("update {did}"));
-            let did = oyd::write(&cli, &format!("{action} {flags} --ts {time}"), json!(step)).await;
-            model.add(time, Some(did[8..].to_owned()), alone(&flags).await);
+            let action = match (&first, step % 3 == 2) {
+                (None, _) => "create payload.json".to_owned(),
+                (Some(did), false) => format!("update {did} payload.json"),
+                (Some(did), true) => match delegate.take() {
+                    Some((hash, _)) => format!("dismiss {did} {hash}"),
+                    None => {
+                        let key = format!("--doc-pwd delegate{step}");
+                        let entry = cli.json(&format!("oyd delegate {did} {key}")).await;
+                        let hash = entry["log"].as_str().unwrap();
+                        delegate = Some((hash.to_owned(), alone(&key).await[0].take()));
+                        format!("confirm {did} {hash}")
+                    }
+                },
+            };
+            cli.write("payload.json", &step);
+            let written = cli.json(&format!("oyd {action} {flags} --ts {time}")).await;
+            let did = written["did"].as_str().unwrap().to_owned();
+            let mut keys = alone(&flags).await;
+            let delegates = delegate.iter().map(|(_, key)| key.clone());
+            keys.as_array_mut().unwrap().extend(delegates);
+            model.add(time, Some(did[8..].to_owned()), keys);
             first.get_or_insert(did);
         }
         let did = first.unwrap();
