@@ -71,6 +71,15 @@ impl NftRecord {
             None
         }
     }
+
+    /// Whether its state was set after its newest document, in a block that [`Depth::Newest`] need
+    /// not read.
+    ///
+    /// [`Depth::Newest`]: crate::Depth::Newest
+    #[doc(hidden)]
+    pub fn has_later_state(&self) -> bool {
+        matches!(&self.log_hints, LogHints::Indexed(it) if it.change_block != it.metadata_block)
+    }
 }
 
 /// What the contract stores about its logs. It is used to find them, and to check that none is

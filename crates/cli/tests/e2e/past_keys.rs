@@ -49,12 +49,16 @@ on_both! {
     }
 
     async fn an_asset_that_is_restored_had_no_key_while_it_was_revoked(stack) {
-        let (did, _) = stack.publish(&draft("Rain"), "").await;
+        let (did, nft) = stack.publish(&draft("Rain"), "").await;
         let mut times = vec![tick(&stack).await];
-        for state in ["deprecated", "revoked", "active"] {
+        for state in ["deprecated", "revoked"] {
             stack.cli.run(&format!("state {did} {state}")).await.ok();
             times.push(tick(&stack).await);
         }
+        transfer_nft(&stack, nft, PUBLISHER, STRANGER).await;
+        tick(&stack).await;
+        stack.cli.as_account(2).run(&format!("state {did} active")).await.ok();
+        times.push(tick(&stack).await);
         let [published, deprecated, revoked, restored] = times[..] else { unreachable!() };
 
         for version in [at(published), at(deprecated), at(revoked - 1), Version::Id("1".into())] {
@@ -69,9 +73,13 @@ on_both! {
             let url = format!("{}/1.0/identifiers/{did}?versionTime={time}", stack.server.url);
             assert_eq!(get(&url).await.status(), 410);
         }
-        let result = stack.cli.json(&resolve(&did, &at(restored))).await;
-        assert!(key_of(&result).contains(&PUBLISHER.to_string()));
-        assert_eq!(result["didDocumentMetadata"].get("nextUpdate"), None);
+        // A verifier may take the key to hold from `updated` on.
+        for version in [at(restored), Version::Latest] {
+            let result = stack.cli.json(&resolve(&did, &version)).await;
+            assert!(key_of(&result).contains(&STRANGER.to_string()));
+            assert_eq!(result["didDocumentMetadata"]["updated"], text(restored));
+            assert_eq!(result["didDocumentMetadata"].get("nextUpdate"), None);
+        }
     }
 }
 

@@ -141,9 +141,7 @@ impl Resolver {
         }
         let mut subject = self.find(did, version).await?;
         let verified = subject.resolve(&self.opener, did, version).await?;
-        verified
-            .with_owner(did, &subject.ownership().await?, version)
-            .await
+        subject.with_key(verified, did, version).await
     }
 
     /// The `document` and the `notes` that [`resolve`](Self::resolve) gives, without a look at the
@@ -185,9 +183,7 @@ impl Resolver {
             .parse()?;
         let mut subject = self.find(&did, &Version::Latest).await?;
         let verified = subject.compare(&self.opener, &did, copy, document).await?;
-        verified
-            .with_owner(&did, &subject.ownership().await?, &Version::Latest)
-            .await
+        subject.with_key(verified, &did, &Version::Latest).await
     }
 
     /// The newest version of a v4 asset, typed.

@@ -40,7 +40,7 @@ pub(super) async fn owner_at(
     };
     let (earlier, later) = transfers.split_at(made);
     if let Some(last) = earlier.last() {
-        metadata.updated = Some(ownership.time_of(last).await?);
+        metadata.updated = metadata.updated.max(Some(ownership.time_of(last).await?));
     }
     if let Some(next) = later.first() {
         let time = ownership.time_of(next).await?;

@@ -2,7 +2,7 @@
 
 use ddokit_chain::Ownership;
 use ddokit_ddo::{Ddo, earlier::Document};
-use ddokit_did::{Did, HistoryEntry, Version};
+use ddokit_did::{Did, HistoryEntry, Resolution, Version};
 
 use super::{FoundAsset, Opener, Verified, oep7, owners, v3};
 use crate::Error;
@@ -49,6 +49,23 @@ impl Subject {
         }
     }
 
+    /// Adds what only the W3C form needs: the key, and since when it holds.
+    pub(super) async fn with_key(
+        &mut self,
+        verified: Verified,
+        did: &Did,
+        version: &Version,
+    ) -> Result<Resolution, Error> {
+        let restored = match (&mut *self, version) {
+            (Self::Asset(asset), Version::Latest) => asset.unread_restoration().await,
+            _ => Ok(None),
+        };
+        let ownership = self.ownership().await?;
+        verified
+            .with_owner(did, &ownership, version, restored)
+            .await
+    }
+
     pub(super) async fn history(&mut self, opener: &Opener) -> Result<Vec<HistoryEntry>, Error> {
         let steps = match self {
             Self::Asset(asset) => asset.history(opener).await?,
@@ -59,7 +76,7 @@ impl Subject {
     }
 
     /// Call it after the writes were read, since a scan for those may have passed the transfers.
-    pub(super) async fn ownership(&self) -> Result<Ownership, Error> {
+    async fn ownership(&self) -> Result<Ownership, Error> {
         Ok(match self {
             Self::Asset(asset) => asset.factory.ownership(&asset.record).await?,
             Self::Registered(entry) => entry.registry.ownership(&entry.record),

@@ -5,6 +5,7 @@ use ddokit_chain::{Change, Depth, Factory, NftEvent, NftRecord, Write};
 use ddokit_ddo::{Asset, AssetId, Ddo, Event, envelope, json};
 use ddokit_did::{Did, HistoryEntry, Metadata, Verdict, Version};
 use futures_util::{StreamExt, stream};
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{Opener, Verified, owners::Anchor, revocations, timeline, w3c};
@@ -76,6 +77,16 @@ impl FoundAsset {
         let note = (!is_complete).then(|| timeline::SINGLE_TRANSACTION_NOTE.to_owned());
         verified.notes.extend(note);
         Ok(verified)
+    }
+
+    /// When it was last restored, if reading the latest version may have missed that.
+    pub(super) async fn unread_restoration(&mut self) -> Result<Option<Timestamp>, Error> {
+        if !self.record.has_later_state() {
+            return Ok(None);
+        }
+        Ok(revocations::last_restoration(
+            &self.changes(Depth::All).await?,
+        ))
     }
 
     /// The changes to pick a version from, and whether none is left out between them and the
@@ -253,13 +264,12 @@ impl FoundAsset {
             .iter()
             .zip(verdicts)
             .filter_map(|(change, verdict)| {
-                let (action, by, time) = match &change.event {
+                let (action, by) = match &change.event {
                     NftEvent::Write(write) => (
                         if write.first { "created" } else { "updated" }.to_owned(),
                         write.by,
-                        write.time,
                     ),
-                    NftEvent::State { by, state, time } => (format!("set {state}"), *by, *time),
+                    NftEvent::State { by, state, .. } => (format!("set {state}"), *by),
                     _ => return None,
                 };
                 let mut details = timeline::details(by, change.block, change.tx);
@@ -271,7 +281,7 @@ impl FoundAsset {
                 let entry = HistoryEntry {
                     version_id,
                     action,
-                    time,
+                    time: change.event.time(),
                     verdict,
                     details,
                 };
@@ -287,7 +297,8 @@ impl FoundAsset {
         copy: &Ddo,
     ) -> Result<Verified, Error> {
         let (changes, _) = self.visible_changes(&Version::Latest).await?;
-        let (change, write, metadata) = self.select(&changes, true, &Version::Latest)?;
+        let (change, write, mut metadata) = self.select(&changes, true, &Version::Latest)?;
+        revocations::check(&changes, change, &Version::Latest, &mut metadata)?;
         // If the copy has the right hash, no provider is needed. If not, it may only be serialised
         // differently, so the real document is opened and compared.
         let bytes = copy.to_bytes();

@@ -2,6 +2,7 @@
 
 use ddokit_chain::Ownership;
 use ddokit_did::{Did, Metadata, Resolution, Version};
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{
@@ -23,18 +24,25 @@ pub(super) struct Verified {
 }
 
 impl Verified {
+    /// `restored` is a restoration that `metadata` may lack.
     pub(super) async fn with_owner(
         mut self,
         did: &Did,
         ownership: &Ownership,
         version: &Version,
+        restored: Result<Option<Timestamp>, Error>,
     ) -> Result<Resolution, Error> {
-        let owner = match owner_at(ownership, self.write, version, &mut self.metadata).await {
+        let owner = async {
+            self.metadata.updated = self.metadata.updated.max(restored?);
+            owner_at(ownership, self.write, version, &mut self.metadata).await
+        };
+        let owner = match owner.await {
             // The present owner is known without any log.
             Err(error) if *version == Version::Latest => {
                 self.metadata.updated = None;
                 self.notes.push(format!(
-                    "Its transfers cannot be read, so it is not known when it last changed: {error}"
+                    "Its transfers or states cannot be read, so it is not known when it last changed: \
+                     {error}"
                 ));
                 ownership.owner
             }
