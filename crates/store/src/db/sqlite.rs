@@ -45,7 +45,11 @@ impl Sqlite {
         if matches!(path, "" | ":memory:") {
             return Err(Error::Database("it needs a file, not memory".to_owned()));
         }
+        let is_new = !Path::new(path).exists();
         let writer = connect(path)?;
+        if is_new {
+            make_private(path);
+        }
         writer.pragma_update(None, "page_size", PAGE_BYTES)?;
         writer.pragma_update(None, "journal_mode", "wal")?;
         writer.pragma_update(None, "wal_autocheckpoint", LOG_BYTES / PAGE_BYTES)?;
@@ -161,6 +165,21 @@ impl Sqlite {
         let log = format!("{}-wal", self.path);
         drop(thread::Builder::new().spawn(move || File::open(log)?.sync_data()));
     }
+}
+
+/// It may hold credentials, and for a while private keys. SQLite gives its log the same mode.
+fn make_private(path: &str) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        // Some file systems have no modes.
+        drop(std::fs::set_permissions(
+            path,
+            PermissionsExt::from_mode(0o600),
+        ));
+    }
+    #[cfg(not(unix))]
+    let _ = path;
 }
 
 fn connect(path: &str) -> Result<Connection, Error> {

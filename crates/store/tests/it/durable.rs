@@ -107,6 +107,25 @@ async fn an_older_schema_is_brought_up_whole_and_a_newer_one_is_refused() {
 }
 
 #[tokio::test]
+async fn a_new_file_is_only_its_owners_and_an_old_one_keeps_its_mode() {
+    use std::{fs, os::unix::fs::PermissionsExt};
+
+    let (_store, database) = crate::open(Engine::Sqlite).await;
+    let path = &database.location;
+    let mode = |end| {
+        fs::metadata(format!("{path}{end}"))
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o777
+    };
+    assert_eq!(["", "-wal"].map(mode), [0o600; 2]);
+    fs::set_permissions(path, PermissionsExt::from_mode(0o640)).unwrap();
+    Store::open(path).await.unwrap();
+    assert_eq!(mode(""), 0o640);
+}
+
+#[tokio::test]
 async fn a_database_url_is_never_shown() {
     let dead = ddokit_testkit::Stub::dead_url()
         .await
