@@ -171,7 +171,10 @@ pub(super) async fn bearer(app: &Shared, headers: &HeaderMap) -> Result<Verifyin
 /// The cause is only logged, since it may be the database's, or name a credential's holder.
 pub(super) fn unresolved(did: &str, failure: &Failure) -> Refusal {
     tracing::warn!("{did} cannot be resolved: {failure}");
-    let reason = format!("{did} cannot be resolved at its location; `ddokit resolve` says why");
+    let reason = format!(
+        "{did} cannot be resolved: its location fails, or this server may not ask it. In the second \
+         case, copy the DID here with `ddokit oyd mirror`"
+    );
     Refusal::new(StatusCode::BAD_GATEWAY, reason)
 }
 
