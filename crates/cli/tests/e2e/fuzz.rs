@@ -314,3 +314,31 @@ fn no_ockam_claim_or_document_causes_a_panic() {
             && record.resolve(&Version::Latest).is_ok()
     });
 }
+
+#[test]
+fn no_changed_presentation_passes_for_the_one_that_was_pushed() {
+    use ddokit_oyd::Credential;
+    let seed = include_str!("../../../../tests/inputs/oyd/vp-push.json");
+    let seed: Value = seed.parse().unwrap();
+    let hashed = |mut presentation: Value| {
+        presentation["identifier"].take();
+        presentation
+    };
+    fuzz(|rng| {
+        let body = mutated(rng, &seed);
+        let identifier = body["identifier"].as_str().unwrap_or_default();
+        if let Ok(stored) = Credential::new(identifier, &body["vp"]["verifiableCredential"][0]) {
+            // An export has only the name, which must lead to the same place.
+            assert_eq!(Credential::name_in(&stored.name), stored.name);
+        }
+        let Ok(stored) = Credential::presentation(identifier, &body["vp"]) else {
+            return false;
+        };
+        assert_eq!(stored.name, seed["identifier"]);
+        assert_eq!(
+            hashed(stored.text.parse().unwrap()),
+            hashed(seed["vp"].clone())
+        );
+        true
+    });
+}

@@ -142,8 +142,8 @@ on_each_database! {
             post_from(from, &format!("{}/cmsm", server.url), &body).await
         };
         keep("192.0.2.1", (256 << 10) + 1).await.refused(400, "256 KiB");
-        for _ in 0..3 {
-            assert_eq!(keep("192.0.2.1", 256 << 10).await.status(), 200);
+        for kib in [256, 256, 256, 128] {
+            assert_eq!(keep("192.0.2.1", kib << 10).await.status(), 200);
         }
         keep("192.0.2.1", 256 << 10).await.refused(429, "your address");
         assert_eq!(keep("127.0.0.1", 1).await.status(), 200);
