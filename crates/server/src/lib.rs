@@ -200,7 +200,7 @@ impl Server {
             .former_keys(&config.former_wallets);
         let logs = Arc::new(log_budget::Budgeted::new(config.store.clone()));
         let oyd = Oyd::new()
-            .store(logs.clone())
+            .public_store(logs.clone())
             .hosts(config.hosts)
             .only(&config.locations)
             .within_memory(log_budget::MAX_REMOTE_BYTES);

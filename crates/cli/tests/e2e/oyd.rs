@@ -304,3 +304,24 @@ async fn an_empty_password_makes_no_key() {
         outcome.fails(2, "the password is empty");
     }
 }
+
+#[tokio::test]
+async fn a_retired_key_neither_revives_nor_breaks_a_did_through_a_copy_at_a_resolver() {
+    let home = Cli::new(BINARY).serve("serve").await;
+    let resolver = Cli::new(BINARY).serve("serve --allow-private-hosts").await;
+    let there = format!("-l {}", resolver.url);
+    for (command, status) in [("revoke DID", 410), ("update DID payload.json", 200)] {
+        let cli = Cli::new(BINARY);
+        let did = write(&cli, &format!("create -l {}", home.url), json!("owner")).await;
+        cli.run(&format!("oyd mirror {did} {there}")).await.ok();
+        cli.run(&format!("oyd {}", command.replace("DID", &did)))
+            .await
+            .ok();
+        // The version's REVOKE is public now, so this needs only its document key.
+        write(&cli, &format!("update {did} {there}"), json!("thief")).await;
+
+        let answer = get(&format!("{}/1.0/identifiers/{did}", resolver.url)).await;
+        assert_eq!(answer.status(), status, "{}", answer.text());
+        assert!(!answer.text().contains("thief"));
+    }
+}

@@ -37,6 +37,7 @@ const READ_TIMEOUT: Duration = Duration::from_secs(300);
 #[derive(Clone, Debug)]
 pub struct Oyd {
     local: Option<Repository>,
+    is_local_public: bool,
     location: Option<String>,
     allowed: Vec<String>,
     fetcher: Fetcher,
@@ -69,6 +70,7 @@ impl Oyd {
     pub(crate) fn with(fetcher: Fetcher) -> Self {
         Self {
             local: None,
+            is_local_public: false,
             location: None,
             allowed: Vec::new(),
             fetcher,
@@ -81,6 +83,16 @@ impl Oyd {
         Self {
             local: Some(Repository::new(store)),
             ..self
+        }
+    }
+
+    /// As [`store`](Self::store), for one that anyone may post to. A copy there then counts only as
+    /// far as the DID's own repository does not contradict it.
+    #[doc(hidden)]
+    pub fn public_store(self, store: Arc<dyn Logs>) -> Self {
+        Self {
+            is_local_public: true,
+            ..self.store(store)
         }
     }
 
@@ -310,16 +322,9 @@ impl Oyd {
         };
         match (local, fetched.await) {
             (None, fetched) => fetched,
-            (Some(mut log), Ok(fetched)) => {
-                let join = move || {
-                    log.merge(fetched.log.clone());
-                    // Anyone may have posted the local copy. If its CREATE differs, it is ignored.
-                    Ok(match log.verify() {
-                        Err(ddokit_oyd::Error::Start(_)) => fetched,
-                        _ => Reading { log, ..fetched },
-                    })
-                };
-                run_blocking(join).await
+            (Some(log), Ok(fetched)) => {
+                let is_public = self.is_local_public;
+                run_blocking(move || Ok(fetched.merged_with(log, is_public))).await
             }
             (Some(log), Err(failure)) => Ok(Reading {
                 warning: Some(format!(
@@ -340,6 +345,21 @@ impl Reading {
             outage: None,
             share,
         }
+    }
+
+    /// Adds the local copy, unless its CREATE differs. If anyone may have posted it, it must not
+    /// fork the log or undo a revocation either: once a REVOKE is published, a stolen document key
+    /// is enough to sign an UPDATE after it.
+    fn merged_with(self, mut log: Log, is_public: bool) -> Self {
+        log.merge(self.log.clone());
+        let error = log.verify().err();
+        let contradicts = |own: Chain<'_>| error.is_some() || own.is_deactivated();
+        if matches!(error, Some(ddokit_oyd::Error::Start(_)))
+            || is_public && self.log.verify().is_ok_and(contradicts)
+        {
+            return self;
+        }
+        Self { log, ..self }
     }
 
     fn with_warning_logged(self) -> Self {
