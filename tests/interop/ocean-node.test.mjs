@@ -34,7 +34,7 @@ for (const contracts of ['ours', "Ocean's", "the first release's"]) {
 test('on our factory the same draft is the same asset without a journal, also after half a publish', async (t) => {
   const { cli, alice, publish } = await start(t, 'ours')
   const first = await publish('Rain')
-  await cli.rpc('anvil_rollback', 1)
+  await cli.rollBack(1)
   rmSync(join(cli.cwd, '.local'), { recursive: true, force: true })
   const second = await publish('Rain')
   assert.deepEqual([second.did, second.transactions.length, await alice.getNonce()], [first.did, 1, 2])

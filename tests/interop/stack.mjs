@@ -6,6 +6,7 @@ import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
+import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { ZeroAddress } from 'ethers'
 import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
@@ -64,6 +65,11 @@ export async function stack(t, contracts) {
   const server = await start(t, 'ddokit', serve, { cwd: cli.cwd, env: cli.env }, SERVING)
   Object.assign(cli.env, { DDOKIT_PROVIDER: server, DDOKIT_PRIVATE_KEY: alice.privateKey })
   cli.rpc = (method, ...parameters) => admin.provider.send(method, parameters)
+  cli.rollBack = async (blocks) => {
+    // anvil gives a receipt before it clears its pool, and would then drop the next transaction.
+    while ((await cli.rpc('txpool_status')).pending !== '0x0') await setTimeout(10)
+    await cli.rpc('anvil_rollback', blocks)
+  }
   /** Starts a second provider, with another key. */
   cli.serve = async (settings) => {
     const stopper = new AbortController()

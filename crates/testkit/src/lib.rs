@@ -16,6 +16,7 @@ mod http;
 mod minio;
 mod proxy;
 mod relay;
+mod reorg;
 mod stack;
 
 use std::path::{Path, PathBuf};
@@ -31,6 +32,7 @@ pub use http::{Answer, Stub, get, post};
 pub use minio::Minio;
 pub use proxy::{Fault, Proxy, span};
 pub use relay::Relay;
+pub use reorg::Snapshot;
 use serde_json::{Value, json};
 pub use stack::{Contracts, Stack};
 

@@ -1,5 +1,7 @@
 //! The controls that a test chain has and a real one lacks.
 
+use std::time::Duration;
+
 use ddokit_client::{
     Address, Hosts, U256,
     fetch::{Fetcher, Request},
@@ -36,6 +38,10 @@ impl Anvil {
 
     /// Drops the blocks that were mined after the snapshot.
     pub async fn revert(&self, Snapshot(id): Snapshot) -> Result<()> {
+        // anvil gives a receipt before it clears its pool, and would then drop the next transaction.
+        while self.call("txpool_status", json!([])).await?["pending"] != "0x0" {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
         let reverted = self.call("evm_revert", json!([id])).await?;
         ensure!(reverted == true, "anvil has no snapshot {id}");
         Ok(())

@@ -134,7 +134,7 @@ on_each_database! {
             assert_eq!(orders_of(&stack.server, STRANGER).await == json!([]), value.is_null());
 
             let depth = stack.anvil.head().await - before;
-            stack.anvil.rpc("anvil_reorg", json!([depth, []])).await;
+            stack.anvil.reorg(depth).await;
             stack.anvil.mine(1).await;
             assert_eq!(price(&stack, &did).await["value"], 2.0, "{change}");
             assert_eq!(orders_of(&stack.server, STRANGER).await, json!([]));

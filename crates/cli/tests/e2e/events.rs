@@ -150,7 +150,7 @@ on_both! {
         assert_eq!(follow.next().await["did"], did);
 
         let fork = stack.anvil.head().await + 1;
-        let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+        let snapshot = stack.anvil.snapshot().await;
         transfer(&stack, nft, PUBLISHER, STRANGER).await;
         let undone = stack
             .anvil
@@ -166,7 +166,7 @@ on_both! {
             (&undone["transactionHash"], &json!(STRANGER.to_string()))
         );
 
-        stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+        stack.anvil.revert(snapshot).await;
         let kept = stack
             .anvil
             .send(
@@ -310,14 +310,10 @@ async fn after_random_reorgs_the_stream_agrees_with_the_chain() {
     let mut expected: Vec<Value> = Vec::new();
     for step in 0..60u8 {
         match random.u8(..10) {
-            0..=1 => snapshots.push((
-                stack.anvil.rpc("evm_snapshot", json!([])).await,
-                owner,
-                expected.len(),
-            )),
+            0..=1 => snapshots.push((stack.anvil.snapshot().await, owner, expected.len())),
             2..=3 if !snapshots.is_empty() => {
                 let (snapshot, owner_then, writes) = snapshots.pop().unwrap();
-                stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+                stack.anvil.revert(snapshot).await;
                 owner = owner_then;
                 expected.truncate(writes);
             }
@@ -394,12 +390,12 @@ async fn a_reorg_is_reported_even_after_the_node_has_begun_to_demand_addresses()
         write_plain(&stack, nft, text.as_bytes()).await["transactionHash"].take()
     };
 
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     assert_eq!(write("before").await, follow.next().await["tx"]);
     demands_addresses.store(true, Ordering::Relaxed);
     assert_eq!(write("after").await, follow.next().await["tx"]);
 
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     let replacement = write("instead").await;
     stack.anvil.mine(3).await;
     assert_eq!(
@@ -412,7 +408,7 @@ async fn a_reorg_is_reported_even_after_the_node_has_begun_to_demand_addresses()
 #[tokio::test]
 async fn a_node_that_becomes_another_chains_stops_the_stream_and_the_indexer() {
     let stack = ours().await;
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let (did, _) = stack.publish(&draft("One"), "").await;
     let served = stack.cached(&did).await;
     let factory = Factory::new(
@@ -428,7 +424,7 @@ async fn a_node_that_becomes_another_chains_stops_the_stream_and_the_indexer() {
     stream.next().await.unwrap().unwrap();
 
     stack.anvil.rpc("anvil_setChainId", json!([5555])).await;
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     stack.anvil.mine(5).await;
     let words = "now serves chain 5555";
     assert!(

@@ -61,7 +61,7 @@ async fn memory_follows_neither_the_size_of_a_block_nor_the_number_of_versions()
     let mut stack = roomy().await;
     stack.server.kill().await;
     let assets = stack.create_nfts(PUBLISHER, 100).await;
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let updates = assets
         .iter()
         .map(|&(nft, token)| (nft, set_large_metadata(nft, token, "Large", None)));
@@ -95,7 +95,7 @@ async fn memory_follows_neither_the_size_of_a_block_nor_the_number_of_versions()
     let page = get(&format!("{}/explorer?q={}", stack.server.url, did_of(nft))).await;
     assert_eq!(page.status(), 200);
 
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     stack.anvil.mine(3).await;
     stack.synced().await;
     assert_eq!(total().await, 0);

@@ -125,7 +125,7 @@ on_both! {
         }
         assert_eq!(total(&stack, "rain").await, 0);
 
-        let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+        let snapshot = stack.anvil.snapshot().await;
         cli.run(&format!("registry transfer {did} {STRANGER}")).await.ok();
         let other = registry::register(&stack, &registry::document("Hail"), "").await;
         found(cli, "hail", &other).await;
@@ -136,7 +136,7 @@ on_both! {
         let step = |step: &Value| json!([step["tx"], step["time"], step["from"]]);
         assert_eq!([0, 1].map(|at| listed(&status["versions"][at])), [0, 1].map(|at| step(&history[at])));
 
-        stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+        stack.anvil.revert(snapshot).await;
         stack.anvil.mine(5).await;
         assert_eq!(total(&stack, "hail").await, 0);
         cli.run(&format!("status {other}")).await.fails(3, "no such asset");
@@ -314,9 +314,9 @@ async fn a_registration_gives_way_to_an_nft_that_comes_later_on_another_chain() 
         .with("DDOKIT_PROVIDER", &stack.server.url)
         .with("DDOKIT_FACTORY", factory.as_str().unwrap());
 
-    let snapshot = second.rpc("evm_snapshot", json!([])).await;
+    let snapshot = second.snapshot().await;
     let did = there.json("publish draft.json").await["did"].take();
-    second.rpc("evm_revert", json!([snapshot])).await;
+    second.revert(snapshot).await;
     second.mine(5).await;
     stack.server.reaches(&second).await;
     let mut fake = registry::document("Fake");
@@ -387,9 +387,9 @@ async fn a_v3_write_that_cannot_be_read_leaves_the_last_good_one() {
 #[tokio::test]
 async fn registering_an_assets_did_before_or_after_its_nft_puts_nothing_into_a_search() {
     let stack = crate::stack(Engine::Postgres).await;
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let (later, _) = stack.publish(&draft("Later"), "").await;
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     stack.anvil.mine(5).await;
     let (earlier, _) = stack.publish(&draft("Earlier"), "").await;
     for did in [&earlier, &later] {

@@ -290,14 +290,14 @@ on_each_database! {
         let mut stack = stack(engine).await;
         let (kept, _) = stack.publish(&draft("Kept"), "").await;
         for (stopped, longer) in [(false, true), (true, true), (false, false)] {
-            let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+            let snapshot = stack.anvil.snapshot().await;
             let (orphan, _) = stack.publish(&draft("Orphan"), "").await;
             stack.cli.json(&format!("state {kept} revoked")).await;
             assert_eq!(stack.cached(&orphan).await["metadata"]["name"], "Orphan");
             if stopped {
                 stack.server.kill().await;
             }
-            stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+            stack.anvil.revert(snapshot).await;
             // A shorter chain shows that it is another with its first block.
             stack.anvil.mine(if longer { 5 } else { 1 }).await;
             if stopped {

@@ -141,24 +141,28 @@ async fn a_node_on_an_orphaned_fork_is_not_believed() {
             )
             .await
     };
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let mut orphaned = set_state(3).await["logs"].take();
     orphaned
         .as_array_mut()
         .unwrap()
         .retain(|log| log["topics"].as_array().unwrap().len() == 2);
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     set_state(4).await;
+    let forked = stack.anvil.head().await;
     stack.anvil.mine(1).await;
 
+    let is_for_fork =
+        move |request: &Value| span(request).is_some_and(|span| span.contains(&forked));
     let mut stale = Some(Fault::Result(orphaned));
-    let _proxy = behind(&mut stack, "", move |request| {
-        span(request)
-            .and_then(|_| stale.take())
+    let proxy = behind(&mut stack, "", move |request| {
+        stale
+            .take_if(|_| is_for_fork(request))
             .unwrap_or(Fault::None)
     })
     .await;
     assert_eq!(stack.cached(&did).await["nft"]["state"], 4);
+    assert!(proxy.take().iter().any(is_for_fork));
 }
 
 #[tokio::test]
@@ -391,7 +395,7 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
 
     // A node on an orphaned fork gives the logs and then their header, while the head comes from
     // the true chain.
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let mut orphaned = burst(&stack, &proxy, nft, 5).await;
     let header = stack
         .anvil
@@ -404,7 +408,7 @@ async fn among_several_new_blocks_neither_a_lagging_node_nor_another_fork_leaves
         .as_array_mut()
         .unwrap()
         .retain(|log| log["topics"].as_array().unwrap().len() == 2);
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     stack.anvil.mine(5).await;
     let number = header["number"].clone();
     let block = u64::from_str_radix(&number.as_str().unwrap()[2..], 16).unwrap();

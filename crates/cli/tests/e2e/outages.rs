@@ -71,7 +71,7 @@ async fn an_old_head_is_no_reorg_however_long_it_lasts() {
 on_each_database! {
     async fn a_document_whose_provider_is_gone_outlasts_a_reorg_a_reindex_and_a_move(engine) {
         let mut stack = stack(engine).await;
-        let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+        let snapshot = stack.anvil.snapshot().await;
         let first = stack.anvil.head().await + 1;
         let did = orphaned(&stack, "Zanzibar").await;
         let mut transactions = Vec::new();
@@ -79,7 +79,7 @@ on_each_database! {
             let position = json!([U64::from(block), "0x0"]);
             transactions.push(stack.anvil.rpc("eth_getRawTransactionByBlockNumberAndIndex", position).await);
         }
-        stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+        stack.anvil.revert(snapshot).await;
         stack.anvil.mine(9).await;
         assert!(stack.cached(&did).await["error"].is_string());
         for transaction in transactions {

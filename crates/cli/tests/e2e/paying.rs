@@ -334,7 +334,7 @@ async fn files_wait_for_the_orders_confirmations_and_its_time_runs_from_the_last
     downloads::download(&stack, 2, &did, &tx)
         .await
         .refused(403, "waits for 3 blocks");
-    stack.anvil.rpc("anvil_reorg", json!([2, []])).await;
+    stack.anvil.reorg(2).await;
     stack.anvil.mine(3).await;
     downloads::download(&stack, 2, &did, &tx)
         .await

@@ -110,9 +110,9 @@ on_both! {
     async fn a_hosted_document_never_answers_for_the_did_of_an_nft(stack) {
         let mut stack = registry::with_registry(stack).await;
         stack.server.kill().await;
-        let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+        let snapshot = stack.anvil.snapshot().await;
         let (nft, _) = stack.create_nft(PUBLISHER).await;
-        stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+        stack.anvil.revert(snapshot).await;
         let proxy = crate::proxied(&mut stack, "").await;
         let did = ddokit_testkit::did_of(nft);
         let mut shadow = registry::document("Shadow");

@@ -139,9 +139,9 @@ on_both! {
 #[tokio::test]
 async fn the_journal_is_not_fooled_by_a_chain_that_gave_its_address_to_another_asset() {
     let stack = oceans().await;
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     let (first, _) = stack.publish(&draft("Lost"), "").await;
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     assert_eq!(stack.publish(&draft("Other"), "").await.0, first);
 
     let (again, _) = stack.publish(&draft("Lost"), "").await;

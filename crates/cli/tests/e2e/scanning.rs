@@ -51,13 +51,13 @@ async fn what_is_remembered_shortens_a_scan_and_changes_no_answer() {
         assert_eq!(asset["metadata"]["name"], name);
         requests
     };
-    let snapshot = stack.anvil.rpc("evm_snapshot", json!([])).await;
+    let snapshot = stack.anvil.snapshot().await;
     stack.anvil.mine(60 * CAP).await;
     assert!(resolves_to("One").await > 60);
     assert!(resolves_to("One").await <= 20);
 
     // A reorg puts a write into blocks that were empty.
-    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+    stack.anvil.revert(snapshot).await;
     stack.anvil.mine(30 * CAP).await;
     stack.update(&did, &draft("Two"), "").await;
     stack.anvil.mine(40 * CAP).await;

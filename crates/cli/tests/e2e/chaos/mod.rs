@@ -166,13 +166,10 @@ async fn play(mut stack: Stack, seed: u64) {
                     .await;
                 troubles.impair_nodes(rng.u64(..));
             }
-            4..14 => forks.push((
-                stack.anvil.rpc("evm_snapshot", json!([])).await,
-                assets.clone(),
-            )),
+            4..14 => forks.push((stack.anvil.snapshot().await, assets.clone())),
             14..22 => {
                 if let Some((snapshot, before)) = forks.pop() {
-                    stack.anvil.rpc("evm_revert", json!([snapshot])).await;
+                    stack.anvil.revert(snapshot).await;
                     assets = before;
                 }
             }
