@@ -4,7 +4,7 @@ use std::path::Path;
 
 use aes::{
     Aes128,
-    cipher::{BlockDecryptMut, KeyIvInit, StreamCipher, block_padding::NoPadding},
+    cipher::{BlockModeDecrypt, KeyIvInit, StreamCipher, block_padding::NoPadding},
 };
 use alloy_primitives::{Address, hex, keccak256};
 use ddokit_fetch::printable;
@@ -141,19 +141,19 @@ impl Keystore {
         } else {
             &derived[..16]
         };
+        let key = key.try_into().expect("it has 16 bytes");
         let mut plaintext = self.ciphertext.clone();
         if self.is_cbc {
-            let cipher = cbc::Decryptor::<Aes128>::new(key.into(), &self.iv.into());
+            let cipher = cbc::Decryptor::<Aes128>::new(key, &self.iv.into());
             cipher
-                .decrypt_padded_mut::<NoPadding>(&mut plaintext)
+                .decrypt_padded::<NoPadding>(&mut plaintext)
                 .map_err(|_| MALFORMED)?;
             // Some wallets pad the key with a whole block.
             if plaintext.len() == 48 && plaintext.ends_with(&[16; 16]) {
                 plaintext.truncate(32);
             }
         } else {
-            ctr::Ctr128BE::<Aes128>::new(key.into(), &self.iv.into())
-                .apply_keystream(&mut plaintext);
+            ctr::Ctr128BE::<Aes128>::new(key, &self.iv.into()).apply_keystream(&mut plaintext);
         }
         // Early geth left out a key's leading zeros.
         if !(28..=32).contains(&plaintext.len()) {

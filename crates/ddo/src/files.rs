@@ -212,12 +212,14 @@ impl Upload {
     /// Reads a file object of type `upload`.
     #[doc(hidden)]
     pub fn from_json(value: &Value) -> Option<Self> {
+        if value["type"] != "upload" {
+            return None;
+        }
         Some(Self {
             name: value["name"].as_str()?.to_owned(),
             content: PinSecret::deserialize(&value["pin"]).ok()?.content(),
             receipt: value["receipt"].as_str()?.parse().ok()?,
         })
-        .filter(|_| value["type"] == "upload")
     }
 }
 

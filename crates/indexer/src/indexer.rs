@@ -147,7 +147,7 @@ impl Indexer {
         tokio::select! {
             stopped = deriving => stopped,
             stopped = source.follow(&writer, poll) => stopped,
-            stopped = queue.run() => Ok(stopped?),
+            Err(error) = queue.run() => Err(error.into()),
         }
     }
 

@@ -3,21 +3,20 @@
 use std::{fmt, str::FromStr};
 
 use ed25519_dalek::{Signer, Verifier};
-use k256::ecdsa;
+use getrandom::{SysRng, rand_core::UnwrapErr};
+use k256::{ecdsa, elliptic_curve::Generate};
 use multibase::Base;
-use rand_core::OsRng;
 use rsa::{
-    BigUint, RsaPrivateKey, RsaPublicKey,
-    pkcs1::{DecodeRsaPrivateKey, DecodeRsaPublicKey, EncodeRsaPublicKey},
+    pkcs1::{DecodeRsaPublicKey, EncodeRsaPublicKey},
     pkcs1v15,
     pkcs8::{DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, LineEnding},
-    signature::{RandomizedSigner, SignatureEncoding},
+    signature::SignatureEncoding,
     traits::PublicKeyParts,
 };
 use serde_json::{Value, json};
 use sha2::Sha256;
 
-use crate::Error;
+use crate::{Error, rsa_key};
 
 const MATERIAL: [&str; 5] = [
     "publicKeyHex",
@@ -26,7 +25,6 @@ const MATERIAL: [&str; 5] = [
     "publicKeyMultibase",
     "publicKeyJwk",
 ];
-const MIN_RSA_BITS: usize = 2048;
 // Enough for an RSA key of 4,096 bits, which is the largest that is read.
 const MAX_ENCODED: usize = 1200;
 
@@ -51,25 +49,24 @@ pub struct SecretKey(Secret);
 enum Secret {
     Ed25519(ed25519_dalek::SigningKey),
     Secp256k1(ecdsa::SigningKey),
-    Rsa(RsaPrivateKey),
+    Rsa(rsa::PrivateKey),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum PublicKey {
     Ed25519(ed25519_dalek::VerifyingKey),
     Secp256k1(ecdsa::VerifyingKey),
-    Rsa(RsaPublicKey),
+    Rsa(rsa::PublicKey),
 }
 
 impl SecretKey {
     /// A new key from the system's randomness.
     pub fn generate(kind: KeyType) -> Self {
+        let random = &mut UnwrapErr(SysRng);
         Self(match kind {
-            KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(&mut OsRng)),
-            KeyType::Secp256k1 => Secret::Secp256k1(ecdsa::SigningKey::random(&mut OsRng)),
-            KeyType::Rsa => Secret::Rsa(
-                RsaPrivateKey::new(&mut OsRng, MIN_RSA_BITS).expect("the size is valid"),
-            ),
+            KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(random)),
+            KeyType::Secp256k1 => Secret::Secp256k1(ecdsa::SigningKey::generate_from_rng(random)),
+            KeyType::Rsa => Secret::Rsa(rsa_key::generate(random)),
         })
     }
 
@@ -109,9 +106,8 @@ impl SecretKey {
         match &self.0 {
             Secret::Ed25519(key) => key.sign(message).to_vec(),
             Secret::Secp256k1(key) => Signer::<ecdsa::Signature>::sign(key, message).to_vec(),
-            // The randomness only blinds the key.
             Secret::Rsa(key) => pkcs1v15::SigningKey::<Sha256>::new(key.clone())
-                .sign_with_rng(&mut OsRng, message)
+                .sign(message)
                 .to_vec(),
         }
     }
@@ -123,11 +119,6 @@ impl FromStr for SecretKey {
     fn from_str(text: &str) -> Result<Self, Error> {
         // `openssl ecparam -genkey` puts the curve's parameters first.
         let pem = text[text.rfind("-----BEGIN").unwrap_or(0)..].trim();
-        let rsa = || {
-            RsaPrivateKey::from_pkcs8_pem(pem)
-                .ok()
-                .or(RsaPrivateKey::from_pkcs1_pem(pem).ok())
-        };
         let secp256k1 = || {
             k256::SecretKey::from_pkcs8_pem(pem)
                 .ok()
@@ -137,11 +128,7 @@ impl FromStr for SecretKey {
             .ok()
             .map(Secret::Ed25519))
         .or_else(|| secp256k1().map(|key| Secret::Secp256k1(key.into())))
-        .or_else(|| {
-            rsa()
-                .filter(|key| (MIN_RSA_BITS..=4096).contains(&key.n().bits()))
-                .map(Secret::Rsa)
-        })
+        .or_else(|| rsa_key::private_from_pem(pem).map(Secret::Rsa))
         .map(Self)
         .ok_or(Error::Malformed(
             "it is not an unencrypted PEM key: Ed25519, secp256k1, or RSA of 2,048 to 4,096 bits",
@@ -196,7 +183,7 @@ impl PublicKey {
         key.filter(|key| match key {
             Self::Ed25519(key) => !key.is_weak(),
             Self::Secp256k1(_) => true,
-            Self::Rsa(key) => key.n().bits() >= MIN_RSA_BITS,
+            Self::Rsa(key) => rsa_key::has_allowed_size(key),
         })
     }
 
@@ -206,7 +193,7 @@ impl PublicKey {
             KeyType::Secp256k1 => ecdsa::VerifyingKey::from_sec1_bytes(bytes)
                 .ok()
                 .map(Self::Secp256k1),
-            KeyType::Rsa => RsaPublicKey::from_pkcs1_der(bytes).ok().map(Self::Rsa),
+            KeyType::Rsa => rsa::PublicKey::from_pkcs1_der(bytes).ok().map(Self::Rsa),
         }
     }
 
@@ -218,9 +205,9 @@ impl PublicKey {
             KeyType::Secp256k1 => DecodePublicKey::from_public_key_pem(pem)
                 .ok()
                 .map(Self::Secp256k1),
-            KeyType::Rsa => RsaPublicKey::from_public_key_pem(pem)
+            KeyType::Rsa => rsa::PublicKey::from_public_key_pem(pem)
                 .ok()
-                .or(RsaPublicKey::from_pkcs1_pem(pem).ok())
+                .or(rsa::PublicKey::from_pkcs1_pem(pem).ok())
                 .map(Self::Rsa),
         }
     }
@@ -236,11 +223,7 @@ impl PublicKey {
             KeyType::Secp256k1 => {
                 Self::from_bytes(kind, &[vec![4], part("x")?, part("y")?].concat())
             }
-            KeyType::Rsa => {
-                let n = BigUint::from_bytes_be(&part("n")?);
-                let e = BigUint::from_bytes_be(&part("e")?);
-                RsaPublicKey::new(n, e).ok().map(Self::Rsa)
-            }
+            KeyType::Rsa => rsa_key::public_from_parts(&part("n")?, &part("e")?).map(Self::Rsa),
         }
     }
 
@@ -248,7 +231,7 @@ impl PublicKey {
     pub(crate) fn bytes(&self) -> Vec<u8> {
         match self {
             Self::Ed25519(key) => key.as_bytes().to_vec(),
-            Self::Secp256k1(key) => key.to_encoded_point(true).as_bytes().to_vec(),
+            Self::Secp256k1(key) => key.to_sec1_point(true).as_bytes().to_vec(),
             Self::Rsa(key) => key
                 .to_pkcs1_der()
                 .expect("a valid key has an encoding")
@@ -313,7 +296,7 @@ impl PublicKey {
                 json!({"kty": "OKP", "crv": "Ed25519", "x": text(key.as_bytes())})
             }
             Self::Secp256k1(key) => {
-                let point = key.to_encoded_point(false);
+                let point = key.to_sec1_point(false);
                 json!({
                     "kty": "EC",
                     "crv": "secp256k1",
@@ -324,8 +307,8 @@ impl PublicKey {
             Self::Rsa(key) => {
                 json!({
                     "kty": "RSA",
-                    "n": text(&key.n().to_bytes_be()),
-                    "e": text(&key.e().to_bytes_be()),
+                    "n": text(&key.n_bytes()),
+                    "e": text(&key.e_bytes()),
                 })
             }
         }

@@ -20,6 +20,7 @@ mod error;
 mod id;
 mod key;
 mod record;
+mod rsa_key;
 mod w3c;
 
 pub use error::Error;

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use ddokit_did::json;
 use jiff::Timestamp;
 use multibase::Base;
-use rand_core::{OsRng, RngCore};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -174,7 +173,7 @@ impl Record {
             name.clone()
         };
         let mut nonce = [0; 20];
-        OsRng.fill_bytes(&mut nonce);
+        getrandom::fill(&mut nonce).expect("the system has randomness");
         let mut claim = json!({
             "@context": "https://w3id.org/security/v1",
             "id": self.next_id(),

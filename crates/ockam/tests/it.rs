@@ -9,6 +9,7 @@ use std::{
 use ddokit_did::{ErrorKind, Version};
 use ddokit_ockam::{Error, Id, KeyType, Record, SecretKey};
 use jiff::Timestamp;
+use multibase::Base;
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -119,6 +120,43 @@ fn openssl_agrees_on_each_kind_of_key_its_signature_and_its_jwk() {
         record
             .apply(signed(&record, Value::Null, &key), TIME)
             .unwrap();
+    }
+}
+
+#[test]
+fn an_rsa_key_file_is_read_whatever_the_lengths_of_its_primes() {
+    // Python's `rsa` makes primes of these lengths.
+    const MAKE: &str = r"
+        const crypto = require('crypto'), type = JSON.parse(require('fs').readFileSync(0)), e = 65537n;
+        const prime = (bits) => crypto.generatePrimeSync(bits, { bigint: true });
+        const inverse = (a, m) => a === 1n ? 1n : m - (m * inverse(m % a, a) - 1n) / a;
+        const text = (number) => Buffer.from(number.toString(16).replace(/^.(..)*$/, '0$&'), 'hex').toString('base64url');
+        let p, q;
+        do [p, q] = [prime(1088), prime(960)]; while (p * q < 1n << 2047n || (p - 1n) * (q - 1n) % e === 0n);
+        const d = inverse(e, (p - 1n) * (q - 1n));
+        const parts = { n: p * q, e, d, p, q, dp: d % (p - 1n), dq: d % (q - 1n), qi: inverse(q, p) };
+        const key = { kty: 'RSA', ...Object.fromEntries(Object.entries(parts).map(([name, it]) => [name, text(it)])) };
+        console.log(crypto.createPrivateKey({ key, format: 'jwk' }).export({ type, format: 'pem' }));";
+    for form in ["pkcs1", "pkcs8"] {
+        let key: SecretKey = node(MAKE, &json!(form)).parse().unwrap();
+        let again: SecretKey = key.export().parse().unwrap();
+        assert_eq!(registered(&key).id(), registered(&again).id());
+    }
+}
+
+#[test]
+fn a_documents_rsa_key_has_2048_to_4096_bits() {
+    let key = new_key();
+    let record = registered(&key);
+    for (bits, is_read) in [(2047, false), (2048, true), (4096, true), (4097, false)] {
+        // All ones, after a zero byte that some libraries put first.
+        let modulus = [vec![0, (1 << (bits % 8)) - 1], vec![0xff; bits / 8]].concat();
+        let jwk = json!({"kty": "RSA", "n": Base::Base64Url.encode(modulus), "e": "AQAB"});
+        let entry = json!({"id": "#rsa", "type": "RsaVerificationKey2018", "publicKeyJwk": jwk});
+        let document = json!({"id": record.id().to_string(), "authentication": [entry]});
+        let claim = record.sign(document, &key, "test", TIME);
+        let outcome = claim.and_then(|claim| record.clone().apply(claim, TIME));
+        assert_eq!(outcome.is_ok(), is_read, "{bits}: {outcome:?}");
     }
 }
 

@@ -1,12 +1,8 @@
 //! Delegates: appointing one, confirming it, and what a revocation delegate is handed.
 
-use crypto_box::{
-    Nonce, SalsaBox,
-    aead::{Aead, AeadCore},
-};
+use crypto_box::{Nonce, SalsaBox, aead::Aead};
 use ddokit_did::json;
 use multibase::Base;
-use rand_core::OsRng;
 use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 
@@ -160,7 +156,8 @@ fn seal(delegate: &Entry, revocation: &Entry) -> Option<Value> {
     let hashed = delegate.previous().get(1).map(String::as_str);
     let (_, bytes) = decode(hashed.or_else(|| delegate.extra.get(ENCRYPTION_KEY)?.as_str())?)?;
     let receiver = crypto_box::PublicKey::from_slice(bytes.strip_prefix(&X25519_PREFIX)?).ok()?;
-    let nonce = SalsaBox::generate_nonce(&mut OsRng);
+    let mut nonce = Nonce::default();
+    getrandom::fill(&mut nonce).expect("the system has randomness");
     let text = revocation.to_json().to_string();
     let value = SalsaBox::new(&receiver, &sender()).encrypt(&nonce, text.as_bytes());
     Some(json!({

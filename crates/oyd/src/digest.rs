@@ -3,7 +3,6 @@
 
 use std::str::FromStr;
 
-use blake2::digest::{Update, VariableOutput};
 use multibase::Base;
 use sha2::Digest as _;
 
@@ -67,15 +66,11 @@ impl Digest {
             0x15 => sha3::Sha3_384::digest(text).to_vec(),
             0x16 => sha3::Sha3_256::digest(text).to_vec(),
             0x17 => sha3::Sha3_224::digest(text).to_vec(),
-            _ => {
-                let mut hash = vec![0; self.0[1].into()];
-                let hasher = blake2::Blake2bVar::new(hash.len()).expect("the size is at most 64");
-                hasher
-                    .chain(text)
-                    .finalize_variable(&mut hash)
-                    .expect("the sizes are equal");
-                hash
-            }
+            _ => blake2b_simd::Params::new()
+                .hash_length(self.0[1].into())
+                .hash(text.as_bytes())
+                .as_bytes()
+                .to_vec(),
         };
         encoding.encode(&[&self.0[..], &hash].concat())
     }
@@ -141,5 +136,33 @@ impl FromStr for Encoding {
         named.ok_or(Error::Malformed(
             "an encoding is base58btc, base16, base32 or base64",
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_size_of_blake2b_is_its_own_function_and_not_a_longer_one_cut_short() {
+        // How the hashes of "abc" begin, by Python's hashlib.
+        for (size, start) in [
+            (16, "cf4ab791c62b8d2b"),
+            (17, "658fb5b767c736b8"),
+            (18, "1748a777d8414171"),
+            (19, "d3507ded62949dab"),
+            (20, "384264f676f39536"),
+            (21, "e920f37ed9cb44fb"),
+            (22, "5b1d5e1c408925fe"),
+            (23, "46f0561ce1651aee"),
+            (32, "bddd813c63423972"),
+            (64, "ba80a53f981c4d0d"),
+        ] {
+            let digest = Digest::blake2b(size).unwrap();
+            let identifier = digest.hash(Encoding(Base::Base16Lower), "abc");
+            let hash = &identifier["f0210".len()..];
+            assert_eq!(&hash[..16], start, "{size}");
+            assert_eq!(hash.len(), 2 * usize::from(size));
+        }
     }
 }

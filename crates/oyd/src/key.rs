@@ -3,9 +3,12 @@
 use std::{fmt, str::FromStr};
 
 use ed25519_dalek::{Signer, Verifier};
+use getrandom::{SysRng, rand_core::UnwrapErr};
 use multibase::Base;
-use p256::{ecdsa, elliptic_curve::ops::ReduceNonZero};
-use rand_core::OsRng;
+use p256::{
+    ecdsa,
+    elliptic_curve::{Generate, ops::ReduceNonZero},
+};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -45,9 +48,10 @@ pub struct VerifyingKey(pub(crate) PublicKey);
 impl SecretKey {
     /// A new key from the system's randomness.
     pub fn generate(kind: KeyType) -> Self {
+        let random = &mut UnwrapErr(SysRng);
         Self(match kind {
-            KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(&mut OsRng)),
-            KeyType::P256 => Secret::P256(ecdsa::SigningKey::random(&mut OsRng)),
+            KeyType::Ed25519 => Secret::Ed25519(ed25519_dalek::SigningKey::generate(random)),
+            KeyType::P256 => Secret::P256(ecdsa::SigningKey::generate_from_rng(random)),
         })
     }
 
@@ -63,7 +67,7 @@ impl SecretKey {
         if kind != KeyType::P256 {
             return Self::from_password(kind, password);
         }
-        let scalar = p256::NonZeroScalar::reduce_nonzero_bytes(&Sha256::digest(password));
+        let scalar = p256::NonZeroScalar::reduce_nonzero(&Sha256::digest(password));
         Ok(Self(Secret::P256(scalar.into())))
     }
 
@@ -117,9 +121,11 @@ impl SecretKey {
             Secret::Ed25519(key) => vec![encoding.encode(&key.sign(text.as_bytes()).to_bytes())],
             Secret::P256(key) => {
                 let signature: ecdsa::Signature = key.sign(text.as_bytes());
-                let both = signature.normalize_s().into_iter().chain([signature]);
-                both.map(|it| Base::Base64Url.encode(it.to_bytes()))
-                    .collect()
+                let mut both = [signature.normalize_s(), signature]
+                    .map(|it| Base::Base64Url.encode(it.to_bytes()))
+                    .to_vec();
+                both.dedup();
+                both
             }
         }
     }
@@ -199,9 +205,7 @@ impl PublicKey {
         encoding.encode(&match (self, generation) {
             (Self::Ed25519(key), Generation::V03) => key.as_bytes().to_vec(),
             (Self::Ed25519(key), _) => [&[0xed, 0x01], &key.as_bytes()[..]].concat(),
-            (Self::P256(key), _) => {
-                [&[0x80, 0x24], key.to_encoded_point(false).as_bytes()].concat()
-            }
+            (Self::P256(key), _) => [&[0x80, 0x24], key.to_sec1_point(false).as_bytes()].concat(),
         })
     }
 
@@ -227,7 +231,7 @@ impl PublicKey {
                 "https://w3id.org/security/suites/ed25519-2020/v1"
             }
             Self::P256(key) => {
-                let point = key.to_encoded_point(false);
+                let point = key.to_sec1_point(false);
                 let x = Base::Base64Url.encode(&point.as_bytes()[1..33]);
                 let y = Base::Base64Url.encode(&point.as_bytes()[33..65]);
                 method["type"] = "JsonWebKey2020".into();

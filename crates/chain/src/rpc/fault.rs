@@ -31,7 +31,7 @@ const RATE_LIMITED: [&str; 8] = [
 #[derive(Debug)]
 pub(crate) enum Fault {
     Transport(ddokit_fetch::Error),
-    Node(NodeError),
+    Node(Box<NodeError>),
 }
 
 /// A reply that is not a result.

@@ -264,11 +264,11 @@ impl Rpc {
             if !node.is_foreign.swap(true, Ordering::Relaxed) {
                 tracing::warn!("RPC {message}, so it is not used");
             }
-            return Err(Fault::Node(NodeError {
+            return Err(Fault::Node(Box::new(NodeError {
                 status: 502,
                 message,
                 ..Default::default()
-            }));
+            })));
         }
         node.is_confirmed.store(true, Ordering::Relaxed);
         Ok(())
@@ -324,7 +324,7 @@ impl Rpc {
                     backoff = (backoff * 2).min(Duration::from_secs(10));
                     waited += wait;
                 }
-                Err(error) => return Err(Fault::Node(*error)),
+                Err(error) => return Err(Fault::Node(error)),
             }
         }
     }

@@ -176,10 +176,10 @@ impl Chain {
             .all(|log| blocks.contains(&log.block_number) && filter.matches(log))
         {
             let message = "it returned logs that were not asked for".to_owned();
-            return Err(Fault::Node(NodeError {
+            return Err(Fault::Node(Box::new(NodeError {
                 message,
                 ..Default::default()
-            }));
+            })));
         }
         logs.sort_by_key(|log| (log.block_number, log.log_index));
         logs.dedup();

@@ -5,7 +5,7 @@ use encoding_rs::Encoding;
 
 use super::{Record, columns::Columns};
 
-const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const SEPARATORS: [u8; 4] = *b",;\t|";
 /// How far down the header may be.
 const MAX_TITLE_ROWS: usize = 100;
 /// Added as a last row. If it does not come back as one, a quote was left open.

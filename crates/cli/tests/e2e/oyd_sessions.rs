@@ -38,7 +38,7 @@ impl Key {
         let bytes = match self {
             Self::Ed25519(key) => [&[0xed, 0x01], &key.verifying_key().to_bytes()[..]].concat(),
             Self::P256(key) => {
-                let point = key.verifying_key().to_encoded_point(false);
+                let point = key.verifying_key().to_sec1_point(false);
                 [&[0x80, 0x24], point.as_bytes()].concat()
             }
         };

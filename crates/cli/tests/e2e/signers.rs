@@ -10,6 +10,7 @@ use std::{
 
 use alloy_consensus::SignableTransaction;
 use alloy_primitives::{Address, B256, Signature, U256};
+use alloy_signer::k256::{self, ecdsa::signature::hazmat::RandomizedPrehashSigner};
 use alloy_signer_local::PrivateKeySigner;
 use async_trait::async_trait;
 use ddokit_client::{
@@ -21,7 +22,6 @@ use ddokit_client::{
     },
 };
 use ddokit_testkit::{ACCOUNTS, Anvil, FileHost, Stack, draft, eventually};
-use k256::ecdsa::signature::hazmat::RandomizedPrehashSigner;
 use serde_json::json;
 
 use crate::{PUBLISHER, STRANGER, content, on_both, ours, registry};
@@ -84,7 +84,7 @@ impl TxSigner<Signature> for Device {
     ) -> alloy_signer::Result<Signature> {
         let approved = self
             .approvals
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
+            .try_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
                 left.checked_sub(1)
             });
         approved.map_err(|_| alloy_signer::Error::other("rejected on the device"))?;

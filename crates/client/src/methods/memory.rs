@@ -54,7 +54,7 @@ impl Share {
         let old = self.bytes().saturating_sub(FREE_BYTES);
         let new = bytes.saturating_sub(FREE_BYTES);
         let resized = |used: usize| Some(used - old + new).filter(|used| used <= limit);
-        match used.fetch_update(Relaxed, Relaxed, resized) {
+        match used.try_update(Relaxed, Relaxed, resized) {
             Ok(_) => {
                 self.bytes.store(bytes, Relaxed);
                 Ok(())

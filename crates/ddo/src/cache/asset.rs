@@ -111,8 +111,10 @@ impl CachedAsset {
     /// The asset's generation, unless it is v4.
     pub fn generation(&self) -> Option<Generation> {
         // A v4 document may have a member of that name, but it always comes with its state.
-        let named = Some(&self.ddo.as_json()["generation"]).filter(|_| self.state.is_none());
-        Generation::deserialize(named?).ok()
+        if self.state.is_some() {
+            return None;
+        }
+        Generation::deserialize(&self.ddo.as_json()["generation"]).ok()
     }
 
     /// The offer that stands for the whole asset: the first datatoken's exchange, or else its

@@ -119,7 +119,9 @@ impl Draft {
             }
             None => return None,
         };
-        Some(path).filter(|_| self.services().all(|service| service.price().is_none()))
+        self.services()
+            .all(|service| service.price().is_none())
+            .then_some(path)
     }
 }
 

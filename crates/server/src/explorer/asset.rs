@@ -6,7 +6,7 @@ use ddokit_ddo::{
     model::Metadata,
 };
 use ddokit_indexer::report;
-use maud::{Markup, html};
+use maud::{Html, html};
 
 use super::{
     chart, getting,
@@ -86,7 +86,7 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
     ))
 }
 
-pub(super) fn badges(asset: &CachedAsset) -> Markup {
+pub(super) fn badges(asset: &CachedAsset) -> Html {
     let state = asset.state.unwrap_or_default();
     html! {
         @if let Some(generation) = asset.generation() { (badge(Tone::Warn, generation)) }
@@ -99,7 +99,7 @@ pub(super) fn badges(asset: &CachedAsset) -> Markup {
     }
 }
 
-pub(super) fn why_not_served(status: &AssetStatus) -> Markup {
+pub(super) fn why_not_served(status: &AssetStatus) -> Html {
     let state = status.state.unwrap_or_default();
     if !state.shows_document() {
         let reason = format!("its publisher has marked it {state}");
@@ -140,7 +140,7 @@ pub(super) fn why_not_served(status: &AssetStatus) -> Markup {
     explanation(&[&reason], next)
 }
 
-fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
+fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Html {
     let metadata = asset.and_then(|asset| asset.ddo.metadata());
     let owner = asset.and_then(|asset| Some(asset.nft.as_ref()?.owner.to_string()));
     facts(described(metadata, owner.as_deref()).into_iter().chain([
@@ -154,7 +154,7 @@ fn details(asset: Option<&CachedAsset>, status: &AssetStatus) -> Markup {
 pub(super) fn described(
     metadata: Option<Metadata<'_>>,
     owner: Option<&str>,
-) -> [(&'static str, Markup); 7] {
+) -> [(&'static str, Html); 7] {
     let links = metadata.and_then(Metadata::links).unwrap_or_default();
     let publisher = |owner: &str| html! { a href=(href([("owner", owner)])) { code { (owner) } } };
     [

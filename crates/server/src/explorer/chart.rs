@@ -1,14 +1,14 @@
 //! A chart of an asset's orders over time, as SVG.
 
 use ddokit_client::Timestamp;
-use maud::{Markup, html};
+use maud::{Html, html};
 
 const BARS: u64 = 30;
 const BAR_WIDTH: u64 = 10;
 const HEIGHT: u64 = 60;
 
 /// `days` has the orders of each day that had any, oldest first. Days count from 1970.
-pub(super) fn orders(days: &[(u64, u64)]) -> Markup {
+pub(super) fn orders(days: &[(u64, u64)]) -> Html {
     let (Some((first, _)), Some((last, _))) = (days.first(), days.last()) else {
         return html! { section { h2 { "Orders" } p.muted { "Nobody has ordered it yet." } } };
     };
@@ -57,16 +57,16 @@ mod tests {
     #[test]
     fn each_order_is_in_one_bar_however_long_the_time() {
         // Day 20,000 is 4 October 2024.
-        let month = orders(&[(19_971, 2), (20_000, 4)]).0;
+        let month = orders(&[(19_971, 2), (20_000, 4)]).into_string();
         assert!(
             month.contains("2024-09-05: 2") && month.contains("2024-10-04: 4"),
             "{month}"
         );
-        let longer = orders(&[(19_970, 1), (19_999, 2), (20_000, 4)]).0;
+        let longer = orders(&[(19_970, 1), (19_999, 2), (20_000, 4)]).into_string();
         assert!(
             longer.contains("7 in all, and at most 6 in 2 days"),
             "{longer}"
         );
-        assert!(orders(&[(0, 1)]).0.contains("1970-01-01: 1"));
+        assert!(orders(&[(0, 1)]).into_string().contains("1970-01-01: 1"));
     }
 }

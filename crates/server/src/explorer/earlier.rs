@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use ddokit_ddo::{cache::AssetStatus, earlier::Generation, model::Metadata};
 use ddokit_did::json::Verbatim;
 use ddokit_indexer::report;
-use maud::{Markup, html};
+use maud::{Html, html};
 
 use super::{
     asset::{badges, described, why_not_served},
@@ -59,7 +59,7 @@ pub(super) async fn page(app: &App, status: &AssetStatus) -> Result<Page, Refusa
     Ok(Page::new(code, title, body))
 }
 
-fn generation(status: &AssetStatus) -> Markup {
+fn generation(status: &AssetStatus) -> Html {
     let served = status
         .versions
         .iter()

@@ -4,7 +4,7 @@
 use ddokit_ddo::AssetState;
 use ddokit_query::{Scalar, V4};
 use ddokit_store::cache::AggregationResult;
-use maud::{Markup, html};
+use maud::{Html, html};
 use serde_json::{Value, json};
 
 use super::layout::href;
@@ -100,7 +100,7 @@ pub(super) fn link(query: &Fields, name: &str, value: Option<&str>) -> String {
 }
 
 /// `results` are those of [`aggregations`].
-pub(super) fn links(query: &Fields, results: &[AggregationResult]) -> Markup {
+pub(super) fn links(query: &Fields, results: &[AggregationResult]) -> Html {
     html! {
         nav.facets aria-label="Facets" {
             @for ((name, heading, _), result) in FACETS.iter().zip(results) {
@@ -146,7 +146,7 @@ fn counts(name: &str, result: &AggregationResult) -> Vec<(String, u64)> {
     if is_all_v4 { Vec::new() } else { counts }
 }
 
-pub(super) fn form(query: &Fields) -> Markup {
+pub(super) fn form(query: &Fields) -> Html {
     let select = |label: &str, name: &str, usual: &str, values: Vec<String>| {
         html! {
             label {

@@ -5,13 +5,13 @@ use ddokit_ddo::{
     cache::{CachedAsset, CachedOffer, ServiceToken},
     model::{Credential, Credentials, Service},
 };
-use maud::{Markup, html};
+use maud::{Html, html};
 
 use super::layout::{Tone, badge, external_link, facts, optional};
 
 const MAX_LISTED: usize = 20;
 
-pub(super) fn section(asset: &CachedAsset) -> Markup {
+pub(super) fn section(asset: &CachedAsset) -> Html {
     let services = asset.ddo.services().unwrap_or_default();
     html! {
         section {
@@ -21,7 +21,7 @@ pub(super) fn section(asset: &CachedAsset) -> Markup {
     }
 }
 
-fn service(asset: &CachedAsset, service: Service<'_>, is_one_of_several: bool) -> Markup {
+fn service(asset: &CachedAsset, service: Service<'_>, is_one_of_several: bool) -> Html {
     let is_its = |entry: &&ServiceToken| Some(entry.token.address) == service.datatoken_address();
     let offers = asset.datatokens.iter().find(is_its);
     let offers = offers.map_or(&[][..], |entry| &entry.offers);
@@ -53,7 +53,7 @@ fn service(asset: &CachedAsset, service: Service<'_>, is_one_of_several: bool) -
 }
 
 /// The price that stands for a whole asset.
-pub(super) fn price_badge(asset: &CachedAsset) -> Markup {
+pub(super) fn price_badge(asset: &CachedAsset) -> Html {
     html! {
         @if let Some(offer) = asset.main_offer() {
             span.badge.price {
@@ -66,7 +66,7 @@ pub(super) fn price_badge(asset: &CachedAsset) -> Markup {
 }
 
 /// Any token can claim any symbol, so its address is shown too.
-fn prices(offers: &[CachedOffer]) -> Markup {
+fn prices(offers: &[CachedOffer]) -> Html {
     html! {
         @if offers.is_empty() { "not on offer; its publisher can mint you a datatoken" }
         @for offer in offers {
@@ -81,7 +81,7 @@ fn prices(offers: &[CachedOffer]) -> Markup {
 }
 
 /// Only the document is believed, so that a page makes no request to a publisher's host.
-fn sizes(service: Service<'_>) -> Markup {
+fn sizes(service: Service<'_>) -> Html {
     let pins = service.pins();
     html! {
         @if pins.is_empty() { "not pinned, so their sizes are not stated" }
@@ -114,7 +114,7 @@ fn duration(seconds: u64) -> String {
 }
 
 /// The asset's rules and the service's must both be met.
-fn admitted(both: [Option<Credentials<'_>>; 2]) -> Markup {
+fn admitted(both: [Option<Credentials<'_>>; 2]) -> Html {
     let mut lists = Vec::new();
     for credentials in both.into_iter().flatten() {
         let needs_all = credentials.as_json()["match_allow"] == "all";
@@ -135,7 +135,7 @@ fn admitted(both: [Option<Credentials<'_>>; 2]) -> Markup {
     }
 }
 
-fn credential(entry: Credential<'_>) -> Markup {
+fn credential(entry: Credential<'_>) -> Html {
     let values = entry.values().unwrap_or_default();
     html! {
         @if let Some(list) = entry.as_json()["accessList"].as_str() {

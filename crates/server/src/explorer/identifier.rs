@@ -9,7 +9,7 @@ use ddokit_did::{
     core::entries,
     json::{Verbatim, text},
 };
-use maud::{Markup, html};
+use maud::{Html, html};
 use serde_json::Value;
 
 use super::{
@@ -102,7 +102,7 @@ pub(super) async fn page(
     )
 }
 
-fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
+fn resolved(did: &Did, resolution: &Resolution, timeline: Html) -> Html {
     let Resolution {
         did_document: document,
         metadata,
@@ -151,7 +151,7 @@ fn resolved(did: &Did, resolution: &Resolution, timeline: Markup) -> Markup {
     }
 }
 
-async fn timeline(app: &App, resolver: &Resolver, did: &Did, is_revoked: bool) -> Markup {
+async fn timeline(app: &App, resolver: &Resolver, did: &Did, is_revoked: bool) -> Html {
     let history = match resolver.history(did).await {
         Ok(history) => history,
         Err(error) => return html! { section { h2 { "Timeline" } p { (error) } } },

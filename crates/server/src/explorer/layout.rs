@@ -5,9 +5,9 @@ use std::fmt::Display;
 use alloy_primitives::B256;
 use axum::{
     http::{StatusCode, header},
-    response::{Html, IntoResponse, Response},
+    response::{self, IntoResponse, Response},
 };
-use maud::{DOCTYPE, Markup, html};
+use maud::{DOCTYPE, Html, html};
 use serde::Serialize;
 
 /// Indenting can add 250 bytes to each value.
@@ -19,12 +19,12 @@ const POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; 
 pub(super) struct Page {
     pub(super) status: StatusCode,
     title: String,
-    body: Markup,
+    body: Html,
     query: String,
 }
 
 impl Page {
-    pub(super) fn new(status: StatusCode, title: &str, body: Markup) -> Self {
+    pub(super) fn new(status: StatusCode, title: &str, body: Html) -> Self {
         Self {
             status,
             title: title.to_owned(),
@@ -81,7 +81,7 @@ impl IntoResponse for Page {
             (header::CONTENT_SECURITY_POLICY, POLICY),
             (header::REFERRER_POLICY, "no-referrer"),
         ];
-        (self.status, headers, Html(page.into_string())).into_response()
+        (self.status, headers, response::Html(page.into_string())).into_response()
     }
 }
 
@@ -96,13 +96,13 @@ pub(super) fn href<'a>(parameters: impl IntoIterator<Item = (&'a str, &'a str)>)
 }
 
 /// A DID, address or hash that leads to its page.
-pub(super) fn lookup(subject: impl Display) -> Markup {
+pub(super) fn lookup(subject: impl Display) -> Html {
     let subject = subject.to_string();
     html! { a href=(href([("q", &*subject)])) { code { (subject) } } }
 }
 
 /// A publisher's URL: a link if it is http or https, and else only text.
-pub(super) fn external_link(url: &str) -> Markup {
+pub(super) fn external_link(url: &str) -> Html {
     html! {
         @match ddokit_fetch::parse_url(url) {
             Ok(parsed) => a href=(parsed) rel="nofollow noopener ugc" { (url) },
@@ -120,7 +120,7 @@ pub(super) enum Tone {
     Bad,
 }
 
-pub(super) fn badge(tone: Tone, label: impl Display) -> Markup {
+pub(super) fn badge(tone: Tone, label: impl Display) -> Html {
     let class = match tone {
         Tone::Neutral => "",
         Tone::Good => "good",
@@ -131,12 +131,12 @@ pub(super) fn badge(tone: Tone, label: impl Display) -> Markup {
 }
 
 /// Badges that lead to the assets with each tag.
-pub(super) fn tag_links<'a>(tags: impl IntoIterator<Item = &'a str>) -> Markup {
+pub(super) fn tag_links<'a>(tags: impl IntoIterator<Item = &'a str>) -> Html {
     html! { @for tag in tags { a.badge href=(href([("tag", tag)])) { (tag) } } }
 }
 
 /// In `next`, text between backticks is a command.
-pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
+pub(super) fn explanation(reasons: &[&str], next: &str) -> Html {
     html! {
         section.notice {
             p { strong { "Why: " } (reasons.join(". And ")) }
@@ -151,22 +151,24 @@ pub(super) fn explanation(reasons: &[&str], next: &str) -> Markup {
 }
 
 /// Named values, without those that are empty.
-pub(super) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, Markup)>) -> Markup {
+pub(super) fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, Html)>) -> Html {
     html! {
         dl {
             @for (name, value) in facts {
-                @if !value.0.is_empty() { dt { (name) } dd dir="auto" { (value) } }
+                @if !value.clone().into_string().is_empty() {
+                    dt { (name) } dd dir="auto" { (value) }
+                }
             }
         }
     }
 }
 
 /// A value as text, or nothing.
-pub(super) fn optional(value: Option<impl Display>) -> Markup {
+pub(super) fn optional(value: Option<impl Display>) -> Html {
     html! { @if let Some(value) = value { (value) } }
 }
 
-pub(super) fn checks(checks: &[String]) -> Markup {
+pub(super) fn checks(checks: &[String]) -> Html {
     html! {
         section {
             h2 { "What was verified" }
@@ -175,7 +177,7 @@ pub(super) fn checks(checks: &[String]) -> Markup {
     }
 }
 
-pub(super) fn source(label: &str, value: &impl Serialize) -> Markup {
+pub(super) fn source(label: &str, value: &impl Serialize) -> Html {
     let mut json = serde_json::to_string(value).unwrap_or_default();
     if ddokit_did::json::count_values(json.as_bytes()) <= MAX_INDENTED_VALUES {
         json = serde_json::to_string_pretty(value).unwrap_or_default();
@@ -183,7 +185,7 @@ pub(super) fn source(label: &str, value: &impl Serialize) -> Markup {
     html! { details { summary { (label) } pre tabindex="0" { (json) } } }
 }
 
-pub(super) fn changed(paths: &[String]) -> Markup {
+pub(super) fn changed(paths: &[String]) -> Html {
     html! {
         p.muted {
             @if paths.is_empty() { "Nothing changed." } @else { "Changed: " }

@@ -1,16 +1,16 @@
 //! A publisher's description, which Ocean's market reads as Markdown. It may add no HTML of its
 //! own, load nothing, and link only to the web.
 
-use maud::{Markup, PreEscaped, html};
+use maud::{Html, html};
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd, html::push_html};
 
-/// Markup can be many times as long as its source, so a longer text is shown as it was written.
+/// Html can be many times as long as its source, so a longer text is shown as it was written.
 const MAX_SOURCE_BYTES: usize = 32 << 10;
 /// Enough for a summary, whatever the markup in it.
 const SUMMARY_SOURCE_CHARS: usize = 2000;
 const SUMMARY_CHARS: usize = 400;
 
-pub(super) fn render(source: &str) -> Markup {
+pub(super) fn render(source: &str) -> Html {
     if source.len() > MAX_SOURCE_BYTES {
         return html! { p.verbatim { (source) } };
     }
@@ -27,7 +27,7 @@ pub(super) fn render(source: &str) -> Markup {
             let url = ddokit_fetch::parse_url(&dest_url).ok();
             let url = url.filter(|_| !links.contains(&true));
             links.push(url.is_some());
-            let escaped = url.map(|url| html! { (url) }.0);
+            let escaped = url.map(|url| html! { (url) }.into_string());
             let tag =
                 escaped.map(|url| format!("<a href=\"{url}\" rel=\"nofollow noopener ugc\">"));
             markup(tag.unwrap_or_default())
@@ -44,7 +44,7 @@ pub(super) fn render(source: &str) -> Markup {
     });
     let mut rendered = String::new();
     push_html(&mut rendered, events);
-    PreEscaped(rendered)
+    Html::from_already_escaped(rendered)
 }
 
 /// The start of the text, without its markup.
@@ -105,7 +105,7 @@ mod tests {
                 format!("<p><a href=\"https://l.example/?%22&amp;\" {rel}>a</a></p>\n"),
             ),
         ] {
-            assert_eq!(render(source).0, expected);
+            assert_eq!(render(source).into_string(), expected);
         }
         assert_eq!(
             summary("# Rain\n\nIn **São** [Paulo](https://x.example)."),
@@ -117,7 +117,7 @@ mod tests {
     fn a_description_of_up_to_32_kib_is_rendered() {
         let is_rendered = |bytes: usize| {
             render(&format!("*{}*", "a".repeat(bytes - 2)))
-                .0
+                .into_string()
                 .contains("<em>")
         };
         assert!(is_rendered(32 << 10) && !is_rendered((32 << 10) + 1));

@@ -7,7 +7,7 @@ use ddokit_did::json::parsed_size;
 use ddokit_indexer::report;
 use ddokit_query::{MAX_WINDOW, Search};
 use ddokit_store::cache::AggregationResult;
-use maud::{Markup, html};
+use maud::{Html, html};
 use serde_json::json;
 
 use super::{
@@ -113,7 +113,7 @@ fn search(query: &Fields, owner: Option<Address>, from: u64) -> Result<Search, R
     Ok(search)
 }
 
-fn why_empty(is_narrowed: bool) -> Markup {
+fn why_empty(is_narrowed: bool) -> Html {
     if !is_narrowed {
         return explanation(
             &["this cache has no listed assets yet"],
@@ -130,7 +130,7 @@ fn why_empty(is_narrowed: bool) -> Markup {
     )
 }
 
-fn card(asset: &CachedAsset) -> Markup {
+fn card(asset: &CachedAsset) -> Html {
     let did = asset.ddo.id().unwrap_or_default();
     let metadata = asset.ddo.metadata();
     let name = metadata.and_then(Metadata::name).unwrap_or(did);

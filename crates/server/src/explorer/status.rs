@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use ddokit_ddo::cache::ChainHealth;
 use ddokit_indexer::report::{self, QueuedDocument};
-use maud::{Markup, html};
+use maud::{Html, html};
 
 use super::layout::{Page, Tone, badge, facts, lookup, optional};
 use crate::{App, refusal::Refusal};
@@ -25,7 +25,7 @@ pub(super) async fn page(app: &App) -> Result<Page, Refusal> {
     Ok(Page::new(StatusCode::OK, "Status", body))
 }
 
-fn chain(id: u64, health: ChainHealth) -> Markup {
+fn chain(id: u64, health: ChainHealth) -> Html {
     let progress = health.progress.unwrap_or_default();
     html! {
         h3 {
@@ -45,7 +45,7 @@ fn chain(id: u64, health: ChainHealth) -> Markup {
     }
 }
 
-fn queued(document: &QueuedDocument) -> Markup {
+fn queued(document: &QueuedDocument) -> Html {
     html! {
         p { (lookup(&document.did)) }
         p { (document.error) }

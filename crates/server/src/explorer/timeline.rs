@@ -4,7 +4,7 @@ use alloy_primitives::B256;
 use ddokit_client::Timestamp;
 use ddokit_ddo::cache::{AssetStatus, IndexVerdict};
 use ddokit_indexer::report::Difference;
-use maud::{Markup, html};
+use maud::{Html, html};
 
 use super::layout::{Tone, badge, changed, href, optional, short};
 
@@ -23,7 +23,7 @@ struct Step {
     block: Option<u64>,
     tx: Option<B256>,
     time: Option<Timestamp>,
-    body: Markup,
+    body: Html,
 }
 
 /// `differences` has an entry for each version.
@@ -31,7 +31,7 @@ pub(super) fn timeline(
     status: &AssetStatus,
     differences: &[Option<Vec<Difference>>],
     shows_values: bool,
-) -> Markup {
+) -> Html {
     let changes = status.changes.iter().map(|change| Step {
         block: Some(change.block),
         tx: Some(change.tx_id),
@@ -80,7 +80,7 @@ pub(super) fn timeline(
     }
 }
 
-fn verdict_badge(verdict: IndexVerdict) -> Markup {
+fn verdict_badge(verdict: IndexVerdict) -> Html {
     match verdict {
         IndexVerdict::Indexed => badge(Tone::Good, "verified"),
         IndexVerdict::Rejected => badge(Tone::Bad, verdict),
@@ -88,7 +88,7 @@ fn verdict_badge(verdict: IndexVerdict) -> Markup {
     }
 }
 
-fn values(differences: &[Difference]) -> Markup {
+fn values(differences: &[Difference]) -> Html {
     let is_telling = |it: &&Difference| !UNTELLING.iter().any(|end| it.path.ends_with(end));
     html! {
         @for each in differences.iter().filter(is_telling).take(MAX_SHOWN_VALUES) {

@@ -11,7 +11,6 @@ use axum::{
 };
 use ddokit_client::{ErrorKind, Failure, Timestamp};
 use ddokit_oyd::{Id, VerifyingKey};
-use rand_core::{OsRng, RngCore};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -180,6 +179,6 @@ pub(super) fn unresolved(did: &str, failure: &Failure) -> Refusal {
 
 fn random_text() -> String {
     let mut bytes = [0; 32];
-    OsRng.fill_bytes(&mut bytes);
+    getrandom::fill(&mut bytes).expect("the system has randomness");
     hex::encode(bytes)
 }
