@@ -1,6 +1,7 @@
 // The explorer in headless Chromium. CHROMIUM names another browser, and DDOKIT_SCREENSHOTS a folder for pictures.
 import assert from 'node:assert/strict'
-import { join } from 'node:path'
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
 import { test } from 'node:test'
 import { setTimeout } from 'node:timers/promises'
 import { chromium } from 'playwright-core'
@@ -8,22 +9,15 @@ import { deployMoney } from './ocean.mjs'
 import { draft, stack } from './stack.mjs'
 
 const HOSTILE = '<img src=x onerror="document.title=1"></title><script>document.title=2</script>'
-const hasBrowser = process.env.CHROMIUM || (process.platform === 'linux' && process.arch === 'x64')
-
-async function launch() {
-  if (process.env.CHROMIUM) return chromium.launch({ executablePath: process.env.CHROMIUM })
-  // The package unpacks the system libraries that it needs only where it sees this.
-  process.env.AWS_EXECUTION_ENV = 'AWS_Lambda_nodejs20.x'
-  const packaged = (await import('@sparticuz/chromium')).default
-  return chromium.launch({ executablePath: await packaged.executablePath(), args: ['--disable-gpu', '--no-zygote'] })
-}
+const onPath = (name) => process.env.PATH.split(delimiter).map((folder) => join(folder, name))
+const executablePath = process.env.CHROMIUM ?? ['chromium', 'chromium-browser'].flatMap(onPath).find(existsSync)
 
 function asset(name, metadata = {}) {
   const whole = draft(name)
   return { ...whole, metadata: { ...whole.metadata, ...metadata } }
 }
 
-test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async (t) => {
+test('the explorer', { skip: !executablePath && 'install Chromium, or set CHROMIUM to a browser' }, async (t) => {
   const { cli, server, url, alice, bob } = await stack(t, 'ours')
   const publish = (content, ...flags) => cli.json('publish', cli.write('draft.json', content), ...flags)
   const about = {
@@ -79,7 +73,7 @@ test('the explorer', { skip: !hasBrowser && 'set CHROMIUM to a browser' }, async
   const queued = async () => (await (await fetch(`${server}/api/aquarius/state/retryQueue`)).json())[0]?.attempts
   while (!(await queued())) await setTimeout(50)
 
-  const browser = await launch()
+  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu'] })
   t.after(() => browser.close())
   const page = await browser.newPage({ viewport: { width: 1180, height: 900 } })
   const [complaints, hosts] = [[], new Set()]

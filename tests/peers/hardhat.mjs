@@ -1,4 +1,4 @@
-// A Hardhat node on a free port. Usage: node hardhat.mjs CHAIN_ID HARDFORK. It needs Node 22.
+// A Hardhat node on a free port. Usage: node hardhat.mjs CHAIN_ID HARDFORK.
 // Through the library, because Hardhat's command line reports home.
 import { createHardhatRuntimeEnvironment } from 'hardhat/hre'
 

@@ -15,7 +15,7 @@ const PONTUS_X_TESTNET: Deployment = (
     82191,
 );
 
-/// v4, from `@oceanprotocol/contracts` 2.6.0. Id 100 is left out: Ocean lists a test network there,
+/// v4, from `@oceanprotocol/contracts` 3.2.0. Id 100 is left out: Ocean lists a test network there,
 /// but it is Gnosis's.
 pub(crate) const FACTORIES: [Deployment; 19] = [
     (

@@ -75,23 +75,16 @@ impl Anvil {
 
     /// Starts Hardhat, with blocks of 200M gas and anvil's accounts.
     pub async fn hardhat(hardfork: &str) -> Self {
-        let packages = root()
-            .join("tests/peers/node_modules")
-            .read_dir()
-            .expect("`script/peers` has been sourced");
-        let node_22 = packages
-            .map(|package| package.unwrap().path().join("bin/node"))
-            .find(|path| path.is_file());
-        Self::peer(node_22.unwrap_or("node".into()), "hardhat.mjs", hardfork).await
+        Self::peer("hardhat.mjs", hardfork).await
     }
 
     /// Starts Ganache, with anvil's accounts.
     pub async fn ganache(hardfork: &str) -> Self {
-        Self::peer("node".into(), "ganache.mjs", hardfork).await
+        Self::peer("ganache.mjs", hardfork).await
     }
 
-    async fn peer(node: PathBuf, script: &str, hardfork: &str) -> Self {
-        let mut command = Command::new(node);
+    async fn peer(script: &str, hardfork: &str) -> Self {
+        let mut command = Command::new("node");
         command
             .arg(root().join("tests/peers").join(script))
             .args([&CHAIN_ID.to_string(), hardfork]);

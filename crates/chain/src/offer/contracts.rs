@@ -15,7 +15,7 @@ const VERSION_WITH_OFFERS: u64 = 3;
 const ENTERPRISE_TEMPLATE: u8 = 2;
 const MAX_TEMPLATES: u64 = 8;
 
-/// Chain id, dispenser and exchange, from `@oceanprotocol/contracts` 2.6.0. A router may list
+/// Chain id, dispenser and exchange, from `@oceanprotocol/contracts` 3.2.0. A router may list
 /// others too, but Ocean's clients use only these.
 #[rustfmt::skip]
 const OCEANS: [(u64, Address, Address); 18] = [

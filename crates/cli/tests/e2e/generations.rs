@@ -385,7 +385,7 @@ async fn a_v3_write_that_cannot_be_read_leaves_the_last_good_one() {
 }
 
 #[tokio::test]
-async fn registering_an_assets_did_before_or_after_its_nft_puts_nothing_into_a_search() {
+async fn registering_an_assets_did_before_or_after_its_nft_adds_no_hit_on_postgres() {
     let stack = crate::stack(Engine::Postgres).await;
     let snapshot = stack.anvil.snapshot().await;
     let (later, _) = stack.publish(&draft("Later"), "").await;

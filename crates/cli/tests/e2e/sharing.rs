@@ -43,7 +43,7 @@ async fn the_server_outlasts_a_crash_of_postgres() {
 }
 
 #[tokio::test]
-async fn another_server_takes_over_from_one_that_hangs() {
+async fn on_postgres_another_server_takes_over_from_one_that_hangs() {
     let mut stack = Stack::on(BINARY, Contracts::Ours, Engine::Postgres).await;
     stack.synced().await;
     let second = stack.cli.as_account(3).serve("serve").await;
