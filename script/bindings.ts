@@ -3,16 +3,13 @@ import { readFileSync, writeFileSync } from 'node:fs'
 
 const root = new URL('..', import.meta.url)
 
-/** @param {string} name */
-const artifact = (name) => JSON.parse(readFileSync(new URL(`out/${name}.sol/${name}.json`, root), 'utf8'))
-/** @param {string} name */
-const abi = (name) =>
+const artifact = (name: string) => JSON.parse(readFileSync(new URL(`out/${name}.sol/${name}.json`, root), 'utf8'))
+const abi = (name: string) =>
   `[\n${artifact(name)
-    .abi.map((/** @type {object} */ item) => JSON.stringify(item))
+    .abi.map((item: object) => JSON.stringify(item))
     .join(',\n')}\n]\n`
 
-/** @param {string} name */
-const bytecode = (name) => `${artifact(name).bytecode.object}\n`
+const bytecode = (name: string) => `${artifact(name).bytecode.object}\n`
 
 const files = {
   'AssetFactory.json': abi('StagedAssetFactory'),
@@ -34,7 +31,7 @@ for (const [name, content] of Object.entries(files)) {
   if (!process.argv.includes('--check')) {
     writeFileSync(path, content)
   } else if (readFileSync(path, 'utf8') !== content) {
-    console.error(`crates/chain/artifacts/${name} is stale: run forge build && node script/bindings.mjs`)
+    console.error(`crates/chain/artifacts/${name} is stale: run forge build && node script/bindings.ts`)
     process.exitCode = 1
   }
 }

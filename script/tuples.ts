@@ -7,13 +7,8 @@ const COMMENT_OR_LITERAL = /\/\/.*|\/\*[\s\S]*?\*\/|\b[bc]?r(#*)"[\s\S]*?"\1|"(?
 // The end of a tuple, with or without a type, then `=` and an opening parenthesis.
 const ASSIGNMENT = /\)(?:\s*:\s*_)?\s*=\s*\(/g
 
-/**
- * Walks from the parenthesis at `start` to its partner, and returns where that is if the two enclose a tuple.
- * @param {string} code
- * @param {number} start
- * @param {1 | -1} step
- */
-function otherEndOfTuple(code, start, step) {
+/** Walks from the parenthesis at `start` to its partner, and returns where that is if the two enclose a tuple. */
+function otherEndOfTuple(code: string, start: number, step: 1 | -1): number | undefined {
   let depth = 0
   let hasComma = false
   for (let at = start; at >= 0 && at < code.length; at += step) {
@@ -24,11 +19,8 @@ function otherEndOfTuple(code, start, step) {
   }
 }
 
-/**
- * The numbers of the lines on which a tuple is assigned to a tuple.
- * @param {string} source
- */
-function* tupleAssignments(source) {
+/** The numbers of the lines on which a tuple is assigned to a tuple. */
+function* tupleAssignments(source: string): Generator<number> {
   const code = source.replace(COMMENT_OR_LITERAL, (text) => text.replace(/[^\n]/g, ' '))
   for (const match of code.matchAll(ASSIGNMENT)) {
     const start = otherEndOfTuple(code, match.index, -1)
@@ -41,11 +33,8 @@ function* tupleAssignments(source) {
   }
 }
 
-/**
- * The examples in doc comments, each on the lines that it had.
- * @param {string} source
- */
-function docExamples(source) {
+/** The examples in doc comments, each on the lines that it had. */
+function docExamples(source: string): string {
   let isInExample = false
   return source.replace(/^.+/gm, (line) => {
     const text = line.match(/^\s*\/\/[/!](.*)/)?.[1] ?? ''

@@ -5,37 +5,24 @@ import { existsSync, readFileSync } from 'node:fs'
 const DEFINITION = /^pub(?:\([a-z ]+\))? (?:async )?(?:struct|enum|trait|type|fn|const|static) (\w+)/gm
 const OWN_IMPORT = /^use (?:crate|super)::[^;]+;/gm
 
-/**
- * A source file's crate and module, such as `store::cache::cursor`.
- * @param {string} file
- */
-function moduleOf(file) {
+/** A source file's crate and module, such as `store::cache::cursor`. */
+function moduleOf(file: string): string {
   return file
     .replace(/^crates\/|\/src(?=\/)|(?:\/(?:mod|lib|main))?\.rs$/g, '')
     .split('/')
     .join('::')
 }
 
-/**
- * Whether one of the two is inside the other.
- * @param {string} a
- * @param {string} b
- */
-function areNested(a, b) {
+/** Whether one of the two is inside the other. */
+function areNested(a: string, b: string): boolean {
   return `${a}::`.startsWith(`${b}::`) || `${b}::`.startsWith(`${a}::`)
 }
 
-/**
- * The full paths that a `use` statement names.
- * @param {string} statement
- * @param {string} module
- */
-function importedPaths(statement, module) {
+/** The full paths that a `use` statement names. */
+function importedPaths(statement: string, module: string): string[][] {
   const parts = module.split('::')
-  /** @type {string[][]} */
-  const prefixes = [[]]
-  /** @type {string[]} */
-  let path = []
+  const prefixes: string[][] = [[]]
+  let path: string[] = []
   const paths = []
   for (const token of statement.slice('use '.length).match(/as \w+|\w+|[{},;]/g) ?? []) {
     if (token === 'crate') path = [parts[0]]
@@ -57,11 +44,8 @@ const definitions = [...sources].flatMap(([module, source]) =>
   [...source.matchAll(DEFINITION)].map(([, name]) => ({ module, name })),
 )
 
-/**
- * The module that a path leads to. A re-export leads to the submodule that defines the item.
- * @param {string[]} path
- */
-function definingModule(path) {
+/** The module that a path leads to. A re-export leads to the submodule that defines the item. */
+function definingModule(path: string[]): string {
   const length = path.findLastIndex((_, index) => sources.has(path.slice(0, index + 1).join('::'))) + 1
   const named = path.slice(0, length).join('::')
   const inside = definitions.filter(
@@ -70,8 +54,7 @@ function definingModule(path) {
   return inside.length === 1 ? inside[0].module : named
 }
 
-/** @type {Map<string, Set<string>>} */
-const imports = new Map()
+const imports = new Map<string, Set<string>>()
 for (const [module, source] of sources) {
   const paths = [...source.matchAll(OWN_IMPORT)].flatMap(([statement]) => importedPaths(statement, module))
   imports.set(module, new Set(paths.map(definingModule)))
