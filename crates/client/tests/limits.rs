@@ -77,7 +77,7 @@ fn a_log_has_64_mib() {
     let room = (64 << 20) - with_padding(0).to_json().to_string().len();
     let refusal = |bytes| Log::default().admit(with_padding(bytes)).unwrap_err();
     // It passes the check of its size, and fails the next.
-    assert!(matches!(refusal(room), Error::Refused(_)));
+    std::assert_matches!(refusal(room), Error::Refused(_));
     assert_eq!(refusal(room + 1), Error::TooLong);
 }
 

@@ -1,9 +1,6 @@
 //! Keeping a chain's cache at the node's head, through reorgs and failures of the node.
 
-use std::{
-    convert::Infallible,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use ddokit_chain::{Block, Chain, Factory, Follower, Fork};
 use ddokit_store::{
@@ -89,11 +86,7 @@ impl Source<'_> {
     /// Each round asks for the head once. It then undoes any reorg, reads old blocks again, and
     /// adds the new ones. Invariant: blocks are added only after all stored blocks are known to be
     /// on that head's chain.
-    pub(crate) async fn follow(
-        &self,
-        writer: &Mutex<Writer>,
-        poll: Duration,
-    ) -> Result<Infallible, Error> {
+    pub(crate) async fn follow(&self, writer: &Mutex<Writer>, poll: Duration) -> Result<!, Error> {
         let factories = Vec::from_iter(self.scope.factories.iter().copied());
         let mut contracts = self.store.contracts(self.chain.id()).await?;
         contracts.extend(self.store.offer_contracts(self.chain.id()).await?);

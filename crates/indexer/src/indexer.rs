@@ -1,6 +1,6 @@
 //! Taking a chain's lock, and running the tasks that index it.
 
-use std::{convert::Infallible, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use ddokit_chain::{Chain, Factory};
 use ddokit_store::Store;
@@ -96,7 +96,7 @@ impl Indexer {
         while_locked(lock, indexing).await
     }
 
-    async fn index(&self, chain: &Chain) -> Result<Infallible, Error> {
+    async fn index(&self, chain: &Chain) -> Result<!, Error> {
         let factories: Vec<_> = self
             .contracts
             .factories
@@ -151,7 +151,7 @@ impl Indexer {
         }
     }
 
-    async fn watch_purgatory(&self, writer: &Mutex<Writer>) -> Result<Infallible, Error> {
+    async fn watch_purgatory(&self, writer: &Mutex<Writer>) -> Result<!, Error> {
         let mut lists = self.purgatory.clone();
         loop {
             lists.mark_unchanged();

@@ -3,7 +3,6 @@
 
 use std::{
     collections::HashMap,
-    convert::Infallible,
     time::{Duration, Instant},
 };
 
@@ -49,7 +48,7 @@ struct Turn {
 }
 
 impl Queue<'_> {
-    pub(crate) async fn run(&self) -> Result<Infallible, Error> {
+    pub(crate) async fn run(&self) -> Result<!, Error> {
         // A restart often follows a repair, so nothing waits out its backoff.
         self.store.retry_now(self.chain_id, None).await?;
         let mut running = FuturesUnordered::new();

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 use std::{
+    assert_matches,
     io::Write,
     process::{Command, Stdio},
 };
@@ -182,10 +183,7 @@ fn replayed_and_reordered_claims_are_refused() {
     let elsewhere = record
         .sign(Value::Null, &key, "another registry", TIME)
         .unwrap();
-    assert!(matches!(
-        record.apply(elsewhere, TIME),
-        Err(Error::Malformed(_))
-    ));
+    assert_matches!(record.apply(elsewhere, TIME), Err(Error::Malformed(_)));
 }
 
 #[test]
@@ -234,10 +232,10 @@ fn an_update_cannot_lock_the_owner_out_and_a_rotated_key_is_powerless() {
 
     let rotated = record.without_key(record.with_key(record.document().unwrap(), &new), &old);
     record.apply(signed(&record, rotated, &old), TIME).unwrap();
-    assert!(matches!(
+    assert_matches!(
         record.sign(Value::Null, &old, "test", TIME),
         Err(Error::Unauthorised(_))
-    ));
+    );
     assert!(
         record
             .apply(signed(&record, Value::Null, &new), TIME)

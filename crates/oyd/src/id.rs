@@ -126,7 +126,7 @@ impl fmt::Display for Id {
         write!(f, "did:oyd:{}", escape(&self.identifier))?;
         let location = self
             .location()
-            .map(|location| location.strip_prefix("https://").unwrap_or(location));
+            .map(|location| location.trim_prefix("https://"));
         location
             .into_iter()
             .try_for_each(|location| write!(f, "%40{}", escape(location)))

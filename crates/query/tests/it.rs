@@ -146,8 +146,7 @@ fn minimum_should_match_is_counted_as_elasticsearch_documents_it() {
                 },
             },
         });
-        assert!(
-            matches!(Search::parse(&request).unwrap().query, Clause::Bool { minimum, .. } if minimum == expected),
+        std::assert_matches!(Search::parse(&request).unwrap().query, Clause::Bool { minimum, .. } if minimum == expected,
             "{rule}"
         );
     }

@@ -109,7 +109,7 @@ impl Config {
             write_quota: 1 << 30,
             storage: None,
             storage_quota: 10 << 30,
-            unused_upload_lifetime: Duration::from_secs(24 * 60 * 60),
+            unused_upload_lifetime: Duration::from_hours(24),
             logs_requests: false,
             missing_nodes: Vec::new(),
         }

@@ -12,7 +12,7 @@ use crate::{caller::Caller, refusal::Refusal, shares::Shares};
 const SHARES: u64 = 64;
 /// The largest request must fit.
 const MIN_SHARE_BYTES: u64 = 4 << 20;
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+const DAY: Duration = Duration::from_hours(24);
 
 pub(crate) struct Quota {
     bytes: u64,

@@ -1,7 +1,7 @@
 //! Reading requests as Ocean's clients send them: numbers come as numbers or as text, and content
 //! types mean little.
 
-use std::{collections::HashMap, convert::Infallible, str::FromStr, sync::Arc};
+use std::{collections::HashMap, str::FromStr, sync::Arc};
 
 use alloy_primitives::Address;
 use axum::{
@@ -112,9 +112,9 @@ impl Body {
 }
 
 impl<S: Send + Sync> FromRequestParts<S> for Fields {
-    type Rejection = Infallible;
+    type Rejection = !;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, !> {
         Ok(Self::new(
             url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).collect(),
         ))

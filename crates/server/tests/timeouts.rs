@@ -1,7 +1,7 @@
 //! How long the server waits for its clients, and for the hosts of files.
 #![allow(clippy::unwrap_used)]
 
-use std::{convert::Infallible, future::pending};
+use std::future::pending;
 
 use axum::{
     Router,
@@ -60,7 +60,7 @@ async fn a_client_has_30_seconds_for_its_headers_and_60_for_its_request() {
 async fn a_host_may_pause_for_30_seconds_and_the_gateways_have_45_together() {
     let silent = Stub::start(Router::new().fallback(pending::<()>)).await;
     let stalling = async || {
-        let start = stream::iter([Ok::<_, Infallible>(Bytes::from_static(b"start"))]);
+        let start = stream::iter([Ok::<_, !>(Bytes::from_static(b"start"))]);
         Body::from_stream(start.chain(stream::pending()))
     };
     let stalling = Stub::start(Router::new().fallback(stalling)).await;

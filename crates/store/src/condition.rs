@@ -1,6 +1,6 @@
 //! Whether the database is fit to serve from.
 
-use std::{convert::Infallible, time::Duration};
+use std::time::Duration;
 
 use crate::{
     Error, Store,
@@ -21,7 +21,7 @@ impl Store {
 
     /// Writes a little now and then, so that [`takes_writes`](Self::takes_writes) holds for an idle
     /// server too.
-    pub async fn keep_probing(self) -> Infallible {
+    pub async fn keep_probing(self) -> ! {
         let mut has_failed = false;
         loop {
             tokio::time::sleep(PROBE_INTERVAL).await;

@@ -61,6 +61,6 @@ impl Factory {
 }
 
 fn template_of(clone: &[u8]) -> Option<Address> {
-    let address = clone.strip_prefix(&CLONE_START)?.strip_suffix(&CLONE_END)?;
+    let address = clone.strip_circumfix(&CLONE_START, &CLONE_END)?;
     address.try_into().ok()
 }

@@ -42,7 +42,7 @@ pub(crate) const RETRY_PAUSES: [Duration; 4] = [
 ];
 pub(crate) const OUTAGE_PAUSE: Duration = Duration::from_secs(1);
 const RATE_LIMIT_TIMEOUT: Duration = Duration::from_secs(120);
-const MAX_REQUESTED_WAIT: Duration = Duration::from_secs(15 * 60);
+const MAX_REQUESTED_WAIT: Duration = Duration::from_mins(15);
 
 pub(crate) struct Rpc {
     nodes: Nodes,

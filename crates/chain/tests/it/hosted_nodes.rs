@@ -1,6 +1,7 @@
 //! Sending through proxies that answer as hosted nodes are reported to.
 
 use std::{
+    assert_matches,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -126,10 +127,10 @@ async fn a_late_receipt_is_waited_for_and_a_replaced_transaction_is_not() {
             tokio::join!(second.cancel_pending(), mine).0.unwrap();
         };
         let call = call(1);
-        assert!(matches!(
+        assert_matches!(
             tokio::join!(first.send(&call), replace).0,
             Err(Error::Replaced(_))
-        ));
+        );
     };
     tokio::join!(late, replaced);
 }
@@ -165,10 +166,7 @@ async fn what_follows_a_receipt_is_not_read_from_before_its_block() {
     let proxy = Proxy::start(&anvil.url, after_sending(Duration::from_secs(2), lagging)).await;
     let sender = sender(&proxy.url, Fees::default()).await;
     let follower = Call::new(switch, [1]);
-    assert!(matches!(
-        sender.send(&follower).await,
-        Err(Error::Reverted(_))
-    ));
+    assert_matches!(sender.send(&follower).await, Err(Error::Reverted(_)));
     sender.send(&Call::new(switch, [])).await.unwrap();
     sender.send(&follower).await.unwrap();
 }
@@ -254,8 +252,7 @@ async fn a_cap_on_gas_is_no_lack_of_funds() {
             }
         });
         let error = sender.send(&call(1)).await.unwrap_err();
-        assert!(
-            matches!(&error, Error::GasCap(message) if message.contains(words)),
+        assert_matches!(&error, Error::GasCap(message) if message.contains(words),
             "{error}"
         );
     }
@@ -354,11 +351,11 @@ async fn a_receipt_whose_block_never_comes_is_no_success() {
         }
     };
     let proxy = Proxy::start(&anvil.url, stale).await;
-    assert!(matches!(
+    assert_matches!(
         sender(&proxy.url, impatient(300))
             .await
             .send(&call(1))
             .await,
         Err(Error::Stuck(_))
-    ));
+    );
 }

@@ -231,10 +231,10 @@ async fn the_ceiling_holds_and_a_later_run_can_cancel_what_is_stuck() {
     let anvil = chain_with_logger(&["--no-mining"]).await;
     let mut fees = impatient(700);
     fees.max_fee = Some(4_000_000_000);
-    assert!(matches!(
+    std::assert_matches!(
         sender(&anvil.url, fees).await.send(&call(1)).await,
         Err(Error::Stuck(_))
-    ));
+    );
     let stuck = pending_fee(&anvil).await.unwrap();
     assert!(stuck <= 4_000_000_000);
     assert_eq!(

@@ -103,7 +103,7 @@ fn records(text: &str, separator: u8) -> Result<Vec<Record>, String> {
 /// number.
 fn cell(text: &str) -> String {
     let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
-    let inner = text.strip_prefix("=\"").and_then(|it| it.strip_suffix('"'));
+    let inner = text.strip_circumfix("=\"", '"');
     inner
         .filter(|it| !it.contains('"'))
         .unwrap_or(text)

@@ -274,10 +274,7 @@ async fn following_outlasts_a_failing_node_and_loses_nothing() {
         .stream()
         .await
         .unwrap();
-    assert!(matches!(
-        stream.next().await,
-        Some(Ok(Notification::Event(_)))
-    ));
+    std::assert_matches!(stream.next().await, Some(Ok(Notification::Event(_))));
 
     is_down.store(true, Ordering::Relaxed);
     let missed = write_plain(&stack, nft, b"{}").await["transactionHash"].take();

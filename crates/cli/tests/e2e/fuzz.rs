@@ -62,7 +62,7 @@ fn mutate_bytes(rng: &mut Rng, seed: &[u8]) -> Vec<u8> {
 }
 
 fn mutate_text(rng: &mut Rng, seed: &str) -> String {
-    String::from_utf8_lossy(&mutate_bytes(rng, seed.as_bytes())).into_owned()
+    String::from_utf8_lossy_owned(mutate_bytes(rng, seed.as_bytes()))
 }
 
 /// Changes one place and stays JSON, so that the input gets past the syntax.

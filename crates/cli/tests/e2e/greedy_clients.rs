@@ -1,6 +1,6 @@
 //! One client who tries to take the server's memory, its connections or its node's patience.
 
-use std::{convert::Infallible, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, B256, hex, keccak256};
 use axum::{Router, body::Body};
@@ -239,7 +239,7 @@ async fn a_download_that_is_not_read_loses_both_its_connections_within_a_minute(
         let permit = permits.acquire_owned().await;
         Body::from_stream(stream::repeat_with(move || {
             let _held = &permit;
-            Ok::<_, Infallible>(vec![0; 1 << 16])
+            Ok::<_, !>(vec![0; 1 << 16])
         }))
     };
     let host = Stub::start(Router::new().fallback(endless)).await;

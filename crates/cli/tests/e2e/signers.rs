@@ -288,8 +288,7 @@ async fn a_refusal_or_another_keys_signature_sends_nothing() {
             .await
             .send(&Call::new(Address::ZERO, []))
             .await;
-        assert!(
-            matches!(&outcome, Err(Error::Signer(reason)) if reason.contains(words)),
+        std::assert_matches!(&outcome, Err(Error::Signer(reason)) if reason.contains(words),
             "{outcome:?}"
         );
     }

@@ -58,6 +58,6 @@ impl WholeFile {
 
 pub(crate) fn directory(path: &Path) -> &Path {
     path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
+        .filter(|parent| !parent.is_empty())
         .unwrap_or(Path::new("."))
 }

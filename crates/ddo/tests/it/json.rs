@@ -82,10 +82,10 @@ fn what_is_no_document_is_refused_without_being_quoted() {
         json::parse(&vec![b' '; (1 << 20) + 1]),
         Err(Error::TooLarge)
     );
-    assert!(matches!(
+    std::assert_matches!(
         json::parse("{\"a\":".repeat(100_000).as_bytes()),
         Err(Error::Syntax(_))
-    ));
+    );
     assert!(
         !json::parse(b"{\"url\": secret}")
             .unwrap_err()

@@ -34,9 +34,7 @@ fn a_whole_document_has_no_problems_and_reads_through_its_views() {
         Some(&json!("x"))
     );
     let trusted = service.compute().unwrap().trusted_algorithms().unwrap();
-    assert!(
-        matches!(trusted[..], [Trusted::Any, Trusted::Algorithm(one)] if one.files_checksum() == Some("1"))
-    );
+    std::assert_matches!(trusted[..], [Trusted::Any, Trusted::Algorithm(one)] if one.files_checksum() == Some("1"));
 }
 
 #[test]

@@ -12,7 +12,7 @@ use super::{Finding, Omission};
 use crate::{Error, reader::Reader};
 
 const MAX_CLEARED: usize = 10_000;
-const MAX_PAUSE: Duration = Duration::from_secs(24 * 60 * 60);
+const MAX_PAUSE: Duration = Duration::from_hours(24);
 
 pub(super) struct LostNfts {
     factories: Vec<Factory>,

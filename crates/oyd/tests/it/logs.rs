@@ -1,5 +1,7 @@
 //! What a log verifies and admits.
 
+use std::assert_matches;
+
 use ddokit_did::Version;
 use ddokit_oyd::{Draft, Entry, Error, Generation, Id, KeyType, Log, SecretKey};
 use proptest::prelude::*;
@@ -54,12 +56,9 @@ fn a_fork_is_an_error_and_a_repository_refuses_to_make_one() {
     let (_, mut log) = versions(1);
     let [one, other] = [2, 3].map(|n| next(&log, 1, &draft(n)).change);
     log.admit(one).unwrap();
-    assert!(matches!(
-        log.clone().admit(other.clone()),
-        Err(Error::Fork(_))
-    ));
+    assert_matches!(log.clone().admit(other.clone()), Err(Error::Fork(_)));
     log.merge(other);
-    assert!(matches!(log.verify(), Err(Error::Fork(_))));
+    assert_matches!(log.verify(), Err(Error::Fork(_)));
 }
 
 #[test]
@@ -71,17 +70,17 @@ fn a_repository_refuses_what_would_break_or_revive_a_did() {
     );
     let stray = Entry::from_json(json!({"ts": 1, "op": 0, "doc": "x", "sig": "y", "previous": []}))
         .unwrap();
-    assert!(matches!(log.admit(stray.into()), Err(Error::Refused(_))));
+    assert_matches!(log.admit(stray.into()), Err(Error::Refused(_)));
 
     let chain = log.verify().unwrap();
-    assert!(matches!(
+    assert_matches!(
         draft(2).update(&chain, &key("thief"), &chain.revocation(&key("rev1"))),
         Err(Error::Refused(_))
-    ));
-    assert!(matches!(
+    );
+    assert_matches!(
         chain.revoke(&chain.revocation(&key("thief"))),
         Err(Error::Refused(_))
-    ));
+    );
     let update = next(&log, 1, &draft(2));
     let revoke = chain.revoke(&chain.revocation(&key("rev1"))).unwrap();
     log.admit(revoke.into()).unwrap();

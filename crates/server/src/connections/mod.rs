@@ -4,7 +4,7 @@ mod clients;
 mod metered;
 mod socket;
 
-use std::{convert::Infallible, pin::pin, sync::Arc, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
 use axum::{Router, body::Body, http::Request, response::Response};
 use hyper::{
@@ -89,7 +89,7 @@ async fn answer(
     routes: TowerToHyperService<Router>,
     client: Arc<Client>,
     request: Request<Incoming>,
-) -> Result<Response<Metered>, Infallible> {
+) -> Result<Response<Metered>, !> {
     let exchange = client.begin_exchange().await;
     let mut request = request.map(|body| Metered::new(Body::new(body), Some(client.clone()), None));
     request.extensions_mut().insert(client.clone());

@@ -130,7 +130,7 @@ impl Signed {
             .wallet_chains
             .as_ref()
             .is_none_or(|ids| ids.contains(&chain.id()));
-        holds.then_some(()).ok_or_else(|| not_signed(self.signer))
+        holds.ok_or_else(|| not_signed(self.signer))
     }
 }
 

@@ -8,7 +8,7 @@ use rusty_s3::{Bucket, Credentials, S3Action, UrlStyle};
 use url::Host;
 
 /// The signature is checked when the download starts. This allows for clocks that differ.
-const SIGNATURE_LIFETIME: Duration = Duration::from_secs(900);
+const SIGNATURE_LIFETIME: Duration = Duration::from_mins(15);
 
 /// A signed GetObject. The signature is in its URL, so a redirect does not take it along.
 pub(super) fn request(object: &S3Object) -> Result<Request, Error> {

@@ -46,10 +46,7 @@ impl Gateways {
             let url =
                 parse_url(url).map_err(|error| format!("a gateway cannot be used: {error}"))?;
             let root = url.as_str().trim_end_matches('/');
-            Ok(format!(
-                "{}{prefix}",
-                root.strip_suffix(prefix).unwrap_or(root)
-            ))
+            Ok(format!("{}{prefix}", root.trim_suffix(prefix)))
         };
         let urls = std::iter::once(first).chain(others.iter().map(String::as_str));
         let bases = urls.map(base).collect::<Result<_, String>>()?;

@@ -71,7 +71,7 @@ pub(super) async fn receive(
         let charging = app
             .store
             .charge_upload(row.id, charge(bytes), app.storage_quota, now);
-        charging.await?.then_some(()).ok_or_else(|| over_quota(app))
+        charging.await?.ok_or_else(|| over_quota(app))
     };
     if part.offset == spool.size() && part.length > 0 {
         // Charged first, so that parts which come together cannot all take the last room.

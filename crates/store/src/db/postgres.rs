@@ -23,8 +23,8 @@ const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For the second attempt at a read, and for the first at each statement of a write.
 const LONG_TIMEOUT: Duration = Duration::from_secs(60);
 /// For the second attempt at each statement of a write.
-const LAST_TIMEOUT: Duration = Duration::from_secs(5 * 60);
-const MIGRATION_TIMEOUT: Duration = Duration::from_secs(6 * 60 * 60);
+const LAST_TIMEOUT: Duration = Duration::from_mins(5);
+const MIGRATION_TIMEOUT: Duration = Duration::from_hours(6);
 /// A holder that hangs must not keep a row or a lock from the server that takes over.
 const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'";
 const TRY_LOCK: &str = "SELECT CAST(pg_try_advisory_xact_lock(hashtextextended('ddokit ' || $1, 0))

@@ -3,7 +3,6 @@
 //! Invariant: a snapshot has every change up to its positions, and nothing that the store never had.
 
 use std::{
-    convert::Infallible,
     ops::RangeInclusive,
     path::PathBuf,
     sync::{
@@ -80,7 +79,7 @@ impl Store {
     }
 
     /// Builds the index, and keeps it current so that searches seldom wait for it.
-    pub async fn keep_searchable(self) -> Infallible {
+    pub async fn keep_searchable(self) -> ! {
         let mut seen = None;
         let mut refreshed_at = Instant::now();
         let mut erased_at = None;

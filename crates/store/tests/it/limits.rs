@@ -58,6 +58,6 @@ on_each_database! {
             store.search(&Search::parse(&request).unwrap()).await
         };
         assert_eq!(page(32).await.unwrap().page.len(), 32);
-        assert!(matches!(page(33).await, Err(Error::Limit(_))));
+        std::assert_matches!(page(33).await, Err(Error::Limit(_)));
     }
 }

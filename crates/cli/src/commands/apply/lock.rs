@@ -50,7 +50,7 @@ impl Lock {
         let path = named.map(Path::to_owned);
         let path = path.or_else(|| settings::find_upwards(DEFAULT_FILE));
         let path = path.unwrap_or_else(|| DEFAULT_FILE.into());
-        let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
+        let parent = path.parent().filter(|it| !it.is_empty());
         let directory = fs::canonicalize(parent.unwrap_or(Path::new(".")));
         let directory = directory.map_err(|error| input::file_error(&path, error))?;
         let turn = match writes {

@@ -105,7 +105,7 @@ impl Deploy {
         if context
             .settings_path
             .parent()
-            .is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir())
+            .is_some_and(|parent| !parent.is_empty() && !parent.is_dir())
         {
             return Err(input::file_error(
                 &context.settings_path,

@@ -3,7 +3,7 @@
 //! anvil's own `--state` overwrites its file in place, so a crash while it writes would lose the
 //! chain.
 
-use std::{convert::Infallible, fs, io, path::PathBuf, time::Duration};
+use std::{fs, io, path::PathBuf, time::Duration};
 
 use alloy_primitives::{Address, B256};
 use ddokit_client::{Chain, Hosts, WholeFile};
@@ -97,7 +97,7 @@ impl KeptChain {
         Ok(())
     }
 
-    pub(super) async fn keep_saving(&mut self, chain: &Chain, stack: &Stack) -> Infallible {
+    pub(super) async fn keep_saving(&mut self, chain: &Chain, stack: &Stack) -> ! {
         let mut pause = POLL_INTERVAL;
         loop {
             sleep(pause).await;

@@ -27,7 +27,7 @@ impl Registry {
     pub async fn domain(&self) -> Result<String, Failure> {
         loop {
             if let Some((_, records)) = self.0.read(DOMAIN_KEY).await? {
-                return Ok(String::from_utf8_lossy(&records.concat()).into_owned());
+                return Ok(String::from_utf8_lossy_owned(records.concat()));
             }
             let name = format!(
                 "ddokit-{}",
