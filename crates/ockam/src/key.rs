@@ -205,10 +205,7 @@ impl PublicKey {
             KeyType::Secp256k1 => DecodePublicKey::from_public_key_pem(pem)
                 .ok()
                 .map(Self::Secp256k1),
-            KeyType::Rsa => rsa::PublicKey::from_public_key_pem(pem)
-                .ok()
-                .or(rsa::PublicKey::from_pkcs1_pem(pem).ok())
-                .map(Self::Rsa),
+            KeyType::Rsa => rsa_key::public_from_pem(pem).map(Self::Rsa),
         }
     }
 

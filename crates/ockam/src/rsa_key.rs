@@ -1,12 +1,12 @@
-//! Which RSA keys are read. The `rsa` crate's defaults are not the rule here: it takes larger keys,
-//! and refuses some that released key files may hold.
+//! Which RSA keys are read. The `rsa` crate's defaults are not the rule here: it takes larger keys
+//! and those for PSS, and refuses some that released key files may hold.
 
 use std::ops::RangeInclusive;
 
 use rsa::{
     BoxedUint, PrivateKey, PublicKey,
-    pkcs1::{self, RsaPrivateKeyRef, UintRef},
-    pkcs8::{PrivateKeyInfoRef, SecretDocument, der::Decode},
+    pkcs1::{self, DecodeRsaPublicKey, RsaPrivateKeyRef, UintRef},
+    pkcs8::{Document, PrivateKeyInfoRef, SecretDocument, SubjectPublicKeyInfoRef, der::Decode},
     rand_core::CryptoRng,
     traits::PublicKeyParts,
 };
@@ -25,6 +25,20 @@ pub(crate) fn has_allowed_size(key: &PublicKey) -> bool {
 pub(crate) fn public_from_parts(n: &[u8], e: &[u8]) -> Option<PublicKey> {
     let [n, e] = [n, e].map(|bytes| UintRef::new(bytes).ok());
     PublicKey::new(sized(n?)?, sized(e?)?).ok()
+}
+
+/// From X.509's form or PKCS #1.
+pub(crate) fn public_from_pem(pem: &str) -> Option<PublicKey> {
+    let (label, document) = Document::from_pem(pem).ok()?;
+    match label {
+        "RSA PUBLIC KEY" => PublicKey::from_pkcs1_der(document.as_bytes()).ok(),
+        "PUBLIC KEY" => SubjectPublicKeyInfoRef::from_der(document.as_bytes())
+            .ok()
+            .filter(|info| info.algorithm.oid == pkcs1::ALGORITHM_OID)?
+            .try_into()
+            .ok(),
+        _ => None,
+    }
 }
 
 /// From PKCS #8 or PKCS #1.

@@ -32,6 +32,13 @@ fn registered(key: &SecretKey) -> Record {
     record
 }
 
+/// Whether the DID takes a document whose only key is `entry`.
+fn can_hand_over(record: &Record, key: &SecretKey, entry: Value) -> bool {
+    let document = json!({"id": record.id().to_string(), "authentication": [entry]});
+    let claim = record.sign(document, key, "test", TIME);
+    claim.is_ok_and(|claim| record.clone().apply(claim, TIME).is_ok())
+}
+
 fn node(script: &str, input: &Value) -> String {
     let mut node = Command::new("node")
         .args(["-e", script])
@@ -154,10 +161,21 @@ fn a_documents_rsa_key_has_2048_to_4096_bits() {
         let modulus = [vec![0, (1 << (bits % 8)) - 1], vec![0xff; bits / 8]].concat();
         let jwk = json!({"kty": "RSA", "n": Base::Base64Url.encode(modulus), "e": "AQAB"});
         let entry = json!({"id": "#rsa", "type": "RsaVerificationKey2018", "publicKeyJwk": jwk});
-        let document = json!({"id": record.id().to_string(), "authentication": [entry]});
-        let claim = record.sign(document, &key, "test", TIME);
-        let outcome = claim.and_then(|claim| record.clone().apply(claim, TIME));
-        assert_eq!(outcome.is_ok(), is_read, "{bits}: {outcome:?}");
+        assert_eq!(can_hand_over(&record, &key, entry), is_read, "{bits}");
+    }
+}
+
+#[test]
+fn a_key_that_is_only_for_rsa_pss_controls_nothing() {
+    const MAKE: &str = r"
+        const type = JSON.parse(require('fs').readFileSync(0));
+        console.log(require('crypto').generateKeyPairSync(type, { modulusLength: 2048 }).publicKey.export({ type: 'spki', format: 'pem' }));";
+    let key = new_key();
+    let record = registered(&key);
+    for (kind, is_read) in [("rsa", true), ("rsa-pss", false)] {
+        let pem = node(MAKE, &json!(kind));
+        let entry = json!({"id": "#rsa", "type": "RsaVerificationKey2018", "publicKeyPem": pem});
+        assert_eq!(can_hand_over(&record, &key, entry), is_read, "{kind}");
     }
 }
 
