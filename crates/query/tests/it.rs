@@ -170,7 +170,7 @@ fn ocean_node_counts_pages_from_one() {
 }
 
 #[test]
-fn the_words_of_any_document_fit_in_the_mebibyte_that_postgres_holds() {
+fn the_words_of_any_document_fit_in_a_mebibyte() {
     // Each syllable decomposes into three letters of three bytes.
     let text = format!("{} ", "한".repeat(26)).repeat(10_000);
     assert!((1 << 18..1 << 20).contains(

@@ -4,7 +4,7 @@
 use maud::{Html, html};
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd, html::push_html};
 
-/// Html can be many times as long as its source, so a longer text is shown as it was written.
+/// Markup can be many times as long as its source, so a longer text is shown as it was written.
 const MAX_SOURCE_BYTES: usize = 32 << 10;
 /// Enough for a summary, whatever the markup in it.
 const SUMMARY_SOURCE_CHARS: usize = 2000;
