@@ -29,6 +29,10 @@ impl Anvil {
     /// anvil gives a receipt before it takes the transaction out of its pool. If the block is undone
     /// in between, the next transaction with that nonce is taken out too, and is never mined.
     async fn pool_is_empty(&self) {
+        let node = self.rpc("web3_clientVersion", json!([])).await;
+        if !node.as_str().unwrap().starts_with("anvil") {
+            return;
+        }
         let pending = async || self.rpc("txpool_status", json!([])).await["pending"].take();
         eventually("an empty pool", async || {
             (pending().await == "0x0").then_some(())
