@@ -55,6 +55,22 @@ async fn connections_that_go_silent_are_replaced() {
 }
 
 #[tokio::test]
+async fn connections_that_go_silent_on_their_way_back_do_not_use_up_the_pool() {
+    let mut stack = started().await;
+    let (did, _) = stack.publish(&draft("Rain"), "").await;
+    stack.synced().await;
+    let relay = Relay::start(stack.database.socket()).await;
+    stack
+        .restart(&format!("--no-index --database {}", relay.url))
+        .await;
+
+    // As many as a server has.
+    relay.lose_pings(10);
+    ask_often(&stack, &did).await;
+    assert_eq!(relay.pings_to_lose(), 0);
+}
+
+#[tokio::test]
 async fn two_servers_work_behind_pgbouncer_in_session_and_in_transaction_mode() {
     for mode in ["session", "transaction"] {
         let mut stack = started().await;

@@ -58,7 +58,7 @@ impl From<sqlx::Error> for Error {
         Self::Database(match error {
             // Its text may quote the URL.
             sqlx::Error::Configuration(_) => "its URL is malformed".to_owned(),
-            // The permits leave the pool no other reason to wait.
+            // Only a new pool's time-out is reported, and that has no other reason to wait.
             sqlx::Error::PoolTimedOut => "it has accepted no connection for 5 seconds".to_owned(),
             // Without the line of PostgreSQL's own source.
             sqlx::Error::Database(error) => error.message().to_owned(),
@@ -77,6 +77,8 @@ impl From<sqlx::Error> for Failure {
                     .any(|start| code.starts_with(start))
             }),
             sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
+            // The pool waits without end for a connection that went silent as it came back.
+            sqlx::Error::PoolTimedOut => true,
             _ => false,
         };
         if is_lost {
