@@ -1,7 +1,7 @@
 // anvil, a factory and a ddokit server for one test. script/test puts the binaries on PATH.
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempDisposableSync, readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -14,9 +14,20 @@ import { account, addressFile, CHAIN_ID, deployV4 } from './ocean.mjs'
 const RELEASED = new URL('../released/a2e6add/', import.meta.url)
 const SERVING = /^serving at ([^\s;]+)/
 
+const cleanUps = new WeakMap()
+
+/** A test's resources, which end last to first. So a server is gone before its directory is removed. */
+function resources(t) {
+  return cleanUps.getOrInsertComputed(t, () => {
+    const held = new AsyncDisposableStack()
+    t.after(() => held.disposeAsync())
+    return held
+  })
+}
+
 function start(t, command, parameters, options, pattern) {
   const child = spawn(command, parameters, { ...options, stdio: ['ignore', 'pipe', 'ignore'] })
-  t.after(() => child.kill('SIGKILL'))
+  resources(t).defer(() => child.kill('SIGKILL') && once(child, 'exit'))
   return new Promise((resolve, reject) => {
     child.on('error', reject).on('exit', () => reject(new Error(`${command} stopped`)))
     createInterface({ input: child.stdout }).on('line', (line) => pattern.test(line) && resolve(line.match(pattern)[1]))
@@ -25,8 +36,7 @@ function start(t, command, parameters, options, pattern) {
 
 /** A directory of its own, and `run` for ddokit commands in it. */
 export function workspace(t) {
-  const cwd = mkdtempSync(join(tmpdir(), 'ddokit-'))
-  t.after(() => rmSync(cwd, { recursive: true, force: true }))
+  const cwd = resources(t).use(mkdtempDisposableSync(join(tmpdir(), 'ddokit-'))).path
   const env = { PATH: process.env.PATH, HOME: cwd }
   const run = (...parameters) =>
     new Promise((resolve) => {
