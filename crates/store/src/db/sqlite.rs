@@ -8,7 +8,10 @@ use std::{
     time::Duration,
 };
 
-use rusqlite::{CachedStatement, Connection, TransactionBehavior, types::ValueRef};
+use rusqlite::{
+    CachedStatement, Connection, TransactionBehavior,
+    types::{ToSqlOutput, ValueRef},
+};
 
 use super::{Cell, Durability, Mode, Rows, Sql};
 use crate::{Error, Worker};
@@ -234,7 +237,7 @@ fn bind<'a>(connection: &'a Connection, sql: &Sql) -> rusqlite::Result<CachedSta
             Cell::Text(text) => ValueRef::Text(text.as_bytes()),
             Cell::Blob(bytes) => ValueRef::Blob(bytes),
         };
-        statement.raw_bind_parameter(position, value)?;
+        statement.raw_bind_parameter(position, ToSqlOutput::Borrowed(value))?;
     }
     Ok(statement)
 }
